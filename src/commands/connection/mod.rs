@@ -1,0 +1,145 @@
+//! Commands about the connection itself.
+
+use super::prelude::*;
+use crate::engine::REDIS_VERSION;
+use crate::engine::client::Life;
+use crate::resp::Protocol;
+
+pub fn family() -> Family {
+    let always = NOSCRIPT | LOADING | STALE | FAST | NO_AUTH | ALLOW_BUSY;
+    let commands = vec![
+        Command::new("ping", -1, ping)
+            .flags(FAST | WHILE_SUBSCRIBED)
+            .tips(&["request_policy:all_shards", "response_policy:all_succeeded"])
+            .doc("1.0.0", "[message]", "Answers PONG, or the message."),
+        Command::new("echo", 2, echo).flags(LOADING | STALE | FAST).doc(
+            "1.0.0",
+            "message",
+            "Answers with the message.",
+        ),
+        Command::new("select", 2, select).flags(LOADING | STALE | FAST).doc(
+            "1.0.0",
+            "index",
+            "Switches this connection to another database.",
+        ),
+        Command::new("auth", -2, auth).flags(always).doc(
+            "1.0.0",
+            "[username] password",
+            "Signs this connection in as a user.",
+        ),
+        Command::new("hello", -1, hello).flags(always).doc(
+            "6.0.0",
+            "[protover [AUTH username password] [SETNAME clientname]]",
+            "Picks RESP2 or RESP3, and describes the server.",
+        ),
+        Command::new("quit", -1, quit).flags(always | UNQUEUED | WHILE_SUBSCRIBED).doc(
+            "1.0.0",
+            "",
+            "Ends this connection once its replies are sent.",
+        ),
+    ];
+    Family { group: "connection", category: Category::CONNECTION, commands }
+}
+
+fn ping(cx: &mut Engine, args: &mut Args) -> Result {
+    let message = args.optional();
+    args.finish().map_err(|_| Error::Arity)?;
+    match message {
+        Some(message) => cx.reply.bulk(message),
+        None => cx.reply.status("PONG"),
+    }
+    Ok(())
+}
+
+fn echo(cx: &mut Engine, args: &mut Args) -> Result {
+    cx.reply.bulk(args.bytes()?);
+    Ok(())
+}
+
+fn select(cx: &mut Engine, args: &mut Args) -> Result {
+    let number = args.integer_in(i32::MIN.into()..=i32::MAX.into())?;
+    cx.select(cx.database_index(number)?);
+    cx.reply.ok();
+    Ok(())
+}
+
+fn auth(cx: &mut Engine, args: &mut Args) -> Result {
+    (1..args.all().len()).for_each(|index| cx.redact(index));
+    let user = if args.remaining() > 1 { args.optional() } else { None };
+    let password = args.bytes()?;
+    args.finish()?;
+    if user.is_none() && cx.acl.is_open() {
+        return Err(err!(
+            "ERR AUTH <password> called without any password configured for the default user. \
+             Are you sure your configuration is correct?"
+        ));
+    }
+    cx.authenticate(user.unwrap_or(b"default"), password)?;
+    cx.reply.ok();
+    Ok(())
+}
+
+fn hello(cx: &mut Engine, args: &mut Args) -> Result {
+    // Before any error can end the command and leave a password in the logs.
+    for (index, word) in args.all().iter().enumerate() {
+        if word.eq_ignore_ascii_case(b"AUTH") {
+            cx.redact(index + 1);
+            cx.redact(index + 2);
+        }
+    }
+    let protocol = match args.optional().map(number::parse_i64) {
+        None => cx.reply.protocol(),
+        Some(Some(2)) => Protocol::Resp2,
+        Some(Some(3)) => Protocol::Resp3,
+        Some(Some(_)) => return Err(err!("NOPROTO unsupported protocol version")),
+        Some(None) => return Err(err!("ERR Protocol version is not an integer or out of range")),
+    };
+    let (mut credentials, mut name) = (None, None);
+    while let Some(option) = args.keyword() {
+        match (&*option, args.remaining()) {
+            (b"AUTH", 2..) => credentials = Some((args.bytes()?, args.bytes()?)),
+            (b"SETNAME", 1..) => name = Some(client_name(args.bytes()?)?),
+            _ => return Err(err!("ERR Syntax error in HELLO option '{}'", shown(option.original))),
+        }
+    }
+    if let Some((user, password)) = credentials {
+        cx.authenticate(user, password)?;
+    }
+    if cx.needs_auth() {
+        return Err(err!(
+            "NOAUTH HELLO must be called with the client already authenticated, otherwise the \
+             HELLO <proto> AUTH <user> <pass> option can be used to authenticate the client and \
+             select the RESP protocol version at the same time"
+        ));
+    }
+    if let Some(name) = name {
+        cx.client_mut().name = name;
+    }
+    cx.set_protocol(protocol);
+    let id = cx.client().id;
+    cx.reply.map(7);
+    cx.reply.field("server").bulk("redis");
+    cx.reply.field("version").bulk(REDIS_VERSION);
+    cx.reply.field("proto").integer(protocol as u8);
+    cx.reply.field("id").integer(id);
+    cx.reply.field("mode").bulk("standalone");
+    cx.reply.field("role").bulk("master");
+    cx.reply.field("modules").array(0);
+    Ok(())
+}
+
+fn quit(cx: &mut Engine, _: &mut Args) -> Result {
+    cx.reply.ok();
+    cx.close(cx.client_key(), Life::Closing);
+    Ok(())
+}
+
+/// CLIENT LIST separates its fields with spaces, so a name may hold none.
+fn client_name(name: &[u8]) -> Result<Vec<u8>> {
+    if !name.iter().all(u8::is_ascii_graphic) {
+        return Err(err!(
+            "ERR Client names cannot contain spaces, newlines or special characters."
+        ));
+    }
+    Ok(name.to_vec())
+}

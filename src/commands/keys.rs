@@ -1,0 +1,7 @@
+//! The keys commands.
+
+use super::prelude::*;
+
+pub fn family() -> Family {
+    Family { group: "generic", category: Category::KEYSPACE, commands: Vec::new() }
+}

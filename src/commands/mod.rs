@@ -1,0 +1,52 @@
+//! The commands, a module for each family: its table rows first, then their handlers.
+//!
+//! A handler checks, changes, announces and replies, in that order.
+
+mod acl;
+mod bitmap;
+mod config;
+mod connection;
+mod geo;
+mod hash;
+mod help;
+mod hyperloglog;
+mod introspection;
+mod keys;
+mod list;
+mod prelude;
+mod scan;
+mod scripting;
+mod set;
+mod sort;
+mod stream;
+mod string;
+mod zset;
+
+use std::sync::LazyLock;
+
+use crate::engine::command::CommandTable;
+
+/// The table never changes, so every server in the process shares it.
+pub fn table() -> &'static CommandTable {
+    static TABLE: LazyLock<CommandTable> = LazyLock::new(|| {
+        CommandTable::new([
+            string::family(),
+            hash::family(),
+            list::family(),
+            set::family(),
+            zset::family(),
+            stream::family(),
+            bitmap::family(),
+            hyperloglog::family(),
+            geo::family(),
+            keys::family(),
+            sort::family(),
+            scripting::family(),
+            connection::family(),
+            acl::family(),
+            config::family(),
+            introspection::family(),
+        ])
+    });
+    &TABLE
+}

@@ -1,0 +1,67 @@
+//! What SCAN, HSCAN, SSCAN and ZSCAN share: the cursor, the options and the reply's shape.
+
+use super::prelude::*;
+use crate::{glob, words};
+
+pub const SCAN_TIPS: &[&str] = &["nondeterministic_output"];
+
+/// Which command the options belong to, since two of them have one of their own.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Scanned {
+    Keys,
+    Hash,
+    Members,
+}
+
+pub struct ScanOptions<'a> {
+    pattern: Option<&'a [u8]>,
+    pub count: usize,
+    pub type_name: Option<&'a [u8]>,
+    pub without_values: bool,
+}
+
+impl<'a> ScanOptions<'a> {
+    pub fn parse(args: &mut Args<'a>, scanned: Scanned) -> Result<Self> {
+        let mut options = Self { pattern: None, count: 10, type_name: None, without_values: false };
+        while let Some(option) = args.keyword() {
+            match &*option {
+                b"COUNT" => match args.integer()? {
+                    count @ 1.. => options.count = count as usize,
+                    _ => return Err(Error::Syntax),
+                },
+                b"MATCH" => options.pattern = Some(args.bytes()?).filter(|glob| *glob != b"*"),
+                b"TYPE" if scanned == Scanned::Keys => options.type_name = Some(args.bytes()?),
+                b"NOVALUES" if scanned == Scanned::Hash => options.without_values = true,
+                b"NOVALUES" => return Err(err!("ERR NOVALUES option can only be used in HSCAN")),
+                _ => return Err(Error::Syntax),
+            }
+        }
+        Ok(options)
+    }
+
+    pub fn matches(&self, name: &[u8]) -> bool {
+        self.pattern.is_none_or(|pattern| glob::matches(pattern, name))
+    }
+}
+
+/// Reads a cursor as Redis does: C's `strtoull`, but with no negative number that fits an `i64`.
+pub fn parse_cursor(text: &[u8]) -> Result<u64> {
+    let trimmed = &text[text.iter().take_while(|&&byte| words::is_space(byte)).count()..];
+    let cursor = match trimmed {
+        _ if number::parse_i64(text).is_some_and(i64::is_negative) => None,
+        [b'-', digits @ ..] => shown(digits).parse().ok().map(u64::wrapping_neg),
+        digits => shown(digits).parse().ok(),
+    };
+    cursor.ok_or_else(|| err!("ERR invalid cursor"))
+}
+
+/// Writes one page. `fill` writes the elements, and returns the next cursor and how many it wrote.
+pub fn reply_page(reply: &mut Reply, fill: impl FnOnce(&mut Reply) -> (u64, usize)) {
+    let start = reply.mark();
+    let (cursor, count) = fill(reply);
+    reply.insert_header(start, |reply| {
+        reply.array(2);
+        reply.bulk_integer(cursor);
+        reply.array(count);
+    });
+}

@@ -1,0 +1,7 @@
+//! The set commands.
+
+use super::prelude::*;
+
+pub fn family() -> Family {
+    Family { group: "set", category: Category::SET, commands: Vec::new() }
+}

@@ -1,0 +1,233 @@
+//! Clients that wait for a key.
+//!
+//! A blocking command that finds nothing is put aside. When one of its keys is written, it simply
+//! runs again, after the unit that wrote has ended and in the order in which the clients blocked.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use super::client::{ClientKey, Life};
+use super::{Command, Engine, Result, err};
+use crate::clock::UnixMs;
+use crate::keyspace::Entry;
+use crate::number;
+use crate::resp::{Argv, Request};
+use crate::types::Kind;
+
+/// What a command waits for.
+#[derive(Clone, Copy)]
+pub struct Wait {
+    /// The type that a key must hold to wake it.
+    pub kind: Kind,
+    /// It also wakes when a key is deleted or changes type, as XREADGROUP does.
+    pub wakes_on_loss: bool,
+    pub deadline: Option<UnixMs>,
+}
+
+impl Wait {
+    pub fn new(kind: Kind, deadline: Option<UnixMs>) -> Self {
+        Self { kind, wakes_on_loss: false, deadline }
+    }
+}
+
+pub struct Blocked {
+    pub wait: Wait,
+    keys: Vec<DbKey>,
+    /// Its place in each key's queue.
+    turn: u64,
+    command: &'static Command,
+    pub request: Request,
+}
+
+type DbKey = (usize, Vec<u8>);
+
+#[derive(Default)]
+struct Queue {
+    waiters: BTreeMap<u64, ClientKey>,
+    is_ready: bool,
+}
+
+#[derive(Default)]
+pub struct Blocking {
+    queues: BTreeMap<DbKey, Queue>,
+    ready: VecDeque<DbKey>,
+    timeouts: BTreeSet<(UnixMs, ClientKey)>,
+    last_turn: u64,
+    serving: bool,
+}
+
+impl Blocking {
+    pub fn has_waiters(&self) -> bool {
+        !self.queues.is_empty()
+    }
+
+    pub fn key_count(&self) -> usize {
+        self.queues.len()
+    }
+
+    pub(super) fn next_timeout(&self) -> Option<UnixMs> {
+        self.timeouts.first().map(|(deadline, _)| *deadline)
+    }
+
+    pub(super) fn note_write(&mut self, db: usize, key: &[u8]) {
+        if self.has_waiters() {
+            self.mark_ready((db, key.to_vec()));
+        }
+    }
+
+    pub(super) fn note_whole_database(&mut self, db: usize) {
+        let in_database = self.queues.range((db, Vec::new())..(db + 1, Vec::new()));
+        let keys: Vec<_> = in_database.map(|(key, _)| key.clone()).collect();
+        keys.into_iter().for_each(|key| self.mark_ready(key));
+    }
+
+    fn mark_ready(&mut self, key: DbKey) {
+        if let Some(queue) = self.queues.get_mut(&key).filter(|queue| !queue.is_ready) {
+            queue.is_ready = true;
+            self.ready.push_back(key);
+        }
+    }
+}
+
+impl Engine {
+    /// Inside a transaction or a script, a blocking command answers at once instead.
+    pub fn may_block(&self) -> bool {
+        !self.is_nested()
+    }
+
+    /// Blocks the current client, to run `request` when one of `keys` is ready. Write no reply.
+    /// If the wait times out, the reply is a null array.
+    pub fn block(&mut self, keys: Argv, wait: Wait, request: Request) {
+        let keys: Vec<_> = keys.iter().map(|key| (self.db.selected(), key.to_vec())).collect();
+        let command = self.resolve(request.argv()).expect("the request has already run once");
+        self.blocking.last_turn += 1;
+        let turn = self.blocking.last_turn;
+        self.start_waiting(self.current, Box::new(Blocked { wait, keys, turn, command, request }));
+    }
+
+    /// The deadline for a timeout in seconds. Zero means none.
+    pub fn deadline_in_seconds(&self, text: &[u8]) -> Result<Option<UnixMs>> {
+        let seconds = number::parse_f64(text);
+        let seconds = seconds.ok_or_else(|| err!("ERR timeout is not a float or out of range"))?;
+        // The cast saturates, and the sum with the time then overflows.
+        self.deadline_after((seconds * 1000.0).ceil() as i64)
+    }
+
+    /// The deadline for a timeout in milliseconds. Zero means none.
+    pub fn deadline_in_ms(&self, text: &[u8]) -> Result<Option<UnixMs>> {
+        let ms = number::parse_i64(text);
+        self.deadline_after(
+            ms.ok_or_else(|| err!("ERR timeout is not an integer or out of range"))?,
+        )
+    }
+
+    fn deadline_after(&self, ms: i64) -> Result<Option<UnixMs>> {
+        match ms {
+            ..0 => Err(err!("ERR timeout is negative")),
+            0 => Ok(None),
+            _ => self
+                .db
+                .now
+                .checked_add(ms)
+                .map(Some)
+                .ok_or_else(|| err!("ERR timeout is out of range")),
+        }
+    }
+
+    /// Ends a client's wait as a timeout would, or with an error. Says whether it was waiting.
+    pub fn unblock(&mut self, key: ClientKey, error: Option<&str>) -> bool {
+        let Some(blocked) = self.stop_waiting(key) else { return false };
+        self.as_client(key, |engine| {
+            match error {
+                Some(error) => engine.write_error(error),
+                None => engine.reply.null_array(),
+            }
+            engine.stats.commands[blocked.command.id].failed += u64::from(error.is_some());
+            engine.count_call(blocked.command, 0);
+        });
+        self.schedule(key);
+        true
+    }
+
+    pub(super) fn time_out_waits(&mut self) {
+        while let Some(&(deadline, key)) = self.blocking.timeouts.first()
+            && deadline < self.db.now
+        {
+            self.unblock(key, None);
+        }
+    }
+
+    #[inline]
+    pub(super) fn serve_ready_keys(&mut self) {
+        // Serving one client can make more keys ready. They join the queue of the outer call.
+        if self.blocking.ready.is_empty() || std::mem::replace(&mut self.blocking.serving, true) {
+            return;
+        }
+        while let Some(key) = self.blocking.ready.pop_front() {
+            self.serve_key(&key);
+        }
+        self.blocking.serving = false;
+    }
+
+    fn serve_key(&mut self, key: &DbKey) {
+        let Some(queue) = self.blocking.queues.get_mut(key) else { return };
+        queue.is_ready = false;
+        let waiters: Vec<_> = queue.waiters.values().copied().collect();
+        for waiter in waiters {
+            let kind = self.db.in_database(key.0, |db| db.peek(&key.1).map(Entry::kind));
+            let client = &self.clients[waiter];
+            let wakes =
+                |blocked: &Blocked| kind == Some(blocked.wait.kind) || blocked.wait.wakes_on_loss;
+            if client.life == Life::Open && client.blocked.as_deref().is_some_and(wakes) {
+                self.retry(waiter);
+            }
+        }
+    }
+
+    fn retry(&mut self, key: ClientKey) {
+        let Some(blocked) = self.stop_waiting(key) else { return };
+        let argv = blocked.request.argv();
+        let run = |engine: &mut Self| engine.dispatch(engine.names.get(&argv[0]), argv);
+        // A client is woken by its own request only when that has just blocked it.
+        if self.clients[key].running {
+            run(self)
+        } else {
+            self.as_client(key, run)
+        }
+        match self.stop_waiting(key) {
+            // It found nothing after all, and keeps its place and its deadline.
+            Some(_) => self.start_waiting(key, blocked),
+            None => self.schedule(key),
+        }
+    }
+
+    fn start_waiting(&mut self, client: ClientKey, blocked: Box<Blocked>) {
+        for key in &blocked.keys {
+            self.blocking
+                .queues
+                .entry(key.clone())
+                .or_default()
+                .waiters
+                .insert(blocked.turn, client);
+        }
+        self.blocking.timeouts.extend(blocked.wait.deadline.map(|deadline| (deadline, client)));
+        self.clients[client].blocked = Some(blocked);
+        self.update_journal();
+    }
+
+    pub(super) fn stop_waiting(&mut self, client: ClientKey) -> Option<Box<Blocked>> {
+        let blocked = self.clients[client].blocked.take()?;
+        for key in &blocked.keys {
+            if let Some(queue) = self.blocking.queues.get_mut(key) {
+                queue.waiters.remove(&blocked.turn);
+                if queue.waiters.is_empty() {
+                    self.blocking.queues.remove(key);
+                }
+            }
+        }
+        if let Some(deadline) = blocked.wait.deadline {
+            self.blocking.timeouts.remove(&(deadline, client));
+        }
+        self.update_journal();
+        Some(blocked)
+    }
+}

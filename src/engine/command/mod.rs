@@ -1,0 +1,140 @@
+//! One row of the command table. Dispatch, COMMAND, ACL, HELP and the docs all derive from it.
+
+pub mod flags;
+mod key_spec;
+mod table;
+
+pub use flags::{Category, Flags, KeyFlags};
+pub use key_spec::{Begin, Find, KeySpec};
+pub use table::{CommandTable, Family, NameIndex};
+
+use super::{Args, Engine, Error, Result};
+use crate::resp::Argv;
+
+pub type Handler = fn(&mut Engine, &mut Args) -> Result;
+/// Gives each key's index and flags, for a command whose specifications cannot.
+pub type KeyFinder = fn(Argv) -> Vec<(usize, KeyFlags)>;
+
+pub struct Command {
+    /// In lower case. A subcommand's is `parent|name`.
+    pub name: &'static str,
+    /// The number of arguments with the name. A negative one is a minimum.
+    pub arity: i32,
+    pub handler: Handler,
+    pub flags: Flags,
+    pub categories: Category,
+    pub key_specs: Vec<KeySpec>,
+    key_finder: Option<KeyFinder>,
+    pub tips: &'static [&'static str],
+    pub since: &'static str,
+    /// The arguments after the name: `key [NX | XX] [EX seconds] member [member ...]`.
+    pub syntax: &'static str,
+    pub summary: &'static str,
+    pub subcommands: Vec<Command>,
+
+    // The table fills in the rest.
+    /// Counts from zero over commands and subcommands alike.
+    pub id: usize,
+    pub group: &'static str,
+    /// How many arguments name the command: 2 for a subcommand.
+    pub name_len: usize,
+    /// The index of a key that is worth prefetching.
+    pub first_key: Option<usize>,
+}
+
+impl Command {
+    pub fn new(name: &'static str, arity: i32, handler: Handler) -> Self {
+        Self {
+            name,
+            arity,
+            handler,
+            flags: Flags::empty(),
+            categories: Category::empty(),
+            key_specs: Vec::new(),
+            key_finder: None,
+            tips: &[],
+            since: "",
+            syntax: "",
+            summary: "",
+            subcommands: Vec::new(),
+            id: 0,
+            group: "",
+            name_len: 1,
+            first_key: None,
+        }
+    }
+
+    /// A command that only groups subcommands.
+    pub fn container(name: &'static str, subcommands: Vec<Command>) -> Self {
+        Self { subcommands, ..Self::new(name, -2, |_, _| Err(Error::Arity)) }
+    }
+
+    pub fn flags(self, flags: Flags) -> Self {
+        Self { flags, ..self }
+    }
+
+    /// ACL categories beyond the family's and those that the flags imply.
+    pub fn acl(self, categories: Category) -> Self {
+        Self { categories, ..self }
+    }
+
+    /// One key.
+    pub fn key(self, index: usize, flags: KeyFlags) -> Self {
+        self.keys(index, 0, 1, flags)
+    }
+
+    /// Every `step`th argument from `first`. For `last`, see [`Find::Range`].
+    pub fn keys(self, first: usize, last: i32, step: usize, flags: KeyFlags) -> Self {
+        self.key_spec(Begin::Index(first), Find::Range { last, step, limit: 0 }, flags)
+    }
+
+    /// A count at `index`, then that many keys.
+    pub fn counted_keys(self, index: usize, flags: KeyFlags) -> Self {
+        self.key_spec(Begin::Index(index), Find::Counted, flags)
+    }
+
+    pub fn key_spec(mut self, begin: Begin, find: Find, flags: KeyFlags) -> Self {
+        self.key_specs.push(KeySpec { begin, find, flags });
+        self
+    }
+
+    pub fn key_finder(self, finder: KeyFinder) -> Self {
+        Self { key_finder: Some(finder), ..self }
+    }
+
+    pub fn tips(self, tips: &'static [&'static str]) -> Self {
+        Self { tips, ..self }
+    }
+
+    pub fn doc(self, since: &'static str, syntax: &'static str, summary: &'static str) -> Self {
+        Self { since, syntax, summary, ..self }
+    }
+
+    /// The name without its parent's.
+    pub fn own_name(&self) -> &'static str {
+        self.name.split_once('|').map_or(self.name, |(_, own)| own)
+    }
+
+    pub fn subcommand(&self, name: &[u8]) -> Option<&Command> {
+        self.subcommands.iter().find(|sub| name.eq_ignore_ascii_case(sub.own_name().as_bytes()))
+    }
+
+    #[inline]
+    pub fn accepts(&self, argument_count: usize) -> bool {
+        let needed = self.arity.unsigned_abs() as usize;
+        argument_count == needed || self.arity < 0 && argument_count > needed
+    }
+
+    /// The index and flags of each key in a request of the right arity. None if it is malformed.
+    pub fn find_keys(&self, argv: Argv) -> Vec<(usize, KeyFlags)> {
+        if let Some(finder) = self.key_finder {
+            return finder(argv);
+        }
+        let mut keys = Vec::new();
+        for spec in self.key_specs.iter().filter(|spec| !spec.flags.contains(KeyFlags::NOT_KEY)) {
+            let Some(indexes) = spec.locate(argv) else { return Vec::new() };
+            keys.extend(indexes.map(|index| (index, spec.flags)));
+        }
+        keys
+    }
+}

@@ -1,0 +1,110 @@
+//! The table of all commands, and the index that finds one by name.
+
+use super::flags::MOVABLEKEYS;
+use super::{Begin, Category, Command, Find};
+
+/// Commands that share a group in the docs and an ACL category.
+pub struct Family {
+    pub group: &'static str,
+    pub category: Category,
+    pub commands: Vec<Command>,
+}
+
+pub struct CommandTable {
+    commands: Vec<Command>,
+    row_count: usize,
+}
+
+impl CommandTable {
+    pub fn new(families: impl IntoIterator<Item = Family>) -> Self {
+        let mut table = Self { commands: Vec::new(), row_count: 0 };
+        for Family { group, category, commands } in families {
+            for mut command in commands {
+                // A container does nothing itself, so only its subcommands take the category.
+                let own = if command.subcommands.is_empty() { category } else { Category::empty() };
+                table.complete(&mut command, group, own);
+                for subcommand in &mut command.subcommands {
+                    table.complete(subcommand, group, category);
+                    subcommand.name_len = 2;
+                }
+                table.commands.push(command);
+            }
+        }
+        table
+    }
+
+    /// The top-level commands.
+    pub fn commands(&self) -> &[Command] {
+        &self.commands
+    }
+
+    /// Commands and subcommands, in order of their ids.
+    pub fn rows(&self) -> impl Iterator<Item = &Command> {
+        self.commands.iter().flat_map(|command| [command].into_iter().chain(&command.subcommands))
+    }
+
+    pub fn row_count(&self) -> usize {
+        self.row_count
+    }
+
+    /// Finds `name` or `parent|name`, in any case.
+    pub fn find(&self, name: &[u8]) -> Option<&Command> {
+        self.rows().find(|row| name.eq_ignore_ascii_case(row.name.as_bytes()))
+    }
+
+    fn complete(&mut self, command: &mut Command, group: &'static str, category: Category) {
+        command.id = self.row_count;
+        self.row_count += 1;
+        command.group = group;
+        command.categories = (command.categories | category).with_implied(command.flags);
+        for spec in &command.key_specs {
+            match (spec.begin, spec.find) {
+                (Begin::Index(index), Find::Range { .. }) => {
+                    command.first_key.get_or_insert(index);
+                }
+                _ => command.flags |= MOVABLEKEYS,
+            }
+        }
+    }
+}
+
+const INDEX_SLOTS: usize = 1024;
+
+/// An open-addressed table of command names that ignores case without copying the name.
+pub struct NameIndex(Box<[Option<&'static Command>; INDEX_SLOTS]>);
+
+impl NameIndex {
+    pub fn new(table: &'static CommandTable) -> Self {
+        let mut slots = Box::new([None; INDEX_SLOTS]);
+        for command in table.commands() {
+            let mut slot = first_slot(command.name.as_bytes());
+            while slots[slot].is_some() {
+                slot = (slot + 1) % INDEX_SLOTS;
+            }
+            slots[slot] = Some(command);
+        }
+        Self(slots)
+    }
+
+    #[inline]
+    pub fn get(&self, name: &[u8]) -> Option<&'static Command> {
+        let mut slot = first_slot(name);
+        loop {
+            let command = self.0[slot]?;
+            let known = command.name.as_bytes();
+            let same = |(known, given): (&u8, &u8)| *known == given.to_ascii_lowercase();
+            if known.len() == name.len() && known.iter().zip(name).all(same) {
+                return Some(command);
+            }
+            slot = (slot + 1) % INDEX_SLOTS;
+        }
+    }
+}
+
+/// Hashes the length and three letters. Setting bit 5 folds their case.
+#[inline]
+fn first_slot(name: &[u8]) -> usize {
+    let [first, .., last] = name else { return 0 };
+    let letters = u32::from_le_bytes([*first, name[name.len() / 2], *last, name.len() as u8]);
+    ((letters | 0x0020_2020).wrapping_mul(0x9e37_79b1) >> (32 - INDEX_SLOTS.ilog2())) as usize
+}

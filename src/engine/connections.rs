@@ -1,0 +1,160 @@
+//! The engine's side of a connection: bytes in, bytes out, opening and closing.
+//!
+//! These are the calls that the server makes as its sockets become ready.
+
+use super::client::{Client, ClientKey, Life, Peer};
+use super::{Engine, Reply};
+
+const PROTECTED_MODE: &str = "DENIED Redis is running in protected mode because protected mode is \
+    enabled and no password is set for the default user. Only loopback clients are served. Set a \
+    password with requirepass, or turn the mode off with 'CONFIG SET protected-mode no' or \
+    '--protected-mode no'.";
+
+/// A drained read buffer larger than this is not worth keeping for the next client.
+const KEPT_READER_BYTES: usize = 512 * 1024;
+
+impl Engine {
+    /// Admits a client. One that must be refused gets an error and is closed.
+    pub fn connect(&mut self, peer: Peer) -> ClientKey {
+        self.clock.sync();
+        let refusal = if self.config.protected_mode && !peer.is_local() && self.acl.is_open() {
+            Some(PROTECTED_MODE)
+        } else if self.clients.len() >= self.config.maxclients as usize {
+            Some("ERR max number of clients reached")
+        } else {
+            None
+        };
+        self.last_client_id += 1;
+        let (id, session) = (self.last_client_id, self.acl.new_session());
+        let key = self.clients.insert(Client::new(id, peer, session, self.clock.unix_ms()));
+        self.client_keys.insert(id, key);
+        if let Some(error) = refusal {
+            self.stats.rejected_connections += 1;
+            self.clients[key].output.error(error);
+            self.close(key, Life::Closing);
+        } else {
+            self.stats.connections += 1;
+        }
+        key
+    }
+
+    /// Forgets a client whose connection is gone.
+    pub fn disconnect(&mut self, key: ClientKey) {
+        self.release(key);
+        let client = self.clients.remove(key);
+        self.client_keys.remove(&client.id);
+    }
+
+    /// Room for the client's next bytes. `None` while one of its own commands is still running.
+    pub fn input_space(&mut self, key: ClientKey) -> Option<&mut [u8]> {
+        let client = &mut self.clients[key];
+        let lend = || self.spare_reader.take().unwrap_or_default();
+        (!client.running).then(|| client.input.get_or_insert_with(lend).spare())
+    }
+
+    /// Takes in `count` bytes of [`input_space`](Self::input_space), and runs what they complete.
+    pub fn receive(&mut self, key: ClientKey, count: usize) {
+        let client = &mut self.clients[key];
+        client.traffic.bytes_in += count as u64;
+        self.stats.bytes_in += count as u64;
+        self.stats.reads += u64::from(count > 0);
+        match &mut client.input {
+            Some(reader) if client.life == Life::Open => reader.advance(count),
+            _ => return,
+        }
+        if !client.in_run_queue {
+            self.run_requests(key);
+        }
+        if self.clients[key].pending_input() as u64 > self.config.client_query_buffer_limit {
+            log::warn!(
+                "Closing client that reached max query buffer length: id={}",
+                self.clients[key].id
+            );
+            self.stats.query_limit_disconnections += 1;
+            self.close(key, Life::Closed);
+        }
+    }
+
+    /// The client will send no more. What it has sent still runs and is answered.
+    pub fn end_input(&mut self, key: ClientKey) {
+        self.clients[key].input_ended = true;
+        self.run_requests(key);
+    }
+
+    /// The token of a connection that has new output or is due to close.
+    pub fn next_to_flush(&mut self) -> Option<usize> {
+        loop {
+            let key = self.outbox.pop_front()?;
+            if let Some(client) = self.clients.get_mut(key) {
+                client.in_outbox = false;
+                return Some(client.peer.token);
+            }
+        }
+    }
+
+    pub fn output(&self, key: ClientKey) -> &[u8] {
+        let client = &self.clients[key];
+        if client.life == Life::Closed { &[] } else { client.output.unsent() }
+    }
+
+    /// The first `count` bytes of [`output`](Self::output) have gone out.
+    pub fn sent(&mut self, key: ClientKey, count: usize) {
+        let client = &mut self.clients[key];
+        client.output.consume(count);
+        client.traffic.bytes_out += count as u64;
+        client.active_at = self.clock.unix_ms();
+        self.stats.bytes_out += count as u64;
+        self.stats.writes += 1;
+        if client.output.is_empty() && client.pending_input() > 0 {
+            self.schedule(key);
+        }
+    }
+
+    /// The socket has room again.
+    pub fn retry_output(&mut self, key: ClientKey) {
+        if !self.output(key).is_empty() {
+            self.note_output(key);
+        }
+    }
+
+    /// Whether the connection should now be dropped.
+    pub fn is_finished(&self, key: ClientKey) -> bool {
+        let client = &self.clients[key];
+        client.life != Life::Open && !client.running && self.output(key).is_empty()
+    }
+
+    pub fn close(&mut self, key: ClientKey, life: Life) {
+        let client = &mut self.clients[key];
+        client.life = client.life.max(life);
+        self.note_output(key);
+    }
+
+    /// Sends a client something that answers no request of its own.
+    pub fn push_to(&mut self, key: ClientKey, write: impl FnOnce(&mut Reply)) {
+        let client = &mut self.clients[key];
+        if client.life == Life::Open {
+            write(if client.running { &mut client.held_pushes } else { &mut client.output });
+            self.note_output(key);
+        }
+    }
+
+    pub(super) fn note_output(&mut self, key: ClientKey) {
+        if !std::mem::replace(&mut self.clients[key].in_outbox, true) {
+            self.outbox.push_back(key);
+        }
+    }
+
+    /// Takes back a drained read buffer, so that one serves every client and stays in the cache.
+    pub(super) fn recycle_input(&mut self, key: ClientKey) {
+        if let Some(reader) = self.clients[key].input.take_if(|reader| reader.pending() == 0)
+            && reader.heap_bytes() <= KEPT_READER_BYTES
+        {
+            self.spare_reader = Some(reader);
+        }
+    }
+
+    /// Removes every reference that the rest of the engine holds to the client.
+    pub(super) fn release(&mut self, key: ClientKey) {
+        self.stop_waiting(key);
+    }
+}

@@ -1,0 +1,63 @@
+//! Error replies. A handler returns one, and dispatch writes it.
+
+use std::borrow::Cow;
+
+use crate::keyspace::WrongType;
+
+pub type Result<T = ()> = std::result::Result<T, Error>;
+
+/// The errors that many commands share. One that a single command gives is made with [`err!`].
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Error {
+    #[error("ERR syntax error")]
+    Syntax,
+    #[error("WRONGTYPE Operation against a key holding the wrong kind of value")]
+    WrongType,
+    /// Dispatch adds the command's name.
+    #[error("ERR wrong number of arguments")]
+    Arity,
+    /// Dispatch adds the command's name.
+    #[error("ERR invalid expire time")]
+    ExpireTime,
+    /// Dispatch adds the subcommand's name and where to find help.
+    #[error("ERR unknown subcommand or wrong number of arguments")]
+    SubcommandSyntax,
+    #[error("ERR value is not an integer or out of range")]
+    NotInteger,
+    #[error("ERR value is out of range, must be positive")]
+    NotPositive,
+    #[error("ERR value is not a valid float")]
+    NotFloat,
+    #[error("ERR increment or decrement would overflow")]
+    Overflow,
+    #[error("ERR no such key")]
+    NoSuchKey,
+    #[error("ERR DB index is out of range")]
+    NoSuchDatabase,
+    #[error("ERR string exceeds maximum allowed size (proto-max-bulk-len)")]
+    StringTooLong,
+    #[error("NOAUTH Authentication required.")]
+    NoAuth,
+    #[error("OOM command not allowed when used memory > 'maxmemory'.")]
+    OutOfMemory,
+    /// The whole text, from its code on.
+    #[error("{0}")]
+    Other(Box<str>),
+}
+
+impl From<WrongType> for Error {
+    fn from(_: WrongType) -> Self {
+        Self::WrongType
+    }
+}
+
+/// An [`Error`] from a format string that starts with its code: `err!("ERR invalid cursor")`.
+macro_rules! err {
+    ($($format:tt)+) => { $crate::engine::Error::Other(format!($($format)+).into()) };
+}
+pub(crate) use err;
+
+/// A client's bytes as an error message quotes them: up to the first NUL, as C would.
+pub fn shown(bytes: &[u8]) -> Cow<'_, str> {
+    String::from_utf8_lossy(&bytes[..memchr::memchr(0, bytes).unwrap_or(bytes.len())])
+}

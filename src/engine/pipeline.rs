@@ -1,0 +1,156 @@
+//! Runs a client's buffered requests: a batch at a time, within a budget.
+//!
+//! A lookup in a large keyspace misses the CPU's cache twice, for the slot and then for the entry.
+//! Asking for a whole batch's slots and then its entries lets those waits overlap.
+
+use std::mem;
+
+use super::Engine;
+use super::client::{ClientKey, Life};
+use super::command::Command;
+use crate::clock::NANOS_PER_MS;
+use crate::resp::{Limits, Reader};
+
+const BATCH: usize = 32;
+/// How long one client may run before the others get a turn.
+const BUDGET_NANOS: u64 = 2 * NANOS_PER_MS;
+/// A client with this much unsent output waits for it to drain before it runs any more.
+const BACK_PRESSURE_BYTES: usize = 16 << 20;
+
+impl Engine {
+    /// Gives a turn to each client that was cut short or has been woken.
+    pub fn run_scheduled(&mut self) {
+        for _ in 0..self.run_queue.len() {
+            let Some(key) = self.run_queue.pop_front() else { break };
+            if let Some(client) = self.clients.get_mut(key) {
+                client.in_run_queue = false;
+                self.run_requests(key);
+            }
+        }
+    }
+
+    /// Whether the client still has a backlog from an earlier turn, so reading more can wait.
+    pub fn is_scheduled(&self, key: ClientKey) -> bool {
+        self.clients[key].in_run_queue
+    }
+
+    pub(super) fn schedule(&mut self, key: ClientKey) {
+        if !mem::replace(&mut self.clients[key].in_run_queue, true) {
+            self.run_queue.push_back(key);
+        }
+    }
+
+    pub(super) fn run_requests(&mut self, key: ClientKey) {
+        if self.clients[key].running {
+            return;
+        }
+        if let Some(mut reader) = self.clients[key].input.take() {
+            self.clock.sync();
+            self.clients[key].active_at = self.clock.unix_ms();
+            self.as_client(key, |engine| engine.run_batches(&mut reader));
+            self.clients[key].input = Some(reader);
+            self.recycle_input(key);
+        }
+        let client = &self.clients[key];
+        if client.input_ended && !client.in_run_queue {
+            // Nobody is left to take what a blocked command would pop.
+            self.stop_waiting(key);
+            self.close(key, Life::Closing);
+        }
+    }
+
+    /// Runs `work` with `key` as the current client, and its output as `self.reply`.
+    pub(super) fn as_client<R>(&mut self, key: ClientKey, work: impl FnOnce(&mut Self) -> R) -> R {
+        let outer = (mem::replace(&mut self.current, key), self.db.selected());
+        let client = &mut self.clients[key];
+        client.running = true;
+        self.db.select(client.db);
+        let outer_reply = mem::replace(&mut self.reply, mem::take(&mut client.output));
+
+        let result = work(self);
+
+        self.release_held_pushes();
+        let client = &mut self.clients[key];
+        client.running = false;
+        client.output = mem::replace(&mut self.reply, outer_reply);
+        if !client.output.is_empty() || client.life != Life::Open {
+            self.note_output(key);
+        }
+        self.current = outer.0;
+        self.db.select(outer.1);
+        result
+    }
+
+    #[inline]
+    pub(super) fn release_held_pushes(&mut self) {
+        let held = &mut self.clients[self.current].held_pushes;
+        if !held.is_empty() {
+            self.reply.raw(held.unsent());
+            held.clear();
+        }
+    }
+
+    fn run_batches(&mut self, reader: &mut Reader) {
+        let budget_end = self.clock.ticks() + BUDGET_NANOS;
+        while self.may_go_on(reader) {
+            let authenticated = !self.needs_auth();
+            let max_bulk_len = self.config.proto_max_bulk_len as i64;
+            if let Err(error) = reader.parse_batch(BATCH, Limits { max_bulk_len, authenticated }) {
+                log::debug!("Protocol error from client id={}: {error:?}", self.client().id);
+                self.write_error(&format!("ERR Protocol error: {error}"));
+                return self.close(self.current, Life::Closing);
+            }
+            if !reader.has_request() {
+                return;
+            }
+            for command in self.look_ahead(reader) {
+                let Some(argv) = reader.requests().next() else { break };
+                if !argv.is_empty() {
+                    self.dispatch(command, argv);
+                }
+                reader.pop_request();
+                if !self.may_go_on(reader) {
+                    return;
+                }
+                if self.clock.ticks() > budget_end && reader.pending() > 0 {
+                    return self.schedule(self.current);
+                }
+            }
+        }
+    }
+
+    #[inline]
+    fn may_go_on(&self, reader: &Reader) -> bool {
+        let client = self.client();
+        let held_back =
+            self.reply.unsent().len() >= BACK_PRESSURE_BYTES && self.can_hold_back(reader);
+        client.life == Life::Open && client.blocked.is_none() && !held_back && !self.stopping
+    }
+
+    /// Many libraries send a whole pipeline before they read, so reading never stops. Once input
+    /// piles up as well, waiting saves no memory. And an output limit is there to be enforced.
+    #[cold]
+    fn can_hold_back(&self, reader: &Reader) -> bool {
+        let limit = self.config.client_output_buffer_limit.normal;
+        let room = BACK_PRESSURE_BYTES.min(self.config.client_query_buffer_limit as usize / 2);
+        reader.pending() < room && !self.client().input_ended && (limit.hard, limit.soft) == (0, 0)
+    }
+
+    /// Finds each waiting request's command, and starts loading its key into the CPU's cache.
+    #[inline]
+    fn look_ahead(&self, reader: &Reader) -> [Option<&'static Command>; BATCH] {
+        let entries = self.db.database().entries();
+        let mut commands = [None; BATCH];
+        let (mut hashes, mut key_count) = ([0; BATCH], 0);
+        for (argv, command) in reader.requests().zip(&mut commands) {
+            *command = argv.get(0).and_then(|name| self.names.get(name));
+            if let Some(key) = command.and_then(|command| argv.get(command.first_key?)) {
+                hashes[key_count] = entries.hash(key);
+                entries.prefetch_slot(hashes[key_count]);
+                key_count += 1;
+            }
+        }
+        hashes[..key_count].iter().for_each(|&hash| entries.prefetch_item(hash));
+        commands
+    }
+}

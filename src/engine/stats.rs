@@ -1,0 +1,72 @@
+//! The counters behind INFO. CONFIG RESETSTAT starts them afresh.
+
+use std::collections::BTreeMap;
+
+use hdrhistogram::Histogram;
+
+use super::command::{Command, CommandTable};
+
+/// Scripts can invent error codes, so the table of them has a bound.
+const MAX_ERROR_CODES: usize = 128;
+const MAX_TRACKED_NANOS: u64 = 1_000_000_000;
+
+#[derive(Default)]
+pub struct CommandStats {
+    pub calls: u64,
+    pub nanos: u64,
+    pub rejected: u64,
+    pub failed: u64,
+    pub latency: Option<Box<Histogram<u64>>>,
+}
+
+#[derive(Default)]
+pub struct Stats {
+    /// By command id.
+    pub commands: Vec<CommandStats>,
+    pub calls: u64,
+    pub errors: u64,
+    pub errors_by_code: BTreeMap<String, u64>,
+    pub connections: u64,
+    pub rejected_connections: u64,
+    pub query_limit_disconnections: u64,
+    pub reads: u64,
+    pub writes: u64,
+    pub bytes_in: u64,
+    pub bytes_out: u64,
+}
+
+impl Stats {
+    pub fn new(table: &CommandTable) -> Self {
+        Self {
+            commands: table.rows().map(|_| CommandStats::default()).collect(),
+            ..Self::default()
+        }
+    }
+
+    #[inline]
+    pub(super) fn count_call(&mut self, command: &Command, nanos: u64, tracks_latency: bool) {
+        self.calls += 1;
+        let stats = &mut self.commands[command.id];
+        stats.calls += 1;
+        stats.nanos += nanos;
+        if tracks_latency {
+            stats.latency.get_or_insert_with(new_histogram).saturating_record(nanos);
+        }
+    }
+
+    pub fn count_error(&mut self, text: &str) {
+        self.errors += 1;
+        let code = text.split_once(' ').map(|(code, _)| code).filter(|code| code.len() < 32);
+        let code = code.unwrap_or("ERR");
+        if let Some(count) = self.errors_by_code.get_mut(code) {
+            *count += 1;
+        } else if self.errors_by_code.len() < MAX_ERROR_CODES {
+            self.errors_by_code.insert(code.into(), 1);
+        }
+    }
+}
+
+#[cold]
+fn new_histogram() -> Box<Histogram<u64>> {
+    Box::new(Histogram::new_with_max(MAX_TRACKED_NANOS, 2).expect("valid bounds"))
+}

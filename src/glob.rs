@@ -1,0 +1,105 @@
+//! Glob patterns, as KEYS, SCAN, PSUBSCRIBE and ACL rules use them: `*`, `?`, `[a-z]`, `[^a]`, `\x`.
+
+pub fn matches(pattern: &[u8], text: &[u8]) -> bool {
+    matches_folded(pattern, text, |byte| byte)
+}
+
+pub fn matches_ignoring_case(pattern: &[u8], text: &[u8]) -> bool {
+    matches_folded(pattern, text, |byte| byte.to_ascii_lowercase())
+}
+
+/// Every token but `*` takes exactly one byte, so only the latest `*` ever needs another try.
+/// That bounds the work by `pattern.len() * text.len()`, with no recursion.
+fn matches_folded(mut pattern: &[u8], mut text: &[u8], fold: impl Fn(u8) -> u8 + Copy) -> bool {
+    // In Redis not even `*` matches empty text. Commands that list everything special-case it.
+    if text.is_empty() {
+        return pattern.is_empty();
+    }
+    let mut retry: Option<(&[u8], &[u8])> = None;
+    while let [byte, text_after @ ..] = text {
+        if let [b'*', after_star @ ..] = pattern {
+            if after_star.is_empty() {
+                return true;
+            }
+            retry = Some((after_star, text_after));
+            pattern = after_star;
+        } else if let Some(pattern_after) = match_token(pattern, *byte, fold) {
+            (pattern, text) = (pattern_after, text_after);
+        } else if let Some((after_star, resume)) = retry {
+            retry = Some((after_star, resume.get(1..).unwrap_or_default()));
+            (pattern, text) = (after_star, resume);
+        } else {
+            return false;
+        }
+    }
+    pattern.iter().all(|&token| token == b'*')
+}
+
+/// The pattern after its first token, if that token accepts `byte`.
+fn match_token(pattern: &[u8], byte: u8, fold: impl Fn(u8) -> u8) -> Option<&[u8]> {
+    let (accepted, rest) = match pattern {
+        [] => return None,
+        [b'?', rest @ ..] => (true, rest),
+        [b'[', b'^', class @ ..] => {
+            let (found, rest) = search_class(class, byte, fold);
+            (!found, rest)
+        }
+        [b'[', class @ ..] => search_class(class, byte, fold),
+        [b'\\', literal, rest @ ..] | [literal, rest @ ..] => (fold(*literal) == fold(byte), rest),
+    };
+    accepted.then_some(rest)
+}
+
+fn search_class(mut class: &[u8], byte: u8, fold: impl Fn(u8) -> u8) -> (bool, &[u8]) {
+    let mut found = false;
+    loop {
+        let (accepted, rest) = match class {
+            [] => return (found, class),
+            [b'\\', literal, rest @ ..] => (*literal == byte, rest),
+            [b']', rest @ ..] => return (found, rest),
+            [from, b'-', to, rest @ ..] => {
+                // Ranges compare as signed, like C's `char` on x86-64.
+                let [from, to, byte] = [*from, *to, byte].map(|byte| fold(byte) as i8);
+                ((from.min(to)..=from.max(to)).contains(&byte), rest)
+            }
+            [literal, rest @ ..] => (fold(*literal) == fold(byte), rest),
+        };
+        found |= accepted;
+        class = rest;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_token_matches_what_it_should() {
+        for (pattern, text, expected) in [
+            ("h?llo", "hello", true),
+            ("h?llo", "hllo", false),
+            ("h*llo", "hllo", true),
+            ("*a*b", "xaxbxb", true),
+            ("*a*b", "xaxbx", false),
+            ("a**", "a", true),
+            ("h[ae]llo", "hallo", true),
+            ("h[^e]llo", "hello", false),
+            ("[z-a]", "m", true),
+            ("[\\]]", "]", true),
+            ("[ab", "b", true),
+            ("\\*", "*", true),
+            ("\\*", "a", false),
+            ("a\\", "a\\", true),
+            ("*", "", false),
+        ] {
+            assert_eq!(matches(pattern.as_bytes(), text.as_bytes()), expected, "{pattern} {text}");
+        }
+        assert!(matches_ignoring_case(b"MAX[L-N]*", b"maxmemory"));
+    }
+
+    #[test]
+    fn many_stars_do_not_backtrack_exponentially() {
+        let pattern = "a*".repeat(5_000) + "b";
+        assert!(!matches(pattern.as_bytes(), &[b'a'; 10_000]));
+    }
+}

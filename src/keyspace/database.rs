@@ -1,0 +1,51 @@
+//! One numbered database.
+
+use super::deadlines::Deadlines;
+use super::entry::Entry;
+use super::snapshot::Walk;
+use crate::types::Dict;
+
+pub struct Database {
+    pub(super) entries: Dict<Entry>,
+    pub(super) deadlines: Deadlines,
+    /// For each hash with field TTLs, the earliest.
+    pub(super) element_deadlines: Deadlines,
+    pub(super) entry_bytes: usize,
+    /// Set while a snapshot has yet to finish with this database.
+    pub(super) walk: Option<Walk>,
+}
+
+impl Database {
+    pub(super) fn new(seed: u64) -> Self {
+        Self {
+            entries: Dict::new(seed),
+            deadlines: Deadlines::default(),
+            element_deadlines: Deadlines::default(),
+            entry_bytes: 0,
+            walk: None,
+        }
+    }
+
+    /// Every entry, with those that have expired and are not yet removed.
+    pub fn entries(&self) -> &Dict<Entry> {
+        &self.entries
+    }
+
+    pub fn deadlines(&self) -> &Deadlines {
+        &self.deadlines
+    }
+
+    pub fn element_deadlines(&self) -> &Deadlines {
+        &self.element_deadlines
+    }
+
+    /// The memory of the keys and values alone.
+    pub fn entry_bytes(&self) -> usize {
+        self.entry_bytes
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        let indexes = self.deadlines.heap_bytes() + self.element_deadlines.heap_bytes();
+        self.entry_bytes + self.entries.heap_bytes() + indexes
+    }
+}

@@ -1,0 +1,419 @@
+//! One key with its value and deadline, in one allocation.
+//!
+//! ```text
+//! short string:   header | deadline? | key | value
+//! anything else:  header | deadline? | payload: Vec<u8>, List, Hash, ... | key
+//! ```
+#![allow(unsafe_code)]
+
+use std::alloc::{self, Layout};
+use std::cell::Cell;
+use std::marker::PhantomData;
+use std::{mem, slice};
+
+use crate::clock::UnixMs;
+use crate::number::parse_i64;
+use crate::types::tagged::TaggedPtr;
+use crate::types::{Collection, Hash, Item, Kind, List, Set, SortedSet, Stream, allocated};
+
+/// A longer string gets its own allocation, so that a new deadline or name does not copy it.
+const MAX_INLINE_VALUE: usize = 1024;
+const ALIGN: usize = 8;
+
+// `Header::state` holds the form, these flags, and 24 bits for the eviction policy.
+const FORM: u32 = 0b111;
+const INLINE_STRING: u32 = 0;
+const HAS_DEADLINE: u32 = 1 << 3;
+const ACCESS_SHIFT: u32 = 8;
+
+/// A fact that the keyspace notes on an entry.
+#[derive(Clone, Copy)]
+pub(super) enum Flag {
+    /// Some of the value's elements have deadlines.
+    ElementsExpire = 1 << 4,
+    /// Matches the keyspace's own bit once the running snapshot is done with this entry.
+    SnapshotParity = 1 << 5,
+    /// OBJECT ENCODING does not call this string `int`, even if it reads as one.
+    Text = 1 << 6,
+}
+
+#[repr(C)]
+struct Header {
+    state: Cell<u32>,
+    /// The key's length. A short string keeps its value's length in the top half.
+    lengths: u32,
+}
+
+/// A type that an entry can hold as its payload.
+///
+/// # Safety
+///
+/// `FORM` must be unique to the type, and `with_payload_type!` must map it back to the type.
+pub unsafe trait Payload: Clone + Send + 'static {
+    const FORM: u32;
+    const KIND: Kind;
+}
+
+macro_rules! payloads {
+    ($($form:literal: $type:ty = $kind:ident),+) => {
+        $(
+            // SAFETY: each form is listed once, and the macro below is made from the same list.
+            unsafe impl Payload for $type {
+                const FORM: u32 = $form;
+                const KIND: Kind = Kind::$kind;
+            }
+            const _: () = assert!(align_of::<$type>() <= ALIGN && size_of::<$type>() % ALIGN == 0);
+        )+
+
+        /// Evaluates `$then` with `$name` as the payload's type, or `$inline` if there is none.
+        macro_rules! with_payload_type {
+            ($entry:expr, $name:ident => $then:expr, _ => $inline:expr) => {
+                match $entry.form() {
+                    $($form => { type $name = $type; $then })+
+                    _ => $inline,
+                }
+            };
+        }
+    };
+}
+
+payloads!(1: Vec<u8> = String, 2: List = List, 3: Hash = Hash, 4: Set = Set,
+    5: SortedSet = SortedSet, 6: Stream = Stream);
+
+#[derive(Clone, Copy)]
+pub enum Value<'a> {
+    String(&'a [u8]),
+    List(&'a List),
+    Hash(&'a Hash),
+    Set(&'a Set),
+    SortedSet(&'a SortedSet),
+    Stream(&'a Stream),
+}
+
+/// The marker keeps an entry from being `Sync`, because its header holds a `Cell`.
+pub struct Entry(TaggedPtr, PhantomData<Cell<()>>);
+
+impl Entry {
+    pub fn new_string(key: &[u8], value: &[u8], deadline: Option<UnixMs>) -> Self {
+        if value.len() > MAX_INLINE_VALUE || key.len() > u16::MAX.into() {
+            return Self::new(key, value.to_vec(), deadline);
+        }
+        let entry = Self::allocate(INLINE_STRING, key, deadline, 0, value.len());
+        // SAFETY: `allocate` left `value.len()` bytes after the key.
+        unsafe {
+            entry.inline_value_address().copy_from_nonoverlapping(value.as_ptr(), value.len())
+        };
+        entry
+    }
+
+    pub fn new<T: Payload>(key: &[u8], value: T, deadline: Option<UnixMs>) -> Self {
+        let entry = Self::allocate(T::FORM, key, deadline, size_of::<T>(), 0);
+        // SAFETY: `allocate` left aligned room for a `T`.
+        unsafe { entry.payload_address().cast::<T>().write(value) };
+        entry
+    }
+
+    /// Writes all but the payload or inline value, which the caller must fill in at once.
+    fn allocate(
+        form: u32,
+        key: &[u8],
+        deadline: Option<UnixMs>,
+        payload_size: usize,
+        inline_len: usize,
+    ) -> Self {
+        let state = Cell::new(form | deadline.map_or(0, |_| HAS_DEADLINE));
+        let lengths = u32::try_from(key.len() | inline_len << 16).expect("a key under 4 GiB");
+        let key_offset = payload_offset(deadline.is_some()) + payload_size;
+        let block = TaggedPtr::allocate(layout(key_offset + key.len() + inline_len));
+        // SAFETY: the block is aligned to 8 and sized for these parts at these offsets.
+        unsafe {
+            block.address().cast::<Header>().write(Header { state, lengths });
+            if let Some(deadline) = deadline {
+                block.address().add(size_of::<Header>()).cast::<UnixMs>().write(deadline);
+            }
+            block.address().add(key_offset).copy_from_nonoverlapping(key.as_ptr(), key.len());
+        }
+        Self(block, PhantomData)
+    }
+
+    /// The same value under another key or deadline. A payload is moved, not copied.
+    pub fn rebuilt(self, key: &[u8], deadline: Option<UnixMs>) -> Self {
+        let notes = self.header().state.get() & !(FORM | HAS_DEADLINE);
+        let tag = self.0.tag();
+        let rebuilt = with_payload_type!(self,
+            T => Self::new(key, self.into_payload::<T>(), deadline),
+            _ => Self::new_string(key, self.inline_value(), deadline));
+        rebuilt.with_notes(notes, tag)
+    }
+
+    fn with_notes(mut self, notes: u32, tag: u16) -> Self {
+        self.header().state.update(|state| state | notes);
+        self.0.set_tag(tag);
+        self
+    }
+
+    fn into_payload<T: Payload>(self) -> T {
+        // SAFETY: the payload is a `T`. It is moved out once, and its block freed without a drop.
+        unsafe {
+            let payload = std::ptr::read(self.payload::<T>().expect("the entry's own type"));
+            alloc::dealloc(self.0.address(), layout(self.size()));
+            mem::forget(self);
+            payload
+        }
+    }
+
+    #[inline]
+    pub fn payload<T: Payload>(&self) -> Option<&T> {
+        // SAFETY: the form says that a `T` was written there.
+        (self.form() == T::FORM).then(|| unsafe { &*self.payload_address().cast() })
+    }
+
+    #[inline]
+    pub(super) fn payload_mut<T: Payload>(&mut self) -> Option<&mut T> {
+        // SAFETY: as in `payload`, and `self` is borrowed uniquely.
+        (self.form() == T::FORM).then(|| unsafe { &mut *self.payload_address().cast() })
+    }
+
+    #[inline]
+    pub fn string(&self) -> Option<&[u8]> {
+        match self.form() {
+            INLINE_STRING => Some(self.inline_value()),
+            _ => self.payload::<Vec<u8>>().map(Vec::as_slice),
+        }
+    }
+
+    /// Overwrites a short string with one of the same length, and says whether it could.
+    #[inline]
+    pub(super) fn overwrite_inline(&mut self, value: &[u8]) -> bool {
+        let fits = self.form() == INLINE_STRING && self.inline_len() == value.len();
+        if fits {
+            // SAFETY: the inline value is exactly this long, and `self` is borrowed uniquely.
+            unsafe {
+                self.inline_value_address().copy_from_nonoverlapping(value.as_ptr(), value.len())
+            };
+        }
+        fits
+    }
+
+    #[inline]
+    pub fn deadline(&self) -> Option<UnixMs> {
+        // SAFETY: the flag says that a deadline follows the header.
+        self.has_deadline().then(|| unsafe { self.deadline_address().read() })
+    }
+
+    /// Moves an existing deadline, and says whether there was one.
+    pub(super) fn move_deadline(&mut self, deadline: UnixMs) -> bool {
+        if self.has_deadline() {
+            // SAFETY: the flag says that a deadline follows the header.
+            unsafe { self.deadline_address().write(deadline) };
+        }
+        self.has_deadline()
+    }
+
+    #[inline]
+    pub(super) fn may_expire(&self) -> bool {
+        self.header().state.get() & (HAS_DEADLINE | Flag::ElementsExpire as u32) != 0
+    }
+
+    #[inline]
+    pub(super) fn flag(&self, flag: Flag) -> bool {
+        self.header().state.get() & flag as u32 != 0
+    }
+
+    #[inline]
+    pub(super) fn set_flag(&self, flag: Flag, on: bool) {
+        let bit = flag as u32;
+        self.header().state.update(|state| if on { state | bit } else { state & !bit });
+    }
+
+    /// The 24 bits in which the eviction policy records use.
+    pub(super) fn access(&self) -> u32 {
+        self.header().state.get() >> ACCESS_SHIFT
+    }
+
+    #[inline]
+    pub(super) fn set_access(&self, access: u32) {
+        self.header().state.update(|state| state & 0xff | access << ACCESS_SHIFT);
+    }
+
+    pub fn kind(&self) -> Kind {
+        with_payload_type!(self, T => T::KIND, _ => Kind::String)
+    }
+
+    #[inline]
+    pub fn value(&self) -> Value<'_> {
+        (self.string().map(Value::String))
+            .or_else(|| self.payload().map(Value::List))
+            .or_else(|| self.payload().map(Value::Hash))
+            .or_else(|| self.payload().map(Value::Set))
+            .or_else(|| self.payload().map(Value::SortedSet))
+            .or_else(|| self.payload().map(Value::Stream))
+            .expect("every form is listed")
+    }
+
+    #[inline]
+    pub fn collection(&self) -> Option<&dyn Collection> {
+        match self.value() {
+            Value::String(_) => None,
+            Value::List(list) => Some(list),
+            Value::Hash(hash) => Some(hash),
+            Value::Set(set) => Some(set),
+            Value::SortedSet(sorted_set) => Some(sorted_set),
+            Value::Stream(stream) => Some(stream),
+        }
+    }
+
+    /// The name that Redis would give the value's encoding.
+    pub fn encoding(&self) -> &'static str {
+        if self.form() != INLINE_STRING {
+            return self.collection().map_or("raw", Collection::encoding);
+        }
+        match self.inline_value() {
+            text if !self.flag(Flag::Text) && parse_i64(text).is_some() => "int",
+            text if text.len() <= 44 => "embstr",
+            _ => "raw",
+        }
+    }
+
+    /// All the memory that the key and its value take.
+    #[inline]
+    pub fn heap_bytes(&self) -> usize {
+        if self.form() == INLINE_STRING {
+            return allocated(self.size());
+        }
+        let string = || self.payload::<Vec<u8>>().map_or(0, |bytes| allocated(bytes.capacity()));
+        allocated(self.size()) + self.collection().map_or_else(string, Collection::heap_bytes)
+    }
+
+    #[inline]
+    fn header(&self) -> &Header {
+        // SAFETY: `allocate` wrote the header, and it changes only through its `Cell`.
+        unsafe { &*self.0.address().cast() }
+    }
+
+    #[inline]
+    fn form(&self) -> u32 {
+        self.header().state.get() & FORM
+    }
+
+    #[inline]
+    fn has_deadline(&self) -> bool {
+        self.header().state.get() & HAS_DEADLINE != 0
+    }
+
+    #[inline]
+    fn key_len(&self) -> usize {
+        let lengths = self.header().lengths as usize;
+        if self.form() == INLINE_STRING { lengths & 0xffff } else { lengths }
+    }
+
+    #[inline]
+    fn inline_len(&self) -> usize {
+        if self.form() == INLINE_STRING { self.header().lengths as usize >> 16 } else { 0 }
+    }
+
+    #[inline]
+    fn inline_value(&self) -> &[u8] {
+        // SAFETY: `new_string` wrote this many bytes after the key. Other forms have none.
+        unsafe { slice::from_raw_parts(self.inline_value_address(), self.inline_len()) }
+    }
+
+    #[inline]
+    fn key_offset(&self) -> usize {
+        payload_offset(self.has_deadline()) + with_payload_type!(self, T => size_of::<T>(), _ => 0)
+    }
+
+    #[inline]
+    fn size(&self) -> usize {
+        self.key_offset() + self.key_len() + self.inline_len()
+    }
+
+    fn deadline_address(&self) -> *mut UnixMs {
+        self.0.address().wrapping_add(size_of::<Header>()).cast()
+    }
+
+    fn payload_address(&self) -> *mut u8 {
+        self.0.address().wrapping_add(payload_offset(self.has_deadline()))
+    }
+
+    #[inline]
+    fn inline_value_address(&self) -> *mut u8 {
+        self.0.address().wrapping_add(self.key_offset() + self.key_len())
+    }
+}
+
+fn payload_offset(has_deadline: bool) -> usize {
+    size_of::<Header>() + if has_deadline { size_of::<UnixMs>() } else { 0 }
+}
+
+fn layout(size: usize) -> Layout {
+    Layout::from_size_align(size, ALIGN).expect("a size that fits in memory")
+}
+
+impl Item for Entry {
+    #[inline]
+    fn key(&self) -> &[u8] {
+        // SAFETY: `allocate` wrote the key at this offset, and it never changes.
+        unsafe { slice::from_raw_parts(self.0.address().add(self.key_offset()), self.key_len()) }
+    }
+
+    fn pointer(&self) -> &TaggedPtr {
+        &self.0
+    }
+
+    fn set_tag(&mut self, tag: u16) {
+        self.0.set_tag(tag);
+    }
+}
+
+impl Clone for Entry {
+    fn clone(&self) -> Self {
+        let (key, deadline) = (self.key(), self.deadline());
+        let copy = with_payload_type!(self,
+            T => Self::new(key, self.payload::<T>().expect("the entry's own type").clone(), deadline),
+            _ => Self::new_string(key, self.inline_value(), deadline));
+        copy.with_notes(self.header().state.get(), self.0.tag())
+    }
+}
+
+impl Drop for Entry {
+    fn drop(&mut self) {
+        // SAFETY: the form names the payload's type, and `size` is what `allocate` asked for.
+        unsafe {
+            with_payload_type!(self, T => self.payload_address().cast::<T>().drop_in_place(), _ => ());
+            alloc::dealloc(self.0.address(), layout(self.size()));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn agrees_with_a_tuple_through_every_change_of_shape() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut bytes = |lengths: [usize; 4]| vec![rng.u8(..); lengths[rng.usize(..4)]];
+        for round in 0..500 {
+            let (key, name) = (bytes([0, 5, 65535, 65536]), bytes([0, 5, 65535, 65536]));
+            let value = bytes([0, 7, 1024, 1025]);
+            let (first, second) = ((round % 2 == 0).then_some(7), (round % 3 == 0).then_some(-9));
+
+            let entry = Entry::new_string(&key, &value, first);
+            entry.set_access(0xff_fffe);
+            let copy = entry.clone();
+            let moved = entry.rebuilt(&name, second);
+            assert_eq!((copy.key(), copy.string(), copy.deadline()), (&*key, Some(&*value), first));
+            assert_eq!((moved.key(), moved.string()), (&*name, Some(&*value)));
+            assert_eq!((moved.deadline(), moved.access()), (second, 0xff_fffe));
+        }
+    }
+
+    #[test]
+    fn a_payload_comes_back_only_as_its_own_type() {
+        let entry = Entry::new(b"k", List::default(), None).rebuilt(b"name", Some(1));
+        assert_eq!(entry.kind(), Kind::List);
+        assert!(entry.payload::<List>().is_some());
+        assert!(entry.payload::<Set>().is_none() && entry.string().is_none());
+    }
+}

@@ -1,0 +1,44 @@
+//! What happened to keys during a command, for the engine to act on when it ends.
+//!
+//! The keyspace knows nothing of clients. It records only what the engine has asked to hear of, so
+//! WATCH, blocking, tracking and notifications cost one test each while nobody uses them.
+
+use crate::config::EventClass;
+
+pub enum Happening {
+    /// The key was created, changed or removed.
+    Written,
+    Event(EventClass, &'static str),
+    /// The server removed the key of its own accord, by expiry or eviction.
+    Reaped,
+    /// These fields of the hash expired.
+    FieldsReaped(Vec<Vec<u8>>),
+}
+
+pub struct Change {
+    pub db: usize,
+    pub key: Vec<u8>,
+    pub happening: Happening,
+}
+
+#[derive(Default)]
+pub struct Journal {
+    pub changes: Vec<Change>,
+    pub wants_writes: bool,
+    pub wants_reaping: bool,
+    pub wants_events: EventClass,
+}
+
+impl Journal {
+    #[inline]
+    pub(super) fn record(&mut self, db: usize, key: &[u8], happening: Happening) {
+        let wanted = match happening {
+            Happening::Written => self.wants_writes,
+            Happening::Event(class, _) => self.wants_events.intersects(class),
+            Happening::Reaped | Happening::FieldsReaped(_) => self.wants_reaping,
+        };
+        if wanted {
+            self.changes.push(Change { db, key: key.to_vec(), happening });
+        }
+    }
+}

@@ -1,0 +1,260 @@
+//! The databases and their keys.
+//!
+//! Commands read through [`Keyspace::get`] and its kin, and write through a [`Slot`]. Both act on
+//! the selected database, and both expire a dead key before they look at it.
+
+mod access;
+mod database;
+mod deadlines;
+mod entry;
+mod expiry;
+mod journal;
+mod reclaimer;
+mod slot;
+mod snapshot;
+
+use std::cell::RefCell;
+
+pub use access::AccessRecord;
+pub use database::Database;
+pub use entry::{Entry, Payload, Value};
+pub use expiry::Expiry;
+pub use journal::{Change, Happening};
+pub use slot::{Edit, Slot};
+
+use crate::clock::UnixMs;
+use crate::config::{Config, EventClass};
+use crate::types::dict::Position;
+use crate::types::{Collection, Item};
+
+/// The key holds another type than the command works on.
+#[derive(Debug)]
+pub struct WrongType;
+
+#[derive(Default)]
+pub struct KeyspaceStats {
+    pub hits: u64,
+    pub misses: u64,
+    pub expired_keys: u64,
+    pub expired_fields: u64,
+    pub evicted_keys: u64,
+}
+
+pub struct Keyspace {
+    databases: Vec<Database>,
+    selected: usize,
+    /// Stands still during a command, so that no key expires halfway through one.
+    pub now: UnixMs,
+    pub expiry: Expiry,
+    /// No deadline in any database is earlier than this.
+    earliest_deadline: UnixMs,
+    /// How many changes commands have made, ever.
+    pub changes: u64,
+    pub journal: journal::Journal,
+    pub stats: KeyspaceStats,
+    pub access_record: AccessRecord,
+    /// Off while a client that asked not to touch keys is running.
+    pub records_access: bool,
+    pub reclaimer: reclaimer::Reclaimer,
+    snapshot: Option<snapshot::Snapshot>,
+    snapshot_parity: bool,
+    rng: RefCell<fastrand::Rng>,
+}
+
+impl Keyspace {
+    pub fn new(config: &Config, seed: u64) -> Self {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        Self {
+            databases: (0..config.databases).map(|_| Database::new(rng.u64(..))).collect(),
+            selected: 0,
+            now: 0,
+            expiry: Expiry::Remove,
+            earliest_deadline: UnixMs::MAX,
+            changes: 0,
+            journal: journal::Journal::default(),
+            stats: KeyspaceStats::default(),
+            access_record: AccessRecord::new(config),
+            records_access: true,
+            reclaimer: reclaimer::Reclaimer::default(),
+            snapshot: None,
+            snapshot_parity: false,
+            rng: RefCell::new(rng),
+        }
+    }
+
+    pub fn databases(&self) -> &[Database] {
+        &self.databases
+    }
+
+    #[inline]
+    pub fn database(&self) -> &Database {
+        &self.databases[self.selected]
+    }
+
+    pub fn selected(&self) -> usize {
+        self.selected
+    }
+
+    pub fn select(&mut self, index: usize) {
+        self.selected = index;
+    }
+
+    /// Runs `work` with another database selected.
+    pub fn in_database<R>(&mut self, index: usize, work: impl FnOnce(&mut Self) -> R) -> R {
+        let selected = std::mem::replace(&mut self.selected, index);
+        let result = work(self);
+        self.selected = selected;
+        result
+    }
+
+    /// Reads a key: counts a hit or a miss, and records the access.
+    #[inline]
+    pub fn lookup(&mut self, key: &[u8]) -> Option<&Entry> {
+        let position = self.find_counting(key)?;
+        let entry = self.database().entries.at(position);
+        self.touch(entry);
+        Some(entry)
+    }
+
+    /// Reads a key without recording the access, as TYPE and TTL do.
+    pub fn inspect(&mut self, key: &[u8]) -> Option<&Entry> {
+        self.find_counting(key).map(|position| self.database().entries.at(position))
+    }
+
+    /// Reads a key and leaves no trace, so that several can be borrowed at once.
+    pub fn peek(&self, key: &[u8]) -> Option<&Entry> {
+        self.database().entries.get(key).filter(|entry| self.is_live(entry))
+    }
+
+    /// Whether the key exists. It is expired if due, but nothing is counted or recorded.
+    pub fn exists(&mut self, key: &[u8]) -> bool {
+        self.find_live(self.database().entries.hash(key), key, self.expiry).is_some()
+    }
+
+    #[inline]
+    pub fn get<T: Payload>(&mut self, key: &[u8]) -> Result<Option<&T>, WrongType> {
+        self.lookup(key).map(|entry| entry.payload().ok_or(WrongType)).transpose()
+    }
+
+    #[inline]
+    pub fn get_string(&mut self, key: &[u8]) -> Result<Option<&[u8]>, WrongType> {
+        self.lookup(key).map(|entry| entry.string().ok_or(WrongType)).transpose()
+    }
+
+    /// Reads several keys at once.
+    pub fn lookup_all<'k>(
+        &mut self,
+        keys: impl Iterator<Item = &'k [u8]> + Clone,
+    ) -> Vec<Option<&Entry>> {
+        for key in keys.clone() {
+            self.lookup(key);
+        }
+        keys.map(|key| self.peek(key)).collect()
+    }
+
+    /// Opens a key for writing, whether or not it exists.
+    #[inline]
+    pub fn write<'a>(&'a mut self, key: &'a [u8]) -> Slot<'a> {
+        let hash = self.database().entries.hash(key);
+        // A hidden key cannot stay where a new value is about to go.
+        let expiry = if self.expiry == Expiry::Hide { Expiry::Remove } else { self.expiry };
+        let position = self.find_live(hash, key, expiry);
+        if let Some(position) = position {
+            self.touch(self.database().entries.at(position));
+        }
+        Slot::new(self, key, hash, position)
+    }
+
+    /// Opens a key for a command that also reads it, such as GETSET: counts a hit or a miss.
+    pub fn read_and_write<'a>(&'a mut self, key: &'a [u8]) -> Slot<'a> {
+        self.find_counting(key);
+        self.write(key)
+    }
+
+    #[inline]
+    pub fn edit<'a, T>(&'a mut self, key: &'a [u8]) -> Result<Option<Edit<'a, T>>, WrongType>
+    where
+        T: Payload + Collection,
+    {
+        self.write(key).edit()
+    }
+
+    #[inline]
+    pub fn edit_or_new<'a, T>(&'a mut self, key: &'a [u8]) -> Result<Edit<'a, T>, WrongType>
+    where
+        T: Payload + Collection + Default,
+    {
+        self.write(key).edit_or_new()
+    }
+
+    /// Ends a STORE command: the key becomes `value`, or goes if that is empty.
+    pub fn store<T>(&mut self, key: &[u8], value: T, class: EventClass, event: &'static str)
+    where
+        T: Payload + Collection,
+    {
+        let mut slot = self.write(key);
+        if value.is_spent() {
+            slot.delete();
+        } else {
+            slot.put(value);
+            slot.commit(class, event);
+        }
+    }
+
+    pub fn random_key(&mut self) -> Option<Vec<u8>> {
+        // Hidden keys never go away, so the search must be able to give up on them.
+        let mut hidden_left = 100;
+        loop {
+            let key = self.database().entries.random(&mut self.rng.borrow_mut())?.key().to_vec();
+            hidden_left -= usize::from(self.expiry == Expiry::Hide);
+            if self.exists(&key) || hidden_left == 0 {
+                return Some(key);
+            }
+        }
+    }
+
+    /// Empties a database. Commands go through the engine's `flush`, which also tells clients.
+    pub fn flush(&mut self, index: usize, in_background: bool) {
+        let empty = Database::new(self.rng.get_mut().u64(..));
+        let old = std::mem::replace(&mut self.databases[index], empty);
+        self.changes += old.entries.len() as u64;
+        match &mut self.snapshot {
+            Some(snapshot) if old.walk.is_some() => snapshot.flushed.push(old),
+            _ => self.discard_database(old, in_background),
+        }
+    }
+
+    /// Commands go through the engine's `swap_databases`, which also tells clients.
+    pub fn swap(&mut self, one: usize, other: usize) {
+        self.databases.swap(one, other);
+        self.changes += 1;
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        self.databases.iter().map(Database::heap_bytes).sum()
+    }
+
+    fn discard_database(&mut self, database: Database, in_background: bool) {
+        let keys = database.entries.len() as u64;
+        if in_background && keys > 0 {
+            self.reclaimer.hand_over(Box::new(database), keys);
+        }
+    }
+
+    #[inline]
+    fn database_mut(&mut self) -> &mut Database {
+        &mut self.databases[self.selected]
+    }
+
+    #[inline]
+    fn find_counting(&mut self, key: &[u8]) -> Option<Position> {
+        let position = self.find_live(self.database().entries.hash(key), key, self.expiry);
+        if position.is_some() {
+            self.stats.hits += 1;
+        } else {
+            self.stats.misses += 1;
+            self.journal.record(self.selected, key, Happening::Event(EventClass::MISS, "keymiss"));
+        }
+        position
+    }
+}

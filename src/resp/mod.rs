@@ -1,0 +1,9 @@
+//! RESP, the wire protocol: [`Reader`] turns bytes into requests, [`Reply`] turns values into bytes.
+
+mod reader;
+mod reply;
+mod request;
+
+pub use reader::{Limits, ProtocolError, Reader};
+pub use reply::{Protocol, Reply};
+pub use request::{Argv, Request};

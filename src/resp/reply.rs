@@ -1,0 +1,276 @@
+//! The reply writer. It alone knows how RESP2 and RESP3 differ.
+
+use crate::number::DoubleText;
+
+/// A drained buffer larger than this goes back to the allocator.
+const KEPT_CAPACITY: usize = 64 * 1024;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Protocol {
+    #[default]
+    Resp2 = 2,
+    Resp3 = 3,
+}
+
+/// A position in a [`Reply`], good until the running command ends.
+#[derive(Clone, Copy)]
+pub struct Mark(usize);
+
+/// Encoded replies on their way to one client.
+#[derive(Default)]
+pub struct Reply {
+    bytes: Vec<u8>,
+    sent: usize,
+    protocol: Protocol,
+}
+
+impl Reply {
+    pub fn new(protocol: Protocol) -> Self {
+        Self { protocol, ..Self::default() }
+    }
+
+    pub fn protocol(&self) -> Protocol {
+        self.protocol
+    }
+
+    pub fn set_protocol(&mut self, protocol: Protocol) {
+        self.protocol = protocol;
+    }
+
+    pub fn ok(&mut self) {
+        self.bytes.extend_from_slice(b"+OK\r\n");
+    }
+
+    pub fn status(&mut self, text: impl AsRef<[u8]>) {
+        self.line(b'+', text.as_ref());
+    }
+
+    /// `text` starts with its code, such as `ERR`.
+    pub fn error(&mut self, text: impl AsRef<[u8]>) {
+        self.line(b'-', text.as_ref());
+    }
+
+    pub fn integer(&mut self, value: impl itoa::Integer) {
+        self.bytes.push(b':');
+        self.bytes.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
+        self.end_line();
+    }
+
+    /// The integer 1 or 0, in both protocols.
+    pub fn flag(&mut self, value: bool) {
+        self.bytes.extend_from_slice(if value { b":1\r\n" } else { b":0\r\n" });
+    }
+
+    pub fn boolean(&mut self, value: bool) {
+        match self.protocol {
+            Protocol::Resp2 => self.flag(value),
+            Protocol::Resp3 => self.line(b'#', if value { b"t" } else { b"f" }),
+        }
+    }
+
+    #[inline]
+    pub fn bulk(&mut self, value: impl AsRef<[u8]>) {
+        let value = value.as_ref();
+        self.bytes.reserve(value.len() + 16);
+        self.header(b'$', value.len());
+        self.bytes.extend_from_slice(value);
+        self.end_line();
+    }
+
+    pub fn bulk_or_null(&mut self, value: Option<impl AsRef<[u8]>>) {
+        match value {
+            Some(value) => self.bulk(value),
+            None => self.null(),
+        }
+    }
+
+    pub fn bulk_integer(&mut self, value: impl itoa::Integer) {
+        self.bulk(itoa::Buffer::new().format(value));
+    }
+
+    /// An array of bulk strings.
+    pub fn bulks(
+        &mut self,
+        values: impl IntoIterator<Item: AsRef<[u8]>, IntoIter: ExactSizeIterator>,
+    ) {
+        let values = values.into_iter();
+        self.array(values.len());
+        values.for_each(|value| self.bulk(value));
+    }
+
+    pub fn double(&mut self, value: f64) {
+        self.double_text(DoubleText::new(value).as_bytes());
+    }
+
+    /// A double whose digits the caller has laid out.
+    pub fn double_text(&mut self, text: &[u8]) {
+        self.line_or_bulk(b',', text);
+    }
+
+    pub fn big_number(&mut self, digits: &[u8]) {
+        self.line_or_bulk(b'(', digits);
+    }
+
+    /// Text for people, which redis-cli prints without quotes.
+    pub fn text(&mut self, text: impl AsRef<[u8]>) {
+        self.verbatim(*b"txt", text.as_ref());
+    }
+
+    pub fn verbatim(&mut self, format: [u8; 3], text: &[u8]) {
+        if self.protocol == Protocol::Resp2 {
+            return self.bulk(text);
+        }
+        self.header(b'=', text.len() + 4);
+        self.bytes.extend(format);
+        self.bytes.push(b':');
+        self.bytes.extend_from_slice(text);
+        self.end_line();
+    }
+
+    pub fn null(&mut self) {
+        self.raw(self.choose(b"$-1\r\n".as_slice(), b"_\r\n"));
+    }
+
+    pub fn null_array(&mut self) {
+        self.raw(self.choose(b"*-1\r\n".as_slice(), b"_\r\n"));
+    }
+
+    pub fn array(&mut self, len: usize) {
+        self.header(b'*', len);
+    }
+
+    pub fn set(&mut self, len: usize) {
+        self.header(self.choose(b'*', b'~'), len);
+    }
+
+    pub fn map(&mut self, pairs: usize) {
+        self.header(self.choose(b'*', b'%'), self.choose(pairs * 2, pairs));
+    }
+
+    /// A message that answers no request.
+    pub fn push(&mut self, len: usize) {
+        self.header(self.choose(b'*', b'>'), len);
+    }
+
+    /// A list of pairs: flat in RESP2, nested in RESP3. Begin each with [`pair`](Self::pair).
+    pub fn pair_list(&mut self, pairs: usize) {
+        self.array(self.choose(pairs * 2, pairs));
+    }
+
+    pub fn pair(&mut self) {
+        if self.protocol == Protocol::Resp3 {
+            self.array(2);
+        }
+    }
+
+    /// A map in RESP3, a list of nested pairs in RESP2. Begin each with [`entry`](Self::entry).
+    pub fn entry_map(&mut self, entries: usize) {
+        self.header(self.choose(b'*', b'%'), entries);
+    }
+
+    pub fn entry(&mut self) {
+        if self.protocol == Protocol::Resp2 {
+            self.array(2);
+        }
+    }
+
+    /// Writes a map's key and hands back the writer for its value.
+    pub fn field(&mut self, name: &str) -> &mut Self {
+        self.bulk(name);
+        self
+    }
+
+    /// Bytes that are already encoded.
+    pub fn raw(&mut self, bytes: &[u8]) {
+        self.bytes.extend_from_slice(bytes);
+    }
+
+    pub fn mark(&self) -> Mark {
+        Mark(self.bytes.len())
+    }
+
+    /// Puts a header at `mark`, for a collection whose length was not known when it began.
+    pub fn insert_header(&mut self, mark: Mark, write: impl FnOnce(&mut Self)) {
+        let end = self.bytes.len();
+        write(self);
+        let width = self.bytes.len() - end;
+        self.bytes[mark.0..].rotate_right(width);
+    }
+
+    pub fn since(&self, mark: Mark) -> &[u8] {
+        &self.bytes[mark.0..]
+    }
+
+    pub fn rewind(&mut self, mark: Mark) {
+        self.bytes.truncate(mark.0);
+    }
+
+    pub fn unsent(&self) -> &[u8] {
+        &self.bytes[self.sent..]
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.bytes.len() == self.sent
+    }
+
+    /// Forgets the first `count` unsent bytes.
+    pub fn consume(&mut self, count: usize) {
+        self.sent += count;
+        // Moving no more bytes than were sent keeps the cost linear for a slow reader.
+        if self.sent >= self.unsent().len() {
+            self.bytes.drain(..self.sent);
+            self.sent = 0;
+        }
+        if self.bytes.is_empty() && self.bytes.capacity() > KEPT_CAPACITY {
+            self.bytes = Vec::new();
+        }
+    }
+
+    pub fn clear(&mut self) {
+        self.consume(self.unsent().len());
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        self.bytes.capacity()
+    }
+
+    fn choose<T>(&self, resp2: T, resp3: T) -> T {
+        match self.protocol {
+            Protocol::Resp2 => resp2,
+            Protocol::Resp3 => resp3,
+        }
+    }
+
+    #[inline]
+    fn header(&mut self, kind: u8, len: usize) {
+        let digit = |value: usize| b'0' + value as u8;
+        match len {
+            0..10 => self.raw(&[kind, digit(len), b'\r', b'\n']),
+            10..100 => self.raw(&[kind, digit(len / 10), digit(len % 10), b'\r', b'\n']),
+            _ => {
+                self.bytes.push(kind);
+                self.raw(itoa::Buffer::new().format(len).as_bytes());
+                self.end_line();
+            }
+        }
+    }
+
+    fn line_or_bulk(&mut self, resp3_kind: u8, text: &[u8]) {
+        match self.protocol {
+            Protocol::Resp2 => self.bulk(text),
+            Protocol::Resp3 => self.line(resp3_kind, text),
+        }
+    }
+
+    /// Line breaks become spaces, so text that quotes a client cannot forge another reply.
+    fn line(&mut self, kind: u8, text: &[u8]) {
+        self.bytes.push(kind);
+        self.bytes
+            .extend(text.iter().map(|&byte| if b"\r\n".contains(&byte) { b' ' } else { byte }));
+        self.end_line();
+    }
+
+    fn end_line(&mut self) {
+        self.bytes.extend_from_slice(b"\r\n");
+    }
+}

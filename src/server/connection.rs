@@ -1,0 +1,54 @@
+//! Moves bytes between one socket and the engine.
+
+use std::io;
+
+use super::stream::{Stream, attempt};
+use crate::engine::{ClientKey, Engine};
+
+pub struct Connection {
+    pub stream: Box<dyn Stream>,
+    pub client: ClientKey,
+    /// mio reports only changes, so this remembers that the socket may still hold input.
+    pub readable: bool,
+    /// The peer has hung up, so reading must go on until it meets the end.
+    pub hung_up: bool,
+}
+
+pub enum Input {
+    Bytes(usize),
+    End,
+    /// The engine is not ready for more from this client.
+    Later,
+}
+
+impl Connection {
+    /// Reads once.
+    pub fn read(&mut self, engine: &mut Engine) -> io::Result<Input> {
+        if engine.is_scheduled(self.client) {
+            return Ok(Input::Later);
+        }
+        let Some(space) = engine.input_space(self.client) else { return Ok(Input::Later) };
+        self.readable = false;
+        Ok(match attempt(|| self.stream.read(space))? {
+            None => Input::Bytes(0),
+            Some(0) => Input::End,
+            Some(count) => {
+                // A short read drained the socket, which saves the call that would say so.
+                self.readable = count == space.len() || self.hung_up;
+                Input::Bytes(count)
+            }
+        })
+    }
+
+    /// Writes until the output is gone or the socket is full. A full one raises an event later.
+    pub fn write(&mut self, engine: &mut Engine) -> io::Result<()> {
+        loop {
+            let output = engine.output(self.client);
+            if output.is_empty() {
+                return Ok(());
+            }
+            let Some(count) = attempt(|| self.stream.write(output))? else { return Ok(()) };
+            engine.sent(self.client, count);
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! The event loop.
+//!
+//! One thread does everything, a turn at a time: sleep until a socket stirs or a deadline comes,
+//! read and run each ready client, run the timers, write the replies. Nothing in a turn may block,
+//! and since commands run one after another, each is atomic without a lock.
+
+use std::cell::{Ref, RefCell};
+use std::io;
+use std::rc::Rc;
+use std::time::Duration;
+
+use super::connection::Input;
+use super::listener::Listener;
+use super::network::Network;
+use crate::clock::SystemTimeSource;
+use crate::commands;
+use crate::config::Config;
+use crate::engine::{Engine, Host};
+
+/// What the program around the loop adds to it: the binary's signals, or an embedder's stop call.
+pub trait Owner {
+    /// Called when a source registered under [`CONTROL`](super::CONTROL) stirs.
+    fn on_control(&self, engine: &mut Engine);
+
+    /// Follows a change of the settings that concern the whole process.
+    fn apply_config(&self, _old: &Config, _new: &Config) -> Result<(), String> {
+        Ok(())
+    }
+}
+
+pub struct EventLoop {
+    engine: Engine,
+    shell: Rc<Shell>,
+}
+
+/// All that lies outside the engine. The engine holds it too, as its [`Host`], so that a long
+/// script can have the other clients served. So the network is never borrowed while a command runs.
+struct Shell {
+    network: RefCell<Network>,
+    owner: Box<dyn Owner>,
+}
+
+impl EventLoop {
+    pub fn run(mut self) -> io::Result<()> {
+        let Self { engine, shell } = &mut self;
+        while !engine.stopping {
+            let timeout = engine.time_to_next_deadline();
+            shell.wait(engine, timeout)?;
+            engine.run_scheduled();
+            shell.read_and_run(engine);
+            engine.run_timers();
+            // Replies wait for the end of the turn, so each client costs one write however many
+            // commands it sent.
+            shell.network.borrow_mut().flush(engine);
+        }
+        Ok(())
+    }
+
+    /// Opens the listeners and builds the engine. With `any_port`, the system picks the TCP port.
+    pub fn new(mut config: Config, any_port: bool, owner: Box<dyn Owner>) -> Result<Self, String> {
+        let mut network = Network::new().map_err(|error| format!("Cannot poll: {error}"))?;
+        if any_port || config.port != 0 {
+            network.listen(Listener::open_tcp(
+                &config,
+                if any_port { 0 } else { config.port as u16 },
+            )?)?;
+            config.port =
+                network.tcp_address().map_or(config.port, |address| address.port().into());
+        }
+        if !config.unixsocket.is_empty() {
+            network.listen([Listener::open_unix(&config)?])?;
+        }
+        if !network.is_listening() {
+            return Err("Configured to not listen anywhere, exiting.".into());
+        }
+        let shell = Rc::new(Shell { network: RefCell::new(network), owner });
+        let seed = getrandom::u64().map_err(|error| format!("No source of randomness: {error}"))?;
+        let time = Box::new(SystemTimeSource::new());
+        let engine = Engine::new(config, commands::table(), shell.clone(), time, seed)?;
+        Ok(Self { engine, shell })
+    }
+
+    pub fn config(&self) -> &Config {
+        &self.engine.config
+    }
+
+    pub fn network(&self) -> Ref<'_, Network> {
+        self.shell.network.borrow()
+    }
+}
+
+impl Shell {
+    fn wait(&self, engine: &mut Engine, timeout: Option<Duration>) -> io::Result<()> {
+        self.network.borrow_mut().wait(engine, timeout)?;
+        if std::mem::take(&mut self.network.borrow_mut().control_pending) {
+            self.owner.on_control(engine);
+        }
+        Ok(())
+    }
+
+    /// Each ready client gets one read a turn, so one that never stops sending starves nobody.
+    fn read_and_run(&self, engine: &mut Engine) {
+        let ready = self.network.borrow().readable_count();
+        for _ in 0..ready {
+            let read = self.network.borrow_mut().read_next(engine);
+            match read {
+                Some((client, Input::Bytes(count))) => engine.receive(client, count),
+                Some((client, Input::End)) => engine.end_input(client),
+                Some((_, Input::Later)) | None => {}
+            }
+        }
+    }
+}
+
+impl Host for Shell {
+    /// A turn with no sleep and no timers, since no key may expire under a running script.
+    fn serve_waiting_clients(&self, engine: &mut Engine) {
+        if let Err(error) = self.wait(engine, Some(Duration::ZERO)) {
+            log::warn!("Polling failed: {error}");
+        }
+        engine.run_scheduled();
+        self.read_and_run(engine);
+        self.network.borrow_mut().flush(engine);
+    }
+
+    fn apply_config(&self, old: &Config, new: &Config) -> Result<(), String> {
+        self.owner.apply_config(old, new)?;
+        let mut network = self.network.borrow_mut();
+        if (old.port, &old.bind) != (new.port, &new.bind)
+            && let Err(error) = network.rebind(new)
+        {
+            log::warn!("{error}");
+            network.rebind(old)?;
+            self.owner.apply_config(new, old)?;
+            return Err(match old.port == new.port {
+                true => "Failed to bind to specified addresses.".into(),
+                false => "Unable to listen on this port. Check server logs.".into(),
+            });
+        }
+        Ok(())
+    }
+}

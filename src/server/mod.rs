@@ -1,0 +1,12 @@
+//! The only code that knows a socket. Start reading at [`event_loop`].
+
+mod connection;
+mod embedded;
+mod event_loop;
+mod listener;
+mod network;
+mod stream;
+
+pub use embedded::Server;
+pub use event_loop::{EventLoop, Owner};
+pub use network::CONTROL;

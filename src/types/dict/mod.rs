@@ -1,0 +1,329 @@
+//! The dictionary behind the keyspace and every large collection.
+//!
+//! The top bits of a key's hash pick a [`Segment`] from a directory, and the next 16 place it inside.
+//! Only one segment grows, splits or merges at a time, so no operation pauses for longer as the
+//! dictionary grows. Items lie in hash order, so a SCAN cursor is just a hash value: everything below
+//! it has been returned, whatever resizes happen in between.
+
+mod segment;
+#[cfg(test)]
+mod tests;
+
+use std::hash::Hasher;
+
+use foldhash::SharedSeed;
+use foldhash::quality::FoldHasher;
+
+use super::tagged::{TaggedPtr, prefetch};
+use segment::Segment;
+
+/// A full segment with this many items splits instead of growing.
+const SPLIT_LEN: u32 = 1500;
+/// Sibling segments merge when together they hold fewer than this.
+const MERGE_LEN: u32 = SPLIT_LEN / 3;
+/// A cursor leaves out the hash's low bits, so that it is exact even as a JavaScript number.
+const CURSOR_SHIFT: u32 = 16;
+
+/// Something one pointer wide that knows its own key.
+pub trait Item {
+    fn key(&self) -> &[u8];
+    fn pointer(&self) -> &TaggedPtr;
+    /// For the dictionary's use only.
+    fn set_tag(&mut self, tag: u16);
+
+    #[inline]
+    fn tag(&self) -> u16 {
+        self.pointer().tag()
+    }
+}
+
+/// Where an item is, until the next insertion or removal.
+#[derive(Clone, Copy)]
+pub struct Position {
+    segment: u32,
+    slot: u32,
+}
+
+#[derive(Clone)]
+pub struct Dict<T> {
+    /// `1 << depth` indexes into `segments`. A shallower segment fills several in a row.
+    directory: Vec<u32>,
+    depth: u32,
+    segments: Vec<Segment<T>>,
+    len: usize,
+    slot_count: usize,
+    /// No segment has more slots than this.
+    widest: usize,
+    /// Secret, so that no client can choose keys that collide.
+    seed: u64,
+    shared_seed: SharedSeed,
+}
+
+impl<T: Item> Dict<T> {
+    /// Give each dictionary its own seed: filling one in another's order would crowd one end of it.
+    pub fn new(seed: u64) -> Self {
+        let first = Segment::new(0, 0, 0, std::iter::empty());
+        Self {
+            directory: vec![0],
+            depth: 0,
+            len: 0,
+            slot_count: first.slots.len(),
+            widest: first.slots.len(),
+            segments: vec![first],
+            seed,
+            shared_seed: SharedSeed::from_u64(seed),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// The table's own memory, without what its items point to.
+    pub fn heap_bytes(&self) -> usize {
+        self.slot_count * size_of::<Option<T>>()
+            + self.directory.capacity() * size_of::<u32>()
+            + self.segments.capacity() * size_of::<Segment<T>>()
+    }
+
+    #[inline]
+    pub fn hash(&self, key: &[u8]) -> u64 {
+        let mut hasher = FoldHasher::with_seed(self.seed, &self.shared_seed);
+        hasher.write(key);
+        hasher.finish()
+    }
+
+    pub fn get(&self, key: &[u8]) -> Option<&T> {
+        self.find(self.hash(key), key).map(|position| self.at(position))
+    }
+
+    /// Change the item through its own methods. Assigning over it would lose its tag.
+    pub fn get_mut(&mut self, key: &[u8]) -> Option<&mut T> {
+        self.find(self.hash(key), key).map(|position| self.at_mut(position))
+    }
+
+    pub fn remove(&mut self, key: &[u8]) -> Option<T> {
+        self.find(self.hash(key), key).map(|position| self.remove_at(position))
+    }
+
+    #[inline]
+    pub fn find(&self, hash: u64, key: &[u8]) -> Option<Position> {
+        self.find_by(hash, |item| item.key() == key)
+    }
+
+    /// Offers `is_wanted` the few items that may have this hash.
+    #[inline]
+    pub fn find_by(&self, hash: u64, is_wanted: impl FnMut(&T) -> bool) -> Option<Position> {
+        let index = self.segment_of(hash);
+        let segment = &self.segments[index];
+        let slot = segment.find(segment.tag_of(hash), is_wanted)?;
+        Some(Position { segment: index as u32, slot: slot as u32 })
+    }
+
+    #[inline]
+    pub fn at(&self, position: Position) -> &T {
+        let slot = &self.segments[position.segment as usize].slots[position.slot as usize];
+        slot.as_ref().expect("a position names an item")
+    }
+
+    #[inline]
+    pub fn at_mut(&mut self, position: Position) -> &mut T {
+        let slot = &mut self.segments[position.segment as usize].slots[position.slot as usize];
+        slot.as_mut().expect("a position names an item")
+    }
+
+    /// Swaps in another item with the same key.
+    pub fn replace_at(&mut self, position: Position, mut item: T) -> T {
+        let old = self.at_mut(position);
+        item.set_tag(old.tag());
+        std::mem::replace(old, item)
+    }
+
+    /// Adds an item whose key is known to be absent.
+    pub fn insert_new(&mut self, hash: u64, mut item: T) -> Position {
+        let mut index = self.segment_of(hash);
+        if self.segments[index].is_full() {
+            self.make_room(index);
+            index = self.segment_of(hash);
+        }
+        let segment = &mut self.segments[index];
+        item.set_tag(segment.tag_of(hash));
+        let slots_before = segment.slots.len();
+        let slot = segment.insert(item);
+        self.slot_count += segment.slots.len() - slots_before;
+        self.widest = self.widest.max(segment.slots.len());
+        self.len += 1;
+        Position { segment: index as u32, slot: slot as u32 }
+    }
+
+    pub fn remove_at(&mut self, position: Position) -> T {
+        let mut index = position.segment as usize;
+        let item = self.segments[index].remove(position.slot as usize);
+        self.len -= 1;
+        while let Some(sibling) = self.mergeable_sibling(index) {
+            index = self.merge(index, sibling);
+        }
+        if self.segments[index].is_sparse() {
+            self.resize(index);
+        }
+        item
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &T> + Clone {
+        self.segments.iter().flat_map(|segment| segment.slots.iter().flatten())
+    }
+
+    /// Visits about `count` items from `cursor` on, and returns the next cursor: 0 at the end.
+    pub fn scan<'a>(&'a self, cursor: u64, count: usize, mut visit: impl FnMut(&'a T)) -> u64 {
+        let mut from = cursor << CURSOR_SHIFT;
+        let mut visited = 0;
+        loop {
+            let segment = &self.segments[self.segment_of(from)];
+            let base = u64::from(segment.prefix) << 32 << (32 - segment.depth);
+            let mut last_tag = None;
+            for item in segment.slots[segment.seek(segment.tag_of(from))..].iter().flatten() {
+                // A cursor cannot point between two items with the same tag.
+                if visited >= count.max(1) && last_tag != Some(item.tag()) {
+                    return (base | u64::from(item.tag()) << (48 - segment.depth)) >> CURSOR_SHIFT;
+                }
+                visit(item);
+                visited += 1;
+                last_tag = Some(item.tag());
+            }
+            match (base | u64::MAX >> segment.depth).checked_add(1) {
+                Some(next_segment) => from = next_segment,
+                None => return 0,
+            }
+        }
+    }
+
+    /// Every item is equally likely.
+    pub fn random(&self, rng: &mut fastrand::Rng) -> Option<&T> {
+        while !self.is_empty() {
+            let segment = &self.segments[rng.usize(..self.segments.len())];
+            if let Some(Some(item)) = segment.slots.get(rng.usize(..self.widest)) {
+                return Some(item);
+            }
+        }
+        None
+    }
+
+    /// The first step of a lookup in the background: start loading the slots for `hash`.
+    #[inline]
+    pub fn prefetch_slot(&self, hash: u64) {
+        let segment = &self.segments[self.segment_of(hash)];
+        segment.prefetch(segment.tag_of(hash));
+    }
+
+    /// The second step, once the slots have arrived: start loading the item that they point to.
+    #[inline]
+    pub fn prefetch_item(&self, hash: u64) {
+        self.find_by(hash, |item| {
+            prefetch(item.pointer().address());
+            prefetch(item.pointer().address().wrapping_add(40));
+            true
+        });
+    }
+
+    #[inline]
+    fn segment_of(&self, hash: u64) -> usize {
+        self.directory[(hash >> 32 >> (32 - self.depth)) as usize] as usize
+    }
+
+    #[cold]
+    fn make_room(&mut self, index: usize) {
+        let segment = &self.segments[index];
+        // Keys that share a long prefix must not double the directory without end.
+        let may_deepen = segment.depth < self.depth || self.directory.len() < self.len.min(1 << 31);
+        if segment.len >= SPLIT_LEN && may_deepen { self.split(index) } else { self.resize(index) }
+    }
+
+    fn resize(&mut self, index: usize) {
+        let Segment { depth, prefix, len, .. } = self.segments[index];
+        let items = self.take_items(index);
+        self.install(index, Segment::new(depth, prefix, len as usize, items));
+    }
+
+    fn split(&mut self, index: usize) {
+        let Segment { depth, prefix, .. } = self.segments[index];
+        if depth == self.depth {
+            self.directory = self.directory.iter().flat_map(|&index| [index, index]).collect();
+            self.depth += 1;
+        }
+        let mut low: Vec<T> = self.take_items(index).collect();
+        low.iter().for_each(|item| prefetch(item.pointer().address()));
+        let high = low.split_off(low.partition_point(|item| item.tag() < 0x8000));
+        for (side, mut items, index) in [(0, low, index), (1, high, self.segments.len())] {
+            // The deeper tag takes in one more bit of the hash, which only the key can give.
+            for item in &mut items {
+                item.set_tag((self.hash(item.key()) << (depth + 1) >> 48) as u16);
+            }
+            items.sort_by_key(Item::tag);
+            let half = Segment::new(depth + 1, prefix << 1 | side, items.len(), items.into_iter());
+            self.install(index, half);
+        }
+    }
+
+    fn mergeable_sibling(&self, index: usize) -> Option<usize> {
+        let Segment { depth, prefix, len, .. } = self.segments[index];
+        if depth == 0 || len >= MERGE_LEN {
+            return None;
+        }
+        let sibling = self.directory[((prefix ^ 1) as usize) << (self.depth - depth)] as usize;
+        let other = &self.segments[sibling];
+        (other.depth == depth && len + other.len < MERGE_LEN).then_some(sibling)
+    }
+
+    /// Returns the index of the merged segment.
+    fn merge(&mut self, one: usize, other: usize) -> usize {
+        let Segment { depth, prefix, .. } = self.segments[one];
+        let len = (self.segments[one].len + self.segments[other].len) as usize;
+        let (low, high) = if prefix & 1 == 0 { (one, other) } else { (other, one) };
+        let shallower = |top_bit: u16| {
+            move |mut item: T| {
+                item.set_tag(top_bit | item.tag() >> 1);
+                item
+            }
+        };
+        let (low, high) = (self.take_items(low), self.take_items(high));
+        let items = low.map(shallower(0)).chain(high.map(shallower(0x8000)));
+
+        let (kept, freed) = (one.min(other), one.max(other));
+        self.segments.swap_remove(freed);
+        if freed < self.segments.len() {
+            self.point_directory_at(freed);
+        }
+        if self.segments.len() == 1 {
+            (self.directory, self.depth) = (vec![0], 0);
+            self.segments.shrink_to_fit();
+        }
+        self.install(kept, Segment::new(depth - 1, prefix >> 1, len, items));
+        kept
+    }
+
+    fn take_items(&mut self, index: usize) -> impl Iterator<Item = T> + use<T> {
+        self.slot_count -= self.segments[index].slots.len();
+        self.segments[index].take_items()
+    }
+
+    fn install(&mut self, index: usize, segment: Segment<T>) {
+        let width = segment.slots.len();
+        self.slot_count += width;
+        self.widest = if segment.depth == 0 { width } else { self.widest.max(width) };
+        match self.segments.get_mut(index) {
+            Some(emptied) => *emptied = segment,
+            None => self.segments.push(segment),
+        }
+        self.point_directory_at(index);
+    }
+
+    fn point_directory_at(&mut self, index: usize) {
+        let segment = &self.segments[index];
+        let width = 1 << (self.depth - segment.depth);
+        self.directory[segment.prefix as usize * width..][..width].fill(index as u32);
+    }
+}

@@ -1,0 +1,21 @@
+//! The hash type.
+
+use super::Collection;
+use super::packed::Packed;
+
+#[derive(Clone, Default)]
+pub struct Hash(Packed);
+
+impl Collection for Hash {
+    fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    fn heap_bytes(&self) -> usize {
+        self.0.heap_bytes()
+    }
+
+    fn encoding(&self) -> &'static str {
+        "listpack"
+    }
+}

@@ -1,0 +1,125 @@
+//! The data structures. Nothing here knows RESP, clients or the clock.
+
+pub mod dict;
+pub mod hash;
+pub mod list;
+pub mod packed;
+mod record;
+pub mod set;
+pub mod stream;
+pub mod tagged;
+pub mod zset;
+
+use std::cell::Cell;
+
+pub use dict::{Dict, Item};
+pub use hash::Hash;
+pub use list::List;
+pub use record::Record;
+pub use set::Set;
+pub use stream::Stream;
+pub use zset::SortedSet;
+
+use crate::clock::UnixMs;
+use crate::config::Config;
+
+/// A value's type, as TYPE names it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    String,
+    List,
+    Hash,
+    Set,
+    SortedSet,
+    Stream,
+}
+
+impl Kind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::String => "string",
+            Self::List => "list",
+            Self::Hash => "hash",
+            Self::Set => "set",
+            Self::SortedSet => "zset",
+            Self::Stream => "stream",
+        }
+    }
+}
+
+/// What the keyspace asks of every value but a string. Each answer must take constant time.
+pub trait Collection {
+    fn len(&self) -> usize;
+
+    /// The memory that the value points to.
+    fn heap_bytes(&self) -> usize;
+
+    /// The name that OBJECT ENCODING gives.
+    fn encoding(&self) -> &'static str;
+
+    /// Whether the key should go, now that an edit has ended.
+    fn is_spent(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// When the first of its elements expires.
+    fn earliest_deadline(&self) -> Option<UnixMs> {
+        None
+    }
+
+    /// Removes and returns up to `most` of the elements whose deadline is before `now`.
+    fn remove_expired(&mut self, _now: UnixMs, _most: usize) -> Vec<Vec<u8>> {
+        Vec::new()
+    }
+}
+
+/// How large a collection may grow while it stays packed.
+#[derive(Clone, Copy)]
+pub struct PackedLimit {
+    pub entries: usize,
+    pub value_len: usize,
+}
+
+/// What a growing collection needs from outside: the thresholds, and seeds for new dictionaries.
+pub struct Tuning {
+    pub hash: PackedLimit,
+    pub set: PackedLimit,
+    pub zset: PackedLimit,
+    pub intset_entries: usize,
+    /// A count of elements, or from -1 to -5 a size from 4 to 64 KB.
+    pub list_node_size: i64,
+    pub stream_node_entries: usize,
+    pub stream_node_bytes: usize,
+    seeds: Cell<u64>,
+}
+
+impl Tuning {
+    pub fn new(config: &Config, seed: u64) -> Self {
+        let limit = |entries: i64, value_len: u64| PackedLimit {
+            entries: entries as usize,
+            value_len: value_len as usize,
+        };
+        Self {
+            hash: limit(config.hash_max_listpack_entries, config.hash_max_listpack_value),
+            set: limit(config.set_max_listpack_entries, config.set_max_listpack_value as u64),
+            zset: limit(config.zset_max_listpack_entries, config.zset_max_listpack_value),
+            intset_entries: config.set_max_intset_entries as usize,
+            list_node_size: config.list_max_listpack_size,
+            stream_node_entries: config.stream_node_max_entries as usize,
+            stream_node_bytes: config.stream_node_max_bytes as usize,
+            seeds: Cell::new(seed),
+        }
+    }
+
+    pub fn new_dict<T: Item>(&self) -> Dict<T> {
+        let mut rng = fastrand::Rng::with_seed(self.seeds.get());
+        let dict = Dict::new(rng.u64(..));
+        self.seeds.set(rng.get_seed());
+        dict
+    }
+}
+
+/// What an allocation of `size` bytes costs, given that allocators round up.
+pub fn allocated(size: usize) -> usize {
+    size.next_multiple_of(16)
+}

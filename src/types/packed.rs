@@ -1,0 +1,152 @@
+//! A sequence of byte strings in one exactly sized allocation: the form of every small collection.
+//!
+//! The bytes are the element count and then each element's length and content, with counts and
+//! lengths as LEB128 varints. Walking it is linear, but within a few cache lines.
+
+use std::ops::Range;
+
+#[derive(Clone, Default)]
+pub struct Packed(Box<[u8]>);
+
+/// The place just before an element, or the end. Good until the sequence changes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Offset(usize);
+
+impl Packed {
+    pub fn len(&self) -> usize {
+        if self.0.is_empty() { 0 } else { read_varint(&self.0).0 }
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        super::allocated(self.0.len())
+    }
+
+    pub fn iter(&self) -> Iter<'_> {
+        let start = if self.0.is_empty() { 0 } else { read_varint(&self.0).1 };
+        Iter { rest: &self.0[start..], total: self.0.len() }
+    }
+
+    pub fn end(&self) -> Offset {
+        Offset(self.0.len())
+    }
+
+    pub fn append(&mut self, elements: &[&[u8]]) {
+        self.splice(self.end()..self.end(), 0, elements);
+    }
+
+    /// Replaces the `removed` elements in `range` with `elements`.
+    pub fn splice(&mut self, range: Range<Offset>, removed: usize, elements: &[&[u8]]) {
+        let (Offset(start), Offset(end)) = (range.start, range.end);
+        let width = elements.iter().map(|element| encoded_len(element)).sum::<usize>();
+        if width == end - start && removed == elements.len() {
+            return write_elements(&mut self.0[start..end], elements);
+        }
+        let count = self.len() - removed + elements.len();
+        let (before, after) = (&self.0[self.iter().offset().0..start], &self.0[end..]);
+        let mut bytes = vec![0; varint_len(count) + before.len() + width + after.len()];
+        let (head, rest) = write_varint(&mut bytes, count).split_at_mut(before.len());
+        let (middle, tail) = rest.split_at_mut(width);
+        head.copy_from_slice(before);
+        write_elements(middle, elements);
+        tail.copy_from_slice(after);
+        self.0 = bytes.into_boxed_slice();
+    }
+}
+
+#[derive(Clone)]
+pub struct Iter<'a> {
+    rest: &'a [u8],
+    total: usize,
+}
+
+impl Iter<'_> {
+    /// The place before the element that `next` would return.
+    pub fn offset(&self) -> Offset {
+        Offset(self.total - self.rest.len())
+    }
+}
+
+impl<'a> Iterator for Iter<'a> {
+    type Item = &'a [u8];
+
+    #[inline]
+    fn next(&mut self) -> Option<&'a [u8]> {
+        if self.rest.is_empty() {
+            return None;
+        }
+        let (len, width) = read_varint(self.rest);
+        let (element, rest) = self.rest[width..].split_at(len);
+        self.rest = rest;
+        Some(element)
+    }
+}
+
+fn encoded_len(element: &[u8]) -> usize {
+    varint_len(element.len()) + element.len()
+}
+
+fn write_elements(mut out: &mut [u8], elements: &[&[u8]]) {
+    for element in elements {
+        let (content, rest) = write_varint(out, element.len()).split_at_mut(element.len());
+        content.copy_from_slice(element);
+        out = rest;
+    }
+}
+
+pub fn varint_len(value: usize) -> usize {
+    (value | 1).ilog2() as usize / 7 + 1
+}
+
+/// The value at the start of `bytes`, and its width.
+#[inline]
+pub fn read_varint(bytes: &[u8]) -> (usize, usize) {
+    let (mut value, mut width) = (0, 0);
+    loop {
+        let byte = bytes[width];
+        value |= usize::from(byte & 0x7f) << (7 * width);
+        width += 1;
+        if byte < 0x80 {
+            return (value, width);
+        }
+    }
+}
+
+/// Returns the part of `out` after the varint.
+pub fn write_varint(out: &mut [u8], mut value: usize) -> &mut [u8] {
+    let mut last = 0;
+    while value >= 0x80 {
+        out[last] = value as u8 | 0x80;
+        value >>= 7;
+        last += 1;
+    }
+    out[last] = value as u8;
+    &mut out[last + 1..]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn agrees_with_a_vec() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let (mut packed, mut model) = (Packed::default(), Vec::<Vec<u8>>::new());
+        for _ in 0..1000 {
+            let start = rng.usize(..=model.len());
+            let end = rng.usize(start..=model.len().min(start + 2));
+            let new: Vec<_> = (0..rng.usize(..4))
+                .map(|_| vec![rng.u8(..); [0, 1, 127, 128][rng.usize(..4)]])
+                .collect();
+            let offset = |index| {
+                let mut elements = packed.iter();
+                elements.by_ref().take(index).for_each(drop);
+                elements.offset()
+            };
+            let range = offset(start)..offset(end);
+            packed.splice(range, end - start, &new.iter().map(Vec::as_slice).collect::<Vec<_>>());
+            model.splice(start..end, new);
+            assert_eq!(packed.len(), model.len());
+            assert!(packed.iter().eq(&model));
+        }
+    }
+}

@@ -1,0 +1,21 @@
+//! The zset type.
+
+use super::Collection;
+use super::packed::Packed;
+
+#[derive(Clone, Default)]
+pub struct SortedSet(Packed);
+
+impl Collection for SortedSet {
+    fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    fn heap_bytes(&self) -> usize {
+        self.0.heap_bytes()
+    }
+
+    fn encoding(&self) -> &'static str {
+        "listpack"
+    }
+}
