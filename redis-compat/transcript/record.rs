@@ -1,0 +1,52 @@
+//! Fills in a transcript's replies from real Redis, in place.
+//!
+//! `cargo run --example record -- redis-compat/transcripts/list.txt`
+
+#[path = "mod.rs"]
+mod transcript;
+
+use std::io::{self, BufRead, BufReader};
+use std::net::{SocketAddr, TcpListener};
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+use std::{env, fs};
+
+struct Peer {
+    process: Child,
+    _folder: tempfile::TempDir,
+}
+
+impl Drop for Peer {
+    fn drop(&mut self) {
+        self.process.kill().and_then(|()| self.process.wait()).expect("the peer stops");
+    }
+}
+
+fn start(binary: &Path) -> io::Result<(Peer, SocketAddr)> {
+    let address = TcpListener::bind("127.0.0.1:0")?.local_addr()?;
+    let folder = tempfile::tempdir()?;
+    let mut command = Command::new(binary);
+    command.current_dir(&folder).stdout(Stdio::piped());
+    command.args(["--bind", "127.0.0.1", "--port", &address.port().to_string(), "--save", ""]);
+    for (name, value) in transcript::SETTINGS {
+        command.arg(format!("--{name}")).arg(value);
+    }
+    let missing = |error| format!("{}: {error}. Run scripts/install-peers.", binary.display());
+    let process = command.spawn().map_err(missing).map_err(io::Error::other)?;
+    let mut peer = Peer { process, _folder: folder };
+    let log = BufReader::new(peer.process.stdout.as_mut().expect("a piped log"));
+    let ready = log.lines().map_while(Result::ok).any(|line| line.contains("Ready to accept"));
+    if ready { Ok((peer, address)) } else { Err(io::Error::other("the peer did not start")) }
+}
+
+fn main() -> io::Result<()> {
+    let peers = Path::new(env!("CARGO_MANIFEST_DIR")).join(".peers");
+    for path in env::args().skip(1) {
+        let from_valkey = Path::new(&path)
+            .file_name()
+            .is_some_and(|name| name.as_encoded_bytes().starts_with(b"valkey"));
+        let binary = peers.join(if from_valkey { "valkey-server" } else { "redis-server" });
+        fs::write(&path, transcript::play(&fs::read_to_string(&path)?, || start(&binary))?)?;
+    }
+    Ok(())
+}
