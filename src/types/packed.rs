@@ -30,6 +30,25 @@ impl Packed {
         Offset(self.0.len())
     }
 
+    /// Takes the elements as rows of `width`, and finds the row that starts with `key`. Gives its
+    /// place, and an iterator at its second element.
+    #[inline]
+    pub fn find(&self, key: &[u8], width: usize) -> Option<(Range<Offset>, Iter<'_>)> {
+        let mut elements = self.iter();
+        loop {
+            let start = elements.offset();
+            let first = elements.next()?;
+            let rest = elements.clone();
+            for _ in 1..width {
+                elements.next();
+            }
+            // Names often share a prefix, so the last byte is the likeliest to spare the comparison.
+            if first.len() == key.len() && first.last() == key.last() && first == key {
+                return Some((start..elements.offset(), rest));
+            }
+        }
+    }
+
     pub fn append(&mut self, elements: &[&[u8]]) {
         self.splice(self.end()..self.end(), 0, elements);
     }

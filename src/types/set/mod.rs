@@ -1,21 +1,198 @@
-//! The set type.
+//! The set type: sorted integers, a packed sequence in order of arrival, or a dictionary.
+//!
+//! A set moves only down that list as it grows, at the same points as Redis's does, since clients
+//! can see both the encoding and the order that it gives.
 
-use super::Collection;
+mod ints;
+mod member;
+#[cfg(test)]
+mod tests;
+
+pub use member::Member;
+
 use super::packed::Packed;
+use super::{Collection, Dict, Item, Record, Tuning, allocated};
+use crate::number::parse_i64;
+use ints::Ints;
 
-#[derive(Clone, Default)]
-pub struct Set(Packed);
+#[derive(Clone)]
+pub struct Set(Form);
+
+#[derive(Clone)]
+enum Form {
+    Ints(Ints),
+    Packed(Packed),
+    Table(Box<Table>),
+}
+
+#[derive(Clone)]
+struct Table {
+    members: Dict<Record>,
+    member_bytes: usize,
+}
+
+impl Default for Set {
+    fn default() -> Self {
+        Self(Form::Ints(Ints::default()))
+    }
+}
+
+impl Set {
+    pub fn contains(&self, member: &[u8]) -> bool {
+        match &self.0 {
+            Form::Ints(ints) => parse_i64(member).is_some_and(|value| ints.search(value).is_ok()),
+            Form::Packed(packed) => packed.iter().any(|stored| stored == member),
+            Form::Table(table) => table.members.get(member).is_some(),
+        }
+    }
+
+    /// Says whether the member is new.
+    pub fn insert(&mut self, member: &[u8], tuning: &Tuning) -> bool {
+        let fits = |member: &[u8]| member.len() <= tuning.set.value_len;
+        match &mut self.0 {
+            Form::Table(table) => return table.insert(member),
+            Form::Packed(packed) if packed.iter().any(|stored| stored == member) => return false,
+            Form::Packed(packed) if packed.len() < tuning.set.entries && fits(member) => {
+                packed.append(&[member]);
+                return true;
+            }
+            Form::Packed(_) => self.become_table(tuning),
+            Form::Ints(ints) => {
+                if let Some(value) = parse_i64(member) {
+                    let is_new = ints.insert(value);
+                    if is_new && ints.len() > tuning.intset_entries {
+                        self.become_table(tuning);
+                    }
+                    return is_new;
+                }
+                if self.len() < tuning.set.entries && self.iter().all(|stored| fits(&stored)) {
+                    self.become_packed();
+                } else {
+                    self.become_table(tuning);
+                }
+            }
+        }
+        self.insert(member, tuning)
+    }
+
+    /// Picks the form ahead of `count` insertions that start with `first`.
+    pub fn reserve(&mut self, first: &[u8], count: usize, tuning: &Tuning) {
+        if self.len() == 0 && (count > tuning.intset_entries || parse_i64(first).is_none()) {
+            self.become_packed();
+        }
+        match self.0 {
+            Form::Ints(_) if count > tuning.intset_entries => self.become_table(tuning),
+            Form::Packed(_) if count > tuning.set.entries => self.become_table(tuning),
+            _ => {}
+        }
+    }
+
+    /// Says whether the member was there.
+    pub fn remove(&mut self, member: &[u8]) -> bool {
+        match &mut self.0 {
+            Form::Ints(ints) => parse_i64(member).is_some_and(|value| ints.remove(value)),
+            Form::Packed(packed) => {
+                let Some((place, _)) = packed.find(member, 1) else { return false };
+                packed.splice(place, 1, &[]);
+                true
+            }
+            Form::Table(table) => {
+                let removed = table.members.remove(member);
+                removed.map(|record| table.member_bytes -= record.heap_bytes()).is_some()
+            }
+        }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Member<'_>> + Clone {
+        let (ints, packed, table) = match &self.0 {
+            Form::Ints(ints) => (Some(ints.iter().map(Member::from)), None, None),
+            Form::Packed(packed) => (None, Some(packed.iter()), None),
+            Form::Table(table) => (None, None, Some(table.members.iter().map(Record::key))),
+        };
+        let stored = packed.into_iter().flatten().chain(table.into_iter().flatten());
+        ints.into_iter().flatten().chain(stored.map(Member::Stored))
+    }
+
+    /// Visits about `count` members from `cursor` on, or all of a small set. Returns the next cursor.
+    pub fn scan(&self, cursor: u64, count: usize, mut visit: impl FnMut(&[u8])) -> u64 {
+        if let Form::Table(table) = &self.0 {
+            return table.members.scan(cursor, count, |record| visit(record.key()));
+        }
+        self.iter().for_each(|member| visit(&member));
+        0
+    }
+
+    /// Every member is equally likely.
+    pub fn random(&self, rng: &mut fastrand::Rng) -> Option<Member<'_>> {
+        match &self.0 {
+            Form::Ints(ints) => rng.choice(0..ints.len()).map(|index| ints.get(index).into()),
+            Form::Packed(packed) => {
+                packed.iter().nth(rng.choice(0..packed.len())?).map(Member::Stored)
+            }
+            Form::Table(table) => Some(Member::Stored(table.members.random(rng)?.key())),
+        }
+    }
+
+    /// Whether finding a member means walking the set.
+    pub fn is_packed(&self) -> bool {
+        matches!(self.0, Form::Packed(_))
+    }
+
+    fn become_packed(&mut self) {
+        let members: Vec<Member> = self.iter().collect();
+        let mut packed = Packed::default();
+        if !members.is_empty() {
+            packed.append(&members.iter().map(AsRef::as_ref).collect::<Vec<_>>());
+        }
+        self.0 = Form::Packed(packed);
+    }
+
+    fn become_table(&mut self, tuning: &Tuning) {
+        let mut table = Table { members: tuning.new_dict(), member_bytes: 0 };
+        for member in self.iter() {
+            table.insert(&member);
+        }
+        self.0 = Form::Table(Box::new(table));
+    }
+}
+
+impl Table {
+    fn insert(&mut self, member: &[u8]) -> bool {
+        let hash = self.members.hash(member);
+        let is_new = self.members.find(hash, member).is_none();
+        if is_new {
+            let record = Record::new(member, b"");
+            self.member_bytes += record.heap_bytes();
+            self.members.insert_new(hash, record);
+        }
+        is_new
+    }
+}
 
 impl Collection for Set {
     fn len(&self) -> usize {
-        self.0.len()
+        match &self.0 {
+            Form::Ints(ints) => ints.len(),
+            Form::Packed(packed) => packed.len(),
+            Form::Table(table) => table.members.len(),
+        }
     }
 
     fn heap_bytes(&self) -> usize {
-        self.0.heap_bytes()
+        match &self.0 {
+            Form::Ints(ints) => ints.heap_bytes(),
+            Form::Packed(packed) => packed.heap_bytes(),
+            Form::Table(table) => {
+                allocated(size_of::<Table>()) + table.members.heap_bytes() + table.member_bytes
+            }
+        }
     }
 
     fn encoding(&self) -> &'static str {
-        "listpack"
+        match self.0 {
+            Form::Ints(_) => "intset",
+            Form::Packed(_) => "listpack",
+            Form::Table(_) => "hashtable",
+        }
     }
 }

@@ -1,5 +1,7 @@
 //! The set commands.
 
+pub mod sampling;
+
 use super::prelude::*;
 
 pub fn family() -> Family {

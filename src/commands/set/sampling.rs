@@ -1,0 +1,146 @@
+//! The count argument of SRANDMEMBER, HRANDFIELD and ZRANDMEMBER, and the picks that it asks for.
+
+use std::collections::HashSet;
+
+use fastrand::Rng;
+
+use crate::commands::prelude::*;
+
+/// The size of an empty bulk string, the least that a pick adds to a reply.
+const SMALLEST_PICK: u64 = 6;
+
+/// A borrowed collection to pick from.
+pub trait Pool: Copy {
+    type Name: AsRef<[u8]> + Copy;
+    type Value: Copy;
+
+    fn size(self) -> usize;
+
+    fn elements(self) -> impl Iterator<Item = (Self::Name, Self::Value)>;
+
+    /// Any element, each equally likely. `None` if finding one would mean walking the collection.
+    fn quick_pick(self, rng: &mut Rng) -> Option<(Self::Name, Self::Value)>;
+
+    fn write_value(reply: &mut Reply, value: Self::Value);
+}
+
+pub struct Sample {
+    count: u64,
+    may_repeat: bool,
+    with_values: bool,
+    /// Repeats let a short request ask for any amount of output, so they stop at this many bytes.
+    most_bytes: u64,
+    /// Past this much unsent output the engine closes the client, which makes an error needless.
+    closing_bytes: Option<u64>,
+}
+
+impl Sample {
+    /// Reads `count [values_option]`, which must end the request.
+    pub fn parse(cx: &Engine, args: &mut Args, values_option: Option<&str>) -> Result<Self> {
+        let count = args.integer_in(-i64::MAX..=i64::MAX)?;
+        let with_values = values_option.is_some_and(|option| args.accept(option));
+        args.finish()?;
+        if with_values && count.abs() > i64::MAX / 2 {
+            return Err(err!("ERR value is out of range"));
+        }
+        let most_bytes = cx.config.proto_max_bulk_len;
+        let hard_limit = cx.config.client_output_buffer_limit.normal.hard;
+        let closes = (1..most_bytes).contains(&hard_limit) && !cx.scripting.is_running();
+        Ok(Self {
+            count: count.unsigned_abs(),
+            may_repeat: count < 0,
+            with_values,
+            most_bytes,
+            closing_bytes: closes.then_some(hard_limit),
+        })
+    }
+
+    /// Writes the whole reply. `pool` is `None` for a missing key.
+    pub fn reply<P: Pool>(&self, pool: Option<P>, reply: &mut Reply, rng: &mut Rng) -> Result {
+        match pool.filter(|pool| pool.size() > 0) {
+            None => reply.array(0),
+            Some(pool) if self.may_repeat => return self.reply_with_repeats(pool, reply, rng),
+            Some(pool) => {
+                let count = self.count.min(pool.size() as u64) as usize;
+                self.write_header(reply, count);
+                pick_distinct(pool, count, rng, |pick| self.write_pick::<P>(reply, pick));
+            }
+        }
+        Ok(())
+    }
+
+    fn reply_with_repeats<P: Pool>(&self, pool: P, reply: &mut Reply, rng: &mut Rng) -> Result {
+        let too_long =
+            || err!("ERR value is out of range, the reply would exceed proto-max-bulk-len");
+        if self.closing_bytes.is_none() && self.count > self.most_bytes / SMALLEST_PICK {
+            return Err(too_long());
+        }
+        let start = reply.mark();
+        let mut listed = Vec::new();
+        let mut written = 0;
+        while written < self.count
+            && self.closing_bytes.is_none_or(|limit| reply.unsent().len() as u64 <= limit)
+        {
+            let pick = pool.quick_pick(rng).unwrap_or_else(|| {
+                if listed.is_empty() {
+                    listed.extend(pool.elements());
+                }
+                listed[rng.usize(..listed.len())]
+            });
+            self.write_pick::<P>(reply, pick);
+            written += 1;
+            if reply.since(start).len() as u64 > self.most_bytes {
+                reply.rewind(start);
+                return Err(too_long());
+            }
+        }
+        reply.insert_header(start, |reply| self.write_header(reply, written as usize));
+        Ok(())
+    }
+
+    fn write_header(&self, reply: &mut Reply, count: usize) {
+        if self.with_values { reply.pair_list(count) } else { reply.array(count) }
+    }
+
+    fn write_pick<P: Pool>(&self, reply: &mut Reply, (name, value): (P::Name, P::Value)) {
+        if self.with_values {
+            reply.pair();
+            reply.bulk(name);
+            P::write_value(reply, value);
+        } else {
+            reply.bulk(name);
+        }
+    }
+}
+
+/// Visits `count` different elements, which the pool must have. Every subset is equally likely.
+pub fn pick_distinct<P: Pool>(
+    pool: P,
+    count: usize,
+    rng: &mut Rng,
+    mut visit: impl FnMut((P::Name, P::Value)),
+) {
+    let (mut wanted, mut unseen) = (count, pool.size());
+    // While most elements stay unpicked, a blind pick is seldom a repeat.
+    if wanted < unseen / 3 {
+        let mut picked = HashSet::new();
+        while wanted > 0
+            && let Some(pick) = pool.quick_pick(rng)
+        {
+            if picked.insert(pick.0.as_ref().to_vec()) {
+                visit(pick);
+                wanted -= 1;
+            }
+        }
+    }
+    let mut elements = pool.elements();
+    while wanted > 0
+        && let Some(element) = elements.next()
+    {
+        if rng.usize(..unseen) < wanted {
+            visit(element);
+            wanted -= 1;
+        }
+        unseen -= 1;
+    }
+}

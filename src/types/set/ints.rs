@@ -1,0 +1,84 @@
+//! A sorted array of integers, each as wide as the widest of them needs: 2, 4 or 8 bytes.
+
+use crate::types::allocated;
+
+/// The width in its first byte, then the values in little-endian order. Empty until first filled.
+#[derive(Clone, Default)]
+pub struct Ints(Box<[u8]>);
+
+impl Ints {
+    pub fn from_sorted(values: impl Iterator<Item = i64> + Clone) -> Self {
+        let width = values.clone().map(width_of).max().unwrap_or(2);
+        let mut bytes = vec![width as u8];
+        values.for_each(|value| bytes.extend_from_slice(&value.to_le_bytes()[..width]));
+        Self(bytes.into())
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.len().saturating_sub(1) / self.width().max(1)
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        allocated(self.0.len())
+    }
+
+    pub fn get(&self, index: usize) -> i64 {
+        match self.0[self.offset(index)..self.offset(index + 1)] {
+            [a, b] => i16::from_le_bytes([a, b]).into(),
+            [a, b, c, d] => i32::from_le_bytes([a, b, c, d]).into(),
+            ref wide => i64::from_le_bytes(wide.try_into().expect("the only other width is 8")),
+        }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = i64> + Clone {
+        (0..self.len()).map(|index| self.get(index))
+    }
+
+    /// The value's index, or else the index that it would take.
+    pub fn search(&self, value: i64) -> Result<usize, usize> {
+        let (mut low, mut high) = (0, self.len());
+        while low < high {
+            let middle = low.midpoint(high);
+            match self.get(middle) {
+                found if found == value => return Ok(middle),
+                found if found < value => low = middle + 1,
+                _ => high = middle,
+            }
+        }
+        Err(low)
+    }
+
+    pub fn insert(&mut self, value: i64) -> bool {
+        let Err(index) = self.search(value) else { return false };
+        if width_of(value) > self.width() {
+            let values = self.iter().take(index).chain([value]).chain(self.iter().skip(index));
+            *self = Self::from_sorted(values);
+        } else {
+            let (before, after) = self.0.split_at(self.offset(index));
+            self.0 = [before, &value.to_le_bytes()[..self.width()], after].concat().into();
+        }
+        true
+    }
+
+    pub fn remove(&mut self, value: i64) -> bool {
+        let Ok(index) = self.search(value) else { return false };
+        self.0 = [&self.0[..self.offset(index)], &self.0[self.offset(index + 1)..]].concat().into();
+        true
+    }
+
+    fn width(&self) -> usize {
+        self.0.first().map_or(0, |&width| width.into())
+    }
+
+    fn offset(&self, index: usize) -> usize {
+        1 + index * self.width()
+    }
+}
+
+fn width_of(value: i64) -> usize {
+    match value {
+        -0x8000..0x8000 => 2,
+        -0x8000_0000..0x8000_0000 => 4,
+        _ => 8,
+    }
+}
