@@ -1,21 +1,221 @@
-//! The zset type.
+//! The sorted set: distinct members, ordered by score and then by their bytes.
+//!
+//! Every range is found as a range of ranks, so counting, reading and removing one share their code.
 
-use super::Collection;
-use super::packed::Packed;
+mod large;
+mod small;
+#[cfg(test)]
+mod tests;
+mod tree;
+
+use std::ops::Range;
+
+use super::{Collection, Tuning};
+use large::Large;
+use small::Small;
+
+/// A member and its score, which is never NaN.
+pub type Scored<'a> = (&'a [u8], f64);
 
 #[derive(Clone, Default)]
-pub struct SortedSet(Packed);
+pub struct SortedSet(Form);
+
+#[derive(Clone)]
+enum Form {
+    Small(Small),
+    Large(Box<Large>),
+}
+
+impl Default for Form {
+    fn default() -> Self {
+        Self::Small(Small::default())
+    }
+}
+
+/// Runs the same expression on whichever form the set has.
+macro_rules! either {
+    ($form:expr, $set:ident => $work:expr) => {
+        match $form {
+            Form::Small($set) => $work,
+            Form::Large($set) => $work,
+        }
+    };
+}
+
+impl SortedSet {
+    /// A set in the form that suits all of `members`.
+    pub fn from_members<M: AsRef<[u8]>>(members: &[(M, f64)], tuning: &Tuning) -> Self {
+        let mut set = Self::default();
+        let is_long = |(member, _): &(M, f64)| member.as_ref().len() > tuning.zset.value_len;
+        if members.len() > tuning.zset.entries || members.iter().any(is_long) {
+            set.unpack(tuning);
+        }
+        for (member, score) in members {
+            set.insert(member.as_ref(), *score, tuning);
+        }
+        set
+    }
+
+    pub fn is_packed(&self) -> bool {
+        matches!(self.0, Form::Small(_))
+    }
+
+    /// Takes the large form for good.
+    pub fn unpack(&mut self, tuning: &Tuning) {
+        if let Form::Small(small) = &self.0 {
+            let mut large = Large::new(tuning.new_dict());
+            for (member, score) in small.range(0..small.len()) {
+                large.update(member, |_| Some(score));
+            }
+            self.0 = Form::Large(Box::new(large));
+        }
+    }
+
+    pub fn score(&self, member: &[u8]) -> Option<f64> {
+        either!(&self.0, set => set.score(member))
+    }
+
+    /// How many members come before this one, and its score.
+    pub fn rank(&self, member: &[u8]) -> Option<(usize, f64)> {
+        either!(&self.0, set => set.rank(member))
+    }
+
+    /// How many members have a score that `is_low`, which must hold up to some score and no further.
+    pub fn count_low_scores(&self, is_low: impl Fn(f64) -> bool) -> usize {
+        either!(&self.0, set => set.count_low_scores(is_low))
+    }
+
+    /// The same for members. It means something only if the scores leave them in byte order.
+    pub fn count_low_members(&self, is_low: impl Fn(&[u8]) -> bool) -> usize {
+        either!(&self.0, set => set.count_low_members(is_low))
+    }
+
+    /// Adds a member or moves it, and returns its old score.
+    pub fn insert(&mut self, member: &[u8], score: f64, tuning: &Tuning) -> Option<f64> {
+        self.update(member, tuning, |_| Some(score))
+    }
+
+    /// Shows `decide` the member's score, and stores the one that it gives, if any. Returns the old.
+    #[inline]
+    pub fn update(
+        &mut self,
+        member: &[u8],
+        tuning: &Tuning,
+        decide: impl FnOnce(Option<f64>) -> Option<f64>,
+    ) -> Option<f64> {
+        let small = match &mut self.0 {
+            Form::Large(large) => return large.update(member, decide),
+            Form::Small(small) => small,
+        };
+        let old = small.score(member);
+        let Some(score) = decide(old).filter(|&score| Some(score) != old) else { return old };
+        if old.is_some() {
+            small.remove(member);
+        } else if small.len() >= tuning.zset.entries || member.len() > tuning.zset.value_len {
+            self.unpack(tuning);
+            return self.insert(member, score, tuning);
+        }
+        small.insert_new(member, score);
+        old
+    }
+
+    /// Says whether the member was there.
+    pub fn remove(&mut self, member: &[u8]) -> bool {
+        either!(&mut self.0, set => set.remove(member))
+    }
+
+    /// `ranks` must end within the set.
+    pub fn remove_range(&mut self, ranks: Range<usize>) {
+        if !ranks.is_empty() {
+            either!(&mut self.0, set => set.remove_range(ranks))
+        }
+    }
+
+    /// From the lowest rank up, or down with `rev`.
+    pub fn iter(&self) -> Iter<'_> {
+        self.range(0..self.len())
+    }
+
+    /// `ranks` must end within the set.
+    pub fn range(&self, ranks: Range<usize>) -> Iter<'_> {
+        Iter(match &self.0 {
+            Form::Small(small) => Walk::Small(small.range(ranks)),
+            Form::Large(large) => Walk::Large(large.range(ranks)),
+        })
+    }
+
+    /// Visits about `count` members and returns the next cursor. A packed set is visited whole.
+    pub fn scan<'a>(&'a self, cursor: u64, count: usize, visit: impl FnMut(Scored<'a>)) -> u64 {
+        if let Form::Large(large) = &self.0 {
+            return large.scan(cursor, count, visit);
+        }
+        self.iter().for_each(visit);
+        0
+    }
+
+    /// Every member is equally likely.
+    pub fn random(&self, rng: &mut fastrand::Rng) -> Option<Scored<'_>> {
+        either!(&self.0, set => set.random(rng))
+    }
+}
 
 impl Collection for SortedSet {
     fn len(&self) -> usize {
-        self.0.len()
+        either!(&self.0, set => set.len())
     }
 
     fn heap_bytes(&self) -> usize {
-        self.0.heap_bytes()
+        either!(&self.0, set => set.heap_bytes())
     }
 
     fn encoding(&self) -> &'static str {
-        "listpack"
+        if self.is_packed() { "listpack" } else { "skiplist" }
     }
+}
+
+#[derive(Clone)]
+pub struct Iter<'a>(Walk<'a>);
+
+#[derive(Clone)]
+enum Walk<'a> {
+    Small(small::Iter<'a>),
+    Large(tree::Iter<'a, large::Member>),
+}
+
+impl<'a> Iterator for Iter<'a> {
+    type Item = Scored<'a>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Scored<'a>> {
+        match &mut self.0 {
+            Walk::Small(members) => members.next(),
+            Walk::Large(entries) => entries.next().map(tree::Entry::scored),
+        }
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        let len = match &self.0 {
+            Walk::Small(members) => members.remaining(),
+            Walk::Large(entries) => entries.remaining(),
+        };
+        (len, Some(len))
+    }
+}
+
+impl<'a> DoubleEndedIterator for Iter<'a> {
+    #[inline]
+    fn next_back(&mut self) -> Option<Scored<'a>> {
+        match &mut self.0 {
+            Walk::Small(members) => members.next_back(),
+            Walk::Large(entries) => entries.next_back().map(tree::Entry::scored),
+        }
+    }
+}
+
+impl ExactSizeIterator for Iter<'_> {}
+
+/// The set's order. The two zeros are the same score.
+#[inline]
+pub fn precedes((member, score): Scored, (other_member, other_score): Scored) -> bool {
+    score < other_score || score == other_score && member < other_member
 }

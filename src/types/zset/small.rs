@@ -1,0 +1,149 @@
+//! A small sorted set: each member and then its score, in order, in one packed sequence.
+
+use std::ops::Range;
+
+use super::{Scored, precedes};
+use crate::types::packed::{self, Offset, Packed};
+
+#[derive(Clone, Default)]
+pub struct Small(Packed);
+
+impl Small {
+    pub fn len(&self) -> usize {
+        self.0.len() / 2
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        self.0.heap_bytes()
+    }
+
+    pub fn score(&self, member: &[u8]) -> Option<f64> {
+        self.rank(member).map(|(_, score)| score)
+    }
+
+    pub fn rank(&self, member: &[u8]) -> Option<(usize, f64)> {
+        let (rank, mut rest) = self.skip_while(|other, _| other != member);
+        rest.nth(1).map(|score| (rank, decode(score)))
+    }
+
+    pub fn count_low_scores(&self, is_low: impl Fn(f64) -> bool) -> usize {
+        self.skip_while(|_, score| is_low(decode(score))).0
+    }
+
+    pub fn count_low_members(&self, is_low: impl Fn(&[u8]) -> bool) -> usize {
+        self.skip_while(|member, _| is_low(member)).0
+    }
+
+    pub fn insert_new(&mut self, member: &[u8], score: f64) {
+        let (_, rest) = self.skip_while(|other, at| precedes((other, decode(at)), (member, score)));
+        let (place, (bytes, width)) = (rest.offset(), encode(score));
+        self.0.splice(place..place, 0, &[member, &bytes[..width]]);
+    }
+
+    pub fn remove(&mut self, member: &[u8]) -> bool {
+        let (rank, rest) = self.skip_while(|other, _| other != member);
+        let found = rank < self.len();
+        if found {
+            self.0.splice(span(rest, 1), 2, &[]);
+        }
+        found
+    }
+
+    pub fn remove_range(&mut self, ranks: Range<usize>) {
+        self.0.splice(span(self.elements_from(ranks.start), ranks.len()), ranks.len() * 2, &[]);
+    }
+
+    pub fn range(&self, ranks: Range<usize>) -> Iter<'_> {
+        Iter { elements: self.elements_from(ranks.start), left: ranks.len(), stacked: Vec::new() }
+    }
+
+    pub fn random(&self, rng: &mut fastrand::Rng) -> Option<Scored<'_>> {
+        read(&mut self.elements_from(rng.choice(0..self.len())?))
+    }
+
+    fn elements_from(&self, rank: usize) -> packed::Iter<'_> {
+        let mut elements = self.0.iter();
+        elements.by_ref().take(rank * 2).for_each(drop);
+        elements
+    }
+
+    /// How many members pass `test`, which sees their encoded scores too, and the elements after.
+    #[inline]
+    fn skip_while(&self, test: impl Fn(&[u8], &[u8]) -> bool) -> (usize, packed::Iter<'_>) {
+        let (mut count, mut elements) = (0, self.0.iter());
+        loop {
+            let rest = elements.clone();
+            match (elements.next(), elements.next()) {
+                (Some(member), Some(score)) if test(member, score) => count += 1,
+                _ => return (count, rest),
+            }
+        }
+    }
+}
+
+#[derive(Clone)]
+pub struct Iter<'a> {
+    elements: packed::Iter<'a>,
+    left: usize,
+    /// The sequence reads only forwards, so going backwards first stacks up what is left.
+    stacked: Vec<Scored<'a>>,
+}
+
+impl<'a> Iter<'a> {
+    pub fn remaining(&self) -> usize {
+        self.left
+    }
+
+    pub fn next_back(&mut self) -> Option<Scored<'a>> {
+        if self.left <= 1 {
+            return self.next();
+        }
+        if self.stacked.is_empty() {
+            self.stacked.reserve_exact(self.left);
+            self.stacked.extend(Self { stacked: Vec::new(), ..self.clone() });
+        }
+        self.left -= 1;
+        self.stacked.pop()
+    }
+}
+
+impl<'a> Iterator for Iter<'a> {
+    type Item = Scored<'a>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Scored<'a>> {
+        self.left = self.left.checked_sub(1)?;
+        read(&mut self.elements)
+    }
+}
+
+fn read<'a>(elements: &mut packed::Iter<'a>) -> Option<Scored<'a>> {
+    Some((elements.next()?, decode(elements.next()?)))
+}
+
+/// Where the next `count` members lie.
+fn span(mut elements: packed::Iter, count: usize) -> Range<Offset> {
+    let start = elements.offset();
+    elements.by_ref().take(count * 2).for_each(drop);
+    start..elements.offset()
+}
+
+/// A whole number takes up to seven bytes, with its sign in the lowest bit, and any other score
+/// eight. That drops the sign of zero, as Redis's small sets do.
+fn encode(score: f64) -> ([u8; 8], usize) {
+    let whole = score as i64;
+    if whole as f64 != score || whole.unsigned_abs() >= 1 << 55 {
+        return (score.to_le_bytes(), 8);
+    }
+    let folded = (whole << 1 ^ whole >> 63) as u64;
+    (folded.to_le_bytes(), 8 - folded.leading_zeros() as usize / 8)
+}
+
+#[inline]
+fn decode(bytes: &[u8]) -> f64 {
+    if let Ok(bytes) = bytes.try_into() {
+        return f64::from_le_bytes(bytes);
+    }
+    let folded = bytes.iter().rev().fold(0, |value, &byte| value << 8 | i64::from(byte));
+    (folded >> 1 ^ -(folded & 1)) as f64
+}

@@ -1,0 +1,320 @@
+//! The tree's nodes, and how they stay well filled.
+//!
+//! Splitting every full node would leave leaves half full after ordered insertions, and 69% full
+//! after random ones. So a full node first shares with a neighbour, and splits only if it cannot.
+//!
+//! Whatever changes the set of nodes also corrects `bytes`, the tree's count of its memory.
+
+use std::{mem, ptr};
+
+use super::{Entry, Handle};
+use crate::types::allocated;
+use crate::types::tagged::prefetch;
+use crate::types::zset::{Scored, precedes};
+
+const LEAF_CAPACITY: usize = 64;
+const BRANCH_CAPACITY: usize = 32;
+/// A neighbour with less room than this is not worth sharing with.
+const USEFUL_ROOM: usize = 4;
+/// Tied members are fetched from memory this many at a time.
+const TIE_STRIDE: usize = 8;
+
+pub struct Node<H> {
+    /// Above every entry of the nodes before, and at or below every entry here. A branch's is that
+    /// of its first child.
+    floor: Floor,
+    /// How many entries lie under this node.
+    pub len: usize,
+    pub content: Content<H>,
+}
+
+pub enum Content<H> {
+    Leaf(Vec<Entry<H>>),
+    Branch(Vec<Node<H>>),
+}
+
+/// It owns its bytes, since the member that they came from may be removed.
+#[derive(Clone)]
+struct Floor {
+    score: f64,
+    prefix: Box<[u8]>,
+}
+
+impl Floor {
+    fn lowest() -> Self {
+        Self { score: f64::NEG_INFINITY, prefix: Box::default() }
+    }
+
+    /// The shortest floor that parts two neighbouring entries.
+    fn between<H: Handle>(below: &Entry<H>, above: &Entry<H>) -> Self {
+        if below.score < above.score {
+            return Self { score: above.score, prefix: Box::default() };
+        }
+        let member = above.member.bytes();
+        let shared = below.member.bytes().iter().zip(member).take_while(|(a, b)| a == b).count();
+        Self { score: above.score, prefix: member[..=shared].into() }
+    }
+}
+
+impl<H: Handle> Node<H> {
+    pub fn empty_leaf() -> Self {
+        Self::empty(Content::Leaf(Vec::with_capacity(LEAF_CAPACITY)))
+    }
+
+    fn empty_branch() -> Self {
+        Self::empty(Content::Branch(Vec::with_capacity(BRANCH_CAPACITY)))
+    }
+
+    fn empty(content: Content<H>) -> Self {
+        Self { floor: Floor::lowest(), len: 0, content }
+    }
+
+    /// The memory of this node without its children's.
+    pub fn own_bytes(&self) -> usize {
+        allocated(self.floor.prefix.len())
+            + match self.content {
+                Content::Leaf(_) => LEAF_CAPACITY * size_of::<Entry<H>>(),
+                Content::Branch(_) => BRANCH_CAPACITY * size_of::<Self>(),
+            }
+    }
+
+    pub fn floor_score(&self) -> f64 {
+        self.floor.score
+    }
+
+    /// Whether `target` belongs in this node or a later one.
+    #[inline]
+    pub fn starts_by(&self, target: Scored) -> bool {
+        !precedes(target, (&self.floor.prefix, self.floor.score))
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.room() == 0
+    }
+
+    /// The leaf that holds the entry at `rank`, and its index there.
+    pub fn leaf_at(&self, rank: usize) -> (&[Entry<H>], usize) {
+        match &self.content {
+            Content::Leaf(entries) => (entries, rank),
+            Content::Branch(children) => {
+                let (index, rank) = child_at(children, rank);
+                children[index].leaf_at(rank)
+            }
+        }
+    }
+
+    /// The node must not be full. Room is made on the way down, so nothing travels back up.
+    pub fn insert(&mut self, entry: Entry<H>, bytes: &mut usize) {
+        self.len += 1;
+        match &mut self.content {
+            Content::Leaf(entries) => entries.insert(place_for(entries, entry.scored()), entry),
+            Content::Branch(children) => {
+                let mut index = child_for(children, entry.scored());
+                if children[index].is_full() {
+                    make_room(children, index, bytes);
+                    index = child_for(children, entry.scored());
+                }
+                children[index].insert(entry, bytes);
+            }
+        }
+    }
+
+    pub fn remove(&mut self, target: Scored, bytes: &mut usize) {
+        self.len -= 1;
+        match &mut self.content {
+            Content::Leaf(entries) => drop(entries.remove(index_of(entries, target))),
+            Content::Branch(children) => {
+                let index = child_for(children, target);
+                children[index].remove(target, bytes);
+                refill(children, index, bytes);
+            }
+        }
+    }
+
+    /// Removes up to `most` entries from `rank` on, as far as one leaf goes, and says how many.
+    pub fn remove_run(
+        &mut self,
+        rank: usize,
+        most: usize,
+        removed: &mut impl FnMut(Entry<H>),
+        bytes: &mut usize,
+    ) -> usize {
+        let count = match &mut self.content {
+            Content::Leaf(entries) => {
+                let count = most.min(entries.len() - rank);
+                entries.drain(rank..rank + count).for_each(removed);
+                count
+            }
+            Content::Branch(children) => {
+                let (index, rank) = child_at(children, rank);
+                let count = children[index].remove_run(rank, most, removed, bytes);
+                refill(children, index, bytes);
+                count
+            }
+        };
+        self.len -= count;
+        count
+    }
+
+    /// Puts a new root above this one.
+    pub fn deepen(&mut self, bytes: &mut usize) {
+        let (len, mut children) = (self.len, Vec::with_capacity(BRANCH_CAPACITY));
+        children.push(mem::replace(self, Self::empty(Content::Leaf(Vec::new()))));
+        (self.len, self.content) = (len, Content::Branch(children));
+        *bytes += self.own_bytes();
+    }
+
+    /// Replaces a root that has one child with that child.
+    pub fn flatten(&mut self, bytes: &mut usize) {
+        if let Content::Branch(children) = &mut self.content
+            && children.len() == 1
+        {
+            let child = children.remove(0);
+            *bytes -= mem::replace(self, child).own_bytes();
+        }
+    }
+
+    pub fn copy_with(&self, copy: &impl Fn(&H) -> H) -> Self {
+        let content = match &self.content {
+            Content::Leaf(entries) => {
+                let mut copies = Vec::with_capacity(LEAF_CAPACITY);
+                copies.extend(entries.iter().map(|e| Entry { member: copy(&e.member), ..*e }));
+                Content::Leaf(copies)
+            }
+            Content::Branch(children) => {
+                let mut copies = Vec::with_capacity(BRANCH_CAPACITY);
+                copies.extend(children.iter().map(|child| child.copy_with(copy)));
+                Content::Branch(copies)
+            }
+        };
+        Self { floor: self.floor.clone(), len: self.len, content }
+    }
+
+    /// How many entries or children the node itself has.
+    fn width(&self) -> usize {
+        match &self.content {
+            Content::Leaf(entries) => entries.len(),
+            Content::Branch(children) => children.len(),
+        }
+    }
+
+    fn capacity(&self) -> usize {
+        match self.content {
+            Content::Leaf(_) => LEAF_CAPACITY,
+            Content::Branch(_) => BRANCH_CAPACITY,
+        }
+    }
+
+    fn room(&self) -> usize {
+        self.capacity() - self.width()
+    }
+}
+
+#[inline]
+fn child_for<H: Handle>(children: &[Node<H>], target: Scored) -> usize {
+    children[1..].partition_point(|child| child.starts_by(target))
+}
+
+/// The index of the child that holds `rank`, and the rank within it.
+fn child_at<H>(children: &[Node<H>], mut rank: usize) -> (usize, usize) {
+    let mut index = 0;
+    while rank >= children[index].len {
+        rank -= children[index].len;
+        index += 1;
+    }
+    (index, rank)
+}
+
+/// Finds an entry by its member's address, which reads no other member.
+pub fn index_of<H: Handle>(entries: &[Entry<H>], (member, score): Scored) -> usize {
+    let is_target = |entry: &Entry<H>| {
+        entry.score == score && ptr::eq(entry.member.bytes().as_ptr(), member.as_ptr())
+    };
+    entries.iter().position(is_target).expect("the entry is in the tree")
+}
+
+/// Where a new entry goes. Bisecting cold memory waits for one miss after another, so each step
+/// first asks for all that it may read.
+fn place_for<H: Handle>(entries: &[Entry<H>], (member, score): Scored) -> usize {
+    entries.iter().step_by(64 / size_of::<Entry<H>>()).for_each(|entry| prefetch(entry));
+    let low = entries.partition_point(|entry| entry.score < score);
+    let tied = &entries[low..];
+    let tied = &tied[..tied.iter().take_while(|entry| entry.score == score).count()];
+    let is_before = |entry: &Entry<H>| entry.member.bytes() < member;
+
+    let landmarks = tied.iter().skip(TIE_STRIDE - 1).step_by(TIE_STRIDE);
+    landmarks.clone().for_each(|entry| entry.member.prefetch());
+    let passed = landmarks.take_while(|entry| is_before(entry)).count() * TIE_STRIDE;
+    let near = &tied[passed..tied.len().min(passed + TIE_STRIDE - 1)];
+    near.iter().for_each(|entry| entry.member.prefetch());
+    low + passed + near.partition_point(is_before)
+}
+
+/// Makes room in the full child at `index`.
+#[cold]
+fn make_room<H: Handle>(children: &mut Vec<Node<H>>, index: usize, bytes: &mut usize) {
+    let room = |index: usize| children.get(index).map_or(0, Node::room);
+    let (before, after) = (room(index.wrapping_sub(1)), room(index + 1));
+    if before.max(after) < USEFUL_ROOM {
+        let sibling = match children[index].content {
+            Content::Leaf(_) => Node::empty_leaf(),
+            Content::Branch(_) => Node::empty_branch(),
+        };
+        *bytes += sibling.own_bytes();
+        children.insert(index + 1, sibling);
+    } else if before > after {
+        return even_out(children, index - 1, bytes);
+    }
+    even_out(children, index, bytes);
+}
+
+/// Merges the child at `index` with a neighbour, or tops it up, if it has grown sparse.
+fn refill<H: Handle>(children: &mut Vec<Node<H>>, index: usize, bytes: &mut usize) {
+    if children[index].width() * 3 >= children[index].capacity() {
+        return;
+    }
+    let left = index.saturating_sub(1);
+    let width = children[left].width() + children[left + 1].width();
+    if width > children[left].capacity() {
+        return even_out(children, left, bytes);
+    }
+    divide(children, left, width);
+    *bytes -= children.remove(left + 1).own_bytes();
+}
+
+/// Shares the content of the child at `left` and the next equally.
+fn even_out<H: Handle>(children: &mut [Node<H>], left: usize, bytes: &mut usize) {
+    divide(children, left, (children[left].width() + children[left + 1].width()) / 2);
+    let floor = match (&children[left].content, &children[left + 1].content) {
+        (Content::Leaf(low), Content::Leaf(high)) => Floor::between(&low[low.len() - 1], &high[0]),
+        (_, Content::Branch(high)) => high[0].floor.clone(),
+        _ => unreachable!("every leaf is at the same depth"),
+    };
+    *bytes += allocated(floor.prefix.len());
+    *bytes -= allocated(mem::replace(&mut children[left + 1].floor, floor).prefix.len());
+}
+
+/// Moves content between the child at `left` and the next, until the first is `width` wide.
+fn divide<H>(children: &mut [Node<H>], left: usize, width: usize) {
+    fn shift<T>(low: &mut Vec<T>, high: &mut Vec<T>, width: usize) {
+        match width.checked_sub(low.len()) {
+            Some(missing) => low.extend(high.drain(..missing)),
+            None => drop(high.splice(..0, low.drain(width..))),
+        }
+    }
+
+    let [low, high] = children.get_disjoint_mut([left, left + 1]).expect("two neighbours");
+    let total = low.len + high.len;
+    low.len = match (&mut low.content, &mut high.content) {
+        (Content::Leaf(low), Content::Leaf(high)) => {
+            shift(low, high, width);
+            width
+        }
+        (Content::Branch(low), Content::Branch(high)) => {
+            shift(low, high, width);
+            low.iter().map(|child| child.len).sum()
+        }
+        _ => unreachable!("every leaf is at the same depth"),
+    };
+    high.len = total - low.len;
+}
