@@ -1,24 +1,154 @@
 //! 64-bit floats: sorted-set scores, timeouts and RESP3 doubles.
 
+use rustc_apfloat::Float;
+use rustc_apfloat::ieee::Double;
+
+use super::literal::{Literal, Magnitude};
+use super::short_text::{ShortText, trim_trailing_zeros};
+
+/// Whole numbers up to this size print with all their digits.
+const LARGEST_PLAIN_INTEGER: f64 = (1u64 << 62) as f64;
+
 /// A whole argument as a double. NaN, overflow and underflow to zero are refused.
 pub fn parse_f64(text: &[u8]) -> Option<f64> {
-    parse_f64_leniently(text)
+    let decimal = parse_decimal(text);
+    if decimal.is_some_and(f64::is_normal) {
+        return decimal;
+    }
+    let literal = Literal::parse(text)?;
+    if let Magnitude::Hex(_) = literal.magnitude {
+        return literal.convert().map(|value: Double| f64::from_bits(value.to_bits() as u64));
+    }
+    decimal.filter(|value| !literal.is_out_of_range(Double::from_bits(value.to_bits().into())))
 }
 
-/// A double as score ranges read one: overflow gives infinity, and empty text is zero.
+/// A double as score ranges read one: overflow gives infinity, a NUL ends the text, and empty
+/// text is zero. Hex is refused.
 pub fn parse_f64_leniently(text: &[u8]) -> Option<f64> {
+    match &text[..memchr::memchr(0, text).unwrap_or(text.len())] {
+        [] => Some(0.0),
+        text => parse_decimal(text),
+    }
+}
+
+fn parse_decimal(text: &[u8]) -> Option<f64> {
     str::from_utf8(text).ok()?.parse().ok().filter(|value: &f64| !value.is_nan())
 }
 
-/// A double's text, on the stack.
-pub struct DoubleText(String);
+/// A double's text, on the stack: the shortest digits that read back the same, in Redis's layout.
+pub struct DoubleText(ShortText);
 
 impl DoubleText {
     pub fn new(value: f64) -> Self {
-        Self(value.to_string())
+        let mut text = ShortText::with_sign(value.is_sign_negative() && !value.is_nan());
+        let size = value.abs();
+        if size <= LARGEST_PLAIN_INTEGER && size as i64 as f64 == size {
+            text.push_integer(size as i64);
+        } else if size.is_finite() {
+            let (digits, scale) = shortest_digits(size);
+            lay_out(&mut text, itoa::Buffer::new().format(digits).as_bytes(), scale);
+        } else {
+            text.push(if size.is_nan() { b"nan" } else { b"inf" });
+        }
+        Self(text)
     }
 
     pub fn as_bytes(&self) -> &[u8] {
         self.0.as_bytes()
+    }
+}
+
+/// A positive, finite double as `digits * 10^scale`.
+fn shortest_digits(size: f64) -> (u64, i32) {
+    let mut buffer = ryu::Buffer::new();
+    let text = buffer.format_finite(size);
+    let (mantissa, exponent) = text.split_once('e').unwrap_or((text, "0"));
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let digits =
+        whole.bytes().chain(fraction.bytes()).fold(0, |sum, b| sum * 10 + u64::from(b - b'0'));
+    let exponent: i32 = exponent.parse().expect("ryu writes a small integer exponent");
+    (digits, exponent - fraction.len() as i32)
+}
+
+/// Redis chooses between plain and scientific notation by where the *last* digit stands.
+fn lay_out(text: &mut ShortText, padded_digits: &[u8], scale: i32) {
+    let digits = trim_trailing_zeros(padded_digits);
+    let point = padded_digits.len() as i32 + scale;
+    let (last_power, first_power) = (point - digits.len() as i32, point - 1);
+    if (0..8).contains(&last_power) {
+        text.push(digits);
+        text.push_zeros(last_power as usize);
+    } else if last_power < 0 && (last_power > -7 || first_power.abs() < 4) {
+        let (whole, fraction) = digits.split_at(point.max(0) as usize);
+        text.push(if whole.is_empty() { b"0" } else { whole });
+        text.push(b".");
+        text.push_zeros((-point).max(0) as usize);
+        text.push(fraction);
+    } else {
+        let (first, rest) = digits.split_at(1);
+        text.push(first);
+        if !rest.is_empty() {
+            text.push(b".");
+            text.push(rest);
+        }
+        text.push(if first_power < 0 { b"e-" } else { b"e+" });
+        text.push_integer(first_power.abs());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn scores_and_range_ends_are_read_as_redis_reads_them() {
+        let infinity = f64::INFINITY;
+        for (text, score, range_end) in [
+            ("+1.", Some(1.0), Some(1.0)),
+            ("-Infinity", Some(-infinity), Some(-infinity)),
+            ("4e-324", Some(5e-324), Some(5e-324)),
+            ("0e999999999999999999999", Some(0.0), Some(0.0)),
+            ("-0x1.8p1", Some(-3.0), None),
+            ("0x1p-1074", Some(5e-324), None),
+            ("0x1.00000000000008000000000000000001", Some(1.0 + f64::EPSILON), None),
+            ("0x1.00000000000008000000000000000000", Some(1.0), None),
+            ("1e309", None, Some(infinity)),
+            ("2e-324", None, Some(0.0)),
+            ("", None, Some(0.0)),
+            ("1\0x", None, Some(1.0)),
+        ] {
+            assert_eq!(parse_f64(text.as_bytes()), score, "{text}");
+            assert_eq!(parse_f64_leniently(text.as_bytes()), range_end, "{text}");
+        }
+        for text in [" 1", "1 ", ".", "1e", "+-1", "0x", "0x1p", "0x1p1024", "infin", "nan"] {
+            assert_eq!(parse_f64(text.as_bytes()), None, "{text}");
+            assert_eq!(parse_f64_leniently(text.as_bytes()), None, "{text}");
+        }
+    }
+
+    #[test]
+    fn the_layout_is_redis_s() {
+        let texts = "0 -0 inf -inf nan 4611686018427387904 4611686018427389000 5e+18 \
+            123456789012345670000000 1.2345678901234568e+24 0.1 0.000001 1e-7 1.5e-6 0.000015 \
+            1.2345e-4 0.001234567891 1234.5678901234 1.2345678901234e+4 1234567890123.5 -1e-105";
+        for text in texts.split(' ') {
+            assert_eq!(
+                DoubleText::new(text.parse().unwrap()).as_bytes(),
+                text.as_bytes(),
+                "{text}"
+            );
+        }
+    }
+
+    proptest! {
+        #[test]
+        fn text_reads_back_as_the_same_double(
+            value in prop_oneof![any::<f64>(), -1e5..1e5, -1e25..1e25, -1e-2..1e-2],
+        ) {
+            let read = parse_f64(DoubleText::new(value).as_bytes());
+            prop_assert_eq!(read.map(f64::to_bits), Some(value.to_bits()));
+        }
     }
 }

@@ -1,7 +1,11 @@
 //! Numbers as Redis reads and writes them.
 
 mod double;
+mod extended;
 mod integer;
+mod literal;
+mod short_text;
 
 pub use double::{DoubleText, parse_f64, parse_f64_leniently};
+pub use extended::{Extended, ExtendedText};
 pub use integer::parse_i64;

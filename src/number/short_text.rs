@@ -1,0 +1,41 @@
+//! A number's text, built on the stack.
+
+/// Holds a sign and either a `u128`, or a `u64` with a point and 17 decimals.
+const CAPACITY: usize = 47;
+
+pub struct ShortText {
+    bytes: [u8; CAPACITY],
+    len: u8,
+}
+
+impl ShortText {
+    pub fn with_sign(negative: bool) -> Self {
+        let mut bytes = [b'0'; CAPACITY];
+        if negative {
+            bytes[0] = b'-';
+        }
+        Self { bytes, len: negative.into() }
+    }
+
+    pub fn push(&mut self, text: &[u8]) {
+        self.bytes[self.len.into()..][..text.len()].copy_from_slice(text);
+        self.len += text.len() as u8;
+    }
+
+    pub fn push_integer(&mut self, value: impl itoa::Integer) {
+        self.push(itoa::Buffer::new().format(value).as_bytes());
+    }
+
+    /// The unused bytes are zeros already.
+    pub fn push_zeros(&mut self, count: usize) {
+        self.len += count as u8;
+    }
+
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.bytes[..self.len.into()]
+    }
+}
+
+pub fn trim_trailing_zeros(digits: &[u8]) -> &[u8] {
+    &digits[..digits.iter().rposition(|&digit| digit != b'0').map_or(0, |last| last + 1)]
+}
