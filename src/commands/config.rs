@@ -1,7 +1,107 @@
-//! The config commands.
+//! CONFIG: reads, changes and saves the settings.
 
 use super::prelude::*;
+use crate::config::{Setting, Traits};
+use crate::glob;
+
+const ON_EVERY_NODE: &[&str] = &["request_policy:all_nodes", "response_policy:all_succeeded"];
 
 pub fn family() -> Family {
-    Family { group: "server", category: Category::empty(), commands: Vec::new() }
+    let admin = ADMIN | NOSCRIPT | LOADING | STALE;
+    let subcommands = vec![
+        Command::new("config|get", -3, get).flags(admin).doc(
+            "2.0.0",
+            "parameter [parameter ...]",
+            "Gives the settings whose names match any of the patterns.",
+        ),
+        Command::new("config|set", -4, set).flags(admin).tips(ON_EVERY_NODE).doc(
+            "2.0.0",
+            "parameter value [parameter value ...]",
+            "Changes settings, all of them or none.",
+        ),
+        Command::new("config|resetstat", 2, resetstat).flags(admin).tips(ON_EVERY_NODE).doc(
+            "2.0.0",
+            "",
+            "Sets the counters of INFO back to zero.",
+        ),
+        help_command("config|help", "5.0.0"),
+    ];
+    let config = Command::container("config", subcommands).doc("2.0.0", "", "Manages settings.");
+    Family { group: "server", category: Category::empty(), commands: vec![config] }
+}
+
+fn get(cx: &mut Engine, args: &mut Args) -> Result {
+    let mut found: Vec<(&[u8], &Setting)> = Vec::new();
+    for pattern in args.rest().iter() {
+        let is_pattern = pattern.iter().any(|byte| b"*?[".contains(byte));
+        for (name, setting) in Setting::by_name() {
+            let name = name.as_bytes();
+            let matches = match is_pattern {
+                true => !setting.is(Traits::HIDDEN) && glob::matches_ignoring_case(pattern, name),
+                false => pattern.eq_ignore_ascii_case(name),
+            };
+            if matches && !found.iter().any(|(seen, _)| seen.eq_ignore_ascii_case(name)) {
+                // A plain name comes back as the client spelled it.
+                found.push((if is_pattern { name } else { pattern }, setting));
+            }
+        }
+    }
+    cx.reply.map(found.len());
+    for (name, setting) in found {
+        cx.reply.bulk(name);
+        cx.reply.bulk((setting.get)(&cx.config));
+    }
+    Ok(())
+}
+
+fn set(cx: &mut Engine, args: &mut Args) -> Result {
+    let all = args.all();
+    for index in (2..all.len() - 1).step_by(2) {
+        if Setting::find(&all[index]).is_some_and(|(_, setting)| setting.is(Traits::SENSITIVE)) {
+            cx.redact(index + 1);
+        }
+    }
+    if !args.remaining().is_multiple_of(2) {
+        return Err(Error::Syntax);
+    }
+
+    let mut changes: Vec<(&str, &Setting, &[u8])> = Vec::new();
+    for (given, value) in args.rest().pairs() {
+        let (name, setting) = Setting::find(given).ok_or_else(|| {
+            err!("ERR Unknown option or number of arguments for CONFIG SET - '{}'", shown(given))
+        })?;
+        let refusal = if setting.is(Traits::IMMUTABLE) {
+            "can't set immutable config"
+        } else if setting.is(Traits::PROTECTED) && !cx.allows(cx.config.enable_protected_configs) {
+            "can't set protected config"
+        } else if changes.iter().any(|(earlier, ..)| *earlier == name) {
+            "duplicate parameter"
+        } else {
+            changes.push((name, setting, value));
+            continue;
+        };
+        return Err(set_failed(&shown(given), refusal));
+    }
+
+    let mut config = cx.config.clone();
+    for (name, setting, value) in &changes {
+        (setting.set)(&mut config, value).map_err(|why| set_failed(name, &why))?;
+    }
+    let suspect = changes.iter().find(|(_, setting, _)| {
+        setting.is(Traits::FALLIBLE) && (setting.get)(&config) != (setting.get)(&cx.config)
+    });
+    let (suspect, ..) = suspect.unwrap_or(&changes[0]);
+    cx.reconfigure(config).map_err(|why| set_failed(suspect, &why))?;
+    cx.reply.ok();
+    Ok(())
+}
+
+fn set_failed(name: &str, why: &str) -> Error {
+    err!("ERR CONFIG SET failed (possibly related to argument '{name}') - {why}")
+}
+
+fn resetstat(cx: &mut Engine, _: &mut Args) -> Result {
+    cx.reset_stats();
+    cx.reply.ok();
+    Ok(())
 }

@@ -1,10 +1,16 @@
-//! Settings. One table gives each its field, name, type, default and summary.
+//! Settings. One table gives each its field, names, type, default and summary.
 
+mod inert;
 mod kinds;
 mod table;
+mod text;
 mod values;
 
+use std::io;
+use std::path::{Path, PathBuf};
+
 pub use table::Config;
+pub use text::read_text;
 pub use values::*;
 
 bitflags::bitflags! {
@@ -12,29 +18,85 @@ bitflags::bitflags! {
     pub struct Traits: u8 {
         /// Set at start-up only.
         const IMMUTABLE = 1;
+        /// Chooses where files are written, so `enable-protected-configs` governs it.
+        const PROTECTED = 1 << 1;
+        /// Kept out of MONITOR, the logs and error messages.
+        const SENSITIVE = 1 << 2;
+        /// CONFIG GET finds it by its name, but not by a pattern.
+        const HIDDEN = 1 << 3;
+        /// Takes several words on a line of a config file.
+        const MULTI_WORD = 1 << 4;
+        /// The system may refuse a value that is valid.
+        const FALLIBLE = 1 << 5;
+        /// Has no effect.
+        const INERT = 1 << 6;
     }
 }
 
 /// One row of the table.
 pub struct Setting {
-    pub name: &'static str,
+    /// Its name, then its aliases.
+    pub names: &'static [&'static str],
     pub default: &'static str,
     pub traits: Traits,
     pub summary: &'static str,
     pub set: fn(&mut Config, &[u8]) -> Result<(), String>,
     pub get: fn(&Config) -> Vec<u8>,
+    /// What follows the name on each of its lines in a config file.
+    lines: fn(&Config) -> Vec<Vec<u8>>,
 }
 
 impl Setting {
-    pub fn find(name: &[u8]) -> Option<&'static Self> {
-        table::SETTINGS.iter().find(|setting| name.eq_ignore_ascii_case(setting.name.as_bytes()))
+    pub fn all() -> impl Iterator<Item = &'static Self> {
+        table::SETTINGS.iter().chain(inert::SETTINGS)
+    }
+
+    /// Every name and alias, with its setting.
+    pub fn by_name() -> impl Iterator<Item = (&'static str, &'static Self)> {
+        Self::all().flat_map(|setting| setting.names.iter().map(move |name| (*name, setting)))
+    }
+
+    /// The setting with this name or alias in any case, and that name in lower case.
+    pub fn find(name: &[u8]) -> Option<(&'static str, &'static Self)> {
+        Self::by_name().find(|(known, _)| name.eq_ignore_ascii_case(known.as_bytes()))
+    }
+
+    pub fn name(&self) -> &'static str {
+        self.names[0]
+    }
+
+    pub fn is(&self, traits: Traits) -> bool {
+        self.traits.contains(traits)
     }
 }
 
 impl Config {
     /// Applies one start-up setting.
     pub fn set(&mut self, name: &str, value: &str) -> Result<(), String> {
-        let setting = Setting::find(name.as_bytes()).ok_or(format!("unknown setting '{name}'"))?;
+        let (_, setting) = Setting::find(name.as_bytes()).ok_or_else(|| unknown_setting(name))?;
         (setting.set)(self, value.as_bytes())
     }
+
+    /// Where a file that a setting names lies. The process never changes its working folder, since
+    /// many servers may share it.
+    pub fn resolve(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.dir.join(name)
+    }
+}
+
+fn unknown_setting(name: &str) -> String {
+    let name: String = name.chars().take(64).collect();
+    let lower = name.to_lowercase();
+    let known = Setting::by_name().map(|(known, _)| known).chain(["include", "rename-command"]);
+    let nearest = known.map(|known| (strsim::damerau_levenshtein(&lower, known), known)).min();
+    match nearest.filter(|(distance, _)| *distance <= name.len().div_ceil(2)) {
+        Some((_, nearest)) => format!("unknown setting {name:?}: did you mean {nearest:?}?"),
+        None => format!("unknown setting {name:?}"),
+    }
+}
+
+/// The system's words for an error, without the number that Rust adds.
+pub fn reason(error: &io::Error) -> String {
+    let text = error.to_string();
+    text.split(" (os error").next().unwrap_or_default().into()
 }

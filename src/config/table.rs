@@ -1,30 +1,51 @@
-//! Every setting.
+//! Every setting that has an effect.
 
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use super::kinds::Memory::{Signed, Unsigned};
 use super::kinds::*;
 use super::values::*;
 use super::{Setting, Traits};
 
-/// Each row reads `field: type = name, kind, default, traits;` under its one-line summary.
+/// Each row reads `field: type = name | alias, kind, default, traits;` under its one-line summary.
 macro_rules! settings {
     ($(#[doc = $summary:literal] $field:ident: $type:ty =
-        $name:literal, $kind:expr, $default:literal $(, $trait:ident)*;)+) => {
+        $($name:literal)|+, $kind:expr, $default:literal $(, $trait:ident)*;)+) => {
         #[derive(Clone)]
-        pub struct Config { $(#[doc = $summary] pub $field: $type,)+ }
+        pub struct Config {
+            $(#[doc = $summary] pub $field: $type,)+
+            /// The absolute path of the config file that the server started with.
+            pub file: Option<PathBuf>,
+            pub users: Vec<UserLine>,
+            /// Each `rename-command`: the old name, and the new one or an empty one to remove it.
+            pub renamed_commands: Vec<(String, String)>,
+            /// The text of each setting with no effect that has been set.
+            pub(super) inert: BTreeMap<&'static str, Vec<u8>>,
+        }
 
         pub static SETTINGS: &[Setting] = &[$(Setting {
-            name: $name,
+            names: &[$($name),+],
             default: $default,
             traits: Traits::empty()$(.union(Traits::$trait))*,
             summary: $summary.trim_ascii(),
             set: |config, text| $kind.parse(text, &mut config.$field),
             get: |config| $kind.show(&config.$field),
+            lines: |config| $kind.lines(&config.$field),
         },)+];
 
         impl Default for Config {
             fn default() -> Self {
-                let mut config = Self { $($field: Default::default(),)+ };
+                let mut config = Self {
+                    $($field: Default::default(),)+
+                    file: None,
+                    users: Vec::new(),
+                    renamed_commands: Vec::new(),
+                    inert: BTreeMap::new(),
+                };
                 for setting in SETTINGS {
-                    (setting.set)(&mut config, setting.default.as_bytes()).expect("a valid default");
+                    // Only `dir` can fail, if the working folder is gone. It then stays relative.
+                    let _ = (setting.set)(&mut config, setting.default.as_bytes());
                 }
                 config
             }
@@ -32,21 +53,17 @@ macro_rules! settings {
     };
 }
 
-const INT: i64 = i32::MAX as i64;
-const LONG: i64 = i64::MAX;
-const BYTES: u64 = i64::MAX as u64;
-
 settings! {
     /// The TCP port. 0 means no TCP.
-    port: i64 = "port", Int(0, 65535), "6379";
+    port: i64 = "port", Int(0, 65535), "6379", FALLIBLE;
     /// The addresses to listen on. One that starts with `-` may be unavailable.
-    bind: Vec<String> = "bind", Words, "127.0.0.1 -::1";
+    bind: Vec<String> = "bind", Addresses, "127.0.0.1 -::1", MULTI_WORD, FALLIBLE;
     /// Refuses clients beyond loopback while the default user has no password.
     protected_mode: bool = "protected-mode", YesNo, "yes";
     /// The path of a Unix socket to listen on.
     unixsocket: String = "unixsocket", Text, "", IMMUTABLE;
     /// The Unix socket's mode, in octal.
-    unixsocketperm: u32 = "unixsocketperm", Octal, "0", IMMUTABLE;
+    unixsocketperm: u32 = "unixsocketperm", Mode, "0", IMMUTABLE;
     /// How many connections may wait to be accepted.
     tcp_backlog: i64 = "tcp-backlog", Int(0, INT), "511", IMMUTABLE;
     /// Seconds of silence before TCP keep-alive probes. 0 turns them off.
@@ -54,24 +71,43 @@ settings! {
     /// Seconds after which an idle client is closed. 0 means never.
     timeout: i64 = "timeout", Int(0, INT), "0";
     /// The most clients at once.
-    maxclients: i64 = "maxclients", Int(1, u32::MAX as i64), "10000";
+    maxclients: i64 = "maxclients", Count(1, u32::MAX as i64), "10000", FALLIBLE;
     /// The longest argument, and the longest string.
-    proto_max_bulk_len: u64 = "proto-max-bulk-len", Memory(1 << 20, BYTES), "512mb";
+    proto_max_bulk_len: u64 = "proto-max-bulk-len", Signed(1 << 20), "512mb";
     /// A client with more unprocessed input than this is closed.
-    client_query_buffer_limit: u64 = "client-query-buffer-limit", Memory(1 << 20, BYTES), "1gb";
+    client_query_buffer_limit: u64 = "client-query-buffer-limit", Unsigned(1 << 20), "1gb";
     /// For each class of client: a hard limit on unsent output, a soft one, and its seconds.
     client_output_buffer_limit: OutputLimits = "client-output-buffer-limit", BufferLimits,
-        "normal 0 0 0 slave 256mb 64mb 60 pubsub 32mb 8mb 60";
+        "normal 0 0 0 slave 256mb 64mb 60 pubsub 32mb 8mb 60", MULTI_WORD;
+    /// The most memory for all clients' buffers: bytes, or a percentage of `maxmemory`.
+    maxmemory_clients: ClientMemory = "maxmemory-clients", MemoryOrPercent, "0";
 
     /// How much to log.
     loglevel: LogLevel = "loglevel", Choice, "notice";
     /// The log's file. Empty means standard output.
     logfile: String = "logfile", Text, "", IMMUTABLE;
+    /// Detaches from the terminal and runs in the background.
+    daemonize: bool = "daemonize", YesNo, "no", IMMUTABLE;
+    /// A file that holds the process id while the server runs.
+    pidfile: String = "pidfile", Text, "", IMMUTABLE;
+    /// The service manager to tell when the server is ready.
+    supervised: Supervisor = "supervised", Choice, "no", IMMUTABLE;
+    /// The folder for data files, which every relative file name starts from.
+    dir: PathBuf = "dir", Folder, ".", PROTECTED;
+    /// The SHUTDOWN options that SIGINT stands for.
+    shutdown_on_sigint: ShutdownFlags = "shutdown-on-sigint", ShutdownOptions, "default", MULTI_WORD;
+    /// The SHUTDOWN options that SIGTERM stands for.
+    shutdown_on_sigterm: ShutdownFlags = "shutdown-on-sigterm", ShutdownOptions, "default", MULTI_WORD;
+    /// Seconds that a shutdown waits for replicas to catch up.
+    shutdown_timeout: i64 = "shutdown-timeout", Int(0, INT), "10";
+    /// Cluster mode. Only `no` is accepted.
+    cluster_enabled: bool = "cluster-enabled",
+        Then(YesNo, |on: bool| only_if(!on, on, "redloop has no cluster mode")), "no", IMMUTABLE;
     /// The number of databases.
     databases: i64 = "databases", Int(1, INT), "16", IMMUTABLE;
 
     /// The default user's password.
-    requirepass: Vec<u8> = "requirepass", Text, "";
+    requirepass: Vec<u8> = "requirepass", Bytes, "", SENSITIVE;
     /// The file that holds the users.
     aclfile: String = "aclfile", Text, "", IMMUTABLE;
     /// Whether a new user starts with every channel or none.
@@ -84,7 +120,7 @@ settings! {
     enable_protected_configs: Allowed = "enable-protected-configs", Choice, "no", IMMUTABLE;
 
     /// The memory limit. 0 means none.
-    maxmemory: u64 = "maxmemory", Memory(0, u64::MAX), "0";
+    maxmemory: u64 = "maxmemory", Unsigned(0), "0";
     /// Which keys go when memory runs out.
     maxmemory_policy: EvictionPolicy = "maxmemory-policy", Choice, "noeviction";
     /// How many keys eviction compares at a time.
@@ -93,41 +129,50 @@ settings! {
     lfu_log_factor: i64 = "lfu-log-factor", Int(0, INT), "10";
     /// Idle minutes that take one off a key's frequency counter.
     lfu_decay_time: i64 = "lfu-decay-time", Int(0, INT), "1";
+    /// Makes FLUSHDB and FLUSHALL free memory in the background unless told SYNC.
+    lazyfree_lazy_user_flush: bool = "lazyfree-lazy-user-flush", YesNo, "no";
 
     /// The most fields in a packed hash.
-    hash_max_listpack_entries: i64 = "hash-max-listpack-entries", Int(0, LONG), "512";
+    hash_max_listpack_entries: i64 = "hash-max-listpack-entries" | "hash-max-ziplist-entries",
+        Count(0, LONG), "512";
     /// The longest field or value in a packed hash.
-    hash_max_listpack_value: u64 = "hash-max-listpack-value", Memory(0, BYTES), "64";
+    hash_max_listpack_value: u64 = "hash-max-listpack-value" | "hash-max-ziplist-value",
+        Unsigned(0), "64";
     /// The size of a list's nodes: a count, or -1 to -5 for 4 to 64 KB.
-    list_max_listpack_size: i64 = "list-max-listpack-size", Int(-INT - 1, INT), "-2";
+    list_max_listpack_size: i64 = "list-max-listpack-size" | "list-max-ziplist-size",
+        Int(-INT - 1, INT), "-2";
     /// The most members in a set kept as sorted integers.
-    set_max_intset_entries: i64 = "set-max-intset-entries", Int(0, LONG), "512";
+    set_max_intset_entries: i64 = "set-max-intset-entries", Count(0, LONG), "512";
     /// The most members in a packed set.
-    set_max_listpack_entries: i64 = "set-max-listpack-entries", Int(0, LONG), "128";
+    set_max_listpack_entries: i64 = "set-max-listpack-entries", Count(0, LONG), "128";
     /// The longest member in a packed set.
-    set_max_listpack_value: i64 = "set-max-listpack-value", Int(0, LONG), "64";
+    set_max_listpack_value: i64 = "set-max-listpack-value", Count(0, LONG), "64";
     /// The most members in a packed sorted set.
-    zset_max_listpack_entries: i64 = "zset-max-listpack-entries", Int(0, LONG), "128";
+    zset_max_listpack_entries: i64 = "zset-max-listpack-entries" | "zset-max-ziplist-entries",
+        Count(0, LONG), "128";
     /// The longest member in a packed sorted set.
-    zset_max_listpack_value: u64 = "zset-max-listpack-value", Memory(0, BYTES), "64";
+    zset_max_listpack_value: u64 = "zset-max-listpack-value" | "zset-max-ziplist-value",
+        Unsigned(0), "64";
     /// The most entries in one node of a stream. 0 means no limit.
     stream_node_max_entries: i64 = "stream-node-max-entries", Int(0, LONG), "100";
     /// The most bytes in one node of a stream. 0 means no limit.
-    stream_node_max_bytes: u64 = "stream-node-max-bytes", Memory(0, BYTES), "4096";
+    stream_node_max_bytes: u64 = "stream-node-max-bytes", Unsigned(0), "4096";
     /// The size at which a HyperLogLog turns from sparse to dense.
-    hll_sparse_max_bytes: u64 = "hll-sparse-max-bytes", Memory(0, BYTES), "3000";
+    hll_sparse_max_bytes: u64 = "hll-sparse-max-bytes", Unsigned(0), "3000";
 
     /// The classes of keyspace event to publish.
     notify_keyspace_events: EventClass = "notify-keyspace-events", Events, "";
     /// The most keys that client-side caching remembers. 0 means no limit.
-    tracking_table_max_keys: i64 = "tracking-table-max-keys", Int(0, LONG), "1000000";
+    tracking_table_max_keys: i64 = "tracking-table-max-keys", Count(0, LONG), "1000000";
     /// Milliseconds after which a running script makes other clients get BUSY.
-    busy_reply_threshold: i64 = "busy-reply-threshold", Int(0, LONG), "5000";
+    busy_reply_threshold: i64 = "busy-reply-threshold" | "lua-time-limit", Int(0, LONG), "5000";
 
     /// Microseconds from which a command enters the slow log. -1 turns it off.
-    slowlog_log_slower_than: i64 = "slowlog-log-slower-than", Int(-1, LONG), "10000";
+    slowlog_log_slower_than: i64 = "slowlog-log-slower-than" | "commandlog-execution-slower-than",
+        Int(-1, LONG), "10000";
     /// How many commands the slow log keeps.
-    slowlog_max_len: i64 = "slowlog-max-len", Int(0, LONG), "128";
+    slowlog_max_len: i64 = "slowlog-max-len" | "commandlog-slow-execution-max-len",
+        Int(0, LONG), "128";
     /// Bytes from which a request enters its command log. -1 turns it off.
     commandlog_request_larger_than: i64 = "commandlog-request-larger-than", Int(-1, LONG), "1048576";
     /// How many large requests the command log keeps.
@@ -141,5 +186,101 @@ settings! {
     /// Keeps a histogram of each command's durations.
     latency_tracking: bool = "latency-tracking", YesNo, "yes";
     /// The percentiles that INFO latencystats shows.
-    latency_percentiles: Vec<f64> = "latency-tracking-info-percentiles", Percentiles, "50 99 99.9";
+    latency_percentiles: Vec<f64> = "latency-tracking-info-percentiles", Percentiles,
+        "50 99 99.9", MULTI_WORD;
+
+    /// Pairs of seconds and changes. A snapshot is saved once both of a pair have passed.
+    save: Vec<SavePoint> = "save", SavePoints, "3600 1 300 100 60 10000", MULTI_WORD;
+    /// The snapshot's file name.
+    dbfilename: String = "dbfilename", Then(Text, |name| bare_name("dbfilename", name)),
+        "dump.rdb", PROTECTED;
+    /// Compresses long strings in snapshots.
+    rdbcompression: bool = "rdbcompression", YesNo, "yes";
+    /// Writes and checks the checksum at a snapshot's end.
+    rdbchecksum: bool = "rdbchecksum", YesNo, "yes", IMMUTABLE;
+    /// Refuses writes while the last background save has failed.
+    stop_writes_on_bgsave_error: bool = "stop-writes-on-bgsave-error", YesNo, "yes";
+    /// For tests: microseconds to pause after saving each key.
+    rdb_key_save_delay: i64 = "rdb-key-save-delay", Int(-INT - 1, INT), "0", HIDDEN;
+    /// For tests: microseconds to pause after loading each key.
+    key_load_delay: i64 = "key-load-delay", Int(-INT - 1, INT), "0", HIDDEN;
+    /// How many bytes are loaded between two rounds of answering clients.
+    loading_process_events_interval_bytes: i64 = "loading-process-events-interval-bytes",
+        Int(1024, INT), "524288", HIDDEN;
+
+    /// Logs every write to the append-only file.
+    appendonly: bool = "appendonly", YesNo, "no", FALLIBLE;
+    /// What the names of the append-only files start with.
+    appendfilename: String = "appendfilename", Then(Text, |name| bare_name("appendfilename", name)),
+        "appendonly.aof", IMMUTABLE;
+    /// The folder in `dir` that holds the append-only files.
+    appenddirname: String = "appenddirname", Then(Text, |name| bare_name("appenddirname", name)),
+        "appendonlydir", IMMUTABLE;
+    /// When the append-only file is synced to disk.
+    appendfsync: Fsync = "appendfsync", Choice, "everysec";
+    /// Skips that sync while a snapshot or a rewrite is running.
+    no_appendfsync_on_rewrite: bool = "no-appendfsync-on-rewrite", YesNo, "no";
+    /// Loads an append-only file whose last command is cut short.
+    aof_load_truncated: bool = "aof-load-truncated", YesNo, "yes";
+    /// Makes a rewrite's base file a snapshot instead of commands.
+    aof_use_rdb_preamble: bool = "aof-use-rdb-preamble", YesNo, "yes";
+    /// Notes the time in the append-only file.
+    aof_timestamp_enabled: bool = "aof-timestamp-enabled", YesNo, "no";
+    /// For tests: keeps the files that a rewrite has replaced.
+    aof_disable_auto_gc: bool = "aof-disable-auto-gc", YesNo, "no", HIDDEN;
+    /// The growth since the last rewrite, in percent, that starts the next. 0 means never.
+    auto_aof_rewrite_percentage: i64 = "auto-aof-rewrite-percentage", Int(0, INT), "100";
+    /// The size below which no rewrite starts by itself.
+    auto_aof_rewrite_min_size: u64 = "auto-aof-rewrite-min-size", Signed(0), "64mb";
+
+    /// The host and port of the primary to follow.
+    replicaof: Option<Primary> = "replicaof" | "slaveof", HostAndPort, "", IMMUTABLE, MULTI_WORD;
+    /// The user that a replica signs in to its primary as.
+    masteruser: Vec<u8> = "masteruser", Bytes, "", SENSITIVE;
+    /// The password that a replica gives its primary.
+    masterauth: Vec<u8> = "masterauth", Bytes, "", SENSITIVE;
+    /// How much of the stream of writes is kept for replicas that reconnect.
+    repl_backlog_size: u64 = "repl-backlog-size",
+        Then(Signed(1), |bytes: u64| Ok(bytes.max(16 << 10))), "1mb";
+    /// Seconds without a replica after which that backlog is freed. 0 means never.
+    repl_backlog_ttl: i64 = "repl-backlog-ttl", Int(0, LONG), "3600";
+    /// Seconds of silence after which a replication link is dropped.
+    repl_timeout: i64 = "repl-timeout", Int(1, INT), "60";
+    /// Seconds between a primary's pings to its replicas.
+    repl_ping_replica_period: i64 = "repl-ping-replica-period" | "repl-ping-slave-period",
+        Int(1, INT), "10";
+    /// Lets the kernel batch small packets to replicas.
+    repl_disable_tcp_nodelay: bool = "repl-disable-tcp-nodelay", YesNo, "no";
+    /// Sends a new replica its snapshot without writing a file.
+    repl_diskless_sync: bool = "repl-diskless-sync", YesNo, "yes";
+    /// Seconds to wait for more replicas before sending that snapshot.
+    repl_diskless_sync_delay: i64 = "repl-diskless-sync-delay", Int(0, INT), "5";
+    /// How many waiting replicas end that wait early. 0 means no number does.
+    repl_diskless_sync_max_replicas: i64 = "repl-diskless-sync-max-replicas", Int(0, INT), "0";
+    /// When a replica loads its primary's snapshot without writing a file.
+    repl_diskless_load: DisklessLoad = "repl-diskless-load", Choice, "disabled";
+    /// Makes a replica refuse writes from its own clients.
+    replica_read_only: bool = "replica-read-only" | "slave-read-only", YesNo, "yes";
+    /// Lets a replica answer while its link is down.
+    replica_serve_stale_data: bool = "replica-serve-stale-data" | "slave-serve-stale-data",
+        YesNo, "yes";
+    /// Makes a replica leave eviction to its primary.
+    replica_ignore_maxmemory: bool = "replica-ignore-maxmemory" | "slave-ignore-maxmemory",
+        YesNo, "yes";
+    /// Lets a replica go on applying writes that it cannot save.
+    replica_ignore_disk_write_errors: bool = "replica-ignore-disk-write-errors", YesNo, "no";
+    /// Makes a replica free its old data in the background on a full sync.
+    replica_lazy_flush: bool = "replica-lazy-flush" | "slave-lazy-flush", YesNo, "no";
+    /// Sentinel promotes the replica with the lowest. 0 means never this one.
+    replica_priority: i64 = "replica-priority" | "slave-priority", Int(0, INT), "100";
+    /// Lets Sentinel show this replica to clients.
+    replica_announced: bool = "replica-announced", YesNo, "yes";
+    /// The address that a replica reports to its primary.
+    replica_announce_ip: String = "replica-announce-ip" | "slave-announce-ip", Text, "";
+    /// The port that a replica reports to its primary. 0 means `port`.
+    replica_announce_port: i64 = "replica-announce-port" | "slave-announce-port", Int(0, 65535), "0";
+    /// Refuses writes with fewer healthy replicas than this.
+    min_replicas_to_write: i64 = "min-replicas-to-write" | "min-slaves-to-write", Int(0, INT), "0";
+    /// Seconds since its last acknowledgement within which a replica counts as healthy.
+    min_replicas_max_lag: i64 = "min-replicas-max-lag" | "min-slaves-max-lag", Int(0, INT), "10";
 }

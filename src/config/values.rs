@@ -90,3 +90,64 @@ pub struct OutputLimits {
     pub replica: OutputLimit,
     pub pubsub: OutputLimit,
 }
+
+named_enum!(
+    /// When the append-only file is synced to disk.
+    Fsync { EverySecond = "everysec", Always = "always", No = "no" }
+);
+
+named_enum!(
+    /// When a replica loads its primary's snapshot straight from the socket.
+    DisklessLoad { Disabled = "disabled", OnEmptyDb = "on-empty-db", SwapDb = "swapdb" }
+);
+
+named_enum!(Supervisor { Upstart = "upstart", Systemd = "systemd", Auto = "auto", No = "no" });
+
+/// A snapshot is due once both this many seconds and this many changes have passed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SavePoint {
+    pub seconds: u64,
+    pub changes: u64,
+}
+
+/// The server that a replica follows.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Primary {
+    pub host: String,
+    pub port: u16,
+}
+
+/// The limit on all clients' buffers together.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ClientMemory {
+    /// Zero means no limit.
+    Bytes(u64),
+    /// Of `maxmemory`.
+    Percent(u64),
+}
+
+impl Default for ClientMemory {
+    fn default() -> Self {
+        Self::Bytes(0)
+    }
+}
+
+bitflags::bitflags! {
+    /// The options of SHUTDOWN.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub struct ShutdownFlags: u8 {
+        const SAVE = 1;
+        const NOSAVE = 1 << 1;
+        const NOW = 1 << 2;
+        const FORCE = 1 << 3;
+    }
+}
+
+/// A `user` directive of the config file.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct UserLine {
+    /// The user's name, then its rules.
+    pub words: Vec<Vec<u8>>,
+    /// `file:line`, for errors.
+    pub origin: String,
+}

@@ -1,0 +1,182 @@
+//! The settings that tune Redis's internals or features that redloop lacks.
+//!
+//! Each is checked, stored, shown and rewritten, so that any config file or tool works. Nothing
+//! else reads one. A value that would promise what is not there, such as a TLS port, is refused.
+
+use super::kinds::Memory::{Signed, Unsigned};
+use super::kinds::*;
+use super::{Config, Setting, Traits};
+
+/// Each row reads `name | alias, kind, default, traits;` in a group under its summary.
+macro_rules! inert_settings {
+    ($($summary:literal {
+        $($name:literal $(| $alias:literal)*, $kind:expr, $default:literal $(, $trait:ident)*;)+
+    })+) => {
+        pub static SETTINGS: &[Setting] = &[$($(Setting {
+            names: &[$name $(, $alias)*],
+            default: $default,
+            traits: Traits::INERT$(.union(Traits::$trait))*,
+            summary: $summary,
+            set: |config, text| store(config, $name, &$kind, text),
+            get: |config| $kind.show(&load(config, $name, &$kind, $default)),
+            lines: |config| $kind.lines(&load(config, $name, &$kind, $default)),
+        },)+)+];
+    };
+}
+
+fn store<T: Default>(
+    config: &mut Config,
+    name: &'static str,
+    kind: &impl Kind<T>,
+    text: &[u8],
+) -> Result<(), String> {
+    kind.parse(text, &mut T::default())?;
+    config.inert.insert(name, text.into());
+    Ok(())
+}
+
+fn load<T: Default>(config: &Config, name: &str, kind: &impl Kind<T>, default: &str) -> T {
+    let text = config.inert.get(name).map_or(default.as_bytes(), Vec::as_slice);
+    let mut value = T::default();
+    kind.parse(text, &mut value).expect("only valid text is stored");
+    value
+}
+
+const NO_TLS: &str = "redloop has no TLS: put a TLS proxy in front of it";
+const PORT: Int = Int(0, 65535);
+const TLS_OFF: Then<YesNo, bool> = Then(YesNo, |on| only_if(!on, on, NO_TLS));
+
+inert_settings! {
+    "Threads and timers" {
+        "hz", Then(Int(0, INT), |hz: i64| Ok(hz.clamp(1, 500))), "10";
+        "dynamic-hz", YesNo, "yes";
+        "io-threads", Int(1, 128), "1", IMMUTABLE;
+        "prefetch-batch-max-size", Int(0, 128), "16", HIDDEN;
+        "max-new-connections-per-cycle", Count(1, 1000), "10";
+        "server-cpulist" | "server_cpulist", Text, "", IMMUTABLE;
+        "bio-cpulist" | "bio_cpulist", Text, "", IMMUTABLE;
+        "aof-rewrite-cpulist" | "aof_rewrite_cpulist", Text, "", IMMUTABLE;
+        "bgsave-cpulist" | "bgsave_cpulist", Text, "", IMMUTABLE;
+    }
+    "Memory management" {
+        "activerehashing", YesNo, "yes";
+        "active-expire-effort", Int(1, 10), "1";
+        "maxmemory-eviction-tenacity", Int(0, 100), "10";
+        "list-compress-depth", Int(0, INT), "0";
+        "lazyfree-lazy-eviction", YesNo, "no";
+        "lazyfree-lazy-expire", YesNo, "no";
+        "lazyfree-lazy-server-del", YesNo, "no";
+        "lazyfree-lazy-user-del", YesNo, "no";
+        "activedefrag", YesNo, "no";
+        "active-defrag-cycle-min", Int(1, 99), "1";
+        "active-defrag-cycle-max", Int(1, 99), "25";
+        "active-defrag-ignore-bytes", Unsigned(1), "100mb";
+        "active-defrag-max-scan-fields", Int(1, LONG), "1000";
+        "active-defrag-threshold-lower", Int(0, 1000), "10";
+        "active-defrag-threshold-upper", Int(0, 1000), "100";
+        "jemalloc-bg-thread", YesNo, "yes";
+        "disable-thp", YesNo, "yes", IMMUTABLE;
+    }
+    "The process and its sockets" {
+        "oom-score-adj", Then(OneOf(&["no", "yes", "relative", "absolute"]),
+            |mode| Ok(if mode == "relative" { "yes" } else { mode })), "no";
+        "oom-score-adj-values", OomScores, "0 200 800", MULTI_WORD;
+        "set-proc-title", YesNo, "yes", IMMUTABLE;
+        "proc-title-template", Then(Text, title_template), "{title} {listen-addr} {server-mode}";
+        "locale-collate", Text, "";
+        "socket-mark-id", Count(0, u32::MAX as i64), "0", IMMUTABLE;
+        "bind-source-addr", Text, "";
+    }
+    "Logging and crash reports" {
+        "always-show-logo", YesNo, "no", IMMUTABLE;
+        "syslog-enabled", YesNo, "no", IMMUTABLE;
+        "syslog-ident", Text, "redis", IMMUTABLE;
+        "syslog-facility", OneOf(&["user", "local0", "local1", "local2", "local3", "local4",
+            "local5", "local6", "local7"]), "local0", IMMUTABLE;
+        "hide-user-data-from-log", YesNo, "no";
+        "ignore-warnings", Text, "";
+        "crash-log-enabled", YesNo, "yes";
+        "crash-memcheck-enabled", YesNo, "yes";
+        "use-exit-on-panic", YesNo, "no", HIDDEN;
+        "watchdog-period", Int(0, INT), "0", HIDDEN;
+    }
+    "Details of persistence and replication" {
+        "sanitize-dump-payload", OneOf(&["no", "yes", "clients"]), "no";
+        "rdb-del-sync-files", YesNo, "no";
+        "rdb-save-incremental-fsync", YesNo, "yes";
+        "aof-rewrite-incremental-fsync", YesNo, "yes";
+        "propagation-error-behavior", OneOf(&["ignore", "panic", "panic-on-replicas"]), "ignore";
+        "repl-rdb-channel", YesNo, "yes", HIDDEN;
+        "replica-full-sync-buffer-limit", Signed(0), "0";
+    }
+    "Modules and scripts" {
+        "enable-module-command", OneOf(&["no", "yes", "local"]), "no", IMMUTABLE;
+        "vset-force-single-threaded-execution", YesNo, "no";
+        "lua-enable-deprecated-api", YesNo, "no", IMMUTABLE, HIDDEN;
+    }
+    "Cluster" {
+        "cluster-allow-pubsubshard-when-down", YesNo, "yes";
+        "cluster-allow-reads-when-down", YesNo, "no";
+        "cluster-allow-replica-migration", YesNo, "yes";
+        "cluster-announce-bus-port", PORT, "0";
+        "cluster-announce-hostname", Then(Text, host_name), "";
+        "cluster-announce-human-nodename", Then(Text, node_name), "";
+        "cluster-announce-ip", Text, "";
+        "cluster-announce-port", PORT, "0";
+        "cluster-announce-tls-port", PORT, "0";
+        "cluster-compatibility-sample-ratio", Int(0, 100), "0";
+        "cluster-config-file", Text, "nodes.conf", IMMUTABLE;
+        "cluster-link-sendbuf-limit", Unsigned(0), "0";
+        "cluster-migration-barrier", Int(0, INT), "1";
+        "cluster-node-timeout", Int(0, LONG), "15000";
+        "cluster-ping-interval", Int(0, LONG), "0", HIDDEN;
+        "cluster-port", PORT, "0", IMMUTABLE;
+        "cluster-preferred-endpoint-type", OneOf(&["ip", "hostname", "unknown-endpoint"]), "ip";
+        "cluster-replica-no-failover" | "cluster-slave-no-failover", YesNo, "no";
+        "cluster-replica-validity-factor" | "cluster-slave-validity-factor", Int(0, INT), "10";
+        "cluster-require-full-coverage", YesNo, "yes";
+        "cluster-slot-stats-enabled", YesNo, "no";
+    }
+    "TLS" {
+        "tls-port", Then(PORT, |port| only_if(port == 0, port, NO_TLS)), "0";
+        "tls-replication", TLS_OFF, "no";
+        "tls-cluster", TLS_OFF, "no";
+        "tls-auth-clients", OneOf(&["no", "yes", "optional"]), "yes";
+        "tls-ca-cert-dir", Text, "";
+        "tls-ca-cert-file", Text, "";
+        "tls-cert-file", Text, "";
+        "tls-key-file", Text, "";
+        "tls-key-file-pass", Bytes, "", SENSITIVE;
+        "tls-client-cert-file", Text, "";
+        "tls-client-key-file", Text, "";
+        "tls-client-key-file-pass", Bytes, "", SENSITIVE;
+        "tls-dh-params-file", Text, "";
+        "tls-ciphers", Text, "";
+        "tls-ciphersuites", Text, "";
+        "tls-protocols", Text, "";
+        "tls-prefer-server-ciphers", YesNo, "no";
+        "tls-session-caching", YesNo, "yes";
+        "tls-session-cache-size", Int(0, INT), "20480";
+        "tls-session-cache-timeout", Int(0, INT), "300";
+        "max-new-tls-connections-per-cycle", Count(1, 1000), "1";
+    }
+}
+
+fn host_name(name: String) -> Result<String, String> {
+    let valid = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-.".contains(&byte));
+    only_if(valid, name, "Hostnames may only contain alphanumeric characters, hyphens or dots")
+}
+
+fn node_name(name: String) -> Result<String, String> {
+    let valid = !name.contains(|letter| "!#$%&()*+:;<>?@[]^{|}~".contains(letter));
+    only_if(valid, name, "Announced human node name contained invalid character")
+}
+
+fn title_template(template: String) -> Result<String, String> {
+    const VARIABLES: [&str; 7] =
+        ["title", "listen-addr", "server-mode", "port", "tls-port", "unixsocket", "config-file"];
+    let is_known =
+        |rest: &str| rest.split_once('}').is_some_and(|(name, _)| VARIABLES.contains(&name));
+    let valid = !template.is_empty() && template.replace("{{", "").split('{').skip(1).all(is_known);
+    only_if(valid, template, "template format is invalid or contains unknown variables")
+}
