@@ -8,6 +8,7 @@ mod small;
 mod tests;
 mod tree;
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
 use super::{Collection, Tuning};
@@ -216,6 +217,9 @@ impl ExactSizeIterator for Iter<'_> {}
 
 /// The set's order. The two zeros are the same score.
 #[inline]
-pub fn precedes((member, score): Scored, (other_member, other_score): Scored) -> bool {
-    score < other_score || score == other_score && member < other_member
+pub fn order((member, score): Scored, (other_member, other_score): Scored) -> Ordering {
+    match score.partial_cmp(&other_score) {
+        Some(Ordering::Equal) | None => member.cmp(other_member),
+        Some(unequal) => unequal,
+    }
 }

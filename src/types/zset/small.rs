@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Scored, precedes};
+use super::{Scored, order};
 use crate::types::packed::{self, Offset, Packed};
 
 #[derive(Clone, Default)]
@@ -35,7 +35,8 @@ impl Small {
     }
 
     pub fn insert_new(&mut self, member: &[u8], score: f64) {
-        let (_, rest) = self.skip_while(|other, at| precedes((other, decode(at)), (member, score)));
+        let (_, rest) =
+            self.skip_while(|other, at| order((other, decode(at)), (member, score)).is_lt());
         let (place, (bytes, width)) = (rest.offset(), encode(score));
         self.0.splice(place..place, 0, &[member, &bytes[..width]]);
     }

@@ -10,7 +10,7 @@ use std::{mem, ptr};
 use super::{Entry, Handle};
 use crate::types::allocated;
 use crate::types::tagged::prefetch;
-use crate::types::zset::{Scored, precedes};
+use crate::types::zset::{Scored, order};
 
 const LEAF_CAPACITY: usize = 64;
 const BRANCH_CAPACITY: usize = 32;
@@ -85,7 +85,7 @@ impl<H: Handle> Node<H> {
     /// Whether `target` belongs in this node or a later one.
     #[inline]
     pub fn starts_by(&self, target: Scored) -> bool {
-        !precedes(target, (&self.floor.prefix, self.floor.score))
+        order(target, (&self.floor.prefix, self.floor.score)).is_ge()
     }
 
     pub fn is_full(&self) -> bool {

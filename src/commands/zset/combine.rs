@@ -1,0 +1,242 @@
+//! Union, intersection and difference, over sorted sets and plain sets alike.
+
+use std::collections::{HashMap, HashSet};
+use std::hash::{Hash, Hasher};
+
+use super::{End, reply_members, store};
+use crate::commands::prelude::*;
+use crate::keyspace::{Entry, Keyspace};
+use crate::types::set::Member;
+use crate::types::{Set, SortedSet, zset};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Operation {
+    Union,
+    Intersection,
+    Difference,
+}
+
+#[derive(Clone, Copy)]
+enum Aggregate {
+    Sum,
+    Min,
+    Max,
+}
+
+impl Aggregate {
+    fn apply(self, total: f64, score: f64) -> f64 {
+        match self {
+            Self::Sum => zero_if_nan(total + score),
+            Self::Min if score < total => score,
+            Self::Max if score > total => score,
+            _ => total,
+        }
+    }
+}
+
+/// Opposite infinities add up to NaN, and so does an infinity with a weight of zero.
+fn zero_if_nan(score: f64) -> f64 {
+    if score.is_nan() { 0.0 } else { score }
+}
+
+/// One key. At most one of its sets is there, and a plain one scores every member 1.
+#[derive(Clone, Copy)]
+struct Source<'a> {
+    sorted: Option<&'a SortedSet>,
+    plain: Option<&'a Set>,
+    weight: f64,
+}
+
+impl<'a> Source<'a> {
+    fn new(entry: Option<&'a Entry>) -> Result<Self> {
+        let (sorted, plain) = (entry.and_then(Entry::payload), entry.and_then(Entry::payload));
+        if entry.is_some() && sorted.is_none() && plain.is_none() {
+            return Err(Error::WrongType);
+        }
+        Ok(Self { sorted, plain, weight: 1.0 })
+    }
+
+    fn len(&self) -> usize {
+        self.sorted.map_or(0, SortedSet::len) + self.plain.map_or(0, Set::len)
+    }
+
+    fn weighted_score(&self, member: &[u8]) -> Option<f64> {
+        match self.sorted {
+            Some(sorted) => Some(sorted.score(member)? * self.weight),
+            None => self.plain?.contains(member).then_some(self.weight),
+        }
+    }
+
+    fn weighted_members(self) -> impl Iterator<Item = (Member<'a>, f64)> {
+        let sorted = self.sorted.into_iter().flat_map(SortedSet::iter);
+        let plain = self.plain.into_iter().flat_map(Set::iter);
+        (sorted.map(|(member, score)| (Member::Stored(member), score)))
+            .chain(plain.map(|member| (member, 1.0)))
+            .map(move |(member, score)| (member, zero_if_nan(score * self.weight)))
+    }
+}
+
+/// A member as the key of a table.
+struct ByBytes<'a>(Member<'a>);
+
+impl PartialEq for ByBytes<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        *self.0 == *other.0
+    }
+}
+
+impl Eq for ByBytes<'_> {}
+
+impl Hash for ByBytes<'_> {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        hasher.write(&self.0);
+    }
+}
+
+pub fn zunion(cx: &mut Engine, args: &mut Args) -> Result {
+    list(cx, args, Operation::Union, "zunion")
+}
+
+pub fn zinter(cx: &mut Engine, args: &mut Args) -> Result {
+    list(cx, args, Operation::Intersection, "zinter")
+}
+
+pub fn zdiff(cx: &mut Engine, args: &mut Args) -> Result {
+    list(cx, args, Operation::Difference, "zdiff")
+}
+
+pub fn zunionstore(cx: &mut Engine, args: &mut Args) -> Result {
+    save(cx, args, Operation::Union, "zunionstore")
+}
+
+pub fn zinterstore(cx: &mut Engine, args: &mut Args) -> Result {
+    save(cx, args, Operation::Intersection, "zinterstore")
+}
+
+pub fn zdiffstore(cx: &mut Engine, args: &mut Args) -> Result {
+    save(cx, args, Operation::Difference, "zdiffstore")
+}
+
+pub fn zintercard(cx: &mut Engine, args: &mut Args) -> Result {
+    let mut sources = open_sources(&mut cx.db, args, "zintercard")?;
+    let mut limit = 0;
+    while args.accept("LIMIT") {
+        limit = args.integer_or(0..=i64::MAX, "LIMIT can't be negative")? as usize;
+    }
+    args.finish()?;
+    let limit = if limit == 0 { usize::MAX } else { limit };
+    cx.reply.integer(intersection(&mut sources, Aggregate::Sum).take(limit).count());
+    Ok(())
+}
+
+fn list(cx: &mut Engine, args: &mut Args, operation: Operation, name: &str) -> Result {
+    let mut sources = open_sources(&mut cx.db, args, name)?;
+    let (aggregate, with_scores) = parse_options(args, &mut sources, operation, true)?;
+    let members = combine(&mut sources, operation, aggregate);
+    let members = members.iter().map(|(member, score)| (&**member, *score));
+    reply_members(&mut cx.reply, members, End::Low, with_scores);
+    Ok(())
+}
+
+fn save(cx: &mut Engine, args: &mut Args, operation: Operation, name: &'static str) -> Result {
+    let destination = args.bytes()?;
+    let mut sources = open_sources(&mut cx.db, args, name)?;
+    let (aggregate, _) = parse_options(args, &mut sources, operation, false)?;
+    let set = SortedSet::from_members(&combine(&mut sources, operation, aggregate), &cx.tuning);
+    store(cx, destination, set, name);
+    Ok(())
+}
+
+/// Reads `numkeys key [key ...]`. There is at least one.
+fn open_sources<'a>(db: &'a mut Keyspace, args: &mut Args, name: &str) -> Result<Vec<Source<'a>>> {
+    let keys = match args.integer()? {
+        count @ 1.. => args.take(count as usize)?,
+        _ => return Err(err!("ERR at least 1 input key is needed for '{name}' command")),
+    };
+    db.lookup_all(keys.iter()).into_iter().map(Source::new).collect()
+}
+
+/// Gives the sources their weights, and returns the aggregate and whether to show scores.
+fn parse_options(
+    args: &mut Args,
+    sources: &mut [Source],
+    operation: Operation,
+    may_show_scores: bool,
+) -> Result<(Aggregate, bool)> {
+    let (mut aggregate, mut with_scores) = (Aggregate::Sum, false);
+    let merges_scores = operation != Operation::Difference;
+    while let Some(option) = args.keyword() {
+        match &*option {
+            b"WEIGHTS" if merges_scores => {
+                for (weight, source) in args.take(sources.len())?.iter().zip(&mut *sources) {
+                    source.weight = number::parse_f64(weight)
+                        .ok_or_else(|| err!("ERR weight value is not a float"))?;
+                }
+            }
+            b"AGGREGATE" if merges_scores => {
+                aggregate = match args.keyword().as_deref() {
+                    Some(b"SUM") => Aggregate::Sum,
+                    Some(b"MIN") => Aggregate::Min,
+                    Some(b"MAX") => Aggregate::Max,
+                    _ => return Err(Error::Syntax),
+                }
+            }
+            b"WITHSCORES" if may_show_scores => with_scores = true,
+            _ => return Err(Error::Syntax),
+        }
+    }
+    Ok((aggregate, with_scores))
+}
+
+/// The result, in a sorted set's order.
+fn combine<'a>(
+    sources: &mut [Source<'a>],
+    operation: Operation,
+    aggregate: Aggregate,
+) -> Vec<(Member<'a>, f64)> {
+    let mut members = match operation {
+        Operation::Union => union(sources, aggregate),
+        Operation::Intersection => intersection(sources, aggregate).collect(),
+        Operation::Difference => difference(sources[0], &sources[1..]),
+    };
+    members.sort_unstable_by(|one, other| zset::order((&one.0, one.1), (&other.0, other.1)));
+    members
+}
+
+fn union<'a>(sources: &mut [Source<'a>], aggregate: Aggregate) -> Vec<(Member<'a>, f64)> {
+    // The order of additions shows in a sum's last digits. Redis starts with the smallest set.
+    sources.sort_by_key(Source::len);
+    let mut totals = HashMap::with_capacity(sources.last().map_or(0, Source::len));
+    for (member, score) in sources.iter().flat_map(|source| source.weighted_members()) {
+        let merge = |total: &mut f64| *total = aggregate.apply(*total, score);
+        totals.entry(ByBytes(member)).and_modify(merge).or_insert(score);
+    }
+    totals.into_iter().map(|(member, total)| (member.0, total)).collect()
+}
+
+fn intersection<'a>(
+    sources: &mut [Source<'a>],
+    aggregate: Aggregate,
+) -> impl Iterator<Item = (Member<'a>, f64)> {
+    sources.sort_by_key(Source::len);
+    let others = &sources[1..];
+    sources[0].weighted_members().filter_map(move |(member, score)| {
+        let merge =
+            |total, other: &Source| Some(aggregate.apply(total, other.weighted_score(&member)?));
+        Some((member, others.iter().try_fold(score, merge)?))
+    })
+}
+
+fn difference<'a>(first: Source<'a>, others: &[Source<'a>]) -> Vec<(Member<'a>, f64)> {
+    let members = first.weighted_members();
+    // Asking each of many small sets about every member would be quadratic.
+    if first.len() * others.len() / 2 > first.len() + others.iter().map(Source::len).sum::<usize>()
+    {
+        let unwanted = others.iter().flat_map(|other| other.weighted_members());
+        let unwanted: HashSet<_> = unwanted.map(|(member, _)| ByBytes(member)).collect();
+        return members.filter(|(member, _)| !unwanted.contains(&ByBytes(*member))).collect();
+    }
+    let is_unwanted =
+        |member: &[u8]| others.iter().any(|other| other.weighted_score(member).is_some());
+    members.filter(|(member, _)| !is_unwanted(member)).collect()
+}

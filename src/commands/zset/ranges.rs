@@ -1,0 +1,147 @@
+//! Commands that list, copy, count or remove a stretch of a sorted set.
+
+use super::interval::{By, Interval, window};
+use super::{End, reply_members, store};
+use crate::commands::prelude::*;
+use crate::types::SortedSet;
+use crate::types::zset::Iter;
+
+/// The arguments of ZRANGE and its kin, after the key.
+struct Query<'a> {
+    interval: Interval<'a>,
+    from: End,
+    offset: usize,
+    count: usize,
+    with_scores: bool,
+}
+
+impl<'a> Query<'a> {
+    /// An older command has a `fixed` kind of range and direction, and takes no option for them.
+    fn parse(args: &mut Args<'a>, fixed: Option<(By, End)>, stores: bool) -> Result<Self> {
+        let (first, last) = (args.bytes()?, args.bytes()?);
+        let (mut by, mut from) = fixed.unzip();
+        let (mut offset, mut count, mut with_scores) = (0, -1, false);
+        while let Some(option) = args.keyword() {
+            match &*option {
+                b"WITHSCORES" if !stores => with_scores = true,
+                b"LIMIT" if args.remaining() >= 2 => {
+                    (offset, count) = (args.integer()?, args.integer()?);
+                }
+                b"REV" if from.is_none() => from = Some(End::High),
+                b"BYSCORE" if by.is_none() => by = Some(By::Score),
+                b"BYLEX" if by.is_none() => by = Some(By::Name),
+                _ => return Err(Error::Syntax),
+            }
+        }
+        let (by, from) = (by.unwrap_or(By::Rank), from.unwrap_or(End::Low));
+        if by == By::Rank && count != -1 {
+            return Err(err!(
+                "ERR syntax error, LIMIT is only supported in combination with either BYSCORE or BYLEX"
+            ));
+        }
+        if by == By::Name && with_scores {
+            return Err(err!(
+                "ERR syntax error, WITHSCORES not supported in combination with BYLEX"
+            ));
+        }
+        // A negative offset skips everything, and a negative count keeps everything.
+        let endless_if_negative = |number| usize::try_from(number).unwrap_or(usize::MAX);
+        Ok(Self {
+            interval: Interval::parse(by, first, last, from)?,
+            from,
+            offset: if by == By::Rank { 0 } else { endless_if_negative(offset) },
+            count: endless_if_negative(count),
+            with_scores,
+        })
+    }
+
+    fn members<'s>(&self, set: &'s SortedSet) -> Iter<'s> {
+        set.range(window(self.interval.ranks(set), self.from, self.offset, self.count))
+    }
+}
+
+pub fn zrange(cx: &mut Engine, args: &mut Args) -> Result {
+    list(cx, args, None)
+}
+
+pub fn zrevrange(cx: &mut Engine, args: &mut Args) -> Result {
+    list(cx, args, Some((By::Rank, End::High)))
+}
+
+pub fn zrangebyscore(cx: &mut Engine, args: &mut Args) -> Result {
+    list(cx, args, Some((By::Score, End::Low)))
+}
+
+pub fn zrevrangebyscore(cx: &mut Engine, args: &mut Args) -> Result {
+    list(cx, args, Some((By::Score, End::High)))
+}
+
+pub fn zrangebylex(cx: &mut Engine, args: &mut Args) -> Result {
+    list(cx, args, Some((By::Name, End::Low)))
+}
+
+pub fn zrevrangebylex(cx: &mut Engine, args: &mut Args) -> Result {
+    list(cx, args, Some((By::Name, End::High)))
+}
+
+fn list(cx: &mut Engine, args: &mut Args, fixed: Option<(By, End)>) -> Result {
+    let (key, query) = (args.bytes()?, Query::parse(args, fixed, false)?);
+    match cx.db.get::<SortedSet>(key)? {
+        Some(set) => {
+            reply_members(&mut cx.reply, query.members(set), query.from, query.with_scores)
+        }
+        None => cx.reply.array(0),
+    }
+    Ok(())
+}
+
+pub fn zrangestore(cx: &mut Engine, args: &mut Args) -> Result {
+    let (destination, key) = (args.bytes()?, args.bytes()?);
+    let query = Query::parse(args, None, true)?;
+    let source = cx.db.get::<SortedSet>(key)?;
+    let members: Vec<_> = source.map(|set| query.members(set).collect()).unwrap_or_default();
+    let copy = SortedSet::from_members(&members, &cx.tuning);
+    store(cx, destination, copy, "zrangestore");
+    Ok(())
+}
+
+pub fn zcount(cx: &mut Engine, args: &mut Args) -> Result {
+    count(cx, args, By::Score)
+}
+
+pub fn zlexcount(cx: &mut Engine, args: &mut Args) -> Result {
+    count(cx, args, By::Name)
+}
+
+fn count(cx: &mut Engine, args: &mut Args, by: By) -> Result {
+    let key = args.bytes()?;
+    let interval = Interval::parse(by, args.bytes()?, args.bytes()?, End::Low)?;
+    cx.reply.integer(cx.db.get::<SortedSet>(key)?.map_or(0, |set| interval.ranks(set).len()));
+    Ok(())
+}
+
+pub fn zremrangebyrank(cx: &mut Engine, args: &mut Args) -> Result {
+    remove(cx, args, By::Rank, "zremrangebyrank")
+}
+
+pub fn zremrangebyscore(cx: &mut Engine, args: &mut Args) -> Result {
+    remove(cx, args, By::Score, "zremrangebyscore")
+}
+
+pub fn zremrangebylex(cx: &mut Engine, args: &mut Args) -> Result {
+    remove(cx, args, By::Name, "zremrangebylex")
+}
+
+fn remove(cx: &mut Engine, args: &mut Args, by: By, event: &'static str) -> Result {
+    let key = args.bytes()?;
+    let interval = Interval::parse(by, args.bytes()?, args.bytes()?, End::Low)?;
+    let mut removed = 0;
+    if let Some(mut set) = cx.db.edit::<SortedSet>(key)? {
+        let ranks = interval.ranks(&set);
+        removed = ranks.len();
+        set.remove_range(ranks);
+        set.commit_many(event, removed);
+    }
+    cx.reply.integer(removed);
+    Ok(())
+}
