@@ -1,21 +1,242 @@
-//! The list type.
+//! The list type: one packed node while it is small, and a chain of them when it is large.
 
-use super::Collection;
-use super::packed::Packed;
+mod chain;
+mod limit;
+mod node;
+#[cfg(test)]
+mod tests;
 
-#[derive(Clone, Default)]
-pub struct List(Packed);
+use std::ops::Range;
+use std::slice;
 
-impl Collection for List {
-    fn len(&self) -> usize {
-        self.0.len()
+use super::{Collection, Tuning};
+use chain::Chain;
+use limit::Limit;
+use node::Node;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum End {
+    Front,
+    Back,
+}
+
+impl End {
+    #[inline]
+    pub fn choose<T>(self, front: T, back: T) -> T {
+        match self {
+            Self::Front => front,
+            Self::Back => back,
+        }
     }
 
+    fn opposite(self) -> Self {
+        self.choose(Self::Back, Self::Front)
+    }
+}
+
+#[derive(Clone)]
+pub struct List(Form);
+
+#[derive(Clone)]
+enum Form {
+    Small(Node),
+    Large(Box<Chain>),
+}
+
+impl Default for List {
+    fn default() -> Self {
+        Self(Form::Small(Node::default()))
+    }
+}
+
+impl List {
+    /// A whole list at once, in the smaller form if that can hold it.
+    pub fn from_elements(elements: impl IntoIterator<Item: AsRef<[u8]>>, tuning: &Tuning) -> Self {
+        let limit = Limit::new(tuning);
+        let mut chain = Chain::new(Node::default(), limit);
+        elements.into_iter().for_each(|element| chain.push(End::Back, element.as_ref()));
+        Self(match chain.take_only_node(limit, 1) {
+            Some(mut node) => {
+                node.shrink_to_fit();
+                Form::Small(node)
+            }
+            None => Form::Large(Box::new(chain)),
+        })
+    }
+
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = &[u8]> + Clone {
+        self.nodes_from(0).flat_map(Node::iter)
+    }
+
+    /// The elements from `index` on. It passes over whole nodes to get there.
+    #[inline]
+    pub fn iter_from(&self, index: usize) -> impl Iterator<Item = &[u8]> {
+        let place = match &self.0 {
+            Form::Small(node) => (index < node.len()).then_some((0, index)),
+            Form::Large(chain) => chain.locate(index),
+        };
+        let (at, within) = place.unwrap_or((usize::MAX, 0));
+        let mut nodes = self.nodes_from(at);
+        let first = nodes.next().map(|node| node.iter_from(within)).unwrap_or_default();
+        first.chain(nodes.flat_map(Node::iter))
+    }
+
+    #[inline]
+    pub fn peek(&self, end: End) -> Option<&[u8]> {
+        let node = match &self.0 {
+            Form::Small(node) => node,
+            Form::Large(chain) => end.choose(chain.nodes().front(), chain.nodes().back())?,
+        };
+        match end {
+            End::Front => node.iter().next(),
+            End::Back => node.iter().next_back(),
+        }
+    }
+
+    /// Pushes the elements one after another.
+    #[inline]
+    pub fn push<'e>(
+        &mut self,
+        end: End,
+        elements: impl IntoIterator<Item = &'e [u8], IntoIter: Clone>,
+        tuning: &Tuning,
+    ) {
+        let elements = elements.into_iter();
+        self.grow_for(elements.clone(), tuning);
+        match &mut self.0 {
+            Form::Small(node) => elements.for_each(|element| node.push(end, element)),
+            Form::Large(chain) => elements.for_each(|element| chain.push(end, element)),
+        }
+    }
+
+    /// Inserts on one `side` of the first element that equals `pivot`. Says whether there is one.
+    pub fn insert(&mut self, pivot: &[u8], side: End, element: &[u8], tuning: &Tuning) -> bool {
+        self.grow_for([element].into_iter(), tuning);
+        let Some(index) = self.iter().position(|other| other == pivot) else { return false };
+        match &mut self.0 {
+            Form::Small(node) => node.insert(index + side.choose(0, 1), element),
+            Form::Large(chain) => chain.insert(index, side, element),
+        }
+        true
+    }
+
+    /// Says whether there is an element at `index` to replace.
+    pub fn replace(&mut self, index: usize, element: &[u8], tuning: &Tuning) -> bool {
+        self.grow_for([element].into_iter(), tuning);
+        if index >= self.len() {
+            return false;
+        }
+        match &mut self.0 {
+            Form::Small(node) => node.replace(index, element),
+            Form::Large(chain) => chain.replace(index, element),
+        }
+        self.shrink(tuning);
+        true
+    }
+
+    /// Removes `count` elements, or all if there are fewer.
+    #[inline]
+    pub fn discard(&mut self, end: End, count: usize, tuning: &Tuning) {
+        self.remove_from(end, count);
+        self.shrink(tuning);
+    }
+
+    /// Moves the element at `from` to `to`.
+    pub fn rotate(&mut self, from: End, to: End, tuning: &Tuning) {
+        let Some(element) = self.peek(from).map(<[u8]>::to_vec) else { return };
+        self.remove_from(from, 1);
+        self.push(to, [&*element], tuning);
+        self.shrink(tuning);
+    }
+
+    /// Keeps only the elements at `indexes`.
+    pub fn trim(&mut self, indexes: Range<usize>, tuning: &Tuning) {
+        self.remove_from(End::Back, self.len().saturating_sub(indexes.end));
+        self.discard(End::Front, indexes.start, tuning);
+    }
+
+    /// Removes up to `most` elements that equal `unwanted`, nearest `from` first. Says how many.
+    pub fn remove_equal(
+        &mut self,
+        unwanted: &[u8],
+        from: End,
+        most: usize,
+        tuning: &Tuning,
+    ) -> usize {
+        let removed = match &mut self.0 {
+            Form::Small(node) => node.remove_equal(unwanted, from, most),
+            Form::Large(chain) => chain.remove_equal(unwanted, from, most),
+        };
+        if removed > 0 {
+            self.shrink(tuning);
+        }
+        removed
+    }
+
+    #[inline]
+    fn nodes_from(&self, at: usize) -> impl DoubleEndedIterator<Item = &Node> + Clone {
+        let (head, tail) = match &self.0 {
+            Form::Small(node) => (slice::from_ref(node), [].as_slice()),
+            Form::Large(chain) => chain.nodes().as_slices(),
+        };
+        let tail = tail.get(at.saturating_sub(head.len())..).unwrap_or_default();
+        head.get(at..).unwrap_or_default().iter().chain(tail)
+    }
+
+    #[inline]
+    fn remove_from(&mut self, end: End, count: usize) {
+        let (len, count) = (self.len(), count.min(self.len()));
+        let indexes = end.choose(0..count, len - count..len);
+        match &mut self.0 {
+            Form::Small(node) => node.remove(indexes),
+            Form::Large(chain) => chain.remove(indexes),
+        }
+    }
+
+    /// Takes the large form if the elements might not fit the small one.
+    #[inline]
+    fn grow_for<'e>(&mut self, elements: impl Iterator<Item = &'e [u8]>, tuning: &Tuning) {
+        let Form::Small(node) = &mut self.0 else { return };
+        let now = (node.len(), node.listpack_size());
+        let (len, size) = elements.fold(now, |(len, size), new| (len + 1, size + new.len()));
+        let limit = Limit::new(tuning);
+        if !limit.allows(len, size) {
+            self.0 = Form::Large(Box::new(Chain::new(std::mem::take(node), limit)));
+        }
+    }
+
+    /// Waits for half the limit, so that a list on the boundary does not change form each time.
+    #[inline]
+    fn shrink(&mut self, tuning: &Tuning) {
+        if let Form::Large(chain) = &mut self.0
+            && let Some(node) = chain.take_only_node(Limit::new(tuning), 2)
+        {
+            self.0 = Form::Small(node);
+        }
+    }
+}
+
+impl Collection for List {
+    #[inline]
+    fn len(&self) -> usize {
+        match &self.0 {
+            Form::Small(node) => node.len(),
+            Form::Large(chain) => chain.len(),
+        }
+    }
+
+    #[inline]
     fn heap_bytes(&self) -> usize {
-        self.0.heap_bytes()
+        match &self.0 {
+            Form::Small(node) => node.heap_bytes(),
+            Form::Large(chain) => chain.heap_bytes(),
+        }
     }
 
     fn encoding(&self) -> &'static str {
-        "listpack"
+        match self.0 {
+            Form::Small(_) => "listpack",
+            Form::Large(_) => "quicklist",
+        }
     }
 }

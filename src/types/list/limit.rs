@@ -1,0 +1,78 @@
+//! How much one node may hold, measured as Redis measures it so that encodings change in step.
+
+use super::node::Node;
+use crate::number::parse_i64;
+use crate::types::Tuning;
+
+pub const EMPTY_LISTPACK: usize = 7;
+/// The size that bounds a node when the setting gives a count.
+const SIZE_UNDER_A_COUNT: usize = 8192;
+/// The count that bounds a node when the setting gives a size. Only empty elements can reach it.
+const COUNT_UNDER_A_SIZE: usize = 1 << 17;
+/// What Redis allows for an element's framing when it asks whether the element fits.
+const FRAMING_ALLOWANCE: usize = 8;
+
+/// The meaning of `list-max-listpack-size`.
+#[derive(Clone, Copy)]
+pub enum Limit {
+    Count(usize),
+    Size(usize),
+}
+
+impl Limit {
+    #[inline]
+    pub fn new(tuning: &Tuning) -> Self {
+        match tuning.list_node_size {
+            count @ 0.. => Self::Count(count.max(1) as usize),
+            level => Self::Size(2048 << level.unsigned_abs().min(5)),
+        }
+    }
+
+    #[inline]
+    pub fn allows(self, len: usize, size: usize) -> bool {
+        match self {
+            Self::Count(most) => len <= most && size <= SIZE_UNDER_A_COUNT,
+            Self::Size(most) => size <= most && len <= COUNT_UNDER_A_SIZE,
+        }
+    }
+
+    #[inline]
+    pub fn has_room(self, node: &Node, element: &[u8]) -> bool {
+        self.allows(node.len() + 1, node.listpack_size() + element.len() + FRAMING_ALLOWANCE)
+    }
+
+    pub fn can_merge(self, one: &Node, other: &Node) -> bool {
+        let size = one.listpack_size() + other.listpack_size() - EMPTY_LISTPACK;
+        self.allows(one.len() + other.len(), size)
+    }
+
+    /// Whether the element always gets a node to itself.
+    pub fn is_oversized(self, element: &[u8]) -> bool {
+        !self.allows(1, element.len())
+    }
+
+    /// Whether the node is within one `parts`th of the limit.
+    pub fn is_within(self, node: &Node, parts: usize) -> bool {
+        match self {
+            Self::Count(most) => node.len() <= most / parts,
+            Self::Size(most) => node.listpack_size() <= most / parts,
+        }
+    }
+}
+
+/// The bytes that an element takes in a listpack: its tag, its content and its trailing length.
+#[inline]
+pub fn listpack_entry_size(element: &[u8]) -> usize {
+    let tagged = match (parse_i64(element), element.len()) {
+        (Some(0..128), _) => 1,
+        (Some(-4096..4096), _) => 2,
+        (Some(-0x8000..0x8000), _) => 3,
+        (Some(-0x80_0000..0x80_0000), _) => 4,
+        (Some(-0x8000_0000..0x8000_0000), _) => 5,
+        (Some(_), _) => 9,
+        (None, len @ ..64) => len + 1,
+        (None, len @ ..4096) => len + 2,
+        (None, len) => len + 5,
+    };
+    tagged + crate::types::packed::varint_len(tagged)
+}
