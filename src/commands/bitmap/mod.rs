@@ -1,0 +1,185 @@
+//! The commands that treat a string as an array of bits. Bit 0 is the first byte's highest.
+
+mod field;
+mod range;
+
+use super::prelude::*;
+use crate::keyspace::Slot;
+
+/// A bitmap that grows reserves as much again, up to this many bytes.
+const MAX_SPARE: usize = 1 << 20;
+
+pub fn family() -> Family {
+    let commands = vec![
+        Command::new("getbit", 3, getbit).flags(READONLY | FAST).key(1, RO | ACCESS).doc(
+            "2.2.0",
+            "key offset",
+            "Reads one bit. Those past the end are 0.",
+        ),
+        Command::new("setbit", 4, setbit).flags(WRITE | DENYOOM).key(1, RW | ACCESS | UPDATE).doc(
+            "2.2.0",
+            "key offset value",
+            "Writes one bit, padding with zeros, and gives the old one.",
+        ),
+        Command::new("bitcount", -2, range::bitcount).flags(READONLY).key(1, RO | ACCESS).doc(
+            "2.6.0",
+            "key [start end [BYTE | BIT]]",
+            "Counts the ones in a string or a part of it.",
+        ),
+        Command::new("bitpos", -3, range::bitpos).flags(READONLY).key(1, RO | ACCESS).doc(
+            "2.8.7",
+            "key bit [start [end [BYTE | BIT]]]",
+            "Gives the offset of the first 0 or the first 1.",
+        ),
+        Command::new("bitop", -4, bitop)
+            .flags(WRITE | DENYOOM)
+            .key(2, OW | UPDATE)
+            .keys(3, -1, 1, RO | ACCESS)
+            .doc(
+                "2.6.0",
+                "<AND | OR | XOR | NOT | DIFF | DIFF1 | ANDOR | ONE> destkey key [key ...]",
+                "Combines strings bit by bit into another key.",
+            ),
+        Command::new("bitfield", -2, field::bitfield)
+            .flags(WRITE | DENYOOM)
+            .key(1, RW | ACCESS | UPDATE | VARIABLE_FLAGS)
+            .key_finder(field::find_key)
+            .doc(
+                "3.2.0",
+                "key [GET encoding offset | [OVERFLOW <WRAP | SAT | FAIL>] \
+                 <SET encoding offset value | INCRBY encoding offset increment> ...]",
+                "Reads, writes and increments integers of any width inside a string.",
+            ),
+        Command::new("bitfield_ro", -2, field::bitfield_ro)
+            .flags(READONLY | FAST)
+            .key(1, RO | ACCESS)
+            .doc(
+                "6.0.0",
+                "key [GET encoding offset [GET encoding offset ...]]",
+                "Reads integers of any width inside a string.",
+            ),
+    ];
+    Family { group: "bitmap", category: Category::BITMAP, commands }
+}
+
+/// An offset in bits, from a count of steps of `stride` bits.
+fn parse_offset(cx: &Engine, text: &[u8], stride: u32) -> Result<usize> {
+    number::parse_i64(text)
+        .and_then(|steps| usize::try_from(steps.checked_mul(stride.into())?).ok())
+        .filter(|&offset| (offset as u64 / 8) < cx.config.proto_max_bulk_len)
+        .ok_or_else(|| err!("ERR bit offset is not an integer or out of range"))
+}
+
+fn bit_at(bytes: &[u8], offset: usize) -> bool {
+    bytes.get(offset / 8).is_some_and(|byte| byte & 0x80 >> (offset % 8) != 0)
+}
+
+/// The key's string, padded with zeros to reach `last_bit`, and whether it had to grow.
+fn padded<'s>(slot: &'s mut Slot, last_bit: usize) -> Result<(&'s mut [u8], bool)> {
+    let (len, needed) = (slot.string()?.map_or(0, <[u8]>::len), last_bit / 8 + 1);
+    if needed > len {
+        let existed = slot.exists();
+        let spare = if existed { needed.min(MAX_SPARE) } else { 0 };
+        let bytes = slot.string_mut()?;
+        if needed > bytes.capacity() && bytes.try_reserve_exact(needed + spare - len).is_err() {
+            if !existed {
+                slot.remove();
+            }
+            return Err(err!("ERR not enough memory for a string of {needed} bytes"));
+        }
+        bytes.resize(needed, 0);
+    }
+    Ok((slot.string_mut()?, needed > len))
+}
+
+fn getbit(cx: &mut Engine, args: &mut Args) -> Result {
+    let (key, offset) = (args.bytes()?, parse_offset(cx, args.bytes()?, 1)?);
+    cx.reply.flag(bit_at(cx.db.get_string(key)?.unwrap_or_default(), offset));
+    Ok(())
+}
+
+fn setbit(cx: &mut Engine, args: &mut Args) -> Result {
+    let (key, offset) = (args.bytes()?, parse_offset(cx, args.bytes()?, 1)?);
+    let new = args.integer_or(0..=1, "bit is not an integer or out of range")? == 1;
+    let mut slot = cx.db.write(key);
+    let (bytes, grew) = padded(&mut slot, offset)?;
+    let old = bit_at(bytes, offset);
+    bytes[offset / 8] ^= u8::from(old != new) << (7 - offset % 8);
+    if grew || old != new {
+        slot.commit(EventClass::STRING, "setbit");
+    }
+    cx.reply.flag(old);
+    Ok(())
+}
+
+/// Combines the first source, padded to the length of the longest, with the others.
+type Combine = fn(&mut [u8], &[&[u8]]);
+
+fn bitop(cx: &mut Engine, args: &mut Args) -> Result {
+    let name = args.keyword().ok_or(Error::Syntax)?;
+    let (destination, keys) = (args.bytes()?, args.rest());
+    let combine: Combine = match &*name {
+        b"NOT" if keys.len() > 1 => {
+            return Err(err!("ERR BITOP NOT must be called with a single source key."));
+        }
+        b"DIFF" | b"DIFF1" | b"ANDOR" if keys.len() < 2 => {
+            return Err(err!(
+                "ERR BITOP {} must be called with at least two source keys.",
+                shown(&name)
+            ));
+        }
+        b"NOT" => |first, _| first.iter_mut().for_each(|byte| *byte = !*byte),
+        b"AND" => |first, others| fold(first, others, |a, b| a & b),
+        b"OR" => |first, others| fold(first, others, |a, b| a | b),
+        b"XOR" => |first, others| fold(first, others, |a, b| a ^ b),
+        b"DIFF" => |first, others| fold(first, others, |a, b| a & !b),
+        b"DIFF1" => |first, others| fold(first, &[&union(others, first.len())], |a, b| !a & b),
+        b"ANDOR" => |first, others| fold(first, &[&union(others, first.len())], |a, b| a & b),
+        b"ONE" => in_exactly_one,
+        _ => return Err(Error::Syntax),
+    };
+    for key in keys.iter() {
+        cx.db.get_string(key)?;
+    }
+    let string = |key| cx.db.peek(key).and_then(|entry| entry.string()).unwrap_or_default();
+    let sources: Vec<_> = keys.iter().map(string).collect();
+    let len = sources.iter().map(|source| source.len()).max().unwrap_or(0);
+    let mut result = vec![0; len];
+    result[..sources[0].len()].copy_from_slice(sources[0]);
+    combine(&mut result, &sources[1..]);
+
+    let mut slot = cx.db.write(destination);
+    if result.is_empty() {
+        slot.delete();
+    } else {
+        slot.put(result);
+        slot.commit(EventClass::STRING, "set");
+    }
+    cx.reply.integer(len);
+    Ok(())
+}
+
+/// Applies `operation` with each source in turn. A short source ends in zeros.
+fn fold(result: &mut [u8], sources: &[&[u8]], operation: impl Fn(u8, u8) -> u8) {
+    for source in sources {
+        let (covered, beyond) = result.split_at_mut(source.len());
+        covered.iter_mut().zip(*source).for_each(|(byte, &other)| *byte = operation(*byte, other));
+        beyond.iter_mut().for_each(|byte| *byte = operation(*byte, 0));
+    }
+}
+
+fn union(sources: &[&[u8]], len: usize) -> Vec<u8> {
+    let mut result = vec![0; len];
+    fold(&mut result, sources, |a, b| a | b);
+    result
+}
+
+fn in_exactly_one(once: &mut [u8], others: &[&[u8]]) {
+    let mut ever = once.to_vec();
+    for source in others {
+        for ((once, ever), &byte) in once.iter_mut().zip(&mut ever).zip(*source) {
+            *once = (*once & !byte) | (byte & !*ever);
+            *ever |= byte;
+        }
+    }
+}
