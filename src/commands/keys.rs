@@ -1,7 +1,0 @@
-//! The keys commands.
-
-use super::prelude::*;
-
-pub fn family() -> Family {
-    Family { group: "generic", category: Category::KEYSPACE, commands: Vec::new() }
-}

@@ -1,0 +1,92 @@
+//! Reading whole strings, and deleting them or changing their deadlines on the way.
+
+use super::options::{Dialect, Options, Ttl};
+use crate::commands::keys::deadline::Conditions;
+use crate::commands::keys::expire::{clear_deadline, set_deadline};
+use crate::commands::prelude::*;
+use crate::keyspace::Entry;
+
+pub fn commands() -> Vec<Command> {
+    vec![
+        Command::new("get", 2, get).flags(READONLY | FAST).key(1, RO | ACCESS).doc(
+            "1.0.0",
+            "key",
+            "Reads a string.",
+        ),
+        Command::new("mget", -2, mget)
+            .flags(READONLY | FAST)
+            .keys(1, -1, 1, RO | ACCESS)
+            .tips(&["request_policy:multi_shard"])
+            .doc("1.0.0", "key [key ...]", "Reads several strings, with null for any other key."),
+        Command::new("getex", -2, getex).flags(WRITE | FAST).key(1, RW | ACCESS | UPDATE).doc(
+            "6.2.0",
+            "key [EX seconds | PX milliseconds | EXAT unix-time-seconds | \
+                PXAT unix-time-milliseconds | PERSIST]",
+            "Reads a string and changes its deadline.",
+        ),
+        Command::new("getdel", 2, getdel).flags(WRITE | FAST).key(1, RW | ACCESS | DELETE).doc(
+            "6.2.0",
+            "key",
+            "Reads a string and removes its key.",
+        ),
+        Command::new("delifeq", 3, delifeq).flags(WRITE | FAST).key(1, RM | DELETE).doc(
+            "9.0.0",
+            "key value",
+            "Removes a key only if it holds the given string.",
+        ),
+    ]
+}
+
+fn get(cx: &mut Engine, args: &mut Args) -> Result {
+    cx.reply.bulk_or_null(cx.db.get_string(args.bytes()?)?);
+    Ok(())
+}
+
+fn mget(cx: &mut Engine, args: &mut Args) -> Result {
+    cx.reply.array(args.remaining());
+    for key in args.rest().iter() {
+        cx.reply.bulk_or_null(cx.db.lookup(key).and_then(Entry::string));
+    }
+    Ok(())
+}
+
+fn getex(cx: &mut Engine, args: &mut Args) -> Result {
+    let (key, options) = (args.bytes()?, Options::parse(args, Dialect::Getex)?);
+    let value = cx.db.get_string(key)?;
+    cx.reply.bulk_or_null(value);
+    // A missing key is answered even if the time is invalid.
+    if value.is_none() {
+        return Ok(());
+    }
+    match options.ttl(cx.db.now)? {
+        Some(Ttl::At(deadline)) => {
+            set_deadline(cx, key, deadline, Conditions::empty());
+        }
+        Some(Ttl::Clear) if clear_deadline(cx, key) => {
+            cx.feed.send_instead(|request| request.extend([b"PERSIST", key]));
+        }
+        _ => {}
+    }
+    Ok(())
+}
+
+fn getdel(cx: &mut Engine, args: &mut Args) -> Result {
+    let key = args.bytes()?;
+    let slot = cx.db.read_and_write(key);
+    cx.reply.bulk_or_null(slot.string()?);
+    if slot.delete() {
+        cx.feed.send_instead(|request| request.extend([b"DEL", key]));
+    }
+    Ok(())
+}
+
+fn delifeq(cx: &mut Engine, args: &mut Args) -> Result {
+    let (key, expected) = (args.bytes()?, args.bytes()?);
+    let slot = cx.db.write(key);
+    let deleted = slot.string()? == Some(expected) && slot.delete();
+    if deleted {
+        cx.feed.send_instead(|request| request.extend([b"DEL", key]));
+    }
+    cx.reply.flag(deleted);
+    Ok(())
+}

@@ -1,0 +1,105 @@
+//! Measuring, reading and writing parts of a string.
+
+use crate::commands::prelude::*;
+use crate::keyspace::Slot;
+
+pub fn commands() -> Vec<Command> {
+    vec![
+        Command::new("strlen", 2, strlen).flags(READONLY | FAST).key(1, RO).doc(
+            "2.2.0",
+            "key",
+            "Counts a string's bytes.",
+        ),
+        Command::new("getrange", 4, getrange).flags(READONLY).key(1, RO | ACCESS).doc(
+            "2.4.0",
+            "key start end",
+            "Reads the bytes between two offsets, both included.",
+        ),
+        Command::new("substr", 4, getrange).flags(READONLY).key(1, RO | ACCESS).doc(
+            "1.0.0",
+            "key start end",
+            "The old name of GETRANGE.",
+        ),
+        Command::new("append", 3, append).flags(WRITE | DENYOOM | FAST).key(1, RW | INSERT).doc(
+            "2.0.0",
+            "key value",
+            "Adds bytes to the end of a string, which starts empty.",
+        ),
+        Command::new("setrange", 4, setrange).flags(WRITE | DENYOOM).key(1, RW | UPDATE).doc(
+            "2.2.0",
+            "key offset value",
+            "Writes bytes at an offset, filling any gap with zeros.",
+        ),
+    ]
+}
+
+fn strlen(cx: &mut Engine, args: &mut Args) -> Result {
+    cx.reply.integer(cx.db.get_string(args.bytes()?)?.map_or(0, <[u8]>::len));
+    Ok(())
+}
+
+fn getrange(cx: &mut Engine, args: &mut Args) -> Result {
+    let (key, start, end) = (args.bytes()?, args.integer()?, args.integer()?);
+    cx.reply.bulk(between(cx.db.get_string(key)?.unwrap_or_default(), start, end));
+    Ok(())
+}
+
+/// Unlike a list's range, one that ends before the string begins still takes the first byte.
+fn between(string: &[u8], start: i64, end: i64) -> &[u8] {
+    if start < 0 && start > end {
+        return &[];
+    }
+    let len = string.len();
+    let offset = |index: i64| match usize::try_from(index) {
+        Ok(offset) => offset,
+        Err(_) => len.saturating_sub(index.unsigned_abs() as usize),
+    };
+    string.get(offset(start)..len.min(offset(end) + 1)).unwrap_or_default()
+}
+
+fn append(cx: &mut Engine, args: &mut Args) -> Result {
+    let (key, tail) = (args.bytes()?, args.bytes()?);
+    let mut slot = cx.db.write(key);
+    let old_len = slot.string()?.map(<[u8]>::len);
+    let len = old_len.unwrap_or(0) + tail.len();
+    match old_len {
+        Some(_) => with_room(&mut slot, len, cx.config.proto_max_bulk_len)?.extend_from_slice(tail),
+        None => slot.set_string(tail, None),
+    }
+    slot.commit(EventClass::STRING, "append");
+    cx.reply.integer(len);
+    Ok(())
+}
+
+fn setrange(cx: &mut Engine, args: &mut Args) -> Result {
+    let (key, offset, patch) = (args.bytes()?, args.integer()?, args.bytes()?);
+    let offset = usize::try_from(offset).map_err(|_| err!("ERR offset is out of range"))?;
+    let mut slot = cx.db.write(key);
+    let mut len = slot.string()?.map_or(0, <[u8]>::len);
+    if !patch.is_empty() {
+        let end = offset + patch.len();
+        let string = with_room(&mut slot, end, cx.config.proto_max_bulk_len)?;
+        len = len.max(end);
+        string.resize(len, 0);
+        string[offset..end].copy_from_slice(patch);
+        slot.commit(EventClass::STRING, "setrange");
+    }
+    cx.reply.integer(len);
+    Ok(())
+}
+
+/// The slot's string, able to hold `len` bytes. A failure creates no key.
+fn with_room<'s>(slot: &'s mut Slot, len: usize, limit: u64) -> Result<&'s mut Vec<u8>> {
+    if len as u64 > limit {
+        return Err(Error::StringTooLong);
+    }
+    let existed = slot.exists();
+    let string = slot.string_mut()?;
+    if string.try_reserve(len.saturating_sub(string.len())).is_err() {
+        if !existed {
+            slot.remove();
+        }
+        return Err(err!("ERR Insufficient memory for a string of {len} bytes"));
+    }
+    Ok(slot.string_mut()?)
+}
