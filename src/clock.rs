@@ -6,6 +6,7 @@ use std::time::{Instant, SystemTime};
 pub type UnixMs = i64;
 
 pub const NANOS_PER_MS: u64 = 1_000_000;
+pub const NANOS_PER_SECOND: u64 = 1_000_000_000;
 
 pub trait TimeSource {
     /// Nanoseconds since some fixed moment. Never goes back.
@@ -26,7 +27,7 @@ impl SystemTimeSource {
 impl TimeSource for SystemTimeSource {
     fn ticks(&self) -> u64 {
         let elapsed = self.0.elapsed();
-        elapsed.as_secs() * 1_000_000_000 + u64::from(elapsed.subsec_nanos())
+        elapsed.as_secs() * NANOS_PER_SECOND + u64::from(elapsed.subsec_nanos())
     }
 
     fn wall(&self) -> i64 {

@@ -14,12 +14,15 @@ mod introspection;
 mod keys;
 mod list;
 mod prelude;
+mod pubsub;
 mod scan;
 mod scripting;
+mod server;
 mod set;
 mod sort;
 mod stream;
 mod string;
+mod transaction;
 mod zset;
 
 use std::sync::LazyLock;
@@ -41,8 +44,11 @@ pub fn table() -> &'static CommandTable {
             geo::family(),
             keys::family(),
             sort::family(),
+            transaction::family(),
+            pubsub::family(),
             scripting::family(),
             connection::family(),
+            server::family(),
             acl::family(),
             config::family(),
             introspection::family(),

@@ -1,9 +1,10 @@
 //! The checks between a parsed request and its handler, in the order that Redis makes them.
 
+use super::client::Life;
 use super::command::flags::*;
 use super::{Command, Engine, Error, Result, err, shown};
 use crate::config::Allowed;
-use crate::resp::Argv;
+use crate::resp::{Argv, Protocol};
 
 /// How much of a client's text an error quotes.
 const QUOTED_BYTES: usize = 128;
@@ -19,8 +20,9 @@ impl Engine {
         setting == Allowed::Yes || setting == Allowed::Local && self.client().peer.is_local()
     }
 
+    /// Gives the flags that the request is judged by, which for EXEC and scripts are their commands'.
     #[inline]
-    pub(super) fn admit(&mut self, command: &'static Command, argv: Argv) -> Result {
+    pub(super) fn admit(&mut self, command: &'static Command, argv: Argv) -> Result<Flags> {
         if !command.accepts(argv.len()) {
             return Err(Error::Arity);
         }
@@ -34,13 +36,90 @@ impl Engine {
         if self.needs_auth() && !command.flags.contains(NO_AUTH) {
             return Err(Error::NoAuth);
         }
+        let in_transaction = self.client().transaction.is_some();
+        if in_transaction && command.flags.contains(NO_MULTI) {
+            return Err(err!("ERR Command not allowed inside a transaction"));
+        }
         self.check_access(command, argv)?;
-        self.admit_while_busy(command, argv)
+
+        let flags = if command.flags.contains(NESTS) {
+            self.nested_flags(command, argv)
+        } else {
+            command.flags
+        };
+        self.make_room();
+        // Queueing takes memory too, whatever the command.
+        let queues = in_transaction && !command.flags.contains(UNQUEUED);
+        if self.is_out_of_memory() && (flags.contains(DENYOOM) || queues) {
+            return Err(Error::OutOfMemory);
+        }
+        if flags.contains(WRITE) {
+            self.check_writable()?;
+        }
+        if self.is_subscribed_in_resp2() && !command.flags.contains(WHILE_SUBSCRIBED) {
+            return Err(err!(
+                "ERR Can't execute '{}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / \
+                 RESET are allowed in this context",
+                command.name
+            ));
+        }
+        self.admit_while_busy(command, argv)?;
+        let touches_data = flags.intersects(READONLY | WRITE | MAY_REPLICATE);
+        if !self.monitors.is_empty() && touches_data && self.monitors.contains(&self.current) {
+            return Err(err!("ERR Replica can't interact with the keyspace"));
+        }
+        Ok(flags)
     }
 
-    /// Whether memory is over the limit, after eviction has done what it can.
-    pub fn is_out_of_memory(&self) -> bool {
-        self.config.maxmemory > 0 && self.db.heap_bytes() as u64 > self.config.maxmemory
+    /// Refuses a write that the server as a whole cannot take just now.
+    #[inline]
+    pub fn check_writable(&self) -> Result {
+        Ok(())
+    }
+
+    /// RESP2 cannot tell a message from a reply, so a subscribed connection may do little else.
+    #[inline]
+    pub fn is_subscribed_in_resp2(&self) -> bool {
+        !self.client().subscriptions.is_empty() && self.reply.protocol() == Protocol::Resp2
+    }
+
+    fn nested_flags(&self, command: &'static Command, argv: Argv) -> Flags {
+        if command.name != "exec" {
+            return self.script_command_flags(command, argv);
+        }
+        let Some(queued) = &self.client().transaction else { return command.flags };
+        let restricting = READONLY | WRITE | DENYOOM | MAY_REPLICATE | NO_ASYNC_LOADING;
+        (command.flags | queued.any_flags & restricting)
+            - (queued.missing_flags & (LOADING | STALE))
+    }
+
+    /// A refusal inside MULTI dooms the transaction, and a refused EXEC ends it.
+    #[cold]
+    pub(super) fn refuse(&mut self, command: &Command, error: &str) {
+        self.spoil_transaction();
+        if command.name != "exec" {
+            return self.reject(command, error);
+        }
+        self.end_transaction();
+        let cause = error.strip_prefix("ERR ").unwrap_or(error);
+        self.reject(command, &format!("EXECABORT Transaction discarded because of: {cause}"));
+    }
+
+    #[cold]
+    pub(super) fn refuse_unknown(&mut self, argv: Argv, error: &str) {
+        // A web page can make a browser send this port an HTTP request, with commands in its body.
+        if [&b"POST"[..], b"Host:"].iter().any(|word| argv[0].eq_ignore_ascii_case(word)) {
+            log::warn!("Possible SECURITY ATTACK detected: closed a client that sent HTTP.");
+            return self.close(self.current, Life::Closed);
+        }
+        self.spoil_transaction();
+        self.write_error(error);
+    }
+
+    fn spoil_transaction(&mut self) {
+        if let Some(transaction) = &mut self.client_mut().transaction {
+            transaction.spoiled = true;
+        }
     }
 }
 

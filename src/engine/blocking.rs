@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::client::{ClientKey, Life};
-use super::{Command, Engine, Result, err};
+use super::{Command, DbKey, Engine, Result, err};
 use crate::clock::UnixMs;
 use crate::keyspace::Entry;
 use crate::number;
@@ -38,8 +38,6 @@ pub struct Blocked {
     pub request: Request,
 }
 
-type DbKey = (usize, Vec<u8>);
-
 #[derive(Default)]
 struct Queue {
     waiters: BTreeMap<u64, ClientKey>,
@@ -68,7 +66,8 @@ impl Blocking {
         self.timeouts.first().map(|(deadline, _)| *deadline)
     }
 
-    pub(super) fn note_write(&mut self, db: usize, key: &[u8]) {
+    /// Has the key's waiters look again, once the running unit has ended.
+    pub fn note_write(&mut self, db: usize, key: &[u8]) {
         if self.has_waiters() {
             self.mark_ready((db, key.to_vec()));
         }
@@ -186,7 +185,11 @@ impl Engine {
     fn retry(&mut self, key: ClientKey) {
         let Some(blocked) = self.stop_waiting(key) else { return };
         let argv = blocked.request.argv();
-        let run = |engine: &mut Self| engine.dispatch(engine.names.get(&argv[0]), argv);
+        let run = |engine: &mut Self| {
+            engine.is_retry = true;
+            engine.dispatch(engine.names.get(&argv[0]), argv);
+            engine.is_retry = false;
+        };
         // A client is woken by its own request only when that has just blocked it.
         if self.clients[key].running {
             run(self)

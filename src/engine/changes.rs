@@ -6,21 +6,28 @@ use crate::keyspace::{Change, Happening};
 impl Engine {
     /// Empties one database, or all of them.
     pub fn flush(&mut self, only: Option<usize>, in_background: bool) {
+        self.note_peak_memory();
         for db in only.map_or(0..self.db.databases().len(), |db| db..db + 1) {
+            self.break_watches_in(db, &[db]);
             self.db.flush(db, in_background);
             self.blocking.note_whole_database(db);
         }
+        self.invalidate_everything();
     }
 
     pub fn swap_databases(&mut self, one: usize, other: usize) {
         self.db.swap(one, other);
-        self.blocking.note_whole_database(one);
-        self.blocking.note_whole_database(other);
+        for db in [one, other].into_iter().filter(|_| one != other) {
+            self.break_watches_in(db, &[one, other]);
+            self.blocking.note_whole_database(db);
+        }
     }
 
     /// Tells the journal what anyone is listening for. Call it whenever that may have changed.
     pub(super) fn update_journal(&mut self) {
-        self.db.journal.wants_writes = self.blocking.has_waiters();
+        self.db.journal.wants_writes =
+            self.blocking.has_waiters() || !self.watchers.is_empty() || self.tracking.is_in_use();
+        self.db.journal.wants_events = self.audible_events();
         self.db.journal.wants_reaping = self.feed.is_on();
     }
 
@@ -35,8 +42,12 @@ impl Engine {
 
     fn apply_change(&mut self, Change { db, key, happening }: Change) {
         match happening {
-            Happening::Written => self.blocking.note_write(db, &key),
-            Happening::Event(..) => {}
+            Happening::Written => {
+                self.blocking.note_write(db, &key);
+                self.invalidate(&key);
+                self.break_watches(&(db, key));
+            }
+            Happening::Event(_, event) => self.publish_event(db, &key, event),
             Happening::Reaped => self.feed.add(db, [b"DEL", &*key].into_iter().collect()),
             Happening::FieldsReaped(fields) => {
                 let head = [b"HDEL".to_vec(), key];

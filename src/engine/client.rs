@@ -5,8 +5,12 @@ use std::net::SocketAddr;
 use super::acl::Session;
 use super::blocking::Blocked;
 use super::command::Command;
+use super::command::flags::{PUBSUB, WHILE_SUBSCRIBED};
+use super::pubsub::Subscriptions;
+use super::tracking::Tracker;
+use super::transaction::{Transaction, Watch};
 use crate::clock::UnixMs;
-use crate::resp::{Protocol, Reader, Reply};
+use crate::resp::{Protocol, Reader, Reply, Request};
 
 /// A client's place in the engine's slab. Reused once the client is gone, unlike its id.
 pub type ClientKey = usize;
@@ -55,6 +59,16 @@ pub enum Life {
     Closed,
 }
 
+/// What CLIENT REPLY has asked for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Replies {
+    On,
+    Off,
+    /// Drop this command's reply and the next one's.
+    SkipNext,
+    SkipThis,
+}
+
 #[derive(Default)]
 pub struct Traffic {
     pub bytes_in: u64,
@@ -75,7 +89,16 @@ pub struct Client {
     pub active_at: UnixMs,
     pub last_command: Option<&'static Command>,
     pub traffic: Traffic,
+    pub replies: Replies,
+    pub no_evict: bool,
+    pub no_touch: bool,
+    pub transaction: Option<Box<Transaction>>,
+    pub watch: Watch,
+    pub subscriptions: Subscriptions,
+    pub tracker: Option<Box<Tracker>>,
     pub blocked: Option<Box<Blocked>>,
+    /// The request that a pause has put aside.
+    pub(super) postponed: Option<Request>,
     /// `None` while there is no unprocessed input, so an idle client holds no read buffer.
     pub(super) input: Option<Box<Reader>>,
     pub(super) input_ended: bool,
@@ -83,6 +106,10 @@ pub struct Client {
     pub(super) output: Reply,
     /// Messages that arrive while the client runs wait here, so as not to split a reply.
     pub(super) held_pushes: Reply,
+    /// The tick since which its output has been over the soft limit.
+    pub(super) over_soft_limit_since: Option<u64>,
+    /// Its share of the engine's total of client memory.
+    pub(super) counted_bytes: usize,
     pub(super) running: bool,
     pub(super) in_run_queue: bool,
     pub(super) in_outbox: bool,
@@ -103,11 +130,21 @@ impl Client {
             active_at: now,
             last_command: None,
             traffic: Traffic::default(),
+            replies: Replies::On,
+            no_evict: false,
+            no_touch: false,
+            transaction: None,
+            watch: Watch::default(),
+            subscriptions: Subscriptions::default(),
+            tracker: None,
             blocked: None,
+            postponed: None,
             input: None,
             input_ended: false,
             output: Reply::default(),
             held_pushes: Reply::default(),
+            over_soft_limit_since: None,
+            counted_bytes: 0,
             running: false,
             in_run_queue: false,
             in_outbox: false,
@@ -116,6 +153,45 @@ impl Client {
 
     pub fn protocol(&self) -> Protocol {
         self.held_pushes.protocol()
+    }
+
+    /// Whether its last command has yet to end, so that the next must not begin.
+    #[inline]
+    pub fn is_waiting(&self) -> bool {
+        self.blocked.is_some() || self.postponed.is_some()
+    }
+
+    #[inline]
+    pub fn heap_bytes(&self) -> usize {
+        size_of::<Self>()
+            + self.input.as_ref().map_or(0, |reader| reader.heap_bytes())
+            + self.output.heap_bytes()
+            + self.transaction.as_ref().map_or(0, |transaction| transaction.heap_bytes)
+    }
+
+    /// Ends the choices that last for one command, and says whether its reply is to be dropped.
+    pub(super) fn end_request(&mut self) -> bool {
+        let (replies, command) = (self.replies, self.last_command);
+        if self.is_waiting() {
+            return false;
+        }
+        if let Some(tracker) = &mut self.tracker {
+            let is_client_command = command.is_some_and(|it| it.name.starts_with("client|"));
+            tracker.caching &= is_client_command || self.transaction.is_some();
+        }
+        self.replies = match replies {
+            Replies::SkipNext => Replies::SkipThis,
+            Replies::SkipThis => Replies::On,
+            lasting => lasting,
+        };
+        // A subscription's confirmation is a push, and pushes are never silenced.
+        replies != Replies::On
+            && !command.is_some_and(|it| it.flags.contains(PUBSUB | WHILE_SUBSCRIBED))
+    }
+
+    /// Who gets its invalidations: another client's id, 0 for itself, or -1 if it does not track.
+    pub fn redirect_id(&self) -> i64 {
+        self.tracker.as_ref().map_or(-1, |tracker| tracker.redirect.unwrap_or(0) as i64)
     }
 
     pub fn pending_input(&self) -> usize {

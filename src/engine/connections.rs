@@ -35,6 +35,10 @@ impl Engine {
         } else {
             self.stats.connections += 1;
         }
+        if self.config.timeout > 0 {
+            self.plan_sweep();
+        }
+        self.recount_client(key);
         key
     }
 
@@ -43,6 +47,7 @@ impl Engine {
         self.release(key);
         let client = self.clients.remove(key);
         self.client_keys.remove(&client.id);
+        self.memory.client_bytes -= client.counted_bytes;
     }
 
     /// Room for the client's next bytes. `None` while one of its own commands is still running.
@@ -65,14 +70,8 @@ impl Engine {
         if !client.in_run_queue {
             self.run_requests(key);
         }
-        if self.clients[key].pending_input() as u64 > self.config.client_query_buffer_limit {
-            log::warn!(
-                "Closing client that reached max query buffer length: id={}",
-                self.clients[key].id
-            );
-            self.stats.query_limit_disconnections += 1;
-            self.close(key, Life::Closed);
-        }
+        self.enforce_input_limit(key);
+        self.recount_client(key);
     }
 
     /// The client will send no more. What it has sent still runs and is answered.
@@ -108,6 +107,7 @@ impl Engine {
         if client.output.is_empty() && client.pending_input() > 0 {
             self.schedule(key);
         }
+        self.recount_client(key);
     }
 
     /// The socket has room again.
@@ -135,6 +135,8 @@ impl Engine {
         if client.life == Life::Open {
             write(if client.running { &mut client.held_pushes } else { &mut client.output });
             self.note_output(key);
+            self.recount_client(key);
+            self.enforce_output_limit(key);
         }
     }
 
@@ -154,7 +156,12 @@ impl Engine {
     }
 
     /// Removes every reference that the rest of the engine holds to the client.
-    pub(super) fn release(&mut self, key: ClientKey) {
+    pub fn release(&mut self, key: ClientKey) {
         self.stop_waiting(key);
+        self.pause.forget(key);
+        self.unwatch(key);
+        self.unsubscribe_from_all(key);
+        self.stop_tracking(key);
+        self.monitors.remove(&key);
     }
 }

@@ -1,6 +1,7 @@
 //! Takes one request from admission through its handler to all that follows from it.
 
 use super::admission::{descend, error_text};
+use super::client::Replies;
 use super::command::flags::*;
 use super::{Args, Command, Engine};
 use crate::resp::Argv;
@@ -10,23 +11,33 @@ impl Engine {
     #[inline]
     pub(super) fn dispatch(&mut self, named: Option<&'static Command>, argv: Argv) {
         self.db.now = self.clock.unix_ms();
-        let resolved = descend(named, argv);
-        self.client_mut().last_command = resolved.as_ref().ok().copied();
-        match resolved {
-            Err(error) => self.write_error(&error.to_string()),
-            Ok(command) => match self.admit(command, argv) {
-                Ok(()) => self.call(command, argv),
-                Err(error) => self.reject(command, &error_text(&error, command, argv)),
-            },
+        let reply_start = self.reply.mark();
+        let command = descend(named, argv);
+        self.client_mut().last_command = command.as_ref().ok().copied();
+        match command {
+            Ok(command) => self.admit_and_run(command, argv),
+            Err(error) => self.refuse_unknown(argv, &error.to_string()),
+        }
+        let client = &mut self.clients[self.current];
+        if (client.replies != Replies::On || client.tracker.is_some()) && client.end_request() {
+            self.reply.rewind(reply_start);
         }
         self.finish_unit();
         self.release_held_pushes();
     }
 
-    /// Answers a command that was refused before it ran.
-    pub fn reject(&mut self, command: &Command, error: &str) {
-        self.stats.commands[command.id].rejected += 1;
-        self.write_error(error);
+    #[inline]
+    fn admit_and_run(&mut self, command: &'static Command, argv: Argv) {
+        match self.admit(command, argv) {
+            Err(error) => self.refuse(command, &error_text(&error, command, argv)),
+            Ok(flags) if self.pause.covers(flags) => self.postpone(argv),
+            Ok(flags)
+                if self.client().transaction.is_some() && !command.flags.contains(UNQUEUED) =>
+            {
+                self.enqueue(command, argv, flags);
+            }
+            Ok(_) => self.call(command, argv),
+        }
     }
 
     /// Runs an admitted command. EXEC and scripts call this for each of theirs.
@@ -34,6 +45,10 @@ impl Engine {
     pub fn call(&mut self, command: &'static Command, argv: Argv) {
         let started = if self.depth == 0 { self.clock.ticks() } else { self.clock.lap() };
         let (reply_start, changes_before) = (self.reply.mark(), self.db.changes);
+        // A script is shown before its commands. Others are shown after, once secrets are redacted.
+        if !self.monitors.is_empty() && command.flags.contains(NESTS | SKIP_MONITOR) {
+            self.show_to_monitors(argv);
+        }
 
         self.depth += 1;
         let result = (command.handler)(self, &mut Args::new(argv, command.name_len));
@@ -48,10 +63,50 @@ impl Engine {
         self.apply_changes();
         let changed = self.db.changes != changes_before && !command.flags.contains(NESTS);
         self.feed.end_command(self.db.selected(), argv, changed);
+        self.observe(command, argv, nanos, self.reply.since(reply_start).len());
+    }
+
+    /// Lets the statistics, the logs, MONITOR and tracking see a command that has run.
+    #[inline]
+    fn observe(&mut self, command: &Command, argv: Argv, nanos: u64, reply_bytes: usize) {
+        if !self.monitors.is_empty()
+            && !command.flags.intersects(SKIP_MONITOR | ADMIN)
+            && !self.is_retry
+        {
+            self.show_to_monitors(argv);
+        }
+        if self.client().tracker.is_some() && command.flags & (READONLY | NESTS) == READONLY {
+            self.track_reads(command, argv);
+        }
         // A command that blocks is counted once, when it ends.
         if self.client().blocked.is_none() {
             self.count_call(command, nanos);
+            self.note_latency(
+                if command.flags.contains(FAST) { "fast-command" } else { "command" },
+                nanos,
+            );
+            if !command.flags.contains(SKIP_SLOWLOG) {
+                self.log_if_notable(
+                    argv,
+                    [nanos / 1000, argv.wire_len() as u64, reply_bytes as u64],
+                );
+            }
         }
+        if !self.redacted.is_empty() {
+            self.redacted.clear();
+        }
+    }
+
+    #[inline]
+    pub(super) fn count_call(&mut self, command: &Command, nanos: u64) {
+        self.client_mut().traffic.commands += 1;
+        self.stats.count_call(command, nanos, self.config.latency_tracking);
+    }
+
+    /// Answers a command that was refused before it ran.
+    pub fn reject(&mut self, command: &Command, error: &str) {
+        self.stats.commands[command.id].rejected += 1;
+        self.write_error(error);
     }
 
     /// Writes an error reply and counts it.
@@ -65,17 +120,14 @@ impl Engine {
         self.depth > 1
     }
 
-    #[inline]
-    pub(super) fn count_call(&mut self, command: &Command, nanos: u64) {
-        self.client_mut().traffic.commands += 1;
-        self.stats.count_call(command, nanos, self.config.latency_tracking);
-    }
-
     /// Ends one atomic unit: a command, a transaction, a script, or a round of expiry.
     #[inline]
     pub(super) fn finish_unit(&mut self) {
-        self.apply_changes();
-        self.feed.end_unit();
-        self.serve_ready_keys();
+        // A client that is answered in a script's pause must not end the script's unit.
+        if !self.serving_in_pause {
+            self.apply_changes();
+            self.feed.end_unit();
+            self.serve_ready_keys();
+        }
     }
 }

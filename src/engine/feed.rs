@@ -5,13 +5,27 @@
 
 use crate::resp::{Argv, Request};
 
+/// Who is to get a write.
+#[derive(Clone, Copy)]
+pub struct Targets {
+    pub aof: bool,
+    pub replicas: bool,
+}
+
+impl Default for Targets {
+    fn default() -> Self {
+        Self { aof: true, replicas: true }
+    }
+}
+
 #[derive(Default)]
 pub struct Feed {
     on: bool,
+    targets: Targets,
     /// What the running command sends in place of itself.
     replacement: Option<Vec<Request>>,
     /// The writes of the current atomic unit, each with its database.
-    unit: Vec<(usize, Request)>,
+    unit: Vec<(usize, Request, Targets)>,
 }
 
 impl Feed {
@@ -31,7 +45,19 @@ impl Feed {
     }
 
     pub(super) fn add(&mut self, db: usize, request: Request) {
-        self.unit.push((db, request));
+        self.unit.push((db, request, Targets::default()));
+    }
+
+    /// Narrows who gets the writes of the commands that follow, until the unit ends.
+    pub fn set_targets(&mut self, aof: bool, replicas: bool) {
+        self.targets = Targets { aof, replicas };
+    }
+
+    /// Sends replicas a command that changes no data, such as PUBLISH.
+    pub fn send_to_replicas(&mut self, db: usize, argv: Argv) {
+        if self.on {
+            self.unit.push((db, argv.to_request(), Targets { aof: false, ..self.targets }));
+        }
     }
 
     #[inline]
@@ -39,15 +65,13 @@ impl Feed {
         if !self.on {
             return;
         }
-        match self.replacement.take() {
-            Some(requests) => self.unit.extend(requests.into_iter().map(|request| (db, request))),
-            None if changed => self.add(db, argv.to_request()),
-            None => {}
-        }
+        let requests = self.replacement.take().or_else(|| changed.then(|| vec![argv.to_request()]));
+        self.unit.extend(requests.into_iter().flatten().map(|request| (db, request, self.targets)));
     }
 
     #[inline]
     pub(super) fn end_unit(&mut self) {
         self.unit.clear();
+        self.targets = Targets::default();
     }
 }

@@ -9,17 +9,28 @@ mod args;
 pub mod blocking;
 mod changes;
 pub mod client;
+mod client_info;
 pub mod command;
+pub mod command_log;
 mod connections;
 mod dispatch;
 mod error;
 mod feed;
+pub mod latency;
+mod limits;
+mod memory;
+mod monitor;
+pub mod pause;
 mod pipeline;
+pub mod pubsub;
 pub mod scripting;
+mod shutdown;
 pub mod stats;
 mod timers;
+pub mod tracking;
+pub mod transaction;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::rc::Rc;
 
 use slab::Slab;
@@ -40,6 +51,9 @@ use command::{CommandTable, NameIndex};
 
 /// The version of Redis whose behaviour this is. Libraries gate features on it.
 pub const REDIS_VERSION: &str = "8.2.3";
+
+/// A database's index and a key in it.
+type DbKey = (usize, Vec<u8>);
 
 /// The few things that the engine must ask of the server around it.
 pub trait Host {
@@ -67,7 +81,18 @@ pub struct Engine {
     pub client_keys: BTreeMap<u64, ClientKey>,
     pub acl: acl::Acl,
     pub blocking: blocking::Blocking,
+    pub watchers: transaction::Watchers,
+    pub subscribers: pubsub::Subscribers,
+    pub tracking: tracking::Tracking,
+    pub monitors: BTreeSet<ClientKey>,
+    pub pause: pause::Pause,
     pub scripting: scripting::Scripting,
+    pub memory: memory::Memory,
+    /// By [`command_log::Measure`].
+    pub command_logs: [command_log::CommandLog; 3],
+    pub latency: latency::LatencyMonitor,
+    /// Random, so that a client can tell a restarted server from the one before.
+    pub run_id: String,
     /// DEBUG SET-ACTIVE-EXPIRE turns this off.
     pub expires_actively: bool,
     /// The server stops after this turn.
@@ -78,6 +103,14 @@ pub struct Engine {
     current: ClientKey,
     /// How many handlers are running, one inside another.
     depth: u32,
+    /// A long command has paused to let other clients be answered.
+    serving_in_pause: bool,
+    /// The running command had blocked, and is having another try.
+    is_retry: bool,
+    /// Which of the running command's arguments are secret.
+    redacted: BTreeSet<usize>,
+    /// The tick at which to look for idle and stalled clients.
+    next_sweep: Option<u64>,
     last_client_id: u64,
     run_queue: VecDeque<ClientKey>,
     outbox: VecDeque<ClientKey>,
@@ -98,6 +131,7 @@ impl Engine {
             reply: Reply::default(),
             feed: feed::Feed::default(),
             tuning: Tuning::new(&config, rng.u64(..)),
+            run_id: random_id(&mut rng),
             rng,
             clock: Clock::new(time),
             stats: stats::Stats::new(table),
@@ -106,13 +140,25 @@ impl Engine {
             client_keys: BTreeMap::new(),
             acl: acl::Acl::new(&config)?,
             blocking: blocking::Blocking::default(),
+            watchers: Default::default(),
+            subscribers: Default::default(),
+            tracking: Default::default(),
+            monitors: BTreeSet::new(),
+            pause: Default::default(),
             scripting: scripting::Scripting::default(),
+            memory: Default::default(),
+            command_logs: Default::default(),
+            latency: Default::default(),
             expires_actively: true,
             stopping: false,
             host,
             names: NameIndex::new(table),
             current: 0,
             depth: 0,
+            serving_in_pause: false,
+            is_retry: false,
+            redacted: BTreeSet::new(),
+            next_sweep: None,
             last_client_id: 0,
             run_queue: VecDeque::new(),
             outbox: VecDeque::new(),
@@ -133,6 +179,11 @@ impl Engine {
     #[inline]
     pub fn client_mut(&mut self) -> &mut Client {
         &mut self.clients[self.current]
+    }
+
+    /// The current client, unless it is a timer that is at work.
+    fn running_client(&self) -> Option<&Client> {
+        self.clients.get(self.current).filter(|client| client.running)
     }
 
     pub fn client_key(&self) -> ClientKey {
@@ -164,21 +215,30 @@ impl Engine {
         self.tuning = Tuning::new(&self.config, self.rng.u64(..));
         self.db.access_record = AccessRecord::new(&self.config);
         self.update_journal();
+        self.limit_tracked_keys();
+        self.plan_sweep();
+        // A lower limit takes effect once this command has ended, and a higher one at once.
+        self.memory = memory::Memory { evicting: true, exhausted: false, ..self.memory };
         Ok(())
     }
 
     pub fn reset_stats(&mut self) {
         self.stats = stats::Stats::new(self.table);
         self.db.stats = Default::default();
+        self.memory.peak = 0;
     }
-
-    /// Hides the running command's argument at `index` from MONITOR and the command logs.
-    pub fn redact(&mut self, _index: usize) {}
 
     /// Lets other clients be answered from inside a command that is running long.
     pub fn serve_waiting_clients(&mut self) {
         let outer = (std::mem::take(&mut self.depth), self.db.now);
+        self.serving_in_pause = true;
         Rc::clone(&self.host).serve_waiting_clients(self);
+        self.serving_in_pause = false;
         (self.depth, self.db.now) = outer;
     }
+}
+
+/// Forty hexadecimal digits.
+fn random_id(rng: &mut fastrand::Rng) -> String {
+    (0..40).map(|_| rng.digit(16)).collect()
 }

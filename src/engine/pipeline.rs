@@ -44,8 +44,14 @@ impl Engine {
         if self.clients[key].running {
             return;
         }
+        self.clock.sync();
+        if let Some(request) = self.clients[key].postponed.take()
+            && self.clients[key].life == Life::Open
+        {
+            let argv = request.argv();
+            self.as_client(key, |engine| engine.dispatch(engine.names.get(&argv[0]), argv));
+        }
         if let Some(mut reader) = self.clients[key].input.take() {
-            self.clock.sync();
             self.clients[key].active_at = self.clock.unix_ms();
             self.as_client(key, |engine| engine.run_batches(&mut reader));
             self.clients[key].input = Some(reader);
@@ -54,17 +60,19 @@ impl Engine {
         let client = &self.clients[key];
         if client.input_ended && !client.in_run_queue {
             // Nobody is left to take what a blocked command would pop.
-            self.stop_waiting(key);
+            self.release(key);
             self.close(key, Life::Closing);
         }
     }
 
     /// Runs `work` with `key` as the current client, and its output as `self.reply`.
     pub(super) fn as_client<R>(&mut self, key: ClientKey, work: impl FnOnce(&mut Self) -> R) -> R {
-        let outer = (mem::replace(&mut self.current, key), self.db.selected());
+        let outer =
+            (mem::replace(&mut self.current, key), self.db.selected(), self.db.records_access);
         let client = &mut self.clients[key];
         client.running = true;
         self.db.select(client.db);
+        self.db.records_access = !client.no_touch;
         let outer_reply = mem::replace(&mut self.reply, mem::take(&mut client.output));
 
         let result = work(self);
@@ -76,7 +84,9 @@ impl Engine {
         if !client.output.is_empty() || client.life != Life::Open {
             self.note_output(key);
         }
+        self.recount_client(key);
         self.current = outer.0;
+        self.db.records_access = outer.2;
         self.db.select(outer.1);
         result
     }
@@ -109,6 +119,7 @@ impl Engine {
                     self.dispatch(command, argv);
                 }
                 reader.pop_request();
+                self.enforce_output_limit(self.current);
                 if !self.may_go_on(reader) {
                     return;
                 }
@@ -124,14 +135,14 @@ impl Engine {
         let client = self.client();
         let held_back =
             self.reply.unsent().len() >= BACK_PRESSURE_BYTES && self.can_hold_back(reader);
-        client.life == Life::Open && client.blocked.is_none() && !held_back && !self.stopping
+        client.life == Life::Open && !client.is_waiting() && !held_back && !self.stopping
     }
 
     /// Many libraries send a whole pipeline before they read, so reading never stops. Once input
     /// piles up as well, waiting saves no memory. And an output limit is there to be enforced.
     #[cold]
     fn can_hold_back(&self, reader: &Reader) -> bool {
-        let limit = self.config.client_output_buffer_limit.normal;
+        let limit = self.output_limit(self.client());
         let room = BACK_PRESSURE_BYTES.min(self.config.client_query_buffer_limit as usize / 2);
         reader.pending() < room && !self.client().input_ended && (limit.hard, limit.soft) == (0, 0)
     }

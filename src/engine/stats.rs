@@ -1,14 +1,21 @@
 //! The counters behind INFO. CONFIG RESETSTAT starts them afresh.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
 use hdrhistogram::Histogram;
 
 use super::command::{Command, CommandTable};
+use crate::clock::{NANOS_PER_MS, NANOS_PER_SECOND};
 
 /// Scripts can invent error codes, so the table of them has a bound.
 const MAX_ERROR_CODES: usize = 128;
-const MAX_TRACKED_NANOS: u64 = 1_000_000_000;
+const MAX_TRACKED_NANOS: u64 = NANOS_PER_SECOND;
+const SAMPLE_INTERVAL_NANOS: u64 = 100 * NANOS_PER_MS;
+/// The stretch of time that the "instantaneous" rates cover.
+const RATE_WINDOW_NANOS: u64 = 16 * SAMPLE_INTERVAL_NANOS;
+
+/// The counters that INFO gives rates of: commands, bytes in, bytes out and turns of the loop.
+type Counters = [u64; 4];
 
 #[derive(Default)]
 pub struct CommandStats {
@@ -29,10 +36,17 @@ pub struct Stats {
     pub connections: u64,
     pub rejected_connections: u64,
     pub query_limit_disconnections: u64,
+    pub output_limit_disconnections: u64,
+    pub evicted_clients: u64,
+    pub expiry_nanos: u64,
+    pub expiry_budgets_spent: u64,
+    pub turns: u64,
     pub reads: u64,
     pub writes: u64,
     pub bytes_in: u64,
     pub bytes_out: u64,
+    /// Recent ticks, each with the counters as they then stood.
+    samples: VecDeque<(u64, Counters)>,
 }
 
 impl Stats {
@@ -52,6 +66,29 @@ impl Stats {
         if tracks_latency {
             stats.latency.get_or_insert_with(new_histogram).saturating_record(nanos);
         }
+    }
+
+    /// Counts a turn, and says whether it was time for a sample. An idle server takes none.
+    pub(super) fn end_turn(&mut self, now: u64) -> bool {
+        self.turns += 1;
+        if self.samples.back().is_some_and(|(tick, _)| now - tick < SAMPLE_INTERVAL_NANOS) {
+            return false;
+        }
+        self.samples.retain(|(tick, _)| now - tick <= RATE_WINDOW_NANOS);
+        self.samples.push_back((now, self.counters()));
+        true
+    }
+
+    /// The recent rate of each of the [`Counters`], per second.
+    pub fn rates(&self, now: u64) -> [f64; 4] {
+        let oldest = self.samples.iter().find(|(tick, _)| now - tick <= RATE_WINDOW_NANOS);
+        let Some((tick, then)) = oldest else { return [0.0; 4] };
+        let seconds = (now - tick).max(SAMPLE_INTERVAL_NANOS) as f64 / NANOS_PER_SECOND as f64;
+        std::array::from_fn(|index| (self.counters()[index] - then[index]) as f64 / seconds)
+    }
+
+    fn counters(&self) -> Counters {
+        [self.calls, self.bytes_in, self.bytes_out, self.turns]
     }
 
     pub fn count_error(&mut self, text: &str) {

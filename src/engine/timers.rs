@@ -4,7 +4,7 @@
 use std::time::Duration;
 
 use super::Engine;
-use crate::clock::NANOS_PER_MS;
+use crate::clock::{NANOS_PER_MS, UnixMs};
 use crate::keyspace::Expiry;
 
 /// How long one turn may spend on expiry before clients are served again.
@@ -14,28 +14,54 @@ const KEYS_PER_CLOCK_READING: usize = 64;
 impl Engine {
     /// How long the server may sleep if no socket stirs. `None` means for ever.
     pub fn time_to_next_deadline(&mut self) -> Option<Duration> {
-        if !self.run_queue.is_empty() || !self.outbox.is_empty() {
+        if !self.run_queue.is_empty() || !self.outbox.is_empty() || self.memory.evicting {
             return Some(Duration::ZERO);
         }
         let timeout = self.blocking.next_timeout().map(|deadline| deadline.saturating_add(1));
-        let moment = [self.next_expiry(), timeout].into_iter().flatten().min()?;
-        Some(Duration::from_nanos(self.clock.ticks_at(moment).saturating_sub(self.clock.lap())))
+        let moment = [self.next_expiry(), timeout, self.pause.end()].into_iter().flatten().min();
+        let tick =
+            moment.map(|at| self.clock.ticks_at(at)).into_iter().chain(self.next_sweep).min()?;
+        Some(Duration::from_nanos(tick.saturating_sub(self.clock.lap())))
     }
 
+    /// Runs what is due, and a slice of any background work. Called once a turn.
     pub fn run_timers(&mut self) {
         self.clock.sync();
         self.db.now = self.clock.unix_ms();
         self.time_out_waits();
-        let budget_end = self.clock.ticks() + EXPIRY_BUDGET_NANOS;
-        while self.next_expiry().is_some_and(|at| at <= self.db.now)
-            && self.clock.lap() < budget_end
-        {
-            self.db.expire_due(KEYS_PER_CLOCK_READING);
+        if self.pause.end().is_some_and(|end| end <= self.db.now) {
+            self.unpause();
+        }
+        self.expire_keys();
+        if self.memory.evicting {
+            self.evict();
             self.finish_unit();
+        }
+        if self.next_sweep.is_some_and(|tick| tick <= self.clock.ticks()) {
+            self.sweep_clients();
+        }
+        self.broadcast_invalidations();
+        if self.stats.end_turn(self.clock.ticks()) {
+            self.note_peak_memory();
         }
     }
 
-    fn next_expiry(&self) -> Option<i64> {
+    fn expire_keys(&mut self) {
+        let started = self.clock.ticks();
+        while self.next_expiry().is_some_and(|at| at <= self.db.now) {
+            self.db.expire_due(KEYS_PER_CLOCK_READING);
+            self.finish_unit();
+            if self.clock.lap() - started > EXPIRY_BUDGET_NANOS {
+                self.stats.expiry_budgets_spent += 1;
+                break;
+            }
+        }
+        let nanos = self.clock.ticks() - started;
+        self.stats.expiry_nanos += nanos;
+        self.note_latency("expire-cycle", nanos);
+    }
+
+    fn next_expiry(&self) -> Option<UnixMs> {
         self.db.next_expiry().filter(|_| self.expires_actively && self.db.expiry == Expiry::Remove)
     }
 }

@@ -2,6 +2,7 @@
 
 use super::deadlines::Deadlines;
 use super::entry::Entry;
+use super::sizes::Sizes;
 use super::snapshot::Walk;
 use crate::types::Dict;
 
@@ -11,6 +12,7 @@ pub struct Database {
     /// For each hash with field TTLs, the earliest.
     pub(super) element_deadlines: Deadlines,
     pub(super) entry_bytes: usize,
+    pub(super) sizes: Sizes,
     /// Set while a snapshot has yet to finish with this database.
     pub(super) walk: Option<Walk>,
 }
@@ -22,6 +24,7 @@ impl Database {
             deadlines: Deadlines::default(),
             element_deadlines: Deadlines::default(),
             entry_bytes: 0,
+            sizes: Sizes::default(),
             walk: None,
         }
     }
@@ -37,6 +40,10 @@ impl Database {
 
     pub fn element_deadlines(&self) -> &Deadlines {
         &self.element_deadlines
+    }
+
+    pub fn sizes(&self) -> &Sizes {
+        &self.sizes
     }
 
     /// The memory of the keys and values alone.

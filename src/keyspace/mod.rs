@@ -7,9 +7,11 @@ mod access;
 mod database;
 mod deadlines;
 mod entry;
+mod eviction;
 mod expiry;
 mod journal;
 mod reclaimer;
+mod sizes;
 mod slot;
 mod snapshot;
 
@@ -56,6 +58,7 @@ pub struct Keyspace {
     /// Off while a client that asked not to touch keys is running.
     pub records_access: bool,
     pub reclaimer: reclaimer::Reclaimer,
+    eviction_pool: Vec<eviction::Candidate>,
     snapshot: Option<snapshot::Snapshot>,
     snapshot_parity: bool,
     rng: RefCell<fastrand::Rng>,
@@ -76,6 +79,7 @@ impl Keyspace {
             access_record: AccessRecord::new(config),
             records_access: true,
             reclaimer: reclaimer::Reclaimer::default(),
+            eviction_pool: Vec::new(),
             snapshot: None,
             snapshot_parity: false,
             rng: RefCell::new(rng),

@@ -13,6 +13,7 @@ use std::ops::{Deref, DerefMut};
 use super::deadlines::{Deadlines, Ticket};
 use super::entry::{Entry, Flag, Payload};
 use super::journal::Happening;
+use super::sizes::SizeClass;
 use super::{Keyspace, WrongType};
 use crate::clock::UnixMs;
 use crate::config::EventClass;
@@ -23,6 +24,7 @@ use crate::types::{Collection, Item, Kind};
 #[derive(Clone, Copy, Default, PartialEq)]
 struct Footprint {
     bytes: usize,
+    size: Option<SizeClass>,
     deadline: Option<UnixMs>,
     element_deadline: Option<UnixMs>,
 }
@@ -32,6 +34,7 @@ impl Footprint {
     fn of(entry: &Entry) -> Self {
         Self {
             bytes: entry.heap_bytes(),
+            size: Some(SizeClass::of(entry)),
             deadline: entry.deadline(),
             element_deadline: entry.payload().and_then(crate::types::Hash::earliest_deadline),
         }
@@ -270,6 +273,7 @@ impl<'a> Slot<'a> {
         let (hash, space) = (self.hash, &mut *self.space);
         let database = &mut space.databases[space.selected];
         database.entry_bytes = database.entry_bytes + after.bytes - before.bytes;
+        database.sizes.update(before.size, after.size);
         let mut reindex = |index: &mut Deadlines, old: Option<UnixMs>, new: Option<UnixMs>| {
             if old == new {
                 return;

@@ -50,8 +50,16 @@ impl<'a> Argv<'a> {
         Self { spans: self.spans.get(count..).unwrap_or_default(), ..self }
     }
 
+    /// The size of the whole request that these arguments belong to.
+    pub fn wire_len(self) -> usize {
+        self.bytes.len()
+    }
+
     pub fn to_request(self) -> Request {
-        self.iter().collect()
+        let bytes = Vec::with_capacity(self.iter().map(<[u8]>::len).sum());
+        let mut request = Request { bytes, spans: Vec::with_capacity(self.len()) };
+        request.extend(self.iter());
+        request
     }
 }
 

@@ -1,8 +1,12 @@
 //! Commands about the connection itself.
 
+mod client;
+mod selection;
+mod tracking;
+
 use super::prelude::*;
 use crate::engine::REDIS_VERSION;
-use crate::engine::client::Life;
+use crate::engine::client::{Life, Replies};
 use crate::resp::Protocol;
 
 pub fn family() -> Family {
@@ -37,6 +41,12 @@ pub fn family() -> Family {
             "",
             "Ends this connection once its replies are sent.",
         ),
+        Command::new("reset", 1, reset).flags(always | UNQUEUED | WHILE_SUBSCRIBED).doc(
+            "6.2.0",
+            "",
+            "Returns this connection to the state of a new one.",
+        ),
+        client::container(),
     ];
     Family { group: "connection", category: Category::CONNECTION, commands }
 }
@@ -45,6 +55,7 @@ fn ping(cx: &mut Engine, args: &mut Args) -> Result {
     let message = args.optional();
     args.finish().map_err(|_| Error::Arity)?;
     match message {
+        _ if cx.is_subscribed_in_resp2() => cx.reply.bulks([b"pong", message.unwrap_or_default()]),
         Some(message) => cx.reply.bulk(message),
         None => cx.reply.status("PONG"),
     }
@@ -131,6 +142,21 @@ fn hello(cx: &mut Engine, args: &mut Args) -> Result {
 fn quit(cx: &mut Engine, _: &mut Args) -> Result {
     cx.reply.ok();
     cx.close(cx.client_key(), Life::Closing);
+    Ok(())
+}
+
+fn reset(cx: &mut Engine, _: &mut Args) -> Result {
+    cx.end_transaction();
+    cx.release(cx.client_key());
+    cx.select(0);
+    cx.set_protocol(Protocol::Resp2);
+    cx.db.records_access = true;
+    let session = cx.acl.new_session();
+    let client = cx.client_mut();
+    (client.session, client.replies) = (session, Replies::On);
+    (client.no_evict, client.no_touch) = (false, false);
+    client.name.clear();
+    cx.reply.status("RESET");
     Ok(())
 }
 

@@ -1,0 +1,104 @@
+//! CLIENT LIST and CLIENT KILL, which pick clients by filters.
+
+use crate::commands::prelude::*;
+use crate::engine::client::Life;
+use crate::engine::{Client, ClientKey, Keyword};
+
+type Filter<'a> = Box<dyn Fn(&Client) -> bool + 'a>;
+
+pub fn list(cx: &mut Engine, args: &mut Args) -> Result {
+    let keys = match (args.keyword().as_deref(), args.remaining()) {
+        (None, _) => matching(cx, &[]),
+        (Some(b"TYPE"), 1) => matching(cx, &[type_filter(args.bytes()?)?]),
+        (Some(b"ID"), 1..) => {
+            let ids: Option<Vec<_>> = args.rest().iter().map(number::parse_i64).collect();
+            let ids = ids.ok_or_else(|| err!("ERR Invalid client ID"))?;
+            ids.into_iter().filter_map(|id| cx.client_keys.get(&(id as u64)).copied()).collect()
+        }
+        _ => return Err(Error::Syntax),
+    };
+    let lines: String = keys.into_iter().map(|key| cx.describe_client(key) + "\n").collect();
+    cx.reply.text(lines);
+    Ok(())
+}
+
+pub fn kill(cx: &mut Engine, args: &mut Args) -> Result {
+    // The old form takes one address, and answers OK instead of a count.
+    let old_form = args.remaining() == 1;
+    let filters =
+        if old_form { vec![address_filter(args.bytes()?)] } else { kill_filters(cx, args)? };
+    let victims = matching(cx, &filters);
+    for &key in &victims {
+        if key == cx.client_key() {
+            cx.close(key, Life::Closing);
+        } else {
+            cx.release(key);
+            cx.close(key, Life::Closed);
+        }
+    }
+    match (old_form, victims.len()) {
+        (true, 0) => return Err(err!("ERR No such client")),
+        (true, _) => cx.reply.ok(),
+        (false, count) => cx.reply.integer(count),
+    }
+    Ok(())
+}
+
+fn kill_filters<'a>(cx: &Engine, args: &mut Args<'a>) -> Result<Vec<Filter<'a>>> {
+    let (mut filters, mut skip_me) = (Vec::<Filter>::new(), true);
+    while let Some(option) = args.keyword() {
+        match &*option {
+            b"ID" => {
+                let id = args.integer_or(1..=i64::MAX, "client-id should be greater than 0")?;
+                filters.push(Box::new(move |client| client.id == id as u64));
+            }
+            b"MAXAGE" => {
+                let age = args
+                    .integer_or(i64::MIN..=i64::MAX, "maxage is not an integer or out of range")?;
+                if age <= 0 {
+                    return Err(err!("ERR maxage should be greater than 0"));
+                }
+                let now = cx.db.now / 1000;
+                filters.push(Box::new(move |client| now - client.connected_at / 1000 >= age));
+            }
+            b"TYPE" => filters.push(type_filter(args.bytes()?)?),
+            b"ADDR" => filters.push(address_filter(args.bytes()?)),
+            b"LADDR" => {
+                let address = args.bytes()?;
+                filters.push(Box::new(move |client| {
+                    client.peer.local.to_string().as_bytes() == address
+                }));
+            }
+            b"USER" => {
+                let name = args.bytes()?;
+                filters.push(Box::new(move |client| client.session.user_name() == name));
+            }
+            b"SKIPME" if args.accept("YES") => skip_me = true,
+            b"SKIPME" if args.accept("NO") => skip_me = false,
+            _ => return Err(Error::Syntax),
+        }
+    }
+    let own_id = cx.client().id;
+    filters.push(Box::new(move |client| !skip_me || client.id != own_id));
+    Ok(filters)
+}
+
+fn address_filter(address: &[u8]) -> Filter<'_> {
+    Box::new(move |client| client.peer.remote.to_string().as_bytes() == address)
+}
+
+fn type_filter(name: &[u8]) -> Result<Filter<'static>> {
+    Ok(Box::new(match &*Keyword::new(name) {
+        b"NORMAL" => |client: &Client| client.subscriptions.is_empty(),
+        b"PUBSUB" => |client: &Client| !client.subscriptions.is_empty(),
+        b"MASTER" | b"REPLICA" | b"SLAVE" => |_: &Client| false,
+        _ => return Err(err!("ERR Unknown client type '{}'", shown(name))),
+    }))
+}
+
+/// Oldest first.
+fn matching(cx: &Engine, filters: &[Filter]) -> Vec<ClientKey> {
+    let matches =
+        |client: &Client| client.life != Life::Closed && filters.iter().all(|it| it(client));
+    cx.client_keys.values().copied().filter(|&key| matches(&cx.clients[key])).collect()
+}

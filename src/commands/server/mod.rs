@@ -1,0 +1,63 @@
+//! Commands about the server as a whole.
+
+mod databases;
+mod debug;
+
+use super::prelude::*;
+
+pub fn family() -> Family {
+    let mut commands = vec![
+        Command::new("time", 1, time)
+            .flags(LOADING | STALE | FAST)
+            .tips(&["nondeterministic_output"])
+            .doc("2.6.0", "", "Gives the Unix time, in seconds and microseconds."),
+        Command::new("monitor", 1, monitor).flags(ADMIN | NOSCRIPT | LOADING | STALE).doc(
+            "1.0.0",
+            "",
+            "Streams every command that the server runs to this connection.",
+        ),
+        Command::new("shutdown", -1, shutdown)
+            .flags(ADMIN | NOSCRIPT | LOADING | STALE | NO_MULTI | ALLOW_BUSY)
+            .doc("1.0.0", "[NOSAVE | SAVE] [NOW] [FORCE] [ABORT]", "Stops the server."),
+        debug::command(),
+    ];
+    commands.extend(databases::commands());
+    Family { group: "server", category: Category::empty(), commands }
+}
+
+fn time(cx: &mut Engine, _: &mut Args) -> Result {
+    let micros = cx.clock.unix_us();
+    cx.reply.array(2);
+    cx.reply.bulk_integer(micros / 1_000_000);
+    cx.reply.bulk_integer(micros % 1_000_000);
+    Ok(())
+}
+
+fn monitor(cx: &mut Engine, _: &mut Args) -> Result {
+    if cx.is_nested() {
+        return Err(err!("ERR MONITOR isn't allowed for DENY BLOCKING client"));
+    }
+    if cx.monitors.insert(cx.client_key()) {
+        cx.reply.ok();
+    }
+    Ok(())
+}
+
+fn shutdown(cx: &mut Engine, args: &mut Args) -> Result {
+    let mut given = [false; 5];
+    while let Some(option) = args.keyword() {
+        let options = ["SAVE", "NOSAVE", "NOW", "FORCE", "ABORT"];
+        given
+            [options.iter().position(|name| name.as_bytes() == &*option).ok_or(Error::Syntax)?] =
+            true;
+    }
+    let [save, no_save, now, force, abort] = given;
+    if save && no_save || abort && (save || no_save || now || force) {
+        return Err(Error::Syntax);
+    }
+    if abort {
+        return Err(err!("ERR No shutdown in progress."));
+    }
+    cx.shut_down();
+    Ok(())
+}

@@ -1,0 +1,78 @@
+//! A client as CLIENT LIST and the logs describe it.
+
+use super::Engine;
+use super::client::{Address, ClientKey, Life};
+use super::tracking::Mode;
+
+impl Engine {
+    pub fn describe_client(&self, key: ClientKey) -> String {
+        let client = &self.clients[key];
+        let text = String::from_utf8_lossy;
+        let seconds_since = |moment: i64| (self.clock.unix_ms() / 1000 - moment / 1000).max(0);
+        let transaction = client.transaction.as_deref();
+        let input_capacity = client.input.as_ref().map_or(0, |reader| reader.heap_bytes());
+        let (unsent, user) = (self.unsent_bytes(key), client.session.user_name());
+        let fields: &[(&str, &dyn std::fmt::Display)] = &[
+            ("id", &client.id),
+            ("addr", &client.peer.remote),
+            ("laddr", &client.peer.local),
+            ("fd", &client.peer.descriptor),
+            ("name", &text(&client.name)),
+            ("age", &seconds_since(client.connected_at)),
+            ("idle", &seconds_since(client.active_at)),
+            ("flags", &self.client_flags(key)),
+            ("db", &client.db),
+            ("sub", &client.subscriptions.channels.len()),
+            ("psub", &client.subscriptions.patterns.len()),
+            ("ssub", &client.subscriptions.shard_channels.len()),
+            ("multi", &transaction.map_or(-1, |it| it.queue.len() as i64)),
+            ("watch", &client.watch.keys.len()),
+            ("qbuf", &client.pending_input()),
+            ("qbuf-free", &input_capacity.saturating_sub(client.pending_input())),
+            ("argv-mem", &client.blocked.as_ref().map_or(0, |it| it.request.heap_bytes())),
+            ("multi-mem", &transaction.map_or(0, |it| it.heap_bytes)),
+            ("rbs", &client.output.heap_bytes()),
+            ("rbp", &client.output.heap_bytes()),
+            ("obl", &unsent),
+            // Output is one buffer, with no list of blocks behind it.
+            ("oll", &0),
+            ("omem", &unsent),
+            ("tot-mem", &client.heap_bytes()),
+            ("events", &if client.output.is_empty() { "r" } else { "rw" }),
+            ("cmd", &client.last_command.map_or("NULL", |command| command.name)),
+            ("user", &text(&user)),
+            ("redir", &client.redirect_id()),
+            ("resp", &(client.protocol() as u8)),
+            ("lib-name", &text(&client.library_name)),
+            ("lib-ver", &text(&client.library_version)),
+            ("io-thread", &0),
+            ("tot-net-in", &client.traffic.bytes_in),
+            ("tot-net-out", &client.traffic.bytes_out),
+            ("tot-cmds", &client.traffic.commands),
+        ];
+        fields.iter().map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join(" ")
+    }
+
+    fn client_flags(&self, key: ClientKey) -> String {
+        let client = &self.clients[key];
+        let tracker = client.tracker.as_deref();
+        let flags = [
+            ('O', self.monitors.contains(&key)),
+            ('P', !client.subscriptions.is_empty()),
+            ('x', client.transaction.is_some()),
+            ('b', client.is_waiting()),
+            ('t', tracker.is_some()),
+            ('R', tracker.is_some_and(|tracker| tracker.redirect_broken)),
+            ('B', tracker.is_some_and(|tracker| tracker.mode == Mode::Broadcast)),
+            ('d', client.watch.broken),
+            ('c', client.life == Life::Closing),
+            ('A', client.life == Life::Closed),
+            ('U', matches!(client.peer.remote, Address::Unix(_))),
+            ('e', client.no_evict),
+            ('T', client.no_touch),
+        ];
+        let letters: String =
+            flags.iter().filter(|(_, on)| *on).map(|(letter, _)| letter).collect();
+        if letters.is_empty() { "N".into() } else { letters }
+    }
+}

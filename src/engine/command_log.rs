@@ -1,0 +1,96 @@
+//! The logs of commands that were slow, or had a large request or reply. SLOWLOG shows the first.
+
+use std::collections::VecDeque;
+
+use super::Engine;
+use crate::config::Config;
+use crate::resp::{Argv, Request};
+
+const MAX_ARGUMENTS: usize = 32;
+const MAX_ARGUMENT_BYTES: usize = 128;
+
+#[derive(Clone, Copy)]
+pub enum Measure {
+    Micros,
+    RequestBytes,
+    ReplyBytes,
+}
+
+impl Measure {
+    const ALL: [Self; 3] = [Self::Micros, Self::RequestBytes, Self::ReplyBytes];
+
+    /// A threshold of -1 becomes the largest number, which nothing reaches.
+    #[inline]
+    fn threshold_and_length(self, config: &Config) -> (u64, usize) {
+        let (threshold, length) = match self {
+            Self::Micros => (config.slowlog_log_slower_than, config.slowlog_max_len),
+            Self::RequestBytes => {
+                (config.commandlog_request_larger_than, config.commandlog_large_request_max_len)
+            }
+            Self::ReplyBytes => {
+                (config.commandlog_reply_larger_than, config.commandlog_large_reply_max_len)
+            }
+        };
+        (threshold as u64, length as usize)
+    }
+}
+
+pub struct LoggedCommand {
+    pub id: u64,
+    pub unix_seconds: i64,
+    pub amount: u64,
+    pub request: Request,
+    pub address: String,
+    pub client_name: Vec<u8>,
+}
+
+#[derive(Default)]
+pub struct CommandLog {
+    /// Newest first.
+    pub entries: VecDeque<LoggedCommand>,
+    next_id: u64,
+}
+
+impl Engine {
+    /// `amounts` are in the order of [`Measure`].
+    #[inline]
+    pub(super) fn log_if_notable(&mut self, argv: Argv, amounts: [u64; 3]) {
+        for (measure, amount) in Measure::ALL.into_iter().zip(amounts) {
+            if amount >= measure.threshold_and_length(&self.config).0 {
+                self.log_command(measure, argv, amount);
+            }
+        }
+    }
+
+    #[cold]
+    fn log_command(&mut self, measure: Measure, argv: Argv, amount: u64) {
+        let kept = if argv.len() > MAX_ARGUMENTS { MAX_ARGUMENTS - 1 } else { argv.len() };
+        let mut request: Request = self.loggable(argv).take(kept).map(abridge).collect();
+        if kept < argv.len() {
+            request.push(format!("... ({} more arguments)", argv.len() - kept).as_bytes());
+        }
+        let (address, client_name) =
+            (self.client().peer.remote.to_string(), self.client().name.clone());
+        let log = &mut self.command_logs[measure as usize];
+        let (id, unix_seconds) = (log.next_id, self.clock.unix_ms() / 1000);
+        log.next_id += 1;
+        log.entries.push_front(LoggedCommand {
+            id,
+            unix_seconds,
+            amount,
+            request,
+            address,
+            client_name,
+        });
+        log.entries.truncate(measure.threshold_and_length(&self.config).1);
+    }
+}
+
+fn abridge(word: &[u8]) -> Vec<u8> {
+    match word.split_at_checked(MAX_ARGUMENT_BYTES) {
+        Some((head, rest @ [_, ..])) => {
+            [head, format!("... ({} more bytes)", rest.len()).as_bytes()].concat()
+        }
+        _ => word.to_vec(),
+    }
+}

@@ -1,0 +1,47 @@
+//! The latency monitor: the worst delay of each second, for each cause that passed the threshold.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use super::Engine;
+use crate::clock::NANOS_PER_MS;
+
+const KEPT_SAMPLES: usize = 160;
+
+#[derive(Clone, Copy)]
+pub struct Spike {
+    pub unix_seconds: i64,
+    pub ms: u64,
+}
+
+#[derive(Default)]
+pub struct History {
+    /// Oldest first, and never empty.
+    pub spikes: VecDeque<Spike>,
+    pub worst_ms: u64,
+}
+
+pub type LatencyMonitor = BTreeMap<&'static str, History>;
+
+impl Engine {
+    #[inline]
+    pub fn note_latency(&mut self, event: &'static str, nanos: u64) {
+        let threshold = self.config.latency_monitor_threshold as u64;
+        if threshold > 0 && nanos / NANOS_PER_MS >= threshold {
+            self.record_spike(event, nanos / NANOS_PER_MS);
+        }
+    }
+
+    #[cold]
+    fn record_spike(&mut self, event: &'static str, ms: u64) {
+        let unix_seconds = self.clock.unix_ms() / 1000;
+        let History { spikes, worst_ms } = self.latency.entry(event).or_default();
+        *worst_ms = ms.max(*worst_ms);
+        match spikes.back_mut().filter(|last| last.unix_seconds == unix_seconds) {
+            Some(last) => last.ms = ms.max(last.ms),
+            None => spikes.push_back(Spike { unix_seconds, ms }),
+        }
+        if spikes.len() > KEPT_SAMPLES {
+            spikes.pop_front();
+        }
+    }
+}

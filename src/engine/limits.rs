@@ -1,0 +1,90 @@
+//! Closes clients that pass a limit: too much input or output, or too long idle.
+
+use super::Engine;
+use super::client::{Client, ClientKey, Life};
+use crate::clock::NANOS_PER_SECOND;
+use crate::config::OutputLimit;
+
+impl Engine {
+    pub(super) fn enforce_input_limit(&mut self, key: ClientKey) {
+        let client = &self.clients[key];
+        let queued = client.transaction.as_ref().map_or(0, |transaction| transaction.heap_bytes);
+        if (client.pending_input() + queued) as u64 > self.config.client_query_buffer_limit {
+            log::warn!(
+                "Closing client that reached max query buffer length: {}",
+                self.describe_client(key)
+            );
+            self.stats.query_limit_disconnections += 1;
+            self.close(key, Life::Closed);
+        }
+    }
+
+    #[inline]
+    pub fn output_limit(&self, client: &Client) -> OutputLimit {
+        let limits = &self.config.client_output_buffer_limit;
+        if client.subscriptions.is_empty() { limits.normal } else { limits.pubsub }
+    }
+
+    /// The client's output, wherever it is being written.
+    #[inline]
+    pub fn unsent_bytes(&self, key: ClientKey) -> usize {
+        let client = &self.clients[key];
+        let output =
+            if client.running && key == self.current { &self.reply } else { &client.output };
+        output.unsent().len() + client.held_pushes.unsent().len()
+    }
+
+    #[inline]
+    pub(super) fn enforce_output_limit(&mut self, key: ClientKey) {
+        let limit = self.output_limit(&self.clients[key]);
+        if limit.hard > 0 || limit.soft > 0 {
+            self.check_output(key, limit);
+        }
+    }
+
+    fn check_output(&mut self, key: ClientKey, limit: OutputLimit) {
+        let (unsent, now) = (self.unsent_bytes(key) as u64, self.clock.ticks());
+        let over = |bound| bound > 0 && unsent >= bound;
+        let client = &mut self.clients[key];
+        let since = over(limit.soft).then(|| client.over_soft_limit_since.unwrap_or(now));
+        client.over_soft_limit_since = since;
+        let allowed = limit.soft_seconds.saturating_mul(NANOS_PER_SECOND);
+        if client.life == Life::Closed {
+            return;
+        }
+        if over(limit.hard) || since.is_some_and(|since| now - since > allowed) {
+            let client = self.describe_client(key);
+            log::warn!(
+                "Client {client} scheduled to be closed ASAP for overcoming of output buffer limits."
+            );
+            self.stats.output_limit_disconnections += 1;
+            self.close(key, Life::Closed);
+        } else if since.is_some() {
+            self.plan_sweep();
+        }
+    }
+
+    /// The limits that time alone can break are checked once a second, and only while one could be.
+    pub(super) fn plan_sweep(&mut self) {
+        self.next_sweep.get_or_insert(self.clock.ticks() + NANOS_PER_SECOND);
+    }
+
+    pub(super) fn sweep_clients(&mut self) {
+        self.next_sweep = None;
+        let keys: Vec<_> = self.clients.iter().map(|(key, _)| key).collect();
+        for key in keys {
+            self.enforce_output_limit(key);
+            if self.config.timeout == 0 {
+                continue;
+            }
+            self.plan_sweep();
+            let client = &self.clients[key];
+            let listens = !client.subscriptions.is_empty() || self.monitors.contains(&key);
+            let idle_ms = self.clock.unix_ms() - client.active_at;
+            if !listens && !client.is_waiting() && idle_ms > self.config.timeout * 1000 {
+                log::debug!("Closing idle client id={}", client.id);
+                self.close(key, Life::Closed);
+            }
+        }
+    }
+}

@@ -1,0 +1,149 @@
+//! Subscriptions, and the delivery of messages and keyspace events.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::{Index, IndexMut};
+
+use super::Engine;
+use super::client::ClientKey;
+use crate::config::EventClass;
+use crate::glob;
+
+/// The three kinds of thing to subscribe to. They share no names.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Topic {
+    Channel,
+    Pattern,
+    Shard,
+}
+
+impl Topic {
+    pub const ALL: [Self; 3] = [Self::Channel, Self::Pattern, Self::Shard];
+}
+
+/// One `T` for each kind of topic.
+#[derive(Default)]
+pub struct ByTopic<T> {
+    pub channels: T,
+    pub patterns: T,
+    pub shard_channels: T,
+}
+
+impl<T> Index<Topic> for ByTopic<T> {
+    type Output = T;
+
+    fn index(&self, topic: Topic) -> &T {
+        match topic {
+            Topic::Channel => &self.channels,
+            Topic::Pattern => &self.patterns,
+            Topic::Shard => &self.shard_channels,
+        }
+    }
+}
+
+impl<T> IndexMut<Topic> for ByTopic<T> {
+    fn index_mut(&mut self, topic: Topic) -> &mut T {
+        match topic {
+            Topic::Channel => &mut self.channels,
+            Topic::Pattern => &mut self.patterns,
+            Topic::Shard => &mut self.shard_channels,
+        }
+    }
+}
+
+/// What one client is subscribed to.
+pub type Subscriptions = ByTopic<BTreeSet<Vec<u8>>>;
+/// Who is subscribed to each name.
+pub type Subscribers = ByTopic<BTreeMap<Vec<u8>, BTreeSet<ClientKey>>>;
+
+impl Subscriptions {
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.channels.is_empty() && self.patterns.is_empty() && self.shard_channels.is_empty()
+    }
+
+    /// The count that a confirmation reports. Shard channels have their own.
+    pub fn count_with(&self, topic: Topic) -> usize {
+        match topic {
+            Topic::Shard => self.shard_channels.len(),
+            _ => self.channels.len() + self.patterns.len(),
+        }
+    }
+}
+
+impl Engine {
+    pub fn subscribe(&mut self, topic: Topic, name: &[u8]) {
+        if self.client_mut().subscriptions[topic].insert(name.to_vec()) {
+            self.subscribers[topic].entry(name.to_vec()).or_default().insert(self.current);
+            self.update_journal();
+        }
+    }
+
+    pub fn unsubscribe(&mut self, client: ClientKey, topic: Topic, name: &[u8]) {
+        self.clients[client].subscriptions[topic].remove(name);
+        if let Some(subscribers) = self.subscribers[topic].get_mut(name)
+            && subscribers.remove(&client)
+            && subscribers.is_empty()
+        {
+            self.subscribers[topic].remove(name);
+            self.update_journal();
+        }
+    }
+
+    pub(super) fn unsubscribe_from_all(&mut self, client: ClientKey) {
+        for topic in Topic::ALL {
+            for name in std::mem::take(&mut self.clients[client].subscriptions[topic]) {
+                self.unsubscribe(client, topic, &name);
+            }
+        }
+    }
+
+    /// Delivers to a channel's subscribers and to matching patterns, or to a shard channel's.
+    /// Returns the number of deliveries.
+    pub fn publish(&mut self, topic: Topic, channel: &[u8], message: &[u8]) -> usize {
+        // Delivery only writes to clients, so the registry can be set aside meanwhile.
+        let subscribers = std::mem::take(&mut self.subscribers);
+        let mut deliveries = 0;
+        let mut deliver = |clients: &BTreeSet<ClientKey>, parts: &[&[u8]]| {
+            deliveries += clients.len();
+            for &client in clients {
+                self.push_to(client, |reply| {
+                    reply.push(parts.len());
+                    parts.iter().for_each(|part| reply.bulk(part));
+                });
+            }
+        };
+        if let Some(clients) = subscribers[topic].get(channel) {
+            let kind = if topic == Topic::Shard { "smessage" } else { "message" };
+            deliver(clients, &[kind.as_bytes(), channel, message]);
+        }
+        for (pattern, clients) in subscribers.patterns.iter().filter(|_| topic == Topic::Channel) {
+            if glob::matches(pattern, channel) {
+                deliver(clients, &[b"pmessage", pattern, channel, message]);
+            }
+        }
+        self.subscribers = subscribers;
+        deliveries
+    }
+
+    /// The classes of keyspace event that anyone could receive.
+    pub(super) fn audible_events(&self) -> EventClass {
+        let classes = self.config.notify_keyspace_events;
+        let carried =
+            classes.intersects(EventClass::KEYSPACE_CHANNEL | EventClass::KEYEVENT_CHANNEL);
+        let heard = !self.subscribers.channels.is_empty() || !self.subscribers.patterns.is_empty();
+        if carried && heard { classes } else { EventClass::empty() }
+    }
+
+    pub(super) fn publish_event(&mut self, db: usize, key: &[u8], event: &str) {
+        let event = event.as_bytes();
+        for (carrier, prefix, subject, message) in [
+            (EventClass::KEYSPACE_CHANNEL, "keyspace", key, event),
+            (EventClass::KEYEVENT_CHANNEL, "keyevent", event, key),
+        ] {
+            if self.config.notify_keyspace_events.contains(carrier) {
+                let channel = [format!("__{prefix}@{db}__:").as_bytes(), subject].concat();
+                self.publish(Topic::Channel, &channel, message);
+            }
+        }
+    }
+}

@@ -1,0 +1,206 @@
+//! Client-side caching: tells clients when keys that they may have cached change.
+//!
+//! By default the server remembers who read each key, and tells them once. In broadcast mode it
+//! remembers only prefixes, and sends each turn's changed keys in one message. Keys are tracked by
+//! name alone, whatever their database.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::client::ClientKey;
+use super::{Command, Engine};
+use crate::resp::{Argv, Protocol};
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Mode {
+    #[default]
+    EveryRead,
+    OptIn,
+    OptOut,
+    Broadcast,
+}
+
+/// One client's choices.
+#[derive(Default)]
+pub struct Tracker {
+    pub mode: Mode,
+    /// The id of the client that gets the messages instead.
+    pub redirect: Option<u64>,
+    pub redirect_broken: bool,
+    /// Leave out the client's own writes.
+    pub no_loop: bool,
+    pub prefixes: BTreeSet<Vec<u8>>,
+    /// CLIENT CACHING has reversed the mode's default for the next command.
+    pub caching: bool,
+}
+
+#[derive(Default)]
+struct Prefix {
+    clients: BTreeSet<ClientKey>,
+    /// The keys changed in this turn, each with the id of its only writer if it had just one.
+    changed: BTreeMap<Vec<u8>, Option<u64>>,
+}
+
+#[derive(Default)]
+pub struct Tracking {
+    /// Ids, not slab keys: a reader is left here when it goes, and skipped when the key changes.
+    readers: BTreeMap<Vec<u8>, BTreeSet<u64>>,
+    prefixes: BTreeMap<Vec<u8>, Prefix>,
+    clients: BTreeSet<ClientKey>,
+    /// Where the last key was dropped for room, so that the table loses keys evenly.
+    dropped_last: Vec<u8>,
+}
+
+impl Tracking {
+    pub fn client_count(&self) -> usize {
+        self.clients.len()
+    }
+
+    pub fn key_count(&self) -> usize {
+        self.readers.len()
+    }
+
+    pub fn item_count(&self) -> usize {
+        self.readers.values().map(BTreeSet::len).sum()
+    }
+
+    pub fn prefix_count(&self) -> usize {
+        self.prefixes.len()
+    }
+
+    pub(super) fn is_in_use(&self) -> bool {
+        !self.clients.is_empty() || !self.readers.is_empty()
+    }
+}
+
+impl Engine {
+    /// Turns tracking on for the current client. Prefixes add to those that it had.
+    pub fn start_tracking(&mut self, mut tracker: Tracker) {
+        if let Some(mut old) = self.client_mut().tracker.take() {
+            tracker.prefixes.append(&mut old.prefixes);
+        }
+        for prefix in &tracker.prefixes {
+            self.tracking.prefixes.entry(prefix.clone()).or_default().clients.insert(self.current);
+        }
+        self.tracking.clients.insert(self.current);
+        self.client_mut().tracker = Some(Box::new(tracker));
+        self.update_journal();
+    }
+
+    pub fn stop_tracking(&mut self, client: ClientKey) {
+        let Some(tracker) = self.clients[client].tracker.take() else { return };
+        for name in &tracker.prefixes {
+            if let Some(prefix) = self.tracking.prefixes.get_mut(name)
+                && prefix.clients.remove(&client)
+                && prefix.clients.is_empty()
+            {
+                self.tracking.prefixes.remove(name);
+            }
+        }
+        self.tracking.clients.remove(&client);
+        self.update_journal();
+    }
+
+    /// Remembers the keys that a tracking client has just read.
+    pub(super) fn track_reads(&mut self, command: &Command, argv: Argv) {
+        let client = &self.clients[self.current];
+        let caches = client.tracker.as_ref().is_some_and(|tracker| match tracker.mode {
+            Mode::EveryRead => true,
+            Mode::OptIn => tracker.caching,
+            Mode::OptOut => !tracker.caching,
+            Mode::Broadcast => false,
+        });
+        for (index, _) in caches.then(|| command.find_keys(argv)).into_iter().flatten() {
+            self.tracking.readers.entry(argv[index].to_vec()).or_default().insert(client.id);
+        }
+        self.limit_tracked_keys();
+    }
+
+    pub(super) fn limit_tracked_keys(&mut self) {
+        let most = self.config.tracking_table_max_keys as usize;
+        while most > 0 && self.tracking.readers.len() > most {
+            let Tracking { readers, dropped_last, .. } = &mut self.tracking;
+            let next = readers.range(dropped_last.clone()..).chain(readers.iter()).next();
+            let Some(key) = next.map(|(key, _)| key.clone()) else { return };
+            self.tell_readers(&key, None);
+            self.tracking.dropped_last = key;
+        }
+    }
+
+    pub(super) fn invalidate(&mut self, key: &[u8]) {
+        let writer = self.running_client().map(|client| client.id);
+        for (name, prefix) in &mut self.tracking.prefixes {
+            if key.starts_with(name) {
+                let only_writer = prefix.changed.entry(key.to_vec()).or_insert(writer);
+                *only_writer = only_writer.filter(|&id| Some(id) == writer);
+            }
+        }
+        self.tell_readers(key, writer);
+    }
+
+    fn tell_readers(&mut self, key: &[u8], writer: Option<u64>) {
+        for id in self.tracking.readers.remove(key).into_iter().flatten() {
+            if let Some(&client) = self.client_keys.get(&id)
+                && let Some(tracker) = &self.clients[client].tracker
+                && tracker.mode != Mode::Broadcast
+                && !(tracker.no_loop && writer == Some(id))
+            {
+                self.send_invalidation(client, Some(&[key]));
+            }
+        }
+    }
+
+    pub(super) fn invalidate_everything(&mut self) {
+        self.tracking.readers.clear();
+        for client in self.tracking.clients.clone() {
+            self.send_invalidation(client, None);
+        }
+    }
+
+    pub(super) fn broadcast_invalidations(&mut self) {
+        let due = self.tracking.prefixes.values_mut().filter(|prefix| !prefix.changed.is_empty());
+        let due: Vec<_> = due
+            .map(|prefix| (prefix.clients.clone(), std::mem::take(&mut prefix.changed)))
+            .collect();
+        for (clients, changed) in due {
+            for key in clients {
+                let client = &self.clients[key];
+                let no_loop = client.tracker.as_ref().is_some_and(|tracker| tracker.no_loop);
+                let news = changed.iter().filter(|(_, by)| !no_loop || **by != Some(client.id));
+                let keys: Vec<_> = news.map(|(key, _)| key.as_slice()).collect();
+                if !keys.is_empty() {
+                    self.send_invalidation(key, Some(&keys));
+                }
+            }
+        }
+    }
+
+    /// `None` stands for every key.
+    fn send_invalidation(&mut self, client: ClientKey, keys: Option<&[&[u8]]>) {
+        let Some(tracker) = &mut self.clients[client].tracker else { return };
+        let redirect = tracker.redirect;
+        let Some(&target) = redirect.map_or(Some(&client), |id| self.client_keys.get(&id)) else {
+            tracker.redirect_broken = true;
+            if self.clients[client].protocol() == Protocol::Resp3 {
+                self.push_to(client, |reply| {
+                    reply.push(2);
+                    reply.field("tracking-redir-broken").integer(redirect.unwrap_or_default());
+                });
+            }
+            return;
+        };
+        // RESP2 has no pushes, so only a second connection that is subscribed can be told.
+        let head: &[&str] = match self.clients[target].protocol() {
+            Protocol::Resp3 => &["invalidate"],
+            _ if redirect.is_none() || self.clients[target].subscriptions.is_empty() => return,
+            Protocol::Resp2 => &["message", "__redis__:invalidate"],
+        };
+        self.push_to(target, |reply| {
+            reply.push(head.len() + 1);
+            head.iter().for_each(|part| reply.bulk(part));
+            match keys {
+                Some(keys) => reply.bulks(keys),
+                None => reply.null(),
+            }
+        });
+    }
+}

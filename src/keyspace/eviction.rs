@@ -1,0 +1,99 @@
+//! Chooses and removes keys when memory is over the limit.
+//!
+//! True LRU would cost two pointers a key. Instead a few keys are sampled each time, and the best
+//! candidates seen so far wait in a small pool, which comes close.
+
+use super::Keyspace;
+use crate::config::{EventClass, EvictionPolicy};
+use crate::types::Item;
+use crate::types::dict::Position;
+
+const POOL_LEN: usize = 16;
+
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Candidate {
+    /// The higher, the sooner it goes.
+    score: u32,
+    db: usize,
+    key: Vec<u8>,
+}
+
+impl Keyspace {
+    /// Evicts one key, and says whether the policy allowed any.
+    pub fn evict(&mut self, policy: EvictionPolicy, samples: usize) -> bool {
+        let victim = match policy {
+            EvictionPolicy::NoEviction => None,
+            EvictionPolicy::VolatileTtl => self.nearest_to_expiry(),
+            EvictionPolicy::VolatileRandom | EvictionPolicy::AllKeysRandom => self.sample(policy),
+            _ => self.least_used(policy, samples),
+        };
+        let Some((db, position)) = victim else { return false };
+        self.in_database(db, |space| space.reap(position, EventClass::EVICTED, "evicted"));
+        self.stats.evicted_keys += 1;
+        true
+    }
+
+    fn nearest_to_expiry(&mut self) -> Option<(usize, Position)> {
+        let firsts = self.databases.iter().enumerate();
+        let (ticket, db) = firsts.filter_map(|(db, it)| Some((it.deadlines.first()?, db))).min()?;
+        Some((db, self.in_database(db, |space| space.redeem(ticket, true))))
+    }
+
+    fn least_used(&mut self, policy: EvictionPolicy, samples: usize) -> Option<(usize, Position)> {
+        loop {
+            for _ in 0..samples {
+                let (db, position) = self.sample(policy)?;
+                let key = self.databases[db].entries.at(position).key().to_vec();
+                let candidate = Candidate { score: self.score(policy, db, position), db, key };
+                if let Err(index) = self.eviction_pool.binary_search(&candidate) {
+                    self.eviction_pool.insert(index, candidate);
+                }
+            }
+            self.eviction_pool.drain(..self.eviction_pool.len().saturating_sub(POOL_LEN));
+            // A candidate may have gone, been used or lost its TTL while it waited.
+            while let Some(Candidate { score, db, key }) = self.eviction_pool.pop() {
+                let entries = &self.databases[db].entries;
+                if let Some(position) = entries.find(entries.hash(&key), &key)
+                    && self.score(policy, db, position) >= score
+                    && (takes_any_key(policy) || entries.at(position).deadline().is_some())
+                {
+                    return Some((db, position));
+                }
+            }
+        }
+    }
+
+    fn score(&self, policy: EvictionPolicy, db: usize, position: Position) -> u32 {
+        let entry = self.databases[db].entries.at(position);
+        match policy.counts_frequency() {
+            true => (u8::MAX - self.frequency(entry)).into(),
+            false => self.idle_seconds(entry),
+        }
+    }
+
+    /// A random key that the policy may evict, from any database.
+    fn sample(&mut self, policy: EvictionPolicy) -> Option<(usize, Position)> {
+        let any_key = takes_any_key(policy);
+        let sizes = (self.databases.iter()).map(|database| {
+            if any_key { database.entries.len() } else { database.deadlines.len() }
+        });
+        let rng = self.rng.get_mut();
+        let (nth, mut passed) = (rng.choice(0..sizes.clone().sum())?, 0);
+        let db = sizes.into_iter().position(|size| {
+            passed += size;
+            passed > nth
+        })?;
+        let database = &self.databases[db];
+        if any_key {
+            let key = database.entries.random(rng)?.key();
+            return Some((db, database.entries.find(database.entries.hash(key), key)?));
+        }
+        let ticket = database.deadlines.random(rng)?;
+        Some((db, self.in_database(db, |space| space.redeem(ticket, true))))
+    }
+}
+
+fn takes_any_key(policy: EvictionPolicy) -> bool {
+    use EvictionPolicy::*;
+    matches!(policy, AllKeysLru | AllKeysLfu | AllKeysRandom)
+}

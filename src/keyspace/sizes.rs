@@ -1,0 +1,44 @@
+//! How many keys of each type there are of each size, for INFO keysizes.
+
+use super::entry::Entry;
+use crate::types::Kind;
+
+const BINS: usize = 1 + usize::BITS as usize;
+
+/// A type, and a size to the nearest power of two below.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct SizeClass(u16);
+
+impl SizeClass {
+    #[inline]
+    pub(super) fn of(entry: &Entry) -> Self {
+        let (kind, size) = match entry.string() {
+            Some(string) => (Kind::String, string.len()),
+            None => (entry.kind(), entry.collection().map_or(0, |collection| collection.len())),
+        };
+        Self((kind as usize * BINS + (usize::BITS - size.leading_zeros()) as usize) as u16)
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Sizes(Vec<usize>);
+
+impl Sizes {
+    /// Each lower bound that some key of the type has, and how many have it.
+    pub fn of(&self, kind: Kind) -> impl Iterator<Item = (u64, usize)> {
+        let bins = self.0.iter().skip(kind as usize * BINS).take(BINS).enumerate();
+        bins.filter(|(_, count)| **count > 0)
+            .map(|(bin, count)| ((1u128 << bin >> 1) as u64, *count))
+    }
+
+    #[inline]
+    pub(super) fn update(&mut self, old: Option<SizeClass>, new: Option<SizeClass>) {
+        if let Some(SizeClass(index)) = old {
+            self.0[usize::from(index)] -= 1;
+        }
+        if let Some(SizeClass(index)) = new {
+            self.0.resize(self.0.len().max(usize::from(index) + 1), 0);
+            self.0[usize::from(index)] += 1;
+        }
+    }
+}
