@@ -1,7 +1,218 @@
-//! The acl commands.
+//! ACL: users, their rules, and the log of refusals.
 
 use super::prelude::*;
+use crate::engine::acl::{self, Selector};
+
+const MAX_PASSWORD_BITS: i64 = 4096;
 
 pub fn family() -> Family {
-    Family { group: "server", category: Category::empty(), commands: Vec::new() }
+    let anyone =
+        |name, arity, handler| Command::new(name, arity, handler).flags(NOSCRIPT | LOADING | STALE);
+    let admin = |name, arity, handler| {
+        Command::new(name, arity, handler).flags(ADMIN | NOSCRIPT | LOADING | STALE)
+    };
+    let on_every_node = &["request_policy:all_nodes", "response_policy:all_succeeded"];
+    let subcommands = vec![
+        anyone("acl|cat", -2, cat).doc(
+            "6.0.0",
+            "[category]",
+            "Lists the categories, or the commands in one.",
+        ),
+        admin("acl|deluser", -3, deluser).tips(on_every_node).doc(
+            "6.0.0",
+            "username [username ...]",
+            "Removes users and closes their connections.",
+        ),
+        admin("acl|dryrun", -4, dryrun).doc(
+            "7.0.0",
+            "username command [arg [arg ...]]",
+            "Tells whether a user would be allowed a command, without running it.",
+        ),
+        anyone("acl|genpass", -2, genpass).doc(
+            "6.0.0",
+            "[bits]",
+            "Makes up a password from the system's randomness, 256 bits unless told.",
+        ),
+        admin("acl|getuser", 3, getuser).doc(
+            "6.0.0",
+            "username",
+            "Shows one user's flags, password hashes and permissions.",
+        ),
+        help_command("acl|help", "6.0.0"),
+        admin("acl|list", 2, list).doc("6.0.0", "", "Shows every user as a line of rules."),
+        admin("acl|load", 2, load).doc(
+            "6.0.0",
+            "",
+            "Replaces all users with those in the ACL file, unless it has an error.",
+        ),
+        admin("acl|log", -2, log).doc(
+            "6.0.0",
+            "[count | RESET]",
+            "Shows or clears the latest refused commands and failed sign-ins.",
+        ),
+        admin("acl|setuser", -3, setuser).tips(on_every_node).doc(
+            "6.0.0",
+            "username [rule [rule ...]]",
+            "Applies rules to a user, who is created if need be.",
+        ),
+        admin("acl|users", 2, users).doc("6.0.0", "", "Lists the users' names."),
+        anyone("acl|whoami", 2, whoami).doc("6.0.0", "", "Names this connection's user."),
+    ];
+    let acl = Command::container("acl", subcommands).doc("6.0.0", "", "Manages users and access.");
+    Family { group: "server", category: Category::empty(), commands: vec![acl] }
+}
+
+fn setuser(cx: &mut Engine, args: &mut Args) -> Result {
+    redact_arguments(cx, args);
+    cx.set_user(args.bytes()?, &Vec::from_iter(args.rest().iter()))?;
+    cx.reply.ok();
+    Ok(())
+}
+
+fn deluser(cx: &mut Engine, args: &mut Args) -> Result {
+    redact_arguments(cx, args);
+    let deleted = cx.delete_users(&Vec::from_iter(args.rest().iter()))?;
+    cx.reply.integer(deleted);
+    Ok(())
+}
+
+fn getuser(cx: &mut Engine, args: &mut Args) -> Result {
+    redact_arguments(cx, args);
+    let reply = &mut cx.reply;
+    let Some(user) = cx.acl.user(args.bytes()?) else {
+        reply.null();
+        return Ok(());
+    };
+    let flags = user.flags();
+    reply.map(6);
+    reply.field("flags").set(flags.len());
+    flags.iter().for_each(|flag| reply.bulk(flag));
+    reply.field("passwords").bulks(user.password_hashes.iter());
+    write_selector_fields(reply, &user.root);
+    reply.field("selectors").array(user.extra.len());
+    for selector in &user.extra {
+        reply.map(3);
+        write_selector_fields(reply, selector);
+    }
+    Ok(())
+}
+
+fn write_selector_fields(reply: &mut Reply, selector: &Selector) {
+    reply.field("commands").bulk(selector.commands.describe());
+    reply.field("keys").bulk(selector.describe_keys());
+    reply.field("channels").bulk(selector.describe_channels());
+}
+
+fn list(cx: &mut Engine, _: &mut Args) -> Result {
+    cx.reply.bulks(cx.acl.users().map(|user| user.describe()));
+    Ok(())
+}
+
+fn users(cx: &mut Engine, _: &mut Args) -> Result {
+    cx.reply.bulks(cx.acl.users().map(|user| &user.name));
+    Ok(())
+}
+
+fn whoami(cx: &mut Engine, _: &mut Args) -> Result {
+    let name = cx.client().session.user_name();
+    cx.reply.bulk(name);
+    Ok(())
+}
+
+fn cat(cx: &mut Engine, args: &mut Args) -> Result {
+    let names: Vec<String> = match at_most_one(args)?.optional() {
+        None => acl::category_names().collect(),
+        Some(name) => {
+            let unknown = || err!("ERR Unknown category '{}'", shown(&name[..name.len().min(128)]));
+            let category = acl::category_named(name).ok_or_else(unknown)?;
+            let members = cx.table.rows().filter(|row| row.categories.contains(category));
+            members.map(|row| row.name.into()).collect()
+        }
+    };
+    cx.reply.bulks(names.iter());
+    Ok(())
+}
+
+fn genpass(cx: &mut Engine, args: &mut Args) -> Result {
+    let bits = if at_most_one(args)?.is_empty() { 256 } else { args.integer()? };
+    if !(1..=MAX_PASSWORD_BITS).contains(&bits) {
+        return Err(err!(
+            "ERR ACL GENPASS argument must be the number of bits for the output password, a \
+             positive number up to {MAX_PASSWORD_BITS}"
+        ));
+    }
+    // Not `cx.rng`, whose seed can be set and whose output can be predicted.
+    let mut random = vec![0; (bits as usize).div_ceil(8)];
+    getrandom::fill(&mut random).map_err(|error| err!("ERR no random bytes: {error}"))?;
+    cx.reply.bulk(&acl::hex(&random)[..(bits as usize).div_ceil(4)]);
+    Ok(())
+}
+
+fn dryrun(cx: &mut Engine, args: &mut Args) -> Result {
+    let (name, argv) = (args.bytes()?, args.rest());
+    let user = cx.acl.user(name).ok_or_else(|| err!("ERR User '{}' not found", shown(name)))?;
+    let command =
+        cx.resolve(argv).map_err(|_| err!("ERR Command '{}' not found", shown(&argv[0])))?;
+    if !command.accepts(argv.len()) {
+        return Err(err!("{}", crate::engine::error_text(&Error::Arity, command, argv)));
+    }
+    match user.explain_refusal(command, argv) {
+        Some(explanation) => cx.reply.bulk(explanation),
+        None => cx.reply.ok(),
+    }
+    Ok(())
+}
+
+fn log(cx: &mut Engine, args: &mut Args) -> Result {
+    let (entries, reply) = (&mut cx.acl.log.entries, &mut cx.reply);
+    if at_most_one(args)?.accept("RESET") {
+        entries.clear();
+        reply.ok();
+        return Ok(());
+    }
+    let wanted = if args.is_empty() { 10 } else { args.integer()? };
+    let count = entries.len().min(wanted.try_into().unwrap_or(0));
+    reply.array(count);
+    for entry in entries.iter().take(count) {
+        reply.map(10);
+        reply.field("count").integer(entry.count);
+        reply.field("reason").bulk(entry.incident.reason.name());
+        reply.field("context").bulk(entry.incident.context);
+        reply.field("object").bulk(&entry.incident.object);
+        reply.field("username").bulk(&entry.incident.user_name);
+        reply.field("age-seconds").double((cx.db.now - entry.updated_at) as f64 / 1000.0);
+        reply.field("client-info").bulk(&entry.client_info);
+        reply.field("entry-id").integer(entry.id);
+        reply.field("timestamp-created").integer(entry.created_at);
+        reply.field("timestamp-last-updated").integer(entry.updated_at);
+    }
+    Ok(())
+}
+
+fn load(cx: &mut Engine, _: &mut Args) -> Result {
+    require_file(cx)?;
+    cx.load_acl_file().map_err(|why| err!("ERR {why}"))?;
+    cx.reply.ok();
+    Ok(())
+}
+
+fn require_file(cx: &Engine) -> Result {
+    if cx.config.aclfile.is_empty() {
+        return Err(err!(
+            "ERR This Redis instance is not configured to use an ACL file. You may want to \
+             specify users via the ACL SETUSER command and then issue a CONFIG REWRITE (assuming \
+             you have a Redis configuration file set) in order to store users in the Redis \
+             configuration."
+        ));
+    }
+    Ok(())
+}
+
+fn at_most_one<'a, 'b>(args: &'a mut Args<'b>) -> Result<&'a mut Args<'b>> {
+    if args.remaining() > 1 { Err(Error::SubcommandSyntax) } else { Ok(args) }
+}
+
+/// Names are hidden too, since a password may have been typed in a name's place.
+fn redact_arguments(cx: &mut Engine, args: &Args) {
+    (2..args.all().len()).for_each(|index| cx.redact(index));
 }

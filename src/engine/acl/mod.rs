@@ -1,68 +1,166 @@
 //! Users and what they may do.
+//!
+//! A [`User`] never changes. An edit builds a new one, which then replaces the old in the table and
+//! in every session, so an edit that fails halfway leaves nothing behind.
 
-use super::{Command, Engine, Result, err};
+mod access;
+mod command_rules;
+mod file;
+mod log;
+mod rule_error;
+mod selector;
+mod user;
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+pub use command_rules::{category_named, category_names};
+pub use log::{Denials, Log};
+pub use selector::Selector;
+pub use user::{User, hex};
+
+use super::client::Life;
+use super::{ClientKey, Engine, Result, err, shown};
 use crate::config::Config;
-use crate::resp::Argv;
+
+const DEFAULT_NAME: &[u8] = b"default";
+
+type Users = BTreeMap<Vec<u8>, Rc<User>>;
 
 /// Who a client is.
+#[derive(Clone)]
 pub struct Session {
+    /// `None` for the server's own clients.
+    user: Option<Rc<User>>,
     authenticated: bool,
+    /// Spares most clients every further check.
+    unrestricted: bool,
+    /// Whether the command that was last admitted may read keys that it does not name.
+    reads_every_key: bool,
 }
 
 impl Session {
+    fn new(user: Option<Rc<User>>, authenticated: bool) -> Self {
+        let unrestricted = user.as_ref().is_none_or(|user| user.root.allows_everything());
+        Self { user, authenticated, unrestricted, reads_every_key: unrestricted }
+    }
+
+    /// For a client that the server runs itself, which no rule binds.
+    pub fn unrestricted() -> Self {
+        Self::new(None, true)
+    }
+
     pub fn user_name(&self) -> Vec<u8> {
-        b"default".to_vec()
+        self.user.as_ref().map_or(b"(superuser)".to_vec(), |user| user.name.clone())
     }
 }
 
 pub struct Acl {
-    password: Vec<u8>,
+    /// Always holds the default user.
+    users: Users,
+    pub log: Log,
 }
 
 impl Acl {
     pub fn new(config: &Config) -> std::result::Result<Self, String> {
-        Ok(Self { password: config.requirepass.clone() })
+        let mut acl = Self { users: Users::new(), log: Log::default() };
+        acl.set_default_password(User::open_default(), &config.requirepass);
+        Ok(acl)
     }
 
     /// Follows a change of settings.
-    pub(super) fn apply_config(&mut self, _old: &Config, new: &Config) {
-        self.password = new.requirepass.clone();
+    pub(super) fn apply_config(&mut self, old: &Config, new: &Config) {
+        if old.requirepass != new.requirepass {
+            self.set_default_password(User::clone(self.default_user()), &new.requirepass);
+        }
+    }
+
+    /// Sessions may keep the old user, since they never consult its passwords.
+    fn set_default_password(&mut self, mut user: User, password: &[u8]) {
+        user.set_only_password(password);
+        self.users.insert(DEFAULT_NAME.into(), Rc::new(user));
+    }
+
+    fn default_user(&self) -> &Rc<User> {
+        &self.users[DEFAULT_NAME]
     }
 
     /// Whether the default user needs no password.
     pub fn is_open(&self) -> bool {
-        self.password.is_empty()
+        self.default_user().needs_no_password
+    }
+
+    fn admits_strangers(&self) -> bool {
+        self.is_open() && self.default_user().enabled
     }
 
     /// The session of a client that has just connected or been reset.
     pub fn new_session(&self) -> Session {
-        Session { authenticated: self.is_open() }
+        Session::new(Some(self.default_user().clone()), self.admits_strangers())
+    }
+
+    pub fn user(&self, name: &[u8]) -> Option<&Rc<User>> {
+        self.users.get(name)
+    }
+
+    /// In order of their names.
+    pub fn users(&self) -> impl ExactSizeIterator<Item = &Rc<User>> {
+        self.users.values()
+    }
+
+    pub fn denials(&self) -> Denials {
+        self.log.denials
     }
 }
 
 impl Engine {
-    /// Loads the users of the config file or the ACL file, at start-up.
-    pub(super) fn load_acl_users(&mut self) -> std::result::Result<(), String> {
-        Ok(())
-    }
-
-    #[inline]
-    pub fn needs_auth(&self) -> bool {
-        !self.client().session.authenticated && !self.acl.is_open()
-    }
-
-    /// Signs the current client in.
-    pub fn authenticate(&mut self, user: &[u8], password: &[u8]) -> Result {
-        if user != b"default" || !self.acl.is_open() && password != self.acl.password {
-            return Err(err!("WRONGPASS invalid username-password pair or user is disabled."));
+    /// Applies rules to a user, who is created if need be. All of them take effect, or none.
+    pub fn set_user(&mut self, name: &[u8], words: &[&[u8]]) -> Result {
+        if !selector::is_one_word(name) {
+            return Err(err!("ERR Usernames can't contain spaces or null characters"));
         }
-        self.client_mut().session.authenticated = true;
+        let mut user = match self.acl.user(name) {
+            Some(existing) => User::clone(existing),
+            None => User::new(name, &self.config),
+        };
+        user.apply_all(words, self.table, &self.config).map_err(|(rule, why)| match why {
+            rule_error::RuleError::Parenthesis => {
+                err!("ERR {why} in acl selector starting at '{}'.", shown(&rule))
+            }
+            _ => err!("ERR Error in ACL SETUSER modifier '{}': {why}", shown(&rule)),
+        })?;
+        self.acl.users.insert(name.into(), Rc::new(user));
+        self.update_sessions();
         Ok(())
     }
 
-    /// Checks the command, keys and channels against the current client's user, and logs a refusal.
-    #[inline]
-    pub fn check_access(&mut self, _command: &'static Command, _argv: Argv) -> Result {
-        Ok(())
+    /// Returns how many of them existed.
+    pub fn delete_users(&mut self, names: &[&[u8]]) -> Result<usize> {
+        if names.contains(&DEFAULT_NAME) {
+            return Err(err!("ERR The 'default' user cannot be removed"));
+        }
+        let deleted = names.iter().filter_map(|&name| self.acl.users.remove(name)).count();
+        self.update_sessions();
+        Ok(deleted)
+    }
+
+    /// Gives each client its user's present rules. Closes those whose user is gone, and those who
+    /// listen to a channel that they have lost.
+    fn update_sessions(&mut self) {
+        let mut evicted: Vec<ClientKey> = Vec::new();
+        for (key, client) in &mut self.clients {
+            let Some(old) = &client.session.user else { continue };
+            match self.acl.users.get(&old.name) {
+                Some(new) if Rc::ptr_eq(old, new) => {}
+                Some(new) => {
+                    client.session = Session::new(Some(new.clone()), client.session.authenticated);
+                    evicted.extend((!new.may_keep_listening(client)).then_some(key));
+                }
+                None => evicted.push(key),
+            }
+        }
+        for key in evicted {
+            self.close(key, if key == self.client_key() { Life::Closing } else { Life::Closed });
+        }
     }
 }

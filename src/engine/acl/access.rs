@@ -1,0 +1,98 @@
+//! Signing in, and checking each request against the client's user.
+
+use super::log::{Incident, Reason};
+use super::selector::Refusal;
+use super::{Session, User};
+use crate::engine::{Command, Engine, Error, Result, err, shown};
+use crate::resp::Argv;
+
+impl User {
+    /// Why the user may not make the request, with the key or channel named.
+    pub fn explain_refusal(&self, command: &Command, argv: Argv) -> Option<String> {
+        self.check(command, argv).err().map(|refusal| self.explain(refusal, command, argv))
+    }
+
+    fn explain(&self, Refusal { reason, index }: Refusal, command: &Command, argv: Argv) -> String {
+        let action = match reason {
+            Reason::Command => format!("run the '{}'", command.name),
+            _ => format!("access the '{}'", shown(&argv[index])),
+        };
+        format!("User {} has no permissions to {action} {}", shown(&self.name), reason.name())
+    }
+}
+
+impl Engine {
+    #[inline]
+    pub fn needs_auth(&self) -> bool {
+        !self.client().session.authenticated && !self.acl.admits_strangers()
+    }
+
+    /// Signs the current client in.
+    pub fn authenticate(&mut self, user: &[u8], password: &[u8]) -> Result {
+        let Some(known) = self.acl.user(user).filter(|known| known.accepts(password)) else {
+            let direct = self.client().last_command.filter(|_| !self.is_nested());
+            self.log_refusal(Incident {
+                reason: Reason::Auth,
+                context: if direct.is_some() { "toplevel" } else { "multi" },
+                object: direct.map_or("auth", |command| command.name).to_uppercase().into(),
+                user_name: user.into(),
+            });
+            return Err(err!("WRONGPASS invalid username-password pair or user is disabled."));
+        };
+        self.client_mut().session = Session::new(Some(known.clone()), true);
+        Ok(())
+    }
+
+    /// Checks the command, keys and channels against the current client's user, and logs a refusal.
+    #[inline]
+    pub fn check_access(&mut self, command: &'static Command, argv: Argv) -> Result {
+        if self.client().session.unrestricted { Ok(()) } else { self.check_rules(command, argv) }
+    }
+
+    /// Whether [`check_access`](Self::check_access) would pass. Logs nothing.
+    pub fn would_allow(&self, command: &Command, argv: Argv) -> bool {
+        self.client().session.user.as_ref().is_none_or(|user| user.check(command, argv).is_ok())
+    }
+
+    /// Whether the running command may read keys that it does not name, as SORT's patterns do.
+    pub fn may_read_every_key(&self) -> bool {
+        self.client().session.reads_every_key
+    }
+
+    fn check_rules(&mut self, command: &Command, argv: Argv) -> Result {
+        let session = &mut self.client_mut().session;
+        let Some(user) = session.user.clone() else { return Ok(()) };
+        session.reads_every_key = user.reads_every_key_in(command, argv);
+        if session.reads_every_key {
+            return Ok(());
+        }
+        user.check(command, argv).map_err(|refusal| self.deny(&user, refusal, command, argv))
+    }
+
+    #[cold]
+    fn deny(&mut self, user: &User, refusal: Refusal, command: &Command, argv: Argv) -> Error {
+        let reason = refusal.reason;
+        let context = match self.depth {
+            1.. if self.scripting.is_running() => "lua",
+            0 if self.client().transaction.is_none() => "toplevel",
+            _ => "multi",
+        };
+        // The client is not told which key or channel it was. The log is.
+        let (object, error) = match reason {
+            Reason::Command => {
+                (command.name.as_bytes(), err!("NOPERM {}", user.explain(refusal, command, argv)))
+            }
+            _ => {
+                (&argv[refusal.index], err!("NOPERM No permissions to access a {}", reason.name()))
+            }
+        };
+        let user_name = user.name.clone();
+        self.log_refusal(Incident { reason, context, object: object.into(), user_name });
+        error
+    }
+
+    fn log_refusal(&mut self, incident: Incident) {
+        let client_info = self.describe_client(self.client_key());
+        self.acl.log.add(incident, client_info, self.db.now, self.config.acllog_max_len as usize);
+    }
+}
