@@ -1,7 +1,8 @@
 //! A sequence of byte strings in one exactly sized allocation: the form of every small collection.
 //!
 //! The bytes are the element count and then each element's length and content, with counts and
-//! lengths as LEB128 varints. Walking it is linear, but within a few cache lines.
+//! lengths as LEB128 varints. Walking it is linear, but within a few cache lines. The count gives
+//! up its low bit to a mark, by which an owner tells two layouts apart without a tag of its own.
 
 use std::ops::Range;
 
@@ -13,16 +14,32 @@ pub struct Packed(Box<[u8]>);
 pub struct Offset(usize);
 
 impl Packed {
+    /// An empty sequence that stays marked through every change.
+    pub fn marked() -> Self {
+        Self(Box::new([1]))
+    }
+
+    #[inline]
+    pub fn is_marked(&self) -> bool {
+        self.0.first().is_some_and(|byte| byte & 1 == 1)
+    }
+
+    #[inline]
     pub fn len(&self) -> usize {
-        if self.0.is_empty() { 0 } else { read_varint(&self.0).0 }
+        if self.0.is_empty() { 0 } else { read_varint(&self.0).0 >> 1 }
     }
 
     pub fn heap_bytes(&self) -> usize {
         super::allocated(self.0.len())
     }
 
+    #[inline]
     pub fn iter(&self) -> Iter<'_> {
-        let start = if self.0.is_empty() { 0 } else { read_varint(&self.0).1 };
+        self.iter_from(Offset(if self.0.is_empty() { 0 } else { read_varint(&self.0).1 }))
+    }
+
+    #[inline]
+    pub fn iter_from(&self, Offset(start): Offset) -> Iter<'_> {
         Iter { rest: &self.0[start..], total: self.0.len() }
     }
 
@@ -60,10 +77,10 @@ impl Packed {
         if width == end - start && removed == elements.len() {
             return write_elements(&mut self.0[start..end], elements);
         }
-        let count = self.len() - removed + elements.len();
+        let header = (self.len() - removed + elements.len()) << 1 | usize::from(self.is_marked());
         let (before, after) = (&self.0[self.iter().offset().0..start], &self.0[end..]);
-        let mut bytes = vec![0; varint_len(count) + before.len() + width + after.len()];
-        let (head, rest) = write_varint(&mut bytes, count).split_at_mut(before.len());
+        let mut bytes = vec![0; varint_len(header) + before.len() + width + after.len()];
+        let (head, rest) = write_varint(&mut bytes, header).split_at_mut(before.len());
         let (middle, tail) = rest.split_at_mut(width);
         head.copy_from_slice(before);
         write_elements(middle, elements);
@@ -149,7 +166,7 @@ mod tests {
     #[test]
     fn agrees_with_a_vec() {
         let mut rng = fastrand::Rng::with_seed(1);
-        let (mut packed, mut model) = (Packed::default(), Vec::<Vec<u8>>::new());
+        let (mut packed, mut model) = (Packed::marked(), Vec::<Vec<u8>>::new());
         for _ in 0..1000 {
             let start = rng.usize(..=model.len());
             let end = rng.usize(start..=model.len().min(start + 2));
@@ -164,7 +181,7 @@ mod tests {
             let range = offset(start)..offset(end);
             packed.splice(range, end - start, &new.iter().map(Vec::as_slice).collect::<Vec<_>>());
             model.splice(start..end, new);
-            assert_eq!(packed.len(), model.len());
+            assert_eq!((packed.len(), packed.is_marked()), (model.len(), true));
             assert!(packed.iter().eq(&model));
         }
     }

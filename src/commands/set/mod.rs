@@ -1,9 +1,22 @@
-//! The set commands.
+//! Set commands.
 
+mod algebra;
+mod members;
+mod random;
 pub mod sampling;
 
 use super::prelude::*;
+use crate::types::Set;
+
+const UNORDERED: &[&str] = &["nondeterministic_output_order"];
 
 pub fn family() -> Family {
-    Family { group: "set", category: Category::SET, commands: Vec::new() }
+    let commands = [members::commands(), random::commands(), algebra::commands()];
+    let commands = commands.into_iter().flatten().collect();
+    Family { group: "set", category: Category::SET, commands }
+}
+
+fn reply_with_set(reply: &mut Reply, set: &Set) {
+    reply.set(set.len());
+    set.iter().for_each(|member| reply.bulk(member));
 }

@@ -144,3 +144,70 @@ pub fn pick_distinct<P: Pool>(
         unseen -= 1;
     }
 }
+
+/// Replies with one name, or a null, as these commands do when they get no count.
+pub fn reply_with_one<P: Pool>(pool: Option<P>, reply: &mut Reply, rng: &mut Rng) {
+    let pick = pool.and_then(|pool| {
+        pool.quick_pick(rng).or_else(|| pool.elements().nth(rng.choice(0..pool.size())?))
+    });
+    reply.bulk_or_null(pick.map(|(name, _)| name));
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::*;
+    use crate::config::Config;
+    use crate::types::{Set, Tuning};
+
+    fn set_of(prefix: &str, size: usize) -> Set {
+        let (mut set, tuning) = (Set::default(), Tuning::new(&Config::default(), 1));
+        for number in 0..size {
+            set.insert(format!("{prefix}{number}").as_bytes(), &tuning);
+        }
+        set
+    }
+
+    fn repeats(count: u64, closing_bytes: Option<u64>) -> Sample {
+        Sample { count, may_repeat: true, with_values: false, most_bytes: 700, closing_bytes }
+    }
+
+    #[test]
+    fn distinct_picks_are_distinct_and_even_in_every_encoding() {
+        let mut rng = Rng::with_seed(1);
+        for set in [set_of("", 20), set_of("a", 20), set_of(&"long".repeat(20), 20)] {
+            for count in [4, 10] {
+                let mut tally = BTreeMap::<Vec<u8>, usize>::new();
+                for _ in 0..20_000 / count {
+                    let mut picks = HashSet::new();
+                    pick_distinct(&set, count, &mut rng, |(member, ())| {
+                        picks.insert(member.to_vec());
+                    });
+                    assert_eq!(picks.len(), count);
+                    picks.into_iter().for_each(|member| *tally.entry(member).or_default() += 1);
+                }
+                assert_eq!(tally.len(), 20);
+                assert!(tally.values().all(|picks| (880..1120).contains(picks)), "{tally:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn too_many_repeats_give_an_error_and_leave_no_output() {
+        let (set, mut rng) = (set_of("a", 1), Rng::with_seed(1));
+        for (count, fits) in [(87, true), (88, false), (i64::MAX as u64, false)] {
+            let mut reply = Reply::default();
+            let outcome = repeats(count, None).reply(Some(&set), &mut reply, &mut rng);
+            assert_eq!((outcome.is_ok(), reply.is_empty()), (fits, !fits), "{count}");
+        }
+    }
+
+    #[test]
+    fn repeats_stop_just_past_a_hard_output_limit() {
+        let (set, mut reply) = (set_of("a", 1), Reply::default());
+        let sample = repeats(i64::MAX as u64, Some(20));
+        sample.reply(Some(&set), &mut reply, &mut Rng::with_seed(1)).unwrap();
+        assert_eq!(reply.unsent(), b"*3\r\n$2\r\na0\r\n$2\r\na0\r\n$2\r\na0\r\n");
+    }
+}

@@ -38,6 +38,11 @@ impl Default for Set {
 }
 
 impl Set {
+    /// An empty set that will keep its members in order of arrival, even if they are integers.
+    pub fn packed() -> Self {
+        Self(Form::Packed(Packed::default()))
+    }
+
     pub fn contains(&self, member: &[u8]) -> bool {
         match &self.0 {
             Form::Ints(ints) => parse_i64(member).is_some_and(|value| ints.search(value).is_ok()),
@@ -75,10 +80,18 @@ impl Set {
         self.insert(member, tuning)
     }
 
+    /// This set with `members` added in order.
+    pub fn with<'a>(mut self, members: impl Iterator<Item = Member<'a>>, tuning: &Tuning) -> Self {
+        for member in members {
+            self.insert(&member, tuning);
+        }
+        self
+    }
+
     /// Picks the form ahead of `count` insertions that start with `first`.
     pub fn reserve(&mut self, first: &[u8], count: usize, tuning: &Tuning) {
         if self.len() == 0 && (count > tuning.intset_entries || parse_i64(first).is_none()) {
-            self.become_packed();
+            *self = Self::packed();
         }
         match self.0 {
             Form::Ints(_) if count > tuning.intset_entries => self.become_table(tuning),
@@ -103,6 +116,31 @@ impl Set {
         }
     }
 
+    /// Shows `take` a member picked by chance, and removes it.
+    pub fn pop(&mut self, rng: &mut fastrand::Rng, take: impl FnOnce(&[u8])) {
+        let Some(index) = rng.choice(0..self.len()) else { return };
+        match &mut self.0 {
+            Form::Ints(ints) => {
+                take(&Member::from(ints.get(index)));
+                ints.remove(ints.get(index));
+            }
+            Form::Packed(packed) => {
+                let mut members = packed.iter();
+                members.by_ref().take(index).for_each(drop);
+                let start = members.offset();
+                take(members.next().expect("the index is below the length"));
+                packed.splice(start..members.offset(), 1, &[]);
+            }
+            Form::Table(table) => {
+                let member = table.members.random(rng).expect("the set is not empty").key();
+                take(member);
+                let position = table.members.find(table.members.hash(member), member);
+                let record = table.members.remove_at(position.expect("it was just picked"));
+                table.member_bytes -= record.heap_bytes();
+            }
+        }
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = Member<'_>> + Clone {
         let (ints, packed, table) = match &self.0 {
             Form::Ints(ints) => (Some(ints.iter().map(Member::from)), None, None),
@@ -122,28 +160,24 @@ impl Set {
         0
     }
 
-    /// Every member is equally likely.
-    pub fn random(&self, rng: &mut fastrand::Rng) -> Option<Member<'_>> {
+    /// Any member, each equally likely. `None` while the set is packed and has to be walked.
+    pub fn quick_pick(&self, rng: &mut fastrand::Rng) -> Option<Member<'_>> {
         match &self.0 {
             Form::Ints(ints) => rng.choice(0..ints.len()).map(|index| ints.get(index).into()),
-            Form::Packed(packed) => {
-                packed.iter().nth(rng.choice(0..packed.len())?).map(Member::Stored)
-            }
+            Form::Packed(_) => None,
             Form::Table(table) => Some(Member::Stored(table.members.random(rng)?.key())),
         }
     }
 
-    /// Whether finding a member means walking the set.
-    pub fn is_packed(&self) -> bool {
-        matches!(self.0, Form::Packed(_))
+    /// Whether the set is stored as sorted integers.
+    pub fn is_numeric(&self) -> bool {
+        matches!(self.0, Form::Ints(_))
     }
 
     fn become_packed(&mut self) {
         let members: Vec<Member> = self.iter().collect();
         let mut packed = Packed::default();
-        if !members.is_empty() {
-            packed.append(&members.iter().map(AsRef::as_ref).collect::<Vec<_>>());
-        }
+        packed.append(&members.iter().map(AsRef::as_ref).collect::<Vec<_>>());
         self.0 = Form::Packed(packed);
     }
 

@@ -25,8 +25,11 @@ fn agrees_with_a_btree_set_in_every_encoding() {
             } else {
                 assert_eq!(set.insert(&member, &tuning), model.insert(member));
             }
+            if rng.u8(..20) == 0 {
+                set.pop(&mut rng, |member| assert!(model.remove(member)));
+            }
             assert_eq!(set.len(), model.len());
-            assert_eq!(set.random(&mut rng).is_some_and(|m| model.contains(&*m)), set.len() > 0);
+            assert!(set.quick_pick(&mut rng).is_none_or(|member| model.contains(&*member)));
         }
         assert_eq!(set.iter().map(|member| member.to_vec()).collect::<BTreeSet<_>>(), model);
         match &set.0 {

@@ -1,0 +1,59 @@
+//! HINCRBY and HINCRBYFLOAT. Each finds its field once, and rewrites it in place when it can.
+
+use crate::commands::prelude::*;
+use crate::number::Extended;
+use crate::types::Hash;
+
+pub fn commands() -> Vec<Command> {
+    vec![
+        Command::new("hincrby", 4, hincrby)
+            .flags(WRITE | DENYOOM | FAST)
+            .key(1, RW | ACCESS | UPDATE)
+            .doc("2.0.0", "key field increment", "Adds an integer to a field, which starts at 0."),
+        Command::new("hincrbyfloat", 4, hincrbyfloat)
+            .flags(WRITE | DENYOOM | FAST)
+            .key(1, RW | ACCESS | UPDATE)
+            .doc("2.6.0", "key field increment", "Adds a float to a field, which starts at 0."),
+    ]
+}
+
+fn hincrby(cx: &mut Engine, args: &mut Args) -> Result {
+    let (key, name, step) = (args.bytes()?, args.bytes()?, args.integer()?);
+    let mut hash = cx.db.edit_or_new::<Hash>(key)?;
+    let field = hash.entry(name);
+    let old = field.value().map_or(Some(0), number::parse_i64);
+    let old = old.ok_or_else(|| err!("ERR hash value is not an integer"))?;
+    let new = old.checked_add(step).ok_or(Error::Overflow)?;
+    field.set(itoa::Buffer::new().format(new).as_bytes(), &cx.tuning);
+    hash.commit("hincrby");
+    cx.reply.integer(new);
+    Ok(())
+}
+
+fn hincrbyfloat(cx: &mut Engine, args: &mut Args) -> Result {
+    let (key, name) = (args.bytes()?, args.bytes()?);
+    let step = Extended::parse(args.bytes()?).ok_or(Error::NotFloat)?;
+    if !step.is_finite() {
+        return Err(err!("ERR value is NaN or Infinity"));
+    }
+    let mut hash = cx.db.edit_or_new::<Hash>(key)?;
+    let field = hash.entry(name);
+    let old = field.value().map_or(Some(Extended::ZERO), Extended::parse);
+    let old = old.ok_or_else(|| err!("ERR hash value is not a float"))?;
+    let new = old.checked_add(step);
+    let text = new.ok_or_else(|| err!("ERR increment would produce NaN or Infinity"))?.text();
+    field.set(text.as_bytes(), &cx.tuning);
+
+    // Another machine might round the sum differently, so the feed carries the result.
+    cx.feed.send_instead(|request| {
+        if hash.field(name).is_some_and(|field| field.deadline.is_some()) {
+            request.extend([b"HSETEX", key, b"KEEPTTL", b"FIELDS", b"1"]);
+        } else {
+            request.extend([b"HSET", key]);
+        }
+        request.extend([name, text.as_bytes()]);
+    });
+    hash.commit("hincrbyfloat");
+    cx.reply.bulk(text.as_bytes());
+    Ok(())
+}

@@ -1,0 +1,269 @@
+//! The commands that set, read and clear the deadlines of fields.
+
+use super::timing::{Deadline, Scale, parse_fields, parse_fields_or};
+use super::view::View;
+use crate::clock::UnixMs;
+use crate::commands::prelude::*;
+use crate::engine::command::Handler;
+use crate::resp::Request;
+use crate::types::{Hash, Tuning};
+
+// What these commands reply for each field.
+const NO_FIELD: i64 = -2;
+const NO_DEADLINE: i64 = -1;
+const REFUSED: i64 = 0;
+const CHANGED: i64 = 1;
+const DELETED: i64 = 2;
+
+pub fn commands() -> Vec<Command> {
+    let setter = |name, handler: Handler, syntax, summary| {
+        let command = Command::new(name, -6, handler).flags(WRITE | FAST);
+        command.key(1, RW | UPDATE).doc("7.4.0", syntax, summary)
+    };
+    let getter = |name, handler: Handler, summary| {
+        let command = Command::new(name, -5, handler).flags(READONLY | FAST).key(1, RO | ACCESS);
+        command.doc("7.4.0", "key FIELDS numfields field [field ...]", summary)
+    };
+    vec![
+        setter(
+            "hexpire",
+            |cx, args| expire(cx, args, Scale::EX),
+            "key seconds [NX | XX | GT | LT] FIELDS numfields field [field ...]",
+            "Gives fields a number of seconds to live.",
+        ),
+        setter(
+            "hpexpire",
+            |cx, args| expire(cx, args, Scale::PX),
+            "key milliseconds [NX | XX | GT | LT] FIELDS numfields field [field ...]",
+            "Gives fields a number of milliseconds to live.",
+        ),
+        setter(
+            "hexpireat",
+            |cx, args| expire(cx, args, Scale::EXAT),
+            "key unix-time-seconds [NX | XX | GT | LT] FIELDS numfields field [field ...]",
+            "Gives fields a deadline in Unix seconds.",
+        ),
+        setter(
+            "hpexpireat",
+            |cx, args| expire(cx, args, Scale::PXAT),
+            "key unix-time-milliseconds [NX | XX | GT | LT] FIELDS numfields field [field ...]",
+            "Gives fields a deadline in Unix milliseconds.",
+        ),
+        getter("httl", |cx, args| tell(cx, args, Scale::EX), "Tells the seconds left to fields.")
+            .tips(&["nondeterministic_output"]),
+        getter(
+            "hpttl",
+            |cx, args| tell(cx, args, Scale::PX),
+            "Tells the milliseconds left to fields.",
+        )
+        .tips(&["nondeterministic_output"]),
+        getter(
+            "hexpiretime",
+            |cx, args| tell(cx, args, Scale::EXAT),
+            "Tells the deadlines of fields in Unix seconds.",
+        ),
+        getter(
+            "hpexpiretime",
+            |cx, args| tell(cx, args, Scale::PXAT),
+            "Tells the deadlines of fields in Unix milliseconds.",
+        ),
+        Command::new("hpersist", -5, hpersist).flags(WRITE | FAST).key(1, RW | UPDATE).doc(
+            "7.4.0",
+            "key FIELDS numfields field [field ...]",
+            "Clears the deadlines of fields.",
+        ),
+        Command::new("hgetex", -5, hgetex).flags(WRITE | FAST).key(1, RW | ACCESS | UPDATE).doc(
+            "8.0.0",
+            "key [EX seconds | PX milliseconds | EXAT unix-time-seconds \
+             | PXAT unix-time-milliseconds | PERSIST] FIELDS numfields field [field ...]",
+            "Reads fields, and sets or clears their deadlines.",
+        ),
+    ]
+}
+
+impl Deadline {
+    /// Sets the deadline on a field, or deletes the field if it has passed. Says whether it did that.
+    pub fn apply(self, hash: &mut Hash, name: &[u8], tuning: &Tuning) -> bool {
+        if self.is_past {
+            return hash.remove(name);
+        }
+        hash.set_deadline(name, self.at, tuning);
+        false
+    }
+
+    pub fn event(self) -> &'static str {
+        if self.is_past { "hdel" } else { "hexpire" }
+    }
+}
+
+/// Accounts for fields that a past deadline deleted.
+pub fn note_expired(cx: &mut Engine, key: &[u8], names: &[&[u8]]) {
+    cx.db.stats.expired_fields += names.len() as u64;
+    for name in names {
+        cx.feed.send_instead(|request| request.extend([b"HDEL", key, name]));
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Condition {
+    Unset,
+    Set,
+    Later,
+    Sooner,
+}
+
+impl Condition {
+    const WORDS: [(&str, Self); 4] =
+        [("NX", Self::Unset), ("XX", Self::Set), ("GT", Self::Later), ("LT", Self::Sooner)];
+
+    /// The condition, with its word as the client spelt it.
+    fn parse<'a>(args: &mut Args<'a>) -> Option<(Self, &'a [u8])> {
+        let word = args.peek()?;
+        Self::WORDS.into_iter().find(|(name, _)| args.accept(name)).map(|(_, found)| (found, word))
+    }
+
+    /// A field with no deadline counts as living for ever.
+    fn allows(self, old: Option<UnixMs>, new: UnixMs) -> bool {
+        match self {
+            Self::Unset => old.is_none(),
+            Self::Set => old.is_some(),
+            Self::Later => old.is_some_and(|old| new > old),
+            Self::Sooner => old.is_none_or(|old| new < old),
+        }
+    }
+}
+
+fn expire(cx: &mut Engine, args: &mut Args, scale: Scale) -> Result {
+    // A wrong type is reported ahead of any bad argument.
+    let (key, deadline) = (args.bytes()?, scale.parse(args, &cx.db));
+    let condition = Condition::parse(args);
+    let names = parse_fields_or(args, "Parameter `numFields` should be greater than 0");
+    let Some(mut hash) = cx.db.edit::<Hash>(key)? else {
+        return reply_no_fields(&mut cx.reply, deadline.and(names)?);
+    };
+    let (deadline, names) = (deadline?, names?);
+
+    cx.reply.array(names.len());
+    hash.expect_deadlines();
+    let allows = |old| condition.is_none_or(|(condition, _)| condition.allows(old, deadline.at));
+    let mut changed = Vec::new();
+    for name in names.iter() {
+        cx.reply.integer(match hash.field(name) {
+            None => NO_FIELD,
+            Some(field) if !allows(field.deadline) => REFUSED,
+            Some(_) => {
+                changed.push(name);
+                if deadline.apply(&mut hash, name, &cx.tuning) { DELETED } else { CHANGED }
+            }
+        });
+    }
+    hash.commit_many(deadline.event(), changed.len());
+    if deadline.is_past {
+        note_expired(cx, key, &changed);
+    } else if !changed.is_empty() {
+        cx.feed.send_instead(|request| {
+            request.extend([b"HPEXPIREAT", key]);
+            request.push_integer(deadline.at);
+            request.extend(condition.map(|(_, word)| word));
+            push_fields(request, changed.into_iter());
+        });
+    }
+    Ok(())
+}
+
+fn tell(cx: &mut Engine, args: &mut Args, scale: Scale) -> Result {
+    let now = cx.db.now;
+    let hash = View::open(&mut cx.db, args.bytes()?)?;
+    let names = parse_fields(args)?;
+    cx.reply.array(names.len());
+    for name in names.iter() {
+        cx.reply.integer(
+            match hash.and_then(|hash| hash.field(name)).map(|field| field.deadline) {
+                Some(None) => NO_DEADLINE,
+                Some(Some(deadline)) if deadline > now => scale.express(deadline, now),
+                _ => NO_FIELD,
+            },
+        );
+    }
+    Ok(())
+}
+
+fn hpersist(cx: &mut Engine, args: &mut Args) -> Result {
+    let hash = cx.db.edit::<Hash>(args.bytes()?)?;
+    let names = parse_fields(args)?;
+    let Some(mut hash) = hash else { return reply_no_fields(&mut cx.reply, names) };
+    cx.reply.array(names.len());
+    let mut changes = 0;
+    for name in names.iter() {
+        cx.reply.integer(match hash.field(name).map(|field| field.deadline) {
+            None => NO_FIELD,
+            Some(None) => NO_DEADLINE,
+            Some(Some(_)) => {
+                hash.clear_deadline(name);
+                changes += 1;
+                CHANGED
+            }
+        });
+    }
+    hash.commit_many("hpersist", changes);
+    Ok(())
+}
+
+fn hgetex(cx: &mut Engine, args: &mut Args) -> Result {
+    let key = args.bytes()?;
+    let scale = args.clone().keyword().and_then(|option| Scale::named(&option));
+    let deadline = scale.map(|scale| {
+        args.optional();
+        scale.parse(args, &cx.db)
+    });
+    let persists = deadline.is_none() && args.accept("PERSIST");
+    let (deadline, names) = (deadline.transpose(), parse_fields(args));
+    let Some(mut hash) = cx.db.edit::<Hash>(key)? else {
+        let names = deadline.and(names)?;
+        cx.reply.array(names.len());
+        names.iter().for_each(|_| cx.reply.null());
+        return Ok(());
+    };
+    let (deadline, names) = (deadline?, names?);
+
+    cx.reply.array(names.len());
+    if persists || deadline.is_some() {
+        hash.expect_deadlines();
+    }
+    let mut changed = Vec::new();
+    for name in names.iter() {
+        let field = hash.field(name);
+        cx.reply.bulk_or_null(field.map(|field| field.value));
+        match (field, deadline) {
+            (Some(_), Some(deadline)) => _ = deadline.apply(&mut hash, name, &cx.tuning),
+            (Some(field), None) if persists && field.deadline.is_some() => {
+                hash.clear_deadline(name)
+            }
+            _ => continue,
+        }
+        changed.push(name);
+    }
+    hash.commit_many(deadline.map_or("hpersist", Deadline::event), changed.len());
+    if deadline.is_some_and(|deadline| deadline.is_past) {
+        note_expired(cx, key, &changed);
+    } else if !changed.is_empty() {
+        cx.feed.send_instead(|request| {
+            request.extend([if persists { b"HPERSIST".as_slice() } else { b"HPEXPIREAT" }, key]);
+            deadline.inspect(|deadline| request.push_integer(deadline.at));
+            push_fields(request, names.iter());
+        });
+    }
+    Ok(())
+}
+
+fn reply_no_fields(reply: &mut Reply, names: Argv) -> Result {
+    reply.array(names.len());
+    names.iter().for_each(|_| reply.integer(NO_FIELD));
+    Ok(())
+}
+
+fn push_fields<'a>(request: &mut Request, names: impl ExactSizeIterator<Item = &'a [u8]>) {
+    request.push(b"FIELDS");
+    request.push_integer(names.len());
+    request.extend(names);
+}

@@ -1,0 +1,209 @@
+//! The commands that set and delete fields.
+
+use super::deadlines::note_expired;
+use super::timing::{Deadline, Scale, parse_fields};
+use crate::commands::prelude::*;
+use crate::keyspace::Keyspace;
+use crate::types::Hash;
+
+pub fn commands() -> Vec<Command> {
+    let setter =
+        |name, arity, handler| Command::new(name, arity, handler).flags(WRITE | DENYOOM | FAST);
+    vec![
+        setter("hset", -4, hset).key(1, RW | UPDATE).doc(
+            "2.0.0",
+            "key field value [field value ...]",
+            "Stores fields, and counts those that are new.",
+        ),
+        setter("hmset", -4, hmset).key(1, RW | UPDATE).doc(
+            "2.0.0",
+            "key field value [field value ...]",
+            "Stores fields as HSET does, but replies OK.",
+        ),
+        setter("hsetnx", 4, hsetnx).key(1, RW | INSERT).doc(
+            "2.0.0",
+            "key field value",
+            "Stores a field unless the hash has it already.",
+        ),
+        setter("hsetex", -6, hsetex).key(1, RW | UPDATE).doc(
+            "8.0.0",
+            "key [FNX | FXX] [EX seconds | PX milliseconds | EXAT unix-time-seconds \
+             | PXAT unix-time-milliseconds | KEEPTTL] FIELDS numfields field value [field value ...]",
+            "Stores fields with a deadline, all or none.",
+        ),
+        Command::new("hdel", -3, hdel).flags(WRITE | FAST).key(1, RW | DELETE).doc(
+            "2.0.0",
+            "key field [field ...]",
+            "Removes fields. The key goes with the last one.",
+        ),
+        Command::new("hgetdel", -5, hgetdel).flags(WRITE | FAST).key(1, RW | ACCESS | DELETE).doc(
+            "8.0.0",
+            "key FIELDS numfields field [field ...]",
+            "Reads fields and removes them.",
+        ),
+    ]
+}
+
+fn hset(cx: &mut Engine, args: &mut Args) -> Result {
+    let added = store_pairs(cx, args)?;
+    cx.reply.integer(added);
+    Ok(())
+}
+
+fn hmset(cx: &mut Engine, args: &mut Args) -> Result {
+    store_pairs(cx, args)?;
+    cx.reply.ok();
+    Ok(())
+}
+
+/// Returns how many of the fields are new.
+fn store_pairs(cx: &mut Engine, args: &mut Args) -> Result<usize> {
+    let key = args.bytes()?;
+    if !args.remaining().is_multiple_of(2) {
+        return Err(Error::Arity);
+    }
+    let pairs = args.rest().pairs();
+    let count = pairs.len();
+    let mut edit = cx.db.edit_or_new::<Hash>(key)?;
+    let hash = &mut *edit;
+    hash.reserve(count, &cx.tuning);
+    let added = pairs.filter(|(name, value)| hash.insert(name, value, &cx.tuning)).count();
+    edit.commit_many("hset", count);
+    Ok(added)
+}
+
+fn hsetnx(cx: &mut Engine, args: &mut Args) -> Result {
+    let (key, name, value) = (args.bytes()?, args.bytes()?, args.bytes()?);
+    let mut hash = cx.db.edit_or_new::<Hash>(key)?;
+    let field = hash.entry(name);
+    let is_new = field.value().is_none();
+    if is_new {
+        field.set(value, &cx.tuning);
+        hash.commit("hset");
+    }
+    cx.reply.flag(is_new);
+    Ok(())
+}
+
+#[derive(Default)]
+struct SetOptions {
+    /// Whether every field must exist, or every field must not.
+    must_exist: Option<bool>,
+    deadline: Option<Deadline>,
+    keeps_deadlines: bool,
+}
+
+impl SetOptions {
+    /// Reads up to the first field.
+    fn parse(args: &mut Args, db: &Keyspace) -> Result<Self> {
+        let mut options = Self::default();
+        loop {
+            let option = args.keyword().ok_or(Error::Arity)?;
+            let has_timing = options.keeps_deadlines || options.deadline.is_some();
+            match (&*option, Scale::named(&option)) {
+                (b"FIELDS", _) => break,
+                (b"FNX" | b"FXX", _) if options.must_exist.is_some() => {
+                    return Err(err!("ERR Only one of FXX or FNX arguments can be specified"));
+                }
+                (b"FNX" | b"FXX", _) => options.must_exist = Some(&*option == b"FXX"),
+                (b"KEEPTTL", _) | (_, Some(_)) if has_timing => {
+                    return Err(err!(
+                        "ERR Only one of EX, PX, EXAT, PXAT or KEEPTTL arguments can be specified"
+                    ));
+                }
+                (b"KEEPTTL", _) => options.keeps_deadlines = true,
+                (_, Some(scale)) => options.deadline = Some(scale.parse(args, db)?),
+                _ => return Err(err!("ERR unknown argument: {}", shown(option.original))),
+            }
+        }
+        if args.remaining() < 3 {
+            return Err(Error::Arity);
+        }
+        let count = args.integer_or(1..=i32::MAX.into(), "invalid number of fields")?;
+        if count * 2 != args.remaining() as i64 {
+            return Err(Error::Arity);
+        }
+        Ok(options)
+    }
+}
+
+fn hsetex(cx: &mut Engine, args: &mut Args) -> Result {
+    let key = args.bytes()?;
+    let SetOptions { must_exist, deadline, keeps_deadlines } = SetOptions::parse(args, &cx.db)?;
+    let fields = args.rest();
+    let mut hash = cx.db.edit_or_new::<Hash>(key)?;
+    let allowed = must_exist.is_none_or(|must_exist| {
+        fields.pairs().all(|(name, _)| hash.field(name).is_some() == must_exist)
+    });
+    cx.reply.flag(allowed);
+    if !allowed {
+        return Ok(());
+    }
+
+    let count = fields.pairs().len();
+    hash.reserve(count, &cx.tuning);
+    if deadline.is_some() {
+        hash.expect_deadlines();
+    }
+    let mut expired = Vec::new();
+    for (name, value) in fields.pairs() {
+        hash.entry(name).set(value, &cx.tuning);
+        match deadline {
+            Some(deadline) if deadline.apply(&mut hash, name, &cx.tuning) => expired.push(name),
+            None if !keeps_deadlines => hash.clear_deadline(name),
+            _ => {}
+        }
+    }
+    let Some(deadline) = deadline else {
+        hash.commit_many("hset", count);
+        return Ok(());
+    };
+    hash.announce("hset");
+    hash.commit_many(deadline.event(), count);
+    if deadline.is_past {
+        note_expired(cx, key, &expired);
+        return Ok(());
+    }
+    cx.feed.send_instead(|request| {
+        request.extend([b"HSETEX", key]);
+        request.extend(must_exist.map(|must_exist| if must_exist { b"FXX" } else { b"FNX" }));
+        request.push(b"PXAT");
+        request.push_integer(deadline.at);
+        request.push(b"FIELDS");
+        request.push_integer(count);
+        request.extend(fields.iter());
+    });
+    Ok(())
+}
+
+fn hdel(cx: &mut Engine, args: &mut Args) -> Result {
+    let mut removed = 0;
+    if let Some(mut hash) = cx.db.edit::<Hash>(args.bytes()?)? {
+        removed = args.rest().iter().filter(|name| hash.remove(name)).count();
+        hash.commit_many("hdel", removed);
+    }
+    cx.reply.integer(removed);
+    Ok(())
+}
+
+fn hgetdel(cx: &mut Engine, args: &mut Args) -> Result {
+    let key = args.bytes()?;
+    let hash = cx.db.edit::<Hash>(key)?;
+    let names = parse_fields(args)?;
+    cx.reply.array(names.len());
+    let Some(mut hash) = hash else {
+        names.iter().for_each(|_| cx.reply.null());
+        return Ok(());
+    };
+    let mut removed = 0;
+    for name in names.iter() {
+        cx.reply.bulk_or_null(hash.get(name));
+        removed += usize::from(hash.remove(name));
+    }
+    hash.commit_many("hdel", removed);
+    if removed > 0 {
+        cx.feed
+            .send_instead(|request| request.extend([b"HDEL", key].into_iter().chain(names.iter())));
+    }
+    Ok(())
+}

@@ -1,0 +1,150 @@
+//! Intersection, union and difference.
+
+use super::{UNORDERED, reply_with_set};
+use crate::commands::prelude::*;
+use crate::engine::command::Handler;
+use crate::keyspace::Keyspace;
+use crate::types::set::Member;
+use crate::types::{Set, Tuning};
+
+/// The operands in the request's order, with `None` for a missing key.
+type Operands<'a> = Vec<Option<&'a Set>>;
+type Operation = fn(Operands, &Tuning) -> Set;
+
+pub fn commands() -> Vec<Command> {
+    let reading = |name, handler: Handler, summary| {
+        let command = Command::new(name, -2, handler).flags(READONLY).keys(1, -1, 1, RO | ACCESS);
+        command.tips(UNORDERED).doc("1.0.0", "key [key ...]", summary)
+    };
+    let storing = |name, handler: Handler, summary| {
+        let command = Command::new(name, -3, handler).flags(WRITE | DENYOOM).key(1, OW | UPDATE);
+        command.keys(2, -1, 1, RO | ACCESS).doc("1.0.0", "destination key [key ...]", summary)
+    };
+    vec![
+        reading("sinter", sinter, "Lists the members that all of the sets share."),
+        reading(
+            "sunion",
+            |cx, args| show(cx, args, union),
+            "Lists the members found in any of the sets.",
+        ),
+        reading(
+            "sdiff",
+            |cx, args| show(cx, args, difference),
+            "Lists the members that only the first set has.",
+        ),
+        storing(
+            "sinterstore",
+            |cx, args| store(cx, args, intersection, "sinterstore"),
+            "Saves the result of SINTER under a key.",
+        ),
+        storing(
+            "sunionstore",
+            |cx, args| store(cx, args, union, "sunionstore"),
+            "Saves the result of SUNION under a key.",
+        ),
+        storing(
+            "sdiffstore",
+            |cx, args| store(cx, args, difference, "sdiffstore"),
+            "Saves the result of SDIFF under a key.",
+        ),
+        Command::new("sintercard", -3, sintercard)
+            .flags(READONLY)
+            .counted_keys(1, RO | ACCESS)
+            .doc(
+                "7.0.0",
+                "numkeys key [key ...] [LIMIT limit]",
+                "Counts the members that all of the sets share, up to a limit.",
+            ),
+    ]
+}
+
+fn sinter(cx: &mut Engine, args: &mut Args) -> Result {
+    let sets = smallest_first(operands(&mut cx.db, args.rest())?);
+    let start = cx.reply.mark();
+    let count = shared_members(&sets).inspect(|member| cx.reply.bulk(member)).count();
+    cx.reply.insert_header(start, |reply| reply.set(count));
+    Ok(())
+}
+
+fn sintercard(cx: &mut Engine, args: &mut Args) -> Result {
+    let key_count = args.integer_or(1..=i64::MAX, "numkeys should be greater than 0")?;
+    let keys = args.take(key_count as usize);
+    let keys = keys.map_err(|_| err!("ERR Number of keys can't be greater than number of args"))?;
+    let mut limit = 0;
+    while args.accept("LIMIT") {
+        limit = args.integer_or(0..=i64::MAX, "LIMIT can't be negative")? as usize;
+    }
+    args.finish()?;
+    let sets = smallest_first(operands(&mut cx.db, keys)?);
+    let limit = if limit == 0 { usize::MAX } else { limit };
+    cx.reply.integer(shared_members(&sets).take(limit).count());
+    Ok(())
+}
+
+fn show(cx: &mut Engine, args: &mut Args, operation: Operation) -> Result {
+    let result = operation(operands(&mut cx.db, args.rest())?, &cx.tuning);
+    reply_with_set(&mut cx.reply, &result);
+    Ok(())
+}
+
+fn store(cx: &mut Engine, args: &mut Args, operation: Operation, event: &'static str) -> Result {
+    let destination = args.bytes()?;
+    let result = operation(operands(&mut cx.db, args.rest())?, &cx.tuning);
+    cx.reply.integer(result.len());
+    cx.db.store(destination, result, EventClass::SET, event);
+    Ok(())
+}
+
+fn operands<'a>(db: &'a mut Keyspace, keys: Argv) -> Result<Operands<'a>> {
+    let entries = db.lookup_all(keys.iter()).into_iter();
+    entries
+        .map(|entry| entry.map(|entry| entry.payload().ok_or(Error::WrongType)).transpose())
+        .collect()
+}
+
+/// Orders the sets for an intersection. A missing one leaves nothing to intersect.
+fn smallest_first(operands: Operands<'_>) -> Vec<&Set> {
+    let mut sets = operands.into_iter().collect::<Option<Vec<_>>>().unwrap_or_default();
+    sets.sort_by_key(|set| set.len());
+    sets
+}
+
+fn shared_members<'a>(sets: &'a [&Set]) -> impl Iterator<Item = Member<'a>> {
+    let candidates = sets.first().into_iter().flat_map(|smallest| smallest.iter());
+    candidates.filter(|member| sets[1..].iter().all(|set| set.contains(member)))
+}
+
+fn intersection(operands: Operands, tuning: &Tuning) -> Set {
+    let sets = smallest_first(operands);
+    let members: Vec<_> = shared_members(&sets).collect();
+    let is_numeric = sets.first().is_some_and(|smallest| smallest.is_numeric())
+        || members.len() <= tuning.intset_entries
+            && members.iter().all(|member| number::parse_i64(member).is_some());
+    let empty = if is_numeric { Set::default() } else { Set::packed() };
+    empty.with(members.into_iter(), tuning)
+}
+
+fn union(operands: Operands, tuning: &Tuning) -> Set {
+    Set::default().with(operands.into_iter().flatten().flat_map(Set::iter), tuning)
+}
+
+fn difference(operands: Operands, tuning: &Tuning) -> Set {
+    let Some(first) = operands[0] else { return Set::default() };
+    let mut others: Vec<_> = operands[1..].iter().copied().flatten().collect();
+    if others.iter().any(|&other| std::ptr::eq(other, first)) {
+        return Set::default();
+    }
+    // Probing often stops early, so it counts for half.
+    let probing_cost = first.len().saturating_mul(others.len() + 1) / 2;
+    let removing_cost = first.len() + others.iter().map(|other| other.len()).sum::<usize>();
+    if probing_cost <= removing_cost {
+        others.sort_by_key(|other| std::cmp::Reverse(other.len()));
+        let kept = first.iter().filter(|member| !others.iter().any(|set| set.contains(member)));
+        return Set::default().with(kept, tuning);
+    }
+    let mut result = Set::default().with(first.iter(), tuning);
+    for member in others.into_iter().flat_map(Set::iter) {
+        result.remove(&member);
+    }
+    result
+}

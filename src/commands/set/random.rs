@@ -1,0 +1,121 @@
+//! SRANDMEMBER and SPOP.
+
+use super::reply_with_set;
+use super::sampling::{Pool, Sample, pick_distinct, reply_with_one};
+use crate::commands::prelude::*;
+use crate::resp::Request;
+use crate::types::Set;
+use crate::types::set::Member;
+
+/// The feed carries a large SPOP as several SREMs of at most this many members.
+const FED_BATCH: usize = 1024;
+
+pub fn commands() -> Vec<Command> {
+    let by_chance = &["nondeterministic_output"];
+    vec![
+        Command::new("srandmember", -2, srandmember)
+            .flags(READONLY)
+            .key(1, RO | ACCESS)
+            .tips(by_chance)
+            .doc(
+                "1.0.0",
+                "key [count]",
+                "Picks members by chance. A negative count allows repeats.",
+            ),
+        Command::new("spop", -2, spop)
+            .flags(WRITE | FAST)
+            .key(1, RW | ACCESS | DELETE)
+            .tips(by_chance)
+            .doc("1.0.0", "key [count]", "Picks members by chance and takes them out."),
+    ]
+}
+
+impl<'a> Pool for &'a Set {
+    type Name = Member<'a>;
+    type Value = ();
+
+    fn size(self) -> usize {
+        self.len()
+    }
+
+    fn elements(self) -> impl Iterator<Item = (Member<'a>, ())> {
+        self.iter().map(|member| (member, ()))
+    }
+
+    fn quick_pick(self, rng: &mut fastrand::Rng) -> Option<(Member<'a>, ())> {
+        Some((Set::quick_pick(self, rng)?, ()))
+    }
+
+    fn write_value(_: &mut Reply, (): ()) {}
+}
+
+fn srandmember(cx: &mut Engine, args: &mut Args) -> Result {
+    let key = args.bytes()?;
+    match args.remaining() {
+        0 => reply_with_one(cx.db.get::<Set>(key)?, &mut cx.reply, &mut cx.rng),
+        1 => {
+            let sample = Sample::parse(cx, args, None)?;
+            sample.reply(cx.db.get::<Set>(key)?, &mut cx.reply, &mut cx.rng)?;
+        }
+        _ => return Err(Error::Syntax),
+    }
+    Ok(())
+}
+
+fn spop(cx: &mut Engine, args: &mut Args) -> Result {
+    let key = args.bytes()?;
+    match args.remaining() {
+        0 => pop_one(cx, key),
+        1 => pop_many(cx, key, args.count()?),
+        _ => Err(Error::Syntax),
+    }
+}
+
+fn pop_one(cx: &mut Engine, key: &[u8]) -> Result {
+    let Some(mut set) = cx.db.edit::<Set>(key)? else {
+        cx.reply.null();
+        return Ok(());
+    };
+    set.pop(&mut cx.rng, |member| {
+        cx.reply.bulk(member);
+        cx.feed.send_instead(|request| request.extend([b"SREM", key, member]));
+    });
+    set.commit("spop");
+    Ok(())
+}
+
+fn pop_many(cx: &mut Engine, key: &[u8], count: usize) -> Result {
+    let Some(mut set) = cx.db.edit::<Set>(key)?.filter(|_| count > 0) else {
+        cx.reply.set(0);
+        return Ok(());
+    };
+    let size = set.len();
+    if count >= size {
+        reply_with_set(&mut cx.reply, &set);
+        *set = Set::default();
+        set.commit_many("spop", size);
+        cx.feed.send_instead(|request| request.extend([b"DEL", key]));
+        return Ok(());
+    }
+
+    let mut popped = Request::default();
+    pick_distinct(&*set, count, &mut cx.rng, |(member, ())| popped.push(&member));
+    let popped = popped.argv();
+    cx.reply.set(count);
+    for member in popped.iter() {
+        cx.reply.bulk(member);
+        set.remove(member);
+    }
+    // Like Redis, give a small remnant the chance to be packed again.
+    if size - count <= count / 5 && !set.is_numeric() {
+        *set = Set::packed().with(set.iter(), &cx.tuning);
+    }
+    set.commit_many("spop", count);
+    for start in (0..count).step_by(FED_BATCH) {
+        cx.feed.send_instead(|request| {
+            request.extend([b"SREM", key]);
+            request.extend(popped.skip(start).iter().take(FED_BATCH));
+        });
+    }
+    Ok(())
+}
