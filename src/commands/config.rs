@@ -1,7 +1,7 @@
 //! CONFIG: reads, changes and saves the settings.
 
 use super::prelude::*;
-use crate::config::{Setting, Traits};
+use crate::config::{self, Setting, Traits};
 use crate::glob;
 
 const ON_EVERY_NODE: &[&str] = &["request_policy:all_nodes", "response_policy:all_succeeded"];
@@ -23,6 +23,11 @@ pub fn family() -> Family {
             "2.0.0",
             "",
             "Sets the counters of INFO back to zero.",
+        ),
+        Command::new("config|rewrite", 2, rewrite).flags(admin).tips(ON_EVERY_NODE).doc(
+            "2.8.0",
+            "",
+            "Writes the settings in force to the config file.",
         ),
         help_command("config|help", "5.0.0"),
     ];
@@ -102,6 +107,20 @@ fn set_failed(name: &str, why: &str) -> Error {
 
 fn resetstat(cx: &mut Engine, _: &mut Args) -> Result {
     cx.reset_stats();
+    cx.reply.ok();
+    Ok(())
+}
+
+fn rewrite(cx: &mut Engine, _: &mut Args) -> Result {
+    let Some(path) = &cx.config.file else {
+        return Err(err!("ERR The server is running without a config file"));
+    };
+    let users = cx.config.users.iter().map(config::UserLine::text).collect();
+    if let Err(why) = config::rewrite(path, &cx.config, users) {
+        log::warn!("CONFIG REWRITE failed: {why}");
+        return Err(err!("ERR Rewriting config file: {why}"));
+    }
+    log::info!("CONFIG REWRITE executed with success.");
     cx.reply.ok();
     Ok(())
 }

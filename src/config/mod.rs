@@ -2,6 +2,8 @@
 
 mod inert;
 mod kinds;
+mod loader;
+mod rewrite;
 mod table;
 mod text;
 mod values;
@@ -9,6 +11,8 @@ mod values;
 use std::io;
 use std::path::{Path, PathBuf};
 
+pub use loader::Loader;
+pub use rewrite::rewrite;
 pub use table::Config;
 pub use text::read_text;
 pub use values::*;
@@ -68,6 +72,12 @@ impl Setting {
     pub fn is(&self, traits: Traits) -> bool {
         self.traits.contains(traits)
     }
+
+    /// The lines of a config file that give this setting its value in `config`.
+    fn file_lines(&self, config: &Config) -> Vec<Vec<u8>> {
+        let line = |value: Vec<u8>| [self.name().as_bytes(), &value].join(&b' ');
+        (self.lines)(config).into_iter().map(line).collect()
+    }
 }
 
 impl Config {
@@ -99,4 +109,18 @@ fn unknown_setting(name: &str) -> String {
 pub fn reason(error: &io::Error) -> String {
     let text = error.to_string();
     text.split(" (os error").next().unwrap_or_default().into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_default_is_valid_and_every_name_is_unique() {
+        let mut config = Config::default();
+        for (name, setting) in Setting::by_name() {
+            assert_eq!(config.set(name, setting.default), Ok(()), "{name}");
+            assert_eq!(Setting::by_name().filter(|(other, _)| *other == name).count(), 1, "{name}");
+        }
+    }
 }

@@ -1,6 +1,7 @@
 //! What the integration tests share: a client whose replies read as they do in transcripts.
 #![allow(dead_code, reason = "each test file uses its own part")]
 
+pub mod process;
 #[path = "../../redis-compat/transcript/wire.rs"]
 pub mod wire;
 #[path = "../../src/words.rs"]
