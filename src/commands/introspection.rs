@@ -1,7 +1,0 @@
-//! The introspection commands.
-
-use super::prelude::*;
-
-pub fn family() -> Family {
-    Family { group: "server", category: Category::empty(), commands: Vec::new() }
-}

@@ -1,0 +1,136 @@
+//! COMMAND: the command table, as clients see it.
+
+mod docs;
+mod info;
+mod syntax;
+
+use super::prelude::*;
+use crate::glob;
+
+const UNORDERED: &[&str] = &["nondeterministic_output_order"];
+
+pub fn family() -> Family {
+    let row = |name, arity, handler| Command::new(name, arity, handler).flags(LOADING | STALE);
+    let mut command = row("command", -1, describe).acl(Category::CONNECTION).tips(UNORDERED).doc(
+        "2.8.13",
+        "",
+        "Describes every command, as COMMAND INFO does.",
+    );
+    command.subcommands = vec![
+        row("command|count", 2, count).doc("2.8.13", "", "Counts the commands."),
+        row("command|docs", -2, document).tips(UNORDERED).doc(
+            "7.0.0",
+            "[command-name [command-name ...]]",
+            "Gives the summary and arguments of the named commands, or of all.",
+        ),
+        row("command|getkeys", -3, getkeys).doc(
+            "2.8.13",
+            "command [arg [arg ...]]",
+            "Picks out the keys of a request without running it.",
+        ),
+        row("command|getkeysandflags", -3, getkeysandflags).doc(
+            "7.0.0",
+            "command [arg [arg ...]]",
+            "Picks out the keys of a request, each with what the request would do to it.",
+        ),
+        row("command|info", -2, describe).tips(UNORDERED).doc(
+            "2.8.13",
+            "[command-name [command-name ...]]",
+            "Gives the arity, flags and key positions of the named commands, or of all.",
+        ),
+        row("command|list", -2, list).tips(UNORDERED).doc(
+            "7.0.0",
+            "[FILTERBY <MODULE module-name | ACLCAT category | PATTERN pattern>]",
+            "Names the commands and subcommands.",
+        ),
+        help_command("command|help", "5.0.0"),
+    ];
+    Family { group: "server", category: Category::CONNECTION, commands: vec![command] }
+}
+
+fn count(cx: &mut Engine, _: &mut Args) -> Result {
+    cx.reply.integer(cx.table.commands().len());
+    Ok(())
+}
+
+/// The row for each name among the arguments, or every command if there is none.
+fn named_or_all(cx: &Engine, args: &mut Args) -> Vec<Option<&'static Command>> {
+    match args.is_empty() {
+        true => cx.table.commands().iter().map(Some).collect(),
+        false => args.rest().iter().map(|name| cx.table.find(name)).collect(),
+    }
+}
+
+fn describe(cx: &mut Engine, args: &mut Args) -> Result {
+    let commands = named_or_all(cx, args);
+    cx.reply.array(commands.len());
+    for command in commands {
+        match command {
+            Some(command) => info::write(&mut cx.reply, command),
+            None => cx.reply.null(),
+        }
+    }
+    Ok(())
+}
+
+fn document(cx: &mut Engine, args: &mut Args) -> Result {
+    let commands: Vec<_> = named_or_all(cx, args).into_iter().flatten().collect();
+    docs::write_all(&mut cx.reply, commands.into_iter());
+    Ok(())
+}
+
+fn list(cx: &mut Engine, args: &mut Args) -> Result {
+    let mut rows: Vec<_> = cx.table.rows().collect();
+    if args.accept("FILTERBY") {
+        let (filter, value) = (args.keyword().ok_or(Error::Syntax)?, args.bytes()?);
+        match &*filter {
+            // No command comes from a module.
+            b"MODULE" => rows.clear(),
+            b"ACLCAT" => {
+                let category = Category::from_name(&shown(value).to_ascii_uppercase());
+                rows.retain(|row| category.is_some_and(|wanted| row.categories.contains(wanted)));
+            }
+            b"PATTERN" => {
+                rows.retain(|row| glob::matches_ignoring_case(value, row.name.as_bytes()))
+            }
+            _ => return Err(Error::Syntax),
+        }
+    }
+    args.finish()?;
+    cx.reply.bulks(rows.iter().map(|row| row.name));
+    Ok(())
+}
+
+fn getkeys(cx: &mut Engine, args: &mut Args) -> Result {
+    let request = args.rest();
+    let keys = keys_of(cx, request)?;
+    cx.reply.bulks(keys.iter().map(|&(index, _)| &request[index]));
+    Ok(())
+}
+
+fn getkeysandflags(cx: &mut Engine, args: &mut Args) -> Result {
+    let request = args.rest();
+    let keys = keys_of(cx, request)?;
+    cx.reply.array(keys.len());
+    for (index, flags) in keys {
+        cx.reply.array(2);
+        cx.reply.bulk(&request[index]);
+        info::write_key_flags(&mut cx.reply, flags);
+    }
+    Ok(())
+}
+
+fn keys_of(cx: &Engine, request: Argv) -> Result<Vec<(usize, KeyFlags)>> {
+    let command = cx.resolve(request).map_err(|_| err!("ERR Invalid command specified"))?;
+    if command.key_specs.iter().all(|spec| spec.flags.contains(NOT_KEY)) {
+        return Err(err!("ERR The command has no key arguments"));
+    }
+    if !command.accepts(request.len()) {
+        return Err(err!("ERR Invalid number of arguments specified for command"));
+    }
+    let keys = command.find_keys(request);
+    if keys.is_empty() && !command.flags.contains(NO_MANDATORY_KEYS) {
+        return Err(err!("ERR Invalid arguments specified for command"));
+    }
+    Ok(keys)
+}
