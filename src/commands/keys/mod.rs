@@ -4,6 +4,7 @@ pub(super) mod deadline;
 pub(super) mod expire;
 mod object;
 mod search;
+mod transfer;
 
 use super::prelude::*;
 
@@ -41,6 +42,7 @@ pub fn family() -> Family {
     ];
     commands.extend(expire::commands());
     commands.extend(search::commands());
+    commands.extend(transfer::commands());
     Family { group: "generic", category: Category::KEYSPACE, commands }
 }
 
