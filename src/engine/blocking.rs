@@ -62,6 +62,10 @@ impl Blocking {
         self.queues.len()
     }
 
+    pub fn timeout_count(&self) -> usize {
+        self.timeouts.len()
+    }
+
     pub(super) fn next_timeout(&self) -> Option<UnixMs> {
         self.timeouts.first().map(|(deadline, _)| *deadline)
     }
@@ -145,6 +149,14 @@ impl Engine {
         });
         self.schedule(key);
         true
+    }
+
+    /// How many keys have a waiter that their deletion would wake.
+    pub fn keys_awaited_for_loss(&self) -> usize {
+        let wakes = |&key: &ClientKey| {
+            self.clients[key].blocked.as_ref().is_some_and(|it| it.wait.wakes_on_loss)
+        };
+        self.blocking.queues.values().filter(|queue| queue.waiters.values().any(wakes)).count()
     }
 
     pub(super) fn time_out_waits(&mut self) {

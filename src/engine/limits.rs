@@ -1,9 +1,14 @@
 //! Closes clients that pass a limit: too much input or output, or too long idle.
 
+use std::collections::BinaryHeap;
+
 use super::Engine;
 use super::client::{Client, ClientKey, Life};
 use crate::clock::NANOS_PER_SECOND;
-use crate::config::OutputLimit;
+use crate::config::{ClientMemory, OutputLimit};
+
+/// A lower `maxmemory-clients` would close even the client that came to raise it.
+const MIN_CLIENT_MEMORY: u64 = 128 * 1024;
 
 impl Engine {
     pub(super) fn enforce_input_limit(&mut self, key: ClientKey) {
@@ -61,6 +66,35 @@ impl Engine {
             self.close(key, Life::Closed);
         } else if since.is_some() {
             self.plan_sweep();
+        }
+    }
+
+    /// Closes the clients with the largest buffers until the rest fit in `maxmemory-clients`.
+    #[inline]
+    pub(super) fn enforce_client_memory_limit(&mut self) {
+        let limit = match self.config.maxmemory_clients {
+            ClientMemory::Bytes(bytes) => bytes,
+            ClientMemory::Percent(percent) => self.config.maxmemory / 100 * percent,
+        };
+        if limit > 0 && self.memory.client_bytes as u64 > limit.max(MIN_CLIENT_MEMORY) {
+            self.evict_clients(limit.max(MIN_CLIENT_MEMORY) as usize);
+        }
+    }
+
+    #[cold]
+    fn evict_clients(&mut self, limit: usize) {
+        let open = || self.clients.iter().filter(|(_, client)| client.life != Life::Closed);
+        let mut total: usize = open().map(|(_, client)| client.counted_bytes).sum();
+        let evictable = open().filter(|(_, client)| !client.no_evict);
+        let mut by_size: BinaryHeap<_> =
+            evictable.map(|(key, client)| (client.counted_bytes, key)).collect();
+        while total > limit
+            && let Some((bytes, key)) = by_size.pop()
+        {
+            log::info!("Evicting client: {}", self.describe_client(key));
+            self.stats.evicted_clients += 1;
+            self.close(key, Life::Closed);
+            total -= bytes;
         }
     }
 

@@ -30,6 +30,10 @@ impl Engine {
         size_of::<Self>() + size_of_val(&*self.stats.commands) + size_of_val(self.db.databases())
     }
 
+    pub fn free_spare_buffers(&mut self) {
+        self.spare_reader = None;
+    }
+
     pub fn note_peak_memory(&mut self) {
         self.memory.peak = self.memory.peak.max(self.used_memory());
     }

@@ -41,6 +41,7 @@ pub use client::{Client, ClientKey};
 pub use command::Command;
 pub(crate) use error::err;
 pub use error::{Error, Result, shown};
+pub use feed::Feed;
 
 use crate::clock::{Clock, TimeSource};
 use crate::config::Config;
@@ -68,7 +69,7 @@ pub struct Engine {
     pub db: Keyspace,
     /// The current client's output.
     pub reply: Reply,
-    pub feed: feed::Feed,
+    pub feed: Feed,
     pub config: Config,
     pub tuning: Tuning,
     /// The one source of chance.
@@ -129,7 +130,7 @@ impl Engine {
         let mut engine = Self {
             db: Keyspace::new(&config, rng.u64(..)),
             reply: Reply::default(),
-            feed: feed::Feed::default(),
+            feed: Feed::default(),
             tuning: Tuning::new(&config, rng.u64(..)),
             run_id: random_id(&mut rng),
             rng,
@@ -152,7 +153,7 @@ impl Engine {
             expires_actively: true,
             stopping: false,
             host,
-            names: NameIndex::new(table),
+            names: NameIndex::new(table, &config.renamed_commands)?,
             current: 0,
             depth: 0,
             serving_in_pause: false,

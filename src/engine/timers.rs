@@ -41,6 +41,7 @@ impl Engine {
             self.sweep_clients();
         }
         self.broadcast_invalidations();
+        self.enforce_client_memory_limit();
         if self.stats.end_turn(self.clock.ticks()) {
             self.note_peak_memory();
         }

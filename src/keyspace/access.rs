@@ -29,7 +29,7 @@ impl AccessRecord {
 
 impl Keyspace {
     pub fn idle_seconds(&self, entry: &Entry) -> u32 {
-        self.seconds().wrapping_sub(entry.access()) & SECONDS_MASK
+        self.lru_clock().wrapping_sub(entry.access()) & SECONDS_MASK
     }
 
     pub fn frequency(&self, entry: &Entry) -> u8 {
@@ -45,7 +45,7 @@ impl Keyspace {
     #[inline]
     pub(super) fn first_access(&self) -> u32 {
         match self.access_record {
-            AccessRecord::Recency => self.seconds(),
+            AccessRecord::Recency => self.lru_clock(),
             AccessRecord::Frequency { .. } => self.stamp(FIRST_COUNT),
         }
     }
@@ -56,7 +56,7 @@ impl Keyspace {
             return;
         }
         entry.set_access(match self.access_record {
-            AccessRecord::Recency => self.seconds(),
+            AccessRecord::Recency => self.lru_clock(),
             AccessRecord::Frequency { log_factor, .. } => self.counted_once_more(entry, log_factor),
         });
     }
@@ -73,7 +73,7 @@ impl Keyspace {
     }
 
     #[inline]
-    fn seconds(&self) -> u32 {
+    pub fn lru_clock(&self) -> u32 {
         (self.now / 1000) as u32 & SECONDS_MASK
     }
 

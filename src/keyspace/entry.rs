@@ -268,9 +268,11 @@ impl Entry {
         if self.form() != INLINE_STRING {
             return self.collection().map_or("raw", Collection::encoding);
         }
+        // Redis embeds a string only while it fits in one cache line with its key and TTL.
+        let room = if self.has_deadline() && self.key_len() < 32 { 33 } else { 41 };
         match self.inline_value() {
             text if !self.flag(Flag::Text) && parse_i64(text).is_some() => "int",
-            text if text.len() <= 44 => "embstr",
+            text if self.key_len() + text.len() <= room => "embstr",
             _ => "raw",
         }
     }

@@ -31,7 +31,7 @@ pub struct Journal {
 
 impl Journal {
     #[inline]
-    pub(super) fn record(&mut self, db: usize, key: &[u8], happening: Happening) {
+    pub fn record(&mut self, db: usize, key: &[u8], happening: Happening) {
         let wanted = match happening {
             Happening::Written => self.wants_writes,
             Happening::Event(class, _) => self.wants_events.intersects(class),

@@ -48,7 +48,9 @@ impl Server {
     /// ```
     pub fn start_with(settings: &[(&str, &str)]) -> io::Result<Self> {
         let mut config = Config::default();
-        for (name, value) in [("bind", "127.0.0.1"), ("port", "0")].iter().chain(settings) {
+        for (name, value) in
+            [("bind", "127.0.0.1"), ("port", "0"), ("save", "")].iter().chain(settings)
+        {
             let invalid =
                 |why| io::Error::new(io::ErrorKind::InvalidInput, format!("{name}: {why}"));
             config.set(name, value).map_err(invalid)?;

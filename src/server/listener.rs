@@ -36,7 +36,8 @@ impl Listener {
                 }
                 Err(error) => {
                     return Err(format!(
-                        "Could not create server TCP listening socket {host}:{port}: {error}"
+                        "Could not create server TCP listening socket {host}:{port}: {error}. \
+                         Failed listening on port {port} (tcp), aborting."
                     ));
                 }
             }
@@ -45,7 +46,7 @@ impl Listener {
     }
 
     pub fn open_unix(config: &Config) -> Result<Self, String> {
-        let path = &config.unixsocket;
+        let path = &config.resolve(&config.unixsocket).display().to_string();
         let socket = listen_unix(path, config.unixsocketperm, config.tcp_backlog as i32);
         let socket =
             socket.map_err(|error| format!("Failed opening Unix socket {path}: {error}"))?;

@@ -36,7 +36,8 @@ fn dbsize(cx: &mut Engine, _: &mut Args) -> Result {
 
 fn flush(cx: &mut Engine, args: &mut Args, only: Option<usize>) -> Result {
     let in_background = match args.keyword().as_deref() {
-        None | Some(b"SYNC") => false,
+        None => cx.config.lazyfree_lazy_user_flush,
+        Some(b"SYNC") => false,
         Some(b"ASYNC") => true,
         Some(_) => return Err(Error::Syntax),
     };

@@ -1,7 +1,12 @@
 //! Commands about the server as a whole.
 
+mod command_log;
 mod databases;
 mod debug;
+mod extras;
+mod info;
+mod latency;
+mod memory;
 
 use super::prelude::*;
 
@@ -19,9 +24,14 @@ pub fn family() -> Family {
         Command::new("shutdown", -1, shutdown)
             .flags(ADMIN | NOSCRIPT | LOADING | STALE | NO_MULTI | ALLOW_BUSY)
             .doc("1.0.0", "[NOSAVE | SAVE] [NOW] [FORCE] [ABORT]", "Stops the server."),
+        info::command(),
+        memory::container(),
+        latency::container(),
         debug::command(),
     ];
     commands.extend(databases::commands());
+    commands.extend(command_log::commands());
+    commands.extend(extras::commands());
     Family { group: "server", category: Category::empty(), commands }
 }
 

@@ -1,5 +1,7 @@
 //! The table of all commands, and the index that finds one by name.
 
+use std::borrow::Cow;
+
 use super::flags::MOVABLEKEYS;
 use super::{Begin, Category, Command, Find};
 
@@ -71,30 +73,48 @@ impl CommandTable {
 const INDEX_SLOTS: usize = 1024;
 
 /// An open-addressed table of command names that ignores case without copying the name.
-pub struct NameIndex(Box<[Option<&'static Command>; INDEX_SLOTS]>);
+pub struct NameIndex {
+    slots: Box<[Option<Named>; INDEX_SLOTS]>,
+}
+
+struct Named {
+    /// In lower case.
+    name: Cow<'static, str>,
+    command: &'static Command,
+}
 
 impl NameIndex {
-    pub fn new(table: &'static CommandTable) -> Self {
-        let mut slots = Box::new([None; INDEX_SLOTS]);
-        for command in table.commands() {
-            let mut slot = first_slot(command.name.as_bytes());
+    /// Each of `renames` gives a command another name, or takes it away if that is empty.
+    pub fn new(table: &'static CommandTable, renames: &[(String, String)]) -> Result<Self, String> {
+        let named = |command: &'static Command| Named { name: command.name.into(), command };
+        let mut all: Vec<_> = table.commands().iter().map(named).collect();
+        for (old, new) in renames {
+            let find = |name: &str| all.iter().position(|it| it.name.eq_ignore_ascii_case(name));
+            let index = find(old).ok_or(format!("No such command in rename-command: '{old}'"))?;
+            if !new.is_empty() && find(new).is_some_and(|other| other != index) {
+                return Err(format!("Target command name already exists: '{new}'"));
+            }
+            all[index].name = new.to_ascii_lowercase().into();
+        }
+        let mut slots = Box::new([const { None }; INDEX_SLOTS]);
+        for named in all.into_iter().filter(|named| !named.name.is_empty()) {
+            let mut slot = first_slot(named.name.as_bytes());
             while slots[slot].is_some() {
                 slot = (slot + 1) % INDEX_SLOTS;
             }
-            slots[slot] = Some(command);
+            slots[slot] = Some(named);
         }
-        Self(slots)
+        Ok(Self { slots })
     }
 
     #[inline]
     pub fn get(&self, name: &[u8]) -> Option<&'static Command> {
         let mut slot = first_slot(name);
         loop {
-            let command = self.0[slot]?;
-            let known = command.name.as_bytes();
-            let same = |(known, given): (&u8, &u8)| *known == given.to_ascii_lowercase();
-            if known.len() == name.len() && known.iter().zip(name).all(same) {
-                return Some(command);
+            let known = self.slots[slot].as_ref()?;
+            let same = |(known, given): (u8, &u8)| known == given.to_ascii_lowercase();
+            if known.name.len() == name.len() && known.name.bytes().zip(name).all(same) {
+                return Some(known.command);
             }
             slot = (slot + 1) % INDEX_SLOTS;
         }

@@ -1,0 +1,108 @@
+//! SLOWLOG, and Valkey's COMMANDLOG, whose `slow` log is the same one.
+
+use crate::commands::prelude::*;
+use crate::engine::command_log::Measure;
+
+pub fn commands() -> [Command; 2] {
+    let admin = ADMIN | LOADING | STALE;
+    let get_tips = &["request_policy:all_nodes", "nondeterministic_output"];
+    let len_tips =
+        &["request_policy:all_nodes", "response_policy:agg_sum", "nondeterministic_output"];
+    let reset_tips = &["request_policy:all_nodes", "response_policy:all_succeeded"];
+    let slowlog = vec![
+        Command::new("slowlog|get", -2, slowlog_get).flags(admin).tips(get_tips).doc(
+            "2.2.12",
+            "[count]",
+            "Lists the latest slow commands: ten by default, or all for -1.",
+        ),
+        Command::new("slowlog|len", 2, |cx, _| len(cx, Measure::Micros))
+            .flags(admin)
+            .tips(len_tips)
+            .doc("2.2.12", "", "Counts the slow log's entries."),
+        Command::new("slowlog|reset", 2, |cx, _| reset(cx, Measure::Micros))
+            .flags(admin)
+            .tips(reset_tips)
+            .doc("2.2.12", "", "Empties the slow log."),
+        help_command("slowlog|help", "6.2.0"),
+    ];
+    let kinds = "<SLOW | LARGE-REQUEST | LARGE-REPLY>";
+    let commandlog = vec![
+        Command::new("commandlog|get", 4, |cx, args| get(cx, count(args)?, measure(args)?))
+            .flags(admin)
+            .tips(get_tips)
+            .doc(
+                "8.1.0",
+                "count <SLOW | LARGE-REQUEST | LARGE-REPLY>",
+                "Lists a log's latest entries, or all for -1.",
+            ),
+        Command::new("commandlog|len", 3, |cx, args| len(cx, measure(args)?))
+            .flags(admin)
+            .tips(len_tips)
+            .doc("8.1.0", kinds, "Counts a log's entries."),
+        Command::new("commandlog|reset", 3, |cx, args| reset(cx, measure(args)?))
+            .flags(admin)
+            .tips(reset_tips)
+            .doc("8.1.0", kinds, "Empties a log."),
+        help_command("commandlog|help", "8.1.0"),
+    ];
+    [
+        Command::container("slowlog", slowlog).doc(
+            "2.2.12",
+            "",
+            "Shows the commands that ran slowly.",
+        ),
+        Command::container("commandlog", commandlog).doc(
+            "8.1.0",
+            "",
+            "Shows the commands that were slow or large. From Valkey.",
+        ),
+    ]
+}
+
+fn measure(args: &mut Args) -> Result<Measure> {
+    match args.keyword().as_deref() {
+        Some(b"SLOW") => Ok(Measure::Micros),
+        Some(b"LARGE-REQUEST") => Ok(Measure::RequestBytes),
+        Some(b"LARGE-REPLY") => Ok(Measure::ReplyBytes),
+        _ => Err(err!("ERR type should be one of the following: slow, large-request, large-reply")),
+    }
+}
+
+/// The cast makes -1 the largest count.
+fn count(args: &mut Args) -> Result<usize> {
+    Ok(args.integer_or(-1..=i64::MAX, "count should be greater than or equal to -1")? as usize)
+}
+
+fn slowlog_get(cx: &mut Engine, args: &mut Args) -> Result {
+    match args.remaining() {
+        0 => get(cx, 10, Measure::Micros),
+        1 => get(cx, count(args)?, Measure::Micros),
+        _ => Err(Error::SubcommandSyntax),
+    }
+}
+
+fn get(cx: &mut Engine, count: usize, measure: Measure) -> Result {
+    let entries = cx.command_logs[measure as usize].entries.iter().take(count);
+    cx.reply.array(entries.len());
+    for entry in entries {
+        cx.reply.array(6);
+        cx.reply.integer(entry.id);
+        cx.reply.integer(entry.unix_seconds);
+        cx.reply.integer(entry.amount);
+        cx.reply.bulks(entry.request.argv().iter());
+        cx.reply.bulk(&entry.address);
+        cx.reply.bulk(&entry.client_name);
+    }
+    Ok(())
+}
+
+fn len(cx: &mut Engine, measure: Measure) -> Result {
+    cx.reply.integer(cx.command_logs[measure as usize].entries.len());
+    Ok(())
+}
+
+fn reset(cx: &mut Engine, measure: Measure) -> Result {
+    cx.command_logs[measure as usize].entries.clear();
+    cx.reply.ok();
+    Ok(())
+}

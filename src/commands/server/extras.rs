@@ -1,0 +1,58 @@
+//! MODULE and LOLWUT: commands that every Redis has, with little to do here.
+
+use crate::commands::prelude::*;
+use crate::engine::REDIS_VERSION;
+
+pub fn commands() -> [Command; 2] {
+    let changing = ADMIN | NOSCRIPT | NO_ASYNC_LOADING;
+    let refused = "Is refused: redloop loads no modules.";
+    let module = vec![
+        Command::new("module|list", 2, list_modules)
+            .flags(ADMIN | NOSCRIPT)
+            .tips(&["nondeterministic_output_order"])
+            .doc("4.0.0", "", "Gives an empty list."),
+        Command::new("module|load", -3, refuse).flags(changing).doc(
+            "4.0.0",
+            "path [arg [arg ...]]",
+            refused,
+        ),
+        Command::new("module|loadex", -3, refuse).flags(changing).doc(
+            "7.0.0",
+            "path [arg [arg ...]]",
+            refused,
+        ),
+        Command::new("module|unload", 3, refuse).flags(changing).doc("4.0.0", "name", refused),
+        help_command("module|help", "5.0.0"),
+    ];
+    [
+        Command::container("module", module).doc(
+            "4.0.0",
+            "",
+            "Answers tools that ask about modules.",
+        ),
+        Command::new("lolwut", -1, lolwut).flags(READONLY | FAST).doc(
+            "5.0.0",
+            "[VERSION version]",
+            "Draws the event loop, and gives the version.",
+        ),
+    ]
+}
+
+fn list_modules(cx: &mut Engine, _: &mut Args) -> Result {
+    cx.reply.array(0);
+    Ok(())
+}
+
+fn refuse(_: &mut Engine, _: &mut Args) -> Result {
+    Err(err!("ERR MODULE command not allowed. redloop cannot load modules."))
+}
+
+fn lolwut(cx: &mut Engine, args: &mut Args) -> Result {
+    if args.remaining() >= 2 && args.accept("VERSION") {
+        args.integer()?;
+    }
+    let picture = ".-> poll -> read -> run -.\n'--- write <-- timers <--'";
+    let version = env!("CARGO_PKG_VERSION");
+    cx.reply.text(format!("{picture}\nredloop {version}, as Redis ver. {REDIS_VERSION}\n"));
+    Ok(())
+}

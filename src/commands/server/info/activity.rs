@@ -1,0 +1,91 @@
+//! The INFO sections that count what the server has done.
+
+use super::Report;
+use crate::clock::NANOS_PER_MS;
+use crate::engine::Engine;
+
+pub(super) fn threads(cx: &Engine, out: &mut Report) {
+    let (clients, reads, writes) = (cx.clients.len(), cx.stats.reads, cx.stats.writes);
+    out.field("io_thread_0", format_args!("clients={clients},reads={reads},writes={writes}"));
+}
+
+pub(super) fn stats(cx: &Engine, out: &mut Report) {
+    let (stats, keys) = (&cx.stats, &cx.db.stats);
+    let [calls, bytes_in, bytes_out, turns] = stats.rates(cx.clock.ticks());
+    out.field("total_connections_received", stats.connections);
+    out.field("total_commands_processed", stats.calls);
+    out.field("instantaneous_ops_per_sec", calls as u64);
+    out.field("total_net_input_bytes", stats.bytes_in);
+    out.field("total_net_output_bytes", stats.bytes_out);
+    out.field("instantaneous_input_kbps", format_args!("{:.2}", bytes_in / 1024.0));
+    out.field("instantaneous_output_kbps", format_args!("{:.2}", bytes_out / 1024.0));
+    out.field("rejected_connections", stats.rejected_connections);
+    out.field("expired_subkeys", keys.expired_fields);
+    out.field("expired_keys", keys.expired_keys);
+    out.field("expired_time_cap_reached_count", stats.expiry_budgets_spent);
+    out.field("expire_cycle_cpu_milliseconds", stats.expiry_nanos / NANOS_PER_MS);
+    out.field("evicted_keys", keys.evicted_keys);
+    out.field("evicted_clients", stats.evicted_clients);
+    out.field("keyspace_hits", keys.hits);
+    out.field("keyspace_misses", keys.misses);
+    out.field("pubsub_channels", cx.subscribers.channels.len());
+    out.field("pubsub_patterns", cx.subscribers.patterns.len());
+    out.field("pubsubshard_channels", cx.subscribers.shard_channels.len());
+    // Snapshots are taken without a fork.
+    out.field("latest_fork_usec", 0);
+    out.field("total_forks", 0);
+    out.field("tracking_total_keys", cx.tracking.key_count());
+    out.field("tracking_total_items", cx.tracking.item_count());
+    out.field("tracking_total_prefixes", cx.tracking.prefix_count());
+    out.field("total_error_replies", stats.errors);
+    out.field("total_reads_processed", stats.reads);
+    out.field("total_writes_processed", stats.writes);
+    out.field("client_query_buffer_limit_disconnections", stats.query_limit_disconnections);
+    out.field("client_output_buffer_limit_disconnections", stats.output_limit_disconnections);
+    out.field("eventloop_cycles", stats.turns);
+    out.field(
+        "eventloop_duration_cmd_sum",
+        stats.commands.iter().map(|it| it.nanos).sum::<u64>() / 1000,
+    );
+    out.field("instantaneous_eventloop_cycles_per_sec", turns as u64);
+}
+
+pub(super) fn commandstats(cx: &Engine, out: &mut Report) {
+    for (command, stats) in cx.table.rows().zip(&cx.stats.commands) {
+        let (calls, micros, rejected, failed) =
+            (stats.calls, stats.nanos / 1000, stats.rejected, stats.failed);
+        let mean = stats.nanos as f64 / 1000.0 / calls.max(1) as f64;
+        if calls + rejected + failed > 0 {
+            out.field(
+                format_args!("cmdstat_{}", command.name),
+                format_args!(
+                    "calls={calls},usec={micros},usec_per_call={mean:.2},rejected_calls={rejected},failed_calls={failed}"
+                ),
+            );
+        }
+    }
+}
+
+pub(super) fn errorstats(cx: &Engine, out: &mut Report) {
+    for (code, count) in &cx.stats.errors_by_code {
+        // A script chooses its own codes, and must not be able to break the format.
+        let code = code.replace(['#', ':', '\r', '\n'], "_");
+        out.field(format_args!("errorstat_{code}"), format_args!("count={count}"));
+    }
+}
+
+pub(super) fn latencystats(cx: &Engine, out: &mut Report) {
+    for (command, stats) in cx.table.rows().zip(&cx.stats.commands) {
+        let Some(histogram) = stats.latency.as_ref().filter(|_| cx.config.latency_tracking) else {
+            continue;
+        };
+        let percentiles = cx.config.latency_percentiles.iter().map(|&percentile| {
+            format!(
+                "p{percentile}={:.3}",
+                histogram.value_at_percentile(percentile) as f64 / 1000.0
+            )
+        });
+        let percentiles = percentiles.collect::<Vec<_>>().join(",");
+        out.field(format_args!("latency_percentiles_usec_{}", command.name), percentiles);
+    }
+}

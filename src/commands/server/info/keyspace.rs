@@ -1,0 +1,46 @@
+//! The INFO sections that describe the data.
+
+use super::Report;
+use crate::engine::Engine;
+use crate::types::Kind;
+
+pub(super) fn keyspace(cx: &Engine, out: &mut Report) {
+    for (index, database) in cx.db.databases().iter().enumerate() {
+        let (keys, expires) = (database.entries().len(), database.deadlines().len());
+        let mean_ttl =
+            database.deadlines().mean().map_or(0, |at| at.saturating_sub(cx.db.now).max(0));
+        let hashes = database.element_deadlines().len();
+        if keys > 0 {
+            let figures =
+                format!("keys={keys},expires={expires},avg_ttl={mean_ttl},subexpiry={hashes}");
+            out.field(format_args!("db{index}"), figures);
+        }
+    }
+}
+
+pub(super) fn keysizes(cx: &Engine, out: &mut Report) {
+    for (index, database) in cx.db.databases().iter().enumerate() {
+        for (kind, name) in [
+            (Kind::String, "strings_sizes"),
+            (Kind::List, "lists_items"),
+            (Kind::Set, "sets_items"),
+            (Kind::SortedSet, "zsets_items"),
+            (Kind::Hash, "hashes_items"),
+        ] {
+            let bins = database
+                .sizes()
+                .of(kind)
+                .map(|(size, count)| format!("{}={count}", abbreviate(size)));
+            let bins: Vec<_> = bins.collect();
+            if !bins.is_empty() {
+                out.field(format_args!("db{index}_distrib_{name}"), bins.join(","));
+            }
+        }
+    }
+}
+
+/// 1024 as `1K`, and so on.
+fn abbreviate(size: u64) -> String {
+    let power = size.max(1).ilog2() as usize / 10;
+    format!("{}{}", size >> (10 * power), ["", "K", "M", "G", "T", "P", "E"][power])
+}

@@ -1,0 +1,58 @@
+//! INFO memory.
+
+use super::{Report, process};
+use crate::commands::server::memory::Usage;
+use crate::config::Named;
+use crate::engine::Engine;
+
+pub(super) fn memory(cx: &Engine, out: &mut Report) {
+    let usage = Usage::of(cx);
+    out.bytes("used_memory", usage.total);
+    out.bytes("used_memory_peak", usage.peak);
+    out.field("used_memory_peak_perc", format_args!("{:.2}%", usage.percent_of_peak()));
+    out.field("used_memory_overhead", usage.overhead());
+    out.field("used_memory_startup", usage.fixed);
+    out.field("used_memory_dataset", usage.dataset);
+    out.field("used_memory_dataset_perc", format_args!("{:.2}%", usage.dataset_percent()));
+    if let Some(resident) = usage.resident {
+        out.bytes("used_memory_rss", resident);
+        out.field(
+            "mem_fragmentation_ratio",
+            format_args!("{:.2}", resident as f64 / usage.total as f64),
+        );
+        out.field("mem_fragmentation_bytes", resident as i64 - usage.total as i64);
+    }
+    if let Some(bytes) = process::system_memory_bytes() {
+        out.bytes("total_system_memory", bytes);
+    }
+    for (name, value) in cx.scripting.memory_info() {
+        match name {
+            "used_memory_lua" | "used_memory_vm_total" | "used_memory_scripts" => {
+                out.bytes(name, value)
+            }
+            _ => out.field(name, value),
+        }
+    }
+    out.bytes("maxmemory", cx.config.maxmemory as usize);
+    out.field("maxmemory_policy", cx.config.maxmemory_policy.name());
+    out.field("mem_clients_normal", cx.memory.client_bytes);
+    out.field("active_defrag_running", 0);
+    out.field("lazyfree_pending_objects", cx.db.reclaimer.pending());
+    out.field("lazyfreed_objects", cx.db.reclaimer.dropped());
+}
+
+impl Report {
+    /// The number, and then the same for people.
+    fn bytes(&mut self, name: &str, bytes: usize) {
+        self.field(name, bytes);
+        let power = (bytes.max(1).ilog2() / 10).min(5);
+        let human = match power {
+            0 => format!("{bytes}B"),
+            _ => {
+                let unit = ['K', 'M', 'G', 'T', 'P'][power as usize - 1];
+                format!("{:.2}{unit}", bytes as f64 / (1u64 << (10 * power)) as f64)
+            }
+        };
+        self.field(format_args!("{name}_human"), human);
+    }
+}

@@ -1,0 +1,138 @@
+//! INFO. Each section is a function that writes its fields.
+
+mod activity;
+mod keyspace;
+mod memory;
+mod persistence;
+pub(super) mod process;
+mod replication;
+
+use std::fmt::{Display, Write};
+
+use crate::commands::prelude::*;
+use crate::config::Named;
+use crate::engine::REDIS_VERSION;
+use crate::engine::client::Life;
+
+/// A section's title, whether plain INFO has it, and its writer.
+const SECTIONS: &[(&str, bool, fn(&Engine, &mut Report))] = &[
+    ("Server", true, server),
+    ("Clients", true, clients),
+    ("Memory", true, memory::memory),
+    ("Persistence", true, persistence::persistence),
+    ("Threads", true, activity::threads),
+    ("Stats", true, activity::stats),
+    ("Replication", true, replication::replication),
+    ("CPU", true, cpu),
+    ("Modules", true, |_, _| {}),
+    ("Commandstats", false, activity::commandstats),
+    ("Errorstats", true, activity::errorstats),
+    ("Latencystats", false, activity::latencystats),
+    ("Cluster", true, |cx, out| out.flag("cluster_enabled", cx.config.cluster_enabled)),
+    ("Keyspace", true, keyspace::keyspace),
+    ("Keysizes", true, keyspace::keysizes),
+];
+
+#[derive(Default)]
+struct Report(String);
+
+impl Report {
+    fn field(&mut self, name: impl Display, value: impl Display) {
+        write!(self.0, "{name}:{value}\r\n").expect("a String accepts every write");
+    }
+
+    fn flag(&mut self, name: &str, value: bool) {
+        self.field(name, u8::from(value));
+    }
+}
+
+pub fn command() -> Command {
+    Command::new("info", -1, info)
+        .flags(LOADING | STALE)
+        .acl(Category::DANGEROUS)
+        .tips(&["nondeterministic_output", "request_policy:all_shards", "response_policy:special"])
+        .doc("1.0.0", "[section [section ...]]", "Reports the server's state and statistics.")
+}
+
+fn info(cx: &mut Engine, args: &mut Args) -> Result {
+    let asked = args.rest();
+    let names = |word: &str| asked.iter().any(|name| name.eq_ignore_ascii_case(word.as_bytes()));
+    let (all, defaults) =
+        (names("all") || names("everything"), asked.is_empty() || names("default"));
+    cx.note_peak_memory();
+    let mut report = Report::default();
+    for &(title, by_default, write) in SECTIONS {
+        if all || defaults && by_default || names(title) {
+            report.0 += if report.0.is_empty() { "# " } else { "\r\n# " };
+            report.0.extend([title, "\r\n"]);
+            write(cx, &mut report);
+        }
+    }
+    cx.reply.text(report.0);
+    Ok(())
+}
+
+fn server(cx: &Engine, out: &mut Report) {
+    let uptime = cx.clock.ticks() / crate::clock::NANOS_PER_SECOND;
+    let path = |path: Option<std::path::PathBuf>| path.unwrap_or_default().display().to_string();
+    out.field("redis_version", REDIS_VERSION);
+    out.field("redloop_version", env!("CARGO_PKG_VERSION"));
+    // What Redis itself reports when it was not built from a checkout.
+    out.field("redis_git_sha1", "00000000");
+    out.field("redis_git_dirty", 0);
+    out.field("redis_build_id", concat!("redloop-", env!("CARGO_PKG_VERSION")));
+    out.field("redis_mode", if cx.config.cluster_enabled { "cluster" } else { "standalone" });
+    out.field("os", process::operating_system());
+    out.field("arch_bits", usize::BITS);
+    out.field("multiplexing_api", if cfg!(target_os = "linux") { "epoll" } else { "kqueue" });
+    out.field("process_id", std::process::id());
+    out.field("process_supervised", cx.config.supervised.name());
+    out.field("run_id", &cx.run_id);
+    out.field("tcp_port", cx.config.port);
+    out.field("server_time_usec", cx.clock.unix_us());
+    out.field("uptime_in_seconds", uptime);
+    out.field("uptime_in_days", uptime / 86_400);
+    out.field("lru_clock", cx.db.lru_clock());
+    out.field("executable", path(std::env::current_exe().ok()));
+    out.field("config_file", path(cx.config.file.clone()));
+    out.field("io_threads_active", 0);
+    if cx.config.port != 0 {
+        let binds: String = cx.config.bind.iter().map(|host| format!("bind={host},")).collect();
+        out.field("listener0", format_args!("name=tcp,{binds}port={}", cx.config.port));
+    }
+    if !cx.config.unixsocket.is_empty() {
+        out.field("listener1", format_args!("name=unix,bind={}", cx.config.unixsocket));
+    }
+}
+
+fn clients(cx: &Engine, out: &mut Report) {
+    let clients = || cx.clients.iter().filter(|(_, client)| client.life != Life::Closed);
+    let count =
+        |holds: fn(&crate::engine::Client) -> bool| clients().filter(|(_, it)| holds(it)).count();
+    out.field("connected_clients", clients().count());
+    out.field("cluster_connections", 0);
+    out.field("maxclients", cx.config.maxclients);
+    let largest_input = clients().map(|(_, client)| client.pending_input()).max();
+    out.field("client_recent_max_input_buffer", largest_input.unwrap_or(0));
+    let largest_output = clients().map(|(key, _)| cx.unsent_bytes(key)).max();
+    out.field("client_recent_max_output_buffer", largest_output.unwrap_or(0));
+    out.field("blocked_clients", count(|client| client.is_waiting()));
+    out.field("tracking_clients", cx.tracking.client_count());
+    out.field("pubsub_clients", count(|client| !client.subscriptions.is_empty()));
+    out.field("watching_clients", count(|client| !client.watch.keys.is_empty()));
+    out.field("clients_in_timeout_table", cx.blocking.timeout_count());
+    out.field("total_watched_keys", cx.watchers.len());
+    out.field("total_blocking_keys", cx.blocking.key_count());
+    out.field("total_blocking_keys_on_nokey", cx.keys_awaited_for_loss());
+}
+
+fn cpu(_: &Engine, out: &mut Report) {
+    let Some(all) = process::cpu_seconds("self") else { return };
+    let main = process::cpu_seconds("thread-self").unwrap_or(all);
+    for (suffix, user, system) in
+        [("", all[0], all[1]), ("_children", all[2], all[3]), ("_main_thread", main[0], main[1])]
+    {
+        out.field(format_args!("used_cpu_sys{suffix}"), format_args!("{system:.6}"));
+        out.field(format_args!("used_cpu_user{suffix}"), format_args!("{user:.6}"));
+    }
+}

@@ -1,0 +1,149 @@
+//! LATENCY.
+
+use hdrhistogram::Histogram;
+
+use crate::commands::prelude::*;
+use crate::engine::latency::History;
+
+const GRAPH_WIDTH: usize = 80;
+const GRAPH_HEIGHT: u64 = 4;
+
+pub fn container() -> Command {
+    let row = |name, arity, handler| {
+        Command::new(name, arity, handler).flags(ADMIN | NOSCRIPT | LOADING | STALE).tips(&[
+            "nondeterministic_output",
+            "request_policy:all_nodes",
+            "response_policy:special",
+        ])
+    };
+    let subcommands = vec![
+        row("latency|latest", 2, latest).doc(
+            "2.8.13",
+            "",
+            "Gives each event's latest and worst delay.",
+        ),
+        row("latency|history", 3, history).doc(
+            "2.8.13",
+            "event",
+            "Lists an event's delays with their times.",
+        ),
+        row("latency|graph", 3, graph).doc("2.8.13", "event", "Draws an event's delays as text."),
+        row("latency|doctor", 2, doctor).doc("2.8.13", "", "Sums up the recorded delays in words."),
+        row("latency|histogram", -2, histogram).doc(
+            "7.0.0",
+            "[command [command ...]]",
+            "Counts commands' calls by how long they took.",
+        ),
+        row("latency|reset", -2, reset)
+            .tips(&["request_policy:all_nodes", "response_policy:agg_sum"])
+            .doc("2.8.13", "[event [event ...]]", "Forgets the given events' delays, or all."),
+        help_command("latency|help", "2.8.13"),
+    ];
+    Command::container("latency", subcommands).doc(
+        "2.8.13",
+        "",
+        "Shows what has held the server up.",
+    )
+}
+
+fn latest(cx: &mut Engine, _: &mut Args) -> Result {
+    cx.reply.array(cx.latency.len());
+    for (event, History { spikes, worst_ms }) in &cx.latency {
+        let last = spikes[spikes.len() - 1];
+        cx.reply.array(4);
+        cx.reply.bulk(event);
+        cx.reply.integer(last.unix_seconds);
+        cx.reply.integer(last.ms);
+        cx.reply.integer(*worst_ms);
+    }
+    Ok(())
+}
+
+fn history(cx: &mut Engine, args: &mut Args) -> Result {
+    let spikes = cx.latency.get(&*shown(args.bytes()?)).map(|history| &history.spikes);
+    cx.reply.array(spikes.map_or(0, |spikes| spikes.len()));
+    for spike in spikes.into_iter().flatten() {
+        cx.reply.array(2);
+        cx.reply.integer(spike.unix_seconds);
+        cx.reply.integer(spike.ms);
+    }
+    Ok(())
+}
+
+fn graph(cx: &mut Engine, args: &mut Args) -> Result {
+    let event = shown(args.bytes()?);
+    let History { spikes, worst_ms } = cx
+        .latency
+        .get(&*event)
+        .ok_or_else(|| err!("ERR No samples available for event '{event}'"))?;
+    let delays = spikes.iter().map(|spike| spike.ms);
+    let (high, low) = (delays.clone().max().unwrap_or(0), delays.clone().min().unwrap_or(0));
+    let mut text =
+        format!("{event} - high {high} ms, low {low} ms (all time high {worst_ms} ms)\n");
+    text += &format!("{}\n", "-".repeat(GRAPH_WIDTH));
+    for row in (0..GRAPH_HEIGHT).rev() {
+        let shown = delays.clone().skip(spikes.len().saturating_sub(GRAPH_WIDTH));
+        text.extend(
+            shown.map(|ms| if ms * GRAPH_HEIGHT > high * row { '#' } else { ' ' }).chain(['\n']),
+        );
+    }
+    cx.reply.text(text);
+    Ok(())
+}
+
+fn doctor(cx: &mut Engine, _: &mut Args) -> Result {
+    let describe = |(event, History { spikes, worst_ms }): (&&str, &History)| {
+        let mean = spikes.iter().map(|spike| spike.ms).sum::<u64>() / spikes.len() as u64;
+        let advice =
+            if event.ends_with("command") { " SLOWLOG GET names the commands." } else { "" };
+        format!("{event}: {} spikes, mean {mean} ms, worst {worst_ms} ms.{advice}\n", spikes.len())
+    };
+    let report: String = cx.latency.iter().map(describe).collect();
+    cx.reply.text(match (report.as_str(), cx.config.latency_monitor_threshold) {
+        ("", 0) => "Latency monitoring is disabled. CONFIG SET latency-monitor-threshold <ms> turns it on.\n",
+        ("", _) => "No delay has reached the threshold.\n",
+        (report, _) => report,
+    });
+    Ok(())
+}
+
+fn reset(cx: &mut Engine, args: &mut Args) -> Result {
+    let (events, before) = (args.rest(), cx.latency.len());
+    cx.latency.retain(|event, _| {
+        !events.is_empty() && events.iter().all(|name| name != event.as_bytes())
+    });
+    cx.reply.integer(before - cx.latency.len());
+    Ok(())
+}
+
+fn histogram(cx: &mut Engine, args: &mut Args) -> Result {
+    let commands: Vec<_> = match args.is_empty() {
+        true => cx.table.rows().collect(),
+        false => {
+            let named = args.rest().iter().filter_map(|name| cx.table.find(name));
+            named.flat_map(|command| [command].into_iter().chain(&command.subcommands)).collect()
+        }
+    };
+    let timed =
+        |command: &&Command| Some((command.name, cx.stats.commands[command.id].latency.as_ref()?));
+    cx.reply.map(commands.iter().filter_map(timed).count());
+    for (name, histogram) in commands.iter().filter_map(timed) {
+        let buckets = cumulative_buckets(histogram);
+        cx.reply.field(name).map(2);
+        cx.reply.field("calls").integer(histogram.len());
+        cx.reply.field("histogram_usec").map(buckets.len());
+        buckets.into_iter().flatten().for_each(|number| cx.reply.integer(number));
+    }
+    Ok(())
+}
+
+/// Doubling bounds in microseconds, each with the calls within it, wherever that count grows.
+fn cumulative_buckets(histogram: &Histogram<u64>) -> Vec<[u64; 2]> {
+    let mut calls = 0;
+    let steps = histogram.iter_log(1024, 2.0).filter(|step| step.count_since_last_iteration() > 0);
+    let bucket = |step: hdrhistogram::iterators::IterationValue<u64>| {
+        calls += step.count_since_last_iteration();
+        [step.value_iterated_to() / 1000, calls]
+    };
+    steps.map(bucket).collect()
+}
