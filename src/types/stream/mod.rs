@@ -1,21 +1,175 @@
-//! The stream type.
+//! The stream type: a [`Log`] of entries in the order of their IDs, and the [`Group`]s that read it.
 
-use super::Collection;
-use super::packed::Packed;
+mod group;
+mod id;
+mod listpack_size;
+mod log;
+mod node;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+
+pub use group::{Consumer, Group, Pending};
+pub use id::Id;
+pub use log::{History, Log, MAX_PAYLOAD, Threshold, payload};
+pub use node::{Entry, Pairs};
+
+use super::{Collection, allocated};
+
+/// What becomes of an entry that consumer groups still refer to, when it is to be removed.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum References {
+    /// It goes, and its ID stays pending.
+    #[default]
+    Keep,
+    /// It goes, and is no longer pending anywhere.
+    Delete,
+    /// It stays until every group has read and acknowledged it.
+    Respect,
+}
+
+#[derive(Clone, Copy)]
+pub struct Trim {
+    pub threshold: Threshold,
+    /// Makes the trim approximate: it drops only whole nodes, and at most this many entries.
+    pub limit: Option<usize>,
+    pub references: References,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Removal {
+    Removed,
+    Missing,
+    StillNeeded,
+}
 
 #[derive(Clone, Default)]
-pub struct Stream(Packed);
+pub struct Stream(Box<Parts>);
+
+#[derive(Clone, Default)]
+struct Parts {
+    log: Log,
+    groups: Groups,
+}
+
+#[derive(Clone, Default)]
+struct Groups {
+    by_name: BTreeMap<Box<[u8]>, Group>,
+    heap_bytes: usize,
+}
+
+impl Groups {
+    /// Deals with the references to an entry, and says whether it may go.
+    fn release(&mut self, id: Id, references: References) -> bool {
+        match references {
+            References::Keep => true,
+            References::Respect => !self.by_name.values().any(|group| group.needs(id)),
+            References::Delete => {
+                for group in self.by_name.values_mut() {
+                    self.heap_bytes -= group.heap_bytes();
+                    group.acknowledge(id);
+                    self.heap_bytes += group.heap_bytes();
+                }
+                true
+            }
+        }
+    }
+}
+
+impl Stream {
+    pub fn log(&self) -> &Log {
+        &self.0.log
+    }
+
+    pub fn log_mut(&mut self) -> &mut Log {
+        &mut self.0.log
+    }
+
+    pub fn remove(&mut self, id: Id, references: References) -> Removal {
+        if !self.0.groups.release(id, references) {
+            Removal::StillNeeded
+        } else if self.0.log.remove(id) {
+            Removal::Removed
+        } else {
+            Removal::Missing
+        }
+    }
+
+    /// Returns how many entries went.
+    pub fn trim(&mut self, Trim { threshold, limit, references }: Trim) -> usize {
+        let Parts { log, groups } = &mut *self.0;
+        let before = log.len();
+        // Whole nodes go unread, so Redis drops them only when references do not matter.
+        if references == References::Keep {
+            log.trim_nodes(threshold, limit.unwrap_or(usize::MAX));
+        }
+        if limit.is_none() {
+            log.trim_entries(threshold, |id| groups.release(id, references));
+        }
+        before - log.len()
+    }
+
+    /// In the order of their names.
+    pub fn groups(&self) -> impl ExactSizeIterator<Item = (&[u8], &Group)> {
+        self.0.groups.by_name.iter().map(|(name, group)| (&**name, group))
+    }
+
+    pub fn group(&self, name: &[u8]) -> Option<&Group> {
+        self.0.groups.by_name.get(name)
+    }
+
+    /// Says whether the name was free. If not, nothing changes.
+    pub fn add_group(&mut self, name: &[u8], group: Group) -> bool {
+        let is_free = self.group(name).is_none();
+        if is_free {
+            self.0.groups.heap_bytes += group_bytes(name, &group);
+            self.0.groups.by_name.insert(name.into(), group);
+        }
+        is_free
+    }
+
+    /// Says whether the group existed.
+    pub fn remove_group(&mut self, name: &[u8]) -> bool {
+        let Some(group) = self.0.groups.by_name.remove(name) else { return false };
+        self.0.groups.heap_bytes -= group_bytes(name, &group);
+        true
+    }
+
+    /// Lends a group out for changing, if it exists, and keeps the memory count true.
+    pub fn edit_group<R>(
+        &mut self,
+        name: &[u8],
+        edit: impl FnOnce(&Log, &mut Group) -> R,
+    ) -> Option<R> {
+        let Parts { log, groups } = &mut *self.0;
+        let group = groups.by_name.get_mut(name)?;
+        groups.heap_bytes -= group.heap_bytes();
+        let result = edit(log, group);
+        groups.heap_bytes += group.heap_bytes();
+        Some(result)
+    }
+}
+
+fn group_bytes(name: &[u8], group: &Group) -> usize {
+    2 * size_of::<(Box<[u8]>, Group)>() + allocated(name.len()) + group.heap_bytes()
+}
 
 impl Collection for Stream {
     fn len(&self) -> usize {
-        self.0.len()
+        self.0.log.len()
     }
 
     fn heap_bytes(&self) -> usize {
-        self.0.heap_bytes()
+        allocated(size_of::<Parts>()) + self.0.log.heap_bytes() + self.0.groups.heap_bytes
     }
 
     fn encoding(&self) -> &'static str {
-        "listpack"
+        "stream"
+    }
+
+    /// An empty stream still has its last ID and its groups.
+    fn is_spent(&self) -> bool {
+        false
     }
 }

@@ -1,0 +1,186 @@
+//! Moving pending entries from one consumer to another.
+
+use super::effects::{Effects, Member};
+use super::syntax::{no_key_or_group, parse_id, parse_ids, parse_start, write_entry};
+use crate::clock::UnixMs;
+use crate::commands::prelude::*;
+
+use crate::keyspace::Edit;
+use crate::types::Stream;
+use crate::types::stream::{Group, Id, Log};
+
+/// XAUTOCLAIM looks at this many pending entries for each that it may claim.
+const ATTEMPTS_PER_CLAIM: usize = 10;
+
+/// The terms of one command's claims, and their tally.
+struct Claims<'a> {
+    member: Member<'a>,
+    now: UnixMs,
+    min_idle: i64,
+    delivered_at: UnixMs,
+    deliveries: Option<u64>,
+    force: bool,
+    just_id: bool,
+    claimed: usize,
+    /// Pending IDs whose entries had left the stream.
+    dropped: Vec<Id>,
+}
+
+impl<'a> Claims<'a> {
+    fn parse(member: Member<'a>, args: &mut Args, command: &str, now: UnixMs) -> Result<Self> {
+        Ok(Self {
+            member,
+            now,
+            min_idle: integer(args, "min-idle-time", command)?,
+            delivered_at: now,
+            deliveries: None,
+            force: false,
+            just_id: false,
+            claimed: 0,
+            dropped: Vec::new(),
+        })
+    }
+
+    fn changes(&self) -> usize {
+        self.claimed + self.dropped.len()
+    }
+
+    /// Claims one entry if the terms allow, and writes it to the reply.
+    fn attempt(
+        &mut self,
+        id: Id,
+        log: &Log,
+        group: &mut Group,
+        reply: &mut Reply,
+        effects: &mut Effects,
+    ) {
+        let Some(entry) = log.get(id) else {
+            if let Some(pending) = group.acknowledge(id) {
+                effects.dropped(id, &pending, group);
+                self.dropped.push(id);
+            }
+            return;
+        };
+        let so_far = match group.pending().get(&id) {
+            Some(pending) if pending.idle(self.now) >= self.min_idle => pending.deliveries,
+            None if self.force => 1,
+            _ => return,
+        };
+        let deliveries = self.deliveries.unwrap_or(so_far.wrapping_add(u64::from(!self.just_id)));
+        group.assign(id, self.member.consumer, self.delivered_at, deliveries);
+        group.mark_active(self.member.consumer, self.now);
+        effects.assigned(id, group);
+        self.claimed += 1;
+        if self.just_id { reply.bulk(id.text()) } else { write_entry(reply, entry) }
+    }
+
+    /// Ends the command. The claiming consumer comes to exist even if it got nothing.
+    fn commit(&self, mut stream: Edit<Stream>, is_new: bool, moves: usize, effects: &mut Effects) {
+        if is_new {
+            stream.announce("xgroup-createconsumer");
+            if self.claimed == 0 {
+                effects.consumer_created();
+            }
+        }
+        stream.commit_unwatched(self.changes() + moves + usize::from(is_new));
+    }
+}
+
+fn integer(args: &mut Args, what: &str, command: &str) -> Result<i64> {
+    args.integer().map_err(|_| err!("ERR Invalid {what} argument for {command}"))
+}
+
+fn parse_member<'a>(args: &mut Args<'a>) -> Result<Member<'a>> {
+    Ok(Member { key: args.bytes()?, group: args.bytes()?, consumer: args.bytes()? })
+}
+
+pub fn xclaim(cx: &mut Engine, args: &mut Args) -> Result {
+    let (member, now) = (parse_member(args)?, cx.db.now);
+    let mut effects = Effects::new(cx, member);
+    let missing = || no_key_or_group(member.key, member.group);
+    let stream = cx.db.read_and_write(member.key).edit::<Stream>()?;
+    let mut stream = stream.filter(|it| it.group(member.group).is_some()).ok_or_else(missing)?;
+
+    let mut claims = Claims::parse(member, args, "XCLAIM", now)?;
+    let id_count = args.clone().rest().iter().map_while(|text| Id::parse(text, 0)).count();
+    let (ids, mut last_id) = (parse_ids(args.take(id_count)?)?, Id::MIN);
+    while let Some(keyword) = args.keyword() {
+        match (&*keyword, args.is_empty()) {
+            (b"FORCE", _) => claims.force = true,
+            (b"JUSTID", _) => claims.just_id = true,
+            (b"IDLE", false) => {
+                claims.delivered_at = now.saturating_sub(integer(args, "IDLE option", "XCLAIM")?);
+            }
+            (b"TIME", false) => claims.delivered_at = integer(args, "TIME option", "XCLAIM")?,
+            (b"RETRYCOUNT", false) => {
+                claims.deliveries = integer(args, "RETRYCOUNT option", "XCLAIM")?.try_into().ok();
+            }
+            (b"LASTID", false) => last_id = parse_id(args.bytes()?)?,
+            _ => return Err(err!("ERR Unrecognized XCLAIM option '{}'", shown(keyword.original))),
+        }
+    }
+    // The client's clock may differ from ours, so an impossible time is no error.
+    if !(0..=now).contains(&claims.delivered_at) {
+        claims.delivered_at = now;
+    }
+
+    let start = cx.reply.mark();
+    let outcome = stream.edit_group(member.group, |log, group| {
+        let (is_new, moves) = (group.see_consumer(member.consumer, now), last_id > group.last_id);
+        group.last_id = group.last_id.max(last_id);
+        ids.for_each(|id| claims.attempt(id, log, group, &mut cx.reply, &mut effects));
+        // Each claim in the feed carries the group's last ID along.
+        let only_moves = moves && claims.changes() == 0;
+        if only_moves {
+            effects.group_moved(group);
+        }
+        (is_new, only_moves)
+    });
+    let (is_new, only_moves) = outcome.ok_or_else(missing)?;
+    claims.commit(stream, is_new, only_moves.into(), &mut effects);
+    effects.send(cx);
+    cx.reply.insert_header(start, |reply| reply.array(claims.claimed));
+    Ok(())
+}
+
+pub fn xautoclaim(cx: &mut Engine, args: &mut Args) -> Result {
+    let (member, now) = (parse_member(args)?, cx.db.now);
+    let mut effects = Effects::new(cx, member);
+    let stream = cx.db.read_and_write(member.key).edit::<Stream>()?;
+    let mut claims = Claims::parse(member, args, "XAUTOCLAIM", now)?;
+    let (first, mut count) = (parse_start(args.bytes()?)?, 100);
+    while let Some(keyword) = args.keyword() {
+        match &*keyword {
+            b"COUNT" if !args.is_empty() => {
+                count = args.integer_or(1..=i64::MAX / 16, "COUNT must be > 0")? as usize;
+            }
+            b"JUSTID" => claims.just_id = true,
+            _ => return Err(Error::Syntax),
+        }
+    }
+
+    let missing = || no_key_or_group(member.key, member.group);
+    let (mut stream, start) = (stream.ok_or_else(missing)?, cx.reply.mark());
+    let outcome = stream.edit_group(member.group, |log, group| {
+        let is_new = group.see_consumer(member.consumer, now);
+        let pending_from =
+            |group: &Group, id| group.pending().range(id..).next().map(|(id, _)| *id);
+        let mut cursor = pending_from(group, first);
+        for _ in 0..count * ATTEMPTS_PER_CLAIM {
+            let Some(id) = cursor.filter(|_| claims.changes() < count) else { break };
+            claims.attempt(id, log, group, &mut cx.reply, &mut effects);
+            cursor = id.next().and_then(|next| pending_from(group, next));
+        }
+        (is_new, cursor)
+    });
+    let (is_new, cursor) = outcome.ok_or_else(missing)?;
+    claims.commit(stream, is_new, 0, &mut effects);
+    effects.send(cx);
+    cx.reply.insert_header(start, |reply| {
+        reply.array(3);
+        reply.bulk(cursor.unwrap_or(Id::MIN).text());
+        reply.array(claims.claimed);
+    });
+    cx.reply.bulks(claims.dropped.iter().map(|id| id.text()));
+    Ok(())
+}

@@ -1,0 +1,81 @@
+//! The requests that the feed carries in place of a group's reads and claims, which rest on time.
+
+use crate::engine::Engine;
+use crate::resp::Request;
+use crate::types::stream::{Group, Id, Pending};
+
+/// The names by which a command addresses one consumer.
+#[derive(Clone, Copy)]
+pub struct Member<'a> {
+    pub key: &'a [u8],
+    pub group: &'a [u8],
+    pub consumer: &'a [u8],
+}
+
+/// What one consumer's command did, gathered while its stream is open.
+pub struct Effects<'a> {
+    member: Member<'a>,
+    /// `None` while nothing follows the feed.
+    requests: Option<Vec<Request>>,
+}
+
+impl<'a> Effects<'a> {
+    pub fn new(cx: &Engine, member: Member<'a>) -> Self {
+        Self { member, requests: cx.feed.is_on().then(Vec::new) }
+    }
+
+    pub fn consumer_created(&mut self) {
+        self.add(|request, member| {
+            request.extend(["XGROUP", "CREATECONSUMER"]);
+            request.extend([member.key, member.group, member.consumer]);
+        });
+    }
+
+    pub fn assigned(&mut self, id: Id, group: &Group) {
+        self.add(|request, member| push_claim(request, member, id, &group.pending()[&id], group));
+    }
+
+    /// A claim on an entry that has left the stream drops its record.
+    pub fn dropped(&mut self, id: Id, pending: &Pending, group: &Group) {
+        self.add(|request, member| push_claim(request, member, id, pending, group));
+    }
+
+    pub fn group_moved(&mut self, group: &Group) {
+        self.add(|request, member| {
+            request.extend(["XGROUP", "SETID"]);
+            request.extend([
+                member.key,
+                member.group,
+                group.last_id.text().as_ref(),
+                b"ENTRIESREAD",
+            ]);
+            request.push_integer(
+                group.entries_read.map_or(-1, |read| read.min(i64::MAX as u64) as i64),
+            );
+        });
+    }
+
+    pub fn send(self, cx: &mut Engine) {
+        for effect in self.requests.into_iter().flatten() {
+            cx.feed.send_instead(|request| *request = effect);
+        }
+    }
+
+    fn add(&mut self, build: impl FnOnce(&mut Request, Member)) {
+        if let Some(requests) = &mut self.requests {
+            let mut request = Request::default();
+            build(&mut request, self.member);
+            requests.push(request);
+        }
+    }
+}
+
+fn push_claim(request: &mut Request, member: Member, id: Id, pending: &Pending, group: &Group) {
+    request.extend([b"XCLAIM", member.key, member.group, &pending.consumer, b"0"]);
+    request.extend([id.text().as_ref(), b"TIME"]);
+    request.push_integer(pending.delivered_at);
+    request.push(b"RETRYCOUNT");
+    request.push_integer(pending.deliveries as i64);
+    request.extend(["FORCE", "JUSTID", "LASTID"]);
+    request.push(group.last_id.text().as_ref());
+}

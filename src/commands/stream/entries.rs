@@ -1,0 +1,174 @@
+//! Adding entries and reading ranges of them.
+
+use super::syntax::{parse_end, parse_id, parse_start, write_entries};
+use super::trim::{TrimOptions, push_exact_trim};
+use crate::clock::UnixMs;
+use crate::commands::prelude::*;
+use crate::types::Stream;
+use crate::types::stream::{History, Id, MAX_PAYLOAD, payload};
+
+/// How much of a new entry's ID the client gave.
+#[derive(Clone, Copy, PartialEq)]
+enum NewId {
+    Automatic,
+    AtTime(u64),
+    Exactly(Id),
+}
+
+impl NewId {
+    fn parse(text: &[u8]) -> Result<Self> {
+        Id::parse_partial(text)
+            .map_or_else(|| parse_id(text).map(Self::Exactly), |ms| Ok(Self::AtTime(ms)))
+    }
+
+    fn after(self, last: Id, now: UnixMs) -> Result<Id> {
+        let next = last.next().ok_or_else(|| {
+            err!("ERR The stream has exhausted the last possible ID, unable to add more items")
+        })?;
+        let id = match self {
+            Self::Automatic => next.max(Id { ms: now.max(0) as u64, seq: 0 }),
+            Self::AtTime(ms) if ms == next.ms => next,
+            Self::AtTime(ms) => Id { ms, seq: 0 },
+            Self::Exactly(id) => id,
+        };
+        if id <= last {
+            return Err(err!(
+                "ERR The ID specified in XADD is equal or smaller than the target stream top item"
+            ));
+        }
+        Ok(id)
+    }
+}
+
+pub fn xadd(cx: &mut Engine, args: &mut Args) -> Result {
+    let (key, now) = (args.bytes()?, cx.db.now);
+    let (mut options, mut may_create, mut new_id) =
+        (TrimOptions::default(), true, NewId::Automatic);
+    while !args.accept("*")
+        && let Some(keyword) = args.keyword()
+    {
+        if &*keyword == b"NOMKSTREAM" {
+            may_create = false;
+        } else if !options.accept(&keyword, args)? {
+            new_id = NewId::parse(keyword.original)?;
+            break;
+        }
+    }
+    let (trim, fields) = (options.finish(&cx.tuning)?, args.rest());
+    if fields.is_empty() || !fields.len().is_multiple_of(2) {
+        return Err(Error::Arity);
+    }
+    if new_id == NewId::Exactly(Id::MIN) {
+        return Err(err!("ERR The ID specified in XADD must be greater than 0-0"));
+    }
+
+    let slot = cx.db.write(key);
+    if !may_create && !slot.exists() {
+        cx.reply.null();
+        return Ok(());
+    }
+    let mut stream = slot.edit_or_new::<Stream>()?;
+    let id = new_id.after(stream.log().history.last_id, now)?;
+    if payload(fields.pairs()) > MAX_PAYLOAD {
+        return Err(err!("ERR Elements are too large to be stored"));
+    }
+    stream.log_mut().append(id, fields.pairs(), &cx.tuning);
+    let trimmed = trim.is_some_and(|trim| stream.trim(trim) > 0);
+
+    let id = id.text();
+    cx.feed.send_instead(|request| {
+        request.extend([b"XADD", key]);
+        if let Some(trim) = trim {
+            push_exact_trim(request, trim, stream.log());
+        }
+        request.push(id.as_ref());
+        request.extend(fields.iter());
+    });
+    if trimmed {
+        stream.announce("xadd");
+    }
+    stream.commit(if trimmed { "xtrim" } else { "xadd" });
+    cx.reply.bulk(id);
+    Ok(())
+}
+
+pub fn xlen(cx: &mut Engine, args: &mut Args) -> Result {
+    cx.reply.integer(cx.db.get::<Stream>(args.bytes()?)?.map_or(0, Stream::len));
+    Ok(())
+}
+
+pub fn xrange(cx: &mut Engine, args: &mut Args) -> Result {
+    range(cx, args, false)
+}
+
+pub fn xrevrange(cx: &mut Engine, args: &mut Args) -> Result {
+    range(cx, args, true)
+}
+
+fn range(cx: &mut Engine, args: &mut Args, reverse: bool) -> Result {
+    let (key, from, to) = (args.bytes()?, args.bytes()?, args.bytes()?);
+    let (start, end) = if reverse { (to, from) } else { (from, to) };
+    let (start, end, mut count) = (parse_start(start)?, parse_end(end)?, usize::MAX);
+    while args.accept("COUNT") {
+        count = args.integer()?.max(0) as usize;
+    }
+    args.finish()?;
+    match cx.db.get::<Stream>(key)?.map(Stream::log) {
+        None => cx.reply.array(0),
+        Some(_) if count == 0 => cx.reply.null_array(),
+        Some(log) if reverse => {
+            let entries = log.descending(end).take_while(|entry| entry.id >= start);
+            write_entries(&mut cx.reply, entries.take(count));
+        }
+        Some(log) => {
+            let entries = log.ascending(start).take_while(|entry| entry.id <= end);
+            write_entries(&mut cx.reply, entries.take(count));
+        }
+    }
+    Ok(())
+}
+
+pub fn xsetid(cx: &mut Engine, args: &mut Args) -> Result {
+    let too_small = |what| Err(err!("ERR The ID specified in XSETID is smaller than {what}"));
+    let (key, last_id) = (args.bytes()?, parse_id(args.bytes()?)?);
+    let (mut entries_added, mut max_deleted_id) = (None, Id::MIN);
+    while let Some(keyword) = args.keyword() {
+        match &*keyword {
+            b"ENTRIESADDED" => {
+                let count = u64::try_from(args.integer()?);
+                entries_added =
+                    Some(count.map_err(|_| err!("ERR entries_added must be positive"))?);
+            }
+            b"MAXDELETEDID" => {
+                max_deleted_id = parse_id(args.bytes()?)?;
+                if last_id < max_deleted_id {
+                    return too_small("the provided max_deleted_entry_id");
+                }
+            }
+            _ => return Err(Error::Syntax),
+        }
+    }
+
+    let mut stream = cx.db.edit::<Stream>(key)?.ok_or(Error::NoSuchKey)?;
+    let old = stream.log().history;
+    if last_id < old.max_deleted_id {
+        return too_small("current max_deleted_entry_id");
+    }
+    if stream.log().iter().next_back().is_some_and(|top| last_id < top.id) {
+        return too_small("the target stream top item");
+    }
+    if entries_added.is_some_and(|added| added < stream.len() as u64) {
+        return Err(err!(
+            "ERR The entries_added specified in XSETID is smaller than the target stream length"
+        ));
+    }
+    stream.log_mut().history = History {
+        last_id,
+        max_deleted_id: if max_deleted_id == Id::MIN { old.max_deleted_id } else { max_deleted_id },
+        entries_added: entries_added.unwrap_or(old.entries_added),
+    };
+    stream.announce("xsetid");
+    stream.commit_unwatched(1);
+    cx.reply.ok();
+    Ok(())
+}

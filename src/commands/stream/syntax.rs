@@ -1,0 +1,91 @@
+//! The arguments, replies and errors that stream commands share.
+
+use crate::commands::prelude::*;
+use crate::types::stream::{Entry, Id, References};
+
+pub fn invalid_id() -> Error {
+    err!("ERR Invalid stream ID specified as stream command argument")
+}
+
+pub fn no_key_or_group(key: &[u8], group: &[u8]) -> Error {
+    err!("NOGROUP No such key '{}' or consumer group '{}'", shown(key), shown(group))
+}
+
+pub fn no_group(key: &[u8], group: &[u8]) -> Error {
+    err!("NOGROUP No such consumer group '{}' for key name '{}'", shown(group), shown(key))
+}
+
+pub fn parse_id(text: &[u8]) -> Result<Id> {
+    Id::parse(text, 0).ok_or_else(invalid_id)
+}
+
+/// Checks every ID before it yields the first.
+pub fn parse_ids(texts: Argv<'_>) -> Result<impl Iterator<Item = Id>> {
+    texts.iter().try_for_each(|text| parse_id(text).map(drop))?;
+    Ok(texts.iter().filter_map(|text| Id::parse(text, 0)))
+}
+
+/// An ID, or `-` or `+` for the lowest or highest there can be.
+pub fn parse_bound(text: &[u8], default_seq: u64) -> Result<Id> {
+    match text {
+        b"-" => Ok(Id::MIN),
+        b"+" => Ok(Id::MAX),
+        _ => Id::parse(text, default_seq).ok_or_else(invalid_id),
+    }
+}
+
+/// The first ID inside an interval.
+pub fn parse_start(text: &[u8]) -> Result<Id> {
+    let Some(excluded) = text.strip_prefix(b"(") else { return parse_bound(text, 0) };
+    parse_id(excluded)?.next().ok_or_else(|| err!("ERR invalid start ID for the interval"))
+}
+
+/// The last ID inside an interval.
+pub fn parse_end(text: &[u8]) -> Result<Id> {
+    let Some(excluded) = text.strip_prefix(b"(") else { return parse_bound(text, u64::MAX) };
+    let excluded = Id::parse(excluded, u64::MAX).ok_or_else(invalid_id)?;
+    excluded.previous().ok_or_else(|| err!("ERR invalid end ID for the interval"))
+}
+
+pub fn parse_references(keyword: &[u8]) -> Option<References> {
+    match keyword {
+        b"KEEPREF" => Some(References::Keep),
+        b"DELREF" => Some(References::Delete),
+        b"ACKED" => Some(References::Respect),
+        _ => None,
+    }
+}
+
+/// A count for which zero or less means no limit.
+pub fn limit_or_all(count: i64) -> usize {
+    if count > 0 { count as usize } else { usize::MAX }
+}
+
+pub fn write_entry(reply: &mut Reply, entry: Entry) {
+    reply.array(2);
+    reply.bulk(entry.id.text());
+    reply.array(2 * entry.fields.len());
+    for (name, value) in entry.fields {
+        reply.bulk(name);
+        reply.bulk(value);
+    }
+}
+
+pub fn write_entries<'a>(reply: &mut Reply, entries: impl Iterator<Item = Entry<'a>>) {
+    write_array(reply, entries, write_entry);
+}
+
+/// Writes an array whose length is not known ahead, and returns that length.
+pub fn write_array<T>(
+    reply: &mut Reply,
+    items: impl Iterator<Item = T>,
+    mut write: impl FnMut(&mut Reply, T),
+) -> usize {
+    let (start, mut len) = (reply.mark(), 0);
+    for item in items {
+        write(reply, item);
+        len += 1;
+    }
+    reply.insert_header(start, |reply| reply.array(len));
+    len
+}

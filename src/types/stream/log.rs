@@ -1,0 +1,225 @@
+//! A stream's entries, in an ordered map of nodes, and what it remembers of those that are gone.
+
+use std::collections::BTreeMap;
+use std::ops::Bound::{Excluded, Unbounded};
+
+use super::node::{Node, Verdict};
+use super::{Entry, Id, Pairs};
+use crate::types::Tuning;
+
+/// The most bytes of names and values in one entry, and in one node.
+pub const MAX_PAYLOAD: usize = 1 << 30;
+/// A new node expects to be as large as the one before it, up to this.
+const MAX_PREALLOCATION: usize = 8192;
+/// A node's share of the map, whose pages are a little over half full after appends.
+const INDEX_BYTES: usize = 2 * size_of::<(Id, Node)>();
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct History {
+    /// New entries must lie above this. It is never below the last entry.
+    pub last_id: Id,
+    /// The highest ID removed other than by trimming, or 0-0.
+    pub max_deleted_id: Id,
+    pub entries_added: u64,
+}
+
+/// What a trim cuts the stream down to.
+#[derive(Clone, Copy)]
+pub enum Threshold {
+    MaxLen(usize),
+    MinId(Id),
+}
+
+impl Threshold {
+    /// Whether `count` entries up to `id` are surplus in a stream of `len` entries.
+    fn condemns(self, id: Id, count: usize, len: usize) -> bool {
+        match self {
+            Self::MaxLen(max) => len > max && len - count >= max,
+            Self::MinId(min) => id < min,
+        }
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Log {
+    /// By the first ID that each ever held.
+    nodes: BTreeMap<Id, Node>,
+    len: usize,
+    node_bytes: usize,
+    pub history: History,
+}
+
+impl Log {
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn node_count(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub(super) fn heap_bytes(&self) -> usize {
+        self.node_bytes + self.nodes.len() * INDEX_BYTES
+    }
+
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = Entry<'_>> {
+        self.nodes.values().flat_map(Node::entries)
+    }
+
+    /// The first entry's ID, or 0-0.
+    pub fn first_id(&self) -> Id {
+        self.iter().next().map_or(Id::MIN, |entry| entry.id)
+    }
+
+    /// The entries from `start` up.
+    pub fn ascending(&self, start: Id) -> impl Iterator<Item = Entry<'_>> {
+        let base = self.nodes.range(..=start).next_back().map_or(start, |(base, _)| *base);
+        let nodes = self.nodes.range(base..).skip_while(move |(_, node)| node.last_id() < start);
+        nodes.flat_map(|(_, node)| node.entries()).skip_while(move |entry| entry.id < start)
+    }
+
+    /// The entries from `end` down.
+    pub fn descending(&self, end: Id) -> impl Iterator<Item = Entry<'_>> {
+        let entries = self.nodes.range(..=end).flat_map(|(_, node)| node.entries());
+        entries.rev().skip_while(move |entry| entry.id > end)
+    }
+
+    pub fn get(&self, id: Id) -> Option<Entry<'_>> {
+        let (_, node) = self.nodes.range(..=id).next_back()?;
+        node.entries().find(|entry| entry.id >= id).filter(|entry| entry.id == id)
+    }
+
+    /// Adds an entry of at most [`MAX_PAYLOAD`] bytes, with an ID above the history's last.
+    pub fn append<'a>(&mut self, id: Id, pairs: impl Pairs<'a>, tuning: &Tuning) {
+        let limit =
+            |setting: usize| if setting == 0 { MAX_PAYLOAD } else { setting.min(MAX_PAYLOAD) };
+        let (max_entries, max_bytes) =
+            (limit(tuning.stream_node_entries), limit(tuning.stream_node_bytes));
+        // XSETID can lower the last ID to below entries that were deleted, and nodes must not overlap.
+        while let Some(tail) = self.nodes.last_entry().filter(|tail| *tail.key() >= id) {
+            self.node_bytes -= tail.remove().heap_bytes();
+        }
+        self.len += 1;
+        self.history.last_id = id;
+        self.history.entries_added = self.history.entries_added.wrapping_add(1);
+
+        let mut capacity = 0;
+        if let Some(mut tail) = self.nodes.last_entry() {
+            let tail = tail.get_mut();
+            self.node_bytes -= tail.heap_bytes();
+            if tail.has_room(payload(pairs.clone()), max_entries, max_bytes) {
+                tail.push(id, pairs);
+                self.node_bytes += tail.heap_bytes();
+                return;
+            }
+            capacity = tail.seal(id).min(MAX_PREALLOCATION);
+            self.node_bytes += tail.heap_bytes();
+        }
+        let mut node = Node::new(id, pairs.clone(), capacity);
+        node.push(id, pairs);
+        self.node_bytes += node.heap_bytes();
+        self.nodes.insert(id, node);
+    }
+
+    /// Says whether the entry existed.
+    pub fn remove(&mut self, id: Id) -> bool {
+        let Some((&base, _)) = self.nodes.range(..=id).next_back() else { return false };
+        let removed = self.sweep(base, true, |other| match other.cmp(&id) {
+            std::cmp::Ordering::Less => Verdict::Keep,
+            std::cmp::Ordering::Equal => Verdict::Remove,
+            std::cmp::Ordering::Greater => Verdict::Stop,
+        });
+        if removed > 0 {
+            self.history.max_deleted_id = self.history.max_deleted_id.max(id);
+        }
+        removed > 0
+    }
+
+    /// Drops whole nodes of surplus entries from the front, but no more than `most` entries.
+    pub(super) fn trim_nodes(&mut self, threshold: Threshold, most: usize) {
+        let floor = self.len.saturating_sub(most);
+        while let Some(first) = self.nodes.first_entry()
+            && self.len - first.get().len() >= floor
+            && threshold.condemns(first.get().last_id(), first.get().len(), self.len)
+        {
+            let node = first.remove();
+            self.len -= node.len();
+            self.node_bytes -= node.heap_bytes();
+        }
+    }
+
+    /// Removes each surplus entry that `may_go` agrees to. Like Redis, it looks no further than the
+    /// first node that is not surplus as a whole.
+    pub(super) fn trim_entries(
+        &mut self,
+        threshold: Threshold,
+        mut may_go: impl FnMut(Id) -> bool,
+    ) {
+        let mut after = Unbounded;
+        while let Some((&base, node)) = self.nodes.range((after, Unbounded)).next() {
+            let mut len = self.len;
+            let is_surplus = threshold.condemns(node.last_id(), node.len(), len);
+            self.sweep(base, is_surplus, |id| {
+                if !threshold.condemns(id, 1, len) {
+                    Verdict::Stop
+                } else if may_go(id) {
+                    len -= 1;
+                    Verdict::Remove
+                } else {
+                    Verdict::Keep
+                }
+            });
+            if !is_surplus {
+                break;
+            }
+            after = Excluded(base);
+        }
+    }
+
+    /// Whether an entry at or above `id` may have been deleted.
+    pub(super) fn has_gaps_from(&self, id: Id) -> bool {
+        let deleted = self.history.max_deleted_id;
+        self.len > 0 && deleted != Id::MIN && deleted >= id
+    }
+
+    /// How many entries were ever added up to `id`, where the counters alone can tell.
+    pub(super) fn entries_through(&self, id: Id) -> Option<u64> {
+        let History { last_id, max_deleted_id, entries_added } = self.history;
+        if entries_added == 0 || self.len == 0 && id <= last_id {
+            return Some(entries_added);
+        }
+        if id > last_id || id != Id::MIN && id < max_deleted_id {
+            return None;
+        }
+        if id == last_id {
+            return Some(entries_added);
+        }
+        let first = self.first_id();
+        let trimmed = entries_added.wrapping_sub(self.len as u64);
+        (id <= first && !self.has_gaps_from(first))
+            .then(|| trimmed.wrapping_add(u64::from(id == first)))
+    }
+
+    fn sweep(
+        &mut self,
+        base: Id,
+        drop_if_emptied: bool,
+        judge: impl FnMut(Id) -> Verdict,
+    ) -> usize {
+        let Some(node) = self.nodes.get_mut(&base) else { return 0 };
+        self.node_bytes -= node.heap_bytes();
+        let removed = node.sweep(judge);
+        self.len -= removed;
+        if drop_if_emptied && removed > 0 && node.len() == 0 {
+            self.nodes.remove(&base);
+        } else {
+            self.node_bytes += node.heap_bytes();
+        }
+        removed
+    }
+}
+
+/// The bytes of an entry's names and values.
+pub fn payload<'a>(pairs: impl Pairs<'a>) -> usize {
+    pairs.map(|(name, value)| name.len() + value.len()).sum()
+}
