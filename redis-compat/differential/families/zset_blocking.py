@@ -1,0 +1,24 @@
+"""Clients that wait for a sorted set."""
+
+from collections.abc import Iterator
+
+from differential.api import Draw, Family, Step, cmd
+
+family = Family(data=False)
+
+family.add(
+    lambda g: cmd("ZADD", g.key("zset"), g.some(lambda: [g.between(0, 5), g.member()])), weight=2
+)
+family.add(lambda g: cmd("ZUNIONSTORE", g.key("zset"), 1, g.key("zset")))
+family.add(lambda g: cmd("DEL", g.key("zset")))
+
+
+@family.weighted(4)
+def wait(g: Draw) -> Iterator[Step]:
+    keys = g.some(lambda: g.key("zset"), 1, 3)
+    timeout = g.pick("-1", "soon", "1e30") if g.chance(0.05) else "0"
+    if g.chance(0.5):
+        yield cmd(g.pick("BZPOPMIN", "BZPOPMAX"), keys, timeout).on(g.client())
+    else:
+        count = g.maybe("COUNT", g.integer(0, 4))
+        yield cmd("BZMPOP", timeout, len(keys), keys, g.pick("MIN", "MAX"), count).on(g.client())
