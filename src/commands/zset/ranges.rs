@@ -98,9 +98,17 @@ fn list(cx: &mut Engine, args: &mut Args, fixed: Option<(By, End)>) -> Result {
 pub fn zrangestore(cx: &mut Engine, args: &mut Args) -> Result {
     let (destination, key) = (args.bytes()?, args.bytes()?);
     let query = Query::parse(args, None, true)?;
-    let source = cx.db.get::<SortedSet>(key)?;
-    let members: Vec<_> = source.map(|set| query.members(set).collect()).unwrap_or_default();
-    let copy = SortedSet::from_members(&members, &cx.tuning);
+    let mut copy = SortedSet::default();
+    if let Some(source) = cx.db.get::<SortedSet>(key)? {
+        let members = query.members(source);
+        // Redis sizes the copy only for ranks. It shows, since a packed set turns -0 into 0.
+        if matches!(query.interval, Interval::Ranks(..)) && members.len() > cx.tuning.zset.entries {
+            copy.unpack(&cx.tuning);
+        }
+        query.from.walk(members, |(member, score)| {
+            copy.insert(member, score, &cx.tuning);
+        });
+    }
     store(cx, destination, copy, "zrangestore");
     Ok(())
 }
