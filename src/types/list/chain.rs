@@ -56,7 +56,7 @@ impl Chain {
     #[inline]
     pub fn locate(&self, index: usize) -> Option<(usize, usize)> {
         let mut lengths = self.nodes.iter().map(Node::len).enumerate();
-        if index * 2 < self.len {
+        if index < self.len / 2 {
             let mut end = 0;
             lengths.find_map(|(at, len)| {
                 end += len;

@@ -83,6 +83,7 @@ fn agrees_with_a_deque_at_every_node_size() {
             assert!(list.iter().rev().eq(model.iter().rev()));
             let index = rng.usize(..=model.len());
             assert!(list.iter_from(index).eq(model.range(index..)));
+            assert_eq!(list.iter_from(usize::MAX).next(), None);
             assert_eq!(list.peek(End::Back), model.back().map(Vec::as_slice));
 
             let size = |node: &Node| node.iter().map(limit::listpack_entry_size).sum::<usize>();
