@@ -44,7 +44,7 @@ impl Sample {
             return Err(err!("ERR value is out of range"));
         }
         let most_bytes = cx.config.proto_max_bulk_len;
-        let hard_limit = cx.config.client_output_buffer_limit.normal.hard;
+        let hard_limit = cx.output_limit(cx.client()).hard;
         let closes = (1..most_bytes).contains(&hard_limit) && !cx.scripting.is_running();
         Ok(Self {
             count: count.unsigned_abs(),
