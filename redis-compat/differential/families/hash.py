@@ -1,6 +1,7 @@
 """Hashes, and the deadlines of their fields."""
 
-from differential.api import Draw, Family, Many, Reply, Steps, Word, cmd
+from differential.api import Draw, Family, Steps, Word, cmd
+from differential.families.set import page, size
 
 FAR_SECONDS = 4102444800
 BAD_TIMES = (-1, "x", "", 2**46, 2**63 - 1, 2**63)
@@ -43,16 +44,6 @@ def timing(g: Draw, other: str) -> Word:
     return g.word([option, time(g, option)], [option, time(g, option)], other, None)
 
 
-def size(reply: Reply) -> Reply:
-    return Many(reply.kind, [f":{len(reply.items)}"]) if isinstance(reply, Many) else b""
-
-
-def page(reply: Reply) -> Reply:
-    if not isinstance(reply, Many) or not isinstance(reply.items[1], Many):
-        return reply
-    return Many(reply.kind, [reply.items[0], *sorted(reply.items[1].items, key=repr)])
-
-
 family.add(lambda g: cmd(g.pick("HSET", "HSET", "HMSET"), g.key(), pairs(g)), weight=6)
 family.add(lambda g: cmd("HSETNX", g.key(), g.member(), value(g)))
 family.add(lambda g: cmd("HDEL", g.key(), g.some(g.member)), weight=2)
@@ -74,7 +65,10 @@ family.add(lambda g: cmd("HGETEX", g.key(), timing(g, "PERSIST"), fields(g)), we
 @family.weighted(3)
 def set_with_deadline(g: Draw) -> Steps:
     options = g.options(g.pick("FNX", "FXX", None, None), timing(g, "KEEPTTL"), p=0.9)
-    return cmd("HSETEX", g.key(), options, counted(pairs(g)))
+    step = cmd("HSETEX", g.key(), options, counted(pairs(g)))
+    # An error quotes an unknown option, and redloop's errors hold only UTF-8.
+    garbled = g.garble(step)
+    return (garbled if g.chance(0.1) and b"".join(garbled.words).isascii() else step).intact()
 
 
 @family.weighted(4)

@@ -71,3 +71,34 @@ impl<'a> Pool for View<'a> {
         reply.bulk(value);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::Config;
+    use crate::types::Tuning;
+
+    #[test]
+    fn due_fields_that_must_stay_are_hidden() {
+        let config = Config::default();
+        let (tuning, mut rng) = (Tuning::new(&config, 1), fastrand::Rng::with_seed(1));
+        for value in [&[0; 1][..], &[0; 100]] {
+            let mut db = Keyspace::new(&config, 1);
+            let mut hash = db.edit_or_new::<Hash>(b"key").unwrap();
+            for (name, deadline) in [(b"due", 9), (b"now", 10)] {
+                hash.insert(name, value, &tuning);
+                hash.set_deadline(name, deadline, &tuning);
+            }
+            hash.commit("hset");
+            (db.now, db.expiry) = (10, Expiry::Hide);
+
+            let view = View::open(&mut db, b"key").unwrap().unwrap();
+            assert_eq!((view.hash.len(), view.size(), view.field(b"due")), (2, 1, None));
+            assert!(view.elements().eq([(b"now".as_slice(), value)]));
+            assert_eq!(view.quick_pick(&mut rng), None);
+            let mut scanned = Vec::new();
+            view.scan(0, 10, |field| scanned.push(field.name.to_vec()));
+            assert_eq!(scanned, [b"now"]);
+        }
+    }
+}
