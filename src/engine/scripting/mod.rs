@@ -1,34 +1,96 @@
-//! Scripts and functions as the engine runs them.
+//! Scripts and functions as the engine runs them: what is loaded, and the rules of a run.
 
-use super::command::Flags;
-use super::{Command, Engine, Result};
-use crate::resp::Argv;
+mod cache;
+mod host;
+mod libraries;
+mod run;
+
+pub use cache::no_such_script;
+pub use libraries::{Library, LoadPolicy, no_such_function};
+pub use run::Call;
+
+use super::command::flags::*;
+use super::{Command, Engine, Result, err};
+use crate::resp::{Argv, Request};
+use crate::script::{Purpose, Random, ScriptFlags, ScriptHeader};
+use cache::Cache;
+use libraries::Libraries;
+use run::Run;
 
 #[derive(Default)]
-pub struct Scripting {}
+pub struct Scripting {
+    cache: Cache,
+    libraries: Libraries,
+    run: Option<Run>,
+    /// The request of the running function, for FUNCTION STATS. Its buffer serves the next one too.
+    function_request: Request,
+    /// While a library's own code runs, the tick at which it has had long enough.
+    load_deadline: Option<u64>,
+    random: Random,
+    /// How many scripts the bound on EVAL's cache has pushed out.
+    pub evicted_scripts: u64,
+}
 
 impl Scripting {
     /// Whether a script is running, so that a command comes from it or is served in its pauses.
     pub fn is_running(&self) -> bool {
-        false
+        self.run.is_some()
     }
 
     /// Lines for INFO memory.
     pub fn memory_info(&self) -> Vec<(&'static str, usize)> {
-        Vec::new()
+        let (scripts_vm, functions_vm) = (self.cache.vm_bytes(), self.libraries.vm_bytes());
+        let (scripts, functions) = (self.cache.heap_bytes(), self.libraries.heap_bytes());
+        vec![
+            ("used_memory_lua", scripts_vm),
+            ("used_memory_vm_eval", scripts_vm),
+            ("used_memory_scripts_eval", scripts),
+            ("number_of_cached_scripts", self.cache.len()),
+            ("number_of_functions", self.function_count()),
+            ("number_of_libraries", self.libraries().len()),
+            ("used_memory_vm_functions", functions_vm),
+            ("used_memory_vm_total", scripts_vm + functions_vm),
+            ("used_memory_functions", functions),
+            ("used_memory_scripts", scripts + functions),
+        ]
+    }
+
+    /// What the script that a request would run declares about itself.
+    fn declared_flags(&self, command: &Command, argv: Argv) -> Option<ScriptFlags> {
+        match command.name {
+            "eval" | "eval_ro" => ScriptHeader::parse(&argv[1]).ok()?.flags,
+            "evalsha" | "evalsha_ro" => self.cache.get(&argv[1])?.flags,
+            _ => Some(self.libraries.function(&argv[1])?.flags),
+        }
     }
 }
 
 impl Engine {
     /// Refuses most commands while a script is running past its time limit.
     #[inline]
-    pub(super) fn admit_while_busy(&self, _command: &'static Command, _argv: Argv) -> Result {
-        Ok(())
+    pub(super) fn admit_while_busy(&self, command: &'static Command, argv: Argv) -> Result {
+        let Some(run) = &self.scripting.run else { return Ok(()) };
+        // Saving now would keep half of what the script does.
+        let would_save = command.name == "shutdown"
+            && !argv.iter().any(|word| word.eq_ignore_ascii_case(b"NOSAVE"));
+        if command.flags.contains(ALLOW_BUSY) && !would_save { Ok(()) } else { Err(busy(run)) }
     }
 
     /// The flags that admission goes by, for a command that nests others: a script's own flags
     /// can change those of EVAL and FCALL.
-    pub(super) fn script_command_flags(&self, command: &'static Command, _argv: Argv) -> Flags {
-        command.flags
+    pub(super) fn script_command_flags(&self, command: &'static Command, argv: Argv) -> Flags {
+        let Some(declared) = self.scripting.declared_flags(command, argv) else {
+            return command.flags;
+        };
+        let mut flags = command.flags - MAY_REPLICATE;
+        flags.set(DENYOOM, !declared.intersects(ScriptFlags::ALLOW_OOM | ScriptFlags::NO_WRITES));
+        flags.set(WRITE, !declared.contains(ScriptFlags::NO_WRITES));
+        flags.set(STALE, declared.contains(ScriptFlags::ALLOW_STALE));
+        flags
     }
+}
+
+fn busy(run: &Run) -> super::Error {
+    let killer = if run.purpose == Purpose::Scripts { "SCRIPT" } else { "FUNCTION" };
+    err!("BUSY Redis is busy running a script. You can only call {killer} KILL or SHUTDOWN NOSAVE.")
 }

@@ -1,0 +1,174 @@
+//! FCALL and FUNCTION.
+
+use super::{ANY_SHARD, is_flush_mode, kill, parse_call, runner};
+use crate::commands::prelude::*;
+use crate::engine::scripting::{Library, LoadPolicy, no_such_function};
+use crate::glob;
+use crate::script::Purpose;
+
+const EVERY_SHARD: &[&str] = &["request_policy:all_shards", "response_policy:all_succeeded"];
+const ENGINE: &str = "LUA";
+
+pub fn commands() -> [Command; 3] {
+    let syntax = "function numkeys [key [key ...]] [arg [arg ...]]";
+    [
+        runner("fcall", fcall::<false>).doc(
+            "7.0.0",
+            syntax,
+            "Runs a function of a loaded library.",
+        ),
+        runner("fcall_ro", fcall::<true>).doc(
+            "7.0.0",
+            syntax,
+            "Runs a function that has the no-writes flag.",
+        ),
+        Command::container("function", subcommands()).doc(
+            "7.0.0",
+            "",
+            "Manages libraries of functions.",
+        ),
+    ]
+}
+
+fn subcommands() -> Vec<Command> {
+    vec![
+        Command::new("function|delete", 3, delete).flags(WRITE | NOSCRIPT).tips(EVERY_SHARD).doc(
+            "7.0.0",
+            "library-name",
+            "Removes a library with its functions.",
+        ),
+        Command::new("function|flush", -2, flush).flags(WRITE | NOSCRIPT).tips(EVERY_SHARD).doc(
+            "7.0.0",
+            "[ASYNC | SYNC]",
+            "Removes every library.",
+        ),
+        Command::new("function|kill", 2, |cx, _| kill(cx, Purpose::Functions))
+            .flags(NOSCRIPT | ALLOW_BUSY)
+            .tips(ANY_SHARD)
+            .doc("7.0.0", "", "Ends the running function, unless it has written."),
+        Command::new("function|list", -2, list)
+            .flags(NOSCRIPT)
+            .tips(&["nondeterministic_output_order"])
+            .doc(
+                "7.0.0",
+                "[LIBRARYNAME library-name-pattern] [WITHCODE]",
+                "Describes the libraries and their functions.",
+            ),
+        Command::new("function|load", -3, load)
+            .flags(WRITE | DENYOOM | NOSCRIPT)
+            .tips(EVERY_SHARD)
+            .doc("7.0.0", "[REPLACE] function-code", "Adds a library, and gives its name."),
+        Command::new("function|stats", 2, stats)
+            .flags(NOSCRIPT | ALLOW_BUSY)
+            .tips(&[
+                "nondeterministic_output",
+                "request_policy:all_shards",
+                "response_policy:special",
+            ])
+            .doc("7.0.0", "", "Shows the running function, and counts what is loaded."),
+        help_command("function|help", "7.0.0"),
+    ]
+}
+
+fn fcall<const READ_ONLY: bool>(cx: &mut Engine, args: &mut Args) -> Result {
+    let name = args.bytes()?;
+    if !cx.scripting.has_function(name) {
+        return Err(no_such_function());
+    }
+    let key_count = args.integer_or(i64::MIN..=i64::MAX, "Bad number of keys provided")?;
+    cx.call_function(name, &parse_call(args, key_count, READ_ONLY)?)
+}
+
+fn load(cx: &mut Engine, args: &mut Args) -> Result {
+    let mut policy = LoadPolicy::Append;
+    while args.remaining() > 1 {
+        if !args.accept("REPLACE") {
+            return Err(err!("ERR Unknown option given: {}", shown(args.bytes()?)));
+        }
+        policy = LoadPolicy::Replace;
+    }
+    let names = cx.load_libraries([args.bytes()?], policy)?;
+    cx.db.changes += 1;
+    cx.reply.bulk(&names[0]);
+    Ok(())
+}
+
+fn delete(cx: &mut Engine, args: &mut Args) -> Result {
+    cx.scripting.delete_library(args.bytes()?)?;
+    cx.db.changes += 1;
+    cx.reply.ok();
+    Ok(())
+}
+
+fn flush(cx: &mut Engine, args: &mut Args) -> Result {
+    if args.remaining() > 1 {
+        return Err(Error::SubcommandSyntax);
+    }
+    if !is_flush_mode(args) {
+        return Err(err!("ERR FUNCTION FLUSH only supports SYNC|ASYNC option"));
+    }
+    cx.scripting.flush_libraries();
+    cx.db.changes += 1;
+    cx.reply.ok();
+    Ok(())
+}
+
+fn list(cx: &mut Engine, args: &mut Args) -> Result {
+    let (mut with_code, mut pattern) = (false, None);
+    while let Some(option) = args.keyword() {
+        match &*option {
+            b"WITHCODE" if !with_code => with_code = true,
+            b"LIBRARYNAME" if pattern.is_none() => {
+                let missing = || err!("ERR library name argument was not given");
+                pattern = Some(args.optional().ok_or_else(missing)?);
+            }
+            _ => return Err(err!("ERR Unknown argument {}", shown(option.original))),
+        }
+    }
+    let is_wanted = |library: &&Library| {
+        pattern.is_none_or(|pattern| glob::matches_ignoring_case(pattern, &library.name))
+    };
+    let libraries: Vec<_> = cx.scripting.libraries().filter(is_wanted).collect();
+    cx.reply.array(libraries.len());
+    for library in libraries {
+        describe(&mut cx.reply, library, with_code);
+    }
+    Ok(())
+}
+
+fn describe(reply: &mut Reply, library: &Library, with_code: bool) {
+    reply.map(3 + usize::from(with_code));
+    reply.field("library_name").bulk(&library.name);
+    reply.field("engine").bulk(ENGINE);
+    reply.field("functions").array(library.functions.len());
+    for function in &library.functions {
+        reply.map(3);
+        reply.field("name").bulk(&function.name);
+        reply.field("description").bulk_or_null(function.description.as_ref());
+        reply.field("flags").set(function.flags.names().count());
+        function.flags.names().for_each(|name| reply.status(name));
+    }
+    if with_code {
+        reply.field("library_code").bulk(&library.source);
+    }
+}
+
+fn stats(cx: &mut Engine, _: &mut Args) -> Result {
+    let running = cx.running_function()?;
+    cx.reply.map(2);
+    cx.reply.field("running_script");
+    match running {
+        None => cx.reply.null(),
+        Some((name, request, duration_ms)) => {
+            cx.reply.map(3);
+            cx.reply.field("name").bulk(name);
+            cx.reply.field("command").bulks(request.argv().iter());
+            cx.reply.field("duration_ms").integer(duration_ms);
+        }
+    }
+    cx.reply.field("engines").map(1);
+    cx.reply.field(ENGINE).map(2);
+    cx.reply.field("libraries_count").integer(cx.scripting.libraries().len());
+    cx.reply.field("functions_count").integer(cx.scripting.function_count());
+    Ok(())
+}

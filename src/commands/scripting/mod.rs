@@ -1,0 +1,148 @@
+//! EVAL and SCRIPT, and what they share with functions.
+
+mod function;
+
+use super::prelude::*;
+use crate::engine::scripting::{Call, no_such_script};
+use crate::script::{Digest, Purpose};
+
+const EVERY_NODE: &[&str] = &["request_policy:all_nodes", "response_policy:all_succeeded"];
+const ANY_SHARD: &[&str] = &["request_policy:all_shards", "response_policy:one_succeeded"];
+
+pub fn family() -> Family {
+    let by_source = "script numkeys [key [key ...]] [arg [arg ...]]";
+    let by_digest = "sha1 numkeys [key [key ...]] [arg [arg ...]]";
+    let mut commands = vec![
+        runner("eval", eval::<false>).doc("2.6.0", by_source, "Runs a Lua script."),
+        runner("evalsha", evalsha::<false>).doc(
+            "2.6.0",
+            by_digest,
+            "Runs the cached script that has this digest.",
+        ),
+        runner("eval_ro", eval::<true>).doc(
+            "7.0.0",
+            by_source,
+            "Runs a Lua script, refusing its writes.",
+        ),
+        runner("evalsha_ro", evalsha::<true>).doc(
+            "7.0.0",
+            by_digest,
+            "Runs a cached script, refusing its writes.",
+        ),
+        Command::container("script", script_subcommands()).doc(
+            "2.6.0",
+            "",
+            "Manages the cache of scripts.",
+        ),
+    ];
+    commands.extend(function::commands());
+    Family { group: "scripting", category: Category::SCRIPTING, commands }
+}
+
+fn script_subcommands() -> Vec<Command> {
+    vec![
+        Command::new("script|debug", 3, debug).flags(NOSCRIPT).doc(
+            "3.2.0",
+            "<YES | SYNC | NO>",
+            "Accepts only NO, since there is no script debugger.",
+        ),
+        Command::new("script|exists", -3, exists)
+            .flags(NOSCRIPT)
+            .tips(&["request_policy:all_shards", "response_policy:agg_logical_and"])
+            .doc("2.6.0", "sha1 [sha1 ...]", "Says which of these digests are in the cache."),
+        Command::new("script|flush", -2, flush).flags(NOSCRIPT).tips(EVERY_NODE).doc(
+            "2.6.0",
+            "[ASYNC | SYNC]",
+            "Empties the cache of scripts.",
+        ),
+        Command::new("script|kill", 2, |cx, _| kill(cx, Purpose::Scripts))
+            .flags(NOSCRIPT | ALLOW_BUSY)
+            .tips(ANY_SHARD)
+            .doc("2.6.0", "", "Ends the running script, unless it has written."),
+        Command::new("script|load", 3, load).flags(NOSCRIPT | STALE).tips(EVERY_NODE).doc(
+            "2.6.0",
+            "script",
+            "Caches a script without running it, and gives its digest.",
+        ),
+        help_command("script|help", "5.0.0"),
+    ]
+}
+
+/// The row of a command that runs Lua code. A name that ends in `_ro` makes it read-only.
+fn runner(name: &'static str, handler: fn(&mut Engine, &mut Args) -> Result) -> Command {
+    let (flags, key_flags) = match name.ends_with("_ro") {
+        true => (READONLY, RO | ACCESS),
+        false => (MAY_REPLICATE, RW | ACCESS | UPDATE),
+    };
+    Command::new(name, -3, handler)
+        .flags(flags | NOSCRIPT | STALE | SKIP_MONITOR | NO_MANDATORY_KEYS | NESTS)
+        .counted_keys(2, key_flags)
+}
+
+/// Divides the rest of the arguments into `key_count` keys and the others.
+fn parse_call<'a>(args: &mut Args<'a>, key_count: i64, read_only: bool) -> Result<Call<'a>> {
+    let key_count =
+        usize::try_from(key_count).map_err(|_| err!("ERR Number of keys can't be negative"))?;
+    let too_many = |_| err!("ERR Number of keys can't be greater than number of args");
+    let keys = args.take(key_count).map_err(too_many)?;
+    Ok(Call { request: args.all(), keys, arguments: args.rest(), read_only })
+}
+
+fn eval<const READ_ONLY: bool>(cx: &mut Engine, args: &mut Args) -> Result {
+    let (source, key_count) = (args.bytes()?, args.integer()?);
+    cx.eval(source, &parse_call(args, key_count, READ_ONLY)?)
+}
+
+fn evalsha<const READ_ONLY: bool>(cx: &mut Engine, args: &mut Args) -> Result {
+    let digest = args.bytes()?;
+    if digest.len() != size_of::<Digest>() {
+        return Err(no_such_script());
+    }
+    let key_count = args.integer()?;
+    cx.eval_by_digest(digest, &parse_call(args, key_count, READ_ONLY)?)
+}
+
+fn debug(cx: &mut Engine, args: &mut Args) -> Result {
+    if args.accept("YES") || args.accept("SYNC") {
+        return Err(err!("ERR This server has no script debugger"));
+    }
+    if !args.accept("NO") {
+        return Err(err!("ERR Use SCRIPT DEBUG YES/SYNC/NO"));
+    }
+    cx.reply.ok();
+    Ok(())
+}
+
+fn exists(cx: &mut Engine, args: &mut Args) -> Result {
+    cx.reply.array(args.remaining());
+    for digest in args.rest().iter() {
+        cx.reply.flag(cx.has_script(digest));
+    }
+    Ok(())
+}
+
+fn flush(cx: &mut Engine, args: &mut Args) -> Result {
+    if !is_flush_mode(args) {
+        return Err(err!("ERR SCRIPT FLUSH only support SYNC|ASYNC option"));
+    }
+    cx.flush_scripts();
+    cx.reply.ok();
+    Ok(())
+}
+
+/// Whether what is left is nothing, SYNC or ASYNC.
+fn is_flush_mode(args: &mut Args) -> bool {
+    args.is_empty() || (args.accept("SYNC") || args.accept("ASYNC")) && args.is_empty()
+}
+
+fn kill(cx: &mut Engine, purpose: Purpose) -> Result {
+    cx.scripting.kill(purpose)?;
+    cx.reply.ok();
+    Ok(())
+}
+
+fn load(cx: &mut Engine, args: &mut Args) -> Result {
+    let digest = cx.load_script(args.bytes()?)?;
+    cx.reply.bulk(digest);
+    Ok(())
+}

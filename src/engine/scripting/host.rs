@@ -1,0 +1,93 @@
+//! What the engine does for a running script: above all, its commands.
+
+use std::mem;
+
+use crate::engine::command::flags::*;
+use crate::engine::{Command, Engine, Error, REDIS_VERSION, Result, err, error_text};
+use crate::resp::{Argv, Reply};
+use crate::script::{Host, Random};
+
+const LEAST_MEMORY_LIMIT: usize = 64 << 20;
+
+impl Host for Engine {
+    fn call(&mut self, argv: Argv, reply: &mut Reply) {
+        mem::swap(&mut self.reply, reply);
+        match self.resolve(argv) {
+            Err(_) => self.write_error("ERR Unknown Redis command called from script"),
+            Ok(command) => match self.admit_from_script(command, argv) {
+                Ok(()) => Engine::call(self, command, argv),
+                Err(error) => self.reject(command, &error_text(&error, command, argv)),
+            },
+        }
+        mem::swap(&mut self.reply, reply);
+    }
+
+    fn may_call(&mut self, argv: Argv) -> Option<bool> {
+        let command = self.resolve(argv).ok()?;
+        // Finding a command's keys takes at least the arguments that its arity promises.
+        let mut request = argv.to_request();
+        let missing = (command.arity.unsigned_abs() as usize).saturating_sub(argv.len());
+        request.extend(std::iter::repeat_n("", missing));
+        Some(self.would_allow(command, request.argv()))
+    }
+
+    fn set_feed_targets(&mut self, aof: bool, replicas: bool) {
+        self.feed.set_targets(aof, replicas);
+    }
+
+    fn interruption(&mut self) -> Option<&'static str> {
+        self.check_on_script()
+    }
+
+    fn reply(&mut self) -> &mut Reply {
+        &mut self.reply
+    }
+
+    fn note_error(&mut self, text: &[u8], counted: bool) {
+        if !counted {
+            self.stats.count_error(&String::from_utf8_lossy(text));
+        }
+        if let Some(run) = &mut self.scripting.run {
+            run.failed = true;
+        }
+    }
+
+    fn random(&mut self) -> &mut Random {
+        &mut self.scripting.random
+    }
+
+    /// Room to read the largest string and build another.
+    fn memory_limit(&self) -> usize {
+        (self.config.proto_max_bulk_len as usize).saturating_mul(2).max(LEAST_MEMORY_LIMIT)
+    }
+
+    fn version(&self) -> &'static str {
+        REDIS_VERSION
+    }
+}
+
+impl Engine {
+    fn admit_from_script(&mut self, command: &'static Command, argv: Argv) -> Result {
+        if !command.accepts(argv.len()) {
+            return Err(err!("ERR Wrong number of args calling Redis command from script"));
+        }
+        if command.flags.contains(NOSCRIPT) {
+            return Err(err!("ERR This Redis command is not allowed from script"));
+        }
+        self.check_access(command, argv).map_err(|refusal| {
+            let text = refusal.to_string();
+            err!("ERR ACL failure in script: {}", text.strip_prefix("NOPERM ").unwrap_or(&text))
+        })?;
+        let writable = if command.flags.contains(WRITE) { self.check_writable() } else { Ok(()) };
+        let Some(run) = &mut self.scripting.run else { return writable };
+        if run.read_only && command.flags.intersects(WRITE | MAY_REPLICATE) {
+            return Err(err!("ERR Write commands are not allowed from read-only scripts."));
+        }
+        writable?;
+        if run.short_of_memory && !run.has_written && command.flags.contains(DENYOOM) {
+            return Err(Error::OutOfMemory);
+        }
+        run.has_written |= command.flags.contains(WRITE);
+        Ok(())
+    }
+}

@@ -1,0 +1,160 @@
+//! `cjson.encode`.
+
+use super::Setting::*;
+use super::{OFF, ON, expect_one_argument};
+use crate::script::MAX_NESTING;
+use crate::script::arguments::raise;
+use crate::script::libraries::survey_keys;
+use crate::script::vm::{Kind, Raise, Result, Stack};
+
+pub fn encode(lua: &mut Stack) -> Result<i32> {
+    expect_one_argument(lua)?;
+    let mut encoder = Encoder {
+        json: Vec::with_capacity(128),
+        max_depth: MAX_NESTING.min(EncodeMaxDepth.get(lua) as usize),
+        precision: Precision.get(lua) as usize,
+    };
+    encoder.value(lua, 0)?;
+    lua.push_built(&encoder.json).map(|()| 1)
+}
+
+struct Encoder {
+    json: Vec<u8>,
+    max_depth: usize,
+    precision: usize,
+}
+
+impl Encoder {
+    /// Writes the value on top of the stack.
+    fn value(&mut self, lua: &mut Stack, depth: usize) -> Result {
+        lua.check_size(self.json.len())?;
+        match lua.kind(-1) {
+            Kind::Nil | Kind::Null => self.json.extend(b"null"),
+            Kind::Boolean if lua.is_true(-1) => self.json.extend(b"true"),
+            Kind::Boolean => self.json.extend(b"false"),
+            Kind::Number => self.number(lua, -1)?,
+            Kind::String => self.string(lua, -1)?,
+            Kind::Table => self.table(lua, depth + 1)?,
+            other => return Err(cannot_serialise(other, "type not supported")),
+        }
+        Ok(())
+    }
+
+    fn table(&mut self, lua: &mut Stack, depth: usize) -> Result {
+        if depth > self.max_depth || !lua.reserve(4) {
+            return Err(raise!("Cannot serialise, excessive nesting ({depth})"));
+        }
+        let Some(len) = array_len(lua)? else { return self.object(lua, depth) };
+        for index in 1..=len {
+            self.json.push(if index == 1 { b'[' } else { b',' });
+            lua.get_index(-1, index);
+            self.value(lua, depth)?;
+            lua.pop(1);
+        }
+        self.json.push(b']');
+        Ok(())
+    }
+
+    fn object(&mut self, lua: &mut Stack, depth: usize) -> Result {
+        self.json.push(b'{');
+        let start = self.json.len();
+        lua.for_each(-1, |lua| {
+            if self.json.len() > start {
+                self.json.push(b',');
+            }
+            match lua.kind(-2) {
+                Kind::String => self.string(lua, -2)?,
+                Kind::Number => {
+                    self.json.push(b'"');
+                    self.number(lua, -2)?;
+                    self.json.push(b'"');
+                }
+                other => {
+                    return Err(cannot_serialise(other, "table key must be a number or string"));
+                }
+            }
+            self.json.push(b':');
+            self.value(lua, depth)
+        })?;
+        self.json.push(b'}');
+        Ok(())
+    }
+
+    fn string(&mut self, lua: &Stack, index: i32) -> Result {
+        self.json.push(b'"');
+        for &byte in lua.check_bytes(index)? {
+            match byte {
+                b'"' | b'\\' | b'/' => self.json.extend([b'\\', byte]),
+                0x08 => self.json.extend(b"\\b"),
+                b'\t' => self.json.extend(b"\\t"),
+                b'\n' => self.json.extend(b"\\n"),
+                0x0c => self.json.extend(b"\\f"),
+                b'\r' => self.json.extend(b"\\r"),
+                ..0x20 | 0x7f => {
+                    lua.check_size(self.json.len())?;
+                    self.json.extend(format!("\\u{byte:04x}").bytes());
+                }
+                _ => self.json.push(byte),
+            }
+        }
+        self.json.push(b'"');
+        Ok(())
+    }
+
+    fn number(&mut self, lua: &mut Stack, index: i32) -> Result {
+        let number = lua.check_number(index)?;
+        if number.is_finite() {
+            write_rounded(&mut self.json, number, self.precision);
+            return Ok(());
+        }
+        self.json.extend(match EncodeInvalidNumbers.get(lua) {
+            OFF => return Err(cannot_serialise(Kind::Number, "must not be NaN or Inf")),
+            ON if number.is_nan() => b"nan".as_slice(),
+            ON if number < 0.0 => b"-inf",
+            ON => b"inf",
+            _ => b"null",
+        });
+        Ok(())
+    }
+}
+
+fn cannot_serialise(kind: Kind, why: &str) -> Raise {
+    raise!("Cannot serialise {}: {why}", kind.name())
+}
+
+/// The length of the table on top, if it is to be written as an array.
+fn array_len(lua: &mut Stack) -> Result<Option<i32>> {
+    let (count, largest) = survey_keys(lua, -1)?;
+    let count = f64::from(count);
+    if count == 0.0 || largest > f64::from(i32::MAX) {
+        return Ok(None);
+    }
+    let ratio = if largest > count { f64::from(SparseRatio.get(lua)) } else { 0.0 };
+    if ratio > 0.0 && largest > count * ratio && largest > f64::from(SparseSafe.get(lua)) {
+        return match SparseConvert.get(lua) {
+            OFF => Err(cannot_serialise(Kind::Table, "excessively sparse array")),
+            _ => Ok(None),
+        };
+    }
+    Ok(Some(largest as i32))
+}
+
+/// Writes a finite number as C's `%.<digits>g` does.
+fn write_rounded(out: &mut Vec<u8>, number: f64, digits: usize) {
+    if number != 0.0 && number.fract() == 0.0 && number.abs() < 10f64.powi(digits as i32) {
+        return out.extend(itoa::Buffer::new().format(number as i64).bytes());
+    }
+    let scientific = format!("{number:.*e}", digits - 1);
+    let (mantissa, exponent) = scientific.split_once('e').unwrap_or_default();
+    let exponent: i32 = exponent.parse().unwrap_or_default();
+    if (-4..digits as i32).contains(&exponent) {
+        let fixed = format!("{number:.*}", (digits as i32 - 1 - exponent) as usize);
+        out.extend(without_trailing_zeros(&fixed).bytes());
+    } else {
+        out.extend(format!("{}e{exponent:+03}", without_trailing_zeros(mantissa)).bytes());
+    }
+}
+
+fn without_trailing_zeros(text: &str) -> &str {
+    if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.') } else { text }
+}
