@@ -1,7 +1,7 @@
 //! Moving or copying a value, with its deadline, to another name or database.
 
 use crate::commands::prelude::*;
-use crate::keyspace::{Change, Entry, Happening, Keyspace};
+use crate::keyspace::{Entry, Happening, Keyspace};
 
 pub fn commands() -> Vec<Command> {
     vec![
@@ -49,13 +49,7 @@ impl<'a> Place<'a> {
     }
 
     fn announce(self, space: &mut Keyspace, class: EventClass, event: &'static str) {
-        if space.journal.wants_events.intersects(class) {
-            self.record(space, Happening::Event(class, event));
-        }
-    }
-
-    fn record(self, space: &mut Keyspace, happening: Happening) {
-        space.journal.changes.push(Change { db: self.db, key: self.key.to_vec(), happening });
+        space.journal.record(self.db, self.key, Happening::Event(class, event));
     }
 
     /// Stores `entry` here as one change, after which `written` names each key's event.
@@ -73,9 +67,7 @@ impl<'a> Place<'a> {
         self.announce(space, EventClass::NEW, "new");
         for &(place, event) in written {
             place.announce(space, EventClass::GENERIC, event);
-            if space.journal.wants_writes {
-                place.record(space, Happening::Written);
-            }
+            space.journal.record(place.db, place.key, Happening::Written);
         }
         if let Some(old_kind) = replaced {
             self.announce(space, EventClass::OVERWRITTEN, "overwritten");
