@@ -70,12 +70,14 @@ def malformed(g: Draw) -> str:
 
 KINDS = (
     *(everyday, everyday, everyday, everyday, long_digits, long_digits, scientific, scientific),
-    *(halfway_between_floats, halfway_between_texts, hexadecimal, extreme, malformed),
+    *(halfway_between_floats, halfway_between_texts, hexadecimal, malformed),
 )
 
 
 def number(g: Draw) -> str:
-    return g.pick("", "", "-", "-", "+") + g.pick(*KINDS)(g)
+    # An extreme sum has thousands of digits, and takes far longer than any other.
+    kind = extreme if g.chance(0.02) else g.pick(*KINDS)
+    return g.pick("", "", "-", "-", "+") + kind(g)
 
 
 def increment(key: str, step: str) -> Step:

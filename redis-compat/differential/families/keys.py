@@ -12,7 +12,8 @@ def key(g: Draw) -> str:
 
 
 def conditions(g: Draw) -> list[Word]:
-    return g.options("NX", "XX", "GT", "LT", p=0.2)
+    """Spoilt here and not by garbling: redloop's errors quote bytes that are not UTF-8 lossily."""
+    return g.options("NX", "XX", "GT", "LT", p=0.2) + g.options("xx", "", "soon", 1, p=0.02)
 
 
 def database(g: Draw) -> Word:
@@ -38,8 +39,10 @@ family.add(lambda g: cmd("MOVE", key(g), database(g)), weight=2)
 family.add(lambda g: [cmd("SELECT", 1), cmd("MOVE", key(g), 0), cmd("SELECT", 0)])
 family.add(lambda g: cmd("KEYS", g.pattern()).unordered())
 family.add(lambda g: cmd("RANDOMKEY").shape())
-family.add(lambda g: cmd("OBJECT", g.pick("REFCOUNT", "FREQ"), key(g)))
-family.add(lambda g: cmd("OBJECT", "IDLETIME", key(g)).shape())
+family.add(
+    lambda g: cmd("OBJECT", g.pick("REFCOUNT", "FREQ", "SIZE"), g.some(g.key, 0, 2)).intact()
+)
+family.add(lambda g: cmd("OBJECT", "IDLETIME", key(g)).shape().intact())
 
 
 @family.weighted(3)
@@ -48,7 +51,7 @@ def expire_in(g: Draw) -> Steps:
     name, unit = g.pick(("EXPIRE", 1), ("PEXPIRE", 1000))
     odd = g.word(0, -1, "x", 2**63 - 1, -(2**63), 2**63)
     amount = g.between(10**3, 10**9) * unit if g.chance(0.8) else odd
-    return cmd(name, key(g), amount, conditions(g))
+    return cmd(name, key(g), amount, conditions(g)).intact()
 
 
 @family.weighted(3)
@@ -56,7 +59,7 @@ def expire_at(g: Draw) -> Steps:
     name, unit = g.pick(("EXPIREAT", 1), ("PEXPIREAT", 1000))
     odd = g.word(0, 1, -1, "x", 2**63 - 1, -(2**63), 2**63 // 1000, 2**63 // 1000 + 1)
     time = YEAR_2100 * unit + g.between(0, 2) if g.chance(0.8) else odd
-    return cmd(name, key(g), time, conditions(g))
+    return cmd(name, key(g), time, conditions(g)).intact()
 
 
 @family.weighted(2)
