@@ -1,6 +1,8 @@
 """Float increments: everyday numbers, and those where 80-bit arithmetic is easy to get wrong."""
 
-from differential.api import Draw, Family, Step, Steps, cmd
+from collections.abc import Callable, Iterator
+
+from differential.api import Draw, Family, Step, cmd
 
 family = Family()
 
@@ -63,12 +65,12 @@ def extreme(g: Draw) -> str:
 
 
 def malformed(g: Draw) -> str:
-    text = g.pick(everyday, scientific, hexadecimal)(g)
+    text: str = g.pick(everyday, scientific, hexadecimal)(g)
     at = g.between(0, len(text))
     return text[:at] + g.pick(*" \t\0.,+-epx_") + g.pick(text[at:], "")
 
 
-KINDS = (
+KINDS: tuple[Callable[[Draw], str], ...] = (
     *(everyday, everyday, everyday, everyday, long_digits, long_digits, scientific, scientific),
     *(halfway_between_floats, halfway_between_texts, hexadecimal, malformed),
 )
@@ -85,7 +87,7 @@ def increment(key: str, step: str) -> Step:
 
 
 @family.add
-def run_of_increments(g: Draw) -> Steps:
+def run_of_increments(g: Draw) -> Iterator[Step]:
     """Runs are short, since one huge step would swallow all that came after it."""
     key, start = g.pick("fs", "fh"), g.pick("0", number(g))
     yield cmd("HSET", key, "f", start) if key == "fh" else cmd("SET", key, start)

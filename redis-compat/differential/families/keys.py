@@ -1,6 +1,8 @@
 """Commands that work on a key of any type."""
 
-from differential.api import Draw, Family, Many, Reply, Steps, Word, cmd
+from collections.abc import Iterator
+
+from differential.api import Draw, Family, Many, Reply, Step, Steps, Word, cmd
 
 family = Family()
 
@@ -72,7 +74,7 @@ def scan_in_one_page(g: Draw) -> Steps:
 
 
 @family.add
-def string_encoding(g: Draw) -> Steps:
+def string_encoding(g: Draw) -> Iterator[Step]:
     name = g.key()
     yield cmd("SET", name, g.member())
     yield cmd(g.pick("APPEND", "INCRBY", "INCRBYFLOAT", "SETNX"), name, 1)
