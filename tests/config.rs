@@ -94,3 +94,20 @@ fn a_port_that_is_busy_undoes_the_whole_change() {
     assert!(reply.contains("argument 'port') - Unable to listen on this port"), "{reply}");
     assert_eq!(server.client().run("CONFIG GET hz"), r#"["hz", "10"]"#);
 }
+
+#[test]
+fn rewrite_saves_the_users_unless_they_have_a_file_of_their_own() {
+    let folder = Folder::new();
+    folder.write("r.conf", "include users.conf\nuser gone on nopass");
+    folder.write("users.conf", "user ann on >old");
+    let server = folder.start(&["r.conf"]);
+    let mut client = server.client();
+    assert_eq!(client.run(r#"ACL SETUSER ann >new "~it's" +get"#), "+OK");
+    assert_eq!(client.run("ACL DELUSER gone"), ":1");
+    assert_eq!(client.run("CONFIG REWRITE"), "+OK");
+    assert_eq!(folder.start(&["r.conf"]).client().run("ACL LIST"), client.run("ACL LIST"));
+
+    folder.write("r.conf", "aclfile users.conf");
+    assert_eq!(folder.start(&["r.conf"]).client().run("CONFIG REWRITE"), "+OK");
+    assert!(!folder.read("r.conf").contains("\nuser "));
+}

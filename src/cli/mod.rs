@@ -103,8 +103,6 @@ impl Owner for Process {
         // Redis outlives the terminal that started it.
         let signals: Vec<_> = self.0.borrow_mut().pending().filter(|&s| s != SIGHUP).collect();
         for signal in signals {
-            let name = if signal == SIGINT { "SIGINT" } else { "SIGTERM" };
-            log::warn!("Received {name} scheduling shutdown...");
             engine.request_shutdown(signal == SIGINT);
         }
     }

@@ -115,7 +115,7 @@ fn rewrite(cx: &mut Engine, _: &mut Args) -> Result {
     let Some(path) = &cx.config.file else {
         return Err(err!("ERR The server is running without a config file"));
     };
-    let users = cx.config.users.iter().map(config::UserLine::text).collect();
+    let users = if cx.config.aclfile.is_empty() { cx.acl.user_lines() } else { Vec::new() };
     if let Err(why) = config::rewrite(path, &cx.config, users) {
         log::warn!("CONFIG REWRITE failed: {why}");
         return Err(err!("ERR Rewriting config file: {why}"));

@@ -16,6 +16,7 @@ macro_rules! inert_settings {
             names: &[$name $(, $alias)*],
             default: $default,
             traits: Traits::INERT$(.union(Traits::$trait))*,
+            #[cfg(test)]
             summary: $summary,
             set: |config, text| store(config, $name, &$kind, text),
             get: |config| $kind.show(&load(config, $name, &$kind, $default)),

@@ -43,7 +43,9 @@ pub struct Setting {
     pub names: &'static [&'static str],
     pub default: &'static str,
     pub traits: Traits,
-    pub summary: &'static str,
+    /// For the docs, which a test writes.
+    #[cfg(test)]
+    summary: &'static str,
     pub set: fn(&mut Config, &[u8]) -> Result<(), String>,
     pub get: fn(&Config) -> Vec<u8>,
     /// What follows the name on each of its lines in a config file.

@@ -28,6 +28,7 @@ macro_rules! settings {
             names: &[$($name),+],
             default: $default,
             traits: Traits::empty()$(.union(Traits::$trait))*,
+            #[cfg(test)]
             summary: $summary.trim_ascii(),
             set: |config, text| $kind.parse(text, &mut config.$field),
             get: |config| $kind.show(&config.$field),

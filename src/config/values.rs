@@ -151,10 +151,3 @@ pub struct UserLine {
     /// `file:line`, for errors.
     pub origin: String,
 }
-
-impl UserLine {
-    pub fn text(&self) -> Vec<u8> {
-        let words = self.words.iter().map(|word| super::kinds::file_word(word));
-        std::iter::once(b"user".into()).chain(words).collect::<Vec<_>>().join(&b' ')
-    }
-}
