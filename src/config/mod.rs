@@ -3,6 +3,8 @@
 mod inert;
 mod kinds;
 mod loader;
+#[cfg(test)]
+pub mod manual;
 mod rewrite;
 mod table;
 mod text;

@@ -49,7 +49,9 @@ def change(g: Draw) -> Steps:
         yield cmd("CONFIG", "SET", name, SETTINGS[name])
 
 
-family.add(lambda g: cmd("CONFIG", "GET", g.pick("hash-*", "*ziplist*", "Z*", "h?")).pairs().intact())
+family.add(
+    lambda g: cmd("CONFIG", "GET", g.pick("hash-*", "*ziplist*", "Z*", "h?")).pairs().intact()
+)
 family.add(lambda g: cmd("COMMAND", "INFO", g.pick("get", "config|set", "x"), "ping").intact())
 family.add(
     lambda g: cmd(

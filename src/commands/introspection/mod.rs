@@ -2,6 +2,8 @@
 
 mod docs;
 mod info;
+#[cfg(test)]
+mod manual;
 mod syntax;
 
 use super::prelude::*;
