@@ -1,6 +1,8 @@
 """CONFIG and COMMAND."""
 
-from differential.api import Draw, Family, Steps, cmd
+from collections.abc import Iterator
+
+from differential.api import Draw, Family, Step, cmd
 
 # Each is harmless to change, and has the default beside it.
 SETTINGS = {
@@ -40,7 +42,7 @@ def value(g: Draw) -> str:
 
 
 @family.weighted(5)
-def change(g: Draw) -> Steps:
+def change(g: Draw) -> Iterator[Step]:
     names = [g.pick(*SETTINGS) for _ in range(g.pick(1, 1, 2))]
     given = [g.pick(name, name, name, name.upper(), "databases", "nothing") for name in names]
     yield cmd("CONFIG", "SET", [word for name in given for word in (name, value(g))])
