@@ -6,7 +6,7 @@ from differential.api import Draw, Family, Step, cmd
 
 family = Family()
 
-LIMITS = (
+LIMITS: tuple[str, ...] = (
     *("1.18973149535723176502e4932", "1.18973149535723176509e4932", "0x1p16383", "0x1p16384"),
     *("0xf.fffffffffffffff7p16380", "0xf.fffffffffffffff8p16380", "3.3621031431120935063e-4932"),
     *("1.8225997659412373012e-4951", "1.8225997659412373013e-4951", "0x1p-16445", "0x1p-16446"),
@@ -65,9 +65,9 @@ def extreme(g: Draw) -> str:
 
 
 def malformed(g: Draw) -> str:
-    text: str = g.pick(everyday, scientific, hexadecimal)(g)
+    text = g.pick(everyday, scientific, hexadecimal)(g)
     at = g.between(0, len(text))
-    return text[:at] + g.pick(*" \t\0.,+-epx_") + g.pick(text[at:], "")
+    return text[:at] + g.rng.choice(" \t\0.,+-epx_") + g.pick(text[at:], "")
 
 
 KINDS: tuple[Callable[[Draw], str], ...] = (
