@@ -31,7 +31,8 @@ def operation(g: Draw) -> Word:
     value = g.integer(-300, 300)
     return g.word(
         ["GET", field(g)],
-        ["SET", field(g), value],
+        # Redis saturates a value near -2^63 to the field's maximum instead of its minimum.
+        ["SET", field(g), -(2**62) if value in (-(2**63), 1 - 2**63) else value],
         ["INCRBY", field(g), value],
         ["OVERFLOW", g.pick("WRAP", "SAT", "FAIL")],
     )
