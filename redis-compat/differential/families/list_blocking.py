@@ -25,7 +25,8 @@ family.add(lambda g: cmd(blocking_command(g)).on(g.client()).intact(), weight=8)
 family.add(lambda g: cmd(g.pick("LPUSH", "RPUSH"), key(g), g.some(g.member, 1, 3)), weight=4)
 family.add(lambda g: cmd("LMOVE", key(g), key(g), "LEFT", "RIGHT"))
 family.add(lambda g: cmd("LTRIM", key(g), 1, 0), weight=2)
-family.add(lambda g: cmd("SORT", key(g), "ALPHA", "STORE", key(g)))
+# Not into a shared key: Redis wakes nobody when a list replaces a value of another type.
+family.add(lambda g: cmd("SORT", key(g), "ALPHA", "STORE", f"list{g.between(1, 3)}").intact())
 family.add(lambda g: cmd("SET", g.pick("k1", "k2"), "x"))
 
 
