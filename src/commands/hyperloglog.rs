@@ -56,7 +56,7 @@ fn checked<B: AsRef<[u8]>>(string: B) -> Result<HyperLogLog<B>> {
 /// The key's HyperLogLog, which is made if it is missing.
 fn open<'s>(slot: &'s mut Slot) -> Result<HyperLogLog<&'s mut Vec<u8>>> {
     match slot.string()? {
-        Some(string) => drop(checked(string)?),
+        Some(string) => _ = checked(string)?,
         None => slot.put(hyperloglog::empty()),
     }
     checked(slot.string_mut()?)
