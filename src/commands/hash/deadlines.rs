@@ -193,19 +193,20 @@ fn hpersist(cx: &mut Engine, args: &mut Args) -> Result {
     let names = parse_fields(args)?;
     let Some(mut hash) = hash else { return reply_no_fields(&mut cx.reply, names) };
     cx.reply.array(names.len());
-    let mut changes = 0;
+    let mut changed = false;
     for name in names.iter() {
         cx.reply.integer(match hash.field(name).map(|field| field.deadline) {
             None => NO_FIELD,
             Some(None) => NO_DEADLINE,
             Some(Some(_)) => {
                 hash.clear_deadline(name);
-                changes += 1;
+                changed = true;
                 CHANGED
             }
         });
     }
-    hash.commit_many("hpersist", changes);
+    // Redis counts one change, however many fields it took in.
+    hash.commit_many("hpersist", changed.into());
     Ok(())
 }
 
