@@ -1,13 +1,15 @@
 """Hashes, and the deadlines of their fields."""
 
-from differential.api import Draw, Family, Steps, Word, cmd
+from collections.abc import Iterator
+
+from differential.api import Draw, Family, Step, Steps, Word, cmd
 from differential.families.set import page, size
 
 FAR_SECONDS = 4102444800
 BAD_TIMES = (-1, "x", "", 2**46, 2**63 - 1, 2**63)
 
 
-def thresholds(g: Draw) -> Steps:
+def thresholds(g: Draw) -> Iterator[Step]:
     yield cmd("CONFIG", "SET", "hash-max-listpack-entries", g.pick(4, 7, 128))
     yield cmd("CONFIG", "SET", "hash-max-listpack-value", g.pick(8, 64))
 
@@ -93,7 +95,7 @@ def scan(g: Draw) -> Steps:
 
 
 @family.add
-def order_while_small(g: Draw) -> Steps:
+def order_while_small(g: Draw) -> Iterator[Step]:
     """No threshold is below four fields or eight bytes, so this order is not arbitrary."""
 
     def name() -> str:

@@ -1,9 +1,11 @@
 """Sets."""
 
-from differential.api import Draw, Family, Many, Reply, Steps, Word, cmd
+from collections.abc import Iterator
+
+from differential.api import Draw, Family, Many, Reply, Step, Steps, Word, cmd
 
 
-def thresholds(g: Draw) -> Steps:
+def thresholds(g: Draw) -> Iterator[Step]:
     yield cmd("CONFIG", "SET", "set-max-intset-entries", g.pick(4, 6, 512))
     yield cmd("CONFIG", "SET", "set-max-listpack-entries", g.pick(4, 7, 128))
     yield cmd("CONFIG", "SET", "set-max-listpack-value", g.pick(4, 64))
@@ -61,7 +63,7 @@ def scan(g: Draw) -> Steps:
 
 
 @family.add
-def pop(g: Draw) -> Steps:
+def pop(g: Draw) -> Iterator[Step]:
     key = g.key()
     yield cmd("SPOP", key, g.maybe(g.integer(0, 9), p=0.8)).normalised(size)
     yield cmd("SCARD", key)
@@ -69,7 +71,7 @@ def pop(g: Draw) -> Steps:
 
 
 @family.weighted(2)
-def order_while_small(g: Draw) -> Steps:
+def order_while_small(g: Draw) -> Iterator[Step]:
     """No threshold is below four, so the order of these members is not arbitrary."""
     pool = g.some(lambda: g.word("a", "b", "07", g.between(-9, 9), g.between(-9, 9)), 4, 4)
     yield cmd("DEL", "small1", "small2", "small3")
@@ -84,7 +86,7 @@ def order_while_small(g: Draw) -> Steps:
 
 
 @family.weighted(2)
-def encoding_after_growth(g: Draw) -> Steps:
+def encoding_after_growth(g: Draw) -> Iterator[Step]:
     """Starts afresh, since a set built from a hashtable's order may end in either encoding."""
     yield cmd("DEL", "grown")
     for _ in range(3):
