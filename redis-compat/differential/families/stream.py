@@ -158,7 +158,7 @@ def xinfo(g: Draw) -> Steps:
     return cmd("XINFO", form).normalised(without_times)
 
 
-@family.weighted(4)
+@family.weighted(6)
 def xgroup(g: Draw) -> Steps:
     position = g.pick("0", "$", entry_id(g))
     create = ["CREATE", key(g), group(g), position, g.maybe("MKSTREAM"), entries_read(g)]
@@ -166,9 +166,22 @@ def xgroup(g: Draw) -> Steps:
         ["SETID", key(g), group(g), position, entries_read(g)],
         ["CREATECONSUMER", key(g), group(g), consumer(g)],
         ["DELCONSUMER", key(g), group(g), consumer(g)],
-        ["DESTROY", key(g), group(g)],
     )
     return cmd("XGROUP", g.word(create, other))
+
+
+def destroy_group(name: str, doomed: str) -> list[Step]:
+    """Redis 8.2 caches its slowest group's position for ACKED, even once that group is gone.
+
+    Moving a scratch group from one end to the other makes it look again.
+    """
+    return [
+        cmd("XGROUP", "DESTROY", name, doomed),
+        cmd("XGROUP", "CREATE", name, "scratch", "0-1"),
+        cmd("XGROUP", "SETID", name, "scratch", "-"),
+        cmd("XGROUP", "SETID", name, "scratch", "+"),
+        cmd("XGROUP", "DESTROY", name, "scratch"),
+    ]
 
 
 @family.add
@@ -183,6 +196,7 @@ def count(g: Draw) -> Word:
 
 family.add(lambda g: cmd("XRANGE", key(g), bound(g, "-"), bound(g, "+"), count(g)))
 family.add(lambda g: cmd("XREVRANGE", key(g), bound(g, "+"), bound(g, "-"), count(g)))
+family.add(lambda g: destroy_group(key(g), group(g)))
 family.add(lambda g: cmd("XLEN", key(g)))
 family.add(lambda g: cmd("XTRIM", key(g), trim(g)), weight=2)
 family.add(lambda g: cmd("XDEL", key(g), g.some(lambda: entry_id(g))))

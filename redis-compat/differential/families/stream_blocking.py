@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from differential.api import Draw, Family, Step, Steps, Word, cmd
+from differential.families.stream import destroy_group
 
 family = Family(data=False)
 
@@ -41,5 +42,5 @@ def in_transaction(g: Draw) -> Iterator[Step]:
 
 family.add(lambda g: cmd("XADD", key(g), "1-*", "f", g.member()), weight=4)
 family.add(lambda g: cmd("XGROUP", "CREATE", key(g), "g", g.pick("$", "0"), "MKSTREAM"), weight=4)
-family.add(lambda g: cmd("XGROUP", g.word(["DESTROY", key(g), "g"], ["SETID", key(g), "g", 0])))
+family.add(lambda g: g.pick(destroy_group(key(g), "g"), [cmd("XGROUP", "SETID", key(g), "g", 0)]))
 family.add(lambda g: cmd(g.word(["DEL", key(g)], ["SET", "k1", 1], ["RENAME", key(g), key(g)])))

@@ -146,7 +146,7 @@ pub fn xclaim(cx: &mut Engine, args: &mut Args) -> Result {
 pub fn xautoclaim(cx: &mut Engine, args: &mut Args) -> Result {
     let (member, now) = (parse_member(args)?, cx.db.now);
     let mut effects = Effects::new(cx, member);
-    let stream = cx.db.read_and_write(member.key).edit::<Stream>()?;
+    let slot = cx.db.read_and_write(member.key);
     let mut claims = Claims::parse(member, args, "XAUTOCLAIM", now)?;
     let (first, mut count) = (parse_start(args.bytes()?)?, 100);
     while let Some(keyword) = args.keyword() {
@@ -160,7 +160,7 @@ pub fn xautoclaim(cx: &mut Engine, args: &mut Args) -> Result {
     }
 
     let missing = || no_key_or_group(member.key, member.group);
-    let (mut stream, start) = (stream.ok_or_else(missing)?, cx.reply.mark());
+    let (mut stream, start) = (slot.edit::<Stream>()?.ok_or_else(missing)?, cx.reply.mark());
     let outcome = stream.edit_group(member.group, |log, group| {
         let is_new = group.see_consumer(member.consumer, now);
         let pending_from =

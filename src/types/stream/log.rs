@@ -124,12 +124,13 @@ impl Log {
     /// Says whether the entry existed.
     pub fn remove(&mut self, id: Id) -> bool {
         let Some((&base, _)) = self.nodes.range(..=id).next_back() else { return false };
-        let removed = self.sweep(base, true, |other| match other.cmp(&id) {
+        let removed = self.sweep(base, |other| match other.cmp(&id) {
             std::cmp::Ordering::Less => Verdict::Keep,
             std::cmp::Ordering::Equal => Verdict::Remove,
             std::cmp::Ordering::Greater => Verdict::Stop,
         });
         if removed > 0 {
+            self.drop_if_empty(base);
             self.history.max_deleted_id = self.history.max_deleted_id.max(id);
         }
         removed > 0
@@ -159,7 +160,7 @@ impl Log {
         while let Some((&base, node)) = self.nodes.range((after, Unbounded)).next() {
             let mut len = self.len;
             let is_surplus = threshold.condemns(node.last_id(), node.len(), len);
-            self.sweep(base, is_surplus, |id| {
+            self.sweep(base, |id| {
                 if !threshold.condemns(id, 1, len) {
                     Verdict::Stop
                 } else if may_go(id) {
@@ -172,6 +173,7 @@ impl Log {
             if !is_surplus {
                 break;
             }
+            self.drop_if_empty(base);
             after = Excluded(base);
         }
     }
@@ -200,22 +202,20 @@ impl Log {
             .then(|| trimmed.wrapping_add(u64::from(id == first)))
     }
 
-    fn sweep(
-        &mut self,
-        base: Id,
-        drop_if_emptied: bool,
-        judge: impl FnMut(Id) -> Verdict,
-    ) -> usize {
+    fn sweep(&mut self, base: Id, judge: impl FnMut(Id) -> Verdict) -> usize {
         let Some(node) = self.nodes.get_mut(&base) else { return 0 };
         self.node_bytes -= node.heap_bytes();
         let removed = node.sweep(judge);
         self.len -= removed;
-        if drop_if_emptied && removed > 0 && node.len() == 0 {
-            self.nodes.remove(&base);
-        } else {
-            self.node_bytes += node.heap_bytes();
-        }
+        self.node_bytes += node.heap_bytes();
         removed
+    }
+
+    fn drop_if_empty(&mut self, base: Id) {
+        if let Some(node) = self.nodes.get(&base).filter(|node| node.len() == 0) {
+            self.node_bytes -= node.heap_bytes();
+            self.nodes.remove(&base);
+        }
     }
 }
 
