@@ -48,9 +48,7 @@ impl Engine {
             command.flags
         };
         self.make_room();
-        // Queueing takes memory too, whatever the command.
-        let queues = in_transaction && !command.flags.contains(UNQUEUED);
-        if self.is_out_of_memory() && (flags.contains(DENYOOM) || queues) {
+        if self.is_out_of_memory() && flags.contains(DENYOOM) {
             return Err(Error::OutOfMemory);
         }
         if flags.contains(WRITE) {

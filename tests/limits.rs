@@ -1,0 +1,159 @@
+//! Over a limit, the client gets an error or is closed, and the rest carry on.
+
+mod support;
+
+use redloop::Server;
+use support::wire::encode;
+use support::{Client, eventually};
+
+const OOM: &str = "-OOM command not allowed when used memory > 'maxmemory'.";
+
+fn used_memory(client: &mut Client) -> usize {
+    client.info("used_memory").parse().unwrap()
+}
+
+/// A server with room for about a thousand of `fill`'s keys.
+fn small_server(policy: &str) -> (Server, Client) {
+    let server = Server::start_with(&[("maxmemory-policy", policy)]).unwrap();
+    let mut client = Client::of(&server);
+    let limit = used_memory(&mut client) + 1_000_000;
+    assert_eq!(client.run(&format!("CONFIG SET maxmemory {limit}")), "+OK");
+    (server, client)
+}
+
+/// Returns the last reply.
+fn fill(client: &mut Client, prefix: &str, count: usize, options: &str) -> String {
+    let value = "v".repeat(960);
+    let set = |number| client.run(&format!("SET {prefix}{number} {value} {options}"));
+    (0..count).map(set).reduce(|_, last| last).unwrap()
+}
+
+fn surviving(client: &mut Client, prefix: &str, count: usize) -> i64 {
+    (0..count).map(|number| client.integer(&format!("EXISTS {prefix}{number}"))).sum()
+}
+
+#[test]
+fn without_eviction_writes_are_refused_until_memory_is_freed() {
+    let (_server, mut client) = small_server("noeviction");
+    assert_eq!(fill(&mut client, "k", 1500, ""), OOM);
+    assert_eq!(client.run("STRLEN k0"), ":960");
+    assert_eq!(client.run("DEL k0 k1 k2 k3 k4 k5 k6 k7 k8 k9"), ":10");
+    assert_eq!(client.run("SET small 1"), "+OK");
+}
+
+#[test]
+fn allkeys_policies_stay_within_the_limit() {
+    for policy in ["allkeys-lru", "allkeys-lfu", "allkeys-random"] {
+        let (_server, mut client) = small_server(policy);
+        assert_eq!(fill(&mut client, "k", 2000, ""), "+OK");
+        assert!((900..1100).contains(&client.integer("DBSIZE")), "{policy}");
+        assert!(used_memory(&mut client) <= client.info("maxmemory").parse().unwrap());
+    }
+}
+
+#[test]
+fn volatile_policies_evict_only_keys_with_a_ttl() {
+    for policy in ["volatile-lru", "volatile-lfu", "volatile-random", "volatile-ttl"] {
+        let (_server, mut client) = small_server(policy);
+        fill(&mut client, "lasting", 500, "");
+        assert_eq!(fill(&mut client, "passing", 1500, "EX 1000"), "+OK");
+        assert_eq!(surviving(&mut client, "lasting", 500), 500, "{policy}");
+        assert_eq!(fill(&mut client, "more", 1000, ""), OOM);
+        assert_eq!(surviving(&mut client, "passing", 1500), 0, "{policy}");
+    }
+}
+
+#[test]
+fn volatile_ttl_evicts_the_nearest_deadline_first() {
+    let (_server, mut client) = small_server("volatile-ttl");
+    fill(&mut client, "far", 500, "EX 9000");
+    fill(&mut client, "near", 1500, "EX 1000");
+    assert_eq!(surviving(&mut client, "far", 500), 500);
+}
+
+#[test]
+fn lru_and_lfu_keep_the_keys_in_use() {
+    for policy in ["allkeys-lru", "allkeys-lfu"] {
+        let (_server, mut client) = small_server(policy);
+        fill(&mut client, "hot", 200, "");
+        fill(&mut client, "cold", 700, "");
+        // Recency is kept in whole seconds.
+        std::thread::sleep(std::time::Duration::from_millis(1100));
+        (0..200).for_each(|number| assert_eq!(client.run(&format!("TOUCH hot{number}")), ":1"));
+        fill(&mut client, "new", 400, "");
+        assert!(surviving(&mut client, "hot", 200) > 190, "{policy}");
+    }
+}
+
+#[test]
+fn the_memory_count_returns_to_zero_with_the_data() {
+    let server = Server::start().unwrap();
+    let mut client = Client::of(&server);
+    for number in 0..600 {
+        for command in ["RPUSH l", "SADD s", "HSET h f", "APPEND a", "ZADD z 1", "XADD x * f"] {
+            client.run(&format!("{command} member{number}"));
+        }
+        client.run(&format!("HSET h field{number} v"));
+    }
+    client.run("HEXPIRE h 1000 FIELDS 1 f");
+    client.run("EXPIRE l 1000");
+    client.run("COPY z copy");
+    client.run("RENAME s renamed");
+    assert!(client.info("used_memory_dataset").parse::<usize>().unwrap() > 50_000);
+    assert_eq!(client.run("DEL l renamed h a z x copy"), ":7");
+    assert_eq!(client.info("used_memory_dataset"), "0");
+    assert_eq!(client.text("INFO keysizes"), "# Keysizes\r\n");
+}
+
+#[test]
+fn a_client_beyond_maxclients_is_told_and_closed() {
+    let server = Server::start_with(&[("maxclients", "1")]).unwrap();
+    let mut first = Client::of(&server);
+    assert_eq!(first.run("PING"), "+PONG");
+    let mut second = Client::of(&server);
+    assert_eq!([second.read(), second.read()], ["-ERR max number of clients reached", "(closed)"]);
+    assert_eq!(first.info("rejected_connections"), "1");
+}
+
+#[test]
+fn an_idle_client_is_closed_unless_it_waits_or_listens() {
+    let server = Server::start_with(&[("timeout", "1")]).unwrap();
+    let [mut subscriber, mut blocked] = [(); 2].map(|()| Client::of(&server));
+    subscriber.run("SUBSCRIBE news");
+    blocked.send("BLPOP jobs 0");
+    assert_eq!(Client::of(&server).read(), "(closed)");
+    let mut client = Client::of(&server);
+    assert_eq!(client.run("PUBLISH news x"), ":1");
+    client.run("RPUSH jobs job");
+    assert_eq!(blocked.read(), r#"["jobs", "job"]"#);
+}
+
+#[test]
+fn too_much_input_closes_the_client() {
+    let server = Server::start_with(&[("client-query-buffer-limit", "1mb")]).unwrap();
+    let mut greedy = Client::of(&server);
+    greedy.send_raw(&[&b"*2\r\n$4\r\nECHO\r\n$9000000\r\n"[..], &[b'x'; 1 << 20]].concat());
+    assert_eq!(greedy.read(), "(closed)");
+    assert_eq!(Client::of(&server).info("client_query_buffer_limit_disconnections"), "1");
+}
+
+#[test]
+fn a_subscriber_that_never_reads_is_closed_and_its_memory_freed() {
+    for settings in [
+        [("client-output-buffer-limit", "pubsub 1mb 0 0")],
+        [("client-output-buffer-limit", "pubsub 0 1mb 1")],
+        [("maxmemory-clients", "4mb")],
+    ] {
+        let server = Server::start_with(&settings).unwrap();
+        let (mut deaf, mut publisher) = (Client::of(&server), Client::of(&server));
+        deaf.run("SUBSCRIBE news");
+        let before = used_memory(&mut publisher);
+        let message = encode(&["PUBLISH", "news", &"x".repeat(100_000)]);
+        for _ in 0..250 {
+            publisher.send_raw(&message);
+            publisher.read();
+        }
+        eventually("the subscriber is closed", || publisher.info("connected_clients") == "1");
+        assert!(used_memory(&mut publisher) < before + 200_000);
+    }
+}
