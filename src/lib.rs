@@ -11,6 +11,7 @@ mod engine;
 mod glob;
 mod keyspace;
 mod number;
+mod persist;
 mod resp;
 mod script;
 mod server;

@@ -21,7 +21,10 @@ fn info_counts_what_happened() {
     assert_eq!(client.info("db0_distrib_lists_items"), "2=1");
     assert_eq!(client.info("errorstat_WRONGTYPE"), "count=1");
     let get = client.info("cmdstat_get");
-    assert!(get.starts_with("calls=2,") && get.ends_with("rejected_calls=1,failed_calls=0"), "{get}");
+    assert!(
+        get.starts_with("calls=2,") && get.ends_with("rejected_calls=1,failed_calls=0"),
+        "{get}"
+    );
     assert!(client.info("cmdstat_lpush").ends_with("failed_calls=1"));
 
     client.run("CONFIG RESETSTAT");
@@ -68,11 +71,16 @@ fn clients_can_be_listed_unblocked_and_killed() {
     let (mut worker, mut admin) = (Client::of(&server), Client::of(&server));
     let id = worker.integer("CLIENT ID");
     worker.run("CLIENT SETNAME worker");
-    for (reason, reply) in [("TIMEOUT", "*-1"), ("ERROR", "-UNBLOCKED client unblocked via CLIENT UNBLOCK")] {
+    for (reason, reply) in
+        [("TIMEOUT", "*-1"), ("ERROR", "-UNBLOCKED client unblocked via CLIENT UNBLOCK")]
+    {
         worker.send("BLPOP jobs 0");
         eventually("the worker blocks", || admin.info("blocked_clients") == "1");
         let line = admin.text(&format!("CLIENT LIST ID {id}"));
-        assert!([" name=worker ", " flags=b ", " cmd=blpop "].iter().all(|it| line.contains(it)), "{line}");
+        assert!(
+            [" name=worker ", " flags=b ", " cmd=blpop "].iter().all(|it| line.contains(it)),
+            "{line}"
+        );
         assert_eq!(admin.run(&format!("CLIENT UNBLOCK {id} {reason}")), ":1");
         assert_eq!(worker.read(), reply);
     }

@@ -54,7 +54,8 @@ fn only_small_requests_are_read_before_authentication() {
         assert_eq!(client.read(), format!("-ERR Protocol error: unauthenticated {what} length"));
     }
     let mut client = Client::of(&server);
-    client.send_raw(&[encode(&["AUTH", "pw"]), encode(&["SET", "k", &"v".repeat(20_000)])].concat());
+    client
+        .send_raw(&[encode(&["AUTH", "pw"]), encode(&["SET", "k", &"v".repeat(20_000)])].concat());
     assert_eq!([client.read(), client.read()], ["+OK", "+OK"]);
 }
 
@@ -63,7 +64,9 @@ fn an_http_request_runs_no_command() {
     let server = Server::start().unwrap();
     for method in ["POST", "PUT"] {
         let mut page = Client::of(&server);
-        page.send_raw(format!("{method} / HTTP/1.1\r\nHost: localhost\r\n\r\nSET k v\r\n").as_bytes());
+        page.send_raw(
+            format!("{method} / HTTP/1.1\r\nHost: localhost\r\n\r\nSET k v\r\n").as_bytes(),
+        );
         assert_eq!(page.read(), "(closed)");
     }
     assert_eq!(Client::of(&server).run("EXISTS k"), ":0");
@@ -89,7 +92,9 @@ fn a_client_that_does_not_read_is_held_back_and_loses_nothing() {
     (0..200).for_each(|_| assert_eq!(other.run("PING"), "+PONG"));
     assert!(other.integer("INCRBY done 0") < 100, "all 100 MB were buffered");
     for count in 1..=100 {
-        assert!(matches!(slow.0.read().unwrap(), support::wire::Reply::Bulk(big) if big.len() == 1_000_000));
+        assert!(
+            matches!(slow.0.read().unwrap(), support::wire::Reply::Bulk(big) if big.len() == 1_000_000)
+        );
         assert_eq!(slow.read(), format!(":{count}"));
     }
 }

@@ -3,9 +3,13 @@
 //! A handler checks, changes, announces and replies, in that order.
 
 mod acl;
+mod aof;
 mod bitmap;
+mod cluster;
 mod config;
 mod connection;
+mod dev;
+mod dump;
 mod geo;
 mod hash;
 mod help;
@@ -13,8 +17,10 @@ mod hyperloglog;
 mod introspection;
 mod keys;
 mod list;
+mod persistence;
 mod prelude;
 mod pubsub;
+mod replication;
 mod scan;
 mod scripting;
 mod server;
@@ -22,6 +28,7 @@ mod set;
 mod sort;
 mod stream;
 mod string;
+mod trace;
 mod transaction;
 mod zset;
 
@@ -44,14 +51,21 @@ pub fn table() -> &'static CommandTable {
             geo::family(),
             keys::family(),
             sort::family(),
+            dump::family(),
             transaction::family(),
             pubsub::family(),
             scripting::family(),
             connection::family(),
             server::family(),
+            persistence::family(),
+            aof::family(),
+            replication::family(),
             acl::family(),
             config::family(),
             introspection::family(),
+            cluster::family(),
+            dev::family(),
+            trace::family(),
         ])
     });
     &TABLE

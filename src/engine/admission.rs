@@ -1,6 +1,6 @@
 //! The checks between a parsed request and its handler, in the order that Redis makes them.
 
-use super::client::Life;
+use super::client::{Life, Role};
 use super::command::flags::*;
 use super::{Command, Engine, Error, Result, err, shown};
 use crate::config::Allowed;
@@ -41,6 +41,9 @@ impl Engine {
             return Err(err!("ERR Command not allowed inside a transaction"));
         }
         self.check_access(command, argv)?;
+        if self.config.cluster_enabled {
+            self.check_cluster(command, argv)?;
+        }
 
         let flags = if command.flags.contains(NESTS) {
             self.nested_flags(command, argv)
@@ -53,6 +56,10 @@ impl Engine {
         }
         if flags.contains(WRITE) {
             self.check_writable()?;
+        } else if command.flags.contains(WHILE_SUBSCRIBED) && command.name == "ping" {
+            // A health check should fail when writes would.
+            self.check_snapshots()?;
+            self.check_aof()?;
         }
         if self.is_subscribed_in_resp2() && !command.flags.contains(WHILE_SUBSCRIBED) {
             return Err(err!(
@@ -61,9 +68,18 @@ impl Engine {
                 command.name
             ));
         }
+        if self.refuses_stale_reads() && !flags.contains(STALE) {
+            return Err(err!(
+                "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'."
+            ));
+        }
+        if self.persistence.loading && !flags.contains(LOADING) {
+            return Err(err!("LOADING Redis is loading the dataset in memory"));
+        }
         self.admit_while_busy(command, argv)?;
         let touches_data = flags.intersects(READONLY | WRITE | MAY_REPLICATE);
-        if !self.monitors.is_empty() && touches_data && self.monitors.contains(&self.current) {
+        let follows = self.client().role == Role::Replica || self.monitors.contains(&self.current);
+        if follows && touches_data {
             return Err(err!("ERR Replica can't interact with the keyspace"));
         }
         Ok(flags)
@@ -72,7 +88,12 @@ impl Engine {
     /// Refuses a write that the server as a whole cannot take just now.
     #[inline]
     pub fn check_writable(&self) -> Result {
-        Ok(())
+        if self.client().role.replays() {
+            return Ok(());
+        }
+        self.check_snapshots()?;
+        self.check_aof()?;
+        self.check_replication()
     }
 
     /// RESP2 cannot tell a message from a reply, so a subscribed connection may do little else.

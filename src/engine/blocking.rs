@@ -94,7 +94,7 @@ impl Blocking {
 impl Engine {
     /// Inside a transaction or a script, a blocking command answers at once instead.
     pub fn may_block(&self) -> bool {
-        !self.is_nested()
+        !self.is_nested() && !self.client().role.replays()
     }
 
     /// Blocks the current client, to run `request` when one of `keys` is ready. Write no reply.
@@ -138,7 +138,7 @@ impl Engine {
 
     /// Ends a client's wait as a timeout would, or with an error. Says whether it was waiting.
     pub fn unblock(&mut self, key: ClientKey, error: Option<&str>) -> bool {
-        let Some(blocked) = self.stop_waiting(key) else { return false };
+        let Some(blocked) = self.stop_waiting(key) else { return self.end_ack_wait(key, error) };
         self.as_client(key, |engine| {
             match error {
                 Some(error) => engine.write_error(error),

@@ -34,14 +34,19 @@ impl std::fmt::Display for Address {
 /// What the server tells the engine about a new connection.
 #[derive(Clone)]
 pub struct Peer {
-    /// The server's own name for the connection.
-    pub token: usize,
+    /// The server's own name for the connection. An internal client has none.
+    pub token: Option<usize>,
     pub descriptor: i32,
     pub remote: Address,
     pub local: Address,
 }
 
 impl Peer {
+    pub(super) fn internal() -> Self {
+        let nowhere = Address::Unix(String::new());
+        Self { token: None, descriptor: -1, remote: nowhere.clone(), local: nowhere }
+    }
+
     pub fn is_local(&self) -> bool {
         match &self.remote {
             Address::Tcp(address) => address.ip().to_canonical().is_loopback(),
@@ -57,6 +62,25 @@ pub enum Life {
     Closing,
     /// Closes at once.
     Closed,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Normal,
+    /// It receives the stream of writes.
+    Replica,
+    /// It is this server's primary.
+    Primary,
+    /// It stands for the append-only file while that loads.
+    Loader,
+}
+
+impl Role {
+    /// Whether its commands have run before, and must have the same effect now.
+    #[inline]
+    pub fn replays(self) -> bool {
+        matches!(self, Self::Primary | Self::Loader)
+    }
 }
 
 /// What CLIENT REPLY has asked for.
@@ -79,6 +103,7 @@ pub struct Traffic {
 pub struct Client {
     pub id: u64,
     pub peer: Peer,
+    pub role: Role,
     pub life: Life,
     pub db: usize,
     pub name: Vec<u8>,
@@ -97,6 +122,10 @@ pub struct Client {
     pub subscriptions: Subscriptions,
     pub tracker: Option<Box<Tracker>>,
     pub blocked: Option<Box<Blocked>>,
+    /// It waits for something other than a key, and whatever that is will resume it.
+    pub(super) suspended: bool,
+    /// The replication offset just after its last write.
+    pub(super) write_offset: u64,
     /// The request that a pause has put aside.
     pub(super) postponed: Option<Request>,
     /// `None` while there is no unprocessed input, so an idle client holds no read buffer.
@@ -116,10 +145,11 @@ pub struct Client {
 }
 
 impl Client {
-    pub(super) fn new(id: u64, peer: Peer, session: Session, now: UnixMs) -> Self {
+    pub(super) fn new(id: u64, peer: Peer, role: Role, session: Session, now: UnixMs) -> Self {
         Self {
             id,
             peer,
+            role,
             life: Life::Open,
             db: 0,
             name: Vec::new(),
@@ -138,6 +168,8 @@ impl Client {
             subscriptions: Subscriptions::default(),
             tracker: None,
             blocked: None,
+            suspended: false,
+            write_offset: 0,
             postponed: None,
             input: None,
             input_ended: false,
@@ -158,7 +190,7 @@ impl Client {
     /// Whether its last command has yet to end, so that the next must not begin.
     #[inline]
     pub fn is_waiting(&self) -> bool {
-        self.blocked.is_some() || self.postponed.is_some()
+        self.blocked.is_some() || self.postponed.is_some() || self.suspended
     }
 
     #[inline]

@@ -1,7 +1,7 @@
 //! A client as CLIENT LIST and the logs describe it.
 
 use super::Engine;
-use super::client::{Address, ClientKey, Life};
+use super::client::{Address, ClientKey, Life, Role};
 use super::tracking::Mode;
 
 impl Engine {
@@ -58,6 +58,8 @@ impl Engine {
         let tracker = client.tracker.as_deref();
         let flags = [
             ('O', self.monitors.contains(&key)),
+            ('S', client.role == Role::Replica),
+            ('M', client.role == Role::Primary),
             ('P', !client.subscriptions.is_empty()),
             ('x', client.transaction.is_some()),
             ('b', client.is_waiting()),

@@ -2,7 +2,8 @@
 //!
 //! These are the calls that the server makes as its sockets become ready.
 
-use super::client::{Client, ClientKey, Life, Peer};
+use super::acl::Session;
+use super::client::{Client, ClientKey, Life, Peer, Role};
 use super::{Engine, Reply};
 
 const PROTECTED_MODE: &str = "DENIED Redis is running in protected mode because protected mode is \
@@ -24,10 +25,7 @@ impl Engine {
         } else {
             None
         };
-        self.last_client_id += 1;
-        let (id, session) = (self.last_client_id, self.acl.new_session());
-        let key = self.clients.insert(Client::new(id, peer, session, self.clock.unix_ms()));
-        self.client_keys.insert(id, key);
+        let key = self.add_client(peer, Role::Normal, self.acl.new_session());
         if let Some(error) = refusal {
             self.stats.rejected_connections += 1;
             self.clients[key].output.error(error);
@@ -42,9 +40,18 @@ impl Engine {
         key
     }
 
+    pub(super) fn add_client(&mut self, peer: Peer, role: Role, session: Session) -> ClientKey {
+        self.last_client_id += 1;
+        let id = self.last_client_id;
+        let key = self.clients.insert(Client::new(id, peer, role, session, self.clock.unix_ms()));
+        self.client_keys.insert(id, key);
+        key
+    }
+
     /// Forgets a client whose connection is gone.
     pub fn disconnect(&mut self, key: ClientKey) {
         self.release(key);
+        self.forget_replication_client(key);
         let client = self.clients.remove(key);
         self.client_keys.remove(&client.id);
         self.memory.client_bytes -= client.counted_bytes;
@@ -61,7 +68,10 @@ impl Engine {
     pub fn receive(&mut self, key: ClientKey, count: usize) {
         let client = &mut self.clients[key];
         client.traffic.bytes_in += count as u64;
-        self.stats.bytes_in += count as u64;
+        match client.role {
+            Role::Primary => self.stats.replication_bytes_in += count as u64,
+            _ => self.stats.bytes_in += count as u64,
+        }
         self.stats.reads += u64::from(count > 0);
         match &mut client.input {
             Some(reader) if client.life == Life::Open => reader.advance(count),
@@ -86,7 +96,9 @@ impl Engine {
             let key = self.outbox.pop_front()?;
             if let Some(client) = self.clients.get_mut(key) {
                 client.in_outbox = false;
-                return Some(client.peer.token);
+                if client.peer.token.is_some() {
+                    return client.peer.token;
+                }
             }
         }
     }
@@ -102,7 +114,10 @@ impl Engine {
         client.output.consume(count);
         client.traffic.bytes_out += count as u64;
         client.active_at = self.clock.unix_ms();
-        self.stats.bytes_out += count as u64;
+        match client.role {
+            Role::Replica => self.stats.replication_bytes_out += count as u64,
+            _ => self.stats.bytes_out += count as u64,
+        }
         self.stats.writes += 1;
         if client.output.is_empty() && client.pending_input() > 0 {
             self.schedule(key);
@@ -158,6 +173,11 @@ impl Engine {
     /// Removes every reference that the rest of the engine holds to the client.
     pub fn release(&mut self, key: ClientKey) {
         self.stop_waiting(key);
+        self.cancel_ack_wait(key);
+        self.shutdown
+            .iter_mut()
+            .for_each(|pending| pending.clients.retain(|&client| client != key));
+        self.forget_dev_client(key);
         self.pause.forget(key);
         self.unwatch(key);
         self.unsubscribe_from_all(key);

@@ -1,9 +1,11 @@
 //! Takes one request from admission through its handler to all that follows from it.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use super::admission::{descend, error_text};
-use super::client::Replies;
+use super::client::{Life, Replies, Role};
 use super::command::flags::*;
-use super::{Args, Command, Engine};
+use super::{Args, Command, Engine, Result, err};
 use crate::resp::Argv;
 
 impl Engine {
@@ -11,7 +13,7 @@ impl Engine {
     #[inline]
     pub(super) fn dispatch(&mut self, named: Option<&'static Command>, argv: Argv) {
         self.db.now = self.clock.unix_ms();
-        let reply_start = self.reply.mark();
+        let (reply_start, was_replica) = (self.reply.mark(), self.client().role == Role::Replica);
         let command = descend(named, argv);
         self.client_mut().last_command = command.as_ref().ok().copied();
         match command {
@@ -19,7 +21,10 @@ impl Engine {
             Err(error) => self.refuse_unknown(argv, &error.to_string()),
         }
         let client = &mut self.clients[self.current];
-        if (client.replies != Replies::On || client.tracker.is_some()) && client.end_request() {
+        let silenced =
+            (client.replies != Replies::On || client.tracker.is_some()) && client.end_request();
+        // A reply to a replica would land in the middle of its stream.
+        if silenced || was_replica {
             self.reply.rewind(reply_start);
         }
         self.finish_unit();
@@ -30,7 +35,10 @@ impl Engine {
     fn admit_and_run(&mut self, command: &'static Command, argv: Argv) {
         match self.admit(command, argv) {
             Err(error) => self.refuse(command, &error_text(&error, command, argv)),
-            Ok(flags) if self.pause.covers(flags) => self.postpone(argv),
+            Ok(flags) if self.pause.covers(flags) && self.client().role != Role::Replica => {
+                self.postpone(argv)
+            }
+            Ok(_) if self.inject_fault(command, argv) => {}
             Ok(flags)
                 if self.client().transaction.is_some() && !command.flags.contains(UNQUEUED) =>
             {
@@ -50,9 +58,13 @@ impl Engine {
             self.show_to_monitors(argv);
         }
 
+        let span = self.begin_span();
+        let depth = self.depth;
         self.depth += 1;
-        let result = (command.handler)(self, &mut Args::new(argv, command.name_len));
-        self.depth -= 1;
+        let run = || (command.handler)(self, &mut Args::new(argv, command.name_len));
+        let result =
+            catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|_| self.survive_panic(command));
+        self.depth = depth;
 
         let nanos = self.clock.lap() - started;
         if let Err(error) = &result {
@@ -63,7 +75,22 @@ impl Engine {
         self.apply_changes();
         let changed = self.db.changes != changes_before && !command.flags.contains(NESTS);
         self.feed.end_command(self.db.selected(), argv, changed);
-        self.observe(command, argv, nanos, self.reply.since(reply_start).len());
+        let reply_bytes = self.reply.since(reply_start).len();
+        self.end_span(span, command.name, Some(self.current), argv.wire().len(), reply_bytes);
+        self.observe(command, argv, nanos, reply_bytes);
+    }
+
+    /// A bug in one handler must not take every key with it. The write guards have settled the
+    /// keyspace on the way out, though the command may have done part of its work.
+    #[cold]
+    fn survive_panic(&mut self, command: &Command) -> Result {
+        log::error!(
+            "BUG: '{}' panicked. The server goes on, and closes that client.",
+            command.name
+        );
+        self.stats.panics += 1;
+        self.close(self.current, Life::Closing);
+        Err(err!("ERR internal error in '{}': this is a bug in redloop, see its log", command.name))
     }
 
     /// Lets the statistics, the logs, MONITOR and tracking see a command that has run.
@@ -88,7 +115,7 @@ impl Engine {
             if !command.flags.contains(SKIP_SLOWLOG) {
                 self.log_if_notable(
                     argv,
-                    [nanos / 1000, argv.wire_len() as u64, reply_bytes as u64],
+                    [nanos / 1000, argv.wire().len() as u64, reply_bytes as u64],
                 );
             }
         }
@@ -126,7 +153,7 @@ impl Engine {
         // A client that is answered in a script's pause must not end the script's unit.
         if !self.serving_in_pause {
             self.apply_changes();
-            self.feed.end_unit();
+            self.end_feed_unit();
             self.serve_ready_keys();
         }
     }

@@ -1,77 +1,142 @@
 //! The feed of writes that the append-only file and replicas follow.
 //!
 //! A command that changed something goes out as it came in. One whose outcome rests on chance,
-//! relative time, float arithmetic or blocking calls [`Feed::send_instead`] with its effect.
+//! relative time, float arithmetic or blocking calls [`Feed::send_instead`] with its effect. A unit
+//! of several writes goes out between MULTI and EXEC.
 
-use crate::resp::{Argv, Request};
+use crate::resp::{Argv, Reply, Request};
 
-/// Who is to get a write.
-#[derive(Clone, Copy)]
-pub struct Targets {
-    pub aof: bool,
-    pub replicas: bool,
+/// The feed as one follower gets it, encoded.
+#[derive(Default)]
+pub struct Lane {
+    on: bool,
+    /// A script has kept this follower out of the rest of the unit.
+    muted: bool,
+    /// The database that the follower last heard of.
+    db: Option<usize>,
+    /// The running unit, which nobody may see until it is whole.
+    unit: Reply,
+    unit_len: usize,
+    /// Whole units, for the follower to take.
+    pub ready: Reply,
 }
 
-impl Default for Targets {
-    fn default() -> Self {
-        Self { aof: true, replicas: true }
+impl Lane {
+    pub fn is_on(&self) -> bool {
+        self.on
+    }
+
+    /// The follower begins afresh, so the next write must name its database.
+    pub fn restart(&mut self) {
+        self.db = None;
+    }
+
+    fn add(&mut self, db: usize, argv: Argv) {
+        if !self.on {
+            return;
+        }
+        if self.db.replace(db) != Some(db) {
+            self.unit.bulks(["SELECT", itoa::Buffer::new().format(db)]);
+        }
+        self.unit.bulks(argv.iter());
+        self.unit_len += 1;
+    }
+
+    fn end_unit(&mut self, atomic: bool) {
+        let wrapped = std::mem::take(&mut self.unit_len) > 1 && atomic;
+        if wrapped {
+            self.ready.bulks(["MULTI"]);
+            self.unit.bulks(["EXEC"]);
+        }
+        self.ready.raw(self.unit.unsent());
+        self.unit.clear();
     }
 }
 
 #[derive(Default)]
 pub struct Feed {
-    on: bool,
-    targets: Targets,
+    pub aof: Lane,
+    pub replicas: Lane,
     /// What the running command sends in place of itself.
-    replacement: Option<Vec<Request>>,
-    /// The writes of the current atomic unit, each with its database.
-    unit: Vec<(usize, Request, Targets)>,
+    replacement: Vec<Request>,
+    /// The unit holds a command's write, and not only removals of the server's own.
+    atomic: bool,
 }
 
 impl Feed {
+    #[inline]
     pub fn is_on(&self) -> bool {
-        self.on
+        self.aof.on || self.replicas.on
     }
 
     /// Sends a request in place of the running command. Call it again to send several.
     /// `build` runs only if anything follows the feed.
     #[inline]
     pub fn send_instead(&mut self, build: impl FnOnce(&mut Request)) {
-        if self.on {
+        if self.is_on() {
             let mut request = Request::default();
             build(&mut request);
-            self.replacement.get_or_insert_default().push(request);
+            self.replacement.push(request);
         }
     }
 
-    pub(super) fn add(&mut self, db: usize, request: Request) {
-        self.unit.push((db, request, Targets::default()));
-    }
-
-    /// Narrows who gets the writes of the commands that follow, until the unit ends.
+    /// Narrows who gets the writes of the commands that follow.
     pub fn set_targets(&mut self, aof: bool, replicas: bool) {
-        self.targets = Targets { aof, replicas };
+        (self.aof.muted, self.replicas.muted) = (!aof, !replicas);
     }
 
     /// Sends replicas a command that changes no data, such as PUBLISH.
     pub fn send_to_replicas(&mut self, db: usize, argv: Argv) {
-        if self.on {
-            self.unit.push((db, argv.to_request(), Targets { aof: false, ..self.targets }));
+        if !self.replicas.muted {
+            self.replicas.add(db, argv);
+            self.atomic = self.is_on();
         }
+    }
+
+    /// Sends a removal that the server made of its own accord.
+    pub(super) fn add(&mut self, db: usize, request: Request) {
+        self.aof.add(db, request.argv());
+        self.replicas.add(db, request.argv());
     }
 
     #[inline]
     pub(super) fn end_command(&mut self, db: usize, argv: Argv, changed: bool) {
-        if !self.on {
+        if !self.is_on() {
             return;
         }
-        let requests = self.replacement.take().or_else(|| changed.then(|| vec![argv.to_request()]));
-        self.unit.extend(requests.into_iter().flatten().map(|request| (db, request, self.targets)));
+        let itself = (changed && self.replacement.is_empty()).then_some(argv);
+        for argv in self.replacement.iter().map(Request::argv).chain(itself) {
+            self.atomic = true;
+            for lane in [&mut self.aof, &mut self.replicas].into_iter().filter(|lane| !lane.muted) {
+                lane.add(db, argv);
+            }
+        }
+        self.replacement.clear();
+    }
+}
+
+impl super::Engine {
+    /// Turns the feed to the append-only file on or off.
+    pub(super) fn feed_aof(&mut self, on: bool) {
+        self.feed.aof.on = on;
+        self.feed.aof.restart();
+        self.update_journal();
     }
 
+    pub(super) fn feed_replicas(&mut self, on: bool) {
+        self.feed.replicas.on = on;
+        self.feed.replicas.restart();
+        self.update_journal();
+    }
+
+    /// Hands the unit that has just ended to the followers.
     #[inline]
-    pub(super) fn end_unit(&mut self) {
-        self.unit.clear();
-        self.targets = Targets::default();
+    pub(super) fn end_feed_unit(&mut self) {
+        let Feed { aof, replicas, atomic, .. } = &mut self.feed;
+        if aof.unit_len + replicas.unit_len > 0 {
+            aof.end_unit(*atomic);
+            replicas.end_unit(std::mem::take(atomic));
+            self.replicate_unit();
+        }
     }
 }

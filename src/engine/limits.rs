@@ -3,7 +3,8 @@
 use std::collections::BinaryHeap;
 
 use super::Engine;
-use super::client::{Client, ClientKey, Life};
+use super::client::{Client, ClientKey, Life, Role};
+use super::replication::downstream::Stage;
 use crate::clock::NANOS_PER_SECOND;
 use crate::config::{ClientMemory, OutputLimit};
 
@@ -14,7 +15,9 @@ impl Engine {
     pub(super) fn enforce_input_limit(&mut self, key: ClientKey) {
         let client = &self.clients[key];
         let queued = client.transaction.as_ref().map_or(0, |transaction| transaction.heap_bytes);
-        if (client.pending_input() + queued) as u64 > self.config.client_query_buffer_limit {
+        let is_over =
+            (client.pending_input() + queued) as u64 > self.config.client_query_buffer_limit;
+        if is_over && client.role != Role::Primary {
             log::warn!(
                 "Closing client that reached max query buffer length: {}",
                 self.describe_client(key)
@@ -27,7 +30,12 @@ impl Engine {
     #[inline]
     pub fn output_limit(&self, client: &Client) -> OutputLimit {
         let limits = &self.config.client_output_buffer_limit;
-        if client.subscriptions.is_empty() { limits.normal } else { limits.pubsub }
+        match client.role {
+            Role::Replica => limits.replica,
+            Role::Normal if client.subscriptions.is_empty() => limits.normal,
+            Role::Normal => limits.pubsub,
+            Role::Primary | Role::Loader => OutputLimit::default(),
+        }
     }
 
     /// The client's output, wherever it is being written.
@@ -48,7 +56,14 @@ impl Engine {
     }
 
     fn check_output(&mut self, key: ClientKey, limit: OutputLimit) {
-        let (unsent, now) = (self.unsent_bytes(key) as u64, self.clock.ticks());
+        let unsent = match self.replication.replicas.get(&key) {
+            // A snapshot is as large as it has to be. Only the stream behind it counts.
+            Some(replica) if matches!(replica.stage, Stage::Receiving | Stage::Loading) => {
+                replica.held.len()
+            }
+            _ => self.unsent_bytes(key),
+        };
+        let (unsent, now) = (unsent as u64, self.clock.ticks());
         let over = |bound| bound > 0 && unsent >= bound;
         let client = &mut self.clients[key];
         let since = over(limit.soft).then(|| client.over_soft_limit_since.unwrap_or(now));
@@ -83,7 +98,9 @@ impl Engine {
 
     #[cold]
     fn evict_clients(&mut self, limit: usize) {
-        let open = || self.clients.iter().filter(|(_, client)| client.life != Life::Closed);
+        let open = || {
+            self.clients.iter().filter(|(_, it)| it.life != Life::Closed && it.role == Role::Normal)
+        };
         let mut total: usize = open().map(|(_, client)| client.counted_bytes).sum();
         let evictable = open().filter(|(_, client)| !client.no_evict);
         let mut by_size: BinaryHeap<_> =
@@ -115,7 +132,11 @@ impl Engine {
             let client = &self.clients[key];
             let listens = !client.subscriptions.is_empty() || self.monitors.contains(&key);
             let idle_ms = self.clock.unix_ms() - client.active_at;
-            if !listens && !client.is_waiting() && idle_ms > self.config.timeout * 1000 {
+            if client.role == Role::Normal
+                && !listens
+                && !client.is_waiting()
+                && idle_ms > self.config.timeout * 1000
+            {
                 log::debug!("Closing idle client id={}", client.id);
                 self.close(key, Life::Closed);
             }

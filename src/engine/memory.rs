@@ -22,7 +22,19 @@ pub struct Memory {
 
 impl Engine {
     pub fn used_memory(&self) -> usize {
-        self.fixed_memory() + self.db.heap_bytes() + self.memory.client_bytes
+        let backlog = self.replication.backlog.as_ref().map_or(0, |backlog| backlog.len());
+        self.fixed_memory() + self.db.heap_bytes() + self.memory.client_bytes + backlog
+    }
+
+    /// The buffers of replicas. Eviction would only add its own DELs to them, so they do not count.
+    pub fn replica_memory(&self) -> usize {
+        self.replicas().map(|(key, _)| self.clients[key].counted_bytes).sum()
+    }
+
+    fn is_over_limit(&self) -> bool {
+        let primary_decides = self.replication.is_replica() && self.config.replica_ignore_maxmemory;
+        let limit = self.config.maxmemory as usize;
+        limit > 0 && !primary_decides && self.used_memory() - self.replica_memory() > limit
     }
 
     /// What the engine takes when empty.
@@ -40,13 +52,13 @@ impl Engine {
 
     /// Whether memory was over the limit, with nothing to evict, when the running command came in.
     pub fn is_out_of_memory(&self) -> bool {
-        self.memory.exhausted
+        self.memory.exhausted && !self.client().role.replays()
     }
 
     /// Evicts keys until memory is within the limit. No key goes in the middle of a command.
     #[inline]
     pub(super) fn make_room(&mut self) {
-        if self.config.maxmemory > 0 && !self.scripting.is_running() {
+        if self.config.maxmemory > 0 && !self.serving_in_pause {
             self.evict();
         }
     }
@@ -56,14 +68,14 @@ impl Engine {
         let started = self.clock.ticks();
         let (policy, samples) = (self.config.maxmemory_policy, self.config.maxmemory_samples);
         let mut evicted = 0;
-        while self.config.maxmemory > 0 && self.used_memory() as u64 > self.config.maxmemory {
+        while self.is_over_limit() {
             // Eviction is a write, so a pause holds it back.
             if self.pause.scope().is_some() || !self.db.evict(policy, samples as usize) {
                 self.memory.exhausted = true;
                 break;
             }
             self.apply_changes();
-            self.feed.end_unit();
+            self.end_feed_unit();
             evicted += 1;
             if evicted % KEYS_PER_CLOCK_READING == 0
                 && self.clock.lap() - started > EVICTION_BUDGET_NANOS

@@ -5,14 +5,17 @@
 
 pub mod acl;
 mod admission;
+pub mod aof;
 mod args;
 pub mod blocking;
 mod changes;
 pub mod client;
 mod client_info;
+mod cluster;
 pub mod command;
 pub mod command_log;
 mod connections;
+pub mod dev;
 mod dispatch;
 mod error;
 mod feed;
@@ -21,12 +24,16 @@ mod limits;
 mod memory;
 mod monitor;
 pub mod pause;
+pub mod persistence;
 mod pipeline;
 pub mod pubsub;
+mod replay;
+pub mod replication;
 pub mod scripting;
-mod shutdown;
+pub mod shutdown;
 pub mod stats;
 mod timers;
+pub mod trace;
 pub mod tracking;
 pub mod transaction;
 
@@ -88,6 +95,12 @@ pub struct Engine {
     pub monitors: BTreeSet<ClientKey>,
     pub pause: pause::Pause,
     pub scripting: scripting::Scripting,
+    pub persistence: persistence::Persistence,
+    pub aof: aof::Aof,
+    pub replication: replication::Replication,
+    pub shutdown: Option<shutdown::Pending>,
+    pub dev: dev::Dev,
+    pub trace: trace::Trace,
     pub memory: memory::Memory,
     /// By [`command_log::Measure`].
     pub command_logs: [command_log::CommandLog; 3],
@@ -133,6 +146,7 @@ impl Engine {
             feed: Feed::default(),
             tuning: Tuning::new(&config, rng.u64(..)),
             run_id: random_id(&mut rng),
+            replication: replication::Replication::new(&mut rng),
             rng,
             clock: Clock::new(time),
             stats: stats::Stats::new(table),
@@ -147,6 +161,11 @@ impl Engine {
             monitors: BTreeSet::new(),
             pause: Default::default(),
             scripting: scripting::Scripting::default(),
+            persistence: Default::default(),
+            aof: Default::default(),
+            shutdown: None,
+            dev: Default::default(),
+            trace: Default::default(),
             memory: Default::default(),
             command_logs: Default::default(),
             latency: Default::default(),
@@ -168,6 +187,9 @@ impl Engine {
         };
         engine.load_acl_users()?;
         engine.update_journal();
+        if let Some(primary) = engine.config.replicaof.clone() {
+            engine.follow(primary);
+        }
         Ok(engine)
     }
 
@@ -212,6 +234,10 @@ impl Engine {
     pub fn reconfigure(&mut self, config: Config) -> std::result::Result<(), String> {
         self.host.apply_config(&self.config, &config)?;
         let old = std::mem::replace(&mut self.config, config);
+        if let Err(error) = self.apply_aof_config(&old) {
+            let refused = std::mem::replace(&mut self.config, old);
+            return self.host.apply_config(&refused, &self.config).and(Err(error));
+        }
         self.acl.apply_config(&old, &self.config);
         self.tuning = Tuning::new(&self.config, self.rng.u64(..));
         self.db.access_record = AccessRecord::new(&self.config);
@@ -227,14 +253,17 @@ impl Engine {
         self.stats = stats::Stats::new(self.table);
         self.db.stats = Default::default();
         self.memory.peak = 0;
+        self.scripting.evicted_scripts = 0;
+        self.acl.log.denials = Default::default();
     }
 
     /// Lets other clients be answered from inside a command that is running long.
     pub fn serve_waiting_clients(&mut self) {
         let outer = (std::mem::take(&mut self.depth), self.db.now);
-        self.serving_in_pause = true;
+        self.flush_aof();
+        let was_serving = std::mem::replace(&mut self.serving_in_pause, true);
         Rc::clone(&self.host).serve_waiting_clients(self);
-        self.serving_in_pause = false;
+        self.serving_in_pause = was_serving;
         (self.depth, self.db.now) = outer;
     }
 }

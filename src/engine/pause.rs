@@ -16,18 +16,25 @@ pub enum Scope {
 
 #[derive(Default)]
 pub struct Pause {
-    current: Option<(Scope, UnixMs)>,
+    by_command: Option<(Scope, UnixMs)>,
+    /// The widest of all pauses, the server's own included.
+    scope: Option<Scope>,
     /// In the order in which they were stopped.
     waiting: Vec<ClientKey>,
 }
 
 impl Pause {
+    #[inline]
     pub fn scope(&self) -> Option<Scope> {
-        self.current.map(|(scope, _)| scope)
+        self.scope
+    }
+
+    pub(super) fn is_by_command(&self) -> bool {
+        self.by_command.is_some()
     }
 
     pub(super) fn end(&self) -> Option<UnixMs> {
-        self.current.map(|(_, end)| end)
+        self.by_command.map(|(_, end)| end)
     }
 
     #[inline]
@@ -44,14 +51,23 @@ impl Pause {
 impl Engine {
     /// A second pause can only widen or lengthen the first.
     pub fn pause(&mut self, scope: Scope, until: UnixMs) {
-        let (old_scope, old_end) = self.pause.current.unwrap_or((scope, until));
-        self.pause.current = Some((scope.max(old_scope), until.max(old_end)));
-        self.update_expiry();
+        let (old_scope, old_end) = self.pause.by_command.unwrap_or((scope, until));
+        self.pause.by_command = Some((scope.max(old_scope), until.max(old_end)));
+        self.update_pause();
     }
 
     pub fn unpause(&mut self) {
-        self.pause.current = None;
+        self.pause.by_command = None;
+        self.update_pause();
+    }
+
+    /// A failover or a shutdown holds writes too, while replicas catch up.
+    pub(super) fn update_pause(&mut self) {
+        let handing_over = self.replication.failover.is_some() || self.shutdown.is_some();
+        let by_command = self.pause.by_command.map(|(scope, _)| scope);
+        self.pause.scope = by_command.max(handing_over.then_some(Scope::Writes));
         self.update_expiry();
+        // Any that the pause still covers will be put aside again.
         for client in std::mem::take(&mut self.pause.waiting) {
             self.schedule(client);
         }
@@ -59,13 +75,22 @@ impl Engine {
 
     pub(super) fn postpone(&mut self, argv: Argv) {
         self.client_mut().postponed = Some(argv.to_request());
+        self.wait_for_unpause();
+    }
+
+    pub(super) fn wait_for_unpause(&mut self) {
         if !self.pause.waiting.contains(&self.current) {
             self.pause.waiting.push(self.current);
         }
     }
 
-    /// Expiry is a write too, so it waits as well.
-    fn update_expiry(&mut self) {
-        self.db.expiry = if self.pause.current.is_some() { Expiry::Hide } else { Expiry::Remove };
+    /// Expiry is a write. A pause holds it back, and on a replica it is the primary's to make.
+    #[inline]
+    pub(super) fn update_expiry(&mut self) {
+        self.db.expiry = match self.running_client() {
+            Some(client) if client.role.replays() => Expiry::Ignore,
+            _ if self.pause.scope.is_some() || self.replication.is_replica() => Expiry::Hide,
+            _ => Expiry::Remove,
+        };
     }
 }

@@ -6,7 +6,7 @@
 use std::mem;
 
 use super::Engine;
-use super::client::{ClientKey, Life};
+use super::client::{ClientKey, Life, Role};
 use super::command::Command;
 use crate::clock::NANOS_PER_MS;
 use crate::resp::{Limits, Reader};
@@ -40,20 +40,32 @@ impl Engine {
         }
     }
 
+    /// Ends a suspended client's command with the reply that `answer` writes, and lets it go on.
+    pub(super) fn resume(&mut self, key: ClientKey, answer: impl FnOnce(&mut Self)) {
+        self.clients[key].suspended = false;
+        self.as_client(key, answer);
+        self.schedule(key);
+    }
+
     pub(super) fn run_requests(&mut self, key: ClientKey) {
         if self.clients[key].running {
             return;
         }
         self.clock.sync();
-        if let Some(request) = self.clients[key].postponed.take()
-            && self.clients[key].life == Life::Open
+        let client = &mut self.clients[key];
+        if client.life == Life::Open
+            && !client.suspended
+            && let Some(request) = client.postponed.take()
         {
             let argv = request.argv();
             self.as_client(key, |engine| engine.dispatch(engine.names.get(&argv[0]), argv));
         }
         if let Some(mut reader) = self.clients[key].input.take() {
             self.clients[key].active_at = self.clock.unix_ms();
-            self.as_client(key, |engine| engine.run_batches(&mut reader));
+            self.as_client(key, |engine| match engine.client().role {
+                Role::Primary => engine.read_from_primary(&mut reader),
+                _ => engine.run_batches(&mut reader),
+            });
             self.clients[key].input = Some(reader);
             self.recycle_input(key);
         }
@@ -73,6 +85,8 @@ impl Engine {
         client.running = true;
         self.db.select(client.db);
         self.db.records_access = !client.no_touch;
+        self.update_expiry();
+        let client = &mut self.clients[key];
         let outer_reply = mem::replace(&mut self.reply, mem::take(&mut client.output));
 
         let result = work(self);
@@ -88,6 +102,7 @@ impl Engine {
         self.current = outer.0;
         self.db.records_access = outer.2;
         self.db.select(outer.1);
+        self.update_expiry();
         result
     }
 

@@ -1,19 +1,89 @@
-//! Stopping the server.
+//! Stopping the server: let replicas catch up, save, and stay up if that would lose data.
 
 use super::Engine;
+use super::client::ClientKey;
+use crate::clock::NANOS_PER_SECOND;
+use crate::config::ShutdownFlags;
+
+pub const SHUTDOWN_FAILED: &str = "ERR Errors trying to SHUTDOWN. Check logs.";
+
+/// A shutdown that is waiting for replicas. Writes are paused meanwhile.
+pub struct Pending {
+    flags: ShutdownFlags,
+    /// The tick at which it stops waiting.
+    pub deadline: u64,
+    /// The clients that asked, which get an error if it does not happen.
+    pub(super) clients: Vec<ClientKey>,
+}
 
 impl Engine {
     /// A signal has asked the server to stop.
     pub fn request_shutdown(&mut self, is_sigint: bool) {
-        log::warn!(
-            "Received {} scheduling shutdown...",
-            if is_sigint { "SIGINT" } else { "SIGTERM" }
-        );
-        self.shut_down();
+        let mut flags = if is_sigint {
+            self.config.shutdown_on_sigint
+        } else {
+            self.config.shutdown_on_sigterm
+        };
+        // The signal may be all that ends a script, and half a script's writes must not be saved.
+        if self.scripting.is_running() {
+            flags = ShutdownFlags::NOSAVE | ShutdownFlags::NOW;
+        }
+        flags
+            .set(ShutdownFlags::NOW, flags.contains(ShutdownFlags::NOW) || self.shutdown.is_some());
+        self.shut_down(flags, None);
     }
 
-    pub fn shut_down(&mut self) {
+    /// Says whether the shutdown has happened or is on its way.
+    pub fn shut_down(&mut self, flags: ShutdownFlags, asker: Option<ClientKey>) -> bool {
         log::warn!("User requested shutdown...");
-        self.stopping = true;
+        let patience = self.config.shutdown_timeout as u64 * NANOS_PER_SECOND;
+        if flags.contains(ShutdownFlags::NOW) || patience == 0 || self.replicas_are_in_step() {
+            return self.finish_shutdown(flags);
+        }
+        log::info!("Waiting for replicas before shutting down.");
+        let deadline = self.clock.ticks() + patience;
+        let pending = self.shutdown.get_or_insert(Pending { flags, deadline, clients: Vec::new() });
+        pending.clients.extend(asker);
+        asker.into_iter().for_each(|client| self.clients[client].suspended = true);
+        self.replication.wants_acks = true;
+        self.update_pause();
+        true
+    }
+
+    /// Says whether a shutdown was pending.
+    pub fn abort_shutdown(&mut self) -> bool {
+        let Some(pending) = self.shutdown.take() else { return false };
+        for client in pending.clients {
+            self.resume(client, |engine| engine.write_error(SHUTDOWN_FAILED));
+        }
+        self.update_pause();
+        true
+    }
+
+    pub(super) fn continue_shutdown(&mut self) {
+        if let Some(Pending { flags, deadline, .. }) = self.shutdown
+            && (deadline <= self.clock.ticks() || self.replicas_are_in_step())
+        {
+            self.finish_shutdown(flags);
+        }
+    }
+
+    fn finish_shutdown(&mut self, flags: ShutdownFlags) -> bool {
+        self.log_lagging_replicas();
+        let mut outcomes = vec![self.close_aof()];
+        // Data that is half loaded must not replace the file that it came from.
+        if !self.persistence.loading {
+            outcomes.push(self.save_for_shutdown(flags));
+        }
+        let errors: Vec<_> = outcomes.into_iter().filter_map(Result::err).collect();
+        errors.iter().for_each(|error| log::warn!("{error}"));
+        self.stopping = errors.is_empty() || flags.contains(ShutdownFlags::FORCE);
+        if !self.stopping {
+            log::warn!(
+                "Errors trying to shut down the server. Check the logs for more information."
+            );
+            self.abort_shutdown();
+        }
+        self.stopping
     }
 }

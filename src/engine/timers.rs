@@ -19,13 +19,22 @@ impl Engine {
         }
         let timeout = self.blocking.next_timeout().map(|deadline| deadline.saturating_add(1));
         let moment = [self.next_expiry(), timeout, self.pause.end()].into_iter().flatten().min();
-        let tick =
-            moment.map(|at| self.clock.ticks_at(at)).into_iter().chain(self.next_sweep).min()?;
+        let ticks = [
+            moment.map(|at| self.clock.ticks_at(at)),
+            self.next_sweep,
+            self.persistence_deadline(),
+            self.aof_deadline(),
+            self.replication_deadline(),
+            self.dev_deadline(),
+            self.shutdown.as_ref().map(|pending| pending.deadline),
+        ];
+        let tick = ticks.into_iter().flatten().min()?;
         Some(Duration::from_nanos(tick.saturating_sub(self.clock.lap())))
     }
 
     /// Runs what is due, and a slice of any background work. Called once a turn.
     pub fn run_timers(&mut self) {
+        let span = self.begin_span();
         self.clock.sync();
         self.db.now = self.clock.unix_ms();
         self.time_out_waits();
@@ -40,14 +49,22 @@ impl Engine {
         if self.next_sweep.is_some_and(|tick| tick <= self.clock.ticks()) {
             self.sweep_clients();
         }
+        self.run_dev_timers();
+        self.run_persistence();
+        self.run_aof();
+        // Before any reply goes out, so that an acknowledged write is already in the file.
+        self.flush_aof();
+        self.run_replication();
+        self.continue_shutdown();
         self.broadcast_invalidations();
         self.enforce_client_memory_limit();
         if self.stats.end_turn(self.clock.ticks()) {
             self.note_peak_memory();
         }
+        self.end_span(span, "timers", None, 0, 0);
     }
 
-    fn expire_keys(&mut self) {
+    pub(super) fn expire_keys(&mut self) {
         let started = self.clock.ticks();
         while self.next_expiry().is_some_and(|at| at <= self.db.now) {
             self.db.expire_due(KEYS_PER_CLOCK_READING);

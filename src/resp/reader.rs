@@ -126,10 +126,9 @@ impl Reader {
         })
     }
 
-    /// Marks the first of [`requests`](Self::requests) as run, and returns its size on the wire.
-    pub fn pop_request(&mut self) -> usize {
+    /// Marks the first of [`requests`](Self::requests) as run.
+    pub fn pop_request(&mut self) {
         self.next_frame += 1;
-        self.frames[self.next_frame - 1].bytes.len()
     }
 
     /// Parses up to `most` requests, unless some are still waiting to run.
@@ -267,7 +266,13 @@ impl Reader {
         self.searched = 0;
     }
 
-    fn unparsed(&self) -> &[u8] {
+    /// Passes over bytes between requests that the caller has read from [`unparsed`](Self::unparsed).
+    pub fn skip(&mut self, count: usize) {
+        self.skip_line(count);
+        self.request_start = self.cursor;
+    }
+
+    pub fn unparsed(&self) -> &[u8] {
         &self.buffer[self.cursor..self.filled]
     }
 }

@@ -198,7 +198,7 @@ impl Reply {
     }
 
     pub fn since(&self, mark: Mark) -> &[u8] {
-        &self.bytes[mark.0..]
+        self.bytes.get(mark.0..).unwrap_or_default()
     }
 
     pub fn rewind(&mut self, mark: Mark) {

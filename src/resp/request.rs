@@ -50,9 +50,9 @@ impl<'a> Argv<'a> {
         Self { spans: self.spans.get(count..).unwrap_or_default(), ..self }
     }
 
-    /// The size of the whole request that these arguments belong to.
-    pub fn wire_len(self) -> usize {
-        self.bytes.len()
+    /// The bytes of the whole request that these arguments belong to.
+    pub fn wire(self) -> &'a [u8] {
+        self.bytes
     }
 
     pub fn to_request(self) -> Request {

@@ -22,6 +22,10 @@ pub enum Input {
 }
 
 impl Connection {
+    pub fn new(stream: Box<dyn Stream>, client: ClientKey) -> Self {
+        Self { stream, client, readable: false, hung_up: false }
+    }
+
     /// Reads once.
     pub fn read(&mut self, engine: &mut Engine) -> io::Result<Input> {
         if engine.is_scheduled(self.client) {
@@ -43,12 +47,14 @@ impl Connection {
     /// Writes until the output is gone or the socket is full. A full one raises an event later.
     pub fn write(&mut self, engine: &mut Engine) -> io::Result<()> {
         loop {
+            let span = engine.begin_span();
             let output = engine.output(self.client);
             if output.is_empty() {
                 return Ok(());
             }
             let Some(count) = attempt(|| self.stream.write(output))? else { return Ok(()) };
             engine.sent(self.client, count);
+            engine.end_span(span, "write", Some(self.client), 0, count);
         }
     }
 }

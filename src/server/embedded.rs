@@ -106,8 +106,9 @@ impl Owner for StopOnWake {
 
 fn open(config: Config) -> io::Result<(EventLoop, (SocketAddr, Waker))> {
     let any_port = config.port == 0;
-    let event_loop =
+    let mut event_loop =
         EventLoop::new(config, any_port, Box::new(StopOnWake)).map_err(io::Error::other)?;
+    event_loop.load().map_err(io::Error::other)?;
     let address = event_loop.network().tcp_address().ok_or(io::ErrorKind::AddrNotAvailable)?;
     let stop = Waker::new(event_loop.network().registry(), CONTROL)?;
     Ok((event_loop, (address, stop)))

@@ -44,6 +44,7 @@ impl EventLoop {
     pub fn run(mut self) -> io::Result<()> {
         let Self { engine, shell } = &mut self;
         while !engine.stopping {
+            shell.network.borrow_mut().dial_primary(engine);
             let timeout = engine.time_to_next_deadline();
             shell.wait(engine, timeout)?;
             engine.run_scheduled();
@@ -80,6 +81,11 @@ impl EventLoop {
         Ok(Self { engine, shell })
     }
 
+    /// Loads the stored data. Clients that connect meanwhile are told to wait.
+    pub fn load(&mut self) -> Result<(), String> {
+        self.engine.load_data()
+    }
+
     pub fn config(&self) -> &Config {
         &self.engine.config
     }
@@ -91,7 +97,9 @@ impl EventLoop {
 
 impl Shell {
     fn wait(&self, engine: &mut Engine, timeout: Option<Duration>) -> io::Result<()> {
+        let span = engine.begin_span();
         self.network.borrow_mut().wait(engine, timeout)?;
+        engine.end_span(span, "poll", None, 0, 0);
         if std::mem::take(&mut self.network.borrow_mut().control_pending) {
             self.owner.on_control(engine);
         }

@@ -79,13 +79,15 @@ impl Listener {
                         .set_tcp_keepalive(&TcpKeepalive::new().with_time(idle))?;
                 }
                 let (remote, local) = (Address::Tcp(remote), Address::Tcp(stream.local_addr()?));
-                let peer = Peer { token, descriptor: stream.as_raw_fd(), remote, local };
+                let peer =
+                    Peer { token: Some(token), descriptor: stream.as_raw_fd(), remote, local };
                 Ok((Box::new(stream), peer))
             }
             Self::Unix(socket, path) => {
                 let (stream, _) = socket.accept()?;
                 let (remote, local) = (Address::Unix(path.clone()), Address::Unix(path.clone()));
-                let peer = Peer { token, descriptor: stream.as_raw_fd(), remote, local };
+                let peer =
+                    Peer { token: Some(token), descriptor: stream.as_raw_fd(), remote, local };
                 Ok((Box::new(stream), peer))
             }
         }

@@ -10,7 +10,7 @@ use slab::Slab;
 
 use super::connection::{Connection, Input};
 use super::listener::Listener;
-use super::stream::attempt;
+use super::stream::{attempt, dial};
 use crate::config::Config;
 use crate::engine::client::Life;
 use crate::engine::{ClientKey, Engine};
@@ -18,6 +18,9 @@ use crate::engine::{ClientKey, Engine};
 /// A connection's token is its key in the slab. These lie beyond any key.
 pub const CONTROL: Token = Token(usize::MAX);
 const LISTENERS: Token = Token(usize::MAX - 1);
+
+/// Events come only on a change, so a socket that stays writable costs nothing.
+const BOTH_WAYS: Interest = Interest::READABLE.add(Interest::WRITABLE);
 
 /// How long to wait before accepting again, when the process is out of descriptors.
 const ACCEPT_RETRY: Duration = Duration::from_millis(50);
@@ -122,7 +125,11 @@ impl Network {
         let token = self.readable.pop_front()?;
         let connection =
             self.connections.get_mut(token).filter(|connection| connection.readable)?;
+        let span = engine.begin_span();
         let input = connection.read(engine);
+        if let Ok(Input::Bytes(count)) = input {
+            engine.end_span(span, "read", Some(connection.client), count, 0);
+        }
         if connection.readable {
             self.readable.push_back(token);
         }
@@ -150,6 +157,20 @@ impl Network {
         }
     }
 
+    /// Opens the link to a primary, if the engine wants one.
+    pub fn dial_primary(&mut self, engine: &mut Engine) {
+        let Some(primary) = engine.take_dial_request() else { return };
+        let slot = self.connections.vacant_entry();
+        let dialled = dial(&primary, slot.key()).and_then(|(mut stream, peer)| {
+            self.poll.registry().register(&mut stream, Token(slot.key()), BOTH_WAYS)?;
+            Ok(Connection::new(Box::new(stream), engine.connect_to_primary(peer)))
+        });
+        match dialled {
+            Ok(connection) => _ = slot.insert(connection),
+            Err(error) => log::warn!("Unable to connect to MASTER: {error}"),
+        }
+    }
+
     fn accept(&mut self, engine: &mut Engine) {
         let failed_before = std::mem::take(&mut self.accept_failed);
         for listener in &self.listeners {
@@ -157,15 +178,13 @@ impl Network {
                 let slot = self.connections.vacant_entry();
                 let accepted = attempt(|| {
                     let (mut stream, peer) = listener.accept(slot.key(), &engine.config)?;
-                    let interest = Interest::READABLE | Interest::WRITABLE;
-                    self.poll.registry().register(&mut stream, Token(slot.key()), interest)?;
+                    self.poll.registry().register(&mut stream, Token(slot.key()), BOTH_WAYS)?;
                     Ok((stream, peer))
                 });
                 match accepted {
                     Ok(Some((stream, peer))) => {
                         log::debug!("Accepted {}", peer.remote);
-                        let client = engine.connect(peer);
-                        slot.insert(Connection { stream, client, readable: false, hung_up: false });
+                        slot.insert(Connection::new(stream, engine.connect(peer)));
                     }
                     Ok(None) => break,
                     Err(error) => {

@@ -6,7 +6,7 @@ mod tracking;
 
 use super::prelude::*;
 use crate::engine::REDIS_VERSION;
-use crate::engine::client::{Life, Replies};
+use crate::engine::client::{Life, Replies, Role};
 use crate::resp::Protocol;
 
 pub fn family() -> Family {
@@ -133,8 +133,8 @@ fn hello(cx: &mut Engine, args: &mut Args) -> Result {
     cx.reply.field("version").bulk(REDIS_VERSION);
     cx.reply.field("proto").integer(protocol as u8);
     cx.reply.field("id").integer(id);
-    cx.reply.field("mode").bulk("standalone");
-    cx.reply.field("role").bulk("master");
+    cx.reply.field("mode").bulk(if cx.config.cluster_enabled { "cluster" } else { "standalone" });
+    cx.reply.field("role").bulk(if cx.replication.is_replica() { "replica" } else { "master" });
     cx.reply.field("modules").array(0);
     Ok(())
 }
@@ -146,6 +146,9 @@ fn quit(cx: &mut Engine, _: &mut Args) -> Result {
 }
 
 fn reset(cx: &mut Engine, _: &mut Args) -> Result {
+    if cx.client().role != Role::Normal {
+        return Err(err!("ERR can only reset normal client connections"));
+    }
     cx.end_transaction();
     cx.release(cx.client_key());
     cx.select(0);

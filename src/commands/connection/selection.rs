@@ -1,7 +1,7 @@
 //! CLIENT LIST and CLIENT KILL, which pick clients by filters.
 
 use crate::commands::prelude::*;
-use crate::engine::client::Life;
+use crate::engine::client::{Life, Role};
 use crate::engine::{Client, ClientKey, Keyword};
 
 type Filter<'a> = Box<dyn Fn(&Client) -> bool + 'a>;
@@ -71,6 +71,7 @@ fn kill_filters<'a>(cx: &Engine, args: &mut Args<'a>) -> Result<Vec<Filter<'a>>>
             }
             b"USER" => {
                 let name = args.bytes()?;
+                cx.acl.user(name).ok_or_else(|| err!("ERR No such user '{}'", shown(name)))?;
                 filters.push(Box::new(move |client| client.session.user_name() == name));
             }
             b"SKIPME" if args.accept("YES") => skip_me = true,
@@ -89,16 +90,22 @@ fn address_filter(address: &[u8]) -> Filter<'_> {
 
 fn type_filter(name: &[u8]) -> Result<Filter<'static>> {
     Ok(Box::new(match &*Keyword::new(name) {
-        b"NORMAL" => |client: &Client| client.subscriptions.is_empty(),
+        b"NORMAL" => {
+            |client: &Client| client.role == Role::Normal && client.subscriptions.is_empty()
+        }
         b"PUBSUB" => |client: &Client| !client.subscriptions.is_empty(),
-        b"MASTER" | b"REPLICA" | b"SLAVE" => |_: &Client| false,
+        b"MASTER" => |client: &Client| client.role == Role::Primary,
+        b"REPLICA" | b"SLAVE" => |client: &Client| client.role == Role::Replica,
         _ => return Err(err!("ERR Unknown client type '{}'", shown(name))),
     }))
 }
 
 /// Oldest first.
 fn matching(cx: &Engine, filters: &[Filter]) -> Vec<ClientKey> {
-    let matches =
-        |client: &Client| client.life != Life::Closed && filters.iter().all(|it| it(client));
+    let matches = |client: &Client| {
+        client.life != Life::Closed
+            && client.role != Role::Loader
+            && filters.iter().all(|it| it(client))
+    };
     cx.client_keys.values().copied().filter(|&key| matches(&cx.clients[key])).collect()
 }

@@ -75,7 +75,9 @@ fn choose_mode(options: &Options, old: Option<&Tracker>) -> Result<Mode> {
     let mode = match (options.broadcast, options.opt_in, options.opt_out) {
         (true, false, false) => Mode::Broadcast,
         (true, ..) => return Err(err!("ERR OPTIN and OPTOUT are not compatible with BCAST")),
-        (false, true, true) => return Err(err!("ERR You can't specify both OPTIN mode and OPTOUT mode")),
+        (false, true, true) => {
+            return Err(err!("ERR You can't specify both OPTIN mode and OPTOUT mode"));
+        }
         (false, true, false) => Mode::OptIn,
         (false, false, true) => Mode::OptOut,
         (false, false, false) => Mode::EveryRead,

@@ -43,6 +43,9 @@ fn flush(cx: &mut Engine, args: &mut Args, only: Option<usize>) -> Result {
     };
     args.finish()?;
     cx.flush(only, in_background);
+    if only.is_none() {
+        cx.save_after_flushall();
+    }
     // It goes out even if it found nothing, since a replica may hold keys of its own.
     cx.feed.send_instead(|request| request.extend(args.all().iter()));
     cx.reply.ok();

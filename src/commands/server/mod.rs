@@ -9,6 +9,8 @@ mod latency;
 mod memory;
 
 use super::prelude::*;
+use crate::config::ShutdownFlags;
+use crate::engine::shutdown::SHUTDOWN_FAILED;
 
 pub fn family() -> Family {
     let mut commands = vec![
@@ -54,20 +56,29 @@ fn monitor(cx: &mut Engine, _: &mut Args) -> Result {
 }
 
 fn shutdown(cx: &mut Engine, args: &mut Args) -> Result {
-    let mut given = [false; 5];
+    let (mut flags, mut abort) = (ShutdownFlags::empty(), false);
     while let Some(option) = args.keyword() {
-        let options = ["SAVE", "NOSAVE", "NOW", "FORCE", "ABORT"];
-        given
-            [options.iter().position(|name| name.as_bytes() == &*option).ok_or(Error::Syntax)?] =
-            true;
+        match &*option {
+            b"ABORT" => abort = true,
+            name => flags |= ShutdownFlags::from_name(&shown(name)).ok_or(Error::Syntax)?,
+        }
     }
-    let [save, no_save, now, force, abort] = given;
-    if save && no_save || abort && (save || no_save || now || force) {
+    if flags.contains(ShutdownFlags::SAVE | ShutdownFlags::NOSAVE) || abort && !flags.is_empty() {
         return Err(Error::Syntax);
     }
-    if abort {
+    if !abort {
+        // A script may be half done, so there is nothing to wait for.
+        flags.set(
+            ShutdownFlags::NOW,
+            flags.contains(ShutdownFlags::NOW) || cx.scripting.is_running(),
+        );
+        let stops = cx.shut_down(flags, Some(cx.client_key()));
+        return if stops { Ok(()) } else { Err(err!("{SHUTDOWN_FAILED}")) };
+    }
+    if !cx.abort_shutdown() {
         return Err(err!("ERR No shutdown in progress."));
     }
-    cx.shut_down();
+    log::info!("Shutdown manually aborted.");
+    cx.reply.ok();
     Ok(())
 }

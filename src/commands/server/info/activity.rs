@@ -15,17 +15,23 @@ pub(super) fn stats(cx: &Engine, out: &mut Report) {
     out.field("total_connections_received", stats.connections);
     out.field("total_commands_processed", stats.calls);
     out.field("instantaneous_ops_per_sec", calls as u64);
-    out.field("total_net_input_bytes", stats.bytes_in);
-    out.field("total_net_output_bytes", stats.bytes_out);
+    out.field("total_net_input_bytes", stats.bytes_in + stats.replication_bytes_in);
+    out.field("total_net_output_bytes", stats.bytes_out + stats.replication_bytes_out);
+    out.field("total_net_repl_input_bytes", stats.replication_bytes_in);
+    out.field("total_net_repl_output_bytes", stats.replication_bytes_out);
     out.field("instantaneous_input_kbps", format_args!("{:.2}", bytes_in / 1024.0));
     out.field("instantaneous_output_kbps", format_args!("{:.2}", bytes_out / 1024.0));
     out.field("rejected_connections", stats.rejected_connections);
+    out.field("sync_full", stats.full_syncs);
+    out.field("sync_partial_ok", stats.partial_syncs);
+    out.field("sync_partial_err", stats.refused_partial_syncs);
     out.field("expired_subkeys", keys.expired_fields);
     out.field("expired_keys", keys.expired_keys);
     out.field("expired_time_cap_reached_count", stats.expiry_budgets_spent);
     out.field("expire_cycle_cpu_milliseconds", stats.expiry_nanos / NANOS_PER_MS);
     out.field("evicted_keys", keys.evicted_keys);
     out.field("evicted_clients", stats.evicted_clients);
+    out.field("evicted_scripts", cx.scripting.evicted_scripts);
     out.field("keyspace_hits", keys.hits);
     out.field("keyspace_misses", keys.misses);
     out.field("pubsub_channels", cx.subscribers.channels.len());
@@ -37,6 +43,8 @@ pub(super) fn stats(cx: &Engine, out: &mut Report) {
     out.field("tracking_total_keys", cx.tracking.key_count());
     out.field("tracking_total_items", cx.tracking.item_count());
     out.field("tracking_total_prefixes", cx.tracking.prefix_count());
+    out.field("unexpected_error_replies", stats.unexpected_errors);
+    out.field("total_panics", stats.panics);
     out.field("total_error_replies", stats.errors);
     out.field("total_reads_processed", stats.reads);
     out.field("total_writes_processed", stats.writes);
@@ -48,6 +56,11 @@ pub(super) fn stats(cx: &Engine, out: &mut Report) {
         stats.commands.iter().map(|it| it.nanos).sum::<u64>() / 1000,
     );
     out.field("instantaneous_eventloop_cycles_per_sec", turns as u64);
+    let denials = cx.acl.denials();
+    out.field("acl_access_denied_auth", denials.auth);
+    out.field("acl_access_denied_cmd", denials.command);
+    out.field("acl_access_denied_key", denials.key);
+    out.field("acl_access_denied_channel", denials.channel);
 }
 
 pub(super) fn commandstats(cx: &Engine, out: &mut Report) {

@@ -35,7 +35,14 @@ pub(super) fn memory(cx: &Engine, out: &mut Report) {
     }
     out.bytes("maxmemory", cx.config.maxmemory as usize);
     out.field("maxmemory_policy", cx.config.maxmemory_policy.name());
-    out.field("mem_clients_normal", cx.memory.client_bytes);
+    let (replicas, backlog) =
+        (cx.replica_memory(), cx.replication.backlog.as_ref().map_or(0, |it| it.len()));
+    out.field("mem_not_counted_for_evict", replicas);
+    out.field("mem_replication_backlog", backlog);
+    out.field("mem_total_replication_buffers", backlog + replicas);
+    out.field("mem_clients_slaves", replicas);
+    out.field("mem_clients_normal", cx.memory.client_bytes - replicas);
+    out.field("mem_aof_buffer", cx.feed.aof.ready.unsent().len());
     out.field("active_defrag_running", 0);
     out.field("lazyfree_pending_objects", cx.db.reclaimer.pending());
     out.field("lazyfreed_objects", cx.db.reclaimer.dropped());

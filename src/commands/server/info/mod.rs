@@ -12,7 +12,7 @@ use std::fmt::{Display, Write};
 use crate::commands::prelude::*;
 use crate::config::Named;
 use crate::engine::REDIS_VERSION;
-use crate::engine::client::Life;
+use crate::engine::client::{Life, Role};
 
 /// A section's title, whether plain INFO has it, and its writer.
 const SECTIONS: &[(&str, bool, fn(&Engine, &mut Report))] = &[
@@ -96,6 +96,12 @@ fn server(cx: &Engine, out: &mut Report) {
     out.field("executable", path(std::env::current_exe().ok()));
     out.field("config_file", path(cx.config.file.clone()));
     out.field("io_threads_active", 0);
+    if let Some(pending) = &cx.shutdown {
+        out.field(
+            "shutdown_in_milliseconds",
+            pending.deadline.saturating_sub(cx.clock.ticks()) / crate::clock::NANOS_PER_MS,
+        );
+    }
     if cx.config.port != 0 {
         let binds: String = cx.config.bind.iter().map(|host| format!("bind={host},")).collect();
         out.field("listener0", format_args!("name=tcp,{binds}port={}", cx.config.port));
@@ -109,7 +115,10 @@ fn clients(cx: &Engine, out: &mut Report) {
     let clients = || cx.clients.iter().filter(|(_, client)| client.life != Life::Closed);
     let count =
         |holds: fn(&crate::engine::Client) -> bool| clients().filter(|(_, it)| holds(it)).count();
-    out.field("connected_clients", clients().count());
+    out.field(
+        "connected_clients",
+        count(|client| matches!(client.role, Role::Normal | Role::Primary)),
+    );
     out.field("cluster_connections", 0);
     out.field("maxclients", cx.config.maxclients);
     let largest_input = clients().map(|(_, client)| client.pending_input()).max();

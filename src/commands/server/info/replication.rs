@@ -1,9 +1,57 @@
-//! INFO replication.
+//! INFO replication. Sentinel steers by it.
 
 use super::Report;
 use crate::engine::Engine;
+use crate::engine::replication::failover::Failover;
 
-pub(super) fn replication(_: &Engine, out: &mut Report) {
-    out.field("role", "master");
-    out.field("connected_slaves", 0);
+pub(super) fn replication(cx: &Engine, out: &mut Report) {
+    let (replication, config) = (&cx.replication, &cx.config);
+    out.field("role", if replication.is_replica() { "slave" } else { "master" });
+    if let (Some(upstream), Some(primary)) = (&replication.upstream, &config.replicaof) {
+        let age = |tick: Option<u64>| tick.map_or(-1, |tick| cx.seconds_since(tick) as i64);
+        out.field("master_host", &primary.host);
+        out.field("master_port", primary.port);
+        out.field("master_link_status", if upstream.is_up() { "up" } else { "down" });
+        out.field("master_last_io_seconds_ago", age(upstream.is_up().then_some(upstream.heard_at)));
+        out.flag("master_sync_in_progress", upstream.is_transferring());
+        out.field("slave_read_repl_offset", replication.offset);
+        out.field("slave_repl_offset", replication.offset);
+        if !upstream.is_up() {
+            out.field("master_link_down_since_seconds", age(upstream.down_since));
+        }
+        out.field("slave_priority", config.replica_priority);
+        out.flag("slave_read_only", config.replica_read_only);
+        out.flag("replica_announced", config.replica_announced);
+    }
+    out.field("connected_slaves", cx.replicas().count());
+    if config.min_replicas_to_write > 0 && config.min_replicas_max_lag > 0 {
+        out.field("min_slaves_good_slaves", cx.good_replicas());
+    }
+    for (index, (key, replica)) in cx.replicas().enumerate() {
+        let (host, port, state) = (cx.replica_host(key), replica.port, replica.state_name());
+        let (offset, lag) = (replica.acked_offset, cx.seconds_since(replica.heard_at));
+        out.field(
+            format_args!("slave{index}"),
+            format_args!("ip={host},port={port},state={state},offset={offset},lag={lag}"),
+        );
+    }
+    out.field(
+        "master_failover_state",
+        match replication.failover {
+            None => "no-failover",
+            Some(Failover::Waiting { .. }) => "waiting-for-sync",
+            Some(Failover::HandingOver) => "failover-in-progress",
+        },
+    );
+    let (former_id, former_end) =
+        replication.former.clone().map_or(("0".repeat(40), -1), |(id, end)| (id, end as i64));
+    let backlog = replication.backlog.as_ref();
+    out.field("master_replid", &replication.id);
+    out.field("master_replid2", former_id);
+    out.field("master_repl_offset", replication.offset);
+    out.field("second_repl_offset", former_end);
+    out.flag("repl_backlog_active", backlog.is_some());
+    out.field("repl_backlog_size", config.repl_backlog_size);
+    out.field("repl_backlog_first_byte_offset", backlog.map_or(0, |_| replication.backlog_start()));
+    out.field("repl_backlog_histlen", backlog.map_or(0, |backlog| backlog.len()));
 }

@@ -1,0 +1,310 @@
+//! Serving replicas: a snapshot or the backlog first, and then the stream.
+
+use std::collections::VecDeque;
+
+use crate::clock::NANOS_PER_SECOND;
+use crate::engine::client::{Address, ClientKey, Life, Role};
+use crate::engine::persistence::Purpose;
+use crate::engine::{Engine, random_id};
+
+/// The snapshot waits while a replica has this much of it unsent.
+const SNAPSHOT_WINDOW: usize = 4 << 20;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Stage {
+    /// It has sent REPLCONF but has not yet asked for data.
+    #[default]
+    Introducing,
+    /// Waiting, since this tick, for a snapshot to begin.
+    Queued(u64),
+    Receiving,
+    /// A snapshot with no length ends in a mark, which the replica finds only if nothing follows
+    /// it. So the stream waits for the replica's first acknowledgement.
+    Loading,
+    Online,
+}
+
+#[derive(Default)]
+pub struct Replica {
+    pub stage: Stage,
+    pub port: i64,
+    pub announced_host: Option<String>,
+    /// It can take a snapshot whose length is not known beforehand.
+    pub accepts_end_mark: bool,
+    pub accepts_new_id: bool,
+    /// It wants the snapshot alone, as `redis-cli --rdb` does.
+    pub snapshot_only: bool,
+    /// It used SYNC, so it knows no offsets and never acknowledges.
+    pub is_legacy: bool,
+    pub acked_offset: u64,
+    pub synced_offset: u64,
+    /// The tick of its last sign of life.
+    pub heard_at: u64,
+    /// The mark that ends its snapshot. Without one, the snapshot gathers in `snapshot`.
+    end_mark: Option<String>,
+    snapshot: Vec<u8>,
+    /// The stream since its snapshot began.
+    pub held: Vec<u8>,
+}
+
+impl Replica {
+    pub fn state_name(&self) -> &'static str {
+        match self.stage {
+            Stage::Introducing | Stage::Queued(_) | Stage::Receiving => "wait_bgsave",
+            Stage::Loading | Stage::Online => "online",
+        }
+    }
+}
+
+impl Engine {
+    /// The replicas that have asked for data.
+    pub fn replicas(&self) -> impl Iterator<Item = (ClientKey, &Replica)> {
+        let all = self.replication.replicas.iter().map(|(&key, replica)| (key, replica));
+        all.filter(|(key, replica)| {
+            replica.stage != Stage::Introducing && self.clients[*key].life == Life::Open
+        })
+    }
+
+    pub fn replica_host(&self, key: ClientKey) -> String {
+        let announced =
+            self.replication.replicas.get(&key).and_then(|it| it.announced_host.clone());
+        announced.unwrap_or_else(|| match &self.clients[key].peer.remote {
+            Address::Tcp(address) => address.ip().to_string(),
+            Address::Unix(path) => path.clone(),
+        })
+    }
+
+    /// The current client's record as a replica, begun if need be.
+    pub fn as_replica(&mut self) -> &mut Replica {
+        self.replication.replicas.entry(self.current).or_default()
+    }
+
+    pub fn good_replicas(&self) -> usize {
+        let is_fresh = |it: &Replica| {
+            self.seconds_since(it.heard_at) <= self.config.min_replicas_max_lag as u64
+        };
+        self.replicas().filter(|(_, it)| it.stage == Stage::Online && is_fresh(it)).count()
+    }
+
+    /// Sends the current client the stream from `from` on, if the backlog has all of that.
+    pub fn try_partial_sync(&mut self, id: &[u8], from: u64) -> bool {
+        let replication = &self.replication;
+        let names = |known: &str| known.as_bytes().eq_ignore_ascii_case(id);
+        let shares_history = names(&replication.id)
+            || replication
+                .former
+                .as_ref()
+                .is_some_and(|(former, end)| names(former) && from <= *end);
+        let in_backlog = (replication.backlog_start()..=replication.offset + 1).contains(&from);
+        let Some(backlog) = replication.backlog.as_ref().filter(|_| shares_history && in_backlog)
+        else {
+            self.stats.refused_partial_syncs += u64::from(id != b"?");
+            return false;
+        };
+        let missed: Vec<u8> =
+            backlog.range((from - replication.backlog_start()) as usize..).copied().collect();
+        let greeting = match self.as_replica().accepts_new_id {
+            true => format!("CONTINUE {}", self.replication.id),
+            false => "CONTINUE".into(),
+        };
+        self.reply.status(greeting);
+        self.reply.raw(&missed);
+        log::info!(
+            "Partial resynchronization request from {} accepted. Sending {} bytes of backlog starting from offset {from}.",
+            self.replica_name(self.current),
+            missed.len()
+        );
+        self.stats.partial_syncs += 1;
+        self.enlist(Stage::Online);
+        true
+    }
+
+    /// Puts the current client in line for a snapshot.
+    pub fn queue_full_sync(&mut self) {
+        log::info!("Replica {} asks for synchronization", self.replica_name(self.current));
+        self.stats.full_syncs += 1;
+        if self.replication.backlog.is_none() {
+            self.replication.backlog = Some(VecDeque::new());
+            self.start_new_history();
+            self.feed_replicas(true);
+        }
+        self.enlist(Stage::Queued(self.clock.ticks()));
+    }
+
+    fn enlist(&mut self, stage: Stage) {
+        let now = self.clock.ticks();
+        let replica = self.as_replica();
+        (replica.stage, replica.heard_at) = (stage, now);
+        self.client_mut().role = Role::Replica;
+        self.replication.unused_since = None;
+        self.plan_beat();
+    }
+
+    /// The tick at which a snapshot should begin. The delay lets several replicas share one.
+    pub(super) fn snapshot_for_replicas_due(&self) -> Option<u64> {
+        if self.replication.replicas.is_empty() || self.is_snapshot_running() {
+            return None;
+        }
+        let queued = || {
+            self.replicas().filter_map(|(_, it)| match it.stage {
+                Stage::Queued(since) => Some((since, it)),
+                _ => None,
+            })
+        };
+        let enough = self.config.repl_diskless_sync_max_replicas as usize;
+        let waits = self.config.repl_diskless_sync
+            && queued().all(|(_, replica)| replica.accepts_end_mark)
+            && (enough == 0 || queued().count() < enough);
+        let delay = if waits { self.config.repl_diskless_sync_delay as u64 } else { 0 };
+        Some(queued().map(|(since, _)| since).min()? + delay * NANOS_PER_SECOND)
+    }
+
+    pub(super) fn begin_full_sync(&mut self) {
+        let queued = self.replicas_at(|stage| matches!(stage, Stage::Queued(_)));
+        if let Err(error) = self.start_snapshot(Purpose::Replicas) {
+            log::warn!("BGSAVE for replication failed: {error}");
+            return queued.into_iter().for_each(|key| self.close(key, Life::Closed));
+        }
+        log::info!("Starting BGSAVE for SYNC with target: replicas sockets");
+        self.feed.replicas.restart();
+        let greeting =
+            format!("+FULLRESYNC {} {}\r\n", self.replication.id, self.replication.offset);
+        for key in queued {
+            let Some(replica) = self.replication.replicas.get_mut(&key) else { continue };
+            replica.stage = Stage::Receiving;
+            let mut head = if replica.is_legacy { String::new() } else { greeting.clone() };
+            if replica.accepts_end_mark && self.config.repl_diskless_sync {
+                head += &format!("$EOF:{}\r\n", replica.end_mark.insert(random_id(&mut self.rng)));
+            }
+            self.push_to(key, |reply| reply.raw(head.as_bytes()));
+        }
+    }
+
+    /// The snapshot goes at the pace of the slowest replica, so that it does not pile up in memory.
+    pub(in crate::engine) fn replicas_want_snapshot_bytes(&self) -> bool {
+        let mut receiving = self.replicas().filter(|(_, it)| it.stage == Stage::Receiving);
+        receiving.all(|(key, _)| self.clients[key].output.unsent().len() < SNAPSHOT_WINDOW)
+    }
+
+    pub(in crate::engine) fn send_snapshot_bytes(&mut self, bytes: &[u8]) {
+        for key in self.replicas_at(|stage| stage == Stage::Receiving) {
+            match self.replication.replicas.get_mut(&key) {
+                Some(Replica { end_mark: None, snapshot, .. }) => snapshot.extend(bytes),
+                _ => self.push_to(key, |reply| reply.raw(bytes)),
+            }
+        }
+    }
+
+    pub(in crate::engine) fn replica_snapshot_ended(&mut self) {
+        for key in self.replicas_at(|stage| stage == Stage::Receiving) {
+            let Some(replica) = self.replication.replicas.get_mut(&key) else { continue };
+            (replica.stage, replica.heard_at) = (Stage::Loading, self.clock.ticks());
+            let (mark, snapshot) = (replica.end_mark.take(), std::mem::take(&mut replica.snapshot));
+            let (snapshot_only, is_legacy) = (replica.snapshot_only, replica.is_legacy);
+            self.push_to(key, |reply| match &mark {
+                Some(mark) => reply.raw(mark.as_bytes()),
+                None => {
+                    reply.raw(format!("${}\r\n", snapshot.len()).as_bytes());
+                    reply.raw(&snapshot);
+                }
+            });
+            log::info!("Synchronization with replica {} succeeded", self.replica_name(key));
+            if snapshot_only {
+                self.close(key, Life::Closing);
+            } else if mark.is_none() && is_legacy {
+                self.begin_streaming(key);
+            }
+        }
+    }
+
+    pub(super) fn begin_streaming(&mut self, key: ClientKey) {
+        let Some(replica) = self.replication.replicas.get_mut(&key) else { return };
+        replica.stage = Stage::Online;
+        let held = std::mem::take(&mut replica.held);
+        self.push_to(key, |reply| reply.raw(&held));
+    }
+
+    pub(super) fn stream_to_replicas(&mut self, bytes: &[u8]) {
+        let mut next = 0;
+        while let Some((&key, replica)) = self.replication.replicas.range_mut(next..).next() {
+            next = key + 1;
+            match replica.stage {
+                Stage::Online => self.push_to(key, |reply| reply.raw(bytes)),
+                Stage::Receiving | Stage::Loading if !replica.snapshot_only => {
+                    replica.held.extend(bytes);
+                    self.enforce_output_limit(key);
+                }
+                _ => {}
+            }
+        }
+    }
+
+    pub(super) fn beat_downstream(&mut self) {
+        let ping_is_due =
+            self.replication.beats.is_multiple_of(self.config.repl_ping_replica_period as u64);
+        // A failover waits for offsets to meet, and a PING would move the target.
+        let may_ping = !self.replication.is_replica() && self.replication.failover.is_none();
+        if ping_is_due && may_ping && self.replicas().next().is_some() {
+            self.append_signal(&["ping"]);
+        }
+        for key in self.replicas_at(|_| true) {
+            let (replica, client) = (&self.replication.replicas[&key], &self.clients[key]);
+            let stalled_ms = self.clock.unix_ms() - client.active_at;
+            let silent_seconds = match replica.stage {
+                Stage::Online if !replica.is_legacy => self.seconds_since(replica.heard_at) as i64,
+                _ if client.output.is_empty() => 0,
+                _ => stalled_ms / 1000,
+            };
+            let nothing_sent_yet = matches!(replica.stage, Stage::Queued(_))
+                || replica.stage == Stage::Receiving && replica.end_mark.is_none();
+            if silent_seconds > self.config.repl_timeout {
+                log::warn!("Disconnecting timedout replica: {}", self.replica_name(key));
+                self.close(key, Life::Closed);
+            } else if nothing_sent_yet {
+                self.push_to(key, |reply| reply.raw(b"\n"));
+            }
+        }
+    }
+
+    /// Makes every replica ask again, and so learn of a new id or a new history.
+    pub(super) fn disconnect_replicas(&mut self) {
+        self.replicas_at(|_| true).into_iter().for_each(|key| self.close(key, Life::Closed));
+        self.cancel_snapshot(&Purpose::Replicas);
+    }
+
+    pub(super) fn lose_replica(&mut self, key: ClientKey) {
+        if self.clients[key].role == Role::Replica {
+            log::info!("Connection with replica {} lost.", self.replica_name(key));
+        }
+        if self.replication.replicas.remove(&key).is_none() {
+            return;
+        }
+        if self.replicas().all(|(_, replica)| replica.stage != Stage::Receiving) {
+            self.cancel_snapshot(&Purpose::Replicas);
+        }
+        if self.replicas().next().is_none() {
+            self.replication.unused_since.get_or_insert(self.clock.ticks());
+        }
+    }
+
+    pub(in crate::engine) fn replicas_are_in_step(&self) -> bool {
+        self.replicas().all(|(_, replica)| replica.acked_offset >= self.replication.offset)
+    }
+
+    pub(in crate::engine) fn log_lagging_replicas(&self) {
+        for (key, replica) in self.replicas() {
+            if let Some(behind @ 1..) = self.replication.offset.checked_sub(replica.acked_offset) {
+                log::info!("Lagging replica {} is {behind} bytes behind.", self.replica_name(key));
+            }
+        }
+    }
+
+    fn replica_name(&self, key: ClientKey) -> String {
+        let port = self.replication.replicas.get(&key).map_or(0, |replica| replica.port);
+        format!("{}:{port}", self.replica_host(key))
+    }
+
+    fn replicas_at(&self, wanted: impl Fn(Stage) -> bool) -> Vec<ClientKey> {
+        self.replicas().filter(|(_, replica)| wanted(replica.stage)).map(|(key, _)| key).collect()
+    }
+}

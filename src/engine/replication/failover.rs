@@ -1,0 +1,79 @@
+//! FAILOVER: the primary pauses writes, waits for a replica to catch up, and swaps roles with it.
+
+use super::downstream::Stage;
+use crate::clock::UnixMs;
+use crate::config::Primary;
+use crate::engine::Engine;
+
+pub enum Failover {
+    Waiting {
+        /// The replica to promote, or any.
+        target: Option<Primary>,
+        deadline: Option<UnixMs>,
+        /// At the deadline, go ahead instead of giving up.
+        forced: bool,
+    },
+    /// This server is now a replica, and is asking the target to take over.
+    HandingOver,
+}
+
+impl Failover {
+    pub(super) fn deadline(&self) -> Option<UnixMs> {
+        match self {
+            Self::Waiting { deadline, .. } => *deadline,
+            Self::HandingOver => None,
+        }
+    }
+}
+
+impl Engine {
+    pub fn begin_failover(&mut self, failover: Failover) {
+        log::info!("FAILOVER requested.");
+        self.replication.failover = Some(failover);
+        self.update_pause();
+    }
+
+    pub fn abort_failover(&mut self, reason: &str) {
+        let Some(failover) = &self.replication.failover else { return };
+        log::info!("FAILOVER aborted: {reason}");
+        if matches!(failover, Failover::HandingOver) {
+            self.promote();
+        }
+        self.end_failover();
+    }
+
+    pub(super) fn end_failover(&mut self) {
+        if self.replication.failover.take().is_some() {
+            self.update_pause();
+        }
+    }
+
+    /// Each replica's listening address, whether it is online, and whether it has caught up.
+    pub fn failover_candidates(&self) -> impl Iterator<Item = (Primary, bool, bool)> {
+        self.replicas().map(|(key, replica)| {
+            let address = Primary { host: self.replica_host(key), port: replica.port as u16 };
+            let online = matches!(replica.stage, Stage::Online | Stage::Loading);
+            (address, online, replica.acked_offset == self.replication.offset)
+        })
+    }
+
+    pub(super) fn continue_failover(&mut self) {
+        let Some(Failover::Waiting { target, deadline, forced }) = &self.replication.failover
+        else {
+            return;
+        };
+        let is_late = deadline.is_some_and(|deadline| deadline <= self.db.now);
+        let caught_up = self.failover_candidates().filter(|(.., caught_up)| *caught_up);
+        let ready = caught_up
+            .map(|(address, ..)| address)
+            .find(|it| target.as_ref().is_none_or(|target| target == it));
+        match ready.or_else(|| target.clone().filter(|_| is_late && *forced)) {
+            Some(successor) => {
+                self.replication.failover = Some(Failover::HandingOver);
+                self.follow(successor);
+            }
+            None if is_late => self.abort_failover("Replica never caught up before timeout"),
+            None => {}
+        }
+    }
+}

@@ -1,0 +1,249 @@
+//! Replication, in both roles, with Redis's protocol.
+//!
+//! All servers in a group share one history: a stream of writes, named by an id, in which an offset
+//! counts bytes. A primary appends its feed to the stream, and a replica appends what its primary
+//! sends. Each keeps the stream's tail as a backlog, so a replica that knows the id and its own
+//! offset can resume without a snapshot, even from a sibling that has been promoted.
+
+pub mod acks;
+pub mod downstream;
+pub mod failover;
+mod handshake;
+pub mod upstream;
+
+use std::collections::{BTreeMap, VecDeque};
+
+use super::client::{ClientKey, Role};
+use super::persistence::Aux;
+use super::{Engine, Result, err, random_id};
+use crate::clock::NANOS_PER_SECOND;
+use crate::resp::Reply;
+
+#[derive(Default)]
+pub struct Replication {
+    pub id: String,
+    /// The id before the last promotion, and the first offset that is not part of its history.
+    pub former: Option<(String, u64)>,
+    pub offset: u64,
+    /// The stream's last bytes. `None` until there is someone to keep them for.
+    pub backlog: Option<VecDeque<u8>>,
+    /// Every client that has begun to act as a replica.
+    pub replicas: BTreeMap<ClientKey, downstream::Replica>,
+    /// Set on a replica.
+    pub upstream: Option<upstream::Upstream>,
+    pub failover: Option<failover::Failover>,
+    waits: Vec<acks::AckWait>,
+    /// Replicas should be asked for their offsets at the end of this turn.
+    pub(super) wants_acks: bool,
+    /// The tick of the next heartbeat. There are none without a replica or a primary.
+    next_beat: Option<u64>,
+    beats: u64,
+    /// The tick since which the backlog has had no replica to serve.
+    unused_since: Option<u64>,
+}
+
+impl Replication {
+    pub(super) fn new(rng: &mut fastrand::Rng) -> Self {
+        Self { id: random_id(rng), ..Self::default() }
+    }
+
+    #[inline]
+    pub fn is_replica(&self) -> bool {
+        self.upstream.is_some()
+    }
+
+    /// The offset of the backlog's first byte. The stream's first byte has offset 1.
+    pub fn backlog_start(&self) -> u64 {
+        self.offset + 1 - self.backlog.as_ref().map_or(0, VecDeque::len) as u64
+    }
+
+    /// Goes on under another id, while still accepting the old one for what came before.
+    fn change_id(&mut self, id: String) {
+        self.former = Some((std::mem::replace(&mut self.id, id), self.offset + 1));
+    }
+}
+
+impl Engine {
+    /// Begins a history that no replica can resume from.
+    pub fn start_new_history(&mut self) {
+        self.replication.id = random_id(&mut self.rng);
+        self.replication.former = None;
+    }
+
+    /// Appends the unit that the feed has just ended to the stream.
+    pub(super) fn replicate_unit(&mut self) {
+        let mut unit = std::mem::take(&mut self.feed.replicas.ready);
+        if !unit.is_empty() {
+            self.append_to_stream(unit.unsent());
+            unit.clear();
+        } else if self.replication.backlog.is_none() && !self.replication.is_replica() {
+            // With no stream, the offset still has to move for WAITAOF to wait for it.
+            self.replication.offset += 1;
+        }
+        self.feed.replicas.ready = unit;
+        if let Some(client) = self.clients.get_mut(self.current).filter(|client| client.running) {
+            client.write_offset = self.replication.offset;
+        }
+    }
+
+    fn append_to_stream(&mut self, bytes: &[u8]) {
+        self.replication.offset += bytes.len() as u64;
+        if let Some(backlog) = &mut self.replication.backlog {
+            let size = self.config.repl_backlog_size as usize;
+            let tail = &bytes[bytes.len().saturating_sub(size)..];
+            backlog.drain(..(backlog.len() + tail.len()).saturating_sub(size));
+            backlog.extend(tail);
+        }
+        self.stream_to_replicas(bytes);
+    }
+
+    /// Appends a command of the primary's own that is no write.
+    fn append_signal(&mut self, words: &[&str]) {
+        let mut signal = Reply::default();
+        signal.bulks(words);
+        self.append_to_stream(signal.unsent());
+    }
+
+    /// Refuses a write on a read-only replica, or on a primary with too few replicas.
+    #[inline]
+    pub(super) fn check_replication(&self) -> Result {
+        let needed = self.config.min_replicas_to_write as usize;
+        match self.replication.is_replica() {
+            true if self.config.replica_read_only => {
+                Err(err!("READONLY You can't write against a read only replica."))
+            }
+            false
+                if needed > 0
+                    && self.config.min_replicas_max_lag > 0
+                    && self.good_replicas() < needed =>
+            {
+                Err(err!("NOREPLICAS Not enough good replicas to write."))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// What a snapshot records so that a restart can resume the stream.
+    pub(super) fn replication_aux(&self) -> Aux {
+        let Replication { id, offset, backlog: Some(_), upstream, .. } = &self.replication else {
+            return Aux::new();
+        };
+        let db = upstream.as_ref().map_or(0, |upstream| upstream.db);
+        [
+            ("repl-stream-db", db.to_string()),
+            ("repl-id", id.clone()),
+            ("repl-offset", offset.to_string()),
+        ]
+        .map(|(name, value)| (name.into(), value))
+        .into()
+    }
+
+    /// Takes up the history that the snapshot loaded at start-up belongs to, if it names one.
+    pub(super) fn resume_history(&mut self, aux: &Aux) {
+        let offset =
+            aux_field(aux, "repl-offset").filter(|&offset: &u64| offset <= i64::MAX as u64);
+        let id = aux_field(aux, "repl-id").filter(|id: &String| is_history_id(id));
+        let (Some(id), Some(offset)) = (id, offset) else { return };
+        self.replication.offset = offset;
+        self.replication.backlog = Some(VecDeque::new());
+        let db = self.stream_db(aux);
+        if let Some(upstream) = &mut self.replication.upstream {
+            (self.replication.id, upstream.db) = (id, db);
+        } else {
+            self.replication.former = Some((id, offset + 1));
+            self.feed_replicas(true);
+            self.replication.unused_since = Some(self.clock.ticks());
+        }
+    }
+
+    fn stream_db(&self, aux: &Aux) -> usize {
+        aux_field(aux, "repl-stream-db").filter(|&db| db < self.db.databases().len()).unwrap_or(0)
+    }
+
+    /// The tick at which `run_replication` next has something to do.
+    pub(super) fn replication_deadline(&self) -> Option<u64> {
+        let replication = &self.replication;
+        if replication.backlog.is_none()
+            && replication.next_beat.is_none()
+            && replication.waits.is_empty()
+        {
+            return None;
+        }
+        let waits = replication.waits.iter().filter_map(|wait| wait.deadline);
+        let failover = replication.failover.as_ref().and_then(failover::Failover::deadline);
+        let moment = waits.chain(failover).min().map(|at| self.clock.ticks_at(at));
+        let asks = replication.wants_acks.then_some(0);
+        [
+            moment,
+            asks,
+            replication.next_beat,
+            self.backlog_expiry(),
+            self.snapshot_for_replicas_due(),
+        ]
+        .into_iter()
+        .flatten()
+        .min()
+    }
+
+    /// Once a turn.
+    pub(super) fn run_replication(&mut self) {
+        let now = self.clock.ticks();
+        if self.replication.next_beat.is_some_and(|beat| beat <= now) {
+            self.beat();
+        }
+        if self.backlog_expiry().is_some_and(|expiry| expiry <= now) {
+            log::info!("Replication backlog freed after a time without connected replicas.");
+            self.replication.backlog = None;
+            self.start_new_history();
+            self.feed_replicas(false);
+        }
+        if self.snapshot_for_replicas_due().is_some_and(|due| due <= now) {
+            self.begin_full_sync();
+        }
+        self.settle_ack_waits();
+        self.continue_failover();
+        self.acknowledge_synced_writes();
+    }
+
+    fn plan_beat(&mut self) {
+        self.replication.next_beat.get_or_insert(self.clock.ticks() + NANOS_PER_SECOND);
+    }
+
+    fn beat(&mut self) {
+        self.replication.next_beat = None;
+        self.replication.beats += 1;
+        self.beat_upstream();
+        self.beat_downstream();
+        if self.replication.is_replica() || !self.replication.replicas.is_empty() {
+            self.plan_beat();
+        }
+    }
+
+    fn backlog_expiry(&self) -> Option<u64> {
+        let ttl = (self.config.repl_backlog_ttl as u64).saturating_mul(NANOS_PER_SECOND);
+        let expires =
+            ttl > 0 && self.replication.backlog.is_some() && !self.replication.is_replica();
+        self.replication.unused_since.filter(|_| expires).map(|since| since.saturating_add(ttl))
+    }
+
+    /// Whole seconds since a tick.
+    pub fn seconds_since(&self, tick: u64) -> u64 {
+        self.clock.ticks().saturating_sub(tick) / NANOS_PER_SECOND
+    }
+
+    /// The client's connection is gone.
+    pub(super) fn forget_replication_client(&mut self, key: ClientKey) {
+        match self.clients[key].role {
+            Role::Primary => self.lose_primary(key),
+            _ => self.lose_replica(key),
+        }
+    }
+}
+
+fn is_history_id(id: &str) -> bool {
+    id.len() == 40 && id.bytes().all(|byte| byte.is_ascii_hexdigit())
+}
+
+fn aux_field<T: std::str::FromStr>(aux: &Aux, name: &str) -> Option<T> {
+    aux.iter().find(|(field, _)| field == name)?.1.parse().ok()
+}

@@ -1,0 +1,243 @@
+//! Following a primary: keeping a link to it, and applying its stream.
+
+use super::handshake::Handshake;
+use crate::config::Primary;
+use crate::engine::acl::Session;
+use crate::engine::client::{ClientKey, Life, Peer, Role};
+use crate::engine::{Engine, random_id};
+use crate::resp::{Limits, Reader};
+
+const BATCH: usize = 64;
+
+pub enum Link {
+    /// The server is to dial now.
+    Due,
+    /// The next heartbeat tries again.
+    Down,
+    Syncing(ClientKey, Handshake),
+    Up(ClientKey),
+}
+
+pub struct Upstream {
+    pub link: Link,
+    /// The database that the stream has selected.
+    pub(super) db: usize,
+    /// The bytes of a transaction that has not ended. They join the history only once it has, so
+    /// that a resumed stream never starts inside one.
+    unapplied: Vec<u8>,
+    /// The tick of the last bytes from the primary.
+    pub heard_at: u64,
+    /// The tick at which a link that was up went down.
+    pub down_since: Option<u64>,
+    /// The AOF offset that the primary was last told.
+    reported_synced: Option<u64>,
+}
+
+impl Upstream {
+    pub fn is_up(&self) -> bool {
+        matches!(self.link, Link::Up(_))
+    }
+
+    pub fn is_transferring(&self) -> bool {
+        matches!(&self.link, Link::Syncing(_, handshake) if handshake.is_transferring())
+    }
+
+    pub fn state_name(&self) -> &'static str {
+        match self.link {
+            Link::Due | Link::Down => "connect",
+            Link::Syncing(..) if self.is_transferring() => "sync",
+            Link::Syncing(..) => "handshake",
+            Link::Up(_) => "connected",
+        }
+    }
+
+    fn client(&self) -> Option<ClientKey> {
+        match self.link {
+            Link::Syncing(key, _) | Link::Up(key) => Some(key),
+            Link::Due | Link::Down => None,
+        }
+    }
+}
+
+impl Engine {
+    /// Becomes a replica. The data stays until the primary says whether it shares its history.
+    pub fn follow(&mut self, primary: Primary) {
+        log::info!("Connecting to MASTER {}:{}", primary.host, primary.port);
+        let db = self.drop_upstream().map_or(0, |upstream| upstream.db);
+        self.config.replicaof = Some(primary);
+        let heard_at = self.clock.ticks();
+        self.replication.upstream = Some(Upstream {
+            link: Link::Due,
+            db,
+            unapplied: Vec::new(),
+            heard_at,
+            down_since: None,
+            reported_synced: None,
+        });
+        self.feed_replicas(false);
+        self.update_expiry();
+        self.plan_beat();
+        // A blocked pop is a write that this server may no longer make.
+        let blocked = self.clients.iter().filter(|(_, it)| it.blocked.is_some() || it.suspended);
+        for key in blocked.map(|(key, _)| key).collect::<Vec<_>>() {
+            let error = "UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)";
+            if self.unblock(key, Some(error)) {
+                self.close(key, Life::Closing);
+            }
+        }
+    }
+
+    /// Becomes a primary, under a new id.
+    pub fn promote(&mut self) {
+        if self.drop_upstream().is_none() {
+            return;
+        }
+        log::info!("MASTER MODE enabled");
+        self.config.replicaof = None;
+        self.replication.change_id(random_id(&mut self.rng));
+        self.disconnect_replicas();
+        self.replication.unused_since = Some(self.clock.ticks());
+        self.feed_replicas(self.replication.backlog.is_some());
+        self.update_expiry();
+    }
+
+    fn drop_upstream(&mut self) -> Option<Upstream> {
+        let upstream = self.replication.upstream.take()?;
+        upstream.client().into_iter().for_each(|key| self.close(key, Life::Closed));
+        Some(upstream)
+    }
+
+    /// The primary that the server should now dial. It answers with `connect_to_primary`, or with
+    /// nothing if it cannot, in which case it is asked again in a second.
+    pub fn take_dial_request(&mut self) -> Option<Primary> {
+        let upstream =
+            self.replication.upstream.as_mut().filter(|it| matches!(it.link, Link::Due))?;
+        upstream.link = Link::Down;
+        self.config.replicaof.clone()
+    }
+
+    pub fn connect_to_primary(&mut self, peer: Peer) -> ClientKey {
+        let key = self.add_client(peer, Role::Primary, Session::unrestricted());
+        let handshake = self.begin_handshake(key);
+        if let Some(upstream) = &mut self.replication.upstream {
+            (upstream.link, upstream.heard_at) =
+                (Link::Syncing(key, handshake), self.clock.ticks());
+        }
+        key
+    }
+
+    pub(super) fn lose_primary(&mut self, key: ClientKey) {
+        let Some(upstream) =
+            self.replication.upstream.as_mut().filter(|it| it.client() == Some(key))
+        else {
+            return;
+        };
+        upstream.unapplied.clear();
+        if upstream.is_up() {
+            log::info!("Connection with master lost.");
+            (upstream.link, upstream.down_since) = (Link::Due, Some(self.clock.ticks()));
+        } else {
+            log::warn!("The connection to the master ended before it was in sync.");
+            upstream.link = Link::Down;
+        }
+    }
+
+    /// Takes in what the current client, the primary, has sent.
+    pub(in crate::engine) fn read_from_primary(&mut self, reader: &mut Reader) {
+        let Some(upstream) = &mut self.replication.upstream else { return };
+        upstream.heard_at = self.clock.ticks();
+        if let Err(error) = self.continue_handshake(reader).and_then(|()| self.apply_stream(reader))
+        {
+            log::warn!("MASTER <-> REPLICA sync: {error}");
+            self.close(self.current, Life::Closed);
+        }
+    }
+
+    fn apply_stream(&mut self, reader: &mut Reader) -> Result<(), String> {
+        while self.client().life == Life::Open
+            && self.replication.upstream.as_ref().is_some_and(Upstream::is_up)
+        {
+            // Nothing may change under a script that is running long.
+            if self.serving_in_pause {
+                self.schedule(self.current);
+                break;
+            }
+            if self.pause.is_by_command() {
+                self.wait_for_unpause();
+                break;
+            }
+            let limits = Limits { max_bulk_len: i64::MAX, authenticated: true };
+            reader
+                .parse_batch(BATCH, limits)
+                .map_err(|error| format!("Protocol error: {error}"))?;
+            let Some(argv) = reader.requests().next() else { break };
+            if let Err(error) = self.obey(argv) {
+                log::error!("The master sent a command that cannot be applied: {error}");
+                self.stats.unexpected_errors += 1;
+            }
+            self.extend_history(argv.wire());
+            reader.pop_request();
+        }
+        Ok(())
+    }
+
+    fn extend_history(&mut self, request: &[u8]) {
+        let client = &self.clients[self.current];
+        let Some(upstream) = &mut self.replication.upstream else { return };
+        if client.transaction.is_some() {
+            return upstream.unapplied.extend(request);
+        }
+        upstream.db = client.db;
+        let transaction = std::mem::take(&mut upstream.unapplied);
+        if !transaction.is_empty() {
+            self.append_to_stream(&transaction);
+        }
+        self.append_to_stream(request);
+    }
+
+    /// Tells the primary how far this replica has got.
+    pub fn acknowledge(&mut self) {
+        let Some(Upstream { link: Link::Up(key), reported_synced, .. }) =
+            &mut self.replication.upstream
+        else {
+            return;
+        };
+        *reported_synced = self.aof.synced_offset();
+        let mut words = vec!["REPLCONF".into(), "ACK".into(), self.replication.offset.to_string()];
+        words.extend(reported_synced.iter().flat_map(|offset| ["FACK".into(), offset.to_string()]));
+        let key = *key;
+        self.push_to(key, |reply| reply.bulks(&words));
+    }
+
+    /// A client of the primary may be waiting in WAITAOF for this.
+    pub(super) fn acknowledge_synced_writes(&mut self) {
+        if self
+            .replication
+            .upstream
+            .as_ref()
+            .is_some_and(|it| it.reported_synced != self.aof.synced_offset())
+        {
+            self.acknowledge();
+        }
+    }
+
+    pub(super) fn beat_upstream(&mut self) {
+        let Some(upstream) = &mut self.replication.upstream else { return };
+        let heard_at = upstream.heard_at;
+        match upstream.client() {
+            None => upstream.link = Link::Due,
+            Some(key) if self.seconds_since(heard_at) > self.config.repl_timeout as u64 => {
+                log::warn!("MASTER timeout: no data nor PING received...");
+                self.close(key, Life::Closed);
+            }
+            Some(_) => self.acknowledge(),
+        }
+    }
+
+    /// Whether this is a replica that is out of touch and has been told not to serve old data.
+    #[inline]
+    pub fn refuses_stale_reads(&self) -> bool {
+        !self.config.replica_serve_stale_data
+            && self.replication.upstream.as_ref().is_some_and(|it| !it.is_up())
+    }
+}
