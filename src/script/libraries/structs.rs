@@ -29,12 +29,14 @@ struct Format {
     next: usize,
     big_endian: bool,
     alignment: usize,
+    /// Only `size` passes over a letter or digit that it does not know.
+    lenient: bool,
 }
 
 impl Format {
     fn new(lua: &Stack) -> Result<Self> {
         let text = until_nul(lua.check_bytes(1)?).to_vec();
-        Ok(Self { text, next: 0, big_endian: false, alignment: 1 })
+        Ok(Self { text, next: 0, big_endian: false, alignment: 1, lenient: false })
     }
 
     /// The next field and its size.
@@ -71,6 +73,7 @@ impl Format {
                     return Err(raise!("alignment {} is not a power of 2", self.alignment));
                 }
             }
+            _ if self.lenient && option.is_ascii_alphanumeric() => {}
             _ => return Err(bad_format(&format!("invalid format option '{}'", option as char))),
         }
         Ok(())
@@ -159,8 +162,9 @@ fn number_from(bits: u64, field: Field, size: usize) -> f64 {
         (Field::Float, 4) => f32::from_bits(bits as u32).into(),
         (Field::Float, _) => f64::from_bits(bits),
         (Field::Integer { signed: true }, 1..) => {
-            let unused = 64 - 8 * size.min(8);
-            ((bits << unused) as i64 >> unused) as f64
+            // Past eight bytes, the sign is sought where Redis's shift wraps to.
+            let sign = u64::MAX.wrapping_shl(8 * size as u32 - 1);
+            (if bits & sign == 0 { bits } else { bits | sign }) as i64 as f64
         }
         _ => bits as f64,
     }
@@ -176,6 +180,9 @@ fn unpack(lua: &mut Stack) -> Result<i32> {
         let end = start.checked_add(size).filter(|&end| end <= len);
         end.ok_or_else(|| Raise::Argument(2, "data string too short".into()))
     };
+    if !format.text.is_empty() {
+        end_of(offset, 0)?;
+    }
     lua.set_top(2);
     while let Some((field, mut size)) = format.field()? {
         let start = format.align(offset, field, size);
@@ -213,7 +220,7 @@ fn unpack(lua: &mut Stack) -> Result<i32> {
 }
 
 fn size(lua: &mut Stack) -> Result<i32> {
-    let (mut format, mut total) = (Format::new(lua)?, 0);
+    let (mut format, mut total) = (Format { lenient: true, ..Format::new(lua)? }, 0);
     while let Some((field, size)) = format.field()? {
         total = match (field, size) {
             (Field::Terminated, _) => return Err(bad_format("option 's' has no fixed size")),
