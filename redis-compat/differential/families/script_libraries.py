@@ -20,7 +20,9 @@ JSON_PIECES = (
     *("null", "nul", "1.5", "1e400", "0x1F", "0x", "0x.8p1", "inf", "Infinity", "NaN", "\n", "\0"),
 )
 FIELDS = (*"bBhHlLTiIfdxcs <>!", "i3", "I7", "i12", "c2", "c0", "!2", "!4", "!3", "i40", "z")
-MARKERS = bytes.fromhex("0001027f808182909192a0a1a2c0c1c2c3c4cacbcccdcecfd0d1d2d3d9dadbdcdddedfe0ff")
+MARKERS = bytes.fromhex(
+    "0001027f808182909192a0a1a2c0c1c2c3c4cacbcccdcecfd0d1d2d3d9dadbdcdddedfe0ff"
+)
 
 
 def run(expression: str, *arguments: str | bytes) -> Step:

@@ -2,7 +2,7 @@
 
 import hashlib
 
-from differential.api import Draw, Family, Steps, cmd
+from differential.api import Draw, Family, Step, Steps, cmd
 
 family = Family(data=False)
 
@@ -30,7 +30,9 @@ def value(g: Draw, depth: int = 0) -> str:
 
 
 def data_command(g: Draw) -> list[str]:
-    key = f"lua:{g.between(0, 3)}"  # Its own keys, so that no set or hash is large enough to shuffle.
+    key = (
+        f"lua:{g.between(0, 3)}"  # Its own keys, so that no set or hash is large enough to shuffle.
+    )
     return g.pick(
         *(["GET", key], ["SET", key, "5"], ["INCR", key], ["DEL", key], ["TYPE", key]),
         *(["RPUSH", key, "a", "b"], ["LRANGE", key, "0", "-1"], ["BLPOP", key, "0"]),
@@ -40,6 +42,12 @@ def data_command(g: Draw) -> list[str]:
     )
 
 
+def spoilt_with_text(g: Draw, step: Step) -> Step:
+    """Sometimes garbles a step, but only with ASCII: errors quote other bytes as U+FFFD."""
+    spoilt = g.garble(step) if g.chance(0.07) and step.may_garble else step
+    return (spoilt if b"".join(spoilt.words).isascii() else step).intact()
+
+
 def protocol(g: Draw) -> str:
     return g.pick("", "redis.setresp(3) ")
 
@@ -47,7 +55,8 @@ def protocol(g: Draw) -> str:
 @family.weighted(6)
 def convert(g: Draw) -> Steps:
     source = f"{g.pick(*HEADERS)}{protocol(g)}return {value(g)}"
-    return cmd(g.pick("EVAL", "EVAL_RO"), source, g.between(-1, 3), g.key(), "argument")
+    step = cmd(g.pick("EVAL", "EVAL_RO"), source, g.between(-1, 3), g.key(), "argument")
+    return spoilt_with_text(g, step)
 
 
 @family.weighted(6)
@@ -61,13 +70,14 @@ def cache(g: Draw) -> Steps:
     source = f"return {g.between(0, 4)}"
     digest = hashlib.sha1(source.encode()).hexdigest()
     digest = g.pick(digest, digest, digest.upper(), digest[1:])
-    return g.pick(
+    step = g.pick(
         cmd("SCRIPT", "LOAD", source),
         cmd("SCRIPT", "EXISTS", digest, "0" * 40),
         cmd(g.pick("EVALSHA", "EVALSHA_RO"), digest, 0),
         cmd("SCRIPT", "FLUSH", g.maybe(g.pick("SYNC", "ASYNC"))),
         cmd(g.pick("SCRIPT", "FUNCTION"), "KILL"),
     )
+    return spoilt_with_text(g, step)
 
 
 @family.weighted(5)
@@ -78,10 +88,11 @@ def functions(g: Draw) -> Steps:
         f"#!lua name={library}\nredis.register_function{{function_name='{name}',flags={{{flags}}},"
         f"callback=function(KEYS,ARGV) {protocol(g)}{CALL.format('call')} end}}"
     )
-    return g.pick(
+    step = g.pick(
         *[cmd("FUNCTION", "LOAD", g.maybe("REPLACE"), source)] * 3,
         *[cmd(g.pick("FCALL", "FCALL_RO"), name.lower(), 0, list(data_command(g))).intact()] * 4,
         cmd("FUNCTION", "LIST", g.options("WITHCODE", ["LIBRARYNAME", "O*"])).unordered(),
         cmd("FUNCTION", "DELETE", library),
         cmd("FUNCTION", "STATS"),
     )
+    return spoilt_with_text(g, step)

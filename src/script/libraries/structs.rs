@@ -180,7 +180,8 @@ fn unpack(lua: &mut Stack) -> Result<i32> {
         let end = start.checked_add(size).filter(|&end| end <= len);
         end.ok_or_else(|| Raise::Argument(2, "data string too short".into()))
     };
-    if !format.text.is_empty() {
+    // A bad offset is reported before any fault of the format but its first size.
+    if format.text.first().is_some_and(|option| !b"iIc".contains(option)) {
         end_of(offset, 0)?;
     }
     lua.set_top(2);
@@ -190,6 +191,7 @@ fn unpack(lua: &mut Stack) -> Result<i32> {
             return Err(raise!("stack overflow (too many results)"));
         }
         if (field, size) == (Field::Characters, 0) {
+            end_of(start, 0)?;
             let previous = lua.number(-1).filter(|_| lua.top() > 2);
             let previous = previous.ok_or_else(|| raise!("format 'c0' needs a previous size"))?;
             size = truncate(previous) as usize;
