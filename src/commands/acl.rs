@@ -50,6 +50,11 @@ pub fn family() -> Family {
             "[count | RESET]",
             "Shows or clears the latest refused commands and failed sign-ins.",
         ),
+        admin("acl|save", 2, save).tips(on_every_node).doc(
+            "6.0.0",
+            "",
+            "Writes all users to the ACL file.",
+        ),
         admin("acl|setuser", -3, setuser).tips(on_every_node).doc(
             "6.0.0",
             "username [rule [rule ...]]",
@@ -192,6 +197,19 @@ fn log(cx: &mut Engine, args: &mut Args) -> Result {
 fn load(cx: &mut Engine, _: &mut Args) -> Result {
     require_file(cx)?;
     cx.load_acl_file().map_err(|why| err!("ERR {why}"))?;
+    cx.reply.ok();
+    Ok(())
+}
+
+fn save(cx: &mut Engine, _: &mut Args) -> Result {
+    require_file(cx)?;
+    cx.save_acl_file().map_err(|why| {
+        log::warn!("Saving ACLs to {}: {why}", cx.config.aclfile);
+        err!(
+            "ERR There was an error trying to save the ACLs. Please check the server logs for \
+             more information"
+        )
+    })?;
     cx.reply.ok();
     Ok(())
 }

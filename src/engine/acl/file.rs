@@ -88,6 +88,11 @@ impl Engine {
         Ok(())
     }
 
+    pub fn save_acl_file(&self) -> std::io::Result<()> {
+        let lines = self.acl.users().flat_map(|user| user.describe().into_iter().chain([b'\n']));
+        config::replace_file(&self.config.resolve(&self.config.aclfile), &Vec::from_iter(lines))
+    }
+
     fn read_line(&self, line: &[u8], number: usize, users: &mut Users) -> Result<(), String> {
         let path = &self.config.aclfile;
         let mut words: Vec<_> = line.split(|&byte| words::is_space(byte)).collect();
