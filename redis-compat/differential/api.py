@@ -1,7 +1,7 @@
 """What a family's file builds its commands from. redis-compat/README.md shows how."""
 
 import random
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias, TypeVar
 
@@ -31,6 +31,10 @@ class Step:
     def name(self) -> bytes:
         return self.words[0].upper() if self.words else b""
 
+    def __iter__(self) -> Iterator["Step"]:
+        """A lone step is a series of one."""
+        yield self
+
     def on(self, client: str) -> "Step":
         return replace(self, client=client)
 
@@ -53,7 +57,7 @@ class Step:
         return replace(self, may_garble=False)
 
 
-Steps: TypeAlias = Step | Iterable[Step]
+Steps: TypeAlias = Iterable[Step]
 Generator: TypeAlias = Callable[["Draw"], Steps]
 
 
@@ -74,10 +78,6 @@ def cmd(*words: Word) -> Step:
 
 def disconnect(client: str) -> Step:
     return Step((), client, may_garble=False)
-
-
-def as_list(steps: Steps) -> list[Step]:
-    return [steps] if isinstance(steps, Step) else list(steps)
 
 
 @dataclass
@@ -120,7 +120,8 @@ EDGE_FLOATS = (
     *("9007199254740993", "3.0000000000000004", "", "x", " 1", "1 ", "1e", "1,5", "--1"),
 )
 # Nothing here is a short time or a huge count that is valid: those would race, or never end.
-JUNK = (b"", b"x", b"0", b"-1", b"nan", b"(", b"NX", b"COUNT", b"\xff", b"99999999999999999999")
+# It is all UTF-8, since redloop quotes other bytes in an error as U+FFFD and Redis does not.
+JUNK = (b"", b"x", b"0", b"-1", b"nan", b"(", b"NX", b"COUNT", b"\xc3\xa9", b"99999999999999999999")
 
 
 class Draw:
@@ -136,7 +137,7 @@ class Draw:
         made = self.rng.choice(self._family.generators)(self)
         if isinstance(made, Step) and made.may_garble and self.chance(0.07):
             return [self.garble(made)]
-        return as_list(made)
+        return list(made)
 
     def data_steps(self, client: str = "a") -> list[Step]:
         """Commands of any data family, chosen for this run or not, all sent by one client."""

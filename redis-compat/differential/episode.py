@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 from differential import replies
-from differential.api import SHARED_KEYS, Draw, Family, Step, as_list, cmd
+from differential.api import SHARED_KEYS, Draw, Family, Step, cmd
 from differential.player import Event, Player
 from differential.wire import show_command, show_reply
 
@@ -55,7 +55,7 @@ def draw_episode(
             groups.append([cmd(name, key, arguments)])
     for family, draw in zip(families, draws, strict=True):
         if family.setup:
-            groups.append(as_list(family.setup(draw)))
+            groups.append(list(family.setup(draw)))
     groups += [rng.choice(draws).steps() for _ in range(rng.choice((30, 100, 300)))]
     return Episode(families, rng.choice((2, 3)), groups)
 

@@ -14,7 +14,11 @@ BLOCKING = frozenset(
 )
 UNSUBSCRIBING = frozenset(b"UNSUBSCRIBE PUNSUBSCRIBE SUNSUBSCRIBE".split())
 # After one of these, a client's frames no longer answer its commands one for one.
-IRREGULAR = UNSUBSCRIBING | frozenset(b"SUBSCRIBE PSUBSCRIBE SSUBSCRIBE MONITOR QUIT CLIENT".split())
+IRREGULAR = UNSUBSCRIBING | frozenset(
+    b"SUBSCRIBE PSUBSCRIBE SSUBSCRIBE MONITOR QUIT CLIENT".split()
+)
+# Redis leaves out the error of a failed sign-in if earlier replies are still unsent.
+UNPIPELINED = BLOCKING | IRREGULAR | {b"AUTH", b"HELLO"}
 # Redis reads a request this many bytes a turn.
 READ_BYTES = 16 * 1024
 # How far apart in time the two servers may play one episode.
@@ -181,7 +185,7 @@ class Player:
             return
         for step in steps:
             name = step.name
-            if step.client != client.name or not name or name in BLOCKING or name in IRREGULAR:
+            if step.client != client.name or not name or name in UNPIPELINED:
                 return
             yield step
 

@@ -98,7 +98,9 @@ def _quote(text: bytes) -> str:
 
 
 def show_command(words: Sequence[bytes]) -> str:
-    return " ".join(w.decode() if re.fullmatch(rb"[!#-&(-\[\]-~]+", w) else _quote(w) for w in words)
+    return " ".join(
+        w.decode() if re.fullmatch(rb"[!#-&(-\[\]-~]+", w) else _quote(w) for w in words
+    )
 
 
 def show_reply(reply: Reply) -> str:
