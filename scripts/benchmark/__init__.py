@@ -1,0 +1,1 @@
+"""Measures redloop beside Redis and Valkey, in one interleaved run."""
