@@ -7,7 +7,7 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from differential.wire import PATIENCE_SECONDS, Connection
+from differential.wire import CLOSED, PATIENCE_SECONDS, Connection
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -57,10 +57,12 @@ class Server:
         while self.process.poll() is None and time.perf_counter() < started + PATIENCE_SECONDS:
             try:
                 self.control = Connection(self.port)
-            except ConnectionRefusedError:
+            except ConnectionError:
                 time.sleep(0.0001)
                 continue
-            self.control.ask(b"PING")
+            # A server may listen first, and only then find a fault in its settings.
+            if self.control.ask(b"PING") == CLOSED:
+                continue
             self.seconds_to_start = time.perf_counter() - started
             return
         self.process.kill()

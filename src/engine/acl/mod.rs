@@ -157,8 +157,10 @@ impl Engine {
             match self.acl.users.get(&old.name) {
                 Some(new) if Rc::ptr_eq(old, new) => {}
                 Some(new) => {
+                    if !new.may_keep_listening(client) && new.lost_channels_since(old) {
+                        evicted.push(key);
+                    }
                     client.session = Session::new(Some(new.clone()), client.session.authenticated);
-                    evicted.extend((!new.may_keep_listening(client)).then_some(key));
                 }
                 None => evicted.push(key),
             }

@@ -63,7 +63,7 @@ impl User {
         self.enabled && (self.needs_no_password || found.into())
     }
 
-    fn selectors(&self) -> impl Iterator<Item = &Selector> {
+    fn selectors(&self) -> impl Iterator<Item = &Selector> + Clone {
         [&self.root].into_iter().chain(&self.extra)
     }
 
@@ -79,6 +79,10 @@ impl User {
     /// Whether one selector both allows the request and reads every key.
     pub(super) fn reads_every_key_in(&self, command: &Command, argv: Argv) -> bool {
         self.selectors().any(|each| each.reads_every_key() && each.check(command, argv).is_ok())
+    }
+
+    pub(super) fn lost_channels_since(&self, old: &Self) -> bool {
+        !old.selectors().all(|each| each.has_channels_within(self.selectors()))
     }
 
     pub(super) fn may_keep_listening(&self, client: &Client) -> bool {
