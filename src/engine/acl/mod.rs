@@ -157,7 +157,7 @@ impl Engine {
             match self.acl.users.get(&old.name) {
                 Some(new) if Rc::ptr_eq(old, new) => {}
                 Some(new) => {
-                    if !new.may_keep_listening(client) && new.lost_channels_since(old) {
+                    if old.has_channels() && !new.may_keep_listening(client) {
                         evicted.push(key);
                     }
                     client.session = Session::new(Some(new.clone()), client.session.authenticated);

@@ -64,16 +64,8 @@ impl Selector {
         self.keys.as_ref().is_none_or(|patterns| patterns.iter().any(reads_all))
     }
 
-    /// Whether one of `others` has each of this selector's channel rules.
-    pub(super) fn has_channels_within<'a>(
-        &self,
-        others: impl Iterator<Item = &'a Self> + Clone,
-    ) -> bool {
-        let is_kept = |rule: &[u8]| others.clone().any(|other| other.allows_channel(rule, true));
-        match &self.channels {
-            Some(rules) => rules.iter().all(|rule| is_kept(rule)),
-            None => others.clone().any(|other| other.channels.is_none()),
-        }
+    pub(super) fn has_channels(&self) -> bool {
+        self.channels.as_ref().is_none_or(|rules| !rules.is_empty())
     }
 
     /// A subscription to a pattern needs that very pattern among the rules.

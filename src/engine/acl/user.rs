@@ -63,7 +63,7 @@ impl User {
         self.enabled && (self.needs_no_password || found.into())
     }
 
-    fn selectors(&self) -> impl Iterator<Item = &Selector> + Clone {
+    fn selectors(&self) -> impl Iterator<Item = &Selector> {
         [&self.root].into_iter().chain(&self.extra)
     }
 
@@ -81,8 +81,8 @@ impl User {
         self.selectors().any(|each| each.reads_every_key() && each.check(command, argv).is_ok())
     }
 
-    pub(super) fn lost_channels_since(&self, old: &Self) -> bool {
-        !old.selectors().all(|each| each.has_channels_within(self.selectors()))
+    pub(super) fn has_channels(&self) -> bool {
+        self.selectors().any(Selector::has_channels)
     }
 
     pub(super) fn may_keep_listening(&self, client: &Client) -> bool {
