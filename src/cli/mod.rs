@@ -5,7 +5,7 @@ mod daemon;
 mod descriptors;
 mod logging;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::io::{self, IsTerminal, Write};
 use std::process::{self, ExitCode};
 use std::rc::Rc;
@@ -59,15 +59,22 @@ fn serve(mut config: Config) -> Result<(), String> {
 
     let signals = Signals::new([SIGINT, SIGTERM, SIGHUP]).map_err(|error| error.to_string())?;
     let signals = Rc::new(RefCell::new(signals));
-    let event_loop = EventLoop::new(config, false, Box::new(Process(signals.clone())))?;
+    let stopped = Rc::new(Cell::new(false));
+    let owner = Process { signals: signals.clone(), stopped: stopped.clone() };
+    let mut event_loop = EventLoop::new(config, false, Box::new(owner))?;
     (event_loop.network().registry())
         .register(&mut *signals.borrow_mut(), CONTROL, mio::Interest::READABLE)
         .map_err(|error| error.to_string())?;
 
+    log::info!("Server initialized");
+    event_loop.load()?;
+    if stopped.get() {
+        return Ok(());
+    }
+
     // Only now, so that a server that finds its port busy leaves the running one's file alone.
     let config = event_loop.config();
     let pid_file = daemon::PidFile::create(config);
-    log::info!("Server initialized");
     if let Some(address) = event_loop.network().tcp_address() {
         log::info!("Ready to accept connections tcp on {address}");
     }
@@ -96,15 +103,21 @@ fn fit_maxclients(config: &mut Config) -> Result<(), String> {
     Ok(())
 }
 
-struct Process(Rc<RefCell<Signals>>);
+struct Process {
+    signals: Rc<RefCell<Signals>>,
+    /// Set once a signal has stopped the server.
+    stopped: Rc<Cell<bool>>,
+}
 
 impl Owner for Process {
     fn on_control(&self, engine: &mut Engine) {
         // Redis outlives the terminal that started it.
-        let signals: Vec<_> = self.0.borrow_mut().pending().filter(|&s| s != SIGHUP).collect();
+        let signals: Vec<_> =
+            self.signals.borrow_mut().pending().filter(|&s| s != SIGHUP).collect();
         for signal in signals {
             engine.request_shutdown(signal == SIGINT);
         }
+        self.stopped.set(engine.stopping);
     }
 
     fn apply_config(&self, old: &Config, new: &Config) -> Result<(), String> {

@@ -67,7 +67,7 @@ impl Folder {
                 .stderr(file)
                 .spawn();
             let mut process = Process { child: child.unwrap(), port, output };
-            // The pid file appears once the port is open, whatever the log's settings.
+            // The pid file appears once the data is loaded, whatever the log's settings.
             let mut status = None;
             eventually("the server starts or exits", || {
                 status = process.child.try_wait().unwrap();
