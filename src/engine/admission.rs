@@ -2,7 +2,7 @@
 
 use super::client::{Life, Role};
 use super::command::flags::*;
-use super::{Command, Engine, Error, Result, err, shown};
+use super::{Command, Engine, Error, Result, err, shown, wire_text};
 use crate::config::Allowed;
 use crate::resp::{Argv, Protocol};
 
@@ -159,7 +159,7 @@ pub(super) fn descend(command: Option<&'static Command>, argv: Argv) -> Result<&
 fn unknown_command(argv: Argv) -> Error {
     let mut quoted = String::new();
     for argument in argv.skip(1).iter() {
-        let Some(room @ 1..) = QUOTED_BYTES.checked_sub(quoted.len()) else { break };
+        let Some(room @ 1..) = QUOTED_BYTES.checked_sub(wire_text(&quoted).len()) else { break };
         quoted += &format!("'{}' ", clipped(argument, room));
     }
     let name = clipped(&argv[0], QUOTED_BYTES);

@@ -5,7 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use super::admission::{descend, error_text};
 use super::client::{Life, Replies, Role};
 use super::command::flags::*;
-use super::{Args, Command, Engine, Result, err};
+use super::{Args, Command, Engine, Result, err, wire_text};
 use crate::resp::Argv;
 
 impl Engine {
@@ -139,7 +139,7 @@ impl Engine {
     /// Writes an error reply and counts it.
     pub fn write_error(&mut self, text: &str) {
         self.stats.count_error(text);
-        self.reply.error(text);
+        self.reply.error(wire_text(text));
     }
 
     /// Whether the running command was called by EXEC or a script.

@@ -57,7 +57,28 @@ macro_rules! err {
 }
 pub(crate) use err;
 
+/// A byte that is not UTF-8 travels in an error's text as this private-use character plus its value.
+const RAW_BYTES: u32 = 0x10_ff00;
+
 /// A client's bytes as an error message quotes them: up to the first NUL, as C would.
 pub fn shown(bytes: &[u8]) -> Cow<'_, str> {
-    String::from_utf8_lossy(&bytes[..memchr::memchr(0, bytes).unwrap_or(bytes.len())])
+    let bytes = &bytes[..memchr::memchr(0, bytes).unwrap_or(bytes.len())];
+    if let Ok(text) = str::from_utf8(bytes) {
+        return text.into();
+    }
+    let stand_in = |&byte: &u8| char::from_u32(RAW_BYTES + u32::from(byte));
+    let chunks = bytes.utf8_chunks();
+    chunks.flat_map(|chunk| chunk.valid().chars().chain(chunk.invalid().iter().filter_map(stand_in))).collect()
+}
+
+/// An error's text as it goes on the wire, with the bytes that [`shown`] stood in for.
+pub fn wire_text(text: &str) -> Vec<u8> {
+    let mut bytes = Vec::with_capacity(text.len());
+    for character in text.chars() {
+        match u32::from(character).checked_sub(RAW_BYTES) {
+            Some(raw @ 0x80..) => bytes.push(raw as u8),
+            _ => bytes.extend(character.encode_utf8(&mut [0; 4]).bytes()),
+        }
+    }
+    bytes
 }

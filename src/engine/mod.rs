@@ -47,7 +47,7 @@ pub use args::{Args, Keyword};
 pub use client::{Client, ClientKey};
 pub use command::Command;
 pub(crate) use error::err;
-pub use error::{Error, Result, shown};
+pub use error::{Error, Result, shown, wire_text};
 pub use feed::Feed;
 
 use crate::clock::{Clock, TimeSource};

@@ -267,7 +267,7 @@ impl Engine {
     }
 
     /// Makes every replica ask again, and so learn of a new id or a new history.
-    pub(super) fn disconnect_replicas(&mut self) {
+    pub(in crate::engine) fn disconnect_replicas(&mut self) {
         self.replicas_at(|_| true).into_iter().for_each(|key| self.close(key, Life::Closed));
         self.cancel_snapshot(&Purpose::Replicas);
     }
