@@ -12,14 +12,7 @@ const LEAST_MEMORY_LIMIT: usize = 64 << 20;
 impl Host for Engine {
     fn call(&mut self, argv: Argv, reply: &mut Reply) {
         mem::swap(&mut self.reply, reply);
-        match self.resolve(argv) {
-            Err(_) => self.write_error("ERR Unknown Redis command called from script"),
-            Ok(command) => match self.admit_from_script(command, argv) {
-                Ok(()) => Engine::call(self, command, argv),
-                Err(error) => self.reject(command, &error_text(&error, command, argv)),
-            },
-        }
-        mem::swap(&mut self.reply, reply);
+        self.restoring(|cx| cx.call_from_script(argv), |cx| mem::swap(&mut cx.reply, reply));
     }
 
     fn may_call(&mut self, argv: Argv) -> Option<bool> {
@@ -67,12 +60,27 @@ impl Host for Engine {
 }
 
 impl Engine {
+    fn call_from_script(&mut self, argv: Argv) {
+        match self.resolve(argv) {
+            Err(_) => self.write_error("ERR Unknown Redis command called from script"),
+            Ok(command) => match self.admit_from_script(command, argv) {
+                Ok(()) => self.call(command, argv),
+                Err(error) => self.reject(command, &error_text(&error, command, argv)),
+            },
+        }
+    }
+
     fn admit_from_script(&mut self, command: &'static Command, argv: Argv) -> Result {
         if !command.accepts(argv.len()) {
             return Err(err!("ERR Wrong number of args calling Redis command from script"));
         }
-        if command.flags.contains(NOSCRIPT) {
+        // Whatever DEBUG allows, only one script can run at a time.
+        let barred = if self.scripting.may_call_any_command { NESTS } else { NOSCRIPT };
+        if command.flags.contains(barred) {
             return Err(err!("ERR This Redis command is not allowed from script"));
+        }
+        if self.refuses_stale_reads() && !command.flags.contains(STALE) {
+            return Err(err!("ERR Can not execute the command on a stale replica"));
         }
         self.check_access(command, argv).map_err(|refusal| {
             let text = refusal.to_string();

@@ -172,8 +172,10 @@ impl Engine {
             interpreter.unwrap_or_else(|| Rc::new(Interpreter::new(self, Purpose::Functions)));
         self.scripting.libraries.interpreter = Some(Rc::clone(&interpreter));
         self.scripting.load_deadline = Some(self.clock.lap() + LOAD_TIMEOUT_NANOS);
-        let functions = interpreter.load_library(self, code);
-        self.scripting.load_deadline = None;
+        let functions = self.restoring(
+            |cx| interpreter.load_library(cx, code),
+            |cx| cx.scripting.load_deadline = None,
+        );
         Ok(functions.map_err(|text| Error::Other(text.into()))?.into_iter().map(Rc::new).collect())
     }
 }

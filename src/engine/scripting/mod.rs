@@ -9,6 +9,8 @@ pub use cache::no_such_script;
 pub use libraries::{Library, LoadPolicy, no_such_function};
 pub use run::Call;
 
+use std::panic::{self, AssertUnwindSafe};
+
 use super::command::flags::*;
 use super::{Command, Engine, Result, err};
 use crate::resp::{Argv, Request};
@@ -29,6 +31,8 @@ pub struct Scripting {
     random: Random,
     /// How many scripts the bound on EVAL's cache has pushed out.
     pub evicted_scripts: u64,
+    /// DEBUG SET-DISABLE-DENY-SCRIPTS turns this on.
+    pub may_call_any_command: bool,
 }
 
 impl Scripting {
@@ -87,6 +91,17 @@ impl Engine {
         flags.set(WRITE, !declared.contains(ScriptFlags::NO_WRITES));
         flags.set(STALE, declared.contains(ScriptFlags::ALLOW_STALE));
         flags
+    }
+
+    /// Runs `work` and then `restore`, even if `work` panics: the server outlives a handler's panic.
+    fn restoring<R>(
+        &mut self,
+        work: impl FnOnce(&mut Self) -> R,
+        restore: impl FnOnce(&mut Self),
+    ) -> R {
+        let outcome = panic::catch_unwind(AssertUnwindSafe(|| work(self)));
+        restore(self);
+        outcome.unwrap_or_else(|payload| panic::resume_unwind(payload))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::{Scripting, busy};
 use crate::clock::NANOS_PER_MS;
-use crate::engine::{Engine, Result, err, shown};
+use crate::engine::{Engine, Error, Result, err, shown};
 use crate::resp::{Argv, Request};
 use crate::script::{Handle, Interpreter, Invocation, Purpose, ScriptFlags, recycle};
 
@@ -73,6 +73,9 @@ impl Engine {
         call: &Call,
     ) -> Result {
         let flags = declared.unwrap_or_default();
+        if self.refuses_stale_reads() && !flags.contains(ScriptFlags::ALLOW_STALE) {
+            return Err(too_stale(declared.is_some()));
+        }
         let short_of_memory = self.is_out_of_memory()
             && !flags.intersects(ScriptFlags::ALLOW_OOM | ScriptFlags::NO_WRITES);
         if declared.is_some() && !flags.contains(ScriptFlags::NO_WRITES) {
@@ -94,13 +97,19 @@ impl Engine {
         });
         let db = self.db.selected();
 
-        interpreter
-            .run(self, &Invocation { code, name, keys: call.keys, arguments: call.arguments });
+        let invocation = Invocation { code, name, keys: call.keys, arguments: call.arguments };
+        let mut ended = None;
+        self.restoring(
+            |cx| interpreter.run(cx, &invocation),
+            |cx| {
+                cx.select(db);
+                cx.feed.set_targets(true, true);
+                recycle(&mut cx.scripting.function_request);
+                ended = cx.scripting.run.take();
+            },
+        );
 
-        self.select(db);
-        self.feed.set_targets(true, true);
-        recycle(&mut self.scripting.function_request);
-        let Some(run) = self.scripting.run.take() else { return Ok(()) };
+        let Some(run) = ended else { return Ok(()) };
         if run.is_slow {
             log::warn!("The slow script {} has ended.", shown(name));
         }
@@ -147,4 +156,14 @@ impl Engine {
         }
         self.scripting.run.as_ref()?.killed.then_some(KILLED)
     }
+}
+
+fn too_stale(declares_flags: bool) -> Error {
+    if declares_flags {
+        return err!(
+            "MASTERDOWN Link with MASTER is down, replica-serve-stale-data is set to 'no' and \
+             'allow-stale' flag is not set on the script."
+        );
+    }
+    err!("MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'.")
 }

@@ -89,9 +89,9 @@ impl Shared {
     fn with_host<R>(&self, work: impl FnOnce(&mut dyn Host) -> R) -> R {
         let mut host = self.host.take().expect("the host is lent once at a time");
         // SAFETY: `Vm::enter` holds the borrow, and the pointer is out of its cell meanwhile.
-        let result = work(unsafe { host.as_mut() });
+        let result = panic::catch_unwind(AssertUnwindSafe(|| work(unsafe { host.as_mut() })));
         self.host.set(Some(host));
-        result
+        result.unwrap_or_else(|payload| panic::resume_unwind(payload))
     }
 }
 
