@@ -68,7 +68,9 @@ pub fn shown(bytes: &[u8]) -> Cow<'_, str> {
     }
     let stand_in = |&byte: &u8| char::from_u32(RAW_BYTES + u32::from(byte));
     let chunks = bytes.utf8_chunks();
-    chunks.flat_map(|chunk| chunk.valid().chars().chain(chunk.invalid().iter().filter_map(stand_in))).collect()
+    chunks
+        .flat_map(|chunk| chunk.valid().chars().chain(chunk.invalid().iter().filter_map(stand_in)))
+        .collect()
 }
 
 /// An error's text as it goes on the wire, with the bytes that [`shown`] stood in for.

@@ -3,8 +3,8 @@
 //! Recency is the clock in seconds, wrapping after 194 days. Frequency is the clock in minutes (16
 //! bits) over a logarithmic counter (8 bits) that idle time wears down.
 
-use super::Keyspace;
 use super::entry::Entry;
+use super::{Keyspace, Slot};
 use crate::config::Config;
 
 const SECONDS_MASK: u32 = (1 << 24) - 1;
@@ -27,7 +27,38 @@ impl AccessRecord {
     }
 }
 
+/// A key's record of use, as snapshots and RESTORE carry it.
+#[derive(Clone, Copy)]
+pub enum Usage {
+    IdleSeconds(u64),
+    Frequency(u8),
+}
+
+impl Slot<'_> {
+    /// Does nothing if the eviction policy keeps the other kind of record.
+    pub fn set_usage(&mut self, usage: Usage) {
+        let access = match (usage, self.space.access_record) {
+            (Usage::IdleSeconds(idle), AccessRecord::Recency) => {
+                // Half the clock's range, so that the oldest key does not soon look the newest.
+                let idle = idle.min(u64::from(SECONDS_MASK / 2)) as u32;
+                self.space.lru_clock().wrapping_sub(idle) & SECONDS_MASK
+            }
+            (Usage::Frequency(count), AccessRecord::Frequency { .. }) => self.space.stamp(count),
+            _ => return,
+        };
+        self.entry().inspect(|entry| entry.set_access(access));
+    }
+}
+
 impl Keyspace {
+    #[inline]
+    pub(super) fn usage(&self, entry: &Entry) -> Usage {
+        match self.access_record {
+            AccessRecord::Recency => Usage::IdleSeconds(self.idle_seconds(entry).into()),
+            AccessRecord::Frequency { .. } => Usage::Frequency(self.frequency(entry)),
+        }
+    }
+
     pub fn idle_seconds(&self, entry: &Entry) -> u32 {
         self.lru_clock().wrapping_sub(entry.access()) & SECONDS_MASK
     }

@@ -17,12 +17,13 @@ mod snapshot;
 
 use std::cell::RefCell;
 
-pub use access::AccessRecord;
+pub use access::{AccessRecord, Usage};
 pub use database::Database;
 pub use entry::{Entry, Payload, Value};
 pub use expiry::Expiry;
 pub use journal::{Change, Happening};
 pub use slot::{Edit, Slot};
+pub use snapshot::Sink;
 
 use crate::clock::UnixMs;
 use crate::config::{Config, EventClass};

@@ -4,16 +4,18 @@
 //! A walk then saves the unsaved entries a slice at a time, and a write that gets to one first saves
 //! it before changing it. Either way the entry's bit flips, so each is saved exactly once.
 
-use std::any::Any;
-
-use super::Keyspace;
 use super::database::Database;
 use super::entry::{Entry, Flag};
+use super::{Keyspace, Usage};
 use crate::types::dict::Position;
+use crate::types::tagged::prefetch;
+use crate::types::{Collection, Hash, Item};
+
+const PREFETCH_DISTANCE: usize = 16;
 
 /// Receives each entry as it was when the snapshot began. Databases come interleaved.
-pub trait Sink: Any {
-    fn save(&mut self, db: usize, entry: &Entry);
+pub trait Sink {
+    fn save(&mut self, db: usize, entry: &Entry, usage: Usage);
 }
 
 /// The walk's progress in one database. It travels with the data through SWAPDB and FLUSHDB.
@@ -40,51 +42,91 @@ impl Keyspace {
         self.snapshot = Some(Snapshot { sink, flushed: Vec::new() });
     }
 
-    /// Walks about `count` more entries. Gives the sink back once it has had them all.
-    pub fn continue_snapshot(&mut self, count: usize) -> Option<Box<dyn Sink>> {
-        let Snapshot { sink, flushed } = self.snapshot.as_mut()?;
-        let mut databases = flushed.iter_mut().chain(&mut self.databases);
-        let Some(database) = databases.find(|database| database.walk.is_some()) else {
-            let Snapshot { sink, flushed } = self.snapshot.take()?;
-            flushed.into_iter().for_each(|database| self.discard_database(database, true));
-            return Some(sink);
+    /// Walks about `count` more entries, and says whether the snapshot is still running.
+    pub fn continue_snapshot(&mut self, count: usize) -> bool {
+        let Some(mut snapshot) = self.snapshot.take() else { return false };
+        let Snapshot { sink, flushed } = &mut snapshot;
+        let mut databases = flushed.iter().chain(&self.databases);
+        let Some((entries, Walk { db, cursor })) =
+            databases.find_map(|database| Some((&database.entries, database.walk?)))
+        else {
+            snapshot.flushed.into_iter().for_each(|database| self.discard_database(database, true));
+            return false;
         };
-        let Walk { db, cursor } = database.walk?;
-        let save = |entry| save_once(sink.as_mut(), db, entry, self.snapshot_parity);
-        let cursor = database.entries.scan(cursor, count, save);
-        database.walk = (cursor != 0).then_some(Walk { db, cursor });
-        None
+        entries.scan(cursor, count, prefetch_entry);
+        let cursor = entries.scan(cursor, count, |entry| self.save_once(sink.as_mut(), db, entry));
+        let mut walks = flushed.iter_mut().chain(&mut self.databases).map(|it| &mut it.walk);
+        if let Some(walk) = walks.find(|walk| walk.is_some()) {
+            *walk = (cursor != 0).then_some(Walk { db, cursor });
+        }
+        self.snapshot = Some(snapshot);
+        true
+    }
+
+    /// Each entry with its database, for a snapshot that is taken in one go.
+    pub fn every_entry(&self) -> impl Iterator<Item = (usize, &Entry, Usage)> {
+        self.databases.iter().enumerate().flat_map(move |(db, database)| {
+            let mut ahead = database.entries.iter().skip(PREFETCH_DISTANCE);
+            database.entries.iter().map(move |entry| {
+                ahead.next().map(prefetch_entry);
+                (db, entry, self.usage(entry))
+            })
+        })
+    }
+
+    /// What is left of an entry from a snapshot, once all that has expired is gone.
+    #[inline]
+    pub fn unexpired(&self, mut entry: Entry) -> Option<Entry> {
+        if let Some(hash) = entry.payload_mut::<Hash>()
+            && hash.earliest_deadline().is_some_and(|deadline| deadline < self.now)
+        {
+            hash.remove_expired(self.now, usize::MAX);
+            if hash.is_spent() {
+                return None;
+            }
+        }
+        entry.deadline().is_none_or(|deadline| deadline >= self.now).then_some(entry)
     }
 
     #[inline]
     pub(super) fn preserve_for_snapshot(&mut self, position: Position) {
-        let Some(snapshot) = &mut self.snapshot else { return };
-        let database = &self.databases[self.selected];
-        if let Some(walk) = database.walk {
-            let entry = database.entries.at(position);
-            save_once(snapshot.sink.as_mut(), walk.db, entry, self.snapshot_parity);
+        if let Some(walk) = self.database().walk
+            && let Some(mut snapshot) = self.snapshot.take()
+        {
+            self.save_once(snapshot.sink.as_mut(), walk.db, self.database().entries.at(position));
+            self.snapshot = Some(snapshot);
+        }
+    }
+
+    fn save_once(&self, sink: &mut dyn Sink, db: usize, entry: &Entry) {
+        if entry.flag(Flag::SnapshotParity) != self.snapshot_parity {
+            entry.set_flag(Flag::SnapshotParity, self.snapshot_parity);
+            sink.save(db, entry, self.usage(entry));
         }
     }
 }
 
-fn save_once(sink: &mut dyn Sink, db: usize, entry: &Entry, parity: bool) {
-    if entry.flag(Flag::SnapshotParity) != parity {
-        entry.set_flag(Flag::SnapshotParity, parity);
-        sink.save(db, entry);
-    }
+fn prefetch_entry(entry: &Entry) {
+    prefetch(entry.pointer().address());
+    prefetch(entry.pointer().address().wrapping_add(40));
 }
 
 #[cfg(test)]
 mod tests {
+    use std::sync::mpsc::{self, Sender};
+
     use super::*;
     use crate::config::{Config, EventClass};
-    use crate::types::Item;
 
-    type Contents = Vec<(usize, Vec<u8>, Vec<u8>)>;
+    type Row = (usize, Vec<u8>, Vec<u8>);
 
-    impl Sink for Contents {
-        fn save(&mut self, db: usize, entry: &Entry) {
-            self.push((db, entry.key().to_vec(), entry.string().unwrap().to_vec()));
+    fn row(db: usize, entry: &Entry) -> Row {
+        (db, entry.key().to_vec(), entry.string().unwrap().to_vec())
+    }
+
+    impl Sink for Sender<Row> {
+        fn save(&mut self, db: usize, entry: &Entry, _: Usage) {
+            self.send(row(db, entry)).unwrap();
         }
     }
 
@@ -109,18 +151,13 @@ mod tests {
         let mut space = Keyspace::new(&Config::default(), 2);
         for _ in 0..8 {
             (0..5000).for_each(|_| disturb(&mut space, &mut rng));
-            let mut expected = Contents::new();
-            for (db, database) in space.databases().iter().enumerate() {
-                database.entries().iter().for_each(|entry| expected.save(db, entry));
-            }
-            space.begin_snapshot(Box::new(Contents::new()));
-            let sink: Box<dyn Any> = loop {
+            let mut expected: Vec<_> = space.every_entry().map(|(db, it, _)| row(db, it)).collect();
+            let (sink, rows) = mpsc::channel();
+            space.begin_snapshot(Box::new(sink));
+            while space.continue_snapshot(10) {
                 (0..20).for_each(|_| disturb(&mut space, &mut rng));
-                if let Some(sink) = space.continue_snapshot(10) {
-                    break sink;
-                }
-            };
-            let mut saved = *sink.downcast::<Contents>().unwrap();
+            }
+            let mut saved: Vec<_> = rows.into_iter().collect();
             saved.sort();
             expected.sort();
             assert_eq!(saved, expected);

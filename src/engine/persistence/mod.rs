@@ -1,10 +1,17 @@
 //! Snapshots: taking them, and loading them.
 
-use std::io::BufRead;
+mod background;
+mod file_writer;
+mod load;
+mod migration;
+mod save;
+
 use std::path::PathBuf;
 
-use super::{Engine, Result};
-use crate::config::ShutdownFlags;
+pub use load::Progress;
+pub use migration::Channel;
+
+use super::{Engine, Result, err};
 
 /// What a snapshot is for, which decides where it goes and who hears of its end.
 #[derive(Clone, PartialEq, Eq)]
@@ -21,61 +28,69 @@ pub enum Purpose {
 /// The named fields at the head of an RDB file.
 pub type Aux = Vec<(String, String)>;
 
+/// The error is for the log.
+type Outcome<T = ()> = std::result::Result<T, String>;
+
 #[derive(Default)]
 pub struct Persistence {
     /// Most commands get LOADING while this is set.
     pub loading: bool,
+    /// Of the RDB data that is being loaded, or was last.
+    pub progress: Progress,
+    pub history: save::History,
+    /// A BGSAVE starts as soon as it can.
+    pub scheduled: bool,
+    pub channels: migration::Channels,
+    running: Option<background::Snapshot>,
 }
 
 impl Engine {
-    /// Loads the append-only file or the snapshot, at start-up.
-    pub fn load_data(&mut self) -> std::result::Result<(), String> {
-        self.load_aof().map(drop)
-    }
-
-    /// Replaces all data and functions with a primary's snapshot.
-    pub(super) fn load_from_primary(
-        &mut self,
-        _rdb: &mut dyn BufRead,
-    ) -> std::result::Result<Aux, String> {
-        Err("snapshots cannot be loaded".into())
-    }
-
-    /// Whether `start_snapshot` must wait. Only one runs at a time.
-    pub fn is_snapshot_running(&self) -> bool {
-        false
-    }
-
-    /// Begins a snapshot of this instant. Call it between units, never inside a transaction.
-    pub fn start_snapshot(&mut self, _purpose: Purpose) -> std::result::Result<(), String> {
-        Err("snapshots cannot be taken".into())
-    }
-
-    /// Abandons the running snapshot if it has this purpose. Nobody is told of its end.
-    pub fn cancel_snapshot(&mut self, _purpose: &Purpose) {}
-
     /// One turn's share of the work: save points, and a slice of the running snapshot.
-    pub(super) fn run_persistence(&mut self) {}
+    pub(super) fn run_persistence(&mut self) {
+        if self.save_due().is_some_and(|tick| tick <= self.clock.ticks()) {
+            self.start_due_save();
+        }
+        self.advance_snapshot();
+        self.persistence.channels.close_idle(self.clock.ticks());
+    }
 
     /// The tick at which `run_persistence` next has something to do.
     pub(super) fn persistence_deadline(&self) -> Option<u64> {
-        None
+        let closing = self.persistence.channels.next_closing();
+        [self.save_due(), self.snapshot_deadline(), closing].into_iter().flatten().min()
     }
 
     /// Refuses writes while snapshots are failing.
     #[inline]
     pub(super) fn check_snapshots(&self) -> Result {
+        if self.persistence.history.failed_at.is_some()
+            && self.config.stop_writes_on_bgsave_error
+            && !self.config.save.is_empty()
+        {
+            return Err(err!(
+                "MISCONF Redis is configured to save RDB snapshots, but it's currently unable to \
+                 persist to disk. Commands that may modify the data set are disabled, because this \
+                 instance is configured to report errors during writes if RDB snapshotting fails \
+                 (stop-writes-on-bgsave-error option). Please check the Redis logs for details \
+                 about the RDB error."
+            ));
+        }
         Ok(())
     }
+}
 
-    /// The last save, if the settings or the flags ask for one.
-    pub(super) fn save_for_shutdown(
-        &mut self,
-        _flags: ShutdownFlags,
-    ) -> std::result::Result<(), String> {
-        Ok(())
+/// What a test setting such as `key-load-delay` asks for after `keys` keys. A positive one is the
+/// microseconds for each key, and a negative one is the keys for each microsecond.
+fn delay_nanos(setting: i64, keys: u64) -> u64 {
+    let (keys_nanos, rate) = (keys.saturating_mul(1000), setting.unsigned_abs());
+    if setting < 0 { keys_nanos / rate } else { keys_nanos.saturating_mul(rate) }
+}
+
+/// Blocks for the share of such a delay that falls to the `nth` key, counted from 1.
+#[inline]
+fn pause_after_key(setting: i64, nth: u64) {
+    if setting != 0 {
+        let nanos = delay_nanos(setting, nth) - delay_nanos(setting, nth - 1);
+        std::thread::sleep(std::time::Duration::from_nanos(nanos));
     }
-
-    /// FLUSHALL has emptied every database.
-    pub fn save_after_flushall(&mut self) {}
 }

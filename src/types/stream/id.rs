@@ -48,11 +48,11 @@ impl Id {
         Some((parse_part(parts.next()?)?, parts.next()))
     }
 
-    fn to_bits(self) -> u128 {
+    pub fn to_bits(self) -> u128 {
         u128::from(self.ms) << 64 | u128::from(self.seq)
     }
 
-    fn from_bits(bits: u128) -> Self {
+    pub fn from_bits(bits: u128) -> Self {
         Self { ms: (bits >> 64) as u64, seq: bits as u64 }
     }
 }

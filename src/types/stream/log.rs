@@ -66,6 +66,11 @@ impl Log {
         self.nodes.values().flat_map(Node::entries)
     }
 
+    /// The entries, node by node.
+    pub fn nodes(&self) -> impl Iterator<Item: Iterator<Item = Entry<'_>> + Clone> {
+        self.nodes.values().map(Node::entries)
+    }
+
     /// The first entry's ID, or 0-0.
     pub fn first_id(&self) -> Id {
         self.iter().next().map_or(Id::MIN, |entry| entry.id)
@@ -99,9 +104,7 @@ impl Log {
         while let Some(tail) = self.nodes.last_entry().filter(|tail| *tail.key() >= id) {
             self.node_bytes -= tail.remove().heap_bytes();
         }
-        self.len += 1;
-        self.history.last_id = id;
-        self.history.entries_added = self.history.entries_added.wrapping_add(1);
+        self.count_entry(id);
 
         let mut capacity = 0;
         if let Some(mut tail) = self.nodes.last_entry() {
@@ -119,6 +122,24 @@ impl Log {
         node.push(id, pairs);
         self.node_bytes += node.heap_bytes();
         self.nodes.insert(id, node);
+    }
+
+    /// For loading, which keeps a file's nodes as they are: starts one that shares these names.
+    pub fn open_node<'a>(&mut self, base: Id, pairs: impl Pairs<'a>) {
+        let node = Node::new(base, pairs, 0);
+        self.node_bytes += node.heap_bytes();
+        self.nodes.insert(base, node);
+    }
+
+    /// Like `append`, whatever the limits on a node's size.
+    pub fn append_to_last_node<'a>(&mut self, id: Id, pairs: impl Pairs<'a>) {
+        self.count_entry(id);
+        self.edit_last_node(|node| node.push(id, pairs));
+    }
+
+    /// Gives back the last node's spare room.
+    pub fn seal_last_node(&mut self) {
+        self.edit_last_node(|node| _ = node.seal(Id::MAX));
     }
 
     /// Says whether the entry existed.
@@ -185,7 +206,7 @@ impl Log {
     }
 
     /// How many entries were ever added up to `id`, where the counters alone can tell.
-    pub(super) fn entries_through(&self, id: Id) -> Option<u64> {
+    pub fn entries_through(&self, id: Id) -> Option<u64> {
         let History { last_id, max_deleted_id, entries_added } = self.history;
         if entries_added == 0 || self.len == 0 && id <= last_id {
             return Some(entries_added);
@@ -200,6 +221,20 @@ impl Log {
         let trimmed = entries_added.wrapping_sub(self.len as u64);
         (id <= first && !self.has_gaps_from(first))
             .then(|| trimmed.wrapping_add(u64::from(id == first)))
+    }
+
+    fn count_entry(&mut self, id: Id) {
+        self.len += 1;
+        self.history.last_id = id;
+        self.history.entries_added = self.history.entries_added.wrapping_add(1);
+    }
+
+    fn edit_last_node(&mut self, edit: impl FnOnce(&mut Node)) {
+        if let Some(node) = self.nodes.values_mut().next_back() {
+            self.node_bytes -= node.heap_bytes();
+            edit(node);
+            self.node_bytes += node.heap_bytes();
+        }
     }
 
     fn sweep(&mut self, base: Id, judge: impl FnMut(Id) -> Verdict) -> usize {

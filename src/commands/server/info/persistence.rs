@@ -1,12 +1,51 @@
 //! INFO persistence.
 
 use super::Report;
+use crate::clock::NANOS_PER_SECOND;
 use crate::engine::Engine;
+use crate::engine::persistence::Progress;
 
 pub(super) fn persistence(cx: &Engine, out: &mut Report) {
-    out.flag("loading", cx.persistence.loading);
+    let (state, history) = (&cx.persistence, &cx.persistence.history);
+    let or_none = |seconds: Option<u64>| seconds.map_or(-1, |seconds| seconds as i64);
+    let running = state.saving_since().map(|tick| (cx.clock.ticks() - tick) / NANOS_PER_SECOND);
+    let (saved, total) = state.keys_saved();
+    out.flag("loading", state.loading);
     out.flag("async_loading", false);
-    out.field("rdb_changes_since_last_save", cx.db.changes);
-    out.flag("rdb_bgsave_in_progress", false);
+    // With no fork, no page is ever copied on write.
+    for name in ["current_cow_peak", "current_cow_size", "current_cow_size_age"] {
+        out.field(name, 0);
+    }
+    out.field("current_fork_perc", percent(saved, total));
+    out.field("current_save_keys_processed", saved);
+    out.field("current_save_keys_total", total);
+    out.field("rdb_changes_since_last_save", cx.unsaved_changes());
+    out.flag("rdb_bgsave_in_progress", running.is_some());
+    out.field("rdb_last_save_time", history.saved_at / 1000);
+    out.field("rdb_last_bgsave_status", if history.failed_at.is_some() { "err" } else { "ok" });
+    out.field("rdb_last_bgsave_time_sec", or_none(history.last_seconds));
+    out.field("rdb_current_bgsave_time_sec", or_none(running));
+    out.field("rdb_saves", history.saves);
+    out.field("rdb_last_cow_size", 0);
+    out.field("rdb_last_load_keys_expired", state.progress.keys_expired);
+    out.field("rdb_last_load_keys_loaded", state.progress.keys_loaded);
     cx.aof.info(cx).into_iter().for_each(|(name, value)| out.field(name, value));
+    if state.loading && state.progress.total_bytes > 0 {
+        loading(cx, &state.progress, out);
+    }
+}
+
+fn loading(cx: &Engine, progress: &Progress, out: &mut Report) {
+    let Progress { started_at, total_bytes, loaded_bytes, .. } = *progress;
+    let seconds = (cx.clock.unix_ms() - started_at).max(0) as f64 / 1000.0;
+    let share_left = total_bytes.saturating_sub(loaded_bytes) as f64 / loaded_bytes.max(1) as f64;
+    out.field("loading_start_time", started_at / 1000);
+    out.field("loading_total_bytes", total_bytes);
+    out.field("loading_loaded_bytes", loaded_bytes);
+    out.field("loading_loaded_perc", percent(loaded_bytes, total_bytes));
+    out.field("loading_eta_seconds", (seconds * share_left).ceil());
+}
+
+fn percent(part: u64, whole: u64) -> String {
+    format!("{:.2}", 100.0 * part as f64 / whole.max(1) as f64)
 }

@@ -1,0 +1,196 @@
+//! When the snapshot file is saved, and the blocking way to write one.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use super::file_writer::FileWriter;
+use super::{Outcome, Purpose, pause_after_key};
+use crate::clock::{NANOS_PER_SECOND, UnixMs};
+use crate::config::{EvictionPolicy, ShutdownFlags};
+use crate::engine::{Engine, REDIS_VERSION};
+use crate::persist::rdb::{Style, Writer};
+
+/// Bytes leave the loop in pieces of about this size.
+pub const CHUNK_BYTES: usize = 192 * 1024;
+pub const CHUNK_ROOM: usize = 256 * 1024;
+const RETRY_NANOS: u64 = 5 * NANOS_PER_SECOND;
+
+#[derive(Default)]
+pub struct History {
+    /// When the file last matched the data, by the calendar and in ticks.
+    pub saved_at: UnixMs,
+    saved_tick: u64,
+    /// The keyspace's count of changes at that time.
+    saved_changes: u64,
+    /// The tick at which a background save failed, if none has succeeded since.
+    pub failed_at: Option<u64>,
+    /// How long the last background save took.
+    pub last_seconds: Option<u64>,
+    pub saves: u64,
+}
+
+impl Engine {
+    pub fn unsaved_changes(&self) -> u64 {
+        self.db.changes.saturating_sub(self.persistence.history.saved_changes)
+    }
+
+    /// SAVE. A failure is in the log too.
+    pub fn save(&mut self) -> Outcome {
+        // It would put older data in place of this.
+        self.cancel_snapshot(&Purpose::Save);
+        self.persistence.history.saves += 1;
+        let written = self.write_rdb(self.snapshot_path(), false);
+        written.inspect_err(|error| log::warn!("{error}"))?;
+        log::info!("DB saved on disk");
+        self.note_saved(self.db.changes);
+        Ok(())
+    }
+
+    /// BGSAVE. A failure is in the log too.
+    pub fn start_background_save(&mut self) -> Outcome {
+        self.persistence.scheduled = false;
+        self.persistence.history.saves += 1;
+        self.start_snapshot(Purpose::Save).inspect_err(|error| self.note_failure(error))?;
+        log::info!("Background saving started");
+        Ok(())
+    }
+
+    /// FLUSHALL has emptied every database.
+    pub fn save_after_flushall(&mut self) {
+        self.cancel_snapshot(&Purpose::Save);
+        // A file that is being replayed is no news to the disk.
+        if !self.config.save.is_empty() && !self.persistence.loading {
+            self.save().ok();
+        }
+    }
+
+    /// The last save, if the settings or the flags ask for one.
+    pub(in crate::engine) fn save_for_shutdown(&mut self, flags: ShutdownFlags) -> Outcome {
+        self.cancel_snapshot(&Purpose::Save);
+        let by_default = !self.config.save.is_empty() && !flags.contains(ShutdownFlags::NOSAVE);
+        if !by_default && !flags.contains(ShutdownFlags::SAVE) {
+            return Ok(());
+        }
+        log::info!("Saving the final RDB snapshot before exiting.");
+        self.save().map_err(|_| match flags.contains(ShutdownFlags::FORCE) {
+            true => "Error trying to save the DB. Exit anyway.".into(),
+            false => "Error trying to save the DB, can't exit.".into(),
+        })
+    }
+
+    /// Writes the base of an append-only file, and returns once it is on disk.
+    pub(in crate::engine) fn write_snapshot_now(&mut self, path: &Path) -> Outcome {
+        self.write_rdb(path.into(), true)
+    }
+
+    pub(super) fn snapshot_path(&self) -> PathBuf {
+        self.config.resolve(&self.config.dbfilename)
+    }
+
+    pub(super) fn next_file_tag(&mut self) -> u32 {
+        // Not from the server's own generator, whose seed two servers may share.
+        getrandom::u32().unwrap_or_else(|_| self.rng.u32(..))
+    }
+
+    /// The tick at which a background save should begin.
+    pub(super) fn save_due(&self) -> Option<u64> {
+        if self.is_snapshot_running() || self.persistence.loading {
+            return None;
+        }
+        let (history, changes) = (&self.persistence.history, self.unsaved_changes());
+        let reached = self.config.save.iter().filter(|point| changes >= point.changes);
+        let waits = reached.map(|point| point.seconds.saturating_mul(NANOS_PER_SECOND));
+        let by_points = waits.min().map(|wait| history.saved_tick.saturating_add(wait));
+        // Refused writes reach no save point, so a failure itself must call for the next try.
+        let is_wanted = self.persistence.scheduled || self.check_snapshots().is_err();
+        let due = if is_wanted { 0 } else { by_points? };
+        Some(due.max(history.failed_at.map_or(0, |tick| tick + RETRY_NANOS)))
+    }
+
+    pub(super) fn start_due_save(&mut self) {
+        if !self.persistence.scheduled {
+            let seconds =
+                (self.clock.ticks() - self.persistence.history.saved_tick) / NANOS_PER_SECOND;
+            log::info!("{} changes in {seconds} seconds. Saving...", self.unsaved_changes());
+        }
+        self.start_background_save().ok();
+    }
+
+    pub(super) fn background_save_ended(
+        &mut self,
+        outcome: Outcome,
+        started_at: u64,
+        changes: u64,
+    ) {
+        let seconds = (self.clock.ticks() - started_at) / NANOS_PER_SECOND;
+        self.persistence.history.last_seconds = Some(seconds);
+        if let Err(error) = outcome {
+            return self.note_failure(&error);
+        }
+        log::info!("DB saved on disk");
+        log::info!("Background saving terminated with success");
+        self.note_saved(changes);
+    }
+
+    /// The disk now holds the data as it was after this many changes.
+    pub(super) fn note_saved(&mut self, changes: u64) {
+        let history = &mut self.persistence.history;
+        (history.saved_tick, history.saved_at) = (self.clock.lap(), self.clock.unix_ms());
+        (history.saved_changes, history.failed_at) = (changes, None);
+    }
+
+    fn note_failure(&mut self, error: &str) {
+        log::warn!("{error}");
+        log::warn!("Background saving error");
+        self.persistence.history.failed_at = Some(self.clock.ticks());
+    }
+
+    /// A file with all that comes before the keys.
+    pub(super) fn begin_rdb(&self, is_aof_base: bool) -> Writer {
+        let (config, databases) = (&self.config, self.db.databases());
+        let policy = config.maxmemory_policy;
+        let mut writer = Writer::new(Style {
+            compresses: config.rdbcompression,
+            has_checksum: config.rdbchecksum,
+            has_usage: policy.counts_frequency()
+                || matches!(policy, EvictionPolicy::VolatileLru | EvictionPolicy::AllKeysLru),
+            has_field_ttls: databases.iter().any(|db| db.element_deadlines().len() > 0),
+        });
+        writer.aux("redis-ver", REDIS_VERSION);
+        writer.aux("redloop-ver", env!("CARGO_PKG_VERSION"));
+        writer.aux("redis-bits", &usize::BITS.to_string());
+        writer.aux("ctime", &(self.clock.unix_ms() / 1000).to_string());
+        writer.aux("used-mem", &self.used_memory().to_string());
+        if !is_aof_base {
+            self.replication_aux().iter().for_each(|(name, value)| writer.aux(name, value));
+        }
+        writer.aux("aof-base", if is_aof_base { "1" } else { "0" });
+        self.scripting.libraries().for_each(|library| writer.library(&library.source));
+        for (index, db) in databases.iter().enumerate().filter(|(_, db)| !db.entries().is_empty()) {
+            writer.database_size(index, db.entries().len(), db.deadlines().len());
+        }
+        writer
+    }
+
+    fn write_rdb(&mut self, path: PathBuf, is_aof_base: bool) -> Outcome {
+        let file = FileWriter::start(path, self.next_file_tag())?;
+        let mut writer = self.begin_rdb(is_aof_base);
+        for (nth, (db, entry, usage)) in (1..).zip(self.db.every_entry()) {
+            writer.entry(db, entry, usage);
+            pause_after_key(self.config.rdb_key_save_delay, nth);
+            if writer.pending() < CHUNK_BYTES {
+                continue;
+            }
+            file.send(writer.take(CHUNK_ROOM));
+            while file.is_behind() && !file.has_stopped() {
+                std::thread::sleep(Duration::from_micros(200));
+            }
+            if file.has_stopped() {
+                return file.wait();
+            }
+        }
+        file.send(writer.finish());
+        file.end();
+        file.wait()
+    }
+}

@@ -1,0 +1,273 @@
+//! Reads a value in any encoding that Redis or Valkey has ever written.
+
+use super::compact::{Elements, Layout};
+use super::input::Input;
+use super::{Result, VALKEY_VERSION, code, ensure, stream};
+use crate::clock::UnixMs;
+use crate::keyspace::{Entry, Payload};
+use crate::number::{parse_f64_leniently, parse_i64};
+use crate::types::list::End;
+use crate::types::{Collection, Hash, List, Set, SortedSet, Tuning};
+
+/// A string this long takes the buffer that it was read into, in place of a copy.
+const LARGE_STRING: usize = 1 << 20;
+const LATEST_FIELD_DEADLINE: UnixMs = (1 << 48) - 1;
+
+/// Where a hash that is not compact keeps each field's deadline.
+#[derive(Clone, Copy, PartialEq)]
+enum Deadlines {
+    Absent,
+    /// Before the name, counted from this time. Zero means none.
+    Before(UnixMs),
+    /// After the value. Minus one means none.
+    After,
+}
+
+pub struct Decoder<'a> {
+    pub input: Input<'a>,
+    pub version: u16,
+    name: Vec<u8>,
+    value: Vec<u8>,
+    elements: Elements,
+}
+
+impl<'a> Decoder<'a> {
+    pub fn new(input: Input<'a>, version: u16) -> Self {
+        Self { input, version, name: Vec::new(), value: Vec::new(), elements: Elements::default() }
+    }
+
+    /// Reads the value that follows `code`. `None` is an empty collection, which no key may hold.
+    #[inline]
+    pub fn entry(
+        &mut self,
+        code: u8,
+        key: &[u8],
+        deadline: Option<UnixMs>,
+        tuning: &Tuning,
+    ) -> Result<Option<Entry>> {
+        if code != code::STRING {
+            return self.collection(code, (key, deadline), tuning);
+        }
+        self.input.string(&mut self.value)?;
+        if self.value.len() < LARGE_STRING {
+            return Ok(Some(Entry::new_string(key, &self.value, deadline)));
+        }
+        self.value.shrink_to_fit();
+        Ok(Some(Entry::new(key, std::mem::take(&mut self.value), deadline)))
+    }
+
+    /// Reads a module's id, and says that its data cannot be loaded.
+    pub fn refuse_module<T>(&mut self) -> Result<T> {
+        const LETTERS: &[u8] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
+        let id = self.input.length()?;
+        let letter = |index: u32| char::from(LETTERS[(id >> (58 - 6 * index) & 63) as usize]);
+        let name: String = (0..9).map(letter).collect();
+        Err(format!("data of the module type '{name}', and modules are not supported"))
+    }
+
+    fn collection(
+        &mut self,
+        code: u8,
+        place: (&[u8], Option<UnixMs>),
+        tuning: &Tuning,
+    ) -> Result<Option<Entry>> {
+        use Layout::{Intset, Listpack, Ziplist, Zipmap};
+        let is_valkey = self.version == VALKEY_VERSION;
+        Ok(match code {
+            code::LIST | code::LIST_OF_ZIPLISTS | code::LIST_OF_NODES => {
+                keyed(place, self.list(code, tuning)?)
+            }
+            code::LIST_ZIPLIST => {
+                keyed(place, List::from_elements(self.unpack(Ziplist)?.iter(), tuning))
+            }
+            code::SET => keyed(place, self.set(tuning)?),
+            code::SET_INTSET => keyed(place, self.compact_set(Intset, Set::default(), tuning)?),
+            code::SET_LISTPACK => keyed(place, self.compact_set(Listpack, Set::packed(), tuning)?),
+            code::ZSET | code::ZSET_TEXT_SCORES => keyed(place, self.sorted_set(code, tuning)?),
+            code::ZSET_ZIPLIST => keyed(place, self.compact_sorted_set(Ziplist, tuning)?),
+            code::ZSET_LISTPACK => keyed(place, self.compact_sorted_set(Listpack, tuning)?),
+            code::HASH => keyed(place, self.hash(Deadlines::Absent, tuning)?),
+            code::HASH_ZIPMAP => keyed(place, self.compact_hash(Zipmap, tuning)?),
+            code::HASH_ZIPLIST => keyed(place, self.compact_hash(Ziplist, tuning)?),
+            code::HASH_LISTPACK => keyed(place, self.compact_hash(Listpack, tuning)?),
+            code::STREAM_1 | code::STREAM_2 | code::STREAM_3 => {
+                keyed(place, stream::read(self, code)?)
+            }
+            code::VALKEY_TIMED_HASH if is_valkey => {
+                keyed(place, self.hash(Deadlines::After, tuning)?)
+            }
+            code::TIMED_HASH_PRE_GA => keyed(place, self.hash(Deadlines::Before(0), tuning)?),
+            code::TIMED_HASH if !is_valkey => {
+                let base = self.input.time()?.saturating_sub(1);
+                keyed(place, self.hash(Deadlines::Before(base), tuning)?)
+            }
+            code::TIMED_HASH_LISTPACK_PRE_GA | code::TIMED_HASH_LISTPACK if !is_valkey => {
+                if code == code::TIMED_HASH_LISTPACK {
+                    self.input.time()?;
+                }
+                keyed(place, self.compact_timed_hash(tuning)?)
+            }
+            code::MODULE | code::MODULE_PRE_GA => return self.refuse_module(),
+            _ => return Err(format!("unknown value type {code}")),
+        })
+    }
+
+    pub fn unpack(&mut self, layout: Layout) -> Result<&Elements> {
+        self.input.string(&mut self.value)?;
+        self.elements.unpack(layout, &self.value)?;
+        Ok(&self.elements)
+    }
+
+    fn count(&mut self) -> Result<usize> {
+        self.input.length()?.try_into().map_err(|_| "too many elements".into())
+    }
+
+    fn list(&mut self, code: u8, tuning: &Tuning) -> Result<List> {
+        let mut list = List::default();
+        for _ in 0..self.count()? {
+            let layout = match code {
+                code::LIST => None,
+                code::LIST_OF_ZIPLISTS => Some(Layout::Ziplist),
+                _ => match self.input.length()? {
+                    code::PLAIN_NODE => None,
+                    code::PACKED_NODE => Some(Layout::Listpack),
+                    kind => return Err(format!("unknown kind of list node {kind}")),
+                },
+            };
+            match layout {
+                Some(layout) if list.len() == 0 => {
+                    list = List::from_elements(self.unpack(layout)?.iter(), tuning);
+                }
+                Some(layout) => list.push(End::Back, self.unpack(layout)?.iter(), tuning),
+                None => {
+                    self.input.string(&mut self.value)?;
+                    list.push(End::Back, [&*self.value], tuning);
+                }
+            }
+        }
+        Ok(list)
+    }
+
+    fn set(&mut self, tuning: &Tuning) -> Result<Set> {
+        let (mut set, count) = (Set::default(), self.count()?);
+        for index in 0..count {
+            self.input.string(&mut self.name)?;
+            if index == 0 {
+                set.reserve(&self.name, count, tuning);
+            }
+            add_member(&mut set, &self.name, tuning)?;
+        }
+        Ok(set)
+    }
+
+    fn compact_set(&mut self, layout: Layout, mut set: Set, tuning: &Tuning) -> Result<Set> {
+        self.unpack(layout)?.iter().try_for_each(|member| add_member(&mut set, member, tuning))?;
+        Ok(set)
+    }
+
+    fn sorted_set(&mut self, code: u8, tuning: &Tuning) -> Result<SortedSet> {
+        let (mut set, count) = (SortedSet::default(), self.count()?);
+        if count > tuning.zset.entries {
+            set.unpack(tuning);
+        }
+        for _ in 0..count {
+            self.input.string(&mut self.name)?;
+            let score = match code {
+                code::ZSET => Some(f64::from_le_bytes(self.input.array()?)),
+                _ => self.text_score()?,
+            };
+            add_scored(&mut set, &self.name, score, tuning)?;
+        }
+        Ok(set)
+    }
+
+    fn text_score(&mut self) -> Result<Option<f64>> {
+        Ok(match self.input.byte()? {
+            253 => None,
+            254 => Some(f64::INFINITY),
+            255 => Some(f64::NEG_INFINITY),
+            len => {
+                self.value.clear();
+                self.input.bytes(len.into(), &mut self.value)?;
+                parse_f64_leniently(&self.value)
+            }
+        })
+    }
+
+    fn compact_sorted_set(&mut self, layout: Layout, tuning: &Tuning) -> Result<SortedSet> {
+        let mut set = SortedSet::default();
+        for [member, score] in self.unpack(layout)?.rows()? {
+            add_scored(&mut set, member, parse_f64_leniently(score), tuning)?;
+        }
+        Ok(set)
+    }
+
+    fn hash(&mut self, deadlines: Deadlines, tuning: &Tuning) -> Result<Hash> {
+        let (mut hash, count) = (Hash::default(), self.count()?);
+        hash.reserve(count, tuning);
+        for _ in 0..count {
+            let mut deadline = None;
+            if let Deadlines::Before(base) = deadlines
+                && let offset @ 1.. = self.input.length()?
+            {
+                deadline = Some(base.saturating_add_unsigned(offset));
+            }
+            self.input.string(&mut self.name)?;
+            self.input.string(&mut self.value)?;
+            if deadlines == Deadlines::After {
+                // Valkey allows deadlines past the year 10889, where Redis's end.
+                let time = self.input.time()?.min(LATEST_FIELD_DEADLINE);
+                deadline = (time != -1).then_some(time);
+            }
+            add_field(&mut hash, [&self.name, &self.value], deadline, tuning)?;
+        }
+        Ok(hash)
+    }
+
+    fn compact_hash(&mut self, layout: Layout, tuning: &Tuning) -> Result<Hash> {
+        let mut hash = Hash::default();
+        self.unpack(layout)?.rows()?.try_for_each(|row| add_field(&mut hash, row, None, tuning))?;
+        Ok(hash)
+    }
+
+    fn compact_timed_hash(&mut self, tuning: &Tuning) -> Result<Hash> {
+        let mut hash = Hash::default();
+        hash.expect_deadlines();
+        for [name, value, deadline] in self.unpack(Layout::Listpack)?.rows()? {
+            let deadline = parse_i64(deadline).ok_or("a field's deadline is not a number")?;
+            add_field(&mut hash, [name, value], (deadline != 0).then_some(deadline), tuning)?;
+        }
+        Ok(hash)
+    }
+}
+
+fn keyed<T>((key, deadline): (&[u8], Option<UnixMs>), value: T) -> Option<Entry>
+where
+    T: Payload + Collection,
+{
+    (!value.is_spent()).then(|| Entry::new(key, value, deadline))
+}
+
+fn add_member(set: &mut Set, member: &[u8], tuning: &Tuning) -> Result {
+    ensure(set.insert(member, tuning), "a set has a member twice")
+}
+
+fn add_scored(set: &mut SortedSet, member: &[u8], score: Option<f64>, tuning: &Tuning) -> Result {
+    let score = score.filter(|score| !score.is_nan()).ok_or("a score is not a number")?;
+    ensure(set.insert(member, score, tuning).is_none(), "a sorted set has a member twice")
+}
+
+fn add_field(
+    hash: &mut Hash,
+    [name, value]: [&[u8]; 2],
+    deadline: Option<UnixMs>,
+    tuning: &Tuning,
+) -> Result {
+    ensure(hash.insert(name, value, tuning), "a hash has a field twice")?;
+    if let Some(deadline) = deadline {
+        let is_in_range = (0..=LATEST_FIELD_DEADLINE).contains(&deadline);
+        ensure(is_in_range, "a field's deadline is out of range")?;
+        hash.set_deadline(name, deadline.max(1), tuning);
+    }
+    Ok(())
+}

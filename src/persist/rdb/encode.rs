@@ -1,0 +1,119 @@
+//! Writes a value, in the encoding that Redis would choose for it.
+
+use super::output::Output;
+use super::{code, stream};
+use crate::keyspace::Value;
+use crate::number::{DoubleText, parse_i64};
+use crate::types::{Collection, Hash, List, Set};
+
+/// A list goes out in nodes of about this size, which is Redis's default.
+const NODE_BYTES: usize = 8 * 1024;
+/// The most that a listpack adds to an element of under 4 KB.
+const ELEMENT_OVERHEAD: usize = 4;
+
+pub fn code_of(value: Value) -> u8 {
+    match value {
+        Value::String(_) => code::STRING,
+        Value::List(_) => code::LIST_OF_NODES,
+        Value::Hash(hash) if hash.earliest_deadline().is_some() => code::TIMED_HASH,
+        Value::Hash(hash) if is_packed(hash) => code::HASH_LISTPACK,
+        Value::Hash(_) => code::HASH,
+        Value::Set(set) if set.is_numeric() => code::SET_INTSET,
+        Value::Set(set) if is_packed(set) => code::SET_LISTPACK,
+        Value::Set(_) => code::SET,
+        Value::SortedSet(set) if is_packed(set) => code::ZSET_LISTPACK,
+        Value::SortedSet(_) => code::ZSET,
+        Value::Stream(_) => code::STREAM_3,
+    }
+}
+
+/// Settings can let a packed value outgrow the 32 bits of a listpack's header.
+fn is_packed(value: &impl Collection) -> bool {
+    value.encoding().starts_with("listpack") && value.heap_bytes() < 1 << 28
+}
+
+/// Writes what follows the code that `code_of` gave.
+#[inline]
+pub fn write(out: &mut Output, code: u8, value: Value) {
+    match (value, code) {
+        (Value::String(string), _) => out.string(string),
+        (Value::List(list), _) => write_list(out, list),
+        (Value::Hash(hash), code::HASH_LISTPACK) => out.listpack(|pack| {
+            for field in hash.iter() {
+                pack.push(field.name);
+                pack.push(field.value);
+            }
+        }),
+        (Value::Hash(hash), _) => write_hash(out, hash),
+        (Value::Set(set), code::SET_INTSET) => write_intset(out, set),
+        (Value::Set(set), code::SET_LISTPACK) => {
+            out.listpack(|pack| set.iter().for_each(|member| pack.push(&member)));
+        }
+        (Value::Set(set), _) => {
+            out.count(set.len());
+            set.iter().for_each(|member| out.string(&member));
+        }
+        (Value::SortedSet(set), code::ZSET_LISTPACK) => out.listpack(|pack| {
+            for (member, score) in set.iter() {
+                pack.push(member);
+                pack.push(DoubleText::new(score).as_bytes());
+            }
+        }),
+        (Value::SortedSet(set), _) => {
+            out.count(set.len());
+            // Redis's skip list loads quickest from the top down.
+            for (member, score) in set.iter().rev() {
+                out.string(member);
+                out.raw(&score.to_le_bytes());
+            }
+        }
+        (Value::Stream(stream), _) => stream::write(out, stream),
+    }
+}
+
+fn write_list(out: &mut Output, list: &List) {
+    out.count(node_lengths(list).count());
+    let mut elements = list.iter();
+    for len in node_lengths(list) {
+        out.length(code::PACKED_NODE);
+        out.listpack(|pack| elements.by_ref().take(len).for_each(|element| pack.push(element)));
+    }
+}
+
+/// How many elements go into each node.
+fn node_lengths(list: &List) -> impl Iterator<Item = usize> {
+    let mut sizes = list.iter().map(|element| element.len() + ELEMENT_OVERHEAD).peekable();
+    std::iter::from_fn(move || {
+        let (mut bytes, mut len) = (sizes.next()?, 1);
+        while let Some(size) = sizes.next_if(|size| bytes + size <= NODE_BYTES) {
+            (bytes, len) = (bytes + size, len + 1);
+        }
+        Some(len)
+    })
+}
+
+/// A field's deadline counts from the earliest, plus one so that zero can mean none.
+fn write_hash(out: &mut Output, hash: &Hash) {
+    let earliest = hash.earliest_deadline().inspect(|&earliest| out.time(earliest));
+    out.count(hash.len());
+    for field in hash.iter() {
+        if let Some(earliest) = earliest {
+            out.length(field.deadline.map_or(0, |deadline| deadline.abs_diff(earliest) + 1));
+        }
+        out.string(field.name);
+        out.string(field.value);
+    }
+}
+
+fn write_intset(out: &mut Output, set: &Set) {
+    let numbers = set.iter().filter_map(|member| parse_i64(&member));
+    let width = match numbers.clone().map(|number| number.max(!number)).max().unwrap_or(0) {
+        ..0x8000 => 2,
+        0x8000..0x8000_0000 => 4,
+        _ => 8,
+    };
+    out.count(8 + width * set.len());
+    out.raw(&(width as u32).to_le_bytes());
+    out.raw(&(set.len() as u32).to_le_bytes());
+    numbers.for_each(|number| out.raw(&number.to_le_bytes()[..width]));
+}

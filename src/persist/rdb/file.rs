@@ -1,0 +1,210 @@
+//! A whole RDB file, written and read one record at a time.
+
+use std::io::BufRead;
+
+use super::decode::Decoder;
+use super::input::Input;
+use super::output::Output;
+use super::{CRC, Checksum, FIELD_TTL_VERSION, Result, VALKEY_VERSION};
+use super::{code, encode, ensure, version_for};
+use crate::keyspace::{Entry, Usage};
+use crate::types::{Item, Tuning};
+
+const FIRST_VERSION_WITH_CHECKSUM: u16 = 5;
+/// An error shows this much of a key.
+const SHOWN_KEY_BYTES: usize = 200;
+
+#[derive(Clone, Copy)]
+pub struct Style {
+    pub compresses: bool,
+    pub has_checksum: bool,
+    /// Keeps each key's idle time or frequency.
+    pub has_usage: bool,
+    pub has_field_ttls: bool,
+}
+
+/// Gathers a file's bytes, for the caller to take as often as it likes.
+pub struct Writer {
+    out: Output,
+    checksum: Option<Checksum>,
+    has_usage: bool,
+    db: Option<usize>,
+}
+
+impl Writer {
+    pub fn new(style: Style) -> Self {
+        let mut out = Output::new(style.compresses);
+        out.raw(format!("REDIS{:04}", version_for(style.has_field_ttls)).as_bytes());
+        let checksum = style.has_checksum.then(|| CRC.digest());
+        Self { out, checksum, has_usage: style.has_usage, db: None }
+    }
+
+    pub fn aux(&mut self, name: &str, value: &str) {
+        self.out.byte(code::AUX);
+        self.out.string(name.as_bytes());
+        self.out.string(value.as_bytes());
+    }
+
+    pub fn library(&mut self, source: &[u8]) {
+        self.out.byte(code::FUNCTION);
+        self.out.string(source);
+    }
+
+    /// Tells a loader how much room to make.
+    pub fn database_size(&mut self, db: usize, keys: usize, keys_with_deadlines: usize) {
+        self.select(db);
+        self.out.byte(code::DATABASE_SIZE);
+        self.out.count(keys);
+        self.out.count(keys_with_deadlines);
+    }
+
+    #[inline]
+    pub fn entry(&mut self, db: usize, entry: &Entry, usage: Usage) {
+        self.select(db);
+        let out = &mut self.out;
+        if let Some(deadline) = entry.deadline() {
+            out.byte(code::EXPIRE_MS);
+            out.time(deadline);
+        }
+        match usage {
+            _ if !self.has_usage => {}
+            Usage::IdleSeconds(seconds) => {
+                out.byte(code::IDLE);
+                out.length(seconds);
+            }
+            Usage::Frequency(count) => out.raw(&[code::FREQUENCY, count]),
+        }
+        let value = entry.value();
+        let code = encode::code_of(value);
+        out.byte(code);
+        out.string(entry.key());
+        encode::write(out, code, value);
+    }
+
+    /// How many bytes `take` would return.
+    pub fn pending(&self) -> usize {
+        self.out.bytes.len()
+    }
+
+    /// The bytes since the last call. `room` is for those to come.
+    pub fn take(&mut self, room: usize) -> Vec<u8> {
+        if let Some(checksum) = &mut self.checksum {
+            checksum.update(&self.out.bytes);
+        }
+        std::mem::replace(&mut self.out.bytes, Vec::with_capacity(room))
+    }
+
+    /// The rest of the file.
+    pub fn finish(mut self) -> Vec<u8> {
+        self.out.byte(code::END);
+        let mut bytes = self.take(0);
+        bytes.extend(self.checksum.map_or(0, Checksum::finalize).to_le_bytes());
+        bytes
+    }
+
+    #[inline]
+    fn select(&mut self, db: usize) {
+        if self.db.replace(db) != Some(db) {
+            self.out.byte(code::SELECT);
+            self.out.count(db);
+        }
+    }
+}
+
+pub enum Record {
+    Aux(String, String),
+    Library(Vec<u8>),
+    /// The keys that follow are in this database.
+    Select(u64),
+    Key(Entry, Option<Usage>),
+    /// A key with an empty collection, which old versions of Redis could leave behind.
+    EmptyKey,
+}
+
+/// Takes exactly one file's bytes from its source. After an error, `offset` says where it is.
+pub struct Reader<'a> {
+    decoder: Decoder<'a>,
+    key: Vec<u8>,
+}
+
+impl<'a> Reader<'a> {
+    pub fn new(source: &'a mut dyn BufRead, verifies_checksum: bool) -> Result<Self> {
+        let mut input = Input::new(source, verifies_checksum);
+        let version = match input.array::<9>()? {
+            [b'R', b'E', b'D', b'I', b'S', digits @ ..] => {
+                version_in(&digits, 1, FIELD_TTL_VERSION)
+            }
+            [b'V', b'A', b'L', b'K', b'E', b'Y', digits @ ..] => {
+                version_in(&digits, VALKEY_VERSION, VALKEY_VERSION)
+            }
+            _ => Err("wrong signature: this is not an RDB file".into()),
+        }?;
+        Ok(Self { decoder: Decoder::new(input, version), key: Vec::new() })
+    }
+
+    pub fn offset(&self) -> u64 {
+        self.decoder.input.offset()
+    }
+
+    /// `None` at the file's end, once its checksum has matched.
+    #[inline]
+    pub fn next(&mut self, tuning: &Tuning) -> Result<Option<Record>> {
+        let (mut deadline, mut usage) = (None, None);
+        loop {
+            let input = &mut self.decoder.input;
+            match input.byte()? {
+                code::EXPIRE_MS => deadline = Some(input.time()?),
+                code::EXPIRE_SECONDS => {
+                    deadline = Some(i64::from(i32::from_le_bytes(input.array()?)) * 1000);
+                }
+                code::IDLE => usage = Some(Usage::IdleSeconds(input.length()?)),
+                code::FREQUENCY => usage = Some(Usage::Frequency(input.byte()?)),
+                code::DATABASE_SIZE => (0..2).try_for_each(|_| input.length().map(drop))?,
+                code::SLOT_INFO => (0..3).try_for_each(|_| input.length().map(drop))?,
+                code::SELECT => return Ok(Some(Record::Select(input.length()?))),
+                code::AUX => {
+                    let mut text =
+                        || input.owned_string().map(|it| String::from_utf8_lossy(&it).into_owned());
+                    return Ok(Some(Record::Aux(text()?, text()?)));
+                }
+                code::FUNCTION => return Ok(Some(Record::Library(input.owned_string()?))),
+                code::FUNCTION_PRE_GA => {
+                    return Err("functions from a release candidate of Redis 7.0".into());
+                }
+                code::MODULE_AUX => return self.decoder.refuse_module(),
+                code::END => return self.finish().map(|()| None),
+                code => {
+                    input.string(&mut self.key)?;
+                    return match self.decoder.entry(code, &self.key, deadline, tuning) {
+                        Ok(Some(entry)) => Ok(Some(Record::Key(entry, usage))),
+                        Ok(None) => Ok(Some(Record::EmptyKey)),
+                        Err(problem) => Err(Self::about_key(&self.key, &problem)),
+                    };
+                }
+            }
+        }
+    }
+
+    pub fn about_key(key: &[u8], problem: &str) -> String {
+        format!("key '{}': {problem}", key[..key.len().min(SHOWN_KEY_BYTES)].escape_ascii())
+    }
+
+    fn finish(&mut self) -> Result {
+        let input = &mut self.decoder.input;
+        let computed = input.checksum();
+        if self.decoder.version < FIRST_VERSION_WITH_CHECKSUM {
+            return Ok(());
+        }
+        // Zero says that the writer kept no checksum.
+        let stored = u64::from_le_bytes(input.array()?);
+        input.settle();
+        ensure(stored == 0 || computed.is_none_or(|sum| sum == stored), "wrong RDB checksum")
+    }
+}
+
+fn version_in(digits: &[u8], oldest: u16, newest: u16) -> Result<u16> {
+    let version = str::from_utf8(digits).ok().and_then(|digits| digits.parse().ok());
+    version
+        .filter(|version| (oldest..=newest).contains(version))
+        .ok_or_else(|| format!("can't handle RDB format version {}", digits.escape_ascii()))
+}

@@ -1,0 +1,121 @@
+//! The listpack, Redis's compact sequence since version 7.
+//!
+//! ```text
+//! total bytes: u32 | count: u16 | elements | 0xff
+//! element:  tag and length | bytes | the size of those two, for walking backwards
+//! ```
+
+use super::compact::{END, Elements, UNKNOWN_COUNT, signed, take};
+use crate::number::parse_i64;
+
+const HEADER_BYTES: usize = 6;
+const LONG_STRING: u8 = 0xf0;
+/// The tags of the wider integers, each with its width in bytes.
+const INTEGERS: [(u8, usize); 4] = [(0xf1, 2), (0xf2, 3), (0xf3, 4), (0xf4, 8)];
+
+#[derive(Default)]
+pub struct Listpack {
+    bytes: Vec<u8>,
+    count: usize,
+}
+
+impl Listpack {
+    /// Starts afresh, and returns the whole listpack of what `fill` pushes.
+    pub fn build(&mut self, fill: impl FnOnce(&mut Self)) -> &[u8] {
+        self.bytes.clear();
+        self.bytes.extend([0; HEADER_BYTES]);
+        self.count = 0;
+        fill(self);
+        self.bytes.push(END);
+        let (total, count) =
+            (self.bytes.len() as u32, self.count.try_into().unwrap_or(UNKNOWN_COUNT));
+        self.bytes[..4].copy_from_slice(&total.to_le_bytes());
+        self.bytes[4..HEADER_BYTES].copy_from_slice(&count.to_le_bytes());
+        &self.bytes
+    }
+
+    /// Redis finds a number only in its integer form, so text that reads as one must take that.
+    pub fn push(&mut self, element: &[u8]) {
+        if let Some(number) = parse_i64(element) {
+            return self.push_integer(number);
+        }
+        let start = self.bytes.len();
+        match element.len() {
+            len @ ..0x40 => self.bytes.push(0x80 | len as u8),
+            len @ ..0x1000 => self.bytes.extend((0xe000 | len as u16).to_be_bytes()),
+            len => self.bytes.extend([LONG_STRING].into_iter().chain((len as u32).to_le_bytes())),
+        }
+        self.bytes.extend_from_slice(element);
+        self.end_element(start);
+    }
+
+    pub fn push_integer(&mut self, number: i64) {
+        let start = self.bytes.len();
+        let fits = |bits: usize| matches!(number >> (bits - 1), 0 | -1);
+        if (0..0x80).contains(&number) {
+            self.bytes.push(number as u8);
+        } else if fits(13) {
+            self.bytes.extend((0xc000 | number as u16 & 0x1fff).to_be_bytes());
+        } else if let Some((tag, width)) = INTEGERS.into_iter().find(|(_, width)| fits(width * 8)) {
+            self.bytes.push(tag);
+            self.bytes.extend_from_slice(&number.to_le_bytes()[..width]);
+        }
+        self.end_element(start);
+    }
+
+    fn end_element(&mut self, start: usize) {
+        let size = self.bytes.len() - start;
+        let width = back_length_width(size);
+        for group in (0..width).rev() {
+            let more = if group + 1 == width { 0 } else { 0x80 };
+            self.bytes.push((size >> (7 * group)) as u8 & 0x7f | more);
+        }
+        self.count += 1;
+    }
+}
+
+fn back_length_width(size: usize) -> usize {
+    match size {
+        ..128 => 1,
+        128..16_383 => 2,
+        16_383..2_097_151 => 3,
+        2_097_151..268_435_455 => 4,
+        _ => 5,
+    }
+}
+
+pub fn unpack(mut bytes: &[u8], out: &mut Elements) -> Option<()> {
+    let (total, rest) = (bytes.len(), &mut bytes);
+    let (stated_total, count) = (u32::from_le_bytes(take(rest)?), u16::from_le_bytes(take(rest)?));
+    while *rest != [END] {
+        let before = rest.len();
+        let [tag] = take(rest)?;
+        match tag {
+            ..0x80 => out.push_integer(tag.into()),
+            0x80..0xc0 => out.push(rest.split_off(..usize::from(tag & 0x3f))?),
+            0xc0..0xe0 => {
+                let bits = i16::from_be_bytes([tag, *rest.split_off_first()?]);
+                out.push_integer((bits << 3 >> 3).into());
+            }
+            0xe0..0xf0 => {
+                let len = u16::from_be_bytes([tag & 0x0f, *rest.split_off_first()?]);
+                out.push(rest.split_off(..usize::from(len))?);
+            }
+            LONG_STRING => {
+                let len = u32::from_le_bytes(take(rest)?);
+                out.push(rest.split_off(..len as usize)?);
+            }
+            _ => {
+                let (_, width) = INTEGERS.into_iter().find(|(known, _)| *known == tag)?;
+                out.push_integer(signed(rest.split_off(..width)?));
+            }
+        }
+        let size = before - rest.len();
+        // At the last size of each width, writers differ on whether to pad it with a zero.
+        let is_padded = *rest.first()? == 0;
+        let width = (size.ilog2() / 7) as usize + 1 + usize::from(is_padded);
+        let groups = rest.split_off(..width)?.iter();
+        (groups.fold(0, |sum, byte| sum << 7 | usize::from(byte & 0x7f)) == size).then_some(())?;
+    }
+    (stated_total as usize == total && out.matches_count(count)).then_some(())
+}

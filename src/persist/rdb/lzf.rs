@@ -1,0 +1,107 @@
+//! LZF, which compresses an RDB file's longer strings.
+//!
+//! The `lzf` crate clears a 512 KB table for every string, which would take most of a save's time.
+//!
+//! ```text
+//! 000LLLLL bytes              L + 1 literal bytes
+//! LLLddddd dddddddd           L + 2 bytes from d + 1 back
+//! 111ddddd LLLLLLLL dddddddd  L + 9 bytes from d + 1 back
+//! ```
+
+const MAX_LITERALS: usize = 32;
+const MAX_DISTANCE: usize = 1 << 13;
+const MAX_MATCH: usize = 264;
+const TABLE_BITS: u32 = 12;
+/// No input grows by more than this factor.
+pub const MAX_EXPANSION: usize = MAX_MATCH / 3;
+
+/// Where each three bytes were last seen. Every guess is checked, so stale ones do no harm.
+#[derive(Default)]
+pub struct Compressor {
+    seen: Vec<u16>,
+}
+
+impl Compressor {
+    pub fn compress(&mut self, input: &[u8], out: &mut Vec<u8>) {
+        self.seen.resize(1 << TABLE_BITS, 0);
+        let (mut at, mut literals_from) = (0, 0);
+        while let Some(&[a, b, c]) = input[at..].first_chunk() {
+            let slot = u32::from_le_bytes([a, b, c, 0]).wrapping_mul(0x9e37_79b1);
+            let seen = &mut self.seen[(slot >> (32 - TABLE_BITS)) as usize];
+            let distance = usize::from((at as u16).wrapping_sub(*seen));
+            *seen = at as u16;
+            if !(1..=MAX_DISTANCE.min(at)).contains(&distance)
+                || input[at - distance..][..3] != [a, b, c]
+            {
+                // The longer nothing has matched, the less likely that anything will.
+                at = input.len().min(at + 1 + (at - literals_from) / 64);
+                continue;
+            }
+            let pairs = input[at..].iter().zip(&input[at - distance..]).take(MAX_MATCH);
+            let len = pairs.take_while(|(new, old)| new == old).count();
+            push_literals(&input[literals_from..at], out);
+            let [high, low] = (distance as u16 - 1).to_be_bytes();
+            match len - 2 {
+                short @ ..7 => out.extend([(short as u8) << 5 | high, low]),
+                long => out.extend([7 << 5 | high, (long - 7) as u8, low]),
+            }
+            at += len;
+            literals_from = at;
+        }
+        push_literals(&input[literals_from..], out);
+    }
+}
+
+fn push_literals(literals: &[u8], out: &mut Vec<u8>) {
+    for run in literals.chunks(MAX_LITERALS) {
+        out.push(run.len() as u8 - 1);
+        out.extend_from_slice(run);
+    }
+}
+
+/// Fills the empty `out`. `None` unless that comes to exactly `len` bytes.
+pub fn decompress(mut input: &[u8], len: usize, out: &mut Vec<u8>) -> Option<()> {
+    while let Some(control) = input.split_off_first().map(|&byte| usize::from(byte)) {
+        if control < MAX_LITERALS {
+            out.extend_from_slice(input.split_off(..=control)?);
+        } else {
+            let mut next = || input.split_off_first().map(|&byte| usize::from(byte));
+            let count = 2 + if control >> 5 == 7 { 7 + next()? } else { control >> 5 };
+            let from = out.len().checked_sub(((control & 31) << 8 | next()?) + 1)?;
+            let end = out.len() + count;
+            // A match may overlap its own output, which repeats it.
+            while out.len() < end {
+                out.extend_from_within(from..out.len().min(from + end - out.len()));
+            }
+        }
+        if out.len() > len {
+            return None;
+        }
+    }
+    (out.len() == len).then_some(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn agrees_with_the_lzf_crate_in_both_directions() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut compressor = Compressor::default();
+        for round in 0..200 {
+            let (len, variety) =
+                (rng.usize(21..if round % 20 == 0 { 200_000 } else { 900 }), rng.u8(..));
+            let plain: Vec<u8> =
+                (0..len).map(|_| rng.u8(..=variety >> (round % 9).min(7))).collect();
+            let mut ours = Vec::new();
+            compressor.compress(&plain, &mut ours);
+            assert_eq!(::lzf::decompress(&ours, len).unwrap(), plain);
+            for packed in ::lzf::compress(&plain).into_iter().chain([ours]) {
+                let mut back = Vec::new();
+                assert_eq!((decompress(&packed, len, &mut back), &back), (Some(()), &plain));
+                assert_eq!(decompress(&packed, len - 1, &mut Vec::new()), None);
+            }
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! What DUMP and FUNCTION DUMP give, and their RESTOREs take.
+
+use super::decode::Decoder;
+use super::input::Input;
+use super::output::Output;
+use super::{CRC, FIELD_TTL_VERSION, VALKEY_VERSION, code, encode, version_for};
+use crate::clock::UnixMs;
+use crate::keyspace::{Entry, Value};
+use crate::types::Tuning;
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Refusal {
+    /// The version is unknown or the checksum is wrong.
+    Footer,
+    Damaged,
+    NotFunction,
+    PreGaFunction,
+}
+
+pub fn dump(value: Value, compresses: bool) -> Vec<u8> {
+    let (mut out, code) = (Output::new(compresses), encode::code_of(value));
+    out.byte(code);
+    encode::write(&mut out, code, value);
+    seal(out.bytes, version_for(code == code::TIMED_HASH))
+}
+
+pub fn dump_libraries<'a>(sources: impl Iterator<Item = &'a [u8]>, compresses: bool) -> Vec<u8> {
+    let mut out = Output::new(compresses);
+    for source in sources {
+        out.byte(code::FUNCTION);
+        out.string(source);
+    }
+    seal(out.bytes, version_for(false))
+}
+
+pub fn restore(
+    payload: &[u8],
+    key: &[u8],
+    deadline: Option<UnixMs>,
+    tuning: &Tuning,
+) -> Result<Entry, Refusal> {
+    let (mut body, version) = open(payload).ok_or(Refusal::Footer)?;
+    let len = body.len() as u64;
+    let mut decoder = Decoder::new(Input::new(&mut body, false), version);
+    let entry = decoder.input.byte().and_then(|code| decoder.entry(code, key, deadline, tuning));
+    let entry = entry.inspect_err(|problem| log::debug!("A RESTORE payload is refused: {problem}"));
+    entry.ok().flatten().filter(|_| decoder.input.offset() == len).ok_or(Refusal::Damaged)
+}
+
+pub fn restore_libraries(payload: &[u8]) -> Result<Vec<Vec<u8>>, Refusal> {
+    let (mut body, _) = open(payload).ok_or(Refusal::Footer)?;
+    let mut input = Input::new(&mut body, false);
+    let mut sources = Vec::new();
+    while let Ok(code) = input.byte() {
+        match code {
+            code::FUNCTION => sources.push(input.owned_string().map_err(|_| Refusal::Damaged)?),
+            code::FUNCTION_PRE_GA => return Err(Refusal::PreGaFunction),
+            _ => return Err(Refusal::NotFunction),
+        }
+    }
+    Ok(sources)
+}
+
+pub(super) fn seal(mut body: Vec<u8>, version: u16) -> Vec<u8> {
+    body.extend(version.to_le_bytes());
+    body.extend(CRC.checksum(&body).to_le_bytes());
+    body
+}
+
+fn open(payload: &[u8]) -> Option<(&[u8], u16)> {
+    let (summed, checksum) = payload.split_last_chunk()?;
+    let (body, version) = summed.split_last_chunk()?;
+    let version = u16::from_le_bytes(*version);
+    let is_known = version <= FIELD_TTL_VERSION || version == VALKEY_VERSION;
+    (is_known && CRC.checksum(summed) == u64::from_le_bytes(*checksum)).then_some((body, version))
+}
