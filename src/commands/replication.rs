@@ -4,7 +4,6 @@ use super::prelude::*;
 use crate::config::Primary;
 use crate::engine::client::Role;
 use crate::engine::replication::acks::{Goal, NO_LOCAL_AOF};
-use crate::engine::replication::downstream::Stage;
 use crate::engine::replication::failover::Failover;
 
 pub fn family() -> Family {
@@ -110,9 +109,7 @@ fn role(cx: &mut Engine, _: &mut Args) -> Result {
         cx.reply.integer(if upstream.is_up() { cx.replication.offset as i64 } else { -1 });
         return Ok(());
     }
-    let online = cx
-        .replicas()
-        .filter(|(_, replica)| matches!(replica.stage, Stage::Online | Stage::Loading));
+    let online = cx.replicas().filter(|&(key, _)| cx.replica_state(key) == "online");
     let rows = online
         .map(|(key, it)| [cx.replica_host(key), it.port.to_string(), it.acked_offset.to_string()]);
     let rows: Vec<_> = rows.collect();

@@ -26,6 +26,10 @@ impl Lane {
         self.on
     }
 
+    pub fn db(&self) -> Option<usize> {
+        self.db
+    }
+
     /// The follower begins afresh, so the next write must name its database.
     pub fn restart(&mut self) {
         self.db = None;
@@ -89,7 +93,7 @@ impl Feed {
     pub fn send_to_replicas(&mut self, db: usize, argv: Argv) {
         if !self.replicas.muted {
             self.replicas.add(db, argv);
-            self.atomic = self.is_on();
+            self.atomic |= self.replicas.on;
         }
     }
 

@@ -12,6 +12,8 @@ pub struct Pending {
     flags: ShutdownFlags,
     /// The tick at which it stops waiting.
     pub deadline: u64,
+    /// The end of the last write, which replicas are to reach.
+    offset: u64,
     /// The clients that asked, which get an error if it does not happen.
     pub(super) clients: Vec<ClientKey>,
 }
@@ -37,12 +39,16 @@ impl Engine {
     pub fn shut_down(&mut self, flags: ShutdownFlags, asker: Option<ClientKey>) -> bool {
         log::warn!("User requested shutdown...");
         let patience = self.config.shutdown_timeout as u64 * NANOS_PER_SECOND;
-        if flags.contains(ShutdownFlags::NOW) || patience == 0 || self.replicas_are_in_step() {
-            return self.finish_shutdown(flags);
+        let offset = self.shutdown.as_ref().map_or(self.replication.offset, |it| it.offset);
+        if flags.contains(ShutdownFlags::NOW) || patience == 0 || self.replicas_have_reached(offset)
+        {
+            return self.finish_shutdown(flags, offset);
         }
         log::info!("Waiting for replicas before shutting down.");
         let deadline = self.clock.ticks() + patience;
-        let pending = self.shutdown.get_or_insert(Pending { flags, deadline, clients: Vec::new() });
+        let pending =
+            self.shutdown.get_or_insert(Pending { flags, deadline, offset, clients: Vec::new() });
+        pending.flags = flags;
         pending.clients.extend(asker);
         asker.into_iter().for_each(|client| self.clients[client].suspended = true);
         self.replication.wants_acks = true;
@@ -61,15 +67,15 @@ impl Engine {
     }
 
     pub(super) fn continue_shutdown(&mut self) {
-        if let Some(Pending { flags, deadline, .. }) = self.shutdown
-            && (deadline <= self.clock.ticks() || self.replicas_are_in_step())
+        if let Some(Pending { flags, deadline, offset, .. }) = self.shutdown
+            && (deadline <= self.clock.ticks() || self.replicas_have_reached(offset))
         {
-            self.finish_shutdown(flags);
+            self.finish_shutdown(flags, offset);
         }
     }
 
-    fn finish_shutdown(&mut self, flags: ShutdownFlags) -> bool {
-        self.log_lagging_replicas();
+    fn finish_shutdown(&mut self, flags: ShutdownFlags, offset: u64) -> bool {
+        self.log_replicas_behind(offset);
         let mut outcomes = vec![self.close_aof()];
         // Data that is half loaded must not replace the file that it came from.
         if !self.persistence.loading {

@@ -2,13 +2,9 @@
 
 use std::collections::VecDeque;
 
-use crate::clock::NANOS_PER_SECOND;
+use crate::engine::Engine;
 use crate::engine::client::{Address, ClientKey, Life, Role};
 use crate::engine::persistence::Purpose;
-use crate::engine::{Engine, random_id};
-
-/// The snapshot waits while a replica has this much of it unsent.
-const SNAPSHOT_WINDOW: usize = 4 << 20;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Stage {
@@ -18,8 +14,9 @@ pub enum Stage {
     /// Waiting, since this tick, for a snapshot to begin.
     Queued(u64),
     Receiving,
-    /// A snapshot with no length ends in a mark, which the replica finds only if nothing follows
-    /// it. So the stream waits for the replica's first acknowledgement.
+    /// The snapshot is whole, and the stream waits until it has gone out. One with no length ends
+    /// in a mark, which the replica finds only if nothing follows it, so there the stream waits for
+    /// the first acknowledgement.
     Loading,
     Online,
 }
@@ -38,22 +35,16 @@ pub struct Replica {
     pub is_legacy: bool,
     pub acked_offset: u64,
     pub synced_offset: u64,
-    /// The tick of its last sign of life.
+    /// The tick of its last acknowledgement, or else of its last change of stage.
     pub heard_at: u64,
+    /// Its traffic at the last heartbeat, and for how many heartbeats it has failed to move.
+    traffic: (u64, u64),
+    stalled_beats: i64,
     /// The mark that ends its snapshot. Without one, the snapshot gathers in `snapshot`.
-    end_mark: Option<String>,
-    snapshot: Vec<u8>,
+    pub(super) end_mark: Option<String>,
+    pub(super) snapshot: Vec<u8>,
     /// The stream since its snapshot began.
     pub held: Vec<u8>,
-}
-
-impl Replica {
-    pub fn state_name(&self) -> &'static str {
-        match self.stage {
-            Stage::Introducing | Stage::Queued(_) | Stage::Receiving => "wait_bgsave",
-            Stage::Loading | Stage::Online => "online",
-        }
-    }
 }
 
 impl Engine {
@@ -72,6 +63,14 @@ impl Engine {
             Address::Tcp(address) => address.ip().to_string(),
             Address::Unix(path) => path.clone(),
         })
+    }
+
+    pub fn replica_state(&self, key: ClientKey) -> &'static str {
+        match self.replication.replicas[&key].stage {
+            Stage::Introducing | Stage::Queued(_) | Stage::Receiving => "wait_bgsave",
+            Stage::Loading if self.unsent_bytes(key) > 0 => "send_bulk",
+            Stage::Loading | Stage::Online => "online",
+        }
     }
 
     /// The current client's record as a replica, begun if need be.
@@ -140,90 +139,6 @@ impl Engine {
         self.plan_beat();
     }
 
-    /// The tick at which a snapshot should begin. The delay lets several replicas share one.
-    pub(super) fn snapshot_for_replicas_due(&self) -> Option<u64> {
-        if self.replication.replicas.is_empty() || self.is_snapshot_running() {
-            return None;
-        }
-        let queued = || {
-            self.replicas().filter_map(|(_, it)| match it.stage {
-                Stage::Queued(since) => Some((since, it)),
-                _ => None,
-            })
-        };
-        let enough = self.config.repl_diskless_sync_max_replicas as usize;
-        let waits = self.config.repl_diskless_sync
-            && queued().all(|(_, replica)| replica.accepts_end_mark)
-            && (enough == 0 || queued().count() < enough);
-        let delay = if waits { self.config.repl_diskless_sync_delay as u64 } else { 0 };
-        Some(queued().map(|(since, _)| since).min()? + delay * NANOS_PER_SECOND)
-    }
-
-    pub(super) fn begin_full_sync(&mut self) {
-        let queued = self.replicas_at(|stage| matches!(stage, Stage::Queued(_)));
-        if let Err(error) = self.start_snapshot(Purpose::Replicas) {
-            log::warn!("BGSAVE for replication failed: {error}");
-            return queued.into_iter().for_each(|key| self.close(key, Life::Closed));
-        }
-        log::info!("Starting BGSAVE for SYNC with target: replicas sockets");
-        self.feed.replicas.restart();
-        let greeting =
-            format!("+FULLRESYNC {} {}\r\n", self.replication.id, self.replication.offset);
-        for key in queued {
-            let Some(replica) = self.replication.replicas.get_mut(&key) else { continue };
-            replica.stage = Stage::Receiving;
-            let mut head = if replica.is_legacy { String::new() } else { greeting.clone() };
-            if replica.accepts_end_mark && self.config.repl_diskless_sync {
-                head += &format!("$EOF:{}\r\n", replica.end_mark.insert(random_id(&mut self.rng)));
-            }
-            self.push_to(key, |reply| reply.raw(head.as_bytes()));
-        }
-    }
-
-    /// The snapshot goes at the pace of the slowest replica, so that it does not pile up in memory.
-    pub(in crate::engine) fn replicas_want_snapshot_bytes(&self) -> bool {
-        let mut receiving = self.replicas().filter(|(_, it)| it.stage == Stage::Receiving);
-        receiving.all(|(key, _)| self.clients[key].output.unsent().len() < SNAPSHOT_WINDOW)
-    }
-
-    pub(in crate::engine) fn send_snapshot_bytes(&mut self, bytes: &[u8]) {
-        for key in self.replicas_at(|stage| stage == Stage::Receiving) {
-            match self.replication.replicas.get_mut(&key) {
-                Some(Replica { end_mark: None, snapshot, .. }) => snapshot.extend(bytes),
-                _ => self.push_to(key, |reply| reply.raw(bytes)),
-            }
-        }
-    }
-
-    pub(in crate::engine) fn replica_snapshot_ended(&mut self) {
-        for key in self.replicas_at(|stage| stage == Stage::Receiving) {
-            let Some(replica) = self.replication.replicas.get_mut(&key) else { continue };
-            (replica.stage, replica.heard_at) = (Stage::Loading, self.clock.ticks());
-            let (mark, snapshot) = (replica.end_mark.take(), std::mem::take(&mut replica.snapshot));
-            let (snapshot_only, is_legacy) = (replica.snapshot_only, replica.is_legacy);
-            self.push_to(key, |reply| match &mark {
-                Some(mark) => reply.raw(mark.as_bytes()),
-                None => {
-                    reply.raw(format!("${}\r\n", snapshot.len()).as_bytes());
-                    reply.raw(&snapshot);
-                }
-            });
-            log::info!("Synchronization with replica {} succeeded", self.replica_name(key));
-            if snapshot_only {
-                self.close(key, Life::Closing);
-            } else if mark.is_none() && is_legacy {
-                self.begin_streaming(key);
-            }
-        }
-    }
-
-    pub(super) fn begin_streaming(&mut self, key: ClientKey) {
-        let Some(replica) = self.replication.replicas.get_mut(&key) else { return };
-        replica.stage = Stage::Online;
-        let held = std::mem::take(&mut replica.held);
-        self.push_to(key, |reply| reply.raw(&held));
-    }
-
     pub(super) fn stream_to_replicas(&mut self, bytes: &[u8]) {
         let mut next = 0;
         while let Some((&key, replica)) = self.replication.replicas.range_mut(next..).next() {
@@ -248,16 +163,19 @@ impl Engine {
             self.append_signal(&["ping"]);
         }
         for key in self.replicas_at(|_| true) {
-            let (replica, client) = (&self.replication.replicas[&key], &self.clients[key]);
-            let stalled_ms = self.clock.unix_ms() - client.active_at;
-            let silent_seconds = match replica.stage {
-                Stage::Online if !replica.is_legacy => self.seconds_since(replica.heard_at) as i64,
-                _ if client.output.is_empty() => 0,
-                _ => stalled_ms / 1000,
+            let client = &self.clients[key];
+            let Some(replica) = self.replication.replicas.get_mut(&key) else { continue };
+            let traffic = (client.traffic.bytes_in, client.traffic.bytes_out);
+            let before = std::mem::replace(&mut replica.traffic, traffic);
+            // Any bytes will do, since a replica that is still loading sends only blank lines.
+            let is_stalled = match replica.stage {
+                Stage::Online if !replica.is_legacy => traffic.0 == before.0,
+                _ => traffic.1 == before.1 && !client.output.is_empty(),
             };
+            replica.stalled_beats = if is_stalled { replica.stalled_beats + 1 } else { 0 };
             let nothing_sent_yet = matches!(replica.stage, Stage::Queued(_))
                 || replica.stage == Stage::Receiving && replica.end_mark.is_none();
-            if silent_seconds > self.config.repl_timeout {
+            if replica.stalled_beats > self.config.repl_timeout {
                 log::warn!("Disconnecting timedout replica: {}", self.replica_name(key));
                 self.close(key, Life::Closed);
             } else if nothing_sent_yet {
@@ -287,24 +205,34 @@ impl Engine {
         }
     }
 
-    pub(in crate::engine) fn replicas_are_in_step(&self) -> bool {
-        self.replicas().all(|(_, replica)| replica.acked_offset >= self.replication.offset)
+    pub(in crate::engine) fn replicas_have_reached(&self, offset: u64) -> bool {
+        self.replicas().all(|(_, replica)| replica.acked_offset >= offset)
     }
 
-    pub(in crate::engine) fn log_lagging_replicas(&self) {
+    pub(in crate::engine) fn log_replicas_behind(&self, offset: u64) {
+        let (mut in_sync, total) = (0, self.replicas().count());
         for (key, replica) in self.replicas() {
-            if let Some(behind @ 1..) = self.replication.offset.checked_sub(replica.acked_offset) {
-                log::info!("Lagging replica {} is {behind} bytes behind.", self.replica_name(key));
+            match offset.saturating_sub(replica.acked_offset) {
+                0 => in_sync += 1,
+                behind => {
+                    log::info!(
+                        "Lagging replica {} is {behind} bytes behind.",
+                        self.replica_name(key)
+                    )
+                }
             }
+        }
+        if total > 0 {
+            log::info!("{in_sync} of {total} replicas are in sync when shutting down.");
         }
     }
 
-    fn replica_name(&self, key: ClientKey) -> String {
+    pub(super) fn replica_name(&self, key: ClientKey) -> String {
         let port = self.replication.replicas.get(&key).map_or(0, |replica| replica.port);
         format!("{}:{port}", self.replica_host(key))
     }
 
-    fn replicas_at(&self, wanted: impl Fn(Stage) -> bool) -> Vec<ClientKey> {
+    pub(super) fn replicas_at(&self, wanted: impl Fn(Stage) -> bool) -> Vec<ClientKey> {
         self.replicas().filter(|(_, replica)| wanted(replica.stage)).map(|(key, _)| key).collect()
     }
 }

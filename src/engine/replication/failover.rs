@@ -1,6 +1,5 @@
 //! FAILOVER: the primary pauses writes, waits for a replica to catch up, and swaps roles with it.
 
-use super::downstream::Stage;
 use crate::clock::UnixMs;
 use crate::config::Primary;
 use crate::engine::Engine;
@@ -52,7 +51,7 @@ impl Engine {
     pub fn failover_candidates(&self) -> impl Iterator<Item = (Primary, bool, bool)> {
         self.replicas().map(|(key, replica)| {
             let address = Primary { host: self.replica_host(key), port: replica.port as u16 };
-            let online = matches!(replica.stage, Stage::Online | Stage::Loading);
+            let online = self.replica_state(key) == "online";
             (address, online, replica.acked_offset == self.replication.offset)
         })
     }

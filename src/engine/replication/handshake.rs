@@ -8,9 +8,11 @@
 //! ```
 
 use std::collections::VecDeque;
+use std::mem::{replace, take};
 
 use super::is_history_id;
 use super::upstream::{Link, Upstream};
+use crate::clock::NANOS_PER_SECOND;
 use crate::engine::Engine;
 use crate::engine::client::ClientKey;
 use crate::resp::Reader;
@@ -18,6 +20,7 @@ use crate::resp::Reader;
 const MAX_LINE: usize = 64 * 1024;
 
 /// Where the stream will go on from, after a snapshot.
+#[derive(Default)]
 pub struct Origin {
     id: String,
     offset: u64,
@@ -29,6 +32,10 @@ pub enum Handshake {
     AwaitingVerdict,
     AwaitingSnapshot(Origin),
     Transferring(Origin, End, Vec<u8>),
+    /// The snapshot is whole. It is loaded at the end of the turn, when no script can be running.
+    Received(Origin, Vec<u8>),
+    /// With the snapshot's length, and the tick at which the primary last heard from this replica.
+    Loading(usize, u64),
 }
 
 pub enum End {
@@ -37,8 +44,15 @@ pub enum End {
 }
 
 impl Handshake {
-    pub fn is_transferring(&self) -> bool {
-        matches!(self, Self::AwaitingSnapshot(_) | Self::Transferring(..))
+    pub(super) fn transfer_progress(&self) -> Option<(usize, Option<usize>)> {
+        Some(match self {
+            Self::Introducing(_) | Self::AwaitingVerdict => return None,
+            Self::AwaitingSnapshot(_) => (0, None),
+            Self::Transferring(_, End::Mark(_), snapshot) => (snapshot.len(), None),
+            Self::Transferring(_, End::Length(length), snapshot) => (snapshot.len(), Some(*length)),
+            Self::Received(_, snapshot) => (snapshot.len(), Some(snapshot.len())),
+            Self::Loading(length, _) => (*length, Some(*length)),
+        })
     }
 }
 
@@ -63,6 +77,8 @@ impl Engine {
             requests.push(words(&format!("REPLCONF ip-address {}", config.replica_announce_ip)));
         }
         requests.push(words("REPLCONF capa eof capa psync2"));
+        // Valkey sends its own snapshot format, which field TTLs need, only to those who ask.
+        requests.push(words("REPLCONF version 9.0.0"));
         self.push_to(key, |reply| requests.iter().for_each(|request| reply.bulks(request)));
         Handshake::Introducing(requests.len())
     }
@@ -72,21 +88,31 @@ impl Engine {
         while let Some(Upstream { link: Link::Syncing(_, handshake), .. }) =
             &mut self.replication.upstream
         {
-            if let Handshake::Transferring(origin, end, snapshot) = handshake {
-                if !take_snapshot_bytes(reader, end, snapshot) {
+            match handshake {
+                Handshake::Transferring(origin, end, snapshot) => {
+                    if take_snapshot_bytes(reader, end, snapshot) {
+                        *handshake = Handshake::Received(take(origin), take(snapshot));
+                    }
                     break;
                 }
-                let origin = Origin { id: std::mem::take(&mut origin.id), offset: origin.offset };
-                let snapshot = std::mem::take(snapshot);
-                return self.adopt_snapshot(origin, &snapshot);
+                Handshake::Received(..) => break,
+                // No timer runs during a load, and the primary drops a replica that stays silent.
+                Handshake::Loading(_, spoke_at) => {
+                    if self.clock.ticks() - *spoke_at >= NANOS_PER_SECOND / 2 {
+                        *spoke_at = self.clock.ticks();
+                        self.reply.raw(b"\n");
+                    }
+                    self.schedule(self.current);
+                    break;
+                }
+                _ => {}
             }
             let Some(line) = take_line(reader)? else { break };
             // A primary that is preparing a snapshot sends blank lines, to show that it is alive.
             if line.is_empty() {
                 continue;
             }
-            match (std::mem::replace(handshake, Handshake::AwaitingVerdict), line.strip_prefix('$'))
-            {
+            match (replace(handshake, Handshake::AwaitingVerdict), line.strip_prefix('$')) {
                 // REPLCONF is optional, so only a refusal to let the replica in is fatal.
                 (Handshake::Introducing(_), _)
                     if ["-NOAUTH", "-WRONGPASS", "-DENIED"]
@@ -158,33 +184,50 @@ impl Engine {
         Ok(())
     }
 
+    pub(super) fn load_received_snapshot(&mut self) {
+        let Some(Upstream { link: Link::Syncing(key, handshake), .. }) =
+            &mut self.replication.upstream
+        else {
+            return;
+        };
+        let Handshake::Received(origin, snapshot) = handshake else { return };
+        let (key, origin, snapshot) = (*key, take(origin), take(snapshot));
+        *handshake = Handshake::Loading(snapshot.len(), self.clock.ticks());
+        self.schedule(key);
+        let adopted = self.adopt_snapshot(origin, &snapshot);
+        // The loop has been served meanwhile, so the link may be gone.
+        let Some(key) = self.replication.upstream.as_ref().and_then(Upstream::client) else {
+            return;
+        };
+        match adopted {
+            Ok(()) => self.bring_link_up(),
+            Err(error) => self.give_up_link(key, &error),
+        }
+    }
+
     fn adopt_snapshot(&mut self, origin: Origin, mut snapshot: &[u8]) -> Result<(), String> {
         log::info!("MASTER <-> REPLICA sync: Loading DB in memory");
-        self.disconnect_replicas();
         // If loading fails, what is left belongs to no history.
-        self.replication.backlog = None;
-        self.start_new_history();
+        self.forget_history();
+        self.replication.local_deadlines = Default::default();
         let loaded = self.load_from_primary(&mut snapshot);
         self.restart_aof();
         let db = self.stream_db(&loaded?);
-        // The loop has been served meanwhile, and someone may have chosen another primary.
-        let current = self.current;
-        let is_ours =
-            |it: &&mut Upstream| matches!(it.link, Link::Syncing(key, _) if key == current);
-        self.replication.upstream.as_mut().filter(is_ours).ok_or("No longer wanted")?.db = db;
+        self.replication.upstream.iter_mut().for_each(|upstream| upstream.db = db);
         (self.replication.id, self.replication.offset) = (origin.id, origin.offset);
         self.replication.backlog = Some(VecDeque::new());
         log::info!("MASTER <-> REPLICA sync: Finished with success");
-        self.bring_link_up();
         Ok(())
     }
 
     fn bring_link_up(&mut self) {
         let Some(upstream) = &mut self.replication.upstream else { return };
+        let Some(key) = upstream.client() else { return };
         (upstream.link, upstream.down_since, upstream.heard_at) =
-            (Link::Up(self.current), None, self.clock.lap());
-        let db = upstream.db;
-        self.select(db);
+            (Link::Up(key), None, self.clock.lap());
+        self.clients[key].db = upstream.db;
+        // The stream may have begun to arrive. It runs afresh, in the database just chosen.
+        self.schedule(key);
         self.acknowledge();
     }
 }

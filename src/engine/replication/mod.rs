@@ -9,11 +9,13 @@ pub mod acks;
 pub mod downstream;
 pub mod failover;
 mod handshake;
+mod local_expiry;
+mod transfer;
 pub mod upstream;
 
 use std::collections::{BTreeMap, VecDeque};
 
-use super::client::{ClientKey, Role};
+use super::client::ClientKey;
 use super::persistence::Aux;
 use super::{Engine, Result, err, random_id};
 use crate::clock::NANOS_PER_SECOND;
@@ -32,6 +34,7 @@ pub struct Replication {
     /// Set on a replica.
     pub upstream: Option<upstream::Upstream>,
     pub failover: Option<failover::Failover>,
+    pub local_deadlines: local_expiry::LocalDeadlines,
     waits: Vec<acks::AckWait>,
     /// Replicas should be asked for their offsets at the end of this turn.
     pub(super) wants_acks: bool,
@@ -68,6 +71,13 @@ impl Engine {
     pub fn start_new_history(&mut self) {
         self.replication.id = random_id(&mut self.rng);
         self.replication.former = None;
+    }
+
+    /// Gives up the history, so that the next sync is a full one.
+    fn forget_history(&mut self) {
+        self.disconnect_replicas();
+        self.replication.backlog = None;
+        self.start_new_history();
     }
 
     /// Appends the unit that the feed has just ended to the stream.
@@ -125,12 +135,11 @@ impl Engine {
 
     /// What a snapshot records so that a restart can resume the stream.
     pub(super) fn replication_aux(&self) -> Aux {
-        let Replication { id, offset, backlog: Some(_), upstream, .. } = &self.replication else {
+        let Replication { id, offset, backlog: Some(_), .. } = &self.replication else {
             return Aux::new();
         };
-        let db = upstream.as_ref().map_or(0, |upstream| upstream.db);
         [
-            ("repl-stream-db", db.to_string()),
+            ("repl-stream-db", self.selected_by_stream().to_string()),
             ("repl-id", id.clone()),
             ("repl-offset", offset.to_string()),
         ]
@@ -156,6 +165,12 @@ impl Engine {
         }
     }
 
+    /// The database that the stream's next write is for, unless a SELECT comes first.
+    fn selected_by_stream(&self) -> usize {
+        let upstream = self.replication.upstream.as_ref();
+        upstream.map(|upstream| upstream.db).or(self.feed.replicas.db()).unwrap_or(0)
+    }
+
     fn stream_db(&self, aux: &Aux) -> usize {
         aux_field(aux, "repl-stream-db").filter(|&db| db < self.db.databases().len()).unwrap_or(0)
     }
@@ -171,11 +186,11 @@ impl Engine {
         }
         let waits = replication.waits.iter().filter_map(|wait| wait.deadline);
         let failover = replication.failover.as_ref().and_then(failover::Failover::deadline);
-        let moment = waits.chain(failover).min().map(|at| self.clock.ticks_at(at));
-        let asks = replication.wants_acks.then_some(0);
+        let moment = waits.chain(failover).chain(self.next_local_expiry()).min();
+        let at_once = replication.wants_acks || self.delivered_snapshots().next().is_some();
         [
-            moment,
-            asks,
+            moment.map(|at| self.clock.ticks_at(at)),
+            at_once.then_some(0),
             replication.next_beat,
             self.backlog_expiry(),
             self.snapshot_for_replicas_due(),
@@ -187,19 +202,23 @@ impl Engine {
 
     /// Once a turn.
     pub(super) fn run_replication(&mut self) {
+        self.load_received_snapshot();
         let now = self.clock.ticks();
         if self.replication.next_beat.is_some_and(|beat| beat <= now) {
             self.beat();
         }
         if self.backlog_expiry().is_some_and(|expiry| expiry <= now) {
             log::info!("Replication backlog freed after a time without connected replicas.");
-            self.replication.backlog = None;
-            self.start_new_history();
+            self.forget_history();
             self.feed_replicas(false);
         }
         if self.snapshot_for_replicas_due().is_some_and(|due| due <= now) {
             self.begin_full_sync();
         }
+        for key in self.delivered_snapshots().collect::<Vec<_>>() {
+            self.begin_streaming(key);
+        }
+        self.expire_local_keys();
         self.settle_ack_waits();
         self.continue_failover();
         self.acknowledge_synced_writes();
@@ -233,10 +252,8 @@ impl Engine {
 
     /// The client's connection is gone.
     pub(super) fn forget_replication_client(&mut self, key: ClientKey) {
-        match self.clients[key].role {
-            Role::Primary => self.lose_primary(key),
-            _ => self.lose_replica(key),
-        }
+        self.lose_primary(key);
+        self.lose_replica(key);
     }
 }
 

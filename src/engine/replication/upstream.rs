@@ -5,7 +5,7 @@ use crate::config::Primary;
 use crate::engine::acl::Session;
 use crate::engine::client::{ClientKey, Life, Peer, Role};
 use crate::engine::{Engine, random_id};
-use crate::resp::{Limits, Reader};
+use crate::resp::{Argv, Limits, Reader};
 
 const BATCH: usize = 64;
 
@@ -38,20 +38,22 @@ impl Upstream {
         matches!(self.link, Link::Up(_))
     }
 
-    pub fn is_transferring(&self) -> bool {
-        matches!(&self.link, Link::Syncing(_, handshake) if handshake.is_transferring())
+    /// The bytes of the snapshot that have come, and its length if that is known.
+    pub fn transfer_progress(&self) -> Option<(usize, Option<usize>)> {
+        let Link::Syncing(_, handshake) = &self.link else { return None };
+        handshake.transfer_progress()
     }
 
     pub fn state_name(&self) -> &'static str {
         match self.link {
             Link::Due | Link::Down => "connect",
-            Link::Syncing(..) if self.is_transferring() => "sync",
+            Link::Syncing(..) if self.transfer_progress().is_some() => "sync",
             Link::Syncing(..) => "handshake",
             Link::Up(_) => "connected",
         }
     }
 
-    fn client(&self) -> Option<ClientKey> {
+    pub(super) fn client(&self) -> Option<ClientKey> {
         match self.link {
             Link::Syncing(key, _) | Link::Up(key) => Some(key),
             Link::Due | Link::Down => None,
@@ -62,9 +64,9 @@ impl Upstream {
 impl Engine {
     /// Becomes a replica. The data stays until the primary says whether it shares its history.
     pub fn follow(&mut self, primary: Primary) {
-        log::info!("Connecting to MASTER {}:{}", primary.host, primary.port);
-        let db = self.drop_upstream().map_or(0, |upstream| upstream.db);
-        self.config.replicaof = Some(primary);
+        let db = self.selected_by_stream();
+        self.drop_upstream();
+        self.set_replicaof(Some(primary));
         let heard_at = self.clock.ticks();
         self.replication.upstream = Some(Upstream {
             link: Link::Due,
@@ -92,13 +94,23 @@ impl Engine {
         if self.drop_upstream().is_none() {
             return;
         }
+        self.set_replicaof(None);
         log::info!("MASTER MODE enabled");
-        self.config.replicaof = None;
+        self.replication.local_deadlines = Default::default();
         self.replication.change_id(random_id(&mut self.rng));
         self.disconnect_replicas();
         self.replication.unused_since = Some(self.clock.ticks());
         self.feed_replicas(self.replication.backlog.is_some());
         self.update_expiry();
+    }
+
+    fn set_replicaof(&mut self, primary: Option<Primary>) {
+        let old = self.config.clone();
+        self.config.replicaof = primary;
+        // The role must change whatever the host makes of it.
+        if let Err(error) = self.host.apply_config(&old, &self.config) {
+            log::warn!("{error}");
+        }
     }
 
     fn drop_upstream(&mut self) -> Option<Upstream> {
@@ -113,7 +125,9 @@ impl Engine {
         let upstream =
             self.replication.upstream.as_mut().filter(|it| matches!(it.link, Link::Due))?;
         upstream.link = Link::Down;
-        self.config.replicaof.clone()
+        let primary = self.config.replicaof.clone()?;
+        log::info!("Connecting to MASTER {}:{}", primary.host, primary.port);
+        Some(primary)
     }
 
     pub fn connect_to_primary(&mut self, peer: Peer) -> ClientKey {
@@ -146,11 +160,19 @@ impl Engine {
     pub(in crate::engine) fn read_from_primary(&mut self, reader: &mut Reader) {
         let Some(upstream) = &mut self.replication.upstream else { return };
         upstream.heard_at = self.clock.ticks();
-        if let Err(error) = self.continue_handshake(reader).and_then(|()| self.apply_stream(reader))
-        {
-            log::warn!("MASTER <-> REPLICA sync: {error}");
-            self.close(self.current, Life::Closed);
+        let was_up = upstream.is_up();
+        if let Err(error) = self.continue_handshake(reader) {
+            self.give_up_link(self.current, &error);
+        } else if was_up && let Err(error) = self.apply_stream(reader) {
+            // To resume would be to get the same bytes again.
+            self.forget_history();
+            self.give_up_link(self.current, &format!("Protocol error: {error}"));
         }
+    }
+
+    pub(super) fn give_up_link(&mut self, key: ClientKey, error: &str) {
+        log::warn!("MASTER <-> REPLICA sync: {error}");
+        self.close(key, Life::Closed);
     }
 
     fn apply_stream(&mut self, reader: &mut Reader) -> Result<(), String> {
@@ -167,10 +189,11 @@ impl Engine {
                 break;
             }
             let limits = Limits { max_bulk_len: i64::MAX, authenticated: true };
-            reader
-                .parse_batch(BATCH, limits)
-                .map_err(|error| format!("Protocol error: {error}"))?;
+            reader.parse_batch(BATCH, limits).map_err(|error| error.to_string())?;
             let Some(argv) = reader.requests().next() else { break };
+            if !argv.is_empty() && !is_array(argv) {
+                return Err("the master sent an inline command".into());
+            }
             if let Err(error) = self.obey(argv) {
                 log::error!("The master sent a command that cannot be applied: {error}");
                 self.stats.unexpected_errors += 1;
@@ -240,4 +263,9 @@ impl Engine {
         !self.config.replica_serve_stale_data
             && self.replication.upstream.as_ref().is_some_and(|it| !it.is_up())
     }
+}
+
+/// An inline request's words are unquoted over its own bytes, so its first byte says nothing.
+fn is_array(argv: Argv) -> bool {
+    !std::ptr::eq(argv[0].as_ptr(), argv.wire().as_ptr())
 }

@@ -13,9 +13,18 @@ pub(super) fn replication(cx: &Engine, out: &mut Report) {
         out.field("master_port", primary.port);
         out.field("master_link_status", if upstream.is_up() { "up" } else { "down" });
         out.field("master_last_io_seconds_ago", age(upstream.is_up().then_some(upstream.heard_at)));
-        out.flag("master_sync_in_progress", upstream.is_transferring());
+        out.flag("master_sync_in_progress", upstream.transfer_progress().is_some());
         out.field("slave_read_repl_offset", replication.offset);
         out.field("slave_repl_offset", replication.offset);
+        if let Some((read, total)) = upstream.transfer_progress() {
+            let (read, total) = (read as i64, total.unwrap_or(0) as i64);
+            let percent = if total > 0 { read as f64 * 100.0 / total as f64 } else { 0.0 };
+            out.field("master_sync_total_bytes", total);
+            out.field("master_sync_read_bytes", read);
+            out.field("master_sync_left_bytes", total - read);
+            out.field("master_sync_perc", format_args!("{percent:.2}"));
+            out.field("master_sync_last_io_seconds_ago", age(Some(upstream.heard_at)));
+        }
         if !upstream.is_up() {
             out.field("master_link_down_since_seconds", age(upstream.down_since));
         }
@@ -28,7 +37,7 @@ pub(super) fn replication(cx: &Engine, out: &mut Report) {
         out.field("min_slaves_good_slaves", cx.good_replicas());
     }
     for (index, (key, replica)) in cx.replicas().enumerate() {
-        let (host, port, state) = (cx.replica_host(key), replica.port, replica.state_name());
+        let (host, port, state) = (cx.replica_host(key), replica.port, cx.replica_state(key));
         let (offset, lag) = (replica.acked_offset, cx.seconds_since(replica.heard_at));
         out.field(
             format_args!("slave{index}"),
