@@ -71,6 +71,8 @@ settings! {
     tcp_keepalive: i64 = "tcp-keepalive", Int(0, INT), "300";
     /// Seconds after which an idle client is closed. 0 means never.
     timeout: i64 = "timeout", Int(0, INT), "0";
+    /// Microseconds to poll for the next request before sleeping. 0 turns that off.
+    busy_poll_us: i64 = "busy-poll-us", Int(0, 10_000), "100";
     /// The most clients at once.
     maxclients: i64 = "maxclients", Count(1, u32::MAX as i64), "10000", FALLIBLE;
     /// The longest argument, and the longest string.
@@ -117,6 +119,8 @@ settings! {
     acllog_max_len: i64 = "acllog-max-len", Int(0, LONG), "128";
     /// Who may run DEBUG.
     enable_debug_command: Allowed = "enable-debug-command", Choice, "no", IMMUTABLE;
+    /// Who may run the DEV commands.
+    enable_dev_commands: Allowed = "enable-dev-commands", Choice, "local", IMMUTABLE;
     /// Who may change the settings that choose where files are written.
     enable_protected_configs: Allowed = "enable-protected-configs", Choice, "no", IMMUTABLE;
 
