@@ -112,15 +112,20 @@ fn resetstat(cx: &mut Engine, _: &mut Args) -> Result {
 }
 
 fn rewrite(cx: &mut Engine, _: &mut Args) -> Result {
+    rewrite_file(cx, config::Extent::Changed)?;
+    cx.reply.ok();
+    Ok(())
+}
+
+pub fn rewrite_file(cx: &Engine, extent: config::Extent) -> Result {
     let Some(path) = &cx.config.file else {
         return Err(err!("ERR The server is running without a config file"));
     };
     let users = if cx.config.aclfile.is_empty() { cx.acl.user_lines() } else { Vec::new() };
-    if let Err(why) = config::rewrite(path, &cx.config, users) {
+    if let Err(why) = config::rewrite(path, &cx.config, users, extent) {
         log::warn!("CONFIG REWRITE failed: {why}");
         return Err(err!("ERR Rewriting config file: {why}"));
     }
     log::info!("CONFIG REWRITE executed with success.");
-    cx.reply.ok();
     Ok(())
 }

@@ -73,7 +73,9 @@ impl Loader {
     fn set(&mut self, name: &str, values: &[Vec<u8>]) -> Result<(), String> {
         let (_, setting) = Setting::find(name.as_bytes())
             .ok_or_else(|| format!("Bad directive or {WRONG_COUNT}: {}", unknown_setting(name)))?;
-        if values.is_empty() || values.len() > 1 && !setting.is(Traits::MULTI_WORD) {
+        // A list may be empty, but a `replicaof` that names nobody is a slip.
+        let is_list = setting.is(Traits::MULTI_WORD);
+        if values.len() != 1 && !is_list || values.is_empty() && setting.name() == "replicaof" {
             let has_comment = values.iter().any(|value| value.starts_with(b"#"));
             let hint = if has_comment { ": a comment needs a line of its own" } else { "" };
             return Err(format!("{WRONG_COUNT}{hint}"));

@@ -14,7 +14,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 pub use loader::Loader;
-pub use rewrite::{replace_file, rewrite};
+pub use rewrite::{Extent, replace_file, rewrite};
 pub use table::Config;
 pub use text::read_text;
 pub use values::*;
