@@ -1,0 +1,61 @@
+"""Compares a server's outcomes with the reference's, and with the list of known failures."""
+
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from .harness import Outcome
+
+KNOWN_FAILURES = Path(__file__).with_name("known-failures.txt")
+
+
+@dataclass(frozen=True)
+class KnownFailure:
+    unit: str
+    pattern: str
+    reason: str
+
+    def covers(self, unit: str, test: str) -> bool:
+        return unit == self.unit and fnmatchcase(test, self.pattern.replace("[", "[[]"))
+
+
+def read_known_failures() -> list[KnownFailure]:
+    """A line that is not indented gives the reason for the `unit: test` lines under it."""
+    known, reason = [], ""
+    for line in KNOWN_FAILURES.read_text().splitlines():
+        if line.startswith(" "):
+            unit, pattern = line.strip().split(": ", 1)
+            known.append(KnownFailure(unit, pattern, reason))
+        elif line:
+            reason = line
+    return known
+
+
+@dataclass
+class Score:
+    known: list[KnownFailure]
+    wanted: set[str] = field(default_factory=set)
+    missed: set[str] = field(default_factory=set)
+    surprises: int = 0
+
+    def add(self, unit: str, reference: Outcome, outcome: Outcome) -> None:
+        """Counts a unit, and prints each test that the reference passes and the server does not."""
+        missed = reference.passed - outcome.passed
+        self.wanted |= reference.passed
+        self.missed |= missed
+        print(f"{unit}: {len(reference.passed) - len(missed)} of {len(reference.passed)}")
+        if not reference.passed:
+            self.surprises += 1
+            print("  UNEXPECTED: the reference passed nothing; see its log")
+        for test in sorted(missed):
+            reason = next((known.reason for known in self.known if known.covers(unit, test)), None)
+            self.surprises += reason is None
+            how = "failed" if test in outcome.failed else "not reached"
+            print(f"  known: {test}\n      {reason}" if reason else f"  UNEXPECTED, {how}: {test}")
+
+    def summary(self) -> str:
+        passed, wanted = len(self.wanted - self.missed), len(self.wanted)
+        return (
+            f"{passed} of the {wanted} distinct tests that the reference passes "
+            f"({passed / max(wanted, 1):.1%}); {self.surprises} unexpected"
+        )
