@@ -66,7 +66,7 @@ pub fn family() -> Family {
 fn parse_offset(cx: &Engine, text: &[u8], stride: u32) -> Result<usize> {
     number::parse_i64(text)
         .and_then(|steps| usize::try_from(steps.checked_mul(stride.into())?).ok())
-        .filter(|&offset| (offset as u64 / 8) < cx.config.proto_max_bulk_len)
+        .filter(|&offset| (offset as u64 / 8) < cx.string_limit())
         .ok_or_else(|| err!("ERR bit offset is not an integer or out of range"))
 }
 

@@ -168,7 +168,7 @@ pub fn xreadgroup(cx: &mut Engine, args: &mut Args) -> Result {
             let is_new = group.see_consumer(consumer, now);
             let delivered = match history_start {
                 Some(first) => {
-                    reader.read_history(log, group, first);
+                    reader.read_history(log, group, first, &mut effects);
                     false
                 }
                 None => reader.read_new(log, group, &mut effects),
@@ -232,7 +232,7 @@ impl Reader<'_> {
     }
 
     /// Delivers the consumer's pending entries again. One that has left the stream has no fields.
-    fn read_history(&mut self, log: &Log, group: &mut Group, first: Id) {
+    fn read_history(&mut self, log: &Log, group: &mut Group, first: Id, effects: &mut Effects) {
         self.reply.entry();
         self.reply.bulk(self.member.key);
         let mut from = Some(first);
@@ -243,6 +243,7 @@ impl Reader<'_> {
             if entry.is_some() {
                 let deliveries = group.pending()[&id].deliveries.wrapping_add(1);
                 group.assign(id, self.member.consumer, self.now, deliveries);
+                effects.assigned(id, group);
             }
             Some(entry.ok_or(id))
         });

@@ -59,11 +59,12 @@ fn between(string: &[u8], start: i64, end: i64) -> &[u8] {
 
 fn append(cx: &mut Engine, args: &mut Args) -> Result {
     let (key, tail) = (args.bytes()?, args.bytes()?);
+    let limit = cx.string_limit();
     let mut slot = cx.db.write(key);
     let old_len = slot.string()?.map(<[u8]>::len);
     let len = old_len.unwrap_or(0) + tail.len();
     match old_len {
-        Some(_) => with_room(&mut slot, len, cx.config.proto_max_bulk_len)?.extend_from_slice(tail),
+        Some(_) => with_room(&mut slot, len, limit)?.extend_from_slice(tail),
         None => slot.set_string(tail, None),
     }
     slot.commit(EventClass::STRING, "append");
@@ -74,11 +75,12 @@ fn append(cx: &mut Engine, args: &mut Args) -> Result {
 fn setrange(cx: &mut Engine, args: &mut Args) -> Result {
     let (key, offset, patch) = (args.bytes()?, args.integer()?, args.bytes()?);
     let offset = usize::try_from(offset).map_err(|_| err!("ERR offset is out of range"))?;
+    let limit = cx.string_limit();
     let mut slot = cx.db.write(key);
     let mut len = slot.string()?.map_or(0, <[u8]>::len);
     if !patch.is_empty() {
         let end = offset + patch.len();
-        let string = with_room(&mut slot, end, cx.config.proto_max_bulk_len)?;
+        let string = with_room(&mut slot, end, limit)?;
         len = len.max(end);
         string.resize(len, 0);
         string[offset..end].copy_from_slice(patch);

@@ -1,0 +1,174 @@
+//! Moves the feed's writes into the file and onto the disk, and copes when that fails.
+
+use std::io;
+
+use super::{Fault, State};
+use crate::clock::{NANOS_PER_MS, NANOS_PER_SECOND};
+use crate::config::{Fsync, reason};
+use crate::engine::client::{Life, Role};
+use crate::engine::{Engine, Result, err};
+
+const WRITE_RETRY_NANOS: u64 = 100 * NANOS_PER_MS;
+/// How often the loop looks at a background sync while one is running.
+const SYNC_POLL_NANOS: u64 = 2 * NANOS_PER_MS;
+/// A background sync that takes this long counts as delayed.
+const SLOW_SYNC_NANOS: u64 = 2 * NANOS_PER_SECOND;
+
+impl Engine {
+    /// Writes out `feed.aof`. It is called before any reply is sent.
+    pub fn flush_aof(&mut self) {
+        if self.aof.appender.is_none() {
+            // What a transaction wrote before it turned the file off.
+            return self.feed.aof.ready.clear();
+        }
+        if self.write_due().is_some_and(|due| due <= self.clock.ticks()) {
+            self.write_feed();
+        }
+        if let Err(error) = self.sync_by_policy() {
+            self.sync_failed(&error);
+        }
+    }
+
+    /// Gets every write so far onto the disk, whatever the policy.
+    pub(super) fn settle_aof(&mut self) -> std::result::Result<(), String> {
+        self.write_feed();
+        if let Some(Err(error)) = self.aof.appender.as_mut().map(|appender| appender.sync()) {
+            self.sync_failed(&error);
+            return Err(format!("Can't sync the AOF file: {}", reason(&error)));
+        }
+        match &self.aof.fault {
+            Some(Fault::Write { reason, .. }) => {
+                Err(format!("Error writing to the AOF file: {reason}"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Refuses writes while the file cannot be written.
+    #[inline]
+    pub(in crate::engine) fn check_aof(&self) -> Result {
+        match &self.aof.fault {
+            None => Ok(()),
+            Some(Fault::Write { reason, .. } | Fault::Sync { reason }) => {
+                Err(err!("MISCONF Errors writing to the AOF file: {reason}"))
+            }
+        }
+    }
+
+    /// The tick at which `flush_aof` next has something to do.
+    pub(super) fn flush_deadline(&self) -> Option<u64> {
+        let is_syncing = self.aof.appender.as_ref()?.is_syncing();
+        let sync =
+            if is_syncing { Some(self.clock.ticks() + SYNC_POLL_NANOS) } else { self.sync_due() };
+        sync.into_iter().chain(self.write_due()).min()
+    }
+
+    fn write_due(&self) -> Option<u64> {
+        match self.aof.fault {
+            Some(Fault::Write { retry_at, .. }) => Some(retry_at),
+            _ => (!self.feed.aof.ready.is_empty()).then_some(0),
+        }
+    }
+
+    fn sync_due(&self) -> Option<u64> {
+        let waived = self.config.no_appendfsync_on_rewrite && self.is_snapshot_running();
+        match self.config.appendfsync {
+            _ if waived || !self.aof.appender.as_ref()?.is_dirty() => None,
+            Fsync::Always => Some(0),
+            Fsync::EverySecond => Some(self.aof.sync_began + NANOS_PER_SECOND),
+            Fsync::No => None,
+        }
+    }
+
+    fn write_feed(&mut self) {
+        let ready = &mut self.feed.aof.ready;
+        let Some(appender) = self.aof.appender.as_mut().filter(|_| !ready.is_empty()) else {
+            return;
+        };
+        let (started, len_before) = (self.clock.lap(), appender.len());
+        let stamped = match self.config.aof_timestamp_enabled {
+            true => appender.stamp(self.clock.unix_ms() / 1000),
+            false => Ok(()),
+        };
+        let outcome = stamped.and_then(|()| appender.append(ready.unsent()));
+        self.aof.size += appender.len() - len_before;
+        match outcome {
+            Ok(()) => {
+                ready.clear();
+                self.aof.written_offset = self.replication.offset;
+                if self.aof.fault.take_if(|fault| matches!(fault, Fault::Write { .. })).is_some() {
+                    log::warn!("AOF write error looks solved, Redis can write again.");
+                }
+            }
+            Err(error) => self.write_failed(&error),
+        }
+        let nanos = self.clock.lap() - started;
+        self.note_latency("aof-write", nanos);
+    }
+
+    fn sync_by_policy(&mut self) -> io::Result<()> {
+        let (due, now) = (self.sync_due(), self.clock.ticks());
+        let aof = &mut self.aof;
+        let Some(appender) = &mut aof.appender else { return Ok(()) };
+        if let Some(offset) = appender.poll_sync()? {
+            aof.synced_offset = offset;
+            aof.delayed_syncs += u64::from(now - aof.sync_began > SLOW_SYNC_NANOS);
+        }
+        let is_due = due.is_some_and(|due| due <= now);
+        let syncs_here = is_due && self.config.appendfsync == Fsync::Always;
+        if syncs_here {
+            appender.sync()?;
+        } else if is_due && !appender.is_syncing() {
+            appender.begin_sync(aof.written_offset)?;
+            aof.sync_began = now;
+        }
+        // The offset also moves for what the file never holds, such as a primary's PINGs.
+        if self.feed.aof.ready.is_empty() {
+            aof.written_offset = self.replication.offset;
+        }
+        if !appender.is_dirty() && !appender.is_syncing() {
+            aof.synced_offset = aof.written_offset;
+        }
+        if syncs_here {
+            let nanos = self.clock.lap() - now;
+            self.note_latency("aof-fsync-always", nanos);
+        }
+        Ok(())
+    }
+
+    /// The writes stay in the feed, and are tried again.
+    fn write_failed(&mut self, error: &io::Error) {
+        let (reason, retry_at) = (reason(error), self.clock.ticks() + WRITE_RETRY_NANOS);
+        if self.aof.fault.is_none() {
+            log::warn!("Error writing to the AOF file: {reason}");
+            self.withhold_replies();
+        }
+        match self.aof.fault {
+            Some(Fault::Sync { .. }) => self.restart_aof(),
+            _ => self.aof.fault = Some(Fault::Write { reason, retry_at }),
+        }
+    }
+
+    /// The system may have dropped the pages that it could not write, and a second sync would then
+    /// succeed without them. Only a rewrite makes sure.
+    fn sync_failed(&mut self, error: &io::Error) {
+        log::warn!("Can't sync the AOF file, so it will be rewritten: {}", reason(error));
+        self.withhold_replies();
+        self.aof.fault = Some(Fault::Sync { reason: reason(error) });
+        self.restart_aof();
+    }
+
+    /// Under `always` a reply is a promise that the write is on disk. The replies are already in
+    /// their buffers, so the only way not to make it is to drop those connections.
+    fn withhold_replies(&mut self) {
+        if self.config.appendfsync != Fsync::Always || self.aof.state != State::On {
+            return;
+        }
+        let waiting = self.clients.iter().filter(|(_, client)| {
+            client.role == Role::Normal && (client.running || !client.output.is_empty())
+        });
+        for key in waiting.map(|(key, _)| key).collect::<Vec<_>>() {
+            self.close(key, Life::Closed);
+        }
+    }
+}

@@ -1,0 +1,274 @@
+//! Loads the append-only files. Nothing on disk changes until all of them have been read.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Seek};
+use std::path::{Path, PathBuf};
+
+use super::State;
+use super::appender::Appender;
+use super::rewrite::open_increment;
+use crate::clock::NANOS_PER_SECOND;
+use crate::config::reason;
+use crate::engine::{ClientKey, Engine, shown};
+use crate::number::parse_i64;
+use crate::persist::aof::{CommandReader, Folder, ReadError};
+use crate::resp::Argv;
+
+const READ_BYTES: usize = 256 * 1024;
+/// Some bound remains, so that a damaged offset cannot ask for all memory.
+const LONGEST_REPLAYED_STRING: u64 = 4 << 30;
+
+/// A file to load.
+struct Source {
+    path: PathBuf,
+    kind: &'static str,
+    /// Whether a crash could have come in the middle of writing it.
+    may_be_torn: bool,
+}
+
+impl Engine {
+    /// At start-up. Says whether the append-only file is on, and so is where the data came from.
+    pub(in crate::engine) fn load_aof(&mut self) -> Result<bool, String> {
+        if !self.config.appendonly {
+            return Ok(false);
+        }
+        let mut folder = Folder::open(&self.config)?;
+        let sources = sources(&folder);
+        if sources.is_empty() {
+            self.check_fresh_start(&folder)?;
+        } else {
+            let started = self.clock.lap();
+            self.load_sources(&sources)?;
+            log::info!(
+                "DB loaded from append only file: {:.3} seconds",
+                self.seconds_taken(started)
+            );
+        }
+        // Half of the data must not become the start of new files.
+        if self.stopping {
+            return Ok(true);
+        }
+        let cannot_open = |error| format!("Can't open the append-only file: {}", reason(&error));
+        self.aof.appender = open_for_writing(&mut folder).map_err(cannot_open)?;
+        if sources.is_empty() {
+            let base = folder.next_base(self.config.aof_use_rdb_preamble);
+            log::info!("Creating AOF base file {} on server start", base.name);
+            self.write_snapshot_now(&folder.path(&base))?;
+            let increment = folder.manifest().increments.last().cloned();
+            folder.rebase(base, increment).map_err(cannot_open)?;
+        }
+        self.aof.size = folder.size();
+        self.aof.rewritten_size = folder.manifest().base.iter().map(|it| folder.size_of(it)).sum();
+        (self.aof.folder, self.aof.state) = (Some(folder), State::On);
+        self.remove_aof_history();
+        self.feed_aof(true);
+        Ok(true)
+    }
+
+    /// Replaces all data and functions with what the append-only files hold.
+    pub fn reload_aof(&mut self) -> Result<(), String> {
+        if self.aof.state == State::Starting {
+            return Err("The append-only file does not hold the data yet".into());
+        }
+        self.apply_changes();
+        self.end_feed_unit();
+        self.settle_aof()?;
+        let sources = sources(&Folder::open(&self.config)?);
+        if sources.is_empty() {
+            return Err("There is no append-only file".into());
+        }
+        // The followers have had these writes already.
+        let (to_aof, to_replicas) = (self.feed.aof.is_on(), self.feed.replicas.is_on());
+        self.feed_aof(false);
+        self.feed_replicas(false);
+        let changes = self.db.changes;
+        self.flush(None, false);
+        self.scripting.flush_libraries();
+        self.db.changes = changes;
+        let outcome = self.load_sources(&sources);
+        self.feed_aof(to_aof);
+        self.feed_replicas(to_replicas);
+        outcome.inspect(|()| log::info!("Append Only File loaded by DEBUG LOADAOF"))
+    }
+
+    /// How long a command may make a string. One that is replayed met the limit of its own day.
+    pub fn string_limit(&self) -> u64 {
+        let least = if self.client().role.replays() { LONGEST_REPLAYED_STRING } else { 0 };
+        self.config.proto_max_bulk_len.max(least)
+    }
+
+    fn check_fresh_start(&self, folder: &Folder) -> Result<(), String> {
+        if let Some(file) = folder.orphan() {
+            return Err(format!(
+                "{} has data but no AOF manifest. Restore the manifest, or move the folder away.",
+                file.display()
+            ));
+        }
+        if self.config.resolve(&self.config.dbfilename).exists() {
+            log::warn!(
+                "Starting empty: with appendonly on, {} is not loaded. To keep its data, stop with \
+                 SHUTDOWN NOSAVE, remove {}, start with appendonly off, and turn it on with CONFIG SET.",
+                self.config.dbfilename,
+                self.config.appenddirname
+            );
+        }
+        Ok(())
+    }
+
+    fn load_sources(&mut self, sources: &[Source]) -> Result<(), String> {
+        let changes = self.db.changes;
+        self.persistence.loading = true;
+        self.persistence.progress.started_at = self.clock.unix_ms();
+        let outcome = sources.iter().try_for_each(|source| self.load_source(source));
+        self.persistence.loading = false;
+        self.db.changes = changes;
+        outcome
+    }
+
+    fn load_source(&mut self, source: &Source) -> Result<(), String> {
+        if self.stopping {
+            return Ok(());
+        }
+        let (started, name) = (self.clock.lap(), source.path.display());
+        let cannot_read = |error| format!("Can't read the AOF file {name}: {}", reason(&error));
+        let file = File::open(&source.path).map_err(cannot_read)?;
+        let total_bytes = file.metadata().map_err(cannot_read)?.len();
+        let mut input = BufReader::with_capacity(READ_BYTES, file);
+        let head = input.fill_buf().map_err(cannot_read)?;
+        if head.starts_with(b"REDIS") || head.starts_with(b"VALKEY") {
+            log::info!("Reading RDB base file on AOF loading...");
+            // The commands that follow may have been run before a key's deadline came.
+            self.load_rdb(&mut input, true)
+                .map_err(|error| format!("Error reading the RDB base file {name}: {error}"))?;
+        }
+        let offset = input.stream_position().map_err(cannot_read)?;
+        let progress = &mut self.persistence.progress;
+        (progress.total_bytes, progress.loaded_bytes) = (total_bytes, offset);
+
+        let loader = self.open_loader();
+        let outcome = self.replay_commands(loader, CommandReader::new(input, offset));
+        self.disconnect(loader);
+        match outcome {
+            Ok(None) => {}
+            Ok(Some(whole_len)) => self.cut_tail(source, whole_len)?,
+            Err((offset, problem)) => {
+                return Err(format!(
+                    "{problem} reading the append only file {name} at offset {offset}. The file is \
+                     unchanged: make a backup of it before any repair."
+                ));
+            }
+        }
+        let file_name = source.path.file_name().unwrap_or_default().display();
+        let seconds = self.seconds_taken(started);
+        log::info!("DB loaded from {} file {file_name}: {seconds:.3} seconds", source.kind);
+        Ok(())
+    }
+
+    /// Gives the length of the file's whole units, if a torn one follows. An error has its offset.
+    fn replay_commands(
+        &mut self,
+        loader: ClientKey,
+        mut reader: CommandReader<impl BufRead>,
+    ) -> Result<Option<u64>, (u64, String)> {
+        let (mut whole_len, mut served_at) = (reader.offset(), reader.offset());
+        while !self.stopping {
+            let offset = reader.offset();
+            let in_transaction = self.clients[loader].transaction.is_some();
+            if !in_transaction {
+                whole_len = offset;
+            }
+            match reader.read() {
+                Ok(Some(argv)) => self.replay_checked(loader, argv).map_err(|why| (offset, why))?,
+                Ok(None) if !in_transaction => break,
+                Ok(None) | Err(ReadError::Torn) => {
+                    if in_transaction {
+                        log::warn!("Revert incomplete MULTI/EXEC transaction in AOF file");
+                    }
+                    return Ok(Some(whole_len));
+                }
+                Err(error) => return Err((offset, error.to_string())),
+            }
+            if offset - served_at >= self.config.loading_process_events_interval_bytes as u64 {
+                self.persistence.progress.loaded_bytes += offset - served_at;
+                served_at = offset;
+                self.serve_waiting_clients();
+            }
+        }
+        Ok(None)
+    }
+
+    fn replay_checked(&mut self, loader: ClientKey, argv: Argv) -> Result<(), String> {
+        let Some(name) = argv.get(0) else { return Ok(()) };
+        // Going on would put the keys that follow in the wrong database.
+        if name.eq_ignore_ascii_case(b"SELECT")
+            && argv.get(1).and_then(parse_i64).is_none_or(|db| self.database_index(db).is_err())
+        {
+            return Err("SELECT of a database that the 'databases' setting leaves out".into());
+        }
+        self.replay(loader, argv).map_err(|error| match error.starts_with("ERR unknown") {
+            true => format!("Unknown command '{}'", shown(&name[..name.len().min(128)])),
+            false => format!("Bad command ({error})"),
+        })
+    }
+
+    fn cut_tail(&self, source: &Source, len: u64) -> Result<(), String> {
+        let name = source.path.display();
+        let refusal = |why| {
+            format!(
+                "Unexpected end of file reading the append only file {name} at offset {len}. {why}"
+            )
+        };
+        if !source.may_be_torn {
+            return Err(refusal("Fatal error: the truncated file is not the last file"));
+        }
+        if !self.config.aof_load_truncated {
+            return Err(refusal("Set aof-load-truncated to yes to have it cut there."));
+        }
+        log::warn!("!!! Warning: short read while loading the AOF file {name}!!!");
+        log::warn!("!!! Truncating the AOF {name} at offset {len} !!!");
+        truncate(&source.path, len)
+            .map_err(|error| format!("Error truncating the AOF file {name}: {}", reason(&error)))?;
+        log::warn!("AOF {name} loaded anyway because aof-load-truncated is enabled");
+        Ok(())
+    }
+
+    fn seconds_taken(&mut self, started: u64) -> f64 {
+        (self.clock.lap() - started) as f64 / NANOS_PER_SECOND as f64
+    }
+}
+
+fn sources(folder: &Folder) -> Vec<Source> {
+    if let Some(path) = folder.single_file() {
+        return vec![Source { path, kind: "base", may_be_torn: true }];
+    }
+    let manifest = folder.manifest();
+    let base = manifest.base.iter().map(|part| Source {
+        path: folder.path(part),
+        kind: "base",
+        may_be_torn: manifest.increments.is_empty(),
+    });
+    let is_empty = |part| folder.path(part).metadata().is_ok_and(|file| file.len() == 0);
+    let increments = manifest.increments.iter().enumerate().map(|(index, part)| Source {
+        path: folder.path(part),
+        kind: "incr",
+        may_be_torn: manifest.increments[index + 1..].iter().all(is_empty),
+    });
+    base.chain(increments).collect()
+}
+
+fn open_for_writing(folder: &mut Folder) -> io::Result<Option<Appender>> {
+    if let Some(file) = folder.single_file() {
+        folder.adopt(&file)?;
+        log::info!("Successfully migrated an old-style AOF into the AOF directory.");
+    }
+    match folder.manifest().increments.last() {
+        Some(last) => Appender::open(&folder.path(last)).map(Some),
+        None => open_increment(folder, State::On),
+    }
+}
+
+fn truncate(path: &Path, len: u64) -> io::Result<()> {
+    let file = File::options().write(true).open(path)?;
+    file.set_len(len)?;
+    file.sync_all()
+}

@@ -1,0 +1,201 @@
+//! Rewriting: a snapshot becomes the new base, and the files before it go.
+//!
+//! Writes move to a new file at the instant that the snapshot captures. Until the snapshot is whole
+//! the manifest lists that file after the old ones, so a rewrite that fails loses nothing.
+
+use std::{fs, io};
+
+use super::appender::Appender;
+use super::{Fault, State};
+use crate::clock::{NANOS_PER_MS, NANOS_PER_SECOND};
+use crate::config::reason;
+use crate::engine::Engine;
+use crate::engine::persistence::Purpose;
+use crate::persist::aof::{Folder, Part};
+
+/// After this many failures in a row, the pause between attempts is counted in minutes.
+const QUICK_ATTEMPTS: u32 = 3;
+const QUICK_RETRY_NANOS: u64 = 100 * NANOS_PER_MS;
+const LONGEST_PAUSE_MINUTES: u64 = 60;
+
+#[derive(Default)]
+pub struct Rewrites {
+    pub running: Option<Running>,
+    pub scheduled: bool,
+    pub started: u64,
+    /// How many in a row have failed.
+    pub failures: u32,
+    pub last_failed: bool,
+    pub last_seconds: Option<u64>,
+    /// The tick before which none starts by itself.
+    retry_at: u64,
+}
+
+pub struct Running {
+    base: Part,
+    pub since: u64,
+}
+
+impl Engine {
+    pub fn is_rewriting_aof(&self) -> bool {
+        self.aof.rewrites.running.is_some()
+    }
+
+    /// Starts a rewrite, or schedules one if it cannot start now. Says whether it has started.
+    pub fn request_aof_rewrite(&mut self) -> Result<bool, String> {
+        if self.is_snapshot_running() || self.is_nested() || self.serving_in_pause {
+            let rewrites = &mut self.aof.rewrites;
+            (rewrites.scheduled, rewrites.failures, rewrites.retry_at) = (true, 0, 0);
+            return Ok(false);
+        }
+        self.begin_rewrite().map(|()| true)
+    }
+
+    /// The tick at which a rewrite should start by itself.
+    pub(super) fn rewrite_due(&self) -> Option<u64> {
+        let wanted = self.aof.rewrites.scheduled
+            || self.aof.state == State::Starting
+            || self.excess_growth().is_some();
+        let is_stuck = matches!(self.aof.fault, Some(Fault::Write { .. }));
+        let may_start = || !is_stuck && !self.is_rewriting_aof() && !self.is_snapshot_running();
+        (wanted && may_start()).then_some(self.aof.rewrites.retry_at)
+    }
+
+    /// The growth since the last rewrite, in percent, if it calls for another.
+    pub(super) fn excess_growth(&self) -> Option<u64> {
+        let (aof, limit) = (&self.aof, self.config.auto_aof_rewrite_percentage as u64);
+        if aof.state != State::On || limit == 0 || aof.size <= self.config.auto_aof_rewrite_min_size
+        {
+            return None;
+        }
+        let growth = (aof.size.saturating_mul(100) / aof.rewritten_size.max(1)).saturating_sub(100);
+        (growth >= limit).then_some(growth)
+    }
+
+    pub(super) fn begin_rewrite(&mut self) -> Result<(), String> {
+        self.aof.rewrites.scheduled = false;
+        let base = self.begin_base().inspect_err(|error| self.rewrite_failed(error))?;
+        log::info!("Background append only file rewriting started");
+        self.aof.rewrites.running = Some(Running { base, since: self.clock.ticks() });
+        self.aof.rewrites.started += 1;
+        Ok(())
+    }
+
+    fn begin_base(&mut self) -> Result<Part, String> {
+        // Keys that were evicted on the way to this command belong to the old file.
+        self.apply_changes();
+        self.end_feed_unit();
+        self.settle_aof()?;
+        let folder = match &mut self.aof.folder {
+            Some(folder) => folder,
+            unopened => unopened.insert(Folder::open(&self.config)?),
+        };
+        let appender = open_increment(folder, self.aof.state)
+            .map_err(|error| format!("Can't open the append-only file: {}", reason(&error)))?;
+        let base = folder.next_base(self.config.aof_use_rdb_preamble);
+        let purpose = Purpose::AofBase(folder.path(&base));
+        self.feed.aof.ready.clear();
+        self.feed_aof(appender.is_some());
+        self.aof.appender = appender;
+        self.start_snapshot(purpose)?;
+        Ok(base)
+    }
+
+    pub(in crate::engine) fn aof_snapshot_ended(&mut self, outcome: Result<(), String>) {
+        let Some(Running { base, since }) = self.aof.rewrites.running.take() else { return };
+        self.aof.rewrites.last_seconds = Some(self.seconds_since(since));
+        if let Err(error) = outcome.and_then(|()| self.adopt_base(&base)) {
+            self.aof.folder.iter().for_each(|folder| folder.discard(&base));
+            return self.rewrite_failed(&error);
+        }
+        self.remove_aof_history();
+        self.aof.size = self.aof.folder.as_ref().map_or(0, Folder::size);
+        self.aof.rewritten_size = self.aof.size;
+        let rewrites = &mut self.aof.rewrites;
+        (rewrites.failures, rewrites.last_failed, rewrites.retry_at) = (0, false, 0);
+        log::info!("Background AOF rewrite finished successfully");
+    }
+
+    fn adopt_base(&mut self, base: &Part) -> Result<(), String> {
+        log::info!("Background AOF rewrite terminated with success");
+        if self.aof.state == State::Starting {
+            self.settle_aof()?;
+        }
+        let aof = &mut self.aof;
+        let folder = aof.folder.as_mut().ok_or("The AOF folder has changed")?;
+        let mut commit = || {
+            let increment = match aof.state {
+                State::Off => None,
+                State::On => folder.manifest().increments.last().cloned(),
+                State::Starting => {
+                    let part = folder.next_increment();
+                    fs::rename(folder.path(&folder.draft_increment()), folder.path(&part))?;
+                    Some(part)
+                }
+            };
+            folder.rebase(base.clone(), increment)
+        };
+        commit().map_err(|error| format!("Can't update the AOF manifest: {}", reason(&error)))?;
+        if aof.state == State::Starting {
+            (aof.state, aof.fault) = (State::On, None);
+            (aof.written_offset, aof.synced_offset) =
+                (self.replication.offset, self.replication.offset);
+        }
+        Ok(())
+    }
+
+    fn rewrite_failed(&mut self, error: &str) {
+        log::warn!("Background AOF rewrite terminated with error: {error}");
+        if self.aof.state == State::Starting {
+            self.stop_appending();
+        }
+        let rewrites = &mut self.aof.rewrites;
+        (rewrites.failures, rewrites.last_failed) = (rewrites.failures.saturating_add(1), true);
+        let pause = match rewrites.failures.checked_sub(QUICK_ATTEMPTS) {
+            None => QUICK_RETRY_NANOS,
+            // Writes are being refused until one succeeds.
+            Some(_) if self.aof.fault.is_some() => NANOS_PER_SECOND,
+            Some(doublings) => {
+                let minutes = 2u64.saturating_pow(doublings).min(LONGEST_PAUSE_MINUTES);
+                log::warn!(
+                    "Background AOF rewrite has repeatedly failed and triggered the limit, will \
+                     retry in {minutes} minutes"
+                );
+                minutes * 60 * NANOS_PER_SECOND
+            }
+        };
+        rewrites.retry_at = self.clock.ticks() + pause;
+    }
+
+    pub(super) fn cancel_rewrite(&mut self) {
+        if let (Some(running), Some(folder)) = (self.aof.rewrites.running.take(), &self.aof.folder)
+        {
+            log::info!("Killing running AOF rewrite child: its base is no longer wanted");
+            self.cancel_snapshot(&Purpose::AofBase(folder.path(&running.base)));
+        }
+    }
+
+    pub(super) fn remove_aof_history(&mut self) {
+        if let Some(folder) = self.aof.folder.as_mut().filter(|_| !self.config.aof_disable_auto_gc)
+            && let Err(error) = folder.remove_history()
+        {
+            log::warn!("Can't update the AOF manifest: {}", reason(&error));
+        }
+    }
+}
+
+/// Opens the file for the writes that follow this instant, if they are being kept.
+pub(super) fn open_increment(folder: &mut Folder, state: State) -> io::Result<Option<Appender>> {
+    folder.create()?;
+    let part = match state {
+        State::Off => return Ok(None),
+        State::Starting => folder.draft_increment(),
+        State::On => folder.next_increment(),
+    };
+    log::info!("Creating AOF incr file {}", part.name);
+    let appender = Appender::create(&folder.path(&part))?;
+    if state == State::On {
+        folder.add_increment(part.clone()).inspect_err(|_| folder.discard(&part))?;
+    }
+    Ok(Some(appender))
+}
