@@ -9,6 +9,7 @@ use super::appender::Appender;
 use super::rewrite::open_increment;
 use crate::clock::NANOS_PER_SECOND;
 use crate::config::reason;
+use crate::engine::persistence::pause_after_key;
 use crate::engine::{ClientKey, Engine, shown};
 use crate::number::parse_i64;
 use crate::persist::aof::{CommandReader, Folder, ReadError};
@@ -171,7 +172,10 @@ impl Engine {
         mut reader: CommandReader<impl BufRead>,
     ) -> Result<Option<u64>, (u64, String)> {
         let (mut whole_len, mut served_at) = (reader.offset(), reader.offset());
-        while !self.stopping {
+        for nth in 1.. {
+            if self.stopping {
+                break;
+            }
             let offset = reader.offset();
             let in_transaction = self.clients[loader].transaction.is_some();
             if !in_transaction {
@@ -188,6 +192,7 @@ impl Engine {
                 }
                 Err(error) => return Err((offset, error.to_string())),
             }
+            pause_after_key(self.config.key_load_delay, nth);
             if offset - served_at >= self.config.loading_process_events_interval_bytes as u64 {
                 self.persistence.progress.loaded_bytes += offset - served_at;
                 served_at = offset;

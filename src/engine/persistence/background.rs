@@ -9,7 +9,7 @@ use super::{Outcome, Persistence, Purpose, delay_nanos};
 use crate::clock::NANOS_PER_MS;
 use crate::engine::Engine;
 use crate::keyspace::{Entry, Sink, Usage};
-use crate::persist::rdb::Writer;
+use crate::persist::aof::Encoder;
 
 const SLICE_NANOS: u64 = NANOS_PER_MS / 4;
 const MOST_KEYS_PER_STEP: usize = 64;
@@ -35,7 +35,7 @@ pub struct Snapshot {
 
 /// What the keyspace fills, from the walk and from writes that overtake it.
 struct Capture {
-    writer: Option<Writer>,
+    writer: Option<Encoder>,
     keys: u64,
 }
 
@@ -52,7 +52,7 @@ impl Sink for Rc<RefCell<Capture>> {
 
 impl Snapshot {
     fn pending(&self) -> usize {
-        self.capture.borrow().writer.as_ref().map_or(0, Writer::pending)
+        self.capture.borrow().writer.as_ref().map_or(0, Encoder::pending)
     }
 
     /// The tick before which the walk must rest.
@@ -105,7 +105,7 @@ impl Engine {
         // What is left of an abandoned walk.
         while self.db.continue_snapshot(MOST_KEYS_PER_STEP) {}
 
-        let writer = self.begin_rdb(matches!(purpose, Purpose::AofBase(_)));
+        let writer = self.begin_encoding(matches!(purpose, Purpose::AofBase(_)));
         let capture = Rc::new(RefCell::new(Capture { writer: Some(writer), keys: 0 }));
         self.db.begin_snapshot(Box::new(Rc::clone(&capture)));
         self.persistence.running = Some(Snapshot {
@@ -197,7 +197,7 @@ impl Engine {
         let bytes = {
             let writer = &mut snapshot.capture.borrow_mut().writer;
             match writer {
-                Some(_) if !snapshot.is_walking => writer.take().map(Writer::finish),
+                Some(_) if !snapshot.is_walking => writer.take().map(Encoder::finish),
                 Some(writer) if writer.pending() >= least => Some(writer.take(CHUNK_ROOM)),
                 _ => None,
             }

@@ -88,7 +88,7 @@ fn delay_nanos(setting: i64, keys: u64) -> u64 {
 
 /// Blocks for the share of such a delay that falls to the `nth` key, counted from 1.
 #[inline]
-fn pause_after_key(setting: i64, nth: u64) {
+pub(super) fn pause_after_key(setting: i64, nth: u64) {
     if setting != 0 {
         let nanos = delay_nanos(setting, nth) - delay_nanos(setting, nth - 1);
         std::thread::sleep(std::time::Duration::from_nanos(nanos));

@@ -8,6 +8,7 @@ use super::{Outcome, Purpose, pause_after_key};
 use crate::clock::{NANOS_PER_SECOND, UnixMs};
 use crate::config::{EvictionPolicy, ShutdownFlags};
 use crate::engine::{Engine, REDIS_VERSION};
+use crate::persist::aof::Encoder;
 use crate::persist::rdb::{Style, Writer};
 
 /// Bytes leave the loop in pieces of about this size.
@@ -146,7 +147,14 @@ impl Engine {
     }
 
     /// A file with all that comes before the keys.
-    pub(super) fn begin_rdb(&self, is_aof_base: bool) -> Writer {
+    pub(super) fn begin_encoding(&self, is_aof_base: bool) -> Encoder {
+        if is_aof_base && !self.config.aof_use_rdb_preamble {
+            return Encoder::commands(self.scripting.libraries().map(|it| &it.source[..]));
+        }
+        Encoder::Rdb(self.begin_rdb(is_aof_base))
+    }
+
+    fn begin_rdb(&self, is_aof_base: bool) -> Writer {
         let (config, databases) = (&self.config, self.db.databases());
         let policy = config.maxmemory_policy;
         let mut writer = Writer::new(Style {
@@ -174,7 +182,7 @@ impl Engine {
 
     fn write_rdb(&mut self, path: PathBuf, is_aof_base: bool) -> Outcome {
         let file = FileWriter::start(path, self.next_file_tag())?;
-        let mut writer = self.begin_rdb(is_aof_base);
+        let mut writer = self.begin_encoding(is_aof_base);
         for (nth, (db, entry, usage)) in (1..).zip(self.db.every_entry()) {
             writer.entry(db, entry, usage);
             pause_after_key(self.config.rdb_key_save_delay, nth);
