@@ -1,0 +1,77 @@
+//! Chapter 2: one thread waits on every socket at once, and serves those that are ready.
+
+use std::collections::HashMap;
+use std::io::{self, ErrorKind, Read, Write};
+
+use mio::net::{TcpListener, TcpStream};
+use mio::{Events, Interest, Poll, Token};
+use slab::Slab;
+
+type Keys = HashMap<String, String>;
+
+/// A client's token is its key in the slab. This one lies beyond any key.
+const LISTENER: Token = Token(usize::MAX);
+
+fn main() -> io::Result<()> {
+    let listener = std::net::TcpListener::bind("127.0.0.1:7002")?;
+    println!("Listening on {}", listener.local_addr()?);
+    serve(listener)
+}
+
+pub fn serve(listener: std::net::TcpListener) -> io::Result<()> {
+    listener.set_nonblocking(true)?;
+    let mut listener = TcpListener::from_std(listener);
+    let (mut poll, mut events) = (Poll::new()?, Events::with_capacity(128));
+    poll.registry().register(&mut listener, LISTENER, Interest::READABLE)?;
+    let (mut clients, mut keys) = (Slab::new(), Keys::new());
+    loop {
+        // The only place where the thread sleeps.
+        match poll.poll(&mut events, None) {
+            Err(error) if error.kind() == ErrorKind::Interrupted => continue,
+            other => other?,
+        }
+        for token in events.iter().map(|event| event.token()) {
+            if token == LISTENER {
+                while let Ok((mut socket, _)) = listener.accept() {
+                    let token = Token(clients.vacant_key());
+                    poll.registry().register(&mut socket, token, Interest::READABLE)?;
+                    clients.insert(socket);
+                }
+            } else if clients.get_mut(token.0).is_some_and(|it| talk(it, &mut keys).is_err()) {
+                clients.remove(token.0);
+            }
+        }
+    }
+}
+
+/// Reads until the socket is empty, since mio does not report the same bytes twice.
+/// An error ends the client.
+fn talk(socket: &mut TcpStream, keys: &mut Keys) -> io::Result<()> {
+    let mut buffer = [0; 16 * 1024];
+    loop {
+        let count = match socket.read(&mut buffer) {
+            Ok(0) => return Err(ErrorKind::UnexpectedEof.into()),
+            Err(error) if error.kind() == ErrorKind::WouldBlock => return Ok(()),
+            other => other?,
+        };
+        // The flaw: this takes it for granted that a read ends where a request ends.
+        for line in String::from_utf8_lossy(&buffer[..count]).lines() {
+            socket.write_all(run(line, keys).as_bytes())?;
+        }
+    }
+}
+
+fn run(request: &str, keys: &mut Keys) -> String {
+    match request.split_whitespace().collect::<Vec<_>>()[..] {
+        ["PING"] => "+PONG\r\n".into(),
+        ["SET", key, value] => {
+            keys.insert(key.into(), value.into());
+            "+OK\r\n".into()
+        }
+        ["GET", key] => match keys.get(key) {
+            Some(value) => format!("${}\r\n{value}\r\n", value.len()),
+            None => "$-1\r\n".into(),
+        },
+        _ => "-ERR unknown command\r\n".into(),
+    }
+}
