@@ -19,6 +19,7 @@ pub fn family() -> Family {
             .acl(Category::ADMIN | Category::DANGEROUS)
             .tips(&["nondeterministic_output"])
             .doc("1.0.0", "", "Gives the Unix time of the last snapshot that reached the disk."),
+        super::dump::restore_asking(),
     ];
     Family { group: "server", category: Category::empty(), commands }
 }

@@ -68,6 +68,14 @@ pub trait Host {
     /// Serves the other clients once, without sleeping, from inside a command that is running long.
     fn serve_waiting_clients(&self, engine: &mut Engine);
 
+    /// Opens a blocking connection to another server, for MIGRATE.
+    fn dial(
+        &self,
+        host: &str,
+        port: u16,
+        timeout: std::time::Duration,
+    ) -> std::io::Result<Box<dyn persistence::Channel>>;
+
     /// Follows a change of the settings that concern sockets or the process.
     fn apply_config(&self, old: &Config, new: &Config) -> std::result::Result<(), String>;
 }

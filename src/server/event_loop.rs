@@ -15,6 +15,7 @@ use super::network::Network;
 use crate::clock::SystemTimeSource;
 use crate::commands;
 use crate::config::Config;
+use crate::engine::persistence::Channel;
 use crate::engine::{Engine, Host};
 
 /// What the program around the loop adds to it: the binary's signals, or an embedder's stop call.
@@ -129,6 +130,10 @@ impl Host for Shell {
         engine.run_scheduled();
         self.read_and_run(engine);
         self.network.borrow_mut().flush(engine);
+    }
+
+    fn dial(&self, host: &str, port: u16, timeout: Duration) -> io::Result<Box<dyn Channel>> {
+        super::migrate::dial(host, port, timeout)
     }
 
     fn apply_config(&self, old: &Config, new: &Config) -> Result<(), String> {

@@ -4,6 +4,7 @@ mod connection;
 mod embedded;
 mod event_loop;
 mod listener;
+mod migrate;
 mod network;
 mod stream;
 

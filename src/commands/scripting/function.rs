@@ -4,6 +4,7 @@ use super::{ANY_SHARD, is_flush_mode, kill, parse_call, runner};
 use crate::commands::prelude::*;
 use crate::engine::scripting::{Library, LoadPolicy, no_such_function};
 use crate::glob;
+use crate::persist::rdb::payload;
 use crate::script::Purpose;
 
 const EVERY_SHARD: &[&str] = &["request_policy:all_shards", "response_policy:all_succeeded"];
@@ -37,6 +38,11 @@ fn subcommands() -> Vec<Command> {
             "library-name",
             "Removes a library with its functions.",
         ),
+        Command::new("function|dump", 2, dump).flags(NOSCRIPT).doc(
+            "7.0.0",
+            "",
+            "Gives every library as bytes that FUNCTION RESTORE takes.",
+        ),
         Command::new("function|flush", -2, flush).flags(WRITE | NOSCRIPT).tips(EVERY_SHARD).doc(
             "7.0.0",
             "[ASYNC | SYNC]",
@@ -58,6 +64,14 @@ fn subcommands() -> Vec<Command> {
             .flags(WRITE | DENYOOM | NOSCRIPT)
             .tips(EVERY_SHARD)
             .doc("7.0.0", "[REPLACE] function-code", "Adds a library, and gives its name."),
+        Command::new("function|restore", -3, restore)
+            .flags(WRITE | DENYOOM | NOSCRIPT)
+            .tips(EVERY_SHARD)
+            .doc(
+                "7.0.0",
+                "serialized-value [FLUSH | APPEND | REPLACE]",
+                "Loads the libraries of a FUNCTION DUMP, all or none.",
+            ),
         Command::new("function|stats", 2, stats)
             .flags(NOSCRIPT | ALLOW_BUSY)
             .tips(&[
@@ -90,6 +104,37 @@ fn load(cx: &mut Engine, args: &mut Args) -> Result {
     let names = cx.load_libraries([args.bytes()?], policy)?;
     cx.db.changes += 1;
     cx.reply.bulk(&names[0]);
+    Ok(())
+}
+
+fn dump(cx: &mut Engine, _: &mut Args) -> Result {
+    let sources = cx.scripting.libraries().map(|library| &*library.source);
+    cx.reply.bulk(payload::dump_libraries(sources, cx.config.rdbcompression));
+    Ok(())
+}
+
+fn restore(cx: &mut Engine, args: &mut Args) -> Result {
+    let bytes = args.bytes()?;
+    let policy = match args.keyword().as_deref() {
+        _ if !args.is_empty() => return Err(Error::SubcommandSyntax),
+        None | Some(b"APPEND") => LoadPolicy::Append,
+        Some(b"REPLACE") => LoadPolicy::Replace,
+        Some(b"FLUSH") => LoadPolicy::Flush,
+        Some(_) => {
+            return Err(err!(
+                "ERR Wrong restore policy given, value should be either FLUSH, APPEND or REPLACE."
+            ));
+        }
+    };
+    cx.load_libraries(payload::restore_libraries(bytes)?, policy).map_err(|error| match error {
+        // Redis quotes the name only for FUNCTION LOAD.
+        Error::Other(text) if text.starts_with("ERR Library '") => {
+            err!("{}", text.replace('\'', ""))
+        }
+        other => other,
+    })?;
+    cx.db.changes += 1;
+    cx.reply.ok();
     Ok(())
 }
 

@@ -9,7 +9,7 @@ mod save;
 use std::path::PathBuf;
 
 pub use load::Progress;
-pub use migration::Channel;
+pub use migration::{Channel, Target};
 
 use super::{Engine, Result, err};
 

@@ -51,7 +51,9 @@ impl Elements {
     }
 
     /// The elements, `N` at a time.
-    pub fn rows<const N: usize>(&self) -> Result<impl ExactSizeIterator<Item = [&[u8]; N]>> {
+    pub fn rows<const N: usize>(
+        &self,
+    ) -> Result<impl ExactSizeIterator<Item = [&[u8]; N]> + DoubleEndedIterator + Clone> {
         ensure(self.len().is_multiple_of(N), "an element lacks its value")?;
         Ok((0..self.len() / N).map(|row| std::array::from_fn(|column| self.get(row * N + column))))
     }

@@ -219,23 +219,28 @@ impl<'a> Decoder<'a> {
                 let time = self.input.time()?.min(LATEST_FIELD_DEADLINE);
                 deadline = (time != -1).then_some(time);
             }
-            add_field(&mut hash, [&self.name, &self.value], deadline, tuning)?;
+            add_field(&mut hash, [&self.name, &self.value], tuning)?;
+            time_field(&mut hash, &self.name, deadline, tuning)?;
         }
         Ok(hash)
     }
 
     fn compact_hash(&mut self, layout: Layout, tuning: &Tuning) -> Result<Hash> {
         let mut hash = Hash::default();
-        self.unpack(layout)?.rows()?.try_for_each(|row| add_field(&mut hash, row, None, tuning))?;
+        self.unpack(layout)?.rows()?.try_for_each(|row| add_field(&mut hash, row, tuning))?;
         Ok(hash)
     }
 
     fn compact_timed_hash(&mut self, tuning: &Tuning) -> Result<Hash> {
         let mut hash = Hash::default();
         hash.expect_deadlines();
-        for [name, value, deadline] in self.unpack(Layout::Listpack)?.rows()? {
+        let rows = self.unpack(Layout::Listpack)?.rows()?;
+        rows.clone()
+            .try_for_each(|[name, value, _]| add_field(&mut hash, [name, value], tuning))?;
+        // A field goes ahead of those with the same deadline, so this keeps their order.
+        for [name, _, deadline] in rows.rev() {
             let deadline = parse_i64(deadline).ok_or("a field's deadline is not a number")?;
-            add_field(&mut hash, [name, value], (deadline != 0).then_some(deadline), tuning)?;
+            time_field(&mut hash, name, (deadline != 0).then_some(deadline), tuning)?;
         }
         Ok(hash)
     }
@@ -257,13 +262,11 @@ fn add_scored(set: &mut SortedSet, member: &[u8], score: Option<f64>, tuning: &T
     ensure(set.insert(member, score, tuning).is_none(), "a sorted set has a member twice")
 }
 
-fn add_field(
-    hash: &mut Hash,
-    [name, value]: [&[u8]; 2],
-    deadline: Option<UnixMs>,
-    tuning: &Tuning,
-) -> Result {
-    ensure(hash.insert(name, value, tuning), "a hash has a field twice")?;
+fn add_field(hash: &mut Hash, [name, value]: [&[u8]; 2], tuning: &Tuning) -> Result {
+    ensure(hash.insert(name, value, tuning), "a hash has a field twice")
+}
+
+fn time_field(hash: &mut Hash, name: &[u8], deadline: Option<UnixMs>, tuning: &Tuning) -> Result {
     if let Some(deadline) = deadline {
         let is_in_range = (0..=LATEST_FIELD_DEADLINE).contains(&deadline);
         ensure(is_in_range, "a field's deadline is out of range")?;

@@ -1,5 +1,6 @@
 //! Writes a value, in the encoding that Redis would choose for it.
 
+use super::listpack::DISPUTED_LEN;
 use super::output::Output;
 use super::{code, stream};
 use crate::keyspace::Value;
@@ -15,9 +16,12 @@ pub fn code_of(value: Value) -> u8 {
     match value {
         Value::String(_) => code::STRING,
         Value::List(_) => code::LIST_OF_NODES,
-        Value::Hash(hash) if hash.earliest_deadline().is_some() => code::TIMED_HASH,
-        Value::Hash(hash) if is_packed(hash) => code::HASH_LISTPACK,
-        Value::Hash(_) => code::HASH,
+        Value::Hash(hash) => match (hash.earliest_deadline(), is_packed(hash)) {
+            (None, true) => code::HASH_LISTPACK,
+            (None, false) => code::HASH,
+            (Some(_), true) => code::TIMED_HASH_LISTPACK,
+            (Some(_), false) => code::TIMED_HASH,
+        },
         Value::Set(set) if set.is_numeric() => code::SET_INTSET,
         Value::Set(set) if is_packed(set) => code::SET_LISTPACK,
         Value::Set(_) => code::SET,
@@ -27,9 +31,8 @@ pub fn code_of(value: Value) -> u8 {
     }
 }
 
-/// Settings can let a packed value outgrow the 32 bits of a listpack's header.
 fn is_packed(value: &impl Collection) -> bool {
-    value.encoding().starts_with("listpack") && value.heap_bytes() < 1 << 28
+    value.encoding().starts_with("listpack") && value.heap_bytes() < DISPUTED_LEN
 }
 
 /// Writes what follows the code that `code_of` gave.
@@ -38,13 +41,8 @@ pub fn write(out: &mut Output, code: u8, value: Value) {
     match (value, code) {
         (Value::String(string), _) => out.string(string),
         (Value::List(list), _) => write_list(out, list),
-        (Value::Hash(hash), code::HASH_LISTPACK) => out.listpack(|pack| {
-            for field in hash.iter() {
-                pack.push(field.name);
-                pack.push(field.value);
-            }
-        }),
-        (Value::Hash(hash), _) => write_hash(out, hash),
+        (Value::Hash(hash), code::HASH | code::TIMED_HASH) => write_hash(out, hash),
+        (Value::Hash(hash), _) => write_packed_hash(out, hash),
         (Value::Set(set), code::SET_INTSET) => write_intset(out, set),
         (Value::Set(set), code::SET_LISTPACK) => {
             out.listpack(|pack| set.iter().for_each(|member| pack.push(&member)));
@@ -73,8 +71,13 @@ pub fn write(out: &mut Output, code: u8, value: Value) {
 
 fn write_list(out: &mut Output, list: &List) {
     out.count(node_lengths(list).count());
-    let mut elements = list.iter();
+    let mut elements = list.iter().peekable();
     for len in node_lengths(list) {
+        if let Some(large) = elements.next_if(|element| element.len() > NODE_BYTES) {
+            out.length(code::PLAIN_NODE);
+            out.string(large);
+            continue;
+        }
         out.length(code::PACKED_NODE);
         out.listpack(|pack| elements.by_ref().take(len).for_each(|element| pack.push(element)));
     }
@@ -90,6 +93,19 @@ fn node_lengths(list: &List) -> impl Iterator<Item = usize> {
         }
         Some(len)
     })
+}
+
+fn write_packed_hash(out: &mut Output, hash: &Hash) {
+    let is_timed = hash.earliest_deadline().inspect(|&earliest| out.time(earliest)).is_some();
+    out.listpack(|pack| {
+        for field in hash.iter() {
+            pack.push(field.name);
+            pack.push(field.value);
+            if is_timed {
+                pack.push_integer(field.deadline.unwrap_or(0));
+            }
+        }
+    });
 }
 
 /// A field's deadline counts from the earliest, plus one so that zero can mean none.

@@ -8,6 +8,8 @@
 use super::compact::{END, Elements, UNKNOWN_COUNT, signed, take};
 use crate::number::parse_i64;
 
+/// The shortest element that Redis and Valkey end differently, so that each misreads the other's.
+pub const DISPUTED_LEN: usize = 16_378;
 const HEADER_BYTES: usize = 6;
 const LONG_STRING: u8 = 0xf0;
 /// The tags of the wider integers, each with its width in bytes.
@@ -111,7 +113,7 @@ pub fn unpack(mut bytes: &[u8], out: &mut Elements) -> Option<()> {
             }
         }
         let size = before - rest.len();
-        // At the last size of each width, writers differ on whether to pad it with a zero.
+        // At the last size of each width, Redis pads it with a zero and Valkey does not.
         let is_padded = *rest.first()? == 0;
         let width = (size.ilog2() / 7) as usize + 1 + usize::from(is_padded);
         let groups = rest.split_off(..width)?.iter();

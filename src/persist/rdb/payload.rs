@@ -12,7 +12,8 @@ use crate::types::Tuning;
 pub enum Refusal {
     /// The version is unknown or the checksum is wrong.
     Footer,
-    Damaged,
+    DamagedValue,
+    DamagedFunction,
     NotFunction,
     PreGaFunction,
 }
@@ -21,7 +22,7 @@ pub fn dump(value: Value, compresses: bool) -> Vec<u8> {
     let (mut out, code) = (Output::new(compresses), encode::code_of(value));
     out.byte(code);
     encode::write(&mut out, code, value);
-    seal(out.bytes, version_for(code == code::TIMED_HASH))
+    seal(out.bytes, version_for(matches!(code, code::TIMED_HASH | code::TIMED_HASH_LISTPACK)))
 }
 
 pub fn dump_libraries<'a>(sources: impl Iterator<Item = &'a [u8]>, compresses: bool) -> Vec<u8> {
@@ -44,7 +45,7 @@ pub fn restore(
     let mut decoder = Decoder::new(Input::new(&mut body, false), version);
     let entry = decoder.input.byte().and_then(|code| decoder.entry(code, key, deadline, tuning));
     let entry = entry.inspect_err(|problem| log::debug!("A RESTORE payload is refused: {problem}"));
-    entry.ok().flatten().filter(|_| decoder.input.offset() == len).ok_or(Refusal::Damaged)
+    entry.ok().flatten().filter(|_| decoder.input.offset() == len).ok_or(Refusal::DamagedValue)
 }
 
 pub fn restore_libraries(payload: &[u8]) -> Result<Vec<Vec<u8>>, Refusal> {
@@ -53,7 +54,9 @@ pub fn restore_libraries(payload: &[u8]) -> Result<Vec<Vec<u8>>, Refusal> {
     let mut sources = Vec::new();
     while let Ok(code) = input.byte() {
         match code {
-            code::FUNCTION => sources.push(input.owned_string().map_err(|_| Refusal::Damaged)?),
+            code::FUNCTION => {
+                sources.push(input.owned_string().map_err(|_| Refusal::DamagedFunction)?)
+            }
             code::FUNCTION_PRE_GA => return Err(Refusal::PreGaFunction),
             _ => return Err(Refusal::NotFunction),
         }
