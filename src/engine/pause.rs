@@ -4,7 +4,7 @@
 use super::Engine;
 use super::client::ClientKey;
 use super::command::flags::*;
-use crate::clock::UnixMs;
+use crate::clock::{NANOS_PER_MS, UnixMs};
 use crate::keyspace::Expiry;
 use crate::resp::Argv;
 
@@ -16,7 +16,8 @@ pub enum Scope {
 
 #[derive(Default)]
 pub struct Pause {
-    by_command: Option<(Scope, UnixMs)>,
+    /// It ends at a tick, since a frozen clock could not be resumed from inside it.
+    by_command: Option<(Scope, u64)>,
     /// The widest of all pauses, the server's own included.
     scope: Option<Scope>,
     /// In the order in which they were stopped.
@@ -33,7 +34,7 @@ impl Pause {
         self.by_command.is_some()
     }
 
-    pub(super) fn end(&self) -> Option<UnixMs> {
+    pub(super) fn end(&self) -> Option<u64> {
         self.by_command.map(|(_, end)| end)
     }
 
@@ -51,6 +52,8 @@ impl Pause {
 impl Engine {
     /// A second pause can only widen or lengthen the first.
     pub fn pause(&mut self, scope: Scope, until: UnixMs) {
+        let nanos = until.abs_diff(self.db.now).saturating_mul(NANOS_PER_MS);
+        let until = self.clock.ticks().saturating_add(nanos);
         let (old_scope, old_end) = self.pause.by_command.unwrap_or((scope, until));
         self.pause.by_command = Some((scope.max(old_scope), until.max(old_end)));
         self.update_pause();

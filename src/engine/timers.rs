@@ -18,9 +18,10 @@ impl Engine {
             return Some(Duration::ZERO);
         }
         let timeout = self.blocking.next_timeout().map(|deadline| deadline.saturating_add(1));
-        let moment = [self.next_expiry(), timeout, self.pause.end()].into_iter().flatten().min();
+        let moment = [self.next_expiry(), timeout].into_iter().flatten().min();
         let ticks = [
             moment.map(|at| self.clock.ticks_at(at)),
+            self.pause.end(),
             self.next_sweep,
             self.persistence_deadline(),
             self.aof_deadline(),
@@ -38,7 +39,7 @@ impl Engine {
         self.clock.sync();
         self.db.now = self.clock.unix_ms();
         self.time_out_waits();
-        if self.pause.end().is_some_and(|end| end <= self.db.now) {
+        if self.pause.end().is_some_and(|end| end <= self.clock.ticks()) {
             self.unpause();
         }
         self.expire_keys();
