@@ -1,11 +1,24 @@
-//! The controls for development and tests.
+//! The controls for development and tests: the clock, chance, checkpoints and faults.
 
-use super::client::ClientKey;
-use super::{Command, Engine, Result, err};
-use crate::resp::Argv;
+mod checkpoints;
+pub mod faults;
+mod time;
+
+use std::collections::BTreeMap;
+
+use super::{Engine, Result, err};
+use crate::keyspace::Database;
+use crate::script::{Host, Random};
+use crate::types::Tuning;
+
+/// The group of the DEV commands in the table.
+pub const GROUP: &str = "dev";
 
 #[derive(Default)]
-pub struct Dev {}
+pub struct Dev {
+    pub checkpoints: BTreeMap<Vec<u8>, Vec<Database>>,
+    pub faults: faults::Faults,
+}
 
 impl Engine {
     /// Every DEV command begins with this.
@@ -19,20 +32,11 @@ impl Engine {
         ))
     }
 
-    /// Says whether a fault has taken over an admitted request, which then is not run or queued.
-    #[inline]
-    pub(super) fn inject_fault(&mut self, _command: &'static Command, _argv: Argv) -> bool {
-        false
+    /// Makes all chance from now on follow from `seed`.
+    pub fn reseed(&mut self, seed: u64) {
+        self.rng.seed(seed);
+        self.db.reseed(self.rng.u64(..));
+        self.tuning = Tuning::new(&self.config, self.rng.u64(..));
+        *Host::random(self) = Random::default();
     }
-
-    /// Once a turn.
-    pub(super) fn run_dev_timers(&mut self) {}
-
-    /// The tick at which `run_dev_timers` next has something to do.
-    pub(super) fn dev_deadline(&self) -> Option<u64> {
-        None
-    }
-
-    /// The client is going, or being reset.
-    pub(super) fn forget_dev_client(&mut self, _client: ClientKey) {}
 }

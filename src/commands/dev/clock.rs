@@ -1,0 +1,59 @@
+//! DEV.CLOCK.
+
+use super::{CONTROL, SINCE, container};
+use crate::clock::{Clock, LATEST_MOMENT};
+use crate::commands::prelude::*;
+use crate::engine::command::Handler;
+
+pub fn command() -> Command {
+    // A move expires keys, so it waits while writes are paused.
+    let row = |name, arity, handler: Handler| {
+        Command::new(name, arity, handler).flags(CONTROL | MAY_REPLICATE)
+    };
+    let subcommands = vec![
+        row("dev.clock|freeze", 2, |cx, _| change(cx, Clock::freeze)).doc(
+            SINCE,
+            "",
+            "Stops the clock.",
+        ),
+        row("dev.clock|resume", 2, |cx, _| change(cx, Clock::resume)).doc(
+            SINCE,
+            "",
+            "Lets the clock run on from where it stands.",
+        ),
+        row("dev.clock|advance", 3, advance).doc(
+            SINCE,
+            "milliseconds",
+            "Moves the clock forward, and ends the TTLs and waits that run out.",
+        ),
+        row("dev.clock|set", 3, set).doc(
+            SINCE,
+            "unix-time-milliseconds",
+            "Moves the clock to any moment, and ends the TTLs and waits that run out.",
+        ),
+        row("dev.clock|reset", 2, |cx, _| change(cx, Clock::reset)).doc(
+            SINCE,
+            "",
+            "Goes back to real time.",
+        ),
+        help_command("dev.clock|help", SINCE),
+    ];
+    container("dev.clock", "Controls the time that data lives by.", subcommands)
+}
+
+fn advance(cx: &mut Engine, args: &mut Args) -> Result {
+    let step = args.integer_in(0..=(LATEST_MOMENT - cx.db.now).max(0))?;
+    change(cx, |clock| clock.set(clock.unix_us() + step * 1000))
+}
+
+fn set(cx: &mut Engine, args: &mut Args) -> Result {
+    let moment = args.integer_in(0..=LATEST_MOMENT)?;
+    change(cx, |clock| clock.set(moment * 1000))
+}
+
+fn change(cx: &mut Engine, change: impl FnOnce(&mut Clock)) -> Result {
+    cx.check_dev_commands()?;
+    cx.move_clock(change);
+    cx.reply.ok();
+    Ok(())
+}

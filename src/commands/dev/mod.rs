@@ -1,0 +1,45 @@
+//! The DEV commands, which let a test control time, chance, the data and failures.
+
+mod checkpoint;
+mod clock;
+mod fault;
+
+use super::prelude::*;
+use crate::engine::dev::GROUP;
+
+/// The version of redloop that brought these commands.
+const SINCE: &str = "0.1.0";
+const CONTROL: Flags = ADMIN.union(NOSCRIPT).union(STALE);
+
+pub fn family() -> Family {
+    let commands = vec![
+        clock::command(),
+        checkpoint::command(),
+        fault::command(),
+        Command::new("dev.seed", 2, seed).flags(CONTROL).doc(
+            SINCE,
+            "seed",
+            "Makes random picks, and the order of keys and members added from now on, repeatable.",
+        ),
+    ];
+    Family { group: GROUP, category: Category::ADMIN | Category::DANGEROUS, commands }
+}
+
+fn container(name: &'static str, summary: &'static str, subcommands: Vec<Command>) -> Command {
+    let categories = Category::ADMIN | Category::DANGEROUS;
+    Command::container(name, subcommands).acl(categories).doc(SINCE, "", summary)
+}
+
+fn seed(cx: &mut Engine, args: &mut Args) -> Result {
+    if args.accept("HELP") {
+        let row = cx.resolve(args.all())?;
+        cx.reply.array(2);
+        cx.reply.status(format!("DEV.SEED {}", row.syntax));
+        cx.reply.status(format!("    {}", row.summary));
+        return Ok(());
+    }
+    cx.check_dev_commands()?;
+    cx.reseed(args.integer()? as u64);
+    cx.reply.ok();
+    Ok(())
+}

@@ -1,0 +1,124 @@
+//! Starting over, for tests: from a copy of every database, from a seed, or at an earlier time.
+
+use super::Keyspace;
+use super::database::Database;
+use super::entry::{Entry, Flag};
+
+impl Keyspace {
+    /// A copy of every database.
+    pub fn checkpoint(&self) -> Vec<Database> {
+        self.databases.iter().map(Database::copy).collect()
+    }
+
+    /// Fills the databases, which have just been flushed, with a copy of a checkpoint.
+    pub fn restore(&mut self, checkpoint: &[Database]) {
+        debug_assert!(self.databases.iter().all(|it| it.entries.is_empty() && it.walk.is_none()));
+        self.databases = checkpoint.iter().map(Database::copy).collect();
+        self.forget_accesses();
+        for database in &self.databases {
+            // Like any new key, these are no part of a snapshot that is running.
+            for entry in database.entries.iter() {
+                entry.set_flag(Flag::SnapshotParity, self.snapshot_parity);
+            }
+            let tickets = [database.deadlines.first(), database.element_deadlines.first()];
+            for ticket in tickets.into_iter().flatten() {
+                self.earliest_deadline = self.earliest_deadline.min(ticket.deadline);
+            }
+            self.changes += database.entries.len() as u64;
+        }
+    }
+
+    /// Makes random picks, and the order of each database that is empty now, follow from `seed`.
+    pub fn reseed(&mut self, seed: u64) {
+        self.rng.get_mut().seed(seed);
+        self.eviction_pool.clear();
+        for index in 0..self.databases.len() {
+            if self.databases[index].entries.is_empty() {
+                self.flush(index, false);
+            }
+        }
+    }
+
+    /// Counts every key as new. A last access that lay in the future would read as long ago.
+    pub fn forget_accesses(&self) {
+        let access = self.first_access();
+        for database in &self.databases {
+            database.entries.iter().for_each(|entry| entry.set_access(access));
+        }
+    }
+}
+
+impl Database {
+    /// The copy has the same seed, so nothing is hashed again and the order stays.
+    fn copy(&self) -> Self {
+        let entries = self.entries.clone();
+        Self {
+            // A copied value has no spare room, so it may be smaller.
+            entry_bytes: entries.iter().map(Entry::heap_bytes).sum(),
+            entries,
+            deadlines: self.deadlines.clone(),
+            element_deadlines: self.element_deadlines.clone(),
+            sizes: self.sizes.clone(),
+            walk: None,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::mpsc::{self, Receiver, Sender};
+
+    use super::*;
+    use crate::config::{Config, EventClass};
+    use crate::keyspace::Usage;
+    use crate::keyspace::snapshot::Sink;
+
+    /// The value of each key.
+    struct Values(Sender<Vec<u8>>);
+
+    impl Sink for Values {
+        fn save(&mut self, _: usize, entry: &Entry, _: Usage) {
+            self.0.send(entry.string().unwrap().to_vec()).unwrap();
+        }
+    }
+
+    fn fill(space: &mut Keyspace, value: &str) {
+        for key in 0..100u8 {
+            let key = [key];
+            let mut slot = space.write(&key);
+            slot.set_string(value.as_bytes(), None);
+            slot.commit(EventClass::STRING, "set");
+        }
+    }
+
+    fn begin_snapshot(space: &mut Keyspace) -> Receiver<Vec<u8>> {
+        let (sender, values) = mpsc::channel();
+        space.begin_snapshot(Box::new(Values(sender)));
+        values
+    }
+
+    fn finish_snapshot(space: &mut Keyspace, values: Receiver<Vec<u8>>) -> Vec<Vec<u8>> {
+        while space.continue_snapshot(7) {}
+        values.try_iter().collect()
+    }
+
+    #[test]
+    fn a_restore_spoils_neither_the_running_snapshot_nor_the_next() {
+        let mut space = Keyspace::new(&Config::default(), 1);
+        fill(&mut space, "saved");
+        let checkpoint = space.checkpoint();
+        // Three snapshots a round, so that the restore meets both parities.
+        for _ in 0..2 {
+            fill(&mut space, "changed");
+            let values = begin_snapshot(&mut space);
+            assert!(space.continue_snapshot(30));
+            (0..space.databases().len()).for_each(|index| space.flush(index, false));
+            space.restore(&checkpoint);
+            assert_eq!(finish_snapshot(&mut space, values), vec![b"changed"; 100]);
+            for _ in 0..2 {
+                let values = begin_snapshot(&mut space);
+                assert_eq!(finish_snapshot(&mut space, values), vec![b"saved"; 100]);
+            }
+        }
+    }
+}
