@@ -11,6 +11,8 @@ use crate::words;
 
 pub const USAGE: &str = "\
 Usage: redloop [redis.conf] [--name value ...] [-]
+       redloop run [--name value ...] -- COMMAND ...
+       redloop trace [--port N] [--seconds N] [-o trace.html]
        redloop --help | --version
 
 Starts a server that speaks Redis's protocol, by default on 127.0.0.1:6379.
@@ -18,8 +20,12 @@ Starts a server that speaks Redis's protocol, by default on 127.0.0.1:6379.
 Any setting of redis.conf can be given as --name value, which overrides the file.
 A lone - reads settings from standard input.
 
+'redloop run' gives one command a private server: see 'redloop run --help'.
+'redloop trace' records a running server's event loop as a web page: see 'redloop trace --help'.
+
 Examples:
   redloop --port 7000 --save ''
+  redloop --port auto --port-file port.txt
   redloop /etc/redis/redis.conf --loglevel verbose
   echo 'maxmemory 100mb' | redloop -";
 
@@ -49,8 +55,22 @@ impl Sources {
         if reads_stdin || daemon::is_daemon() {
             piped.extend(Loader::read_piped(io::stdin())?);
         }
-        let options = option_lines(arguments.into_iter().map(OsString::into_vec));
-        Ok(Self { file, piped, options })
+        Ok(Self { file, piped, ..Self::of_options(arguments.into_iter()) })
+    }
+
+    /// Options alone, with no file.
+    pub fn of_options(arguments: impl Iterator<Item = OsString>) -> Self {
+        Self {
+            file: None,
+            piped: Vec::new(),
+            options: option_lines(arguments.map(OsString::into_vec)),
+        }
+    }
+
+    /// Whether an option names the setting.
+    pub fn has_option(&self, name: &str) -> bool {
+        let names = |line: &Vec<u8>| words::split(line).ok()?.into_iter().next();
+        self.options.iter().filter_map(names).any(|word| word.eq_ignore_ascii_case(name.as_bytes()))
     }
 
     pub fn load(&self) -> Result<Config, String> {
@@ -61,6 +81,7 @@ impl Sources {
         }
         loader.load("(piped input)", &self.piped)?;
         self.options.iter().try_for_each(|line| loader.load_line("command line", line))?;
+        loader.config.fit_to_cluster()?;
         Ok(loader.config)
     }
 }

@@ -14,13 +14,14 @@ use crate::config::{Config, LogLevel, reason};
 
 static IS_REPLICA: AtomicBool = AtomicBool::new(false);
 
-pub fn start(config: &Config) -> Result<(), String> {
+/// The log goes to `stream` unless `logfile` is set.
+pub fn start(config: &Config, stream: Target) -> Result<(), String> {
     let mut builder = env_logger::Builder::new();
     match filters_from_environment() {
         Some(filters) => builder.filter_level(level(config)).parse_filters(&filters),
         None => builder.filter_module("redloop", LevelFilter::Trace),
     };
-    builder.target(target(config)?).format(|out, record| {
+    builder.target(target(config, stream)?).format(|out, record| {
         let role = if IS_REPLICA.load(Ordering::Relaxed) { 'S' } else { 'M' };
         let time = timestamp(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
         let mark = match record.level() {
@@ -63,9 +64,9 @@ fn filters_from_environment() -> Option<String> {
     (!ours.is_empty()).then(|| ours.join(","))
 }
 
-fn target(config: &Config) -> Result<Target, String> {
+fn target(config: &Config, stream: Target) -> Result<Target, String> {
     if config.logfile.is_empty() {
-        return Ok(Target::Stdout);
+        return Ok(stream);
     }
     let file = LogFile(config.resolve(&config.logfile));
     match file.open() {

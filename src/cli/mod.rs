@@ -4,19 +4,24 @@ mod arguments;
 mod daemon;
 mod descriptors;
 mod logging;
+mod port_file;
+mod run;
+mod trace;
 
 use std::cell::{Cell, RefCell};
 use std::io::{self, IsTerminal, Write};
 use std::process::{self, ExitCode};
 use std::rc::Rc;
 
+use env_logger::Target;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook_mio::v1_0::Signals;
 
-use crate::config::Config;
+use crate::config::{ANY_PORT, Config};
 use crate::engine::{Engine, REDIS_VERSION};
 use crate::server::{CONTROL, EventLoop, Owner};
 use arguments::{Sources, USAGE};
+use port_file::PortFile;
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
@@ -26,6 +31,11 @@ pub fn main() -> ExitCode {
         Some("-h" | "--help") => print(USAGE),
         // Tools find the version of Redis by looking for `v=`.
         Some("-v" | "--version") => print(&format!("redloop {VERSION} (Redis v={REDIS_VERSION})")),
+        Some("trace") => trace::main(&arguments[1..]),
+        Some("run") => match run::main(&arguments[1..]) {
+            Ok(status) => return status,
+            Err(message) => Err(message),
+        },
         _ => Sources::read(arguments).and_then(|sources| start(&sources)),
     };
     if let Err(message) = &outcome {
@@ -43,7 +53,7 @@ fn start(sources: &Sources) -> Result<(), String> {
     if daemon::is_wanted(&config) {
         return daemon::launch(&sources.piped);
     }
-    logging::start(&config)?;
+    logging::start(&config, Target::Stdout)?;
     // A failure goes to standard error, and a terminal need not show it twice.
     let logs_to_terminal = config.logfile.is_empty() && io::stdout().is_terminal();
     serve(config).inspect_err(|message| {
@@ -61,7 +71,8 @@ fn serve(mut config: Config) -> Result<(), String> {
     let signals = Rc::new(RefCell::new(signals));
     let stopped = Rc::new(Cell::new(false));
     let owner = Process { signals: signals.clone(), stopped: stopped.clone() };
-    let mut event_loop = EventLoop::new(config, false, Box::new(owner))?;
+    let any_port = config.port == ANY_PORT;
+    let mut event_loop = EventLoop::new(config, any_port, Box::new(owner))?;
     (event_loop.network().registry())
         .register(&mut *signals.borrow_mut(), CONTROL, mio::Interest::READABLE)
         .map_err(|error| error.to_string())?;
@@ -75,6 +86,7 @@ fn serve(mut config: Config) -> Result<(), String> {
     // Only now, so that a server that finds its port busy leaves the running one's file alone.
     let config = event_loop.config();
     let pid_file = daemon::PidFile::create(config);
+    let port_file = PortFile::create(config)?;
     if let Some(address) = event_loop.network().tcp_address() {
         log::info!("Ready to accept connections tcp on {address}");
     }
@@ -86,7 +98,7 @@ fn serve(mut config: Config) -> Result<(), String> {
     }
 
     event_loop.run().map_err(|error| format!("The event loop failed: {error}"))?;
-    drop(pid_file);
+    drop((port_file, pid_file));
     log::warn!("redloop is now ready to exit, bye bye...");
     Ok(())
 }
@@ -121,6 +133,7 @@ impl Owner for Process {
     }
 
     fn apply_config(&self, old: &Config, new: &Config) -> Result<(), String> {
+        new.check_live_change()?;
         if new.maxclients > old.maxclients {
             let room = descriptors::make_room_for(new.maxclients);
             if room < new.maxclients {

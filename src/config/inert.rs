@@ -107,6 +107,9 @@ inert_settings! {
         "rdb-save-incremental-fsync", YesNo, "yes";
         "aof-rewrite-incremental-fsync", YesNo, "yes";
         "propagation-error-behavior", OneOf(&["ignore", "panic", "panic-on-replicas"]), "ignore";
+        "repl-disable-tcp-nodelay", YesNo, "no";
+        "repl-diskless-load", OneOf(&["disabled", "on-empty-db", "swapdb"]), "disabled";
+        "replica-ignore-disk-write-errors", YesNo, "no";
         "repl-rdb-channel", YesNo, "yes", HIDDEN;
         "replica-full-sync-buffer-limit", Signed(0), "0";
     }
@@ -122,8 +125,6 @@ inert_settings! {
         "cluster-announce-bus-port", PORT, "0";
         "cluster-announce-hostname", Then(Text, host_name), "";
         "cluster-announce-human-nodename", Then(Text, node_name), "";
-        "cluster-announce-ip", Text, "";
-        "cluster-announce-port", PORT, "0";
         "cluster-announce-tls-port", PORT, "0";
         "cluster-compatibility-sample-ratio", Int(0, 100), "0";
         "cluster-config-file", Text, "nodes.conf", IMMUTABLE;

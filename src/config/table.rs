@@ -7,6 +7,7 @@ use super::kinds::Memory::{Signed, Unsigned};
 use super::kinds::*;
 use super::values::*;
 use super::{Setting, Traits};
+use crate::number::FloatArithmetic;
 
 /// Each row reads `field: type = name | alias, kind, default, traits;` under its one-line summary.
 macro_rules! settings {
@@ -54,9 +55,29 @@ macro_rules! settings {
     };
 }
 
+impl Config {
+    /// Fits the other settings to `cluster-enabled`, once all have been read.
+    pub fn fit_to_cluster(&mut self) -> Result<(), String> {
+        if self.cluster_enabled {
+            if self.replicaof.is_some() {
+                return Err("replicaof directive not allowed in cluster mode".into());
+            }
+            self.databases = 1;
+        }
+        Ok(())
+    }
+
+    /// Refuses what only start-up can carry out.
+    pub fn check_live_change(&self) -> Result<(), String> {
+        only_if(self.port != ANY_PORT, (), "a free port can be picked only at start-up")
+    }
+}
+
 settings! {
-    /// The TCP port. 0 means no TCP.
-    port: i64 = "port", Int(0, 65535), "6379", FALLIBLE;
+    /// The TCP port. 0 means no TCP, and `auto` at start-up picks a free one.
+    port: i64 = "port", Port, "6379", FALLIBLE;
+    /// A file that holds the TCP port from the moment that the server is ready.
+    port_file: String = "port-file", Text, "", IMMUTABLE;
     /// The addresses to listen on. One that starts with `-` may be unavailable.
     bind: Vec<String> = "bind", Addresses, "127.0.0.1 -::1", MULTI_WORD, FALLIBLE;
     /// Refuses clients beyond loopback while the default user has no password.
@@ -103,11 +124,16 @@ settings! {
     shutdown_on_sigterm: ShutdownFlags = "shutdown-on-sigterm", ShutdownOptions, "default", MULTI_WORD;
     /// Seconds that a shutdown waits for replicas to catch up.
     shutdown_timeout: i64 = "shutdown-timeout", Int(0, INT), "10";
-    /// Cluster mode. Only `no` is accepted.
-    cluster_enabled: bool = "cluster-enabled",
-        Then(YesNo, |on: bool| only_if(!on, on, "redloop has no cluster mode")), "no", IMMUTABLE;
+    /// Makes the server a cluster of one node that owns every slot.
+    cluster_enabled: bool = "cluster-enabled", YesNo, "no", IMMUTABLE;
+    /// The address that the cluster gives clients. Empty means the one that each has reached.
+    cluster_announce_ip: String = "cluster-announce-ip", Text, "";
+    /// The port that the cluster gives clients. 0 means `port`.
+    cluster_announce_port: i64 = "cluster-announce-port", Int(0, 65535), "0";
     /// The number of databases.
     databases: i64 = "databases", Int(1, INT), "16", IMMUTABLE;
+    /// How INCRBYFLOAT and HINCRBYFLOAT add: `extended` as Redis does, or `double`.
+    float_arithmetic: FloatArithmetic = "float-arithmetic", Choice, "extended";
 
     /// The default user's password.
     requirepass: Vec<u8> = "requirepass", Bytes, "", SENSITIVE;
@@ -254,16 +280,12 @@ settings! {
     /// Seconds between a primary's pings to its replicas.
     repl_ping_replica_period: i64 = "repl-ping-replica-period" | "repl-ping-slave-period",
         Int(1, INT), "10";
-    /// Lets the kernel batch small packets to replicas.
-    repl_disable_tcp_nodelay: bool = "repl-disable-tcp-nodelay", YesNo, "no";
     /// Sends a new replica its snapshot without writing a file.
     repl_diskless_sync: bool = "repl-diskless-sync", YesNo, "yes";
     /// Seconds to wait for more replicas before sending that snapshot.
     repl_diskless_sync_delay: i64 = "repl-diskless-sync-delay", Int(0, INT), "5";
     /// How many waiting replicas end that wait early. 0 means no number does.
     repl_diskless_sync_max_replicas: i64 = "repl-diskless-sync-max-replicas", Int(0, INT), "0";
-    /// When a replica loads its primary's snapshot without writing a file.
-    repl_diskless_load: DisklessLoad = "repl-diskless-load", Choice, "disabled";
     /// Makes a replica refuse writes from its own clients.
     replica_read_only: bool = "replica-read-only" | "slave-read-only", YesNo, "yes";
     /// Lets a replica answer while its link is down.
@@ -272,8 +294,6 @@ settings! {
     /// Makes a replica leave eviction to its primary.
     replica_ignore_maxmemory: bool = "replica-ignore-maxmemory" | "slave-ignore-maxmemory",
         YesNo, "yes";
-    /// Lets a replica go on applying writes that it cannot save.
-    replica_ignore_disk_write_errors: bool = "replica-ignore-disk-write-errors", YesNo, "no";
     /// Makes a replica free its old data in the background on a full sync.
     replica_lazy_flush: bool = "replica-lazy-flush" | "slave-lazy-flush", YesNo, "no";
     /// Sentinel promotes the replica with the lowest. 0 means never this one.

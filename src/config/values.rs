@@ -1,5 +1,10 @@
 //! The values of settings that are more than a number or a string.
 
+use crate::number::FloatArithmetic;
+
+/// What `port auto` is kept as, until the system has picked one.
+pub const ANY_PORT: i64 = -1;
+
 /// An enum whose variants a setting names.
 pub trait Named: Copy + PartialEq + Default + 'static {
     const NAMES: &'static [(&'static str, Self)];
@@ -19,6 +24,11 @@ macro_rules! named_enum {
             const NAMES: &'static [(&'static str, Self)] = &[$(($text, Self::$variant)),+];
         }
     };
+}
+
+impl Named for FloatArithmetic {
+    const NAMES: &'static [(&'static str, Self)] =
+        &[("extended", Self::Extended), ("double", Self::Double)];
 }
 
 named_enum!(LogLevel {
@@ -94,11 +104,6 @@ pub struct OutputLimits {
 named_enum!(
     /// When the append-only file is synced to disk.
     Fsync { EverySecond = "everysec", Always = "always", No = "no" }
-);
-
-named_enum!(
-    /// When a replica loads its primary's snapshot straight from the socket.
-    DisklessLoad { Disabled = "disabled", OnEmptyDb = "on-empty-db", SwapDb = "swapdb" }
 );
 
 named_enum!(Supervisor { Upstart = "upstart", Systemd = "systemd", Auto = "auto", No = "no" });

@@ -58,6 +58,19 @@ impl DoubleText {
     }
 }
 
+/// A finite double's shortest digits, with no exponent and no negative zero.
+pub(super) fn plain_text(value: f64) -> String {
+    if value == 0.0 {
+        return "0".into();
+    }
+    let (digits, scale) = shortest_digits(value.abs());
+    let decimals = scale.min(0).unsigned_abs() as usize;
+    let padded = format!("{digits:0>0$}{1}", decimals + 1, "0".repeat(scale.max(0) as usize));
+    let (whole, fraction) = padded.split_at(padded.len() - decimals);
+    let (sign, fraction) = (if value < 0.0 { "-" } else { "" }, fraction.trim_end_matches('0'));
+    [sign, whole, if fraction.is_empty() { "" } else { "." }, fraction].concat()
+}
+
 /// A positive, finite double as `digits * 10^scale`.
 fn shortest_digits(size: f64) -> (u64, i32) {
     let mut buffer = ryu::Buffer::new();

@@ -1,14 +1,15 @@
 //! A server on a thread of the caller's own process.
 
 use std::io;
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::mpsc;
 use std::thread::{self, JoinHandle};
 
 use mio::Waker;
+use tempfile::TempDir;
 
 use super::{CONTROL, EventLoop, Owner};
-use crate::config::Config;
+use crate::config::{ANY_PORT, Config, ShutdownFlags};
 use crate::engine::Engine;
 
 /// A private server on a free loopback port. It stops when this is dropped.
@@ -29,17 +30,27 @@ use crate::engine::Engine;
 #[derive(Debug)]
 pub struct Server {
     address: SocketAddr,
+    url: String,
     stop: Waker,
     thread: Option<JoinHandle<()>>,
+    /// Removed after the thread has ended.
+    _folder: Option<TempDir>,
 }
 
 impl Server {
-    /// Starts a server with the default settings. It is ready when this returns.
+    /// The settings in which a private server differs from the defaults.
+    pub(crate) const PRESETS: [(&str, &str); 3] =
+        [("bind", "127.0.0.1"), ("port", "auto"), ("save", "")];
+
+    /// Starts an empty server that keeps nothing. It is ready when this returns.
     pub fn start() -> io::Result<Self> {
         Self::start_with(&[])
     }
 
     /// Starts a server with settings, named and spelled as in `redis.conf`.
+    ///
+    /// Data files go to a temporary folder unless `dir` is set. The settings that concern the whole
+    /// process have no effect: `daemonize`, `supervised`, `pidfile`, `port-file` and those of the log.
     ///
     /// ```
     /// let server = redloop::Server::start_with(&[("maxmemory", "10mb")])?;
@@ -47,14 +58,19 @@ impl Server {
     /// # Ok::<(), std::io::Error>(())
     /// ```
     pub fn start_with(settings: &[(&str, &str)]) -> io::Result<Self> {
+        let invalid = |why| io::Error::new(io::ErrorKind::InvalidInput, why);
         let mut config = Config::default();
-        for (name, value) in
-            [("bind", "127.0.0.1"), ("port", "0"), ("save", "")].iter().chain(settings)
-        {
-            let invalid =
-                |why| io::Error::new(io::ErrorKind::InvalidInput, format!("{name}: {why}"));
-            config.set(name, value).map_err(invalid)?;
+        for (name, value) in Self::PRESETS.iter().chain(settings) {
+            config.set(name, value).map_err(|why| invalid(format!("{name}: {why}")))?;
         }
+        config.fit_to_cluster().map_err(invalid)?;
+        Self::launch(config, settings.iter().any(|(name, _)| name.eq_ignore_ascii_case("dir")))
+    }
+
+    /// Unless it `keeps_dir`, the server neither reads nor leaves data files in the caller's folder.
+    pub(crate) fn launch(mut config: Config, keeps_dir: bool) -> io::Result<Self> {
+        let folder = (!keeps_dir).then(|| move_to_temporary_folder(&mut config)).transpose()?;
+        let credentials = credentials(&config.requirepass);
         let (report, started) = mpsc::channel();
         let thread = thread::Builder::new().name("redloop".into()).stack_size(STACK_BYTES);
         let thread = thread.spawn(move || match open(config) {
@@ -68,17 +84,18 @@ impl Server {
             }
         })?;
         let (address, stop) = started.recv().map_err(io::Error::other)??;
-        Ok(Self { address, stop, thread: Some(thread) })
+        let url = format!("redis://{credentials}{address}");
+        Ok(Self { address, url, stop, thread: Some(thread), _folder: folder })
     }
 
-    /// The address that the server listens on.
+    /// The address to connect to.
     pub fn address(&self) -> SocketAddr {
         self.address
     }
 
-    /// The `redis://` URL to give a client library.
+    /// The `redis://` URL to give a client library, with the password if `requirepass` was set.
     pub fn url(&self) -> String {
-        format!("redis://{}", self.address)
+        self.url.clone()
     }
 }
 
@@ -100,16 +117,51 @@ struct StopOnWake;
 
 impl Owner for StopOnWake {
     fn on_control(&self, engine: &mut Engine) {
+        // It saves as it would on a signal, but a drop can neither wait for replicas nor fail.
+        engine.config.shutdown_on_sigterm |= ShutdownFlags::NOW | ShutdownFlags::FORCE;
+        engine.request_shutdown(false);
         engine.stopping = true;
+    }
+
+    fn apply_config(&self, _old: &Config, new: &Config) -> Result<(), String> {
+        new.check_live_change()
     }
 }
 
 fn open(config: Config) -> io::Result<(EventLoop, (SocketAddr, Waker))> {
-    let any_port = config.port == 0;
+    // A server with no TCP would have no address to give.
+    let any_port = matches!(config.port, 0 | ANY_PORT);
     let mut event_loop =
         EventLoop::new(config, any_port, Box::new(StopOnWake)).map_err(io::Error::other)?;
     event_loop.load().map_err(io::Error::other)?;
-    let address = event_loop.network().tcp_address().ok_or(io::ErrorKind::AddrNotAvailable)?;
+    let mut address = event_loop.network().tcp_address().ok_or(io::ErrorKind::AddrNotAvailable)?;
+    if address.ip() == Ipv4Addr::UNSPECIFIED {
+        address.set_ip(Ipv4Addr::LOCALHOST.into());
+    }
     let stop = Waker::new(event_loop.network().registry(), CONTROL)?;
     Ok((event_loop, (address, stop)))
+}
+
+fn move_to_temporary_folder(config: &mut Config) -> io::Result<TempDir> {
+    let folder = TempDir::with_prefix("redloop-")?;
+    let callers = std::mem::replace(&mut config.dir, folder.path().into());
+    // These the caller has named, and expects to find.
+    for name in [&mut config.aclfile, &mut config.unixsocket] {
+        if !name.is_empty() {
+            *name = callers.join(&name).to_string_lossy().into();
+        }
+    }
+    Ok(folder)
+}
+
+/// The part of a URL before the host.
+fn credentials(password: &[u8]) -> String {
+    let escape = |&byte: &u8| match byte.is_ascii_alphanumeric() {
+        true => char::from(byte).to_string(),
+        false => format!("%{byte:02X}"),
+    };
+    match password.iter().map(escape).collect::<String>() {
+        password if password.is_empty() => password,
+        password => format!("default:{password}@"),
+    }
 }

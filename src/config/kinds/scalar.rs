@@ -5,7 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use super::{Kind, file_word, not_one_of, quoted, utf8};
-use crate::config::values::{ClientMemory, EventClass, Named};
+use crate::config::values::{ANY_PORT, ClientMemory, EventClass, Named};
 use crate::number::parse_i64;
 
 /// The bounds of C's types, which most settings have.
@@ -40,6 +40,21 @@ impl Kind<i64> for Int {
 
     fn show(&self, value: &i64) -> Vec<u8> {
         value.to_string().into()
+    }
+}
+
+/// A TCP port, or `auto`.
+pub struct Port;
+
+impl Kind<i64> for Port {
+    fn parse(&self, text: &[u8], value: &mut i64) -> Result<(), String> {
+        let is_auto = text.eq_ignore_ascii_case(b"auto");
+        *value = if is_auto { ANY_PORT } else { within(integer(text)?, 0, u16::MAX.into())? };
+        Ok(())
+    }
+
+    fn show(&self, value: &i64) -> Vec<u8> {
+        if *value == ANY_PORT { "auto".into() } else { value.to_string().into() }
     }
 }
 

@@ -30,6 +30,11 @@ impl ExtendedText {
         })
     }
 
+    /// Text that was printed some other way.
+    pub(in crate::number) fn printed(text: String) -> Self {
+        Self(Storage::Heap(text))
+    }
+
     pub fn as_bytes(&self) -> &[u8] {
         match &self.0 {
             Storage::Stack(text) => text.as_bytes(),

@@ -1,0 +1,44 @@
+//! The file that tells whoever started the server its port, and that it is ready.
+
+use std::fs::{self, Permissions};
+use std::io::{self, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use crate::config::{Config, reason};
+
+/// Removes the file when dropped, so that nobody connects to a port that has been given up.
+pub struct PortFile(PathBuf);
+
+impl PortFile {
+    pub fn create(config: &Config) -> Result<Option<Self>, String> {
+        if config.port_file.is_empty() {
+            return Ok(None);
+        }
+        let path = config.resolve(&config.port_file);
+        match write_whole(&path, &format!("{}\n", config.port)) {
+            Ok(()) => Ok(Some(Self(path))),
+            Err(error) => {
+                Err(format!("Can't write the port file {}: {}", path.display(), reason(&error)))
+            }
+        }
+    }
+}
+
+impl Drop for PortFile {
+    fn drop(&mut self) {
+        // Whoever read it may have removed it already.
+        let _ = fs::remove_file(&self.0);
+    }
+}
+
+/// A reader never sees the file empty. It is not synced, since it means nothing after a crash.
+fn write_whole(path: &Path, text: &str) -> io::Result<()> {
+    if path.symlink_metadata().is_ok_and(|old| !old.is_file()) {
+        return Err(io::Error::other("it exists and is not a regular file"));
+    }
+    let mut draft = (tempfile::Builder::new().permissions(Permissions::from_mode(0o666)))
+        .tempfile_in(path.parent().unwrap_or(path))?;
+    draft.write_all(text.as_bytes())?;
+    draft.persist(path).map(drop).map_err(|failure| failure.error)
+}

@@ -1,0 +1,125 @@
+//! `redloop run`, and the other ways to start a server that a test can find.
+
+mod support;
+
+use std::fs;
+use std::io::{BufRead, BufReader};
+use std::net::{SocketAddr, TcpStream};
+use std::process::{Child, Command, Stdio};
+
+use rustix::process::{Pid, Signal, kill_process};
+use support::process::{BINARY, Folder};
+use support::{Client, eventually};
+
+/// Runs a shell script under `redloop run`, with the folder `tmp` for temporary files.
+fn run(folder: &Folder, options: &[&str], script: &str) -> Command {
+    fs::create_dir_all(folder.path("tmp")).unwrap();
+    let mut command =
+        folder.command(BINARY, &[&["run"], options, &["--", "sh", "-c", script]].concat());
+    command.env("TMPDIR", folder.path("tmp"));
+    command
+}
+
+/// Starts a script that goes on until its input closes, and gives the server's address.
+fn hold(folder: &Folder, options: &[&str], traps: &str) -> (Child, SocketAddr) {
+    let script = format!("{traps}\nexec 3<&0; cat <&3 & echo $REDIS_HOST:$REDIS_PORT; wait");
+    let mut command = run(folder, options, &script);
+    let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    let line = BufReader::new(child.stdout.take().unwrap()).lines().next();
+    (child, line.unwrap().unwrap().parse().unwrap())
+}
+
+fn names(folder: &Folder, name: &str) -> Vec<String> {
+    let entries = fs::read_dir(folder.path(name)).unwrap();
+    let mut names: Vec<_> =
+        entries.map(|it| it.unwrap().file_name().into_string().unwrap()).collect();
+    names.sort();
+    names
+}
+
+#[test]
+fn the_command_has_the_output_and_the_status() {
+    let folder = Folder::new();
+    let script = "test $REDIS_URL = redis://127.0.0.1:$REDIS_PORT && echo mine; exit 42";
+    let output = run(&folder, &[], script).output().unwrap();
+    assert_eq!(
+        (output.status.code(), &*output.stdout, &*output.stderr),
+        (Some(42), &b"mine\n"[..], &b""[..])
+    );
+
+    let output = run(&folder, &["--loglevel", "notice"], "kill -KILL $$").output().unwrap();
+    assert_eq!((output.status.code(), output.stdout.len()), (Some(137), 0));
+    assert!(String::from_utf8(output.stderr).unwrap().contains("shutdown"));
+}
+
+#[test]
+fn the_server_is_private_and_leaves_nothing() {
+    let folder = Folder::new();
+    folder.write("dump.rdb", "someone else's");
+    let (mut child, address) = hold(&folder, &["--maxmemory", "9mb", "--port-file", "port"], "");
+    let mut client = Client::at(address);
+    assert_eq!(client.info("maxmemory"), (9 << 20).to_string());
+    assert_eq!(folder.read("port"), format!("{}\n", address.port()));
+    assert_eq!([client.run("SET k v"), client.run("SAVE")], ["+OK", "+OK"]);
+
+    assert!(child.wait().unwrap().success());
+    assert_eq!(client.read(), "(closed)");
+    assert_eq!(names(&folder, "."), ["dump.rdb", "tmp"]);
+    assert_eq!(names(&folder, "tmp"), [""; 0]);
+    assert_eq!(folder.read("dump.rdb"), "someone else's");
+}
+
+#[test]
+fn signals_reach_the_command() {
+    let folder = Folder::new();
+    for (signal, name) in [(Signal::TERM, "TERM"), (Signal::INT, "INT"), (Signal::USR1, "USR1")] {
+        let (mut child, _) = hold(&folder, &[], &format!("trap 'exit 9' {name}"));
+        // Waiting would close the input, and so end the script anyway.
+        let _input = child.stdin.take();
+        kill_process(Pid::from_child(&child), signal).unwrap();
+        assert_eq!(child.wait().unwrap().code(), Some(9), "{name}");
+    }
+    assert_eq!(names(&folder, "tmp"), [""; 0]);
+}
+
+#[test]
+fn mistakes_are_named_and_run_nothing() {
+    let folder = Folder::new();
+    for (arguments, code, cause) in [
+        (&["run"][..], 1, "usage"),
+        (&["run", "--"], 1, "usage"),
+        (&["run", "touch", "--", "ran"], 1, "usage"),
+        (&["run", "--maxmemroy", "1", "--", "touch", "ran"], 1, "maxmemory"),
+        (&["run", "--", "./missing"], 127, "./missing"),
+        (&["run", "--", "/"], 126, "can't run /"),
+        (&["--port", "auto", "--port-file", "missing/port"], 1, "Can't write the port file"),
+        (&["--port", "auto", "--port-file", "."], 1, "not a regular file"),
+    ] {
+        let output = folder.command(BINARY, arguments).output().unwrap();
+        let errors = String::from_utf8(output.stderr).unwrap();
+        assert!(
+            output.status.code() == Some(code) && errors.contains(cause),
+            "{arguments:?}: {errors}"
+        );
+    }
+    assert_eq!(names(&folder, "."), [""; 0]);
+}
+
+#[test]
+fn the_port_file_holds_a_free_port_while_the_server_is_ready() {
+    let folder = Folder::new();
+    let arguments = ["--port", "auto", "--port-file", "port", "--save", ""];
+    let mut child = folder.command(BINARY, &arguments).stdout(Stdio::null()).spawn().unwrap();
+    eventually("the file appears", || folder.path("port").exists());
+    let port = folder.read("port").trim().to_owned();
+    let address: SocketAddr = format!("127.0.0.1:{port}").parse().unwrap();
+    let mut client = Client::at(address);
+    let replies = ["CONFIG SET port auto", "CONFIG GET port"].map(|command| client.run(command));
+    assert!(TcpStream::connect(address).is_ok());
+    client.send("SHUTDOWN");
+
+    assert!(child.wait().unwrap().success());
+    assert!(replies[0].contains("only at start-up"), "{}", replies[0]);
+    assert_eq!(replies[1], format!(r#"["port", "{port}"]"#));
+    assert_eq!(names(&folder, "."), [""; 0]);
+}
