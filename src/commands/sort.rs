@@ -121,7 +121,9 @@ struct Options<'a> {
 
 impl<'a> Options<'a> {
     fn parse(cx: &Engine, args: &mut Args<'a>, may_store: bool) -> Result<Self> {
-        let check_access = |option: &str| {
+        let key = args.all().get(1).unwrap_or_default();
+        let check_access = |option: &str, pattern: &[u8]| {
+            cx.check_sort_pattern(option, key, pattern)?;
             let denied =
                 || err!("ERR {option} option of SORT denied due to insufficient ACL permissions.");
             cx.may_read_every_key().then_some(()).ok_or_else(denied)
@@ -145,9 +147,9 @@ impl<'a> Options<'a> {
                     options.count = args.integer()?.try_into().unwrap_or(usize::MAX);
                 }
                 (b"STORE", 1..) if may_store => options.destination = args.optional(),
-                (b"BY", 1..) => match Pattern::parse(args.bytes()?) {
-                    by @ Pattern::Key { .. } => {
-                        check_access("BY")?;
+                (b"BY", 1..) => match args.bytes().map(|text| (Pattern::parse(text), text))? {
+                    (by @ Pattern::Key { .. }, text) => {
+                        check_access("BY", text)?;
                         // A later pattern does not undo a request not to sort.
                         if !matches!(options.by, Pattern::Nothing) {
                             options.by = by;
@@ -156,8 +158,9 @@ impl<'a> Options<'a> {
                     _ => options.by = Pattern::Nothing,
                 },
                 (b"GET", 1..) => {
-                    check_access("GET")?;
-                    options.get.push(Pattern::parse(args.bytes()?));
+                    let text = args.bytes()?;
+                    check_access("GET", text)?;
+                    options.get.push(Pattern::parse(text));
                 }
                 _ => return Err(Error::Syntax),
             }

@@ -45,6 +45,10 @@ fn exec(cx: &mut Engine, _: &mut Args) -> Result {
     let (queue, spoiled) = (std::mem::take(&mut transaction.queue), transaction.spoiled);
     let watch_broken = cx.is_watch_broken();
     cx.unwatch(cx.client_key());
+    if let Err(error) = cx.check_queue_slots(&queue) {
+        cx.end_transaction();
+        return Err(error);
+    }
     if spoiled {
         cx.end_transaction();
         return Err(err!("EXECABORT Transaction discarded because of previous errors."));

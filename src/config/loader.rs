@@ -190,7 +190,6 @@ mod tests {
             ("dir \"open", "Unbalanced quotes"),
             ("tls-port 6380", "no TLS"),
             ("loadmodule x.so", "cannot load Redis modules"),
-            ("cluster-enabled yes", "no cluster mode"),
         ] {
             let error = load(&format!("\n{line}")).err().unwrap();
             assert!(error.starts_with("test.conf:2: ") && error.contains(cause), "{error}");

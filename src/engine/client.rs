@@ -117,6 +117,8 @@ pub struct Client {
     pub replies: Replies,
     pub no_evict: bool,
     pub no_touch: bool,
+    /// It has sent READONLY.
+    pub read_only: bool,
     pub transaction: Option<Box<Transaction>>,
     pub watch: Watch,
     pub subscriptions: Subscriptions,
@@ -163,6 +165,7 @@ impl Client {
             replies: Replies::On,
             no_evict: false,
             no_touch: false,
+            read_only: false,
             transaction: None,
             watch: Watch::default(),
             subscriptions: Subscriptions::default(),

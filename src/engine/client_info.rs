@@ -70,6 +70,7 @@ impl Engine {
             ('c', client.life == Life::Closing),
             ('A', client.life == Life::Closed),
             ('U', matches!(client.peer.remote, Address::Unix(_))),
+            ('r', client.read_only),
             ('e', client.no_evict),
             ('T', client.no_touch),
         ];

@@ -11,7 +11,7 @@ pub mod blocking;
 mod changes;
 pub mod client;
 mod client_info;
-mod cluster;
+pub mod cluster;
 pub mod command;
 pub mod command_log;
 mod connections;
@@ -87,7 +87,7 @@ pub struct Engine {
     pub feed: Feed,
     pub config: Config,
     pub tuning: Tuning,
-    /// The one source of chance.
+    /// The one source of chance for commands.
     pub rng: fastrand::Rng,
     pub clock: Clock,
     pub stats: stats::Stats,
@@ -121,6 +121,8 @@ pub struct Engine {
     pub stopping: bool,
 
     host: Rc<dyn Host>,
+    /// For replication ids, which must differ even between servers that were given one seed.
+    id_rng: fastrand::Rng,
     names: NameIndex,
     current: ClientKey,
     /// How many handlers are running, one inside another.
@@ -155,6 +157,7 @@ impl Engine {
             tuning: Tuning::new(&config, rng.u64(..)),
             run_id: random_id(&mut rng),
             replication: replication::Replication::new(&mut rng),
+            id_rng: rng.fork(),
             rng,
             clock: Clock::new(time),
             stats: stats::Stats::new(table),

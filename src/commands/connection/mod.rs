@@ -69,6 +69,9 @@ fn echo(cx: &mut Engine, args: &mut Args) -> Result {
 
 fn select(cx: &mut Engine, args: &mut Args) -> Result {
     let number = args.integer_in(i32::MIN.into()..=i32::MAX.into())?;
+    if number != 0 {
+        cx.refuse_in_cluster("SELECT")?;
+    }
     cx.select(cx.database_index(number)?);
     cx.reply.ok();
     Ok(())
@@ -157,7 +160,7 @@ fn reset(cx: &mut Engine, _: &mut Args) -> Result {
     let session = cx.acl.new_session();
     let client = cx.client_mut();
     (client.session, client.replies) = (session, Replies::On);
-    (client.no_evict, client.no_touch) = (false, false);
+    (client.no_evict, client.no_touch, client.read_only) = (false, false, false);
     client.name.clear();
     cx.reply.status("RESET");
     Ok(())

@@ -104,6 +104,7 @@ fn rename_key(space: &mut Keyspace, args: &mut Args, replace: bool) -> Result<bo
 }
 
 fn move_key(cx: &mut Engine, args: &mut Args) -> Result {
+    cx.refuse_in_cluster("MOVE")?;
     let from = Place::selected(&cx.db, args.bytes()?);
     let to = Place { db: parse_database(cx, args)?, ..from };
     check_distinct(from, to)?;

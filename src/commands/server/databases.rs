@@ -53,6 +53,7 @@ fn flush(cx: &mut Engine, args: &mut Args, only: Option<usize>) -> Result {
 }
 
 fn swapdb(cx: &mut Engine, args: &mut Args) -> Result {
+    cx.refuse_in_cluster("SWAPDB")?;
     let int = i32::MIN.into()..=i32::MAX.into();
     let one = args.integer_or(int.clone(), "invalid first DB index")?;
     let other = args.integer_or(int, "invalid second DB index")?;

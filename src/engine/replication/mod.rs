@@ -69,7 +69,7 @@ impl Replication {
 impl Engine {
     /// Begins a history that no replica can resume from.
     pub fn start_new_history(&mut self) {
-        self.replication.id = random_id(&mut self.rng);
+        self.replication.id = random_id(&mut self.id_rng);
         self.replication.former = None;
     }
 

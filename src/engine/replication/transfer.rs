@@ -44,7 +44,8 @@ impl Engine {
             replica.stage = Stage::Receiving;
             let mut head = if replica.is_legacy { String::new() } else { greeting.clone() };
             if replica.accepts_end_mark && self.config.repl_diskless_sync {
-                head += &format!("$EOF:{}\r\n", replica.end_mark.insert(random_id(&mut self.rng)));
+                head +=
+                    &format!("$EOF:{}\r\n", replica.end_mark.insert(random_id(&mut self.id_rng)));
             }
             self.push_to(key, |reply| reply.raw(head.as_bytes()));
         }

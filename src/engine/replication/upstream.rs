@@ -97,7 +97,7 @@ impl Engine {
         self.set_replicaof(None);
         log::info!("MASTER MODE enabled");
         self.replication.local_deadlines = Default::default();
-        self.replication.change_id(random_id(&mut self.rng));
+        self.replication.change_id(random_id(&mut self.id_rng));
         self.disconnect_replicas();
         self.replication.unused_since = Some(self.clock.ticks());
         self.feed_replicas(self.replication.backlog.is_some());

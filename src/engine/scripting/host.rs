@@ -95,6 +95,9 @@ impl Engine {
         if run.short_of_memory && !run.has_written && command.flags.contains(DENYOOM) {
             return Err(Error::OutOfMemory);
         }
+        if self.config.cluster_enabled {
+            run.slots.admit(command, argv)?;
+        }
         run.has_written |= command.flags.contains(WRITE);
         Ok(())
     }

@@ -2,6 +2,7 @@
 
 use super::{Scripting, busy};
 use crate::clock::NANOS_PER_MS;
+use crate::engine::cluster::ScriptSlots;
 use crate::engine::{Engine, Error, Result, err, shown};
 use crate::resp::{Argv, Request};
 use crate::script::{Handle, Interpreter, Invocation, Purpose, ScriptFlags, recycle};
@@ -27,6 +28,7 @@ pub struct Run {
     pub has_written: bool,
     /// Its reply is an error, or holds one.
     pub failed: bool,
+    pub slots: ScriptSlots,
     started: u64,
     is_slow: bool,
     killed: bool,
@@ -72,6 +74,7 @@ impl Engine {
         declared: Option<ScriptFlags>,
         call: &Call,
     ) -> Result {
+        let slots = self.script_slots(declared, call.keys)?;
         let flags = declared.unwrap_or_default();
         if self.refuses_stale_reads() && !flags.contains(ScriptFlags::ALLOW_STALE) {
             return Err(too_stale(declared.is_some()));
@@ -91,6 +94,7 @@ impl Engine {
             short_of_memory,
             has_written: false,
             failed: false,
+            slots,
             started: self.clock.ticks(),
             is_slow: false,
             killed: false,
