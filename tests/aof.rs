@@ -278,6 +278,53 @@ fn replay_obeys_neither_deadlines_nor_lower_limits() {
     assert_eq!(client.integer("STRLEN bits"), 2_000_001);
 }
 
+#[test]
+fn expiry_and_eviction_reach_the_file() {
+    let folder = Folder::new();
+    let (server, mut client) = start(&folder, &[]);
+    run_all(&mut client, &["SET n 5 PX 1", "HSETEX h PX 1 FIELDS 1 n 5"]);
+    eventually("both expire", || client.integer("EXISTS n h") == 0);
+    run_all(&mut client, &["INCR n", "HINCRBY h n 1", "SET spare 1 EX 1000"]);
+    run_all(&mut client, &["CONFIG SET maxmemory-policy volatile-ttl maxmemory 1"]);
+    eventually("it is evicted", || client.integer("EXISTS spare") == 0);
+    let (_server, mut client) = restart(&folder, server);
+    assert_eq!(client.run("MGET n spare"), r#"["1", $-1]"#);
+    assert_eq!(client.text("HGET h n"), "1");
+}
+
+#[test]
+fn a_replica_begins_its_file_again_and_reports_what_is_synced() {
+    let (primary_folder, folder) = (Folder::new(), Folder::new());
+    let (primary, mut writer) = start(&primary_folder, &["--repl-diskless-sync-delay", "0"]);
+    let (replica, mut client) = start(&folder, &[]);
+    run_all(&mut writer, &["INCR n"]);
+    run_all(&mut client, &["SET own 1", &format!("REPLICAOF 127.0.0.1 {}", primary.port)]);
+    eventually("the link is up", || client.info("master_link_status") == "up");
+    run_all(&mut writer, &["INCR n"]);
+    assert_eq!(writer.run("WAITAOF 1 1 0"), "[:1, :1]");
+    let (_server, mut client) = restart(&folder, replica);
+    assert_eq!(client.run("MGET n own"), r#"["2", $-1]"#);
+}
+
+#[test]
+fn redis_may_leave_a_limit_on_an_exact_trim() {
+    let adds = ["XADD s 1-0 f v", "XADD s 2-0 f v", "XADD s MINID = 3-0 LIMIT 1 3-0 f v"];
+    let folder = folder_with(&wire(&adds));
+    let (_server, mut client) = start(&folder, &[]);
+    assert_eq!(client.run("XRANGE s - +"), r#"[["3-0", ["f", "v"]]]"#);
+}
+
+#[test]
+fn a_second_delivery_is_remembered() {
+    let folder = Folder::new();
+    let (server, mut client) = start(&folder, &[]);
+    run_all(&mut client, &["XADD s 1-0 f v", "XGROUP CREATE s g 0"]);
+    run_all(&mut client, &["XREADGROUP GROUP g c STREAMS s >", "XREADGROUP GROUP g c STREAMS s 0"]);
+    let (_server, mut client) = restart(&folder, server);
+    let pending = client.run("XPENDING s g - + 1");
+    assert!(pending.ends_with(", :2]]"), "{pending}");
+}
+
 /// A limit on the size of files stands in for a full disk.
 #[cfg(target_os = "linux")]
 #[test]

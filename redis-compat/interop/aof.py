@@ -110,7 +110,7 @@ class Writer(Player):
     def __init__(self, binary: Path, files: Path) -> None:
         super().__init__(binary)
         self.files = files
-        self.dataset: Dataset = {}
+        self.dataset: Dataset | None = None
 
     def _await_rewrite(self) -> None:
         await_info(self._server.control, "aof_rewrite_in_progress:0", "aof_rewrite_scheduled:0")
@@ -139,8 +139,10 @@ class Route:
 
     def difference(self, episode: Episode) -> str | None:
         cleanup = [step for family in episode.families for step in family.cleanup]
-        self.writer.play(episode.steps, episode.protocol, cleanup, dump=False)
-        written = self.writer.dataset
+        events = self.writer.play(episode.steps, episode.protocol, cleanup, dump=False)
+        written, self.writer.dataset = self.writer.dataset, None
+        if written is None:
+            return f"# {events[-1].frames}"
         by_redis = load(peer_binary("redis"), self.writer.files)
         by_redloop = load(self.redloop, self.writer.files)
         for name in sorted({*written, *by_redis, *by_redloop}):

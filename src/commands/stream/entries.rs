@@ -54,7 +54,7 @@ pub fn xadd(cx: &mut Engine, args: &mut Args) -> Result {
             break;
         }
     }
-    let (trim, fields) = (options.finish(&cx.tuning)?, args.rest());
+    let (trim, fields) = (options.finish(cx)?, args.rest());
     if fields.is_empty() || !fields.len().is_multiple_of(2) {
         return Err(Error::Arity);
     }

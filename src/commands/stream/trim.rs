@@ -4,8 +4,8 @@ use super::syntax::{parse_id, parse_references};
 use crate::commands::prelude::*;
 use crate::engine::Keyword;
 use crate::resp::Request;
+use crate::types::Stream;
 use crate::types::stream::{Id, Log, References, Threshold, Trim};
-use crate::types::{Stream, Tuning};
 
 #[derive(Default)]
 pub struct TrimOptions {
@@ -43,18 +43,19 @@ impl TrimOptions {
     }
 
     /// The trim that the options ask for, if any.
-    pub fn finish(&self, tuning: &Tuning) -> Result<Option<Trim>> {
+    pub fn finish(&self, cx: &Engine) -> Result<Option<Trim>> {
         if self.threshold.is_none() && self.limit.is_some_and(|limit| limit > 0) {
             return Err(err!(
                 "ERR syntax error, LIMIT cannot be used without specifying a trimming strategy"
             ));
         }
-        if self.limit.is_some() && !self.approximate {
+        // Redis makes a trim exact for its followers, but leaves the LIMIT in.
+        if self.limit.is_some() && !self.approximate && !cx.client().role.replays() {
             return Err(err!(
                 "ERR syntax error, LIMIT cannot be used without the special ~ option"
             ));
         }
-        let limit = self.approximate.then(|| match (self.limit, tuning.stream_node_entries) {
+        let limit = self.approximate.then(|| match (self.limit, cx.tuning.stream_node_entries) {
             (Some(0), _) => usize::MAX,
             (Some(limit), _) => limit,
             (None, 0) => 10_000,
@@ -102,7 +103,7 @@ pub fn xtrim(cx: &mut Engine, args: &mut Args) -> Result {
         options.limit.take_if(|limit| *limit == 0);
     }
     let trim = options
-        .finish(&cx.tuning)?
+        .finish(cx)?
         .ok_or_else(|| err!("ERR syntax error, XTRIM must be called with a trimming strategy"))?;
     let Some(mut stream) = cx.db.edit::<Stream>(key)? else {
         cx.reply.integer(0);
