@@ -109,7 +109,8 @@ fn waitaof_follows_the_policy() {
 fn a_rewrite_replaces_the_files_and_keeps_concurrent_writes() {
     for (preamble, extension) in [("yes", "rdb"), ("no", "aof")] {
         let folder = Folder::new();
-        let (server, mut client) = start(&folder, &["--aof-use-rdb-preamble", preamble]);
+        let (server, mut client) =
+            start(&folder, &["--aof-use-rdb-preamble", preamble, "--aof-timestamp-enabled", "yes"]);
         run_all(&mut client, &["SELECT 1", "INCR n"]);
         client.send_raw(b"BGREWRITEAOF\r\nINCR n\r\nBGREWRITEAOF\r\n");
         assert_eq!(client.read(), "+Background append only file rewriting started");
@@ -120,6 +121,8 @@ fn a_rewrite_replaces_the_files_and_keeps_concurrent_writes() {
         let (base, increment) = (format!("{seq}.base.{extension}"), format!("{seq}.incr.aof"));
         let names = [&base, &increment, "manifest"].map(|end| format!("appendonly.aof.{end}"));
         assert_eq!(Vec::from_iter(files(&folder).into_keys()), names);
+        let head = if preamble == "yes" { "REDIS" } else { "#TS:" };
+        assert!(files(&folder)[&names[0]].starts_with(head.as_bytes()));
         let (_server, mut client) = restart(&folder, server);
         client.run("SELECT 1");
         assert_eq!(client.text("GET n"), "2");
@@ -247,7 +250,10 @@ fn a_folder_that_does_not_add_up_stops_start_up() {
     let first = "file appendonly.aof.1.incr.aof seq 1 type i\n";
     let cases = [
         (Some(format!("{first}file later seq 2 type i\n")), "truncated file is not the last"),
-        (Some(format!("file gone seq 1 type b\n{first}")), "gone: No such file or directory"),
+        (
+            Some(format!("file gone seq 1 type b\n{first}")),
+            "gone can't be read: No such file or directory",
+        ),
         (Some(format!("file bad.rdb seq 1 type b\n{first}")), "RDB base file"),
         (Some(format!("{first}file\n")), "manifest at offset 44"),
         (None, "has data but no AOF manifest"),

@@ -6,6 +6,8 @@ use std::path::Path;
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
+use crate::persist::aof::timestamp;
+
 pub struct Appender {
     file: Arc<File>,
     len: u64,
@@ -62,7 +64,7 @@ impl Appender {
     /// Notes the time, once for each second.
     pub fn stamp(&mut self, unix_seconds: i64) -> io::Result<()> {
         if self.stamped != Some(unix_seconds) {
-            self.append(format!("#TS:{unix_seconds}\r\n").as_bytes())?;
+            self.append(timestamp(unix_seconds).as_bytes())?;
             self.stamped = Some(unix_seconds);
         }
         Ok(())

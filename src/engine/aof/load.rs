@@ -131,7 +131,7 @@ impl Engine {
             return Ok(());
         }
         let (started, name) = (self.clock.lap(), source.path.display());
-        let cannot_read = |error| format!("Can't read the AOF file {name}: {}", reason(&error));
+        let cannot_read = |error| format!("The AOF file {name} can't be read: {}", reason(&error));
         let file = File::open(&source.path).map_err(cannot_read)?;
         let total_bytes = file.metadata().map_err(cannot_read)?.len();
         let mut input = BufReader::with_capacity(READ_BYTES, file);

@@ -149,7 +149,8 @@ impl Engine {
     /// A file with all that comes before the keys.
     pub(super) fn begin_encoding(&self, is_aof_base: bool) -> Encoder {
         if is_aof_base && !self.config.aof_use_rdb_preamble {
-            return Encoder::commands(self.scripting.libraries().map(|it| &it.source[..]));
+            let time = self.config.aof_timestamp_enabled.then(|| self.clock.unix_ms() / 1000);
+            return Encoder::commands(time, self.scripting.libraries().map(|it| &it.source[..]));
         }
         Encoder::Rdb(self.begin_rdb(is_aof_base))
     }

@@ -1,6 +1,6 @@
 //! The two forms that a snapshot's bytes can take.
 
-use super::script::Script;
+use super::script::{Script, timestamp};
 use crate::keyspace::{Entry, Usage};
 use crate::persist::rdb::Writer;
 
@@ -11,9 +11,13 @@ pub enum Encoder {
 }
 
 impl Encoder {
-    /// Begins with the sources of the libraries of functions.
-    pub fn commands<'a>(libraries: impl Iterator<Item = &'a [u8]>) -> Self {
+    /// Begins with the time, if one is given, and the sources of the libraries of functions.
+    pub fn commands<'a>(
+        unix_seconds: Option<i64>,
+        libraries: impl Iterator<Item = &'a [u8]>,
+    ) -> Self {
         let mut script = Script::default();
+        script.out.raw(unix_seconds.map(timestamp).unwrap_or_default().as_bytes());
         libraries.for_each(|source| script.library(source));
         Self::Commands(script)
     }

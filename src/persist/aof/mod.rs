@@ -10,3 +10,4 @@ pub use encoder::Encoder;
 pub use folder::Folder;
 pub use manifest::Part;
 pub use reader::{CommandReader, ReadError};
+pub use script::timestamp;

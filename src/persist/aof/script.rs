@@ -149,6 +149,11 @@ impl Script {
     }
 }
 
+/// The annotation that dates the commands after it.
+pub fn timestamp(unix_seconds: i64) -> String {
+    format!("#TS:{unix_seconds}\r\n")
+}
+
 fn text(number: impl itoa::Integer) -> Vec<u8> {
     itoa::Buffer::new().format(number).into()
 }
