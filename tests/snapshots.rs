@@ -254,7 +254,7 @@ fn a_damaged_file_stops_start_up_and_stays_as_it_was() {
         (b"", "offset 0: unexpected end of file"),
         (b"REDIS0013", "can't handle RDB format version 0013"),
         (&good[..1000], "offset 1000: "),
-        (&flipped, "wrong RDB checksum"),
+        (&flipped, "wrong RDB checksum (CRC error)"),
         (module, "key 'doc': data of the module type 'ReJSON-RL'"),
         (b"REDIS0004\xfe\x10\xff", "keys of database 16"),
         (b"REDIS0004\x00\x01k\x01v\x00\x01k\x01v\xff", "key 'k': it is there twice"),

@@ -7,9 +7,9 @@
 use super::database::Database;
 use super::entry::{Entry, Flag};
 use super::{Keyspace, Usage};
+use crate::types::Item;
 use crate::types::dict::Position;
 use crate::types::tagged::prefetch;
-use crate::types::{Collection, Hash, Item};
 
 const PREFETCH_DISTANCE: usize = 16;
 
@@ -72,20 +72,6 @@ impl Keyspace {
                 (db, entry, self.usage(entry))
             })
         })
-    }
-
-    /// What is left of an entry from a snapshot, once all that has expired is gone.
-    #[inline]
-    pub fn unexpired(&self, mut entry: Entry) -> Option<Entry> {
-        if let Some(hash) = entry.payload_mut::<Hash>()
-            && hash.earliest_deadline().is_some_and(|deadline| deadline < self.now)
-        {
-            hash.remove_expired(self.now, usize::MAX);
-            if hash.is_spent() {
-                return None;
-            }
-        }
-        entry.deadline().is_none_or(|deadline| deadline >= self.now).then_some(entry)
     }
 
     #[inline]

@@ -85,7 +85,12 @@ def payloads(words: Sequence[bytes], numbers: Sequence[int]) -> list[bytes]:
 def payload(g: Draw) -> bytes:
     words = g.rng.sample(WORDS[:-1] if g.chance(0.9) else WORDS, g.between(1, 4))
     good = g.pick(*payloads(words, sorted(g.rng.sample(NUMBERS, g.between(1, 4)))))
-    return good if g.chance(0.9) else g.pick(good[1:], seal(good[0], good[1:-11]), seal(8, b"\0"))
+    # None is cut short, since Redis would read on into the footer and might accept it.
+    return (
+        good
+        if g.chance(0.9)
+        else g.pick(good[:-1] + bytes([good[-1] ^ 1]), seal(1, b"\0"), seal(8, b"\0"))
+    )
 
 
 @family.weighted(4)

@@ -206,12 +206,11 @@ impl Engine {
 
     #[inline]
     fn queue_key(&mut self, load: &mut Load, entry: Entry, usage: Option<Usage>) -> Outcome {
-        let entry =
-            if load.expired == Expired::Keep { Some(entry) } else { self.db.unexpired(entry) };
-        let Some(entry) = entry else {
+        // As in Redis, a hash's due fields are left for ordinary expiry.
+        if load.expired != Expired::Keep && entry.deadline().is_some_and(|at| at < self.db.now) {
             self.persistence.progress.keys_expired += 1;
             return Ok(());
-        };
+        }
         let entries = self.db.databases()[load.db].entries();
         entries.prefetch_slot(entries.hash(entry.key()));
         load.batch.push((entry, usage));

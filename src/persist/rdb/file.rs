@@ -198,7 +198,10 @@ impl<'a> Reader<'a> {
         // Zero says that the writer kept no checksum.
         let stored = u64::from_le_bytes(input.array()?);
         input.settle();
-        ensure(stored == 0 || computed.is_none_or(|sum| sum == stored), "wrong RDB checksum")
+        ensure(
+            stored == 0 || computed.is_none_or(|sum| sum == stored),
+            "wrong RDB checksum (CRC error)",
+        )
     }
 }
 
