@@ -77,6 +77,18 @@ fn a_logged_text_stays_on_one_line() {
 }
 
 #[test]
+fn loadaof_keeps_only_what_reached_the_file() {
+    let folder = Folder::new();
+    let server = folder.start(&["--enable-debug-command", "yes", "--appendonly", "yes"]);
+    let mut client = server.client();
+    client.run("SET written 1");
+    client.run("DEBUG POPULATE 3");
+    assert_eq!(client.run("DBSIZE"), ":4");
+    assert_eq!(client.run("DEBUG LOADAOF"), "+OK");
+    assert_eq!(client.run("KEYS *"), r#"["written"]"#);
+}
+
+#[test]
 fn a_forced_rewrite_names_every_setting_and_loads_again() {
     let folder = Folder::new();
     folder.write("redis.conf", "enable-debug-command yes\n");

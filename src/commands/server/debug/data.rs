@@ -68,3 +68,8 @@ pub fn reload(cx: &mut Engine, args: &mut Args) -> Result {
         .map_err(|why| err!("ERR Error trying to load the RDB dump: {why}"))?;
     done(cx, args)
 }
+
+pub fn load_aof(cx: &mut Engine, args: &mut Args) -> Result {
+    cx.reload_aof().map_err(|why| err!("ERR Error trying to load the AOF files: {why}"))?;
+    done(cx, args)
+}

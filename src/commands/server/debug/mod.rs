@@ -59,6 +59,8 @@ const SUBCOMMANDS: &[Subcommand] = &[
         "Gives a checksum of each key's value."),
     row("ERROR text", 1..=1, error,
         "Replies with the text as an error."),
+    row("LOADAOF", 0..=0, data::load_aof,
+        "Replaces the data with what the append-only file holds."),
     row("LOG text", 1..=1, write_to_log,
         "Writes the text to the server's log."),
     row("OBJECT key", 1..=1, data::object,
