@@ -6,8 +6,8 @@ use std::fs::{self, Permissions};
 use std::os::unix::fs::{PermissionsExt, symlink};
 
 use redloop::Server;
-use support::Client;
 use support::process::Folder;
+use support::{Client, eventually};
 
 #[test]
 fn rewrite_keeps_comments_and_order() {
@@ -110,4 +110,30 @@ fn rewrite_saves_the_users_unless_they_have_a_file_of_their_own() {
     folder.write("r.conf", "aclfile users.conf");
     assert_eq!(folder.start(&["r.conf"]).client().run("CONFIG REWRITE"), "+OK");
     assert!(!folder.read("r.conf").contains("\nuser "));
+}
+
+#[test]
+fn a_list_setting_may_have_no_values() {
+    let folder = Folder::new();
+    folder.write("r.conf", "save \n");
+    let server = folder.start(&["r.conf"]);
+    assert_eq!(server.client().run("CONFIG GET save"), r#"["save", ""]"#);
+    folder.write("r.conf", "replicaof\n");
+    assert!(folder.refusal(&["r.conf"]).contains("wrong number of arguments"));
+}
+
+#[test]
+fn the_folder_cannot_change_during_a_load() {
+    let folder = Folder::new();
+    let guards = ["--enable-debug-command", "yes", "--enable-protected-configs", "yes"];
+    let server = folder.start(&guards);
+    let (mut loader, mut other) = (server.client(), server.client());
+    loader.run("DEBUG POPULATE 100000");
+    loader.run("CONFIG SET key-load-delay 1000 loading-process-events-interval-bytes 1024");
+    loader.send("DEBUG RELOAD");
+    eventually("the load begins", || other.info("loading") == "1");
+    assert!(other.run("CONFIG SET dir .").starts_with("-LOADING"));
+    assert_eq!(other.run("CONFIG SET key-load-delay 0"), "+OK");
+    assert_eq!(loader.read(), "+OK");
+    assert_eq!(other.run("CONFIG SET dir ."), "+OK");
 }

@@ -6,6 +6,9 @@ use crate::glob;
 
 const ON_EVERY_NODE: &[&str] = &["request_policy:all_nodes", "response_policy:all_succeeded"];
 
+/// The load that is under way rests on these.
+const FIXED_WHILE_LOADING: [&str; 2] = ["dir", "repl-diskless-load"];
+
 pub fn family() -> Family {
     let admin = ADMIN | NOSCRIPT | LOADING | STALE;
     let subcommands = vec![
@@ -79,6 +82,8 @@ fn set(cx: &mut Engine, args: &mut Args) -> Result {
             "can't set immutable config"
         } else if setting.is(Traits::PROTECTED) && !cx.allows(cx.config.enable_protected_configs) {
             "can't set protected config"
+        } else if cx.persistence.loading && FIXED_WHILE_LOADING.contains(&setting.name()) {
+            return Err(err!("LOADING Redis is loading the dataset in memory"));
         } else if changes.iter().any(|(earlier, ..)| *earlier == name) {
             "duplicate parameter"
         } else {
