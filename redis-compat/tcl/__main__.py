@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from .harness import TOOLS, Harness, Outcome
-from .score import Score, read_known_failures
+from .score import Score, read_known_failures, skipped_tests
 from .units import expand
 
 PURPOSE = "Scores a server on the tests of the Tcl suite that Redis 8.2.3 passes."
@@ -52,25 +52,26 @@ def build() -> Path:
     return ROOT / "target/release/redloop"
 
 
-def run(options: argparse.Namespace, side: str, binary: Path, units: list[str]) -> None:
-    harness = Harness(options.checkout, binary.resolve(), options.stall)
-
+def run(harness: Harness, side: str, units: list[str], jobs: int) -> None:
     def run_unit(unit: str) -> None:
         harness.run(unit, log_of(side, unit))
-        print(f"ran {unit} on {binary.name}", file=sys.stderr)
+        print(f"ran {unit} on {harness.binary.name}", file=sys.stderr)
 
-    with ThreadPoolExecutor(options.jobs) as pool:
+    with ThreadPoolExecutor(jobs) as pool:
         list(pool.map(run_unit, units))
 
 
 def main() -> int:
-    options = parse_arguments()
+    options, known = parse_arguments(), read_known_failures()
     if not options.score_only:
         unrecorded = [unit for unit in options.units if not log_of("reference", unit).exists()]
-        run(options, "reference", REFERENCE, unrecorded)
-        run(options, "subject", options.binary or build(), options.units)
+        harness = Harness(options.checkout, REFERENCE, options.stall)
+        run(harness, "reference", unrecorded, options.jobs)
+        binary = (options.binary or build()).resolve()
+        harness = Harness(options.checkout, binary, options.stall, skipped_tests(known))
+        run(harness, "subject", options.units, options.jobs)
 
-    score = Score(read_known_failures())
+    score = Score(known)
     for unit in options.units:
         score.add(unit, *(Outcome.read(log_of(side, unit)) for side in ("reference", "subject")))
     print(f"\n{score.summary()}\nThe logs are in {LOGS}.")

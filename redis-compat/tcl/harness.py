@@ -5,7 +5,8 @@ import re
 import shutil
 import subprocess
 import tempfile
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 TOOLS = ("redis-cli", "redis-benchmark", "redis-check-aof", "redis-check-rdb")
@@ -20,6 +21,8 @@ INSIDE = 'ip link set lo up && mount -t tmpfs tmpfs /var/run && sh runtest "$@";
 PASSED = re.compile(r"^\[ok\]: (.*) \(\d+ ms\)$", re.MULTILINE)
 FAILED = re.compile(r"^\[err\]: (.*) in tests/\S+\.tcl$", re.MULTILINE)
 STALLED = re.compile(r"^sock\w+ => \(IN PROGRESS\) (.*)$", re.MULTILINE)
+# The harness names a stalled test only if it started no server. The servers' logs always do.
+STARTED = re.compile(r"^### Starting (?:server for )?test (.*) in tests/\S+$", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -41,14 +44,15 @@ class Harness:
     checkout: Path
     binary: Path
     stall_seconds: int
+    skipped: Mapping[str, list[str]] = field(default_factory=dict)
 
     def run(self, unit: str, log: Path) -> None:
         """Runs `unit`. After a stall it runs again without that test, to reach the later ones."""
         text, stalled = "", list[str]()
         while True:
-            output = self.run_once(unit, stalled)
+            output = self.run_once(unit, self.skipped.get(unit, []) + stalled)
             stall = STALLED.search(output)
-            if not stall or len(stalled) == MOST_STALLS:
+            if not stall or stall[1] in stalled or len(stalled) == MOST_STALLS:
                 break
             stalled.append(stall[1])
             text += f"{stall[0]}\n"
@@ -57,7 +61,7 @@ class Harness:
 
     def run_once(self, unit: str, skipped: list[str]) -> str:
         options = ["--single", unit, "--durable", "--no-latency", "--clients", "1"]
-        options += ["--timeout", str(self.stall_seconds)]
+        options += ["--dont-clean", "--timeout", str(self.stall_seconds)]
         for name in skipped:
             options += ["--skiptest", name]
         with tempfile.TemporaryDirectory(prefix="tcl-") as folder:
@@ -76,7 +80,10 @@ class Harness:
                     )
                 except subprocess.TimeoutExpired:
                     log.write(f"\nStopped after {LONGEST_RUN_SECONDS} seconds.\n".encode())
-            return (scratch / "log").read_text(errors="replace")
+            output = (scratch / "log").read_text(errors="replace")
+            if "[TIMEOUT]" in output and not STALLED.search(output):
+                output += "".join(f"sock0 => (IN PROGRESS) {test}\n" for test in last_test(scratch))
+            return output
 
     def fill(self, scratch: Path) -> None:
         shutil.copytree(self.checkout / "tests", scratch / "tests")
@@ -87,3 +94,12 @@ class Harness:
         (scratch / "src/redis-server").symlink_to(self.binary)
         for tool in TOOLS:
             (scratch / "src" / tool).symlink_to(shutil.which(tool) or tool)
+
+
+def last_test(scratch: Path) -> list[str]:
+    """The test that the newest server's log names last, if it names any."""
+    logs = scratch.glob("tests/tmp/server.*/stdout")
+    newest = sorted(logs, key=lambda log: log.stat().st_mtime)[-1:]
+    return [
+        name for log in newest for name in STARTED.findall(log.read_text(errors="replace"))[-1:]
+    ]

@@ -14,6 +14,7 @@ class KnownFailure:
     unit: str
     pattern: str
     reason: str
+    is_skipped: bool
 
     def covers(self, unit: str, test: str) -> bool:
         return unit == self.unit and fnmatchcase(test, self.pattern.replace("[", "[[]"))
@@ -24,11 +25,20 @@ def read_known_failures() -> list[KnownFailure]:
     known, reason = [], ""
     for line in KNOWN_FAILURES.read_text().splitlines():
         if line.startswith(" "):
-            unit, pattern = line.strip().split(": ", 1)
-            known.append(KnownFailure(unit, pattern, reason))
+            head, pattern = line.strip().split(": ", 1)
+            unit = head.removeprefix("skip ")
+            known.append(KnownFailure(unit, pattern, reason, is_skipped=unit != head))
         elif line:
             reason = line
     return known
+
+
+def skipped_tests(known: list[KnownFailure]) -> dict[str, list[str]]:
+    skipped: dict[str, list[str]] = {}
+    for failure in known:
+        if failure.is_skipped:
+            skipped.setdefault(failure.unit, []).append(failure.pattern)
+    return skipped
 
 
 @dataclass
