@@ -7,6 +7,7 @@ use std::io::{BufRead, BufReader};
 use std::net::{SocketAddr, TcpStream};
 use std::process::{Child, Command, Stdio};
 
+use redloop::Server;
 use rustix::process::{Pid, Signal, kill_process};
 use support::process::{BINARY, Folder};
 use support::{Client, eventually};
@@ -122,4 +123,17 @@ fn the_port_file_holds_a_free_port_while_the_server_is_ready() {
     assert!(replies[0].contains("only at start-up"), "{}", replies[0]);
     assert_eq!(replies[1], format!(r#"["port", "{port}"]"#));
     assert_eq!(names(&folder, "."), [""; 0]);
+}
+
+#[test]
+fn both_float_increments_can_use_doubles() {
+    let server = Server::start_with(&[("float-arithmetic", "double")]).unwrap();
+    let mut client = Client::of(&server);
+    for add in ["INCRBYFLOAT n", "HINCRBYFLOAT h n"] {
+        let mut add = |step| client.run(&format!("{add} {step}"));
+        assert_eq!([add("0.1"), add("0.2")], ["\"0.1\"", "\"0.30000000000000004\""]);
+        assert_eq!(add("1e308"), format!("\"1{}\"", "0".repeat(308)));
+        assert_eq!(add("1e308"), "-ERR value is out of range");
+        assert_eq!(add("-1e308"), "\"0\"");
+    }
 }

@@ -1,7 +1,7 @@
 //! HINCRBY and HINCRBYFLOAT. Each finds its field once, and rewrites it in place when it can.
 
 use crate::commands::prelude::*;
-use crate::number::Extended;
+use crate::number::BadSum;
 use crate::types::Hash;
 
 pub fn commands() -> Vec<Command> {
@@ -32,16 +32,16 @@ fn hincrby(cx: &mut Engine, args: &mut Args) -> Result {
 
 fn hincrbyfloat(cx: &mut Engine, args: &mut Args) -> Result {
     let (key, name) = (args.bytes()?, args.bytes()?);
-    let step = Extended::parse(args.bytes()?).ok_or(Error::NotFloat)?;
+    let step = cx.config.float_arithmetic.parse(args.bytes()?).ok_or(Error::NotFloat)?;
     if !step.is_finite() {
         return Err(err!("ERR value is NaN or Infinity"));
     }
     let mut hash = cx.db.edit_or_new::<Hash>(key)?;
     let field = hash.entry(name);
-    let old = field.value().map_or(Some(Extended::ZERO), Extended::parse);
-    let old = old.ok_or_else(|| err!("ERR hash value is not a float"))?;
-    let new = old.checked_add(step);
-    let text = new.ok_or_else(|| err!("ERR increment would produce NaN or Infinity"))?.text();
+    let text = step.added_to(field.value()).map_err(|why| match why {
+        BadSum::NotFloat => err!("ERR hash value is not a float"),
+        BadSum::OutOfRange(error) => err!("{error}"),
+    })?;
     field.set(text.as_bytes(), &cx.tuning);
 
     // Another machine might round the sum differently, so the feed carries the result.

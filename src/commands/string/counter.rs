@@ -4,7 +4,7 @@ use super::options::Ttl;
 use super::set::plain_set;
 use crate::commands::prelude::*;
 use crate::engine::command::Handler;
-use crate::number::Extended;
+use crate::number::BadSum;
 
 pub fn commands() -> Vec<Command> {
     let row = |name, arity, handler: Handler| {
@@ -59,10 +59,12 @@ fn add(cx: &mut Engine, key: &[u8], step: i64) -> Result {
 fn incrbyfloat(cx: &mut Engine, args: &mut Args) -> Result {
     let (key, step) = (args.bytes()?, args.bytes()?);
     let mut slot = cx.db.write(key);
-    let old =
-        slot.string()?.map_or(Some(Extended::ZERO), Extended::parse).ok_or(Error::NotFloat)?;
-    let sum = old.checked_add(Extended::parse(step).ok_or(Error::NotFloat)?);
-    let text = sum.ok_or_else(|| err!("ERR increment would produce NaN or Infinity"))?.text();
+    let old = slot.string()?;
+    let step = cx.config.float_arithmetic.parse(step).ok_or(Error::NotFloat)?;
+    let text = step.added_to(old).map_err(|why| match why {
+        BadSum::NotFloat => Error::NotFloat,
+        BadSum::OutOfRange(error) => err!("{error}"),
+    })?;
     slot.update_text(text.as_bytes());
     slot.commit(EventClass::STRING, "incrbyfloat");
     cx.feed.send_instead(|request| plain_set(request, key, text.as_bytes(), Ttl::Keep));
