@@ -2,6 +2,8 @@
 
 mod support;
 
+use std::net::TcpListener;
+
 use redloop::Server;
 use support::{Client, eventually};
 
@@ -262,4 +264,35 @@ fn an_error_is_counted_once() {
     assert_eq!(client.info("errorstat_MINE"), "count=1");
     assert!(client.info("cmdstat_get").contains("rejected_calls=1"));
     assert!(client.info("cmdstat_eval").contains("failed_calls=2"));
+}
+
+#[test]
+fn a_stale_replica_runs_only_what_allows_stale_data() {
+    let silent_primary = TcpListener::bind("127.0.0.1:0").unwrap();
+    let server = Server::start_with(&[("replica-serve-stale-data", "no")]).unwrap();
+    let mut client = Client::of(&server);
+    let port = silent_primary.local_addr().unwrap().port();
+
+    // Inside the transaction that cuts the link, no earlier check can catch the script.
+    client.run("MULTI");
+    client.run(&format!("REPLICAOF 127.0.0.1 {port}"));
+    client.run(&eval_command("#!lua flags=no-writes\nreturn 1"));
+    let replies = client.run("EXEC");
+    assert!(replies.contains("'allow-stale' flag is not set on the script."), "{replies}");
+
+    let link_down =
+        "-MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'.";
+    let stale = "-ERR Can not execute the command on a stale replica";
+    let allowing = |call| format!("#!lua flags=allow-stale,no-writes\nreturn redis.call({call})");
+    for (script, expected) in [
+        ("return 1".to_owned(), link_down),
+        ("#!lua flags=no-writes\nreturn 1".to_owned(), link_down),
+        (allowing("'ECHO', 'a'"), "\"a\""),
+        (allowing("'GET', 'a'"), stale),
+        (allowing("'SET', 'a', 1"), stale),
+        (allowing("'GET'"), "-ERR Wrong number of args"),
+    ] {
+        let reply = client.run(&eval_command(&script));
+        assert!(reply.starts_with(expected), "{script} gave {reply}");
+    }
 }

@@ -4,6 +4,8 @@ mod cache;
 mod host;
 mod libraries;
 mod run;
+#[cfg(test)]
+mod tests;
 
 pub use cache::no_such_script;
 pub use libraries::{Library, LoadPolicy, no_such_function};

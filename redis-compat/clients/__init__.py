@@ -1,0 +1,1 @@
+"""Runs real client software against redloop and Redis, and compares the outcomes."""

@@ -1,0 +1,70 @@
+//! A panic in the middle of a script, which no client can cause and so needs a rigged clock.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use super::Call;
+use crate::clock::TimeSource;
+use crate::config::Config;
+use crate::engine::client::Peer;
+use crate::engine::command::flags::*;
+use crate::engine::command::{CommandTable, Family};
+use crate::engine::{Args, Command, Engine, Host, Result};
+use crate::resp::Request;
+
+thread_local!(static CLOCK_IS_RIGGED: Cell<bool> = const { Cell::new(false) });
+
+struct Surroundings;
+
+impl TimeSource for Surroundings {
+    fn ticks(&self) -> u64 {
+        assert!(!CLOCK_IS_RIGGED.take(), "the clock was rigged");
+        0
+    }
+
+    fn wall(&self) -> i64 {
+        0
+    }
+}
+
+impl Host for Surroundings {
+    fn serve_waiting_clients(&self, _: &mut Engine) {}
+
+    fn apply_config(&self, _: &Config, _: &Config) -> std::result::Result<(), String> {
+        Ok(())
+    }
+}
+
+fn eval(cx: &mut Engine, args: &mut Args) -> Result {
+    let (source, none) = (args.bytes()?, args.rest());
+    cx.eval(source, &Call { request: args.all(), keys: none, arguments: none, read_only: false })
+}
+
+/// The engine next reads the clock after this handler, while the script's own reply is swapped in.
+fn rig(cx: &mut Engine, _: &mut Args) -> Result {
+    cx.select(5);
+    CLOCK_IS_RIGGED.set(true);
+    Ok(())
+}
+
+#[test]
+fn a_panic_ends_the_run_and_gives_the_reply_back() {
+    let commands = vec![Command::new("eval", 2, eval).flags(NESTS), Command::new("rig", 1, rig)];
+    let family = Family { group: "scripting", category: Category::empty(), commands };
+    let table = Box::leak(Box::new(CommandTable::new([family])));
+    let (host, time) = (Rc::new(Surroundings), Box::new(Surroundings));
+    let mut engine = Engine::new(Config::default(), table, host, time, 0).unwrap();
+    let client = engine.connect(Peer::internal());
+
+    engine.as_client(client, |cx| {
+        for script in ["return 1", "pcall(redis.call, 'rig') return 2", "return 3"] {
+            let mut request = Request::default();
+            request.extend(["eval", script]);
+            cx.call(table.find(b"eval").unwrap(), request.argv());
+            assert!(!cx.scripting.is_running(), "after {script}");
+        }
+        let error = "-ERR internal error in 'eval': this is a bug in redloop, see its log";
+        assert_eq!(cx.reply.unsent(), format!(":1\r\n{error}\r\n:3\r\n").as_bytes());
+        assert_eq!((cx.db.selected(), cx.stats.panics), (0, 1));
+    });
+}
