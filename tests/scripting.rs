@@ -251,6 +251,7 @@ fn server_is_another_name_for_redis_and_there_is_no_debugger() {
         Client::of(&server).run("SCRIPT DEBUG YES"),
         "-ERR This server has no script debugger"
     );
+    assert!(Client::of(&server).run("SCRIPT DEBUG SYNC").starts_with("+NOTE "));
 }
 
 #[test]
@@ -295,4 +296,20 @@ fn a_stale_replica_runs_only_what_allows_stale_data() {
         let reply = client.run(&eval_command(&script));
         assert!(reply.starts_with(expected), "{script} gave {reply}");
     }
+}
+
+#[test]
+fn loading_many_libraries_leaves_little_garbage() {
+    let server = Server::start().unwrap();
+    let mut client = Client::of(&server);
+    let used =
+        |client: &mut Client| client.info("used_memory_vm_functions").parse::<f64>().unwrap();
+    for n in 0..5000 {
+        let register = format!("redis.register_function('f{n}', function() collectgarbage() end)");
+        client.text(&format!("FUNCTION LOAD {:?}", format!("#!lua name=l{n}\n{register}")));
+    }
+    let before = used(&mut client);
+    client.run("FCALL f0 0");
+    let after = used(&mut client);
+    assert!(after < before && before < after * 1.3, "{before} bytes, and {after} once collected");
 }

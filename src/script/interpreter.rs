@@ -8,6 +8,9 @@ use super::vm::{Handle, Kind, Result, Stack, Vm};
 use super::{Function, Host, lossy, registration, to_reply, until_nul};
 use crate::resp::{Argv, Protocol, Reply, Request};
 
+/// Left alone, Lua lets the garbage of compiling grow as large as all the code that it keeps.
+const COLLECTED_KB_PER_LOAD: i32 = 2;
+
 /// Scripts and functions live in separate states, so that flushing one leaves the other alone.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
@@ -73,9 +76,14 @@ impl Interpreter {
         host: &mut (dyn Host + 'static),
         code: &[u8],
     ) -> std::result::Result<Handle, String> {
-        self.vm.enter(host, |lua| match lua.compile(code, b"@user_script") {
-            Ok(()) => Ok(lua.keep()),
-            Err(_) => Err(format!("ERR Error compiling script (new function): {}", message(lua))),
+        self.vm.enter(host, |lua| {
+            lua.step_collector(COLLECTED_KB_PER_LOAD);
+            match lua.compile(code, b"@user_script") {
+                Ok(()) => Ok(lua.keep()),
+                Err(_) => {
+                    Err(format!("ERR Error compiling script (new function): {}", message(lua)))
+                }
+            }
         })
     }
 
@@ -86,6 +94,7 @@ impl Interpreter {
         code: &[u8],
     ) -> std::result::Result<Vec<Function>, String> {
         self.vm.enter(host, |lua| {
+            lua.step_collector(COLLECTED_KB_PER_LOAD);
             if lua.compile(code, b"@user_function").is_err() {
                 return Err(format!("ERR Error compiling function: {}", message(lua)));
             }

@@ -44,7 +44,7 @@ fn script_subcommands() -> Vec<Command> {
         Command::new("script|debug", 3, debug).flags(NOSCRIPT).doc(
             "3.2.0",
             "<YES | SYNC | NO>",
-            "Accepts only NO, since there is no script debugger.",
+            "Refuses YES and answers SYNC with a note, since there is no script debugger.",
         ),
         Command::new("script|exists", -3, exists)
             .flags(NOSCRIPT)
@@ -103,8 +103,13 @@ fn evalsha<const READ_ONLY: bool>(cx: &mut Engine, args: &mut Args) -> Result {
 }
 
 fn debug(cx: &mut Engine, args: &mut Args) -> Result {
-    if args.accept("YES") || args.accept("SYNC") {
+    // YES promises to undo a script's writes, so going on without a debugger would harm the data.
+    if args.accept("YES") {
         return Err(err!("ERR This server has no script debugger"));
+    }
+    if args.accept("SYNC") {
+        cx.reply.status("NOTE this server has no script debugger: scripts run to their end");
+        return Ok(());
     }
     if !args.accept("NO") {
         return Err(err!("ERR Use SCRIPT DEBUG YES/SYNC/NO"));

@@ -3,7 +3,7 @@
 use std::mem;
 
 use crate::engine::command::flags::*;
-use crate::engine::{Command, Engine, Error, REDIS_VERSION, Result, err, error_text};
+use crate::engine::{Command, Engine, Error, REDIS_VERSION, Result, err, error_text, shown};
 use crate::resp::{Argv, Reply};
 use crate::script::{Host, Random};
 
@@ -38,7 +38,7 @@ impl Host for Engine {
 
     fn note_error(&mut self, text: &[u8], counted: bool) {
         if !counted {
-            self.stats.count_error(&String::from_utf8_lossy(text));
+            self.stats.count_error(&shown(text));
         }
         if let Some(run) = &mut self.scripting.run {
             run.failed = true;

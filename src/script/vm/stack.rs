@@ -121,6 +121,11 @@ impl<'vm> Stack<'vm> {
         lua!(self.lua_gc(ffi::LUA_GCRESTART, 0));
     }
 
+    /// Does the collecting that `kilobytes` of new allocations would cause.
+    pub fn step_collector(&mut self, kilobytes: i32) {
+        lua!(self.lua_gc(ffi::LUA_GCSTEP, kilobytes));
+    }
+
     pub fn collect_garbage(&mut self) {
         lua!(self.lua_gc(ffi::LUA_GCCOLLECT, 0));
     }

@@ -28,6 +28,11 @@ LEFT_OUT_FILES = (
     # No Redis server takes part: these test HTTP clients, tokens and telemetry against mocks.
     *("test_http*", "test_auth", "test_observability"),
 )
+# These can deadlock their own two threads, on Redis too, and their timeout then ends the whole run.
+RACY_TESTS = (
+    "tests/test_pubsub.py::TestPubSubAutoReconnect::test_reconnect_socket_error[listen]",
+    "tests/test_pubsub.py::TestPubSubAutoReconnect::test_reconnect_disconnect[listen]",
+)
 LOOPBACK = ("localhost", "127.0.0.1", "::1")
 SERVER_PORTS = (6379, 6380)
 
@@ -78,9 +83,10 @@ def main(source: str, protocol: str, *tests: str) -> None:
     url = "redis://localhost:6379/0"
     options = [
         *(f"--protocol={protocol}", f"--redis-url={url}", f"--redis-mod-url={url}"),
-        *("-q", "-rs", "--tb=short", "--disable-warnings", "-p", "no:cacheprovider"),
+        *("-q", "-rs", "--tb=short", "--disable-warnings"),
         *("-m", " and ".join(f"not {mark}" for mark in LEFT_OUT_MARKS)),
         *(f"--ignore-glob=*/{pattern}" for pattern in LEFT_OUT_FILES),
+        *(f"--deselect={test}" for test in RACY_TESTS),
     ]
     status = pytest.main([*options, *(tests or ["tests"])], plugins=[Outcomes()])
     sys.exit(0 if status in (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED) else status)
