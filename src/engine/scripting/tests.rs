@@ -1,7 +1,9 @@
 //! A panic in the middle of a script, which no client can cause and so needs a rigged clock.
 
 use std::cell::Cell;
+use std::io;
 use std::rc::Rc;
+use std::time::Duration;
 
 use super::Call;
 use crate::clock::TimeSource;
@@ -9,6 +11,7 @@ use crate::config::Config;
 use crate::engine::client::Peer;
 use crate::engine::command::flags::*;
 use crate::engine::command::{CommandTable, Family};
+use crate::engine::persistence::Channel;
 use crate::engine::{Args, Command, Engine, Host, Result};
 use crate::resp::Request;
 
@@ -32,6 +35,10 @@ impl Host for Surroundings {
 
     fn apply_config(&self, _: &Config, _: &Config) -> std::result::Result<(), String> {
         Ok(())
+    }
+
+    fn dial(&self, _: &str, _: u16, _: Duration) -> io::Result<Box<dyn Channel>> {
+        Err(io::ErrorKind::Unsupported.into())
     }
 }
 
