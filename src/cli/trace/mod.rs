@@ -52,6 +52,8 @@ fn record(options: &Options) -> io::Result<String> {
         flag::register_conditional_default(signal, interrupted.clone())?;
         flag::register(signal, interrupted.clone())?;
     }
+    // This only labels our own lane, so a user who may not do it goes without.
+    session.ask(&[b"CLIENT", b"SETNAME", b"redloop-trace"]).ok();
     session.ask(&[b"DEV.TRACE", b"START"])?;
     eprintln!("Recording for {:?}. Ctrl-C ends it early.", options.length);
     let began = Instant::now();

@@ -1,7 +1,7 @@
 // Turns Chrome trace events into what the page shows: spans, lanes, turns and totals.
 // All times are in microseconds.
 
-// Work that lasts this long is marked as holding everyone up.
+// A command or timer that lasts this long is marked as holding everyone up.
 const SLOW = 1000;
 
 function buildModel(trace) {
@@ -55,8 +55,9 @@ function greatest(items, measure) {
   return items.reduce((best, item) => (measure(item) > measure(best) ? item : best), items[0]);
 }
 
-function isSlow(span) {
-  return span.phase !== "poll" && span.time >= SLOW;
+// Reads and writes never wait, so a long one mostly means that the system ran another process.
+function isSlow({ phase, time }) {
+  return (phase === "command" || phase === "timers") && time >= SLOW;
 }
 
 // Links each span to the one that it ran inside, as a command does in EXEC. Gives the outermost.

@@ -51,7 +51,7 @@ function report(model) {
   byId("legend").append(
     ...["poll", "read", "command", "timers", "write"].map((phase) => swatch(phase, phase)),
     swatch("other", "read, but not yet answered", "height: 2px; width: 18px; vertical-align: middle"),
-    swatch("slow", `${formatTime(SLOW)} or more: everyone waits`),
+    swatch("slow", `command or timers of ${formatTime(SLOW)} or more: everyone waits`),
   );
 
   fillTable("phases", Object.entries(PHASES).map(([phase, label]) => {
@@ -81,7 +81,7 @@ function report(model) {
       formatTime(turn.start),
       formatTime(turn.time),
       formatCount(turn.commands),
-      swatch(culprit.time >= SLOW ? "slow" : culprit.phase, culprit.name),
+      swatch(isSlow(culprit) ? "slow" : culprit.phase, culprit.name),
       culprit.key ?? "",
       culprit.lane.name,
       formatTime(culprit.time),

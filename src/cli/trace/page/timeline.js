@@ -125,7 +125,7 @@ class Timeline {
       pen.box(row === FIXED_ROWS - 1 ? "faint" : "rule", 0, top + ROW - 1, pen.width, 1);
       pen.text("ink", this.rows[row].name, 0, top + ROW / 2, GUTTER - 8);
       if (row >= FIXED_ROWS) this.drawWaits(pen, place, this.rows[row], top);
-      this.drawSpans(pen, place, this.rows[row].spans, top);
+      this.drawSpans(pen, place, this.rows[row].spans, top, row >= FIXED_ROWS);
     }
     this.drawAxis(pen);
   }
@@ -140,21 +140,20 @@ class Timeline {
     };
   }
 
-  drawSpans(pen, place, spans, top) {
+  drawSpans(pen, place, spans, top, showsInner) {
     let lastPixel;
     for (const span of spans) {
       place(span, (x, width) => {
         // Thousands of spans may share a pixel, and the first speaks for them.
         if (width === 1 && (Math.floor(x) === lastPixel || span.phase === "poll")) return;
         lastPixel = Math.floor(x);
-        const colour = span.lane && isSlow(span) ? "slow" : span.phase;
-        const inset = span.parent?.lane === span.lane && span.lane ? 12 : 0;
+        const colour = isSlow(span) ? "slow" : span.phase;
+        const inset = showsInner && span.parent?.lane === span.lane ? 12 : 0;
         pen.box(inset ? "command" : colour, x, top + 3 + inset, width > 3 ? width - 1 : width, ROW - 7 - inset);
         if (width < 30 || inset) return;
         const label = `${span.name} ${span.args?.key ?? ""}`.trim() + ` · ${formatTime(span.time)}`;
         const ink = { poll: "faint", command: "#1c2330" }[colour] ?? "#fff";
-        const hasInner = span.lane && span.inside.length;
-        pen.text(ink, label, x + 4, top + (hasInner ? 9 : ROW / 2), width - 8);
+        pen.text(ink, label, x + 4, top + (showsInner && span.inside.length ? 9 : ROW / 2), width - 8);
       });
     }
   }
@@ -171,9 +170,11 @@ class Timeline {
       });
       start = undefined;
     }
-    for (const stall of this.model.stalls.filter((stall) => stall.lane !== lane && !stall.inside.length)) {
+    for (const stall of this.model.stalls.filter((stall) => stall.lane !== lane)) {
       place(stall, (x, width) => {
-        if (width > 110) pen.text("faint", "cannot be served", x + 4, top + ROW / 2 - 2, width - 8);
+        // A script that is past its time limit pauses to tell the others BUSY.
+        if (width < 110 || stall.inside.some((inner) => inner.lane === lane)) return;
+        pen.text("faint", "cannot be served", x + 4, top + ROW / 2 - 2, width - 8);
       });
     }
   }
@@ -202,7 +203,7 @@ class Timeline {
       const [from, to] = [xOf(turn.start), xOf(turn.end)];
       for (let x = Math.floor(from); x < to; x++) busy[x] += Math.min(to, x + 1) - Math.max(from, x);
     }
-    pen.text("ink", "load over the recording", 0, pen.height / 2, GUTTER - 8);
+    pen.text("ink", "load", 0, pen.height / 2, GUTTER - 8);
     pen.box("page", GUTTER, 0, width, pen.height);
     busy.forEach((share, x) => pen.box("other", GUTTER + x, pen.height, 1, -Math.ceil(share * pen.height)));
     for (const stall of stalls) {
@@ -239,7 +240,10 @@ class Pen {
   text(colour, text, x, y, room) {
     const fits = (text) => this.context.measureText(text).width <= room;
     if (!fits(text)) text = text.replace(/ · [^·]*$/, "");
-    while (text.length > 2 && !fits(text)) text = `${text.slice(0, -2)}…`;
+    while (!fits(text)) {
+      if (text.length < 7) return;
+      text = `${text.slice(0, -2)}…`;
+    }
     this.use(colour);
     this.context.fillText(text, x, y);
   }
