@@ -1,0 +1,1 @@
+"""Tests the page of `redloop trace` in headless Chromium."""
