@@ -7,7 +7,7 @@ use std::net::{TcpListener, TcpStream};
 type Keys = HashMap<String, String>;
 
 fn main() -> io::Result<()> {
-    let listener = TcpListener::bind("127.0.0.1:7001")?;
+    let listener = TcpListener::bind("127.0.0.1:6401")?;
     println!("Listening on {}", listener.local_addr()?);
     serve(listener)
 }

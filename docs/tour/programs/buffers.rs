@@ -19,7 +19,7 @@ const LISTENER: Token = Token(usize::MAX);
 const BOTH_WAYS: Interest = Interest::READABLE.add(Interest::WRITABLE);
 
 fn main() -> io::Result<()> {
-    let listener = std::net::TcpListener::bind("127.0.0.1:7004")?;
+    let listener = std::net::TcpListener::bind("127.0.0.1:6404")?;
     println!("Listening on {}", listener.local_addr()?);
     serve(listener)
 }

@@ -19,7 +19,7 @@ const BOTH_WAYS: Interest = Interest::READABLE.add(Interest::WRITABLE);
 const BUDGET: Duration = Duration::from_millis(2);
 
 fn main() -> io::Result<()> {
-    let listener = std::net::TcpListener::bind("127.0.0.1:7006")?;
+    let listener = std::net::TcpListener::bind("127.0.0.1:6406")?;
     println!("Listening on {}", listener.local_addr()?);
     serve(listener)
 }

@@ -15,7 +15,7 @@ type Keys = HashMap<String, String>;
 const LISTENER: Token = Token(usize::MAX);
 
 fn main() -> io::Result<()> {
-    let listener = std::net::TcpListener::bind("127.0.0.1:7003")?;
+    let listener = std::net::TcpListener::bind("127.0.0.1:6403")?;
     println!("Listening on {}", listener.local_addr()?);
     serve(listener)
 }

@@ -13,7 +13,7 @@ type Keys = HashMap<String, String>;
 const LISTENER: Token = Token(usize::MAX);
 
 fn main() -> io::Result<()> {
-    let listener = std::net::TcpListener::bind("127.0.0.1:7002")?;
+    let listener = std::net::TcpListener::bind("127.0.0.1:6402")?;
     println!("Listening on {}", listener.local_addr()?);
     serve(listener)
 }
