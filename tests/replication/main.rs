@@ -1,0 +1,13 @@
+//! Replication between redloop servers, and against scripted stand-ins for either side.
+
+mod acks;
+mod failover;
+mod faults;
+mod mock;
+mod node;
+mod replica;
+mod shutdown;
+mod stream;
+#[path = "../support/mod.rs"]
+mod support;
+mod sync;
