@@ -4,7 +4,9 @@ use super::prelude::*;
 use crate::config::Primary;
 use crate::engine::client::Role;
 use crate::engine::replication::acks::{Goal, NO_LOCAL_AOF};
+use crate::engine::replication::downstream::Filter;
 use crate::engine::replication::failover::Failover;
+use crate::words;
 
 pub fn family() -> Family {
     let syncing = ADMIN | NOSCRIPT | NO_ASYNC_LOADING | NO_MULTI;
@@ -238,6 +240,10 @@ fn may_sync(cx: &Engine) -> Result<bool> {
     if !cx.reply.is_empty() {
         return Err(err!("ERR SYNC and PSYNC are invalid with pending output"));
     }
+    let replica = cx.replication.replicas.get(&cx.client_key());
+    if replica.is_some_and(|it| it.filter.is_some() && !it.accepts_end_mark) {
+        return Err(err!("ERR Filtered replica requires EOF capability"));
+    }
     Ok(true)
 }
 
@@ -262,6 +268,7 @@ fn replconf(cx: &mut Engine, args: &mut Args) -> Result {
             b"LISTENING-PORT" => cx.as_replica().port = args.integer()?,
             b"IP-ADDRESS" => cx.as_replica().announced_host = Some(host_name(args.bytes()?)?),
             b"RDB-ONLY" => cx.as_replica().snapshot_only = args.integer_in(0..=1)? == 1,
+            b"RDB-FILTER-ONLY" => cx.as_replica().filter = Some(filter(args.bytes()?)?),
             b"CAPA" => match args.keyword().as_deref() {
                 Some(b"EOF") => cx.as_replica().accepts_end_mark = true,
                 Some(b"PSYNC2") => cx.as_replica().accepts_new_id = true,
@@ -272,4 +279,13 @@ fn replconf(cx: &mut Engine, args: &mut Args) -> Result {
     }
     cx.reply.ok();
     Ok(())
+}
+
+fn filter(list: &[u8]) -> Result<Filter> {
+    let names = words::split(list).map_err(|_| err!("ERR Missing rdb-filter-only values"))?;
+    match names.iter().find(|name| !name.eq_ignore_ascii_case(b"functions")) {
+        Some(name) => Err(err!("ERR Unsupported rdb-filter-only option: {}", shown(name))),
+        None if names.is_empty() => Ok(Filter::Nothing),
+        None => Ok(Filter::Functions),
+    }
 }

@@ -68,7 +68,8 @@ fn waitaof_counts_only_servers_with_an_append_only_file() {
 #[test]
 fn writes_need_enough_replicas_that_have_been_heard_from() {
     const REFUSAL: &str = "-NOREPLICAS Not enough good replicas to write.";
-    let mut primary = Node::with(&[("min-replicas-to-write", "1"), ("min-replicas-max-lag", "600")]);
+    let mut primary =
+        Node::with(&[("min-replicas-to-write", "1"), ("min-replicas-max-lag", "600")]);
     assert_eq!(primary.run("SET k v"), REFUSAL);
     assert_eq!(primary.run("GET k"), "$-1");
 

@@ -21,6 +21,13 @@ pub enum Stage {
     Online,
 }
 
+/// What is left in a snapshot that has no keys.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Filter {
+    Functions,
+    Nothing,
+}
+
 #[derive(Default)]
 pub struct Replica {
     pub stage: Stage,
@@ -31,6 +38,7 @@ pub struct Replica {
     pub accepts_new_id: bool,
     /// It wants the snapshot alone, as `redis-cli --rdb` does.
     pub snapshot_only: bool,
+    pub filter: Option<Filter>,
     /// It used SYNC, so it knows no offsets and never acknowledges.
     pub is_legacy: bool,
     pub acked_offset: u64,

@@ -15,6 +15,7 @@ use super::upstream::{Link, Upstream};
 use crate::clock::NANOS_PER_SECOND;
 use crate::engine::Engine;
 use crate::engine::client::ClientKey;
+use crate::persist::rdb;
 use crate::resp::Reader;
 
 const MAX_LINE: usize = 64 * 1024;
@@ -207,7 +208,11 @@ impl Engine {
 
     fn adopt_snapshot(&mut self, origin: Origin, mut snapshot: &[u8]) -> Result<(), String> {
         log::info!("MASTER <-> REPLICA sync: Loading DB in memory");
-        // If loading fails, what is left belongs to no history.
+        self.persistence.loading = true;
+        let checked = self.check_snapshot(snapshot);
+        self.persistence.loading = false;
+        checked.map_err(|problem| format!("The master's snapshot is refused: {problem}"))?;
+        // If loading fails even so, what is left belongs to no history.
         self.forget_history();
         self.replication.local_deadlines = Default::default();
         let loaded = self.load_from_primary(&mut snapshot);
@@ -217,6 +222,29 @@ impl Engine {
         (self.replication.id, self.replication.offset) = (origin.id, origin.offset);
         self.replication.backlog = Some(VecDeque::new());
         log::info!("MASTER <-> REPLICA sync: Finished with success");
+        Ok(())
+    }
+
+    /// Reads a snapshot through and keeps nothing, so that a bad one costs no data.
+    fn check_snapshot(&mut self, mut snapshot: &[u8]) -> Result<(), String> {
+        let mut reader = rdb::Reader::new(&mut snapshot, self.config.rdbchecksum)?;
+        let mut served_at = 0;
+        while let Some(record) = reader.next(&self.tuning)? {
+            if let rdb::Record::Select(db) = record
+                && db >= self.db.databases().len() as u64
+            {
+                return Err(format!("it has keys in database {db}: raise the setting 'databases'"));
+            }
+            if reader.offset() - served_at
+                >= self.config.loading_process_events_interval_bytes as u64
+            {
+                served_at = reader.offset();
+                self.serve_waiting_clients();
+            }
+            if self.stopping {
+                return Err("the server is stopping".into());
+            }
+        }
         Ok(())
     }
 

@@ -1,10 +1,11 @@
 //! Sending replicas a snapshot. Several can share one, and none of it goes through a file.
 
-use super::downstream::{Replica, Stage};
+use super::downstream::{Filter, Replica, Stage};
 use crate::clock::NANOS_PER_SECOND;
 use crate::engine::client::{ClientKey, Life};
 use crate::engine::persistence::Purpose;
 use crate::engine::{Engine, random_id};
+use crate::persist::rdb::{Style, Writer};
 
 /// The snapshot waits while a replica has this much of it unsent.
 const SNAPSHOT_WINDOW: usize = 4 << 20;
@@ -31,7 +32,10 @@ impl Engine {
 
     pub(super) fn begin_full_sync(&mut self) {
         let queued = self.replicas_at(|stage| matches!(stage, Stage::Queued(_)));
-        if let Err(error) = self.start_snapshot(Purpose::Replicas) {
+        let needs_keys = |key| self.replication.replicas[key].filter.is_none();
+        if queued.iter().any(needs_keys)
+            && let Err(error) = self.start_snapshot(Purpose::Replicas)
+        {
             log::warn!("BGSAVE for replication failed: {error}");
             return queued.into_iter().for_each(|key| self.close(key, Life::Closed));
         }
@@ -47,8 +51,26 @@ impl Engine {
                 head +=
                     &format!("$EOF:{}\r\n", replica.end_mark.insert(random_id(&mut self.id_rng)));
             }
+            let filter = replica.filter;
             self.push_to(key, |reply| reply.raw(head.as_bytes()));
+            if let Some(filter) = filter {
+                self.send_snapshot_to(key, &self.filtered_snapshot(filter));
+                self.end_snapshot_for(key);
+            }
         }
+    }
+
+    fn filtered_snapshot(&self, filter: Filter) -> Vec<u8> {
+        let mut writer = Writer::new(Style {
+            compresses: self.config.rdbcompression,
+            has_checksum: self.config.rdbchecksum,
+            has_usage: false,
+            has_field_ttls: false,
+        });
+        if filter == Filter::Functions {
+            self.scripting.libraries().for_each(|library| writer.library(&library.source));
+        }
+        writer.finish()
     }
 
     /// The snapshot goes at the pace of the slowest replica, so that it does not pile up in memory.
@@ -59,31 +81,38 @@ impl Engine {
 
     pub(in crate::engine) fn send_snapshot_bytes(&mut self, bytes: &[u8]) {
         for key in self.replicas_at(|stage| stage == Stage::Receiving) {
-            match self.replication.replicas.get_mut(&key) {
-                Some(Replica { end_mark: None, snapshot, .. }) => snapshot.extend(bytes),
-                _ => self.push_to(key, |reply| reply.raw(bytes)),
-            }
+            self.send_snapshot_to(key, bytes);
+        }
+    }
+
+    fn send_snapshot_to(&mut self, key: ClientKey, bytes: &[u8]) {
+        match self.replication.replicas.get_mut(&key) {
+            Some(Replica { end_mark: None, snapshot, .. }) => snapshot.extend(bytes),
+            _ => self.push_to(key, |reply| reply.raw(bytes)),
         }
     }
 
     pub(in crate::engine) fn replica_snapshot_ended(&mut self) {
         for key in self.replicas_at(|stage| stage == Stage::Receiving) {
-            let Some(replica) = self.replication.replicas.get_mut(&key) else { continue };
-            (replica.stage, replica.heard_at) = (Stage::Loading, self.clock.ticks());
-            let (mark, snapshot) =
-                (replica.end_mark.clone(), std::mem::take(&mut replica.snapshot));
-            let snapshot_only = replica.snapshot_only;
-            self.push_to(key, |reply| match &mark {
-                Some(mark) => reply.raw(mark.as_bytes()),
-                None => {
-                    reply.raw(format!("${}\r\n", snapshot.len()).as_bytes());
-                    reply.raw(&snapshot);
-                }
-            });
-            log::info!("Synchronization with replica {} succeeded", self.replica_name(key));
-            if snapshot_only {
-                self.close(key, Life::Closing);
+            self.end_snapshot_for(key);
+        }
+    }
+
+    fn end_snapshot_for(&mut self, key: ClientKey) {
+        let Some(replica) = self.replication.replicas.get_mut(&key) else { return };
+        (replica.stage, replica.heard_at) = (Stage::Loading, self.clock.ticks());
+        let (mark, snapshot) = (replica.end_mark.clone(), std::mem::take(&mut replica.snapshot));
+        let snapshot_only = replica.snapshot_only;
+        self.push_to(key, |reply| match &mark {
+            Some(mark) => reply.raw(mark.as_bytes()),
+            None => {
+                reply.raw(format!("${}\r\n", snapshot.len()).as_bytes());
+                reply.raw(&snapshot);
             }
+        });
+        log::info!("Synchronization with replica {} succeeded", self.replica_name(key));
+        if snapshot_only {
+            self.close(key, Life::Closing);
         }
     }
 
