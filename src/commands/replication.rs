@@ -75,7 +75,8 @@ fn replicaof(cx: &mut Engine, args: &mut Args) -> Result {
     } else if cx.client().role == Role::Replica {
         return Err(err!("ERR Command is not valid when client is a replica."));
     } else {
-        let primary = address(host, args.integer_or(0..=65535, "Invalid master port")?)?;
+        let port = args.integer_or(0..=65535, "Invalid master port")? as u16;
+        let primary = Primary { host: host_name(host)?, port };
         if cx.config.replicaof.as_ref() == Some(&primary) {
             cx.reply.status("OK Already connected to specified master");
             return Ok(());
@@ -92,13 +93,6 @@ fn host_name(host: &[u8]) -> Result<String> {
         return Err(err!("ERR Invalid host name"));
     }
     Ok(shown(host).into())
-}
-
-fn address(host: &[u8], port: i64) -> Result<Primary> {
-    Ok(Primary {
-        host: host_name(host)?,
-        port: port.try_into().map_err(|_| err!("ERR Invalid port"))?,
-    })
 }
 
 fn role(cx: &mut Engine, _: &mut Args) -> Result {
@@ -148,12 +142,16 @@ fn plan_failover(cx: &Engine, args: &mut Args) -> Result<Failover> {
                 ms @ 1.. => deadline = Some(cx.db.now.saturating_add(ms)),
                 _ => return Err(err!("ERR FAILOVER timeout must be greater than 0")),
             },
-            b"TO" if target.is_none() => target = Some(address(args.bytes()?, args.integer()?)?),
+            b"TO" if target.is_none() => target = Some((args.bytes()?, args.integer()?)),
             b"FORCE" if !forced => forced = true,
             _ => return Err(Error::Syntax),
         }
     }
-    let chosen = cx.failover_candidates().find(|(address, ..)| target.as_ref() == Some(address));
+    let chosen = cx.failover_candidates().find(|(address, ..)| {
+        target.is_some_and(|(host, port)| {
+            host.eq_ignore_ascii_case(address.host.as_bytes()) && port == address.port.into()
+        })
+    });
     let obstacles = [
         (cx.replication.failover.is_some(), "already in progress."),
         (cx.replication.is_replica(), "is not valid when server is a replica."),
@@ -163,11 +161,13 @@ fn plan_failover(cx: &Engine, args: &mut Args) -> Result<Failover> {
             "with force option requires both a timeout and target HOST and IP.",
         ),
         (target.is_some() && chosen.is_none(), "target HOST and PORT is not a replica."),
-        (chosen.is_some_and(|(_, online, _)| !online), "target replica is not online."),
+        (chosen.as_ref().is_some_and(|(_, online, _)| !online), "target replica is not online."),
     ];
     match obstacles.into_iter().find(|(applies, _)| *applies) {
         Some((_, obstacle)) => Err(err!("ERR FAILOVER {obstacle}")),
-        None => Ok(Failover::Waiting { target, deadline, forced }),
+        None => {
+            Ok(Failover::Waiting { target: chosen.map(|(address, ..)| address), deadline, forced })
+        }
     }
 }
 

@@ -2,6 +2,7 @@
 
 use crate::mock::Link;
 use crate::node::Node;
+use crate::support::eventually;
 use crate::support::process::Folder;
 
 #[test]
@@ -59,6 +60,7 @@ fn waitaof_counts_only_servers_with_an_append_only_file() {
     assert_eq!(primary.run("WAITAOF 1 2 20"), "[:1, :1]");
 
     let mut waiter = primary.another_client();
+    waiter.run("SET k w");
     waiter.send("WAITAOF 1 2 0");
     primary.await_info("blocked_clients", "1");
     primary.ok("CONFIG SET appendonly no");
@@ -79,7 +81,7 @@ fn writes_need_enough_replicas_that_have_been_heard_from() {
     primary.ok("SET k v");
     primary.ok("CONFIG SET min-replicas-max-lag 1");
     primary.await_reply("SET k v", REFUSAL);
-    crate::support::eventually("an acknowledgement lets writes in", || {
+    eventually("an acknowledgement lets writes in", || {
         link.send("REPLCONF ACK 0\r\n");
         primary.run("SET k v") == "+OK"
     });

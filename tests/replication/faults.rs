@@ -2,6 +2,7 @@
 
 use crate::mock::{self, Link};
 use crate::node::Node;
+use crate::support::eventually;
 use crate::support::wire::encode;
 
 const ID: &str = "0123456789abcdef0123456789abcdef01234567";
@@ -121,7 +122,7 @@ fn a_snapshot_waits_for_a_running_script() {
     let (mut link, _) = primary.await_psync();
     let mut scripter = replica.another_client();
     scripter.send(r#"EVAL "while redis.call('get', 'old') do end return 'replaced'" 0"#);
-    crate::support::eventually("it is busy", || replica.run("PING").starts_with("-BUSY"));
+    eventually("it is busy", || replica.run("PING").starts_with("-BUSY"));
     link.send([with_length(&snapshot()), commands(&["INCR new"])].concat());
     (0..10).for_each(|_| assert!(replica.run("PING").starts_with("-BUSY")));
     replica.ok("SCRIPT KILL");

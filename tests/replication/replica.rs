@@ -120,6 +120,8 @@ fn a_late_stream_still_finds_the_keys_that_it_names() {
         primary.run(command);
     }
     primary.await_reply("EXISTS marker", ":0");
+    replica.await_info("slave_read_repl_offset", &primary.info("master_repl_offset"));
+    assert_eq!(replica.info("slave_repl_offset"), "0");
     replica.ok("CLIENT UNPAUSE");
     replica.assert_copies(&mut primary);
     assert_eq!(replica.run("GET n"), "\"6\"");

@@ -218,6 +218,17 @@ impl Engine {
         self.append_to_stream(request);
     }
 
+    /// The offset of the last byte that has come from the primary, applied or not.
+    pub fn read_offset(&self) -> u64 {
+        let waiting = match &self.replication.upstream {
+            Some(Upstream { link: Link::Up(key), unapplied, .. }) => {
+                unapplied.len() + self.clients[*key].pending_input()
+            }
+            _ => 0,
+        };
+        self.replication.offset + waiting as u64
+    }
+
     /// Tells the primary how far this replica has got.
     pub fn acknowledge(&mut self) {
         let Some(Upstream { link: Link::Up(key), reported_synced, .. }) =

@@ -14,7 +14,7 @@ pub(super) fn replication(cx: &Engine, out: &mut Report) {
         out.field("master_link_status", if upstream.is_up() { "up" } else { "down" });
         out.field("master_last_io_seconds_ago", age(upstream.is_up().then_some(upstream.heard_at)));
         out.flag("master_sync_in_progress", upstream.transfer_progress().is_some());
-        out.field("slave_read_repl_offset", replication.offset);
+        out.field("slave_read_repl_offset", cx.read_offset());
         out.field("slave_repl_offset", replication.offset);
         if let Some((read, total)) = upstream.transfer_progress() {
             let (read, total) = (read as i64, total.unwrap_or(0) as i64);
