@@ -7,6 +7,7 @@ redloop and a peer. Links are cut along the way, and all three datasets are comp
 """
 
 import argparse
+import os
 import random
 import select
 import signal
@@ -182,7 +183,7 @@ def command_line(redloop: Path) -> None:
                 shown = b""
                 while b"KEEPTTL" not in shown and tail.stdout:
                     ready = select.select([tail.stdout], [], [], PATIENCE_SECONDS)[0]
-                    if not ready or not (more := ready[0].read1()):
+                    if not ready or not (more := os.read(tail.stdout.fileno(), 4096)):
                         break
                     shown += more
                 check(b'"SET","n","0.5","KEEPTTL"' in shown, "redis-cli --replica")
