@@ -131,6 +131,25 @@ fn a_snapshot_waits_for_a_running_script() {
 }
 
 #[test]
+fn a_slow_load_answers_clients_and_keeps_the_link_alive() {
+    let mut source = Node::new();
+    source.fill(1000, 2000);
+    let snapshot = mock::sync_from(source.address, &[]).0;
+    let primary = mock::Primary::new();
+    let mut replica = Node::with(&[
+        ("key-load-delay", "100000"),
+        ("loading-process-events-interval-bytes", "1024"),
+    ]);
+    replica.follow(primary.address());
+    let (mut link, _) = primary.await_psync();
+    link.send([with_length(&snapshot), commands(&["INCR n"])].concat());
+    assert_eq!(link.bytes(1), b"\n");
+    assert!(replica.run("GET n").starts_with("-LOADING"));
+    replica.ok("CONFIG SET key-load-delay 0");
+    replica.await_reply("GET n", "\"1\"");
+}
+
+#[test]
 fn half_a_transaction_is_asked_for_again() {
     let primary = mock::Primary::new();
     let (mut replica, mut link) = synced_replica(&primary);

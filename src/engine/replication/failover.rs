@@ -66,8 +66,11 @@ impl Engine {
         let ready = caught_up
             .map(|(address, ..)| address)
             .find(|it| target.as_ref().is_none_or(|target| target == it));
+        let why = if ready.is_some() { "is synced" } else { "time out exceeded" };
         match ready.or_else(|| target.clone().filter(|_| is_late && *forced)) {
             Some(successor) => {
+                let Primary { host, port } = &successor;
+                log::info!("FAILOVER target {host}:{port} {why}, failing over.");
                 self.replication.failover = Some(Failover::HandingOver);
                 self.follow(successor);
             }
