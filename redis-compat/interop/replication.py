@@ -31,6 +31,8 @@ from interop.links import catch_up, check, follow, info, wait_until
 LIBRARY = "#!lua name=lib\nredis.register_function('one', function() return 1 end)"
 # Valkey has none of these commands and options.
 REDIS_ONLY = frozenset(b"XDELEX XACKDEL KEEPREF DELREF ACKED DIFF DIFF1 ANDOR ONE".split())
+# Nor does it take a score in hexadecimal.
+HEXADECIMAL = frozenset((b"0X10", b"0X1P-2"))
 # Valkey reads no snapshot that holds Redis's form of field TTLs.
 FIELD_TTLS = frozenset(b"HEXPIRE HPEXPIRE HEXPIREAT HPEXPIREAT HSETEX HGETEX".split())
 
@@ -122,7 +124,7 @@ def random_writes(redloop: Path, peer: str, leads: bool, arguments: argparse.Nam
     # This setting changes a HyperLogLog's bytes, and the replicas would not have it.
     avoided = frozenset([b"HLL-SPARSE-MAX-BYTES"])
     if peer == "valkey" and leads:
-        avoided |= REDIS_ONLY | FIELD_TTLS
+        avoided |= REDIS_ONLY | HEXADECIMAL | FIELD_TTLS
     rng = random.Random(arguments.seed)
     with ExitStack() as stack:
         ours, theirs = (stack.enter_context(running(it)) for it in (redloop, peer_binary(peer)))
