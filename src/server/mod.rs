@@ -6,6 +6,7 @@ mod event_loop;
 mod listener;
 mod migrate;
 mod network;
+mod poller;
 mod stream;
 
 pub use embedded::Server;

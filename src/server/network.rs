@@ -1,15 +1,16 @@
 //! Every socket that the loop owns, and what each kind of readiness means for it.
 
 use std::collections::VecDeque;
-use std::io::{self, ErrorKind};
+use std::io;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use mio::{Events, Interest, Poll, Registry, Token};
+use mio::{Interest, Registry, Token};
 use slab::Slab;
 
 use super::connection::{Connection, Input};
 use super::listener::Listener;
+use super::poller::Poller;
 use super::stream::{attempt, dial};
 use crate::config::Config;
 use crate::engine::client::Life;
@@ -26,8 +27,7 @@ const BOTH_WAYS: Interest = Interest::READABLE.add(Interest::WRITABLE);
 const ACCEPT_RETRY: Duration = Duration::from_millis(50);
 
 pub struct Network {
-    poll: Poll,
-    events: Events,
+    poller: Poller,
     listeners: Vec<Listener>,
     connections: Slab<Connection>,
     /// Connections that may hold input, in the order in which they get their turn.
@@ -40,8 +40,7 @@ pub struct Network {
 impl Network {
     pub fn new() -> io::Result<Self> {
         Ok(Self {
-            poll: Poll::new()?,
-            events: Events::with_capacity(1024),
+            poller: Poller::new()?,
             listeners: Vec::new(),
             connections: Slab::new(),
             readable: VecDeque::new(),
@@ -51,7 +50,7 @@ impl Network {
     }
 
     pub fn registry(&self) -> &Registry {
-        self.poll.registry()
+        self.poller.registry()
     }
 
     pub fn listen(&mut self, listeners: impl IntoIterator<Item = Listener>) -> Result<(), String> {
@@ -88,12 +87,9 @@ impl Network {
         } else if self.accept_failed {
             timeout = Some(timeout.unwrap_or(ACCEPT_RETRY).min(ACCEPT_RETRY));
         }
-        match self.poll.poll(&mut self.events, timeout) {
-            Err(error) if error.kind() == ErrorKind::Interrupted => return Ok(()),
-            other => other?,
-        }
+        let patience = Duration::from_micros(engine.config.busy_poll_us as u64);
         let mut should_accept = self.accept_failed;
-        for event in &self.events {
+        for event in self.poller.wait(timeout, patience)? {
             match event.token() {
                 CONTROL => self.control_pending = true,
                 LISTENERS => should_accept = true,
@@ -162,7 +158,7 @@ impl Network {
         let Some(primary) = engine.take_dial_request() else { return };
         let slot = self.connections.vacant_entry();
         let dialled = dial(&primary, slot.key()).and_then(|(mut stream, peer)| {
-            self.poll.registry().register(&mut stream, Token(slot.key()), BOTH_WAYS)?;
+            self.poller.registry().register(&mut stream, Token(slot.key()), BOTH_WAYS)?;
             Ok(Connection::new(Box::new(stream), engine.connect_to_primary(peer)))
         });
         match dialled {
@@ -178,7 +174,7 @@ impl Network {
                 let slot = self.connections.vacant_entry();
                 let accepted = attempt(|| {
                     let (mut stream, peer) = listener.accept(slot.key(), &engine.config)?;
-                    self.poll.registry().register(&mut stream, Token(slot.key()), BOTH_WAYS)?;
+                    self.poller.registry().register(&mut stream, Token(slot.key()), BOTH_WAYS)?;
                     Ok((stream, peer))
                 });
                 match accepted {
