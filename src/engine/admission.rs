@@ -50,7 +50,6 @@ impl Engine {
         } else {
             command.flags
         };
-        self.make_room();
         if self.is_out_of_memory() && flags.contains(DENYOOM) {
             return Err(Error::OutOfMemory);
         }

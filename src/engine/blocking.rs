@@ -167,10 +167,17 @@ impl Engine {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn serve_ready_keys(&mut self) {
+        if !self.blocking.ready.is_empty() {
+            self.serve_keys_in_order();
+        }
+    }
+
+    #[inline(never)]
+    fn serve_keys_in_order(&mut self) {
         // Serving one client can make more keys ready. They join the queue of the outer call.
-        if self.blocking.ready.is_empty() || std::mem::replace(&mut self.blocking.serving, true) {
+        if std::mem::replace(&mut self.blocking.serving, true) {
             return;
         }
         while let Some(key) = self.blocking.ready.pop_front() {

@@ -16,6 +16,7 @@ impl Engine {
     }
 
     pub fn swap_databases(&mut self, one: usize, other: usize) {
+        self.expire_watched_keys(&[one, other]);
         self.db.swap(one, other);
         for db in [one, other].into_iter().filter(|_| one != other) {
             self.break_watches_in(db, &[one, other]);
@@ -25,24 +26,32 @@ impl Engine {
 
     /// Tells the journal what anyone is listening for. Call it whenever that may have changed.
     pub(super) fn update_journal(&mut self) {
-        self.db.journal.wants_writes =
-            self.blocking.has_waiters() || !self.watchers.is_empty() || self.tracking.is_in_use();
+        self.db.journal.wants_writes = self.blocking.has_waiters()
+            || !self.watchers.is_empty()
+            || self.tracking.is_in_use()
+            || self.tracks_local_deadlines();
         self.db.journal.wants_events = self.audible_events();
         self.db.journal.wants_reaping = self.feed.is_on();
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn apply_changes(&mut self) {
         if !self.db.journal.changes.is_empty() {
-            for change in std::mem::take(&mut self.db.journal.changes) {
-                self.apply_change(change);
-            }
+            self.drain_journal();
+        }
+    }
+
+    #[inline(never)]
+    fn drain_journal(&mut self) {
+        for change in std::mem::take(&mut self.db.journal.changes) {
+            self.apply_change(change);
         }
     }
 
     fn apply_change(&mut self, Change { db, key, happening }: Change) {
         match happening {
             Happening::Written => {
+                self.note_local_write(db, &key);
                 self.blocking.note_write(db, &key);
                 self.invalidate(&key);
                 self.break_watches(&(db, key));

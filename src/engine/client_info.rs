@@ -6,7 +6,13 @@ use super::tracking::Mode;
 
 impl Engine {
     pub fn describe_client(&self, key: ClientKey) -> String {
+        self.describe_asking_client(key, 0)
+    }
+
+    /// A running client's read buffer is out on loan, so its request's size comes from the caller.
+    pub fn describe_asking_client(&self, key: ClientKey, request_bytes: usize) -> String {
         let client = &self.clients[key];
+        let input = client.pending_input() + if key == self.current { request_bytes } else { 0 };
         let text = String::from_utf8_lossy;
         let seconds_since = |moment: i64| (self.clock.unix_ms() / 1000 - moment / 1000).max(0);
         let transaction = client.transaction.as_deref();
@@ -27,7 +33,7 @@ impl Engine {
             ("ssub", &client.subscriptions.shard_channels.len()),
             ("multi", &transaction.map_or(-1, |it| it.queue.len() as i64)),
             ("watch", &client.watch.keys.len()),
-            ("qbuf", &client.pending_input()),
+            ("qbuf", &input),
             ("qbuf-free", &input_capacity.saturating_sub(client.pending_input())),
             ("argv-mem", &client.blocked.as_ref().map_or(0, |it| it.request.heap_bytes())),
             ("multi-mem", &transaction.map_or(0, |it| it.heap_bytes)),

@@ -64,6 +64,10 @@ impl Engine {
 
     #[cold]
     fn log_command(&mut self, measure: Measure, argv: Argv, amount: u64) {
+        let (_, length) = measure.threshold_and_length(&self.config);
+        if length == 0 {
+            return self.command_logs[measure as usize].entries.clear();
+        }
         let kept = if argv.len() > MAX_ARGUMENTS { MAX_ARGUMENTS - 1 } else { argv.len() };
         let mut request: Request = self.loggable(argv).take(kept).map(abridge).collect();
         if kept < argv.len() {
@@ -82,7 +86,7 @@ impl Engine {
             address,
             client_name,
         });
-        log.entries.truncate(measure.threshold_and_length(&self.config).1);
+        log.entries.truncate(length);
     }
 }
 

@@ -77,10 +77,10 @@ impl Engine {
             Some(reader) if client.life == Life::Open => reader.advance(count),
             _ => return,
         }
-        if !client.in_run_queue {
+        self.enforce_input_limit(key);
+        if !self.is_scheduled(key) {
             self.run_requests(key);
         }
-        self.enforce_input_limit(key);
         self.recount_client(key);
     }
 

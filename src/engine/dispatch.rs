@@ -13,6 +13,8 @@ impl Engine {
     #[inline]
     pub(super) fn dispatch(&mut self, named: Option<&'static Command>, argv: Argv) {
         self.db.now = self.clock.unix_ms();
+        // First, so that news of an evicted key comes before the reply that might restore it.
+        self.make_room();
         let (reply_start, was_replica) = (self.reply.mark(), self.client().role == Role::Replica);
         let command = descend(named, argv);
         self.client_mut().last_command = command.as_ref().ok().copied();
@@ -76,7 +78,7 @@ impl Engine {
         let changed = self.db.changes != changes_before && !command.flags.contains(NESTS);
         self.feed.end_command(self.db.selected(), argv, changed);
         let reply_bytes = self.reply.since(reply_start).len();
-        self.end_span(span, command.name, Some(self.current), argv.wire().len(), reply_bytes);
+        self.end_command_span(span, command, argv, reply_bytes);
         self.observe(command, argv, nanos, reply_bytes);
     }
 

@@ -31,6 +31,11 @@ impl Engine {
     pub fn output_limit(&self, client: &Client) -> OutputLimit {
         let limits = &self.config.client_output_buffer_limit;
         match client.role {
+            // A replica that resumes gets up to the whole backlog at once.
+            Role::Replica if limits.replica.hard > 0 => OutputLimit {
+                hard: limits.replica.hard.max(self.config.repl_backlog_size),
+                ..limits.replica
+            },
             Role::Replica => limits.replica,
             Role::Normal if client.subscriptions.is_empty() => limits.normal,
             Role::Normal => limits.pubsub,
@@ -111,8 +116,16 @@ impl Engine {
             log::info!("Evicting client: {}", self.describe_client(key));
             self.stats.evicted_clients += 1;
             self.close(key, Life::Closed);
+            self.discard_buffers(key);
             total -= bytes;
         }
+    }
+
+    fn discard_buffers(&mut self, key: ClientKey) {
+        let client = &mut self.clients[key];
+        client.input = None;
+        client.output.clear();
+        self.recount_client(key);
     }
 
     /// The limits that time alone can break are checked once a second, and only while one could be.

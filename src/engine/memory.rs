@@ -60,6 +60,7 @@ impl Engine {
     pub(super) fn make_room(&mut self) {
         if self.config.maxmemory > 0 && !self.serving_in_pause {
             self.evict();
+            self.release_held_pushes();
         }
     }
 
@@ -68,6 +69,8 @@ impl Engine {
         let started = self.clock.ticks();
         let (policy, samples) = (self.config.maxmemory_policy, self.config.maxmemory_samples);
         let mut evicted = 0;
+        // A client that holds more than its share goes before any key does.
+        self.enforce_client_memory_limit();
         while self.is_over_limit() {
             // Eviction is a write, so a pause holds it back.
             if self.pause.scope().is_some() || !self.db.evict(policy, samples as usize) {

@@ -106,12 +106,11 @@ impl Engine {
         result
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn release_held_pushes(&mut self) {
         let held = &mut self.clients[self.current].held_pushes;
         if !held.is_empty() {
-            self.reply.raw(held.unsent());
-            held.clear();
+            self.reply.take_from(held);
         }
     }
 
@@ -168,12 +167,19 @@ impl Engine {
         let entries = self.db.database().entries();
         let mut commands = [None; BATCH];
         let (mut hashes, mut key_count) = ([0; BATCH], 0);
+        let mut previous = (&[][..], None);
         for (argv, command) in reader.requests().zip(&mut commands) {
-            *command = argv.get(0).and_then(|name| self.names.get(name));
+            // A pipeline tends to repeat one command.
+            let name = argv.get(0).unwrap_or_default();
+            if name != previous.0 {
+                previous = (name, self.names.get(name));
+            }
+            *command = previous.1;
             if let Some(key) = command.and_then(|command| argv.get(command.first_key?)) {
                 hashes[key_count] = entries.hash(key);
                 entries.prefetch_slot(hashes[key_count]);
-                key_count += 1;
+                key_count +=
+                    usize::from(key_count == 0 || hashes[key_count] != hashes[key_count - 1]);
             }
         }
         hashes[..key_count].iter().for_each(|&hash| entries.prefetch_item(hash));

@@ -88,6 +88,14 @@ impl Engine {
         }
     }
 
+    /// Removes dead keys that a swap would put under a watch, where their removal would break it.
+    pub(super) fn expire_watched_keys(&mut self, swapped: &[usize]) {
+        for (_, key) in self.watchers.keys().filter(|(db, _)| swapped.contains(db)) {
+            swapped.iter().for_each(|&db| _ = self.db.in_database(db, |db| db.exists(key)));
+        }
+        self.apply_changes();
+    }
+
     /// Breaks the watches in `db` on keys that exist in any of `sources`.
     pub(super) fn break_watches_in(&mut self, db: usize, sources: &[usize]) {
         let watched: Vec<_> = self.watchers.keys().filter(|key| key.0 == db).cloned().collect();

@@ -240,7 +240,7 @@ impl Entry {
         with_payload_type!(self, T => T::KIND, _ => Kind::String)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn value(&self) -> Value<'_> {
         (self.string().map(Value::String))
             .or_else(|| self.payload().map(Value::List))
@@ -281,10 +281,16 @@ impl Entry {
     #[inline]
     pub fn heap_bytes(&self) -> usize {
         if self.form() == INLINE_STRING {
-            return allocated(self.size());
+            return self.own_bytes();
         }
         let string = || self.payload::<Vec<u8>>().map_or(0, |bytes| allocated(bytes.capacity()));
-        allocated(self.size()) + self.collection().map_or_else(string, Collection::heap_bytes)
+        self.own_bytes() + self.collection().map_or_else(string, Collection::heap_bytes)
+    }
+
+    /// The entry's one allocation, without what its payload points to.
+    #[inline]
+    pub(super) fn own_bytes(&self) -> usize {
+        allocated(self.size())
     }
 
     #[inline]

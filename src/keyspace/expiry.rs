@@ -76,13 +76,25 @@ impl Keyspace {
         position.expect("every ticket has its entry")
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn find_live(&mut self, hash: u64, key: &[u8], expiry: Expiry) -> Option<Position> {
         let position = self.database().entries.find(hash, key)?;
         let entry = self.database().entries.at(position);
         if !entry.may_expire() || expiry == Expiry::Ignore {
             return Some(position);
         }
+        self.check_deadlines(hash, key, position, expiry)
+    }
+
+    #[inline(never)]
+    fn check_deadlines(
+        &mut self,
+        hash: u64,
+        key: &[u8],
+        position: Position,
+        expiry: Expiry,
+    ) -> Option<Position> {
+        let entry = self.database().entries.at(position);
         if !self.is_live(entry) {
             if expiry == Expiry::Remove {
                 self.expire_key(position);

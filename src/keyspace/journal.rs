@@ -30,7 +30,7 @@ pub struct Journal {
 }
 
 impl Journal {
-    #[inline]
+    #[inline(always)]
     pub fn record(&mut self, db: usize, key: &[u8], happening: Happening) {
         let wanted = match happening {
             Happening::Written => self.wants_writes,
@@ -38,7 +38,12 @@ impl Journal {
             Happening::Reaped | Happening::FieldsReaped(_) => self.wants_reaping,
         };
         if wanted {
-            self.changes.push(Change { db, key: key.to_vec(), happening });
+            self.push(db, key, happening);
         }
+    }
+
+    #[inline(never)]
+    fn push(&mut self, db: usize, key: &[u8], happening: Happening) {
+        self.changes.push(Change { db, key: key.to_vec(), happening });
     }
 }

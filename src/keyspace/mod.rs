@@ -159,7 +159,7 @@ impl Keyspace {
     }
 
     /// Opens a key for writing, whether or not it exists.
-    #[inline]
+    #[inline(always)]
     pub fn write<'a>(&'a mut self, key: &'a [u8]) -> Slot<'a> {
         let hash = self.database().entries.hash(key);
         // A hidden key cannot stay where a new value is about to go.

@@ -1,6 +1,5 @@
 //! How many keys of each type there are of each size, for INFO keysizes.
 
-use super::entry::Entry;
 use crate::types::Kind;
 
 const BINS: usize = 1 + usize::BITS as usize;
@@ -11,11 +10,7 @@ pub(super) struct SizeClass(u16);
 
 impl SizeClass {
     #[inline]
-    pub(super) fn of(entry: &Entry) -> Self {
-        let (kind, size) = match entry.string() {
-            Some(string) => (Kind::String, string.len()),
-            None => (entry.kind(), entry.collection().map_or(0, |collection| collection.len())),
-        };
+    pub(super) fn new(kind: Kind, size: usize) -> Self {
         Self((kind as usize * BINS + (usize::BITS - size.leading_zeros()) as usize) as u16)
     }
 }

@@ -11,7 +11,7 @@ use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 
 use super::deadlines::{Deadlines, Ticket};
-use super::entry::{Entry, Flag, Payload};
+use super::entry::{Entry, Flag, Payload, Value};
 use super::journal::Happening;
 use super::sizes::SizeClass;
 use super::{Keyspace, WrongType};
@@ -30,13 +30,29 @@ struct Footprint {
 }
 
 impl Footprint {
-    #[inline]
     fn of(entry: &Entry) -> Self {
+        match entry.value() {
+            Value::String(string) => Self {
+                bytes: entry.heap_bytes(),
+                size: Some(SizeClass::new(Kind::String, string.len())),
+                deadline: entry.deadline(),
+                element_deadline: None,
+            },
+            Value::List(list) => Self::of_collection(entry, list),
+            Value::Hash(hash) => Self::of_collection(entry, hash),
+            Value::Set(set) => Self::of_collection(entry, set),
+            Value::SortedSet(sorted_set) => Self::of_collection(entry, sorted_set),
+            Value::Stream(stream) => Self::of_collection(entry, stream),
+        }
+    }
+
+    #[inline(always)]
+    fn of_collection<T: Payload + Collection>(entry: &Entry, collection: &T) -> Self {
         Self {
-            bytes: entry.heap_bytes(),
-            size: Some(SizeClass::of(entry)),
+            bytes: entry.own_bytes() + collection.heap_bytes(),
+            size: Some(SizeClass::new(T::KIND, collection.len())),
             deadline: entry.deadline(),
-            element_deadline: entry.payload().and_then(crate::types::Hash::earliest_deadline),
+            element_deadline: collection.earliest_deadline(),
         }
     }
 }
@@ -156,11 +172,15 @@ impl<'a> Slot<'a> {
     }
 
     /// Publishes a keyspace event ahead of the one that `commit` gives.
-    #[inline]
+    #[inline(always)]
     pub fn announce(&mut self, class: EventClass, event: &'static str) {
-        if self.space.journal.wants_events.is_empty() {
-            return;
+        if !self.space.journal.wants_events.is_empty() {
+            self.record_events(class, event);
         }
+    }
+
+    #[inline(never)]
+    fn record_events(&mut self, class: EventClass, event: &'static str) {
         let owed = std::mem::take(&mut self.owed_events);
         let arrivals = [
             (EventClass::NEW, "new"),
@@ -174,7 +194,7 @@ impl<'a> Slot<'a> {
     }
 
     /// Ends a write that changed the key.
-    #[inline]
+    #[inline(always)]
     pub fn commit(mut self, class: EventClass, event: &'static str) {
         self.announce(class, event);
         self.count(1);
@@ -201,7 +221,7 @@ impl<'a> Slot<'a> {
         Ok(Edit { slot: self, provisional, kind: PhantomData })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn record(&mut self, happening: Happening) {
         self.space.journal.record(self.space.selected, self.key, happening);
     }
@@ -212,7 +232,7 @@ impl<'a> Slot<'a> {
         self.position.map(|position| self.space.database_mut().entries.at_mut(position))
     }
 
-    #[inline]
+    #[inline(always)]
     fn count(&mut self, changes: usize) {
         self.space.changes += changes as u64;
         self.record(Happening::Written);
@@ -230,11 +250,13 @@ impl<'a> Slot<'a> {
 
     #[inline]
     fn store_string(&mut self, value: &[u8], deadline: Option<UnixMs>, is_text: bool) {
-        if let Some(entry) = self.entry_mut()
-            && deadline.map_or(entry.deadline().is_none(), |at| entry.move_deadline(at))
-            && entry.overwrite_inline(value)
-        {
-            return entry.set_flag(Flag::Text, is_text);
+        // A value of the same length with the same deadline leaves nothing to settle.
+        if let Some(position) = self.position {
+            self.space.preserve_for_snapshot(position);
+            let entry = self.space.database_mut().entries.at_mut(position);
+            if entry.deadline() == deadline && entry.overwrite_inline(value) {
+                return entry.set_flag(Flag::Text, is_text);
+            }
         }
         let entry = Entry::new_string(self.key, value, deadline);
         entry.set_flag(Flag::Text, is_text);
@@ -259,14 +281,24 @@ impl<'a> Slot<'a> {
     #[inline]
     fn begin_change(&mut self) {
         if self.before.is_none() {
-            self.before = Some(self.entry().map(Footprint::of).unwrap_or_default());
+            self.before = Some(self.footprint());
             if let Some(position) = self.position {
                 self.space.preserve_for_snapshot(position);
             }
         }
     }
 
-    fn settle(&mut self, before: Footprint, after: Footprint) {
+    #[inline]
+    fn footprint(&self) -> Footprint {
+        self.entry().map(Footprint::of).unwrap_or_default()
+    }
+
+    #[inline(never)]
+    fn settle(&mut self, before: Footprint) {
+        let after = self.footprint();
+        if before == after && after.element_deadline.is_none() {
+            return;
+        }
         if let Some(entry) = self.entry() {
             entry.set_flag(Flag::ElementsExpire, after.element_deadline.is_some());
         }
@@ -292,13 +324,10 @@ impl<'a> Slot<'a> {
 }
 
 impl Drop for Slot<'_> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         if let Some(before) = self.before {
-            let after = self.entry().map(Footprint::of).unwrap_or_default();
-            if before != after || after.element_deadline.is_some() {
-                self.settle(before, after);
-            }
+            self.settle(before);
         }
     }
 }

@@ -172,6 +172,9 @@ impl Reader {
         }
         while self.arguments_left > 0 {
             if self.bulk_len.is_none() {
+                if self.parse_short_arguments() {
+                    break;
+                }
                 self.bulk_len = self.parse_bulk_len(limits)?;
             }
             let Some(len) = self.bulk_len.filter(|len| len + 2 <= self.filled - self.cursor) else {
@@ -184,6 +187,25 @@ impl Reader {
             self.arguments_left -= 1;
         }
         Ok(true)
+    }
+
+    /// Takes arguments for as long as they are whole and short, as most are, and so within every
+    /// limit. Says whether that ended the request.
+    #[inline(always)]
+    fn parse_short_arguments(&mut self) -> bool {
+        let request = &self.buffer[self.request_start..self.filled];
+        let (mut at, mut left) = (self.cursor - self.request_start, self.arguments_left);
+        while left > 0
+            && let Some((len, width)) = short_header(b'$', &request[at..])
+            && at + width + len + 2 <= request.len()
+        {
+            self.spans.push(Span { start: at + width, end: at + width + len });
+            at += width + len + 2;
+            left -= 1;
+            self.searched = 0;
+        }
+        (self.cursor, self.arguments_left) = (self.request_start + at, left);
+        left == 0
     }
 
     #[inline]
@@ -220,20 +242,14 @@ impl Reader {
         &mut self,
         too_big: ProtocolError,
     ) -> Result<Option<(Option<i64>, usize)>, ProtocolError> {
-        let digit = |byte: u8| i64::from(byte - b'0');
-        // Most lengths have one or two digits, too few for a search to pay off.
-        match *self.unparsed() {
-            [b'*' | b'$', ones @ b'0'..=b'9', b'\r', _, ..] => Ok(Some((Some(digit(ones)), 4))),
-            [b'*' | b'$', tens @ b'1'..=b'9', ones @ b'0'..=b'9', b'\r', _, ..] => {
-                Ok(Some((Some(digit(tens) * 10 + digit(ones)), 5)))
-            }
-            _ => {
-                let end = self.find(b'\r', too_big)?.filter(|end| end + 1 < self.unparsed().len());
-                Ok(end.map(|end| (self.unparsed().get(1..end).and_then(parse_i64), end + 2)))
-            }
+        if let Some((count, width)) = short_header(b'*', self.unparsed()) {
+            return Ok(Some((Some(count as i64), width)));
         }
+        let end = self.find(b'\r', too_big)?.filter(|end| end + 1 < self.unparsed().len());
+        Ok(end.map(|end| (self.unparsed().get(1..end).and_then(parse_i64), end + 2)))
     }
 
+    #[inline(never)]
     fn parse_inline(&mut self) -> Result<bool, ProtocolError> {
         let Some(end) = self.find(b'\n', ProtocolError::InlineTooBig)? else { return Ok(false) };
         let line = &mut self.buffer[self.cursor..][..end];
@@ -274,6 +290,20 @@ impl Reader {
 
     pub fn unparsed(&self) -> &[u8] {
         &self.buffer[self.cursor..self.filled]
+    }
+}
+
+/// The number and width of a line like `$16`. One or two digits are too few for a search to pay off.
+#[inline(always)]
+fn short_header(kind: u8, bytes: &[u8]) -> Option<(usize, usize)> {
+    let digit = |byte: u8| usize::from(byte - b'0');
+    match *bytes {
+        [first, ..] if first != kind => None,
+        [_, ones @ b'0'..=b'9', b'\r', _, ..] => Some((digit(ones), 4)),
+        [_, tens @ b'1'..=b'9', ones @ b'0'..=b'9', b'\r', _, ..] => {
+            Some((digit(tens) * 10 + digit(ones), 5))
+        }
+        _ => None,
     }
 }
 

@@ -185,6 +185,13 @@ impl Reply {
         self.bytes.extend_from_slice(bytes);
     }
 
+    /// Moves all of `other`'s unsent bytes here.
+    #[inline(never)]
+    pub fn take_from(&mut self, other: &mut Self) {
+        self.raw(other.unsent());
+        other.clear();
+    }
+
     pub fn mark(&self) -> Mark {
         Mark(self.bytes.len())
     }

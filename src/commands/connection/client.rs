@@ -79,8 +79,8 @@ fn id(cx: &mut Engine, _: &mut Args) -> Result {
     Ok(())
 }
 
-fn info(cx: &mut Engine, _: &mut Args) -> Result {
-    let line = cx.describe_client(cx.client_key()) + "\n";
+fn info(cx: &mut Engine, args: &mut Args) -> Result {
+    let line = cx.describe_asking_client(cx.client_key(), args.all().wire().len()) + "\n";
     cx.reply.text(line);
     Ok(())
 }

@@ -17,7 +17,10 @@ pub fn list(cx: &mut Engine, args: &mut Args) -> Result {
         }
         _ => return Err(Error::Syntax),
     };
-    let lines: String = keys.into_iter().map(|key| cx.describe_client(key) + "\n").collect();
+    let lines: String = keys
+        .into_iter()
+        .map(|key| cx.describe_asking_client(key, args.all().wire().len()) + "\n")
+        .collect();
     cx.reply.text(lines);
     Ok(())
 }

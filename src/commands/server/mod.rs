@@ -38,7 +38,8 @@ pub fn family() -> Family {
 }
 
 fn time(cx: &mut Engine, _: &mut Args) -> Result {
-    let micros = cx.clock.unix_us();
+    // Time stands still inside a transaction or a script.
+    let micros = if cx.is_nested() { cx.db.now * 1000 } else { cx.clock.unix_us() };
     cx.reply.array(2);
     cx.reply.bulk_integer(micros / 1_000_000);
     cx.reply.bulk_integer(micros % 1_000_000);

@@ -41,6 +41,7 @@ pub(super) fn stats(cx: &Engine, out: &mut Report) {
     out.field("latest_fork_usec", 0);
     out.field("total_forks", 0);
     out.field("migrate_cached_sockets", cx.persistence.channels.len());
+    out.field("slave_expires_tracked_keys", cx.replication.local_deadlines.len());
     out.field("tracking_total_keys", cx.tracking.key_count());
     out.field("tracking_total_items", cx.tracking.item_count());
     out.field("tracking_total_prefixes", cx.tracking.prefix_count());
