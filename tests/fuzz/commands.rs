@@ -13,8 +13,33 @@ const COMMANDS_PER_ROUND: usize = 60;
 /// These connect to the address that they are given, so they get only the test's own.
 const DIALLING: [&str; 4] = ["migrate", "replicaof", "slaveof", "failover"];
 const WORDS: &[&str] = &[
-    "a", "b", "a", "b", "*", "$", ">", "+", "-", "(1", "[a", "(", "#", "*->a", "0-0", "1-1", "2-*", "(1-1",
-    "18446744073709551615-18446744073709551615", "i64", "u63", "i1", "#1", "km", "\r\n", "\0", "return 1",
+    "a",
+    "b",
+    "a",
+    "b",
+    "*",
+    "$",
+    ">",
+    "+",
+    "-",
+    "(1",
+    "[a",
+    "(",
+    "#",
+    "*->a",
+    "0-0",
+    "1-1",
+    "2-*",
+    "(1-1",
+    "18446744073709551615-18446744073709551615",
+    "i64",
+    "u63",
+    "i1",
+    "#1",
+    "km",
+    "\r\n",
+    "\0",
+    "return 1",
 ];
 
 /// The pairs of a RESP2 map.
@@ -45,17 +70,25 @@ struct Draw<'a> {
 
 impl Draw<'_> {
     fn arguments(&mut self, parent: &Reply) {
-        field(parent, "arguments").map_or(&[][..], elements).iter().for_each(|it| self.argument(it));
+        field(parent, "arguments")
+            .map_or(&[][..], elements)
+            .iter()
+            .for_each(|it| self.argument(it));
     }
 
     fn argument(&mut self, spec: &Reply) {
-        let has = |flag: &str| field(spec, "flags").is_some_and(|it| elements(it).iter().any(|it| text(it) == flag));
+        let has = |flag: &str| {
+            field(spec, "flags").is_some_and(|it| elements(it).iter().any(|it| text(it) == flag))
+        };
         if has("optional") && self.rng.u8(..5) < 3 {
             return;
         }
-        let [name, kind] = ["name", "type"].map(|name| field(spec, name).map(text).unwrap_or_default());
+        let [name, kind] =
+            ["name", "type"].map(|name| field(spec, name).map(text).unwrap_or_default());
         for repeat in 0..if has("multiple") && self.rng.u8(..4) == 0 { 2 } else { 1 } {
-            self.words.extend(field(spec, "token").filter(|_| repeat == 0 || has("multiple_token")).map(text));
+            self.words.extend(
+                field(spec, "token").filter(|_| repeat == 0 || has("multiple_token")).map(text),
+            );
             match kind.as_str() {
                 "pure-token" => {}
                 "block" => self.arguments(spec),
@@ -108,13 +141,15 @@ fn keys_of(group: &str) -> Vec<&'static str> {
 fn commands() {
     let folder = tempfile::tempdir().unwrap();
     let server = small_server(&folder, &[]).unwrap();
-    let (docs, settings) = (Client::of(&server).reply("COMMAND DOCS"), Client::of(&server).reply("CONFIG GET *"));
+    let (docs, settings) =
+        (Client::of(&server).reply("COMMAND DOCS"), Client::of(&server).reply("CONFIG GET *"));
     let subcommands = pairs(&docs).filter_map(|(_, doc)| field(doc, "subcommands")).flat_map(pairs);
     let rows: Vec<_> = pairs(&docs).chain(subcommands).collect();
-    assert!(rows.len() > 390);
+    assert_eq!(rows.len(), elements(&Client::of(&server).reply("COMMAND LIST")).len());
     // Those that choose an address, or lift the bound that keeps rounds short, stay as they are.
     let fixed = ["bind", "port", "proto-max-bulk-len"];
-    let settings: Vec<_> = pairs(&settings).map(|(name, _)| name).filter(|name| !fixed.contains(&&**name)).collect();
+    let settings: Vec<_> =
+        pairs(&settings).map(|(name, _)| name).filter(|name| !fixed.contains(&&**name)).collect();
     let settings: Vec<_> = settings.iter().map(String::as_str).collect();
 
     let mock = TcpListener::bind("127.0.0.1:0").unwrap();
@@ -127,10 +162,15 @@ fn commands() {
             let (name, doc) = &rows[rng.usize(..rows.len())];
             let likely_keys = keys_of(&field(doc, "group").map(text).unwrap_or_default());
             let words = name.split('|').map(String::from).collect();
-            let mut draw = Draw { rng, words, likely_keys, settings: &settings, mock_port: &mock_port };
+            let mut draw =
+                Draw { rng, words, likely_keys, settings: &settings, mock_port: &mock_port };
             draw.arguments(doc);
             let mut words = draw.words;
-            if words.len() > 1 && rng.u8(..8) == 0 && !DIALLING.contains(&&**name) && !name.starts_with("config") {
+            if words.len() > 1
+                && rng.u8(..8) == 0
+                && !DIALLING.contains(&&**name)
+                && !name.starts_with("config")
+            {
                 words.remove(rng.usize(1..words.len()));
             }
             // Inside a transaction, a blocking command does not end the round.

@@ -14,7 +14,8 @@ fn exercise(key: &str) -> Vec<u8> {
         RPOP K 9\nSPOP K 9\nHGETALL K\nHPERSIST K FIELDS 2 a b\nHDEL K a b\nZRANK K a\nZPOPMAX K 9\n\
         XINFO STREAM K FULL\nXREVRANGE K + -\nXADD K * a 1\nXREADGROUP GROUP a b STREAMS K >\n\
         XAUTOCLAIM K a c 0 0\nXACK K a 1-1\nXGROUP DELCONSUMER K a b\nXTRIM K MAXLEN 1\nXINFO GROUPS K\nDEL K";
-    let words = |line: &'static str| line.split(' ').map(|word| if word == "K" { key } else { word });
+    let words =
+        |line: &'static str| line.split(' ').map(|word| if word == "K" { key } else { word });
     lines.lines().flat_map(|line| encode(&words(line).collect::<Vec<_>>())).collect()
 }
 
@@ -24,7 +25,9 @@ fn fuzz_file(target: &str, name: &str, sample: &[u8], tokens: &[&str], settings:
     fuzz(target, 150, |rng| {
         let folder = tempfile::tempdir()?;
         fs::write(folder.path().join(name), mutate(rng, sample, tokens))?;
-        small_server(&folder, settings).map_or(Ok(()), |server| exchange(&server, &requests)).map(|()| 1)
+        small_server(&folder, settings)
+            .map_or(Ok(()), |server| exchange(&server, &requests))
+            .map(|()| 1)
     });
 }
 
@@ -34,7 +37,13 @@ fn rdb() {
     let (folder, settings) = (tempfile::tempdir().unwrap(), [("rdbchecksum", "no")]);
     let server = small_server(&folder, &settings).unwrap();
     exchange(&server, &[dataset(), encode(&["SAVE"])].concat()).unwrap();
-    fuzz_file("rdb", "dump.rdb", &fs::read(folder.path().join("dump.rdb")).unwrap(), &[], &settings);
+    fuzz_file(
+        "rdb",
+        "dump.rdb",
+        &fs::read(folder.path().join("dump.rdb")).unwrap(),
+        &[],
+        &settings,
+    );
 }
 
 #[test]
@@ -65,9 +74,21 @@ fn restore() {
 
 #[test]
 fn aof() {
-    let sample = [b"#TS:1\r\n".to_vec(), encode(&["SELECT", "0"]), encode(&["MULTI"]), dataset(), encode(&["EXEC"])];
+    let sample = [
+        b"#TS:1\r\n".to_vec(),
+        encode(&["SELECT", "0"]),
+        encode(&["MULTI"]),
+        dataset(),
+        encode(&["EXEC"]),
+    ];
     let tokens = ["\r\n", "*", "$", "#", "REDIS", "*1\r\n$5\r\nMULTI\r\n"];
-    fuzz_file("aof", "appendonly.aof", &sample.concat(), &tokens, &[("appendonly", "yes"), ("appendfsync", "no")]);
+    fuzz_file(
+        "aof",
+        "appendonly.aof",
+        &sample.concat(),
+        &tokens,
+        &[("appendonly", "yes"), ("appendfsync", "no")],
+    );
 }
 
 #[test]
@@ -83,11 +104,27 @@ fn config_file() {
         client-output-buffer-limit pubsub 32mb 8mb 60\nnotify-keyspace-events KEA\nmaxmemory-clients 5%\n\
         latency-tracking-info-percentiles 50 99.9\nrename-command FLUSHALL ''\nuser a on >b ~* +get\n\
         oom-score-adj-values 0 200 800\nshutdown-on-sigint nosave now\n";
-    let tokens = ["\"", "'", " ", "\n", "\r", "\t", "\0", "\u{feff}", "gb", "%", "-", "\ninclude redis.conf\n"];
+    let tokens = [
+        "\"",
+        "'",
+        " ",
+        "\n",
+        "\r",
+        "\t",
+        "\0",
+        "\u{feff}",
+        "gb",
+        "%",
+        "-",
+        "\ninclude redis.conf\n",
+    ];
     let folder = tempfile::tempdir().unwrap();
     fuzz("config file", 100, |rng| {
         let mark = pick(rng, &["", "", "", "\u{feff}"]);
-        fs::write(folder.path().join("redis.conf"), [mark.as_bytes(), &mutate(rng, sample, &tokens)].concat())?;
+        fs::write(
+            folder.path().join("redis.conf"),
+            [mark.as_bytes(), &mutate(rng, sample, &tokens)].concat(),
+        )?;
         // With nowhere to listen it stops right after reading the file, with status 1 either way.
         let mut server = Command::new(env!("CARGO_BIN_EXE_redloop"));
         server.current_dir(&folder).args(["redis.conf", "--port", "0"]).stdout(Stdio::null());

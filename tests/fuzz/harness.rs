@@ -21,13 +21,19 @@ pub fn fuzz(target: &str, short_rounds: u64, mut round: impl FnMut(&mut Rng) -> 
     watch_for_panics();
     let number = |name| env::var(name).ok().map(|text| text.parse::<u64>().expect("a number"));
     let duration = number("REDLOOP_FUZZ_SECONDS").map(Duration::from_secs);
-    let first = number("REDLOOP_FUZZ_SEED").unwrap_or(duration.map_or(1, |_| fastrand::u64(..1 << 48)));
+    let first =
+        number("REDLOOP_FUZZ_SEED").unwrap_or(duration.map_or(1, |_| fastrand::u64(..1 << 48)));
     let (started, mut inputs) = (Instant::now(), 0);
-    let goes_on = |seed: &u64| duration.map_or(seed - first < short_rounds, |it| started.elapsed() < it);
+    let goes_on =
+        |seed: &u64| duration.map_or(seed - first < short_rounds, |it| started.elapsed() < it);
     for seed in (first..).take_while(goes_on) {
-        inputs += round(&mut Rng::with_seed(seed)).unwrap_or_else(|error| panic!("{target}, seed {seed}: {error}"));
+        inputs += round(&mut Rng::with_seed(seed))
+            .unwrap_or_else(|error| panic!("{target}, seed {seed}: {error}"));
         let panics = std::mem::take(&mut *SERVER_PANICS.lock().unwrap());
-        assert!(panics.is_empty(), "{target}, seed {seed}, or a target running beside it: {panics:#?}");
+        assert!(
+            panics.is_empty(),
+            "{target}, seed {seed}, or a target running beside it: {panics:#?}"
+        );
         assert!(peak_memory_kb() < RUNAWAY_KB, "{target}, seed {seed}: runaway memory");
     }
     println!("{target}: {inputs} inputs in {} s", started.elapsed().as_secs());
@@ -65,7 +71,9 @@ pub fn exchange(server: &Server, bytes: &[u8]) -> io::Result<()> {
     socket.set_write_timeout(Some(HANG))?;
     let sent = socket.write_all(bytes).and_then(|()| socket.shutdown(Shutdown::Write));
     match sent.and_then(|()| io::copy(&mut socket, &mut io::sink())) {
-        Err(error) if error.kind() == ErrorKind::WouldBlock => Err(io::Error::other("the server hangs")),
+        Err(error) if error.kind() == ErrorKind::WouldBlock => {
+            Err(io::Error::other("the server hangs"))
+        }
         // It may well close first.
         _ => Ok(()),
     }

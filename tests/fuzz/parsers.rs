@@ -44,10 +44,12 @@ fn inline() {
 
 #[test]
 fn floats() {
-    let samples = [EXTREME_NUMBERS, &["128.10000000000000001", "0x1.8p1", "+.5e-3", "1.e4930"]].concat();
+    let samples =
+        [EXTREME_NUMBERS, &["128.10000000000000001", "0x1.8p1", "+.5e-3", "1.e4930"]].concat();
     fuzz_arguments("floats", |rng| {
         let sample = pick(rng, &samples).as_bytes();
-        let text = &*mutate(rng, sample, &["e", "E-", ".", "0x", "p", "-", "+", "9", "000", "(", "inf"]);
+        let text =
+            &*mutate(rng, sample, &["e", "E-", ".", "0x", "p", "-", "+", "9", "000", "(", "inf"]);
         let requests: [&[&[u8]]; 4] = [
             &[b"INCRBYFLOAT", b"n", text],
             &[b"HINCRBYFLOAT", b"h", text, text],
@@ -61,10 +63,15 @@ fn floats() {
 #[test]
 fn globs() {
     fuzz_arguments("globs", |rng| {
-        let pattern = mutate(rng, b"a*[^b-d\\]]?\\**a", &["*", "a*", "?", "[", "]", "^", "-", "\\"]);
+        let pattern =
+            mutate(rng, b"a*[^b-d\\]]?\\**a", &["*", "a*", "?", "[", "]", "^", "-", "\\"]);
         let key = mutate(rng, b"aaaxy*aaaa", &["a"]);
-        let requests: [&[&[u8]]; 4] =
-            [&[b"SET", &key, b""], &[b"KEYS", &pattern], &[b"DEL", &key], &[b"CONFIG", b"GET", &pattern]];
+        let requests: [&[&[u8]]; 4] = [
+            &[b"SET", &key, b""],
+            &[b"KEYS", &pattern],
+            &[b"DEL", &key],
+            &[b"CONFIG", b"GET", &pattern],
+        ];
         requests.into_iter().flat_map(encode).collect()
     });
 }
@@ -90,7 +97,8 @@ fn cmsgpack() {
 
 #[test]
 fn lua_struct() {
-    let tokens = ["<", ">", "!", "!4", "i", "I", "i17", "c", "c0", "s", "x", "f", "d", "T", "l", " "];
+    let tokens =
+        ["<", ">", "!", "!4", "i", "I", "i17", "c", "c0", "s", "x", "f", "d", "T", "l", " "];
     let script = "local n = ARGV[3] return {{pcall(struct.size, ARGV[1])}, \
         {pcall(struct.pack, ARGV[1], n, n, n, n, n, n, n, n, n)}, \
         {pcall(struct.unpack, ARGV[1], ARGV[2], n)}, {struct.unpack(ARGV[1], ARGV[2])}}";

@@ -1,0 +1,118 @@
+//! Under heavy or careless use, the other clients are still served and the memory comes back.
+
+mod support;
+
+use std::io::Write;
+
+use redloop::Server;
+use rustix::process::{Resource, getrlimit, setrlimit};
+use support::process::{BINARY, Folder};
+use support::{Client, eventually};
+
+fn number(client: &mut Client, field: &str) -> usize {
+    client.info(field).parse().unwrap()
+}
+
+#[test]
+fn ten_thousand_connections_are_all_served() {
+    let mut limit = getrlimit(Resource::Nofile);
+    limit.current = limit.maximum.map(|most| most.min(20_000)).or(Some(20_000));
+    setrlimit(Resource::Nofile, limit).unwrap();
+    // A machine with a lower hard limit tests as many as it can open.
+    let count = (limit.current.unwrap() as usize - 200).min(9_999);
+
+    let folder = Folder::new();
+    let server = folder.start(&[]);
+    let mut admin = server.client();
+    let before = number(&mut admin, "used_memory");
+    let mut clients: Vec<_> = (0..count).map(|_| server.client()).collect();
+    clients.iter_mut().for_each(|client| client.send("INCR n"));
+    clients.iter_mut().for_each(|client| assert!(client.read().starts_with(':')));
+    assert_eq!(admin.text("GET n"), count.to_string());
+    assert_eq!(number(&mut admin, "connected_clients"), count + 1);
+
+    drop(clients);
+    eventually("the clients are gone", || number(&mut admin, "connected_clients") == 1);
+    assert!(number(&mut admin, "used_memory") < before + 100_000);
+}
+
+#[test]
+fn running_out_of_descriptors_only_delays_new_clients() {
+    // The server lowers maxclients to fit its limit, so only descriptors that it does not know of
+    // can make accept fail.
+    let script =
+        r#"ulimit -n 100; for fd in $(seq 10 70); do eval "exec $fd</dev/null"; done; exec "$@""#;
+    let folder = Folder::new();
+    let server = folder.start_command(|| folder.command("bash", &["-c", script, "bash", BINARY]));
+    let mut admin = server.client();
+    assert_eq!(admin.run("PING"), "+PONG");
+
+    let mut crowd: Vec<_> = (0..60).map(|_| server.client()).collect();
+    eventually("accept fails", || server.output().contains("Too many open files"));
+    assert_eq!(admin.run("PING"), "+PONG");
+    let mut last = crowd.pop().unwrap();
+    drop(crowd);
+    assert_eq!(last.run("PING"), "+PONG");
+}
+
+#[test]
+fn clients_that_vanish_leave_nothing_behind() {
+    let server = Server::start().unwrap();
+    let mut admin = Client::of(&server);
+    admin.text("INFO everything");
+    let before = number(&mut admin, "used_memory");
+    for last_words in [
+        "*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$500000\r\nhalf",
+        "BLPOP jobs 0\r\nSET after blocking\r\n",
+        "XREAD BLOCK 100000 STREAMS s $\r\n",
+        "WAIT 1 0\r\n",
+        "WATCH k\r\nMULTI\r\nSET k v\r\n",
+        "CLIENT TRACKING ON BCAST\r\nSUBSCRIBE news\r\n",
+        "MONITOR\r\n",
+    ] {
+        (0..20).for_each(|_| Client::of(&server).send_raw(last_words.as_bytes()));
+    }
+    eventually("all have come", || number(&mut admin, "total_connections_received") == 141);
+    eventually("all have gone", || number(&mut admin, "connected_clients") == 1);
+    for field in [
+        "total_blocking_keys",
+        "clients_in_timeout_table",
+        "total_watched_keys",
+        "pubsub_channels",
+        "tracking_total_prefixes",
+    ] {
+        assert_eq!(number(&mut admin, field), 0, "{field}");
+    }
+    assert_eq!(admin.run("DBSIZE"), ":0");
+    assert!(number(&mut admin, "used_memory") < before + 20_000);
+}
+
+#[test]
+fn the_largest_value_goes_in_and_out_while_others_are_served() {
+    const MEGABYTES: usize = 512;
+    let folder = Folder::new();
+    let server = folder.start(&["--save", ""]);
+    let (mut big, mut other) = (server.client(), server.client());
+    big.send_raw(format!("*3\r\n$3\r\nSET\r\n$1\r\nk\r\n${}\r\n", MEGABYTES << 20).as_bytes());
+    for _ in 0..MEGABYTES {
+        big.0.socket().write_all(&[b'x'; 1 << 20]).unwrap();
+        assert_eq!(other.run("PING"), "+PONG");
+    }
+    big.send_raw(b"\r\n");
+    assert_eq!(big.read(), "+OK");
+    assert!(big.run("APPEND k x").starts_with("-ERR string exceeds maximum allowed size"));
+
+    big.send("GET k");
+    assert_eq!(other.run("GETRANGE k -2 -1"), r#""xx""#);
+    assert!(
+        matches!(big.0.read().unwrap(), support::wire::Reply::Bulk(value) if value.len() == MEGABYTES << 20)
+    );
+
+    assert_eq!(big.run("DEL k"), ":1");
+    assert!(number(&mut other, "used_memory") < 1 << 20);
+    if cfg!(target_os = "linux") {
+        eventually("the system gets the memory back", || {
+            number(&mut other, "used_memory_rss") < 100 << 20
+        });
+    }
+}
