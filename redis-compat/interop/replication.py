@@ -22,13 +22,14 @@ from pathlib import Path
 from differential.__main__ import discover
 from differential.api import Step, cmd
 from differential.episode import FILLERS, Episode, draw_episode
-from differential.player import Player
+from differential.player import Client, Player
 from differential.server import Server, build_redloop, peer_binary
-from differential.wire import PATIENCE_SECONDS, show_command, show_reply
+from differential.wire import PATIENCE_SECONDS, Many, Reply, show_command, show_reply
 from interop.aof import Dataset, ask, read_dataset
 from interop.links import catch_up, check, follow, info, wait_until
 
 LIBRARY = "#!lua name=lib\nredis.register_function('one', function() return 1 end)"
+CUT = cmd("CLIENT", "KILL", "TYPE", "replica")
 # Valkey has none of these commands and options.
 REDIS_ONLY = frozenset(b"XDELEX XACKDEL KEEPREF DELREF ACKED DIFF DIFF1 ANDOR ONE".split())
 # Nor does it take a score in hexadecimal.
@@ -46,12 +47,21 @@ def running(binary: Path, *arguments: str) -> Iterator[Server]:
         server.stop()
 
 
+def without_lag(reply: Reply) -> Reply:
+    """Valkey has rules of its own for how many entries a consumer group has read."""
+    if not isinstance(reply, Many):
+        return reply
+    labelled = zip([None, *reply.items], reply.items, strict=False)
+    kept = (it for label, it in labelled if label not in (b"entries-read", b"lag"))
+    return Many(reply.kind, list(map(without_lag, kept)))
+
+
 class Primary(Player):
     """Plays episodes, and compares its replicas with itself before it clears each one away."""
 
-    def __init__(self, binary: Path, ours: Server, theirs: Server, *, is_redloop: bool) -> None:
+    def __init__(self, binary: Path, ours: Server, theirs: Server, peer: str, leads: bool) -> None:
         super().__init__(binary)
-        self._replicas, self._is_redloop = (ours, theirs), is_redloop
+        self._replicas, self._peer, self._is_redloop = (ours, theirs), peer, leads
         self._difference: str | None = None
         for replica in self._replicas:
             follow(replica, self._server)
@@ -74,13 +84,23 @@ class Primary(Player):
         servers = (self._server, *self._replicas)
         self._difference = self._compare(*(read_dataset(server.control) for server in servers))
 
+    def _send_alone(self, client: Client, step: Step) -> None:
+        super()._send_alone(client, step)
+        # A peer's snapshot holds things that its stream does not, such as a consumer that has read
+        # nothing. So its two replicas are alike only if their snapshots are of one instant.
+        if step.words == CUT.words and not self._is_redloop:
+            ids = {info(server)["master_replid"] for server in (self._server, *self._replicas)}
+            if len(ids) > 1:
+                self._catch_up()
+
     def _catch_up(self) -> None:
         for replica in self._replicas:
             catch_up(replica, self._server)
 
     def _compare(self, *datasets: Dataset) -> str | None:
         for name in sorted({name for dataset in datasets for name in dataset}):
-            was, ours, theirs = views = [dataset.get(name, "(none)") for dataset in datasets]
+            views = [dataset.get(name, "(none)") for dataset in datasets]
+            was, ours, theirs = map(without_lag, views) if self._peer == "valkey" else views
             # What a peer does not send its own replica is not redloop's to restore.
             if not (ours == was == theirs if self._is_redloop else ours in (was, theirs)):
                 titles = ("primary", "redloop replica", "peer replica")
@@ -108,7 +128,7 @@ def with_cuts(rng: random.Random, episode: Episode, avoided: frozenset[bytes]) -
         if not any(word.upper() in avoided for step in group for word in step.words)
     ]
     for _ in range(rng.choice((0, 1, 2))):
-        cut = [cmd("CLIENT", "KILL", "TYPE", "replica")]
+        cut = [CUT]
         if rng.random() < 0.15:
             framing = cmd("CONFIG", "SET", "repl-diskless-sync", rng.choice(("yes", "no")))
             cut = [framing, cmd("DEBUG", "CHANGE-REPL-ID"), *cut]
@@ -128,7 +148,7 @@ def random_writes(redloop: Path, peer: str, leads: bool, arguments: argparse.Nam
     rng = random.Random(arguments.seed)
     with ExitStack() as stack:
         ours, theirs = (stack.enter_context(running(it)) for it in (redloop, peer_binary(peer)))
-        primary = Primary(redloop if leads else peer_binary(peer), ours, theirs, is_redloop=leads)
+        primary = Primary(redloop if leads else peer_binary(peer), ours, theirs, peer, leads)
         stack.callback(primary.stop)
         title = f"redloop to {peer}" if leads else f"{peer} to redloop"
         sent = 0
