@@ -59,8 +59,9 @@ impl Engine {
             Happening::Event(_, event) => self.publish_event(db, &key, event),
             Happening::Reaped => self.feed.add(db, [b"DEL", &*key].into_iter().collect()),
             Happening::FieldsReaped(fields) => {
-                let head = [b"HDEL".to_vec(), key];
-                self.feed.add(db, head.into_iter().chain(fields).collect());
+                for field in fields {
+                    self.feed.add(db, [b"HDEL", &*key, &*field].into_iter().collect());
+                }
             }
         }
     }

@@ -29,7 +29,7 @@ pub struct Snapshot {
     started_at: u64,
     /// The keyspace's count of changes at the snapshot's instant.
     changes: u64,
-    /// `rdb-key-save-delay` as it was at the start.
+    /// `rdb-key-save-delay` as it was at the start, unless it has been turned off since.
     delay: i64,
 }
 
@@ -141,8 +141,10 @@ impl Engine {
     }
 
     pub(super) fn advance_snapshot(&mut self) {
-        if self.persistence.running.is_none() {
-            return;
+        let Some(snapshot) = &mut self.persistence.running else { return };
+        // There is no child to kill, so this is the way to hurry a snapshot that a test has slowed.
+        if self.config.rdb_key_save_delay == 0 {
+            snapshot.delay = 0;
         }
         let slice_end = self.clock.lap() + SLICE_NANOS;
         while self.step_snapshot() && self.clock.lap() < slice_end {}

@@ -1,3 +1,5 @@
+//! Checks the dictionary against a `HashMap`.
+
 use std::collections::{HashMap, HashSet};
 
 use super::*;

@@ -11,8 +11,8 @@ use std::fmt::{Display, Write};
 
 use crate::commands::prelude::*;
 use crate::config::Named;
-use crate::engine::REDIS_VERSION;
 use crate::engine::client::{Life, Role};
+use crate::engine::{REDIS_VERSION, wire_text};
 
 /// A section's title, whether plain INFO has it, and its writer.
 const SECTIONS: &[(&str, bool, fn(&Engine, &mut Report))] = &[
@@ -68,7 +68,7 @@ fn info(cx: &mut Engine, args: &mut Args) -> Result {
             write(cx, &mut report);
         }
     }
-    cx.reply.text(report.0);
+    cx.reply.text(wire_text(&report.0));
     Ok(())
 }
 
