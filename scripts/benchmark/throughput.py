@@ -1,100 +1,75 @@
-"""Takes one row's figures from one freshly started server."""
+"""Measures how fast a server answers."""
 
-import csv
-import functools
-import os
-import re
-import shlex
-import subprocess
-from pathlib import Path
-from typing import NamedTuple
+import selectors
+import time
+from dataclasses import dataclass
 
-from benchmark.rows import Memory, Row, Speed, Start
-from differential.server import Server
-from differential.wire import encode
-
-THROUGHPUT = "k requests/s"
+from benchmark.rig import CPU, THROUGHPUT, Figures, Rig, requests
+from differential.wire import Connection
 
 
-class Cores(NamedTuple):
-    server: int
-    client: int
+@dataclass(frozen=True)
+class Speed:
+    """A run of redis-benchmark. `requests` is sized to keep the fastest server busy for a while."""
+
+    # What redis-benchmark runs: a command, or `-t` and one of its own tests.
+    test: str
+    requests: int
+    pipeline: int = 1
+    clients: int = 50
+    # How many values `__rand_int__` takes. With 0 it stays as written.
+    keys: int = 0
+    # Sent beforehand `fill_count` times.
+    fill: str = ""
+    fill_count: int = 1
+
+    def __call__(self, rig: Rig) -> Figures:
+        if self.fill:
+            rig.fill(self.fill, rig.scaled(self.fill_count))
+        # Whole pipelines from every client, so that no request is sent but left uncounted.
+        burst = self.clients * self.pipeline
+        count = burst * rig.scaled(self.requests // burst)
+        keys = f"-r {rig.scaled(self.keys)}" if self.keys else ""
+        # Without --threads the clock stops at the last reply, not at a tick of a 250 ms timer.
+        options = f"--csv -n {count} -c {self.clients} -P {self.pipeline} {keys} {self.test}"
+        before = rig.cpu_nanoseconds()
+        result = rig.benchmark_result(rig.start("redis-benchmark", options))
+        cpu = rig.cpu_nanoseconds() - before
+        figures = {THROUGHPUT: float(result["rps"]) / 1e3, CPU: cpu / count}
+        for rank in ("p50", "p95", "p99") if self.pipeline == 1 else ():
+            figures[f"{rank} µs"] = float(result[f"{rank}_latency_ms"]) * 1e3
+        return figures
 
 
-def measure(row: Row, binary: Path, cores: Cores, scale: float) -> dict[str, float]:
-    """Each figure under its unit."""
-    server = Server([binary])
-    try:
-        for thread in _threads(server):
-            os.sched_setaffinity(int(thread.name), {cores.server})
-        match row:
-            case Speed():
-                return _speed(row, server, cores.client, scale)
-            case Memory():
-                items, before = _scaled(row.items, scale), _resident_bytes(server)
-                _fill(server, cores.client, row.fill, items)
-                return {"bytes/item": (_resident_bytes(server) - before) / items}
-            case Start():
-                return {
-                    "ms to PONG": server.seconds_to_start * 1e3,
-                    "MiB resident": _resident_bytes(server) / 2**20,
-                }
-    finally:
-        server.stop()
+def transactions(rig: Rig) -> Figures:
+    """redis-benchmark repeats a single command, so these go through `redis-cli --pipe`."""
+    count = rig.scaled(300_000)
+    stream = requests("MULTI; INCR counter; SET key xxx; EXEC", count)
+    before, started = rig.cpu_nanoseconds(), time.perf_counter()
+    rig.finish(rig.start("redis-cli", "--pipe"), stream)
+    seconds = time.perf_counter() - started
+    return {THROUGHPUT: count / seconds / 1e3, CPU: (rig.cpu_nanoseconds() - before) / count}
 
 
-def _speed(row: Speed, server: Server, core: int, scale: float) -> dict[str, float]:
-    if row.fill:
-        _fill(server, core, row.fill, _scaled(row.fill_count, scale))
-    # Whole pipelines from every client, so that no request is sent but left uncounted.
-    burst = row.clients * row.pipeline
-    requests = burst * _scaled(row.requests // burst, scale)
-    keys = f"-r {_scaled(row.keys, scale)}" if row.keys else ""
-    # Without --threads the clock stops at the last reply, not at the next tick of a 250 ms timer.
-    options = f"--csv -n {requests} -c {row.clients} -P {row.pipeline} {keys} {row.test}"
-    before = _cpu_nanoseconds(server)
-    output = _run_client("redis-benchmark", server, core, options)
-    cpu = _cpu_nanoseconds(server) - before
-    (result,) = csv.DictReader(line for line in output.splitlines() if line.startswith('"'))
-    figures = {THROUGHPUT: float(result["rps"]) / 1e3, "CPU ns/request": cpu / requests}
-    if row.pipeline == 1:
-        figures |= {f"{p} µs": float(result[f"{p}_latency_ms"]) * 1e3 for p in ("p50", "p99")}
-    return figures
-
-
-def _scaled(count: int, scale: float) -> int:
-    return max(1, round(count * scale))
-
-
-def _fill(server: Server, core: int, template: str, count: int) -> None:
-    _run_client("redis-cli", server, core, "--pipe", _requests(template, count))
-
-
-@functools.lru_cache(maxsize=1)
-def _requests(template: str, count: int) -> bytes:
-    slot = b"#" * 12
-    request = encode([word.encode().replace(b"{}", slot) for word in shlex.split(template)])
-    return b"".join(request.replace(slot, b"%012d" % number) for number in range(count))
-
-
-def _run_client(tool: str, server: Server, core: int, options: str, stdin: bytes = b"") -> str:
-    command = ["taskset", "-c", str(core), tool, "-h", "127.0.0.1", "-p", str(server.port)]
-    done = subprocess.run([*command, *shlex.split(options)], input=stdin, capture_output=True)
-    # Both tools fail on an error reply, so a command that does no work is never timed.
-    if done.returncode:
-        said = (done.stdout + done.stderr)[-500:].decode(errors="replace")
-        raise SystemExit(f"{tool} {options} failed:\n{said}\n{server.log_tail()}")
-    return done.stdout.decode()
-
-
-def _threads(server: Server) -> list[Path]:
-    return list(Path(f"/proc/{server.process.pid}/task").iterdir())
-
-
-def _cpu_nanoseconds(server: Server) -> int:
-    return sum(int((thread / "schedstat").read_text().split()[0]) for thread in _threads(server))
-
-
-def _resident_bytes(server: Server) -> int:
-    summary = Path(f"/proc/{server.process.pid}/smaps_rollup").read_text()
-    return 1024 * int(re.findall(r"^Rss: +(\d+) kB", summary, re.MULTILINE)[0])
+def publish(rig: Rig) -> Figures:
+    """PUBLISH at `-P 16` to 50 subscribers, timed until all have every message."""
+    count = 800 * rig.scaled(150)
+    owed = 50 * count * len(b"*3\r\n$7\r\nmessage\r\n$4\r\nnews\r\n$3\r\nxxx\r\n")
+    subscribers = [Connection(rig.server.port) for _ in range(50)]
+    with selectors.DefaultSelector() as selector:
+        for subscriber in subscribers:
+            subscriber.ask(b"SUBSCRIBE", b"news")
+            selector.register(subscriber.socket, selectors.EVENT_READ, subscriber)
+        before, started = rig.cpu_nanoseconds(), time.perf_counter()
+        client = rig.start("redis-benchmark", f"--csv -n {count} -P 16 PUBLISH news xxx")
+        buffer = bytearray(1 << 20)
+        while owed > 0:
+            received = [key.data.socket.recv_into(buffer) for key, _ in selector.select(10)]
+            if not received or not all(received):
+                raise SystemExit("a subscriber stopped getting messages")
+            owed -= sum(received)
+    seconds, cpu = time.perf_counter() - started, rig.cpu_nanoseconds() - before
+    rig.finish(client)
+    for subscriber in subscribers:
+        subscriber.close()
+    return {THROUGHPUT: count / seconds / 1e3, CPU: cpu / count}

@@ -1,0 +1,58 @@
+"""Measures the slowest PING that a second client sees while the server does something big."""
+
+import time
+from collections.abc import Callable
+
+from benchmark.footprint import MILLION, STRING
+from benchmark.rig import Figures, Rig
+from differential.wire import Connection
+
+
+def growth(rig: Rig) -> Figures:
+    rig.ask("CONFIG SET save ''")
+    options = f"--csv -c 2 -P 64 -n {rig.scaled(10 * MILLION)} -r 2000000000 -t set"
+    client = rig.start("redis-benchmark", options)
+    figures = _slowest_ping(rig, lambda: client.poll() is not None)
+    rig.finish(client)
+    return figures
+
+
+def expiry(rig: Rig) -> Figures:
+    keys = rig.scaled(MILLION)
+    deadline = time.time() + 1 + 4 * keys / MILLION
+    rig.fill(f"{STRING} PXAT {round(deadline * 1e3)}", keys)
+    if time.time() > deadline - 0.1:
+        raise SystemExit("the keys began to expire before all were set")
+    time.sleep(deadline - 0.1 - time.time())
+    return _slowest_ping(rig, lambda: rig.ask("DBSIZE") == ":0")
+
+
+def snapshot(rig: Rig) -> Figures:
+    rig.fill(STRING, rig.scaled(MILLION))
+    return _slowest_ping(rig, lambda: rig.info("rdb_bgsave_in_progress") == "0", b"BGSAVE")
+
+
+def flush(rig: Rig) -> Figures:
+    rig.ask("CONFIG SET save ''")
+    rig.fill(STRING, rig.scaled(MILLION))
+    return _slowest_ping(
+        rig, lambda: rig.info("lazyfree_pending_objects") == "0", b"FLUSHALL", b"ASYNC"
+    )
+
+
+def _slowest_ping(rig: Rig, is_over: Callable[[], bool], *trigger: bytes) -> Figures:
+    probe, other = Connection(rig.server.port), Connection(rig.server.port)
+    probe.ask(b"PING")
+    if trigger:
+        other.send([trigger])
+    slowest = 0.0
+    while True:
+        for _ in range(100):
+            started = time.perf_counter()
+            probe.ask(b"PING")
+            slowest = max(slowest, time.perf_counter() - started)
+            time.sleep(0.0002)
+        if is_over():
+            probe.close()
+            other.close()
+            return {"slowest PING ms": slowest * 1e3}
