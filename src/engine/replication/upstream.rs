@@ -258,10 +258,15 @@ impl Engine {
     pub(super) fn beat_upstream(&mut self) {
         let Some(upstream) = &mut self.replication.upstream else { return };
         let heard_at = upstream.heard_at;
+        let complaint = match upstream.transfer_progress() {
+            Some(_) => "Timeout receiving bulk data from MASTER...",
+            None if upstream.is_up() => "MASTER timeout: no data nor PING received...",
+            None => "Timeout connecting to the MASTER...",
+        };
         match upstream.client() {
             None => upstream.link = Link::Due,
             Some(key) if self.seconds_since(heard_at) > self.config.repl_timeout as u64 => {
-                log::warn!("MASTER timeout: no data nor PING received...");
+                log::warn!("{complaint}");
                 self.close(key, Life::Closed);
             }
             Some(_) => self.acknowledge(),
