@@ -39,18 +39,22 @@ fn every_row_has_the_facts_that_redis_gives() {
 
     let server = Server::start().unwrap();
     let ours = facts(&mut Client::of(&server));
-    let (mut compared, mut differences) = (0, Vec::new());
+    let mut differences = Vec::new();
     for line in fs::read_to_string(path).unwrap().lines().skip(1) {
         let recorded: Vec<_> = line.split('\t').collect();
-        let Some(row) = ours.get(recorded[0]) else { continue };
-        compared += 1;
+        let Some(row) = ours.get(recorded[0]) else {
+            // The vector sets, named in upper case, are a module's. One node has no use for the other.
+            if !recorded[0].starts_with('V') && recorded[0] != "cluster|slot-stats" {
+                differences.push(format!("{} is missing", recorded[0]));
+            }
+            continue;
+        };
         for ((column, redis), redloop) in COLUMNS.iter().zip(&recorded).zip(row) {
             if redis != redloop {
                 differences.push(format!("{}, {column}: {redloop}, but Redis has {redis}", row[0]));
             }
         }
     }
-    assert!(compared > ours.len() / 2, "only {compared} commands were compared");
     assert!(differences.is_empty(), "\n{}", differences.join("\n"));
 }
 

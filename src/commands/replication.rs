@@ -20,6 +20,7 @@ pub fn family() -> Family {
     let waiting = |name, arity, handler| {
         Command::new(name, arity, handler)
             .flags(BLOCKING)
+            .group("generic")
             .acl(Category::CONNECTION)
             .tips(&["request_policy:all_shards", "response_policy:agg_min"])
     };

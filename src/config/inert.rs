@@ -68,6 +68,7 @@ inert_settings! {
         "lazyfree-lazy-expire", YesNo, "no";
         "lazyfree-lazy-server-del", YesNo, "no";
         "lazyfree-lazy-user-del", YesNo, "no";
+        "replica-lazy-flush" | "slave-lazy-flush", YesNo, "no";
         "activedefrag", YesNo, "no";
         "active-defrag-cycle-min", Int(1, 99), "1";
         "active-defrag-cycle-max", Int(1, 99), "25";

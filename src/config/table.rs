@@ -77,7 +77,7 @@ settings! {
     /// The TCP port. 0 means no TCP, and `auto` at start-up picks a free one.
     port: i64 = "port", Port, "6379", FALLIBLE;
     /// A file that holds the TCP port from the moment that the server is ready.
-    port_file: String = "port-file", Text, "", IMMUTABLE;
+    port_file: String = "port-file", Text, "", IMMUTABLE, HIDDEN;
     /// The addresses to listen on. One that starts with `-` may be unavailable.
     bind: Vec<String> = "bind", Addresses, "127.0.0.1 -::1", MULTI_WORD, FALLIBLE;
     /// Refuses clients beyond loopback while the default user has no password.
@@ -146,7 +146,8 @@ settings! {
     /// Who may run DEBUG.
     enable_debug_command: Allowed = "enable-debug-command", Choice, "no", IMMUTABLE;
     /// Who may run the DEV commands.
-    enable_dev_commands: Allowed = "enable-dev-commands", Choice, "local", IMMUTABLE;
+    enable_dev_commands: Allowed = "enable-dev-commands", Choice, "local",
+        IMMUTABLE, HIDDEN;
     /// Who may change the settings that choose where files are written.
     enable_protected_configs: Allowed = "enable-protected-configs", Choice, "no", IMMUTABLE;
 
@@ -294,8 +295,6 @@ settings! {
     /// Makes a replica leave eviction to its primary.
     replica_ignore_maxmemory: bool = "replica-ignore-maxmemory" | "slave-ignore-maxmemory",
         YesNo, "yes";
-    /// Makes a replica free its old data in the background on a full sync.
-    replica_lazy_flush: bool = "replica-lazy-flush" | "slave-lazy-flush", YesNo, "no";
     /// Sentinel promotes the replica with the lowest. 0 means never this one.
     replica_priority: i64 = "replica-priority" | "slave-priority", Int(0, INT), "100";
     /// Lets Sentinel show this replica to clients.

@@ -10,6 +10,8 @@ use crate::config::{ClientMemory, OutputLimit};
 
 /// A lower `maxmemory-clients` would close even the client that came to raise it.
 const MIN_CLIENT_MEMORY: u64 = 128 * 1024;
+/// The same goes for an output limit.
+const MIN_OUTPUT_LIMIT: u64 = 16 * 1024;
 
 impl Engine {
     pub(super) fn enforce_input_limit(&mut self, key: ClientKey) {
@@ -69,7 +71,7 @@ impl Engine {
             _ => self.unsent_bytes(key),
         };
         let (unsent, now) = (unsent as u64, self.clock.ticks());
-        let over = |bound| bound > 0 && unsent >= bound;
+        let over = |bound: u64| bound > 0 && unsent >= bound.max(MIN_OUTPUT_LIMIT);
         let client = &mut self.clients[key];
         let since = over(limit.soft).then(|| client.over_soft_limit_since.unwrap_or(now));
         client.over_soft_limit_since = since;

@@ -74,7 +74,9 @@ fn kill_filters<'a>(cx: &Engine, args: &mut Args<'a>) -> Result<Vec<Filter<'a>>>
             }
             b"USER" => {
                 let name = args.bytes()?;
-                cx.acl.user(name).ok_or_else(|| err!("ERR No such user '{}'", shown(name)))?;
+                if !cx.acl.has_user(name) {
+                    return Err(err!("ERR No such user '{}'", shown(name)));
+                }
                 filters.push(Box::new(move |client| client.session.user_name() == name));
             }
             b"SKIPME" if args.accept("YES") => skip_me = true,

@@ -102,6 +102,11 @@ impl Command {
         Self { key_finder: Some(finder), ..self }
     }
 
+    /// For a command that the docs list apart from its family.
+    pub fn group(self, group: &'static str) -> Self {
+        Self { group, ..self }
+    }
+
     pub fn tips(self, tips: &'static [&'static str]) -> Self {
         Self { tips, ..self }
     }

@@ -57,7 +57,9 @@ impl CommandTable {
     fn complete(&mut self, command: &mut Command, group: &'static str, category: Category) {
         command.id = self.row_count;
         self.row_count += 1;
-        command.group = group;
+        if command.group.is_empty() {
+            command.group = group;
+        }
         command.categories = (command.categories | category).with_implied(command.flags);
         for spec in &command.key_specs {
             match (spec.begin, spec.find) {
