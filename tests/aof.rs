@@ -66,6 +66,15 @@ fn await_rewrite(client: &mut Client) {
 }
 
 #[test]
+fn a_set_with_pxat_is_written_as_it_came() {
+    let folder = Folder::new();
+    let (_server, mut client) = start(&folder, &[]);
+    run_all(&mut client, &["set a 1 nx pxat 9999999999000", "set b 1 exat 9999999999"]);
+    let expected = ["SELECT 0", "set a 1 nx pxat 9999999999000", "SET b 1 PXAT 9999999999000"];
+    assert_eq!(folder.read(FIRST), wire(&expected));
+}
+
+#[test]
 fn the_file_holds_effects_and_whole_transactions() {
     let folder = Folder::new();
     let (_server, mut client) = start(&folder, &[]);

@@ -76,6 +76,11 @@ impl<'a> Options<'a> {
         self.ttl.map(resolve).transpose()
     }
 
+    /// Whether the request gives its deadline in the form that followers are sent.
+    pub fn has_pxat(&self) -> bool {
+        matches!(self.ttl, Some(TtlOption::Time(TimeForm::UnixMillis, _)))
+    }
+
     fn require(&mut self, condition: Condition<'a>) -> Result {
         match self.condition.replace(condition) {
             Some(earlier) if earlier != condition => Err(Error::Syntax),

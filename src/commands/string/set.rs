@@ -103,7 +103,7 @@ fn set_with_options(cx: &mut Engine, key: &[u8], value: &[u8], options: &Options
     store(slot, value, ttl);
     // Redis's replicas know no IFEQ, have no use for GET, and must not count time from their now.
     let compares = matches!(options.condition, Some(Condition::Equals(_)));
-    if compares || options.get || matches!(ttl, Ttl::At(_)) {
+    if compares || options.get || matches!(ttl, Ttl::At(_)) && !options.has_pxat() {
         cx.feed.send_instead(|request| plain_set(request, key, value, ttl));
     }
     Ok(())
