@@ -35,6 +35,13 @@ class Outcome:
     @staticmethod
     def read(log: Path) -> "Outcome":
         text = log.read_text(errors="replace") if log.exists() else ""
+        # These tests put numbers chosen by chance in their names.
+        text = re.sub(
+            r"(?<=PSYNC2: ).*?(?= \(\d+ ms\)$| in tests/|$)",
+            without_numbers,
+            text,
+            flags=re.MULTILINE,
+        )
         failed = {*FAILED.findall(text), *STALLED.findall(text)}
         return Outcome(set(PASSED.findall(text)) - failed, failed)
 
@@ -94,6 +101,10 @@ class Harness:
         (scratch / "src/redis-server").symlink_to(self.binary)
         for tool in TOOLS:
             (scratch / "src" / tool).symlink_to(shutil.which(tool) or tool)
+
+
+def without_numbers(name: re.Match[str]) -> str:
+    return re.sub(r"\d+", "N", name[0])
 
 
 def last_test(scratch: Path) -> list[str]:
