@@ -8,6 +8,5 @@ mod literal;
 mod short_text;
 
 pub use double::{DoubleText, parse_f64, parse_f64_leniently};
-pub use extended::Extended;
 pub use increment::{BadSum, FloatArithmetic};
 pub use integer::parse_i64;
