@@ -4,6 +4,6 @@ mod reader;
 mod reply;
 mod request;
 
-pub use reader::{Limits, ProtocolError, Reader};
+pub use reader::{Limits, Reader};
 pub use reply::{Protocol, Reply};
 pub use request::{Argv, Request};

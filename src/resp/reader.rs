@@ -93,17 +93,6 @@ impl Reader {
         self.filled += count;
     }
 
-    /// Takes in bytes that do not come straight from a socket.
-    pub fn extend(&mut self, mut bytes: &[u8]) {
-        while !bytes.is_empty() {
-            let spare = self.spare();
-            let (now, later) = bytes.split_at(spare.len().min(bytes.len()));
-            spare[..now.len()].copy_from_slice(now);
-            self.advance(now.len());
-            bytes = later;
-        }
-    }
-
     /// How many bytes belong to requests that have not run.
     pub fn pending(&self) -> usize {
         let next = self.frames.get(self.next_frame);
@@ -314,11 +303,16 @@ mod tests {
 
     const LIMITS: Limits = Limits { max_bulk_len: 512 << 20, authenticated: true };
 
+    fn receive(reader: &mut Reader, bytes: &[u8]) {
+        reader.spare()[..bytes.len()].copy_from_slice(bytes);
+        reader.advance(bytes.len());
+    }
+
     fn parse<'a>(chunks: impl Iterator<Item = &'a [u8]>) -> (Vec<String>, Option<ProtocolError>) {
         let mut reader = Reader::default();
         let mut requests = Vec::new();
         for chunk in chunks {
-            reader.extend(chunk);
+            receive(&mut reader, chunk);
             loop {
                 if let Err(error) = reader.parse_batch(2, LIMITS) {
                     return (requests, Some(error));
@@ -353,7 +347,7 @@ mod tests {
     #[test]
     fn a_declared_length_reserves_nothing() {
         let mut reader = Reader::default();
-        reader.extend(b"*2000000000\r\n$500000000\r\nabc");
+        receive(&mut reader, b"*2000000000\r\n$500000000\r\nabc");
         assert_eq!(reader.parse_batch(1, LIMITS), Ok(()));
         reader.spare();
         assert!(reader.heap_bytes() < 256 * 1024);

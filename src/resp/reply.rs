@@ -25,10 +25,6 @@ pub struct Reply {
 }
 
 impl Reply {
-    pub fn new(protocol: Protocol) -> Self {
-        Self { protocol, ..Self::default() }
-    }
-
     pub fn protocol(&self) -> Protocol {
         self.protocol
     }

@@ -101,11 +101,6 @@ impl<T: Item> Dict<T> {
         self.find(self.hash(key), key).map(|position| self.at(position))
     }
 
-    /// Change the item through its own methods. Assigning over it would lose its tag.
-    pub fn get_mut(&mut self, key: &[u8]) -> Option<&mut T> {
-        self.find(self.hash(key), key).map(|position| self.at_mut(position))
-    }
-
     pub fn remove(&mut self, key: &[u8]) -> Option<T> {
         self.find(self.hash(key), key).map(|position| self.remove_at(position))
     }
@@ -130,6 +125,7 @@ impl<T: Item> Dict<T> {
         slot.as_ref().expect("a position names an item")
     }
 
+    /// Change the item through its own methods. Assigning over it would lose its tag.
     #[inline]
     pub fn at_mut(&mut self, position: Position) -> &mut T {
         let slot = &mut self.segments[position.segment as usize].slots[position.slot as usize];

@@ -27,8 +27,8 @@ fn agrees_with_a_hash_map_while_growing_and_shrinking() {
                 continue;
             }
             let value = vec![rng.u8(..); rng.usize(..4)];
-            match dict.get_mut(&key) {
-                Some(record) => record.set_value(&value),
+            match dict.find(dict.hash(&key), &key) {
+                Some(position) => dict.at_mut(position).set_value(&value),
                 None => add(&mut dict, &key, &value),
             }
             model.insert(key, value);
@@ -47,7 +47,7 @@ fn a_scan_returns_every_lasting_key_across_resizes() {
     (0..1000).for_each(|number| add(&mut dict, &key(number), b""));
     let (mut seen, mut cursor) = (HashSet::new(), 0);
     for round in 0.. {
-        cursor = dict.scan(cursor, 100, |record| drop(seen.insert(record.key().to_vec())));
+        cursor = dict.scan(cursor, 100, |record| _ = seen.insert(record.key().to_vec()));
         if cursor == 0 {
             break;
         }

@@ -1,3 +1,5 @@
+//! Checks the hash against a model.
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::*;

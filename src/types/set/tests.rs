@@ -1,3 +1,5 @@
+//! Checks the set against a model.
+
 use std::collections::BTreeSet;
 
 use super::*;

@@ -1,3 +1,5 @@
+//! Checks the sorted set against a model.
+
 use std::collections::BTreeMap;
 
 use super::*;

@@ -14,8 +14,10 @@ use crate::config::Named;
 use crate::engine::client::{Life, Role};
 use crate::engine::{REDIS_VERSION, wire_text};
 
-/// A section's title, whether plain INFO has it, and its writer.
-const SECTIONS: &[(&str, bool, fn(&Engine, &mut Report))] = &[
+/// A title, whether plain INFO has the section, and its writer.
+type Section = (&'static str, bool, fn(&Engine, &mut Report));
+
+const SECTIONS: &[Section] = &[
     ("Server", true, server),
     ("Clients", true, clients),
     ("Memory", true, memory::memory),
