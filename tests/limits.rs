@@ -2,6 +2,8 @@
 
 mod support;
 
+use std::io::Write;
+
 use redloop::Server;
 use support::wire::encode;
 use support::{Client, eventually};
@@ -156,4 +158,14 @@ fn a_subscriber_that_never_reads_is_closed_and_its_memory_freed() {
         eventually("the subscriber is closed", || publisher.info("connected_clients") == "1");
         assert!(used_memory(&mut publisher) < before + 200_000);
     }
+}
+
+#[test]
+fn a_stranger_that_never_reads_is_closed() {
+    let server = Server::start_with(&[("requirepass", "pw")]).unwrap();
+    let (mut stranger, mut admin) = (Client::of(&server), Client::of(&server));
+    admin.run("AUTH pw");
+    let noise = b"NOPE\r\n".repeat(10_000);
+    eventually("the stranger is closed", || stranger.0.socket().write_all(&noise).is_err());
+    assert_eq!(admin.info("client_output_buffer_limit_disconnections"), "1");
 }

@@ -313,3 +313,11 @@ fn loading_many_libraries_leaves_little_garbage() {
     let after = used(&mut client);
     assert!(after < before && before < after * 1.3, "{before} bytes, and {after} once collected");
 }
+
+#[test]
+fn an_error_that_a_script_passes_on_is_counted_once() {
+    let server = redloop::Server::start().unwrap();
+    let mut client = support::Client::of(&server);
+    assert!(client.run("EVAL \"return redis.pcall('SELECT', 99)\" 0").starts_with("-ERR DB index"));
+    assert_eq!(client.info("errorstat_ERR"), "count=1");
+}

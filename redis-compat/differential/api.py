@@ -120,8 +120,7 @@ EDGE_FLOATS = (
     *("9007199254740993", "3.0000000000000004", "", "x", " 1", "1 ", "1e", "1,5", "--1"),
 )
 # Nothing here is a short time or a huge count that is valid: those would race, or never end.
-# It is all UTF-8, since redloop quotes other bytes in an error as U+FFFD and Redis does not.
-JUNK = (b"", b"x", b"0", b"-1", b"nan", b"(", b"NX", b"COUNT", b"\xc3\xa9", b"99999999999999999999")
+JUNK = (b"", b"x", b"0", b"-1", b"nan", b"(", b"NX", b"COUNT", b"\xff", b"99999999999999999999")
 
 
 class Draw:

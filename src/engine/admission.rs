@@ -85,7 +85,7 @@ impl Engine {
     }
 
     /// Refuses a write that the server as a whole cannot take just now.
-    #[inline]
+    #[inline(always)]
     pub fn check_writable(&self) -> Result {
         if self.client().role.replays() {
             return Ok(());
@@ -142,7 +142,7 @@ impl Engine {
 }
 
 /// Goes from a top-level command to the subcommand that the request names, if it has any.
-#[inline]
+#[inline(always)]
 pub(super) fn descend(command: Option<&'static Command>, argv: Argv) -> Result<&'static Command> {
     let command = command.ok_or_else(|| unknown_command(argv))?;
     match argv.get(1).filter(|_| !command.subcommands.is_empty()) {

@@ -139,7 +139,7 @@ impl Engine {
     /// Ends a client's wait as a timeout would, or with an error. Says whether it was waiting.
     pub fn unblock(&mut self, key: ClientKey, error: Option<&str>) -> bool {
         let Some(blocked) = self.stop_waiting(key) else { return self.end_ack_wait(key, error) };
-        self.as_client(key, |engine| {
+        self.resume(key, |engine| {
             match error {
                 Some(error) => engine.write_error(error),
                 None => engine.reply.null_array(),
@@ -147,7 +147,6 @@ impl Engine {
             engine.stats.commands[blocked.command.id].failed += u64::from(error.is_some());
             engine.count_call(blocked.command, 0);
         });
-        self.schedule(key);
         true
     }
 

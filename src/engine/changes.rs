@@ -50,9 +50,11 @@ impl Engine {
 
     fn apply_change(&mut self, Change { db, key, happening }: Change) {
         match happening {
-            Happening::Written => {
+            Happening::Written | Happening::Edited => {
                 self.note_local_write(db, &key);
-                self.blocking.note_write(db, &key);
+                if matches!(happening, Happening::Written) {
+                    self.blocking.note_write(db, &key);
+                }
                 self.invalidate(&key);
                 self.break_watches(&(db, key));
             }

@@ -152,8 +152,9 @@ impl Engine {
     /// Ends one atomic unit: a command, a transaction, a script, or a round of expiry.
     #[inline]
     pub(super) fn finish_unit(&mut self) {
-        // A client that is answered in a script's pause must not end the script's unit.
-        if !self.serving_in_pause {
+        // A client that is answered in a script's pause must not end the script's unit, and a
+        // script that a shutdown has cut short must never be fed.
+        if !self.serving_in_pause && !self.stopping {
             self.apply_changes();
             self.end_feed_unit();
             self.serve_ready_keys();

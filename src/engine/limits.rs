@@ -12,6 +12,8 @@ use crate::config::{ClientMemory, OutputLimit};
 const MIN_CLIENT_MEMORY: u64 = 128 * 1024;
 /// The same goes for an output limit.
 const MIN_OUTPUT_LIMIT: u64 = 16 * 1024;
+/// For a client that has yet to authenticate, and so gets only errors.
+const STRANGER_OUTPUT_LIMIT: u64 = 64 * 1024;
 
 impl Engine {
     pub(super) fn enforce_input_limit(&mut self, key: ClientKey) {
@@ -39,6 +41,9 @@ impl Engine {
                 ..limits.replica
             },
             Role::Replica => limits.replica,
+            Role::Normal if self.is_stranger(client) => {
+                OutputLimit { hard: STRANGER_OUTPUT_LIMIT, ..OutputLimit::default() }
+            }
             Role::Normal if client.subscriptions.is_empty() => limits.normal,
             Role::Normal => limits.pubsub,
             Role::Primary | Role::Loader => OutputLimit::default(),

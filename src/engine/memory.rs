@@ -72,8 +72,11 @@ impl Engine {
         // A client that holds more than its share goes before any key does.
         self.enforce_client_memory_limit();
         while self.is_over_limit() {
-            // Eviction is a write, so a pause holds it back.
-            if self.pause.scope().is_some() || !self.db.evict(policy, samples as usize) {
+            // Eviction is a write, so a pause holds it back, along with the commands that need it.
+            if self.pause.scope().is_some() {
+                break;
+            }
+            if !self.db.evict(policy, samples as usize) {
                 self.memory.exhausted = true;
                 break;
             }

@@ -275,6 +275,7 @@ impl Engine {
         let was_serving = std::mem::replace(&mut self.serving_in_pause, true);
         Rc::clone(&self.host).serve_waiting_clients(self);
         self.serving_in_pause = was_serving;
+        self.update_expiry();
         (self.depth, self.db.now) = outer;
     }
 }

@@ -92,6 +92,8 @@ impl Engine {
     pub(super) fn update_expiry(&mut self) {
         self.db.expiry = match self.running_client() {
             Some(client) if client.role.replays() => Expiry::Ignore,
+            // No key may go from under a script or a load that has paused to serve this client.
+            _ if self.serving_in_pause => Expiry::Hide,
             _ if self.pause.scope.is_some() || self.replication.is_replica() => Expiry::Hide,
             _ => Expiry::Remove,
         };

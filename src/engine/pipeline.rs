@@ -2,14 +2,16 @@
 //!
 //! A lookup in a large keyspace misses the CPU's cache twice, for the slot and then for the entry.
 //! Asking for a whole batch's slots and then its entries lets those waits overlap.
+//! A third pass does the same for the first step inside a hash or a sorted set.
 
 use std::mem;
 
 use super::Engine;
 use super::client::{ClientKey, Life, Role};
-use super::command::Command;
+use super::command::{Category, Command};
 use crate::clock::NANOS_PER_MS;
-use crate::resp::{Limits, Reader};
+use crate::keyspace::Entry;
+use crate::resp::{Argv, Limits, Reader};
 
 const BATCH: usize = 32;
 /// How long one client may run before the others get a turn.
@@ -43,7 +45,13 @@ impl Engine {
     /// Ends a suspended client's command with the reply that `answer` writes, and lets it go on.
     pub(super) fn resume(&mut self, key: ClientKey, answer: impl FnOnce(&mut Self)) {
         self.clients[key].suspended = false;
-        self.as_client(key, answer);
+        self.as_client(key, |engine| {
+            let start = engine.reply.mark();
+            answer(engine);
+            if engine.client_mut().end_request() {
+                engine.reply.rewind(start);
+            }
+        });
         self.schedule(key);
     }
 
@@ -55,6 +63,7 @@ impl Engine {
         let client = &mut self.clients[key];
         if client.life == Life::Open
             && !client.suspended
+            && !self.stopping
             && let Some(request) = client.postponed.take()
         {
             let argv = request.argv();
@@ -166,7 +175,8 @@ impl Engine {
     fn look_ahead(&self, reader: &Reader) -> [Option<&'static Command>; BATCH] {
         let entries = self.db.database().entries();
         let mut commands = [None; BATCH];
-        let (mut hashes, mut key_count) = ([0; BATCH], 0);
+        let mut lookups = [(0, None); BATCH];
+        let mut count = 0;
         let mut previous = (&[][..], None);
         for (argv, command) in reader.requests().zip(&mut commands) {
             // A pipeline tends to repeat one command.
@@ -175,14 +185,38 @@ impl Engine {
                 previous = (name, self.names.get(name));
             }
             *command = previous.1;
-            if let Some(key) = command.and_then(|command| argv.get(command.first_key?)) {
-                hashes[key_count] = entries.hash(key);
-                entries.prefetch_slot(hashes[key_count]);
-                key_count +=
-                    usize::from(key_count == 0 || hashes[key_count] != hashes[key_count - 1]);
+            if let Some(command) = command
+                && let Some(key) = command.first_key.and_then(|index| argv.get(index))
+            {
+                let hash = entries.hash(key);
+                entries.prefetch_slot(hash);
+                lookups[count] = (hash, likely_element(command, argv));
+                count += 1;
             }
         }
-        hashes[..key_count].iter().for_each(|&hash| entries.prefetch_item(hash));
+        let mut found = [None; BATCH];
+        for (found, (hash, _)) in found.iter_mut().zip(&lookups[..count]) {
+            *found = entries.prefetch_item(*hash);
+        }
+        for (found, (_, element)) in found.iter().zip(&lookups[..count]) {
+            if let Some(element) = element
+                && let Some(collection) = found.and_then(Entry::collection)
+            {
+                collection.prefetch(element);
+            }
+        }
         commands
+    }
+}
+
+/// The field or member that a request probably names. A wrong guess only wastes a prefetch.
+#[inline]
+fn likely_element<'a>(command: &Command, argv: Argv<'a>) -> Option<&'a [u8]> {
+    if command.categories.contains(Category::HASH) {
+        argv.get(2)
+    } else if command.categories.contains(Category::SORTEDSET) {
+        argv.get(argv.len() - 1)
+    } else {
+        None
     }
 }

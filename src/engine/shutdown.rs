@@ -26,9 +26,11 @@ impl Engine {
         } else {
             self.config.shutdown_on_sigterm
         };
-        // The signal may be all that ends a script, and half a script's writes must not be saved.
-        if self.scripting.is_running() {
-            flags = ShutdownFlags::NOSAVE | ShutdownFlags::NOW;
+        // The signal may be all that ends a script, and half a unit's writes must not be saved.
+        if self.scripting.has_written()
+            || self.scripting.is_running() && self.client().transaction.is_some()
+        {
+            flags = ShutdownFlags::NOSAVE;
         }
         flags
             .set(ShutdownFlags::NOW, flags.contains(ShutdownFlags::NOW) || self.shutdown.is_some());
@@ -40,8 +42,9 @@ impl Engine {
         log::warn!("User requested shutdown...");
         let patience = self.config.shutdown_timeout as u64 * NANOS_PER_SECOND;
         let offset = self.shutdown.as_ref().map_or(self.replication.offset, |it| it.offset);
-        if flags.contains(ShutdownFlags::NOW) || patience == 0 || self.replicas_have_reached(offset)
-        {
+        // Replicas cannot be served while a script holds the loop.
+        let is_urgent = flags.contains(ShutdownFlags::NOW) || self.scripting.is_running();
+        if is_urgent || patience == 0 || self.replicas_have_reached(offset) {
             return self.finish_shutdown(flags, offset);
         }
         log::info!("Waiting for replicas before shutting down.");

@@ -10,6 +10,8 @@ use crate::keyspace::Expiry;
 /// How long one turn may spend on expiry before clients are served again.
 const EXPIRY_BUDGET_NANOS: u64 = NANOS_PER_MS / 2;
 const KEYS_PER_CLOCK_READING: usize = 64;
+/// Some systems refuse a timeout of centuries.
+const LONGEST_SLEEP: Duration = Duration::from_secs(24 * 60 * 60);
 
 impl Engine {
     /// How long the server may sleep if no socket stirs. `None` means for ever.
@@ -30,11 +32,14 @@ impl Engine {
             self.shutdown.as_ref().map(|pending| pending.deadline),
         ];
         let tick = ticks.into_iter().flatten().min()?;
-        Some(Duration::from_nanos(tick.saturating_sub(self.clock.lap())))
+        Some(Duration::from_nanos(tick.saturating_sub(self.clock.lap())).min(LONGEST_SLEEP))
     }
 
     /// Runs what is due, and a slice of any background work. Called once a turn.
     pub fn run_timers(&mut self) {
+        if self.stopping {
+            return;
+        }
         let span = self.begin_span();
         self.clock.sync();
         self.db.now = self.clock.unix_ms();

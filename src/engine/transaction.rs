@@ -23,7 +23,8 @@ pub struct Transaction {
 /// The keys that one client watches.
 #[derive(Default)]
 pub struct Watch {
-    pub keys: Vec<DbKey>,
+    /// Each with whether it existed then.
+    pub keys: Vec<(DbKey, bool)>,
     /// One of them has changed.
     pub broken: bool,
 }
@@ -44,19 +45,19 @@ impl Engine {
 
     pub fn watch(&mut self, key: &[u8]) {
         // A key that is already dead goes now, so that its removal does not count as a change.
-        self.db.exists(key);
+        let existed = self.db.exists(key);
         self.apply_changes();
         let key = (self.db.selected(), key.to_vec());
         let watchers = self.watchers.entry(key.clone()).or_default();
         if !watchers.contains(&self.current) {
             watchers.push(self.current);
-            self.client_mut().watch.keys.push(key);
+            self.client_mut().watch.keys.push((key, existed));
             self.update_journal();
         }
     }
 
     pub fn unwatch(&mut self, client: ClientKey) {
-        for key in std::mem::take(&mut self.clients[client].watch).keys {
+        for (key, _) in std::mem::take(&mut self.clients[client].watch).keys {
             if let Some(watchers) = self.watchers.get_mut(&key) {
                 watchers.retain(|&watcher| watcher != client);
                 if watchers.is_empty() {
@@ -75,11 +76,13 @@ impl Engine {
 
     /// Whether a key that the current client watches has changed or expired.
     pub fn is_watch_broken(&mut self) -> bool {
-        for (db, key) in &self.clients[self.current].watch.keys {
-            self.db.in_database(*db, |db| db.exists(key));
-        }
+        // A key that is only hidden, on a replica or in a pause, raises no change.
+        let has_gone = |((db, key), existed): &(DbKey, bool)| {
+            *existed && !self.db.in_database(*db, |db| db.exists(key))
+        };
+        let any_gone = self.clients[self.current].watch.keys.iter().any(has_gone);
         self.apply_changes();
-        self.client().watch.broken
+        any_gone || self.client().watch.broken
     }
 
     pub(super) fn break_watches(&mut self, key: &DbKey) {

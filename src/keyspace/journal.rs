@@ -6,8 +6,10 @@
 use crate::config::EventClass;
 
 pub enum Happening {
-    /// The key was created, changed or removed.
+    /// The key was created, replaced or removed.
     Written,
+    /// Its value or deadline changed in place, which is nothing that a blocked client waits for.
+    Edited,
     Event(EventClass, &'static str),
     /// The server removed the key of its own accord, by expiry or eviction.
     Reaped,
@@ -33,7 +35,7 @@ impl Journal {
     #[inline(always)]
     pub fn record(&mut self, db: usize, key: &[u8], happening: Happening) {
         let wanted = match happening {
-            Happening::Written => self.wants_writes,
+            Happening::Written | Happening::Edited => self.wants_writes,
             Happening::Event(class, _) => self.wants_events.intersects(class),
             Happening::Reaped | Happening::FieldsReaped(_) => self.wants_reaping,
         };

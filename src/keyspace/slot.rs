@@ -66,6 +66,8 @@ pub struct Slot<'a> {
     before: Option<Footprint>,
     /// Events about the key's arrival, held back until the write is sure to stand.
     owed_events: EventClass,
+    /// Another entry has taken the place, or none.
+    replaced: bool,
 }
 
 impl<'a> Slot<'a> {
@@ -76,7 +78,15 @@ impl<'a> Slot<'a> {
         hash: u64,
         at: Option<Position>,
     ) -> Self {
-        Self { space, key, hash, position: at, before: None, owed_events: EventClass::empty() }
+        Self {
+            space,
+            key,
+            hash,
+            position: at,
+            before: None,
+            owed_events: EventClass::empty(),
+            replaced: false,
+        }
     }
 
     #[inline]
@@ -154,6 +164,7 @@ impl<'a> Slot<'a> {
     pub fn take(&mut self) -> Option<Entry> {
         self.begin_change();
         let position = self.position.take()?;
+        self.replaced = true;
         Some(self.space.database_mut().entries.remove_at(position))
     }
 
@@ -235,7 +246,7 @@ impl<'a> Slot<'a> {
     #[inline(always)]
     fn count(&mut self, changes: usize) {
         self.space.changes += changes as u64;
-        self.record(Happening::Written);
+        self.record(if self.replaced { Happening::Written } else { Happening::Edited });
     }
 
     #[inline]
@@ -248,7 +259,7 @@ impl<'a> Slot<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn store_string(&mut self, value: &[u8], deadline: Option<UnixMs>, is_text: bool) {
         // A value of the same length with the same deadline leaves nothing to settle.
         if let Some(position) = self.position {
@@ -265,6 +276,7 @@ impl<'a> Slot<'a> {
 
     fn store(&mut self, entry: Entry) {
         self.begin_change();
+        self.replaced = true;
         // A running snapshot has no use for a value that is newer than itself.
         entry.set_flag(Flag::SnapshotParity, self.space.snapshot_parity);
         entry.set_access(self.entry().map_or(self.space.first_access(), Entry::access));
@@ -392,14 +404,14 @@ impl<T: Payload + Collection> Edit<'_, T> {
 impl<T: Payload + Collection> Deref for Edit<'_, T> {
     type Target = T;
 
-    #[inline]
+    #[inline(always)]
     fn deref(&self) -> &T {
         self.slot.entry().and_then(Entry::payload).expect("checked when the edit began")
     }
 }
 
 impl<T: Payload + Collection> DerefMut for Edit<'_, T> {
-    #[inline]
+    #[inline(always)]
     fn deref_mut(&mut self) -> &mut T {
         self.slot.entry_mut().and_then(Entry::payload_mut).expect("checked when the edit began")
     }

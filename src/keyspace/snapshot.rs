@@ -9,7 +9,6 @@ use super::entry::{Entry, Flag};
 use super::{Keyspace, Usage};
 use crate::types::Item;
 use crate::types::dict::Position;
-use crate::types::tagged::prefetch;
 
 const PREFETCH_DISTANCE: usize = 16;
 
@@ -53,7 +52,8 @@ impl Keyspace {
             snapshot.flushed.into_iter().for_each(|database| self.discard_database(database, true));
             return false;
         };
-        entries.scan(cursor, count, prefetch_entry);
+        entries.scan(cursor, count, Item::prefetch);
+        entries.scan(cursor, count, prefetch_value);
         let cursor = entries.scan(cursor, count, |entry| self.save_once(sink.as_mut(), db, entry));
         let mut walks = flushed.iter_mut().chain(&mut self.databases).map(|it| &mut it.walk);
         if let Some(walk) = walks.find(|walk| walk.is_some()) {
@@ -67,8 +67,10 @@ impl Keyspace {
     pub fn every_entry(&self) -> impl Iterator<Item = (usize, &Entry, Usage)> {
         self.databases.iter().enumerate().flat_map(move |(db, database)| {
             let mut ahead = database.entries.iter().skip(PREFETCH_DISTANCE);
+            let mut nearer = database.entries.iter().skip(PREFETCH_DISTANCE / 2);
             database.entries.iter().map(move |entry| {
-                ahead.next().map(prefetch_entry);
+                ahead.next().map(Item::prefetch);
+                nearer.next().map(prefetch_value);
                 (db, entry, self.usage(entry))
             })
         })
@@ -92,9 +94,9 @@ impl Keyspace {
     }
 }
 
-fn prefetch_entry(entry: &Entry) {
-    prefetch(entry.pointer().address());
-    prefetch(entry.pointer().address().wrapping_add(40));
+/// The entry itself must have arrived, since it says where its value is.
+fn prefetch_value(entry: &Entry) {
+    entry.collection().inspect(|collection| collection.prefetch(b""));
 }
 
 #[cfg(test)]

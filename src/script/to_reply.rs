@@ -1,5 +1,6 @@
 //! Turns a script's result into a reply.
 
+use super::from_reply::COUNTED;
 use super::vm::{Kind, Result, Stack};
 use super::{Host, MAX_NESTING, truncate, until_nul};
 use crate::resp::Protocol;
@@ -31,7 +32,7 @@ impl Writer<'_> {
             }
             Kind::Boolean if lua.is_true(top) => reply.flag(true),
             Kind::Table if depth >= MAX_NESTING || !lua.reserve(6) => {
-                self.error(b"ERR reached lua stack limit");
+                self.error(b"ERR reached lua stack limit", false);
             }
             Kind::Table if self.tagged_scalar(lua, top).is_some() => {}
             Kind::Table => self.collection(lua, top, depth + 1)?,
@@ -45,7 +46,8 @@ impl Writer<'_> {
     fn tagged_scalar(&mut self, lua: &mut Stack, table: i32) -> Option<()> {
         let reply = self.host.reply();
         if has(lua, table, "err", Kind::String) {
-            self.error(until_nul(lua.bytes(-1)?));
+            let counted = has(lua, table, COUNTED, Kind::Boolean);
+            self.error(until_nul(lua.bytes(table + 1)?), counted);
         } else if has(lua, table, "ok", Kind::String) {
             reply.status(until_nul(lua.bytes(-1)?));
         } else if has(lua, table, "double", Kind::Number) {
@@ -97,8 +99,8 @@ impl Writer<'_> {
         Ok(())
     }
 
-    fn error(&mut self, text: &[u8]) {
-        self.host.note_error(text, false);
+    fn error(&mut self, text: &[u8], counted: bool) {
+        self.host.note_error(text, counted);
         self.host.reply().error(text);
     }
 }

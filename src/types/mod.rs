@@ -63,6 +63,9 @@ pub trait Collection {
         self.len() == 0
     }
 
+    /// Starts loading what a search for `element` will read first.
+    fn prefetch(&self, _element: &[u8]) {}
+
     /// When the first of its elements expires.
     fn earliest_deadline(&self) -> Option<UnixMs> {
         None

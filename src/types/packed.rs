@@ -14,6 +14,20 @@ pub struct Packed(Box<[u8]>);
 pub struct Offset(usize);
 
 impl Packed {
+    /// A whole sequence, in one allocation.
+    pub fn of<'e>(elements: impl Iterator<Item = &'e [u8]> + Clone) -> Self {
+        let header = elements.clone().count() << 1;
+        let mut bytes =
+            vec![0; varint_len(header) + elements.clone().map(encoded_len).sum::<usize>()];
+        write_elements(write_varint(&mut bytes, header), elements);
+        Self(bytes.into_boxed_slice())
+    }
+
+    #[inline]
+    pub fn prefetch(&self) {
+        super::tagged::prefetch(self.0.as_ptr());
+    }
+
     /// An empty sequence that stays marked through every change.
     pub fn marked() -> Self {
         Self(Box::new([1]))
@@ -75,7 +89,7 @@ impl Packed {
         let (Offset(start), Offset(end)) = (range.start, range.end);
         let width = elements.iter().map(|element| encoded_len(element)).sum::<usize>();
         if width == end - start && removed == elements.len() {
-            return write_elements(&mut self.0[start..end], elements);
+            return write_elements(&mut self.0[start..end], elements.iter().copied());
         }
         let header = (self.len() - removed + elements.len()) << 1 | usize::from(self.is_marked());
         let (before, after) = (&self.0[self.iter().offset().0..start], &self.0[end..]);
@@ -83,7 +97,7 @@ impl Packed {
         let (head, rest) = write_varint(&mut bytes, header).split_at_mut(before.len());
         let (middle, tail) = rest.split_at_mut(width);
         head.copy_from_slice(before);
-        write_elements(middle, elements);
+        write_elements(middle, elements.iter().copied());
         tail.copy_from_slice(after);
         self.0 = bytes.into_boxed_slice();
     }
@@ -121,7 +135,7 @@ fn encoded_len(element: &[u8]) -> usize {
     varint_len(element.len()) + element.len()
 }
 
-fn write_elements(mut out: &mut [u8], elements: &[&[u8]]) {
+fn write_elements<'e>(mut out: &mut [u8], elements: impl Iterator<Item = &'e [u8]>) {
     for element in elements {
         let (content, rest) = write_varint(out, element.len()).split_at_mut(element.len());
         content.copy_from_slice(element);

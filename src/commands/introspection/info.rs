@@ -73,8 +73,12 @@ fn write_key_spec(reply: &mut Reply, spec: &KeySpec) {
                 [("lastkey", last.into()), ("keystep", step as i64), ("limit", limit as i64)];
             write_step(reply, "range", &fields);
         }
-        Find::Counted => {
-            write_step(reply, "keynum", &[("keynumidx", 0), ("firstkey", 1), ("keystep", 1)]);
+        Find::Counted { step } => {
+            write_step(
+                reply,
+                "keynum",
+                &[("keynumidx", 0), ("firstkey", 1), ("keystep", step as i64)],
+            );
         }
         Find::Unknown => write_step(reply, "unknown", &[]),
     }

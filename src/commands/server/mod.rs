@@ -68,11 +68,6 @@ fn shutdown(cx: &mut Engine, args: &mut Args) -> Result {
         return Err(Error::Syntax);
     }
     if !abort {
-        // A script may be half done, so there is nothing to wait for.
-        flags.set(
-            ShutdownFlags::NOW,
-            flags.contains(ShutdownFlags::NOW) || cx.scripting.is_running(),
-        );
         let stops = cx.shut_down(flags, Some(cx.client_key()));
         return if stops { Ok(()) } else { Err(err!("{SHUTDOWN_FAILED}")) };
     }

@@ -88,6 +88,7 @@ pub fn xadd(cx: &mut Engine, args: &mut Args) -> Result {
         stream.announce("xadd");
     }
     stream.commit(if trimmed { "xtrim" } else { "xadd" });
+    cx.blocking.note_write(cx.db.selected(), key);
     cx.reply.bulk(id);
     Ok(())
 }

@@ -3,6 +3,7 @@
 use super::options::{Condition, Dialect, Options, Ttl};
 use crate::commands::keys::deadline::TimeForm;
 use crate::commands::prelude::*;
+use crate::engine::command::{Begin, Find};
 use crate::keyspace::Slot;
 use crate::resp::Request;
 
@@ -50,8 +51,7 @@ pub fn commands() -> Vec<Command> {
         ),
         Command::new("msetex", -4, msetex)
             .flags(WRITE | DENYOOM)
-            .counted_keys(1, OW | UPDATE)
-            .key_finder(find_msetex_keys)
+            .key_spec(Begin::Index(1), Find::Counted { step: 2 }, OW | UPDATE)
             .tips(ALL_SHARDS_SUCCEED)
             .doc(
                 "9.1.0",
@@ -66,11 +66,6 @@ pub fn commands() -> Vec<Command> {
 fn find_set_key(argv: Argv) -> Vec<(usize, KeyFlags)> {
     let reads = argv.skip(3).iter().any(|option| option.eq_ignore_ascii_case(b"GET"));
     vec![(1, if reads { RW | ACCESS | UPDATE } else { OW | UPDATE })]
-}
-
-fn find_msetex_keys(argv: Argv) -> Vec<(usize, KeyFlags)> {
-    let count = counted_pairs(&mut Args::new(argv, 1)).map_or(0, |pairs| pairs.pairs().len());
-    (0..count).map(|pair| (2 + 2 * pair, OW | UPDATE)).collect()
 }
 
 fn set(cx: &mut Engine, args: &mut Args) -> Result {

@@ -3,7 +3,7 @@
 use super::log::{Incident, Reason};
 use super::selector::Refusal;
 use super::{Session, User};
-use crate::engine::{Command, Engine, Error, Result, err, shown};
+use crate::engine::{Client, Command, Engine, Error, Result, err, shown};
 use crate::resp::Argv;
 
 impl User {
@@ -24,7 +24,12 @@ impl User {
 impl Engine {
     #[inline]
     pub fn needs_auth(&self) -> bool {
-        !self.client().session.authenticated && !self.acl.admits_strangers()
+        self.is_stranger(self.client())
+    }
+
+    #[inline]
+    pub fn is_stranger(&self, client: &Client) -> bool {
+        !client.session.authenticated && !self.acl.admits_strangers()
     }
 
     /// Signs the current client in.

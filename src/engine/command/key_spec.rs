@@ -26,8 +26,10 @@ pub enum Find {
         step: usize,
         limit: usize,
     },
-    /// The first argument is the number of keys that follow it.
-    Counted,
+    /// The first argument is the number of keys that follow it, `step` arguments apart.
+    Counted {
+        step: usize,
+    },
     Unknown,
 }
 
@@ -61,9 +63,9 @@ impl KeySpec {
                 let end = first + argv.len().checked_sub(first)? / limit.max(1);
                 (first..end.checked_add_signed(last as isize + 1)?, step)
             }
-            Find::Counted => {
+            Find::Counted { step } => {
                 let count = usize::try_from(parse_i64(argv.get(first)?)?).ok()?;
-                (first + 1..count.checked_add(first + 1)?, 1)
+                (first + 1..count.checked_mul(step)?.checked_add(first + 1)?, step)
             }
             Find::Unknown => return None,
         };

@@ -90,7 +90,7 @@ impl Command {
 
     /// A count at `index`, then that many keys.
     pub fn counted_keys(self, index: usize, flags: KeyFlags) -> Self {
-        self.key_spec(Begin::Index(index), Find::Counted, flags)
+        self.key_spec(Begin::Index(index), Find::Counted { step: 1 }, flags)
     }
 
     pub fn key_spec(mut self, begin: Begin, find: Find, flags: KeyFlags) -> Self {

@@ -92,7 +92,9 @@ impl Engine {
             if self.clients[client].life == Life::Open {
                 let argv = request.argv();
                 self.dev.faults.is_releasing = true;
-                self.resume(client, |engine| engine.dispatch(engine.names.get(&argv[0]), argv));
+                self.clients[client].suspended = false;
+                self.as_client(client, |engine| engine.dispatch(engine.names.get(&argv[0]), argv));
+                self.schedule(client);
                 self.dev.faults.is_releasing = false;
             }
         }

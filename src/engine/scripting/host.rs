@@ -87,8 +87,7 @@ impl Engine {
             err!("ERR ACL failure in script: {}", text.strip_prefix("NOPERM ").unwrap_or(&text))
         })?;
         // Once a script has written, refusing it would leave it half done.
-        let has_written = self.scripting.run.as_ref().is_some_and(|run| run.has_written);
-        let is_first_write = command.flags.contains(WRITE) && !has_written;
+        let is_first_write = command.flags.contains(WRITE) && !self.scripting.has_written();
         let writable = if is_first_write { self.check_writable() } else { Ok(()) };
         let Some(run) = &mut self.scripting.run else { return writable };
         if run.read_only && command.flags.intersects(WRITE | MAY_REPLICATE) {

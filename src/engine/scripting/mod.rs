@@ -43,6 +43,11 @@ impl Scripting {
         self.run.is_some()
     }
 
+    /// Whether a script is running and has already changed something.
+    pub fn has_written(&self) -> bool {
+        self.run.as_ref().is_some_and(|run| run.has_written)
+    }
+
     /// Lines for INFO memory.
     pub fn memory_info(&self) -> Vec<(&'static str, usize)> {
         let (scripts_vm, functions_vm) = (self.cache.vm_bytes(), self.libraries.vm_bytes());

@@ -226,8 +226,12 @@ impl<'a> Decoder<'a> {
     }
 
     fn compact_hash(&mut self, layout: Layout, tuning: &Tuning) -> Result<Hash> {
+        let mut rows = self.unpack(layout)?.rows()?;
+        if let Some(hash) = Hash::packed(rows.clone(), tuning) {
+            return Ok(hash);
+        }
         let mut hash = Hash::default();
-        self.unpack(layout)?.rows()?.try_for_each(|row| add_field(&mut hash, row, tuning))?;
+        rows.try_for_each(|row| add_field(&mut hash, row, tuning))?;
         Ok(hash)
     }
 

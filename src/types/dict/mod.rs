@@ -35,6 +35,13 @@ pub trait Item {
     fn tag(&self) -> u16 {
         self.pointer().tag()
     }
+
+    /// Starts loading the item's first 48 bytes, which may straddle two cache lines.
+    #[inline]
+    fn prefetch(&self) {
+        prefetch(self.pointer().address());
+        prefetch(self.pointer().address().wrapping_add(47));
+    }
 }
 
 /// Where an item is, until the next insertion or removal.
@@ -216,13 +223,15 @@ impl<T: Item> Dict<T> {
     }
 
     /// The second step, once the slots have arrived: start loading the item that they point to.
+    /// Returns that item, which is most likely the one with this hash.
     #[inline]
-    pub fn prefetch_item(&self, hash: u64) {
-        self.find_by(hash, |item| {
-            prefetch(item.pointer().address());
-            prefetch(item.pointer().address().wrapping_add(40));
-            true
-        });
+    pub fn prefetch_item(&self, hash: u64) -> Option<&T> {
+        let segment = &self.segments[self.segment_of(hash)];
+        let tag = segment.tag_of(hash);
+        let item =
+            segment.slots.get(segment.seek(tag))?.as_ref().filter(|item| item.tag() == tag)?;
+        item.prefetch();
+        Some(item)
     }
 
     #[inline]
@@ -251,7 +260,7 @@ impl<T: Item> Dict<T> {
             self.depth += 1;
         }
         let mut low: Vec<T> = self.take_items(index).collect();
-        low.iter().for_each(|item| prefetch(item.pointer().address()));
+        low.iter().for_each(Item::prefetch);
         let high = low.split_off(low.partition_point(|item| item.tag() < 0x8000));
         for (side, mut items, index) in [(0, low, index), (1, high, self.segments.len())] {
             // The deeper tag takes in one more bit of the hash, which only the key can give.

@@ -45,6 +45,21 @@ impl Default for Hash {
 }
 
 impl Hash {
+    /// A small hash all at once. `None` if it is too large to be packed, or a name repeats.
+    pub fn packed<'f>(
+        pairs: impl ExactSizeIterator<Item = [&'f [u8]; 2]> + Clone,
+        tuning: &Tuning,
+    ) -> Option<Self> {
+        let mut later = pairs.clone();
+        let is_fit = |[name, value]: [&[u8]; 2]| {
+            later.next();
+            name.len().max(value.len()) <= tuning.hash.value_len
+                && later.clone().all(|[other, _]| other.last() != name.last() || other != name)
+        };
+        let fits = pairs.len() <= tuning.hash.entries && pairs.clone().all(is_fit);
+        fits.then(|| Self(Form::Rows(Rows::of(pairs))))
+    }
+
     pub fn get(&self, name: &[u8]) -> Option<&[u8]> {
         self.field(name).map(|field| field.value)
     }
@@ -200,6 +215,14 @@ impl FieldEntry<'_> {
 }
 
 impl Collection for Hash {
+    #[inline]
+    fn prefetch(&self, name: &[u8]) {
+        match &self.0 {
+            Form::Rows(rows) => rows.prefetch(),
+            Form::Table(table) => table.records().prefetch_slot(table.records().hash(name)),
+        }
+    }
+
     #[inline]
     fn len(&self) -> usize {
         match &self.0 {

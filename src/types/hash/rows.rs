@@ -13,6 +13,16 @@ use crate::types::packed::{Iter, Offset, Packed};
 pub struct Rows(Packed);
 
 impl Rows {
+    /// The names must be distinct.
+    pub fn of<'f>(pairs: impl Iterator<Item = [&'f [u8]; 2]> + Clone) -> Self {
+        Self(Packed::of(pairs.flatten()))
+    }
+
+    #[inline]
+    pub fn prefetch(&self) {
+        self.0.prefetch();
+    }
+
     #[inline]
     pub fn is_timed(&self) -> bool {
         self.0.is_marked()

@@ -57,6 +57,10 @@ impl Large {
         allocated(size_of::<Self>()) + tables + self.record_bytes
     }
 
+    pub fn prefetch(&self, member: &[u8]) {
+        self.records.prefetch_slot(self.records.hash(member));
+    }
+
     pub fn score(&self, member: &[u8]) -> Option<f64> {
         self.records.get(member).map(score_of)
     }

@@ -161,6 +161,10 @@ impl SortedSet {
 }
 
 impl Collection for SortedSet {
+    fn prefetch(&self, member: &[u8]) {
+        either!(&self.0, set => set.prefetch(member))
+    }
+
     fn len(&self) -> usize {
         either!(&self.0, set => set.len())
     }

@@ -9,6 +9,10 @@ use crate::types::packed::{self, Offset, Packed};
 pub struct Small(Packed);
 
 impl Small {
+    pub fn prefetch(&self, _member: &[u8]) {
+        self.0.prefetch();
+    }
+
     pub fn len(&self) -> usize {
         self.0.len() / 2
     }
