@@ -29,7 +29,7 @@ pub use snapshot::Sink;
 use crate::clock::UnixMs;
 use crate::config::{Config, EventClass};
 use crate::types::dict::Position;
-use crate::types::{Collection, Item};
+use crate::types::{Collection, Item, Kind};
 
 /// The key holds another type than the command works on.
 #[derive(Debug)]
@@ -147,15 +147,18 @@ impl Keyspace {
         self.lookup(key).map(|entry| entry.string().ok_or(WrongType)).transpose()
     }
 
-    /// Reads several keys at once.
+    /// Reads several keys at once. It stops at the first whose type `accepts` refuses.
     pub fn lookup_all<'k>(
         &mut self,
         keys: impl Iterator<Item = &'k [u8]> + Clone,
-    ) -> Vec<Option<&Entry>> {
+        accepts: impl Fn(Kind) -> bool,
+    ) -> Result<Vec<Option<&Entry>>, WrongType> {
         for key in keys.clone() {
-            self.lookup(key);
+            if self.lookup(key).is_some_and(|entry| !accepts(entry.kind())) {
+                return Err(WrongType);
+            }
         }
-        keys.map(|key| self.peek(key)).collect()
+        Ok(keys.map(|key| self.peek(key)).collect())
     }
 
     /// Opens a key for writing, whether or not it exists.

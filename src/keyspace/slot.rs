@@ -192,6 +192,11 @@ impl<'a> Slot<'a> {
 
     #[inline(never)]
     fn record_events(&mut self, class: EventClass, event: &'static str) {
+        self.record_arrival();
+        self.record(Happening::Event(class, event));
+    }
+
+    fn record_arrival(&mut self) {
         let owed = std::mem::take(&mut self.owed_events);
         let arrivals = [
             (EventClass::NEW, "new"),
@@ -201,7 +206,6 @@ impl<'a> Slot<'a> {
         for (class, event) in arrivals.into_iter().filter(|(class, _)| owed.contains(*class)) {
             self.record(Happening::Event(class, event));
         }
-        self.record(Happening::Event(class, event));
     }
 
     /// Ends a write that changed the key.
@@ -209,6 +213,12 @@ impl<'a> Slot<'a> {
     pub fn commit(mut self, class: EventClass, event: &'static str) {
         self.announce(class, event);
         self.count(1);
+    }
+
+    /// Ends a change that must last, but that raises no event of its own and breaks no WATCH.
+    pub fn commit_unwatched(mut self) {
+        self.record_arrival();
+        self.space.changes += 1;
     }
 
     /// The collection in the slot, if there is one.

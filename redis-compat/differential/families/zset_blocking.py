@@ -9,7 +9,8 @@ family = Family(data=False)
 family.add(
     lambda g: cmd("ZADD", g.key("zset"), g.some(lambda: [g.between(0, 5), g.member()])), weight=2
 )
-family.add(lambda g: cmd("ZUNIONSTORE", g.key("zset"), 1, g.key("zset")))
+# Not into a shared key: Redis wakes nobody when a sorted set replaces a value of another type.
+family.add(lambda g: cmd("ZUNIONSTORE", f"zset{g.between(1, 3)}", 1, g.key("zset")).intact())
 family.add(lambda g: cmd("DEL", g.key("zset")))
 
 

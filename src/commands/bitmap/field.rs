@@ -180,10 +180,12 @@ pub fn bitfield(cx: &mut Engine, args: &mut Args) -> Result {
         changes += u64::from(grew || new != old);
         cx.reply.integer(if matches!(action, Action::Set(..)) { old } else { new } as i64);
     }
-    // Padding is a change even if every write failed: replicas must grow the string too.
-    if grew || changes > 0 {
+    if changes > 0 {
         slot.commit(EventClass::STRING, "setbit");
-        cx.db.changes += changes.saturating_sub(1);
+        cx.db.changes += changes - 1;
+    } else if grew {
+        // Every write failed, but replicas must grow the string too.
+        slot.commit_unwatched();
     }
     Ok(())
 }

@@ -4,6 +4,7 @@ use super::{UNORDERED, reply_with_set};
 use crate::commands::prelude::*;
 use crate::engine::command::Handler;
 use crate::keyspace::Keyspace;
+use crate::types::Kind;
 use crate::types::set::Member;
 use crate::types::{Set, Tuning};
 
@@ -96,10 +97,8 @@ fn store(cx: &mut Engine, args: &mut Args, operation: Operation, event: &'static
 }
 
 fn operands<'a>(db: &'a mut Keyspace, keys: Argv) -> Result<Operands<'a>> {
-    let entries = db.lookup_all(keys.iter()).into_iter();
-    entries
-        .map(|entry| entry.map(|entry| entry.payload().ok_or(Error::WrongType)).transpose())
-        .collect()
+    let entries = db.lookup_all(keys.iter(), |kind| kind == Kind::Set)?;
+    Ok(entries.into_iter().map(|entry| entry?.payload()).collect())
 }
 
 /// Orders the sets for an intersection. A missing one leaves nothing to intersect.

@@ -48,7 +48,7 @@ struct Run {
 }
 
 fn lcs(cx: &mut Engine, args: &mut Args) -> Result {
-    let entries = cx.db.lookup_all(args.take(2)?.iter());
+    let entries = cx.db.lookup_all(args.take(2)?.iter(), |_| true)?;
     let string = |index: usize| {
         let string = entries[index].map_or(Some(&[][..]), |entry| entry.string());
         string.ok_or_else(|| err!("ERR The specified keys must contain string values"))

@@ -6,6 +6,7 @@ use std::hash::{Hash, Hasher};
 use super::{End, reply_members, store};
 use crate::commands::prelude::*;
 use crate::keyspace::{Entry, Keyspace};
+use crate::types::Kind;
 use crate::types::set::Member;
 use crate::types::{Set, SortedSet, zset};
 
@@ -48,12 +49,9 @@ struct Source<'a> {
 }
 
 impl<'a> Source<'a> {
-    fn new(entry: Option<&'a Entry>) -> Result<Self> {
+    fn new(entry: Option<&'a Entry>) -> Self {
         let (sorted, plain) = (entry.and_then(Entry::payload), entry.and_then(Entry::payload));
-        if entry.is_some() && sorted.is_none() && plain.is_none() {
-            return Err(Error::WrongType);
-        }
-        Ok(Self { sorted, plain, weight: 1.0 })
+        Self { sorted, plain, weight: 1.0 }
     }
 
     fn len(&self) -> usize {
@@ -153,7 +151,8 @@ fn open_sources<'a>(db: &'a mut Keyspace, args: &mut Args, name: &str) -> Result
         count @ 1.. => args.take(count as usize)?,
         _ => return Err(err!("ERR at least 1 input key is needed for '{name}' command")),
     };
-    db.lookup_all(keys.iter()).into_iter().map(Source::new).collect()
+    let entries = db.lookup_all(keys.iter(), |kind| matches!(kind, Kind::Set | Kind::SortedSet))?;
+    Ok(entries.into_iter().map(Source::new).collect())
 }
 
 /// Gives the sources their weights, and returns the aggregate and whether to show scores.

@@ -17,8 +17,9 @@ use foldhash::quality::FoldHasher;
 use super::tagged::{TaggedPtr, prefetch};
 use segment::Segment;
 
-/// A full segment with this many items splits instead of growing.
-const SPLIT_LEN: u32 = 1500;
+/// A full segment with this many items splits instead of growing. That keeps its slots under 8 KB,
+/// where the allocator can reuse the space of an outgrown segment for entries.
+const SPLIT_LEN: u32 = 700;
 /// Sibling segments merge when together they hold fewer than this.
 const MERGE_LEN: u32 = SPLIT_LEN / 3;
 /// A cursor leaves out the hash's low bits, so that it is exact even as a JavaScript number.
