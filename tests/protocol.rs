@@ -137,3 +137,12 @@ fn an_idle_server_sleeps_until_its_next_deadline() {
     assert_eq!(listener.read(), r#"["message", "__keyevent@0__:expired", "k"]"#);
     assert!(turns(&mut client) - before < 10);
 }
+
+#[test]
+fn a_replica_that_asks_for_a_reply_is_closed() {
+    let server = Server::start().unwrap();
+    let mut replica = Client::of(&server);
+    replica.send_raw(b"SYNC\r\nPING\r\n");
+    assert_eq!(replica.read(), "(closed)");
+    assert_eq!(Client::of(&server).info("connected_slaves"), "0");
+}

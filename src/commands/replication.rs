@@ -203,7 +203,11 @@ fn waitaof(cx: &mut Engine, args: &mut Args) -> Result {
 }
 
 fn psync(cx: &mut Engine, args: &mut Args) -> Result {
-    let (id, from) = (args.bytes()?, args.integer()?);
+    let id = args.bytes()?;
+    let from = args.integer().inspect_err(|_| {
+        let replica = &cx.client().peer.remote;
+        log::info!("Replica {replica} asks for synchronization but with a wrong offset");
+    })?;
     if args.accept("FAILOVER") {
         if !cx.replication.is_replica() {
             return Err(err!("ERR PSYNC FAILOVER can't be sent to a master."));

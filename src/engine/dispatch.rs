@@ -25,8 +25,9 @@ impl Engine {
         let client = &mut self.clients[self.current];
         let silenced =
             (client.replies != Replies::On || client.tracker.is_some()) && client.end_request();
-        // A reply to a replica would land in the middle of its stream.
-        if silenced || was_replica {
+        if was_replica && !self.reply.since(reply_start).is_empty() {
+            self.drop_talkative_replica();
+        } else if silenced {
             self.reply.rewind(reply_start);
         }
         self.finish_unit();

@@ -8,6 +8,8 @@ mod migrate;
 mod network;
 mod poller;
 mod stream;
+#[cfg(test)]
+mod tests;
 
 pub use embedded::Server;
 pub use event_loop::{EventLoop, Owner};

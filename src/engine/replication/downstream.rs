@@ -198,6 +198,15 @@ impl Engine {
         self.cancel_snapshot(&Purpose::Replicas);
     }
 
+    /// The current client, a replica, is owed a reply that would land in the middle of its stream.
+    #[cold]
+    pub(in crate::engine) fn drop_talkative_replica(&mut self) {
+        let command = self.client().last_command.map_or("<unknown>", |command| command.name);
+        let client = self.describe_client(self.current);
+        log::warn!("Replica generated a reply to command '{command}', disconnecting it: {client}");
+        self.close(self.current, Life::Closed);
+    }
+
     pub(super) fn lose_replica(&mut self, key: ClientKey) {
         if self.clients[key].role == Role::Replica {
             log::info!("Connection with replica {} lost.", self.replica_name(key));
