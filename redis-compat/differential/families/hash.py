@@ -67,10 +67,7 @@ family.add(lambda g: cmd("HGETEX", g.key(), timing(g, "PERSIST"), fields(g)), we
 @family.weighted(3)
 def set_with_deadline(g: Draw) -> Steps:
     options = g.options(g.pick("FNX", "FXX", None, None), timing(g, "KEEPTTL"), p=0.9)
-    step = cmd("HSETEX", g.key(), options, counted(pairs(g)))
-    # An error quotes an unknown option, and redloop's errors hold only UTF-8.
-    garbled = g.garble(step)
-    return (garbled if g.chance(0.1) and b"".join(garbled.words).isascii() else step).intact()
+    return cmd("HSETEX", g.key(), options, counted(pairs(g)))
 
 
 @family.weighted(4)

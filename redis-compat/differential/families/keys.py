@@ -14,7 +14,6 @@ def key(g: Draw) -> str:
 
 
 def conditions(g: Draw) -> list[Word]:
-    """Spoilt here and not by garbling: redloop's errors quote bytes that are not UTF-8 lossily."""
     return g.options("NX", "XX", "GT", "LT", p=0.2) + g.options("xx", "", "soon", 1, p=0.02)
 
 

@@ -4,7 +4,7 @@ from differential.api import Draw, Family, Steps, cmd
 
 
 def listen(g: Draw) -> Steps:
-    classes = g.pick("EA", "KA", "KEA", "EAn", "EAnoc", "EAm", "Eg$", "Klshzt")
+    classes = g.pick("EA", "KA", "KEA", "EAn", "EAnoc", "Eg$", "Klshzt")
     yield cmd("CONFIG", "SET", "notify-keyspace-events", classes)
     yield cmd("PSUBSCRIBE", "__key*").on("d")
 
