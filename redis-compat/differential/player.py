@@ -102,6 +102,8 @@ class Player:
         is_reset = False
         try:
             restore = self._settings_changed_by(steps)
+            # Each server would remove a key that was set with a past deadline in its own time.
+            self._ask([cmd("DEBUG", "SET-ACTIVE-EXPIRE", 0)])
             self._run(steps)
             self._close_clients()
             self._ask([*cleanup, *restore, cmd("SCRIPT", "FLUSH"), cmd("FUNCTION", "FLUSH")])

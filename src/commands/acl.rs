@@ -2,6 +2,7 @@
 
 use super::prelude::*;
 use crate::engine::acl::{self, Selector};
+use crate::engine::wire_text;
 
 const MAX_PASSWORD_BITS: i64 = 4096;
 
@@ -162,7 +163,7 @@ fn dryrun(cx: &mut Engine, args: &mut Args) -> Result {
         return Err(err!("{}", crate::engine::error_text(&Error::Arity, command, argv)));
     }
     match user.explain_refusal(command, argv) {
-        Some(explanation) => cx.reply.bulk(explanation),
+        Some(explanation) => cx.reply.bulk(wire_text(&explanation)),
         None => cx.reply.ok(),
     }
     Ok(())

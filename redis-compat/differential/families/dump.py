@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from differential.api import Draw, Family, Steps, cmd
 
-family = Family()
+# Alone, since OBJECT ENCODING would show that Redis never packs a list from an old ziplist.
+family = Family(alone=True)
 
 WORDS = (b"a", b"b", b"", b"0", b"12", b"13", b"-128", b"300", b"-70000", b"007", b"x" * 300)
 NUMBERS = (0, 1, -1, 127, -32768, 32768, 2**31, -(2**63))

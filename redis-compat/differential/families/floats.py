@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 
 from differential.api import Draw, Family, Step, cmd
 
-family = Family()
+# Alone, since an overflow here leaves `errno` set in Redis, and its next SORT fails on that.
+family = Family(data=False, alone=True)
 
 LIMITS: tuple[str, ...] = (
     *("1.18973149535723176502e4932", "1.18973149535723176509e4932", "0x1p16383", "0x1p16384"),
