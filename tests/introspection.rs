@@ -47,6 +47,7 @@ fn monitor_and_slowlog_show_commands_but_no_passwords() {
     }
     client.run("CONFIG SET masterauth secret");
     client.run("ACL SETUSER someone >secret");
+    assert_eq!(client.run("MIGRATE 127.0.0.1 0 k 0 1 bogus AUTH secret"), "-ERR syntax error");
     let log = client.run("SLOWLOG GET -1");
     assert!(log.contains(r#"["CONFIG", "SET", "masterauth", "(redacted)"]"#), "{log}");
     assert!(!log.contains("secret"), "{log}");

@@ -28,6 +28,7 @@ class Row:
 SCRIPT = "redis.call('SET', KEYS[1], ARGV[1]) return redis.call('GET', KEYS[1])"
 EVALSHA = f"EVALSHA {hashlib.sha1(SCRIPT.encode()).hexdigest()} 1 key:__rand_int__ xxx"
 LOAD_SCRIPT = f"SCRIPT LOAD {shlex.quote(SCRIPT)}"
+FILL = "SET key:{} xxx"
 HASH = "HSET key:{} f1 v1 f2 v2 f3 v3 f4 v4 f5 v5"
 DEBUG = ("--enable-debug-command", "yes")
 
@@ -53,7 +54,7 @@ def _lrange(length: int) -> Row:
 
 ROWS = [
     _headline("set-p64", Speed("-t set", 2 * M, 64, keys=M)),
-    _headline("get-p64", Speed("-t get", 2 * M, 64, keys=M, fill="SET key:{} xxx", fill_count=M)),
+    _headline("get-p64", Speed("-t get", 2 * M, 64, keys=M, fill=FILL, fill_count=M)),
     _counter("incrbyfloat", "0.1"),
     _counter("hincrbyfloat", "f 0.1"),
     _counter("hincrby", "f 1"),
@@ -82,6 +83,8 @@ ROWS = [
     Row("memory-string-ttl", Memory(f"{STRING} EX 100000")),
     Row("memory-hash", Memory(HASH)),
     Row("memory-zset", Memory("ZADD myzset {} m:{}")),
+    Row("10m-memory-string", Memory(STRING, 10 * M)),
+    Row("10m-get-p64", Speed("-t get", 2 * M, 64, keys=10 * M, fill=FILL, fill_count=10 * M)),
     Row("start", footprint.start),
     Row("idle", footprint.idle),
     Row("rdb-strings", SaveAndLoad(STRING), DEBUG),

@@ -8,7 +8,7 @@ mod port_file;
 mod run;
 mod trace;
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::io::{self, IsTerminal, Write};
 use std::process::{self, ExitCode};
 use std::rc::Rc;
@@ -69,8 +69,7 @@ fn serve(mut config: Config) -> Result<(), String> {
 
     let signals = Signals::new([SIGINT, SIGTERM, SIGHUP]).map_err(|error| error.to_string())?;
     let signals = Rc::new(RefCell::new(signals));
-    let stopped = Rc::new(Cell::new(false));
-    let owner = Process { signals: signals.clone(), stopped: stopped.clone() };
+    let owner = Process { signals: signals.clone() };
     let any_port = config.port == ANY_PORT;
     let mut event_loop = EventLoop::new(config, any_port, Box::new(owner))?;
     (event_loop.network().registry())
@@ -79,7 +78,7 @@ fn serve(mut config: Config) -> Result<(), String> {
 
     log::info!("Server initialized");
     event_loop.load()?;
-    if stopped.get() {
+    if event_loop.is_stopping() {
         return Ok(());
     }
 
@@ -117,8 +116,6 @@ fn fit_maxclients(config: &mut Config) -> Result<(), String> {
 
 struct Process {
     signals: Rc<RefCell<Signals>>,
-    /// Set once a signal has stopped the server.
-    stopped: Rc<Cell<bool>>,
 }
 
 impl Owner for Process {
@@ -129,7 +126,6 @@ impl Owner for Process {
         for signal in signals {
             engine.request_shutdown(signal == SIGINT);
         }
-        self.stopped.set(engine.stopping);
     }
 
     fn apply_config(&self, old: &Config, new: &Config) -> Result<(), String> {

@@ -46,7 +46,7 @@ impl Loader {
             let setting = Setting::find(name.as_bytes()).map(|(_, setting)| setting);
             let shown = match setting.is_some_and(|setting| !setting.is(Traits::SENSITIVE)) {
                 true => String::from_utf8_lossy(line.trim_ascii()),
-                false => name.into(),
+                false => super::without_value(&name).to_owned().into(),
             };
             let shown: String = shown.chars().filter(|c| !c.is_control()).take(200).collect();
             format!("{origin}: '{shown}': {why}")
@@ -162,6 +162,12 @@ mod tests {
     fn value(text: &str, name: &str) -> String {
         let (_, setting) = Setting::find(name.as_bytes()).unwrap();
         String::from_utf8((setting.get)(&load(text).unwrap())).unwrap()
+    }
+
+    #[test]
+    fn an_error_hides_a_value_that_is_joined_to_its_name() {
+        let error = load("requirepass=sekret").err().unwrap();
+        assert!(error.contains("'requirepass='") && !error.contains("sekret"), "{error}");
     }
 
     #[test]

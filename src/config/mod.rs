@@ -98,8 +98,13 @@ impl Config {
     }
 }
 
+/// Someone may write `requirepass=secret`, and an error must not repeat that.
+fn without_value(name: &str) -> &str {
+    name.split_inclusive('=').next().unwrap_or_default()
+}
+
 fn unknown_setting(name: &str) -> String {
-    let name: String = name.chars().take(64).collect();
+    let name: String = without_value(name).chars().take(64).collect();
     let lower = name.to_lowercase();
     let known = Setting::by_name().map(|(known, _)| known).chain(["include", "rename-command"]);
     let nearest = known.map(|known| (strsim::damerau_levenshtein(&lower, known), known)).min();

@@ -81,7 +81,7 @@ impl Engine {
         self.log_replicas_behind(offset);
         let mut outcomes = vec![self.close_aof()];
         // Data that is half loaded must not replace the file that it came from.
-        if !self.persistence.loading {
+        if !self.persistence.loading || self.persistence.is_only_checking {
             outcomes.push(self.save_for_shutdown(flags));
         }
         let errors: Vec<_> = outcomes.into_iter().filter_map(Result::err).collect();

@@ -87,6 +87,10 @@ impl EventLoop {
         self.engine.load_data()
     }
 
+    pub fn is_stopping(&self) -> bool {
+        self.engine.stopping
+    }
+
     pub fn config(&self) -> &Config {
         &self.engine.config
     }

@@ -98,3 +98,13 @@ fn a_failover_needs_a_replica_to_go_to() {
     }
     assert_eq!(replica.run("FAILOVER"), "-ERR FAILOVER is not valid when server is a replica.");
 }
+
+#[test]
+fn a_target_that_refuses_the_login_leaves_the_primary_in_place() {
+    let mut primary = Node::new();
+    let mut replica = Node::replica_of(&mut primary);
+    replica.ok("CONFIG SET requirepass pw");
+    primary.ok("FAILOVER");
+    primary.await_info("master_failover_state", "no-failover");
+    primary.ok("SET k v");
+}

@@ -240,3 +240,22 @@ fn the_output_limit_leaves_room_for_the_backlog() {
     replica.assert_copies(&mut primary);
     assert_eq!(primary.syncs(), [1, 1]);
 }
+
+#[test]
+fn a_snapshot_whose_library_cannot_load_costs_no_data() {
+    let mut source = Node::with(&[("rdbcompression", "no")]);
+    source.run(r##"FUNCTION LOAD "#!lua name=a\nredis.register_function('f', function() end)""##);
+    let mut snapshot = mock::sync_from(source.address, &[]).0;
+    let engine = snapshot.windows(5).position(|bytes| bytes == b"#!lua").unwrap();
+    snapshot[engine + 2..][..3].copy_from_slice(b"foo");
+    // Zero stands for no checksum.
+    snapshot.last_chunk_mut::<8>().unwrap().fill(0);
+
+    let (mut replica, primary) = (Node::new(), mock::Primary::new());
+    replica.ok("SET old 1");
+    replica.follow(primary.address());
+    let (mut link, _) = primary.await_psync();
+    link.send(with_length(&snapshot));
+    primary.await_psync();
+    assert_eq!(replica.run("GET old"), "\"1\"");
+}

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 
 from differential.api import Draw, Family, Steps, cmd
 
-# Alone, since OBJECT ENCODING would show that Redis never packs a list from an old ziplist.
-family = Family(alone=True)
+family = Family()
 
 WORDS = (b"a", b"b", b"", b"0", b"12", b"13", b"-128", b"300", b"-70000", b"007", b"x" * 300)
 NUMBERS = (0, 1, -1, 127, -32768, 32768, 2**31, -(2**63))
@@ -99,7 +98,8 @@ def restore(g: Draw) -> Steps:
     ttl = g.pick(0, 0, 0, 1, -1, 4102444800000)
     usage = g.options(["IDLETIME", g.integer()], ["FREQ", g.integer(-1, 257)], p=0.15)
     name, replace = g.pick("RESTORE", "RESTORE-ASKING"), g.maybe("REPLACE", p=0.8)
-    return cmd(name, g.key(), ttl, payload(g), replace, "ABSTTL", usage).intact()
+    # Not a shared key: OBJECT ENCODING would show that Redis never packs an old ziplist list.
+    return cmd(name, f"dump{g.between(1, 3)}", ttl, payload(g), replace, "ABSTTL", usage).intact()
 
 
 family.add(lambda g: cmd("RESTORE", g.key(), 0, b"damaged", g.options("REPLACE", ["FREQ", 1])))

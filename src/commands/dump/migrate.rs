@@ -80,7 +80,10 @@ impl<'a> Options<'a> {
 fn migrate(cx: &mut Engine, args: &mut Args) -> Result {
     let (host, port, key) = (args.bytes()?, args.bytes()?, args.take(1)?);
     let mut numbers = Args::new(args.take(2)?, 0);
-    let options = Options::parse(cx, args, key)?;
+    // A bad option ends the parsing, perhaps ahead of a password.
+    let options = Options::parse(cx, args, key).inspect_err(|_| {
+        (args.all().len() - args.remaining()..args.all().len()).for_each(|index| cx.redact(index));
+    })?;
     let (db, timeout_ms) = (numbers.integer()?, numbers.integer()?);
     let timeout_ms = timeout_ms.try_into().ok().filter(|&ms| ms > 0).unwrap_or(DEFAULT_TIMEOUT_MS);
 

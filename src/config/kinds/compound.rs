@@ -181,7 +181,10 @@ pub struct OomScores;
 
 impl Kind<[i64; 3]> for OomScores {
     fn parse(&self, text: &[u8], value: &mut [i64; 3]) -> Result<(), String> {
-        let score = |word| parse_i64(word).filter(|score| (-2000..=2000).contains(score));
+        let score = |word: &[u8]| match word {
+            [] => Some(0),
+            _ => parse_i64(word).filter(|score| (-2000..=2000).contains(score)),
+        };
         let words: [_; 3] = split(text).try_into().map_err(|_| WRONG_COUNT)?;
         let [Some(primary), Some(replica), Some(child)] = words.map(score) else {
             let why = "Invalid oom-score-adj-values, elements must be between -2000 and 2000.";

@@ -35,6 +35,8 @@ type Outcome<T = ()> = std::result::Result<T, String>;
 pub struct Persistence {
     /// Most commands get LOADING while this is set.
     pub loading: bool,
+    /// The load is a trial, so the data is still whole.
+    pub is_only_checking: bool,
     /// Of the RDB data that is being loaded, or was last.
     pub progress: Progress,
     pub history: save::History,

@@ -120,6 +120,7 @@ impl Engine {
                         .iter()
                         .any(|it| line.starts_with(it)) =>
                 {
+                    self.abort_failover("Failover target refused AUTH");
                     return Err(format!("Unable to AUTH to MASTER: {line}"));
                 }
                 (Handshake::Introducing(1), _) => self.request_stream(),
@@ -208,9 +209,9 @@ impl Engine {
 
     fn adopt_snapshot(&mut self, origin: Origin, mut snapshot: &[u8]) -> Result<(), String> {
         log::info!("MASTER <-> REPLICA sync: Loading DB in memory");
-        self.persistence.loading = true;
+        (self.persistence.loading, self.persistence.is_only_checking) = (true, true);
         let checked = self.check_snapshot(snapshot);
-        self.persistence.loading = false;
+        (self.persistence.loading, self.persistence.is_only_checking) = (false, false);
         checked.map_err(|problem| format!("The master's snapshot is refused: {problem}"))?;
         // If loading fails even so, what is left belongs to no history.
         self.forget_history();
@@ -230,6 +231,9 @@ impl Engine {
         let mut reader = rdb::Reader::new(&mut snapshot, self.config.rdbchecksum)?;
         let mut served_at = 0;
         while let Some(record) = reader.next(&self.tuning)? {
+            if let rdb::Record::Library(source) = &record {
+                self.check_library(source).map_err(|error| format!("a library fails: {error}"))?;
+            }
             if let rdb::Record::Select(db) = record
                 && db >= self.db.databases().len() as u64
             {
