@@ -29,6 +29,8 @@ struct Shared {
     queued_bytes: AtomicUsize,
     /// Held while the file is made or renamed, so that an abandoned one never replaces a newer.
     is_abandoned: Mutex<bool>,
+    /// Written chunks go back to be freed. An allocator is slow to reuse what another thread frees.
+    spent: Mutex<Vec<Vec<u8>>>,
 }
 
 impl FileWriter {
@@ -38,6 +40,7 @@ impl FileWriter {
             temporary: path.with_file_name(format!("temp-{}-{tag}.rdb", std::process::id())),
             queued_bytes: AtomicUsize::new(0),
             is_abandoned: Mutex::new(false),
+            spent: Mutex::default(),
         });
         let (chunks, receiver) = mpsc::channel();
         let theirs = Arc::clone(&shared);
@@ -52,6 +55,7 @@ impl FileWriter {
 
     /// Never waits. If the thread has failed, `wait` says why.
     pub fn send(&self, chunk: Vec<u8>) {
+        self.shared.spent().clear();
         self.shared.queued_bytes.fetch_add(chunk.len(), Ordering::Relaxed);
         self.chunks.send(Some(chunk)).ok();
     }
@@ -107,6 +111,7 @@ impl Shared {
             file.write_all(&chunk)?;
             self.queued_bytes.fetch_sub(chunk.len(), Ordering::Relaxed);
             unsynced += chunk.len();
+            self.spent().push(chunk);
             if unsynced >= SYNC_BYTES {
                 file.sync_data()?;
                 unsynced = 0;
@@ -118,6 +123,10 @@ impl Shared {
     fn unless_abandoned<T>(&self, step: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
         let is_abandoned = self.lock();
         if *is_abandoned { Err(io::Error::other("abandoned")) } else { step() }
+    }
+
+    fn spent(&self) -> MutexGuard<'_, Vec<Vec<u8>>> {
+        self.spent.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn lock(&self) -> MutexGuard<'_, bool> {
