@@ -4,9 +4,15 @@ from differential.api import Draw, Family, Steps, cmd
 
 family = Family(data=False, alone=True, cleanup=[cmd("SLOWLOG", "RESET"), cmd("CLIENT", "UNPAUSE")])
 
-family.add(lambda g: cmd("CLIENT", "SETNAME", g.member()).on(g.client()).intact())
+
+def name(g: Draw) -> str:
+    """With no NUL, past which Redis checks nothing."""
+    return g.pick("worker", "", "a b", "a\nb", "é", "~!")
+
+
+family.add(lambda g: cmd("CLIENT", "SETNAME", name(g)).on(g.client()).intact())
 family.add(lambda g: cmd("CLIENT", "GETNAME").on(g.client()).intact())
-family.add(lambda g: cmd("CLIENT", "SETINFO", g.pick("LIB-NAME", "lib-ver", "x"), g.member()))
+family.add(lambda g: cmd("CLIENT", "SETINFO", g.pick("LIB-NAME", "lib-ver", "x"), name(g)).intact())
 family.add(lambda g: cmd("CLIENT", g.pick("NO-EVICT", "NO-TOUCH"), g.pick("ON", "off", "x")))
 family.add(
     lambda g: cmd(
