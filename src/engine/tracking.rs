@@ -77,6 +77,7 @@ impl Engine {
     pub fn start_tracking(&mut self, mut tracker: Tracker) {
         if let Some(mut old) = self.client_mut().tracker.take() {
             tracker.prefixes.append(&mut old.prefixes);
+            tracker.caching = old.caching;
         }
         for prefix in &tracker.prefixes {
             self.tracking.prefixes.entry(prefix.clone()).or_default().clients.insert(self.current);
