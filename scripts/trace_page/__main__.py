@@ -83,8 +83,12 @@ def check_hostile(browser: Browser) -> None:
     row = next(row for row in table(browser, "slowest") if row[4] == "eval → sort")
     as_text = row[5] == scenes.HOSTILE_KEY and row[6].endswith(scenes.HOSTILE_NAME)
     check("a key and a name of markup stay text in the table", as_text, row)
-    browser.mouse("Moved", x, y)
-    check("and in the tip", scenes.HOSTILE_NAME in text(browser, "tip"), text(browser, "tip"))
+    tips = []
+    # On a busy machine the script is only part of its turn, so look along the lane.
+    for step in range(-20, 21):
+        browser.mouse("Moved", x + 20 * step, y)
+        tips.append(text(browser, "tip"))
+    check("and in the tip", any(scenes.HOSTILE_NAME in tip for tip in tips), set(tips))
     state = browser.value("[!!window.broken, document.images.length, document.scripts.length]")
     check("and none of it runs", state == [False, 0, 2], state)
     before = browser.value("byId('timeline').toDataURL()")
