@@ -4,6 +4,7 @@ pub mod dict;
 pub mod hash;
 pub mod hyperloglog;
 pub mod list;
+pub mod listpack_size;
 pub mod packed;
 mod record;
 pub mod set;

@@ -1,10 +1,8 @@
 //! How much one node may hold, measured as Redis measures it so that encodings change in step.
 
 use super::node::Node;
-use crate::number::parse_i64;
-use crate::types::Tuning;
+use crate::types::{Tuning, listpack_size};
 
-pub const EMPTY_LISTPACK: usize = 7;
 /// The size that bounds a node when the setting gives a count.
 const SIZE_UNDER_A_COUNT: usize = 8192;
 /// The count that bounds a node when the setting gives a size. Only empty elements can reach it.
@@ -42,7 +40,7 @@ impl Limit {
     }
 
     pub fn can_merge(self, one: &Node, other: &Node) -> bool {
-        let size = one.listpack_size() + other.listpack_size() - EMPTY_LISTPACK;
+        let size = one.listpack_size() + other.listpack_size() - listpack_size::EMPTY;
         self.allows(one.len() + other.len(), size)
     }
 
@@ -58,21 +56,4 @@ impl Limit {
             Self::Size(most) => node.listpack_size() <= most / parts,
         }
     }
-}
-
-/// The bytes that an element takes in a listpack: its tag, its content and its trailing length.
-#[inline]
-pub fn listpack_entry_size(element: &[u8]) -> usize {
-    let tagged = match (parse_i64(element), element.len()) {
-        (Some(0..128), _) => 1,
-        (Some(-4096..4096), _) => 2,
-        (Some(-0x8000..0x8000), _) => 3,
-        (Some(-0x80_0000..0x80_0000), _) => 4,
-        (Some(-0x8000_0000..0x8000_0000), _) => 5,
-        (Some(_), _) => 9,
-        (None, len @ ..64) => len + 1,
-        (None, len @ ..4096) => len + 2,
-        (None, len) => len + 5,
-    };
-    tagged + crate::types::packed::varint_len(tagged)
 }

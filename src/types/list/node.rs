@@ -10,9 +10,8 @@
 use std::ops::Range;
 
 use super::End;
-use super::limit::{EMPTY_LISTPACK, listpack_entry_size};
-use crate::types::allocated;
 use crate::types::packed::{read_varint, varint_len, write_varint};
+use crate::types::{allocated, listpack_size};
 
 const HEADER: usize = 12;
 /// The most room that a node is given at one end. The header can record twice as much.
@@ -45,7 +44,7 @@ impl Node {
     /// The size of the listpack in which Redis would hold these elements.
     #[inline]
     pub fn listpack_size(&self) -> usize {
-        EMPTY_LISTPACK + self.header().entry_bytes
+        listpack_size::EMPTY + self.header().entry_bytes
     }
 
     #[inline]
@@ -99,7 +98,7 @@ impl Node {
         write_varint(trailer, element.len());
         trailer.reverse();
         header.len += 1;
-        header.entry_bytes += listpack_entry_size(element);
+        header.entry_bytes += listpack_size::of_element(element);
         self.set_header(header);
     }
 
@@ -114,7 +113,7 @@ impl Node {
         let start = body.end - rest.0.len();
         header.len -= indexes.len();
         header.entry_bytes -=
-            (&mut rest).take(indexes.len()).map(listpack_entry_size).sum::<usize>();
+            (&mut rest).take(indexes.len()).map(listpack_size::of_element).sum::<usize>();
         let end = body.end - rest.0.len();
         if start - body.start < body.end - end {
             self.shift(body.start..start, body.start + end - start);

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use super::*;
 use crate::config::Config;
+use crate::types::listpack_size;
 
 fn tuning(list_node_size: i64) -> Tuning {
     let mut tuning = Tuning::new(&Config::default(), 1);
@@ -86,7 +87,7 @@ fn agrees_with_a_deque_at_every_node_size() {
             assert_eq!(list.iter_from(usize::MAX).next(), None);
             assert_eq!(list.peek(End::Back), model.back().map(Vec::as_slice));
 
-            let size = |node: &Node| node.iter().map(limit::listpack_entry_size).sum::<usize>();
+            let size = |node: &Node| node.iter().map(listpack_size::of_element).sum::<usize>();
             assert!(list.nodes_from(0).all(|node| node.listpack_size() == 7 + size(node)));
             let node_bytes = list.nodes_from(0).map(Node::heap_bytes).sum::<usize>();
             assert!((node_bytes..node_bytes + 400 + 64 * model.len()).contains(&list.heap_bytes()));

@@ -2,9 +2,9 @@
 
 mod group;
 mod id;
-mod listpack_size;
 mod log;
 mod node;
+mod size_in_redis;
 #[cfg(test)]
 mod tests;
 

@@ -11,7 +11,7 @@
 //! | length of the three parts above | varint with its bytes reversed, for walking backwards |
 
 use super::Id;
-use super::listpack_size::ListpackSize;
+use super::size_in_redis::SizeInRedis;
 use crate::types::allocated;
 use crate::types::packed::{read_varint, varint_len};
 
@@ -28,7 +28,7 @@ pub(super) struct Node {
     len: u32,
     /// Removed entries free their bytes, but still count towards the node's limits, as in Redis.
     removed: u32,
-    size_in_redis: ListpackSize,
+    size_in_redis: SizeInRedis,
     base: Id,
     /// The last ID appended, even if that entry is gone.
     last_id: Id,
@@ -40,7 +40,7 @@ impl Node {
         let mut bytes = Vec::with_capacity(capacity);
         push_varint(&mut bytes, pairs.len());
         pairs.clone().for_each(|(name, _)| push_string(&mut bytes, name));
-        let (entries_at, size_in_redis) = (bytes.len() as u32, ListpackSize::new(pairs));
+        let (entries_at, size_in_redis) = (bytes.len() as u32, SizeInRedis::new(pairs));
         Self { bytes, entries_at, len: 0, removed: 0, size_in_redis, base, last_id: base }
     }
 

@@ -1,0 +1,48 @@
+//! What elements would take in a listpack, Redis's compact sequence.
+//!
+//! Nothing in memory here is a listpack. But Redis's settings bound a list's or a stream's node by
+//! that size, and clients can see where nodes end, so both types keep count of it.
+
+use crate::number::parse_i64;
+
+/// The header and the end marker.
+pub const EMPTY: usize = 7;
+
+/// Its tag, its content and its trailing length. Text that reads as an integer is stored as one.
+#[inline]
+pub fn of_element(element: &[u8]) -> usize {
+    if let Some(value) = parse_i64(element) {
+        return of_integer(value);
+    }
+    let tagged = match element.len() {
+        len @ ..64 => 1 + len,
+        len @ 64..4096 => 2 + len,
+        len => 5 + len,
+    };
+    tagged + back_length_width(tagged)
+}
+
+#[inline]
+pub fn of_integer(value: i64) -> usize {
+    match value {
+        0..128 => 2,
+        -0x1000..0x1000 => 3,
+        -0x8000..0x8000 => 4,
+        -0x80_0000..0x80_0000 => 5,
+        -0x8000_0000..0x8000_0000 => 6,
+        _ => 10,
+    }
+}
+
+/// The bytes of the length that ends an element, given the `size` of its tag and content.
+/// From two bytes on, Redis widens it one size sooner than a varint would need.
+#[inline]
+pub fn back_length_width(size: usize) -> usize {
+    match size {
+        ..128 => 1,
+        128..16_383 => 2,
+        16_383..2_097_151 => 3,
+        2_097_151..268_435_455 => 4,
+        _ => 5,
+    }
+}
