@@ -13,17 +13,87 @@ const ONE_KEY: Find = Find::Range { last: 0, step: 1, limit: 0 };
 
 pub fn family() -> Family {
     let commands = vec![
-Command::new("geoadd", -5, places::geoadd).flags(WRITE | DENYOOM).key(1, RW | UPDATE).doc("3.2.0", "key [NX | XX] [CH] longitude latitude member [longitude latitude member ...]", "Puts places on the map, or moves them."),
-Command::new("geopos", -2, places::geopos).flags(READONLY).key(1, RO | ACCESS).doc("3.2.0", "key [member [member ...]]", "Reads where places are."),
-Command::new("geohash", -2, places::geohash).flags(READONLY).key(1, RO | ACCESS).doc("3.2.0", "key [member [member ...]]", "Spells where places are as standard geohashes."),
-Command::new("geodist", -4, places::geodist).flags(READONLY).key(1, RO | ACCESS).doc("3.2.0", "key member1 member2 [M | KM | FT | MI]", "Measures how far apart two places are."),
-Command::new("geosearch", -7, search::geosearch).flags(READONLY).key(1, RO | ACCESS).doc("6.2.0", "key <FROMMEMBER member | FROMLONLAT longitude latitude> <BYRADIUS radius <M | KM | FT | MI> | BYBOX width height <M | KM | FT | MI>> [ASC | DESC] [COUNT count [ANY]] [WITHCOORD] [WITHDIST] [WITHHASH]", "Lists the places in a circle or a box."),
-Command::new("geosearchstore", -8, search::geosearchstore).flags(WRITE | DENYOOM).key(1, OW | UPDATE).key(2, RO | ACCESS).doc("6.2.0", "destination source <FROMMEMBER member | FROMLONLAT longitude latitude> <BYRADIUS radius <M | KM | FT | MI> | BYBOX width height <M | KM | FT | MI>> [ASC | DESC] [COUNT count [ANY]] [STOREDIST]", "Saves the places in a circle or a box."),
-Command::new("georadius", -6, search::georadius).flags(WRITE | DENYOOM).key(1, RO | ACCESS).key_spec(Begin::Keyword("STORE", 6), ONE_KEY, OW | UPDATE).key_spec(Begin::Keyword("STOREDIST", 6), ONE_KEY, OW | UPDATE).key_finder(|argv| radius_keys(argv, 6)).doc("3.2.0", "key longitude latitude radius <M | KM | FT | MI> [WITHCOORD] [WITHDIST] [WITHHASH] [COUNT count [ANY]] [ASC | DESC] [STORE key | STOREDIST key]", "Lists or saves the places around a point."),
-Command::new("georadius_ro", -6, search::georadius_ro).flags(READONLY).key(1, RO | ACCESS).doc("3.2.10", "key longitude latitude radius <M | KM | FT | MI> [WITHCOORD] [WITHDIST] [WITHHASH] [COUNT count [ANY]] [ASC | DESC]", "Lists the places around a point."),
-Command::new("georadiusbymember", -5, search::georadiusbymember).flags(WRITE | DENYOOM).key(1, RO | ACCESS).key_spec(Begin::Keyword("STORE", 5), ONE_KEY, OW | UPDATE).key_spec(Begin::Keyword("STOREDIST", 5), ONE_KEY, OW | UPDATE).key_finder(|argv| radius_keys(argv, 5)).doc("3.2.0", "key member radius <M | KM | FT | MI> [WITHCOORD] [WITHDIST] [WITHHASH] [COUNT count [ANY]] [ASC | DESC] [STORE key | STOREDIST key]", "Lists or saves the places around another."),
-Command::new("georadiusbymember_ro", -5, search::georadiusbymember_ro).flags(READONLY).key(1, RO | ACCESS).doc("3.2.10", "key member radius <M | KM | FT | MI> [WITHCOORD] [WITHDIST] [WITHHASH] [COUNT count [ANY]] [ASC | DESC]", "Lists the places around another."),
-];
+        Command::new("geoadd", -5, places::geoadd).flags(WRITE | DENYOOM).key(1, RW | UPDATE).doc(
+            "3.2.0",
+            "key [NX | XX] [CH] longitude latitude member [longitude latitude member ...]",
+            "Puts places on the map, or moves them.",
+        ),
+        Command::new("geopos", -2, places::geopos).flags(READONLY).key(1, RO | ACCESS).doc(
+            "3.2.0",
+            "key [member [member ...]]",
+            "Reads where places are.",
+        ),
+        Command::new("geohash", -2, places::geohash).flags(READONLY).key(1, RO | ACCESS).doc(
+            "3.2.0",
+            "key [member [member ...]]",
+            "Spells where places are as standard geohashes.",
+        ),
+        Command::new("geodist", -4, places::geodist).flags(READONLY).key(1, RO | ACCESS).doc(
+            "3.2.0",
+            "key member1 member2 [M | KM | FT | MI]",
+            "Measures how far apart two places are.",
+        ),
+        Command::new("geosearch", -7, search::geosearch).flags(READONLY).key(1, RO | ACCESS).doc(
+            "6.2.0",
+            "key <FROMMEMBER member | FROMLONLAT longitude latitude> <BYRADIUS radius \
+                 <M | KM | FT | MI> | BYBOX width height <M | KM | FT | MI>> [ASC | DESC] \
+                 [COUNT count [ANY]] [WITHCOORD] [WITHDIST] [WITHHASH]",
+            "Lists the places in a circle or a box.",
+        ),
+        Command::new("geosearchstore", -8, search::geosearchstore)
+            .flags(WRITE | DENYOOM)
+            .key(1, OW | UPDATE)
+            .key(2, RO | ACCESS)
+            .doc(
+                "6.2.0",
+                "destination source <FROMMEMBER member | FROMLONLAT longitude latitude> \
+                 <BYRADIUS radius <M | KM | FT | MI> | BYBOX width height <M | KM | FT | MI>> \
+                 [ASC | DESC] [COUNT count [ANY]] [STOREDIST]",
+                "Saves the places in a circle or a box.",
+            ),
+        Command::new("georadius", -6, search::georadius)
+            .flags(WRITE | DENYOOM)
+            .key(1, RO | ACCESS)
+            .key_spec(Begin::Keyword("STORE", 6), ONE_KEY, OW | UPDATE)
+            .key_spec(Begin::Keyword("STOREDIST", 6), ONE_KEY, OW | UPDATE)
+            .key_finder(|argv| radius_keys(argv, 6))
+            .doc(
+                "3.2.0",
+                "key longitude latitude radius <M | KM | FT | MI> [WITHCOORD] [WITHDIST] \
+                 [WITHHASH] [COUNT count [ANY]] [ASC | DESC] [STORE key | STOREDIST key]",
+                "Lists or saves the places around a point.",
+            ),
+        Command::new("georadius_ro", -6, search::georadius_ro)
+            .flags(READONLY)
+            .key(1, RO | ACCESS)
+            .doc(
+                "3.2.10",
+                "key longitude latitude radius <M | KM | FT | MI> [WITHCOORD] [WITHDIST] \
+                 [WITHHASH] [COUNT count [ANY]] [ASC | DESC]",
+                "Lists the places around a point.",
+            ),
+        Command::new("georadiusbymember", -5, search::georadiusbymember)
+            .flags(WRITE | DENYOOM)
+            .key(1, RO | ACCESS)
+            .key_spec(Begin::Keyword("STORE", 5), ONE_KEY, OW | UPDATE)
+            .key_spec(Begin::Keyword("STOREDIST", 5), ONE_KEY, OW | UPDATE)
+            .key_finder(|argv| radius_keys(argv, 5))
+            .doc(
+                "3.2.0",
+                "key member radius <M | KM | FT | MI> [WITHCOORD] [WITHDIST] [WITHHASH] \
+                 [COUNT count [ANY]] [ASC | DESC] [STORE key | STOREDIST key]",
+                "Lists or saves the places around another.",
+            ),
+        Command::new("georadiusbymember_ro", -5, search::georadiusbymember_ro)
+            .flags(READONLY)
+            .key(1, RO | ACCESS)
+            .doc(
+                "3.2.10",
+                "key member radius <M | KM | FT | MI> [WITHCOORD] [WITHDIST] [WITHHASH] \
+                 [COUNT count [ANY]] [ASC | DESC]",
+                "Lists the places around another.",
+            ),
+    ];
     Family { group: "geo", category: Category::GEO, commands }
 }
 

@@ -6,20 +6,22 @@ use super::cell::{self, Cell};
 use super::sphere::Point;
 use crate::commands::prelude::*;
 use crate::commands::zset::add::{AddOptions, add};
+use crate::engine::Keyword;
 use crate::types::SortedSet;
 
 pub fn geoadd(cx: &mut Engine, args: &mut Args) -> Result {
     let key = args.bytes()?;
-    let (mut options, mut option_words) = (AddOptions::default(), args.clone());
-    loop {
-        match () {
-            _ if args.accept("NX") => options.only_new = true,
-            _ if args.accept("XX") => options.only_existing = true,
-            _ if args.accept("CH") => options.counts_updates = true,
+    let (mut options, mut after_key) = (AddOptions::default(), args.clone());
+    while let Some(word) = args.peek() {
+        match &*Keyword::new(word) {
+            b"NX" => options.only_new = true,
+            b"XX" => options.only_existing = true,
+            b"CH" => options.counts_updates = true,
             _ => break,
         }
+        args.optional();
     }
-    let option_words = option_words.take(option_words.remaining() - args.remaining())?;
+    let option_words = after_key.take(after_key.remaining() - args.remaining())?;
     let conflicts = options.only_new && options.only_existing;
     if conflicts || args.is_empty() || !args.remaining().is_multiple_of(3) {
         return Err(Error::Syntax);
@@ -30,6 +32,7 @@ pub fn geoadd(cx: &mut Engine, args: &mut Args) -> Result {
         places.push((args.bytes()?, score));
     }
     if add(cx, key, &places, options)? {
+        // Followers get the scores, so they need not round the coordinates alike.
         cx.feed.send_instead(|request| {
             request.extend([b"zadd", key].into_iter().chain(option_words.iter()));
             for (member, score) in places {

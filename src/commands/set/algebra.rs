@@ -4,9 +4,8 @@ use super::{UNORDERED, reply_with_set};
 use crate::commands::prelude::*;
 use crate::engine::command::Handler;
 use crate::keyspace::Keyspace;
-use crate::types::Kind;
 use crate::types::set::Member;
-use crate::types::{Set, Tuning};
+use crate::types::{Kind, Set, Tuning};
 
 /// The operands in the request's order, with `None` for a missing key.
 type Operands<'a> = Vec<Option<&'a Set>>;

@@ -27,32 +27,63 @@ pub fn family() -> Family {
 
 fn entry_commands() -> Vec<Command> {
     vec![
-        Command::new("xadd", -5, entries::xadd).flags(WRITE | DENYOOM | FAST).key(1, RW | UPDATE).tips(VARIES).doc(
-            "5.0.0",
-            "key [NOMKSTREAM] [KEEPREF | DELREF | ACKED] [<MAXLEN | MINID> [= | ~] threshold [LIMIT count]] <* | id> field value [field value ...]",
-            "Adds an entry at the end of a stream, and can trim its start.",
-        ),
+        Command::new("xadd", -5, entries::xadd)
+            .flags(WRITE | DENYOOM | FAST)
+            .key(1, RW | UPDATE)
+            .tips(VARIES)
+            .doc(
+                "5.0.0",
+                "key [NOMKSTREAM] [KEEPREF | DELREF | ACKED] [<MAXLEN | MINID> \
+                 [= | ~] threshold [LIMIT count]] <* | id> field value [field value ...]",
+                "Adds an entry at the end of a stream, and can trim its start.",
+            ),
         Command::new("xrange", -4, entries::xrange).flags(READONLY).key(1, RO | ACCESS).doc(
-            "5.0.0", "key start end [COUNT count]", "Reads the entries between two IDs, oldest first."),
+            "5.0.0",
+            "key start end [COUNT count]",
+            "Reads the entries between two IDs, oldest first.",
+        ),
         Command::new("xrevrange", -4, entries::xrevrange).flags(READONLY).key(1, RO | ACCESS).doc(
-            "5.0.0", "key end start [COUNT count]", "Reads the entries between two IDs, newest first."),
+            "5.0.0",
+            "key end start [COUNT count]",
+            "Reads the entries between two IDs, newest first.",
+        ),
         Command::new("xlen", 2, entries::xlen).flags(READONLY | FAST).key(1, RO).doc(
-            "5.0.0", "key", "Counts a stream's entries."),
+            "5.0.0",
+            "key",
+            "Counts a stream's entries.",
+        ),
         Command::new("xdel", -3, delete::xdel).flags(WRITE | FAST).key(1, RW | DELETE).doc(
-            "5.0.0", "key id [id ...]", "Removes entries by ID, and counts those that existed."),
+            "5.0.0",
+            "key id [id ...]",
+            "Removes entries by ID, and counts those that existed.",
+        ),
         Command::new("xdelex", -5, delete::xdelex).flags(WRITE | FAST).key(1, RW | DELETE).doc(
-            "8.2.0", "key [KEEPREF | DELREF | ACKED] IDS numids id [id ...]",
-            "Removes entries by ID, with a rule for those that groups still need."),
+            "8.2.0",
+            "key [KEEPREF | DELREF | ACKED] IDS numids id [id ...]",
+            "Removes entries by ID, with a rule for those that groups still need.",
+        ),
         Command::new("xtrim", -4, trim::xtrim).flags(WRITE).key(1, RW | DELETE).tips(VARIES).doc(
-            "5.0.0", "key <MAXLEN | MINID> [= | ~] threshold [LIMIT count] [KEEPREF | DELREF | ACKED]",
-            "Removes the oldest entries, down to a length or up to an ID."),
-        Command::new("xsetid", -3, entries::xsetid).flags(WRITE | DENYOOM | FAST).key(1, RW | UPDATE).doc(
-            "5.0.0", "key last-id [ENTRIESADDED entries-added] [MAXDELETEDID max-deleted-id]",
-            "Overwrites a stream's last ID and its counters."),
-        Command::new("xread", -4, read::xread).flags(READONLY | BLOCKING)
-            .key_spec(Begin::Keyword("STREAMS", 1), FIRST_HALF, RO | ACCESS).doc(
-            "5.0.0", "[COUNT count] [BLOCK milliseconds] STREAMS key [key ...] id [id ...]",
-            "Reads what follows an ID in each stream, and can wait for it."),
+            "5.0.0",
+            "key <MAXLEN | MINID> [= | ~] threshold [LIMIT count] \
+                 [KEEPREF | DELREF | ACKED]",
+            "Removes the oldest entries, down to a length or up to an ID.",
+        ),
+        Command::new("xsetid", -3, entries::xsetid)
+            .flags(WRITE | DENYOOM | FAST)
+            .key(1, RW | UPDATE)
+            .doc(
+                "5.0.0",
+                "key last-id [ENTRIESADDED entries-added] [MAXDELETEDID max-deleted-id]",
+                "Overwrites a stream's last ID and its counters.",
+            ),
+        Command::new("xread", -4, read::xread)
+            .flags(READONLY | BLOCKING)
+            .key_spec(Begin::Keyword("STREAMS", 1), FIRST_HALF, RO | ACCESS)
+            .doc(
+                "5.0.0",
+                "[COUNT count] [BLOCK milliseconds] STREAMS key [key ...] id [id ...]",
+                "Reads what follows an ID in each stream, and can wait for it.",
+            ),
     ]
 }
 
@@ -60,7 +91,8 @@ fn group_commands() -> Vec<Command> {
     vec![
         Command::new("xreadgroup", -7, read::xreadgroup).flags(WRITE | BLOCKING)
             .key_spec(Begin::Keyword("STREAMS", 4), FIRST_HALF, RO | ACCESS).key_finder(read::find_keys).doc(
-            "5.0.0", "GROUP group consumer [COUNT count] [BLOCK milliseconds] [NOACK] STREAMS key [key ...] id [id ...]",
+            "5.0.0", "GROUP group consumer [COUNT count] [BLOCK milliseconds] [NOACK] STREAMS key \
+                 [key ...] id [id ...]",
             "Hands a consumer its group's next entries, or its own pending ones again."),
         Command::new("xack", -4, pending::xack).flags(WRITE | FAST).key(1, RW | UPDATE).doc(
             "5.0.0", "key group id [id ...]", "Marks a group's pending entries as done."),
@@ -72,8 +104,11 @@ fn group_commands() -> Vec<Command> {
             "Sums up or lists the entries that a group has yet to acknowledge."),
         Command::new("xclaim", -6, claim::xclaim).flags(WRITE | FAST).key(1, RW | UPDATE).tips(VARIES).doc(
             "5.0.0",
-            "key group consumer min-idle-time id [id ...] [IDLE ms] [TIME unix-time-milliseconds] [RETRYCOUNT count] [FORCE] [JUSTID] [LASTID lastid]",
-            "Moves the given pending entries to a consumer, if they have been idle long enough."),
+            "key group consumer min-idle-time id [id ...] [IDLE ms] \
+                 [TIME unix-time-milliseconds] [RETRYCOUNT count] [FORCE] [JUSTID] \
+                 [LASTID lastid]",
+            "\
+                 Moves the given pending entries to a consumer, if they have been idle long enough."),
         Command::new("xautoclaim", -6, claim::xautoclaim).flags(WRITE | FAST).key(1, RW | DELETE).tips(VARIES).doc(
             "6.2.0", "key group consumer min-idle-time start [COUNT count] [JUSTID]",
             "Scans for idle pending entries and moves them to a consumer."),

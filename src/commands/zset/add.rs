@@ -6,6 +6,20 @@ use crate::engine::Keyword;
 use crate::types::SortedSet;
 use crate::types::zset::Scored;
 
+pub(super) fn commands() -> Vec<Command> {
+    vec![
+        Command::new("zadd", -4, zadd).flags(WRITE | DENYOOM | FAST).key(1, RW | UPDATE).doc(
+            "1.2.0",
+            "key [NX | XX] [GT | LT] [CH] [INCR] score member [score member ...]",
+            "Gives members their scores, adding those that are new.",
+        ),
+        Command::new("zincrby", 4, zincrby)
+            .flags(WRITE | DENYOOM | FAST)
+            .key(1, RW | ACCESS | UPDATE)
+            .doc("1.2.0", "key increment member", "Adds to a member's score, which starts at 0."),
+    ]
+}
+
 #[derive(Clone, Copy, Default)]
 pub struct AddOptions {
     pub only_new: bool,
@@ -17,31 +31,30 @@ pub struct AddOptions {
 }
 
 impl AddOptions {
-    /// Reads options up to the first score.
+    /// Reads options up to the first score. The test of length spares most scores the upper-casing.
     fn parse(mut self, args: &mut Args) -> Self {
         while let Some(word) = args.peek().filter(|word| matches!(word.len(), 2 | 4)) {
-            *match &*Keyword::new(word) {
-                b"NX" => &mut self.only_new,
-                b"XX" => &mut self.only_existing,
-                b"CH" => &mut self.counts_updates,
-                b"GT" => &mut self.only_greater,
-                b"LT" => &mut self.only_less,
-                b"INCR" => &mut self.increments,
+            match &*Keyword::new(word) {
+                b"NX" => self.only_new = true,
+                b"XX" => self.only_existing = true,
+                b"CH" => self.counts_updates = true,
+                b"GT" => self.only_greater = true,
+                b"LT" => self.only_less = true,
+                b"INCR" => self.increments = true,
                 _ => break,
-            } = true;
+            }
             args.optional();
         }
         self
     }
 
     fn check(self, argument_count: usize) -> Result {
+        let rivals = [self.only_new, self.only_greater, self.only_less];
         if argument_count == 0 || argument_count % 2 == 1 {
             Err(Error::Syntax)
         } else if self.only_new && self.only_existing {
             Err(err!("ERR XX and NX options at the same time are not compatible"))
-        } else if u8::from(self.only_new) + u8::from(self.only_greater) + u8::from(self.only_less)
-            > 1
-        {
+        } else if rivals.into_iter().filter(|&given| given).count() > 1 {
             Err(err!("ERR GT, LT, and/or NX options at the same time are not compatible"))
         } else if self.increments && argument_count > 2 {
             Err(err!("ERR INCR option supports a single increment-element pair"))
@@ -61,22 +74,23 @@ impl AddOptions {
     }
 }
 
-pub(super) fn zadd(cx: &mut Engine, args: &mut Args) -> Result {
+fn zadd(cx: &mut Engine, args: &mut Args) -> Result {
     parse_and_add(cx, args, AddOptions::default())
 }
 
-pub(super) fn zincrby(cx: &mut Engine, args: &mut Args) -> Result {
+fn zincrby(cx: &mut Engine, args: &mut Args) -> Result {
     parse_and_add(cx, args, AddOptions { increments: true, ..AddOptions::default() })
 }
 
 fn parse_and_add(cx: &mut Engine, args: &mut Args, options: AddOptions) -> Result {
     let (key, options) = (args.bytes()?, options.parse(args));
     options.check(args.remaining())?;
+    // One member is the usual case, and needs no list.
     if args.remaining() == 2 {
         let score = args.double()?;
         return add(cx, key, &[(args.bytes()?, score)], options).map(drop);
     }
-    // Reading the scores twice would cost more than this list does.
+    // Every score is checked before the first is stored.
     let mut members = Vec::with_capacity(args.remaining() / 2);
     while !args.is_empty() {
         let score = args.double()?;

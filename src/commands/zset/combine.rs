@@ -6,9 +6,67 @@ use std::hash::{Hash, Hasher};
 use super::{End, reply_members, store};
 use crate::commands::prelude::*;
 use crate::keyspace::{Entry, Keyspace};
-use crate::types::Kind;
 use crate::types::set::Member;
-use crate::types::{Set, SortedSet, zset};
+use crate::types::{Kind, Set, SortedSet, zset};
+
+pub fn commands() -> Vec<Command> {
+    vec![
+        Command::new("zunion", -3, zunion).flags(READONLY).counted_keys(1, RO | ACCESS).doc(
+            "6.2.0",
+            "numkeys key [key ...] [WEIGHTS weight [weight ...]] \
+                 [AGGREGATE <SUM | MIN | MAX>] [WITHSCORES]",
+            "Lists the members found in any of the keys.",
+        ),
+        Command::new("zunionstore", -4, zunionstore)
+            .flags(WRITE | DENYOOM)
+            .key(1, OW | UPDATE)
+            .counted_keys(2, RO | ACCESS)
+            .doc(
+                "2.0.0",
+                "destination numkeys key [key ...] [WEIGHTS weight [weight ...]] \
+                 [AGGREGATE <SUM | MIN | MAX>]",
+                "Saves the members found in any of the keys.",
+            ),
+        Command::new("zinter", -3, zinter).flags(READONLY).counted_keys(1, RO | ACCESS).doc(
+            "6.2.0",
+            "numkeys key [key ...] [WEIGHTS weight [weight ...]] \
+                 [AGGREGATE <SUM | MIN | MAX>] [WITHSCORES]",
+            "Lists the members found in all of the keys.",
+        ),
+        Command::new("zinterstore", -4, zinterstore)
+            .flags(WRITE | DENYOOM)
+            .key(1, OW | UPDATE)
+            .counted_keys(2, RO | ACCESS)
+            .doc(
+                "2.0.0",
+                "destination numkeys key [key ...] [WEIGHTS weight [weight ...]] \
+                 [AGGREGATE <SUM | MIN | MAX>]",
+                "Saves the members found in all of the keys.",
+            ),
+        Command::new("zintercard", -3, zintercard)
+            .flags(READONLY)
+            .counted_keys(1, RO | ACCESS)
+            .doc(
+                "7.0.0",
+                "numkeys key [key ...] [LIMIT limit]",
+                "Counts the members found in all of the keys.",
+            ),
+        Command::new("zdiff", -3, zdiff).flags(READONLY).counted_keys(1, RO | ACCESS).doc(
+            "6.2.0",
+            "numkeys key [key ...] [WITHSCORES]",
+            "Lists the members found only in the first key.",
+        ),
+        Command::new("zdiffstore", -4, zdiffstore)
+            .flags(WRITE | DENYOOM)
+            .key(1, OW | UPDATE)
+            .counted_keys(2, RO | ACCESS)
+            .doc(
+                "6.2.0",
+                "destination numkeys key [key ...]",
+                "Saves the members found only in the first key.",
+            ),
+    ]
+}
 
 #[derive(Clone, Copy, PartialEq)]
 enum Operation {
@@ -91,31 +149,31 @@ impl Hash for ByBytes<'_> {
     }
 }
 
-pub fn zunion(cx: &mut Engine, args: &mut Args) -> Result {
+fn zunion(cx: &mut Engine, args: &mut Args) -> Result {
     list(cx, args, Operation::Union, "zunion")
 }
 
-pub fn zinter(cx: &mut Engine, args: &mut Args) -> Result {
+fn zinter(cx: &mut Engine, args: &mut Args) -> Result {
     list(cx, args, Operation::Intersection, "zinter")
 }
 
-pub fn zdiff(cx: &mut Engine, args: &mut Args) -> Result {
+fn zdiff(cx: &mut Engine, args: &mut Args) -> Result {
     list(cx, args, Operation::Difference, "zdiff")
 }
 
-pub fn zunionstore(cx: &mut Engine, args: &mut Args) -> Result {
+fn zunionstore(cx: &mut Engine, args: &mut Args) -> Result {
     save(cx, args, Operation::Union, "zunionstore")
 }
 
-pub fn zinterstore(cx: &mut Engine, args: &mut Args) -> Result {
+fn zinterstore(cx: &mut Engine, args: &mut Args) -> Result {
     save(cx, args, Operation::Intersection, "zinterstore")
 }
 
-pub fn zdiffstore(cx: &mut Engine, args: &mut Args) -> Result {
+fn zdiffstore(cx: &mut Engine, args: &mut Args) -> Result {
     save(cx, args, Operation::Difference, "zdiffstore")
 }
 
-pub fn zintercard(cx: &mut Engine, args: &mut Args) -> Result {
+fn zintercard(cx: &mut Engine, args: &mut Args) -> Result {
     let mut sources = open_sources(&mut cx.db, args, "zintercard")?;
     let mut limit = 0;
     while args.accept("LIMIT") {
@@ -229,8 +287,9 @@ fn intersection<'a>(
 fn difference<'a>(first: Source<'a>, others: &[Source<'a>]) -> Vec<(Member<'a>, f64)> {
     let members = first.weighted_members();
     // Asking each of many small sets about every member would be quadratic.
-    if first.len() * others.len() / 2 > first.len() + others.iter().map(Source::len).sum::<usize>()
-    {
+    let probing_cost = first.len().saturating_mul(others.len()) / 2;
+    let gathering_cost = first.len() + others.iter().map(Source::len).sum::<usize>();
+    if probing_cost > gathering_cost {
         let unwanted = others.iter().flat_map(|other| other.weighted_members());
         let unwanted: HashSet<_> = unwanted.map(|(member, _)| ByBytes(member)).collect();
         return members.filter(|(member, _)| !unwanted.contains(&ByBytes(*member))).collect();

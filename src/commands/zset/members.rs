@@ -2,12 +2,61 @@
 
 use super::{End, reply_score};
 use crate::commands::prelude::*;
-use crate::commands::scan::{ScanOptions, Scanned, parse_cursor, reply_page};
+use crate::commands::scan::{SCAN_TIPS, ScanOptions, Scanned, parse_cursor, reply_page};
 use crate::commands::set::sampling::{Pool, Sample};
 use crate::types::SortedSet;
 use crate::types::zset::Scored;
 
-pub fn zrem(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn commands() -> Vec<Command> {
+    vec![
+        Command::new("zrem", -3, zrem).flags(WRITE | FAST).key(1, RW | DELETE).doc(
+            "1.2.0",
+            "key member [member ...]",
+            "Takes the named members out.",
+        ),
+        Command::new("zcard", 2, zcard).flags(READONLY | FAST).key(1, RO).doc(
+            "1.2.0",
+            "key",
+            "Counts the members.",
+        ),
+        Command::new("zscore", 3, zscore).flags(READONLY | FAST).key(1, RO | ACCESS).doc(
+            "1.2.0",
+            "key member",
+            "Reads one member's score.",
+        ),
+        Command::new("zmscore", -3, zmscore).flags(READONLY | FAST).key(1, RO | ACCESS).doc(
+            "6.2.0",
+            "key member [member ...]",
+            "Reads several members' scores.",
+        ),
+        Command::new("zrank", -3, zrank).flags(READONLY | FAST).key(1, RO | ACCESS).doc(
+            "2.0.0",
+            "key member [WITHSCORE]",
+            "Counts the members that sort before one.",
+        ),
+        Command::new("zrevrank", -3, zrevrank).flags(READONLY | FAST).key(1, RO | ACCESS).doc(
+            "2.0.0",
+            "key member [WITHSCORE]",
+            "Counts the members that sort after one.",
+        ),
+        Command::new("zrandmember", -2, zrandmember)
+            .flags(READONLY)
+            .key(1, RO | ACCESS)
+            .tips(&["nondeterministic_output"])
+            .doc(
+                "6.2.0",
+                "key [count [WITHSCORES]]",
+                "Picks members at random. A negative count allows repeats.",
+            ),
+        Command::new("zscan", -3, zscan).flags(READONLY).key(1, RO | ACCESS).tips(SCAN_TIPS).doc(
+            "2.8.0",
+            "key cursor [MATCH pattern] [COUNT count]",
+            "Walks the members and their scores, a page at a time.",
+        ),
+    ]
+}
+
+fn zrem(cx: &mut Engine, args: &mut Args) -> Result {
     let mut removed = 0;
     if let Some(mut set) = cx.db.edit::<SortedSet>(args.bytes()?)? {
         removed = args.rest().iter().filter(|member| set.remove(member)).count();
@@ -17,18 +66,18 @@ pub fn zrem(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-pub fn zcard(cx: &mut Engine, args: &mut Args) -> Result {
+fn zcard(cx: &mut Engine, args: &mut Args) -> Result {
     cx.reply.integer(cx.db.get::<SortedSet>(args.bytes()?)?.map_or(0, SortedSet::len));
     Ok(())
 }
 
-pub fn zscore(cx: &mut Engine, args: &mut Args) -> Result {
+fn zscore(cx: &mut Engine, args: &mut Args) -> Result {
     let (set, member) = (cx.db.get::<SortedSet>(args.bytes()?)?, args.bytes()?);
     reply_score(&mut cx.reply, set.and_then(|set| set.score(member)));
     Ok(())
 }
 
-pub fn zmscore(cx: &mut Engine, args: &mut Args) -> Result {
+fn zmscore(cx: &mut Engine, args: &mut Args) -> Result {
     let set = cx.db.get::<SortedSet>(args.bytes()?)?;
     cx.reply.array(args.remaining());
     for member in args.rest().iter() {
@@ -37,11 +86,11 @@ pub fn zmscore(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-pub fn zrank(cx: &mut Engine, args: &mut Args) -> Result {
+fn zrank(cx: &mut Engine, args: &mut Args) -> Result {
     rank(cx, args, End::Low)
 }
 
-pub fn zrevrank(cx: &mut Engine, args: &mut Args) -> Result {
+fn zrevrank(cx: &mut Engine, args: &mut Args) -> Result {
     rank(cx, args, End::High)
 }
 
@@ -69,7 +118,7 @@ fn rank(cx: &mut Engine, args: &mut Args, from: End) -> Result {
     Ok(())
 }
 
-pub fn zrandmember(cx: &mut Engine, args: &mut Args) -> Result {
+fn zrandmember(cx: &mut Engine, args: &mut Args) -> Result {
     let key = args.bytes()?;
     if args.is_empty() {
         let pick = cx.db.get::<SortedSet>(key)?.and_then(|set| set.random(&mut cx.rng));
@@ -101,7 +150,7 @@ impl<'a> Pool for &'a SortedSet {
     }
 }
 
-pub fn zscan(cx: &mut Engine, args: &mut Args) -> Result {
+fn zscan(cx: &mut Engine, args: &mut Args) -> Result {
     let (key, cursor) = (args.bytes()?, parse_cursor(args.bytes()?)?);
     let Some(set) = cx.db.get::<SortedSet>(key)? else {
         reply_page(&mut cx.reply, |_| (0, 0));

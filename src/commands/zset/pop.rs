@@ -7,6 +7,50 @@ use crate::engine::blocking::Wait;
 use crate::types::zset::Iter;
 use crate::types::{Kind, SortedSet};
 
+pub fn commands() -> Vec<Command> {
+    vec![
+        Command::new("zpopmin", -2, zpopmin).flags(WRITE | FAST).key(1, RW | ACCESS | DELETE).doc(
+            "5.0.0",
+            "key [count]",
+            "Takes members from the low end.",
+        ),
+        Command::new("zpopmax", -2, zpopmax).flags(WRITE | FAST).key(1, RW | ACCESS | DELETE).doc(
+            "5.0.0",
+            "key [count]",
+            "Takes members from the high end.",
+        ),
+        Command::new("zmpop", -4, zmpop).flags(WRITE).counted_keys(1, RW | ACCESS | DELETE).doc(
+            "7.0.0",
+            "numkeys key [key ...] <MIN | MAX> [COUNT count]",
+            "Takes members from one end of the first key that has any.",
+        ),
+        Command::new("bzpopmin", -3, bzpopmin)
+            .flags(WRITE | BLOCKING | FAST)
+            .keys(1, -2, 1, RW | ACCESS | DELETE)
+            .doc(
+                "5.0.0",
+                "key [key ...] timeout",
+                "Takes the lowest member of the first key that has one, or waits.",
+            ),
+        Command::new("bzpopmax", -3, bzpopmax)
+            .flags(WRITE | BLOCKING | FAST)
+            .keys(1, -2, 1, RW | ACCESS | DELETE)
+            .doc(
+                "5.0.0",
+                "key [key ...] timeout",
+                "Takes the highest member of the first key that has one, or waits.",
+            ),
+        Command::new("bzmpop", -5, bzmpop)
+            .flags(WRITE | BLOCKING)
+            .counted_keys(2, RW | ACCESS | DELETE)
+            .doc(
+                "7.0.0",
+                "timeout numkeys key [key ...] <MIN | MAX> [COUNT count]",
+                "Does as ZMPOP, but waits while every key is empty.",
+            ),
+    ]
+}
+
 #[derive(Clone, Copy)]
 struct Pop {
     from: End,
@@ -59,11 +103,11 @@ impl Pop {
     }
 }
 
-pub fn zpopmin(cx: &mut Engine, args: &mut Args) -> Result {
+fn zpopmin(cx: &mut Engine, args: &mut Args) -> Result {
     pop(cx, args, End::Low)
 }
 
-pub fn zpopmax(cx: &mut Engine, args: &mut Args) -> Result {
+fn zpopmax(cx: &mut Engine, args: &mut Args) -> Result {
     pop(cx, args, End::High)
 }
 
@@ -87,11 +131,11 @@ fn pop(cx: &mut Engine, args: &mut Args, from: End) -> Result {
     Ok(())
 }
 
-pub fn bzpopmin(cx: &mut Engine, args: &mut Args) -> Result {
+fn bzpopmin(cx: &mut Engine, args: &mut Args) -> Result {
     pop_or_wait(cx, args, End::Low)
 }
 
-pub fn bzpopmax(cx: &mut Engine, args: &mut Args) -> Result {
+fn bzpopmax(cx: &mut Engine, args: &mut Args) -> Result {
     pop_or_wait(cx, args, End::High)
 }
 
@@ -116,7 +160,7 @@ fn pop_or_wait(cx: &mut Engine, args: &mut Args, from: End) -> Result {
     Ok(())
 }
 
-pub fn zmpop(cx: &mut Engine, args: &mut Args) -> Result {
+fn zmpop(cx: &mut Engine, args: &mut Args) -> Result {
     let (keys, pop) = parse_multiple(args)?;
     if !pop.run_on_first(cx, keys)? {
         cx.reply.null_array();
@@ -124,7 +168,7 @@ pub fn zmpop(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-pub fn bzmpop(cx: &mut Engine, args: &mut Args) -> Result {
+fn bzmpop(cx: &mut Engine, args: &mut Args) -> Result {
     let (timeout, (keys, pop)) = (args.bytes()?, parse_multiple(args)?);
     let wait = Wait::new(Kind::SortedSet, cx.deadline_in_seconds(timeout)?);
     if !pop.run_on_first(cx, keys)? {

@@ -6,6 +6,78 @@ use crate::commands::prelude::*;
 use crate::types::SortedSet;
 use crate::types::zset::Iter;
 
+pub fn commands() -> Vec<Command> {
+    vec![
+        Command::new("zrange", -4, zrange).flags(READONLY).key(1, RO | ACCESS).doc(
+            "1.2.0",
+            "key start stop [BYSCORE | BYLEX] [REV] [LIMIT offset count] [WITHSCORES]",
+            "Lists the members between two ranks, scores or names.",
+        ),
+        Command::new("zrangestore", -5, zrangestore)
+            .flags(WRITE | DENYOOM)
+            .key(1, OW | UPDATE)
+            .key(2, RO | ACCESS)
+            .doc(
+                "6.2.0",
+                "dst src min max [BYSCORE | BYLEX] [REV] [LIMIT offset count]",
+                "Copies what ZRANGE would list to another key.",
+            ),
+        Command::new("zrevrange", -4, zrevrange).flags(READONLY).key(1, RO | ACCESS).doc(
+            "1.2.0",
+            "key start stop [WITHSCORES]",
+            "Lists the members between two ranks, counted from the top.",
+        ),
+        Command::new("zrangebyscore", -4, zrangebyscore).flags(READONLY).key(1, RO | ACCESS).doc(
+            "1.0.5",
+            "key min max [WITHSCORES] [LIMIT offset count]",
+            "Lists the members between two scores, lowest first.",
+        ),
+        Command::new("zrevrangebyscore", -4, zrevrangebyscore)
+            .flags(READONLY)
+            .key(1, RO | ACCESS)
+            .doc(
+                "2.2.0",
+                "key max min [WITHSCORES] [LIMIT offset count]",
+                "Lists the members between two scores, highest first.",
+            ),
+        Command::new("zrangebylex", -4, zrangebylex).flags(READONLY).key(1, RO | ACCESS).doc(
+            "2.8.9",
+            "key min max [LIMIT offset count]",
+            "Lists equally scored members between two names, lowest first.",
+        ),
+        Command::new("zrevrangebylex", -4, zrevrangebylex).flags(READONLY).key(1, RO | ACCESS).doc(
+            "2.8.9",
+            "key max min [LIMIT offset count]",
+            "Lists equally scored members between two names, highest first.",
+        ),
+        Command::new("zcount", 4, zcount).flags(READONLY | FAST).key(1, RO | ACCESS).doc(
+            "2.0.0",
+            "key min max",
+            "Counts the members between two scores.",
+        ),
+        Command::new("zlexcount", 4, zlexcount).flags(READONLY | FAST).key(1, RO | ACCESS).doc(
+            "2.8.9",
+            "key min max",
+            "Counts equally scored members between two names.",
+        ),
+        Command::new("zremrangebyrank", 4, zremrangebyrank).flags(WRITE).key(1, RW | DELETE).doc(
+            "2.0.0",
+            "key start stop",
+            "Takes out the members between two ranks.",
+        ),
+        Command::new("zremrangebyscore", 4, zremrangebyscore).flags(WRITE).key(1, RW | DELETE).doc(
+            "1.2.0",
+            "key min max",
+            "Takes out the members between two scores.",
+        ),
+        Command::new("zremrangebylex", 4, zremrangebylex).flags(WRITE).key(1, RW | DELETE).doc(
+            "2.8.9",
+            "key min max",
+            "Takes out equally scored members between two names.",
+        ),
+    ]
+}
+
 /// The arguments of ZRANGE and its kin, after the key.
 struct Query<'a> {
     interval: Interval<'a>,
@@ -60,27 +132,27 @@ impl<'a> Query<'a> {
     }
 }
 
-pub fn zrange(cx: &mut Engine, args: &mut Args) -> Result {
+fn zrange(cx: &mut Engine, args: &mut Args) -> Result {
     list(cx, args, None)
 }
 
-pub fn zrevrange(cx: &mut Engine, args: &mut Args) -> Result {
+fn zrevrange(cx: &mut Engine, args: &mut Args) -> Result {
     list(cx, args, Some((By::Rank, End::High)))
 }
 
-pub fn zrangebyscore(cx: &mut Engine, args: &mut Args) -> Result {
+fn zrangebyscore(cx: &mut Engine, args: &mut Args) -> Result {
     list(cx, args, Some((By::Score, End::Low)))
 }
 
-pub fn zrevrangebyscore(cx: &mut Engine, args: &mut Args) -> Result {
+fn zrevrangebyscore(cx: &mut Engine, args: &mut Args) -> Result {
     list(cx, args, Some((By::Score, End::High)))
 }
 
-pub fn zrangebylex(cx: &mut Engine, args: &mut Args) -> Result {
+fn zrangebylex(cx: &mut Engine, args: &mut Args) -> Result {
     list(cx, args, Some((By::Name, End::Low)))
 }
 
-pub fn zrevrangebylex(cx: &mut Engine, args: &mut Args) -> Result {
+fn zrevrangebylex(cx: &mut Engine, args: &mut Args) -> Result {
     list(cx, args, Some((By::Name, End::High)))
 }
 
@@ -95,7 +167,7 @@ fn list(cx: &mut Engine, args: &mut Args, fixed: Option<(By, End)>) -> Result {
     Ok(())
 }
 
-pub fn zrangestore(cx: &mut Engine, args: &mut Args) -> Result {
+fn zrangestore(cx: &mut Engine, args: &mut Args) -> Result {
     let (destination, key) = (args.bytes()?, args.bytes()?);
     let query = Query::parse(args, None, true)?;
     let mut copy = SortedSet::default();
@@ -113,11 +185,11 @@ pub fn zrangestore(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-pub fn zcount(cx: &mut Engine, args: &mut Args) -> Result {
+fn zcount(cx: &mut Engine, args: &mut Args) -> Result {
     count(cx, args, By::Score)
 }
 
-pub fn zlexcount(cx: &mut Engine, args: &mut Args) -> Result {
+fn zlexcount(cx: &mut Engine, args: &mut Args) -> Result {
     count(cx, args, By::Name)
 }
 
@@ -128,15 +200,15 @@ fn count(cx: &mut Engine, args: &mut Args, by: By) -> Result {
     Ok(())
 }
 
-pub fn zremrangebyrank(cx: &mut Engine, args: &mut Args) -> Result {
+fn zremrangebyrank(cx: &mut Engine, args: &mut Args) -> Result {
     remove(cx, args, By::Rank, "zremrangebyrank")
 }
 
-pub fn zremrangebyscore(cx: &mut Engine, args: &mut Args) -> Result {
+fn zremrangebyscore(cx: &mut Engine, args: &mut Args) -> Result {
     remove(cx, args, By::Score, "zremrangebyscore")
 }
 
-pub fn zremrangebylex(cx: &mut Engine, args: &mut Args) -> Result {
+fn zremrangebylex(cx: &mut Engine, args: &mut Args) -> Result {
     remove(cx, args, By::Name, "zremrangebylex")
 }
 
