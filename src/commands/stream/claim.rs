@@ -1,7 +1,8 @@
 //! Moving pending entries from one consumer to another.
 
-use super::effects::{Effects, Member};
-use super::syntax::{no_key_or_group, parse_id, parse_ids, parse_start, write_entry};
+use super::effects::{ConsumerPath, Effects};
+use super::replies::{no_key_or_group, write_entry};
+use super::syntax::{parse_id, parse_ids, parse_start};
 use crate::clock::UnixMs;
 use crate::commands::prelude::*;
 
@@ -11,10 +12,12 @@ use crate::types::stream::{Group, Id, Log};
 
 /// XAUTOCLAIM looks at this many pending entries for each that it may claim.
 const ATTEMPTS_PER_CLAIM: usize = 10;
+/// The largest COUNT that Redis takes.
+const MOST_CLAIMS: i64 = i64::MAX / 16;
 
 /// The terms of one command's claims, and their tally.
 struct Claims<'a> {
-    member: Member<'a>,
+    path: ConsumerPath<'a>,
     now: UnixMs,
     min_idle: i64,
     delivered_at: UnixMs,
@@ -24,12 +27,15 @@ struct Claims<'a> {
     claimed: usize,
     /// Pending IDs whose entries had left the stream.
     dropped: Vec<Id>,
+    creates_consumer: bool,
+    /// LASTID moved the group on, and no claim in the feed says so.
+    only_moves_group: bool,
 }
 
 impl<'a> Claims<'a> {
-    fn parse(member: Member<'a>, args: &mut Args, command: &str, now: UnixMs) -> Result<Self> {
+    fn parse(path: ConsumerPath<'a>, args: &mut Args, command: &str, now: UnixMs) -> Result<Self> {
         Ok(Self {
-            member,
+            path,
             now,
             min_idle: integer(args, "min-idle-time", command)?,
             delivered_at: now,
@@ -38,6 +44,8 @@ impl<'a> Claims<'a> {
             just_id: false,
             claimed: 0,
             dropped: Vec::new(),
+            creates_consumer: false,
+            only_moves_group: false,
         })
     }
 
@@ -67,22 +75,23 @@ impl<'a> Claims<'a> {
             _ => return,
         };
         let deliveries = self.deliveries.unwrap_or(so_far.wrapping_add(u64::from(!self.just_id)));
-        group.assign(id, self.member.consumer, self.delivered_at, deliveries);
-        group.mark_active(self.member.consumer, self.now);
+        group.assign(id, self.path.consumer, self.delivered_at, deliveries);
+        group.mark_active(self.path.consumer, self.now);
         effects.assigned(id, group);
         self.claimed += 1;
         if self.just_id { reply.bulk(id.text()) } else { write_entry(reply, entry) }
     }
 
     /// Ends the command. The claiming consumer comes to exist even if it got nothing.
-    fn commit(&self, mut stream: Edit<Stream>, is_new: bool, moves: usize, effects: &mut Effects) {
-        if is_new {
+    fn commit(&self, mut stream: Edit<Stream>, effects: &mut Effects) {
+        if self.creates_consumer {
             stream.announce("xgroup-createconsumer");
             if self.claimed == 0 {
                 effects.consumer_created();
             }
         }
-        stream.commit_unwatched(self.changes() + moves + usize::from(is_new));
+        let other_changes = usize::from(self.creates_consumer) + usize::from(self.only_moves_group);
+        stream.commit_unwatched(self.changes() + other_changes);
     }
 }
 
@@ -90,18 +99,18 @@ fn integer(args: &mut Args, what: &str, command: &str) -> Result<i64> {
     args.integer().map_err(|_| err!("ERR Invalid {what} argument for {command}"))
 }
 
-fn parse_member<'a>(args: &mut Args<'a>) -> Result<Member<'a>> {
-    Ok(Member { key: args.bytes()?, group: args.bytes()?, consumer: args.bytes()? })
+fn parse_path<'a>(args: &mut Args<'a>) -> Result<ConsumerPath<'a>> {
+    Ok(ConsumerPath { key: args.bytes()?, group: args.bytes()?, consumer: args.bytes()? })
 }
 
 pub fn xclaim(cx: &mut Engine, args: &mut Args) -> Result {
-    let (member, now) = (parse_member(args)?, cx.db.now);
-    let mut effects = Effects::new(cx, member);
-    let missing = || no_key_or_group(member.key, member.group);
-    let stream = cx.db.read_and_write(member.key).edit::<Stream>()?;
-    let mut stream = stream.filter(|it| it.group(member.group).is_some()).ok_or_else(missing)?;
+    let (path, now) = (parse_path(args)?, cx.db.now);
+    let mut effects = Effects::new(cx, path);
+    let missing = || no_key_or_group(path.key, path.group);
+    let stream = cx.db.read_and_write(path.key).edit::<Stream>()?;
+    let mut stream = stream.filter(|it| it.group(path.group).is_some()).ok_or_else(missing)?;
 
-    let mut claims = Claims::parse(member, args, "XCLAIM", now)?;
+    let mut claims = Claims::parse(path, args, "XCLAIM", now)?;
     let id_count = args.clone().rest().iter().map_while(|text| Id::parse(text, 0)).count();
     let (ids, mut last_id) = (parse_ids(args.take(id_count)?)?, Id::MIN);
     while let Some(keyword) = args.keyword() {
@@ -125,44 +134,43 @@ pub fn xclaim(cx: &mut Engine, args: &mut Args) -> Result {
     }
 
     let start = cx.reply.mark();
-    let outcome = stream.edit_group(member.group, |log, group| {
-        let (is_new, moves) = (group.see_consumer(member.consumer, now), last_id > group.last_id);
+    let outcome = stream.edit_group(path.group, |log, group| {
+        claims.creates_consumer = group.see_consumer(path.consumer, now);
+        let moves_group = last_id > group.last_id;
         group.last_id = group.last_id.max(last_id);
         ids.for_each(|id| claims.attempt(id, log, group, &mut cx.reply, &mut effects));
-        // Each claim in the feed carries the group's last ID along.
-        let only_moves = moves && claims.changes() == 0;
-        if only_moves {
+        claims.only_moves_group = moves_group && claims.changes() == 0;
+        if claims.only_moves_group {
             effects.group_moved(group);
         }
-        (is_new, only_moves)
     });
-    let (is_new, only_moves) = outcome.ok_or_else(missing)?;
-    claims.commit(stream, is_new, only_moves.into(), &mut effects);
+    outcome.ok_or_else(missing)?;
+    claims.commit(stream, &mut effects);
     effects.send(cx);
     cx.reply.insert_header(start, |reply| reply.array(claims.claimed));
     Ok(())
 }
 
 pub fn xautoclaim(cx: &mut Engine, args: &mut Args) -> Result {
-    let (member, now) = (parse_member(args)?, cx.db.now);
-    let mut effects = Effects::new(cx, member);
-    let slot = cx.db.read_and_write(member.key);
-    let mut claims = Claims::parse(member, args, "XAUTOCLAIM", now)?;
+    let (path, now) = (parse_path(args)?, cx.db.now);
+    let mut effects = Effects::new(cx, path);
+    let slot = cx.db.read_and_write(path.key);
+    let mut claims = Claims::parse(path, args, "XAUTOCLAIM", now)?;
     let (first, mut count) = (parse_start(args.bytes()?)?, 100);
     while let Some(keyword) = args.keyword() {
         match &*keyword {
             b"COUNT" if !args.is_empty() => {
-                count = args.integer_or(1..=i64::MAX / 16, "COUNT must be > 0")? as usize;
+                count = args.integer_or(1..=MOST_CLAIMS, "COUNT must be > 0")? as usize;
             }
             b"JUSTID" => claims.just_id = true,
             _ => return Err(Error::Syntax),
         }
     }
 
-    let missing = || no_key_or_group(member.key, member.group);
+    let missing = || no_key_or_group(path.key, path.group);
     let (mut stream, start) = (slot.edit::<Stream>()?.ok_or_else(missing)?, cx.reply.mark());
-    let outcome = stream.edit_group(member.group, |log, group| {
-        let is_new = group.see_consumer(member.consumer, now);
+    let outcome = stream.edit_group(path.group, |log, group| {
+        claims.creates_consumer = group.see_consumer(path.consumer, now);
         let pending_from =
             |group: &Group, id| group.pending().range(id..).next().map(|(id, _)| *id);
         let mut cursor = pending_from(group, first);
@@ -171,10 +179,10 @@ pub fn xautoclaim(cx: &mut Engine, args: &mut Args) -> Result {
             claims.attempt(id, log, group, &mut cx.reply, &mut effects);
             cursor = id.next().and_then(|next| pending_from(group, next));
         }
-        (is_new, cursor)
+        cursor
     });
-    let (is_new, cursor) = outcome.ok_or_else(missing)?;
-    claims.commit(stream, is_new, 0, &mut effects);
+    let cursor = outcome.ok_or_else(missing)?;
+    claims.commit(stream, &mut effects);
     effects.send(cx);
     cx.reply.insert_header(start, |reply| {
         reply.array(3);

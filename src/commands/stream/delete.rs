@@ -28,7 +28,8 @@ pub fn xdelex(cx: &mut Engine, args: &mut Args) -> Result {
         write_removal(&mut cx.reply, stream.remove(id, references));
     }
     let removed = len_before - stream.len();
-    // DELREF on entries that are already gone counts as no change, yet it frees pending records.
+    // DELREF on entries that are already gone counts as no change, yet it frees pending records,
+    // which shows in the stream's size. Followers must free them too.
     if removed == 0 && stream.heap_bytes() != bytes_before {
         cx.feed.send_instead(|request| request.extend(args.all().iter()));
     }

@@ -6,7 +6,7 @@ use crate::types::stream::{Group, Id, Pending};
 
 /// The names by which a command addresses one consumer.
 #[derive(Clone, Copy)]
-pub struct Member<'a> {
+pub struct ConsumerPath<'a> {
     pub key: &'a [u8],
     pub group: &'a [u8],
     pub consumer: &'a [u8],
@@ -14,41 +14,36 @@ pub struct Member<'a> {
 
 /// What one consumer's command did, gathered while its stream is open.
 pub struct Effects<'a> {
-    member: Member<'a>,
+    path: ConsumerPath<'a>,
     /// `None` while nothing follows the feed.
     requests: Option<Vec<Request>>,
 }
 
 impl<'a> Effects<'a> {
-    pub fn new(cx: &Engine, member: Member<'a>) -> Self {
-        Self { member, requests: cx.feed.is_on().then(Vec::new) }
+    pub fn new(cx: &Engine, path: ConsumerPath<'a>) -> Self {
+        Self { path, requests: cx.feed.is_on().then(Vec::new) }
     }
 
     pub fn consumer_created(&mut self) {
-        self.add(|request, member| {
+        self.add(|request, path| {
             request.extend(["XGROUP", "CREATECONSUMER"]);
-            request.extend([member.key, member.group, member.consumer]);
+            request.extend([path.key, path.group, path.consumer]);
         });
     }
 
     pub fn assigned(&mut self, id: Id, group: &Group) {
-        self.add(|request, member| push_claim(request, member, id, &group.pending()[&id], group));
+        self.add(|request, path| push_claim(request, path, id, &group.pending()[&id], group));
     }
 
     /// A claim on an entry that has left the stream drops its record.
     pub fn dropped(&mut self, id: Id, pending: &Pending, group: &Group) {
-        self.add(|request, member| push_claim(request, member, id, pending, group));
+        self.add(|request, path| push_claim(request, path, id, pending, group));
     }
 
     pub fn group_moved(&mut self, group: &Group) {
-        self.add(|request, member| {
+        self.add(|request, path| {
             request.extend(["XGROUP", "SETID"]);
-            request.extend([
-                member.key,
-                member.group,
-                group.last_id.text().as_ref(),
-                b"ENTRIESREAD",
-            ]);
+            request.extend([path.key, path.group, group.last_id.text().as_ref(), b"ENTRIESREAD"]);
             request.push_integer(
                 group.entries_read.map_or(-1, |read| read.min(i64::MAX as u64) as i64),
             );
@@ -61,17 +56,17 @@ impl<'a> Effects<'a> {
         }
     }
 
-    fn add(&mut self, build: impl FnOnce(&mut Request, Member)) {
+    fn add(&mut self, build: impl FnOnce(&mut Request, ConsumerPath)) {
         if let Some(requests) = &mut self.requests {
             let mut request = Request::default();
-            build(&mut request, self.member);
+            build(&mut request, self.path);
             requests.push(request);
         }
     }
 }
 
-fn push_claim(request: &mut Request, member: Member, id: Id, pending: &Pending, group: &Group) {
-    request.extend([b"XCLAIM", member.key, member.group, &pending.consumer, b"0"]);
+fn push_claim(request: &mut Request, path: ConsumerPath, id: Id, pending: &Pending, group: &Group) {
+    request.extend([b"XCLAIM", path.key, path.group, &pending.consumer, b"0"]);
     request.extend([id.text().as_ref(), b"TIME"]);
     request.push_integer(pending.delivered_at);
     request.push(b"RETRYCOUNT");

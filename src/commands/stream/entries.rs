@@ -1,6 +1,7 @@
 //! Adding entries and reading ranges of them.
 
-use super::syntax::{parse_end, parse_id, parse_start, write_entries};
+use super::replies::write_entries;
+use super::syntax::{parse_end, parse_id, parse_start};
 use super::trim::{TrimOptions, push_exact_trim};
 use crate::clock::UnixMs;
 use crate::commands::prelude::*;
@@ -88,6 +89,7 @@ pub fn xadd(cx: &mut Engine, args: &mut Args) -> Result {
         stream.announce("xadd");
     }
     stream.commit(if trimmed { "xtrim" } else { "xadd" });
+    // A commit wakes waiters only for a new key, and readers also wait on streams that exist.
     cx.blocking.note_write(cx.db.selected(), key);
     cx.reply.bulk(id);
     Ok(())

@@ -1,6 +1,7 @@
 //! XGROUP: creating, moving and removing groups and their consumers.
 
-use super::syntax::{no_group, parse_bound, parse_id};
+use super::replies::no_group;
+use super::syntax::{parse_bound, parse_id};
 use crate::commands::prelude::*;
 use crate::keyspace::{Edit, Keyspace};
 use crate::types::Stream;
@@ -47,6 +48,7 @@ fn open<'a>(db: &'a mut Keyspace, key: &'a [u8]) -> Result<Edit<'a, Stream>> {
     })
 }
 
+/// A change to a group lasts and raises an event, but breaks no WATCH.
 fn commit(mut stream: Edit<Stream>, event: &'static str) {
     stream.announce(event);
     stream.commit_unwatched(1);
@@ -57,6 +59,7 @@ pub fn create(cx: &mut Engine, args: &mut Args) -> Result {
     let (option_words, options) = (args.remaining(), Options::parse(args, true)?);
     let mut stream =
         if options.make_stream { cx.db.edit_or_new(key)? } else { open(&mut cx.db, key)? };
+    // A repeated option is an error, but one that Redis reports only after a missing key.
     if option_words > 3 {
         return Err(Error::SubcommandSyntax);
     }

@@ -8,6 +8,7 @@ mod groups;
 mod info;
 mod pending;
 mod read;
+mod replies;
 mod syntax;
 mod trim;
 

@@ -1,6 +1,7 @@
 //! Acknowledging and listing a group's pending entries.
 
-use super::syntax::{no_key_or_group, parse_end, parse_ids, parse_start, write_array};
+use super::replies::{no_key_or_group, write_array};
+use super::syntax::{parse_end, parse_ids, parse_start};
 use crate::clock::UnixMs;
 use crate::commands::prelude::*;
 use crate::types::Stream;

@@ -1,7 +1,8 @@
 //! XREAD and XREADGROUP: following several streams, and waiting for more.
 
-use super::effects::{Effects, Member};
-use super::syntax::{limit_or_all, parse_id, write_array, write_entries, write_entry};
+use super::effects::{ConsumerPath, Effects};
+use super::replies::{write_array, write_entries, write_entry};
+use super::syntax::{limit_or_all, parse_id};
 use crate::clock::UnixMs;
 use crate::commands::prelude::*;
 
@@ -160,10 +161,11 @@ pub fn xreadgroup(cx: &mut Engine, args: &mut Args) -> Result {
 
     let (start, now, mut served) = (cx.reply.mark(), cx.db.now, 0);
     for (key, id) in options.streams() {
-        let (member, history_start) = (Member { key, group, consumer }, parse_history_start(id)?);
-        let mut effects = Effects::new(cx, member);
+        let (path, history_start) =
+            (ConsumerPath { key, group, consumer }, parse_history_start(id)?);
+        let mut effects = Effects::new(cx, path);
         let Some(mut stream) = cx.db.read_and_write(key).edit::<Stream>()? else { continue };
-        let mut reader = Reader { member, options: &options, now, reply: &mut cx.reply };
+        let mut reader = Reader { path, options: &options, now, reply: &mut cx.reply };
         let outcome = stream.edit_group(group, |log, group| {
             let is_new = group.see_consumer(consumer, now);
             let delivered = match history_start {
@@ -200,7 +202,7 @@ pub fn xreadgroup(cx: &mut Engine, args: &mut Args) -> Result {
 
 /// One consumer's read of one stream.
 struct Reader<'a> {
-    member: Member<'a>,
+    path: ConsumerPath<'a>,
     options: &'a Options<'a>,
     now: UnixMs,
     reply: &'a mut Reply,
@@ -215,18 +217,18 @@ impl Reader<'_> {
             return false;
         }
         self.reply.entry();
-        self.reply.bulk(self.member.key);
+        self.reply.bulk(self.path.key);
         write_array(self.reply, entries, |reply, entry| {
             let id = entry.id;
             write_entry(reply, entry);
             group.advance(log, id);
             if !self.options.no_ack {
-                group.assign(id, self.member.consumer, self.now, 1);
+                group.assign(id, self.path.consumer, self.now, 1);
                 effects.assigned(id, group);
             }
         });
         if !self.options.no_ack {
-            group.mark_active(self.member.consumer, self.now);
+            group.mark_active(self.path.consumer, self.now);
         }
         true
     }
@@ -234,15 +236,15 @@ impl Reader<'_> {
     /// Delivers the consumer's pending entries again. One that has left the stream has no fields.
     fn read_history(&mut self, log: &Log, group: &mut Group, first: Id, effects: &mut Effects) {
         self.reply.entry();
-        self.reply.bulk(self.member.key);
+        self.reply.bulk(self.path.key);
         let mut from = Some(first);
         let entries = std::iter::from_fn(|| {
-            let id = *group.consumer(self.member.consumer)?.pending().range(from?..).next()?;
+            let id = *group.consumer(self.path.consumer)?.pending().range(from?..).next()?;
             from = id.next();
             let entry = log.get(id);
             if entry.is_some() {
                 let deliveries = group.pending()[&id].deliveries.wrapping_add(1);
-                group.assign(id, self.member.consumer, self.now, deliveries);
+                group.assign(id, self.path.consumer, self.now, deliveries);
                 effects.assigned(id, group);
             }
             Some(entry.ok_or(id))

@@ -1,18 +1,10 @@
-//! The arguments, replies and errors that stream commands share.
+//! The arguments that stream commands share: IDs, intervals and rules for references.
 
 use crate::commands::prelude::*;
-use crate::types::stream::{Entry, Id, References};
+use crate::types::stream::{Id, References};
 
-pub fn invalid_id() -> Error {
+fn invalid_id() -> Error {
     err!("ERR Invalid stream ID specified as stream command argument")
-}
-
-pub fn no_key_or_group(key: &[u8], group: &[u8]) -> Error {
-    err!("NOGROUP No such key '{}' or consumer group '{}'", shown(key), shown(group))
-}
-
-pub fn no_group(key: &[u8], group: &[u8]) -> Error {
-    err!("NOGROUP No such consumer group '{}' for key name '{}'", shown(group), shown(key))
 }
 
 pub fn parse_id(text: &[u8]) -> Result<Id> {
@@ -59,33 +51,4 @@ pub fn parse_references(keyword: &[u8]) -> Option<References> {
 /// A count for which zero or less means no limit.
 pub fn limit_or_all(count: i64) -> usize {
     if count > 0 { count as usize } else { usize::MAX }
-}
-
-pub fn write_entry(reply: &mut Reply, entry: Entry) {
-    reply.array(2);
-    reply.bulk(entry.id.text());
-    reply.array(2 * entry.fields.len());
-    for (name, value) in entry.fields {
-        reply.bulk(name);
-        reply.bulk(value);
-    }
-}
-
-pub fn write_entries<'a>(reply: &mut Reply, entries: impl Iterator<Item = Entry<'a>>) {
-    write_array(reply, entries, write_entry);
-}
-
-/// Writes an array whose length is not known ahead, and returns that length.
-pub fn write_array<T>(
-    reply: &mut Reply,
-    items: impl Iterator<Item = T>,
-    mut write: impl FnMut(&mut Reply, T),
-) -> usize {
-    let (start, mut len) = (reply.mark(), 0);
-    for item in items {
-        write(reply, item);
-        len += 1;
-    }
-    reply.insert_header(start, |reply| reply.array(len));
-    len
 }

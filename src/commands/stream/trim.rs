@@ -55,6 +55,7 @@ impl TrimOptions {
                 "ERR syntax error, LIMIT cannot be used without the special ~ option"
             ));
         }
+        // Unless told otherwise, an approximate trim stops after about a hundred nodes.
         let limit = self.approximate.then(|| match (self.limit, cx.tuning.stream_node_entries) {
             (Some(0), _) => usize::MAX,
             (Some(limit), _) => limit,
