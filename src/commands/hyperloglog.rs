@@ -90,6 +90,7 @@ fn pfadd(cx: &mut Engine, args: &mut Args) -> Result {
     if changes > 0 {
         sketch.forget_count();
         slot.commit(EventClass::STRING, "pfadd");
+        // Every raised register counts as a change, and the commit has counted one.
         cx.db.changes += changes - 1;
     }
     outcome?;

@@ -182,6 +182,7 @@ pub fn bitfield(cx: &mut Engine, args: &mut Args) -> Result {
     }
     if changes > 0 {
         slot.commit(EventClass::STRING, "setbit");
+        // Every field that changed counts, and the commit has counted one.
         cx.db.changes += changes - 1;
     } else if grew {
         // Every write failed, but replicas must grow the string too.

@@ -115,6 +115,7 @@ fn shared_members<'a>(sets: &'a [&Set]) -> impl Iterator<Item = Member<'a>> {
 fn intersection(operands: Operands, tuning: &Tuning) -> Set {
     let sets = smallest_first(operands);
     let members: Vec<_> = shared_members(&sets).collect();
+    // The form decides the order that clients see, so it is chosen as Redis chooses it.
     let is_numeric = sets.first().is_some_and(|smallest| smallest.is_numeric())
         || members.len() <= tuning.intset_entries
             && members.iter().all(|member| number::parse_i64(member).is_some());

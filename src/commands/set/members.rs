@@ -73,6 +73,7 @@ fn srem(cx: &mut Engine, args: &mut Args) -> Result {
 
 fn smove(cx: &mut Engine, args: &mut Args) -> Result {
     let (source, destination, member) = (args.bytes()?, args.bytes()?, args.bytes()?);
+    // A destination of the wrong type is an error only if the source exists.
     let destination_check = cx.db.edit::<Set>(destination).map(drop);
     let Some(mut from) = cx.db.edit::<Set>(source)? else {
         cx.reply.flag(false);

@@ -14,6 +14,7 @@ mod self_test;
 mod sparse;
 
 pub use self_test::self_test;
+use sparse::Outcome;
 pub use sparse::Run;
 
 const INDEX_BITS: u32 = 14;
@@ -22,10 +23,10 @@ const REGISTER_COUNT: usize = 1 << INDEX_BITS;
 const RANK_BITS: u32 = u64::BITS - INDEX_BITS;
 
 const MAGIC: &[u8] = b"HYLL";
-const ENCODING: usize = 4;
+const ENCODING_AT: usize = 4;
 const DENSE: u8 = 0;
 const SPARSE: u8 = 1;
-const CACHE: usize = 8;
+const CACHE_AT: usize = 8;
 const HEADER: usize = 16;
 /// Set in the header's last byte while the cached count is out of date.
 const STALE: u8 = 0x80;
@@ -58,7 +59,7 @@ pub struct HyperLogLog<B>(B);
 /// The string of a HyperLogLog that has seen nothing.
 pub fn empty() -> Vec<u8> {
     let mut bytes = [MAGIC, &[0; HEADER - MAGIC.len()]].concat();
-    bytes[ENCODING] = SPARSE;
+    bytes[ENCODING_AT] = SPARSE;
     bytes.extend(Run::zeros(REGISTER_COUNT).bytes());
     bytes
 }
@@ -66,17 +67,17 @@ pub fn empty() -> Vec<u8> {
 impl<B: AsRef<[u8]>> HyperLogLog<B> {
     pub fn new(string: B) -> Option<Self> {
         let (header, body) = string.as_ref().split_at_checked(HEADER)?;
-        let known =
-            header[ENCODING] == SPARSE || header[ENCODING] == DENSE && body.len() == dense::SIZE;
+        let known = header[ENCODING_AT] == SPARSE
+            || header[ENCODING_AT] == DENSE && body.len() == dense::SIZE;
         (header.starts_with(MAGIC) && known).then_some(Self(string))
     }
 
     pub fn is_dense(&self) -> bool {
-        self.0.as_ref()[ENCODING] == DENSE
+        self.0.as_ref()[ENCODING_AT] == DENSE
     }
 
     pub fn cached_count(&self) -> Option<u64> {
-        let cache = self.0.as_ref()[CACHE..].first_chunk::<8>()?;
+        let cache = self.0.as_ref()[CACHE_AT..].first_chunk::<8>()?;
         (cache[7] & STALE == 0).then_some(u64::from_le_bytes(*cache))
     }
 
@@ -141,14 +142,14 @@ impl HyperLogLog<&mut Vec<u8>> {
         self.merge_into(&mut registers)?;
         let mut bytes = vec![0; HEADER + dense::SIZE];
         bytes[..HEADER].copy_from_slice(&self.0[..HEADER]);
-        bytes[ENCODING] = DENSE;
+        bytes[ENCODING_AT] = DENSE;
         dense::pack(&registers.0, &mut bytes[HEADER..]);
         *self.0 = bytes;
         Ok(true)
     }
 
     pub fn cache_count(&mut self, count: u64) {
-        self.0[CACHE..HEADER].copy_from_slice(&count.to_le_bytes());
+        self.0[CACHE_AT..HEADER].copy_from_slice(&count.to_le_bytes());
     }
 
     pub fn forget_count(&mut self) {
@@ -156,11 +157,15 @@ impl HyperLogLog<&mut Vec<u8>> {
     }
 
     fn raise(&mut self, index: usize, value: u8, sparse_limit: usize) -> Result<bool, Corrupt> {
-        let in_sparse =
-            if self.is_dense() { None } else { sparse::raise(self.0, index, value, sparse_limit)? };
-        let raised = match in_sparse {
-            Some(raised) => raised,
-            None => {
+        let outcome = if self.is_dense() {
+            Outcome::NeedsDense
+        } else {
+            sparse::raise(self.0, index, value, sparse_limit)?
+        };
+        let raised = match outcome {
+            Outcome::Raised => true,
+            Outcome::Unchanged => false,
+            Outcome::NeedsDense => {
                 self.make_dense()?;
                 dense::raise(&mut self.0[HEADER..], index, value)
             }

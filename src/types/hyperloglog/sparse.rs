@@ -68,16 +68,24 @@ pub fn visit(body: &[u8], mut each: impl FnMut(Range<usize>, u8)) -> Result<(), 
     if next == REGISTER_COUNT && read == body.len() { Ok(()) } else { Err(Corrupt) }
 }
 
-/// Says whether the register was below `value`, or `None` if the change needs the dense encoding.
+pub enum Outcome {
+    Raised,
+    Unchanged,
+    /// The value is too high for a run, or the string would pass its limit. Nothing has changed.
+    NeedsDense,
+}
+
+/// Brings the register at `index` up to `value`, by splitting the run that holds it into three.
 pub fn raise(
     string: &mut Vec<u8>,
     index: usize,
     value: u8,
     size_limit: usize,
-) -> Result<Option<bool>, Corrupt> {
+) -> Result<Outcome, Corrupt> {
     if value > MAX_VALUE {
-        return Ok(None);
+        return Ok(Outcome::NeedsDense);
     }
+    // The offsets of the run and of the one ahead of it, and how many of its registers come first.
     let (mut previous, mut at, mut before) = (HEADER, HEADER, index);
     let run = loop {
         let run = Run::read(&string[at..]).ok_or(Corrupt)?;
@@ -87,7 +95,7 @@ pub fn raise(
         (previous, at, before) = (at, at + run.width, before - run.len);
     };
     if run.value >= value {
-        return Ok(Some(false));
+        return Ok(Outcome::Unchanged);
     }
     let parts = [(run.value, before), (value, 1), (run.value, run.len - before - 1)];
     let parts = parts.into_iter().filter(|&(_, len)| len > 0);
@@ -97,14 +105,14 @@ pub fn raise(
         width += 1;
     }
     if width > run.width && string.len() + width - run.width > size_limit {
-        return Ok(None);
+        return Ok(Outcome::NeedsDense);
     }
     if string.capacity() < string.len() + width {
         string.reserve_exact(width + string.len() / 8);
     }
     string.splice(at..at + run.width, encoded[..width].iter().copied());
     join_runs(string, previous);
-    Ok(Some(true))
+    Ok(Outcome::Raised)
 }
 
 fn join_runs(string: &mut Vec<u8>, mut at: usize) {

@@ -39,8 +39,8 @@ impl Small {
     }
 
     pub fn insert_new(&mut self, member: &[u8], score: f64) {
-        let (_, rest) =
-            self.skip_while(|other, at| order((other, decode(at)), (member, score)).is_lt());
+        let (_, rest) = self
+            .skip_while(|other, encoded| order((other, decode(encoded)), (member, score)).is_lt());
         let (place, (bytes, width)) = (rest.offset(), encode(score));
         self.0.splice(place..place, 0, &[member, &bytes[..width]]);
     }
