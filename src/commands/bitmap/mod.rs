@@ -4,10 +4,8 @@ mod field;
 mod range;
 
 use super::prelude::*;
+use super::string::growth::with_room;
 use crate::keyspace::Slot;
-
-/// A bitmap that grows reserves as much again, up to this many bytes.
-const MAX_SPARE: usize = 1 << 20;
 
 pub fn family() -> Family {
     let commands = vec![
@@ -76,20 +74,13 @@ fn bit_at(bytes: &[u8], offset: usize) -> bool {
 
 /// The key's string, padded with zeros to reach `last_bit`, and whether it had to grow.
 fn padded<'s>(slot: &'s mut Slot, last_bit: usize) -> Result<(&'s mut [u8], bool)> {
-    let (len, needed) = (slot.string()?.map_or(0, <[u8]>::len), last_bit / 8 + 1);
-    if needed > len {
-        let existed = slot.exists();
-        let spare = if existed { needed.min(MAX_SPARE) } else { 0 };
-        let bytes = slot.string_mut()?;
-        if needed > bytes.capacity() && bytes.try_reserve_exact(needed + spare - len).is_err() {
-            if !existed {
-                slot.remove();
-            }
-            return Err(err!("ERR not enough memory for a string of {needed} bytes"));
-        }
+    let needed = last_bit / 8 + 1;
+    let bytes = with_room(slot, needed)?;
+    let grows = needed > bytes.len();
+    if grows {
         bytes.resize(needed, 0);
     }
-    Ok((slot.string_mut()?, needed > len))
+    Ok((bytes, grows))
 }
 
 fn getbit(cx: &mut Engine, args: &mut Args) -> Result {

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::commands::indexes;
 use crate::commands::prelude::*;
 
 /// The bits in one step of a range.
@@ -14,13 +15,10 @@ fn parse_unit(word: Option<&[u8]>) -> Result<usize> {
     }
 }
 
-/// The bits of `start..=end` that lie in the string. An index before the first unit means the first.
+/// The bits of the units `start..=end` that lie in the string, if there are any.
 fn clamped(bytes: &[u8], start: i64, end: i64, unit: usize) -> Option<Range<usize>> {
-    let units = bytes.len() * 8 / unit;
-    let from_front =
-        |index: i64| (if index < 0 { index + units as i64 } else { index }).max(0) as usize;
-    let (start, end) = (from_front(start), (from_front(end) + 1).min(units));
-    (start < end).then(|| start * unit..end * unit)
+    let units = indexes::in_string(start, end, bytes.len() * 8 / unit);
+    (!units.is_empty()).then(|| units.start * unit..units.end * unit)
 }
 
 /// The bytes that hold the bits, and masks of the bits to leave out of the first and the last.
@@ -41,6 +39,7 @@ fn count_ones(bytes: &[u8], bits: Range<usize>) -> u64 {
 
 fn find_bit(bytes: &[u8], bits: Range<usize>, wanted: bool) -> Option<usize> {
     let (bytes, before, _) = covering(bytes, &bits);
+    // A byte without the wanted bit. XOR with it leaves ones just where that bit is.
     let barren = if wanted { 0 } else { 0xff };
     let (index, matches) = match (bytes[0] ^ barren) & !before {
         0 => {
@@ -63,8 +62,7 @@ pub fn bitcount(cx: &mut Engine, args: &mut Args) -> Result {
         _ => return Err(Error::Syntax),
     };
     let bytes = cx.db.get_string(key)?.unwrap_or_default();
-    let reversed = end < start && start < 0;
-    let bits = clamped(bytes, start, end, unit).filter(|_| !reversed);
+    let bits = clamped(bytes, start, end, unit).filter(|_| !indexes::are_reversed(start, end));
     cx.reply.integer(bits.map_or(0, |bits| count_ones(bytes, bits)));
     Ok(())
 }

@@ -2,14 +2,11 @@
 
 mod pop;
 
-use std::ops::Range;
-
+use super::counts::{NEGATABLE, limit_or_all, parse_limit};
+use super::indexes;
 use super::prelude::*;
 use crate::types::List;
 use crate::types::list::End::{self, Back, Front};
-
-/// Integers whose sign gives a direction, and which must therefore have a negation.
-const NEGATABLE: std::ops::RangeInclusive<i64> = -i64::MAX..=i64::MAX;
 
 pub fn family() -> Family {
     let pusher = |name, handler, since, summary| {
@@ -93,17 +90,9 @@ fn push_event(end: End) -> &'static str {
     end.choose("lpush", "rpush")
 }
 
-/// An index from the front, given one that may count from the back. It may be past the end.
+/// An index from the front. One before the front comes out past the end, so it finds nothing too.
 fn absolute(index: i64, len: usize) -> usize {
-    usize::try_from(if index < 0 { index + len as i64 } else { index }).unwrap_or(usize::MAX)
-}
-
-/// The part of `start..=stop` that lies in the list.
-fn clamped(start: i64, stop: i64, len: usize) -> Range<usize> {
-    let len = len as i64;
-    let from_front = |index: i64| if index < 0 { index + len } else { index };
-    let (start, end) = (from_front(start).max(0), from_front(stop).min(len - 1) + 1);
-    if start < end { start as usize..end as usize } else { 0..0 }
+    usize::try_from(indexes::from_front(index, len)).unwrap_or(usize::MAX)
 }
 
 #[inline]
@@ -144,7 +133,7 @@ fn lrange(cx: &mut Engine, args: &mut Args) -> Result {
         cx.reply.array(0);
         return Ok(());
     };
-    let range = clamped(start, stop, list.len());
+    let range = indexes::in_collection(start, stop, list.len());
     cx.reply.array(range.len());
     list.iter_from(range.start).take(range.len()).for_each(|element| cx.reply.bulk(element));
     Ok(())
@@ -153,17 +142,12 @@ fn lrange(cx: &mut Engine, args: &mut Args) -> Result {
 fn lpos(cx: &mut Engine, args: &mut Args) -> Result {
     let (key, wanted) = (args.bytes()?, args.bytes()?);
     let (mut rank, mut count, mut reach) = (1, None, usize::MAX);
-    let or_unlimited = |limit: i64| if limit == 0 { usize::MAX } else { limit as usize };
+
     while let Some(option) = args.keyword() {
         match &*option {
             b"RANK" => rank = args.integer_in(NEGATABLE)?,
-            b"COUNT" => {
-                count =
-                    Some(or_unlimited(args.integer_or(0..=i64::MAX, "COUNT can't be negative")?))
-            }
-            b"MAXLEN" => {
-                reach = or_unlimited(args.integer_or(0..=i64::MAX, "MAXLEN can't be negative")?)
-            }
+            b"COUNT" => count = Some(parse_limit(args, "COUNT")?),
+            b"MAXLEN" => reach = parse_limit(args, "MAXLEN")?,
             _ => return Err(Error::Syntax),
         }
         if rank == 0 {
@@ -175,9 +159,9 @@ fn lpos(cx: &mut Engine, args: &mut Args) -> Result {
     }
     let missing = List::default();
     let list = cx.db.get::<List>(key)?.unwrap_or(&missing);
-    let mut elements = list.iter().zip(0..);
+    let mut forwards = list.iter().zip(0..);
     let mut backwards = list.iter().rev().zip((0..list.len()).rev());
-    let walk = std::iter::from_fn(|| if rank > 0 { elements.next() } else { backwards.next() });
+    let walk = std::iter::from_fn(|| if rank > 0 { forwards.next() } else { backwards.next() });
     let mut found = (walk.take(reach))
         .filter_map(|(element, index)| (element == wanted).then_some(index))
         .skip(rank.unsigned_abs() as usize - 1);
@@ -223,7 +207,7 @@ fn linsert(cx: &mut Engine, args: &mut Args) -> Result {
 fn lrem(cx: &mut Engine, args: &mut Args) -> Result {
     let (key, count, unwanted) = (args.bytes()?, args.integer_in(NEGATABLE)?, args.bytes()?);
     let from = if count < 0 { Back } else { Front };
-    let most = if count == 0 { usize::MAX } else { count.unsigned_abs() as usize };
+    let most = limit_or_all(count.abs());
     let mut removed = 0;
     if let Some(mut list) = cx.db.edit::<List>(key)? {
         removed = list.remove_equal(unwanted, from, most, &cx.tuning);
@@ -237,7 +221,7 @@ fn ltrim(cx: &mut Engine, args: &mut Args) -> Result {
     let (key, start, stop) = (args.bytes()?, args.integer()?, args.integer()?);
     let mut changes = cx.db.changes;
     if let Some(mut list) = cx.db.edit::<List>(key)? {
-        let kept = clamped(start, stop, list.len());
+        let kept = indexes::in_collection(start, stop, list.len());
         changes += (list.len() - kept.len()) as u64;
         list.trim(kept, &cx.tuning);
         list.commit("ltrim");

@@ -1,7 +1,7 @@
 //! The commands that take elements from an end of a list, with their blocking forms.
 
 use super::{parse_end, push_event};
-use crate::clock::UnixMs;
+use crate::commands::popping::{MultiPop, block};
 use crate::commands::prelude::*;
 use crate::engine::blocking::Wait;
 use crate::keyspace::Edit;
@@ -116,21 +116,6 @@ fn take_many(
     count
 }
 
-/// Waits for one of `keys` to hold a list. Where nothing may wait, replies with `give_up`.
-fn wait(
-    cx: &mut Engine,
-    args: &Args,
-    keys: Argv,
-    deadline: Option<UnixMs>,
-    give_up: fn(&mut Reply),
-) {
-    if cx.may_block() {
-        cx.block(keys, Wait::new(Kind::List, deadline), args.all().to_request());
-    } else {
-        give_up(&mut cx.reply);
-    }
-}
-
 #[inline]
 fn pop(cx: &mut Engine, args: &mut Args, end: End) -> Result {
     let key = args.bytes()?;
@@ -150,7 +135,7 @@ fn pop(cx: &mut Engine, args: &mut Args, end: End) -> Result {
 
 fn pop_or_wait(cx: &mut Engine, args: &mut Args, end: End) -> Result {
     let keys = args.take(args.remaining() - 1)?;
-    let deadline = cx.deadline_in_seconds(args.bytes()?)?;
+    let wait = Wait::new(Kind::List, cx.deadline_in_seconds(args.bytes()?)?);
     for key in keys.iter() {
         if let Some(list) = cx.db.edit::<List>(key)? {
             cx.reply.array(2);
@@ -160,59 +145,39 @@ fn pop_or_wait(cx: &mut Engine, args: &mut Args, end: End) -> Result {
             return Ok(());
         }
     }
-    wait(cx, args, keys, deadline, Reply::null_array);
+    block(cx, args, keys, wait, Reply::null_array);
     Ok(())
 }
 
-/// The arguments that LMPOP and BLMPOP share.
-struct MultiPop<'a> {
-    keys: Argv<'a>,
-    end: End,
-    most: usize,
-}
-
-impl<'a> MultiPop<'a> {
-    fn parse(args: &mut Args<'a>) -> Result<Self> {
-        let key_count = args.integer_or(1..=i64::MAX, "numkeys should be greater than 0")?;
-        let (keys, end) = (args.take(key_count as usize)?, left_or_right(args)?);
-        let mut most = 1;
-        if args.accept("COUNT") {
-            most = args.integer_or(1..=i64::MAX, "count should be greater than 0")? as usize;
+/// Replies only if one of the lists has elements, and says whether one did.
+fn pop_from_first(cx: &mut Engine, pop: &MultiPop<End>) -> Result<bool> {
+    for key in pop.keys.iter() {
+        if let Some(list) = cx.db.edit::<List>(key)? {
+            cx.reply.array(2);
+            cx.reply.bulk(key);
+            let count = take_many(list, pop.end, pop.most, &mut cx.reply, &cx.tuning);
+            cx.feed.send_instead(|request| {
+                request.extend([pop_command(pop.end), key]);
+                request.push_integer(count);
+            });
+            return Ok(true);
         }
-        args.finish()?;
-        Ok(Self { keys, end, most })
     }
-
-    /// Replies only if one of the lists has elements, and says whether one did.
-    fn run(&self, cx: &mut Engine) -> Result<bool> {
-        for key in self.keys.iter() {
-            if let Some(list) = cx.db.edit::<List>(key)? {
-                cx.reply.array(2);
-                cx.reply.bulk(key);
-                let count = take_many(list, self.end, self.most, &mut cx.reply, &cx.tuning);
-                cx.feed.send_instead(|request| {
-                    request.extend([pop_command(self.end), key]);
-                    request.push_integer(count);
-                });
-                return Ok(true);
-            }
-        }
-        Ok(false)
-    }
+    Ok(false)
 }
 
 fn lmpop(cx: &mut Engine, args: &mut Args) -> Result {
-    if !MultiPop::parse(args)?.run(cx)? {
+    if !pop_from_first(cx, &MultiPop::parse(args, left_or_right)?)? {
         cx.reply.null_array();
     }
     Ok(())
 }
 
 fn blmpop(cx: &mut Engine, args: &mut Args) -> Result {
-    let (timeout, pop) = (args.bytes()?, MultiPop::parse(args)?);
-    let deadline = cx.deadline_in_seconds(timeout)?;
-    if !pop.run(cx)? {
-        wait(cx, args, pop.keys, deadline, Reply::null_array);
+    let (timeout, pop) = (args.bytes()?, MultiPop::parse(args, left_or_right)?);
+    let wait = Wait::new(Kind::List, cx.deadline_in_seconds(timeout)?);
+    if !pop_from_first(cx, &pop)? {
+        block(cx, args, pop.keys, wait, Reply::null_array);
     }
     Ok(())
 }
@@ -245,7 +210,9 @@ fn move_or_wait(
             request.extend(args.all().iter().take(args.all().len() - 1).skip(1));
         }),
         (false, None) => cx.reply.null(),
-        (false, Some(deadline)) => wait(cx, args, source, deadline, Reply::null),
+        (false, Some(deadline)) => {
+            block(cx, args, source, Wait::new(Kind::List, deadline), Reply::null)
+        }
     }
     Ok(())
 }

@@ -1,6 +1,7 @@
 //! Intersection, union and difference.
 
 use super::{UNORDERED, reply_with_set};
+use crate::commands::counts::{parse_final_limit, parse_key_count};
 use crate::commands::prelude::*;
 use crate::engine::command::Handler;
 use crate::keyspace::Keyspace;
@@ -67,16 +68,11 @@ fn sinter(cx: &mut Engine, args: &mut Args) -> Result {
 }
 
 fn sintercard(cx: &mut Engine, args: &mut Args) -> Result {
-    let key_count = args.integer_or(1..=i64::MAX, "numkeys should be greater than 0")?;
-    let keys = args.take(key_count as usize);
+    let key_count = parse_key_count(args)?;
+    let keys = args.take(key_count);
     let keys = keys.map_err(|_| err!("ERR Number of keys can't be greater than number of args"))?;
-    let mut limit = 0;
-    while args.accept("LIMIT") {
-        limit = args.integer_or(0..=i64::MAX, "LIMIT can't be negative")? as usize;
-    }
-    args.finish()?;
+    let limit = parse_final_limit(args)?;
     let sets = smallest_first(operands(&mut cx.db, keys)?);
-    let limit = if limit == 0 { usize::MAX } else { limit };
     cx.reply.integer(shared_members(&sets).take(limit).count());
     Ok(())
 }

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use fastrand::Rng;
 
+use crate::commands::counts::NEGATABLE;
 use crate::commands::prelude::*;
 
 /// The size of an empty bulk string, the least that a pick adds to a reply.
@@ -37,7 +38,7 @@ pub struct Sample {
 impl Sample {
     /// Reads `count [values_option]`, which must end the request.
     pub fn parse(cx: &Engine, args: &mut Args, values_option: Option<&str>) -> Result<Self> {
-        let count = args.integer_in(-i64::MAX..=i64::MAX)?;
+        let count = args.integer_in(NEGATABLE)?;
         let with_values = values_option.is_some_and(|option| args.accept(option));
         args.finish()?;
         if with_values && count.abs() > i64::MAX / 2 {

@@ -1,7 +1,7 @@
 //! XINFO: the state of a stream, its groups and their consumers.
 
 use super::replies::{no_group, write_array, write_entries, write_entry};
-use super::syntax::limit_or_all;
+use crate::commands::counts::limit_or_all;
 use crate::commands::prelude::*;
 use crate::types::Stream;
 use crate::types::stream::{Consumer, Group, Log};

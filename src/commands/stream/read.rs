@@ -2,8 +2,9 @@
 
 use super::effects::{ConsumerPath, Effects};
 use super::replies::{write_array, write_entries, write_entry};
-use super::syntax::{limit_or_all, parse_id};
+use super::syntax::parse_id;
 use crate::clock::UnixMs;
+use crate::commands::counts::limit_or_all;
 use crate::commands::prelude::*;
 
 use crate::engine::blocking::Wait;

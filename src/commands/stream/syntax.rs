@@ -47,8 +47,3 @@ pub fn parse_references(keyword: &[u8]) -> Option<References> {
         _ => None,
     }
 }
-
-/// A count for which zero or less means no limit.
-pub fn limit_or_all(count: i64) -> usize {
-    if count > 0 { count as usize } else { usize::MAX }
-}

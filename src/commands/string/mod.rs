@@ -2,6 +2,7 @@
 
 mod counter;
 mod get;
+pub(super) mod growth;
 mod lcs;
 mod options;
 mod range;

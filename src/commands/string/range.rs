@@ -1,7 +1,8 @@
 //! Measuring, reading and writing parts of a string.
 
+use super::growth::with_room;
+use crate::commands::indexes;
 use crate::commands::prelude::*;
-use crate::keyspace::Slot;
 
 pub fn commands() -> Vec<Command> {
     vec![
@@ -40,21 +41,10 @@ fn strlen(cx: &mut Engine, args: &mut Args) -> Result {
 
 fn getrange(cx: &mut Engine, args: &mut Args) -> Result {
     let (key, start, end) = (args.bytes()?, args.integer()?, args.integer()?);
-    cx.reply.bulk(between(cx.db.get_string(key)?.unwrap_or_default(), start, end));
+    let string = cx.db.get_string(key)?.unwrap_or_default();
+    let range = indexes::in_string(start, end, string.len());
+    cx.reply.bulk(if indexes::are_reversed(start, end) { &[] } else { &string[range] });
     Ok(())
-}
-
-/// Unlike a list's range, one that ends before the string begins still takes the first byte.
-fn between(string: &[u8], start: i64, end: i64) -> &[u8] {
-    if start < 0 && start > end {
-        return &[];
-    }
-    let len = string.len();
-    let offset = |index: i64| match usize::try_from(index) {
-        Ok(offset) => offset,
-        Err(_) => len.saturating_sub(index.unsigned_abs() as usize),
-    };
-    string.get(offset(start)..len.min(offset(end) + 1)).unwrap_or_default()
 }
 
 fn append(cx: &mut Engine, args: &mut Args) -> Result {
@@ -64,7 +54,7 @@ fn append(cx: &mut Engine, args: &mut Args) -> Result {
     let old_len = slot.string()?.map(<[u8]>::len);
     let len = old_len.unwrap_or(0) + tail.len();
     match old_len {
-        Some(_) => with_room(&mut slot, len, limit)?.extend_from_slice(tail),
+        Some(_) => with_room(&mut slot, within(limit, len)?)?.extend_from_slice(tail),
         None => slot.set_string(tail, None),
     }
     slot.commit(EventClass::STRING, "append");
@@ -80,7 +70,7 @@ fn setrange(cx: &mut Engine, args: &mut Args) -> Result {
     let mut len = slot.string()?.map_or(0, <[u8]>::len);
     if !patch.is_empty() {
         let end = offset + patch.len();
-        let string = with_room(&mut slot, end, limit)?;
+        let string = with_room(&mut slot, within(limit, end)?)?;
         len = len.max(end);
         string.resize(len, 0);
         string[offset..end].copy_from_slice(patch);
@@ -90,18 +80,6 @@ fn setrange(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-/// The slot's string, able to hold `len` bytes. A failure creates no key.
-fn with_room<'s>(slot: &'s mut Slot, len: usize, limit: u64) -> Result<&'s mut Vec<u8>> {
-    if len as u64 > limit {
-        return Err(Error::StringTooLong);
-    }
-    let existed = slot.exists();
-    let string = slot.string_mut()?;
-    if string.try_reserve(len.saturating_sub(string.len())).is_err() {
-        if !existed {
-            slot.remove();
-        }
-        return Err(err!("ERR Insufficient memory for a string of {len} bytes"));
-    }
-    Ok(slot.string_mut()?)
+fn within(limit: u64, len: usize) -> Result<usize> {
+    if len as u64 > limit { Err(Error::StringTooLong) } else { Ok(len) }
 }

@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::hash::{Hash, Hasher};
 
 use super::{End, reply_members, store};
+use crate::commands::counts::parse_final_limit;
 use crate::commands::prelude::*;
 use crate::keyspace::{Entry, Keyspace};
 use crate::types::set::Member;
@@ -175,12 +176,7 @@ fn zdiffstore(cx: &mut Engine, args: &mut Args) -> Result {
 
 fn zintercard(cx: &mut Engine, args: &mut Args) -> Result {
     let mut sources = open_sources(&mut cx.db, args, "zintercard")?;
-    let mut limit = 0;
-    while args.accept("LIMIT") {
-        limit = args.integer_or(0..=i64::MAX, "LIMIT can't be negative")? as usize;
-    }
-    args.finish()?;
-    let limit = if limit == 0 { usize::MAX } else { limit };
+    let limit = parse_final_limit(args)?;
     cx.reply.integer(intersection(&mut sources, Aggregate::Sum).take(limit).count());
     Ok(())
 }

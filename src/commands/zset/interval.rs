@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::End;
+use crate::commands::indexes;
 use crate::commands::prelude::*;
 use crate::types::SortedSet;
 
@@ -65,12 +66,9 @@ impl<'a> Interval<'a> {
     pub fn ranks(&self, set: &SortedSet) -> Range<usize> {
         let [start, end] = match *self {
             Self::Ranks(first, last, from) => {
-                let len = set.len() as i64;
-                let absolute = |rank: i64| if rank < 0 { rank + len } else { rank };
-                let (start, end) =
-                    (absolute(first).clamp(0, len), absolute(last).clamp(-1, len - 1) + 1);
-                let bounds = if from == End::Low { [start, end] } else { [len - end, len - start] };
-                bounds.map(|rank| rank as usize)
+                let len = set.len();
+                let Range { start, end } = indexes::in_collection(first, last, len);
+                if from == End::Low { [start, end] } else { [len - end, len - start] }
             }
             Self::Scores(low, high) => {
                 [low, high].map(|cut| set.count_low_scores(|score| cut.exceeds(score)))

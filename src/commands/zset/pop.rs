@@ -2,6 +2,7 @@
 
 use super::interval::window;
 use super::{End, reply_members, reply_scored};
+use crate::commands::popping::{MultiPop, block};
 use crate::commands::prelude::*;
 use crate::engine::blocking::Wait;
 use crate::types::zset::Iter;
@@ -58,8 +59,12 @@ struct Pop {
 }
 
 impl Pop {
-    /// The plain command that does this, which is also the name of its event.
-    fn name(self) -> &'static str {
+    /// The plain command that does this, for the feed.
+    fn command(self) -> &'static [u8] {
+        if self.from == End::Low { b"ZPOPMIN" } else { b"ZPOPMAX" }
+    }
+
+    fn event(self) -> &'static str {
         if self.from == End::Low { "zpopmin" } else { "zpopmax" }
     }
 
@@ -75,31 +80,8 @@ impl Pop {
         let count = ranks.len();
         write(&mut cx.reply, set.range(ranks.clone()));
         set.remove_range(ranks);
-        set.commit_many(self.name(), count);
+        set.commit_many(self.event(), count);
         Ok(Some(count))
-    }
-
-    /// Replies as ZMPOP does from the first key that exists, and says whether one did.
-    fn run_on_first(self, cx: &mut Engine, keys: Argv) -> Result<bool> {
-        for key in keys.iter() {
-            let popped = self.run(cx, key, |reply, members| {
-                reply.array(2);
-                reply.bulk(key);
-                reply.array(members.len());
-                self.from.walk(members, |scored| {
-                    reply.array(2);
-                    reply_scored(reply, scored);
-                });
-            })?;
-            if let Some(count) = popped {
-                cx.feed.send_instead(|request| {
-                    request.extend([self.name().to_uppercase().as_bytes(), key]);
-                    request.push_integer(count);
-                });
-                return Ok(true);
-            }
-        }
-        Ok(false)
     }
 }
 
@@ -150,53 +132,58 @@ fn pop_or_wait(cx: &mut Engine, args: &mut Args, from: End) -> Result {
             members.for_each(|scored| reply_scored(reply, scored));
         })?;
         if popped.is_some() {
-            cx.feed.send_instead(|request| {
-                request.extend([pop.name().to_uppercase().as_bytes(), key])
-            });
+            cx.feed.send_instead(|request| request.extend([pop.command(), key]));
             return Ok(());
         }
     }
-    block(cx, args, keys, wait);
+    block(cx, args, keys, wait, Reply::null_array);
     Ok(())
 }
 
 fn zmpop(cx: &mut Engine, args: &mut Args) -> Result {
-    let (keys, pop) = parse_multiple(args)?;
-    if !pop.run_on_first(cx, keys)? {
+    if !pop_from_first(cx, &MultiPop::parse(args, min_or_max)?)? {
         cx.reply.null_array();
     }
     Ok(())
 }
 
 fn bzmpop(cx: &mut Engine, args: &mut Args) -> Result {
-    let (timeout, (keys, pop)) = (args.bytes()?, parse_multiple(args)?);
+    let (timeout, pop) = (args.bytes()?, MultiPop::parse(args, min_or_max)?);
     let wait = Wait::new(Kind::SortedSet, cx.deadline_in_seconds(timeout)?);
-    if !pop.run_on_first(cx, keys)? {
-        block(cx, args, keys, wait);
+    if !pop_from_first(cx, &pop)? {
+        block(cx, args, pop.keys, wait, Reply::null_array);
     }
     Ok(())
 }
 
-fn parse_multiple<'a>(args: &mut Args<'a>) -> Result<(Argv<'a>, Pop)> {
-    let key_count = args.integer_or(1..=i64::MAX, "numkeys should be greater than 0")?;
-    let keys = args.take(key_count as usize)?;
-    let from = match args.keyword().as_deref() {
-        Some(b"MIN") => End::Low,
-        Some(b"MAX") => End::High,
-        _ => return Err(Error::Syntax),
-    };
-    let mut count = 1;
-    if args.accept("COUNT") {
-        count = args.integer_or(1..=i64::MAX, "count should be greater than 0")? as usize;
+fn min_or_max(args: &mut Args) -> Result<End> {
+    match args.keyword().as_deref() {
+        Some(b"MIN") => Ok(End::Low),
+        Some(b"MAX") => Ok(End::High),
+        _ => Err(Error::Syntax),
     }
-    args.finish()?;
-    Ok((keys, Pop { from, count }))
 }
 
-fn block(cx: &mut Engine, args: &Args, keys: Argv, wait: Wait) {
-    if cx.may_block() {
-        cx.block(keys, wait, args.all().to_request());
-    } else {
-        cx.reply.null_array();
+/// Replies only if one of the keys exists, and says whether one did.
+fn pop_from_first(cx: &mut Engine, multi: &MultiPop<End>) -> Result<bool> {
+    let pop = Pop { from: multi.end, count: multi.most };
+    for key in multi.keys.iter() {
+        let popped = pop.run(cx, key, |reply, members| {
+            reply.array(2);
+            reply.bulk(key);
+            reply.array(members.len());
+            pop.from.walk(members, |scored| {
+                reply.array(2);
+                reply_scored(reply, scored);
+            });
+        })?;
+        if let Some(count) = popped {
+            cx.feed.send_instead(|request| {
+                request.extend([pop.command(), key]);
+                request.push_integer(count);
+            });
+            return Ok(true);
+        }
     }
+    Ok(false)
 }
