@@ -1,7 +1,7 @@
 //! What SCAN, HSCAN, SSCAN and ZSCAN share: the cursor, the options and the reply's shape.
 
 use super::prelude::*;
-use crate::{glob, words};
+use crate::glob;
 
 pub const SCAN_TIPS: &[&str] = &["nondeterministic_output"];
 
@@ -44,15 +44,8 @@ impl<'a> ScanOptions<'a> {
     }
 }
 
-/// Reads a cursor as Redis does: C's `strtoull`, but with no negative number that fits an `i64`.
 pub fn parse_cursor(text: &[u8]) -> Result<u64> {
-    let trimmed = &text[text.iter().take_while(|&&byte| words::is_space(byte)).count()..];
-    let cursor = match trimmed {
-        _ if number::parse_i64(text).is_some_and(i64::is_negative) => None,
-        [b'-', digits @ ..] => shown(digits).parse().ok().map(u64::wrapping_neg),
-        digits => shown(digits).parse().ok(),
-    };
-    cursor.ok_or_else(|| err!("ERR invalid cursor"))
+    number::parse_u64_leniently(text).ok_or_else(|| err!("ERR invalid cursor"))
 }
 
 /// Writes one page. `fill` writes the elements, and returns the next cursor and how many it wrote.

@@ -1,6 +1,6 @@
 //! The ID of a stream entry, and its text.
 
-use crate::number::parse_i64;
+use crate::number::parse_u64_leniently;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Id {
@@ -11,12 +11,13 @@ pub struct Id {
 impl Id {
     pub const MIN: Self = Self { ms: 0, seq: 0 };
     pub const MAX: Self = Self { ms: u64::MAX, seq: u64::MAX };
+    /// Redis refuses longer text, whatever it holds.
     const LONGEST_TEXT: usize = 127;
 
     /// Reads `ms-seq`, or `ms` alone with `default_seq`.
     pub fn parse(text: &[u8], default_seq: u64) -> Option<Self> {
         let (ms, seq) = Self::split(text)?;
-        Some(Self { ms, seq: seq.map_or(Some(default_seq), parse_part)? })
+        Some(Self { ms, seq: seq.map_or(Some(default_seq), parse_u64_leniently)? })
     }
 
     /// Reads the time of `ms-*`.
@@ -45,7 +46,7 @@ impl Id {
             return None;
         }
         let mut parts = text.split(|&byte| byte == 0).next()?.splitn(2, |&byte| byte == b'-');
-        Some((parse_part(parts.next()?)?, parts.next()))
+        Some((parse_u64_leniently(parts.next()?)?, parts.next()))
     }
 
     pub fn to_bits(self) -> u128 {
@@ -54,20 +55,6 @@ impl Id {
 
     pub fn from_bits(bits: u128) -> Self {
         Self { ms: (bits >> 64) as u64, seq: bits as u64 }
-    }
-}
-
-/// Redis refuses a plain negative number, and otherwise takes whatever C's `strtoull` does: leading
-/// spaces and zeros, and a sign, which wraps.
-fn parse_part(text: &[u8]) -> Option<u64> {
-    if let Some(plain) = parse_i64(text) {
-        return plain.try_into().ok();
-    }
-    let text =
-        str::from_utf8(text).ok()?.trim_start_matches([' ', '\t', '\n', '\x0b', '\x0c', '\r']);
-    match text.strip_prefix('-') {
-        Some(digits) if !digits.starts_with('+') => digits.parse().ok().map(u64::wrapping_neg),
-        _ => text.parse().ok(),
     }
 }
 
