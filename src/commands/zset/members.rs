@@ -137,8 +137,9 @@ impl<'a> Pool for &'a SortedSet {
         self.len()
     }
 
+    /// Redis gives a sample of the whole set from the top down.
     fn elements(self) -> impl Iterator<Item = Scored<'a>> {
-        self.iter()
+        self.iter().rev()
     }
 
     fn quick_pick(self, rng: &mut fastrand::Rng) -> Option<Scored<'a>> {
