@@ -36,8 +36,8 @@ pub fn family() -> Family {
         Command::new("geosearch", -7, search::geosearch).flags(READONLY).key(1, RO | ACCESS).doc(
             "6.2.0",
             "key <FROMMEMBER member | FROMLONLAT longitude latitude> <BYRADIUS radius \
-                 <M | KM | FT | MI> | BYBOX width height <M | KM | FT | MI>> [ASC | DESC] \
-                 [COUNT count [ANY]] [WITHCOORD] [WITHDIST] [WITHHASH]",
+             <M | KM | FT | MI> | BYBOX width height <M | KM | FT | MI>> [ASC | DESC] \
+             [COUNT count [ANY]] [WITHCOORD] [WITHDIST] [WITHHASH]",
             "Lists the places in a circle or a box.",
         ),
         Command::new("geosearchstore", -8, search::geosearchstore)

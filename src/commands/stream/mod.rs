@@ -66,7 +66,7 @@ fn entry_commands() -> Vec<Command> {
         Command::new("xtrim", -4, trim::xtrim).flags(WRITE).key(1, RW | DELETE).tips(VARIES).doc(
             "5.0.0",
             "key <MAXLEN | MINID> [= | ~] threshold [LIMIT count] \
-                 [KEEPREF | DELREF | ACKED]",
+             [KEEPREF | DELREF | ACKED]",
             "Removes the oldest entries, down to a length or up to an ID.",
         ),
         Command::new("xsetid", -3, entries::xsetid)
@@ -90,29 +90,59 @@ fn entry_commands() -> Vec<Command> {
 
 fn group_commands() -> Vec<Command> {
     vec![
-        Command::new("xreadgroup", -7, read::xreadgroup).flags(WRITE | BLOCKING)
-            .key_spec(Begin::Keyword("STREAMS", 4), FIRST_HALF, RO | ACCESS).key_finder(read::find_keys).doc(
-            "5.0.0", "GROUP group consumer [COUNT count] [BLOCK milliseconds] [NOACK] STREAMS key \
+        Command::new("xreadgroup", -7, read::xreadgroup)
+            .flags(WRITE | BLOCKING)
+            .key_spec(Begin::Keyword("STREAMS", 4), FIRST_HALF, RO | ACCESS)
+            .key_finder(read::find_keys)
+            .doc(
+                "5.0.0",
+                "GROUP group consumer [COUNT count] [BLOCK milliseconds] [NOACK] STREAMS key \
                  [key ...] id [id ...]",
-            "Hands a consumer its group's next entries, or its own pending ones again."),
+                "Hands a consumer its group's next entries, or its own pending ones again.",
+            ),
         Command::new("xack", -4, pending::xack).flags(WRITE | FAST).key(1, RW | UPDATE).doc(
-            "5.0.0", "key group id [id ...]", "Marks a group's pending entries as done."),
-        Command::new("xackdel", -6, delete::xackdel).flags(WRITE | FAST).key(1, RW | UPDATE | DELETE).doc(
-            "8.2.0", "key group [KEEPREF | DELREF | ACKED] IDS numids id [id ...]",
-            "Marks a group's pending entries as done, and removes them from the stream."),
-        Command::new("xpending", -3, pending::xpending).flags(READONLY).key(1, RO | ACCESS).tips(VARIES).doc(
-            "5.0.0", "key group [[IDLE min-idle-time] start end count [consumer]]",
-            "Sums up or lists the entries that a group has yet to acknowledge."),
-        Command::new("xclaim", -6, claim::xclaim).flags(WRITE | FAST).key(1, RW | UPDATE).tips(VARIES).doc(
             "5.0.0",
-            "key group consumer min-idle-time id [id ...] [IDLE ms] \
+            "key group id [id ...]",
+            "Marks a group's pending entries as done.",
+        ),
+        Command::new("xackdel", -6, delete::xackdel)
+            .flags(WRITE | FAST)
+            .key(1, RW | UPDATE | DELETE)
+            .doc(
+                "8.2.0",
+                "key group [KEEPREF | DELREF | ACKED] IDS numids id [id ...]",
+                "Marks a group's pending entries as done, and removes them from the stream.",
+            ),
+        Command::new("xpending", -3, pending::xpending)
+            .flags(READONLY)
+            .key(1, RO | ACCESS)
+            .tips(VARIES)
+            .doc(
+                "5.0.0",
+                "key group [[IDLE min-idle-time] start end count [consumer]]",
+                "Sums up or lists the entries that a group has yet to acknowledge.",
+            ),
+        Command::new("xclaim", -6, claim::xclaim)
+            .flags(WRITE | FAST)
+            .key(1, RW | UPDATE)
+            .tips(VARIES)
+            .doc(
+                "5.0.0",
+                "key group consumer min-idle-time id [id ...] [IDLE ms] \
                  [TIME unix-time-milliseconds] [RETRYCOUNT count] [FORCE] [JUSTID] \
                  [LASTID lastid]",
-            "\
-                 Moves the given pending entries to a consumer, if they have been idle long enough."),
-        Command::new("xautoclaim", -6, claim::xautoclaim).flags(WRITE | FAST).key(1, RW | DELETE).tips(VARIES).doc(
-            "6.2.0", "key group consumer min-idle-time start [COUNT count] [JUSTID]",
-            "Scans for idle pending entries and moves them to a consumer."),
+                "Moves the given pending entries to a consumer, if they have been idle \
+                 long enough.",
+            ),
+        Command::new("xautoclaim", -6, claim::xautoclaim)
+            .flags(WRITE | FAST)
+            .key(1, RW | DELETE)
+            .tips(VARIES)
+            .doc(
+                "6.2.0",
+                "key group consumer min-idle-time start [COUNT count] [JUSTID]",
+                "Scans for idle pending entries and moves them to a consumer.",
+            ),
     ]
 }
 

@@ -15,7 +15,7 @@ pub fn commands() -> Vec<Command> {
         Command::new("zunion", -3, zunion).flags(READONLY).counted_keys(1, RO | ACCESS).doc(
             "6.2.0",
             "numkeys key [key ...] [WEIGHTS weight [weight ...]] \
-                 [AGGREGATE <SUM | MIN | MAX>] [WITHSCORES]",
+             [AGGREGATE <SUM | MIN | MAX>] [WITHSCORES]",
             "Lists the members found in any of the keys.",
         ),
         Command::new("zunionstore", -4, zunionstore)
@@ -31,7 +31,7 @@ pub fn commands() -> Vec<Command> {
         Command::new("zinter", -3, zinter).flags(READONLY).counted_keys(1, RO | ACCESS).doc(
             "6.2.0",
             "numkeys key [key ...] [WEIGHTS weight [weight ...]] \
-                 [AGGREGATE <SUM | MIN | MAX>] [WITHSCORES]",
+             [AGGREGATE <SUM | MIN | MAX>] [WITHSCORES]",
             "Lists the members found in all of the keys.",
         ),
         Command::new("zinterstore", -4, zinterstore)

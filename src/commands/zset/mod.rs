@@ -8,7 +8,6 @@ mod pop;
 mod ranges;
 
 use super::prelude::*;
-
 use crate::types::SortedSet;
 use crate::types::zset::Scored;
 
