@@ -4,7 +4,7 @@ mod counters;
 mod deadlines;
 mod read;
 mod timing;
-mod view;
+pub(super) mod view;
 mod write;
 
 use super::prelude::*;

@@ -1,7 +1,7 @@
 //! The patterns of BY and GET, which name another key after each element.
 
+use crate::commands::hash::view::View;
 use crate::keyspace::Keyspace;
-use crate::types::Hash;
 
 /// What BY or GET reads for each element.
 #[derive(Clone, Copy)]
@@ -43,10 +43,9 @@ impl<'a> Pattern<'a> {
         };
         key.clear();
         [prefix, element, suffix].into_iter().for_each(|part| key.extend_from_slice(part));
-        let entry = db.lookup(key)?;
         match field {
-            Some(field) => entry.payload::<Hash>()?.get(field),
-            None => entry.string(),
+            Some(name) => Some(View::open(db, key).ok()??.field(name)?.value),
+            None => db.lookup(key)?.string(),
         }
     }
 }
