@@ -24,6 +24,7 @@ mod popping;
 mod prelude;
 mod pubsub;
 mod replication;
+mod sampling;
 mod scan;
 mod scripting;
 mod server;

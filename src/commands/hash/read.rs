@@ -2,8 +2,8 @@
 
 use super::view::View;
 use crate::commands::prelude::*;
+use crate::commands::sampling::{Pool, Sample, reply_with_one};
 use crate::commands::scan::{SCAN_TIPS, ScanOptions, Scanned, parse_cursor, reply_page};
-use crate::commands::set::sampling::{Pool, Sample, reply_with_one};
 use crate::types::Hash;
 use crate::types::hash::Field;
 

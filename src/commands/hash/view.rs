@@ -5,7 +5,7 @@
 
 use crate::clock::UnixMs;
 use crate::commands::prelude::*;
-use crate::commands::set::sampling::Pool;
+use crate::commands::sampling::Pool;
 use crate::keyspace::{Expiry, Keyspace};
 use crate::types::Hash;
 use crate::types::hash::Field;

@@ -3,7 +3,6 @@
 mod algebra;
 mod members;
 mod random;
-pub mod sampling;
 
 use super::prelude::*;
 use crate::types::Set;

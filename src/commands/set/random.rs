@@ -1,8 +1,8 @@
 //! SRANDMEMBER and SPOP.
 
 use super::reply_with_set;
-use super::sampling::{Pool, Sample, pick_distinct, reply_with_one};
 use crate::commands::prelude::*;
+use crate::commands::sampling::{Pool, Sample, pick_distinct, reply_with_one};
 use crate::resp::Request;
 use crate::types::Set;
 use crate::types::set::Member;

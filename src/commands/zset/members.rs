@@ -2,8 +2,8 @@
 
 use super::{End, reply_score};
 use crate::commands::prelude::*;
+use crate::commands::sampling::{Pool, Sample};
 use crate::commands::scan::{SCAN_TIPS, ScanOptions, Scanned, parse_cursor, reply_page};
-use crate::commands::set::sampling::{Pool, Sample};
 use crate::types::SortedSet;
 use crate::types::zset::Scored;
 

@@ -4,8 +4,8 @@ use std::collections::HashSet;
 
 use fastrand::Rng;
 
-use crate::commands::counts::NEGATABLE;
-use crate::commands::prelude::*;
+use super::counts::NEGATABLE;
+use super::prelude::*;
 
 /// The size of an empty bulk string, the least that a pick adds to a reply.
 const SMALLEST_PICK: u64 = 6;
