@@ -161,6 +161,19 @@ pub fn read_varint(bytes: &[u8]) -> (usize, usize) {
     }
 }
 
+/// The value at the end of `bytes`, where its bytes lie reversed, and its width. `None` if empty.
+#[inline]
+pub fn read_varint_backwards(bytes: &[u8]) -> Option<(usize, usize)> {
+    let mut value = 0;
+    for (index, &byte) in bytes.iter().rev().enumerate() {
+        value |= usize::from(byte & 0x7f) << (7 * index);
+        if byte < 0x80 {
+            return Some((value, index + 1));
+        }
+    }
+    None
+}
+
 /// Returns the part of `out` after the varint.
 pub fn write_varint(out: &mut [u8], mut value: usize) -> &mut [u8] {
     let mut last = 0;

@@ -7,6 +7,7 @@
 
 use super::compact::{END, Elements, UNKNOWN_COUNT, signed, take};
 use crate::number::parse_i64;
+use crate::types::listpack_size::back_length_width;
 
 /// The shortest element that Redis and Valkey end differently, so that each misreads the other's.
 pub const DISPUTED_LEN: usize = 16_378;
@@ -73,16 +74,6 @@ impl Listpack {
             self.bytes.push((size >> (7 * group)) as u8 & 0x7f | more);
         }
         self.count += 1;
-    }
-}
-
-fn back_length_width(size: usize) -> usize {
-    match size {
-        ..128 => 1,
-        128..16_383 => 2,
-        16_383..2_097_151 => 3,
-        2_097_151..268_435_455 => 4,
-        _ => 5,
     }
 }
 

@@ -10,7 +10,7 @@
 use std::ops::Range;
 
 use super::End;
-use crate::types::packed::{read_varint, varint_len, write_varint};
+use crate::types::packed::{read_varint, read_varint_backwards, varint_len, write_varint};
 use crate::types::{allocated, listpack_size};
 
 const HEADER: usize = 12;
@@ -276,16 +276,9 @@ impl<'a> Iterator for Elements<'a> {
 impl DoubleEndedIterator for Elements<'_> {
     #[inline]
     fn next_back(&mut self) -> Option<Self::Item> {
-        let (mut len, mut width) = (0, 0);
-        for &byte in self.0.iter().rev() {
-            len |= usize::from(byte & 0x7f) << (7 * width);
-            width += 1;
-            if byte < 0x80 {
-                let (rest, entry) = self.0.split_at(self.0.len() - len - 2 * width);
-                self.0 = rest;
-                return Some(&entry[width..width + len]);
-            }
-        }
-        None
+        let (len, width) = read_varint_backwards(self.0)?;
+        let (rest, entry) = self.0.split_at(self.0.len() - len - 2 * width);
+        self.0 = rest;
+        Some(&entry[width..width + len])
     }
 }

@@ -13,7 +13,7 @@
 use super::Id;
 use super::size_in_redis::SizeInRedis;
 use crate::types::allocated;
-use crate::types::packed::{read_varint, varint_len};
+use crate::types::packed::{read_varint, read_varint_backwards, varint_len};
 
 /// The names and values of an entry on its way in.
 pub trait Pairs<'a>: ExactSizeIterator<Item = (&'a [u8], &'a [u8])> + Clone {}
@@ -217,15 +217,7 @@ impl<'a> Iterator for Entries<'a> {
 
 impl DoubleEndedIterator for Entries<'_> {
     fn next_back(&mut self) -> Option<Self::Item> {
-        let (mut width, mut trailer) = (0, 0);
-        loop {
-            let byte = self.rest.iter().nth_back(trailer)?;
-            width |= usize::from(byte & 0x7f) << (7 * trailer);
-            trailer += 1;
-            if byte & 0x80 == 0 {
-                break;
-            }
-        }
+        let (width, trailer) = read_varint_backwards(self.rest)?;
         let (rest, mut last) = self.rest.split_at(self.rest.len() - trailer - width);
         self.rest = rest;
         Some(self.decode(&mut last))
