@@ -375,6 +375,81 @@ fn a_full_disk_refuses_writes_until_there_is_room() {
     }
 }
 
+/// Writes to /dev/null succeed and syncs fail, as on a disk that has dropped them.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_failed_sync_refuses_writes_until_a_rewrite_has_succeeded() {
+    for policy in ["everysec", "always"] {
+        let folder = Folder::new();
+        let (server, mut client) = start(&folder, &["--appendfsync", policy]);
+        let second = folder.path("appendonlydir/appendonly.aof.2.incr.aof");
+        std::os::unix::fs::symlink("/dev/null", second).unwrap();
+        run_all(&mut client, &["SET before 1", "BGREWRITEAOF"]);
+        await_rewrite(&mut client);
+
+        run_all(&mut client, &["CONFIG SET rdb-key-save-delay 1000000000"]);
+        let reply = server.client().run("SET dropped 1");
+        assert_eq!(reply, if policy == "always" { "(closed)" } else { "+OK" });
+        let mut client = server.client();
+        eventually("the sync fails", || client.info("aof_last_write_status") == "err");
+        let refusal = "-MISCONF Errors writing to the AOF file: Invalid argument";
+        assert_eq!(client.run("SET after 1"), refusal);
+        assert_eq!(client.run("WAITAOF 1 0 10"), "[:0, :0]");
+
+        run_all(&mut client, &["CONFIG SET rdb-key-save-delay 0"]);
+        eventually("writes are accepted", || client.run("SET after 1") == "+OK");
+        let (_server, mut client) = restart(&folder, server);
+        assert_eq!(client.integer("EXISTS before dropped after"), 3);
+    }
+}
+
+#[test]
+fn a_sync_that_a_rewrite_puts_off_follows_it() {
+    for policy in ["everysec", "always"] {
+        let folder = Folder::new();
+        let (_server, mut client) =
+            start(&folder, &["--appendfsync", policy, "--no-appendfsync-on-rewrite", "yes"]);
+        run_all(&mut client, &["INCR n", "CONFIG SET rdb-key-save-delay 1000000000"]);
+        run_all(&mut client, &["BGREWRITEAOF", "INCR n"]);
+        assert_eq!(client.run("WAITAOF 1 0 1200"), "[:0, :0]");
+        let written = folder.read("appendonlydir/appendonly.aof.2.incr.aof");
+        assert_eq!(written, wire(&["SELECT 0", "INCR n"]));
+
+        run_all(&mut client, &["CONFIG SET rdb-key-save-delay 0"]);
+        assert_eq!(client.run("WAITAOF 1 0 0"), "[:1, :0]");
+    }
+}
+
+#[test]
+fn the_files_begin_again_in_a_new_dir_that_can_take_them() {
+    let (old, new) = (Folder::new(), Folder::new());
+    let (server, mut client) = start(&old, &["--enable-protected-configs", "yes"]);
+    let change = format!("CONFIG SET dir {}", new.path("").display());
+    new.write("appendonlydir", "a file in the folder's place");
+    assert!(client.run(&change).contains("Not a directory"));
+    run_all(&mut client, &["INCR n"]);
+
+    fs::remove_file(new.path("appendonlydir")).unwrap();
+    run_all(&mut client, &["MULTI", "INCR n", &change, "INCR n", "EXEC", "INCR n"]);
+    assert_eq!(client.run("WAITAOF 1 0 0"), "[:1, :0]");
+    assert_eq!(restart(&new, server).1.text("GET n"), "4");
+    assert_eq!(start(&old, &[]).1.text("GET n"), "1");
+}
+
+#[test]
+fn a_new_dir_does_not_wait_out_the_failures_in_the_old() {
+    let (old, new) = (Folder::new(), Folder::new());
+    let (server, mut client) =
+        start(&old, &["--auto-aof-rewrite-min-size", "1kb", "--enable-protected-configs", "yes"]);
+    fs::create_dir_all(old.path("appendonlydir/appendonly.aof.2.base.rdb/full")).unwrap();
+    (0..100).for_each(|_| drop(client.run("INCR n")));
+    eventually("the limit is reached", || server.output().contains("will retry in 1 minutes"));
+
+    run_all(&mut client, &[&format!("CONFIG SET dir {}", new.path("").display())]);
+    assert_eq!(client.run("WAITAOF 1 0 30000"), "[:1, :0]");
+    assert_eq!(restart(&new, server).1.text("GET n"), "100");
+}
+
 /// The short form of redis-compat/interop/crash.py.
 #[test]
 fn kills_under_load_lose_no_acknowledged_write() {

@@ -82,7 +82,9 @@ fn set(cx: &mut Engine, args: &mut Args) -> Result {
             "can't set immutable config"
         } else if setting.is(Traits::PROTECTED) && !cx.allows(cx.config.enable_protected_configs) {
             "can't set protected config"
-        } else if cx.persistence.loading && FIXED_WHILE_LOADING.contains(&setting.name()) {
+        } else if (cx.is_loading() || cx.is_loading_async())
+            && FIXED_WHILE_LOADING.contains(&setting.name())
+        {
             return Err(err!("LOADING Redis is loading the dataset in memory"));
         } else if changes.iter().any(|(earlier, ..)| *earlier == name) {
             "duplicate parameter"

@@ -5,7 +5,7 @@ use crate::config::Primary;
 use crate::engine::client::Role;
 use crate::engine::replication::acks::{Goal, NO_LOCAL_AOF};
 use crate::engine::replication::downstream::Filter;
-use crate::engine::replication::failover::Failover;
+use crate::engine::replication::failover::{Candidate, Failover};
 use crate::words;
 
 pub fn family() -> Family {
@@ -106,7 +106,7 @@ fn role(cx: &mut Engine, _: &mut Args) -> Result {
         cx.reply.integer(if upstream.is_up() { cx.replication.offset as i64 } else { -1 });
         return Ok(());
     }
-    let online = cx.replicas().filter(|&(key, _)| cx.replica_state(key) == "online");
+    let online = cx.replicas().filter(|&(key, _)| cx.is_replica_online(key));
     let rows = online
         .map(|(key, it)| [cx.replica_host(key), it.port.to_string(), it.acked_offset.to_string()]);
     let rows: Vec<_> = rows.collect();
@@ -148,7 +148,7 @@ fn plan_failover(cx: &Engine, args: &mut Args) -> Result<Failover> {
             _ => return Err(Error::Syntax),
         }
     }
-    let chosen = cx.failover_candidates().find(|(address, ..)| {
+    let chosen = cx.failover_candidates().find(|Candidate { address, .. }| {
         target.is_some_and(|(host, port)| {
             host.eq_ignore_ascii_case(address.host.as_bytes()) && port == address.port.into()
         })
@@ -162,13 +162,11 @@ fn plan_failover(cx: &Engine, args: &mut Args) -> Result<Failover> {
             "with force option requires both a timeout and target HOST and IP.",
         ),
         (target.is_some() && chosen.is_none(), "target HOST and PORT is not a replica."),
-        (chosen.as_ref().is_some_and(|(_, online, _)| !online), "target replica is not online."),
+        (chosen.as_ref().is_some_and(|it| !it.is_online), "target replica is not online."),
     ];
     match obstacles.into_iter().find(|(applies, _)| *applies) {
         Some((_, obstacle)) => Err(err!("ERR FAILOVER {obstacle}")),
-        None => {
-            Ok(Failover::Waiting { target: chosen.map(|(address, ..)| address), deadline, forced })
-        }
+        None => Ok(Failover::Waiting { target: chosen.map(|it| it.address), deadline, forced }),
     }
 }
 

@@ -109,7 +109,6 @@ inert_settings! {
         "aof-rewrite-incremental-fsync", YesNo, "yes";
         "propagation-error-behavior", OneOf(&["ignore", "panic", "panic-on-replicas"]), "ignore";
         "repl-disable-tcp-nodelay", YesNo, "no";
-        "repl-diskless-load", OneOf(&["disabled", "on-empty-db", "swapdb"]), "disabled";
         "replica-ignore-disk-write-errors", YesNo, "no";
         "repl-rdb-channel", YesNo, "yes", HIDDEN;
         "replica-full-sync-buffer-limit", Signed(0), "0";

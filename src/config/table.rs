@@ -281,12 +281,14 @@ settings! {
     /// Seconds between a primary's pings to its replicas.
     repl_ping_replica_period: i64 = "repl-ping-replica-period" | "repl-ping-slave-period",
         Int(1, INT), "10";
-    /// Sends a new replica its snapshot without writing a file.
+    /// Sends a new replica its snapshot as it is made, instead of building all of it first.
     repl_diskless_sync: bool = "repl-diskless-sync", YesNo, "yes";
     /// Seconds to wait for more replicas before sending that snapshot.
     repl_diskless_sync_delay: i64 = "repl-diskless-sync-delay", Int(0, INT), "5";
     /// How many waiting replicas end that wait early. 0 means no number does.
     repl_diskless_sync_max_replicas: i64 = "repl-diskless-sync-max-replicas", Int(0, INT), "0";
+    /// When a replica loads a snapshot beside its old data, instead of by way of a file.
+    repl_diskless_load: DisklessLoad = "repl-diskless-load", Choice, "disabled";
     /// Makes a replica refuse writes from its own clients.
     replica_read_only: bool = "replica-read-only" | "slave-read-only", YesNo, "yes";
     /// Lets a replica answer while its link is down.

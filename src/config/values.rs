@@ -106,6 +106,11 @@ named_enum!(
     Fsync { EverySecond = "everysec", Always = "always", No = "no" }
 );
 
+named_enum!(
+    /// When a replica loads its primary's snapshot without a file.
+    DisklessLoad { Disabled = "disabled", OnEmpty = "on-empty-db", Swap = "swapdb" }
+);
+
 named_enum!(Supervisor { Upstart = "upstart", Systemd = "systemd", Auto = "auto", No = "no" });
 
 /// A snapshot is due once both this many seconds and this many changes have passed.

@@ -72,9 +72,7 @@ impl Engine {
                 "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'."
             ));
         }
-        if self.persistence.loading && !flags.contains(LOADING) {
-            return Err(err!("LOADING Redis is loading the dataset in memory"));
-        }
+        self.check_loading(flags)?;
         self.admit_while_busy(command, argv)?;
         let touches_data = flags.intersects(READONLY | WRITE | MAY_REPLICATE);
         let follows = self.client().role == Role::Replica || self.monitors.contains(&self.current);

@@ -26,7 +26,7 @@ impl Engine {
         let silenced =
             (client.replies != Replies::On || client.tracker.is_some()) && client.end_request();
         if was_replica && !self.reply.since(reply_start).is_empty() {
-            self.drop_talkative_replica();
+            self.drop_talkative_replica(reply_start);
         } else if silenced {
             self.reply.rewind(reply_start);
         }

@@ -1,13 +1,22 @@
 //! Runs commands that were admitted once already: those of the append-only file or of a primary.
 
-use super::Engine;
 use super::acl::Session;
 use super::admission::descend;
 use super::client::{ClientKey, Peer, Role};
 use super::command::flags::UNQUEUED;
+use super::{Engine, shown};
 use crate::resp::Argv;
 
+/// Some bound remains, so that a damaged offset cannot ask for all memory.
+const LONGEST_REPLAYED_STRING: u64 = 4 << 30;
+
 impl Engine {
+    /// How long a command may make a string. One that is replayed met the limit of its own day.
+    pub fn string_limit(&self) -> u64 {
+        let least = if self.client().role.replays() { LONGEST_REPLAYED_STRING } else { 0 };
+        self.config.proto_max_bulk_len.max(least)
+    }
+
     /// A client with no connection, for loading a file. End it with `disconnect`.
     pub(super) fn open_loader(&mut self) -> ClientKey {
         self.add_client(Peer::internal(), Role::Loader, Session::unrestricted())
@@ -36,15 +45,21 @@ impl Engine {
             self.call(command, argv);
         }
         if let [b'-', error @ ..] = self.reply.since(reply_start) {
-            log::warn!(
-                "A replayed '{}' failed: {}",
-                command.name,
-                error.trim_ascii().escape_ascii()
-            );
-            self.stats.unexpected_errors += 1;
+            let error = shown(error.trim_ascii()).into_owned();
+            self.report_replay_error(&format!("'{}' failed: {error}", command.name));
         }
         self.reply.rewind(reply_start);
         self.finish_unit();
         Ok(())
+    }
+
+    /// From here on the data may differ from that of whoever wrote the command.
+    pub(super) fn report_replay_error(&mut self, error: &str) {
+        let source = match self.client().role {
+            Role::Loader => "the append-only file",
+            _ => "the master",
+        };
+        log::warn!("== CRITICAL == A command from {source} was not applied: {error}");
+        self.stats.unexpected_errors += 1;
     }
 }

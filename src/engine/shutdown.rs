@@ -32,8 +32,10 @@ impl Engine {
         {
             flags = ShutdownFlags::NOSAVE;
         }
-        flags
-            .set(ShutdownFlags::NOW, flags.contains(ShutdownFlags::NOW) || self.shutdown.is_some());
+        // A second signal does not wait for replicas.
+        if self.shutdown.is_some() {
+            flags |= ShutdownFlags::NOW;
+        }
         self.shut_down(flags, None);
     }
 
@@ -81,7 +83,7 @@ impl Engine {
         self.log_replicas_behind(offset);
         let mut outcomes = vec![self.close_aof()];
         // Data that is half loaded must not replace the file that it came from.
-        if !self.persistence.loading || self.persistence.is_only_checking {
+        if !self.persistence.loading {
             outcomes.push(self.save_for_shutdown(flags));
         }
         let errors: Vec<_> = outcomes.into_iter().filter_map(Result::err).collect();

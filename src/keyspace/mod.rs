@@ -4,6 +4,7 @@
 //! the selected database, and both expire a dead key before they look at it.
 
 mod access;
+mod adoption;
 mod checkpoint;
 mod database;
 mod deadlines;

@@ -5,5 +5,5 @@ mod reply;
 mod request;
 
 pub use reader::{Limits, Reader};
-pub use reply::{Protocol, Reply};
+pub use reply::{Mark, Protocol, Reply};
 pub use request::{Argv, Request};

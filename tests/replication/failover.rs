@@ -108,3 +108,16 @@ fn a_target_that_refuses_the_login_leaves_the_primary_in_place() {
     primary.await_info("master_failover_state", "no-failover");
     primary.ok("SET k v");
 }
+
+#[test]
+fn a_replica_that_awaits_its_snapshot_has_not_caught_up() {
+    let mut primary = Node::with(&[("repl-diskless-sync-delay", "3600")]);
+    // Written before there is a stream, so the offset stays at the replica's 0.
+    primary.ok("SET k v");
+    let mut replica = Node::new();
+    replica.follow(primary.address);
+    primary.await_info("connected_slaves", "1");
+    primary.ok("FAILOVER");
+    assert_eq!(primary.info("master_repl_offset"), "0");
+    assert_eq!(primary.info("master_failover_state"), "waiting-for-sync");
+}

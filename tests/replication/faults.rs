@@ -3,13 +3,14 @@
 use crate::mock::{self, Link};
 use crate::node::Node;
 use crate::support::eventually;
+use crate::support::process::Folder;
 use crate::support::wire::encode;
 
-const ID: &str = "0123456789abcdef0123456789abcdef01234567";
+pub const ID: &str = "0123456789abcdef0123456789abcdef01234567";
 const MARK: &str = "ffffffffffffffffffffffffffffffffffffffff";
 
 /// A snapshot that holds the key `new`, and enough else to be cut in two.
-fn snapshot() -> Vec<u8> {
+pub fn snapshot() -> Vec<u8> {
     let mut source = Node::new();
     source.ok("SET new 1");
     source.fill(20, 50);
@@ -20,20 +21,20 @@ fn full_resync(head: &str, body: &[u8]) -> Vec<u8> {
     [format!("+FULLRESYNC {ID} 100\r\n\n\n{head}\r\n").as_bytes(), body].concat()
 }
 
-fn with_length(body: &[u8]) -> Vec<u8> {
+pub fn with_length(body: &[u8]) -> Vec<u8> {
     full_resync(&format!("${}", body.len()), body)
 }
 
-fn with_mark(body: &[u8]) -> Vec<u8> {
+pub fn with_mark(body: &[u8]) -> Vec<u8> {
     full_resync(&format!("$EOF:{MARK}"), &[body, MARK.as_bytes()].concat())
 }
 
-fn commands(lines: &[&str]) -> Vec<u8> {
+pub fn commands(lines: &[&str]) -> Vec<u8> {
     lines.iter().flat_map(|line| encode(&line.split(' ').collect::<Vec<_>>())).collect()
 }
 
 /// A replica that is in step with a mock, at offset 100.
-fn synced_replica(primary: &mock::Primary) -> (Node, Link) {
+pub fn synced_replica(primary: &mock::Primary) -> (Node, Link) {
     let mut replica = Node::new();
     replica.follow(primary.address());
     let (mut link, _) = primary.await_psync();
@@ -78,7 +79,8 @@ fn the_old_data_and_its_history_outlast_any_bad_transfer() {
     source.ok("SET old 1");
     let mut replica = Node::replica_of(&mut source);
     let cases = refused.iter().map(|it| (it, true)).chain(abandoned.iter().map(|it| (it, false)));
-    for (bytes, is_refused) in cases {
+    for ((bytes, is_refused), mode) in cases.flat_map(|it| [(it, "disabled"), (it, "swapdb")]) {
+        replica.ok(&format!("CONFIG SET repl-diskless-load {mode}"));
         let primary = mock::Primary::new();
         replica.follow(primary.address());
         let (mut link, _) = primary.await_psync();
@@ -137,6 +139,7 @@ fn a_slow_load_answers_clients_and_keeps_the_link_alive() {
     let snapshot = mock::sync_from(source.address, &[]).0;
     let primary = mock::Primary::new();
     let mut replica = Node::with(&[
+        ("enable-debug-command", "yes"),
         ("key-load-delay", "100000"),
         ("loading-process-events-interval-bytes", "1024"),
     ]);
@@ -144,7 +147,10 @@ fn a_slow_load_answers_clients_and_keeps_the_link_alive() {
     let (mut link, _) = primary.await_psync();
     link.send([with_length(&snapshot), commands(&["INCR n"])].concat());
     assert_eq!(link.bytes(1), b"\n");
-    assert!(replica.run("GET n").starts_with("-LOADING"));
+    eventually("it loads", || replica.info("loading") == "1");
+    for refused in ["GET n", "DEBUG RELOAD", "DEBUG LOADAOF"] {
+        assert!(replica.run(refused).starts_with("-LOADING"), "{refused}");
+    }
     replica.ok("CONFIG SET key-load-delay 0");
     replica.await_reply("GET n", "\"1\"");
 }
@@ -242,20 +248,35 @@ fn the_output_limit_leaves_room_for_the_backlog() {
 }
 
 #[test]
-fn a_snapshot_whose_library_cannot_load_costs_no_data() {
-    let mut source = Node::with(&[("rdbcompression", "no")]);
-    source.run(r##"FUNCTION LOAD "#!lua name=a\nredis.register_function('f', function() end)""##);
-    let mut snapshot = mock::sync_from(source.address, &[]).0;
-    let engine = snapshot.windows(5).position(|bytes| bytes == b"#!lua").unwrap();
-    snapshot[engine + 2..][..3].copy_from_slice(b"foo");
-    // Zero stands for no checksum.
-    snapshot.last_chunk_mut::<8>().unwrap().fill(0);
+fn a_fields_deadline_from_valkey_may_lie_beyond_what_redis_allows() {
+    let primary = mock::Primary::new();
+    let (mut replica, mut link) = synced_replica(&primary);
+    link.send(commands(&[
+        "HSET h a 1",
+        "HPEXPIREAT h 70368744177664 FIELDS 1 a",
+        "HSETEX h PXAT 9223372036854775807 FIELDS 1 b 2",
+    ]));
+    replica.await_reply("HPEXPIRETIME h FIELDS 2 a b", "[:70368744177664, :281474976710655]");
+}
 
-    let (mut replica, primary) = (Node::new(), mock::Primary::new());
-    replica.ok("SET old 1");
-    replica.follow(primary.address());
-    let (mut link, _) = primary.await_psync();
-    link.send(with_length(&snapshot));
-    primary.await_psync();
-    assert_eq!(replica.run("GET old"), "\"1\"");
+#[test]
+fn both_ends_log_an_error_that_belongs_in_no_stream() {
+    let folders = [Folder::new(), Folder::new()];
+    let mut primary = Node::spawn(&folders[0], &["--enable-debug-command", "yes"]);
+    let mut replica = Node::spawn(&folders[1], &[]);
+    replica.follow(primary.address);
+    replica.catch_up_with(&mut primary);
+    primary.ok("DEBUG REPLICATE SET there-only 1");
+    primary.ok("DEBUG REPLICATE NOPE");
+    replica.catch_up_with(&mut primary);
+    assert_eq!([primary.run("DBSIZE"), replica.run("DBSIZE")], [":0", ":1"]);
+    let complaint = "== CRITICAL == A command from the master was not applied: ERR unknown command";
+    assert!(replica.server.output().contains(complaint));
+
+    let (_, mut link) = mock::sync_from(primary.address, &[]);
+    link.send("GET k\r\n");
+    link.await_close();
+    let complaint = "is sending an error to its replica: 'ERR Replica can't interact with the \
+                     keyspace' after processing the command 'get'";
+    assert!(primary.server.output().contains(complaint));
 }

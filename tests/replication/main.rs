@@ -3,6 +3,7 @@
 mod acks;
 mod failover;
 mod faults;
+mod loading;
 mod mock;
 mod node;
 mod replica;

@@ -27,11 +27,12 @@ fn write_every_type<P>(primary: &mut Node<P>) {
 
 #[test]
 fn a_full_sync_replaces_data_and_functions_in_either_framing() {
-    for diskless in ["yes", "no"] {
+    let modes = ["disabled", "swapdb"];
+    for (diskless, mode) in modes.into_iter().flat_map(|mode| [("yes", mode), ("no", mode)]) {
         let mut primary = Node::with(&[("repl-diskless-sync", diskless)]);
         write_every_type(&mut primary);
         primary.run(LIBRARY);
-        let mut replica = Node::new();
+        let mut replica = Node::with(&[("repl-diskless-load", mode)]);
         replica.ok("SET stale 1");
         replica.run(&LIBRARY.replace("lib", "old").replace("one", "gone"));
         replica.follow(primary.address);
@@ -231,6 +232,30 @@ fn replicas_resume_after_their_primary_restarts() {
     replica.follow(primary.address);
     replica.assert_copies(&mut primary);
     assert_eq!(primary.syncs(), [0, 1]);
+}
+
+#[test]
+fn a_restarted_primary_tells_replicas_of_the_keys_that_expired_meanwhile() {
+    let (folder, away) = (Folder::new(), mock::Primary::new());
+    let mut primary = Node::spawn(&folder, &["--enable-debug-command", "yes"]);
+    let mut replica = Node::replica_of(&mut primary);
+    for command in ["DEBUG SET-ACTIVE-EXPIRE 0", "SET kept 1", "SELECT 1", "SET brief 1 PX 1"] {
+        primary.ok(command);
+    }
+    replica.catch_up_with(&mut primary);
+    replica.follow(away.address());
+    primary.ok("DEBUG SLEEP 0.01");
+    primary.ok("SAVE");
+    drop(primary);
+
+    let mut primary = Node::spawn(&folder, &[]);
+    assert_eq!(primary.info("rdb_last_load_keys_expired"), "1");
+    assert_eq!(primary.info("rdb_last_load_keys_loaded"), "1");
+    replica.follow(primary.address);
+    replica.catch_up_with(&mut primary);
+    assert_eq!(primary.syncs(), [0, 1]);
+    replica.ok("SELECT 1");
+    assert_eq!(replica.run("DBSIZE"), ":0");
 }
 
 #[test]

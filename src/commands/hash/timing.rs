@@ -2,7 +2,8 @@
 
 use crate::clock::UnixMs;
 use crate::commands::prelude::*;
-use crate::keyspace::Keyspace;
+use crate::keyspace::{Expiry, Keyspace};
+use crate::persist::rdb;
 
 /// The latest deadline that Redis lets a field have.
 const LATEST_DEADLINE: UnixMs = (1 << 46) - 1;
@@ -37,9 +38,11 @@ impl Scale {
             return Err(err!("ERR invalid expire time, must be >= 0"));
         }
         let at = amount.saturating_mul(self.unit_ms).saturating_add(self.origin(db.now));
-        if at > LATEST_DEADLINE {
+        // A replayed command may come from Valkey, which has no such bound.
+        if at > LATEST_DEADLINE && db.expiry != Expiry::Ignore {
             return Err(Error::ExpireTime);
         }
+        let at = at.min(rdb::LATEST_FIELD_DEADLINE);
         Ok(Deadline { at, is_past: db.is_past(at) })
     }
 

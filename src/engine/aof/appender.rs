@@ -25,13 +25,19 @@ impl Appender {
     /// Opens an empty file.
     pub fn create(path: &Path) -> io::Result<Self> {
         File::create(path)?;
-        Self::open(path)
+        Self::at_end_of(path)
     }
 
+    /// Opens a file that an earlier process wrote.
     pub fn open(path: &Path) -> io::Result<Self> {
+        let appender = Self::at_end_of(path)?;
+        // If that was killed, it may have left the end of the file in the system's cache.
+        appender.file.sync_data()?;
+        Ok(appender)
+    }
+
+    fn at_end_of(path: &Path) -> io::Result<Self> {
         let file = File::options().append(true).open(path)?;
-        // A process that was killed may have left the end of it in the system's cache.
-        file.sync_data()?;
         let len = file.metadata()?.len();
         Ok(Self { file: file.into(), len, torn: false, dirty: false, syncing: None, stamped: None })
     }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::State;
 use super::appender::Appender;
 use super::rewrite::open_increment;
-use crate::clock::NANOS_PER_SECOND;
+
 use crate::config::reason;
 use crate::engine::persistence::pause_after_key;
 use crate::engine::{ClientKey, Engine, shown};
@@ -16,8 +16,6 @@ use crate::persist::aof::{CommandReader, Folder, ReadError};
 use crate::resp::Argv;
 
 const READ_BYTES: usize = 256 * 1024;
-/// Some bound remains, so that a damaged offset cannot ask for all memory.
-const LONGEST_REPLAYED_STRING: u64 = 4 << 30;
 
 /// A file to load.
 struct Source {
@@ -28,11 +26,8 @@ struct Source {
 }
 
 impl Engine {
-    /// At start-up. Says whether the append-only file is on, and so is where the data came from.
-    pub(in crate::engine) fn load_aof(&mut self) -> Result<bool, String> {
-        if !self.config.appendonly {
-            return Ok(false);
-        }
+    /// At start-up.
+    pub(in crate::engine) fn load_aof(&mut self) -> Result<(), String> {
         let mut folder = Folder::open(&self.config)?;
         let sources = sources(&folder);
         if sources.is_empty() {
@@ -47,14 +42,14 @@ impl Engine {
         }
         // Half of the data must not become the start of new files.
         if self.stopping {
-            return Ok(true);
+            return Ok(());
         }
         let cannot_open = |error| format!("Can't open the append-only file: {}", reason(&error));
         self.aof.appender = open_for_writing(&mut folder).map_err(cannot_open)?;
         if sources.is_empty() {
             let base = folder.next_base(self.config.aof_use_rdb_preamble);
             log::info!("Creating AOF base file {} on server start", base.name);
-            self.write_snapshot_now(&folder.path(&base))?;
+            self.write_aof_base_now(&folder.path(&base))?;
             let increment = folder.manifest().increments.last().cloned();
             folder.rebase(base, increment).map_err(cannot_open)?;
         }
@@ -63,7 +58,7 @@ impl Engine {
         (self.aof.folder, self.aof.state) = (Some(folder), State::On);
         self.remove_aof_history();
         self.feed_aof(true);
-        Ok(true)
+        Ok(())
     }
 
     /// Replaces all data and functions with what the append-only files hold.
@@ -82,20 +77,12 @@ impl Engine {
         let (to_aof, to_replicas) = (self.feed.aof.is_on(), self.feed.replicas.is_on());
         self.feed_aof(false);
         self.feed_replicas(false);
-        let changes = self.db.changes;
-        self.flush(None, false);
+        self.forget_keys();
         self.scripting.flush_libraries();
-        self.db.changes = changes;
         let outcome = self.load_sources(&sources);
         self.feed_aof(to_aof);
         self.feed_replicas(to_replicas);
         outcome.inspect(|()| log::info!("Append Only File loaded by DEBUG LOADAOF"))
-    }
-
-    /// How long a command may make a string. One that is replayed met the limit of its own day.
-    pub fn string_limit(&self) -> u64 {
-        let least = if self.client().role.replays() { LONGEST_REPLAYED_STRING } else { 0 };
-        self.config.proto_max_bulk_len.max(least)
     }
 
     fn check_fresh_start(&self, folder: &Folder) -> Result<(), String> {
@@ -138,8 +125,7 @@ impl Engine {
         let head = input.fill_buf().map_err(cannot_read)?;
         if head.starts_with(b"REDIS") || head.starts_with(b"VALKEY") {
             log::info!("Reading RDB base file on AOF loading...");
-            // The commands that follow may have been run before a key's deadline came.
-            self.load_rdb(&mut input, true)
+            self.load_aof_base(&mut input)
                 .map_err(|error| format!("Error reading the RDB base file {name}: {error}"))?;
         }
         let offset = input.stream_position().map_err(cannot_read)?;
@@ -235,10 +221,6 @@ impl Engine {
             .map_err(|error| format!("Error truncating the AOF file {name}: {}", reason(&error)))?;
         log::warn!("AOF {name} loaded anyway because aof-load-truncated is enabled");
         Ok(())
-    }
-
-    fn seconds_taken(&mut self, started: u64) -> f64 {
-        (self.clock.lap() - started) as f64 / NANOS_PER_SECOND as f64
     }
 }
 

@@ -9,7 +9,7 @@ mod load;
 mod rewrite;
 
 use super::Engine;
-use crate::config::Config;
+use crate::config::{Config, reason};
 use crate::persist::aof::Folder;
 use appender::Appender;
 
@@ -120,10 +120,7 @@ impl Engine {
     /// Follows a change of settings. An error undoes the change.
     pub(super) fn apply_aof_config(&mut self, old: &Config) -> Result<(), String> {
         if old.dir != self.config.dir {
-            // The files so far stay whole where they are, and new ones begin in the new place.
-            self.flush_aof();
-            self.restart_aof();
-            self.aof.folder = None;
+            self.move_aof()?;
         }
         if old.aof_disable_auto_gc {
             self.remove_aof_history();
@@ -135,6 +132,24 @@ impl Engine {
             _ => {}
         }
         Ok(())
+    }
+
+    /// `dir` has changed. The files so far stay whole where they are, and new ones begin there.
+    fn move_aof(&mut self) -> Result<(), String> {
+        if self.config.appendonly {
+            let created = Folder::open(&self.config)?.create();
+            created.map_err(|error| format!("Can't make the AOF folder: {}", reason(&error)))?;
+        }
+        self.settle_aof_to_leave();
+        self.restart_aof();
+        self.aof.folder = None;
+        Ok(())
+    }
+
+    fn settle_aof_to_leave(&mut self) {
+        if let Err(error) = self.settle_aof() {
+            log::warn!("The append-only file is closed without its last writes. {error}");
+        }
     }
 
     fn turn_aof_on(&mut self) -> Result<(), String> {
@@ -151,7 +166,8 @@ impl Engine {
                 }
             ),
             Err(_) => {
-                self.aof.state = State::Off;
+                // The folder may be in a `dir` that is refused along with this.
+                (self.aof.state, self.aof.folder) = (State::Off, None);
                 return Err("Unable to turn on AOF. Check server logs.".into());
             }
         }
@@ -159,9 +175,7 @@ impl Engine {
     }
 
     fn turn_aof_off(&mut self) {
-        if let Err(error) = self.settle_aof() {
-            log::warn!("The append-only file is closed without its last writes. {error}");
-        }
+        self.settle_aof_to_leave();
         self.cancel_rewrite();
         self.stop_appending();
         (self.aof.state, self.aof.fault, self.aof.rewrites.scheduled) = (State::Off, None, false);
@@ -174,6 +188,8 @@ impl Engine {
         self.stop_appending();
         if self.aof.state == State::On {
             self.aof.state = State::Starting;
+            // No write is safe until the rewrite, so it cannot sit out the pause after older ones.
+            self.aof.rewrites.forget_failures();
         }
     }
 

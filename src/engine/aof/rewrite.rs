@@ -31,6 +31,12 @@ pub struct Rewrites {
     retry_at: u64,
 }
 
+impl Rewrites {
+    pub fn forget_failures(&mut self) {
+        (self.failures, self.retry_at) = (0, 0);
+    }
+}
+
 pub struct Running {
     base: Part,
     pub since: u64,
@@ -44,8 +50,8 @@ impl Engine {
     /// Starts a rewrite, or schedules one if it cannot start now. Says whether it has started.
     pub fn request_aof_rewrite(&mut self) -> Result<bool, String> {
         if self.is_snapshot_running() || self.is_nested() || self.serving_in_pause {
-            let rewrites = &mut self.aof.rewrites;
-            (rewrites.scheduled, rewrites.failures, rewrites.retry_at) = (true, 0, 0);
+            self.aof.rewrites.scheduled = true;
+            self.aof.rewrites.forget_failures();
             return Ok(false);
         }
         self.begin_rewrite().map(|()| true)
@@ -111,8 +117,8 @@ impl Engine {
         self.remove_aof_history();
         self.aof.size = self.aof.folder.as_ref().map_or(0, Folder::size);
         self.aof.rewritten_size = self.aof.size;
-        let rewrites = &mut self.aof.rewrites;
-        (rewrites.failures, rewrites.last_failed, rewrites.retry_at) = (0, false, 0);
+        self.aof.rewrites.last_failed = false;
+        self.aof.rewrites.forget_failures();
         log::info!("Background AOF rewrite finished successfully");
     }
 

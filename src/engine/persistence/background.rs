@@ -101,7 +101,7 @@ impl Engine {
             Purpose::AofBase(path) => Some(path.clone()),
             Purpose::Replicas => None,
         };
-        let file = file.map(|path| FileWriter::start(path, self.next_file_tag())).transpose()?;
+        let file = file.map(|path| self.start_file(path)).transpose()?;
         // What is left of an abandoned walk.
         while self.db.continue_snapshot(MOST_KEYS_PER_STEP) {}
 

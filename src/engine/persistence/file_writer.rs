@@ -10,6 +10,7 @@ use std::thread::{self, JoinHandle};
 
 use super::Outcome;
 use crate::config::reason;
+use crate::persist::sync_folder;
 
 /// The writer counts as behind while this much waits for the disk.
 const QUEUE_BYTES: usize = 2 << 20;
@@ -34,10 +35,9 @@ struct Shared {
 }
 
 impl FileWriter {
-    /// `tag` sets the temporary file apart from any other.
-    pub fn start(path: PathBuf, tag: u32) -> Outcome<Self> {
+    pub fn start(path: PathBuf, temporary: PathBuf) -> Outcome<Self> {
         let shared = Arc::new(Shared {
-            temporary: path.with_file_name(format!("temp-{}-{tag}.rdb", std::process::id())),
+            temporary,
             queued_bytes: AtomicUsize::new(0),
             is_abandoned: Mutex::new(false),
             spent: Mutex::default(),
@@ -98,11 +98,7 @@ impl Shared {
             self.unless_abandoned(|| fs::rename(&self.temporary, path))
         });
         renamed.inspect_err(|_| drop(fs::remove_file(&self.temporary)))?;
-        match path.parent().map(|folder| File::open(folder)?.sync_all()) {
-            // Some file systems cannot sync a folder.
-            Some(Err(error)) if error.kind() != io::ErrorKind::InvalidInput => Err(error),
-            _ => Ok(()),
-        }
+        path.parent().map_or(Ok(()), sync_folder)
     }
 
     fn fill(&self, file: &mut File, chunks: &Receiver<Option<Vec<u8>>>) -> io::Result<()> {

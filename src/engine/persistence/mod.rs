@@ -1,17 +1,22 @@
-//! Snapshots: taking them, and loading them.
+//! Snapshots: taking them and loading them. And MIGRATE, which sends single keys in their format.
 
 mod background;
 mod file_writer;
+mod incoming;
+mod inserter;
 mod load;
 mod migration;
 mod save;
 
 use std::path::PathBuf;
 
+pub use incoming::Incoming;
 pub use load::Progress;
 pub use migration::{Channel, Target};
 
+use super::command::flags::{Flags, LOADING, NO_ASYNC_LOADING};
 use super::{Engine, Result, err};
+use crate::clock::NANOS_PER_SECOND;
 
 /// What a snapshot is for, which decides where it goes and who hears of its end.
 #[derive(Clone, PartialEq, Eq)]
@@ -33,10 +38,8 @@ type Outcome<T = ()> = std::result::Result<T, String>;
 
 #[derive(Default)]
 pub struct Persistence {
-    /// Most commands get LOADING while this is set.
-    pub loading: bool,
-    /// The load is a trial, so the data is still whole.
-    pub is_only_checking: bool,
+    /// A file is being loaded, so the data is not whole.
+    pub(super) loading: bool,
     /// Of the RDB data that is being loaded, or was last.
     pub progress: Progress,
     pub history: save::History,
@@ -60,6 +63,35 @@ impl Engine {
     pub(super) fn persistence_deadline(&self) -> Option<u64> {
         let closing = self.persistence.channels.next_closing();
         [self.save_due(), self.snapshot_deadline(), closing].into_iter().flatten().min()
+    }
+
+    /// Whether most commands must wait for a load.
+    #[inline]
+    pub fn is_loading(&self) -> bool {
+        // A script that began before a diskless load holds up its end, so it must stay killable.
+        self.persistence.loading
+            || self.serves_during_diskless_load() == Some(false) && !self.scripting.is_running()
+    }
+
+    /// Whether the old data is being served while a primary's snapshot is loaded beside it.
+    pub fn is_loading_async(&self) -> bool {
+        self.serves_during_diskless_load() == Some(true)
+    }
+
+    /// Refuses a command with these flags if it must wait for a load.
+    #[inline]
+    pub fn check_loading(&self, flags: Flags) -> Result {
+        if self.is_loading() && !flags.contains(LOADING)
+            || flags.contains(NO_ASYNC_LOADING) && self.is_loading_async()
+        {
+            return Err(err!("LOADING Redis is loading the dataset in memory"));
+        }
+        Ok(())
+    }
+
+    /// For the log: the time since a tick.
+    pub(super) fn seconds_taken(&mut self, started: u64) -> f64 {
+        (self.clock.lap() - started) as f64 / NANOS_PER_SECOND as f64
     }
 
     /// Refuses writes while snapshots are failing.

@@ -40,7 +40,7 @@ impl Engine {
         // It would put older data in place of this.
         self.cancel_snapshot(&Purpose::Save);
         self.persistence.history.saves += 1;
-        let written = self.write_rdb(self.snapshot_path(), false);
+        let written = self.write_now(self.snapshot_path(), false);
         written.inspect_err(|error| log::warn!("{error}"))?;
         log::info!("DB saved on disk");
         self.note_saved(self.db.changes);
@@ -80,17 +80,23 @@ impl Engine {
     }
 
     /// Writes the base of an append-only file, and returns once it is on disk.
-    pub(in crate::engine) fn write_snapshot_now(&mut self, path: &Path) -> Outcome {
-        self.write_rdb(path.into(), true)
+    pub(in crate::engine) fn write_aof_base_now(&mut self, path: &Path) -> Outcome {
+        self.write_now(path.into(), true)
     }
 
     pub(super) fn snapshot_path(&self) -> PathBuf {
         self.config.resolve(&self.config.dbfilename)
     }
 
-    pub(super) fn next_file_tag(&mut self) -> u32 {
+    pub(super) fn start_file(&mut self, path: PathBuf) -> Outcome<FileWriter> {
+        let temporary = self.temporary_beside(&path);
+        FileWriter::start(path, temporary)
+    }
+
+    pub(super) fn temporary_beside(&mut self, path: &Path) -> PathBuf {
         // Not from the server's own generator, whose seed two servers may share.
-        getrandom::u32().unwrap_or_else(|_| self.rng.u32(..))
+        let tag = getrandom::u32().unwrap_or_else(|_| self.rng.u32(..));
+        path.with_file_name(format!("temp-{}-{tag}.rdb", std::process::id()))
     }
 
     /// The tick at which a background save should begin.
@@ -110,8 +116,7 @@ impl Engine {
 
     pub(super) fn start_due_save(&mut self) {
         if !self.persistence.scheduled {
-            let seconds =
-                (self.clock.ticks() - self.persistence.history.saved_tick) / NANOS_PER_SECOND;
+            let seconds = self.seconds_since(self.persistence.history.saved_tick);
             log::info!("{} changes in {seconds} seconds. Saving...", self.unsaved_changes());
         }
         self.start_background_save().ok();
@@ -123,8 +128,7 @@ impl Engine {
         started_at: u64,
         changes: u64,
     ) {
-        let seconds = (self.clock.ticks() - started_at) / NANOS_PER_SECOND;
-        self.persistence.history.last_seconds = Some(seconds);
+        self.persistence.history.last_seconds = Some(self.seconds_since(started_at));
         if let Err(error) = outcome {
             return self.note_failure(&error);
         }
@@ -181,8 +185,8 @@ impl Engine {
         writer
     }
 
-    fn write_rdb(&mut self, path: PathBuf, is_aof_base: bool) -> Outcome {
-        let file = FileWriter::start(path, self.next_file_tag())?;
+    fn write_now(&mut self, path: PathBuf, is_aof_base: bool) -> Outcome {
+        let file = self.start_file(path)?;
         let mut writer = self.begin_encoding(is_aof_base);
         for (nth, (db, entry, usage)) in (1..).zip(self.db.every_entry()) {
             writer.entry(db, entry, usage);

@@ -5,6 +5,9 @@ use crate::clock::UnixMs;
 use crate::engine::Engine;
 use crate::engine::client::ClientKey;
 
+pub const NO_LOCAL_AOF: &str =
+    "ERR WAITAOF cannot be used when numlocal is set but appendonly is disabled.";
+
 /// How far a client wants its writes to have got.
 #[derive(Clone, Copy)]
 pub enum Goal {
@@ -103,6 +106,3 @@ impl Engine {
         self.reply.integer(count);
     }
 }
-
-pub const NO_LOCAL_AOF: &str =
-    "ERR WAITAOF cannot be used when numlocal is set but appendonly is disabled.";

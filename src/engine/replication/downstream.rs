@@ -2,9 +2,10 @@
 
 use std::collections::VecDeque;
 
-use crate::engine::Engine;
 use crate::engine::client::{Address, ClientKey, Life, Role};
 use crate::engine::persistence::Purpose;
+use crate::engine::{Engine, shown};
+use crate::resp::Mark;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Stage {
@@ -73,11 +74,17 @@ impl Engine {
         })
     }
 
+    /// Whether all of its snapshot has gone out.
+    pub fn is_replica_online(&self, key: ClientKey) -> bool {
+        let stage = self.replication.replicas[&key].stage;
+        stage == Stage::Online || stage == Stage::Loading && self.unsent_bytes(key) == 0
+    }
+
     pub fn replica_state(&self, key: ClientKey) -> &'static str {
         match self.replication.replicas[&key].stage {
-            Stage::Introducing | Stage::Queued(_) | Stage::Receiving => "wait_bgsave",
-            Stage::Loading if self.unsent_bytes(key) > 0 => "send_bulk",
-            Stage::Loading | Stage::Online => "online",
+            _ if self.is_replica_online(key) => "online",
+            Stage::Loading => "send_bulk",
+            _ => "wait_bgsave",
         }
     }
 
@@ -200,8 +207,15 @@ impl Engine {
 
     /// The current client, a replica, is owed a reply that would land in the middle of its stream.
     #[cold]
-    pub(in crate::engine) fn drop_talkative_replica(&mut self) {
+    pub(in crate::engine) fn drop_talkative_replica(&mut self, reply_start: Mark) {
         let command = self.client().last_command.map_or("<unknown>", |command| command.name);
+        if let [b'-', error @ ..] = self.reply.since(reply_start) {
+            log::warn!(
+                "== CRITICAL == This master is sending an error to its replica: '{}' after \
+                 processing the command '{command}'",
+                shown(error.trim_ascii())
+            );
+        }
         let client = self.describe_client(self.current);
         log::warn!("Replica generated a reply to command '{command}', disconnecting it: {client}");
         self.close(self.current, Life::Closed);

@@ -16,6 +16,14 @@ pub enum Failover {
     HandingOver,
 }
 
+/// A replica, as a failover sees it.
+pub struct Candidate {
+    /// Where it listens.
+    pub address: Primary,
+    pub is_online: bool,
+    has_caught_up: bool,
+}
+
 impl Failover {
     pub(super) fn deadline(&self) -> Option<UnixMs> {
         match self {
@@ -47,12 +55,13 @@ impl Engine {
         }
     }
 
-    /// Each replica's listening address, whether it is online, and whether it has caught up.
-    pub fn failover_candidates(&self) -> impl Iterator<Item = (Primary, bool, bool)> {
-        self.replicas().map(|(key, replica)| {
-            let address = Primary { host: self.replica_host(key), port: replica.port as u16 };
-            let online = self.replica_state(key) == "online";
-            (address, online, replica.acked_offset == self.replication.offset)
+    pub fn failover_candidates(&self) -> impl Iterator<Item = Candidate> {
+        self.replicas().map(|(key, replica)| Candidate {
+            address: Primary { host: self.replica_host(key), port: replica.port as u16 },
+            is_online: self.is_replica_online(key),
+            // A replica that waits for its snapshot has offset 0, as a primary with no writes does.
+            has_caught_up: self.is_replica_online(key)
+                && replica.acked_offset == self.replication.offset,
         })
     }
 
@@ -62,9 +71,9 @@ impl Engine {
             return;
         };
         let is_late = deadline.is_some_and(|deadline| deadline <= self.db.now);
-        let caught_up = self.failover_candidates().filter(|(.., caught_up)| *caught_up);
+        let caught_up = self.failover_candidates().filter(|it| it.has_caught_up);
         let ready = caught_up
-            .map(|(address, ..)| address)
+            .map(|it| it.address)
             .find(|it| target.as_ref().is_none_or(|target| target == it));
         let why = if ready.is_some() { "is synced" } else { "time out exceeded" };
         match ready.or_else(|| target.clone().filter(|_| is_late && *forced)) {

@@ -7,41 +7,30 @@
 //!       or  +FULLRESYNC id offset  $EOF:mark snapshot mark   then the stream
 //! ```
 
-use std::collections::VecDeque;
-use std::mem::{replace, take};
-
 use super::is_history_id;
-use super::upstream::{Link, Upstream};
+use super::reception::{End, Origin, Reception};
+use super::upstream::Link;
 use crate::clock::NANOS_PER_SECOND;
 use crate::engine::Engine;
 use crate::engine::client::ClientKey;
-use crate::persist::rdb;
 use crate::resp::Reader;
 
 const MAX_LINE: usize = 64 * 1024;
 
-/// Where the stream will go on from, after a snapshot.
-#[derive(Default)]
-pub struct Origin {
-    id: String,
-    offset: u64,
-}
+/// REPLCONF is optional, so of the replies to the introduction only these are fatal.
+const REFUSALS: [&str; 3] = ["-NOAUTH", "-WRONGPASS", "-DENIED"];
 
 pub enum Handshake {
     /// This many replies to the introduction are still to come.
     Introducing(usize),
     AwaitingVerdict,
     AwaitingSnapshot(Origin),
-    Transferring(Origin, End, Vec<u8>),
-    /// The snapshot is whole. It is loaded at the end of the turn, when no script can be running.
-    Received(Origin, Vec<u8>),
-    /// With the snapshot's length, and the tick at which the primary last heard from this replica.
-    Loading(usize, u64),
-}
-
-pub enum End {
-    Length(usize),
-    Mark(Vec<u8>),
+    Receiving(Box<Reception>),
+    /// The snapshot is replacing the data. The primary last heard from this replica at `spoke_at`.
+    Loading {
+        length: usize,
+        spoke_at: u64,
+    },
 }
 
 impl Handshake {
@@ -49,10 +38,8 @@ impl Handshake {
         Some(match self {
             Self::Introducing(_) | Self::AwaitingVerdict => return None,
             Self::AwaitingSnapshot(_) => (0, None),
-            Self::Transferring(_, End::Mark(_), snapshot) => (snapshot.len(), None),
-            Self::Transferring(_, End::Length(length), snapshot) => (snapshot.len(), Some(*length)),
-            Self::Received(_, snapshot) => (snapshot.len(), Some(snapshot.len())),
-            Self::Loading(length, _) => (*length, Some(*length)),
+            Self::Receiving(reception) => reception.progress(),
+            Self::Loading { length, .. } => (*length, Some(*length)),
         })
     }
 }
@@ -86,58 +73,70 @@ impl Engine {
 
     /// Goes as far as the bytes allow.
     pub(super) fn continue_handshake(&mut self, reader: &mut Reader) -> Result<(), String> {
-        while let Some(Upstream { link: Link::Syncing(_, handshake), .. }) =
-            &mut self.replication.upstream
-        {
-            match handshake {
-                Handshake::Transferring(origin, end, snapshot) => {
-                    if take_snapshot_bytes(reader, end, snapshot) {
-                        *handshake = Handshake::Received(take(origin), take(snapshot));
-                    }
-                    break;
+        let now = self.clock.ticks();
+        while let Some(handshake) = self.handshake() {
+            match std::mem::replace(handshake, Handshake::AwaitingVerdict) {
+                Handshake::Receiving(mut reception) => {
+                    let outcome = self.continue_reception(&mut reception, reader);
+                    self.set_handshake(Handshake::Receiving(reception));
+                    return outcome;
                 }
-                Handshake::Received(..) => break,
                 // No timer runs during a load, and the primary drops a replica that stays silent.
-                Handshake::Loading(_, spoke_at) => {
-                    if self.clock.ticks() - *spoke_at >= NANOS_PER_SECOND / 2 {
-                        *spoke_at = self.clock.ticks();
+                Handshake::Loading { length, mut spoke_at } => {
+                    if now - spoke_at >= NANOS_PER_SECOND / 2 {
+                        spoke_at = now;
                         self.reply.raw(b"\n");
                     }
+                    self.set_handshake(Handshake::Loading { length, spoke_at });
                     self.schedule(self.current);
                     break;
                 }
-                _ => {}
-            }
-            let Some(line) = take_line(reader)? else { break };
-            // A primary that is preparing a snapshot sends blank lines, to show that it is alive.
-            if line.is_empty() {
-                continue;
-            }
-            match (replace(handshake, Handshake::AwaitingVerdict), line.strip_prefix('$')) {
-                // REPLCONF is optional, so only a refusal to let the replica in is fatal.
-                (Handshake::Introducing(_), _)
-                    if ["-NOAUTH", "-WRONGPASS", "-DENIED"]
-                        .iter()
-                        .any(|it| line.starts_with(it)) =>
-                {
-                    self.abort_failover("Failover target refused AUTH");
-                    return Err(format!("Unable to AUTH to MASTER: {line}"));
-                }
-                (Handshake::Introducing(1), _) => self.request_stream(),
-                (Handshake::Introducing(left), _) => *handshake = Handshake::Introducing(left - 1),
-                (Handshake::AwaitingSnapshot(origin), Some(size)) => {
-                    let end = match size.strip_prefix("EOF:").filter(|mark| !mark.is_empty()) {
-                        Some(mark) => End::Mark(mark.into()),
-                        None => End::Length(
-                            size.parse().map_err(|_| format!("Bad snapshot size: {line}"))?,
-                        ),
-                    };
-                    *handshake = Handshake::Transferring(origin, end, Vec::new());
-                }
-                (Handshake::AwaitingVerdict, _) => self.take_verdict(&line)?,
-                _ => return Err(format!("Unexpected reply from the master: {line}")),
+                waiting => match take_line(reader)? {
+                    Some(line) => self.take_reply(waiting, &line)?,
+                    None => {
+                        *handshake = waiting;
+                        break;
+                    }
+                },
             }
         }
+        Ok(())
+    }
+
+    fn handshake(&mut self) -> Option<&mut Handshake> {
+        match &mut self.replication.upstream.as_mut()?.link {
+            Link::Syncing(_, handshake) => Some(handshake),
+            _ => None,
+        }
+    }
+
+    fn set_handshake(&mut self, next: Handshake) {
+        if let Some(handshake) = self.handshake() {
+            *handshake = next;
+        }
+    }
+
+    fn take_reply(&mut self, handshake: Handshake, line: &str) -> Result<(), String> {
+        let next = match (handshake, line.strip_prefix('$')) {
+            // A primary that is preparing a snapshot sends blank lines, to show that it is alive.
+            (unchanged, _) if line.is_empty() => unchanged,
+            (Handshake::Introducing(_), _) if REFUSALS.iter().any(|it| line.starts_with(it)) => {
+                self.abort_failover("Failover target refused AUTH");
+                return Err(format!("Unable to AUTH to MASTER: {line}"));
+            }
+            (Handshake::Introducing(1), _) => {
+                self.request_stream();
+                Handshake::AwaitingVerdict
+            }
+            (Handshake::Introducing(left), _) => Handshake::Introducing(left - 1),
+            (Handshake::AwaitingVerdict, _) => return self.take_verdict(line),
+            (Handshake::AwaitingSnapshot(origin), Some(size)) => {
+                let end = End::parse(size).ok_or_else(|| format!("Bad snapshot size: {line}"))?;
+                Handshake::Receiving(self.begin_reception(origin, end))
+            }
+            _ => return Err(format!("Unexpected reply from the master: {line}")),
+        };
+        self.set_handshake(next);
         Ok(())
     }
 
@@ -157,6 +156,7 @@ impl Engine {
     fn take_verdict(&mut self, line: &str) -> Result<(), String> {
         match line.split(' ').collect::<Vec<_>>()[..] {
             ["+CONTINUE", ref id @ ..] if self.replication.backlog.is_some() => {
+                log::info!("Successful partial resynchronization with master.");
                 log::info!("MASTER <-> REPLICA sync: Master accepted a Partial Resynchronization.");
                 if let [id] = id
                     && is_history_id(id)
@@ -172,10 +172,7 @@ impl Engine {
                 let offset = offset.parse::<i64>().ok().and_then(|offset| offset.try_into().ok());
                 let origin =
                     Origin { id: id.into(), offset: offset.ok_or("Bad offset from the master")? };
-                if let Some(upstream) = &mut self.replication.upstream {
-                    upstream.link =
-                        Link::Syncing(self.current, Handshake::AwaitingSnapshot(origin));
-                }
+                self.set_handshake(Handshake::AwaitingSnapshot(origin));
             }
             _ => {
                 self.abort_failover("Failover target rejected psync request");
@@ -186,73 +183,7 @@ impl Engine {
         Ok(())
     }
 
-    pub(super) fn load_received_snapshot(&mut self) {
-        let Some(Upstream { link: Link::Syncing(key, handshake), .. }) =
-            &mut self.replication.upstream
-        else {
-            return;
-        };
-        let Handshake::Received(origin, snapshot) = handshake else { return };
-        let (key, origin, snapshot) = (*key, take(origin), take(snapshot));
-        *handshake = Handshake::Loading(snapshot.len(), self.clock.ticks());
-        self.schedule(key);
-        let adopted = self.adopt_snapshot(origin, &snapshot);
-        // The loop has been served meanwhile, so the link may be gone.
-        let Some(key) = self.replication.upstream.as_ref().and_then(Upstream::client) else {
-            return;
-        };
-        match adopted {
-            Ok(()) => self.bring_link_up(),
-            Err(error) => self.give_up_link(key, &error),
-        }
-    }
-
-    fn adopt_snapshot(&mut self, origin: Origin, mut snapshot: &[u8]) -> Result<(), String> {
-        log::info!("MASTER <-> REPLICA sync: Loading DB in memory");
-        (self.persistence.loading, self.persistence.is_only_checking) = (true, true);
-        let checked = self.check_snapshot(snapshot);
-        (self.persistence.loading, self.persistence.is_only_checking) = (false, false);
-        checked.map_err(|problem| format!("The master's snapshot is refused: {problem}"))?;
-        // If loading fails even so, what is left belongs to no history.
-        self.forget_history();
-        self.replication.local_deadlines = Default::default();
-        let loaded = self.load_from_primary(&mut snapshot);
-        self.restart_aof();
-        let db = self.stream_db(&loaded?);
-        self.replication.upstream.iter_mut().for_each(|upstream| upstream.db = db);
-        (self.replication.id, self.replication.offset) = (origin.id, origin.offset);
-        self.replication.backlog = Some(VecDeque::new());
-        log::info!("MASTER <-> REPLICA sync: Finished with success");
-        Ok(())
-    }
-
-    /// Reads a snapshot through and keeps nothing, so that a bad one costs no data.
-    fn check_snapshot(&mut self, mut snapshot: &[u8]) -> Result<(), String> {
-        let mut reader = rdb::Reader::new(&mut snapshot, self.config.rdbchecksum)?;
-        let mut served_at = 0;
-        while let Some(record) = reader.next(&self.tuning)? {
-            if let rdb::Record::Library(source) = &record {
-                self.check_library(source).map_err(|error| format!("a library fails: {error}"))?;
-            }
-            if let rdb::Record::Select(db) = record
-                && db >= self.db.databases().len() as u64
-            {
-                return Err(format!("it has keys in database {db}: raise the setting 'databases'"));
-            }
-            if reader.offset() - served_at
-                >= self.config.loading_process_events_interval_bytes as u64
-            {
-                served_at = reader.offset();
-                self.serve_waiting_clients();
-            }
-            if self.stopping {
-                return Err("the server is stopping".into());
-            }
-        }
-        Ok(())
-    }
-
-    fn bring_link_up(&mut self) {
+    pub(super) fn bring_link_up(&mut self) {
         let Some(upstream) = &mut self.replication.upstream else { return };
         let Some(key) = upstream.client() else { return };
         (upstream.link, upstream.down_since, upstream.heard_at) =
@@ -275,22 +206,4 @@ fn take_line(reader: &mut Reader) -> Result<Option<String>, String> {
     let line = String::from_utf8_lossy(reader.unparsed()[..end].trim_ascii_end()).into_owned();
     reader.skip(end + 1);
     Ok(Some(line))
-}
-
-/// Says whether the snapshot is now whole.
-fn take_snapshot_bytes(reader: &mut Reader, end: &End, snapshot: &mut Vec<u8>) -> bool {
-    let wanted = match end {
-        End::Length(length) => reader.pending().min(length - snapshot.len()),
-        End::Mark(_) => reader.pending(),
-    };
-    snapshot.extend(&reader.unparsed()[..wanted]);
-    reader.skip(wanted);
-    match end {
-        End::Length(length) => snapshot.len() == *length,
-        End::Mark(mark) => {
-            let whole = snapshot.ends_with(mark);
-            snapshot.truncate(snapshot.len() - if whole { mark.len() } else { 0 });
-            whole
-        }
-    }
 }

@@ -10,6 +10,7 @@ pub mod downstream;
 pub mod failover;
 mod handshake;
 mod local_expiry;
+mod reception;
 mod transfer;
 pub mod upstream;
 
@@ -91,8 +92,8 @@ impl Engine {
             self.replication.offset += 1;
         }
         self.feed.replicas.ready = unit;
-        if let Some(client) = self.clients.get_mut(self.current).filter(|client| client.running) {
-            client.write_offset = self.replication.offset;
+        if self.running_client().is_some() {
+            self.client_mut().write_offset = self.replication.offset;
         }
     }
 
@@ -202,7 +203,7 @@ impl Engine {
 
     /// Once a turn.
     pub(super) fn run_replication(&mut self) {
-        self.load_received_snapshot();
+        self.adopt_complete_snapshot();
         let now = self.clock.ticks();
         if self.replication.next_beat.is_some_and(|beat| beat <= now) {
             self.beat();

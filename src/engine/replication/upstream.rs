@@ -9,6 +9,7 @@ use crate::resp::{Argv, Limits, Reader};
 
 const BATCH: usize = 64;
 
+/// The connection to the primary.
 pub enum Link {
     /// The server is to dial now.
     Due,
@@ -91,9 +92,10 @@ impl Engine {
 
     /// Becomes a primary, under a new id.
     pub fn promote(&mut self) {
-        if self.drop_upstream().is_none() {
+        if !self.replication.is_replica() {
             return;
         }
+        self.drop_upstream();
         self.set_replicaof(None);
         log::info!("MASTER MODE enabled");
         self.replication.local_deadlines = Default::default();
@@ -113,10 +115,16 @@ impl Engine {
         }
     }
 
-    fn drop_upstream(&mut self) -> Option<Upstream> {
-        let upstream = self.replication.upstream.take()?;
+    fn drop_upstream(&mut self) {
+        let Some(upstream) = self.replication.upstream.take() else { return };
         upstream.client().into_iter().for_each(|key| self.close(key, Life::Closed));
-        Some(upstream)
+        self.discard_link(upstream.link);
+    }
+
+    fn discard_link(&mut self, link: Link) {
+        if let Link::Syncing(_, Handshake::Receiving(reception)) = link {
+            self.abandon_reception(*reception);
+        }
     }
 
     /// The primary that the server should now dial. It answers with `connect_to_primary`, or with
@@ -152,12 +160,16 @@ impl Engine {
             (upstream.link, upstream.down_since) = (Link::Due, Some(self.clock.ticks()));
         } else {
             log::warn!("The connection to the master ended before it was in sync.");
-            upstream.link = Link::Down;
+            let link = std::mem::replace(&mut upstream.link, Link::Down);
+            self.discard_link(link);
         }
     }
 
     /// Takes in what the current client, the primary, has sent.
     pub(in crate::engine) fn read_from_primary(&mut self, reader: &mut Reader) {
+        if self.client().life != Life::Open {
+            return;
+        }
         let Some(upstream) = &mut self.replication.upstream else { return };
         upstream.heard_at = self.clock.ticks();
         let was_up = upstream.is_up();
@@ -195,8 +207,7 @@ impl Engine {
                 return Err("the master sent an inline command".into());
             }
             if let Err(error) = self.obey(argv) {
-                log::error!("The master sent a command that cannot be applied: {error}");
-                self.stats.unexpected_errors += 1;
+                self.report_replay_error(&error);
             }
             self.extend_history(argv.wire());
             reader.pop_request();

@@ -150,12 +150,6 @@ impl Engine {
         Ok(names)
     }
 
-    /// Whether a library would load, leaving those that are there alone.
-    pub fn check_library(&mut self, source: &[u8]) -> Result {
-        let header = LibraryHeader::parse(source).map_err(|text| Error::Other(text.into()))?;
-        self.run_library(header.code).map(drop)
-    }
-
     pub fn call_function(&mut self, name: &[u8], call: &Call) -> Result {
         let libraries = &self.scripting.libraries;
         let (Some(function), Some(interpreter)) =

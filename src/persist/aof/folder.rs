@@ -11,6 +11,7 @@ use std::thread;
 
 use super::manifest::{Manifest, Part};
 use crate::config::{Config, reason};
+use crate::persist::sync_folder;
 
 pub struct Folder {
     path: PathBuf,
@@ -164,8 +165,4 @@ impl Folder {
         self.manifest = manifest;
         sync_folder(&self.path)
     }
-}
-
-fn sync_folder(path: &Path) -> io::Result<()> {
-    File::open(path)?.sync_all()
 }

@@ -121,25 +121,48 @@ pub enum Record {
     EmptyKey,
 }
 
+/// What a reader knows between two records, so that another can go on from there.
+pub(super) struct Bookmark {
+    offset: u64,
+    /// `None` ahead of the signature.
+    version: Option<u16>,
+    checksum: Option<Checksum>,
+}
+
+impl Bookmark {
+    pub fn new(verifies_checksum: bool) -> Self {
+        Self { offset: 0, version: None, checksum: verifies_checksum.then(|| CRC.digest()) }
+    }
+
+    pub fn offset(&self) -> u64 {
+        self.offset
+    }
+
+    /// Moves past the bytes of the whole records that `reader` has read from here.
+    pub fn advance(&mut self, reader: &Reader, records: &[u8]) {
+        self.offset += records.len() as u64;
+        self.version = (self.offset > 0).then_some(reader.decoder.version);
+        self.checksum.iter_mut().for_each(|checksum| checksum.update(records));
+    }
+}
+
 /// Takes exactly one file's bytes from its source. After an error, `offset` says where it is.
 pub struct Reader<'a> {
     decoder: Decoder<'a>,
+    is_past_signature: bool,
     key: Vec<u8>,
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(source: &'a mut dyn BufRead, verifies_checksum: bool) -> Result<Self> {
-        let mut input = Input::new(source, verifies_checksum);
-        let version = match input.array::<9>()? {
-            [b'R', b'E', b'D', b'I', b'S', digits @ ..] => {
-                version_in(&digits, 1, FIELD_TTL_VERSION)
-            }
-            [b'V', b'A', b'L', b'K', b'E', b'Y', digits @ ..] => {
-                version_in(&digits, VALKEY_VERSION, VALKEY_VERSION)
-            }
-            _ => Err("wrong signature: this is not an RDB file".into()),
-        }?;
-        Ok(Self { decoder: Decoder::new(input, version), key: Vec::new() })
+    pub fn new(source: &'a mut dyn BufRead, verifies_checksum: bool) -> Self {
+        Self::resume(source, &Bookmark::new(verifies_checksum))
+    }
+
+    /// `source` begins at the bookmark, and offsets count from there.
+    pub(super) fn resume(source: &'a mut dyn BufRead, bookmark: &Bookmark) -> Self {
+        let input = Input::new(source, bookmark.checksum.clone());
+        let decoder = Decoder::new(input, bookmark.version.unwrap_or_default());
+        Self { decoder, is_past_signature: bookmark.version.is_some(), key: Vec::new() }
     }
 
     pub fn offset(&self) -> u64 {
@@ -149,6 +172,9 @@ impl<'a> Reader<'a> {
     /// `None` at the file's end, once its checksum has matched.
     #[inline]
     pub fn next(&mut self, tuning: &Tuning) -> Result<Option<Record>> {
+        if !self.is_past_signature {
+            self.read_signature()?;
+        }
         let (mut deadline, mut usage) = (None, None);
         loop {
             let input = &mut self.decoder.input;
@@ -187,6 +213,20 @@ impl<'a> Reader<'a> {
 
     pub fn about_key(key: &[u8], problem: &str) -> String {
         format!("key '{}': {problem}", key[..key.len().min(SHOWN_KEY_BYTES)].escape_ascii())
+    }
+
+    fn read_signature(&mut self) -> Result {
+        self.decoder.version = match self.decoder.input.array::<9>()? {
+            [b'R', b'E', b'D', b'I', b'S', digits @ ..] => {
+                version_in(&digits, 1, FIELD_TTL_VERSION)
+            }
+            [b'V', b'A', b'L', b'K', b'E', b'Y', digits @ ..] => {
+                version_in(&digits, VALKEY_VERSION, VALKEY_VERSION)
+            }
+            _ => Err("wrong signature: this is not an RDB file".into()),
+        }?;
+        self.is_past_signature = true;
+        Ok(())
     }
 
     fn finish(&mut self) -> Result {

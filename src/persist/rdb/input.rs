@@ -2,8 +2,9 @@
 
 use std::io::{BufRead, ErrorKind};
 
-use super::{CRC, Checksum, Result, code, ensure, lzf};
+use super::{Checksum, Result, code, ensure, lzf};
 
+pub const ENDS_EARLY: &str = "unexpected end of file";
 const WINDOW_BYTES: usize = 64 * 1024;
 /// The types keep their lengths in 32 bits.
 const MAX_STRING: u64 = u32::MAX as u64;
@@ -20,8 +21,9 @@ pub struct Input<'a> {
 }
 
 impl<'a> Input<'a> {
-    pub fn new(source: &'a mut dyn BufRead, sums: bool) -> Self {
-        let (window, compressed, checksum) = (Vec::new(), Vec::new(), sums.then(|| CRC.digest()));
+    /// `checksum` is that of the bytes before `source`, if one is to be kept.
+    pub fn new(source: &'a mut dyn BufRead, checksum: Option<Checksum>) -> Self {
+        let (window, compressed) = (Vec::new(), Vec::new());
         Self { source, window, at: 0, window_offset: 0, checksum, compressed }
     }
 
@@ -143,7 +145,7 @@ impl<'a> Input<'a> {
         self.settle();
         while self.window.is_empty() {
             match self.source.fill_buf() {
-                Ok([]) => return Err("unexpected end of file".into()),
+                Ok([]) => return Err(ENDS_EARLY.into()),
                 Ok(bytes) => self.window.extend_from_slice(&bytes[..bytes.len().min(WINDOW_BYTES)]),
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
                 Err(error) => return Err(error.to_string()),

@@ -18,11 +18,14 @@ mod listpack;
 mod lzf;
 mod output;
 pub mod payload;
+mod piecemeal;
 mod stream;
 
 use crc::{CRC_64_REDIS, Crc, Table};
 
+pub use decode::LATEST_FIELD_DEADLINE;
 pub use file::{Reader, Record, Style, Writer};
+pub use piecemeal::{PiecemealReader, Stop};
 
 /// What is wrong with the bytes, in words.
 type Result<T = ()> = std::result::Result<T, String>;

@@ -42,7 +42,7 @@ pub fn restore(
 ) -> Result<Entry, Refusal> {
     let (mut body, version) = open(payload).ok_or(Refusal::Footer)?;
     let len = body.len() as u64;
-    let mut decoder = Decoder::new(Input::new(&mut body, false), version);
+    let mut decoder = Decoder::new(Input::new(&mut body, None), version);
     let entry = decoder.input.byte().and_then(|code| decoder.entry(code, key, deadline, tuning));
     let entry = entry.inspect_err(|problem| log::debug!("A RESTORE payload is refused: {problem}"));
     entry.ok().flatten().filter(|_| decoder.input.offset() == len).ok_or(Refusal::DamagedValue)
@@ -50,7 +50,7 @@ pub fn restore(
 
 pub fn restore_libraries(payload: &[u8]) -> Result<Vec<Vec<u8>>, Refusal> {
     let (mut body, _) = open(payload).ok_or(Refusal::Footer)?;
-    let mut input = Input::new(&mut body, false);
+    let mut input = Input::new(&mut body, None);
     let mut sources = Vec::new();
     while let Ok(code) = input.byte() {
         match code {
@@ -64,7 +64,7 @@ pub fn restore_libraries(payload: &[u8]) -> Result<Vec<Vec<u8>>, Refusal> {
     Ok(sources)
 }
 
-pub(super) fn seal(mut body: Vec<u8>, version: u16) -> Vec<u8> {
+fn seal(mut body: Vec<u8>, version: u16) -> Vec<u8> {
     body.extend(version.to_le_bytes());
     body.extend(CRC.checksum(&body).to_le_bytes());
     body

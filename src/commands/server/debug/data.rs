@@ -64,12 +64,19 @@ pub fn reload(cx: &mut Engine, args: &mut Args) -> Result {
             }
         }
     }
+    refuse_second_load(cx)?;
     cx.reload(save, flush, merge)
         .map_err(|why| err!("ERR Error trying to load the RDB dump: {why}"))?;
     done(cx, args)
 }
 
 pub fn load_aof(cx: &mut Engine, args: &mut Args) -> Result {
+    refuse_second_load(cx)?;
     cx.reload_aof().map_err(|why| err!("ERR Error trying to load the AOF files: {why}"))?;
     done(cx, args)
+}
+
+/// DEBUG may run during a load, but a save then would put half of the data in the file's place.
+fn refuse_second_load(cx: &Engine) -> Result {
+    cx.check_loading(NO_ASYNC_LOADING)
 }

@@ -73,6 +73,8 @@ const SUBCOMMANDS: &[Subcommand] = &[
         "Replies with a sample of a RESP3 type."),
     row("RELOAD [NOSAVE] [NOFLUSH] [MERGE]", ANY, data::reload,
         "Saves a snapshot, empties the server and loads it. MERGE lets it overwrite keys."),
+    row("REPLICATE command [arg ...]", 1..=usize::MAX, replicate,
+        "Sends replicas a command without running it here."),
     row("SET-ACTIVE-EXPIRE <0 | 1>", 1..=1, set_active_expire,
         "With 0, an expired key stays until a command meets it."),
     row("SET-DISABLE-DENY-SCRIPTS <0 | 1>", 1..=1, let_scripts_call_anything,
@@ -136,6 +138,11 @@ fn write_to_log(cx: &mut Engine, args: &mut Args) -> Result {
 
 fn panic(_: &mut Engine, _: &mut Args) -> Result {
     panic!("DEBUG PANIC was called");
+}
+
+fn replicate(cx: &mut Engine, args: &mut Args) -> Result {
+    cx.feed.send_to_replicas(cx.db.selected(), args.rest());
+    done(cx, args)
 }
 
 fn set_active_expire(cx: &mut Engine, args: &mut Args) -> Result {

@@ -1,17 +1,17 @@
 //! INFO persistence.
 
 use super::Report;
-use crate::clock::NANOS_PER_SECOND;
+
 use crate::engine::Engine;
 use crate::engine::persistence::Progress;
 
 pub(super) fn persistence(cx: &Engine, out: &mut Report) {
     let (state, history) = (&cx.persistence, &cx.persistence.history);
     let or_none = |seconds: Option<u64>| seconds.map_or(-1, |seconds| seconds as i64);
-    let running = state.saving_since().map(|tick| (cx.clock.ticks() - tick) / NANOS_PER_SECOND);
+    let running = state.saving_since().map(|tick| cx.seconds_since(tick));
     let (saved, total) = state.keys_saved();
-    out.flag("loading", state.loading);
-    out.flag("async_loading", false);
+    out.flag("loading", cx.is_loading());
+    out.flag("async_loading", cx.is_loading_async());
     // With no fork, no page is ever copied on write.
     for name in ["current_cow_peak", "current_cow_size", "current_cow_size_age"] {
         out.field(name, 0);
@@ -30,7 +30,7 @@ pub(super) fn persistence(cx: &Engine, out: &mut Report) {
     out.field("rdb_last_load_keys_expired", state.progress.keys_expired);
     out.field("rdb_last_load_keys_loaded", state.progress.keys_loaded);
     cx.aof.info(cx).into_iter().for_each(|(name, value)| out.field(name, value));
-    if state.loading && state.progress.total_bytes > 0 {
+    if (cx.is_loading() || cx.is_loading_async()) && state.progress.total_bytes > 0 {
         loading(cx, &state.progress, out);
     }
 }

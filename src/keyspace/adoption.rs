@@ -1,0 +1,23 @@
+//! Taking over, or giving up, a second keyspace that was filled while this one went on serving.
+
+use super::Keyspace;
+
+impl Keyspace {
+    /// Puts `other`'s databases in the place of these, which have just been flushed. No key is
+    /// visited, so a running snapshot cannot tell them from its own, and ends here unfinished.
+    pub fn adopt(&mut self, other: Self) {
+        debug_assert!(self.databases.iter().all(|database| database.entries.is_empty()));
+        for database in self.snapshot.take().into_iter().flat_map(|snapshot| snapshot.flushed) {
+            self.discard_database(database, true);
+        }
+        self.databases = other.databases;
+        self.earliest_deadline = other.earliest_deadline;
+        self.snapshot_parity = other.snapshot_parity;
+        self.eviction_pool.clear();
+    }
+
+    /// Frees `other`'s keys in the background.
+    pub fn discard(&mut self, other: Self) {
+        other.databases.into_iter().for_each(|database| self.discard_database(database, true));
+    }
+}
