@@ -15,6 +15,7 @@ PURPOSE = "Scores a server on the tests of the Tcl suite that Redis 8.2.3 passes
 ROOT = Path(__file__).resolve().parents[2]
 REFERENCE = ROOT / ".peers/redis-server"
 LOGS = ROOT / "target/tcl-suite"
+REFERENCE_SIDES = ("reference", "reference-retry")
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -61,19 +62,29 @@ def run(harness: Harness, side: str, units: list[str], jobs: int) -> None:
         list(pool.map(run_unit, units))
 
 
+def record_reference(harness: Harness, units: list[str], jobs: int) -> None:
+    """Runs the units that have no log yet. Some tests are timed, so a failure gets a second try."""
+    for side in REFERENCE_SIDES:
+        run(harness, side, [unit for unit in units if not log_of(side, unit).exists()], jobs)
+        units = [unit for unit in units if Outcome.read(log_of(side, unit)).failed]
+
+
+def passed_by_reference(unit: str) -> set[str]:
+    return {test for side in REFERENCE_SIDES for test in Outcome.read(log_of(side, unit)).passed}
+
+
 def main() -> int:
     options, known = parse_arguments(), read_known_failures()
     if not options.score_only:
-        unrecorded = [unit for unit in options.units if not log_of("reference", unit).exists()]
         harness = Harness(options.checkout, REFERENCE, options.stall)
-        run(harness, "reference", unrecorded, options.jobs)
+        record_reference(harness, options.units, options.jobs)
         binary = (options.binary or build()).resolve()
         harness = Harness(options.checkout, binary, options.stall, skipped_tests(known))
         run(harness, "subject", options.units, options.jobs)
 
     score = Score(known)
     for unit in options.units:
-        score.add(unit, *(Outcome.read(log_of(side, unit)) for side in ("reference", "subject")))
+        score.add(unit, passed_by_reference(unit), Outcome.read(log_of("subject", unit)))
     print(f"\n{score.summary()}\nThe logs are in {LOGS}.")
     return 1 if score.surprises else 0
 

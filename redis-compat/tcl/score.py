@@ -44,17 +44,17 @@ def skipped_tests(known: list[KnownFailure]) -> dict[str, list[str]]:
 @dataclass
 class Score:
     known: list[KnownFailure]
-    wanted: set[str] = field(default_factory=set)
-    missed: set[str] = field(default_factory=set)
+    wanted: int = 0
+    missed: int = 0
     surprises: int = 0
 
-    def add(self, unit: str, reference: Outcome, outcome: Outcome) -> None:
+    def add(self, unit: str, wanted: set[str], outcome: Outcome) -> None:
         """Counts a unit, and prints each test that the reference passes and the server does not."""
-        missed = reference.passed - outcome.passed
-        self.wanted |= reference.passed
-        self.missed |= missed
-        print(f"{unit}: {len(reference.passed) - len(missed)} of {len(reference.passed)}")
-        if not reference.passed:
+        missed = wanted - outcome.passed
+        self.wanted += len(wanted)
+        self.missed += len(missed)
+        print(f"{unit}: {len(wanted) - len(missed)} of {len(wanted)}")
+        if not wanted:
             self.surprises += 1
             print("  UNEXPECTED: the reference passed nothing; see its log")
         for test in sorted(missed):
@@ -64,7 +64,7 @@ class Score:
             print(f"  known: {test}\n      {reason}" if reason else f"  UNEXPECTED, {how}: {test}")
 
     def summary(self) -> str:
-        passed, wanted = len(self.wanted - self.missed), len(self.wanted)
+        passed, wanted = self.wanted - self.missed, self.wanted
         return (
             f"{passed} of the {wanted} distinct tests that the reference passes "
             f"({passed / max(wanted, 1):.1%}); {self.surprises} unexpected"
