@@ -62,11 +62,7 @@ inert_settings! {
     "Memory management" {
         "activerehashing", YesNo, "yes";
         "active-expire-effort", Int(1, 10), "1";
-        "maxmemory-eviction-tenacity", Int(0, 100), "10";
         "list-compress-depth", Int(0, INT), "0";
-        "lazyfree-lazy-eviction", YesNo, "no";
-        "lazyfree-lazy-expire", YesNo, "no";
-        "lazyfree-lazy-server-del", YesNo, "no";
         "lazyfree-lazy-user-del", YesNo, "no";
         "replica-lazy-flush" | "slave-lazy-flush", YesNo, "no";
         "activedefrag", YesNo, "no";

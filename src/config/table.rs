@@ -157,10 +157,18 @@ settings! {
     maxmemory_policy: EvictionPolicy = "maxmemory-policy", Choice, "noeviction";
     /// How many keys eviction compares at a time.
     maxmemory_samples: i64 = "maxmemory-samples", Int(1, 64), "5";
+    /// How long eviction may hold up a command: 0.5 ms at 10, doubling every 5, unbounded at 100.
+    maxmemory_eviction_tenacity: i64 = "maxmemory-eviction-tenacity", Int(0, 100), "10";
     /// The larger, the more slowly a key's frequency counter climbs.
     lfu_log_factor: i64 = "lfu-log-factor", Int(0, INT), "10";
     /// Idle minutes that take one off a key's frequency counter.
     lfu_decay_time: i64 = "lfu-decay-time", Int(0, INT), "1";
+    /// Sends replicas and the append-only file UNLINK instead of DEL for an evicted key.
+    lazyfree_lazy_eviction: bool = "lazyfree-lazy-eviction", YesNo, "no";
+    /// The same for a key that expires.
+    lazyfree_lazy_expire: bool = "lazyfree-lazy-expire", YesNo, "no";
+    /// The same for a key that SPOP or RESTORE removes.
+    lazyfree_lazy_server_del: bool = "lazyfree-lazy-server-del", YesNo, "no";
     /// Makes FLUSHDB and FLUSHALL free memory in the background unless told SYNC.
     lazyfree_lazy_user_flush: bool = "lazyfree-lazy-user-flush", YesNo, "no";
 

@@ -1,7 +1,8 @@
 //! Acts on the keyspace's journal, and makes the changes that affect whole databases.
 
 use super::Engine;
-use crate::keyspace::{Change, Happening};
+use super::feed::removal;
+use crate::keyspace::{Cause, Change, Happening};
 
 impl Engine {
     /// Empties one database, or all of them.
@@ -59,8 +60,16 @@ impl Engine {
                 self.break_watches(&(db, key));
             }
             Happening::Event(_, event) => self.publish_event(db, &key, event),
-            Happening::Reaped => self.feed.add(db, [b"DEL", &*key].into_iter().collect()),
+            Happening::Reaped(cause) => {
+                let is_lazy = match cause {
+                    Cause::Expiry => self.config.lazyfree_lazy_expire,
+                    Cause::Eviction => self.config.lazyfree_lazy_eviction,
+                };
+                self.feed.add(db, removal(&key, is_lazy).into_iter().collect());
+            }
             Happening::FieldsReaped(fields) => {
+                // The fields that one command met go together. Active expiry's need not.
+                self.feed.atomic |= self.running_client().is_some();
                 for field in fields {
                     self.feed.add(db, [b"HDEL", &*key, &*field].into_iter().collect());
                 }

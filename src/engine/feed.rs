@@ -63,8 +63,8 @@ pub struct Feed {
     pub replicas: Lane,
     /// What the running command sends in place of itself.
     replacement: Vec<Request>,
-    /// The unit holds a command's write, and not only removals of the server's own.
-    atomic: bool,
+    /// The unit holds a command's doing, and not only removals of the server's own.
+    pub(super) atomic: bool,
 }
 
 impl Feed {
@@ -82,6 +82,11 @@ impl Feed {
             build(&mut request);
             self.replacement.push(request);
         }
+    }
+
+    /// Sends the removal of a key in place of the running command.
+    pub fn send_removal_instead(&mut self, key: &[u8], is_lazy: bool) {
+        self.send_instead(|request| request.extend(removal(key, is_lazy)));
     }
 
     /// Narrows who gets the writes of the commands that follow.
@@ -117,6 +122,11 @@ impl Feed {
         }
         self.replacement.clear();
     }
+}
+
+/// `is_lazy` is a `lazyfree-*` setting, which asks a follower to free the value in the background.
+pub(super) fn removal(key: &[u8], is_lazy: bool) -> [&[u8]; 2] {
+    [if is_lazy { b"UNLINK" } else { b"DEL" }, key]
 }
 
 impl super::Engine {

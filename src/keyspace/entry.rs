@@ -29,8 +29,6 @@ const ACCESS_SHIFT: u32 = 8;
 /// A fact that the keyspace notes on an entry.
 #[derive(Clone, Copy)]
 pub(super) enum Flag {
-    /// Some of the value's elements have deadlines.
-    ElementsExpire = 1 << 4,
     /// Matches the keyspace's own bit once the running snapshot is done with this entry.
     SnapshotParity = 1 << 5,
     /// OBJECT ENCODING does not call this string `int`, even if it reads as one.
@@ -208,11 +206,6 @@ impl Entry {
             unsafe { self.deadline_address().write(deadline) };
         }
         self.has_deadline()
-    }
-
-    #[inline]
-    pub(super) fn may_expire(&self) -> bool {
-        self.header().state.get() & (HAS_DEADLINE | Flag::ElementsExpire as u32) != 0
     }
 
     #[inline]

@@ -4,7 +4,8 @@
 //! candidates seen so far wait in a small pool, which comes close.
 
 use super::Keyspace;
-use crate::config::{EventClass, EvictionPolicy};
+use super::journal::Cause;
+use crate::config::EvictionPolicy;
 use crate::types::Item;
 use crate::types::dict::Position;
 
@@ -28,7 +29,7 @@ impl Keyspace {
             _ => self.least_used(policy, samples),
         };
         let Some((db, position)) = victim else { return false };
-        self.in_database(db, |space| space.reap(position, EventClass::EVICTED, "evicted"));
+        self.in_database(db, |space| space.reap(position, Cause::Eviction));
         self.stats.evicted_keys += 1;
         true
     }

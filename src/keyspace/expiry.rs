@@ -1,10 +1,12 @@
 //! Expiry: lazily when a lookup meets a dead key, and actively when the loop wakes for a deadline.
 //!
-//! A key lives through the millisecond of its deadline and is dead from the next.
+//! A key lives through the millisecond of its deadline and is dead from the next. So does a field
+//! of a hash, but a lookup leaves fields alone, since a million may be due: a command removes only
+//! those that it names, and the rest wait for active expiry.
 
 use super::deadlines::Ticket;
-use super::entry::{Entry, Flag};
-use super::journal::Happening;
+use super::entry::Entry;
+use super::journal::{Cause, Happening};
 use super::{Keyspace, Slot};
 use crate::clock::UnixMs;
 use crate::config::EventClass;
@@ -52,10 +54,31 @@ impl Keyspace {
                         space.expire_key(position);
                         most -= 1;
                     } else {
-                        most -= space.expire_elements(position, most).clamp(1, most);
+                        most -= space.expire_earliest_fields(position, most).clamp(1, most);
                     }
                 }
             });
+        }
+    }
+
+    /// Whether any hash in the database has a field that is due.
+    #[inline]
+    pub fn has_due_fields(&self) -> bool {
+        self.database().element_deadlines.first().is_some_and(|ticket| ticket.deadline < self.now)
+    }
+
+    /// Removes those of a hash's named fields that are due, ahead of a command that looks at them.
+    #[inline]
+    pub fn expire_fields<'n>(&mut self, key: &[u8], names: impl IntoIterator<Item = &'n [u8]>) {
+        if self.has_due_fields() {
+            self.expire_named_fields(key, &mut names.into_iter());
+        }
+    }
+
+    /// Removes the key if it is due, and otherwise up to `most` of its due fields.
+    pub fn expire_some_of(&mut self, key: &[u8], most: usize) {
+        if let Some(position) = self.find_with_due_fields(key) {
+            self.expire_earliest_fields(position, most);
         }
     }
 
@@ -80,56 +103,73 @@ impl Keyspace {
     pub(super) fn find_live(&mut self, hash: u64, key: &[u8], expiry: Expiry) -> Option<Position> {
         let position = self.database().entries.find(hash, key)?;
         let entry = self.database().entries.at(position);
-        if !entry.may_expire() || expiry == Expiry::Ignore {
+        if expiry == Expiry::Ignore || entry.deadline().is_none_or(|at| at >= self.now) {
             return Some(position);
         }
-        self.check_deadlines(hash, key, position, expiry)
+        if expiry == Expiry::Remove {
+            self.expire_key(position);
+        }
+        None
     }
 
     #[inline(never)]
-    fn check_deadlines(
-        &mut self,
-        hash: u64,
-        key: &[u8],
-        position: Position,
-        expiry: Expiry,
-    ) -> Option<Position> {
-        let entry = self.database().entries.at(position);
-        if !self.is_live(entry) {
-            if expiry == Expiry::Remove {
-                self.expire_key(position);
-            }
-            return None;
-        }
-        if expiry == Expiry::Remove && element_deadline(entry).is_some_and(|at| at < self.now) {
-            self.expire_elements(position, usize::MAX);
-            return self.database().entries.find(hash, key);
-        }
-        Some(position)
-    }
-
     fn expire_key(&mut self, position: Position) {
         self.stats.expired_keys += 1;
-        self.reap(position, EventClass::EXPIRED, "expired");
+        self.reap(position, Cause::Expiry);
     }
 
     /// Removes a key that no command asked to remove.
-    pub(super) fn reap(&mut self, position: Position, class: EventClass, event: &'static str) {
+    pub(super) fn reap(&mut self, position: Position, cause: Cause) {
         self.with_slot_at(position, |slot| {
             slot.remove();
-            slot.announce(class, event);
-            slot.record(Happening::Reaped);
+            match cause {
+                Cause::Expiry => slot.announce(EventClass::EXPIRED, "expired"),
+                Cause::Eviction => slot.announce(EventClass::EVICTED, "evicted"),
+            }
+            slot.record(Happening::Reaped(cause));
             slot.record(Happening::Written);
         });
     }
 
-    fn expire_elements(&mut self, position: Position, most: usize) -> usize {
+    /// A live hash with a due field. As for any write, what is hidden counts as due.
+    fn find_with_due_fields(&mut self, key: &[u8]) -> Option<Position> {
+        if self.expiry == Expiry::Ignore {
+            return None;
+        }
+        let position = self.find_live(self.database().entries.hash(key), key, Expiry::Remove)?;
+        let earliest = element_deadline(self.database().entries.at(position))?;
+        (earliest < self.now).then_some(position)
+    }
+
+    #[cold]
+    fn expire_named_fields(&mut self, key: &[u8], names: &mut dyn Iterator<Item = &[u8]>) {
+        let Some(position) = self.find_with_due_fields(key) else { return };
+        let Some(hash) = self.database().entries.at(position).payload::<Hash>() else { return };
+        let is_due = |name: &&[u8]| hash.field(name).is_some_and(|it| it.ends_before(self.now));
+        let due: Vec<_> = names.filter(is_due).collect();
+        if !due.is_empty() {
+            self.reap_fields(position, |hash| {
+                due.into_iter().filter(|name| hash.remove(name)).map(<[u8]>::to_vec).collect()
+            });
+        }
+    }
+
+    fn expire_earliest_fields(&mut self, position: Position, most: usize) -> usize {
         let now = self.now;
+        self.reap_fields(position, |hash| hash.remove_expired(now, most))
+    }
+
+    /// Accounts for the fields that `remove` takes out of a hash, and returns how many they are.
+    fn reap_fields(
+        &mut self,
+        position: Position,
+        remove: impl FnOnce(&mut Hash) -> Vec<Vec<u8>>,
+    ) -> usize {
         let count = self.with_slot_at(position, |slot| {
             let Some(hash) = slot.entry_mut().and_then(Entry::payload_mut::<Hash>) else {
                 return 0;
             };
-            let fields = hash.remove_expired(now, most);
+            let fields = remove(hash);
             let (count, spent) = (fields.len(), hash.is_spent());
             slot.announce(EventClass::HASH, "hexpired");
             if spent {
@@ -152,5 +192,5 @@ impl Keyspace {
 }
 
 fn element_deadline(entry: &Entry) -> Option<UnixMs> {
-    entry.flag(Flag::ElementsExpire).then(|| entry.collection()?.earliest_deadline())?
+    entry.collection()?.earliest_deadline()
 }

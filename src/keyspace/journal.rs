@@ -5,14 +5,21 @@
 
 use crate::config::EventClass;
 
+/// Why the server removed a key of its own accord.
+#[derive(Clone, Copy)]
+pub enum Cause {
+    Expiry,
+    Eviction,
+}
+
 pub enum Happening {
     /// The key was created, replaced or removed.
     Written,
     /// Its value or deadline changed in place, which is nothing that a blocked client waits for.
     Edited,
     Event(EventClass, &'static str),
-    /// The server removed the key of its own accord, by expiry or eviction.
-    Reaped,
+    /// It went without any command's asking.
+    Reaped(Cause),
     /// These fields of the hash expired.
     FieldsReaped(Vec<Vec<u8>>),
 }
@@ -37,7 +44,7 @@ impl Journal {
         let wanted = match happening {
             Happening::Written | Happening::Edited => self.wants_writes,
             Happening::Event(class, _) => self.wants_events.intersects(class),
-            Happening::Reaped | Happening::FieldsReaped(_) => self.wants_reaping,
+            Happening::Reaped(_) | Happening::FieldsReaped(_) => self.wants_reaping,
         };
         if wanted {
             self.push(db, key, happening);

@@ -23,7 +23,7 @@ pub use access::{AccessRecord, Usage};
 pub use database::Database;
 pub use entry::{Entry, Payload, Value};
 pub use expiry::Expiry;
-pub use journal::{Change, Happening};
+pub use journal::{Cause, Change, Happening};
 pub use slot::{Edit, Slot};
 pub use snapshot::Sink;
 

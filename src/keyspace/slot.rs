@@ -318,11 +318,8 @@ impl<'a> Slot<'a> {
     #[inline(never)]
     fn settle(&mut self, before: Footprint) {
         let after = self.footprint();
-        if before == after && after.element_deadline.is_none() {
+        if before == after {
             return;
-        }
-        if let Some(entry) = self.entry() {
-            entry.set_flag(Flag::ElementsExpire, after.element_deadline.is_some());
         }
         let (hash, space) = (self.hash, &mut *self.space);
         let database = &mut space.databases[space.selected];

@@ -107,7 +107,7 @@ fn restore(cx: &mut Engine, args: &mut Args) -> Result {
     cx.reply.ok();
     if deadline.is_some_and(|deadline| cx.db.is_past(deadline)) {
         if cx.db.write(key).delete() {
-            cx.feed.send_instead(|request| *request = [b"DEL", key].into_iter().collect());
+            cx.feed.send_removal_instead(key, cx.config.lazyfree_lazy_server_del);
         }
         return Ok(());
     }

@@ -19,6 +19,7 @@ pub fn commands() -> Vec<Command> {
 
 fn hincrby(cx: &mut Engine, args: &mut Args) -> Result {
     let (key, name, step) = (args.bytes()?, args.bytes()?, args.integer()?);
+    cx.db.expire_fields(key, [name]);
     let mut hash = cx.db.edit_or_new::<Hash>(key)?;
     let field = hash.entry(name);
     let old = field.value().map_or(Some(0), number::parse_i64);
@@ -36,6 +37,7 @@ fn hincrbyfloat(cx: &mut Engine, args: &mut Args) -> Result {
     if !step.is_finite() {
         return Err(err!("ERR value is NaN or Infinity"));
     }
+    cx.db.expire_fields(key, [name]);
     let mut hash = cx.db.edit_or_new::<Hash>(key)?;
     let field = hash.entry(name);
     let text = step.added_to(field.value()).map_err(|why| match why {

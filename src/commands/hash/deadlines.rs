@@ -1,7 +1,7 @@
 //! The commands that set, read and clear the deadlines of fields.
 
 use super::timing::{Deadline, Scale, parse_fields, parse_fields_or};
-use super::view::View;
+use super::view::{View, edit_fields};
 use crate::clock::UnixMs;
 use crate::commands::prelude::*;
 use crate::engine::command::Handler;
@@ -138,7 +138,7 @@ fn expire(cx: &mut Engine, args: &mut Args, scale: Scale) -> Result {
     let (key, deadline) = (args.bytes()?, scale.parse(args, &cx.db));
     let condition = Condition::parse(args);
     let names = parse_fields_or(args, "Parameter `numFields` should be greater than 0");
-    let Some(mut hash) = cx.db.edit::<Hash>(key)? else {
+    let Some(mut hash) = edit_fields(&mut cx.db, key, &names)? else {
         return reply_no_fields(&mut cx.reply, deadline.and(names)?);
     };
     let (deadline, names) = (deadline?, names?);
@@ -189,8 +189,8 @@ fn tell(cx: &mut Engine, args: &mut Args, scale: Scale) -> Result {
 }
 
 fn hpersist(cx: &mut Engine, args: &mut Args) -> Result {
-    let hash = cx.db.edit::<Hash>(args.bytes()?)?;
-    let names = parse_fields(args)?;
+    let (key, names) = (args.bytes()?, parse_fields(args));
+    let (hash, names) = (edit_fields(&mut cx.db, key, &names)?, names?);
     let Some(mut hash) = hash else { return reply_no_fields(&mut cx.reply, names) };
     cx.reply.array(names.len());
     let mut changed = false;
@@ -219,7 +219,7 @@ fn hgetex(cx: &mut Engine, args: &mut Args) -> Result {
     });
     let persists = deadline.is_none() && args.accept("PERSIST");
     let (deadline, names) = (deadline.transpose(), parse_fields(args));
-    let Some(mut hash) = cx.db.edit::<Hash>(key)? else {
+    let Some(mut hash) = edit_fields(&mut cx.db, key, &names)? else {
         let names = deadline.and(names)?;
         cx.reply.array(names.len());
         names.iter().for_each(|_| cx.reply.null());

@@ -4,8 +4,10 @@ mod counters;
 mod deadlines;
 mod read;
 mod timing;
-pub(super) mod view;
+mod view;
 mod write;
+
+pub(super) use view::View;
 
 use super::prelude::*;
 

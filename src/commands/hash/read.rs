@@ -43,39 +43,33 @@ pub fn commands() -> Vec<Command> {
     ]
 }
 
-#[inline]
-fn value<'a>(hash: Option<View<'a>>, name: &[u8]) -> Option<&'a [u8]> {
-    Some(hash?.field(name)?.value)
-}
-
 fn hget(cx: &mut Engine, args: &mut Args) -> Result {
-    let hash = View::open(&mut cx.db, args.bytes()?)?;
-    cx.reply.bulk_or_null(value(hash, args.bytes()?));
+    cx.reply.bulk_or_null(View::read(&mut cx.db, args.bytes()?, args.bytes()?)?);
     Ok(())
 }
 
 fn hmget(cx: &mut Engine, args: &mut Args) -> Result {
-    let hash = View::open(&mut cx.db, args.bytes()?)?;
-    cx.reply.array(args.remaining());
-    args.rest().iter().for_each(|name| cx.reply.bulk_or_null(value(hash, name)));
+    let (key, names) = (args.bytes()?, args.rest());
+    let hash = View::open_at(&mut cx.db, key, names.iter())?;
+    cx.reply.array(names.len());
+    names.iter().for_each(|name| cx.reply.bulk_or_null(hash.and_then(|hash| hash.value(name))));
     Ok(())
 }
 
 fn hexists(cx: &mut Engine, args: &mut Args) -> Result {
-    let hash = View::open(&mut cx.db, args.bytes()?)?;
-    cx.reply.flag(value(hash, args.bytes()?).is_some());
+    cx.reply.flag(View::read(&mut cx.db, args.bytes()?, args.bytes()?)?.is_some());
     Ok(())
 }
 
-/// Counts hidden fields too, as Redis does, and so takes constant time.
+/// Counts the due fields too, as Redis does, and so takes constant time.
 fn hlen(cx: &mut Engine, args: &mut Args) -> Result {
     cx.reply.integer(cx.db.get(args.bytes()?)?.map_or(0, Hash::len));
     Ok(())
 }
 
 fn hstrlen(cx: &mut Engine, args: &mut Args) -> Result {
-    let hash = View::open(&mut cx.db, args.bytes()?)?;
-    cx.reply.integer(value(hash, args.bytes()?).map_or(0, <[u8]>::len));
+    let value = View::read(&mut cx.db, args.bytes()?, args.bytes()?)?;
+    cx.reply.integer(value.map_or(0, <[u8]>::len));
     Ok(())
 }
 
@@ -109,11 +103,11 @@ fn list(
 fn hrandfield(cx: &mut Engine, args: &mut Args) -> Result {
     let key = args.bytes()?;
     if args.is_empty() {
-        reply_with_one(View::open(&mut cx.db, key)?, &mut cx.reply, &mut cx.rng);
+        reply_with_one(View::open_swept(&mut cx.db, key)?, &mut cx.reply, &mut cx.rng);
         return Ok(());
     }
     let sample = Sample::parse(cx, args, Some("WITHVALUES"))?;
-    sample.reply(View::open(&mut cx.db, key)?, &mut cx.reply, &mut cx.rng)
+    sample.reply(View::open_swept(&mut cx.db, key)?, &mut cx.reply, &mut cx.rng)
 }
 
 fn hscan(cx: &mut Engine, args: &mut Args) -> Result {

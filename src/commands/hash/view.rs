@@ -1,15 +1,27 @@
-//! A hash as a reader sees it.
+//! Opens a hash for a command, so that no field is seen past its deadline.
 //!
-//! A lookup normally removes the fields that are due. On a replica, or while writes are paused, they
-//! have to stay, so readers pass over them instead.
+//! A command removes the due fields that it names, and a [`View`] passes over the others. On a
+//! replica, or while writes are paused, a reader removes none.
 
 use crate::clock::UnixMs;
 use crate::commands::prelude::*;
 use crate::commands::sampling::Pool;
-use crate::keyspace::{Expiry, Keyspace};
+use crate::keyspace::{Edit, Entry, Expiry, Keyspace};
 use crate::types::Hash;
 use crate::types::hash::Field;
 
+/// Opens a hash to change the named fields. The names come unchecked, since a wrong type is
+/// reported ahead of a bad argument.
+pub fn edit_fields<'a>(
+    db: &'a mut Keyspace,
+    key: &'a [u8],
+    names: &Result<Argv>,
+) -> Result<Option<Edit<'a, Hash>>> {
+    db.expire_fields(key, names.iter().flat_map(|names| names.iter()));
+    Ok(db.edit(key)?)
+}
+
+/// A hash as a reader sees it.
 #[derive(Clone, Copy)]
 pub struct View<'a> {
     hash: &'a Hash,
@@ -18,10 +30,52 @@ pub struct View<'a> {
 }
 
 impl<'a> View<'a> {
+    /// Removes nothing.
     #[inline]
     pub fn open(db: &'a mut Keyspace, key: &[u8]) -> Result<Option<Self>> {
-        let horizon = if db.expiry == Expiry::Hide { db.now } else { UnixMs::MIN };
+        let horizon = if db.expiry == Expiry::Ignore { UnixMs::MIN } else { db.now };
         Ok(db.get(key)?.map(|hash| Self { hash, horizon }))
+    }
+
+    /// Removes those of the named fields that are due.
+    #[inline]
+    pub fn open_at<'n>(
+        db: &'a mut Keyspace,
+        key: &[u8],
+        names: impl IntoIterator<Item = &'n [u8]>,
+    ) -> Result<Option<Self>> {
+        Self::open_after(db, key, |db| db.expire_fields(key, names))
+    }
+
+    /// Removes every due field, so that a pick by chance need not walk the hash.
+    pub fn open_swept(db: &'a mut Keyspace, key: &[u8]) -> Result<Option<Self>> {
+        Self::open_after(db, key, |db| db.expire_some_of(key, usize::MAX))
+    }
+
+    /// The value of one field.
+    #[inline]
+    pub fn read(db: &'a mut Keyspace, key: &[u8], name: &[u8]) -> Result<Option<&'a [u8]>> {
+        Ok(Self::open_at(db, key, [name])?.and_then(|hash| hash.value(name)))
+    }
+
+    #[inline]
+    fn open_after(
+        db: &'a mut Keyspace,
+        key: &[u8],
+        expire: impl FnOnce(&mut Keyspace),
+    ) -> Result<Option<Self>> {
+        if !db.has_due_fields() || db.expiry != Expiry::Remove {
+            return Self::open(db, key);
+        }
+        // The lookup comes first, since it is a hit even if the last field then goes.
+        db.get::<Hash>(key)?;
+        expire(db);
+        Ok(db.peek(key).and_then(Entry::payload).map(|hash| Self { hash, horizon: db.now }))
+    }
+
+    #[inline]
+    pub fn value(self, name: &[u8]) -> Option<&'a [u8]> {
+        self.field(name).map(|field| field.value)
     }
 
     #[inline]
@@ -92,7 +146,7 @@ mod tests {
             hash.commit("hset");
             (db.now, db.expiry) = (10, Expiry::Hide);
 
-            let view = View::open(&mut db, b"key").unwrap().unwrap();
+            let view = View::open_swept(&mut db, b"key").unwrap().unwrap();
             assert_eq!((view.hash.len(), view.size(), view.field(b"due")), (2, 1, None));
             assert!(view.elements().eq([(b"now".as_slice(), value)]));
             assert_eq!(view.quick_pick(&mut rng), None);

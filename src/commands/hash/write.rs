@@ -2,6 +2,7 @@
 
 use super::deadlines::note_expired;
 use super::timing::{Deadline, Scale, parse_fields};
+use super::view::edit_fields;
 use crate::commands::prelude::*;
 use crate::keyspace::Keyspace;
 use crate::types::Hash;
@@ -56,7 +57,7 @@ fn hmset(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-/// Returns how many of the fields are new.
+/// Returns how many of the fields are new. As in Redis, one that is due but still there is not.
 fn store_pairs(cx: &mut Engine, args: &mut Args) -> Result<usize> {
     let key = args.bytes()?;
     if !args.remaining().is_multiple_of(2) {
@@ -74,6 +75,7 @@ fn store_pairs(cx: &mut Engine, args: &mut Args) -> Result<usize> {
 
 fn hsetnx(cx: &mut Engine, args: &mut Args) -> Result {
     let (key, name, value) = (args.bytes()?, args.bytes()?, args.bytes()?);
+    cx.db.expire_fields(key, [name]);
     let mut hash = cx.db.edit_or_new::<Hash>(key)?;
     let field = hash.entry(name);
     let is_new = field.value().is_none();
@@ -131,6 +133,9 @@ fn hsetex(cx: &mut Engine, args: &mut Args) -> Result {
     let key = args.bytes()?;
     let SetOptions { must_exist, deadline, keeps_deadlines } = SetOptions::parse(args, &cx.db)?;
     let fields = args.rest();
+    if must_exist.is_some() || keeps_deadlines {
+        cx.db.expire_fields(key, fields.pairs().map(|(name, _)| name));
+    }
     let mut hash = cx.db.edit_or_new::<Hash>(key)?;
     let allowed = must_exist.is_none_or(|must_exist| {
         fields.pairs().all(|(name, _)| hash.field(name).is_some() == must_exist)
@@ -187,9 +192,8 @@ fn hdel(cx: &mut Engine, args: &mut Args) -> Result {
 }
 
 fn hgetdel(cx: &mut Engine, args: &mut Args) -> Result {
-    let key = args.bytes()?;
-    let hash = cx.db.edit::<Hash>(key)?;
-    let names = parse_fields(args)?;
+    let (key, names) = (args.bytes()?, parse_fields(args));
+    let (hash, names) = (edit_fields(&mut cx.db, key, &names)?, names?);
     cx.reply.array(names.len());
     let Some(mut hash) = hash else {
         names.iter().for_each(|_| cx.reply.null());

@@ -95,7 +95,7 @@ pub fn set_deadline(cx: &mut Engine, key: &[u8], deadline: UnixMs, conditions: C
     }
     if is_past {
         slot.delete();
-        cx.feed.send_instead(|request| request.extend([b"DEL", key]));
+        cx.feed.send_removal_instead(key, cx.config.lazyfree_lazy_expire);
     } else {
         slot.set_deadline(Some(deadline));
         slot.commit(EventClass::GENERIC, "expire");

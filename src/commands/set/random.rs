@@ -94,7 +94,7 @@ fn pop_many(cx: &mut Engine, key: &[u8], count: usize) -> Result {
         reply_with_set(&mut cx.reply, &set);
         *set = Set::default();
         set.commit_many("spop", size);
-        cx.feed.send_instead(|request| request.extend([b"DEL", key]));
+        cx.feed.send_removal_instead(key, cx.config.lazyfree_lazy_server_del);
         return Ok(());
     }
 

@@ -1,6 +1,6 @@
 //! The patterns of BY and GET, which name another key after each element.
 
-use crate::commands::hash::view::View;
+use crate::commands::hash::View;
 use crate::keyspace::Keyspace;
 
 /// What BY or GET reads for each element.
@@ -44,7 +44,7 @@ impl<'a> Pattern<'a> {
         key.clear();
         [prefix, element, suffix].into_iter().for_each(|part| key.extend_from_slice(part));
         match field {
-            Some(name) => Some(View::open(db, key).ok()??.field(name)?.value),
+            Some(field) => View::read(db, key, field).ok()?,
             None => db.lookup(key)?.string(),
         }
     }

@@ -9,6 +9,7 @@ use crate::engine::{DbKey, Engine};
 use crate::keyspace::Expiry;
 
 const KEYS_PER_TURN: usize = 256;
+const FIELDS_PER_STEP: usize = 16;
 
 /// For each such key, its own deadline or its earliest field's, whichever comes first.
 #[derive(Default)]
@@ -79,7 +80,7 @@ impl Engine {
             deadlines.remove(&key);
             if self.first_deadline(&key) == Some(deadline) {
                 self.db.expiry = Expiry::Remove;
-                self.db.in_database(key.0, |space| space.exists(&key.1));
+                self.db.in_database(key.0, |space| space.expire_some_of(&key.1, FIELDS_PER_STEP));
                 self.update_expiry();
                 self.finish_unit();
                 self.track_deadline(key, true);
