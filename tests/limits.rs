@@ -88,6 +88,56 @@ fn lru_and_lfu_keep_the_keys_in_use() {
 }
 
 #[test]
+fn telling_clients_of_evicted_keys_evicts_no_more() {
+    let server = Server::start_with(&[("maxmemory-policy", "allkeys-lru")]).unwrap();
+    let mut client = Client::of(&server);
+    let keys: Vec<_> = (0..200).map(|number| format!("{number:01000}")).collect();
+    keys.iter().for_each(|key| assert_eq!(client.run(&format!("SET {key} v")), "+OK"));
+    let mut caches = [(); 10].map(|()| Client::of(&server));
+    for cache in &mut caches {
+        cache.run("HELLO 3");
+        cache.run("CLIENT TRACKING ON");
+        keys.iter().for_each(|key| assert_eq!(cache.integer(&format!("EXISTS {key}")), 1));
+    }
+    assert_eq!(client.info("tracking_total_items"), "2000");
+    // A key takes about 1 KB, and as much again in the tracking table. Its news takes 10 KB.
+    let limit = used_memory(&mut client) - 40_000;
+    client.run(&format!("CONFIG SET maxmemory {limit} maxmemory-eviction-tenacity 100"));
+    caches.iter_mut().for_each(|cache| assert!(cache.read().starts_with(r#">["invalidate""#)));
+    let left = client.integer("DBSIZE");
+    assert!((170..195).contains(&left), "{left} keys are left");
+    assert_eq!(client.integer("DBSIZE"), left);
+    client.run("FLUSHALL");
+    assert_eq!(client.info("tracking_total_items"), "0");
+}
+
+#[test]
+fn full_tenacity_makes_all_the_room_before_the_next_command() {
+    let (_server, mut client) = small_server("allkeys-random");
+    let pairs: String = (0..5000).map(|number| format!(" k{number} v")).collect();
+    client.run(&format!("MSET{pairs}"));
+    client.send_raw(b"CONFIG SET maxmemory 1 maxmemory-eviction-tenacity 100\r\nDBSIZE\r\n");
+    assert_eq!([client.read(), client.read()], ["+OK", ":0"]);
+}
+
+#[test]
+fn too_many_error_codes_turn_their_table_off_until_a_reset() {
+    let server = Server::start().unwrap();
+    let mut client = Client::of(&server);
+    for (codes, lines) in [(0..128, 128), (128..140, 1)] {
+        for code in codes {
+            client.run(&format!(r#"EVAL "return redis.error_reply('E{code} oops')" 0"#));
+        }
+        assert_eq!(client.text("INFO errorstats").matches("errorstat_").count(), lines);
+    }
+    assert_eq!(client.info("errorstat_ERRORSTATS_DISABLED"), "count=1");
+    assert_eq!(client.info("total_error_replies"), "140");
+    client.run("CONFIG RESETSTAT");
+    client.run("NOPE");
+    assert_eq!(client.text("INFO errorstats"), "# Errorstats\r\nerrorstat_ERR:count=1\r\n");
+}
+
+#[test]
 fn the_memory_count_returns_to_zero_with_the_data() {
     let server = Server::start().unwrap();
     let mut client = Client::of(&server);

@@ -6,9 +6,9 @@ use super::Engine;
 use super::client::ClientKey;
 use crate::clock::NANOS_PER_MS;
 
-/// How long eviction may hold up one command. The rest goes on between turns.
-const EVICTION_BUDGET_NANOS: u64 = NANOS_PER_MS / 2;
 const KEYS_PER_CLOCK_READING: usize = 16;
+/// Buffers that eviction grew by less than this in all are not worth a walk over the clients.
+const FEW_NOTICE_BYTES: usize = 4096;
 
 #[derive(Default)]
 pub struct Memory {
@@ -18,12 +18,19 @@ pub struct Memory {
     pub(super) evicting: bool,
     /// Over the limit, with nothing left that the policy may evict.
     pub(super) exhausted: bool,
+    /// How far this turn's news of evicted keys has grown the clients' buffers. If that counted
+    /// against the limit, each eviction could call for more, until no key was left.
+    pub(super) notice_bytes: usize,
 }
 
 impl Engine {
     pub fn used_memory(&self) -> usize {
-        let backlog = self.replication.backlog.as_ref().map_or(0, |backlog| backlog.len());
-        self.fixed_memory() + self.db.heap_bytes() + self.memory.client_bytes + backlog
+        let buffers = self.memory.client_bytes + self.backlog_memory();
+        self.fixed_memory() + self.db.heap_bytes() + self.tracking.heap_bytes() + buffers
+    }
+
+    pub fn backlog_memory(&self) -> usize {
+        self.replication.backlog.as_ref().map_or(0, |backlog| backlog.len())
     }
 
     /// The buffers of replicas. Eviction would only add its own DELs to them, so they do not count.
@@ -34,7 +41,8 @@ impl Engine {
     fn is_over_limit(&self) -> bool {
         let primary_decides = self.replication.is_replica() && self.config.replica_ignore_maxmemory;
         let limit = self.config.maxmemory as usize;
-        limit > 0 && !primary_decides && self.used_memory() - self.replica_memory() > limit
+        let exempt = self.replica_memory() + self.memory.notice_bytes;
+        limit > 0 && !primary_decides && self.used_memory().saturating_sub(exempt) > limit
     }
 
     /// What the engine takes when empty.
@@ -80,11 +88,14 @@ impl Engine {
                 self.memory.exhausted = true;
                 break;
             }
+            let before = self.memory.client_bytes;
             self.apply_changes();
+            self.memory.notice_bytes += self.memory.client_bytes.saturating_sub(before);
             self.end_feed_unit();
             evicted += 1;
             if evicted % KEYS_PER_CLOCK_READING == 0
-                && self.clock.lap() - started > EVICTION_BUDGET_NANOS
+                && self.clock.lap() - started
+                    > eviction_budget(self.config.maxmemory_eviction_tenacity)
             {
                 self.memory.evicting = true;
                 break;
@@ -96,6 +107,20 @@ impl Engine {
         }
     }
 
+    /// Once the news of evicted keys has gone out, frees the buffers that it grew.
+    pub(super) fn free_notice_buffers(&mut self) {
+        if std::mem::take(&mut self.memory.notice_bytes) < FEW_NOTICE_BYTES {
+            return;
+        }
+        let drained = self.clients.iter().filter(|(_, client)| client.output.is_empty());
+        for key in drained.map(|(key, _)| key).collect::<Vec<_>>() {
+            let output = &mut self.clients[key].output;
+            let protocol = std::mem::take(output).protocol();
+            output.set_protocol(protocol);
+            self.recount_client(key);
+        }
+    }
+
     /// Brings the total up to date with one client's buffers.
     #[inline]
     pub(super) fn recount_client(&mut self, key: ClientKey) {
@@ -103,5 +128,15 @@ impl Engine {
         let bytes = client.heap_bytes();
         self.memory.client_bytes += bytes;
         self.memory.client_bytes -= std::mem::replace(&mut client.counted_bytes, bytes);
+    }
+}
+
+/// How many nanoseconds eviction may hold up one command. The rest goes on between turns.
+fn eviction_budget(tenacity: i64) -> u64 {
+    const AT_TEN: u64 = NANOS_PER_MS / 2;
+    match tenacity as u64 {
+        tenacity @ ..10 => AT_TEN * tenacity / 10,
+        tenacity @ 10..100 => AT_TEN << ((tenacity - 10) / 5),
+        _ => u64::MAX,
     }
 }

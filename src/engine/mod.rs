@@ -36,6 +36,7 @@ mod timers;
 pub mod trace;
 pub mod tracking;
 pub mod transaction;
+mod turns;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::rc::Rc;
@@ -264,6 +265,7 @@ impl Engine {
         self.stats = stats::Stats::new(self.table);
         self.db.stats = Default::default();
         self.memory.peak = 0;
+        self.begin_turn();
         self.scripting.evicted_scripts = 0;
         self.acl.log.denials = Default::default();
     }

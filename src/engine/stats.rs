@@ -1,21 +1,16 @@
 //! The counters behind INFO. CONFIG RESETSTAT starts them afresh.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 
 use hdrhistogram::Histogram;
 
 use super::command::{Command, CommandTable};
-use crate::clock::{NANOS_PER_MS, NANOS_PER_SECOND};
+use super::turns::Turns;
+use crate::clock::NANOS_PER_SECOND;
 
 /// Scripts can invent error codes, so the table of them has a bound.
 const MAX_ERROR_CODES: usize = 128;
 const MAX_TRACKED_NANOS: u64 = NANOS_PER_SECOND;
-const SAMPLE_INTERVAL_NANOS: u64 = 100 * NANOS_PER_MS;
-/// The stretch of time that the "instantaneous" rates cover.
-const RATE_WINDOW_NANOS: u64 = 16 * SAMPLE_INTERVAL_NANOS;
-
-/// The counters that INFO gives rates of: commands, bytes in, bytes out and turns of the loop.
-type Counters = [u64; 4];
 
 #[derive(Default)]
 pub struct CommandStats {
@@ -33,6 +28,7 @@ pub struct Stats {
     pub calls: u64,
     pub errors: u64,
     pub errors_by_code: BTreeMap<String, u64>,
+    error_codes_overflowed: bool,
     pub connections: u64,
     pub rejected_connections: u64,
     pub query_limit_disconnections: u64,
@@ -48,13 +44,11 @@ pub struct Stats {
     /// Errors from commands that a primary or the append-only file sent.
     pub unexpected_errors: u64,
     pub panics: u64,
-    pub turns: u64,
+    pub turns: Turns,
     pub reads: u64,
     pub writes: u64,
     pub bytes_in: u64,
     pub bytes_out: u64,
-    /// Recent ticks, each with the counters as they then stood.
-    samples: VecDeque<(u64, Counters)>,
 }
 
 impl Stats {
@@ -76,38 +70,33 @@ impl Stats {
         }
     }
 
-    /// Counts a turn, and says whether it was time for a sample. An idle server takes none.
-    pub(super) fn end_turn(&mut self, now: u64) -> bool {
-        self.turns += 1;
-        if self.samples.back().is_some_and(|(tick, _)| now - tick < SAMPLE_INTERVAL_NANOS) {
-            return false;
-        }
-        self.samples.retain(|(tick, _)| now - tick <= RATE_WINDOW_NANOS);
-        self.samples.push_back((now, self.counters()));
-        true
-    }
-
-    /// The recent rate of each of the [`Counters`], per second.
-    pub fn rates(&self, now: u64) -> [f64; 4] {
-        let oldest = self.samples.iter().find(|(tick, _)| now - tick <= RATE_WINDOW_NANOS);
-        let Some((tick, then)) = oldest else { return [0.0; 4] };
-        let seconds = (now - tick).max(SAMPLE_INTERVAL_NANOS) as f64 / NANOS_PER_SECOND as f64;
-        std::array::from_fn(|index| (self.counters()[index] - then[index]) as f64 / seconds)
-    }
-
-    fn counters(&self) -> Counters {
-        [self.calls, self.bytes_in, self.bytes_out, self.turns]
-    }
-
     pub fn count_error(&mut self, text: &str) {
         self.errors += 1;
+        if self.error_codes_overflowed {
+            return;
+        }
         let code = text.split_once(' ').map(|(code, _)| code).filter(|code| code.len() < 32);
         let code = code.unwrap_or("ERR");
         if let Some(count) = self.errors_by_code.get_mut(code) {
             *count += 1;
         } else if self.errors_by_code.len() < MAX_ERROR_CODES {
             self.errors_by_code.insert(code.into(), 1);
+        } else {
+            self.give_up_error_codes();
         }
+    }
+
+    /// A table that lacked some codes would mislead, so it goes, and INFO says that it has.
+    #[cold]
+    fn give_up_error_codes(&mut self) {
+        let disabled = BTreeMap::from([("ERRORSTATS_DISABLED".into(), 1)]);
+        let codes = std::mem::replace(&mut self.errors_by_code, disabled).into_keys();
+        self.error_codes_overflowed = true;
+        log::warn!(
+            "Errorstats stopped adding new errors: there are over {MAX_ERROR_CODES} codes, which \
+             a script may be inventing. CONFIG RESETSTAT starts it again."
+        );
+        log::warn!("Current errors code list: {:?}", codes.collect::<Vec<_>>());
     }
 }
 

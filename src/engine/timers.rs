@@ -42,6 +42,7 @@ impl Engine {
         }
         let span = self.begin_span();
         self.clock.sync();
+        let started = self.clock.ticks();
         self.db.now = self.clock.unix_ms();
         self.time_out_waits();
         if self.pause.end().is_some_and(|end| end <= self.clock.ticks()) {
@@ -59,15 +60,21 @@ impl Engine {
         self.run_persistence();
         self.run_aof();
         // Before any reply goes out, so that an acknowledged write is already in the file.
-        self.flush_aof();
+        let aof_nanos = self.timed_flush_aof();
         self.run_replication();
         self.continue_shutdown();
         self.broadcast_invalidations();
         self.enforce_client_memory_limit();
-        if self.stats.end_turn(self.clock.ticks()) {
-            self.note_peak_memory();
-        }
+        self.stats.turns.aof_nanos += aof_nanos;
+        self.stats.turns.timer_nanos += self.clock.lap() - started - aof_nanos;
         self.end_span(span, "timers", None, 0, 0);
+    }
+
+    /// Returns the nanoseconds that it took. With no file there is nothing to time.
+    fn timed_flush_aof(&mut self) -> u64 {
+        let started = self.feed.aof.is_on().then(|| self.clock.lap());
+        self.flush_aof();
+        started.map_or(0, |started| self.clock.lap() - started)
     }
 
     pub(super) fn expire_keys(&mut self) {

@@ -10,6 +10,10 @@ use super::client::ClientKey;
 use super::{Command, Engine};
 use crate::resp::{Argv, Protocol};
 
+/// About what a key costs in the table beyond its name, and what each of its readers adds.
+const KEY_BYTES: usize = 176;
+const READER_BYTES: usize = 12;
+
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Mode {
     #[default]
@@ -44,6 +48,9 @@ struct Prefix {
 pub struct Tracking {
     /// Ids, not slab keys: a reader is left here when it goes, and skipped when the key changes.
     readers: BTreeMap<Vec<u8>, BTreeSet<u64>>,
+    /// The lengths of those keys, and the numbers of their readers, each added up.
+    name_bytes: usize,
+    reader_count: usize,
     prefixes: BTreeMap<Vec<u8>, Prefix>,
     clients: BTreeSet<ClientKey>,
     /// Where the last key was dropped for room, so that the table loses keys evenly.
@@ -60,7 +67,7 @@ impl Tracking {
     }
 
     pub fn item_count(&self) -> usize {
-        self.readers.values().map(BTreeSet::len).sum()
+        self.reader_count
     }
 
     pub fn prefix_count(&self) -> usize {
@@ -69,6 +76,29 @@ impl Tracking {
 
     pub(super) fn is_in_use(&self) -> bool {
         !self.clients.is_empty() || !self.readers.is_empty()
+    }
+
+    pub(super) fn heap_bytes(&self) -> usize {
+        self.name_bytes + self.readers.len() * KEY_BYTES + self.reader_count * READER_BYTES
+    }
+
+    fn add_reader(&mut self, key: &[u8], id: u64) {
+        let readers = self.readers.entry(key.to_vec()).or_insert_with(|| {
+            self.name_bytes += key.len();
+            BTreeSet::new()
+        });
+        self.reader_count += usize::from(readers.insert(id));
+    }
+
+    fn take_readers(&mut self, key: &[u8]) -> BTreeSet<u64> {
+        let Some(readers) = self.readers.remove(key) else { return BTreeSet::new() };
+        self.name_bytes -= key.len();
+        self.reader_count -= readers.len();
+        readers
+    }
+
+    fn forget_readers(&mut self) {
+        (self.readers, self.name_bytes, self.reader_count) = Default::default();
     }
 }
 
@@ -111,7 +141,7 @@ impl Engine {
             Mode::Broadcast => false,
         });
         for (index, _) in caches.then(|| command.find_keys(argv)).into_iter().flatten() {
-            self.tracking.readers.entry(argv[index].to_vec()).or_default().insert(client.id);
+            self.tracking.add_reader(&argv[index], client.id);
         }
         self.limit_tracked_keys();
     }
@@ -139,7 +169,7 @@ impl Engine {
     }
 
     fn tell_readers(&mut self, key: &[u8], writer: Option<u64>) {
-        for id in self.tracking.readers.remove(key).into_iter().flatten() {
+        for id in self.tracking.take_readers(key) {
             if let Some(&client) = self.client_keys.get(&id)
                 && let Some(tracker) = &self.clients[client].tracker
                 && tracker.mode != Mode::Broadcast
@@ -151,7 +181,7 @@ impl Engine {
     }
 
     pub(super) fn invalidate_everything(&mut self) {
-        self.tracking.readers.clear();
+        self.tracking.forget_readers();
         for client in self.tracking.clients.clone() {
             self.send_invalidation(client, None);
         }

@@ -48,12 +48,14 @@ impl EventLoop {
             shell.network.borrow_mut().dial_primary(engine);
             let timeout = engine.time_to_next_deadline();
             shell.wait(engine, timeout)?;
+            engine.begin_turn();
             engine.run_scheduled();
             shell.read_and_run(engine);
             engine.run_timers();
             // Replies wait for the end of the turn, so each client costs one write however many
             // commands it sent.
             shell.network.borrow_mut().flush(engine);
+            engine.end_turn();
         }
         Ok(())
     }

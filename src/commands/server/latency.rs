@@ -82,9 +82,9 @@ fn graph(cx: &mut Engine, args: &mut Args) -> Result {
         format!("{event} - high {high} ms, low {low} ms (all time high {worst_ms} ms)\n");
     text += &format!("{}\n", "-".repeat(GRAPH_WIDTH));
     for row in (0..GRAPH_HEIGHT).rev() {
-        let shown = delays.clone().skip(spikes.len().saturating_sub(GRAPH_WIDTH));
+        let latest = delays.clone().skip(spikes.len().saturating_sub(GRAPH_WIDTH));
         text.extend(
-            shown.map(|ms| if ms * GRAPH_HEIGHT > high * row { '#' } else { ' ' }).chain(['\n']),
+            latest.map(|ms| if ms * GRAPH_HEIGHT > high * row { '#' } else { ' ' }).chain(['\n']),
         );
     }
     cx.reply.text(text);

@@ -94,7 +94,9 @@ fn stats(cx: &mut Engine, _: &mut Args) -> Result {
         ("peak.allocated", usage.peak),
         ("total.allocated", usage.total),
         ("startup.allocated", usage.fixed),
-        ("clients.normal", cx.memory.client_bytes),
+        ("replication.backlog", cx.backlog_memory()),
+        ("clients.slaves", cx.replica_memory()),
+        ("clients.normal", cx.memory.client_bytes - cx.replica_memory()),
         ("overhead.total", usage.overhead()),
         ("keys.count", keys),
         ("keys.bytes-per-key", (usage.total - usage.fixed).checked_div(keys).unwrap_or(0)),
@@ -108,7 +110,8 @@ fn stats(cx: &mut Engine, _: &mut Args) -> Result {
         sizes.push(("fragmentation.bytes", resident.saturating_sub(usage.total)));
         ratios.push(("fragmentation", resident as f64 / usage.total as f64));
     }
-    let in_use = || cx.db.databases().iter().enumerate().filter(|(_, it)| !it.entries().is_empty());
+    // A database that has lost its keys may still hold a table.
+    let in_use = || cx.db.databases().iter().enumerate().filter(|(_, it)| it.heap_bytes() > 0);
     cx.reply.map(sizes.len() + in_use().count() + ratios.len());
     sizes.into_iter().for_each(|(name, bytes)| cx.reply.field(name).integer(bytes));
     for (index, database) in in_use() {

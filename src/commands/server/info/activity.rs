@@ -11,7 +11,7 @@ pub(super) fn threads(cx: &Engine, out: &mut Report) {
 
 pub(super) fn stats(cx: &Engine, out: &mut Report) {
     let (stats, keys) = (&cx.stats, &cx.db.stats);
-    let [calls, bytes_in, bytes_out, turns] = stats.rates(cx.clock.ticks());
+    let [calls, bytes_in, bytes_out, turns, turn_nanos] = cx.rates();
     out.field("total_connections_received", stats.connections);
     out.field("total_commands_processed", stats.calls);
     out.field("instantaneous_ops_per_sec", calls as u64);
@@ -52,17 +52,28 @@ pub(super) fn stats(cx: &Engine, out: &mut Report) {
     out.field("total_writes_processed", stats.writes);
     out.field("client_query_buffer_limit_disconnections", stats.query_limit_disconnections);
     out.field("client_output_buffer_limit_disconnections", stats.output_limit_disconnections);
-    out.field("eventloop_cycles", stats.turns);
+    out.field("eventloop_cycles", stats.turns.count);
+    out.field("eventloop_duration_sum", stats.turns.nanos / 1000);
     out.field(
         "eventloop_duration_cmd_sum",
         stats.commands.iter().map(|it| it.nanos).sum::<u64>() / 1000,
     );
-    out.field("instantaneous_eventloop_cycles_per_sec", turns as u64);
+    out.field("instantaneous_eventloop_cycles_per_sec", turns.round() as u64);
+    let mean_turn_nanos = if turns > 0.0 { turn_nanos / turns } else { 0.0 };
+    out.field("instantaneous_eventloop_duration_usec", mean_turn_nanos as u64 / 1000);
     let denials = cx.acl.denials();
     out.field("acl_access_denied_auth", denials.auth);
     out.field("acl_access_denied_cmd", denials.command);
     out.field("acl_access_denied_key", denials.key);
     out.field("acl_access_denied_channel", denials.channel);
+}
+
+pub(super) fn debug(cx: &Engine, out: &mut Report) {
+    let turns = &cx.stats.turns;
+    out.field("eventloop_duration_aof_sum", turns.aof_nanos / 1000);
+    out.field("eventloop_duration_cron_sum", turns.timer_nanos / 1000);
+    out.field("eventloop_duration_max", turns.longest_nanos / 1000);
+    out.field("eventloop_cmd_per_cycle_max", turns.most_commands);
 }
 
 pub(super) fn commandstats(cx: &Engine, out: &mut Report) {

@@ -35,8 +35,7 @@ pub(super) fn memory(cx: &Engine, out: &mut Report) {
     }
     out.bytes("maxmemory", cx.config.maxmemory as usize);
     out.field("maxmemory_policy", cx.config.maxmemory_policy.name());
-    let (replicas, backlog) =
-        (cx.replica_memory(), cx.replication.backlog.as_ref().map_or(0, |it| it.len()));
+    let (replicas, backlog) = (cx.replica_memory(), cx.backlog_memory());
     out.field("mem_not_counted_for_evict", replicas);
     out.field("mem_replication_backlog", backlog);
     out.field("mem_total_replication_buffers", backlog + replicas);

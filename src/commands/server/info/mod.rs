@@ -9,30 +9,39 @@ mod replication;
 
 use std::fmt::{Display, Write};
 
+use crate::clock::{NANOS_PER_MS, NANOS_PER_SECOND};
 use crate::commands::prelude::*;
 use crate::config::Named;
 use crate::engine::client::{Life, Role};
-use crate::engine::{REDIS_VERSION, wire_text};
+use crate::engine::{Client, REDIS_VERSION, wire_text};
 
-/// A title, whether plain INFO has the section, and its writer.
-type Section = (&'static str, bool, fn(&Engine, &mut Report));
+/// When a section appears without being named.
+enum Shown {
+    ByDefault,
+    InAll,
+    Never,
+}
+
+/// A title, when it appears, and its writer.
+type Section = (&'static str, Shown, fn(&Engine, &mut Report));
 
 const SECTIONS: &[Section] = &[
-    ("Server", true, server),
-    ("Clients", true, clients),
-    ("Memory", true, memory::memory),
-    ("Persistence", true, persistence::persistence),
-    ("Threads", true, activity::threads),
-    ("Stats", true, activity::stats),
-    ("Replication", true, replication::replication),
-    ("CPU", true, cpu),
-    ("Modules", true, |_, _| {}),
-    ("Commandstats", false, activity::commandstats),
-    ("Errorstats", true, activity::errorstats),
-    ("Latencystats", false, activity::latencystats),
-    ("Cluster", true, |cx, out| out.flag("cluster_enabled", cx.config.cluster_enabled)),
-    ("Keyspace", true, keyspace::keyspace),
-    ("Keysizes", true, keyspace::keysizes),
+    ("Server", Shown::ByDefault, server),
+    ("Clients", Shown::ByDefault, clients),
+    ("Memory", Shown::ByDefault, memory::memory),
+    ("Persistence", Shown::ByDefault, persistence::persistence),
+    ("Threads", Shown::ByDefault, activity::threads),
+    ("Stats", Shown::ByDefault, activity::stats),
+    ("Replication", Shown::ByDefault, replication::replication),
+    ("CPU", Shown::ByDefault, cpu),
+    ("Modules", Shown::ByDefault, |_, _| {}),
+    ("Commandstats", Shown::InAll, activity::commandstats),
+    ("Errorstats", Shown::ByDefault, activity::errorstats),
+    ("Latencystats", Shown::InAll, activity::latencystats),
+    ("Cluster", Shown::ByDefault, |cx, out| out.flag("cluster_enabled", cx.config.cluster_enabled)),
+    ("Keyspace", Shown::ByDefault, keyspace::keyspace),
+    ("Keysizes", Shown::ByDefault, keyspace::keysizes),
+    ("Debug", Shown::Never, activity::debug),
 ];
 
 #[derive(Default)]
@@ -63,8 +72,13 @@ fn info(cx: &mut Engine, args: &mut Args) -> Result {
         (names("all") || names("everything"), asked.is_empty() || names("default"));
     cx.note_peak_memory();
     let mut report = Report::default();
-    for &(title, by_default, write) in SECTIONS {
-        if all || defaults && by_default || names(title) {
+    for (title, shown, write) in SECTIONS {
+        let is_implied = match shown {
+            Shown::ByDefault => all || defaults,
+            Shown::InAll => all,
+            Shown::Never => false,
+        };
+        if is_implied || names(title) {
             report.0 += if report.0.is_empty() { "# " } else { "\r\n# " };
             report.0.extend([title, "\r\n"]);
             write(cx, &mut report);
@@ -75,7 +89,7 @@ fn info(cx: &mut Engine, args: &mut Args) -> Result {
 }
 
 fn server(cx: &Engine, out: &mut Report) {
-    let uptime = cx.clock.ticks() / crate::clock::NANOS_PER_SECOND;
+    let uptime = cx.clock.ticks() / NANOS_PER_SECOND;
     let path = |path: Option<std::path::PathBuf>| path.unwrap_or_default().display().to_string();
     out.field("redis_version", REDIS_VERSION);
     out.field("redloop_version", env!("CARGO_PKG_VERSION"));
@@ -101,7 +115,7 @@ fn server(cx: &Engine, out: &mut Report) {
     if let Some(pending) = &cx.shutdown {
         out.field(
             "shutdown_in_milliseconds",
-            pending.deadline.saturating_sub(cx.clock.ticks()) / crate::clock::NANOS_PER_MS,
+            pending.deadline.saturating_sub(cx.clock.ticks()) / NANOS_PER_MS,
         );
     }
     if cx.config.port != 0 {
@@ -115,8 +129,7 @@ fn server(cx: &Engine, out: &mut Report) {
 
 fn clients(cx: &Engine, out: &mut Report) {
     let clients = || cx.clients.iter().filter(|(_, client)| client.life != Life::Closed);
-    let count =
-        |holds: fn(&crate::engine::Client) -> bool| clients().filter(|(_, it)| holds(it)).count();
+    let count = |holds: fn(&Client) -> bool| clients().filter(|(_, it)| holds(it)).count();
     out.field(
         "connected_clients",
         count(|client| matches!(client.role, Role::Normal | Role::Primary)),
