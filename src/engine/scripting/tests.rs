@@ -20,7 +20,7 @@ thread_local!(static CLOCK_IS_RIGGED: Cell<bool> = const { Cell::new(false) });
 struct Surroundings;
 
 impl TimeSource for Surroundings {
-    fn ticks(&self) -> u64 {
+    fn ticks(&mut self) -> u64 {
         assert!(!CLOCK_IS_RIGGED.take(), "the clock was rigged");
         0
     }

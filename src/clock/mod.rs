@@ -1,6 +1,8 @@
 //! The engine's view of time. Time comes in through a [`TimeSource`], so a test can supply its own.
 
-use std::time::{Instant, SystemTime};
+mod system;
+
+pub use system::SystemTimeSource;
 
 /// Milliseconds since the Unix epoch.
 pub type UnixMs = i64;
@@ -13,29 +15,9 @@ pub const LATEST_MOMENT: UnixMs = 64_060_588_799_999;
 
 pub trait TimeSource {
     /// Nanoseconds since some fixed moment. Never goes back.
-    fn ticks(&self) -> u64;
+    fn ticks(&mut self) -> u64;
     /// Nanoseconds since the Unix epoch.
     fn wall(&self) -> i64;
-}
-
-/// The operating system's clocks.
-pub struct SystemTimeSource(Instant);
-
-impl SystemTimeSource {
-    pub fn new() -> Self {
-        Self(Instant::now())
-    }
-}
-
-impl TimeSource for SystemTimeSource {
-    fn ticks(&self) -> u64 {
-        let elapsed = self.0.elapsed();
-        elapsed.as_secs() * NANOS_PER_SECOND + u64::from(elapsed.subsec_nanos())
-    }
-
-    fn wall(&self) -> i64 {
-        SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_nanos() as i64)
-    }
 }
 
 /// How the time that data lives by relates to real time. Both count microseconds.
@@ -141,7 +123,7 @@ mod tests {
 
     /// Milliseconds since a start at the Unix time 5000.
     impl TimeSource for Rc<Cell<u64>> {
-        fn ticks(&self) -> u64 {
+        fn ticks(&mut self) -> u64 {
             self.get() * NANOS_PER_MS
         }
 
