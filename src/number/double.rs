@@ -4,7 +4,7 @@ use rustc_apfloat::Float;
 use rustc_apfloat::ieee::Double;
 
 use super::literal::{Literal, Magnitude};
-use super::short_text::{ShortText, trim_trailing_zeros};
+use super::short_text::ShortText;
 
 /// Whole numbers up to this size print with all their digits.
 const LARGEST_PLAIN_INTEGER: f64 = (1u64 << 62) as f64;
@@ -85,7 +85,8 @@ fn shortest_digits(size: f64) -> (u64, i32) {
 
 /// Redis chooses between plain and scientific notation by where the *last* digit stands.
 fn lay_out(text: &mut ShortText, padded_digits: &[u8], scale: i32) {
-    let digits = trim_trailing_zeros(padded_digits);
+    let zeros = padded_digits.iter().rev().take_while(|&&digit| digit == b'0').count();
+    let digits = &padded_digits[..padded_digits.len() - zeros];
     let point = padded_digits.len() as i32 + scale;
     let (last_power, first_power) = (point - digits.len() as i32, point - 1);
     if (0..8).contains(&last_power) {

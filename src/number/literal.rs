@@ -30,7 +30,7 @@ pub struct Digits<'a> {
 }
 
 impl<'a> Literal<'a> {
-    #[inline]
+    #[inline(always)]
     pub fn parse(text: &'a [u8]) -> Option<Self> {
         let (negative, text) = split_sign(text);
         let magnitude = match text {

@@ -35,7 +35,3 @@ impl ShortText {
         &self.bytes[..self.len.into()]
     }
 }
-
-pub fn trim_trailing_zeros(digits: &[u8]) -> &[u8] {
-    &digits[..digits.iter().rposition(|&digit| digit != b'0').map_or(0, |last| last + 1)]
-}

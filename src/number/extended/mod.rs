@@ -84,9 +84,9 @@ impl Extended {
         if whole.len() > U64_DIGITS || fraction.len() > U64_DIGITS {
             return None;
         }
-        let value = |digits: &[u8]| digits.iter().fold(0, |n, b| n * 10 + u64::from(b - b'0'));
         let shift = POWERS_OF_FIVE[fraction.len()] << fraction.len();
-        let digits = u128::from(value(whole)) * u128::from(shift) + u128::from(value(fraction));
+        let digits =
+            u128::from(value_of(whole)) * u128::from(shift) + u128::from(value_of(fraction));
 
         let scale = i32::try_from(exponent - fraction.len() as i64).ok()?;
         let fives = u128::from(*POWERS_OF_FIVE.get(scale.unsigned_abs() as usize)?);
@@ -161,4 +161,18 @@ impl Extended {
         let high = u128::from(self.negative) << 15 | u128::from(self.exponent);
         X87DoubleExtended::from_bits(high << 64 | u128::from(self.significand))
     }
+}
+
+/// Up to 19 decimal digits. A sum often has 17 decimals, so they are taken eight at a time.
+#[inline]
+fn value_of(digits: &[u8]) -> u64 {
+    let (eights, rest) = digits.as_chunks::<8>();
+    let value = eights.iter().fold(0, |value, eight| {
+        // Each step joins neighbours: digits into pairs, pairs into fours, and fours into one.
+        let ones = u64::from_le_bytes(*eight) & 0x0f0f_0f0f_0f0f_0f0f;
+        let pairs = (ones * 10 + (ones >> 8)) & 0x00ff_00ff_00ff_00ff;
+        let fours = (pairs * 100 + (pairs >> 16)) & 0x0000_ffff_0000_ffff;
+        value * 100_000_000 + (fours & 0xffff) * 10_000 + (fours >> 32)
+    });
+    rest.iter().fold(value, |value, digit| value * 10 + u64::from(digit - b'0'))
 }

@@ -1,6 +1,6 @@
 //! Printing an 80-bit float exactly, as C's `%.17Lf` does, and then cutting trailing zeros.
 
-use crate::number::short_text::{ShortText, trim_trailing_zeros};
+use crate::number::short_text::ShortText;
 
 /// One, counted in the last of 17 decimals.
 const ONE: u64 = 10u64.pow(17);
@@ -61,9 +61,15 @@ fn fractional(negative: bool, significand: u64, shift: u32) -> ShortText {
     let mut text = ShortText::with_sign(negative && (whole, decimals) != (0, 0));
     text.push_integer(whole);
     if decimals != 0 {
-        text.push(b".");
         // The added one keeps the leading zeros, and is then skipped.
-        text.push(trim_trailing_zeros(&itoa::Buffer::new().format(ONE + decimals).as_bytes()[1..]));
+        let mut digits = ONE + decimals;
+        for power in [100_000_000, 100_000_000, 10_000, 100, 10] {
+            if digits.is_multiple_of(power) {
+                digits /= power;
+            }
+        }
+        text.push(b".");
+        text.push(&itoa::Buffer::new().format(digits).as_bytes()[1..]);
     }
     text
 }
