@@ -165,6 +165,11 @@ impl Keyspace {
     /// Opens a key for writing, whether or not it exists.
     #[inline(always)]
     pub fn write<'a>(&'a mut self, key: &'a [u8]) -> Slot<'a> {
+        let (hash, position) = self.find_for_writing(key);
+        Slot::new(self, key, hash, position)
+    }
+
+    fn find_for_writing(&mut self, key: &[u8]) -> (u64, Option<Position>) {
         let hash = self.database().entries.hash(key);
         // A hidden key cannot stay where a new value is about to go.
         let expiry = if self.expiry == Expiry::Hide { Expiry::Remove } else { self.expiry };
@@ -172,7 +177,7 @@ impl Keyspace {
         if let Some(position) = position {
             self.touch(self.database().entries.at(position));
         }
-        Slot::new(self, key, hash, position)
+        (hash, position)
     }
 
     /// Opens a key for a command that also reads it, such as GETSET: counts a hit or a miss.
@@ -181,7 +186,7 @@ impl Keyspace {
         self.write(key)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn edit<'a, T>(&'a mut self, key: &'a [u8]) -> Result<Option<Edit<'a, T>>, WrongType>
     where
         T: Payload + Collection,
@@ -189,7 +194,7 @@ impl Keyspace {
         self.write(key).edit()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn edit_or_new<'a, T>(&'a mut self, key: &'a [u8]) -> Result<Edit<'a, T>, WrongType>
     where
         T: Payload + Collection + Default,
@@ -230,7 +235,8 @@ impl Keyspace {
         self.changes += old.entries.len() as u64;
         match &mut self.snapshot {
             Some(snapshot) if old.walk.is_some() => snapshot.flushed.push(old),
-            _ => self.discard_database(old, in_background),
+            _ if in_background => self.reclaimer.discard_database(old),
+            _ => drop(old),
         }
     }
 
@@ -242,13 +248,6 @@ impl Keyspace {
 
     pub fn heap_bytes(&self) -> usize {
         self.databases.iter().map(Database::heap_bytes).sum()
-    }
-
-    fn discard_database(&mut self, database: Database, in_background: bool) {
-        let keys = database.entries.len() as u64;
-        if in_background && keys > 0 {
-            self.reclaimer.hand_over(Box::new(database), keys);
-        }
     }
 
     #[inline]

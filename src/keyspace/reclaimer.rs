@@ -5,13 +5,15 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{self, Sender};
 use std::thread;
 
+use super::database::Database;
 use super::entry::Entry;
 
 /// A value smaller than this is quicker to drop than to hand over.
 const LARGE_BYTES: usize = 32 * 1024;
+const KEYS_PER_STEP: usize = 1024;
 
-/// Something to drop, and how many keys it holds.
-type Garbage = (Box<dyn Send>, u64);
+/// What drops something, and how many keys it holds.
+type Garbage = (Box<dyn FnOnce() + Send>, u64);
 
 /// The thread starts on first use and ends when this is dropped.
 #[derive(Default)]
@@ -25,11 +27,27 @@ impl Reclaimer {
     #[inline]
     pub fn discard(&mut self, entry: Entry) {
         if entry.collection().is_some_and(|value| value.heap_bytes() >= LARGE_BYTES) {
-            self.hand_over(Box::new(entry), 1);
+            self.hand_over(Box::new(|| drop(entry)), 1);
         }
     }
 
-    pub fn hand_over(&mut self, garbage: Box<dyn Send>, keys: u64) {
+    pub fn discard_database(&mut self, database: Database) {
+        let keys = database.entries.len() as u64;
+        let drop_in_steps = || {
+            for (index, entry) in { database }.entries.into_items().enumerate() {
+                drop(entry);
+                // The loop may be waiting for this very core.
+                if index % KEYS_PER_STEP == 0 {
+                    thread::yield_now();
+                }
+            }
+        };
+        if keys > 0 {
+            self.hand_over(Box::new(drop_in_steps), keys);
+        }
+    }
+
+    fn hand_over(&mut self, garbage: Box<dyn FnOnce() + Send>, keys: u64) {
         if self.sender.is_none() {
             self.sender = self.spawn();
         }
@@ -53,7 +71,7 @@ impl Reclaimer {
         let dropped = Arc::clone(&self.dropped);
         let work = move || {
             for (garbage, keys) in receiver {
-                drop(garbage);
+                garbage();
                 dropped.fetch_add(keys, Ordering::Relaxed);
             }
         };

@@ -137,6 +137,7 @@ impl<'a> Slot<'a> {
     }
 
     /// Replaces whatever the key held with `value`, and no deadline.
+    #[inline(never)]
     pub fn put<T: Payload>(&mut self, value: T) {
         self.note_overwrite(T::KIND);
         self.store(Entry::new(self.key, value, None));
@@ -169,6 +170,7 @@ impl<'a> Slot<'a> {
     }
 
     /// Says whether the key existed.
+    #[inline(never)]
     pub fn remove(&mut self) -> bool {
         self.take().map(|entry| self.space.reclaimer.discard(entry)).is_some()
     }
@@ -222,7 +224,7 @@ impl<'a> Slot<'a> {
     }
 
     /// The collection in the slot, if there is one.
-    #[inline]
+    #[inline(always)]
     pub fn edit<T: Payload + Collection>(self) -> Result<Option<Edit<'a, T>>, WrongType> {
         let Some(entry) = self.entry() else { return Ok(None) };
         entry.payload::<T>().ok_or(WrongType)?;
@@ -230,7 +232,7 @@ impl<'a> Slot<'a> {
     }
 
     /// The collection in the slot, or a new empty one that stays only if it is committed.
-    #[inline]
+    #[inline(always)]
     pub fn edit_or_new<T: Payload + Collection + Default>(
         mut self,
     ) -> Result<Edit<'a, T>, WrongType> {
@@ -247,7 +249,7 @@ impl<'a> Slot<'a> {
         self.space.journal.record(self.space.selected, self.key, happening);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn entry_mut(&mut self) -> Option<&mut Entry> {
         self.begin_change();
         self.position.map(|position| self.space.database_mut().entries.at_mut(position))
@@ -300,27 +302,42 @@ impl<'a> Slot<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn begin_change(&mut self) {
         if self.before.is_none() {
-            self.before = Some(self.footprint());
-            if let Some(position) = self.position {
-                self.space.preserve_for_snapshot(position);
-            }
+            self.note_before(self.footprint());
         }
     }
 
-    #[inline]
+    #[inline(always)]
+    fn note_before(&mut self, before: Footprint) {
+        self.before = Some(before);
+        if let Some(position) = self.position {
+            self.space.preserve_for_snapshot(position);
+        }
+    }
+
+    #[inline(never)]
     fn footprint(&self) -> Footprint {
         self.entry().map(Footprint::of).unwrap_or_default()
     }
 
     #[inline(never)]
-    fn settle(&mut self, before: Footprint) {
-        let after = self.footprint();
-        if before == after {
-            return;
+    fn settle_any_type(&mut self) {
+        self.settle(self.footprint());
+    }
+
+    #[inline(always)]
+    fn settle(&mut self, after: Footprint) {
+        if let Some(before) = self.before.take()
+            && before != after
+        {
+            self.update_totals(before, after);
         }
+    }
+
+    #[inline(never)]
+    fn update_totals(&mut self, before: Footprint, after: Footprint) {
         let (hash, space) = (self.hash, &mut *self.space);
         let database = &mut space.databases[space.selected];
         database.entry_bytes = database.entry_bytes + after.bytes - before.bytes;
@@ -345,8 +362,8 @@ impl<'a> Slot<'a> {
 impl Drop for Slot<'_> {
     #[inline(always)]
     fn drop(&mut self) {
-        if let Some(before) = self.before {
-            self.settle(before);
+        if self.before.is_some() {
+            self.settle_any_type();
         }
     }
 }
@@ -381,13 +398,13 @@ impl<T: Payload + Collection> Edit<'_, T> {
     }
 
     /// Ends a write that changed the collection. If that emptied it, the key goes too.
-    #[inline]
+    #[inline(always)]
     pub fn commit(self, event: &'static str) {
         self.commit_many(event, 1);
     }
 
     /// Commits `changes` changed elements, which may be none at all.
-    #[inline]
+    #[inline(always)]
     pub fn commit_many(mut self, event: &'static str, changes: usize) {
         if changes == 0 {
             return;
@@ -397,6 +414,8 @@ impl<T: Payload + Collection> Edit<'_, T> {
         if self.is_spent() {
             self.slot.remove();
             self.slot.announce(EventClass::GENERIC, "del");
+        } else {
+            self.slot.settle(self.footprint());
         }
         self.slot.count(changes);
     }
@@ -405,6 +424,13 @@ impl<T: Payload + Collection> Edit<'_, T> {
     pub fn commit_unwatched(mut self, changes: usize) {
         self.provisional &= changes == 0;
         self.slot.space.changes += changes as u64;
+    }
+
+    /// Quicker than the slot's, which must first find out the type.
+    #[inline(always)]
+    fn footprint(&self) -> Footprint {
+        let entry = self.slot.entry().expect("checked when the edit began");
+        Footprint::of_collection(entry, &**self)
     }
 }
 
@@ -420,14 +446,18 @@ impl<T: Payload + Collection> Deref for Edit<'_, T> {
 impl<T: Payload + Collection> DerefMut for Edit<'_, T> {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut T {
+        if self.slot.before.is_none() {
+            self.slot.note_before(self.footprint());
+        }
         self.slot.entry_mut().and_then(Entry::payload_mut).expect("checked when the edit began")
     }
 }
 
 impl<T: Payload + Collection> Drop for Edit<'_, T> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
-        if self.provisional || self.slot.exists() && self.is_spent() {
+        let is_unsettled = self.slot.before.is_some() && self.slot.exists();
+        if self.provisional || is_unsettled && self.is_spent() {
             self.slot.remove();
         }
     }

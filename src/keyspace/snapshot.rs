@@ -49,7 +49,10 @@ impl Keyspace {
         let Some((entries, Walk { db, cursor })) =
             databases.find_map(|database| Some((&database.entries, database.walk?)))
         else {
-            snapshot.flushed.into_iter().for_each(|database| self.discard_database(database, true));
+            snapshot
+                .flushed
+                .into_iter()
+                .for_each(|database| self.reclaimer.discard_database(database));
             return false;
         };
         entries.scan(cursor, count, Item::prefetch);
@@ -76,8 +79,15 @@ impl Keyspace {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn preserve_for_snapshot(&mut self, position: Position) {
+        if self.snapshot.is_some() {
+            self.save_early(position);
+        }
+    }
+
+    #[inline(never)]
+    fn save_early(&mut self, position: Position) {
         if let Some(walk) = self.database().walk
             && let Some(mut snapshot) = self.snapshot.take()
         {

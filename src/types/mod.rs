@@ -1,5 +1,6 @@
 //! The data structures. Nothing here knows RESP, clients or the clock.
 
+mod bytes;
 pub mod dict;
 pub mod hash;
 pub mod hyperloglog;
@@ -14,6 +15,7 @@ pub mod zset;
 
 use std::cell::Cell;
 
+pub use bytes::same_bytes;
 pub use dict::{Dict, Item};
 pub use hash::Hash;
 pub use list::List;
@@ -60,6 +62,7 @@ pub trait Collection {
     fn encoding(&self) -> &'static str;
 
     /// Whether the key should go, now that an edit has ended.
+    #[inline]
     fn is_spent(&self) -> bool {
         self.len() == 0
     }
@@ -125,6 +128,7 @@ impl Tuning {
 }
 
 /// What an allocation of `size` bytes costs, given that allocators round up.
+#[inline]
 pub fn allocated(size: usize) -> usize {
     size.next_multiple_of(16)
 }

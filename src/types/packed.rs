@@ -6,6 +6,8 @@
 
 use std::ops::Range;
 
+use super::same_bytes;
+
 #[derive(Clone, Default)]
 pub struct Packed(Box<[u8]>);
 
@@ -25,7 +27,9 @@ impl Packed {
 
     #[inline]
     pub fn prefetch(&self) {
-        super::tagged::prefetch(self.0.as_ptr());
+        let bytes = self.0.as_ptr_range();
+        super::tagged::prefetch(bytes.start);
+        super::tagged::prefetch(bytes.end.wrapping_sub(1));
     }
 
     /// An empty sequence that stays marked through every change.
@@ -63,7 +67,7 @@ impl Packed {
 
     /// Takes the elements as rows of `width`, and finds the row that starts with `key`. Gives its
     /// place, and an iterator at its second element.
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, key: &[u8], width: usize) -> Option<(Range<Offset>, Iter<'_>)> {
         let mut elements = self.iter();
         loop {
@@ -73,8 +77,7 @@ impl Packed {
             for _ in 1..width {
                 elements.next();
             }
-            // Names often share a prefix, so the last byte is the likeliest to spare the comparison.
-            if first.len() == key.len() && first.last() == key.last() && first == key {
+            if same_bytes(first, key) {
                 return Some((start..elements.offset(), rest));
             }
         }
@@ -82,6 +85,17 @@ impl Packed {
 
     pub fn append(&mut self, elements: &[&[u8]]) {
         self.splice(self.end()..self.end(), 0, elements);
+    }
+
+    /// Replaces the one element in `range`, in place if its length stays.
+    #[inline]
+    pub fn replace(&mut self, range: Range<Offset>, element: &[u8]) {
+        match &mut self.0[range.start.0..range.end.0] {
+            [len @ ..0x80, content @ ..] if usize::from(*len) == element.len() => {
+                content.copy_from_slice(element)
+            }
+            _ => self.splice(range, 1, &[element]),
+        }
     }
 
     /// Replaces the `removed` elements in `range` with `elements`.
@@ -150,6 +164,9 @@ pub fn varint_len(value: usize) -> usize {
 /// The value at the start of `bytes`, and its width.
 #[inline]
 pub fn read_varint(bytes: &[u8]) -> (usize, usize) {
+    if let byte @ ..0x80 = bytes[0] {
+        return (byte.into(), 1);
+    }
     let (mut value, mut width) = (0, 0);
     loop {
         let byte = bytes[width];
@@ -206,7 +223,10 @@ mod tests {
                 elements.offset()
             };
             let range = offset(start)..offset(end);
-            packed.splice(range, end - start, &new.iter().map(Vec::as_slice).collect::<Vec<_>>());
+            match &new.iter().map(Vec::as_slice).collect::<Vec<_>>()[..] {
+                [element] if end - start == 1 => packed.replace(range, element),
+                elements => packed.splice(range, end - start, elements),
+            }
             model.splice(start..end, new);
             assert_eq!((packed.len(), packed.is_marked()), (model.len(), true));
             assert!(packed.iter().eq(&model));

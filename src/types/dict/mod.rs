@@ -14,6 +14,7 @@ use std::hash::Hasher;
 use foldhash::SharedSeed;
 use foldhash::quality::FoldHasher;
 
+use super::same_bytes;
 use super::tagged::{TaggedPtr, prefetch};
 use segment::Segment;
 
@@ -113,13 +114,13 @@ impl<T: Item> Dict<T> {
         self.find(self.hash(key), key).map(|position| self.remove_at(position))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, hash: u64, key: &[u8]) -> Option<Position> {
-        self.find_by(hash, |item| item.key() == key)
+        self.find_by(hash, |item| same_bytes(item.key(), key))
     }
 
     /// Offers `is_wanted` the few items that may have this hash.
-    #[inline]
+    #[inline(always)]
     pub fn find_by(&self, hash: u64, is_wanted: impl FnMut(&T) -> bool) -> Option<Position> {
         let index = self.segment_of(hash);
         let segment = &self.segments[index];
@@ -179,6 +180,10 @@ impl<T: Item> Dict<T> {
 
     pub fn iter(&self) -> impl Iterator<Item = &T> + Clone {
         self.segments.iter().flat_map(|segment| segment.slots.iter().flatten())
+    }
+
+    pub fn into_items(self) -> impl Iterator<Item = T> {
+        self.segments.into_iter().flat_map(|mut segment| segment.take_items())
     }
 
     /// Visits about `count` items from `cursor` on, and returns the next cursor: 0 at the end.

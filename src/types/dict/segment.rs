@@ -67,7 +67,7 @@ impl<T: Item> Segment<T> {
         at
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, tag: u16, mut is_wanted: impl FnMut(&T) -> bool) -> Option<usize> {
         let mut at = self.seek(tag);
         loop {

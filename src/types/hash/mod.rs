@@ -73,7 +73,7 @@ impl Hash {
     }
 
     /// Finds a field once, to read it and then write it.
-    #[inline]
+    #[inline(always)]
     pub fn entry<'a>(&'a mut self, name: &'a [u8]) -> FieldEntry<'a> {
         let place = match &self.0 {
             Form::Rows(rows) => rows.locate(name).map_or(Place::AfterRows, Place::InRows),
@@ -161,6 +161,13 @@ impl Hash {
     }
 
     #[cold]
+    #[inline(never)]
+    fn set_in_new_table(&mut self, name: &[u8], value: &[u8], tuning: &Tuning) {
+        self.become_table(tuning);
+        self.entry(name).set(value, tuning);
+    }
+
+    #[cold]
     fn become_table(&mut self, tuning: &Tuning) {
         if let Form::Rows(rows) = &self.0 {
             self.0 = Form::Table(Box::new(Table::new(rows.iter(), tuning)));
@@ -183,7 +190,7 @@ enum Place {
 }
 
 impl FieldEntry<'_> {
-    #[inline]
+    #[inline(always)]
     pub fn value(&self) -> Option<&[u8]> {
         match (&self.owner.0, &self.place) {
             (Form::Rows(rows), Place::InRows(place)) => Some(rows.value_at(place)),
@@ -193,7 +200,7 @@ impl FieldEntry<'_> {
     }
 
     /// Keeps the field's deadline, and allocates nothing if the value's length stays.
-    #[inline]
+    #[inline(always)]
     pub fn set(self, value: &[u8], tuning: &Tuning) {
         let Self { owner, name, place } = self;
         let fits = |len| {
@@ -206,10 +213,7 @@ impl FieldEntry<'_> {
             (Form::Rows(rows), Place::AfterRows) if fits(rows.len() + 1) => rows.push(name, value),
             (Form::Table(table), Place::InTable(at)) => table.set_value_at(at, value),
             (Form::Table(table), Place::Vacant { hash }) => table.insert_new(hash, name, value),
-            _ => {
-                owner.become_table(tuning);
-                owner.entry(name).set(value, tuning);
-            }
+            _ => owner.set_in_new_table(name, value, tuning),
         }
     }
 }
@@ -247,7 +251,7 @@ impl Collection for Hash {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn earliest_deadline(&self) -> Option<UnixMs> {
         match &self.0 {
             Form::Rows(rows) => rows.earliest_deadline(),

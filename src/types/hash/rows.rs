@@ -50,7 +50,7 @@ impl Rows {
     }
 
     /// Where the field's value lies.
-    #[inline]
+    #[inline(always)]
     pub fn locate(&self, name: &[u8]) -> Option<Range<Offset>> {
         let (_, mut rest) = self.0.find(name, self.width())?;
         let start = rest.offset();
@@ -65,7 +65,7 @@ impl Rows {
 
     #[inline]
     pub fn set_value_at(&mut self, place: Range<Offset>, value: &[u8]) {
-        self.0.splice(place, 1, &[value]);
+        self.0.replace(place, value);
     }
 
     /// Adds a field that is known to be absent.
