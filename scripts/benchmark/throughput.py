@@ -42,13 +42,30 @@ class Speed:
 
 
 def transactions(rig: Rig) -> Figures:
-    """redis-benchmark repeats a single command, so these go through `redis-cli --pipe`."""
-    count = rig.scaled(300_000)
-    stream = requests("MULTI; INCR counter; SET key xxx; EXEC", count)
+    """redis-benchmark repeats a single command, so this is a client of its own: 50 connections,
+    each with 16 transactions at a time. It reads no more of the replies than their length."""
+    rounds = rig.scaled(500)
+    rig.ask("SET counter 1000000000000")
+    burst = requests("MULTI; INCR counter; SET key xxx; EXEC", 16)
+    reply_bytes = 16 * len(b"+OK\r\n+QUEUED\r\n+QUEUED\r\n*2\r\n:1000000000001\r\n+OK\r\n")
+    clients = [Connection(rig.server.port) for _ in range(50)]
     before, started = rig.cpu_nanoseconds(), time.perf_counter()
-    rig.finish(rig.start("redis-cli", "--pipe"), stream)
-    seconds = time.perf_counter() - started
-    return {THROUGHPUT: count / seconds / 1e3, CPU: (rig.cpu_nanoseconds() - before) / count}
+    for turn in range(rounds + 1):
+        for client in clients:
+            owed = reply_bytes if turn > 0 else 0
+            while owed > 0:
+                if not (received := client.socket.recv(owed)):
+                    raise SystemExit("the server closed a connection")
+                owed -= len(received)
+            if turn < rounds:
+                client.socket.sendall(burst)
+    seconds, cpu = time.perf_counter() - started, rig.cpu_nanoseconds() - before
+    count = 50 * 16 * rounds
+    if rig.ask("GET counter") != b"%d" % (10**12 + count):
+        raise SystemExit("not every transaction ran")
+    for client in clients:
+        client.close()
+    return {THROUGHPUT: count / seconds / 1e3, CPU: cpu / count}
 
 
 def publish(rig: Rig) -> Figures:
