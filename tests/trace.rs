@@ -54,9 +54,21 @@ fn a_request_shows_as_a_read_a_command_and_a_write() {
         json!({"client": id, "bytes_in": 34, "bytes_out": 5, "key": "colour"})
     );
     assert_eq!(turn[4]["args"], json!({"client": id, "bytes_in": 0, "bytes_out": 5}));
-    assert_eq!([&turn[0]["tid"], &turn[2]["tid"]], [0, id]);
+    assert_eq!([&turn[0]["tid"], &turn[2]["tid"]], [1, id + 1]);
     assert_eq!([&turn[1]["cat"], &turn[2]["cat"]], ["loop", "command"]);
     assert_eq!(trace["otherData"], json!({"recorded_events": spans.len(), "dropped_events": 0}));
+}
+
+/// Perfetto takes thread 0 for the main thread, whose id is the process's.
+#[test]
+fn the_loop_is_the_main_thread_and_shares_it_with_no_client() {
+    let trace = trace_of(|client| _ = client.run("PING"));
+    let lanes: Vec<_> = named(&trace, "thread_name")
+        .iter()
+        .map(|lane| json!([lane["pid"], lane["tid"], lane["args"]["name"]]))
+        .collect();
+    let expected = json!([[1, 1, "event loop"], [1, 2, "client 1"], [1, 3, "client 2"]]);
+    assert_eq!(json!(lanes), expected);
 }
 
 #[test]
@@ -105,8 +117,9 @@ fn keys_and_names_of_any_bytes_stay_short_valid_text() {
     let gets = named(&trace, "get");
     let keys: Vec<_> = gets.iter().map(|span| span["args"]["key"].as_str().unwrap()).collect();
     assert_eq!(keys, [r#"q"\\x0a\x00\xffé"#, &"k".repeat(64), &("k".repeat(64) + "…")]);
-    let id = &gets[0]["tid"];
-    let lane = named(&trace, "thread_name").into_iter().find(|lane| lane["tid"] == *id).unwrap();
+    let (thread, id) = (&gets[0]["tid"], &gets[0]["args"]["client"]);
+    let lane =
+        named(&trace, "thread_name").into_iter().find(|lane| lane["tid"] == *thread).unwrap();
     assert_eq!(lane["args"]["name"], format!(r#"client {id} a"b\c"#));
 }
 
@@ -146,7 +159,7 @@ fn tracing_needs_the_setting_and_the_permission() {
     let open = Server::start().unwrap();
     let mut limited = Client::of(&open);
     limited.run("ACL SETUSER default -@dangerous");
-    for command in ["DEV.TRACE START", "DEV.TRACE STOP", "DEV.TRACE HELP"] {
+    for command in ["DEV.TRACE START", "DEV.TRACE STOP"] {
         assert!(Client::of(&closed).run(command).contains("enable-dev-commands"), "{command}");
         assert!(limited.run(command).starts_with("-NOPERM"), "{command}");
     }

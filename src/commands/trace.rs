@@ -1,27 +1,23 @@
 //! DEV.TRACE: records the event loop.
 
+use super::dev::{self, CONTROL, SINCE};
 use super::prelude::*;
-
-const SINCE: &str = "0.1.0";
-const CONTROL: Flags = ADMIN.union(NOSCRIPT).union(LOADING).union(STALE);
 
 pub fn family() -> Family {
     let subcommands = vec![
-        Command::new("dev.trace|start", 2, start).flags(CONTROL).doc(
+        Command::new("dev.trace|start", 2, start).flags(CONTROL | LOADING).doc(
             SINCE,
             "",
             "Begins to record what the event loop does.",
         ),
-        Command::new("dev.trace|stop", 2, stop).flags(CONTROL).doc(
+        Command::new("dev.trace|stop", 2, stop).flags(CONTROL | LOADING).doc(
             SINCE,
             "",
             "Ends the recording, and gives it as Chrome trace JSON.",
         ),
-        help_row_with_check(),
+        help_command("dev.trace|help", SINCE),
     ];
-    let trace =
-        Command::container("dev.trace", subcommands).doc(SINCE, "", "Records the event loop.");
-    Family { group: "dev", category: Category::ADMIN | Category::DANGEROUS, commands: vec![trace] }
+    dev::family_of(vec![dev::container("dev.trace", "Records the event loop.", subcommands)])
 }
 
 fn start(cx: &mut Engine, _: &mut Args) -> Result {
@@ -40,13 +36,4 @@ fn stop(cx: &mut Engine, _: &mut Args) -> Result {
     };
     cx.reply.bulk(json);
     Ok(())
-}
-
-fn help_row_with_check() -> Command {
-    fn plain() -> Command {
-        help_command("dev.trace|help", SINCE)
-    }
-    let mut row = plain();
-    row.handler = |cx, args| cx.check_dev_commands().and_then(|()| (plain().handler)(cx, args));
-    row
 }

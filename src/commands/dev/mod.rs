@@ -8,8 +8,9 @@ use super::prelude::*;
 use crate::engine::dev::GROUP;
 
 /// The version of redloop that brought these commands.
-const SINCE: &str = "0.1.0";
-const CONTROL: Flags = ADMIN.union(NOSCRIPT).union(STALE);
+pub const SINCE: &str = "0.1.0";
+pub const CONTROL: Flags = ADMIN.union(NOSCRIPT).union(STALE);
+const CATEGORIES: Category = Category::ADMIN.union(Category::DANGEROUS);
 
 pub fn family() -> Family {
     let commands = vec![
@@ -22,12 +23,15 @@ pub fn family() -> Family {
             "Makes random picks, and the order of keys and members added from now on, repeatable.",
         ),
     ];
-    Family { group: GROUP, category: Category::ADMIN | Category::DANGEROUS, commands }
+    family_of(commands)
 }
 
-fn container(name: &'static str, summary: &'static str, subcommands: Vec<Command>) -> Command {
-    let categories = Category::ADMIN | Category::DANGEROUS;
-    Command::container(name, subcommands).acl(categories).doc(SINCE, "", summary)
+pub fn family_of(commands: Vec<Command>) -> Family {
+    Family { group: GROUP, category: CATEGORIES, commands }
+}
+
+pub fn container(name: &'static str, summary: &'static str, subcommands: Vec<Command>) -> Command {
+    Command::container(name, subcommands).acl(CATEGORIES).doc(SINCE, "", summary)
 }
 
 fn seed(cx: &mut Engine, args: &mut Args) -> Result {

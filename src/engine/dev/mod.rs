@@ -21,7 +21,7 @@ pub struct Dev {
 }
 
 impl Engine {
-    /// Every DEV command begins with this.
+    /// Every DEV command but HELP begins with this.
     pub fn check_dev_commands(&self) -> Result {
         if self.allows(self.config.enable_dev_commands) {
             return Ok(());

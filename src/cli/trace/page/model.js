@@ -3,12 +3,14 @@
 
 // A command or timer that lasts this long is marked as holding everyone up.
 const SLOW = 1000;
+// The lane of the loop's own work. Every other lane is a client's.
+const LOOP_THREAD = 1;
 
 function buildModel(trace) {
   const lanes = new Map();
   const spans = [];
   for (const event of trace.traceEvents) {
-    if (event.ph === "M") {
+    if (event.name === "thread_name") {
       lanes.set(event.tid, { name: event.args.name, spans: [], commands: 0, reads: 0, socketTime: 0 });
     } else if (event.ph === "X") {
       spans.push({
@@ -42,7 +44,7 @@ function buildModel(trace) {
     start, end, phases, turns, outermost,
     slowest: [...turns].sort((a, b) => b.time - a.time).slice(0, 10),
     stalls: outermost.filter(isSlow),
-    clients: [...lanes].filter(([id]) => id !== 0).map(([, lane]) => lane),
+    clients: [...lanes].filter(([id]) => id !== LOOP_THREAD).map(([, lane]) => lane),
     dropped: trace.otherData.dropped_events,
   };
 }
