@@ -1,14 +1,22 @@
-"""Records a real server with `redloop trace`, and uses each page in headless Chromium."""
+"""Records a real server with `redloop trace`, and uses each page in headless Chromium.
+
+How long a span takes depends on what else the machine is doing. So a recorded page is compared only
+with the trace that it holds, and the checks that need one command to be the slowest use a copy with
+fixed times.
+"""
 
 import argparse
 import tempfile
+import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from differential.server import Server, build_redloop
 from trace_page import scenes
-from trace_page.browser import Browser
+from trace_page.browser import PATIENCE_SECONDS, Browser
+from trace_page.spans import longest_turn, spans_in, with_fixed_times
 
 # The middle of the lane that shows all the thread's work, from the timeline's top.
 THREAD_LANE_Y = 60
@@ -29,8 +37,8 @@ def table(browser: Browser, name: str) -> Any:
     return browser.value(f"{rows}.map(row => [...row.cells].map(cell => cell.textContent))")
 
 
-def micros(time: str) -> float:
-    number, unit = time.split()[:2]
+def micros(shown: str) -> float:
+    number, unit = shown.split()[:2]
     return float(number) * {"µs": 1, "ms": 1e3, "s": 1e6}[unit]
 
 
@@ -40,70 +48,105 @@ def view(browser: Browser) -> tuple[float, float]:
     return micros(start), micros(length)
 
 
-def show_turn(browser: Browser, culprit: str) -> tuple[float, float]:
-    """Zooms to the slow turn that `culprit` is blamed for, and gives a point on its work."""
-    blamed = [row[4] for row in table(browser, "slowest")]
-    check(f"a slow turn is blamed on {culprit}", culprit in blamed, blamed)
-    browser.click(f"#slowest tbody tr:nth-child({blamed.index(culprit) + 1}) button")
+def next_view(browser: Browser, old: tuple[float, float]) -> tuple[float, float]:
+    """Waits for the view to change, since input reaches the page in its own time."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while (new := view(browser)) == old and time.monotonic() < deadline:
+        pass
+    return new
+
+
+def show_slowest_turn(browser: Browser) -> tuple[float, float]:
+    """Zooms to it from the table, and gives the middle of the thread's lane."""
+    browser.click("#slowest tbody button")
     box = browser.box("#timeline")
     gutter = browser.value("GUTTER")
     return box["x"] + (gutter + box["width"]) / 2, box["y"] + THREAD_LANE_Y
 
 
-def check_shop(browser: Browser) -> None:
-    summary = text(browser, "summary")
+def check_figures(browser: Browser, page: Path) -> None:
+    summary, spans = text(browser, "summary"), spans_in(page)
     check("every command is counted", "1,321 commands" in summary, summary)
     check("nothing is said to be dropped", not text(browser, "dropped"), text(browser, "dropped"))
     shares = [float(row[2].rstrip("%")) for row in table(browser, "phases")]
     check("the phases add up", abs(sum(shares) - 100) < 0.5, shares)
-    per_read = {row[0].split()[-1]: row[2] for row in table(browser, "clients")}
-    check(
-        "a pipeline shows", (per_read["importer"], per_read["web-1"]) == ("32.0", "1.0"), per_read
-    )
 
-    x, y = show_turn(browser, "sort")
+    rows = table(browser, "clients")
+    check("the busiest client comes first", rows[0][0].endswith(" importer"), rows)
+    for name, _, per_read, *_ in rows:
+        own = [span for span in spans if span["args"].get("client") == int(name.split()[1])]
+        commands = sum(span["cat"] == "command" for span in own)
+        reads = sum(span["name"] == "read" for span in own)
+        agrees = abs(float(per_read) - commands / reads) < 0.06
+        check(f"{name} has the trace's commands per read", agrees, (per_read, commands, reads))
+
+    shown, longest = micros(table(browser, "slowest")[0][2]), longest_turn(spans)
+    check("the slowest turn is the trace's", abs(shown / longest - 1) < 0.01, (shown, longest))
+
+
+def check_timeline(browser: Browser, _: Path) -> None:
+    slowest = table(browser, "slowest")[0]
+    check("the slowest turn is blamed on SORT", slowest[4:6] == ["sort", "scores"], slowest)
     pixels = "[...byId('timeline').getContext('2d').getImageData(GUTTER, 55, 900, 1).data].join()"
     check("the slow command is drawn in red", "212,58,58,255" in browser.value(pixels), "no red")
-    before = view(browser)
+
+    first = view(browser)
+    browser.click("#show-all")
+    whole = next_view(browser, first)
+    check("a button shows it all", whole[1] == micros(text(browser, "summary")), whole)
+    x, y = show_slowest_turn(browser)
+    check("the table leads to a turn", next_view(browser, whole) == first, view(browser))
     browser.mouse("Wheel", x, y, deltaX=0, deltaY=-300)
-    zoomed = view(browser)
-    check("the wheel zooms in", zoomed[1] < before[1] / 2, (before, zoomed))
+    zoomed = next_view(browser, first)
+    check("the wheel zooms in", zoomed[1] < first[1] / 2, (first, zoomed))
     browser.drag(x, y, 200)
-    moved = view(browser)
+    moved = next_view(browser, zoomed)
     check("dragging moves", moved[0] < zoomed[0] and moved[1] == zoomed[1], (zoomed, moved))
     browser.call("Input.dispatchKeyEvent", type="keyDown", key="-")
-    check("the minus key zooms out", view(browser)[1] > moved[1], view(browser))
-    browser.click("#show-all")
-    check("a button shows it all", view(browser)[1] == micros(summary), view(browser))
-    show_turn(browser, "sort")
+    check("the minus key zooms out", next_view(browser, moved)[1] > moved[1], view(browser))
 
 
-def check_hostile(browser: Browser) -> None:
-    x, y = show_turn(browser, "eval → sort")
-    row = next(row for row in table(browser, "slowest") if row[4] == "eval → sort")
+def check_hostile(browser: Browser, _: Path) -> None:
+    row = table(browser, "slowest")[0]
+    check("a script passes the blame to its command", row[4] == "eval → sort", row)
     as_text = row[5] == scenes.HOSTILE_KEY and row[6].endswith(scenes.HOSTILE_NAME)
     check("a key and a name of markup stay text in the table", as_text, row)
     tips = []
-    # On a busy machine the script is only part of its turn, so look along the lane.
+    # The script lies near the start, so the view cannot have it in the middle.
+    x, y = show_slowest_turn(browser)
     for step in range(-20, 21):
         browser.mouse("Moved", x + 20 * step, y)
         tips.append(text(browser, "tip"))
     check("and in the tip", any(scenes.HOSTILE_NAME in tip for tip in tips), set(tips))
-    state = browser.value("[!!window.broken, document.images.length, document.scripts.length]")
-    check("and none of it runs", state == [False, 0, 2], state)
+
     before = browser.value("byId('timeline').toDataURL()")
     browser.value("byId('lanes').scrollTop = 600")
     check("many lanes scroll", browser.value("byId('timeline').toDataURL()") != before, "no change")
 
 
-def check_flood(browser: Browser) -> None:
+def check_markup_is_inert(browser: Browser, _: Path) -> None:
+    state = browser.value("[!!window.broken, document.images.length, document.scripts.length]")
+    check("no markup in a key or a name runs", state == [False, 0, 2], state)
+
+
+def check_flood(browser: Browser, _: Path) -> None:
     notice = text(browser, "dropped")
     check("a full buffer is announced", "had to be dropped" in notice, notice)
 
 
-def check_idle(browser: Browser) -> None:
+def check_idle(browser: Browser, _: Path) -> None:
     summary = text(browser, "summary")
     check("an idle server gives a page", "0 commands" in summary and "NaN" not in summary, summary)
+
+
+def visit(browser: Browser, page: Path, *checks: Callable[[Browser, Path], None]) -> None:
+    browser.open(page, 1120, 1500)
+    for each in checks:
+        each(browser, page)
+    faults = browser.seen("Runtime.exceptionThrown") + browser.seen("Log.entryAdded")
+    urls = [sent["request"]["url"] for sent in browser.seen("Network.requestWillBeSent")]
+    alone = not faults and urls == [page.as_uri()]
+    check(f"{page.name} raises no error and loads nothing", alone, (faults, urls))
 
 
 def main() -> None:
@@ -115,28 +158,25 @@ def main() -> None:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
         server = Server([binary, "--save", ""])
         stack.callback(server.stop)
-        pages = []
-        for scene, check_page in [
-            (scenes.shop, check_shop),
-            (scenes.hostile, check_hostile),
-            (scenes.flood, check_flood),
-            (scenes.idle, check_idle),
-        ]:
+
+        def record(scene: Callable[[Path, Server, Path], None]) -> Path:
             page = folder / f"{scene.__name__}.html"
             scene(binary, server, page)
-            pages.append((page, check_page))
+            return page
+
+        shop, hostile = record(scenes.shop), record(scenes.hostile)
+        flood, idle = record(scenes.flood), record(scenes.idle)
+
         browser = Browser(folder / "profile")
         stack.callback(browser.close)
-        for page, check_page in pages:
-            browser.open(page, 1120, 1500)
-            check_page(browser)
-            faults = browser.seen("Runtime.exceptionThrown") + browser.seen("Log.entryAdded")
-            urls = [sent["request"]["url"] for sent in browser.seen("Network.requestWillBeSent")]
-            alone = not faults and urls == [page.as_uri()]
-            check(f"{page.name} raises no error and loads nothing", alone, (faults, urls))
-            if picture and check_page is check_shop:
-                browser.mouse("Moved", 0, 0)
-                picture.write_bytes(browser.picture(down_to=".columns"))
+        visit(browser, shop, check_figures)
+        if picture:
+            picture.write_bytes(browser.picture(down_to=".columns"))
+        visit(browser, with_fixed_times(shop), check_timeline)
+        visit(browser, hostile, check_markup_is_inert)
+        visit(browser, with_fixed_times(hostile), check_hostile, check_markup_is_inert)
+        visit(browser, flood, check_flood)
+        visit(browser, idle, check_idle)
 
 
 main()
