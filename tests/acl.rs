@@ -134,7 +134,7 @@ fn the_log_groups_like_refusals_and_holds_no_password() {
     let server = Server::start().unwrap();
     let (mut admin, mut user) = (Client::of(&server), Client::of(&server));
     admin.run("ACL SETUSER u on >p +get +publish +multi");
-    for command in ["AUTH u hunter2", "AUTH u p", "GET k", "PUBLISH c x", "GET k", "MULTI", "PING"]
+    for command in ["Auth u hunter2", "AUTH u p", "GET k", "PUBLISH c x", "GET k", "MULTI", "PING"]
     {
         user.run(command);
     }
@@ -144,7 +144,7 @@ fn the_log_groups_like_refusals_and_holds_no_password() {
             ":3 :1 command multi ping u",
             ":1 :2 key toplevel k u",
             ":2 :1 channel toplevel c u",
-            ":0 :1 auth toplevel AUTH u",
+            ":0 :1 auth toplevel Auth u",
         ]
     );
     assert!(log(&mut admin, &["client-info"])[0].contains(" cmd=ping user=u "));
@@ -178,4 +178,44 @@ fn generated_passwords_have_the_length_asked_for_and_differ() {
         assert!(password.bytes().all(|byte| byte.is_ascii_hexdigit()));
     }
     assert_ne!(client.text("ACL GENPASS"), client.text("ACL GENPASS"));
+}
+
+/// Redis misses the destination of a PFMERGE that has no sources.
+#[test]
+fn the_shortest_form_of_every_command_has_its_first_key_checked() {
+    let server = Server::start().unwrap();
+    let mut client = Client::of(&server);
+    client.run("ACL SETUSER keyless on nopass +@all &*");
+    let Reply::Aggregate(_, rows) = client.reply("COMMAND") else { panic!("not an array") };
+    let mut checked = 0;
+    for row in rows {
+        let Reply::Aggregate(_, fields) = row else { panic!("not an array") };
+        let [name, arity, flags, first_key] =
+            [0, 1, 2, 3].map(|index| fields[index].to_string().replace(['"', ':'], ""));
+        if first_key != "0" && !flags.contains("pubsub") {
+            let arguments = " 1".repeat(arity.parse::<isize>().unwrap().unsigned_abs() - 1);
+            let verdict = client.run(&format!("ACL DRYRUN keyless {name}{arguments}"));
+            assert!(verdict.contains("no permissions to access the '1' key"), "{name}: {verdict}");
+            checked += 1;
+        }
+    }
+    assert!(checked > 150, "{checked}");
+    client.run("AUTH keyless x");
+    assert_eq!(client.run("PFMERGE k"), "-NOPERM No permissions to access a key");
+}
+
+#[test]
+fn a_saved_file_always_loads() {
+    let file = AclFile::holding("");
+    let server = file.start().unwrap();
+    let mut client = Client::of(&server);
+    client.run("ACL SETUSER ann %R~* %W~* ~a (%RW~* ~b)");
+    assert_eq!(client.run("ACL SAVE"), "+OK");
+    for selector in ["'(~a) +get)'", "'(~a) ~b +select|0)'", r#"'(~"a\"b")'"#] {
+        assert_eq!(client.run(&format!("ACL SETUSER bob reset {selector}")), "+OK");
+        assert!(client.run("ACL SAVE").starts_with("-ERR There was an error"), "{selector}");
+    }
+    let restarted = file.start().unwrap();
+    let ann = "user ann off sanitize-payload ~* resetchannels -@all (~* resetchannels -@all)";
+    assert_eq!(Client::of(&restarted).run("ACL LIST"), format!(r#"["{ann}", "{DEFAULT_USER}"]"#));
 }

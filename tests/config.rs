@@ -73,6 +73,18 @@ fn a_failed_rewrite_says_why() {
 }
 
 #[test]
+fn rewrite_refuses_a_user_that_would_not_load() {
+    let folder = Folder::new();
+    folder.write("r.conf", "hz 2");
+    let server = folder.start(&["r.conf"]);
+    let mut client = server.client();
+    client.run("ACL SETUSER ann '(~a) +get)'");
+    let reply = client.run("CONFIG REWRITE");
+    assert!(reply.starts_with("-ERR Rewriting config file: user 'ann' has a selector"), "{reply}");
+    assert_eq!(folder.read("r.conf"), "hz 2");
+}
+
+#[test]
 fn dir_belongs_to_one_server_and_not_to_the_process() {
     let (folder, before) = (Folder::new(), std::env::current_dir().unwrap());
     folder.write("outer/inner/file", "");

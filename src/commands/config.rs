@@ -99,6 +99,7 @@ fn set(cx: &mut Engine, args: &mut Args) -> Result {
     for (name, setting, value) in &changes {
         (setting.set)(&mut config, value).map_err(|why| set_failed(name, &why))?;
     }
+    // The system does not say which change it refused, so the error names the likeliest.
     let suspect = changes.iter().find(|(_, setting, _)| {
         setting.is(Traits::FALLIBLE) && (setting.get)(&config) != (setting.get)(&cx.config)
     });
@@ -128,8 +129,8 @@ pub fn rewrite_file(cx: &Engine, extent: config::Extent) -> Result {
     let Some(path) = &cx.config.file else {
         return Err(err!("ERR The server is running without a config file"));
     };
-    let users = if cx.config.aclfile.is_empty() { cx.acl.user_lines() } else { Vec::new() };
-    if let Err(why) = config::rewrite(path, &cx.config, users, extent) {
+    let users = if cx.config.aclfile.is_empty() { cx.user_lines() } else { Ok(Vec::new()) };
+    if let Err(why) = users.and_then(|users| config::rewrite(path, &cx.config, &users, extent)) {
         log::warn!("CONFIG REWRITE failed: {why}");
         return Err(err!("ERR Rewriting config file: {why}"));
     }

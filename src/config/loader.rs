@@ -5,7 +5,7 @@ use std::io::Read;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use super::{Config, Setting, Traits, UserLine, read_text, text, unknown_setting};
+use super::{Config, Setting, Traits, UserLine, WRONG_COUNT, read_text, text, unknown_setting};
 use crate::{glob, words};
 
 /// Names that Redis once had, and still lets a file use.
@@ -16,8 +16,7 @@ const RETIRED: [&str; 4] = [
     "io-threads-do-reads",
 ];
 
-const WRONG_COUNT: &str = "wrong number of arguments";
-
+/// Builds a [`Config`] from directives, each of which overrides those before it.
 #[derive(Default)]
 pub struct Loader {
     pub config: Config,

@@ -1,5 +1,6 @@
 //! Settings. One table gives each its field, names, type, default and summary.
 
+mod files;
 mod inert;
 mod kinds;
 mod loader;
@@ -10,16 +11,19 @@ mod table;
 mod text;
 mod values;
 
-use std::io;
 use std::path::{Path, PathBuf};
 
+pub use files::{reason, replace_file};
 pub use loader::Loader;
-pub use rewrite::{Extent, replace_file, rewrite};
+pub use rewrite::{Extent, rewrite};
 pub use table::Config;
 pub use text::read_text;
 pub use values::*;
 
+const WRONG_COUNT: &str = "wrong number of arguments";
+
 bitflags::bitflags! {
+    /// What is special about a setting.
     #[derive(Clone, Copy)]
     pub struct Traits: u8 {
         /// Set at start-up only.
@@ -99,7 +103,7 @@ impl Config {
 }
 
 /// Someone may write `requirepass=secret`, and an error must not repeat that.
-fn without_value(name: &str) -> &str {
+pub fn without_value(name: &str) -> &str {
     name.split_inclusive('=').next().unwrap_or_default()
 }
 
@@ -112,12 +116,6 @@ fn unknown_setting(name: &str) -> String {
         Some((_, nearest)) => format!("unknown setting {name:?}: did you mean {nearest:?}?"),
         None => format!("unknown setting {name:?}"),
     }
-}
-
-/// The system's words for an error, without the number that Rust adds.
-pub fn reason(error: &io::Error) -> String {
-    let text = error.to_string();
-    text.split(" (os error").next().unwrap_or_default().into()
 }
 
 #[cfg(test)]

@@ -88,7 +88,7 @@ fn auth(cx: &mut Engine, args: &mut Args) -> Result {
              Are you sure your configuration is correct?"
         ));
     }
-    cx.authenticate(user.unwrap_or(b"default"), password)?;
+    cx.authenticate(&args.all()[0], user.unwrap_or(b"default"), password)?;
     cx.reply.ok();
     Ok(())
 }
@@ -117,7 +117,7 @@ fn hello(cx: &mut Engine, args: &mut Args) -> Result {
         }
     }
     if let Some((user, password)) = credentials {
-        cx.authenticate(user, password)?;
+        cx.authenticate(&args.all()[0], user, password)?;
     }
     if cx.needs_auth() {
         return Err(err!(

@@ -1,5 +1,7 @@
 //! CLIENT LIST and CLIENT KILL, which pick clients by filters.
 
+use std::collections::BTreeMap;
+
 use crate::commands::prelude::*;
 use crate::engine::client::{Life, Role};
 use crate::engine::{Client, ClientKey, Keyword};
@@ -48,45 +50,51 @@ pub fn kill(cx: &mut Engine, args: &mut Args) -> Result {
 }
 
 fn kill_filters<'a>(cx: &Engine, args: &mut Args<'a>) -> Result<Vec<Filter<'a>>> {
-    let (mut filters, mut skip_me) = (Vec::<Filter>::new(), true);
+    // By option, since one that is repeated replaces its earlier value.
+    let mut filters = BTreeMap::from([(b"SKIPME".to_vec(), all_but_the_caller(cx))]);
     while let Some(option) = args.keyword() {
-        match &*option {
-            b"ID" => {
-                let id = args.integer_or(1..=i64::MAX, "client-id should be greater than 0")?;
-                filters.push(Box::new(move |client| client.id == id as u64));
-            }
-            b"MAXAGE" => {
-                let age = args
-                    .integer_or(i64::MIN..=i64::MAX, "maxage is not an integer or out of range")?;
-                if age <= 0 {
-                    return Err(err!("ERR maxage should be greater than 0"));
-                }
-                let now = cx.db.now / 1000;
-                filters.push(Box::new(move |client| now - client.connected_at / 1000 >= age));
-            }
-            b"TYPE" => filters.push(type_filter(args.bytes()?)?),
-            b"ADDR" => filters.push(address_filter(args.bytes()?)),
-            b"LADDR" => {
-                let address = args.bytes()?;
-                filters.push(Box::new(move |client| {
-                    client.peer.local.to_string().as_bytes() == address
-                }));
-            }
-            b"USER" => {
-                let name = args.bytes()?;
-                if !cx.acl.has_user(name) {
-                    return Err(err!("ERR No such user '{}'", shown(name)));
-                }
-                filters.push(Box::new(move |client| client.session.user_name() == name));
-            }
-            b"SKIPME" if args.accept("YES") => skip_me = true,
-            b"SKIPME" if args.accept("NO") => skip_me = false,
-            _ => return Err(Error::Syntax),
-        }
+        filters.insert(option.to_vec(), kill_filter(cx, &option, args)?);
     }
+    Ok(filters.into_values().collect())
+}
+
+fn kill_filter<'a>(cx: &Engine, option: &[u8], args: &mut Args<'a>) -> Result<Filter<'a>> {
+    Ok(match option {
+        b"ID" => {
+            let id = args.integer_or(1..=i64::MAX, "client-id should be greater than 0")?;
+            Box::new(move |client| client.id == id as u64)
+        }
+        b"MAXAGE" => {
+            let age =
+                args.integer_or(i64::MIN..=i64::MAX, "maxage is not an integer or out of range")?;
+            if age <= 0 {
+                return Err(err!("ERR maxage should be greater than 0"));
+            }
+            let now = cx.db.now / 1000;
+            Box::new(move |client| now - client.connected_at / 1000 >= age)
+        }
+        b"TYPE" => type_filter(args.bytes()?)?,
+        b"ADDR" => address_filter(args.bytes()?),
+        b"LADDR" => {
+            let address = args.bytes()?;
+            Box::new(move |client| client.peer.local.to_string().as_bytes() == address)
+        }
+        b"USER" => {
+            let name = args.bytes()?;
+            if cx.acl.user(name).is_none() {
+                return Err(err!("ERR No such user '{}'", shown(name)));
+            }
+            Box::new(move |client| client.session.user_name() == name)
+        }
+        b"SKIPME" if args.accept("YES") => all_but_the_caller(cx),
+        b"SKIPME" if args.accept("NO") => Box::new(|_| true),
+        _ => return Err(Error::Syntax),
+    })
+}
+
+fn all_but_the_caller<'a>(cx: &Engine) -> Filter<'a> {
     let own_id = cx.client().id;
-    filters.push(Box::new(move |client| !skip_me || client.id != own_id));
-    Ok(filters)
+    Box::new(move |client| client.id != own_id)
 }
 
 fn address_filter(address: &[u8]) -> Filter<'_> {

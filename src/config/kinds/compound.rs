@@ -2,10 +2,9 @@
 
 use super::scalar::{parse_memory, with_unit};
 use super::{Kind, line_of_words, not_one_of, split, utf8};
+use crate::config::WRONG_COUNT;
 use crate::config::values::{OutputLimit, OutputLimits, Primary, SavePoint, ShutdownFlags};
 use crate::number::{parse_f64, parse_i64};
-
-const WRONG_COUNT: &str = "wrong number of arguments";
 
 pub struct Addresses;
 
@@ -156,7 +155,8 @@ impl Kind<ShutdownFlags> for ShutdownOptions {
     fn parse(&self, text: &[u8], value: &mut ShutdownFlags) -> Result<(), String> {
         let bits = text.split(|&byte| byte == b' ').try_fold(0, |bits, word| {
             let is_word = |known: &&str| word.eq_ignore_ascii_case(known.as_bytes());
-            Some(bits | (1 << SHUTDOWN_WORDS.iter().position(is_word)?) >> 1)
+            let position = SHUTDOWN_WORDS.iter().position(is_word)?;
+            Some(if position == 0 { bits } else { bits | 1 << (position - 1) })
         });
         let flags = ShutdownFlags::from_bits_truncate(bits.ok_or(not_one_of(&SHUTDOWN_WORDS))?);
         if flags.contains(ShutdownFlags::SAVE | ShutdownFlags::NOSAVE) {

@@ -8,6 +8,7 @@ pub use scalar::*;
 
 use crate::words;
 
+/// One way to write a value of type `T`, with its bounds. Each row of the table names one.
 pub trait Kind<T> {
     /// Leaves `value` alone on an error.
     fn parse(&self, text: &[u8], value: &mut T) -> Result<(), String>;
@@ -22,7 +23,7 @@ pub trait Kind<T> {
 }
 
 /// A word as a config file holds it: in quotes unless it reads back without them.
-pub fn file_word(word: &[u8]) -> Vec<u8> {
+fn file_word(word: &[u8]) -> Vec<u8> {
     let is_plain = |byte: &u8| byte.is_ascii_graphic() && !b"\"'".contains(byte);
     if !word.is_empty() && word.iter().all(is_plain) { word.into() } else { quoted(word) }
 }
@@ -33,14 +34,19 @@ fn quoted(word: &[u8]) -> Vec<u8> {
     out
 }
 
-/// The words of a value that has several. Each space parts two, so a doubled one makes an empty word.
+/// The words of a value that has several. Two spaces in a row have an empty word between them.
 fn split(text: &[u8]) -> Vec<&[u8]> {
     if text.is_empty() { Vec::new() } else { text.split(|&byte| byte == b' ').collect() }
 }
 
 /// The one line of a value that has several words.
 fn line_of_words(text: &[u8]) -> Vec<Vec<u8>> {
-    vec![text.split(|&byte| byte == b' ').map(file_word).collect::<Vec<_>>().join(&b' ')]
+    vec![quote_each_word(text)]
+}
+
+/// Words with a space between each two, as a config file holds them.
+pub fn quote_each_word(text: &[u8]) -> Vec<u8> {
+    text.split(|&byte| byte == b' ').map(file_word).collect::<Vec<_>>().join(&b' ')
 }
 
 fn utf8(text: &[u8]) -> Result<&str, String> {

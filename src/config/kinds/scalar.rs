@@ -73,7 +73,7 @@ impl Kind<i64> for Count {
     }
 }
 
-/// A byte count with an optional unit, from a least one up.
+/// A byte count with an optional unit. Each variant holds the least that is allowed.
 pub enum Memory {
     /// Redis keeps it unsigned, which changes the error for one that is too large.
     Unsigned(u64),
@@ -99,6 +99,7 @@ impl Kind<u64> for Memory {
     }
 }
 
+/// A byte count, or a share of `maxmemory`.
 pub struct MemoryOrPercent;
 
 impl Kind<ClientMemory> for MemoryOrPercent {
@@ -136,7 +137,7 @@ const UNITS: [(&str, u64); 8] = [
 ];
 
 /// A count too large for 64 bits gives the largest.
-pub fn parse_memory(text: &[u8]) -> Option<u64> {
+pub(super) fn parse_memory(text: &[u8]) -> Option<u64> {
     let (digits, unit) = text.split_at(text.iter().take_while(|b| b.is_ascii_digit()).count());
     let (_, scale) = UNITS.iter().find(|(name, _)| unit.eq_ignore_ascii_case(name.as_bytes()))?;
     let append =
@@ -267,6 +268,7 @@ impl Kind<&'static str> for OneOf {
     }
 }
 
+/// The classes of keyspace events, a letter each.
 pub struct Events;
 
 /// One letter for each bit of [`EventClass`], in order.

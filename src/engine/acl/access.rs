@@ -27,19 +27,19 @@ impl Engine {
         self.is_stranger(self.client())
     }
 
+    /// Whether the client has yet to sign in, on a server that asks for that.
     #[inline]
     pub fn is_stranger(&self, client: &Client) -> bool {
         !client.session.authenticated && !self.acl.admits_strangers()
     }
 
-    /// Signs the current client in.
-    pub fn authenticate(&mut self, user: &[u8], password: &[u8]) -> Result {
+    /// Signs the current client in. The log names a failure after `command`, as the client spelled it.
+    pub fn authenticate(&mut self, command: &[u8], user: &[u8], password: &[u8]) -> Result {
         let Some(known) = self.acl.user(user).filter(|known| known.accepts(password)) else {
-            let direct = self.client().last_command.filter(|_| !self.is_nested());
             self.log_refusal(Incident {
                 reason: Reason::Auth,
-                context: if direct.is_some() { "toplevel" } else { "multi" },
-                object: direct.map_or("auth", |command| command.name).to_uppercase().into(),
+                context: if self.is_nested() { "multi" } else { "toplevel" },
+                object: command.into(),
                 user_name: user.into(),
             });
             return Err(err!("WRONGPASS invalid username-password pair or user is disabled."));
@@ -68,6 +68,7 @@ impl Engine {
         let session = &mut self.client_mut().session;
         let Some(user) = session.user.clone() else { return Ok(()) };
         session.reads_every_key = user.reads_every_key_in(command, argv);
+        // That was a check of the whole request too.
         if session.reads_every_key {
             return Ok(());
         }

@@ -4,32 +4,12 @@ use std::rc::Rc;
 
 use super::rule_error::RuleError;
 use super::selector::is_one_word;
-use super::{Acl, DEFAULT_NAME, User, Users};
+use super::{DEFAULT_NAME, User, Users};
 use crate::engine::{Engine, shown};
 use crate::{config, words};
 
 /// A wrong file can have an error on every line.
 const MOST_ERRORS: usize = 100;
-
-impl Acl {
-    /// The `user` directives for a config file, quoted where its reader needs that.
-    pub fn user_lines(&self) -> Vec<Vec<u8>> {
-        let quoted = |word: &[u8]| {
-            let is_plain = |byte: &u8| byte.is_ascii_graphic() && !b"\"'".contains(byte);
-            let mut text = Vec::new();
-            if !word.is_empty() && word.iter().all(is_plain) {
-                text.extend(word);
-            } else {
-                words::quote(word, &mut text);
-            }
-            text
-        };
-        let line = |user: &Rc<User>| {
-            Vec::from_iter(user.describe().split(|&byte| byte == b' ').map(quoted)).join(&b' ')
-        };
-        self.users().map(line).collect()
-    }
-}
 
 impl Engine {
     /// Loads the users of the config file or the ACL file, at start-up.
@@ -88,9 +68,25 @@ impl Engine {
         Ok(())
     }
 
-    pub fn save_acl_file(&self) -> std::io::Result<()> {
-        let lines = self.acl.users().flat_map(|user| user.describe().into_iter().chain([b'\n']));
-        config::replace_file(&self.config.resolve(&self.config.aclfile), &Vec::from_iter(lines))
+    pub fn save_acl_file(&self) -> Result<(), String> {
+        let text = [self.user_lines()?.join(&b'\n'), b"\n".into()].concat();
+        config::replace_file(&self.config.resolve(&self.config.aclfile), &text)
+    }
+
+    /// A line for each user, to be stored. Fails if one would not load as the same user, as when a
+    /// pattern in a selector ends in `)`, since the server could then not start from the file.
+    pub fn user_lines(&self) -> Result<Vec<Vec<u8>>, String> {
+        let checked_line = |user: &Rc<User>| {
+            let (line, mut loaded) = (user.stored_line(), Users::new());
+            match self.read_line(&line, 0, &mut loaded).ok().and(loaded.get(&user.name)) {
+                Some(copy) if copy.describe() == line => Ok(line),
+                _ => Err(format!(
+                    "user '{}' has a selector with a quote or a parenthesis that a file cannot hold",
+                    shown(&user.name)
+                )),
+            }
+        };
+        self.acl.users().map(checked_line).collect()
     }
 
     fn read_line(&self, line: &[u8], number: usize, users: &mut Users) -> Result<(), String> {

@@ -103,10 +103,6 @@ impl Acl {
         self.users.get(name)
     }
 
-    pub fn has_user(&self, name: &[u8]) -> bool {
-        self.users.contains_key(name)
-    }
-
     /// In order of their names.
     pub fn users(&self) -> impl ExactSizeIterator<Item = &Rc<User>> {
         self.users.values()

@@ -11,6 +11,7 @@ use crate::engine::Client;
 use crate::engine::command::{Command, CommandTable};
 use crate::engine::pubsub::Topic;
 use crate::resp::Argv;
+use crate::words;
 
 #[derive(Clone)]
 pub struct User {
@@ -127,10 +128,8 @@ impl User {
             [b'!', ..] => self.remove_password(&parse_hash(&rule[1..])?)?,
             [b'(', .., b')'] => {
                 let mut selector = Selector::new(config);
-                let inner = rule[1..rule.len() - 1].split(|&byte| byte == b' ');
-                for rule in inner.filter(|rule| !rule.is_empty()) {
-                    selector.apply(rule, table)?;
-                }
+                let inner = words::split(&rule[1..rule.len() - 1]).or(Err(RuleError::Syntax))?;
+                inner.iter().try_for_each(|rule| selector.apply(rule, table))?;
                 self.extra.push(selector);
             }
             _ => self.root.apply(rule, table)?,
@@ -162,7 +161,14 @@ impl User {
         flags
     }
 
-    /// The user's line in ACL LIST and in the ACL file.
+    /// The user's line in a file.
+    pub(super) fn stored_line(&self) -> Vec<u8> {
+        let mut user = self.clone();
+        user.extra.iter_mut().chain([&mut user.root]).for_each(Selector::drop_needless_patterns);
+        user.describe()
+    }
+
+    /// The user's line in ACL LIST.
     pub fn describe(&self) -> Vec<u8> {
         let mut parts = vec![b"user".to_vec(), self.name.clone(), self.flags().join(" ").into()];
         parts.extend(self.password_hashes.iter().map(|hash| format!("#{hash}").into()));
