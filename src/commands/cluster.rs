@@ -2,6 +2,7 @@
 
 use std::net::{IpAddr, Ipv4Addr};
 
+use super::help::help;
 use super::prelude::*;
 use crate::engine::client::Address;
 use crate::engine::cluster::{SLOT_COUNT, slot_of};
@@ -59,8 +60,8 @@ fn queries() -> Vec<Command> {
     let steady = |name, arity, handler| Command::new(name, arity, handler).flags(STALE);
     let varying = |name, arity, handler| steady(name, arity, handler).tips(VARIES);
     let of_node = |name, handler| varying(name, 3, handler).flags(ADMIN | STALE);
-    let mut help = help_command("cluster|help", "5.0.0");
-    help.handler = in_cluster!(help_command("cluster|help", "5.0.0").handler);
+    let mut help_row = help_command("cluster|help", "5.0.0");
+    help_row.handler = in_cluster!(help);
     vec![
         varying("cluster|info", 2, in_cluster!(info)).doc(
             "3.0.0",
@@ -103,7 +104,7 @@ fn queries() -> Vec<Command> {
             "slot count",
             "Lists some of the keys in a slot.",
         ),
-        varying("cluster|links", 2, in_cluster!(|cx, _| nothing(cx))).doc(
+        varying("cluster|links", 2, in_cluster!(|cx, _| empty_list(cx))).doc(
             "7.0.0",
             "",
             "Lists the links to other nodes, of which there are none.",
@@ -123,7 +124,7 @@ fn queries() -> Vec<Command> {
             "node-id",
             "Counts the nodes that say a node is down.",
         ),
-        help,
+        help_row,
     ]
 }
 
@@ -311,7 +312,7 @@ fn keys_in(db: &Keyspace, slot: u16) -> impl Iterator<Item = &[u8]> {
 
 fn replicas(cx: &mut Engine, args: &mut Args) -> Result {
     check_node(cx, args.bytes()?)?;
-    nothing(cx)
+    empty_list(cx)
 }
 
 fn failure_reports(cx: &mut Engine, args: &mut Args) -> Result {
@@ -324,7 +325,7 @@ fn check_node(cx: &Engine, id: &[u8]) -> Result {
     if id == cx.run_id.as_bytes() { Ok(()) } else { Err(err!("ERR Unknown node {}", shown(id))) }
 }
 
-fn nothing(cx: &mut Engine) -> Result {
+fn empty_list(cx: &mut Engine) -> Result {
     cx.reply.array(0);
     Ok(())
 }

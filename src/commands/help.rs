@@ -7,7 +7,7 @@ pub fn help_command(name: &'static str, since: &'static str) -> Command {
     Command::new(name, 2, help).flags(LOADING | STALE).doc(since, "", "Lists the subcommands.")
 }
 
-fn help(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn help(cx: &mut Engine, args: &mut Args) -> Result {
     let container = cx.table.find(&args.all()[0]).ok_or(Error::Syntax)?;
     let name = container.name.to_uppercase();
     cx.reply.array(1 + 2 * container.subcommands.len());

@@ -69,6 +69,7 @@ pub fn install(lua: &mut Stack) {
     lua.set_field(-2, "redis");
 }
 
+/// An error of the API itself, in the form that a failed command's has.
 pub fn refusal(text: &str) -> Raise {
     Raise::Reply(format!("ERR {text}"))
 }

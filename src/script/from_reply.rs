@@ -39,6 +39,7 @@ pub fn push(lua: &mut Stack, input: &mut &[u8]) -> Result {
     Ok(())
 }
 
+/// A reply whose first line gives a length: a string, or an aggregate.
 fn push_sized(lua: &mut Stack, kind: u8, len: usize, input: &mut &[u8]) -> Result {
     lua.check_memory(len)?;
     match kind {

@@ -28,6 +28,7 @@ pub struct Context {
     pub reply: RefCell<Reply>,
     /// The functions so far, while a library is loading.
     pub registered: RefCell<Option<Vec<Function>>>,
+    /// Whether the script has called `collectgarbage`, and so may have stopped the collector.
     pub collector_used: Cell<bool>,
     /// The source and line of the error that is ending the script.
     failed_at: Cell<Option<String>>,
@@ -135,6 +136,7 @@ impl Interpreter {
         });
     }
 
+    /// Leaves the result, or the error, on top of the stack.
     fn call(&self, lua: &mut Stack, invocation: &Invocation) -> Result {
         lua.push_kept(&self.error_handler);
         lua.push_kept(invocation.code);
@@ -143,6 +145,7 @@ impl Interpreter {
         if self.purpose == Purpose::Functions {
             return lua.call(2, Some(1), Some(1));
         }
+        // A script finds the two lists among its globals.
         lua.push_kept(&self.globals.real);
         lua.insert(-3);
         lua.set_field(-3, "ARGV");
@@ -151,6 +154,7 @@ impl Interpreter {
         lua.call(0, Some(1), Some(1))
     }
 
+    /// Chooses the table in which Lua code finds its global names.
     fn show_globals(&self, lua: &mut Stack, globals: &Handle) {
         lua.push_kept(&self.globals.metatable);
         lua.push_kept(globals);

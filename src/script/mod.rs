@@ -2,6 +2,10 @@
 //!
 //! An [`Interpreter`] compiles and runs scripts. All that a script does to the server goes through
 //! a [`Host`], which the engine implements.
+//!
+//! Rust and Lua exchange values on a stack. Index 1 is its bottom, where a native function finds its
+//! first argument, and -1 is its top. A native function pushes its results and returns their count.
+//! So `lua.push_number(1); lua.set_field(-2, "x")` sets `x` in the table that was on top.
 
 mod api;
 mod arguments;
@@ -9,6 +13,7 @@ mod from_reply;
 mod header;
 mod interpreter;
 mod libraries;
+mod pushing;
 mod read_only;
 mod registration;
 mod sandbox;
@@ -74,6 +79,7 @@ fn until_nul(text: &[u8]) -> &[u8] {
     &text[..memchr::memchr(0, text).unwrap_or(text.len())]
 }
 
+/// A Lua string as an error message quotes it.
 fn lossy(text: &[u8]) -> std::borrow::Cow<'_, str> {
     String::from_utf8_lossy(until_nul(text))
 }

@@ -3,7 +3,7 @@
 
 use super::arguments::raise;
 use super::read_only::{self, freeze};
-use super::vm::{CONTEXT, GLOBALS, Handle, Kind, Result, Stack};
+use super::vm::{CAPTURED, GLOBALS, Handle, Kind, Result, Stack};
 use super::{Purpose, api, libraries};
 
 const REMOVED: [&str; 6] = ["dofile", "loadfile", "print", "getfenv", "setfenv", "newproxy"];
@@ -20,11 +20,24 @@ pub struct Globals {
 }
 
 pub fn build(lua: &mut Stack, purpose: Purpose) -> Globals {
+    restrict_base_functions(lua);
+    read_only::guard_raw_access(lua);
+    restrict_libraries(lua);
+    libraries::open(lua);
+    freeze_libraries(lua);
+
     lua.push_copy(GLOBALS);
-    let globals = lua.top();
+    api::push(lua, purpose);
+    freeze(lua);
+    api::install(lua);
+    freeze_globals(lua)
+}
+
+fn restrict_base_functions(lua: &mut Stack) {
+    lua.push_copy(GLOBALS);
     for name in REMOVED {
         lua.push_nil();
-        lua.set_field(globals, name);
+        lua.set_field(-2, name);
     }
     lua.set_functions(&[
         ("load", load),
@@ -32,37 +45,40 @@ pub fn build(lua: &mut Stack, purpose: Purpose) -> Globals {
         ("pcall", pcall),
         ("unpack", unpack),
     ]);
-    lua.guard(globals, "xpcall", shield_handler);
-    lua.guard(globals, "collectgarbage", note_collector_use);
-    read_only::guard_raw_access(lua);
-    restrict_libraries(lua);
-    libraries::open(lua);
+    lua.pop(1);
+    lua.guard(GLOBALS, "xpcall", shield_handler);
+    lua.guard(GLOBALS, "collectgarbage", note_collector_use);
+}
 
+fn freeze_libraries(lua: &mut Stack) {
+    // All strings share a metatable, through which `text:upper()` finds the real `string` library.
     lua.push_bytes("");
-    lua.get_field(globals, "string");
+    lua.get_field(GLOBALS, "string");
     lua.wrap_in_table("__index");
     for name in LIBRARIES {
-        lua.get_field(globals, name);
+        lua.get_field(GLOBALS, name);
         freeze(lua);
-        lua.set_field(globals, name);
+        lua.set_field(GLOBALS, name);
     }
-    lua.get_field(globals, "string");
+    // A script that asks for that metatable finds the frozen library in it.
+    lua.get_field(GLOBALS, "string");
     show_metatable(lua);
     lua.set_metatable(-2);
     lua.pop(1);
+}
 
-    api::push(lua, purpose);
-    freeze(lua);
-    api::install(lua);
-
+/// Pops the table of globals, and puts a read-only stand-in in its place.
+fn freeze_globals(lua: &mut Stack) -> Globals {
+    let real = lua.top();
     read_only::refuse_unknown_names(lua);
-    lua.push_copy(globals);
+    lua.push_copy(real);
     read_only::freeze_keeping_metatable(lua);
     lua.push_native(read_only::unknown_name);
     show_metatable(lua);
     let metatable = lua.keep();
+    // The stand-in is on top.
     lua.push_copy(-1);
-    lua.set_field(globals, "_G");
+    lua.set_field(real, "_G");
     lua.replace(GLOBALS);
     Globals { real: lua.keep(), metatable }
 }
@@ -155,7 +171,7 @@ fn shield_handler(lua: &mut Stack) -> Result {
         lua.set_top(2);
         lua.push_closure(|lua| {
             if lua.stopped().is_none() {
-                lua.push_copy(CONTEXT);
+                lua.push_copy(CAPTURED);
                 lua.insert(1);
                 if lua.call(lua.top() - 1, Some(1), None).is_err() {
                     lua.push_bytes("error in error handling");

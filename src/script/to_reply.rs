@@ -69,6 +69,7 @@ impl Writer<'_> {
         Some(())
     }
 
+    /// Writes `{map = ...}`, `{set = ...}`, or else an array that ends at its first nil.
     fn collection(&mut self, lua: &mut Stack, table: i32, depth: usize) -> Result {
         if has(lua, table, "map", Kind::Table) {
             self.host.reply().map(count_keys(lua)?);

@@ -5,6 +5,8 @@ use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;
 use std::time::Duration;
 
+use crate::config::without_value;
+
 pub const USAGE: &str = "\
 Usage: redloop trace [--port N] [--seconds N] [-o trace.html]
 
@@ -51,8 +53,7 @@ impl Options {
                 "--seconds" => options.length = seconds(value()?)?,
                 "-o" | "--output" => options.output = value()?.into(),
                 _ => {
-                    // What follows `=` may be a password.
-                    let name = name.split_inclusive('=').next().unwrap_or_default();
+                    let name = without_value(&name);
                     return Err(format!("Unknown option '{name}': see 'redloop trace --help'"));
                 }
             }

@@ -7,6 +7,7 @@ mod manual;
 mod syntax;
 
 use super::prelude::*;
+use crate::engine::acl::category_named;
 use crate::glob;
 
 const UNORDERED: &[&str] = &["nondeterministic_output_order"];
@@ -89,7 +90,7 @@ fn list(cx: &mut Engine, args: &mut Args) -> Result {
             // No command comes from a module.
             b"MODULE" => rows.clear(),
             b"ACLCAT" => {
-                let category = Category::from_name(&shown(value).to_ascii_uppercase());
+                let category = category_named(value);
                 rows.retain(|row| category.is_some_and(|wanted| row.categories.contains(wanted)));
             }
             b"PATTERN" => {

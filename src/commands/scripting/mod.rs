@@ -3,6 +3,7 @@
 mod function;
 
 use super::prelude::*;
+use crate::engine::command::Handler;
 use crate::engine::scripting::{Call, no_such_script};
 use crate::script::{Digest, Purpose};
 
@@ -69,7 +70,7 @@ fn script_subcommands() -> Vec<Command> {
 }
 
 /// The row of a command that runs Lua code. A name that ends in `_ro` makes it read-only.
-fn runner(name: &'static str, handler: fn(&mut Engine, &mut Args) -> Result) -> Command {
+fn runner(name: &'static str, handler: Handler) -> Command {
     let (flags, key_flags) = match name.ends_with("_ro") {
         true => (READONLY, RO | ACCESS),
         false => (MAY_REPLICATE, RW | ACCESS | UPDATE),

@@ -23,7 +23,7 @@ pub struct Script {
 #[derive(Default)]
 pub struct Cache {
     /// Started on first use.
-    interpreter: Option<Rc<Interpreter>>,
+    pub(super) interpreter: Option<Rc<Interpreter>>,
     /// A digest is already a strong hash, so this needs no seed against flooding.
     scripts: HashMap<Digest, Rc<Script>, FixedState>,
     /// Those that only EVAL has brought.
@@ -108,10 +108,7 @@ impl Engine {
 
     fn compile_script(&mut self, digest: Digest, source: &[u8]) -> Result<Rc<Script>> {
         let header = ScriptHeader::parse(source).map_err(|text| Error::Other(text.into()))?;
-        let interpreter = self.scripting.cache.interpreter.clone();
-        let interpreter =
-            interpreter.unwrap_or_else(|| Rc::new(Interpreter::new(self, Purpose::Scripts)));
-        self.scripting.cache.interpreter = Some(Rc::clone(&interpreter));
+        let interpreter = self.interpreter(Purpose::Scripts);
         let code =
             interpreter.compile(self, header.code).map_err(|text| Error::Other(text.into()))?;
         let script = Rc::new(Script { digest, flags: header.flags, code, last_use: Cell::new(0) });

@@ -32,7 +32,7 @@ pub enum LoadPolicy {
 #[derive(Default)]
 pub struct Libraries {
     /// Started on first use.
-    interpreter: Option<Rc<Interpreter>>,
+    pub(super) interpreter: Option<Rc<Interpreter>>,
     by_name: BTreeMap<Vec<u8>, Library>,
     /// By name in lower case, each with its library's name.
     functions: BTreeMap<Vec<u8>, (Rc<Function>, Vec<u8>)>,
@@ -167,10 +167,7 @@ impl Engine {
     }
 
     fn run_library(&mut self, code: &[u8]) -> Result<Vec<Rc<Function>>> {
-        let interpreter = self.scripting.libraries.interpreter.clone();
-        let interpreter =
-            interpreter.unwrap_or_else(|| Rc::new(Interpreter::new(self, Purpose::Functions)));
-        self.scripting.libraries.interpreter = Some(Rc::clone(&interpreter));
+        let interpreter = self.interpreter(Purpose::Functions);
         self.scripting.load_deadline = Some(self.clock.lap() + LOAD_TIMEOUT_NANOS);
         let functions = self.restoring(
             |cx| interpreter.load_library(cx, code),

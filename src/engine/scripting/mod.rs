@@ -12,11 +12,12 @@ pub use libraries::{Library, LoadPolicy, no_such_function};
 pub use run::Call;
 
 use std::panic::{self, AssertUnwindSafe};
+use std::rc::Rc;
 
 use super::command::flags::*;
 use super::{Command, Engine, Result, err};
 use crate::resp::{Argv, Request};
-use crate::script::{Purpose, Random, ScriptFlags, ScriptHeader};
+use crate::script::{Interpreter, Purpose, Random, ScriptFlags, ScriptHeader};
 use cache::Cache;
 use libraries::Libraries;
 use run::Run;
@@ -66,6 +67,13 @@ impl Scripting {
         ]
     }
 
+    fn interpreter_slot(&mut self, purpose: Purpose) -> &mut Option<Rc<Interpreter>> {
+        match purpose {
+            Purpose::Scripts => &mut self.cache.interpreter,
+            Purpose::Functions => &mut self.libraries.interpreter,
+        }
+    }
+
     /// What the script that a request would run declares about itself.
     fn declared_flags(&self, command: &Command, argv: Argv) -> Option<ScriptFlags> {
         match command.name {
@@ -98,6 +106,13 @@ impl Engine {
         flags.set(WRITE, !declared.contains(ScriptFlags::NO_WRITES));
         flags.set(STALE, declared.contains(ScriptFlags::ALLOW_STALE));
         flags
+    }
+
+    /// Starts it if need be, so that a server that runs no Lua pays nothing for it.
+    fn interpreter(&mut self, purpose: Purpose) -> Rc<Interpreter> {
+        let started = self.scripting.interpreter_slot(purpose).clone();
+        let interpreter = started.unwrap_or_else(|| Rc::new(Interpreter::new(self, purpose)));
+        Rc::clone(self.scripting.interpreter_slot(purpose).insert(interpreter))
     }
 
     /// Runs `work` and then `restore`, even if `work` panics: the server outlives a handler's panic.

@@ -27,7 +27,7 @@ use std::rc::Rc;
 
 use mlua::ffi::{self, lua_State};
 
-pub use stack::{CONTEXT, GLOBALS, Kind, REGISTRY, Stack};
+pub use stack::{CAPTURED, GLOBALS, Kind, REGISTRY, Stack};
 
 use super::Host;
 use super::interpreter::Context;

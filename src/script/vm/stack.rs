@@ -16,7 +16,7 @@ use crate::script::until_nul;
 pub const REGISTRY: i32 = ffi::LUA_REGISTRYINDEX;
 pub const GLOBALS: i32 = ffi::LUA_GLOBALSINDEX;
 /// The value that the running closure was made with.
-pub const CONTEXT: i32 = ffi::lua_upvalueindex(1);
+pub const CAPTURED: i32 = ffi::lua_upvalueindex(1);
 
 /// The lexer counts the `=` of a long bracket in an `int`, which a longer source could overflow
 /// (CVE-2025-46819).
@@ -235,7 +235,7 @@ impl<'vm> Stack<'vm> {
         lua!(self.lua_pushvalue(index));
     }
 
-    /// Replaces the top value with a function, which finds that value at [`CONTEXT`].
+    /// Replaces the top value with a function, which finds that value at [`CAPTURED`].
     pub fn push_closure(&mut self, native: Native) {
         self.expect_room(1);
         assert!(self.holds(-1));
@@ -426,7 +426,7 @@ impl<'vm> Stack<'vm> {
     }
 
     fn holds(&self, index: i32) -> bool {
-        matches!(index, REGISTRY | GLOBALS | CONTEXT)
+        matches!(index, REGISTRY | GLOBALS | CAPTURED)
             || index != 0 && index > REGISTRY && index.abs() <= self.top()
     }
 

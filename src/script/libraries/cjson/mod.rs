@@ -6,7 +6,7 @@ mod decode;
 mod encode;
 
 use crate::script::lossy;
-use crate::script::vm::{CONTEXT, Kind, Native, Raise, Result, Stack};
+use crate::script::vm::{CAPTURED, Kind, Native, Raise, Result, Stack};
 
 /// The index of a setting in its table.
 #[derive(Clone, Copy)]
@@ -74,7 +74,7 @@ fn new(lua: &mut Stack) -> Result<i32> {
 
 impl Setting {
     fn get(self, lua: &mut Stack) -> i32 {
-        lua.get_index(CONTEXT, self as i32);
+        lua.get_index(CAPTURED, self as i32);
         let value = lua.number(-1).unwrap_or_default();
         lua.pop(1);
         value as i32
@@ -82,7 +82,7 @@ impl Setting {
 
     fn set(self, lua: &mut Stack, value: i32) {
         lua.push_number(value);
-        lua.set_index(CONTEXT, self as i32);
+        lua.set_index(CAPTURED, self as i32);
     }
 }
 
