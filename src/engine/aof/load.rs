@@ -69,7 +69,12 @@ impl Engine {
         self.apply_changes();
         self.end_feed_unit();
         self.settle_aof()?;
-        let sources = sources(&Folder::open(&self.config)?);
+        let folder = Folder::open(&self.config)?;
+        let sources = sources(&folder);
+        // The files may have been put there since the manifest was last read.
+        if self.aof.state == State::Off && !self.is_rewriting_aof() {
+            self.aof.folder = Some(folder);
+        }
         if sources.is_empty() {
             return Err("There is no append-only file".into());
         }
