@@ -145,9 +145,10 @@ fn a_slow_load_answers_clients_and_keeps_the_link_alive() {
     ]);
     replica.follow(primary.address());
     let (mut link, _) = primary.await_psync();
-    link.send([with_length(&snapshot), commands(&["INCR n"])].concat());
+    link.send(with_mark(&snapshot));
     assert_eq!(link.bytes(1), b"\n");
-    eventually("it loads", || replica.info("loading") == "1");
+    link.send(commands(&["INCR n"]));
+
     for refused in ["GET n", "DEBUG RELOAD", "DEBUG LOADAOF"] {
         assert!(replica.run(refused).starts_with("-LOADING"), "{refused}");
     }

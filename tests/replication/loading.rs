@@ -127,6 +127,19 @@ fn swapdb_serves_the_old_data_of_the_same_history_until_the_new_is_whole() {
 }
 
 #[test]
+fn decoding_goes_on_when_no_more_bytes_come() {
+    for transfer in [with_length(&snapshot()), with_mark(&snapshot())] {
+        let slow = [("repl-diskless-load", "swapdb"), ("key-load-delay", "5000")];
+        let (mut replica, primary) = (Node::with(&slow), mock::Primary::new());
+        replica.follow(primary.address());
+        let (mut link, _) = primary.await_psync();
+        link.send(transfer);
+        link.expect(&["REPLCONF ACK 100"]);
+        assert_eq!(replica.run("DBSIZE"), ":21");
+    }
+}
+
+#[test]
 fn a_script_that_began_before_a_diskless_load_can_be_killed() {
     let mut replica = Node::with(&[("repl-diskless-load", "swapdb"), ("lua-time-limit", "1")]);
     let primary = mock::Primary::new();

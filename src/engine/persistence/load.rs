@@ -181,6 +181,7 @@ impl Engine {
             let interval = self.config.loading_process_events_interval_bytes as u64;
             if reader.offset() - self.persistence.progress.loaded_bytes >= interval {
                 self.persistence.progress.loaded_bytes = reader.offset();
+                self.keep_link_alive();
                 self.serve_waiting_clients();
                 if self.stopping {
                     return Err("the server is stopping".into());

@@ -10,7 +10,7 @@
 use super::is_history_id;
 use super::reception::{End, Origin, Reception};
 use super::upstream::Link;
-use crate::clock::NANOS_PER_SECOND;
+
 use crate::engine::Engine;
 use crate::engine::client::ClientKey;
 use crate::resp::Reader;
@@ -73,21 +73,16 @@ impl Engine {
 
     /// Goes as far as the bytes allow.
     pub(super) fn continue_handshake(&mut self, reader: &mut Reader) -> Result<(), String> {
-        let now = self.clock.ticks();
         while let Some(handshake) = self.handshake() {
             match std::mem::replace(handshake, Handshake::AwaitingVerdict) {
                 Handshake::Receiving(mut reception) => {
-                    let outcome = self.continue_reception(&mut reception, reader);
+                    let outcome = self.receive_snapshot_bytes(&mut reception, reader);
                     self.set_handshake(Handshake::Receiving(reception));
                     return outcome;
                 }
-                // No timer runs during a load, and the primary drops a replica that stays silent.
-                Handshake::Loading { length, mut spoke_at } => {
-                    if now - spoke_at >= NANOS_PER_SECOND / 2 {
-                        spoke_at = now;
-                        self.reply.raw(b"\n");
-                    }
-                    self.set_handshake(Handshake::Loading { length, spoke_at });
+                // The stream waits in the socket, since a client that is scheduled is not read from.
+                loading @ Handshake::Loading { .. } => {
+                    *handshake = loading;
                     self.schedule(self.current);
                     break;
                 }
@@ -110,10 +105,9 @@ impl Engine {
         }
     }
 
-    fn set_handshake(&mut self, next: Handshake) {
-        if let Some(handshake) = self.handshake() {
-            *handshake = next;
-        }
+    /// Gives the step before.
+    pub(super) fn set_handshake(&mut self, next: Handshake) -> Option<Handshake> {
+        self.handshake().map(|handshake| std::mem::replace(handshake, next))
     }
 
     fn take_reply(&mut self, handshake: Handshake, line: &str) -> Result<(), String> {

@@ -188,7 +188,9 @@ impl Engine {
         let waits = replication.waits.iter().filter_map(|wait| wait.deadline);
         let failover = replication.failover.as_ref().and_then(failover::Failover::deadline);
         let moment = waits.chain(failover).chain(self.next_local_expiry()).min();
-        let at_once = replication.wants_acks || self.delivered_snapshots().next().is_some();
+        let at_once = replication.wants_acks
+            || self.is_decoding_snapshot()
+            || self.delivered_snapshots().next().is_some();
         [
             moment.map(|at| self.clock.ticks_at(at)),
             at_once.then_some(0),
@@ -203,7 +205,7 @@ impl Engine {
 
     /// Once a turn.
     pub(super) fn run_replication(&mut self) {
-        self.adopt_complete_snapshot();
+        self.decode_snapshot();
         let now = self.clock.ticks();
         if self.replication.next_beat.is_some_and(|beat| beat <= now) {
             self.beat();

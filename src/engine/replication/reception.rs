@@ -1,10 +1,15 @@
 //! Receiving a primary's snapshot: finding where it ends, and moving to its history.
+//!
+//! Reading the link only gathers bytes. They are decoded a slice a turn among the timers, so no
+//! script is running when the last slice leads to the swap.
 
 use std::collections::VecDeque;
 
 use super::handshake::Handshake;
 use super::upstream::{Link, Upstream};
+use crate::clock::NANOS_PER_SECOND;
 use crate::engine::Engine;
+use crate::engine::client::{ClientKey, Life};
 use crate::engine::persistence::Incoming;
 use crate::persist::rdb::Stop;
 use crate::resp::Reader;
@@ -44,8 +49,8 @@ pub struct Reception {
     end: End,
     received: usize,
     incoming: Incoming,
-    /// All of it has come and been decoded. It is adopted between turns, when no script can run.
-    is_complete: bool,
+    /// The decoder has work to do before it needs more bytes.
+    is_decoding: bool,
 }
 
 impl Reception {
@@ -63,16 +68,13 @@ impl Reception {
 
     /// Takes the snapshot's share of the bytes. What is left is the start of the stream.
     fn take_bytes(&mut self, reader: &mut Reader) -> Result<(), String> {
-        if self.has_all() {
-            return Ok(());
-        }
         let most = self.end.length().map_or(usize::MAX, |length| length - self.received);
         let bytes = &reader.unparsed()[..reader.pending().min(most)];
         if let End::Mark { mark, last_bytes } = &mut self.end {
             last_bytes.extend(&bytes[bytes.len().saturating_sub(mark.len())..]);
             last_bytes.drain(..last_bytes.len().saturating_sub(mark.len()));
         }
-        self.received += bytes.len();
+        (self.received, self.is_decoding) = (self.received + bytes.len(), true);
         self.incoming.push(bytes)?;
         reader.skip(bytes.len());
         Ok(())
@@ -84,58 +86,85 @@ impl Engine {
     /// the same history, which makes it stale at worst.
     #[inline]
     pub(in crate::engine) fn serves_during_diskless_load(&self) -> Option<bool> {
+        let reception = self.reception().filter(|it| it.incoming.is_diskless())?;
+        Some(reception.origin.id == self.replication.id)
+    }
+
+    #[inline]
+    fn reception(&self) -> Option<&Reception> {
         match &self.replication.upstream.as_ref()?.link {
-            Link::Syncing(_, Handshake::Receiving(it)) if it.incoming.is_diskless() => {
-                Some(it.origin.id == self.replication.id)
-            }
+            Link::Syncing(_, Handshake::Receiving(reception)) => Some(reception),
             _ => None,
         }
     }
 
-    pub(super) fn begin_reception(&mut self, origin: Origin, end: End) -> Box<Reception> {
-        let incoming = self.begin_incoming(end.length().unwrap_or(0) as u64);
-        Box::new(Reception { origin, end, received: 0, incoming, is_complete: false })
+    pub(super) fn is_decoding_snapshot(&self) -> bool {
+        self.reception().is_some_and(|reception| reception.is_decoding)
     }
 
-    pub(super) fn continue_reception(
+    pub(super) fn begin_reception(&mut self, origin: Origin, end: End) -> Box<Reception> {
+        let incoming = self.begin_incoming(end.length().unwrap_or(0) as u64);
+        Box::new(Reception { origin, end, received: 0, incoming, is_decoding: false })
+    }
+
+    pub(super) fn receive_snapshot_bytes(
         &mut self,
         reception: &mut Reception,
         reader: &mut Reader,
     ) -> Result<(), String> {
-        reception.take_bytes(reader).map_err(refusal)?;
-        let has_all = reception.has_all();
-        match self.decode_incoming(&mut reception.incoming, has_all).map_err(refusal)? {
-            // A client that is scheduled is not read from, so bytes cannot pile up.
-            Stop::Paused => self.schedule(self.current),
-            Stop::NeedsBytes => {}
-            Stop::Finished => reception.is_complete = has_all,
+        if !reception.is_decoding {
+            return reception.take_bytes(reader).map_err(refusal);
         }
+        // A client that is scheduled is not read from, so bytes cannot pile up.
+        self.schedule(self.current);
         Ok(())
     }
 
+    /// Decodes for a slice of time, and adopts the snapshot if that was the last.
+    pub(super) fn decode_snapshot(&mut self) {
+        let link = self.replication.upstream.as_ref().and_then(Upstream::client);
+        let is_due = |key: &ClientKey| {
+            self.is_decoding_snapshot() && self.clients[*key].life != Life::Closed
+        };
+        let Some(key) = link.filter(is_due) else { return };
+        let loading = Handshake::Loading {
+            length: self.reception().map_or(0, |reception| reception.received),
+            spoke_at: self.clock.ticks(),
+        };
+        let Some(Handshake::Receiving(mut reception)) = self.set_handshake(loading) else { return };
+
+        let has_all = reception.has_all();
+        match self.decode_incoming(&mut reception.incoming, has_all) {
+            Ok(Stop::Finished) if has_all => return self.finish_reception(*reception),
+            Ok(stop) => reception.is_decoding = stop == Stop::Paused,
+            Err(problem) => self.give_up_link(key, &refusal(problem)),
+        }
+        self.set_handshake(Handshake::Receiving(reception));
+    }
+
     pub(super) fn abandon_reception(&mut self, reception: Reception) {
-        if reception.incoming.is_diskless() && !reception.is_complete {
+        if reception.incoming.is_diskless() {
             let offset = reception.received;
             log::warn!("Internal error in RDB reading offset {offset}: the old data stays.");
         }
         self.discard_incoming(reception.incoming);
     }
 
-    pub(super) fn adopt_complete_snapshot(&mut self) {
-        let Some(Upstream { link: Link::Syncing(key, handshake), .. }) =
+    /// No timer runs while a file loads, and the primary drops a replica that stays silent.
+    pub(in crate::engine) fn keep_link_alive(&mut self) {
+        if let Some(Upstream { link: Link::Syncing(key, handshake), .. }) =
             &mut self.replication.upstream
-        else {
-            return;
-        };
-        let (key, loading) = match handshake {
-            Handshake::Receiving(it) if it.is_complete => {
-                (*key, Handshake::Loading { length: it.received, spoke_at: self.clock.ticks() })
-            }
-            _ => return,
-        };
-        let Handshake::Receiving(reception) = std::mem::replace(handshake, loading) else { return };
-        self.schedule(key);
-        let adopted = self.adopt_snapshot(*reception);
+            && let Handshake::Loading { spoke_at, .. } = handshake
+            && self.clock.lap() - *spoke_at >= NANOS_PER_SECOND / 2
+        {
+            *spoke_at = self.clock.ticks();
+            let key = *key;
+            self.push_to(key, |reply| reply.raw(b"\n"));
+        }
+    }
+
+    fn finish_reception(&mut self, reception: Reception) {
+        let adopted = self.adopt_snapshot(reception);
         // The loop may have been served meanwhile, so the link may be gone.
         let Some(key) = self.replication.upstream.as_ref().and_then(Upstream::client) else {
             return;
