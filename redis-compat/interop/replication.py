@@ -7,6 +7,7 @@ redloop and a peer. Links are cut along the way, and all three datasets are comp
 """
 
 import argparse
+import itertools
 import os
 import random
 import select
@@ -151,8 +152,10 @@ def random_writes(redloop: Path, peer: str, leads: bool, arguments: argparse.Nam
         primary = Primary(redloop if leads else peer_binary(peer), ours, theirs, peer, leads)
         stack.callback(primary.stop)
         title = f"redloop to {peer}" if leads else f"{peer} to redloop"
-        sent = 0
+        sent, loads = 0, itertools.cycle(("disabled", "swapdb"))
         while sent < arguments.commands:
+            # A load may be under way, and refuses this. The next episode then tries again.
+            ask(ours.control, "CONFIG", "SET", "repl-diskless-load", next(loads))
             episode = with_cuts(rng, draw_episode(rng, chosen, lenders, FILLERS), avoided)
             sent += len(episode.steps)
             if found := primary.difference(episode):
