@@ -1,10 +1,12 @@
-//! What clients and the append-only file see when the server removes keys and fields itself.
+//! What clients, the append-only file and LATENCY see when the server removes keys and fields itself.
 
 mod support;
 
 use std::time::Duration;
 
+use redloop::Server;
 use support::process::{Folder, Process};
+use support::wire::encode;
 use support::{Client, eventually};
 
 struct Logged {
@@ -92,5 +94,24 @@ fn each_lazyfree_setting_turns_its_own_removals_into_unlink() {
         server.run("SET k v");
         assert_eq!(server.run("CONFIG SET maxmemory 1")[1], removal("eviction"));
         server.run(&format!("CONFIG SET maxmemory 0 lazyfree-lazy-{setting} no"));
+    }
+}
+
+#[test]
+fn slow_expiry_and_eviction_reach_the_latency_monitor() {
+    let settings = [("latency-monitor-threshold", "1"), ("maxmemory-policy", "allkeys-random")];
+    let server = Server::start_with(&settings).unwrap();
+    let mut client = Client::of(&server);
+    // No machine copies and hashes so long a name within a millisecond.
+    let key = "k".repeat(32 << 20);
+    for (options, limit, event) in
+        [(["PX", "1"], 0, "expire-cycle"), (["EX", "900"], 1, "eviction-cycle")]
+    {
+        client.send_raw(&encode(&["SET", &key, "v", options[0], options[1]]));
+        assert_eq!(client.read(), "+OK");
+        client.run(&format!("CONFIG SET maxmemory {limit}"));
+        eventually("the key is gone", || client.integer("DBSIZE") == 0);
+        let graph = client.text(&format!("LATENCY GRAPH {event}"));
+        assert!(graph.starts_with(&format!("{event} - high ")), "{graph}");
     }
 }
