@@ -1,6 +1,6 @@
 """Compares a server's outcomes with the reference's, and with the list of known failures."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
 
