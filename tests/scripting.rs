@@ -141,6 +141,16 @@ fn runaway_allocation_is_an_error() {
 
 /// CVE-2025-46817.
 #[test]
+fn the_limits_on_calls_and_unpack_are_those_of_redis() {
+    check(&[
+        ("local n = 0 local function f() n = n + 1 f() return 1 end pcall(f) return n", ":16381"),
+        ("local t = {} for i = 1, 7999 do t[i] = i end return #{unpack(t)}", ":7999"),
+        ("return select('#', unpack({}, 1, 7997))", ":7997"),
+        ("return unpack({}, 1, 7998)", "too many results to unpack"),
+    ]);
+}
+
+#[test]
 fn unpack_survives_any_range() {
     let refused = "too many results to unpack";
     check(&[
