@@ -113,3 +113,15 @@ fn reload_can_skip_the_save_and_the_flush() {
     assert_eq!(client.run("DEBUG RELOAD NOSAVE"), "+OK");
     assert_eq!(client.run("KEYS *"), r#"["saved"]"#);
 }
+
+#[test]
+fn skipping_checksums_leaves_every_other_check() {
+    let (_server, mut client) = start();
+    let restore = |body: &str| format!(r#"RESTORE k 0 "{body}\x0b\x00checksum" REPLACE"#);
+    let (sound, cut_short) = (restore(r"\x00\x01v"), restore(r"\x00\x02v"));
+    assert_eq!(client.run(&sound), "-ERR DUMP payload version or checksum are wrong");
+    assert_eq!(client.run("DEBUG SET-SKIP-CHECKSUM-VALIDATION 1"), "+OK");
+    assert_eq!(client.run(&sound), "+OK");
+    assert_eq!(client.run(&cut_short), "-ERR Bad data format");
+    assert_eq!(client.text("GET k"), "v");
+}

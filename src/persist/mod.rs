@@ -1,4 +1,4 @@
-//! The formats of Redis's files. Nothing here knows the engine.
+//! The formats of Redis's files, and the folders that hold them. Nothing here knows the engine.
 
 pub mod aof;
 pub mod rdb;

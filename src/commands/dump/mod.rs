@@ -103,7 +103,8 @@ fn restore(cx: &mut Engine, args: &mut Args) -> Result {
         return Err(err!("BUSYKEY Target key name already exists."));
     }
     let deadline = options.deadline(ttl, cx.db.now)?;
-    let entry = payload::restore(bytes, key, deadline, &cx.tuning)?;
+    let verifies_checksum = !cx.persistence.skips_checksums;
+    let entry = payload::restore(bytes, key, deadline, &cx.tuning, verifies_checksum)?;
     cx.reply.ok();
     if deadline.is_some_and(|deadline| cx.db.is_past(deadline)) {
         if cx.db.write(key).delete() {

@@ -63,7 +63,7 @@ impl Engine {
             log::info!("MASTER <-> REPLICA sync: Loading DB in memory");
             self.persistence.progress = Progress::new(space.now, total_bytes);
         }
-        let reader = Some(PiecemealReader::new(self.config.rdbchecksum));
+        let reader = Some(PiecemealReader::new(self.verifies_rdb_checksum()));
         let (inserter, libraries, aux) = Default::default();
         Incoming { reader, space, inserter, libraries, aux, file }
     }

@@ -76,7 +76,7 @@ impl Engine {
         self.load(input, 0, &mut Load::default())
     }
 
-    /// Loads a primary's snapshot, whose libraries are in place already.
+    /// Loads a primary's snapshot, whose libraries were loaded once already, to check them.
     pub(super) fn load_transferred(&mut self, file: File) -> Outcome {
         self.load_file(file, &mut Load { replaces_libraries: true, ..Load::default() })
     }
@@ -133,7 +133,7 @@ impl Engine {
     }
 
     fn load(&mut self, input: &mut dyn BufRead, total_bytes: u64, load: &mut Load) -> Outcome {
-        let mut reader = Reader::new(input, self.config.rdbchecksum);
+        let mut reader = Reader::new(input, self.verifies_rdb_checksum());
         self.db.now = self.clock.unix_ms();
         self.persistence.progress = Progress::new(self.db.now, total_bytes);
         let was_loading = std::mem::replace(&mut self.persistence.loading, true);
@@ -171,11 +171,13 @@ impl Engine {
                     }
                     load.aux.push((name, value));
                 }
-                Record::Library(source) if load.replaces_libraries => {
-                    self.load_stored_libraries(&[source], LoadPolicy::Replace)?;
-                }
                 Record::Library(source) => {
-                    self.load_stored_libraries(&[source], LoadPolicy::Append)?;
+                    let policy = if load.replaces_libraries {
+                        LoadPolicy::Replace
+                    } else {
+                        LoadPolicy::Append
+                    };
+                    self.load_stored_libraries(&[source], policy)?;
                 }
             }
             let interval = self.config.loading_process_events_interval_bytes as u64;

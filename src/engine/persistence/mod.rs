@@ -45,6 +45,8 @@ pub struct Persistence {
     pub history: save::History,
     /// A BGSAVE starts as soon as it can.
     pub scheduled: bool,
+    /// DEBUG SET-SKIP-CHECKSUM-VALIDATION turns this on.
+    pub skips_checksums: bool,
     pub channels: migration::Channels,
     running: Option<background::Snapshot>,
 }
@@ -87,6 +89,10 @@ impl Engine {
             return Err(err!("LOADING Redis is loading the dataset in memory"));
         }
         Ok(())
+    }
+
+    fn verifies_rdb_checksum(&self) -> bool {
+        self.config.rdbchecksum && !self.persistence.skips_checksums
     }
 
     /// For the log: the time since a tick.

@@ -39,8 +39,9 @@ pub fn restore(
     key: &[u8],
     deadline: Option<UnixMs>,
     tuning: &Tuning,
+    verifies_checksum: bool,
 ) -> Result<Entry, Refusal> {
-    let (mut body, version) = open(payload).ok_or(Refusal::Footer)?;
+    let (mut body, version) = open(payload, verifies_checksum).ok_or(Refusal::Footer)?;
     let len = body.len() as u64;
     let mut decoder = Decoder::new(Input::new(&mut body, None), version);
     let entry = decoder.input.byte().and_then(|code| decoder.entry(code, key, deadline, tuning));
@@ -49,7 +50,7 @@ pub fn restore(
 }
 
 pub fn restore_libraries(payload: &[u8]) -> Result<Vec<Vec<u8>>, Refusal> {
-    let (mut body, _) = open(payload).ok_or(Refusal::Footer)?;
+    let (mut body, _) = open(payload, true).ok_or(Refusal::Footer)?;
     let mut input = Input::new(&mut body, None);
     let mut sources = Vec::new();
     while let Ok(code) = input.byte() {
@@ -70,10 +71,11 @@ fn seal(mut body: Vec<u8>, version: u16) -> Vec<u8> {
     body
 }
 
-fn open(payload: &[u8]) -> Option<(&[u8], u16)> {
+fn open(payload: &[u8], verifies_checksum: bool) -> Option<(&[u8], u16)> {
     let (summed, checksum) = payload.split_last_chunk()?;
     let (body, version) = summed.split_last_chunk()?;
     let version = u16::from_le_bytes(*version);
     let is_known = version <= FIELD_TTL_VERSION || version == VALKEY_VERSION;
-    (is_known && CRC.checksum(summed) == u64::from_le_bytes(*checksum)).then_some((body, version))
+    let is_sound = !verifies_checksum || CRC.checksum(summed) == u64::from_le_bytes(*checksum);
+    (is_known && is_sound).then_some((body, version))
 }

@@ -79,6 +79,8 @@ const SUBCOMMANDS: &[Subcommand] = &[
         "With 0, an expired key stays until a command meets it."),
     row("SET-DISABLE-DENY-SCRIPTS <0 | 1>", 1..=1, let_scripts_call_anything,
         "With 1, scripts may call the commands that are flagged noscript."),
+    row("SET-SKIP-CHECKSUM-VALIDATION <0 | 1>", 1..=1, skip_checksums,
+        "With 1, RESTORE and the loading of snapshots check all but the checksum."),
     row("SLEEP seconds", 1..=1, sleep,
         "Stops the whole server for that long."),
     row("STRINGMATCH-TEST", 0..=0, try_random_globs,
@@ -152,6 +154,11 @@ fn set_active_expire(cx: &mut Engine, args: &mut Args) -> Result {
 
 fn let_scripts_call_anything(cx: &mut Engine, args: &mut Args) -> Result {
     cx.scripting.may_call_any_command = is_on(args);
+    done(cx, args)
+}
+
+fn skip_checksums(cx: &mut Engine, args: &mut Args) -> Result {
+    cx.persistence.skips_checksums = is_on(args);
     done(cx, args)
 }
 
