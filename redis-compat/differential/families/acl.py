@@ -119,7 +119,10 @@ def any_command(g: Draw) -> Steps:
     keys = g.some(lambda: g.pick("%R~", "%W~", "~") + g.pick("*", "*1", "*2"), 1, 2)
     yield cmd("ACL", "SETUSER", "bob", "reset", f"+@{category}", keys)
     for _ in range(5):
-        yield from (cmd("ACL", "DRYRUN", "bob", step.words) for step in g.data_steps())
+        for step in g.data_steps():
+            # Redis misses the destination of a PFMERGE that has no sources.
+            if (step.words[0].upper(), len(step.words)) != (b"PFMERGE", 2):
+                yield cmd("ACL", "DRYRUN", "bob", step.words)
 
 
 family.add(lambda g: cmd(request(g)).on(g.client()), weight=12)
