@@ -34,10 +34,10 @@
 //! | `commands` | A table row and a handler for each command, by family. | `commands/hash/counters.rs` |
 //! | `engine` | Clients, dispatch, transactions, blocking, pub/sub, ACL, saving and replication. | `engine/dispatch.rs` |
 //! | `persist`, `script` | The RDB and AOF formats. The Lua sandbox and its libraries. | `persist/mod.rs`, `script/mod.rs` |
-//! | `keyspace` | Databases, entries, expiry, eviction and snapshots. | `keyspace/slot.rs` |
+//! | `keyspace` | Databases, entries, expiry, eviction and snapshots. | `keyspace/slot/mod.rs` |
 //! | `types` | The dictionary and the collections. They know nothing of clients or the wire. | `types/dict/mod.rs` |
 //! | `resp`, `config` | The wire protocol. The table of settings. | `resp/reader.rs` |
-//! | `number`, `clock`, `glob`, `words` | Numbers as Redis reads and prints them, time, patterns and quoting. | `number/mod.rs` |
+//! | `number`, `clock`, `glob`, `words`, `c_string` | Numbers as Redis reads and prints them, time, patterns and quoting. | `number/mod.rs` |
 //!
 //! # Four ideas that recur
 //!
@@ -50,6 +50,7 @@
 //! - **Long work runs in slices.** Expiry, eviction and snapshots take a little of each turn, so
 //!   there is no fork and no lock.
 
+mod c_string;
 #[doc(hidden)]
 pub mod cli;
 mod clock;

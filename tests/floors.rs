@@ -15,7 +15,7 @@ const FLOORS: [&[&str]; 11] = [
     &["types"],
     &["resp", "config"],
     &["number", "clock", "glob"],
-    &["words"],
+    &["words", "c_string"],
 ];
 
 /// Collections know nothing of the wire, though it lies below them.

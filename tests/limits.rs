@@ -211,6 +211,23 @@ fn a_subscriber_that_never_reads_is_closed_and_its_memory_freed() {
 }
 
 #[test]
+fn one_reply_is_not_built_far_past_a_hard_limit_and_its_transaction_still_ends() {
+    let server = Server::start_with(&[("client-output-buffer-limit", "normal 4mb 0 0")]).unwrap();
+    let (mut greedy, mut admin) = (Client::of(&server), Client::of(&server));
+    admin.run("SETRANGE big 1000000 x");
+    assert!(greedy.run("MGET big big big").len() > 3_000_000);
+    // A terabyte, were it built.
+    let keys = " big".repeat(10_000);
+    greedy.run("MULTI");
+    (0..100).for_each(|_| assert_eq!(greedy.run(&format!("MGET{keys}")), "+QUEUED"));
+    greedy.run("CONFIG SET client-output-buffer-limit 'normal 0 0 0'");
+    greedy.run("SET done yes");
+    assert_eq!(greedy.run("EXEC"), "(closed)");
+    assert_eq!(admin.run("GET done"), r#""yes""#);
+    assert_eq!(admin.info("client_output_buffer_limit_disconnections"), "1");
+}
+
+#[test]
 fn a_stranger_that_never_reads_is_closed() {
     let server = Server::start_with(&[("requirepass", "pw")]).unwrap();
     let (mut stranger, mut admin) = (Client::of(&server), Client::of(&server));

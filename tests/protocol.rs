@@ -146,3 +146,30 @@ fn a_replica_that_asks_for_a_reply_is_closed() {
     assert_eq!(replica.read(), "(closed)");
     assert_eq!(Client::of(&server).info("connected_slaves"), "0");
 }
+
+#[test]
+fn a_pipeline_answers_as_single_requests_do_though_it_moves_its_own_keys() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut request = || {
+        let (key, other) = (rng.u8(..40), rng.u8(..40));
+        match rng.u8(..100) {
+            0 => "FLUSHDB".into(),
+            1..3 => "SWAPDB 0 1".into(),
+            3..6 => format!("SELECT {}", key % 2),
+            6..20 => format!("DEL {key}"),
+            20..30 => format!("RENAME {key} {other}"),
+            30..50 => format!("HINCRBY {key} field {other}"),
+            50..80 => format!("INCRBY {key} {other}"),
+            _ => format!("MGET {key} {other}"),
+        }
+    };
+    let servers = [Server::start().unwrap(), Server::start().unwrap()];
+    let [mut single, mut pipelined] = servers.each_ref().map(Client::of);
+    for _ in 0..30 {
+        let requests: Vec<String> = (0..100).map(|_| request()).collect();
+        pipelined.send_raw((requests.join("\r\n") + "\r\n").as_bytes());
+        for request in requests {
+            assert_eq!(pipelined.read(), single.run(&request), "{request}");
+        }
+    }
+}

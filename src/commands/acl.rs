@@ -12,14 +12,13 @@ pub fn family() -> Family {
     let admin = |name, arity, handler| {
         Command::new(name, arity, handler).flags(ADMIN | NOSCRIPT | LOADING | STALE)
     };
-    let on_every_node = &["request_policy:all_nodes", "response_policy:all_succeeded"];
     let subcommands = vec![
         anyone("acl|cat", -2, cat).doc(
             "6.0.0",
             "[category]",
             "Lists the categories, or the commands in one.",
         ),
-        admin("acl|deluser", -3, deluser).tips(on_every_node).doc(
+        admin("acl|deluser", -3, deluser).tips(ON_EVERY_NODE).doc(
             "6.0.0",
             "username [username ...]",
             "Removes users and closes their connections.",
@@ -51,12 +50,12 @@ pub fn family() -> Family {
             "[count | RESET]",
             "Shows or clears the latest refused commands and failed sign-ins.",
         ),
-        admin("acl|save", 2, save).tips(on_every_node).doc(
+        admin("acl|save", 2, save).tips(ON_EVERY_NODE).doc(
             "6.0.0",
             "",
             "Writes all users to the ACL file.",
         ),
-        admin("acl|setuser", -3, setuser).tips(on_every_node).doc(
+        admin("acl|setuser", -3, setuser).tips(ON_EVERY_NODE).doc(
             "6.0.0",
             "username [rule [rule ...]]",
             "Applies rules to a user, who is created if need be.",

@@ -11,7 +11,6 @@ use crate::keyspace::Keyspace;
 use crate::types::Item;
 
 const LAST_SLOT: u16 = SLOT_COUNT - 1;
-const VARIES: &[&str] = &["nondeterministic_output"];
 const SLOTS: &str = "slot [slot ...]";
 const RANGES: &str = "start-slot end-slot [start-slot end-slot ...]";
 

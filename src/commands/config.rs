@@ -4,8 +4,6 @@ use super::prelude::*;
 use crate::config::{self, Setting, Traits};
 use crate::glob;
 
-const ON_EVERY_NODE: &[&str] = &["request_policy:all_nodes", "response_policy:all_succeeded"];
-
 /// The load that is under way rests on these.
 const FIXED_WHILE_LOADING: [&str; 2] = ["dir", "repl-diskless-load"];
 

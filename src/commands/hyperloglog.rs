@@ -81,17 +81,15 @@ fn union(cx: &mut Engine, keys: Argv, registers: &mut Registers) -> Result<bool>
 fn pfadd(cx: &mut Engine, args: &mut Args) -> Result {
     let limit = sparse_limit(cx);
     let mut slot = cx.db.write(args.bytes()?);
-    let mut changes = u64::from(!slot.exists());
+    let mut changes = usize::from(!slot.exists());
     let mut sketch = open(&mut slot)?;
     // Corruption shows only when an element reaches it. What changed before then is committed.
     let outcome = (args.rest().iter()).try_for_each(|element| {
-        sketch.add(element, limit).map(|raised| changes += u64::from(raised))
+        sketch.add(element, limit).map(|raised| changes += usize::from(raised))
     });
     if changes > 0 {
         sketch.forget_count();
-        slot.commit(EventClass::STRING, "pfadd");
-        // Every raised register counts as a change, and the commit has counted one.
-        cx.db.changes += changes - 1;
+        slot.commit_many(EventClass::STRING, "pfadd", changes);
     }
     outcome?;
     cx.reply.flag(changes > 0);

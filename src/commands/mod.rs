@@ -32,7 +32,6 @@ mod set;
 mod sort;
 mod stream;
 mod string;
-mod trace;
 mod transaction;
 mod zset;
 
@@ -69,7 +68,6 @@ pub fn table() -> &'static CommandTable {
             introspection::family(),
             cluster::family(),
             dev::family(),
-            trace::family(),
         ])
     });
     &TABLE

@@ -17,7 +17,7 @@ pub fn family() -> Family {
         Command::new("lastsave", 1, lastsave)
             .flags(LOADING | STALE | FAST)
             .acl(Category::ADMIN | Category::DANGEROUS)
-            .tips(&["nondeterministic_output"])
+            .tips(VARIES)
             .doc("1.0.0", "", "Gives the Unix time of the last snapshot that reached the disk."),
         super::dump::restore_asking(),
     ];

@@ -9,3 +9,8 @@ pub use crate::engine::{Args, Engine, Error, Result, shown};
 pub(crate) use crate::number;
 pub use crate::resp::{Argv, Reply};
 pub use crate::types::Collection;
+
+// The tips that many rows give to cluster clients and proxies.
+pub const ON_EVERY_NODE: &[&str] = &["request_policy:all_nodes", "response_policy:all_succeeded"];
+pub const VARIES: &[&str] = &["nondeterministic_output"];
+pub const UNORDERED: &[&str] = &["nondeterministic_output_order"];

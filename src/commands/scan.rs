@@ -3,8 +3,6 @@
 use super::prelude::*;
 use crate::glob;
 
-pub const SCAN_TIPS: &[&str] = &["nondeterministic_output"];
-
 /// Which command the options belong to, since two of them have one of their own.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Scanned {

@@ -205,7 +205,7 @@ impl Engine {
         let argv = blocked.request.argv();
         let run = |engine: &mut Self| {
             engine.is_retry = true;
-            engine.dispatch(engine.names.get(&argv[0]), argv);
+            engine.dispatch_stored(argv);
             engine.is_retry = false;
         };
         // A client is woken by its own request only when that has just blocked it.

@@ -13,6 +13,7 @@ const PROTECTED_MODE: &str = "DENIED Redis is running in protected mode because 
 
 /// A drained read buffer larger than this is not worth keeping for the next client.
 const KEPT_READER_BYTES: usize = 512 * 1024;
+const BULKY_OUTPUT_BYTES: usize = 64 * 1024;
 
 impl Engine {
     /// Admits a client. One that must be refused gets an error and is closed.
@@ -88,6 +89,12 @@ impl Engine {
     pub fn end_input(&mut self, key: ClientKey) {
         self.clients[key].input_ended = true;
         self.run_requests(key);
+    }
+
+    /// Whether the client has so much output that it should not wait for the end of the turn.
+    pub fn has_bulky_output(&self, key: ClientKey) -> bool {
+        // No write may be acknowledged before it is in the append-only file.
+        self.output(key).len() >= BULKY_OUTPUT_BYTES && self.feed.aof.ready.is_empty()
     }
 
     /// The token of a connection that has new output or is due to close.

@@ -34,6 +34,11 @@ impl Engine {
         self.release_held_pushes();
     }
 
+    /// Runs a request that was put aside, so that no look ahead has found its command.
+    pub(super) fn dispatch_stored(&mut self, argv: Argv) {
+        self.dispatch(self.names.get(&argv[0]), argv);
+    }
+
     #[inline]
     fn admit_and_run(&mut self, command: &'static Command, argv: Argv) {
         match self.admit(command, argv) {

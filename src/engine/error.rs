@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use crate::c_string::before_nul;
 use crate::keyspace::WrongType;
 
 pub type Result<T = ()> = std::result::Result<T, Error>;
@@ -62,7 +63,7 @@ const RAW_BYTES: u32 = 0x10_ff00;
 
 /// A client's bytes as an error message quotes them: up to the first NUL, as C would.
 pub fn shown(bytes: &[u8]) -> Cow<'_, str> {
-    let bytes = &bytes[..memchr::memchr(0, bytes).unwrap_or(bytes.len())];
+    let bytes = before_nul(bytes);
     if let Ok(text) = str::from_utf8(bytes) {
         return text.into();
     }

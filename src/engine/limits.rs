@@ -31,7 +31,7 @@ impl Engine {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn output_limit(&self, client: &Client) -> OutputLimit {
         let limits = &self.config.client_output_buffer_limit;
         match client.role {
@@ -59,7 +59,7 @@ impl Engine {
         output.unsent().len() + client.held_pushes.unsent().len()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn enforce_output_limit(&mut self, key: ClientKey) {
         let limit = self.output_limit(&self.clients[key]);
         if limit.hard > 0 || limit.soft > 0 {
@@ -67,6 +67,25 @@ impl Engine {
         }
     }
 
+    /// Holds the running client to its limit, between its commands and within the next one.
+    #[inline(always)]
+    pub(super) fn limit_own_output(&mut self) {
+        if self.reply.is_at_ceiling() {
+            return self.close_for_output(self.current);
+        }
+        let limit = self.output_limit(self.client());
+        if limit.hard > 0 || limit.soft > 0 {
+            self.check_output(self.current, limit);
+        }
+        let has_ceiling = limit.hard > 0 && self.client().role == Role::Normal;
+        self.reply.set_ceiling(if has_ceiling {
+            limit.hard.max(MIN_OUTPUT_LIMIT) as usize
+        } else {
+            0
+        });
+    }
+
+    #[inline(never)]
     fn check_output(&mut self, key: ClientKey, limit: OutputLimit) {
         let unsent = match self.replication.replicas.get(&key) {
             // A snapshot is as large as it has to be. Only the stream behind it counts.
@@ -81,18 +100,22 @@ impl Engine {
         let since = over(limit.soft).then(|| client.over_soft_limit_since.unwrap_or(now));
         client.over_soft_limit_since = since;
         let allowed = limit.soft_seconds.saturating_mul(NANOS_PER_SECOND);
-        if client.life == Life::Closed {
-            return;
-        }
         if over(limit.hard) || since.is_some_and(|since| now - since > allowed) {
+            self.close_for_output(key);
+        } else if since.is_some() {
+            self.plan_sweep();
+        }
+    }
+
+    #[cold]
+    fn close_for_output(&mut self, key: ClientKey) {
+        if self.clients[key].life != Life::Closed {
             let client = self.describe_client(key);
             log::warn!(
                 "Client {client} scheduled to be closed ASAP for overcoming of output buffer limits."
             );
             self.stats.output_limit_disconnections += 1;
             self.close(key, Life::Closed);
-        } else if since.is_some() {
-            self.plan_sweep();
         }
     }
 

@@ -165,7 +165,7 @@ impl Engine {
             table,
             clients: Slab::new(),
             client_keys: BTreeMap::new(),
-            acl: acl::Acl::new(&config)?,
+            acl: acl::Acl::new(&config),
             blocking: blocking::Blocking::default(),
             watchers: Default::default(),
             subscribers: Default::default(),

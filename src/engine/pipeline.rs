@@ -10,25 +10,38 @@ use super::Engine;
 use super::client::{ClientKey, Life, Role};
 use super::command::{Category, Command};
 use crate::clock::NANOS_PER_MS;
-use crate::keyspace::Entry;
 use crate::resp::{Argv, Limits, Reader};
+use crate::types::dict::Position;
+use crate::types::same_bytes;
 
 const BATCH: usize = 32;
 /// How long one client may run before the others get a turn.
 const BUDGET_NANOS: u64 = 2 * NANOS_PER_MS;
+/// The same in bytes of replies, so that large ones are sent while still in the CPU's cache.
+const BUDGET_BYTES: usize = 128 * 1024;
 /// A client with this much unsent output waits for it to drain before it runs any more.
 const BACK_PRESSURE_BYTES: usize = 16 << 20;
 
+/// What a look ahead has found out about a request.
+#[derive(Clone, Copy, Default)]
+struct Preview {
+    command: Option<&'static Command>,
+    /// Where its first key probably is. The requests before it may yet move that.
+    key_at: Option<Position>,
+}
+
 impl Engine {
-    /// Gives a turn to each client that was cut short or has been woken.
-    pub fn run_scheduled(&mut self) {
-        for _ in 0..self.run_queue.len() {
-            let Some(key) = self.run_queue.pop_front() else { break };
-            if let Some(client) = self.clients.get_mut(key) {
-                client.in_run_queue = false;
-                self.run_requests(key);
-            }
-        }
+    /// How many clients were cut short or have been woken, and so are owed a turn.
+    pub fn scheduled_count(&self) -> usize {
+        self.run_queue.len()
+    }
+
+    /// Gives the first of them its turn.
+    pub fn run_next_scheduled(&mut self) -> Option<ClientKey> {
+        let key = self.run_queue.pop_front()?;
+        self.clients.get_mut(key)?.in_run_queue = false;
+        self.run_requests(key);
+        Some(key)
     }
 
     /// Whether the client still has a backlog from an earlier turn, so reading more can wait.
@@ -66,14 +79,17 @@ impl Engine {
             && !self.stopping
             && let Some(request) = client.postponed.take()
         {
-            let argv = request.argv();
-            self.as_client(key, |engine| engine.dispatch(engine.names.get(&argv[0]), argv));
+            self.as_client(key, |engine| engine.dispatch_stored(request.argv()));
         }
         if let Some(mut reader) = self.clients[key].input.take() {
             self.clients[key].active_at = self.clock.unix_ms();
             self.as_client(key, |engine| match engine.client().role {
                 Role::Primary => engine.read_from_primary(&mut reader),
-                _ => engine.run_batches(&mut reader),
+                _ => {
+                    engine.limit_own_output();
+                    engine.run_batches(&mut reader);
+                    engine.reply.set_ceiling(0);
+                }
             });
             self.clients[key].input = Some(reader);
             self.recycle_input(key);
@@ -125,6 +141,7 @@ impl Engine {
 
     fn run_batches(&mut self, reader: &mut Reader) {
         let budget_end = self.clock.ticks() + BUDGET_NANOS;
+        let output_end = self.reply.unsent().len() + BUDGET_BYTES;
         while self.may_go_on(reader) {
             let authenticated = !self.needs_auth();
             let max_bulk_len = self.config.proto_max_bulk_len as i64;
@@ -136,17 +153,20 @@ impl Engine {
             if !reader.has_request() {
                 return;
             }
-            for command in self.look_ahead(reader) {
+            for preview in &self.look_ahead(reader) {
                 let Some(argv) = reader.requests().next() else { break };
                 if !argv.is_empty() {
-                    self.dispatch(command, argv);
+                    self.db.hint = preview.key_at;
+                    self.dispatch(preview.command, argv);
                 }
                 reader.pop_request();
-                self.enforce_output_limit(self.current);
+                self.limit_own_output();
                 if !self.may_go_on(reader) {
                     return;
                 }
-                if self.clock.ticks() > budget_end && reader.pending() > 0 {
+                let is_spent =
+                    self.clock.ticks() > budget_end || self.reply.unsent().len() > output_end;
+                if is_spent && reader.pending() > 0 {
                     return self.schedule(self.current);
                 }
             }
@@ -170,42 +190,39 @@ impl Engine {
         reader.pending() < room && !self.client().input_ended && (limit.hard, limit.soft) == (0, 0)
     }
 
-    /// Finds each waiting request's command, and starts loading its key into the CPU's cache.
+    /// Finds each waiting request's command and key, and starts loading that into the CPU's cache.
     #[inline]
-    fn look_ahead(&self, reader: &Reader) -> [Option<&'static Command>; BATCH] {
+    fn look_ahead(&self, reader: &Reader) -> [Preview; BATCH] {
         let entries = self.db.database().entries();
-        let mut commands = [None; BATCH];
-        let mut lookups = [(0, None); BATCH];
+        let mut previews = [Preview::default(); BATCH];
+        let mut lookups = [(0, 0, None); BATCH];
         let mut count = 0;
         let mut previous = (&[][..], None);
-        for (argv, command) in reader.requests().zip(&mut commands) {
+        for (index, (argv, preview)) in reader.requests().zip(&mut previews).enumerate() {
             // A pipeline tends to repeat one command.
             let name = argv.get(0).unwrap_or_default();
-            if name != previous.0 {
+            if !same_bytes(name, previous.0) {
                 previous = (name, self.names.get(name));
             }
-            *command = previous.1;
-            if let Some(command) = command
+            preview.command = previous.1;
+            if let Some(command) = preview.command
                 && let Some(key) = command.first_key.and_then(|index| argv.get(index))
             {
                 let hash = entries.hash(key);
                 entries.prefetch_slot(hash);
-                lookups[count] = (hash, likely_element(command, argv));
+                lookups[count] = (index, hash, likely_element(command, argv));
                 count += 1;
             }
         }
-        let mut found = [None; BATCH];
-        for (found, (hash, _)) in found.iter_mut().zip(&lookups[..count]) {
-            *found = entries.prefetch_item(*hash);
+        for &(index, hash, _) in &lookups[..count] {
+            previews[index].key_at = entries.prefetch_item(hash);
         }
-        for (found, (_, element)) in found.iter().zip(&lookups[..count]) {
-            if let Some(element) = element
-                && let Some(collection) = found.and_then(Entry::collection)
-            {
-                collection.prefetch(element);
+        for &(index, _, element) in &lookups[..count] {
+            if let (Some(element), Some(position)) = (element, previews[index].key_at) {
+                entries.at(position).prefetch_element(element);
             }
         }
-        commands
+        previews
     }
 }
 

@@ -256,6 +256,15 @@ impl Entry {
         }
     }
 
+    /// Starts loading what a search for `element` will read first. The entry must have arrived.
+    #[inline]
+    pub fn prefetch_element(&self, element: &[u8]) {
+        match self.value() {
+            Value::Hash(hash) => hash.prefetch(element),
+            _ => self.collection().into_iter().for_each(|it| it.prefetch(element)),
+        }
+    }
+
     /// The name that Redis would give the value's encoding.
     pub fn encoding(&self) -> &'static str {
         if self.form() != INLINE_STRING {
@@ -324,7 +333,7 @@ impl Entry {
         payload_offset(self.has_deadline()) + with_payload_type!(self, T => size_of::<T>(), _ => 0)
     }
 
-    #[inline]
+    #[inline(always)]
     fn size(&self) -> usize {
         self.key_offset() + self.key_len() + self.inline_len()
     }

@@ -7,7 +7,7 @@
 use super::deadlines::Ticket;
 use super::entry::Entry;
 use super::journal::{Cause, Happening};
-use super::{Keyspace, Slot};
+use super::{Found, Keyspace, Slot};
 use crate::clock::UnixMs;
 use crate::config::EventClass;
 use crate::types::dict::Position;
@@ -100,19 +100,32 @@ impl Keyspace {
     }
 
     #[inline(always)]
-    pub(super) fn find_live(&mut self, hash: u64, key: &[u8], expiry: Expiry) -> Option<Position> {
-        let position = self.database().entries.find(hash, key)?;
-        let entry = self.database().entries.at(position);
-        if expiry == Expiry::Ignore || entry.deadline().is_none_or(|at| at >= self.now) {
-            return Some(position);
+    pub(super) fn find_live(&mut self, key: &[u8], expiry: Expiry) -> Found {
+        let found = self.find(key);
+        match found {
+            Found::At(position)
+                if self
+                    .database()
+                    .entries
+                    .at(position)
+                    .deadline()
+                    .is_some_and(|at| at < self.now)
+                    && expiry != Expiry::Ignore =>
+            {
+                self.pass_over_dead_key(key, position, expiry)
+            }
+            _ => found,
         }
+    }
+
+    #[cold]
+    fn pass_over_dead_key(&mut self, key: &[u8], position: Position, expiry: Expiry) -> Found {
         if expiry == Expiry::Remove {
             self.expire_key(position);
         }
-        None
+        Found::Missing { hash: self.database().entries.hash(key) }
     }
 
-    #[inline(never)]
     fn expire_key(&mut self, position: Position) {
         self.stats.expired_keys += 1;
         self.reap(position, Cause::Expiry);
@@ -136,7 +149,7 @@ impl Keyspace {
         if self.expiry == Expiry::Ignore {
             return None;
         }
-        let position = self.find_live(self.database().entries.hash(key), key, Expiry::Remove)?;
+        let position = self.find_live(key, Expiry::Remove).position()?;
         let earliest = element_deadline(self.database().entries.at(position))?;
         (earliest < self.now).then_some(position)
     }
@@ -186,8 +199,7 @@ impl Keyspace {
 
     fn with_slot_at<R>(&mut self, position: Position, work: impl FnOnce(&mut Slot) -> R) -> R {
         let key = self.database().entries.at(position).key().to_vec();
-        let hash = self.database().entries.hash(&key);
-        work(&mut Slot::new(self, &key, hash, Some(position)))
+        work(&mut Slot::new(self, &key, Found::At(position)))
     }
 }
 

@@ -36,6 +36,22 @@ use crate::types::{Collection, Item, Kind};
 #[derive(Debug)]
 pub struct WrongType;
 
+/// Where a key is, or what it takes to add it.
+#[derive(Clone, Copy)]
+enum Found {
+    At(Position),
+    Missing { hash: u64 },
+}
+
+impl Found {
+    fn position(self) -> Option<Position> {
+        match self {
+            Self::At(position) => Some(position),
+            Self::Missing { .. } => None,
+        }
+    }
+}
+
 #[derive(Default)]
 pub struct KeyspaceStats {
     pub hits: u64,
@@ -51,6 +67,8 @@ pub struct Keyspace {
     /// Stands still during a command, so that no key expires halfway through one.
     pub now: UnixMs,
     pub expiry: Expiry,
+    /// Where the next lookup should try first. A wrong hint costs one comparison.
+    pub hint: Option<Position>,
     /// No deadline in any database is earlier than this.
     earliest_deadline: UnixMs,
     /// How many changes commands have made, ever.
@@ -75,6 +93,7 @@ impl Keyspace {
             selected: 0,
             now: 0,
             expiry: Expiry::Remove,
+            hint: None,
             earliest_deadline: UnixMs::MAX,
             changes: 0,
             journal: journal::Journal::default(),
@@ -135,7 +154,7 @@ impl Keyspace {
 
     /// Whether the key exists. It is expired if due, but nothing is counted or recorded.
     pub fn exists(&mut self, key: &[u8]) -> bool {
-        self.find_live(self.database().entries.hash(key), key, self.expiry).is_some()
+        self.find_live(key, self.expiry).position().is_some()
     }
 
     #[inline]
@@ -165,41 +184,14 @@ impl Keyspace {
     /// Opens a key for writing, whether or not it exists.
     #[inline(always)]
     pub fn write<'a>(&'a mut self, key: &'a [u8]) -> Slot<'a> {
-        let (hash, position) = self.find_for_writing(key);
-        Slot::new(self, key, hash, position)
-    }
-
-    fn find_for_writing(&mut self, key: &[u8]) -> (u64, Option<Position>) {
-        let hash = self.database().entries.hash(key);
-        // A hidden key cannot stay where a new value is about to go.
-        let expiry = if self.expiry == Expiry::Hide { Expiry::Remove } else { self.expiry };
-        let position = self.find_live(hash, key, expiry);
-        if let Some(position) = position {
-            self.touch(self.database().entries.at(position));
-        }
-        (hash, position)
+        let found = self.find_for_writing(key);
+        Slot::new(self, key, found)
     }
 
     /// Opens a key for a command that also reads it, such as GETSET: counts a hit or a miss.
     pub fn read_and_write<'a>(&'a mut self, key: &'a [u8]) -> Slot<'a> {
         self.find_counting(key);
         self.write(key)
-    }
-
-    #[inline(always)]
-    pub fn edit<'a, T>(&'a mut self, key: &'a [u8]) -> Result<Option<Edit<'a, T>>, WrongType>
-    where
-        T: Payload + Collection,
-    {
-        self.write(key).edit()
-    }
-
-    #[inline(always)]
-    pub fn edit_or_new<'a, T>(&'a mut self, key: &'a [u8]) -> Result<Edit<'a, T>, WrongType>
-    where
-        T: Payload + Collection + Default,
-    {
-        self.write(key).edit_or_new()
     }
 
     /// Ends a STORE command: the key becomes `value`, or goes if that is empty.
@@ -255,9 +247,38 @@ impl Keyspace {
         &mut self.databases[self.selected]
     }
 
+    #[inline(always)]
+    fn find_for_writing(&mut self, key: &[u8]) -> Found {
+        // A hidden key cannot stay where a new value is about to go.
+        let expiry = if self.expiry == Expiry::Hide { Expiry::Remove } else { self.expiry };
+        let found = self.find_live(key, expiry);
+        if let Found::At(position) = found {
+            self.touch(self.database().entries.at(position));
+        }
+        found
+    }
+
+    /// Finds a key whether it is dead or alive.
+    #[inline(always)]
+    fn find(&mut self, key: &[u8]) -> Found {
+        match self.hint.take() {
+            Some(position) if self.database().entries.holds_at(position, key) => {
+                Found::At(position)
+            }
+            _ => self.search(key),
+        }
+    }
+
+    #[inline(never)]
+    fn search(&self, key: &[u8]) -> Found {
+        let entries = &self.database().entries;
+        let hash = entries.hash(key);
+        entries.find(hash, key).map_or(Found::Missing { hash }, Found::At)
+    }
+
     #[inline]
     fn find_counting(&mut self, key: &[u8]) -> Option<Position> {
-        let position = self.find_live(self.database().entries.hash(key), key, self.expiry);
+        let position = self.find_live(key, self.expiry).position();
         if position.is_some() {
             self.stats.hits += 1;
         } else {

@@ -8,7 +8,6 @@ use super::database::Database;
 use super::entry::{Entry, Flag};
 use super::{Keyspace, Usage};
 use crate::types::Item;
-use crate::types::dict::Position;
 
 const PREFETCH_DISTANCE: usize = 16;
 
@@ -56,7 +55,7 @@ impl Keyspace {
             return false;
         };
         entries.scan(cursor, count, Item::prefetch);
-        entries.scan(cursor, count, prefetch_value);
+        entries.scan(cursor, count, |entry| entry.prefetch_element(b""));
         let cursor = entries.scan(cursor, count, |entry| self.save_once(sink.as_mut(), db, entry));
         let mut walks = flushed.iter_mut().chain(&mut self.databases).map(|it| &mut it.walk);
         if let Some(walk) = walks.find(|walk| walk.is_some()) {
@@ -73,25 +72,25 @@ impl Keyspace {
             let mut nearer = database.entries.iter().skip(PREFETCH_DISTANCE / 2);
             database.entries.iter().map(move |entry| {
                 ahead.next().map(Item::prefetch);
-                nearer.next().map(prefetch_value);
+                nearer.next().inspect(|entry| entry.prefetch_element(b""));
                 (db, entry, self.usage(entry))
             })
         })
     }
 
     #[inline(always)]
-    pub(super) fn preserve_for_snapshot(&mut self, position: Position) {
+    pub(super) fn preserve_for_snapshot(&mut self, entry: &Entry) {
         if self.snapshot.is_some() {
-            self.save_early(position);
+            self.save_early(entry);
         }
     }
 
     #[inline(never)]
-    fn save_early(&mut self, position: Position) {
+    fn save_early(&mut self, entry: &Entry) {
         if let Some(walk) = self.database().walk
             && let Some(mut snapshot) = self.snapshot.take()
         {
-            self.save_once(snapshot.sink.as_mut(), walk.db, self.database().entries.at(position));
+            self.save_once(snapshot.sink.as_mut(), walk.db, entry);
             self.snapshot = Some(snapshot);
         }
     }
@@ -102,11 +101,6 @@ impl Keyspace {
             sink.save(db, entry, self.usage(entry));
         }
     }
-}
-
-/// The entry itself must have arrived, since it says where its value is.
-fn prefetch_value(entry: &Entry) {
-    entry.collection().inspect(|collection| collection.prefetch(b""));
 }
 
 #[cfg(test)]

@@ -5,6 +5,7 @@ use rustc_apfloat::ieee::Double;
 
 use super::literal::{Literal, Magnitude};
 use super::short_text::ShortText;
+use crate::c_string::before_nul;
 
 /// Whole numbers up to this size print with all their digits.
 const LARGEST_PLAIN_INTEGER: f64 = (1u64 << 62) as f64;
@@ -25,7 +26,7 @@ pub fn parse_f64(text: &[u8]) -> Option<f64> {
 /// A double as score ranges read one: overflow gives infinity, a NUL ends the text, and empty
 /// text is zero. Hex is refused.
 pub fn parse_f64_leniently(text: &[u8]) -> Option<f64> {
-    match &text[..memchr::memchr(0, text).unwrap_or(text.len())] {
+    match before_nul(text) {
         [] => Some(0.0),
         text => parse_decimal(text),
     }

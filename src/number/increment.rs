@@ -1,7 +1,7 @@
 //! The sum that INCRBYFLOAT and HINCRBYFLOAT make, in either arithmetic.
 
 use super::double::{parse_f64, plain_text};
-use super::extended::{Extended, ExtendedText};
+use super::extended::{Extended, SumText};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum FloatArithmetic {
@@ -27,7 +27,7 @@ pub enum BadSum {
 }
 
 impl FloatArithmetic {
-    #[inline]
+    #[inline(always)]
     pub fn parse(self, text: &[u8]) -> Option<Increment> {
         match self {
             Self::Extended => Extended::parse(text).map(Increment::Extended),
@@ -44,19 +44,27 @@ impl Increment {
         }
     }
 
-    /// The text of the sum with a stored number, which starts at 0.
-    #[inline]
-    pub fn added_to(self, stored: Option<&[u8]>) -> Result<ExtendedText, BadSum> {
+    /// Adds this to a stored number, which starts at 0, and writes the sum in `text`.
+    #[inline(always)]
+    pub fn add_to<'t>(
+        self,
+        stored: Option<&[u8]>,
+        text: &'t mut SumText,
+    ) -> Result<&'t [u8], BadSum> {
         match self {
             Self::Extended(step) => {
-                let old = stored.map_or(Some(Extended::ZERO), Extended::parse);
-                let sum = old.ok_or(BadSum::NotFloat)?.checked_add(step).map(Extended::text);
-                sum.ok_or(BadSum::OutOfRange("ERR increment would produce NaN or Infinity"))
+                let old = match stored {
+                    Some(text) => Extended::parse(text).ok_or(BadSum::NotFloat)?,
+                    None => Extended::ZERO,
+                };
+                let sum = old.checked_add(step);
+                let overflow = BadSum::OutOfRange("ERR increment would produce NaN or Infinity");
+                Ok(sum.ok_or(overflow)?.print(text))
             }
             Self::Double(step) => {
                 let sum = stored.map_or(Some(0.0), parse_f64).ok_or(BadSum::NotFloat)? + step;
-                let text = sum.is_finite().then(|| ExtendedText::printed(plain_text(sum)));
-                text.ok_or(BadSum::OutOfRange("ERR value is out of range"))
+                let printed = sum.is_finite().then(|| text.hold(plain_text(sum)));
+                printed.ok_or(BadSum::OutOfRange("ERR value is out of range"))
             }
         }
     }
@@ -70,8 +78,8 @@ mod tests {
 
     fn double_sum(stored: &str, step: &str) -> Result<String, BadSum> {
         let step = FloatArithmetic::Double.parse(step.as_bytes()).unwrap();
-        let text = step.added_to(Some(stored.as_bytes()))?;
-        Ok(str::from_utf8(text.as_bytes()).unwrap().into())
+        let mut text = SumText::default();
+        Ok(str::from_utf8(step.add_to(Some(stored.as_bytes()), &mut text)?).unwrap().into())
     }
 
     #[test]

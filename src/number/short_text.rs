@@ -1,19 +1,24 @@
 //! A number's text, built on the stack.
 
 /// Holds a sign and either a `u128`, or a `u64` with a point and 17 decimals.
-const CAPACITY: usize = 47;
+const CAPACITY: usize = 48;
 
 pub struct ShortText {
     bytes: [u8; CAPACITY],
     len: u8,
 }
 
+impl Default for ShortText {
+    fn default() -> Self {
+        Self::with_sign(false)
+    }
+}
+
 impl ShortText {
+    #[inline]
     pub fn with_sign(negative: bool) -> Self {
         let mut bytes = [b'0'; CAPACITY];
-        if negative {
-            bytes[0] = b'-';
-        }
+        bytes[0] = if negative { b'-' } else { b'0' };
         Self { bytes, len: negative.into() }
     }
 

@@ -1,12 +1,13 @@
 //! Unsigned integers as Redis reads a scan's cursor and the halves of a stream ID.
 
 use super::parse_i64;
+use crate::c_string::before_nul;
 use crate::words::is_space;
 
 /// Refuses a plain negative number, and otherwise takes whatever C's `strtoull` does: leading
 /// spaces and zeros, a sign, which wraps, and anything after a NUL.
 pub fn parse_u64_leniently(text: &[u8]) -> Option<u64> {
-    let text = text.split(|&byte| byte == 0).next()?;
+    let text = before_nul(text);
     if let Some(plain) = parse_i64(text) {
         return plain.try_into().ok();
     }

@@ -15,6 +15,7 @@ use crate::words;
 /// The longest inline command or length line.
 const MAX_LINE: usize = 64 * 1024;
 const MIN_READ: usize = 16 * 1024;
+const STREAMING_BYTES: usize = 256 * 1024;
 const MAX_READ: usize = 1024 * 1024;
 const UNAUTHENTICATED_MAX_ARGUMENTS: i64 = 10;
 const UNAUTHENTICATED_MAX_BULK: i64 = 16 * 1024;
@@ -82,7 +83,10 @@ impl Reader {
             self.cursor -= self.request_start;
             self.request_start = 0;
         }
-        if self.buffer.len() - self.filled < MIN_READ {
+        if self.buffer.is_empty() {
+            // The allocator's zeros take no memory until they are written over.
+            self.buffer = vec![0; 4 * MIN_READ];
+        } else if self.buffer.len() - self.filled < MIN_READ {
             self.buffer.resize(self.filled + self.filled.clamp(4 * MIN_READ, MAX_READ), 0);
         }
         &mut self.buffer[self.filled..]
@@ -91,6 +95,10 @@ impl Reader {
     /// Takes in the first `count` bytes of [`spare`](Self::spare).
     pub fn advance(&mut self, count: usize) {
         self.filled += count;
+        // A read that fills the buffer leaves more in the socket, and fewer reads would do.
+        if self.filled == self.buffer.len() && self.filled < STREAMING_BYTES {
+            self.buffer.resize(STREAMING_BYTES, 0);
+        }
     }
 
     /// How many bytes belong to requests that have not run.

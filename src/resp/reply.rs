@@ -1,5 +1,7 @@
 //! The reply writer. It alone knows how RESP2 and RESP3 differ.
 
+use std::num::NonZeroUsize;
+
 use crate::number::DoubleText;
 
 /// A drained buffer larger than this goes back to the allocator.
@@ -22,6 +24,8 @@ pub struct Reply {
     bytes: Vec<u8>,
     sent: usize,
     protocol: Protocol,
+    /// Once this much is unsent, the client is as good as closed, and strings are left out.
+    ceiling: Option<NonZeroUsize>,
 }
 
 impl Reply {
@@ -31,6 +35,18 @@ impl Reply {
 
     pub fn set_protocol(&mut self, protocol: Protocol) {
         self.protocol = protocol;
+    }
+
+    /// Keeps one command from building a reply far past a limit, where 0 is none. Whoever sets it
+    /// must close the client if it [`is_at_ceiling`](Self::is_at_ceiling) after that command.
+    #[inline]
+    pub fn set_ceiling(&mut self, bytes: usize) {
+        self.ceiling = NonZeroUsize::new(bytes);
+    }
+
+    #[inline]
+    pub fn is_at_ceiling(&self) -> bool {
+        self.ceiling.is_some_and(|ceiling| self.unsent().len() >= ceiling.get())
     }
 
     pub fn ok(&mut self) {
@@ -67,7 +83,10 @@ impl Reply {
     #[inline]
     pub fn bulk(&mut self, value: impl AsRef<[u8]>) {
         let value = value.as_ref();
-        self.bytes.reserve(value.len() + 16);
+        let room = value.len() + 16;
+        if self.bytes.capacity() - self.bytes.len() < room && !self.grow(room) {
+            return;
+        }
         self.header(b'$', value.len());
         self.bytes.extend_from_slice(value);
         self.end_line();
@@ -235,6 +254,15 @@ impl Reply {
 
     pub fn heap_bytes(&self) -> usize {
         self.bytes.capacity()
+    }
+
+    #[cold]
+    fn grow(&mut self, room: usize) -> bool {
+        let may_grow = !self.is_at_ceiling();
+        if may_grow {
+            self.bytes.reserve(room);
+        }
+        may_grow
     }
 
     fn choose<T>(&self, resp2: T, resp3: T) -> T {

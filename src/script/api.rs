@@ -1,7 +1,8 @@
 //! The `redis` table, also known as `server`.
 
 use super::vm::{Kind, Raise, Result, Stack};
-use super::{Purpose, digest, from_reply, lossy, recycle, truncate, until_nul};
+use super::{Purpose, digest, from_reply, lossy, recycle, truncate};
+use crate::c_string::before_nul;
 use crate::number::DoubleText;
 use crate::resp::{Protocol, Request};
 
@@ -151,7 +152,7 @@ fn error_reply(lua: &mut Stack) -> Result<i32> {
     if !has_only_a_string(lua) {
         return return_error(lua, refusal("wrong number or type of arguments"));
     }
-    let text = until_nul(lua.check_bytes(1)?);
+    let text = before_nul(lua.check_bytes(1)?);
     let text = text.strip_prefix(b"-").unwrap_or(text);
     let (code, mut message) = match memchr::memchr(b' ', text) {
         Some(space) => text.split_at(space + 1),

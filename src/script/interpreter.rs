@@ -5,7 +5,8 @@ use std::cell::{Cell, RefCell};
 use super::from_reply::COUNTED;
 use super::sandbox::{self, Globals};
 use super::vm::{Handle, Kind, Result, Stack, Vm};
-use super::{Function, Host, lossy, registration, to_reply, until_nul};
+use super::{Function, Host, lossy, registration, to_reply};
+use crate::c_string::before_nul;
 use crate::resp::{Argv, Protocol, Reply, Request};
 
 /// Left alone, Lua lets the garbage of compiling grow as large as all the code that it keeps.
@@ -199,12 +200,12 @@ fn failure(lua: &mut Stack) -> (Vec<u8>, bool) {
         Kind::Table => {
             lua.get_field(-1, COUNTED);
             lua.get_field(-2, "err");
-            let text = lua.bytes(-1).map_or(b"ERR unknown error".as_slice(), until_nul);
+            let text = lua.bytes(-1).map_or(b"ERR unknown error".as_slice(), before_nul);
             return (text.to_vec(), lua.is_true(-2));
         }
         Kind::Boolean if lua.is_true(-1) => b"true".as_slice(),
         Kind::Boolean => b"false",
-        other => lua.bytes(-1).map_or(other.name().as_bytes(), until_nul),
+        other => lua.bytes(-1).map_or(other.name().as_bytes(), before_nul),
     };
     ([b"ERR ", text].concat(), false)
 }

@@ -26,6 +26,7 @@ pub use libraries::Random;
 pub use registration::Function;
 pub use vm::Handle;
 
+use crate::c_string::before_nul;
 use crate::resp::{Argv, Reply, Request};
 
 /// How deep values may nest on their way in or out of Lua. It bounds the native stack.
@@ -74,14 +75,9 @@ pub fn recycle(request: &mut Request) {
     if request.heap_bytes() > 64 * 1024 { *request = Request::default() } else { request.clear() }
 }
 
-/// What C would see of a string.
-fn until_nul(text: &[u8]) -> &[u8] {
-    &text[..memchr::memchr(0, text).unwrap_or(text.len())]
-}
-
 /// A Lua string as an error message quotes it.
 fn lossy(text: &[u8]) -> std::borrow::Cow<'_, str> {
-    String::from_utf8_lossy(until_nul(text))
+    String::from_utf8_lossy(before_nul(text))
 }
 
 /// A C cast on x86-64, where every value out of range gives the lowest integer.

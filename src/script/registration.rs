@@ -1,9 +1,10 @@
 //! `redis.register_function`, and the little else that a library sees while it loads.
 
+use super::ScriptFlags;
 use super::api::{self, refusal};
 use super::read_only::{freeze, refuse_unknown_names};
 use super::vm::{Handle, Kind, Result, Stack};
-use super::{ScriptFlags, until_nul};
+use crate::c_string::before_nul;
 
 pub const NAME_RULE: &str = "Library names can only contain letters, numbers, or underscores(_) \
     and must be at least one character long";
@@ -82,7 +83,7 @@ fn from_named_arguments(lua: &mut Stack) -> Result<Function> {
         })?;
         let string =
             |argument| lua.bytes(-1).map(<[u8]>::to_vec).ok_or_else(|| must_be(argument, "string"));
-        match &*until_nul(key).to_ascii_lowercase() {
+        match &*before_nul(key).to_ascii_lowercase() {
             b"function_name" => name = Some(string("function_name")?),
             b"description" => description = Some(string("description")?),
             b"callback" if lua.kind(-1) == Kind::Function => callback = Some(lua.keep()),

@@ -2,7 +2,8 @@
 
 use super::from_reply::COUNTED;
 use super::vm::{Kind, Result, Stack};
-use super::{Host, MAX_NESTING, truncate, until_nul};
+use super::{Host, MAX_NESTING, truncate};
+use crate::c_string::before_nul;
 use crate::resp::Protocol;
 
 /// Writes the value on top of the stack. Fails, with nothing written, if the reply is too large: a
@@ -47,9 +48,9 @@ impl Writer<'_> {
         let reply = self.host.reply();
         if has(lua, table, "err", Kind::String) {
             let counted = has(lua, table, COUNTED, Kind::Boolean);
-            self.error(until_nul(lua.bytes(table + 1)?), counted);
+            self.error(before_nul(lua.bytes(table + 1)?), counted);
         } else if has(lua, table, "ok", Kind::String) {
-            reply.status(until_nul(lua.bytes(-1)?));
+            reply.status(before_nul(lua.bytes(-1)?));
         } else if has(lua, table, "double", Kind::Number) {
             reply.double(lua.number(-1)?);
         } else if has(lua, table, "big_number", Kind::String) {
@@ -59,7 +60,7 @@ impl Writer<'_> {
             && has(lua, table + 1, "format", Kind::String)
             && has(lua, table + 1, "string", Kind::String)
         {
-            let format = until_nul(lua.bytes(-2)?);
+            let format = before_nul(lua.bytes(-2)?);
             let format = std::array::from_fn(|index| *format.get(index).unwrap_or(&b' '));
             reply.verbatim(format, lua.bytes(-1)?);
         } else {

@@ -12,6 +12,8 @@ pub struct Connection {
     pub readable: bool,
     /// The peer has hung up, so reading must go on until it meets the end.
     pub hung_up: bool,
+    /// For [`Load`](super::load::Load).
+    pub last_read: u64,
 }
 
 pub enum Input {
@@ -23,7 +25,7 @@ pub enum Input {
 
 impl Connection {
     pub fn new(stream: Box<dyn Stream>, client: ClientKey) -> Self {
-        Self { stream, client, readable: false, hung_up: false }
+        Self { stream, client, readable: false, hung_up: false, last_read: 0 }
     }
 
     /// Reads once.

@@ -16,7 +16,7 @@ use crate::clock::SystemTimeSource;
 use crate::commands;
 use crate::config::Config;
 use crate::engine::persistence::Channel;
-use crate::engine::{Engine, Host};
+use crate::engine::{ClientKey, Engine, Host};
 
 /// What the program around the loop adds to it: the binary's signals, or an embedder's stop call.
 pub trait Owner {
@@ -49,7 +49,7 @@ impl EventLoop {
             let timeout = engine.time_to_next_deadline();
             shell.wait(engine, timeout)?;
             engine.begin_turn();
-            engine.run_scheduled();
+            shell.run_scheduled(engine);
             shell.read_and_run(engine);
             engine.run_timers();
             // Replies wait for the end of the turn, so each client costs one write however many
@@ -113,13 +113,31 @@ impl Shell {
         Ok(())
     }
 
+    fn run_scheduled(&self, engine: &mut Engine) {
+        for _ in 0..engine.scheduled_count() {
+            if let Some(client) = engine.run_next_scheduled() {
+                self.send_early(engine, client);
+            }
+        }
+    }
+
+    /// Large replies go at once. Fifty of them would push each other out of the CPU's cache.
+    fn send_early(&self, engine: &mut Engine, client: ClientKey) {
+        if engine.has_bulky_output(client) {
+            self.network.borrow_mut().flush(engine);
+        }
+    }
+
     /// Each ready client gets one read a turn, so one that never stops sending starves nobody.
     fn read_and_run(&self, engine: &mut Engine) {
         let ready = self.network.borrow().readable_count();
         for _ in 0..ready {
             let read = self.network.borrow_mut().read_next(engine);
             match read {
-                Some((client, Input::Bytes(count))) => engine.receive(client, count),
+                Some((client, Input::Bytes(count))) => {
+                    engine.receive(client, count);
+                    self.send_early(engine, client);
+                }
                 Some((client, Input::End)) => engine.end_input(client),
                 Some((_, Input::Later)) | None => {}
             }
@@ -133,7 +151,7 @@ impl Host for Shell {
         if let Err(error) = self.wait(engine, Some(Duration::ZERO)) {
             log::warn!("Polling failed: {error}");
         }
-        engine.run_scheduled();
+        self.run_scheduled(engine);
         self.read_and_run(engine);
         self.network.borrow_mut().flush(engine);
     }

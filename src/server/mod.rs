@@ -4,6 +4,7 @@ mod connection;
 mod embedded;
 mod event_loop;
 mod listener;
+mod load;
 mod migrate;
 mod network;
 mod poller;

@@ -10,6 +10,7 @@ use slab::Slab;
 
 use super::connection::{Connection, Input};
 use super::listener::Listener;
+use super::load::Load;
 use super::poller::Poller;
 use super::stream::{attempt, dial};
 use crate::config::Config;
@@ -33,6 +34,7 @@ pub struct Network {
     /// Connections that may hold input, in the order in which they get their turn.
     readable: VecDeque<usize>,
     accept_failed: bool,
+    load: Load,
     /// Someone outside the loop has asked for its attention.
     pub control_pending: bool,
 }
@@ -45,6 +47,7 @@ impl Network {
             connections: Slab::new(),
             readable: VecDeque::new(),
             accept_failed: false,
+            load: Load::default(),
             control_pending: false,
         })
     }
@@ -88,8 +91,9 @@ impl Network {
             timeout = Some(timeout.unwrap_or(ACCEPT_RETRY).min(ACCEPT_RETRY));
         }
         let patience = Duration::from_micros(engine.config.busy_poll_us as u64);
+        let manner = self.load.end_turn(engine.stats.calls);
         let mut should_accept = self.accept_failed;
-        for event in self.poller.wait(timeout, patience)? {
+        for event in self.poller.wait(timeout, patience, manner)? {
             match event.token() {
                 CONTROL => self.control_pending = true,
                 LISTENERS => should_accept = true,
@@ -121,6 +125,7 @@ impl Network {
         let token = self.readable.pop_front()?;
         let connection =
             self.connections.get_mut(token).filter(|connection| connection.readable)?;
+        self.load.note_read(&mut connection.last_read);
         let span = engine.begin_span();
         let input = connection.read(engine);
         if let Ok(Input::Bytes(count)) = input {

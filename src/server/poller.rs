@@ -1,17 +1,31 @@
-//! Waits for sockets, polling briefly before it sleeps.
+//! Waits for sockets, lingering briefly before it sleeps.
 //!
-//! Waking a sleeping thread takes longer than running most commands, so a client that sends one
-//! request at a time mostly waits for wake-ups. Polling for a moment after each turn avoids them.
-//! When that finds nothing, the poller skips ever more turns before it tries again, so a quiet
-//! server, or one that shares its core with the client, pays almost nothing.
+//! Waking a sleeping thread takes longer than running most commands, and costs the sender too. So
+//! after a turn that served someone, the poller looks again without being woken. When that finds
+//! nothing, it skips ever more turns before it tries again, so a quiet server, or one that shares
+//! its core with the client, pays almost nothing.
 
 use std::io;
+use std::thread;
 use std::time::{Duration, Instant};
 
 use mio::{Events, Poll, Registry};
 
 /// The most waits that go straight to sleep between two tries.
 const MAX_BACKOFF: u32 = 256;
+
+/// Linux adds up to 50 µs of its own.
+const DOZE: Duration = Duration::from_micros(20);
+
+/// What to do between two looks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Linger {
+    /// Nothing, for a client that waits for each reply.
+    Spin,
+    /// Sleep for an instant. When a crowd sends pipelines, none waits on one reply, and spinning
+    /// would only burn the time that the server has to spare.
+    Doze,
+}
 
 pub struct Poller {
     poll: Poll,
@@ -32,29 +46,40 @@ impl Poller {
         self.poll.registry()
     }
 
-    /// Returns once a socket stirs or `timeout` passes, polling for up to `patience` first.
-    pub fn wait(&mut self, timeout: Option<Duration>, patience: Duration) -> io::Result<&Events> {
+    /// Returns once a socket stirs or `timeout` passes, lingering for up to `patience` first.
+    pub fn wait(
+        &mut self,
+        timeout: Option<Duration>,
+        patience: Duration,
+        manner: Linger,
+    ) -> io::Result<&Events> {
         let patience = patience.min(timeout.unwrap_or(patience));
         // Only a turn that served someone makes another request likely.
-        let was_busy = !self.events.is_empty();
-        if !(was_busy && self.has_spare_cpu && !patience.is_zero() && self.spin(patience)?) {
+        let lingers = !self.events.is_empty() && self.has_spare_cpu && !patience.is_zero();
+        if !(lingers && self.linger(patience, manner)?) {
             self.poll_once(timeout)?;
         }
         Ok(&self.events)
     }
 
     /// Says whether it found anything.
-    fn spin(&mut self, patience: Duration) -> io::Result<bool> {
+    fn linger(&mut self, patience: Duration, manner: Linger) -> io::Result<bool> {
         if self.skips_left > 0 {
             self.skips_left -= 1;
             return Ok(false);
         }
         let started = Instant::now();
-        while started.elapsed() < patience {
+        loop {
             self.poll_once(Some(Duration::ZERO))?;
             if !self.events.is_empty() {
                 self.backoff /= 2;
                 return Ok(true);
+            }
+            if started.elapsed() >= patience {
+                break;
+            }
+            if manner == Linger::Doze {
+                thread::sleep(DOZE.min(patience));
             }
         }
         self.skips_left = self.backoff;

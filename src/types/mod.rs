@@ -62,7 +62,7 @@ pub trait Collection {
     fn encoding(&self) -> &'static str;
 
     /// Whether the key should go, now that an edit has ended.
-    #[inline]
+    #[inline(always)]
     fn is_spent(&self) -> bool {
         self.len() == 0
     }
@@ -73,11 +73,6 @@ pub trait Collection {
     /// When the first of its elements expires.
     fn earliest_deadline(&self) -> Option<UnixMs> {
         None
-    }
-
-    /// Removes and returns up to `most` of the elements whose deadline is before `now`.
-    fn remove_expired(&mut self, _now: UnixMs, _most: usize) -> Vec<Vec<u8>> {
-        Vec::new()
     }
 }
 

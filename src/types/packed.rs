@@ -42,7 +42,7 @@ impl Packed {
         self.0.first().is_some_and(|byte| byte & 1 == 1)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn len(&self) -> usize {
         if self.0.is_empty() { 0 } else { read_varint(&self.0).0 >> 1 }
     }
@@ -167,6 +167,11 @@ pub fn read_varint(bytes: &[u8]) -> (usize, usize) {
     if let byte @ ..0x80 = bytes[0] {
         return (byte.into(), 1);
     }
+    read_long_varint(bytes)
+}
+
+#[inline(never)]
+fn read_long_varint(bytes: &[u8]) -> (usize, usize) {
     let (mut value, mut width) = (0, 0);
     loop {
         let byte = bytes[width];

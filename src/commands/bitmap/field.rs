@@ -177,13 +177,11 @@ pub fn bitfield(cx: &mut Engine, args: &mut Args) -> Result {
             continue;
         };
         field.write(bytes, new);
-        changes += u64::from(grew || new != old);
+        changes += usize::from(grew || new != old);
         cx.reply.integer(if matches!(action, Action::Set(..)) { old } else { new } as i64);
     }
     if changes > 0 {
-        slot.commit(EventClass::STRING, "setbit");
-        // Every field that changed counts, and the commit has counted one.
-        cx.db.changes += changes - 1;
+        slot.commit_many(EventClass::STRING, "setbit", changes);
     } else if grew {
         // Every write failed, but replicas must grow the string too.
         slot.commit_unwatched();

@@ -5,19 +5,17 @@ use crate::commands::prelude::*;
 use crate::engine::client::Replies;
 use crate::engine::pause::Scope;
 
-const ON_EVERY_NODE: &[&str] = &["request_policy:all_nodes", "response_policy:all_succeeded"];
-
 pub fn container() -> Command {
     let own = NOSCRIPT | LOADING | STALE;
     let subcommands = vec![
         Command::new("client|id", 2, id).flags(own).doc("5.0.0", "", "Gives this connection's id."),
         Command::new("client|info", 2, info)
             .flags(own)
-            .tips(&["nondeterministic_output"])
+            .tips(VARIES)
             .doc("6.2.0", "", "Describes this connection."),
         Command::new("client|list", -2, selection::list)
             .flags(own | ADMIN)
-            .tips(&["nondeterministic_output"])
+            .tips(VARIES)
             .doc(
                 "2.4.0",
                 "[TYPE <NORMAL | MASTER | REPLICA | PUBSUB>] [ID client-id [client-id ...]]",

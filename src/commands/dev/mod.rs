@@ -3,13 +3,14 @@
 mod checkpoint;
 mod clock;
 mod fault;
+mod trace;
 
 use super::prelude::*;
 use crate::engine::dev::GROUP;
 
 /// The version of redloop that brought these commands.
-pub const SINCE: &str = "0.1.0";
-pub const CONTROL: Flags = ADMIN.union(NOSCRIPT).union(STALE);
+const SINCE: &str = "0.1.0";
+const CONTROL: Flags = ADMIN.union(NOSCRIPT).union(STALE);
 const CATEGORIES: Category = Category::ADMIN.union(Category::DANGEROUS);
 
 pub fn family() -> Family {
@@ -22,15 +23,12 @@ pub fn family() -> Family {
             "seed",
             "Makes random picks, and the order of keys and members added from now on, repeatable.",
         ),
+        trace::command(),
     ];
-    family_of(commands)
-}
-
-pub fn family_of(commands: Vec<Command>) -> Family {
     Family { group: GROUP, category: CATEGORIES, commands }
 }
 
-pub fn container(name: &'static str, summary: &'static str, subcommands: Vec<Command>) -> Command {
+fn container(name: &'static str, summary: &'static str, subcommands: Vec<Command>) -> Command {
     Command::container(name, subcommands).acl(CATEGORIES).doc(SINCE, "", summary)
 }
 

@@ -19,7 +19,7 @@ pub fn command() -> Command {
         .key(KEY_INDEX, RW | ACCESS | DELETE)
         .key_spec(Begin::Keyword("KEYS", -2), rest, RW | ACCESS | DELETE | INCOMPLETE)
         .key_finder(find_keys)
-        .tips(&["nondeterministic_output"])
+        .tips(VARIES)
         .doc(
             "2.6.0",
             "host port <key | \"\"> destination-db timeout [COPY] [REPLACE] \

@@ -9,11 +9,11 @@ use crate::persist::rdb::payload::{self, Refusal};
 
 pub fn family() -> Family {
     let commands = vec![
-        Command::new("dump", 2, dump)
-            .flags(READONLY)
-            .key(1, RO | ACCESS)
-            .tips(&["nondeterministic_output"])
-            .doc("2.6.0", "key", "Gives a key's value as bytes that RESTORE takes."),
+        Command::new("dump", 2, dump).flags(READONLY).key(1, RO | ACCESS).tips(VARIES).doc(
+            "2.6.0",
+            "key",
+            "Gives a key's value as bytes that RESTORE takes.",
+        ),
         restorer("restore").doc("2.6.0", RESTORE_SYNTAX, "Makes a key from the bytes of a DUMP."),
         migrate::command(),
     ];

@@ -1,7 +1,7 @@
 //! HINCRBY and HINCRBYFLOAT. Each finds its field once, and rewrites it in place when it can.
 
 use crate::commands::prelude::*;
-use crate::number::BadSum;
+use crate::number::{BadSum, SumText};
 use crate::types::Hash;
 
 pub fn commands() -> Vec<Command> {
@@ -40,11 +40,12 @@ fn hincrbyfloat(cx: &mut Engine, args: &mut Args) -> Result {
     cx.db.expire_fields(key, [name]);
     let mut hash = cx.db.edit_or_new::<Hash>(key)?;
     let field = hash.entry(name);
-    let text = step.added_to(field.value()).map_err(|why| match why {
+    let mut room = SumText::default();
+    let text = step.add_to(field.value(), &mut room).map_err(|why| match why {
         BadSum::NotFloat => err!("ERR hash value is not a float"),
         BadSum::OutOfRange(error) => err!("{error}"),
     })?;
-    field.set(text.as_bytes(), &cx.tuning);
+    field.set(text, &cx.tuning);
 
     // Another machine might round the sum differently, so the feed carries the result.
     cx.feed.send_instead(|request| {
@@ -53,9 +54,9 @@ fn hincrbyfloat(cx: &mut Engine, args: &mut Args) -> Result {
         } else {
             request.extend([b"HSET", key]);
         }
-        request.extend([name, text.as_bytes()]);
+        request.extend([name, text]);
     });
     hash.commit("hincrbyfloat");
-    cx.reply.bulk(text.as_bytes());
+    cx.reply.bulk(text);
     Ok(())
 }

@@ -50,13 +50,13 @@ pub fn commands() -> Vec<Command> {
             "Gives fields a deadline in Unix milliseconds.",
         ),
         getter("httl", |cx, args| tell(cx, args, Scale::EX), "Tells the seconds left to fields.")
-            .tips(&["nondeterministic_output"]),
+            .tips(VARIES),
         getter(
             "hpttl",
             |cx, args| tell(cx, args, Scale::PX),
             "Tells the milliseconds left to fields.",
         )
-        .tips(&["nondeterministic_output"]),
+        .tips(VARIES),
         getter(
             "hexpiretime",
             |cx, args| tell(cx, args, Scale::EXAT),

@@ -3,7 +3,7 @@
 use super::view::View;
 use crate::commands::prelude::*;
 use crate::commands::sampling::{Pool, Sample, reply_with_one};
-use crate::commands::scan::{SCAN_TIPS, ScanOptions, Scanned, parse_cursor, reply_page};
+use crate::commands::scan::{ScanOptions, Scanned, parse_cursor, reply_page};
 use crate::types::Hash;
 use crate::types::hash::Field;
 
@@ -12,7 +12,6 @@ pub fn commands() -> Vec<Command> {
     let slow = |name, arity, handler, tips| {
         Command::new(name, arity, handler).flags(READONLY).key(1, RO | ACCESS).tips(tips)
     };
-    let unordered = &["nondeterministic_output_order"];
     vec![
         quick("hget", 3, hget).key(1, RO | ACCESS).doc("2.0.0", "key field", "Reads one field."),
         quick("hmget", -3, hmget).key(1, RO | ACCESS).doc(
@@ -27,15 +26,15 @@ pub fn commands() -> Vec<Command> {
             "key field",
             "Measures a field's value in bytes.",
         ),
-        slow("hgetall", 2, hgetall, unordered).doc("2.0.0", "key", "Reads a whole hash."),
-        slow("hkeys", 2, hkeys, unordered).doc("2.0.0", "key", "Lists a hash's field names."),
-        slow("hvals", 2, hvals, unordered).doc("2.0.0", "key", "Lists a hash's values."),
+        slow("hgetall", 2, hgetall, UNORDERED).doc("2.0.0", "key", "Reads a whole hash."),
+        slow("hkeys", 2, hkeys, UNORDERED).doc("2.0.0", "key", "Lists a hash's field names."),
+        slow("hvals", 2, hvals, UNORDERED).doc("2.0.0", "key", "Lists a hash's values."),
         slow("hrandfield", -2, hrandfield, &["nondeterministic_output"]).doc(
             "6.2.0",
             "key [count [WITHVALUES]]",
             "Picks fields by chance. A negative count allows repeats.",
         ),
-        slow("hscan", -3, hscan, SCAN_TIPS).doc(
+        slow("hscan", -3, hscan, VARIES).doc(
             "2.8.0",
             "key cursor [MATCH pattern] [COUNT count] [NOVALUES]",
             "Walks a hash a page at a time.",

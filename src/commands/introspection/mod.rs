@@ -10,8 +10,6 @@ use super::prelude::*;
 use crate::engine::acl::category_named;
 use crate::glob;
 
-const UNORDERED: &[&str] = &["nondeterministic_output_order"];
-
 pub fn family() -> Family {
     let row = |name, arity, handler| Command::new(name, arity, handler).flags(LOADING | STALE);
     let mut command = row("command", -1, describe).acl(Category::CONNECTION).tips(UNORDERED).doc(

@@ -34,12 +34,12 @@ pub fn commands() -> Vec<Command> {
             "key unix-time-milliseconds [NX | XX | GT | LT]",
             "Gives a key a deadline, in Unix milliseconds.",
         ),
-        getter("ttl", |cx, args| ttl(cx, args, Seconds)).tips(&["nondeterministic_output"]).doc(
+        getter("ttl", |cx, args| ttl(cx, args, Seconds)).tips(VARIES).doc(
             "1.0.0",
             "key",
             "Tells how many seconds a key has left.",
         ),
-        getter("pttl", |cx, args| ttl(cx, args, Millis)).tips(&["nondeterministic_output"]).doc(
+        getter("pttl", |cx, args| ttl(cx, args, Millis)).tips(VARIES).doc(
             "2.6.0",
             "key",
             "Tells how many milliseconds a key has left.",

@@ -9,7 +9,7 @@ const POLICY_NOTE: &str = "Please note that when switching between policies at r
 
 pub fn command() -> Command {
     let row = |name, handler: Handler| {
-        Command::new(name, 3, handler).flags(READONLY).key(2, RO).tips(&["nondeterministic_output"])
+        Command::new(name, 3, handler).flags(READONLY).key(2, RO).tips(VARIES)
     };
     let subcommands = vec![
         row("object|encoding", |cx, args| describe(cx, args, encoding)).doc(

@@ -52,14 +52,11 @@ fn subcommands() -> Vec<Command> {
             .flags(NOSCRIPT | ALLOW_BUSY)
             .tips(ANY_SHARD)
             .doc("7.0.0", "", "Ends the running function, unless it has written."),
-        Command::new("function|list", -2, list)
-            .flags(NOSCRIPT)
-            .tips(&["nondeterministic_output_order"])
-            .doc(
-                "7.0.0",
-                "[LIBRARYNAME library-name-pattern] [WITHCODE]",
-                "Describes the libraries and their functions.",
-            ),
+        Command::new("function|list", -2, list).flags(NOSCRIPT).tips(UNORDERED).doc(
+            "7.0.0",
+            "[LIBRARYNAME library-name-pattern] [WITHCODE]",
+            "Describes the libraries and their functions.",
+        ),
         Command::new("function|load", -3, load)
             .flags(WRITE | DENYOOM | NOSCRIPT)
             .tips(EVERY_SHARD)

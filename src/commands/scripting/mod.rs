@@ -7,7 +7,6 @@ use crate::engine::command::Handler;
 use crate::engine::scripting::{Call, no_such_script};
 use crate::script::{Digest, Purpose};
 
-const EVERY_NODE: &[&str] = &["request_policy:all_nodes", "response_policy:all_succeeded"];
 const ANY_SHARD: &[&str] = &["request_policy:all_shards", "response_policy:one_succeeded"];
 
 pub fn family() -> Family {
@@ -51,7 +50,7 @@ fn script_subcommands() -> Vec<Command> {
             .flags(NOSCRIPT)
             .tips(&["request_policy:all_shards", "response_policy:agg_logical_and"])
             .doc("2.6.0", "sha1 [sha1 ...]", "Says which of these digests are in the cache."),
-        Command::new("script|flush", -2, flush).flags(NOSCRIPT).tips(EVERY_NODE).doc(
+        Command::new("script|flush", -2, flush).flags(NOSCRIPT).tips(ON_EVERY_NODE).doc(
             "2.6.0",
             "[ASYNC | SYNC]",
             "Empties the cache of scripts.",
@@ -60,7 +59,7 @@ fn script_subcommands() -> Vec<Command> {
             .flags(NOSCRIPT | ALLOW_BUSY)
             .tips(ANY_SHARD)
             .doc("2.6.0", "", "Ends the running script, unless it has written."),
-        Command::new("script|load", 3, load).flags(NOSCRIPT | STALE).tips(EVERY_NODE).doc(
+        Command::new("script|load", 3, load).flags(NOSCRIPT | STALE).tips(ON_EVERY_NODE).doc(
             "2.6.0",
             "script",
             "Caches a script without running it, and gives its digest.",

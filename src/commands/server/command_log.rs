@@ -8,7 +8,6 @@ pub fn commands() -> [Command; 2] {
     let get_tips = &["request_policy:all_nodes", "nondeterministic_output"];
     let len_tips =
         &["request_policy:all_nodes", "response_policy:agg_sum", "nondeterministic_output"];
-    let reset_tips = &["request_policy:all_nodes", "response_policy:all_succeeded"];
     let slowlog = vec![
         Command::new("slowlog|get", -2, slowlog_get).flags(admin).tips(get_tips).doc(
             "2.2.12",
@@ -21,7 +20,7 @@ pub fn commands() -> [Command; 2] {
             .doc("2.2.12", "", "Counts the slow log's entries."),
         Command::new("slowlog|reset", 2, |cx, _| reset(cx, Measure::Micros))
             .flags(admin)
-            .tips(reset_tips)
+            .tips(ON_EVERY_NODE)
             .doc("2.2.12", "", "Empties the slow log."),
         help_command("slowlog|help", "6.2.0"),
     ];
@@ -41,7 +40,7 @@ pub fn commands() -> [Command; 2] {
             .doc("8.1.0", kinds, "Counts a log's entries."),
         Command::new("commandlog|reset", 3, |cx, args| reset(cx, measure(args)?))
             .flags(admin)
-            .tips(reset_tips)
+            .tips(ON_EVERY_NODE)
             .doc("8.1.0", kinds, "Empties a log."),
         help_command("commandlog|help", "8.1.0"),
     ];

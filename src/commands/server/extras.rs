@@ -7,10 +7,11 @@ pub fn commands() -> [Command; 2] {
     let changing = ADMIN | NOSCRIPT | NO_ASYNC_LOADING;
     let refused = "Is refused: redloop loads no modules.";
     let module = vec![
-        Command::new("module|list", 2, list_modules)
-            .flags(ADMIN | NOSCRIPT)
-            .tips(&["nondeterministic_output_order"])
-            .doc("4.0.0", "", "Gives an empty list."),
+        Command::new("module|list", 2, list_modules).flags(ADMIN | NOSCRIPT).tips(UNORDERED).doc(
+            "4.0.0",
+            "",
+            "Gives an empty list.",
+        ),
         Command::new("module|load", -3, refuse).flags(changing).doc(
             "4.0.0",
             "path [arg [arg ...]]",

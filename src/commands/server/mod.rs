@@ -14,10 +14,11 @@ use crate::engine::shutdown::SHUTDOWN_FAILED;
 
 pub fn family() -> Family {
     let mut commands = vec![
-        Command::new("time", 1, time)
-            .flags(LOADING | STALE | FAST)
-            .tips(&["nondeterministic_output"])
-            .doc("2.6.0", "", "Gives the Unix time, in seconds and microseconds."),
+        Command::new("time", 1, time).flags(LOADING | STALE | FAST).tips(VARIES).doc(
+            "2.6.0",
+            "",
+            "Gives the Unix time, in seconds and microseconds.",
+        ),
         Command::new("monitor", 1, monitor).flags(ADMIN | NOSCRIPT | LOADING | STALE).doc(
             "1.0.0",
             "",

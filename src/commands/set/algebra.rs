@@ -1,6 +1,6 @@
 //! Intersection, union and difference.
 
-use super::{UNORDERED, reply_with_set};
+use super::reply_with_set;
 use crate::commands::counts::{parse_final_limit, parse_key_count};
 use crate::commands::prelude::*;
 use crate::engine::command::Handler;

@@ -1,8 +1,8 @@
 //! The commands that add, remove, test and list members.
 
-use super::{UNORDERED, reply_with_set};
+use super::reply_with_set;
 use crate::commands::prelude::*;
-use crate::commands::scan::{SCAN_TIPS, ScanOptions, Scanned, parse_cursor, reply_page};
+use crate::commands::scan::{ScanOptions, Scanned, parse_cursor, reply_page};
 use crate::types::Set;
 
 pub fn commands() -> Vec<Command> {
@@ -42,7 +42,7 @@ pub fn commands() -> Vec<Command> {
             .key(1, RO | ACCESS)
             .tips(UNORDERED)
             .doc("1.0.0", "key", "Reads a whole set."),
-        Command::new("sscan", -3, sscan).flags(READONLY).key(1, RO | ACCESS).tips(SCAN_TIPS).doc(
+        Command::new("sscan", -3, sscan).flags(READONLY).key(1, RO | ACCESS).tips(VARIES).doc(
             "2.8.0",
             "key cursor [MATCH pattern] [COUNT count]",
             "Walks a set a page at a time.",

@@ -7,8 +7,6 @@ mod random;
 use super::prelude::*;
 use crate::types::Set;
 
-const UNORDERED: &[&str] = &["nondeterministic_output_order"];
-
 pub fn family() -> Family {
     let commands = [members::commands(), random::commands(), algebra::commands()];
     let commands = commands.into_iter().flatten().collect();

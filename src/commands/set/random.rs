@@ -11,12 +11,11 @@ use crate::types::set::Member;
 const FED_BATCH: usize = 1024;
 
 pub fn commands() -> Vec<Command> {
-    let by_chance = &["nondeterministic_output"];
     vec![
         Command::new("srandmember", -2, srandmember)
             .flags(READONLY)
             .key(1, RO | ACCESS)
-            .tips(by_chance)
+            .tips(VARIES)
             .doc(
                 "1.0.0",
                 "key [count]",
@@ -25,7 +24,7 @@ pub fn commands() -> Vec<Command> {
         Command::new("spop", -2, spop)
             .flags(WRITE | FAST)
             .key(1, RW | ACCESS | DELETE)
-            .tips(by_chance)
+            .tips(VARIES)
             .doc("1.0.0", "key [count]", "Picks members by chance and takes them out."),
     ]
 }

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use super::elements::Elements;
 use super::options::Options;
-use super::pattern::before_nul;
+use crate::c_string::before_nul;
 use crate::commands::prelude::*;
 use crate::keyspace::Keyspace;
 

@@ -1,5 +1,6 @@
 //! The patterns of BY and GET, which name another key after each element.
 
+use crate::c_string::before_nul;
 use crate::commands::hash::View;
 use crate::keyspace::Keyspace;
 
@@ -48,9 +49,4 @@ impl<'a> Pattern<'a> {
             None => db.lookup(key)?.string(),
         }
     }
-}
-
-/// Redis reads patterns, and collates text, as C strings.
-pub fn before_nul(text: &[u8]) -> &[u8] {
-    &text[..memchr::memchr(0, text).unwrap_or(text.len())]
 }

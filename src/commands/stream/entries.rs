@@ -63,12 +63,11 @@ pub fn xadd(cx: &mut Engine, args: &mut Args) -> Result {
         return Err(err!("ERR The ID specified in XADD must be greater than 0-0"));
     }
 
-    let slot = cx.db.write(key);
-    if !may_create && !slot.exists() {
+    let mut stream = cx.db.edit_or_new::<Stream>(key)?;
+    if !may_create && stream.is_new() {
         cx.reply.null();
         return Ok(());
     }
-    let mut stream = slot.edit_or_new::<Stream>()?;
     let id = new_id.after(stream.log().history.last_id, now)?;
     if payload(fields.pairs()) > MAX_PAYLOAD {
         return Err(err!("ERR Elements are too large to be stored"));

@@ -15,7 +15,6 @@ mod trim;
 use super::prelude::*;
 use crate::engine::command::{Begin, Find};
 
-const VARIES: &[&str] = &["nondeterministic_output"];
 /// The keys after STREAMS, which are followed by as many IDs.
 const FIRST_HALF: Find = Find::Range { last: -1, step: 1, limit: 2 };
 

@@ -4,7 +4,7 @@ use super::options::Ttl;
 use super::set::plain_set;
 use crate::commands::prelude::*;
 use crate::engine::command::Handler;
-use crate::number::BadSum;
+use crate::number::{BadSum, SumText};
 
 pub fn commands() -> Vec<Command> {
     let row = |name, arity, handler: Handler| {
@@ -61,13 +61,14 @@ fn incrbyfloat(cx: &mut Engine, args: &mut Args) -> Result {
     let mut slot = cx.db.write(key);
     let old = slot.string()?;
     let step = cx.config.float_arithmetic.parse(step).ok_or(Error::NotFloat)?;
-    let text = step.added_to(old).map_err(|why| match why {
+    let mut room = SumText::default();
+    let text = step.add_to(old, &mut room).map_err(|why| match why {
         BadSum::NotFloat => Error::NotFloat,
         BadSum::OutOfRange(error) => err!("{error}"),
     })?;
-    slot.update_text(text.as_bytes());
+    slot.update_text(text);
     slot.commit(EventClass::STRING, "incrbyfloat");
-    cx.feed.send_instead(|request| plain_set(request, key, text.as_bytes(), Ttl::Keep));
-    cx.reply.bulk(text.as_bytes());
+    cx.feed.send_instead(|request| plain_set(request, key, text, Ttl::Keep));
+    cx.reply.bulk(text);
     Ok(())
 }

@@ -3,7 +3,7 @@
 use super::{End, reply_score};
 use crate::commands::prelude::*;
 use crate::commands::sampling::{Pool, Sample};
-use crate::commands::scan::{SCAN_TIPS, ScanOptions, Scanned, parse_cursor, reply_page};
+use crate::commands::scan::{ScanOptions, Scanned, parse_cursor, reply_page};
 use crate::types::SortedSet;
 use crate::types::zset::Scored;
 
@@ -42,13 +42,13 @@ pub fn commands() -> Vec<Command> {
         Command::new("zrandmember", -2, zrandmember)
             .flags(READONLY)
             .key(1, RO | ACCESS)
-            .tips(&["nondeterministic_output"])
+            .tips(VARIES)
             .doc(
                 "6.2.0",
                 "key [count [WITHSCORES]]",
                 "Picks members at random. A negative count allows repeats.",
             ),
-        Command::new("zscan", -3, zscan).flags(READONLY).key(1, RO | ACCESS).tips(SCAN_TIPS).doc(
+        Command::new("zscan", -3, zscan).flags(READONLY).key(1, RO | ACCESS).tips(VARIES).doc(
             "2.8.0",
             "key cursor [MATCH pattern] [COUNT count]",
             "Walks the members and their scores, a page at a time.",

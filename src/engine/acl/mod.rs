@@ -62,10 +62,10 @@ pub struct Acl {
 }
 
 impl Acl {
-    pub fn new(config: &Config) -> std::result::Result<Self, String> {
+    pub fn new(config: &Config) -> Self {
         let mut acl = Self { users: Users::new(), log: Log::default() };
         acl.set_default_password(User::open_default(), &config.requirepass);
-        Ok(acl)
+        acl
     }
 
     /// Follows a change of settings.

@@ -42,7 +42,9 @@ pub struct Command {
     pub first_key: Option<usize>,
 }
 
+// Inlined into hundreds of rows, the builders would be a third of the code that runs at start.
 impl Command {
+    #[inline(never)]
     pub fn new(name: &'static str, arity: i32, handler: Handler) -> Self {
         Self {
             name,
@@ -69,30 +71,36 @@ impl Command {
         Self { subcommands, ..Self::new(name, -2, |_, _| Err(Error::Arity)) }
     }
 
+    #[inline(never)]
     pub fn flags(self, flags: Flags) -> Self {
         Self { flags, ..self }
     }
 
     /// ACL categories beyond the family's and those that the flags imply.
+    #[inline(never)]
     pub fn acl(self, categories: Category) -> Self {
         Self { categories, ..self }
     }
 
     /// One key.
+    #[inline(never)]
     pub fn key(self, index: usize, flags: KeyFlags) -> Self {
         self.keys(index, 0, 1, flags)
     }
 
     /// Every `step`th argument from `first`. For `last`, see [`Find::Range`].
+    #[inline(never)]
     pub fn keys(self, first: usize, last: i32, step: usize, flags: KeyFlags) -> Self {
         self.key_spec(Begin::Index(first), Find::Range { last, step, limit: 0 }, flags)
     }
 
     /// A count at `index`, then that many keys.
+    #[inline(never)]
     pub fn counted_keys(self, index: usize, flags: KeyFlags) -> Self {
         self.key_spec(Begin::Index(index), Find::Counted { step: 1 }, flags)
     }
 
+    #[inline(never)]
     pub fn key_spec(mut self, begin: Begin, find: Find, flags: KeyFlags) -> Self {
         self.key_specs.push(KeySpec { begin, find, flags });
         self
@@ -107,10 +115,12 @@ impl Command {
         Self { group, ..self }
     }
 
+    #[inline(never)]
     pub fn tips(self, tips: &'static [&'static str]) -> Self {
         Self { tips, ..self }
     }
 
+    #[inline(never)]
     pub fn doc(self, since: &'static str, syntax: &'static str, summary: &'static str) -> Self {
         Self { since, syntax, summary, ..self }
     }

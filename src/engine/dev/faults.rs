@@ -93,7 +93,7 @@ impl Engine {
                 let argv = request.argv();
                 self.dev.faults.is_releasing = true;
                 self.clients[client].suspended = false;
-                self.as_client(client, |engine| engine.dispatch(engine.names.get(&argv[0]), argv));
+                self.as_client(client, |engine| engine.dispatch_stored(argv));
                 self.schedule(client);
                 self.dev.faults.is_releasing = false;
             }

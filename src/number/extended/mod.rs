@@ -12,7 +12,7 @@ use rustc_apfloat::Float;
 use rustc_apfloat::ieee::X87DoubleExtended;
 
 use super::literal::{Digits, Literal, Magnitude};
-pub use print::ExtendedText;
+pub use print::SumText;
 
 /// Redis refuses longer text.
 const MAX_TEXT_LEN: usize = 5119;
@@ -34,6 +34,19 @@ const POWERS_OF_FIVE: [u64; 28] = {
     powers
 };
 
+/// The first 128 significant bits of `1 / 5^n`, from `n` of 1. Dividing takes several times longer.
+const RECIPROCALS_OF_FIVE: [u128; U64_DIGITS] = {
+    let mut reciprocals = [0; U64_DIGITS];
+    let mut n = 1;
+    while n < reciprocals.len() {
+        let fives = POWERS_OF_FIVE[n] as u128;
+        let one = 1 << (64 + fives.ilog2());
+        reciprocals[n] = (one / fives) << 64 | ((one % fives) << 64) / fives;
+        n += 1;
+    }
+    reciprocals
+};
+
 /// The fields of an x87 register. It is never NaN.
 #[derive(Clone, Copy, Debug)]
 pub struct Extended {
@@ -48,7 +61,43 @@ impl Extended {
 
     /// Reads a whole argument as `strtold` does. Spaces, NaN, overflow and underflow to zero are
     /// refused.
+    #[inline(always)]
     pub fn parse(text: &[u8]) -> Option<Self> {
+        Self::parse_short(text).or_else(|| Self::parse_any(text))
+    }
+
+    /// Takes the likes of `-12.5` in one pass.
+    #[inline(always)]
+    fn parse_short(text: &[u8]) -> Option<Self> {
+        let (negative, text) = text.strip_prefix(b"-").map_or((false, text), |rest| (true, rest));
+        if !(1..=U64_DIGITS).contains(&text.len()) {
+            return None;
+        }
+        let (mut digits, mut decimals) = (0u64, 0);
+        for (index, byte) in text.iter().enumerate() {
+            match byte {
+                b'0'..=b'9' => digits = digits * 10 + u64::from(byte - b'0'),
+                b'.' if decimals == 0 && index + 1 < text.len() => {
+                    decimals = text.len() - index - 1
+                }
+                _ => return None,
+            }
+        }
+        if decimals == 0 || digits == 0 {
+            return Self::round(negative, digits.into(), 0, false);
+        }
+        // The product errs by under 2^-60 of the last place. A quotient by so small a power of five
+        // is never a tie, nor within 2^-44 of one, so it rounds as the true number does.
+        let (spare, reciprocal) = (digits.leading_zeros(), RECIPROCALS_OF_FIVE[decimals]);
+        let digits = u128::from(digits << spare);
+        let product =
+            digits * (reciprocal >> 64) + ((digits * u128::from(reciprocal as u64)) >> 64);
+        let shift = 64 + POWERS_OF_FIVE[decimals].ilog2() + spare + decimals as u32;
+        Self::round(negative, product, -(shift as i32), true)
+    }
+
+    #[inline(never)]
+    fn parse_any(text: &[u8]) -> Option<Self> {
         if text.len() > MAX_TEXT_LEN {
             return None;
         }
@@ -61,13 +110,15 @@ impl Extended {
     }
 
     /// The sum rounded to nearest, ties to even, or `None` if it is infinite or NaN.
+    #[inline(always)]
     pub fn checked_add(self, other: Self) -> Option<Self> {
         self.add_everyday(other).or_else(|| self.add_general(other))
     }
 
     /// A finite number to 17 decimals, without trailing zeros, an exponent or a negative zero.
-    pub fn text(self) -> ExtendedText {
-        ExtendedText::new(self.negative, self.significand, self.power())
+    #[inline]
+    pub fn print(self, text: &mut SumText) -> &[u8] {
+        text.print(self.negative, self.significand, self.power())
     }
 
     /// The number is `significand * 2^power`.
@@ -89,19 +140,20 @@ impl Extended {
             u128::from(value_of(whole)) * u128::from(shift) + u128::from(value_of(fraction));
 
         let scale = i32::try_from(exponent - fraction.len() as i64).ok()?;
+        let negative = literal.negative;
         let fives = u128::from(*POWERS_OF_FIVE.get(scale.unsigned_abs() as usize)?);
         if scale >= 0 || digits == 0 {
-            return Self::round(literal.negative, digits.checked_mul(fives)?, scale, false);
+            return Self::round(negative, digits.checked_mul(fives)?, scale, false);
         }
         // A full 128 bits over at most 63 leaves at least 65: a significand and its rounding bit.
         let spare = digits.leading_zeros();
         let dividend = digits << spare;
         let quotient = dividend / fives;
-        Self::round(literal.negative, quotient, scale - spare as i32, quotient * fives != dividend)
+        Self::round(negative, quotient, scale - spare as i32, quotient * fives != dividend)
     }
 
     /// Adds unless an operand is infinite, or the sum is too large or subnormal.
-    #[inline]
+    #[inline(always)]
     fn add_everyday(self, other: Self) -> Option<Self> {
         let size = |number: Self| (number.exponent, number.significand);
         let (large, small) = if size(self) >= size(other) { (self, other) } else { (other, self) };

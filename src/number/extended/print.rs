@@ -5,46 +5,40 @@ use crate::number::short_text::ShortText;
 /// One, counted in the last of 17 decimals.
 const ONE: u64 = 10u64.pow(17);
 
-/// An [`Extended`](super::Extended)'s text, on the stack for any number below 2^128.
-pub struct ExtendedText(Storage);
-
-enum Storage {
-    Stack(ShortText),
-    Heap(String),
+/// Room for a sum's text, on the stack for any number below 2^128.
+#[derive(Default)]
+pub struct SumText {
+    short: ShortText,
+    long: String,
 }
 
-impl ExtendedText {
-    /// The text of `significand * 2^power`.
-    pub(super) fn new(negative: bool, significand: u64, power: i32) -> Self {
-        Self(match power {
-            ..0 => Storage::Stack(fractional(negative, significand, power.unsigned_abs())),
+impl SumText {
+    /// Writes `significand * 2^power`.
+    #[inline]
+    pub(super) fn print(&mut self, negative: bool, significand: u64, power: i32) -> &[u8] {
+        match power {
+            ..0 => print_fraction(&mut self.short, negative, significand, power.unsigned_abs()),
             0..=64 => {
-                let mut text = ShortText::with_sign(negative);
-                text.push_integer(u128::from(significand) << power);
-                Storage::Stack(text)
+                self.short = ShortText::with_sign(negative);
+                self.short.push_integer(u128::from(significand) << power);
             }
             _ => {
                 let sign = if negative { "-" } else { "" };
-                Storage::Heap(sign.to_owned() + &product_digits(significand, 2, power as u32))
+                return self.hold(sign.to_owned() + &product_digits(significand, 2, power as u32));
             }
-        })
-    }
-
-    /// Text that was printed some other way.
-    pub(in crate::number) fn printed(text: String) -> Self {
-        Self(Storage::Heap(text))
-    }
-
-    pub fn as_bytes(&self) -> &[u8] {
-        match &self.0 {
-            Storage::Stack(text) => text.as_bytes(),
-            Storage::Heap(text) => text.as_bytes(),
         }
+        self.short.as_bytes()
+    }
+
+    /// Takes text that was printed some other way.
+    pub(in crate::number) fn hold(&mut self, text: String) -> &[u8] {
+        self.long = text;
+        self.long.as_bytes()
     }
 }
 
-/// The text of `significand / 2^shift`.
-fn fractional(negative: bool, significand: u64, shift: u32) -> ShortText {
+/// Writes `significand / 2^shift`.
+fn print_fraction(text: &mut ShortText, negative: bool, significand: u64, shift: u32) {
     // Anything shifted this far rounds to zero, however much further it should go.
     let shift = shift.min(127);
     let below_point = (1u128 << shift) - 1;
@@ -58,7 +52,7 @@ fn fractional(negative: bool, significand: u64, shift: u32) -> ShortText {
         (whole, decimals) = (whole + 1, 0);
     }
 
-    let mut text = ShortText::with_sign(negative && (whole, decimals) != (0, 0));
+    *text = ShortText::with_sign(negative && (whole, decimals) != (0, 0));
     text.push_integer(whole);
     if decimals != 0 {
         // The added one keeps the leading zeros, and is then skipped.
@@ -71,7 +65,6 @@ fn fractional(negative: bool, significand: u64, shift: u32) -> ShortText {
         text.push(b".");
         text.push(&itoa::Buffer::new().format(digits).as_bytes()[1..]);
     }
-    text
 }
 
 /// The decimal digits of `factor * base^power`, by long multiplication.

@@ -6,7 +6,7 @@ use super::print::product_digits;
 use super::*;
 
 fn text(number: Extended) -> String {
-    String::from_utf8(number.text().as_bytes().to_vec()).unwrap()
+    String::from_utf8(number.print(&mut SumText::default()).to_vec()).unwrap()
 }
 
 fn sum(left: &str, right: &str) -> Option<String> {
@@ -87,7 +87,7 @@ fn the_length_limit_is_redis_s() {
 #[test]
 fn the_largest_number_reads_back_from_its_text() {
     let largest = Extended::from_general(X87DoubleExtended::largest());
-    assert_eq!(Extended::parse(largest.text().as_bytes()).map(bits), Some(bits(largest)));
+    assert_eq!(Extended::parse(text(largest).as_bytes()).map(bits), Some(bits(largest)));
 }
 
 /// Long runs of equal bits make the ties and carries that random bits never would.
@@ -119,6 +119,12 @@ proptest! {
     }
 
     #[test]
+    fn short_text_reads_the_same_in_one_pass(text in "-?[0-9]{0,11}\\.?[0-9]{0,11}|[-0-9.e]{0,5}") {
+        let text = text.as_bytes();
+        prop_assert_eq!(Extended::parse(text).map(bits), Extended::parse_any(text).map(bits));
+    }
+
+    #[test]
     fn text_halfway_between_two_numbers_rounds_to_even(bits in significands(), places in 1..20u32) {
         let below = bits | TOP_BIT;
         let halfway = (u128::from(below) * 2 + 1) * 5u128.pow(places);
@@ -140,7 +146,7 @@ proptest! {
 
     #[test]
     fn increments_print_what_the_fast_parser_reads(number in numbers(16320..16446u16)) {
-        let text = number.text();
+        let text = text(number);
         prop_assert!(Extended::from_everyday(&Literal::parse(text.as_bytes()).unwrap()).is_some());
     }
 }

@@ -1,8 +1,9 @@
 //! `struct`: packs values into binary records and back, as a format string describes them.
 
+use crate::c_string::before_nul;
 use crate::script::arguments::raise;
+use crate::script::truncate;
 use crate::script::vm::{Raise, Result, Stack};
-use crate::script::{truncate, until_nul};
 
 const MAX_INTEGER_BYTES: usize = 32;
 const NATIVE_ALIGNMENT: usize = 8;
@@ -35,7 +36,7 @@ struct Format {
 
 impl Format {
     fn new(lua: &Stack) -> Result<Self> {
-        let text = until_nul(lua.check_bytes(1)?).to_vec();
+        let text = before_nul(lua.check_bytes(1)?).to_vec();
         Ok(Self { text, next: 0, big_endian: false, alignment: 1, lenient: false })
     }
 

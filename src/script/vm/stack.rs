@@ -11,7 +11,7 @@ use std::rc::Rc;
 use mlua::ffi::{self, lua_State};
 
 use super::{Context, Guard, Handle, Host, Native, Raise, Result, Shared};
-use crate::script::until_nul;
+use crate::c_string::before_nul;
 
 pub const REGISTRY: i32 = ffi::LUA_REGISTRYINDEX;
 pub const GLOBALS: i32 = ffi::LUA_GLOBALSINDEX;
@@ -385,8 +385,8 @@ impl<'vm> Stack<'vm> {
         let source = if source.starts_with(b"\x1b") { b" \x1b" } else { source };
         // The parser does not shield the name from the collector (CVE-2025-49844). Equal strings
         // are one object, so this copy does.
-        self.push_bytes(until_nul(name));
-        let name = CString::new(until_nul(name)).unwrap_or_default();
+        self.push_bytes(before_nul(name));
+        let name = CString::new(before_nul(name)).unwrap_or_default();
         self.shared.in_lua.set(true);
         let status =
             lua!(self.luaL_loadbuffer(source.as_ptr().cast(), source.len(), name.as_ptr()));

@@ -53,6 +53,12 @@ pub struct Position {
     slot: u32,
 }
 
+/// The place of an item that is out on loan.
+pub struct Loan {
+    position: Position,
+    tag: u16,
+}
+
 #[derive(Clone)]
 pub struct Dict<T> {
     /// `1 << depth` indexes into `segments`. A shallower segment fills several in a row.
@@ -128,7 +134,7 @@ impl<T: Item> Dict<T> {
         Some(Position { segment: index as u32, slot: slot as u32 })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn at(&self, position: Position) -> &T {
         let slot = &self.segments[position.segment as usize].slots[position.slot as usize];
         slot.as_ref().expect("a position names an item")
@@ -137,15 +143,32 @@ impl<T: Item> Dict<T> {
     /// Change the item through its own methods. Assigning over it would lose its tag.
     #[inline]
     pub fn at_mut(&mut self, position: Position) -> &mut T {
-        let slot = &mut self.segments[position.segment as usize].slots[position.slot as usize];
-        slot.as_mut().expect("a position names an item")
+        self.slot_mut(position).as_mut().expect("a position names an item")
     }
 
-    /// Swaps in another item with the same key.
-    pub fn replace_at(&mut self, position: Position, mut item: T) -> T {
-        let old = self.at_mut(position);
-        item.set_tag(old.tag());
-        std::mem::replace(old, item)
+    /// Whether the key is at `position`, which may be out of date.
+    #[inline(always)]
+    pub fn holds_at(&self, position: Position, key: &[u8]) -> bool {
+        let segment = self.segments.get(position.segment as usize);
+        let slot = segment.and_then(|segment| segment.slots.get(position.slot as usize));
+        matches!(slot, Some(Some(item)) if same_bytes(item.key(), key))
+    }
+
+    /// Moves an item out and keeps its place. The dictionary is unusable until the loan has ended.
+    #[inline(always)]
+    pub fn lend(&mut self, position: Position) -> (T, Loan) {
+        let item = self.slot_mut(position).take().expect("a position names an item");
+        let tag = item.tag();
+        (item, Loan { position, tag })
+    }
+
+    /// Fills the place with an item that has the same key, or gives it up.
+    #[inline(always)]
+    pub fn end_loan(&mut self, Loan { position, tag }: Loan, item: Option<T>) {
+        let Some(mut item) = item else { return self.close_gap(position) };
+        item.set_tag(tag);
+        // The slot is empty, so there is nothing to drop.
+        std::mem::forget(self.slot_mut(position).replace(item));
     }
 
     /// Adds an item whose key is known to be absent.
@@ -166,8 +189,15 @@ impl<T: Item> Dict<T> {
     }
 
     pub fn remove_at(&mut self, position: Position) -> T {
+        let (item, loan) = self.lend(position);
+        self.end_loan(loan, None);
+        item
+    }
+
+    #[inline(never)]
+    fn close_gap(&mut self, position: Position) {
         let mut index = position.segment as usize;
-        let item = self.segments[index].remove(position.slot as usize);
+        self.segments[index].close_gap(position.slot as usize);
         self.len -= 1;
         while let Some(sibling) = self.mergeable_sibling(index) {
             index = self.merge(index, sibling);
@@ -175,7 +205,6 @@ impl<T: Item> Dict<T> {
         if self.segments[index].is_sparse() {
             self.resize(index);
         }
-        item
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &T> + Clone {
@@ -229,15 +258,18 @@ impl<T: Item> Dict<T> {
     }
 
     /// The second step, once the slots have arrived: start loading the item that they point to.
-    /// Returns that item, which is most likely the one with this hash.
+    /// Returns the position of that item, which is most likely the one with this hash.
     #[inline]
-    pub fn prefetch_item(&self, hash: u64) -> Option<&T> {
-        let segment = &self.segments[self.segment_of(hash)];
-        let tag = segment.tag_of(hash);
-        let item =
-            segment.slots.get(segment.seek(tag))?.as_ref().filter(|item| item.tag() == tag)?;
-        item.prefetch();
-        Some(item)
+    pub fn prefetch_item(&self, hash: u64) -> Option<Position> {
+        self.find_by(hash, |item| {
+            item.prefetch();
+            true
+        })
+    }
+
+    #[inline(always)]
+    fn slot_mut(&mut self, position: Position) -> &mut Option<T> {
+        &mut self.segments[position.segment as usize].slots[position.slot as usize]
     }
 
     #[inline]

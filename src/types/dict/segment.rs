@@ -91,14 +91,13 @@ impl<T: Item> Segment<T> {
         at
     }
 
-    pub fn remove(&mut self, mut at: usize) -> T {
-        let item = self.slots[at].take().expect("a position names an item");
+    /// Moves up the items that were pushed past a slot that is now empty.
+    pub fn close_gap(&mut self, mut at: usize) {
         while matches!(self.slots.get(at + 1), Some(Some(next)) if self.home(next.tag()) <= at) {
             self.slots.swap(at, at + 1);
             at += 1;
         }
         self.len -= 1;
-        item
     }
 
     pub fn is_full(&self) -> bool {

@@ -128,6 +128,14 @@ impl Hash {
         }
     }
 
+    /// Removes and returns up to `most` of the fields whose deadline is before `now`.
+    pub fn remove_expired(&mut self, now: UnixMs, most: usize) -> Vec<Vec<u8>> {
+        match &mut self.0 {
+            Form::Rows(rows) => rows.remove_expired(now, most),
+            Form::Table(table) => table.remove_expired(now, most),
+        }
+    }
+
     /// Turns `listpack` into `listpackex`, as Redis does on any attempt to set a deadline.
     pub fn expect_deadlines(&mut self) {
         if let Form::Rows(rows) = &mut self.0 {
@@ -227,7 +235,7 @@ impl Collection for Hash {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn len(&self) -> usize {
         match &self.0 {
             Form::Rows(rows) => rows.len(),
@@ -235,7 +243,7 @@ impl Collection for Hash {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn heap_bytes(&self) -> usize {
         match &self.0 {
             Form::Rows(rows) => rows.heap_bytes(),
@@ -256,13 +264,6 @@ impl Collection for Hash {
         match &self.0 {
             Form::Rows(rows) => rows.earliest_deadline(),
             Form::Table(table) => table.earliest_deadline(),
-        }
-    }
-
-    fn remove_expired(&mut self, now: UnixMs, most: usize) -> Vec<Vec<u8>> {
-        match &mut self.0 {
-            Form::Rows(rows) => rows.remove_expired(now, most),
-            Form::Table(table) => table.remove_expired(now, most),
         }
     }
 }

@@ -28,7 +28,7 @@ impl Rows {
         self.0.is_marked()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn len(&self) -> usize {
         if self.is_timed() { self.0.len() / 3 } else { self.0.len() / 2 }
     }
@@ -58,7 +58,7 @@ impl Rows {
         Some(start..rest.offset())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn value_at(&self, place: &Range<Offset>) -> &[u8] {
         self.0.iter_from(place.start).next().expect("a place holds a value")
     }
@@ -99,7 +99,7 @@ impl Rows {
         self.0.splice(place..place, 0, &[name, &value, &deadline.to_le_bytes()]);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn earliest_deadline(&self) -> Option<UnixMs> {
         if self.is_timed() { self.iter().next()?.deadline } else { None }
     }

@@ -1,5 +1,6 @@
 //! The ID of a stream entry, and its text.
 
+use crate::c_string::before_nul;
 use crate::number::parse_u64_leniently;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -45,7 +46,7 @@ impl Id {
         if text.len() > Self::LONGEST_TEXT {
             return None;
         }
-        let mut parts = text.split(|&byte| byte == 0).next()?.splitn(2, |&byte| byte == b'-');
+        let mut parts = before_nul(text).splitn(2, |&byte| byte == b'-');
         Some((parse_u64_leniently(parts.next()?)?, parts.next()))
     }
 

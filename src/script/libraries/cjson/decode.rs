@@ -2,9 +2,10 @@
 
 use super::Setting::*;
 use super::{ON, expect_one_argument};
+use crate::c_string::before_nul;
+use crate::script::MAX_NESTING;
 use crate::script::arguments::raise;
 use crate::script::vm::{Raise, Result, Stack};
-use crate::script::{MAX_NESTING, until_nul};
 
 pub fn decode(lua: &mut Stack) -> Result<i32> {
     expect_one_argument(lua)?;
@@ -13,7 +14,7 @@ pub fn decode(lua: &mut Stack) -> Result<i32> {
         return Err(raise!("JSON parser does not support UTF-16 or UTF-32"));
     }
     let mut decoder = Decoder {
-        json: until_nul(&json),
+        json: before_nul(&json),
         next: 0,
         start: 0,
         string: Vec::new(),

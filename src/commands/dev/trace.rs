@@ -1,9 +1,9 @@
 //! DEV.TRACE: records the event loop.
 
-use super::dev::{self, CONTROL, SINCE};
-use super::prelude::*;
+use super::{CONTROL, SINCE, container};
+use crate::commands::prelude::*;
 
-pub fn family() -> Family {
+pub fn command() -> Command {
     let subcommands = vec![
         Command::new("dev.trace|start", 2, start).flags(CONTROL | LOADING).doc(
             SINCE,
@@ -17,7 +17,7 @@ pub fn family() -> Family {
         ),
         help_command("dev.trace|help", SINCE),
     ];
-    dev::family_of(vec![dev::container("dev.trace", "Records the event loop.", subcommands)])
+    container("dev.trace", "Records the event loop.", subcommands)
 }
 
 fn start(cx: &mut Engine, _: &mut Args) -> Result {

@@ -5,63 +5,37 @@
 //!
 //! - before the first change, save the old value for a running snapshot;
 //! - on `commit`, count the change and journal it for WATCH, tracking, blocking and notifications;
-//! - when dropped, settle the memory count and the deadline indexes, and leave no empty collection.
+//! - when dropped, settle the memory count and the deadline indexes, leave no empty collection, and
+//!   put the entry in the dictionary.
 
-use std::marker::PhantomData;
-use std::ops::{Deref, DerefMut};
+mod edit;
+mod footprint;
+
+pub use edit::Edit;
 
 use super::deadlines::{Deadlines, Ticket};
-use super::entry::{Entry, Flag, Payload, Value};
+use super::entry::{Entry, Flag, Payload};
 use super::journal::Happening;
-use super::sizes::SizeClass;
-use super::{Keyspace, WrongType};
+use super::{Found, Keyspace, WrongType};
 use crate::clock::UnixMs;
 use crate::config::EventClass;
-use crate::types::dict::Position;
-use crate::types::{Collection, Item, Kind};
+use crate::types::dict::Loan;
+use crate::types::{Item, Kind};
+use footprint::Footprint;
 
-/// What the database's totals and indexes hold on an entry's behalf.
-#[derive(Clone, Copy, Default, PartialEq)]
-struct Footprint {
-    bytes: usize,
-    size: Option<SizeClass>,
-    deadline: Option<UnixMs>,
-    element_deadline: Option<UnixMs>,
-}
-
-impl Footprint {
-    fn of(entry: &Entry) -> Self {
-        match entry.value() {
-            Value::String(string) => Self {
-                bytes: entry.heap_bytes(),
-                size: Some(SizeClass::new(Kind::String, string.len())),
-                deadline: entry.deadline(),
-                element_deadline: None,
-            },
-            Value::List(list) => Self::of_collection(entry, list),
-            Value::Hash(hash) => Self::of_collection(entry, hash),
-            Value::Set(set) => Self::of_collection(entry, set),
-            Value::SortedSet(sorted_set) => Self::of_collection(entry, sorted_set),
-            Value::Stream(stream) => Self::of_collection(entry, stream),
-        }
-    }
-
-    #[inline(always)]
-    fn of_collection<T: Payload + Collection>(entry: &Entry, collection: &T) -> Self {
-        Self {
-            bytes: entry.own_bytes() + collection.heap_bytes(),
-            size: Some(SizeClass::new(T::KIND, collection.len())),
-            deadline: entry.deadline(),
-            element_deadline: collection.earliest_deadline(),
-        }
-    }
+/// Where a slot's entry goes when the slot is dropped.
+enum Place {
+    Kept(Loan),
+    New { hash: u64 },
 }
 
 pub struct Slot<'a> {
     pub(super) space: &'a mut Keyspace,
     key: &'a [u8],
-    hash: u64,
-    position: Option<Position>,
+    /// Out of the dictionary while the slot lives, so that no step has to look for it again.
+    entry: Option<Entry>,
+    /// Taken by `drop`.
+    place: Option<Place>,
     /// Set by the first change.
     before: Option<Footprint>,
     /// Events about the key's arrival, held back until the write is sure to stand.
@@ -71,31 +45,26 @@ pub struct Slot<'a> {
 }
 
 impl<'a> Slot<'a> {
-    #[inline]
-    pub(super) fn new(
-        space: &'a mut Keyspace,
-        key: &'a [u8],
-        hash: u64,
-        at: Option<Position>,
-    ) -> Self {
-        Self {
-            space,
-            key,
-            hash,
-            position: at,
-            before: None,
-            owed_events: EventClass::empty(),
-            replaced: false,
-        }
+    #[inline(always)]
+    pub(super) fn new(space: &'a mut Keyspace, key: &'a [u8], found: Found) -> Self {
+        let (entry, place) = match found {
+            Found::At(position) => {
+                let (entry, loan) = space.database_mut().entries.lend(position);
+                (Some(entry), Place::Kept(loan))
+            }
+            Found::Missing { hash } => (None, Place::New { hash }),
+        };
+        let (place, owed_events) = (Some(place), EventClass::empty());
+        Self { space, key, entry, place, before: None, owed_events, replaced: false }
     }
 
     #[inline]
     pub fn entry(&self) -> Option<&Entry> {
-        self.position.map(|position| self.space.database().entries.at(position))
+        self.entry.as_ref()
     }
 
     pub fn exists(&self) -> bool {
-        self.position.is_some()
+        self.entry.is_some()
     }
 
     #[inline]
@@ -153,20 +122,18 @@ impl<'a> Slot<'a> {
 
     /// Does nothing to a missing key.
     pub fn set_deadline(&mut self, deadline: Option<UnixMs>) {
-        let (key, Some(entry)) = (self.key, self.entry_mut()) else { return };
+        let Some(entry) = self.entry_mut() else { return };
         if entry.deadline() == deadline || deadline.is_some_and(|at| entry.move_deadline(at)) {
             return;
         }
-        let stand_in = Entry::new_string(b"", b"", None);
-        *entry = std::mem::replace(entry, stand_in).rebuilt(key, deadline);
+        self.entry = self.entry.take().map(|entry| entry.rebuilt(self.key, deadline));
     }
 
     /// Moves the entry out, for RENAME and MOVE.
     pub fn take(&mut self) -> Option<Entry> {
         self.begin_change();
-        let position = self.position.take()?;
-        self.replaced = true;
-        Some(self.space.database_mut().entries.remove_at(position))
+        self.replaced |= self.exists();
+        self.entry.take()
     }
 
     /// Says whether the key existed.
@@ -212,36 +179,21 @@ impl<'a> Slot<'a> {
 
     /// Ends a write that changed the key.
     #[inline(always)]
-    pub fn commit(mut self, class: EventClass, event: &'static str) {
+    pub fn commit(self, class: EventClass, event: &'static str) {
+        self.commit_many(class, event, 1);
+    }
+
+    /// Ends a write that counts as several changes towards the next snapshot.
+    #[inline(always)]
+    pub fn commit_many(mut self, class: EventClass, event: &'static str, changes: usize) {
         self.announce(class, event);
-        self.count(1);
+        self.count(changes);
     }
 
     /// Ends a change that must last, but that raises no event of its own and breaks no WATCH.
     pub fn commit_unwatched(mut self) {
         self.record_arrival();
         self.space.changes += 1;
-    }
-
-    /// The collection in the slot, if there is one.
-    #[inline(always)]
-    pub fn edit<T: Payload + Collection>(self) -> Result<Option<Edit<'a, T>>, WrongType> {
-        let Some(entry) = self.entry() else { return Ok(None) };
-        entry.payload::<T>().ok_or(WrongType)?;
-        Ok(Some(Edit { slot: self, provisional: false, kind: PhantomData }))
-    }
-
-    /// The collection in the slot, or a new empty one that stays only if it is committed.
-    #[inline(always)]
-    pub fn edit_or_new<T: Payload + Collection + Default>(
-        mut self,
-    ) -> Result<Edit<'a, T>, WrongType> {
-        let provisional = !self.exists();
-        if provisional {
-            self.put(T::default());
-        }
-        self.entry().and_then(Entry::payload::<T>).ok_or(WrongType)?;
-        Ok(Edit { slot: self, provisional, kind: PhantomData })
     }
 
     #[inline(always)]
@@ -252,13 +204,15 @@ impl<'a> Slot<'a> {
     #[inline(always)]
     pub(super) fn entry_mut(&mut self) -> Option<&mut Entry> {
         self.begin_change();
-        self.position.map(|position| self.space.database_mut().entries.at_mut(position))
+        self.entry.as_mut()
     }
 
     #[inline(always)]
     fn count(&mut self, changes: usize) {
         self.space.changes += changes as u64;
-        self.record(if self.replaced { Happening::Written } else { Happening::Edited });
+        if self.space.journal.wants_writes {
+            self.record(if self.replaced { Happening::Written } else { Happening::Edited });
+        }
     }
 
     #[inline]
@@ -274,9 +228,8 @@ impl<'a> Slot<'a> {
     #[inline(always)]
     fn store_string(&mut self, value: &[u8], deadline: Option<UnixMs>, is_text: bool) {
         // A value of the same length with the same deadline leaves nothing to settle.
-        if let Some(position) = self.position {
-            self.space.preserve_for_snapshot(position);
-            let entry = self.space.database_mut().entries.at_mut(position);
+        if let Some(entry) = &mut self.entry {
+            self.space.preserve_for_snapshot(entry);
             if entry.deadline() == deadline && entry.overwrite_inline(value) {
                 return entry.set_flag(Flag::Text, is_text);
             }
@@ -292,13 +245,9 @@ impl<'a> Slot<'a> {
         // A running snapshot has no use for a value that is newer than itself.
         entry.set_flag(Flag::SnapshotParity, self.space.snapshot_parity);
         entry.set_access(self.entry().map_or(self.space.first_access(), Entry::access));
-        let entries = &mut self.space.database_mut().entries;
-        if let Some(position) = self.position {
-            let old = entries.replace_at(position, entry);
-            self.space.reclaimer.discard(old);
-        } else {
-            self.position = Some(entries.insert_new(self.hash, entry));
-            self.owed_events |= EventClass::NEW;
+        match self.entry.replace(entry) {
+            Some(old) => self.space.reclaimer.discard(old),
+            None => self.owed_events |= EventClass::NEW,
         }
     }
 
@@ -312,8 +261,8 @@ impl<'a> Slot<'a> {
     #[inline(always)]
     fn note_before(&mut self, before: Footprint) {
         self.before = Some(before);
-        if let Some(position) = self.position {
-            self.space.preserve_for_snapshot(position);
+        if let Some(entry) = &self.entry {
+            self.space.preserve_for_snapshot(entry);
         }
     }
 
@@ -338,7 +287,7 @@ impl<'a> Slot<'a> {
 
     #[inline(never)]
     fn update_totals(&mut self, before: Footprint, after: Footprint) {
-        let (hash, space) = (self.hash, &mut *self.space);
+        let space = &mut *self.space;
         let database = &mut space.databases[space.selected];
         database.entry_bytes = database.entry_bytes + after.bytes - before.bytes;
         database.sizes.update(before.size, after.size);
@@ -346,6 +295,7 @@ impl<'a> Slot<'a> {
             if old == new {
                 return;
             }
+            let hash = database.entries.hash(self.key);
             if let Some(deadline) = old {
                 index.remove(Ticket { deadline, hash });
             }
@@ -365,100 +315,11 @@ impl Drop for Slot<'_> {
         if self.before.is_some() {
             self.settle_any_type();
         }
-    }
-}
-
-/// A collection open for writing. Drop it without a commit if nothing changed.
-pub struct Edit<'a, T: Payload + Collection> {
-    slot: Slot<'a>,
-    /// The key was made for this edit, and nothing is committed yet.
-    provisional: bool,
-    kind: PhantomData<T>,
-}
-
-impl<T: Payload + Collection> Edit<'_, T> {
-    const CLASS: EventClass = match T::KIND {
-        Kind::String => EventClass::STRING,
-        Kind::List => EventClass::LIST,
-        Kind::Hash => EventClass::HASH,
-        Kind::Set => EventClass::SET,
-        Kind::SortedSet => EventClass::ZSET,
-        Kind::Stream => EventClass::STREAM,
-    };
-
-    /// Whether the key did not exist before this edit.
-    pub fn is_new(&self) -> bool {
-        self.provisional
-    }
-
-    /// Publishes a keyspace event ahead of the one that `commit` gives.
-    #[inline]
-    pub fn announce(&mut self, event: &'static str) {
-        self.slot.announce(Self::CLASS, event);
-    }
-
-    /// Ends a write that changed the collection. If that emptied it, the key goes too.
-    #[inline(always)]
-    pub fn commit(self, event: &'static str) {
-        self.commit_many(event, 1);
-    }
-
-    /// Commits `changes` changed elements, which may be none at all.
-    #[inline(always)]
-    pub fn commit_many(mut self, event: &'static str, changes: usize) {
-        if changes == 0 {
-            return;
-        }
-        self.provisional = false;
-        self.announce(event);
-        if self.is_spent() {
-            self.slot.remove();
-            self.slot.announce(EventClass::GENERIC, "del");
-        } else {
-            self.slot.settle(self.footprint());
-        }
-        self.slot.count(changes);
-    }
-
-    /// Commits a change that must last but that WATCH and tracking ignore, as a consumer group's.
-    pub fn commit_unwatched(mut self, changes: usize) {
-        self.provisional &= changes == 0;
-        self.slot.space.changes += changes as u64;
-    }
-
-    /// Quicker than the slot's, which must first find out the type.
-    #[inline(always)]
-    fn footprint(&self) -> Footprint {
-        let entry = self.slot.entry().expect("checked when the edit began");
-        Footprint::of_collection(entry, &**self)
-    }
-}
-
-impl<T: Payload + Collection> Deref for Edit<'_, T> {
-    type Target = T;
-
-    #[inline(always)]
-    fn deref(&self) -> &T {
-        self.slot.entry().and_then(Entry::payload).expect("checked when the edit began")
-    }
-}
-
-impl<T: Payload + Collection> DerefMut for Edit<'_, T> {
-    #[inline(always)]
-    fn deref_mut(&mut self) -> &mut T {
-        if self.slot.before.is_none() {
-            self.slot.note_before(self.footprint());
-        }
-        self.slot.entry_mut().and_then(Entry::payload_mut).expect("checked when the edit began")
-    }
-}
-
-impl<T: Payload + Collection> Drop for Edit<'_, T> {
-    #[inline(always)]
-    fn drop(&mut self) {
-        let is_unsettled = self.slot.before.is_some() && self.slot.exists();
-        if self.provisional || is_unsettled && self.is_spent() {
-            self.slot.remove();
+        let entries = &mut self.space.database_mut().entries;
+        match (self.place.take(), self.entry.take()) {
+            (Some(Place::Kept(loan)), entry) => entries.end_loan(loan, entry),
+            (Some(Place::New { hash }), Some(entry)) => _ = entries.insert_new(hash, entry),
+            _ => {}
         }
     }
 }
