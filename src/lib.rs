@@ -47,7 +47,7 @@
 //!   notifications, blocked clients, memory accounting and a running snapshot.
 //! - **A command is one table row.** Dispatch, COMMAND, ACL, HELP and the docs derive from it. The
 //!   server hands the table to the engine, so EXEC and EVAL call commands without importing them.
-//! - **Long work runs in slices.** Expiry, eviction and snapshots take a little of each turn, so
+//! - **Long work runs in slices.** Expiry, eviction, freeing and snapshots take a little of each turn, so
 //!   there is no fork and no lock.
 
 mod c_string;

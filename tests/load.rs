@@ -116,3 +116,24 @@ fn the_largest_value_goes_in_and_out_while_others_are_served() {
         });
     }
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_server_that_is_emptied_and_left_alone_gives_its_memory_back() {
+    let folder = Folder::new();
+    let server = folder.start(&["--save", "", "--enable-debug-command", "yes"]);
+    let mut client = server.client();
+    // Asking the server would wake it.
+    let resident_megabytes = || {
+        let pages = std::fs::read_to_string(format!("/proc/{}/statm", server.id())).unwrap();
+        let pages: usize = pages.split(' ').nth(1).unwrap().parse().unwrap();
+        (pages * rustix::param::page_size()) >> 20
+    };
+    let empty = resident_megabytes();
+    for manner in ["ASYNC", "SYNC"] {
+        assert_eq!(client.run("DEBUG POPULATE 150000 key 800"), "+OK");
+        assert!(resident_megabytes() > empty + 100);
+        assert_eq!(client.run(&format!("FLUSHALL {manner}")), "+OK");
+        eventually("the system gets the memory back", || resident_megabytes() < empty + 30);
+    }
+}

@@ -42,8 +42,8 @@ class Rig:
             raise SystemExit(f"{command} failed: {reply}")
         return reply
 
-    def info(self, field: str) -> str:
-        text = self.ask("INFO")
+    def info(self, field: str, section: str = "default") -> str:
+        text = self.ask(f"INFO {section}")
         assert isinstance(text, bytes)
         return str(re.findall(rf"^{field}:(.*)\r$", text.decode(), re.MULTILINE)[0])
 

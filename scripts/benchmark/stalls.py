@@ -33,16 +33,29 @@ def snapshot(rig: Rig) -> Figures:
 
 
 def flush(rig: Rig) -> Figures:
+    """Goes on for two seconds with some writes, since an allocator may put its work off."""
     rig.ask("CONFIG SET save ''")
     rig.fill(STRING, rig.scaled(MILLION))
-    return _slowest_ping(
-        rig, lambda: rig.info("lazyfree_pending_objects") == "0", b"FLUSHALL", b"ASYNC"
-    )
+    ends_at = time.time() + 2
+
+    def write_and_check() -> bool:
+        for size in range(1, 1000, 50):
+            rig.ask(f"SET {time.time()} {'x' * size}")
+        return time.time() > ends_at and rig.info("lazyfree_pending_objects") == "0"
+
+    return _slowest_ping(rig, write_and_check, b"FLUSHALL", b"ASYNC")
+
+
+def nothing(rig: Rig) -> Figures:
+    """What the machine's own noise adds to the other rows."""
+    ends_at = time.time() + 2
+    return _slowest_ping(rig, lambda: time.time() > ends_at)
 
 
 def _slowest_ping(rig: Rig, is_over: Callable[[], bool], *trigger: bytes) -> Figures:
     probe, other = Connection(rig.server.port), Connection(rig.server.port)
     probe.ask(b"PING")
+    rig.ask("CONFIG RESETSTAT")
     if trigger:
         other.send([trigger])
     slowest = 0.0
@@ -55,4 +68,5 @@ def _slowest_ping(rig: Rig, is_over: Callable[[], bool], *trigger: bytes) -> Fig
         if is_over():
             probe.close()
             other.close()
-            return {"slowest PING ms": slowest * 1e3}
+            turn = int(rig.info("eventloop_duration_max", "debug"))
+            return {"slowest PING ms": slowest * 1e3, "longest turn ms": turn / 1e3}

@@ -99,6 +99,12 @@ impl Owner for Process {
         }
     }
 
+    #[allow(unsafe_code)]
+    fn release_memory(&self) {
+        // SAFETY: it takes no pointer, and may be called at any time from any thread.
+        unsafe { libmimalloc_sys::mi_collect(true) }
+    }
+
     fn apply_config(&self, old: &Config, new: &Config) -> Result<(), String> {
         new.check_live_change()?;
         if new.maxclients > old.maxclients {

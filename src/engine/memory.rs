@@ -50,12 +50,10 @@ impl Engine {
         size_of::<Self>() + size_of_val(&*self.stats.commands) + size_of_val(self.db.databases())
     }
 
-    pub fn free_spare_buffers(&mut self) {
-        self.spare_reader = None;
-    }
-
     pub fn note_peak_memory(&mut self) {
-        self.memory.peak = self.memory.peak.max(self.used_memory());
+        let used = self.used_memory();
+        self.memory.peak = self.memory.peak.max(used);
+        self.release.high_water = self.release.high_water.max(used);
     }
 
     /// Whether memory was over the limit, with nothing to evict, when the running command came in.

@@ -27,6 +27,7 @@ pub mod pause;
 pub mod persistence;
 mod pipeline;
 pub mod pubsub;
+mod release;
 mod replay;
 pub mod replication;
 pub mod scripting;
@@ -77,6 +78,9 @@ pub trait Host {
         timeout: std::time::Duration,
     ) -> std::io::Result<Box<dyn persistence::Channel>>;
 
+    /// Has the allocator give unused pages back to the system.
+    fn release_memory(&self) {}
+
     /// Follows a change of the settings that concern sockets or the process.
     fn apply_config(&self, old: &Config, new: &Config) -> std::result::Result<(), String>;
 }
@@ -124,6 +128,7 @@ pub struct Engine {
     host: Rc<dyn Host>,
     /// For replication ids, which must differ even between servers that were given one seed.
     id_rng: fastrand::Rng,
+    release: release::Release,
     names: NameIndex,
     current: ClientKey,
     /// How many handlers are running, one inside another.
@@ -184,6 +189,7 @@ impl Engine {
             expires_actively: true,
             stopping: false,
             host,
+            release: Default::default(),
             names: NameIndex::new(table, &config.renamed_commands)?,
             current: 0,
             depth: 0,

@@ -28,6 +28,7 @@ impl Engine {
             self.persistence_deadline(),
             self.aof_deadline(),
             self.replication_deadline(),
+            self.release_deadline(),
             self.dev_deadline(),
             self.shutdown.as_ref().map(|pending| pending.deadline),
         ];
@@ -56,6 +57,7 @@ impl Engine {
         if self.next_sweep.is_some_and(|tick| tick <= self.clock.ticks()) {
             self.sweep_clients();
         }
+        self.run_release();
         self.run_dev_timers();
         self.run_persistence();
         self.run_aof();

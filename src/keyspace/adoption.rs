@@ -8,7 +8,7 @@ impl Keyspace {
     pub fn adopt(&mut self, other: Self) {
         debug_assert!(self.databases.iter().all(|database| database.entries.is_empty()));
         for database in self.snapshot.take().into_iter().flat_map(|snapshot| snapshot.flushed) {
-            self.reclaimer.discard_database(database);
+            self.discard_database(database);
         }
         self.databases = other.databases;
         self.earliest_deadline = other.earliest_deadline;
@@ -18,6 +18,6 @@ impl Keyspace {
 
     /// Frees `other`'s keys in the background.
     pub fn discard(&mut self, other: Self) {
-        other.databases.into_iter().for_each(|database| self.reclaimer.discard_database(database));
+        other.databases.into_iter().for_each(|database| self.discard_database(database));
     }
 }

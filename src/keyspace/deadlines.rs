@@ -90,6 +90,10 @@ impl Deadlines {
     fn chunk_for(&self, ticket: Ticket) -> usize {
         self.chunks.partition_point(|chunk| chunk.last < ticket)
     }
+
+    pub fn into_scraps(self) -> impl Iterator<Item = ()> {
+        self.chunks.into_iter().map(drop)
+    }
 }
 
 #[cfg(test)]

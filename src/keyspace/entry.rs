@@ -14,7 +14,7 @@ use std::{mem, slice};
 use crate::clock::UnixMs;
 use crate::number::parse_i64;
 use crate::types::tagged::TaggedPtr;
-use crate::types::{Collection, Hash, Item, Kind, List, Set, SortedSet, Stream, allocated};
+use crate::types::{Collection, Hash, Item, Kind, List, Scraps, Set, SortedSet, Stream, allocated};
 
 /// A longer string gets its own allocation, so that a new deadline or name does not copy it.
 const MAX_INLINE_VALUE: usize = 1024;
@@ -47,7 +47,7 @@ struct Header {
 /// # Safety
 ///
 /// `FORM` must be unique to the type, and `with_payload_type!` must map it back to the type.
-pub unsafe trait Payload: Clone + Send + 'static {
+pub unsafe trait Payload: Clone + 'static {
     const FORM: u32;
     const KIND: Kind;
 }
@@ -142,6 +142,18 @@ impl Entry {
             T => Self::new(key, self.into_payload::<T>(), deadline),
             _ => Self::new_string(key, self.inline_value(), deadline));
         rebuilt.with_notes(notes, tag)
+    }
+
+    /// Frees the entry, and leaves its collection to be freed in steps.
+    pub(super) fn into_scraps(self) -> Scraps {
+        match self.kind() {
+            Kind::String => Box::new(std::iter::empty()),
+            Kind::List => self.into_payload::<List>().into_scraps(),
+            Kind::Hash => self.into_payload::<Hash>().into_scraps(),
+            Kind::Set => self.into_payload::<Set>().into_scraps(),
+            Kind::SortedSet => self.into_payload::<SortedSet>().into_scraps(),
+            Kind::Stream => self.into_payload::<Stream>().into_scraps(),
+        }
     }
 
     fn with_notes(mut self, notes: u32, tag: u16) -> Self {

@@ -1,80 +1,148 @@
-//! Drops large values on a helper thread, so that deleting one does not stall the loop.
+//! Frees large values and whole databases a slice at a time, so that no deletion stalls the loop.
+//!
+//! A helper thread would not do. The allocator hands each block back to the thread that asked for
+//! it, which then walks the whole list at once: as long a stall, only later.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::mpsc::{self, Sender};
-use std::thread;
+use std::collections::VecDeque;
 
+use super::Keyspace;
 use super::database::Database;
 use super::entry::Entry;
+use crate::types::Scraps;
 
-/// A value smaller than this is quicker to drop than to hand over.
+/// A value smaller than this is freed at once.
 const LARGE_BYTES: usize = 32 * 1024;
-const KEYS_PER_STEP: usize = 1024;
 
-/// What drops something, and how many keys it holds.
-type Garbage = (Box<dyn FnOnce() + Send>, u64);
+struct Garbage {
+    /// The keys that are still to go, and what is left of the large value that went last.
+    entries: Box<dyn Iterator<Item = Entry>>,
+    scraps: Scraps,
+    keys: u64,
+    bytes: usize,
+}
 
-/// The thread starts on first use and ends when this is dropped.
+impl Garbage {
+    /// Frees a block or a few, and says whether there were any.
+    fn step(&mut self) -> bool {
+        if self.scraps.next().is_some() {
+            return true;
+        }
+        let Some(entry) = self.entries.next() else { return false };
+        if is_large(&entry) {
+            self.scraps = entry.into_scraps();
+        }
+        true
+    }
+}
+
 #[derive(Default)]
 pub struct Reclaimer {
-    sender: Option<Sender<Garbage>>,
-    handed_over: u64,
-    dropped: Arc<AtomicU64>,
+    queue: VecDeque<Garbage>,
+    bytes: usize,
+    /// The most that data and garbage may come to: twice what they were when the queue began.
+    ceiling: usize,
+    pub pending_keys: u64,
+    pub freed_keys: u64,
 }
 
 impl Reclaimer {
+    pub fn is_busy(&self) -> bool {
+        !self.queue.is_empty()
+    }
+
+    /// Takes up to `steps` steps with the oldest garbage.
+    pub fn free_some(&mut self, steps: usize) {
+        let is_gone = |garbage: &mut Garbage| !(0..steps).all(|_| garbage.step());
+        if let Some(Garbage { keys, bytes, .. }) = self.queue.pop_front_if(is_gone) {
+            self.bytes -= bytes;
+            self.pending_keys -= keys;
+            self.freed_keys += keys;
+        }
+    }
+
+    /// `data_bytes` is the size of the keyspace with this garbage still in it.
+    fn add(&mut self, garbage: Garbage, data_bytes: usize) {
+        if !self.is_busy() {
+            self.ceiling = 2 * data_bytes;
+        }
+        // A script can make garbage for as long as it likes, with no turn in which to free it.
+        while self.is_busy() && data_bytes + self.bytes > self.ceiling {
+            self.free_some(usize::MAX);
+        }
+        self.bytes += garbage.bytes;
+        self.pending_keys += garbage.keys;
+        self.queue.push_back(garbage);
+    }
+}
+
+impl Keyspace {
+    /// Takes an entry that a slot has given up, and has not yet taken off the totals.
     #[inline]
-    pub fn discard(&mut self, entry: Entry) {
-        if entry.collection().is_some_and(|value| value.heap_bytes() >= LARGE_BYTES) {
-            self.hand_over(Box::new(|| drop(entry)), 1);
+    pub(super) fn discard_entry(&mut self, entry: Entry) {
+        if is_large(&entry) {
+            let (bytes, entries) = (entry.heap_bytes(), Box::new(std::iter::empty()));
+            let garbage = Garbage { entries, scraps: entry.into_scraps(), keys: 1, bytes };
+            self.reclaimer.add(garbage, self.heap_bytes());
         }
     }
 
-    pub fn discard_database(&mut self, database: Database) {
-        let keys = database.entries.len() as u64;
-        let drop_in_steps = || {
-            for (index, entry) in { database }.entries.into_items().enumerate() {
-                drop(entry);
-                // The loop may be waiting for this very core.
-                if index % KEYS_PER_STEP == 0 {
-                    thread::yield_now();
-                }
-            }
-        };
+    pub(super) fn discard_database(&mut self, database: Database) {
+        let (keys, bytes) = (database.entries.len() as u64, database.heap_bytes());
         if keys > 0 {
-            self.hand_over(Box::new(drop_in_steps), keys);
+            let Database { entries, deadlines, element_deadlines, .. } = database;
+            let scraps = Box::new(deadlines.into_scraps().chain(element_deadlines.into_scraps()));
+            let garbage = Garbage { entries: Box::new(entries.into_items()), scraps, keys, bytes };
+            self.reclaimer.add(garbage, self.heap_bytes() + bytes);
         }
     }
+}
 
-    fn hand_over(&mut self, garbage: Box<dyn FnOnce() + Send>, keys: u64) {
-        if self.sender.is_none() {
-            self.sender = self.spawn();
+#[inline]
+fn is_large(entry: &Entry) -> bool {
+    entry.collection().is_some_and(|value| value.heap_bytes() >= LARGE_BYTES)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::Config;
+    use crate::types::{Hash, Tuning};
+
+    const FIELDS: usize = 5000;
+
+    fn add_large_hash(space: &mut Keyspace, key: &[u8]) {
+        let tuning = Tuning::new(&Config::default(), 1);
+        let mut hash = space.edit_or_new::<Hash>(key).unwrap();
+        (0..FIELDS).for_each(|name| _ = hash.insert(&name.to_le_bytes(), b"value", &tuning));
+        hash.commit("hset");
+    }
+
+    #[test]
+    fn a_large_value_in_a_flushed_database_goes_in_steps_too() {
+        let mut space = Keyspace::new(&Config::default(), 1);
+        add_large_hash(&mut space, b"one");
+        add_large_hash(&mut space, b"other");
+        space.flush(0, true);
+        let mut slices = 0;
+        while space.reclaimer.is_busy() {
+            assert_eq!((space.reclaimer.pending_keys, space.reclaimer.freed_keys), (2, 0));
+            space.reclaimer.free_some(100);
+            slices += 1;
         }
-        // With no thread to take it, the garbage is dropped right here.
-        if self.sender.as_ref().is_some_and(|sender| sender.send((garbage, keys)).is_ok()) {
-            self.handed_over += keys;
+        assert!(slices >= 2 * FIELDS / 100);
+        assert_eq!((space.reclaimer.pending_keys, space.reclaimer.freed_keys), (0, 2));
+    }
+
+    #[test]
+    fn deletions_wait_their_turn_unless_garbage_keeps_being_made() {
+        let mut space = Keyspace::new(&Config::default(), 1);
+        (0..5).for_each(|key| add_large_hash(&mut space, &[key]));
+        (0..5).for_each(|key| assert!(space.write(&[key]).delete()));
+        assert_eq!(space.reclaimer.pending_keys, 5);
+        for _ in 0..20 {
+            add_large_hash(&mut space, b"again");
+            space.write(b"again").delete();
+            assert!(space.reclaimer.pending_keys <= 11);
         }
-    }
-
-    /// How many keys the thread has dropped.
-    pub fn dropped(&self) -> u64 {
-        self.dropped.load(Ordering::Relaxed)
-    }
-
-    pub fn pending(&self) -> u64 {
-        self.handed_over - self.dropped()
-    }
-
-    fn spawn(&self) -> Option<Sender<Garbage>> {
-        let (sender, receiver) = mpsc::channel::<Garbage>();
-        let dropped = Arc::clone(&self.dropped);
-        let work = move || {
-            for (garbage, keys) in receiver {
-                garbage();
-                dropped.fetch_add(keys, Ordering::Relaxed);
-            }
-        };
-        thread::Builder::new().name("reclaimer".into()).spawn(work).ok().map(|_| sender)
     }
 }

@@ -48,10 +48,7 @@ impl Keyspace {
         let Some((entries, Walk { db, cursor })) =
             databases.find_map(|database| Some((&database.entries, database.walk?)))
         else {
-            snapshot
-                .flushed
-                .into_iter()
-                .for_each(|database| self.reclaimer.discard_database(database));
+            snapshot.flushed.into_iter().for_each(|database| self.discard_database(database));
             return false;
         };
         entries.scan(cursor, count, Item::prefetch);

@@ -23,6 +23,9 @@ pub trait Owner {
     /// Called when a source registered under [`CONTROL`](super::CONTROL) stirs.
     fn on_control(&self, engine: &mut Engine);
 
+    /// Only the owner of the process knows its allocator.
+    fn release_memory(&self) {}
+
     /// Follows a change of the settings that concern the whole process.
     fn apply_config(&self, _old: &Config, _new: &Config) -> Result<(), String> {
         Ok(())
@@ -158,6 +161,10 @@ impl Host for Shell {
 
     fn dial(&self, host: &str, port: u16, timeout: Duration) -> io::Result<Box<dyn Channel>> {
         super::migrate::dial(host, port, timeout)
+    }
+
+    fn release_memory(&self) {
+        self.owner.release_memory();
     }
 
     fn apply_config(&self, old: &Config, new: &Config) -> Result<(), String> {

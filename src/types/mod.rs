@@ -51,6 +51,9 @@ impl Kind {
     }
 }
 
+/// A value on its way out. Each step frees a block or a few.
+pub type Scraps = Box<dyn Iterator<Item = ()>>;
+
 /// What the keyspace asks of every value but a string. Each answer must take constant time.
 pub trait Collection {
     fn len(&self) -> usize;
@@ -74,6 +77,11 @@ pub trait Collection {
     fn earliest_deadline(&self) -> Option<UnixMs> {
         None
     }
+
+    /// Takes the value apart, for it to be freed in steps.
+    fn into_scraps(self) -> Scraps
+    where
+        Self: Sized;
 }
 
 /// How large a collection may grow while it stays packed.

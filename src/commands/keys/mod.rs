@@ -17,7 +17,7 @@ pub fn family() -> Family {
             .keys(1, -1, 1, RM | DELETE)
             .tips(SUMMED_OVER_SHARDS)
             .doc("1.0.0", "key [key ...]", "Removes keys and counts those that existed."),
-        // Either command leaves a large value to the reclaimer's thread.
+        // Either command leaves a large value to the reclaimer.
         Command::new("unlink", -2, del)
             .flags(WRITE | FAST)
             .keys(1, -1, 1, RM | DELETE)

@@ -158,7 +158,7 @@ fn malloc_stats(cx: &mut Engine, _: &mut Args) -> Result {
 }
 
 fn purge(cx: &mut Engine, _: &mut Args) -> Result {
-    cx.free_spare_buffers();
+    cx.release_memory();
     cx.reply.ok();
     Ok(())
 }

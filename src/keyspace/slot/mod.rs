@@ -139,7 +139,7 @@ impl<'a> Slot<'a> {
     /// Says whether the key existed.
     #[inline(never)]
     pub fn remove(&mut self) -> bool {
-        self.take().map(|entry| self.space.reclaimer.discard(entry)).is_some()
+        self.take().map(|entry| self.space.discard_entry(entry)).is_some()
     }
 
     /// Deletes the key as DEL does, and says whether it existed.
@@ -246,7 +246,7 @@ impl<'a> Slot<'a> {
         entry.set_flag(Flag::SnapshotParity, self.space.snapshot_parity);
         entry.set_access(self.entry().map_or(self.space.first_access(), Entry::access));
         match self.entry.replace(entry) {
-            Some(old) => self.space.reclaimer.discard(old),
+            Some(old) => self.space.discard_entry(old),
             None => self.owed_events |= EventClass::NEW,
         }
     }

@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use super::dict::Position;
 use super::packed::Offset;
-use super::{Collection, Tuning};
+use super::{Collection, Scraps, Tuning};
 use crate::clock::UnixMs;
 use rows::Rows;
 use table::Table;
@@ -264,6 +264,13 @@ impl Collection for Hash {
         match &self.0 {
             Form::Rows(rows) => rows.earliest_deadline(),
             Form::Table(table) => table.earliest_deadline(),
+        }
+    }
+
+    fn into_scraps(self) -> Scraps {
+        match self.0 {
+            Form::Rows(_) => Box::new(std::iter::empty()),
+            Form::Table(table) => Box::new(table.into_scraps()),
         }
     }
 }

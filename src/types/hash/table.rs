@@ -89,4 +89,9 @@ impl Table {
         };
         std::iter::from_fn(remove_first).take(most).collect()
     }
+
+    pub fn into_scraps(self) -> impl Iterator<Item = ()> {
+        let timetable = self.timetable.into_iter().flat_map(|timetable| timetable.into_scraps());
+        self.records.into_items().map(drop).chain(timetable)
+    }
 }

@@ -69,6 +69,10 @@ impl Timetable {
         });
         Some(self.by_name.at(position?).key())
     }
+
+    pub fn into_scraps(self) -> impl Iterator<Item = ()> {
+        self.by_name.into_items().map(drop).chain(self.by_time.into_iter().map(drop))
+    }
 }
 
 fn deadline_of(record: &Record) -> UnixMs {

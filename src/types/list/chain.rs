@@ -231,4 +231,8 @@ impl Chain {
             self.nodes.shrink_to(2 * self.nodes.len());
         }
     }
+
+    pub fn into_scraps(self) -> impl Iterator<Item = ()> {
+        self.nodes.into_iter().map(drop)
+    }
 }

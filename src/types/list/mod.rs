@@ -9,7 +9,7 @@ mod tests;
 use std::ops::Range;
 use std::slice;
 
-use super::{Collection, Tuning};
+use super::{Collection, Scraps, Tuning};
 use chain::Chain;
 use limit::Limit;
 use node::Node;
@@ -237,6 +237,13 @@ impl Collection for List {
         match self.0 {
             Form::Small(_) => "listpack",
             Form::Large(_) => "quicklist",
+        }
+    }
+
+    fn into_scraps(self) -> Scraps {
+        match self.0 {
+            Form::Small(_) => Box::new(std::iter::empty()),
+            Form::Large(chain) => Box::new(chain.into_scraps()),
         }
     }
 }

@@ -11,7 +11,7 @@ mod tests;
 pub use member::Member;
 
 use super::packed::Packed;
-use super::{Collection, Dict, Item, Record, Tuning, allocated};
+use super::{Collection, Dict, Item, Record, Scraps, Tuning, allocated};
 use crate::number::parse_i64;
 use ints::Ints;
 
@@ -227,6 +227,13 @@ impl Collection for Set {
             Form::Ints(_) => "intset",
             Form::Packed(_) => "listpack",
             Form::Table(_) => "hashtable",
+        }
+    }
+
+    fn into_scraps(self) -> Scraps {
+        match self.0 {
+            Form::Ints(_) | Form::Packed(_) => Box::new(std::iter::empty()),
+            Form::Table(table) => Box::new(table.members.into_items().map(drop)),
         }
     }
 }

@@ -154,6 +154,11 @@ impl Group {
             consumer.pending.remove(&id);
         }
     }
+
+    pub(super) fn into_scraps(self) -> impl Iterator<Item = ()> {
+        let owned = self.consumers.into_values().flat_map(|consumer| consumer.pending);
+        owned.map(drop).chain(self.pending.into_values().map(drop))
+    }
 }
 
 fn consumer_bytes(name: &[u8]) -> usize {

@@ -252,6 +252,10 @@ impl Log {
             self.nodes.remove(&base);
         }
     }
+
+    pub fn into_scraps(self) -> impl Iterator<Item = ()> {
+        self.nodes.into_values().map(drop)
+    }
 }
 
 /// The bytes of an entry's names and values.

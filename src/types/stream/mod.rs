@@ -15,7 +15,7 @@ pub use id::Id;
 pub use log::{History, Log, MAX_PAYLOAD, Threshold, payload};
 pub use node::{Entry, Pairs};
 
-use super::{Collection, allocated};
+use super::{Collection, Scraps, allocated};
 
 /// What becomes of an entry that consumer groups still refer to, when it is to be removed.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -171,5 +171,10 @@ impl Collection for Stream {
     /// An empty stream still has its last ID and its groups.
     fn is_spent(&self) -> bool {
         false
+    }
+
+    fn into_scraps(self) -> Scraps {
+        let Parts { log, groups } = *self.0;
+        Box::new(log.into_scraps().chain(groups.by_name.into_values().flat_map(Group::into_scraps)))
     }
 }

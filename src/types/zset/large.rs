@@ -128,6 +128,11 @@ impl Large {
     pub fn random(&self, rng: &mut fastrand::Rng) -> Option<Scored<'_>> {
         self.records.random(rng).map(scored)
     }
+
+    /// The tree goes first, since it points at the records.
+    pub fn into_scraps(self) -> impl Iterator<Item = ()> {
+        self.order.into_scraps().chain(self.records.into_items().map(drop))
+    }
 }
 
 impl Clone for Large {

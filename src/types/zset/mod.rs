@@ -11,7 +11,7 @@ mod tree;
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use super::{Collection, Tuning};
+use super::{Collection, Scraps, Tuning};
 use large::Large;
 use small::Small;
 
@@ -175,6 +175,13 @@ impl Collection for SortedSet {
 
     fn encoding(&self) -> &'static str {
         if self.is_packed() { "listpack" } else { "skiplist" }
+    }
+
+    fn into_scraps(self) -> Scraps {
+        match self.0 {
+            Form::Small(_) => Box::new(std::iter::empty()),
+            Form::Large(large) => Box::new(large.into_scraps()),
+        }
     }
 }
 

@@ -43,8 +43,8 @@ pub(super) fn memory(cx: &Engine, out: &mut Report) {
     out.field("mem_clients_normal", cx.memory.client_bytes - replicas);
     out.field("mem_aof_buffer", cx.feed.aof.ready.unsent().len());
     out.field("active_defrag_running", 0);
-    out.field("lazyfree_pending_objects", cx.db.reclaimer.pending());
-    out.field("lazyfreed_objects", cx.db.reclaimer.dropped());
+    out.field("lazyfree_pending_objects", cx.db.reclaimer.pending_keys);
+    out.field("lazyfreed_objects", cx.db.reclaimer.freed_keys);
 }
 
 impl Report {

@@ -109,6 +109,16 @@ impl<H: Handle> Tree<H> {
             }
         }
     }
+
+    pub fn into_scraps(self) -> impl Iterator<Item = ()> {
+        let mut nodes = vec![self.root];
+        std::iter::from_fn(move || {
+            if let Content::Branch(children) = nodes.pop()?.content {
+                nodes.extend(children);
+            }
+            Some(())
+        })
+    }
 }
 
 /// Leaves have no links to keep up: each is found again by rank, once for dozens of entries.
