@@ -24,7 +24,7 @@ def expiry(rig: Rig) -> Figures:
     if time.time() > deadline - 0.1:
         raise SystemExit("the keys began to expire before all were set")
     time.sleep(deadline - 0.1 - time.time())
-    return _slowest_ping(rig, lambda: rig.ask("DBSIZE") == ":0")
+    return _slowest_ping(rig, lambda: rig.ask("DBSIZE") == ":0" and time.time() > deadline + 2)
 
 
 def snapshot(rig: Rig) -> Figures:

@@ -1,5 +1,6 @@
 //! The command line, and all that belongs to the process: signals, limits and the log.
 
+mod allocator;
 mod arguments;
 mod daemon;
 mod descriptors;

@@ -12,9 +12,9 @@ use signal_hook_mio::v1_0::Signals;
 
 use super::arguments::Sources;
 use super::port_file::PortFile;
-use super::{VERSION, daemon, descriptors, logging};
+use super::{VERSION, allocator, daemon, descriptors, logging};
 use crate::config::{ANY_PORT, Config};
-use crate::engine::{Engine, REDIS_VERSION};
+use crate::engine::{Advice, Engine, REDIS_VERSION};
 use crate::server::{CONTROL, EventLoop, Owner};
 
 pub fn main(arguments: Vec<OsString>) -> Result<(), String> {
@@ -99,10 +99,8 @@ impl Owner for Process {
         }
     }
 
-    #[allow(unsafe_code)]
-    fn release_memory(&self) {
-        // SAFETY: it takes no pointer, and may be called at any time from any thread.
-        unsafe { libmimalloc_sys::mi_collect(true) }
+    fn advise_allocator(&self, advice: Advice) {
+        allocator::advise(advice);
     }
 
     fn apply_config(&self, old: &Config, new: &Config) -> Result<(), String> {

@@ -51,6 +51,7 @@ pub use command::Command;
 pub(crate) use error::err;
 pub use error::{Error, Result, shown, wire_text};
 pub use feed::Feed;
+pub use release::Advice;
 
 use crate::clock::{Clock, TimeSource};
 use crate::config::Config;
@@ -78,8 +79,7 @@ pub trait Host {
         timeout: std::time::Duration,
     ) -> std::io::Result<Box<dyn persistence::Channel>>;
 
-    /// Has the allocator give unused pages back to the system.
-    fn release_memory(&self) {}
+    fn advise_allocator(&self, _: Advice) {}
 
     /// Follows a change of the settings that concern sockets or the process.
     fn apply_config(&self, old: &Config, new: &Config) -> std::result::Result<(), String>;

@@ -7,9 +7,19 @@ use super::Engine;
 use crate::clock::{NANOS_PER_MS, NANOS_PER_SECOND};
 
 const SLICE_NANOS: u64 = NANOS_PER_MS / 4;
-const STEPS_PER_CLOCK_READING: usize = 256;
+const STEPS_PER_CLOCK_READING: usize = 32;
 /// Less than this is not worth waking for.
 const LEAST_BYTES: usize = 4 << 20;
+
+/// When the allocator should give free pages back to the system.
+#[derive(Clone, Copy)]
+pub enum Advice {
+    ReleaseNow,
+    /// Keys go in no order, so most pages fall free at the very end. Released together, later, they
+    /// would stall the loop.
+    ReleaseAsFreed,
+    AsUsual,
+}
 
 #[derive(Default)]
 pub struct Release {
@@ -17,6 +27,7 @@ pub struct Release {
     pub(super) high_water: usize,
     /// The tick at which to see how far it has fallen.
     look_at: Option<u64>,
+    is_freeing_much: bool,
 }
 
 impl Engine {
@@ -24,7 +35,7 @@ impl Engine {
     pub fn release_memory(&mut self) {
         self.spare_reader = None;
         self.release.high_water = self.used_memory();
-        self.host.release_memory();
+        self.host.advise_allocator(Advice::ReleaseNow);
     }
 
     pub(super) fn release_deadline(&self) -> Option<u64> {
@@ -34,10 +45,12 @@ impl Engine {
     /// Once a turn.
     pub(super) fn run_release(&mut self) {
         let now = self.clock.ticks();
+        self.follow_freeing();
         while self.db.reclaimer.is_busy() && self.clock.lap() < now + SLICE_NANOS {
             self.db.reclaimer.free_some(STEPS_PER_CLOCK_READING);
         }
-        let Release { high_water, look_at } = &mut self.release;
+        self.follow_freeing();
+        let Release { high_water, look_at, .. } = &mut self.release;
         let high_water = *high_water;
         if self.db.reclaimer.is_busy() || high_water < LEAST_BYTES {
             *look_at = None;
@@ -46,6 +59,14 @@ impl Engine {
             look_at.get_or_insert(now + NANOS_PER_SECOND);
         } else if self.used_memory() + LEAST_BYTES.max(high_water / 8) <= high_water {
             self.release_memory();
+        }
+    }
+
+    fn follow_freeing(&mut self) {
+        let is_much = self.db.reclaimer.is_busy() || self.is_expiry_due();
+        if std::mem::replace(&mut self.release.is_freeing_much, is_much) != is_much {
+            let advice = if is_much { Advice::ReleaseAsFreed } else { Advice::AsUsual };
+            self.host.advise_allocator(advice);
         }
     }
 }

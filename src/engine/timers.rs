@@ -81,7 +81,7 @@ impl Engine {
 
     pub(super) fn expire_keys(&mut self) {
         let started = self.clock.ticks();
-        while self.next_expiry().is_some_and(|at| at <= self.db.now) {
+        while self.is_expiry_due() {
             self.db.expire_due(KEYS_PER_CLOCK_READING);
             self.finish_unit();
             if self.clock.lap() - started > EXPIRY_BUDGET_NANOS {
@@ -92,6 +92,10 @@ impl Engine {
         let nanos = self.clock.ticks() - started;
         self.stats.expiry_nanos += nanos;
         self.note_latency("expire-cycle", nanos);
+    }
+
+    pub(super) fn is_expiry_due(&self) -> bool {
+        self.next_expiry().is_some_and(|at| at <= self.db.now)
     }
 
     fn next_expiry(&self) -> Option<UnixMs> {

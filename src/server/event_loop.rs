@@ -16,7 +16,7 @@ use crate::clock::SystemTimeSource;
 use crate::commands;
 use crate::config::Config;
 use crate::engine::persistence::Channel;
-use crate::engine::{ClientKey, Engine, Host};
+use crate::engine::{Advice, ClientKey, Engine, Host};
 
 /// What the program around the loop adds to it: the binary's signals, or an embedder's stop call.
 pub trait Owner {
@@ -24,7 +24,7 @@ pub trait Owner {
     fn on_control(&self, engine: &mut Engine);
 
     /// Only the owner of the process knows its allocator.
-    fn release_memory(&self) {}
+    fn advise_allocator(&self, _: Advice) {}
 
     /// Follows a change of the settings that concern the whole process.
     fn apply_config(&self, _old: &Config, _new: &Config) -> Result<(), String> {
@@ -163,8 +163,8 @@ impl Host for Shell {
         super::migrate::dial(host, port, timeout)
     }
 
-    fn release_memory(&self) {
-        self.owner.release_memory();
+    fn advise_allocator(&self, advice: Advice) {
+        self.owner.advise_allocator(advice);
     }
 
     fn apply_config(&self, old: &Config, new: &Config) -> Result<(), String> {

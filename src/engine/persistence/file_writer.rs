@@ -108,6 +108,8 @@ impl Shared {
             self.queued_bytes.fetch_sub(chunk.len(), Ordering::Relaxed);
             unsynced += chunk.len();
             self.spent().push(chunk);
+            // The loop may be waiting for this very core.
+            thread::yield_now();
             if unsynced >= SYNC_BYTES {
                 file.sync_data()?;
                 unsynced = 0;
