@@ -173,3 +173,17 @@ fn a_pipeline_answers_as_single_requests_do_though_it_moves_its_own_keys() {
         }
     }
 }
+
+#[test]
+fn a_large_reply_is_the_value_as_it_was_when_asked_for() {
+    let server = Server::start().unwrap();
+    let mut client = Client::of(&server);
+    let value = "x".repeat(6 << 20);
+    client.send_raw(&encode(&["SET", "k", &value]));
+    client.send_raw(b"GET k\r\nSETRANGE k 6291455 y\r\nGET k\r\n");
+    client.send_raw(b"CLIENT REPLY SKIP\r\nGET k\r\nDEL k\r\n");
+    let changed = format!("\"{}y\"", &value[1..]);
+    for expected in ["+OK", &format!("\"{value}\""), ":6291456", &changed, ":1"] {
+        assert!(client.read() == expected, "{}", &expected[..2]);
+    }
+}

@@ -1,6 +1,7 @@
 //! The HyperLogLog commands.
 
 use super::prelude::*;
+use crate::keyspace::Buffer;
 use crate::keyspace::Slot;
 use crate::types::hyperloglog::{self, Corrupt, HyperLogLog, Registers, Run};
 
@@ -57,7 +58,7 @@ fn checked<B: AsRef<[u8]>>(string: B) -> Result<HyperLogLog<B>> {
 fn open<'s>(slot: &'s mut Slot) -> Result<HyperLogLog<&'s mut Vec<u8>>> {
     match slot.string()? {
         Some(string) => _ = checked(string)?,
-        None => slot.put(hyperloglog::empty()),
+        None => slot.put(Buffer::new(hyperloglog::empty())),
     }
     checked(slot.string_mut()?)
 }

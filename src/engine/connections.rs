@@ -94,7 +94,8 @@ impl Engine {
     /// Whether the client has so much output that it should not wait for the end of the turn.
     pub fn has_bulky_output(&self, key: ClientKey) -> bool {
         // No write may be acknowledged before it is in the append-only file.
-        self.output(key).len() >= BULKY_OUTPUT_BYTES && self.feed.aof.ready.is_empty()
+        self.output(key).is_some_and(|output| output.len() >= BULKY_OUTPUT_BYTES)
+            && self.feed.aof.ready.is_empty()
     }
 
     /// The token of a connection that has new output or is due to close.
@@ -110,9 +111,10 @@ impl Engine {
         }
     }
 
-    pub fn output(&self, key: ClientKey) -> &[u8] {
+    /// What is waiting to go to the client, if anything.
+    pub fn output(&self, key: ClientKey) -> Option<&Reply> {
         let client = &self.clients[key];
-        if client.life == Life::Closed { &[] } else { client.output.unsent() }
+        (client.life != Life::Closed && !client.output.is_empty()).then_some(&client.output)
     }
 
     /// The first `count` bytes of [`output`](Self::output) have gone out.
@@ -134,7 +136,7 @@ impl Engine {
 
     /// The socket has room again.
     pub fn retry_output(&mut self, key: ClientKey) {
-        if !self.output(key).is_empty() {
+        if self.output(key).is_some() {
             self.note_output(key);
         }
     }
@@ -142,7 +144,7 @@ impl Engine {
     /// Whether the connection should now be dropped.
     pub fn is_finished(&self, key: ClientKey) -> bool {
         let client = &self.clients[key];
-        client.life != Life::Open && !client.running && self.output(key).is_empty()
+        client.life != Life::Open && !client.running && self.output(key).is_none()
     }
 
     pub fn close(&mut self, key: ClientKey, life: Life) {

@@ -61,6 +61,7 @@ impl Engine {
     pub fn call(&mut self, command: &'static Command, argv: Argv) {
         let started = if self.depth == 0 { self.clock.ticks() } else { self.clock.lap() };
         let (reply_start, changes_before) = (self.reply.mark(), self.db.changes);
+        let unsent_before = self.reply.len();
         // A script is shown before its commands. Others are shown after, once secrets are redacted.
         if !self.monitors.is_empty() && command.flags.contains(NESTS | SKIP_MONITOR) {
             self.show_to_monitors(argv);
@@ -83,7 +84,7 @@ impl Engine {
         self.apply_changes();
         let changed = self.db.changes != changes_before && !command.flags.contains(NESTS);
         self.feed.end_command(self.db.selected(), argv, changed);
-        let reply_bytes = self.reply.since(reply_start).len();
+        let reply_bytes = self.reply.len().saturating_sub(unsent_before);
         self.end_command_span(span, command, argv, reply_bytes);
         self.observe(command, argv, nanos, reply_bytes);
     }

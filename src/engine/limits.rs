@@ -56,7 +56,7 @@ impl Engine {
         let client = &self.clients[key];
         let output =
             if client.running && key == self.current { &self.reply } else { &client.output };
-        output.unsent().len() + client.held_pushes.unsent().len()
+        output.len() + client.held_pushes.len()
     }
 
     #[inline(always)]

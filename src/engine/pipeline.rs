@@ -17,7 +17,7 @@ use crate::types::same_bytes;
 const BATCH: usize = 32;
 /// How long one client may run before the others get a turn.
 const BUDGET_NANOS: u64 = 2 * NANOS_PER_MS;
-/// The same in bytes of replies, so that large ones are sent while still in the CPU's cache.
+/// The same in bytes copied into replies, so that large ones are sent while still in the CPU's cache.
 const BUDGET_BYTES: usize = 128 * 1024;
 /// A client with this much unsent output waits for it to drain before it runs any more.
 const BACK_PRESSURE_BYTES: usize = 16 << 20;
@@ -176,8 +176,7 @@ impl Engine {
     #[inline]
     fn may_go_on(&self, reader: &Reader) -> bool {
         let client = self.client();
-        let held_back =
-            self.reply.unsent().len() >= BACK_PRESSURE_BYTES && self.can_hold_back(reader);
+        let held_back = self.reply.len() >= BACK_PRESSURE_BYTES && self.can_hold_back(reader);
         client.life == Life::Open && !client.is_waiting() && !held_back && !self.stopping
     }
 

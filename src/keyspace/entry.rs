@@ -2,13 +2,14 @@
 //!
 //! ```text
 //! short string:   header | deadline? | key | value
-//! anything else:  header | deadline? | payload: Vec<u8>, List, Hash, ... | key
+//! anything else:  header | deadline? | payload: Buffer, List, Hash, ... | key
 //! ```
 #![allow(unsafe_code)]
 
 use std::alloc::{self, Layout};
 use std::cell::Cell;
 use std::marker::PhantomData;
+use std::rc::Rc;
 use std::{mem, slice};
 
 use crate::clock::UnixMs;
@@ -25,6 +26,9 @@ const FORM: u32 = 0b111;
 const INLINE_STRING: u32 = 0;
 const HAS_DEADLINE: u32 = 1 << 3;
 const ACCESS_SHIFT: u32 = 8;
+
+/// A string in its own allocation. A reply may share it, and then a change in place copies it first.
+pub type Buffer = Rc<Vec<u8>>;
 
 /// A fact that the keyspace notes on an entry.
 #[derive(Clone, Copy)]
@@ -75,7 +79,7 @@ macro_rules! payloads {
     };
 }
 
-payloads!(1: Vec<u8> = String, 2: List = List, 3: Hash = Hash, 4: Set = Set,
+payloads!(1: Buffer = String, 2: List = List, 3: Hash = Hash, 4: Set = Set,
     5: SortedSet = SortedSet, 6: Stream = Stream);
 
 #[derive(Clone, Copy)]
@@ -94,7 +98,7 @@ pub struct Entry(TaggedPtr, PhantomData<Cell<()>>);
 impl Entry {
     pub fn new_string(key: &[u8], value: &[u8], deadline: Option<UnixMs>) -> Self {
         if value.len() > MAX_INLINE_VALUE || key.len() > u16::MAX.into() {
-            return Self::new(key, value.to_vec(), deadline);
+            return Self::new(key, Buffer::new(value.to_vec()), deadline);
         }
         let entry = Self::allocate(INLINE_STRING, key, deadline, 0, value.len());
         // SAFETY: `allocate` left `value.len()` bytes after the key.
@@ -188,7 +192,7 @@ impl Entry {
     pub fn string(&self) -> Option<&[u8]> {
         match self.form() {
             INLINE_STRING => Some(self.inline_value()),
-            _ => self.payload::<Vec<u8>>().map(Vec::as_slice),
+            _ => self.payload::<Buffer>().map(|bytes| bytes.as_slice()),
         }
     }
 
@@ -297,7 +301,7 @@ impl Entry {
         if self.form() == INLINE_STRING {
             return self.own_bytes();
         }
-        let string = || self.payload::<Vec<u8>>().map_or(0, |bytes| allocated(bytes.capacity()));
+        let string = || self.payload().map_or(0, buffer_bytes);
         self.own_bytes() + self.collection().map_or_else(string, Collection::heap_bytes)
     }
 
@@ -362,6 +366,11 @@ impl Entry {
     fn inline_value_address(&self) -> *mut u8 {
         self.0.address().wrapping_add(self.key_offset() + self.key_len())
     }
+}
+
+fn buffer_bytes(buffer: &Buffer) -> usize {
+    let counts = 2 * size_of::<usize>();
+    allocated(counts + size_of::<Vec<u8>>()) + allocated(buffer.capacity())
 }
 
 fn payload_offset(has_deadline: bool) -> usize {

@@ -21,7 +21,7 @@ use std::cell::RefCell;
 
 pub use access::{AccessRecord, Usage};
 pub use database::Database;
-pub use entry::{Entry, Payload, Value};
+pub use entry::{Buffer, Entry, Payload, Value};
 pub use expiry::Expiry;
 pub use journal::{Cause, Change, Happening};
 pub use slot::{Edit, Slot};

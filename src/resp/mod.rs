@@ -1,5 +1,6 @@
 //! RESP, the wire protocol: [`Reader`] turns bytes into requests, [`Reply`] turns values into bytes.
 
+mod attachments;
 mod reader;
 mod reply;
 mod request;

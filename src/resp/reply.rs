@@ -1,11 +1,15 @@
 //! The reply writer. It alone knows how RESP2 and RESP3 differ.
 
 use std::num::NonZeroUsize;
+use std::rc::Rc;
 
+use super::attachments::Attachments;
 use crate::number::DoubleText;
 
 /// A drained buffer larger than this goes back to the allocator.
 const KEPT_CAPACITY: usize = 64 * 1024;
+/// A shorter string is quicker to copy than to attach.
+const LEAST_ATTACHED: usize = 16 * 1024;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Protocol {
@@ -23,6 +27,7 @@ pub struct Mark(usize);
 pub struct Reply {
     bytes: Vec<u8>,
     sent: usize,
+    attachments: Attachments,
     protocol: Protocol,
     /// Once this much is unsent, the client is as good as closed, and strings are left out.
     ceiling: Option<NonZeroUsize>,
@@ -46,7 +51,7 @@ impl Reply {
 
     #[inline]
     pub fn is_at_ceiling(&self) -> bool {
-        self.ceiling.is_some_and(|ceiling| self.unsent().len() >= ceiling.get())
+        self.ceiling.is_some_and(|ceiling| self.len() >= ceiling.get())
     }
 
     pub fn ok(&mut self) {
@@ -89,6 +94,17 @@ impl Reply {
         }
         self.header(b'$', value.len());
         self.bytes.extend_from_slice(value);
+        self.end_line();
+    }
+
+    /// Like `bulk`, but holds on to a large string instead of copying it. Only a socket may read
+    /// such a reply, through [`pieces`](Self::pieces).
+    pub fn shared_bulk(&mut self, value: &Rc<Vec<u8>>) {
+        if value.len() < LEAST_ATTACHED {
+            return self.bulk(&**value);
+        }
+        self.header(b'$', value.len());
+        self.attachments.add(self.bytes.len(), Rc::clone(value));
         self.end_line();
     }
 
@@ -225,10 +241,22 @@ impl Reply {
 
     pub fn rewind(&mut self, mark: Mark) {
         self.bytes.truncate(mark.0);
+        self.attachments.rewind(mark.0);
     }
 
+    /// The unsent bytes, without those of attached strings.
     pub fn unsent(&self) -> &[u8] {
         &self.bytes[self.sent..]
+    }
+
+    /// All that is unsent, in order.
+    pub fn pieces(&self) -> impl Iterator<Item = &[u8]> {
+        self.attachments.interleave(&self.bytes, self.sent)
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.bytes.len() - self.sent + self.attachments.unsent()
     }
 
     pub fn is_empty(&self) -> bool {
@@ -237,11 +265,11 @@ impl Reply {
 
     /// Forgets the first `count` unsent bytes.
     pub fn consume(&mut self, count: usize) {
-        self.sent += count;
+        self.sent = self.attachments.consume(self.sent, count);
         // Moving no more bytes than were sent keeps the cost linear for a slow reader.
         if self.sent >= self.unsent().len() {
             self.bytes.drain(..self.sent);
-            self.sent = 0;
+            self.attachments.shift(std::mem::take(&mut self.sent));
         }
         if self.bytes.is_empty() && self.bytes.capacity() > KEPT_CAPACITY {
             self.bytes = Vec::new();
@@ -249,11 +277,12 @@ impl Reply {
     }
 
     pub fn clear(&mut self) {
-        self.consume(self.unsent().len());
+        self.consume(self.len());
     }
 
+    /// An attached string counts, since it stays even if its key goes.
     pub fn heap_bytes(&self) -> usize {
-        self.bytes.capacity()
+        self.bytes.capacity() + self.attachments.unsent()
     }
 
     #[cold]
@@ -303,5 +332,38 @@ impl Reply {
 
     fn end_line(&mut self) {
         self.bytes.extend_from_slice(b"\r\n");
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn attached_strings_go_out_as_copied_ones_do_however_the_writes_are_cut() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let (mut attaching, mut copying) = (Reply::default(), Reply::default());
+        for _ in 0..2000 {
+            let marks = (attaching.mark(), copying.mark());
+            for _ in 0..rng.u8(..3) {
+                let len = rng.choice([0, 5, LEAST_ATTACHED, LEAST_ATTACHED + 1]).unwrap();
+                let string = Rc::new((0..len).map(|at| (at % 251) as u8).collect());
+                attaching.shared_bulk(&string);
+                copying.bulk(&*string);
+            }
+            if rng.u8(..4) == 0 {
+                attaching.rewind(marks.0);
+                copying.rewind(marks.1);
+            }
+            let counts = [rng.usize(..12), LEAST_ATTACHED, rng.usize(..80_000)];
+            let count = rng.choice(counts).unwrap().min(copying.len());
+            attaching.consume(count);
+            copying.consume(count);
+            assert!(attaching.pieces().collect::<Vec<_>>().concat() == copying.unsent());
+            assert_eq!(
+                (attaching.len(), attaching.is_empty()),
+                (copying.len(), copying.is_empty())
+            );
+        }
     }
 }

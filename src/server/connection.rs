@@ -1,9 +1,13 @@
 //! Moves bytes between one socket and the engine.
 
-use std::io;
+use std::io::{self, IoSlice};
 
 use super::stream::{Stream, attempt};
 use crate::engine::{ClientKey, Engine};
+use crate::resp::Reply;
+
+/// More than a socket takes at once, since every other piece is a large string.
+const PIECES_PER_WRITE: usize = 256;
 
 pub struct Connection {
     pub stream: Box<dyn Stream>,
@@ -50,13 +54,18 @@ impl Connection {
     pub fn write(&mut self, engine: &mut Engine) -> io::Result<()> {
         loop {
             let span = engine.begin_span();
-            let output = engine.output(self.client);
-            if output.is_empty() {
-                return Ok(());
-            }
-            let Some(count) = attempt(|| self.stream.write(output))? else { return Ok(()) };
+            let Some(output) = engine.output(self.client) else { return Ok(()) };
+            let Some(count) = attempt(|| self.write_once(output))? else { return Ok(()) };
             engine.sent(self.client, count);
             engine.end_span(span, "write", Some(self.client), 0, count);
         }
+    }
+
+    fn write_once(&mut self, output: &Reply) -> io::Result<usize> {
+        if output.len() == output.unsent().len() {
+            return self.stream.write(output.unsent());
+        }
+        let pieces: Vec<_> = output.pieces().take(PIECES_PER_WRITE).map(IoSlice::new).collect();
+        self.stream.write_vectored(&pieces)
     }
 }

@@ -35,7 +35,7 @@ fn reply_to_ping(from: &str, settings: &[(&str, &str)]) -> String {
         engine.connect(Peer { token: Some(0), descriptor: -1, local: remote.clone(), remote });
     engine.input_space(client).unwrap()[..6].copy_from_slice(b"PING\r\n");
     engine.receive(client, 6);
-    String::from_utf8_lossy(engine.output(client)).into()
+    String::from_utf8_lossy(engine.output(client).unwrap().unsent()).into()
 }
 
 #[test]

@@ -5,7 +5,7 @@ mod range;
 
 use super::prelude::*;
 use super::string::growth::with_room;
-use crate::keyspace::Slot;
+use crate::keyspace::{Buffer, Slot};
 
 pub fn family() -> Family {
     let commands = vec![
@@ -143,7 +143,7 @@ fn bitop(cx: &mut Engine, args: &mut Args) -> Result {
     if result.is_empty() {
         slot.delete();
     } else {
-        slot.put(result);
+        slot.put(Buffer::new(result));
         slot.commit(EventClass::STRING, "set");
     }
     cx.reply.integer(len);

@@ -38,7 +38,16 @@ pub fn commands() -> Vec<Command> {
 }
 
 fn get(cx: &mut Engine, args: &mut Args) -> Result {
-    cx.reply.bulk_or_null(cx.db.get_string(args.bytes()?)?);
+    // A script reads its replies back, so only a client's own GET can share the string.
+    let may_share = !cx.is_nested();
+    let Some(entry) = cx.db.lookup(args.bytes()?) else {
+        cx.reply.null();
+        return Ok(());
+    };
+    match entry.payload().filter(|_| may_share) {
+        Some(buffer) => cx.reply.shared_bulk(buffer),
+        None => cx.reply.bulk(entry.string().ok_or(Error::WrongType)?),
+    }
     Ok(())
 }
 

@@ -14,7 +14,7 @@ mod footprint;
 pub use edit::Edit;
 
 use super::deadlines::{Deadlines, Ticket};
-use super::entry::{Entry, Flag, Payload};
+use super::entry::{Buffer, Entry, Flag, Payload};
 use super::journal::Happening;
 use super::{Found, Keyspace, WrongType};
 use crate::clock::UnixMs;
@@ -98,11 +98,11 @@ impl<'a> Slot<'a> {
 
     /// The string as a growable buffer, empty if the key is new. Its encoding becomes `raw`.
     pub fn string_mut(&mut self) -> Result<&mut Vec<u8>, WrongType> {
-        if self.entry().and_then(Entry::payload::<Vec<u8>>).is_none() {
+        if self.entry().and_then(Entry::payload::<Buffer>).is_none() {
             let bytes = self.string()?.unwrap_or_default().to_vec();
-            self.store(Entry::new(self.key, bytes, self.deadline()));
+            self.store(Entry::new(self.key, Buffer::new(bytes), self.deadline()));
         }
-        self.entry_mut().and_then(Entry::payload_mut).ok_or(WrongType)
+        self.entry_mut().and_then(Entry::payload_mut).map(Buffer::make_mut).ok_or(WrongType)
     }
 
     /// Replaces whatever the key held with `value`, and no deadline.

@@ -41,7 +41,7 @@ const RECIPROCALS_OF_FIVE: [u128; U64_DIGITS] = {
     while n < reciprocals.len() {
         let fives = POWERS_OF_FIVE[n] as u128;
         let one = 1 << (64 + fives.ilog2());
-        reciprocals[n] = (one / fives) << 64 | ((one % fives) << 64) / fives;
+        reciprocals[n] = ((one / fives) << 64) | (((one % fives) << 64) / fives);
         n += 1;
     }
     reciprocals

@@ -1,5 +1,7 @@
 //! Reads a value in any encoding that Redis or Valkey has ever written.
 
+use std::rc::Rc;
+
 use super::compact::{Elements, Layout};
 use super::input::Input;
 use super::{Result, VALKEY_VERSION, code, ensure, stream};
@@ -54,7 +56,7 @@ impl<'a> Decoder<'a> {
             return Ok(Some(Entry::new_string(key, &self.value, deadline)));
         }
         self.value.shrink_to_fit();
-        Ok(Some(Entry::new(key, std::mem::take(&mut self.value), deadline)))
+        Ok(Some(Entry::new(key, Rc::new(std::mem::take(&mut self.value)), deadline)))
     }
 
     /// Reads a module's id, and says that its data cannot be loaded.
