@@ -37,7 +37,8 @@
 //! | `keyspace` | Databases, entries, expiry, eviction and snapshots. | `keyspace/slot/mod.rs` |
 //! | `types` | The dictionary and the collections. They know nothing of clients or the wire. | `types/dict/mod.rs` |
 //! | `resp`, `config` | The wire protocol. The table of settings. | `resp/reader.rs` |
-//! | `number`, `clock`, `glob`, `words`, `c_string` | Numbers as Redis reads and prints them, time, patterns and quoting. | `number/mod.rs` |
+//! | `number`, `clock`, `glob` | Numbers as Redis reads and prints them, time and patterns. | `number/mod.rs` |
+//! | `words`, `c_string` | Quoting, and text that ends at a NUL. | `words.rs` |
 //!
 //! # Four ideas that recur
 //!

@@ -35,6 +35,9 @@ fn a_panic_closes_one_client_and_is_counted_and_logged() {
     assert_eq!(waiter.read(), r#"["jobs", "one"]"#);
     assert_eq!(other.info("total_panics"), "1");
     assert!(server.output().contains("BUG: 'debug' panicked"));
+    let is_in_log =
+        |line: &str| line.contains(" # panicked at") && line.contains("PANIC was called");
+    assert!(server.output().lines().any(is_in_log));
 }
 
 #[test]

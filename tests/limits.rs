@@ -236,3 +236,30 @@ fn a_stranger_that_never_reads_is_closed() {
     eventually("the stranger is closed", || stranger.0.socket().write_all(&noise).is_err());
     assert_eq!(admin.info("client_output_buffer_limit_disconnections"), "1");
 }
+
+#[test]
+fn an_endless_reply_ends_at_a_hard_limit() {
+    let server = Server::start_with(&[("client-output-buffer-limit", "normal 1mb 0 0")]).unwrap();
+    let mut admin = Client::of(&server);
+    // With its header, sixteen of these land exactly on the limit.
+    admin.send_raw(&encode(&["SADD", "set", &"x".repeat(65_526)]));
+    assert_eq!(admin.read(), ":1");
+    let endless = "SRANDMEMBER set -9223372036854775807";
+    let script = "EVAL 'local t = {}; t[1] = t; t[2] = t; return t' 0";
+    for requests in [endless, script, &format!("MULTI\r\nSUBSCRIBE news\r\n{endless}\r\nEXEC")] {
+        let mut greedy = Client::of(&server);
+        greedy.send_raw(format!("{requests}\r\n").as_bytes());
+        while greedy.read() != "(closed)" {}
+    }
+    assert_eq!(admin.info("client_output_buffer_limit_disconnections"), "3");
+}
+
+#[test]
+fn a_request_of_several_reads_fits_a_modest_limit_on_client_memory() {
+    let server = Server::start_with(&[("maxmemory-clients", "250kb")]).unwrap();
+    let mut client = Client::of(&server);
+    for _ in 0..20 {
+        client.send_raw(&encode(&["SET", "k", &"x".repeat(70_000)]));
+        assert_eq!(client.read(), "+OK");
+    }
+}

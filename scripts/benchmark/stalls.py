@@ -29,21 +29,27 @@ def expiry(rig: Rig) -> Figures:
 
 def snapshot(rig: Rig) -> Figures:
     rig.fill(STRING, rig.scaled(MILLION))
-    return _slowest_ping(rig, lambda: rig.info("rdb_bgsave_in_progress") == "0", b"BGSAVE")
+    figures = _slowest_ping(rig, lambda: rig.info("rdb_bgsave_in_progress") == "0", b"BGSAVE")
+    if rig.info("rdb_changes_since_last_save") != "0":
+        raise SystemExit("BGSAVE did not save")
+    return figures
 
 
 def flush(rig: Rig) -> Figures:
     """Goes on for two seconds with some writes, since an allocator may put its work off."""
     rig.ask("CONFIG SET save ''")
     rig.fill(STRING, rig.scaled(MILLION))
-    ends_at = time.time() + 2
+    writer, ends_at = Connection(rig.server.port), time.time() + 2
 
     def write_and_check() -> bool:
-        for size in range(1, 1000, 50):
-            rig.ask(f"SET {time.time()} {'x' * size}")
-        return time.time() > ends_at and rig.info("lazyfree_pending_objects") == "0"
+        is_over = time.time() > ends_at and rig.info("lazyfree_pending_objects") == "0"
+        # Not waiting for the replies leaves any stall for the next PING to find.
+        writer.send([[b"SET", b"%f" % time.time(), b"x" * size] for size in range(1, 1000, 50)])
+        return is_over
 
-    return _slowest_ping(rig, write_and_check, b"FLUSHALL", b"ASYNC")
+    figures = _slowest_ping(rig, write_and_check, b"FLUSHALL", b"ASYNC")
+    writer.close()
+    return figures
 
 
 def nothing(rig: Rig) -> Figures:
@@ -66,6 +72,8 @@ def _slowest_ping(rig: Rig, is_over: Callable[[], bool], *trigger: bytes) -> Fig
             slowest = max(slowest, time.perf_counter() - started)
             time.sleep(0.0002)
         if is_over():
+            if trigger and not str(reply := other.read()).startswith("+"):
+                raise SystemExit(f"{trigger!r} failed: {reply!r}")
             probe.close()
             other.close()
             turn = int(rig.info("eventloop_duration_max", "debug"))

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, SystemTime};
-use std::{env, process};
+use std::{env, panic, process};
 
 use env_logger::Target;
 use log::{Level, LevelFilter};
@@ -34,6 +34,12 @@ pub fn start(config: &Config, stream: Target) -> Result<(), String> {
         writeln!(out, "{}:{role} {time} {mark} {text}", process::id())
     });
     builder.try_init().map_err(|error| error.to_string())?;
+    // A daemon has no standard error, so the log must say where and why.
+    let report = panic::take_hook();
+    panic::set_hook(Box::new(move |panic| {
+        log::error!("{panic}");
+        report(panic);
+    }));
     follow(config);
     Ok(())
 }

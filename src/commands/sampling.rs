@@ -31,8 +31,6 @@ pub struct Sample {
     with_values: bool,
     /// Repeats let a short request ask for any amount of output, so they stop at this many bytes.
     most_bytes: u64,
-    /// Past this much unsent output the engine closes the client, which makes an error needless.
-    closing_bytes: Option<u64>,
 }
 
 impl Sample {
@@ -45,15 +43,7 @@ impl Sample {
             return Err(err!("ERR value is out of range"));
         }
         let most_bytes = cx.config.proto_max_bulk_len;
-        let hard_limit = cx.output_limit(cx.client()).hard;
-        let closes = (1..most_bytes).contains(&hard_limit) && !cx.scripting.is_running();
-        Ok(Self {
-            count: count.unsigned_abs(),
-            may_repeat: count < 0,
-            with_values,
-            most_bytes,
-            closing_bytes: closes.then_some(hard_limit),
-        })
+        Ok(Self { count: count.unsigned_abs(), may_repeat: count < 0, with_values, most_bytes })
     }
 
     /// Writes the whole reply. `pool` is `None` for a missing key.
@@ -73,15 +63,15 @@ impl Sample {
     fn reply_with_repeats<P: Pool>(&self, pool: P, reply: &mut Reply, rng: &mut Rng) -> Result {
         let too_long =
             || err!("ERR value is out of range, the reply would exceed proto-max-bulk-len");
-        if self.closing_bytes.is_none() && self.count > self.most_bytes / SMALLEST_PICK {
+        // A client that will be closed for its output needs no error.
+        let closes = reply.ceiling().is_some_and(|ceiling| (ceiling as u64) < self.most_bytes);
+        if !closes && self.count > self.most_bytes / SMALLEST_PICK {
             return Err(too_long());
         }
         let start = reply.mark();
         let mut listed = Vec::new();
         let mut written = 0;
-        while written < self.count
-            && self.closing_bytes.is_none_or(|limit| reply.unsent().len() as u64 <= limit)
-        {
+        while written < self.count && !reply.is_at_ceiling() {
             let pick = pool.quick_pick(rng).unwrap_or_else(|| {
                 if listed.is_empty() {
                     listed.extend(pool.elements());
@@ -170,8 +160,8 @@ mod tests {
         set
     }
 
-    fn repeats(count: u64, closing_bytes: Option<u64>) -> Sample {
-        Sample { count, may_repeat: true, with_values: false, most_bytes: 700, closing_bytes }
+    fn repeats(count: u64) -> Sample {
+        Sample { count, may_repeat: true, with_values: false, most_bytes: 700 }
     }
 
     #[test]
@@ -199,16 +189,17 @@ mod tests {
         let (set, mut rng) = (set_of("a", 1), Rng::with_seed(1));
         for (count, fits) in [(87, true), (88, false), (i64::MAX as u64, false)] {
             let mut reply = Reply::default();
-            let outcome = repeats(count, None).reply(Some(&set), &mut reply, &mut rng);
+            let outcome = repeats(count).reply(Some(&set), &mut reply, &mut rng);
             assert_eq!((outcome.is_ok(), reply.is_empty()), (fits, !fits), "{count}");
         }
     }
 
     #[test]
-    fn repeats_stop_just_past_a_hard_output_limit() {
+    fn repeats_stop_at_a_hard_output_limit() {
         let (set, mut reply) = (set_of("a", 1), Reply::default());
-        let sample = repeats(i64::MAX as u64, Some(20));
+        reply.set_ceiling(16);
+        let sample = repeats(i64::MAX as u64);
         sample.reply(Some(&set), &mut reply, &mut Rng::with_seed(1)).unwrap();
-        assert_eq!(reply.unsent(), b"*3\r\n$2\r\na0\r\n$2\r\na0\r\n$2\r\na0\r\n");
+        assert_eq!(reply.unsent(), b"$2\r\na0\r\n$2\r\na0\r\n");
     }
 }

@@ -8,6 +8,7 @@ impl Engine {
     /// Empties one database, or all of them.
     pub fn flush(&mut self, only: Option<usize>, in_background: bool) {
         self.note_peak_memory();
+        self.expect_much_freeing();
         for db in only.map_or(0..self.db.databases().len(), |db| db..db + 1) {
             self.break_watches_in(db, &[db]);
             self.db.flush(db, in_background);

@@ -5,6 +5,7 @@
 use super::acl::Session;
 use super::client::{Client, ClientKey, Life, Peer, Role};
 use super::{Engine, Reply};
+use crate::config::ClientMemory;
 
 const PROTECTED_MODE: &str = "DENIED Redis is running in protected mode because protected mode is \
     enabled and no password is set for the default user. Only loopback clients are served. Set a \
@@ -74,9 +75,13 @@ impl Engine {
             _ => self.stats.bytes_in += count as u64,
         }
         self.stats.reads += u64::from(count > 0);
-        match &mut client.input {
-            Some(reader) if client.life == Life::Open => reader.advance(count),
-            _ => return,
+        let Some(reader) = client.input.as_mut().filter(|_| client.life == Life::Open) else {
+            return;
+        };
+        reader.advance(count);
+        // The room would count against a limit on the clients' memory.
+        if matches!(self.config.maxmemory_clients, ClientMemory::Bytes(0)) {
+            reader.widen_if_full();
         }
         self.enforce_input_limit(key);
         if !self.is_scheduled(key) {

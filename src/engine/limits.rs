@@ -32,7 +32,7 @@ impl Engine {
     }
 
     #[inline(always)]
-    pub fn output_limit(&self, client: &Client) -> OutputLimit {
+    pub(super) fn output_limit(&self, client: &Client) -> OutputLimit {
         let limits = &self.config.client_output_buffer_limit;
         match client.role {
             // A replica that resumes gets up to the whole backlog at once.

@@ -262,6 +262,8 @@ impl Engine {
         self.update_journal();
         self.limit_tracked_keys();
         self.plan_sweep();
+        // It may be too wide for a new limit on the clients' memory.
+        self.spare_reader = None;
         // A lower limit takes effect once this command has ended, and a higher one at once.
         self.memory = memory::Memory { evicting: true, exhausted: false, ..self.memory };
         Ok(())

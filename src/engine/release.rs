@@ -38,6 +38,13 @@ impl Engine {
         self.host.advise_allocator(Advice::ReleaseNow);
     }
 
+    /// Ahead of a flush. It holds until the end of the turn.
+    pub(super) fn expect_much_freeing(&mut self) {
+        if self.db.heap_bytes() >= LEAST_BYTES {
+            self.set_freeing_much(true);
+        }
+    }
+
     pub(super) fn release_deadline(&self) -> Option<u64> {
         if self.db.reclaimer.is_busy() { Some(0) } else { self.release.look_at }
     }
@@ -63,7 +70,10 @@ impl Engine {
     }
 
     fn follow_freeing(&mut self) {
-        let is_much = self.db.reclaimer.is_busy() || self.is_expiry_due();
+        self.set_freeing_much(self.db.reclaimer.is_busy() || self.is_expiry_due());
+    }
+
+    fn set_freeing_much(&mut self, is_much: bool) {
         if std::mem::replace(&mut self.release.is_freeing_much, is_much) != is_much {
             let advice = if is_much { Advice::ReleaseAsFreed } else { Advice::AsUsual };
             self.host.advise_allocator(advice);

@@ -7,8 +7,8 @@ impl Keyspace {
     /// visited, so a running snapshot cannot tell them from its own, and ends here unfinished.
     pub fn adopt(&mut self, other: Self) {
         debug_assert!(self.databases.iter().all(|database| database.entries.is_empty()));
-        for database in self.snapshot.take().into_iter().flat_map(|snapshot| snapshot.flushed) {
-            self.discard_database(database);
+        if let Some(snapshot) = self.snapshot.take() {
+            self.discard_databases(snapshot.flushed);
         }
         self.databases = other.databases;
         self.earliest_deadline = other.earliest_deadline;
@@ -18,6 +18,6 @@ impl Keyspace {
 
     /// Frees `other`'s keys in the background.
     pub fn discard(&mut self, other: Self) {
-        other.databases.into_iter().for_each(|database| self.discard_database(database));
+        self.discard_databases(other.databases);
     }
 }

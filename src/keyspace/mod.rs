@@ -227,7 +227,7 @@ impl Keyspace {
         self.changes += old.entries.len() as u64;
         match &mut self.snapshot {
             Some(snapshot) if old.walk.is_some() => snapshot.flushed.push(old),
-            _ if in_background => self.discard_database(old),
+            _ if in_background => self.discard_databases(vec![old]),
             _ => drop(old),
         }
     }

@@ -7,8 +7,9 @@ use std::collections::VecDeque;
 
 use super::Keyspace;
 use super::database::Database;
+use super::deadlines::Deadlines;
 use super::entry::Entry;
-use crate::types::Scraps;
+use crate::types::{Dict, Scraps};
 
 /// A value smaller than this is freed at once.
 const LARGE_BYTES: usize = 32 * 1024;
@@ -38,9 +39,10 @@ impl Garbage {
 #[derive(Default)]
 pub struct Reclaimer {
     queue: VecDeque<Garbage>,
+    /// The size of all the garbage in the queue.
     bytes: usize,
     /// The most that data and garbage may come to: twice what they were when the queue began.
-    ceiling: usize,
+    most_bytes: usize,
     pub pending_keys: u64,
     pub freed_keys: u64,
 }
@@ -62,12 +64,12 @@ impl Reclaimer {
 
     /// `data_bytes` is the size of the keyspace with this garbage still in it.
     fn add(&mut self, garbage: Garbage, data_bytes: usize) {
-        if !self.is_busy() {
-            self.ceiling = 2 * data_bytes;
-        }
         // A script can make garbage for as long as it likes, with no turn in which to free it.
-        while self.is_busy() && data_bytes + self.bytes > self.ceiling {
+        while self.is_busy() && data_bytes + self.bytes > self.most_bytes {
             self.free_some(usize::MAX);
+        }
+        if !self.is_busy() {
+            self.most_bytes = 2 * data_bytes;
         }
         self.bytes += garbage.bytes;
         self.pending_keys += garbage.keys;
@@ -86,14 +88,19 @@ impl Keyspace {
         }
     }
 
-    pub(super) fn discard_database(&mut self, database: Database) {
-        let (keys, bytes) = (database.entries.len() as u64, database.heap_bytes());
-        if keys > 0 {
-            let Database { entries, deadlines, element_deadlines, .. } = database;
-            let scraps = Box::new(deadlines.into_scraps().chain(element_deadlines.into_scraps()));
-            let garbage = Garbage { entries: Box::new(entries.into_items()), scraps, keys, bytes };
-            self.reclaimer.add(garbage, self.heap_bytes() + bytes);
+    /// They are one piece of garbage, or the later ones would look like growth.
+    pub(super) fn discard_databases(&mut self, databases: Vec<Database>) {
+        let keys = databases.iter().map(|database| database.entries.len() as u64).sum();
+        let bytes = databases.iter().map(Database::heap_bytes).sum();
+        if keys == 0 {
+            return;
         }
+        let parts =
+            databases.into_iter().map(|it| (it.entries, [it.deadlines, it.element_deadlines]));
+        let (tables, indexes): (Vec<_>, Vec<_>) = parts.unzip();
+        let entries = Box::new(tables.into_iter().flat_map(Dict::into_items));
+        let scraps = Box::new(indexes.into_iter().flatten().flat_map(Deadlines::into_scraps));
+        self.reclaimer.add(Garbage { entries, scraps, keys, bytes }, self.heap_bytes() + bytes);
     }
 }
 
@@ -131,6 +138,18 @@ mod tests {
         }
         assert!(slices >= 2 * FIELDS / 100);
         assert_eq!((space.reclaimer.pending_keys, space.reclaimer.freed_keys), (0, 2));
+    }
+
+    #[test]
+    fn databases_that_go_together_all_wait_their_turn() {
+        let (mut space, mut other) =
+            [1, 2].map(|seed| Keyspace::new(&Config::default(), seed)).into();
+        other.in_database(1, |other| add_large_hash(other, b"large"));
+        for db in [0, 2] {
+            other.in_database(db, |other| other.write(b"small").set_string(b"", None));
+        }
+        space.discard(other);
+        assert_eq!((space.reclaimer.pending_keys, space.reclaimer.freed_keys), (3, 0));
     }
 
     #[test]

@@ -48,7 +48,7 @@ impl Keyspace {
         let Some((entries, Walk { db, cursor })) =
             databases.find_map(|database| Some((&database.entries, database.walk?)))
         else {
-            snapshot.flushed.into_iter().for_each(|database| self.discard_database(database));
+            self.discard_databases(snapshot.flushed);
             return false;
         };
         entries.scan(cursor, count, Item::prefetch);

@@ -95,7 +95,10 @@ impl Reader {
     /// Takes in the first `count` bytes of [`spare`](Self::spare).
     pub fn advance(&mut self, count: usize) {
         self.filled += count;
-        // A read that fills the buffer leaves more in the socket, and fewer reads would do.
+    }
+
+    /// A read that fills the buffer leaves more in the socket, and fewer reads would do.
+    pub fn widen_if_full(&mut self) {
         if self.filled == self.buffer.len() && self.filled < STREAMING_BYTES {
             self.buffer.resize(STREAMING_BYTES, 0);
         }

@@ -29,7 +29,7 @@ pub struct Reply {
     sent: usize,
     attachments: Attachments,
     protocol: Protocol,
-    /// Once this much is unsent, the client is as good as closed, and strings are left out.
+    /// Once this much is unsent, the client is as good as closed, and little more is written.
     ceiling: Option<NonZeroUsize>,
 }
 
@@ -44,9 +44,14 @@ impl Reply {
 
     /// Keeps one command from building a reply far past a limit, where 0 is none. Whoever sets it
     /// must close the client if it [`is_at_ceiling`](Self::is_at_ceiling) after that command.
+    /// A loop that ends only when the reply has grown must test that too.
     #[inline]
     pub fn set_ceiling(&mut self, bytes: usize) {
         self.ceiling = NonZeroUsize::new(bytes);
+    }
+
+    pub fn ceiling(&self) -> Option<usize> {
+        self.ceiling.map(NonZeroUsize::get)
     }
 
     #[inline]
@@ -88,10 +93,10 @@ impl Reply {
     #[inline]
     pub fn bulk(&mut self, value: impl AsRef<[u8]>) {
         let value = value.as_ref();
-        let room = value.len() + 16;
-        if self.bytes.capacity() - self.bytes.len() < room && !self.grow(room) {
+        if self.is_at_ceiling() {
             return;
         }
+        self.bytes.reserve(value.len() + 16);
         self.header(b'$', value.len());
         self.bytes.extend_from_slice(value);
         self.end_line();
@@ -148,7 +153,7 @@ impl Reply {
     }
 
     pub fn verbatim(&mut self, format: [u8; 3], text: &[u8]) {
-        if self.protocol == Protocol::Resp2 {
+        if self.protocol == Protocol::Resp2 || self.is_at_ceiling() {
             return self.bulk(text);
         }
         self.header(b'=', text.len() + 4);
@@ -285,15 +290,6 @@ impl Reply {
         self.bytes.capacity() + self.attachments.unsent()
     }
 
-    #[cold]
-    fn grow(&mut self, room: usize) -> bool {
-        let may_grow = !self.is_at_ceiling();
-        if may_grow {
-            self.bytes.reserve(room);
-        }
-        may_grow
-    }
-
     fn choose<T>(&self, resp2: T, resp3: T) -> T {
         match self.protocol {
             Protocol::Resp2 => resp2,
@@ -305,6 +301,7 @@ impl Reply {
     fn header(&mut self, kind: u8, len: usize) {
         let digit = |value: usize| b'0' + value as u8;
         match len {
+            _ if self.is_at_ceiling() => {}
             0..10 => self.raw(&[kind, digit(len), b'\r', b'\n']),
             10..100 => self.raw(&[kind, digit(len / 10), digit(len % 10), b'\r', b'\n']),
             _ => {
@@ -338,6 +335,18 @@ impl Reply {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn nothing_of_any_size_is_added_past_the_ceiling() {
+        let mut reply = Reply::default();
+        reply.set_protocol(Protocol::Resp3);
+        reply.set_ceiling(1000);
+        for _ in 0..10_000 {
+            reply.bulks(["x".repeat(100)]);
+            reply.text("some text");
+        }
+        assert!((1000..1200).contains(&reply.len()));
+    }
 
     #[test]
     fn attached_strings_go_out_as_copied_ones_do_however_the_writes_are_cut() {

@@ -26,6 +26,7 @@ impl Writer<'_> {
         let (reply, top) = (self.host.reply(), lua.top());
         lua.check_size(reply.unsent().len() - self.earlier_bytes)?;
         match lua.kind(top) {
+            _ if reply.is_at_ceiling() => {}
             Kind::String => reply.bulk(lua.check_bytes(top)?),
             Kind::Number => reply.integer(truncate(lua.check_number(top)?)),
             Kind::Boolean if lua.context().protocol.get() == Protocol::Resp3 => {

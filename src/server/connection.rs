@@ -17,7 +17,7 @@ pub struct Connection {
     /// The peer has hung up, so reading must go on until it meets the end.
     pub hung_up: bool,
     /// For [`Load`](super::load::Load).
-    pub last_read: u64,
+    pub last_read: Option<u64>,
 }
 
 pub enum Input {
@@ -29,7 +29,7 @@ pub enum Input {
 
 impl Connection {
     pub fn new(stream: Box<dyn Stream>, client: ClientKey) -> Self {
-        Self { stream, client, readable: false, hung_up: false, last_read: 0 }
+        Self { stream, client, readable: false, hung_up: false, last_read: None }
     }
 
     /// Reads once.

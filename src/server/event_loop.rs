@@ -55,8 +55,8 @@ impl EventLoop {
             shell.run_scheduled(engine);
             shell.read_and_run(engine);
             engine.run_timers();
-            // Replies wait for the end of the turn, so each client costs one write however many
-            // commands it sent.
+            // Small replies wait for the end of the turn, so each client costs one write however
+            // many commands it sent.
             shell.network.borrow_mut().flush(engine);
             engine.end_turn();
         }

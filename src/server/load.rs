@@ -17,9 +17,10 @@ pub struct Load {
 
 impl Load {
     /// `last_read` is the connection's own record.
-    pub fn note_read(&mut self, last_read: &mut u64) {
+    pub fn note_read(&mut self, last_read: &mut Option<u64>) {
         self.reads += 1;
-        self.rotation = self.reads - std::mem::replace(last_read, self.reads);
+        let previous = last_read.replace(self.reads);
+        self.rotation = previous.map_or(0, |previous| self.reads - previous);
     }
 
     /// `commands` is the server's running count, which a client can reset.
@@ -36,7 +37,7 @@ mod tests {
     use super::*;
 
     fn manner_after(clients: usize, pipeline: u64) -> Linger {
-        let (mut load, mut last_reads) = (Load::default(), vec![0; clients]);
+        let (mut load, mut last_reads) = (Load::default(), vec![None; clients]);
         let turns = (1..=100).map(|turn| {
             load.note_read(&mut last_reads[turn % clients]);
             load.end_turn(turn as u64 * pipeline)

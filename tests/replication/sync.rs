@@ -167,6 +167,18 @@ fn a_chain_passes_the_stream_on() {
 }
 
 #[test]
+fn a_resumed_stream_may_pass_the_output_limit_of_normal_clients() {
+    let (mut primary, away) = (Node::new(), mock::Primary::new());
+    let mut replica = Node::replica_of(&mut primary);
+    replica.follow(away.address());
+    primary.fill(300, 1000);
+    primary.ok("CONFIG SET client-output-buffer-limit 'normal 100kb 0 0'");
+    replica.follow(primary.address);
+    replica.catch_up_with(&mut primary);
+    assert_eq!(primary.syncs(), [1, 1]);
+}
+
+#[test]
 fn everyone_resumes_from_a_promoted_replica() {
     let mut old = Node::new();
     let (mut new, mut sibling) = (Node::replica_of(&mut old), Node::replica_of(&mut old));

@@ -150,6 +150,8 @@ impl Engine {
         let replica = self.as_replica();
         (replica.stage, replica.heard_at) = (stage, now);
         self.client_mut().role = Role::Replica;
+        // The limit for normal clients no longer holds, and the backlog may be about to pass it.
+        self.reply.set_ceiling(0);
         self.replication.unused_since = None;
         self.plan_beat();
     }
