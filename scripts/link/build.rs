@@ -1,4 +1,4 @@
-//! Has the linker put the code that a starting server runs side by side.
+//! Has the linker put the code that nearly every server runs side by side.
 //!
 //! Linux maps a program's code 64 KB at a time, so a few hundred scattered functions would bring in
 //! nearly all of it. `scripts/order-code` writes the list. A stale one only costs that memory back.
