@@ -19,7 +19,7 @@ from differential.server import ROOT, build_redloop, peer_binary
 
 LEGEND = (
     "Medians of {rounds} interleaved rounds. The ratio is redloop's figure over the better peer's:"
-    f"\nhigher is better for {THROUGHPUT}, and lower for the rest. Valkey uses libc's allocator.\n"
+    f"\nhigher is better for {THROUGHPUT}, and lower for the rest.\n"
 )
 
 
@@ -96,6 +96,9 @@ def main() -> None:
         servers["Null"] = build_null_server()
     os.sched_setaffinity(0, {cores.client})
 
+    for binary in peers.values():
+        # The line names the allocator too, which matters to every figure.
+        subprocess.run([binary, "--version"], check=True)
     print(LEGEND.format(rounds=arguments.rounds))
     print_line("Row", "Figure", [*servers, "Ratio"])
     print_line("-" * 17, "-" * 15, ["-" * 8 + ":"] * (len(servers) + 1))
