@@ -60,6 +60,8 @@ impl Folder {
         loop {
             let port = free_port();
             let (output, pid_file) = (self.path(&format!("{port}.out")), format!("{port}.pid"));
+            // A killed server leaves its pid file, and ports come round again.
+            let _ = fs::remove_file(self.path(&pid_file));
             let file = File::create(&output).unwrap();
             let child = (command().args(["--port", &port.to_string(), "--pidfile"]))
                 .arg(self.path(&pid_file))
