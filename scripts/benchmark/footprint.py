@@ -17,8 +17,8 @@ class Memory:
     items: int = MILLION
 
     def __call__(self, rig: Rig) -> Figures:
-        items, before = rig.scaled(self.items), rig.resident_bytes()
         rig.ask("CONFIG SET save ''")
+        items, before = rig.scaled(self.items), rig.resident_bytes()
         rig.fill(self.fill, items)
         return {"bytes/item": (rig.resident_bytes() - before) / items}
 

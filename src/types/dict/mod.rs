@@ -174,7 +174,7 @@ impl<T: Item> Dict<T> {
     /// Adds an item whose key is known to be absent.
     pub fn insert_new(&mut self, hash: u64, mut item: T) -> Position {
         let mut index = self.segment_of(hash);
-        if self.segments[index].is_full() {
+        if self.segments[index].should_grow(self.len) {
             self.make_room(index);
             index = self.segment_of(hash);
         }

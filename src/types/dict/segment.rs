@@ -23,7 +23,7 @@ pub(super) struct Segment<T> {
 impl<T: Item> Segment<T> {
     /// Lays out `len` items, which come in order of their tags, two thirds full.
     pub fn new(depth: u32, prefix: u32, len: usize, items: impl Iterator<Item = T>) -> Self {
-        let capacity = size_class(len + len / 2 + TAIL);
+        let capacity = capacity_for(len);
         let (homes, len) = ((capacity - TAIL) as u32, len as u32);
         let mut segment = Self { slots: Vec::with_capacity(capacity), homes, len, depth, prefix };
         segment.slots.resize_with(capacity, || None);
@@ -100,8 +100,13 @@ impl<T: Item> Segment<T> {
         self.len -= 1;
     }
 
-    pub fn is_full(&self) -> bool {
-        self.len >= self.homes - self.homes / 8
+    /// Segments outgrow a size at about the same time. The last few go along with the rest, because
+    /// each would keep a whole page of outgrown ones from being used for anything else.
+    pub fn should_grow(&self, dict_len: usize) -> bool {
+        let (len, homes) = (self.len as usize, self.homes as usize);
+        let most = homes - homes / 8;
+        let lags_behind = dict_len >> self.depth > most + most / 16;
+        len >= most || (lags_behind && capacity_for(len) > homes + TAIL)
     }
 
     pub fn is_sparse(&self) -> bool {
@@ -122,9 +127,9 @@ impl<T: Item> Segment<T> {
     }
 }
 
-/// Rounds a slot count down to one of four steps per doubling, which allocators serve without waste.
-fn size_class(slots: usize) -> usize {
-    let slots = slots.max(2 * TAIL);
+/// Rounded down to one of four steps per doubling, which allocators serve without waste.
+fn capacity_for(len: usize) -> usize {
+    let slots = (len + len / 2).max(TAIL) + TAIL;
     let step = 1 << (slots.ilog2() - 2);
     slots / step * step
 }

@@ -62,6 +62,16 @@ fn a_scan_returns_every_lasting_key_across_resizes() {
 }
 
 #[test]
+fn the_last_segments_of_an_outgrown_size_go_along_with_the_rest() {
+    let mut dict = Dict::new(6);
+    // 480 items a segment, of which 512 slots hold 441. By chance alone, 1 in 25 would have fewer.
+    (0..512 * 480).for_each(|number| add(&mut dict, &key(number), b""));
+    let outgrown = dict.segments.iter().filter(|segment| segment.slots.len() < 640).count();
+    assert_eq!(dict.segments.len(), 512);
+    assert!(outgrown <= 5, "{outgrown} segments lag behind");
+}
+
+#[test]
 fn sampling_is_even() {
     let mut dict = Dict::new(4);
     (0..4000).for_each(|number| add(&mut dict, &key(number), b""));
