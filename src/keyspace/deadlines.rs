@@ -4,13 +4,17 @@ use std::collections::VecDeque;
 
 use crate::clock::UnixMs;
 
-const CHUNK_LEN: usize = 128;
+/// A chunk grows by `GROWTH` tickets, just under 256 bytes, which allocators serve without waste.
+const GROWTH: usize = 21;
+const CHUNK_LEN: usize = 6 * GROWTH;
 
-/// A key's place in line. It names the key by hash, which stays good when the entry moves.
+/// A key's place in line, in 12 bytes. It names the key by a short hash, which stays good when the
+/// entry moves. Two keys may have equal tickets, and then either ticket stands for either key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[repr(C, packed(4))]
 pub struct Ticket {
     pub deadline: UnixMs,
-    pub hash: u64,
+    pub hash: u32,
 }
 
 #[derive(Clone)]
@@ -60,7 +64,7 @@ impl Deadlines {
         let index = self.chunk_for(ticket).min(last_index);
         let Chunk { last, tickets } = &mut self.chunks[index];
         if tickets.len() == tickets.capacity() {
-            tickets.reserve_exact(CHUNK_LEN / 8);
+            tickets.reserve_exact(GROWTH);
         }
         tickets.insert(tickets.partition_point(|other| *other < ticket), ticket);
         *last = ticket.max(*last);
@@ -106,7 +110,7 @@ mod tests {
         let (mut deadlines, mut model) = (Deadlines::default(), Vec::new());
         for step in 0..12_000 {
             if model.is_empty() || rng.u8(..10) < if step < 5_000 { 8 } else { 2 } {
-                let ticket = Ticket { deadline: rng.i64(0..500), hash: rng.u64(..3) };
+                let ticket = Ticket { deadline: rng.i64(0..500), hash: rng.u32(..3) };
                 deadlines.insert(ticket);
                 model.insert(model.partition_point(|other| *other < ticket), ticket);
             } else {

@@ -91,10 +91,9 @@ impl Keyspace {
 
     /// The entry that a ticket stands for.
     pub(super) fn redeem(&self, ticket: Ticket, of_key: bool) -> Position {
-        let entries = &self.database().entries;
-        let position = entries.find_by(ticket.hash, |entry| {
+        let position = self.database().entries.find_by_short_hash(ticket.hash, |entry| {
             let deadline = if of_key { entry.deadline() } else { element_deadline(entry) };
-            deadline == Some(ticket.deadline) && entries.hash(entry.key()) == ticket.hash
+            deadline == Some(ticket.deadline)
         });
         position.expect("every ticket has its entry")
     }
@@ -205,4 +204,35 @@ impl Keyspace {
 
 fn element_deadline(entry: &Entry) -> Option<UnixMs> {
     entry.collection()?.earliest_deadline()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashMap;
+
+    use super::*;
+    use crate::config::Config;
+
+    #[test]
+    fn keys_with_equal_short_hashes_each_expire_on_time() {
+        let mut space = Keyspace::new(&Config::default(), 1);
+        let mut seen = HashMap::new();
+        let twins = (0..).map(|number| format!("key:{number}")).find_map(|key| {
+            let short_hash = space.database().entries.short_hash(key.as_bytes());
+            Some([seen.insert(short_hash, key.clone())?, key])
+        });
+        let [one, other] = twins.unwrap().map(String::into_bytes);
+        for (lasting, due) in [(&one, &other), (&other, &one)] {
+            for later in [None, Some(20)] {
+                space.now = 0;
+                space.write(lasting).set_string(b"v", Some(10));
+                space.write(due).set_string(b"v", Some(10));
+                space.write(lasting).set_deadline(later);
+                space.now = 11;
+                space.expire_due(usize::MAX);
+                let left: Vec<_> = space.database().entries.iter().map(Item::key).collect();
+                assert_eq!(left, [lasting]);
+            }
+        }
+    }
 }

@@ -295,7 +295,7 @@ impl<'a> Slot<'a> {
             if old == new {
                 return;
             }
-            let hash = database.entries.hash(self.key);
+            let hash = database.entries.short_hash(self.key);
             if let Some(deadline) = old {
                 index.remove(Ticket { deadline, hash });
             }

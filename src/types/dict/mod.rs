@@ -134,6 +134,27 @@ impl<T: Item> Dict<T> {
         Some(Position { segment: index as u32, slot: slot as u32 })
     }
 
+    /// The top half of a key's hash, for those who keep one for every key.
+    pub fn short_hash(&self, key: &[u8]) -> u32 {
+        (self.hash(key) >> 32) as u32
+    }
+
+    /// The first item with this short hash that `is_wanted` accepts.
+    pub fn find_by_short_hash(
+        &self,
+        short_hash: u32,
+        is_wanted: impl Fn(&T) -> bool,
+    ) -> Option<Position> {
+        let lowest = u64::from(short_hash) << 32;
+        let index = self.segment_of(lowest);
+        let segment = &self.segments[index];
+        // More than one tag only past 65,536 segments.
+        let mut tags = segment.tag_of(lowest)..=segment.tag_of(lowest | u64::from(u32::MAX));
+        let is_match = |item: &T| is_wanted(item) && self.short_hash(item.key()) == short_hash;
+        let slot = tags.find_map(|tag| segment.find(tag, is_match))?;
+        Some(Position { segment: index as u32, slot: slot as u32 })
+    }
+
     #[inline(always)]
     pub fn at(&self, position: Position) -> &T {
         let slot = &self.segments[position.segment as usize].slots[position.slot as usize];

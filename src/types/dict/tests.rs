@@ -72,6 +72,20 @@ fn the_last_segments_of_an_outgrown_size_go_along_with_the_rest() {
 }
 
 #[test]
+fn a_short_hash_finds_its_item_at_any_depth() {
+    let mut dict = Dict::new(7);
+    (0..100).for_each(|number| add(&mut dict, &key(number), b""));
+    for depth in 0..20 {
+        for key in (0..100).map(key) {
+            let found = dict.find_by_short_hash(dict.short_hash(&key), |_| true);
+            assert_eq!(found.map(|at| dict.at(at).key()), Some(&*key), "at depth {depth}");
+            assert!(dict.find_by_short_hash(dict.short_hash(&key), |_| false).is_none());
+        }
+        dict.split(dict.segment_of(dict.hash(&key(0))));
+    }
+}
+
+#[test]
 fn sampling_is_even() {
     let mut dict = Dict::new(4);
     (0..4000).for_each(|number| add(&mut dict, &key(number), b""));
