@@ -19,8 +19,16 @@ def growth(rig: Rig) -> Figures:
 
 def expiry(rig: Rig) -> Figures:
     keys = rig.scaled(MILLION)
-    deadline = time.time() + 1 + 4 * keys / MILLION
-    rig.fill(f"{STRING} PXAT {round(deadline * 1e3)}", keys)
+
+    def fill_until(deadline: float, count: int) -> None:
+        rig.fill(f"{STRING} PXAT {round(deadline * 1e3)}", count)
+
+    # A tenth of the keys shows the machine's pace. All of them get twice the time it suggests.
+    started = time.time()
+    fill_until(started + 3600, keys // 10 + 1)
+    deadline = time.time() + 1 + 20 * (time.time() - started)
+    rig.ask("FLUSHALL SYNC")
+    fill_until(deadline, keys)
     if time.time() > deadline - 0.1:
         raise SystemExit("the keys began to expire before all were set")
     time.sleep(deadline - 0.1 - time.time())
