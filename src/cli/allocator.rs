@@ -1,4 +1,5 @@
-//! Tells mimalloc when to give pages back. That takes about a millisecond for every 7 MB.
+//! Tells mimalloc when to give pages back. That takes about a millisecond for every 7 MB,
+//! and a cache miss for every block that has been freed in a page still in use.
 #![allow(unsafe_code)]
 
 use std::ffi::c_long;

@@ -10,6 +10,9 @@ const SLICE_NANOS: u64 = NANOS_PER_MS / 4;
 const STEPS_PER_CLOCK_READING: usize = 32;
 /// Less than this is not worth waking for.
 const LEAST_BYTES: usize = 4 << 20;
+/// Data that keeps shrinking is released this often, once it has shrunk by this much.
+const INSTALMENT_NANOS: u64 = 5 * NANOS_PER_MS;
+const INSTALMENT_BYTES: usize = 256 << 10;
 
 /// When the allocator should give free pages back to the system.
 #[derive(Clone, Copy)]
@@ -28,6 +31,30 @@ pub struct Release {
     /// The tick at which to see how far it has fallen.
     look_at: Option<u64>,
     is_freeing_much: bool,
+    instalments: Instalments,
+}
+
+/// A release walks every block freed since the last one, so many deletions need many releases.
+#[derive(Default)]
+struct Instalments {
+    not_before: u64,
+    /// The most data seen since the last instalment.
+    most_bytes: usize,
+}
+
+impl Instalments {
+    fn is_due(&mut self, now: u64, data_bytes: impl FnOnce() -> usize, has_garbage: bool) -> bool {
+        if now < self.not_before {
+            return false;
+        }
+        self.not_before = now + INSTALMENT_NANOS;
+        let bytes = data_bytes();
+        // With no data among it, garbage leaves whole pages free, and those need no walk.
+        let is_due = (has_garbage && bytes >= INSTALMENT_BYTES)
+            || bytes + INSTALMENT_BYTES <= self.most_bytes;
+        self.most_bytes = if is_due { bytes } else { self.most_bytes.max(bytes) };
+        is_due
+    }
 }
 
 impl Engine {
@@ -57,6 +84,10 @@ impl Engine {
             self.db.reclaimer.free_some(STEPS_PER_CLOCK_READING);
         }
         self.follow_freeing();
+        let has_garbage = self.db.reclaimer.is_busy();
+        if self.release.instalments.is_due(now, || self.db.heap_bytes(), has_garbage) {
+            self.host.advise_allocator(Advice::ReleaseNow);
+        }
         let Release { high_water, look_at, .. } = &mut self.release;
         let high_water = *high_water;
         if self.db.reclaimer.is_busy() || high_water < LEAST_BYTES {
@@ -78,5 +109,38 @@ impl Engine {
             let advice = if is_much { Advice::ReleaseAsFreed } else { Advice::AsUsual };
             self.host.advise_allocator(advice);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const NEVER: [usize; 0] = [];
+
+    /// The milliseconds, of the first 100, at which a release is due.
+    fn instalments(bytes_at: impl Fn(usize) -> usize, has_garbage: bool) -> Vec<usize> {
+        let mut plan = Instalments::default();
+        let is_due =
+            |&ms: &usize| plan.is_due(ms as u64 * NANOS_PER_MS, || bytes_at(ms), has_garbage);
+        (0..100).filter(is_due).collect()
+    }
+
+    #[test]
+    fn shrinking_data_is_released_as_it_goes_but_not_every_turn() {
+        assert_eq!(instalments(|ms| (100 - ms) * 9_000, false), [30, 60, 90]);
+        assert_eq!(instalments(|ms| (100 - ms) << 20, false).len(), 19);
+    }
+
+    #[test]
+    fn garbage_is_released_as_it_goes_unless_no_data_is_left() {
+        assert_eq!(instalments(|_| 1 << 20, true).len(), 20);
+        assert_eq!(instalments(|_| 1000, true), NEVER);
+    }
+
+    #[test]
+    fn data_that_grows_or_only_wavers_is_left_alone() {
+        assert_eq!(instalments(|ms| ms << 20, false), NEVER);
+        assert_eq!(instalments(|ms| 50_000_000 + ms % 3 * 100_000, false), NEVER);
     }
 }
