@@ -121,12 +121,19 @@ class Primary(Player):
         return "\n".join([*steps, difference])
 
 
+def lacks_fields_keyword(step: Step) -> bool:
+    """Valkey 9.1.0 runs such an HGETDEL and sends it on as it is. Redis and redloop refuse it."""
+    words = [word.upper() for word in step.words]
+    return words[:1] == [b"HGETDEL"] and words[2:3] != [b"FIELDS"]
+
+
 def with_cuts(rng: random.Random, episode: Episode, avoided: frozenset[bytes]) -> Episode:
     """Adds dropped links, a few of which cannot be resumed, and leaves out the avoided words."""
     groups = [
         group
         for group in episode.groups
         if not any(word.upper() in avoided for step in group for word in step.words)
+        and not any(map(lacks_fields_keyword, group))
     ]
     for _ in range(rng.choice((0, 1, 2))):
         cut = [CUT]
