@@ -133,7 +133,6 @@ def with_cuts(rng: random.Random, episode: Episode, avoided: frozenset[bytes]) -
         group
         for group in episode.groups
         if not any(word.upper() in avoided for step in group for word in step.words)
-        and not any(map(lacks_fields_keyword, group))
     ]
     for _ in range(rng.choice((0, 1, 2))):
         cut = [CUT]
@@ -163,7 +162,11 @@ def random_writes(redloop: Path, peer: str, leads: bool, arguments: argparse.Nam
         while sent < arguments.commands:
             # A load may be under way, and refuses this. The next episode then tries again.
             ask(ours.control, "CONFIG", "SET", "repl-diskless-load", next(loads))
-            episode = with_cuts(rng, draw_episode(rng, chosen, lenders, FILLERS), avoided)
+            episode = draw_episode(rng, chosen, lenders, FILLERS)
+            if peer == "valkey" and not leads:
+                groups = [it for it in episode.groups if not any(map(lacks_fields_keyword, it))]
+                episode = replace(episode, groups=groups)
+            episode = with_cuts(rng, episode, avoided)
             sent += len(episode.steps)
             if found := primary.difference(episode):
                 raise SystemExit(f"## {title}\n{primary.report(episode, found)}")
