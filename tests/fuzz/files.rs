@@ -3,7 +3,7 @@
 use std::process::{Command, Stdio};
 use std::{fs, io};
 
-use crate::harness::{exchange, fuzz, small_server};
+use crate::harness::{exchange, exit_status, fuzz, small_server};
 use crate::mutate::{KEYS, dataset, mutate, pick};
 use crate::support::Client;
 use crate::support::wire::{Reply, encode};
@@ -121,17 +121,27 @@ fn config_file() {
     let folder = tempfile::tempdir().unwrap();
     fuzz("config file", 100, |rng| {
         let mark = pick(rng, &["", "", "", "\u{feff}"]);
-        fs::write(
-            folder.path().join("redis.conf"),
-            [mark.as_bytes(), &mutate(rng, sample, &tokens)].concat(),
-        )?;
-        // With nowhere to listen it stops right after reading the file, with status 1 either way.
-        let mut server = Command::new(env!("CARGO_BIN_EXE_redloop"));
-        server.current_dir(&folder).args(["redis.conf", "--port", "0"]).stdout(Stdio::null());
-        let output = server.output()?;
-        match output.status.code() {
-            Some(1) => Ok(1),
-            _ => Err(io::Error::other(String::from_utf8_lossy(&output.stderr))),
-        }
+        read_config(&folder, &[mark.as_bytes(), &mutate(rng, sample, &tokens)].concat()).map(|()| 1)
     });
+}
+
+#[test]
+fn a_config_file_that_names_a_socket_is_only_read() {
+    read_config(&tempfile::tempdir().unwrap(), b"unixsocket 700\n").unwrap();
+}
+
+/// With nowhere to listen a server stops right after reading its file, with status 1 either way.
+fn read_config(folder: &tempfile::TempDir, text: &[u8]) -> io::Result<()> {
+    fs::write(folder.path().join("redis.conf"), text)?;
+    let errors = folder.path().join("stderr");
+    let mut server = Command::new(env!("CARGO_BIN_EXE_redloop"))
+        .current_dir(folder)
+        .args(["redis.conf", "--port", "0", "--unixsocket", "", "--daemonize", "no"])
+        .stdout(Stdio::null())
+        .stderr(fs::File::create(&errors)?)
+        .spawn()?;
+    match exit_status(&mut server)?.code() {
+        Some(1) => Ok(()),
+        _ => Err(io::Error::other(String::from_utf8_lossy(&fs::read(errors)?))),
+    }
 }

@@ -2,9 +2,10 @@
 
 use std::io::{self, ErrorKind, Write};
 use std::net::{Shutdown, TcpStream};
+use std::process::{Child, ExitStatus};
 use std::sync::{Mutex, Once};
 use std::time::{Duration, Instant};
-use std::{env, fs, panic};
+use std::{env, fs, panic, thread};
 
 use fastrand::Rng;
 use redloop::Server;
@@ -44,7 +45,7 @@ fn watch_for_panics() {
     HOOKED.call_once(|| {
         let report = panic::take_hook();
         panic::set_hook(Box::new(move |info| {
-            if std::thread::current().name() == Some("redloop") {
+            if thread::current().name() == Some("redloop") {
                 SERVER_PANICS.lock().unwrap().push(info.to_string());
             }
             report(info);
@@ -77,4 +78,18 @@ pub fn exchange(server: &Server, bytes: &[u8]) -> io::Result<()> {
         // It may well close first.
         _ => Ok(()),
     }
+}
+
+/// Waits for a server to stop by itself, and kills one that does not.
+pub fn exit_status(server: &mut Child) -> io::Result<ExitStatus> {
+    let started = Instant::now();
+    while started.elapsed() < HANG {
+        if let Some(status) = server.try_wait()? {
+            return Ok(status);
+        }
+        thread::sleep(Duration::from_millis(1));
+    }
+    server.kill()?;
+    server.wait()?;
+    Err(io::Error::other("the server hangs"))
 }
