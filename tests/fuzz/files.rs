@@ -1,11 +1,12 @@
 //! The parsers of stored data and of settings. What they accept is then put to use.
 
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 use std::{fs, io};
 
 use crate::harness::{exchange, exit_status, fuzz, small_server};
 use crate::mutate::{KEYS, dataset, mutate, pick};
 use crate::support::Client;
+use crate::support::process::{BINARY, Folder};
 use crate::support::wire::{Reply, encode};
 
 /// Reads, rewrites and drains a key, whatever its type.
@@ -118,7 +119,7 @@ fn config_file() {
         "-",
         "\ninclude redis.conf\n",
     ];
-    let folder = tempfile::tempdir().unwrap();
+    let folder = Folder::new();
     fuzz("config file", 100, |rng| {
         let mark = pick(rng, &["", "", "", "\u{feff}"]);
         read_config(&folder, &[mark.as_bytes(), &mutate(rng, sample, &tokens)].concat()).map(|()| 1)
@@ -127,21 +128,19 @@ fn config_file() {
 
 #[test]
 fn a_config_file_that_names_a_socket_is_only_read() {
-    read_config(&tempfile::tempdir().unwrap(), b"unixsocket 700\n").unwrap();
+    read_config(&Folder::new(), b"unixsocket 700\n").unwrap();
 }
 
 /// With nowhere to listen a server stops right after reading its file, with status 1 either way.
-fn read_config(folder: &tempfile::TempDir, text: &[u8]) -> io::Result<()> {
-    fs::write(folder.path().join("redis.conf"), text)?;
-    let errors = folder.path().join("stderr");
-    let mut server = Command::new(env!("CARGO_BIN_EXE_redloop"))
-        .current_dir(folder)
-        .args(["redis.conf", "--port", "0", "--unixsocket", "", "--daemonize", "no"])
+fn read_config(folder: &Folder, text: &[u8]) -> io::Result<()> {
+    folder.write("redis.conf", text);
+    let mut server = folder
+        .command(BINARY, &["redis.conf", "--port", "0", "--unixsocket", "", "--daemonize", "no"])
         .stdout(Stdio::null())
-        .stderr(fs::File::create(&errors)?)
+        .stderr(fs::File::create(folder.path("stderr"))?)
         .spawn()?;
     match exit_status(&mut server)?.code() {
         Some(1) => Ok(()),
-        _ => Err(io::Error::other(String::from_utf8_lossy(&fs::read(errors)?))),
+        _ => Err(io::Error::other(folder.read("stderr"))),
     }
 }

@@ -81,6 +81,7 @@ pub fn exchange(server: &Server, bytes: &[u8]) -> io::Result<()> {
 }
 
 /// Waits for a server to stop by itself, and kills one that does not.
+/// Unlike `eventually` it returns the failure, so that `fuzz` can name the seed.
 pub fn exit_status(server: &mut Child) -> io::Result<ExitStatus> {
     let started = Instant::now();
     while started.elapsed() < HANG {
