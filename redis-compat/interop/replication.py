@@ -121,18 +121,26 @@ class Primary(Player):
         return "\n".join([*steps, difference])
 
 
-def lacks_fields_keyword(step: Step) -> bool:
-    """Valkey 9.1.0 runs such an HGETDEL and sends it on as it is. Redis and redloop refuse it."""
+def is_withheld(step: Step, peer: str, leads: bool) -> bool:
+    """Whether the primary and its replicas are known to disagree after this step."""
     words = [word.upper() for word in step.words]
+    # This setting changes a HyperLogLog's bytes, and the replicas would not have it.
+    if b"HLL-SPARSE-MAX-BYTES" in words:
+        return True
+    if peer != "valkey":
+        return False
+    if leads:
+        return not (REDIS_ONLY | HEXADECIMAL | FIELD_TTLS).isdisjoint(words)
+    # Valkey 9.1.0 runs such an HGETDEL and sends it on as it is. Redis and redloop refuse it.
     return words[:1] == [b"HGETDEL"] and words[2:3] != [b"FIELDS"]
 
 
-def with_cuts(rng: random.Random, episode: Episode, avoided: frozenset[bytes]) -> Episode:
-    """Adds dropped links, a few of which cannot be resumed, and leaves out the avoided words."""
+def with_cuts(rng: random.Random, episode: Episode, peer: str, leads: bool) -> Episode:
+    """Adds dropped links, a few of which cannot be resumed, and leaves out what is withheld."""
     groups = [
         group
         for group in episode.groups
-        if not any(word.upper() in avoided for step in group for word in step.words)
+        if not any(is_withheld(step, peer, leads) for step in group)
     ]
     for _ in range(rng.choice((0, 1, 2))):
         cut = [CUT]
@@ -148,10 +156,6 @@ def random_writes(redloop: Path, peer: str, leads: bool, arguments: argparse.Nam
     known = discover()
     chosen = [known[name] for name in arguments.family]
     lenders = [family for family in known.values() if family.data and family.peer == "redis"]
-    # This setting changes a HyperLogLog's bytes, and the replicas would not have it.
-    avoided = frozenset([b"HLL-SPARSE-MAX-BYTES"])
-    if peer == "valkey" and leads:
-        avoided |= REDIS_ONLY | HEXADECIMAL | FIELD_TTLS
     rng = random.Random(arguments.seed)
     with ExitStack() as stack:
         ours, theirs = (stack.enter_context(running(it)) for it in (redloop, peer_binary(peer)))
@@ -162,11 +166,7 @@ def random_writes(redloop: Path, peer: str, leads: bool, arguments: argparse.Nam
         while sent < arguments.commands:
             # A load may be under way, and refuses this. The next episode then tries again.
             ask(ours.control, "CONFIG", "SET", "repl-diskless-load", next(loads))
-            episode = draw_episode(rng, chosen, lenders, FILLERS)
-            if peer == "valkey" and not leads:
-                groups = [it for it in episode.groups if not any(map(lacks_fields_keyword, it))]
-                episode = replace(episode, groups=groups)
-            episode = with_cuts(rng, episode, avoided)
+            episode = with_cuts(rng, draw_episode(rng, chosen, lenders, FILLERS), peer, leads)
             sent += len(episode.steps)
             if found := primary.difference(episode):
                 raise SystemExit(f"## {title}\n{primary.report(episode, found)}")
