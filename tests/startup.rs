@@ -203,3 +203,12 @@ fn maxclients_fits_the_limit_on_open_files() {
     assert!(server.output().contains("maxclients has been reduced from 10000 to 100"));
     assert!(client.run("CONFIG SET maxclients 101").ends_with("try with 100"));
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_server_turns_huge_pages_off() {
+    let folder = Folder::new();
+    let server = folder.start(&[]);
+    let status = fs::read_to_string(format!("/proc/{}/status", server.id())).unwrap();
+    assert!(status.contains("THP_enabled:\t0"), "{status}");
+}

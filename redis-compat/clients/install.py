@@ -119,7 +119,8 @@ def sidekiq() -> str:
 
 
 def redis_crate() -> str:
-    package = PROGRAMS / "rust"
+    package = shutil.copytree(PROGRAMS / "rust", INSTALLED / "rust-package", dirs_exist_ok=True)
+    (package / "manifest.toml").replace(package / "Cargo.toml")
     _run("cargo", "build", "--locked", "--target-dir", CRATE_PROGRAM.parents[1], cwd=package)
     locked = tomllib.loads((package / "Cargo.lock").read_text())["package"]
     return next(str(crate["version"]) for crate in locked if crate["name"] == "redis")

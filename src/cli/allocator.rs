@@ -1,18 +1,35 @@
-//! Tells mimalloc when to give pages back. That takes about a millisecond for every 7 MB,
-//! and a cache miss for every block that has been freed in a page still in use.
-#![allow(unsafe_code)]
-
-use std::ffi::c_long;
-use std::sync::LazyLock;
-
-use libmimalloc_sys::{mi_collect, mi_option_get, mi_option_set, mi_option_t};
+//! Tunes how the process gets its memory, and when it gives pages back.
 
 use crate::engine::Advice;
 
-/// The milliseconds for which a free page is kept. The bindings have no name for this option.
-const PURGE_DELAY: mi_option_t = 15;
+/// Huge pages would add megabytes to an empty server, and one fault of one can take milliseconds.
+///
+/// mimalloc's `allow_thp` option makes this same call, but it is read before `main`. The setting
+/// passes to child processes, so `redloop run` does not make it.
+pub fn refuse_huge_pages() {
+    #[cfg(target_os = "linux")]
+    if let Err(error) = rustix::thread::disable_transparent_huge_pages(true) {
+        log::debug!("Could not turn transparent huge pages off: {error}");
+    }
+}
 
+/// The system's allocator takes no advice.
+#[cfg(not(feature = "mimalloc"))]
+pub fn advise(_: Advice) {}
+
+/// Giving pages back takes about a millisecond for every 7 MB, and a cache miss for every block
+/// that has been freed in a page still in use.
+#[cfg(feature = "mimalloc")]
+#[allow(unsafe_code)]
 pub fn advise(advice: Advice) {
+    use std::ffi::c_long;
+    use std::sync::LazyLock;
+
+    use libmimalloc_sys::{mi_collect, mi_option_get, mi_option_set, mi_option_t};
+
+    /// The milliseconds for which a free page is kept. The bindings have no name for this option.
+    const PURGE_DELAY: mi_option_t = 15;
+
     // SAFETY: the call takes no pointer, and the option exists.
     static USUAL_DELAY: LazyLock<c_long> = LazyLock::new(|| unsafe { mi_option_get(PURGE_DELAY) });
     let usual_delay = *USUAL_DELAY;

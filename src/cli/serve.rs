@@ -36,6 +36,7 @@ pub fn main(arguments: Vec<OsString>) -> Result<(), String> {
 fn serve(mut config: Config) -> Result<(), String> {
     log::info!("redloop {VERSION}, compatible with Redis {REDIS_VERSION}. PID: {}", process::id());
     fit_maxclients(&mut config)?;
+    allocator::refuse_huge_pages();
 
     let signals = Signals::new([SIGINT, SIGTERM, SIGHUP]).map_err(|error| error.to_string())?;
     let signals = Rc::new(RefCell::new(signals));

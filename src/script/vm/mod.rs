@@ -13,7 +13,7 @@
 //!
 //! The host is lent for one [`Vm::enter`], and its pointer is taken out of its cell while in use,
 //! so there is never a second reference to it.
-#![allow(unsafe_code, reason = "mlua's safe interface allocates on every call")]
+#![allow(unsafe_code, reason = "safe bindings to Lua allocate on every call")]
 
 mod stack;
 
@@ -25,7 +25,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::ptr::{self, NonNull};
 use std::rc::Rc;
 
-use mlua::ffi::{self, lua_State};
+use mlua_sys::{self as ffi, lua_State};
 
 pub use stack::{CAPTURED, GLOBALS, Kind, REGISTRY, Stack};
 
