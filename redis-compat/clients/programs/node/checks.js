@@ -2,10 +2,10 @@
 
 const { setTimeout: sleep } = require("node:timers/promises");
 
-const PATIENCE_MS = 60_000;
+const TIMEOUT_MS = 60_000;
 
 async function eventually(condition) {
-  const deadline = Date.now() + PATIENCE_MS;
+  const deadline = Date.now() + TIMEOUT_MS;
   while (!(await condition())) {
     if (Date.now() > deadline) throw new Error(`never true: ${condition}`);
     await sleep(20);
@@ -14,7 +14,7 @@ async function eventually(condition) {
 
 async function run(checks) {
   for (const [name, check] of Object.entries(checks)) {
-    const timeout = sleep(PATIENCE_MS).then(() => Promise.reject(new Error("timed out")));
+    const timeout = sleep(TIMEOUT_MS).then(() => Promise.reject(new Error("timed out")));
     try {
       await Promise.race([check(), timeout]);
       console.log(`ok - ${name}`);

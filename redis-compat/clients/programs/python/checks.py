@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
@@ -10,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 URL = os.environ["REDIS_URL"]
-PATIENCE_SECONDS = 60
+TIMEOUT_SECONDS = 60
 
 
 def run(*checks: Callable[[], None]) -> None:
@@ -25,7 +24,7 @@ def run(*checks: Callable[[], None]) -> None:
 
 
 def eventually(condition: Callable[[], object]) -> None:
-    deadline = time.monotonic() + PATIENCE_SECONDS
+    deadline = time.monotonic() + TIMEOUT_SECONDS
     while not condition():
         assert time.monotonic() < deadline, "the condition never held"
         time.sleep(0.05)
@@ -33,9 +32,8 @@ def eventually(condition: Callable[[], object]) -> None:
 
 @contextmanager
 def running(*command: str | Path) -> Iterator[None]:
-    """Keeps a program running beside the checks. A Python one can import them."""
-    environment = {**os.environ, "PYTHONPATH": str(Path(sys.argv[0]).parent)}
-    with subprocess.Popen(command, env=environment) as process:
+    """Keeps a program running in this folder, so that `python -m` can import the checks."""
+    with subprocess.Popen(command, cwd=Path(__file__).parent) as process:
         try:
             yield
         finally:

@@ -7,7 +7,7 @@ import time
 from typing import Any
 
 from celery import Celery, chord
-from checks import PATIENCE_SECONDS, URL, run, running
+from checks import TIMEOUT_SECONDS, URL, run, running
 
 app = Celery(broker=URL, backend=URL)
 
@@ -35,27 +35,27 @@ def flaky(task: Any, failures: int) -> int:
 
 
 def a_chain_passes_results_on() -> None:
-    assert (add.s(1, 2) | add.s(10) | add.s(100))().get(PATIENCE_SECONDS) == 113
+    assert (add.s(1, 2) | add.s(10) | add.s(100))().get(TIMEOUT_SECONDS) == 113
 
 
 def a_chord_gathers_a_group() -> None:
-    assert chord(add.s(n, n) for n in range(20))(total.s()).get(PATIENCE_SECONDS) == 380
+    assert chord(add.s(n, n) for n in range(20))(total.s()).get(TIMEOUT_SECONDS) == 380
 
 
 def a_countdown_delays_a_task() -> None:
     sent = time.time()
-    assert now.apply_async(countdown=0.5).get(PATIENCE_SECONDS) >= sent + 0.5
+    assert now.apply_async(countdown=0.5).get(TIMEOUT_SECONDS) >= sent + 0.5
 
 
 def retries_succeed_or_run_out() -> None:
-    assert flaky.delay(2).get(PATIENCE_SECONDS) == 2
+    assert flaky.delay(2).get(TIMEOUT_SECONDS) == 2
     doomed = flaky.delay(9)
-    assert isinstance(doomed.get(PATIENCE_SECONDS, propagate=False), ValueError)
+    assert isinstance(doomed.get(TIMEOUT_SECONDS, propagate=False), ValueError)
     assert doomed.state == "FAILURE"
 
 
 def the_worker_answers_a_broadcast() -> None:
-    replies = app.control.ping(timeout=PATIENCE_SECONDS, limit=1)
+    replies = app.control.ping(timeout=TIMEOUT_SECONDS, limit=1)
     assert replies == [{"worker@test": {"ok": "pong"}}]
 
 

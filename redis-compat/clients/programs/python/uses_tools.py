@@ -5,7 +5,7 @@
 import re
 import subprocess
 
-from checks import PATIENCE_SECONDS, URL, run
+from checks import TIMEOUT_SECONDS, URL, run
 
 KEYS = {f"item:{n}" for n in range(2000)}
 BENCHMARKS = """
@@ -17,7 +17,7 @@ BENCHMARKS = """
 def tool(name: str, *arguments: str, text: str = "") -> str:
     command = [name, "-u", URL, *arguments]
     done = subprocess.run(
-        command, input=text, capture_output=True, text=True, timeout=PATIENCE_SECONDS, check=False
+        command, input=text, capture_output=True, text=True, timeout=TIMEOUT_SECONDS, check=False
     )
     assert (done.returncode, done.stderr) == (0, ""), done
     return done.stdout

@@ -1,1 +1,0 @@
-"""One file a family of commands. Each defines `family`, and is found by its name."""

@@ -1,1 +1,0 @@
-"""Checks that data crosses between redloop and the real Redis, Valkey and Sentinel."""

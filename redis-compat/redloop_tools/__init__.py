@@ -1,0 +1,1 @@
+"""The checks and benchmarks that run against a built redloop. `scripts/tools` runs them."""

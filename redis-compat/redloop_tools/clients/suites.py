@@ -1,0 +1,71 @@
+"""The software that is tried: how each is installed, and the command that runs its checks."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from redloop_tools.clients import install
+from redloop_tools.clients.install import PROGRAMS, PYTHON
+
+URL = "redis://127.0.0.1:6379/0"
+
+
+@dataclass(frozen=True)
+class Suite:
+    name: str
+    title: str
+    install: Callable[[], str]
+    """Installs the software, and gives its version."""
+    command: Sequence[str | Path]
+    quick: bool = True
+    upstream: bool = False
+    """Its tests are the software's own: they expect a replica, and some may fail on Redis too."""
+
+
+def _redis_py(protocol: int) -> Suite:
+    command = [PYTHON, PROGRAMS / "python" / "redis_py_suite.py", install.REDIS_PY_TESTS / "source"]
+    return Suite(
+        f"redis-py-resp{protocol}",
+        f"redis-py's own tests, RESP{protocol}",
+        install.redis_py_tests,
+        [*command, str(protocol)],
+        quick=False,
+        upstream=True,
+    )
+
+
+def _python(name: str, title: str, version: Callable[[], str]) -> Suite:
+    def install_with_python() -> str:
+        install.python_package("redis")
+        return version()
+
+    program = PROGRAMS / "python" / f"uses_{name.replace('-', '_')}.py"
+    return Suite(name, title, install_with_python, [PYTHON, program])
+
+
+def _node(name: str, title: str, package: str) -> Suite:
+    program = PROGRAMS / "node" / f"uses-{name}.js"
+    return Suite(name, title, partial(install.node_package, package), ["node", program])
+
+
+SUITES = (
+    _redis_py(2),
+    _redis_py(3),
+    _node("bullmq", "BullMQ", "bullmq"),
+    _python("celery", "Celery", partial(install.python_package, "celery")),
+    _python("rq", "RQ", partial(install.python_package, "rq")),
+    Suite("sidekiq", "Sidekiq", install.sidekiq, ["ruby", PROGRAMS / "ruby" / "uses_sidekiq.rb"]),
+    _node("ioredis", "ioredis", "ioredis"),
+    _node("node-redis", "node-redis", "redis"),
+    Suite("crate", "The `redis` crate", install.redis_crate, [install.CRATE_PROGRAM], quick=False),
+    _python(
+        "rate-limiter", "Lua rate limiters on redis-py", partial(install.python_package, "redis")
+    ),
+    _python(
+        "exporter",
+        "prometheus-redis-exporter",
+        partial(install.debian_package, "prometheus-redis-exporter"),
+    ),
+    _python("tools", "redis-cli and redis-benchmark", install.redis_tools),
+)
