@@ -13,7 +13,7 @@
 //!
 //! # One turn of the loop
 //!
-//! One thread owns every socket and every key. It sleeps until a socket stirs or a deadline comes,
+//! One thread owns every socket and every key. It sleeps until a socket is ready or a deadline comes,
 //! reads and runs each ready client within a budget, runs the timers, appends to the log of writes,
 //! and sends the replies. Commands run one after another, so each is atomic without a lock.
 //!
@@ -23,17 +23,17 @@
 //! socket -> read buffer -> borrowed arguments -> dispatch -> handler -> reply buffer -> socket
 //! ```
 //!
-//! # The floors
+//! # The layers
 //!
-//! A module imports only from the floors below it, and `tests/floors.rs` holds it to that.
+//! A module imports only from the layers below it, and `tests/layers.rs` holds it to that.
 //!
-//! | Floor | What it does | Start reading at |
+//! | Layer | What it does | Start reading at |
 //! |---|---|---|
 //! | `cli` | Flags, subcommands, signals and the log: all that belongs to the process. | `cli/mod.rs` |
-//! | `server` | The loop, the listeners and the connections. No lower floor knows a socket. | `server/event_loop.rs` |
+//! | `server` | The loop, the listeners and the connections. No lower layer knows a socket. | `server/event_loop.rs` |
 //! | `commands` | A table row and a handler for each command, by family. | `commands/hash/counters.rs` |
 //! | `engine` | Clients, dispatch, transactions, blocking, pub/sub, ACL, saving and replication. | `engine/dispatch.rs` |
-//! | `persist`, `script` | The RDB and AOF formats. The Lua sandbox and its libraries. | `persist/mod.rs`, `script/mod.rs` |
+//! | `formats`, `script` | The RDB and AOF formats. The Lua sandbox and its libraries. | `formats/mod.rs`, `script/mod.rs` |
 //! | `keyspace` | Databases, entries, expiry, eviction and snapshots. | `keyspace/slot/mod.rs` |
 //! | `types` | The dictionary and the collections. They know nothing of clients or the wire. | `types/dict/mod.rs` |
 //! | `resp`, `config` | The wire protocol. The table of settings. | `resp/reader.rs` |
@@ -58,10 +58,10 @@ mod clock;
 mod commands;
 mod config;
 mod engine;
+mod formats;
 mod glob;
 mod keyspace;
 mod number;
-mod persist;
 mod resp;
 mod script;
 mod server;

@@ -7,10 +7,11 @@ use crate::engine::wire_text;
 const MAX_PASSWORD_BITS: i64 = 4096;
 
 pub fn family() -> Family {
-    let anyone =
-        |name, arity, handler| Command::new(name, arity, handler).flags(NOSCRIPT | LOADING | STALE);
+    let anyone = |name, arity, handler| {
+        Command::on_engine(name, arity, handler).flags(NOSCRIPT | LOADING | STALE)
+    };
     let admin = |name, arity, handler| {
-        Command::new(name, arity, handler).flags(ADMIN | NOSCRIPT | LOADING | STALE)
+        Command::on_engine(name, arity, handler).flags(ADMIN | NOSCRIPT | LOADING | STALE)
     };
     let subcommands = vec![
         anyone("acl|cat", -2, cat).doc(
@@ -67,24 +68,24 @@ pub fn family() -> Family {
     Family { group: "server", category: Category::empty(), commands: vec![acl] }
 }
 
-fn setuser(cx: &mut Engine, args: &mut Args) -> Result {
-    redact_arguments(cx, args);
-    cx.set_user(args.bytes()?, &Vec::from_iter(args.rest().iter()))?;
-    cx.reply.ok();
+fn setuser(engine: &mut Engine, args: &mut Args) -> Result {
+    redact_arguments(engine, args);
+    engine.set_user(args.bytes()?, &Vec::from_iter(args.rest().iter()))?;
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn deluser(cx: &mut Engine, args: &mut Args) -> Result {
-    redact_arguments(cx, args);
-    let deleted = cx.delete_users(&Vec::from_iter(args.rest().iter()))?;
-    cx.reply.integer(deleted);
+fn deluser(engine: &mut Engine, args: &mut Args) -> Result {
+    redact_arguments(engine, args);
+    let deleted = engine.delete_users(&Vec::from_iter(args.rest().iter()))?;
+    engine.cx.reply.integer(deleted);
     Ok(())
 }
 
-fn getuser(cx: &mut Engine, args: &mut Args) -> Result {
-    redact_arguments(cx, args);
-    let reply = &mut cx.reply;
-    let Some(user) = cx.acl.user(args.bytes()?) else {
+fn getuser(engine: &mut Engine, args: &mut Args) -> Result {
+    redact_arguments(engine, args);
+    let reply = &mut engine.cx.reply;
+    let Some(user) = engine.acl.user(args.bytes()?) else {
         reply.null();
         return Ok(());
     };
@@ -108,37 +109,37 @@ fn write_selector_fields(reply: &mut Reply, selector: &Selector) {
     reply.field("channels").bulk(selector.describe_channels());
 }
 
-fn list(cx: &mut Engine, _: &mut Args) -> Result {
-    cx.reply.bulks(cx.acl.users().map(|user| user.describe()));
+fn list(engine: &mut Engine, _: &mut Args) -> Result {
+    engine.cx.reply.bulks(engine.acl.users().map(|user| user.describe()));
     Ok(())
 }
 
-fn users(cx: &mut Engine, _: &mut Args) -> Result {
-    cx.reply.bulks(cx.acl.users().map(|user| &user.name));
+fn users(engine: &mut Engine, _: &mut Args) -> Result {
+    engine.cx.reply.bulks(engine.acl.users().map(|user| &user.name));
     Ok(())
 }
 
-fn whoami(cx: &mut Engine, _: &mut Args) -> Result {
-    let name = cx.client().session.user_name();
-    cx.reply.bulk(name);
+fn whoami(engine: &mut Engine, _: &mut Args) -> Result {
+    let name = engine.client().session.user_name();
+    engine.cx.reply.bulk(name);
     Ok(())
 }
 
-fn cat(cx: &mut Engine, args: &mut Args) -> Result {
+fn cat(engine: &mut Engine, args: &mut Args) -> Result {
     let names: Vec<String> = match at_most_one(args)?.optional() {
         None => acl::category_names().collect(),
         Some(name) => {
             let unknown = || err!("ERR Unknown category '{}'", shown(&name[..name.len().min(128)]));
             let category = acl::category_named(name).ok_or_else(unknown)?;
-            let members = cx.table.rows().filter(|row| row.categories.contains(category));
+            let members = engine.table().rows().filter(|row| row.categories.contains(category));
             members.map(|row| row.name.into()).collect()
         }
     };
-    cx.reply.bulks(names.iter());
+    engine.cx.reply.bulks(names.iter());
     Ok(())
 }
 
-fn genpass(cx: &mut Engine, args: &mut Args) -> Result {
+fn genpass(engine: &mut Engine, args: &mut Args) -> Result {
     let bits = if at_most_one(args)?.is_empty() { 256 } else { args.integer()? };
     if !(1..=MAX_PASSWORD_BITS).contains(&bits) {
         return Err(err!(
@@ -146,30 +147,30 @@ fn genpass(cx: &mut Engine, args: &mut Args) -> Result {
              positive number up to {MAX_PASSWORD_BITS}"
         ));
     }
-    // Not `cx.rng`, whose seed can be set and whose output can be predicted.
+    // Not `engine.cx.rng`, whose seed can be set and whose output can be predicted.
     let mut random = vec![0; (bits as usize).div_ceil(8)];
     getrandom::fill(&mut random).map_err(|error| err!("ERR no random bytes: {error}"))?;
-    cx.reply.bulk(&acl::hex(&random)[..(bits as usize).div_ceil(4)]);
+    engine.cx.reply.bulk(&acl::hex(&random)[..(bits as usize).div_ceil(4)]);
     Ok(())
 }
 
-fn dryrun(cx: &mut Engine, args: &mut Args) -> Result {
+fn dryrun(engine: &mut Engine, args: &mut Args) -> Result {
     let (name, argv) = (args.bytes()?, args.rest());
-    let user = cx.acl.user(name).ok_or_else(|| err!("ERR User '{}' not found", shown(name)))?;
+    let user = engine.acl.user(name).ok_or_else(|| err!("ERR User '{}' not found", shown(name)))?;
     let command =
-        cx.resolve(argv).map_err(|_| err!("ERR Command '{}' not found", shown(&argv[0])))?;
+        engine.resolve(argv).map_err(|_| err!("ERR Command '{}' not found", shown(&argv[0])))?;
     if !command.accepts(argv.len()) {
         return Err(err!("{}", crate::engine::error_text(&Error::Arity, command, argv)));
     }
     match user.explain_refusal(command, argv) {
-        Some(explanation) => cx.reply.bulk(wire_text(&explanation)),
-        None => cx.reply.ok(),
+        Some(explanation) => engine.cx.reply.bulk(wire_text(&explanation)),
+        None => engine.cx.reply.ok(),
     }
     Ok(())
 }
 
-fn log(cx: &mut Engine, args: &mut Args) -> Result {
-    let (entries, reply) = (&mut cx.acl.log.entries, &mut cx.reply);
+fn log(engine: &mut Engine, args: &mut Args) -> Result {
+    let (entries, reply) = (&mut engine.acl.log.entries, &mut engine.cx.reply);
     if at_most_one(args)?.accept("RESET") {
         entries.clear();
         reply.ok();
@@ -185,7 +186,7 @@ fn log(cx: &mut Engine, args: &mut Args) -> Result {
         reply.field("context").bulk(entry.incident.context);
         reply.field("object").bulk(&entry.incident.object);
         reply.field("username").bulk(&entry.incident.user_name);
-        reply.field("age-seconds").double((cx.db.now - entry.updated_at) as f64 / 1000.0);
+        reply.field("age-seconds").double((engine.cx.db.now - entry.updated_at) as f64 / 1000.0);
         reply.field("client-info").bulk(&entry.client_info);
         reply.field("entry-id").integer(entry.id);
         reply.field("timestamp-created").integer(entry.created_at);
@@ -194,28 +195,28 @@ fn log(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn load(cx: &mut Engine, _: &mut Args) -> Result {
-    require_file(cx)?;
-    cx.load_acl_file().map_err(|why| err!("ERR {why}"))?;
-    cx.reply.ok();
+fn load(engine: &mut Engine, _: &mut Args) -> Result {
+    require_file(engine)?;
+    engine.load_acl_file().map_err(|why| err!("ERR {why}"))?;
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn save(cx: &mut Engine, _: &mut Args) -> Result {
-    require_file(cx)?;
-    cx.save_acl_file().map_err(|why| {
-        log::warn!("Saving ACLs to {}: {why}", cx.config.aclfile);
+fn save(engine: &mut Engine, _: &mut Args) -> Result {
+    require_file(engine)?;
+    engine.save_acl_file().map_err(|why| {
+        log::warn!("Saving ACLs to {}: {why}", engine.cx.config.aclfile);
         err!(
             "ERR There was an error trying to save the ACLs. Please check the server logs for \
              more information"
         )
     })?;
-    cx.reply.ok();
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn require_file(cx: &Engine) -> Result {
-    if cx.config.aclfile.is_empty() {
+fn require_file(engine: &Engine) -> Result {
+    if engine.cx.config.aclfile.is_empty() {
         return Err(err!(
             "ERR This Redis instance is not configured to use an ACL file. You may want to \
              specify users via the ACL SETUSER command and then issue a CONFIG REWRITE (assuming \
@@ -231,6 +232,6 @@ fn at_most_one<'a, 'b>(args: &'a mut Args<'b>) -> Result<&'a mut Args<'b>> {
 }
 
 /// Names are hidden too, since a password may have been typed in a name's place.
-fn redact_arguments(cx: &mut Engine, args: &Args) {
-    (2..args.all().len()).for_each(|index| cx.redact(index));
+fn redact_arguments(engine: &mut Engine, args: &Args) {
+    (2..args.all().len()).for_each(|index| engine.redact(index));
 }

@@ -6,7 +6,7 @@ use super::help::help;
 use super::prelude::*;
 use crate::engine::client::Address;
 use crate::engine::cluster::{SLOT_COUNT, slot_of};
-use crate::engine::command::Handler;
+use crate::engine::command::{AnyHandler, EngineHandler};
 use crate::keyspace::Keyspace;
 use crate::types::Item;
 
@@ -17,12 +17,12 @@ const RANGES: &str = "start-slot end-slot [start-slot end-slot ...]";
 /// The handler, behind the check that every command here begins with.
 macro_rules! in_cluster {
     ($handler:expr) => {
-        |cx, args| {
-            if !cx.config.cluster_enabled {
+        |engine, args| {
+            if !engine.cx.config.cluster_enabled {
                 return Err(err!("ERR This instance has cluster support disabled"));
             }
-            let handler: Handler = $handler;
-            handler(cx, args)
+            let handler: EngineHandler = $handler;
+            handler(engine, args)
         }
     };
 }
@@ -30,19 +30,19 @@ macro_rules! in_cluster {
 pub fn family() -> Family {
     let subcommands = queries().into_iter().chain(claims()).chain(layout_changes()).collect();
     let of_connection = |name, handler, flags| {
-        Command::new(name, 1, handler).flags(flags).acl(Category::CONNECTION)
+        Command::on_engine(name, 1, handler).flags(flags).acl(Category::CONNECTION)
     };
     let commands = vec![
         Command::container("cluster", subcommands).doc("3.0.0", "", "Describes the cluster."),
         of_connection(
             "readonly",
-            in_cluster!(|cx, _| set_read_only(cx, true)),
+            in_cluster!(|engine, _| set_read_only(engine, true)),
             LOADING | STALE | FAST,
         )
         .doc("3.0.0", "", "Marks the connection as willing to read from a replica."),
         of_connection(
             "readwrite",
-            in_cluster!(|cx, _| set_read_only(cx, false)),
+            in_cluster!(|engine, _| set_read_only(engine, false)),
             LOADING | STALE | FAST,
         )
         .doc("3.0.0", "", "Undoes READONLY."),
@@ -56,11 +56,11 @@ pub fn family() -> Family {
 }
 
 fn queries() -> Vec<Command> {
-    let steady = |name, arity, handler| Command::new(name, arity, handler).flags(STALE);
+    let steady = |name, arity, handler| Command::on_engine(name, arity, handler).flags(STALE);
     let varying = |name, arity, handler| steady(name, arity, handler).tips(VARIES);
     let of_node = |name, handler| varying(name, 3, handler).flags(ADMIN | STALE);
     let mut help_row = help_command("cluster|help", "5.0.0");
-    help_row.handler = in_cluster!(help);
+    help_row.handler = AnyHandler::Engine(in_cluster!(help));
     vec![
         varying("cluster|info", 2, in_cluster!(info)).doc(
             "3.0.0",
@@ -103,7 +103,7 @@ fn queries() -> Vec<Command> {
             "slot count",
             "Lists some of the keys in a slot.",
         ),
-        varying("cluster|links", 2, in_cluster!(|cx, _| empty_list(cx))).doc(
+        varying("cluster|links", 2, in_cluster!(|engine, _| empty_list(engine))).doc(
             "7.0.0",
             "",
             "Lists the links to other nodes, of which there are none.",
@@ -130,15 +130,15 @@ fn queries() -> Vec<Command> {
 /// The node has every slot already, so a script that sets a cluster up can go on.
 fn claims() -> [Command; 2] {
     let row = |name, arity, handler| {
-        Command::new(name, arity, handler).flags(ADMIN | STALE | NO_ASYNC_LOADING)
+        Command::on_engine(name, arity, handler).flags(ADMIN | STALE | NO_ASYNC_LOADING)
     };
     [
-        row("cluster|addslots", -3, in_cluster!(|cx, args| claim(cx, args, 1))).doc(
+        row("cluster|addslots", -3, in_cluster!(|engine, args| claim(engine, args, 1))).doc(
             "3.0.0",
             SLOTS,
             "Confirms that the node has these slots.",
         ),
-        row("cluster|addslotsrange", -4, in_cluster!(|cx, args| claim(cx, args, 2))).doc(
+        row("cluster|addslotsrange", -4, in_cluster!(|engine, args| claim(engine, args, 2))).doc(
             "7.0.0",
             RANGES,
             "Confirms that the node has these ranges of slots.",
@@ -167,19 +167,19 @@ fn layout_changes() -> impl Iterator<Item = Command> {
             "slot <IMPORTING node-id | MIGRATING node-id | NODE node-id | STABLE>",
         ),
     ];
-    let refuse: Handler = in_cluster!(|_, _| {
+    let refuse: EngineHandler = in_cluster!(|_, _| {
         Err(err!("ERR redloop's cluster is always one node that owns every slot"))
     });
     rows.into_iter().map(move |(name, arity, since, syntax)| {
         let guard = if name == "cluster|reset" { NOSCRIPT } else { NO_ASYNC_LOADING };
-        (Command::new(name, arity, refuse).flags(ADMIN | STALE | guard))
+        (Command::on_engine(name, arity, refuse).flags(ADMIN | STALE | guard))
             .tips(if name == "cluster|bumpepoch" { VARIES } else { &[] })
             .doc(since, syntax, "Refused, since the cluster's layout is fixed.")
     })
 }
 
 /// Each range takes `width` arguments.
-fn claim(cx: &mut Engine, args: &mut Args, width: usize) -> Result {
+fn claim(engine: &mut Engine, args: &mut Args, width: usize) -> Result {
     if !args.remaining().is_multiple_of(width) {
         return Err(Error::Arity);
     }
@@ -194,23 +194,23 @@ fn claim(cx: &mut Engine, args: &mut Args, width: usize) -> Result {
             ));
         }
     }
-    cx.reply.ok();
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn set_read_only(cx: &mut Engine, on: bool) -> Result {
-    cx.client_mut().read_only = on;
-    cx.reply.ok();
+fn set_read_only(engine: &mut Engine, on: bool) -> Result {
+    engine.client_mut().read_only = on;
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn asking(cx: &mut Engine, _: &mut Args) -> Result {
-    cx.reply.ok();
+fn asking(engine: &mut Engine, _: &mut Args) -> Result {
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn info(cx: &mut Engine, _: &mut Args) -> Result {
-    cx.reply.text(format!(
+fn info(engine: &mut Engine, _: &mut Args) -> Result {
+    engine.cx.reply.text(format!(
         "cluster_state:ok\r\ncluster_slots_assigned:{SLOT_COUNT}\r\ncluster_slots_ok:{SLOT_COUNT}\r\n\
          cluster_slots_pfail:0\r\ncluster_slots_fail:0\r\ncluster_known_nodes:1\r\ncluster_size:1\r\n\
          cluster_current_epoch:0\r\ncluster_my_epoch:0\r\ncluster_stats_messages_sent:0\r\n\
@@ -220,20 +220,22 @@ fn info(cx: &mut Engine, _: &mut Args) -> Result {
 }
 
 /// Where a client finds this node: where it has found it already, unless the settings know better.
-fn endpoint(cx: &Engine) -> (String, i64) {
-    let reached_at = match cx.client().peer.local {
+fn endpoint(engine: &Engine) -> (String, i64) {
+    let reached_at = match engine.client().peer.local {
         Address::Tcp(address) => address.ip().to_canonical(),
         Address::Unix(_) => IpAddr::from(Ipv4Addr::LOCALHOST),
     };
-    let (ip, port) = (&cx.config.cluster_announce_ip, cx.config.cluster_announce_port);
+    let (ip, port) =
+        (&engine.cx.config.cluster_announce_ip, engine.cx.config.cluster_announce_port);
     (
         if ip.is_empty() { reached_at.to_string() } else { ip.clone() },
-        if port == 0 { cx.config.port } else { port },
+        if port == 0 { engine.cx.config.port } else { port },
     )
 }
 
-fn slots(cx: &mut Engine, _: &mut Args) -> Result {
-    let ((ip, port), reply) = (endpoint(cx), &mut cx.reply);
+fn slots(engine: &mut Engine, _: &mut Args) -> Result {
+    let ((ip, port), id) = (endpoint(engine), engine.run_id().to_owned());
+    let reply = &mut engine.cx.reply;
     reply.array(1);
     reply.array(3);
     reply.integer(0);
@@ -241,13 +243,14 @@ fn slots(cx: &mut Engine, _: &mut Args) -> Result {
     reply.array(4);
     reply.bulk(ip);
     reply.integer(port);
-    reply.bulk(&cx.run_id);
+    reply.bulk(id);
     reply.map(0);
     Ok(())
 }
 
-fn shards(cx: &mut Engine, _: &mut Args) -> Result {
-    let ((ip, port), reply) = (endpoint(cx), &mut cx.reply);
+fn shards(engine: &mut Engine, _: &mut Args) -> Result {
+    let ((ip, port), id) = (endpoint(engine), engine.run_id().to_owned());
+    let reply = &mut engine.cx.reply;
     reply.array(1);
     reply.map(2);
     reply.field("slots").array(2);
@@ -255,48 +258,52 @@ fn shards(cx: &mut Engine, _: &mut Args) -> Result {
     reply.integer(LAST_SLOT);
     reply.field("nodes").array(1);
     reply.map(7);
-    reply.field("id").bulk(&cx.run_id);
+    reply.field("id").bulk(id);
     reply.field("port").integer(port);
     reply.field("ip").bulk(&ip);
     reply.field("endpoint").bulk(&ip);
     reply.field("role").bulk("master");
-    reply.field("replication-offset").integer(cx.replication.offset);
+    reply.field("replication-offset").integer(engine.replication.offset);
     reply.field("health").bulk("online");
     Ok(())
 }
 
 /// There is no cluster bus, so its port is 0.
-fn nodes(cx: &mut Engine, _: &mut Args) -> Result {
-    let ((ip, port), id) = (endpoint(cx), &cx.run_id);
-    cx.reply.text(format!("{id} {ip}:{port}@0 myself,master - 0 0 0 connected 0-{LAST_SLOT}\n"));
+fn nodes(engine: &mut Engine, _: &mut Args) -> Result {
+    let ((ip, port), id) = (endpoint(engine), engine.run_id());
+    engine
+        .cx
+        .reply
+        .text(format!("{id} {ip}:{port}@0 myself,master - 0 0 0 connected 0-{LAST_SLOT}\n"));
     Ok(())
 }
 
-fn my_id(cx: &mut Engine, _: &mut Args) -> Result {
-    cx.reply.bulk(&cx.run_id);
+fn my_id(engine: &mut Engine, _: &mut Args) -> Result {
+    let id = engine.run_id().to_owned();
+    engine.cx.reply.bulk(id);
     Ok(())
 }
 
-fn my_shard_id(cx: &mut Engine, _: &mut Args) -> Result {
-    cx.reply.bulk(sha1_smol::Sha1::from(&cx.run_id).digest().to_string());
+fn my_shard_id(engine: &mut Engine, _: &mut Args) -> Result {
+    engine.cx.reply.bulk(sha1_smol::Sha1::from(engine.run_id()).digest().to_string());
     Ok(())
 }
 
-fn key_slot(cx: &mut Engine, args: &mut Args) -> Result {
-    cx.reply.integer(slot_of(args.bytes()?));
+fn key_slot(engine: &mut Engine, args: &mut Args) -> Result {
+    engine.cx.reply.integer(slot_of(args.bytes()?));
     Ok(())
 }
 
-fn count_keys(cx: &mut Engine, args: &mut Args) -> Result {
+fn count_keys(engine: &mut Engine, args: &mut Args) -> Result {
     let slot = as_slot(args.integer()?).ok_or_else(|| err!("ERR Invalid slot"))?;
-    cx.reply.integer(keys_in(&cx.db, slot).count());
+    engine.cx.reply.integer(keys_in(&engine.cx.db, slot).count());
     Ok(())
 }
 
-fn get_keys(cx: &mut Engine, args: &mut Args) -> Result {
+fn get_keys(engine: &mut Engine, args: &mut Args) -> Result {
     let (slot, most) = (as_slot(args.integer()?), usize::try_from(args.integer()?).ok());
     let (slot, most) = slot.zip(most).ok_or_else(|| err!("ERR Invalid slot or number of keys"))?;
-    cx.reply.bulks(keys_in(&cx.db, slot).take(most).collect::<Vec<_>>());
+    engine.cx.reply.bulks(keys_in(&engine.cx.db, slot).take(most).collect::<Vec<_>>());
     Ok(())
 }
 
@@ -309,22 +316,26 @@ fn keys_in(db: &Keyspace, slot: u16) -> impl Iterator<Item = &[u8]> {
     db.database().entries().iter().map(Item::key).filter(move |key| slot_of(key) == slot)
 }
 
-fn replicas(cx: &mut Engine, args: &mut Args) -> Result {
-    check_node(cx, args.bytes()?)?;
-    empty_list(cx)
+fn replicas(engine: &mut Engine, args: &mut Args) -> Result {
+    check_node(engine, args.bytes()?)?;
+    empty_list(engine)
 }
 
-fn failure_reports(cx: &mut Engine, args: &mut Args) -> Result {
-    check_node(cx, args.bytes()?)?;
-    cx.reply.integer(0);
+fn failure_reports(engine: &mut Engine, args: &mut Args) -> Result {
+    check_node(engine, args.bytes()?)?;
+    engine.cx.reply.integer(0);
     Ok(())
 }
 
-fn check_node(cx: &Engine, id: &[u8]) -> Result {
-    if id == cx.run_id.as_bytes() { Ok(()) } else { Err(err!("ERR Unknown node {}", shown(id))) }
+fn check_node(engine: &Engine, id: &[u8]) -> Result {
+    if id == engine.run_id().as_bytes() {
+        Ok(())
+    } else {
+        Err(err!("ERR Unknown node {}", shown(id)))
+    }
 }
 
-fn empty_list(cx: &mut Engine) -> Result {
-    cx.reply.array(0);
+fn empty_list(engine: &mut Engine) -> Result {
+    engine.cx.reply.array(0);
     Ok(())
 }

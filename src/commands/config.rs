@@ -10,22 +10,22 @@ const FIXED_WHILE_LOADING: [&str; 2] = ["dir", "repl-diskless-load"];
 pub fn family() -> Family {
     let admin = ADMIN | NOSCRIPT | LOADING | STALE;
     let subcommands = vec![
-        Command::new("config|get", -3, get).flags(admin).doc(
+        Command::on_engine("config|get", -3, get).flags(admin).doc(
             "2.0.0",
             "parameter [parameter ...]",
             "Gives the settings whose names match any of the patterns.",
         ),
-        Command::new("config|set", -4, set).flags(admin).tips(ON_EVERY_NODE).doc(
+        Command::on_engine("config|set", -4, set).flags(admin).tips(ON_EVERY_NODE).doc(
             "2.0.0",
             "parameter value [parameter value ...]",
             "Changes settings, all of them or none.",
         ),
-        Command::new("config|resetstat", 2, resetstat).flags(admin).tips(ON_EVERY_NODE).doc(
+        Command::on_engine("config|resetstat", 2, resetstat).flags(admin).tips(ON_EVERY_NODE).doc(
             "2.0.0",
             "",
             "Sets the counters of INFO back to zero.",
         ),
-        Command::new("config|rewrite", 2, rewrite).flags(admin).tips(ON_EVERY_NODE).doc(
+        Command::on_engine("config|rewrite", 2, rewrite).flags(admin).tips(ON_EVERY_NODE).doc(
             "2.8.0",
             "",
             "Writes the settings in force to the config file.",
@@ -36,7 +36,7 @@ pub fn family() -> Family {
     Family { group: "server", category: Category::empty(), commands: vec![config] }
 }
 
-fn get(cx: &mut Engine, args: &mut Args) -> Result {
+fn get(engine: &mut Engine, args: &mut Args) -> Result {
     let mut found: Vec<(&[u8], &Setting)> = Vec::new();
     for pattern in args.rest().iter() {
         let is_pattern = pattern.iter().any(|byte| b"*?[".contains(byte));
@@ -52,19 +52,19 @@ fn get(cx: &mut Engine, args: &mut Args) -> Result {
             }
         }
     }
-    cx.reply.map(found.len());
+    engine.cx.reply.map(found.len());
     for (name, setting) in found {
-        cx.reply.bulk(name);
-        cx.reply.bulk((setting.get)(&cx.config));
+        engine.cx.reply.bulk(name);
+        engine.cx.reply.bulk((setting.get)(&engine.cx.config));
     }
     Ok(())
 }
 
-fn set(cx: &mut Engine, args: &mut Args) -> Result {
+fn set(engine: &mut Engine, args: &mut Args) -> Result {
     let all = args.all();
     for index in (2..all.len() - 1).step_by(2) {
         if Setting::find(&all[index]).is_some_and(|(_, setting)| setting.is(Traits::SENSITIVE)) {
-            cx.redact(index + 1);
+            engine.redact(index + 1);
         }
     }
     if !args.remaining().is_multiple_of(2) {
@@ -78,9 +78,11 @@ fn set(cx: &mut Engine, args: &mut Args) -> Result {
         })?;
         let refusal = if setting.is(Traits::IMMUTABLE) {
             "can't set immutable config"
-        } else if setting.is(Traits::PROTECTED) && !cx.allows(cx.config.enable_protected_configs) {
+        } else if setting.is(Traits::PROTECTED)
+            && !engine.allows(engine.cx.config.enable_protected_configs)
+        {
             "can't set protected config"
-        } else if (cx.is_loading() || cx.is_loading_async())
+        } else if (engine.is_loading() || engine.is_loading_async())
             && FIXED_WHILE_LOADING.contains(&setting.name())
         {
             return Err(err!("LOADING Redis is loading the dataset in memory"));
@@ -93,17 +95,17 @@ fn set(cx: &mut Engine, args: &mut Args) -> Result {
         return Err(set_failed(&shown(given), refusal));
     }
 
-    let mut config = cx.config.clone();
+    let mut config = engine.cx.config.clone();
     for (name, setting, value) in &changes {
         (setting.set)(&mut config, value).map_err(|why| set_failed(name, &why))?;
     }
     // The system does not say which change it refused, so the error names the likeliest.
     let suspect = changes.iter().find(|(_, setting, _)| {
-        setting.is(Traits::FALLIBLE) && (setting.get)(&config) != (setting.get)(&cx.config)
+        setting.is(Traits::FALLIBLE) && (setting.get)(&config) != (setting.get)(&engine.cx.config)
     });
     let (suspect, ..) = suspect.unwrap_or(&changes[0]);
-    cx.reconfigure(config).map_err(|why| set_failed(suspect, &why))?;
-    cx.reply.ok();
+    engine.reconfigure(config).map_err(|why| set_failed(suspect, &why))?;
+    engine.cx.reply.ok();
     Ok(())
 }
 
@@ -111,24 +113,27 @@ fn set_failed(name: &str, why: &str) -> Error {
     err!("ERR CONFIG SET failed (possibly related to argument '{name}') - {why}")
 }
 
-fn resetstat(cx: &mut Engine, _: &mut Args) -> Result {
-    cx.reset_stats();
-    cx.reply.ok();
+fn resetstat(engine: &mut Engine, _: &mut Args) -> Result {
+    engine.reset_stats();
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn rewrite(cx: &mut Engine, _: &mut Args) -> Result {
-    rewrite_file(cx, config::Extent::Changed)?;
-    cx.reply.ok();
+fn rewrite(engine: &mut Engine, _: &mut Args) -> Result {
+    rewrite_file(engine, config::Extent::Changed)?;
+    engine.cx.reply.ok();
     Ok(())
 }
 
-pub fn rewrite_file(cx: &Engine, extent: config::Extent) -> Result {
-    let Some(path) = &cx.config.file else {
+pub fn rewrite_file(engine: &Engine, extent: config::Extent) -> Result {
+    let Some(path) = &engine.cx.config.file else {
         return Err(err!("ERR The server is running without a config file"));
     };
-    let users = if cx.config.aclfile.is_empty() { cx.user_lines() } else { Ok(Vec::new()) };
-    if let Err(why) = users.and_then(|users| config::rewrite(path, &cx.config, &users, extent)) {
+    let users =
+        if engine.cx.config.aclfile.is_empty() { engine.user_lines() } else { Ok(Vec::new()) };
+    if let Err(why) =
+        users.and_then(|users| config::rewrite(path, &engine.cx.config, &users, extent))
+    {
         log::warn!("CONFIG REWRITE failed: {why}");
         return Err(err!("ERR Rewriting config file: {why}"));
     }

@@ -4,18 +4,25 @@ use super::prelude::*;
 
 /// The row for `name`, such as `"object|help"`.
 pub fn help_command(name: &'static str, since: &'static str) -> Command {
-    Command::new(name, 2, help).flags(LOADING | STALE).doc(since, "", "Lists the subcommands.")
+    Command::on_engine(name, 2, help).flags(LOADING | STALE).doc(
+        since,
+        "",
+        "Lists the subcommands.",
+    )
 }
 
-pub fn help(cx: &mut Engine, args: &mut Args) -> Result {
-    let container = cx.table.find(&args.all()[0]).ok_or(Error::Syntax)?;
+pub fn help(engine: &mut Engine, args: &mut Args) -> Result {
+    let container = engine.table().find(&args.all()[0]).ok_or(Error::Syntax)?;
     let name = container.name.to_uppercase();
-    cx.reply.array(1 + 2 * container.subcommands.len());
-    cx.reply.status(format!("{name} <subcommand> [<arg> [value] [opt] ...]. Subcommands are:"));
+    engine.cx.reply.array(1 + 2 * container.subcommands.len());
+    engine
+        .cx
+        .reply
+        .status(format!("{name} <subcommand> [<arg> [value] [opt] ...]. Subcommands are:"));
     for subcommand in &container.subcommands {
         let usage = format!("{} {}", subcommand.own_name().to_uppercase(), subcommand.syntax);
-        cx.reply.status(usage.trim_end());
-        cx.reply.status(format!("    {}", subcommand.summary));
+        engine.cx.reply.status(usage.trim_end());
+        engine.cx.reply.status(format!("    {}", subcommand.summary));
     }
     Ok(())
 }

@@ -63,12 +63,12 @@ fn open<'s>(slot: &'s mut Slot) -> Result<HyperLogLog<&'s mut Vec<u8>>> {
     checked(slot.string_mut()?)
 }
 
-fn sparse_limit(cx: &Engine) -> usize {
+fn sparse_limit(cx: &Context) -> usize {
     cx.config.hll_sparse_max_bytes as usize
 }
 
 /// The registers of all the keys together, and whether any of them is dense.
-fn union(cx: &mut Engine, keys: Argv, registers: &mut Registers) -> Result<bool> {
+fn union(cx: &mut Context, keys: Argv, registers: &mut Registers) -> Result<bool> {
     let mut any_dense = false;
     for key in keys.iter() {
         if let Some(sketch) = cx.db.get_string(key)?.map(checked).transpose()? {
@@ -79,7 +79,7 @@ fn union(cx: &mut Engine, keys: Argv, registers: &mut Registers) -> Result<bool>
     Ok(any_dense)
 }
 
-fn pfadd(cx: &mut Engine, args: &mut Args) -> Result {
+fn pfadd(cx: &mut Context, args: &mut Args) -> Result {
     let limit = sparse_limit(cx);
     let mut slot = cx.db.write(args.bytes()?);
     let mut changes = usize::from(!slot.exists());
@@ -97,7 +97,7 @@ fn pfadd(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn pfcount(cx: &mut Engine, args: &mut Args) -> Result {
+fn pfcount(cx: &mut Context, args: &mut Args) -> Result {
     let count = if args.remaining() == 1 {
         count_and_cache(cx, args.bytes()?)?
     } else {
@@ -109,7 +109,7 @@ fn pfcount(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn count_and_cache(cx: &mut Engine, key: &[u8]) -> Result<u64> {
+fn count_and_cache(cx: &mut Context, key: &[u8]) -> Result<u64> {
     let Some(sketch) = cx.db.get_string(key)?.map(checked).transpose()? else { return Ok(0) };
     if let Some(count) = sketch.cached_count() {
         return Ok(count);
@@ -125,7 +125,7 @@ fn commit_without_event(slot: Slot) {
     slot.commit(EventClass::empty(), "");
 }
 
-fn pfmerge(cx: &mut Engine, args: &mut Args) -> Result {
+fn pfmerge(cx: &mut Context, args: &mut Args) -> Result {
     let (keys, limit, mut registers) = (args.rest(), sparse_limit(cx), Registers::default());
     let any_dense = union(cx, keys, &mut registers)?;
     let mut slot = cx.db.write(&keys[0]);
@@ -139,7 +139,7 @@ fn pfmerge(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn pfdebug(cx: &mut Engine, args: &mut Args) -> Result {
+fn pfdebug(cx: &mut Context, args: &mut Args) -> Result {
     let subcommand = args.keyword().ok_or(Error::Syntax)?;
     if &*subcommand == b"SIMD" {
         if !args.accept("ON") && !args.accept("OFF") {
@@ -187,7 +187,7 @@ fn describe(Run { value, len, width }: Run) -> String {
     }
 }
 
-fn pfselftest(cx: &mut Engine, _: &mut Args) -> Result {
+fn pfselftest(cx: &mut Context, _: &mut Args) -> Result {
     let limit = sparse_limit(cx);
     hyperloglog::self_test(&mut cx.rng, limit).map_err(|failure| err!("TESTFAILED {failure}"))?;
     cx.reply.ok();

@@ -25,7 +25,7 @@ impl<'a, End> MultiPop<'a, End> {
 
 /// Runs the request again once one of `keys` is ready. Where nothing may wait, as in a
 /// transaction, replies with `give_up` instead.
-pub fn block(cx: &mut Engine, args: &Args, keys: Argv, wait: Wait, give_up: fn(&mut Reply)) {
+pub fn block(cx: &mut Context, args: &Args, keys: Argv, wait: Wait, give_up: fn(&mut Reply)) {
     if cx.may_block() {
         cx.block(keys, wait, args.all().to_request());
     } else {

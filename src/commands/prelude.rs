@@ -5,7 +5,7 @@ pub use crate::config::EventClass;
 pub use crate::engine::command::flags::*;
 pub use crate::engine::command::{Command, Family};
 pub(crate) use crate::engine::err;
-pub use crate::engine::{Args, Engine, Error, Result, shown};
+pub use crate::engine::{Args, Context, Engine, Error, Result, shown};
 pub(crate) use crate::number;
 pub use crate::resp::{Argv, Reply};
 pub use crate::types::Collection;

@@ -11,14 +11,12 @@ use crate::words;
 pub fn family() -> Family {
     let syncing = ADMIN | NOSCRIPT | NO_ASYNC_LOADING | NO_MULTI;
     let following = |name, since, summary| {
-        Command::new(name, 3, replicaof).flags(ADMIN | NOSCRIPT | STALE | NO_ASYNC_LOADING).doc(
-            since,
-            "<host port | NO ONE>",
-            summary,
-        )
+        Command::on_engine(name, 3, replicaof)
+            .flags(ADMIN | NOSCRIPT | STALE | NO_ASYNC_LOADING)
+            .doc(since, "<host port | NO ONE>", summary)
     };
     let waiting = |name, arity, handler| {
-        Command::new(name, arity, handler)
+        Command::on_engine(name, arity, handler)
             .flags(BLOCKING)
             .group("generic")
             .acl(Category::CONNECTION)
@@ -27,11 +25,11 @@ pub fn family() -> Family {
     let commands = vec![
         following("replicaof", "5.0.0", "Makes this server a copy of another, or a primary again."),
         following("slaveof", "1.0.0", "The older name of REPLICAOF."),
-        Command::new("role", 1, role)
+        Command::on_engine("role", 1, role)
             .flags(NOSCRIPT | LOADING | STALE | FAST)
             .acl(Category::ADMIN | Category::DANGEROUS)
             .doc("2.8.12", "", "Says whether this is a primary or a replica, and of whom."),
-        Command::new("failover", -1, failover).flags(ADMIN | NOSCRIPT | STALE).doc(
+        Command::on_engine("failover", -1, failover).flags(ADMIN | NOSCRIPT | STALE).doc(
             "6.2.0",
             "[TO host port [FORCE]] [ABORT] [TIMEOUT milliseconds]",
             "Swaps roles with a replica, losing no write.",
@@ -46,45 +44,45 @@ pub fn family() -> Family {
             "numlocal numreplicas timeout",
             "Waits until this connection's writes are synced to append-only files.",
         ),
-        Command::new("psync", -3, psync).flags(syncing).doc(
+        Command::on_engine("psync", -3, psync).flags(syncing).doc(
             "2.8.0",
             "replicationid offset",
             "Sent by a replica, to get the stream from where it left off.",
         ),
-        Command::new("sync", 1, sync).flags(syncing).doc(
+        Command::on_engine("sync", 1, sync).flags(syncing).doc(
             "1.0.0",
             "",
             "Sent by a replica, to get a snapshot and the stream.",
         ),
-        Command::new("replconf", -1, replconf)
+        Command::on_engine("replconf", -1, replconf)
             .flags(ADMIN | NOSCRIPT | LOADING | STALE | ALLOW_BUSY)
             .doc("3.0.0", "", "Sent by a replica, to describe itself and report its offset."),
     ];
     Family { group: "server", category: Category::empty(), commands }
 }
 
-fn replicaof(cx: &mut Engine, args: &mut Args) -> Result {
-    if cx.config.cluster_enabled {
+fn replicaof(engine: &mut Engine, args: &mut Args) -> Result {
+    if engine.cx.config.cluster_enabled {
         return Err(err!("ERR REPLICAOF not allowed in cluster mode."));
     }
-    if cx.replication.failover.is_some() {
+    if engine.replication.failover.is_some() {
         return Err(err!("ERR REPLICAOF not allowed while failing over."));
     }
     let host = args.bytes()?;
     if host.eq_ignore_ascii_case(b"NO") && args.accept("ONE") {
-        cx.promote();
-    } else if cx.client().role == Role::Replica {
+        engine.promote();
+    } else if engine.client().role == Role::Replica {
         return Err(err!("ERR Command is not valid when client is a replica."));
     } else {
         let port = args.integer_or(0..=65535, "Invalid master port")? as u16;
         let primary = Primary { host: host_name(host)?, port };
-        if cx.config.replicaof.as_ref() == Some(&primary) {
-            cx.reply.status("OK Already connected to specified master");
+        if engine.cx.config.replicaof.as_ref() == Some(&primary) {
+            engine.cx.reply.status("OK Already connected to specified master");
             return Ok(());
         }
-        cx.follow(primary);
+        engine.follow(primary);
     }
-    cx.reply.ok();
+    engine.cx.reply.ok();
     Ok(())
 }
 
@@ -96,51 +94,58 @@ fn host_name(host: &[u8]) -> Result<String> {
     Ok(shown(host).into())
 }
 
-fn role(cx: &mut Engine, _: &mut Args) -> Result {
-    if let (Some(upstream), Some(primary)) = (&cx.replication.upstream, &cx.config.replicaof) {
-        cx.reply.array(5);
-        cx.reply.bulk("slave");
-        cx.reply.bulk(&primary.host);
-        cx.reply.integer(primary.port);
-        cx.reply.bulk(upstream.state_name());
-        cx.reply.integer(if upstream.is_up() { cx.replication.offset as i64 } else { -1 });
+fn role(engine: &mut Engine, _: &mut Args) -> Result {
+    if let (Some(upstream), Some(primary)) =
+        (&engine.replication.upstream, &engine.cx.config.replicaof)
+    {
+        engine.cx.reply.array(5);
+        engine.cx.reply.bulk("slave");
+        engine.cx.reply.bulk(&primary.host);
+        engine.cx.reply.integer(primary.port);
+        engine.cx.reply.bulk(upstream.state_name());
+        engine.cx.reply.integer(if upstream.is_up() {
+            engine.replication.offset as i64
+        } else {
+            -1
+        });
         return Ok(());
     }
-    let online = cx.replicas().filter(|&(key, _)| cx.is_replica_online(key));
-    let rows = online
-        .map(|(key, it)| [cx.replica_host(key), it.port.to_string(), it.acked_offset.to_string()]);
+    let online = engine.replicas().filter(|&(key, _)| engine.is_replica_online(key));
+    let rows = online.map(|(key, it)| {
+        [engine.replica_host(key), it.port.to_string(), it.acked_offset.to_string()]
+    });
     let rows: Vec<_> = rows.collect();
-    cx.reply.array(3);
-    cx.reply.bulk("master");
-    cx.reply.integer(cx.replication.offset);
-    cx.reply.array(rows.len());
-    rows.into_iter().for_each(|row| cx.reply.bulks(row));
+    engine.cx.reply.array(3);
+    engine.cx.reply.bulk("master");
+    engine.cx.reply.integer(engine.replication.offset);
+    engine.cx.reply.array(rows.len());
+    rows.into_iter().for_each(|row| engine.cx.reply.bulks(row));
     Ok(())
 }
 
-fn failover(cx: &mut Engine, args: &mut Args) -> Result {
-    if cx.config.cluster_enabled {
+fn failover(engine: &mut Engine, args: &mut Args) -> Result {
+    if engine.cx.config.cluster_enabled {
         return Err(err!(
             "ERR FAILOVER not allowed in cluster mode. Use CLUSTER FAILOVER command instead."
         ));
     }
     if args.remaining() == 1 && args.accept("ABORT") {
-        cx.replication.failover.as_ref().ok_or_else(|| err!("ERR No failover in progress."))?;
-        cx.abort_failover("Failover manually aborted");
+        engine.replication.failover.as_ref().ok_or_else(|| err!("ERR No failover in progress."))?;
+        engine.abort_failover("Failover manually aborted");
     } else {
-        let failover = plan_failover(cx, args)?;
-        cx.begin_failover(failover);
+        let failover = plan_failover(engine, args)?;
+        engine.begin_failover(failover);
     }
-    cx.reply.ok();
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn plan_failover(cx: &Engine, args: &mut Args) -> Result<Failover> {
+fn plan_failover(engine: &Engine, args: &mut Args) -> Result<Failover> {
     let (mut target, mut deadline, mut forced) = (None, None, false);
     while let Some(option) = args.keyword() {
         match &*option {
             b"TIMEOUT" if deadline.is_none() => match args.integer()? {
-                ms @ 1.. => deadline = Some(cx.db.now.saturating_add(ms)),
+                ms @ 1.. => deadline = Some(engine.cx.db.now.saturating_add(ms)),
                 _ => return Err(err!("ERR FAILOVER timeout must be greater than 0")),
             },
             b"TO" if target.is_none() => target = Some((args.bytes()?, args.integer()?)),
@@ -148,15 +153,15 @@ fn plan_failover(cx: &Engine, args: &mut Args) -> Result<Failover> {
             _ => return Err(Error::Syntax),
         }
     }
-    let chosen = cx.failover_candidates().find(|Candidate { address, .. }| {
+    let chosen = engine.failover_candidates().find(|Candidate { address, .. }| {
         target.is_some_and(|(host, port)| {
-            host.eq_ignore_ascii_case(address.host.as_bytes()) && port == address.port.into()
+            host.eq_ignore_ascii_case(address.host.as_bytes()) && port == i64::from(address.port)
         })
     });
     let obstacles = [
-        (cx.replication.failover.is_some(), "already in progress."),
-        (cx.replication.is_replica(), "is not valid when server is a replica."),
-        (cx.replicas().next().is_none(), "requires connected replicas."),
+        (engine.replication.failover.is_some(), "already in progress."),
+        (engine.replication.is_replica(), "is not valid when server is a replica."),
+        (engine.replicas().next().is_none(), "requires connected replicas."),
         (
             forced && (deadline.is_none() || target.is_none()),
             "with force option requires both a timeout and target HOST and IP.",
@@ -170,8 +175,8 @@ fn plan_failover(cx: &Engine, args: &mut Args) -> Result<Failover> {
     }
 }
 
-fn wait(cx: &mut Engine, args: &mut Args) -> Result {
-    if cx.replication.is_replica() {
+fn wait(engine: &mut Engine, args: &mut Args) -> Result {
+    if engine.replication.is_replica() {
         return Err(err!(
             "ERR WAIT cannot be used with replica instances. Please also note that since Redis 4.0 \
              if a replica is configured to be writable (which is not the default) writes to \
@@ -179,78 +184,78 @@ fn wait(cx: &mut Engine, args: &mut Args) -> Result {
         ));
     }
     let goal = Goal::Received { replicas: args.integer()? };
-    cx.wait_for_acks(goal, cx.deadline_in_ms(args.bytes()?)?);
+    engine.wait_for_acks(goal, engine.cx.deadline_in_ms(args.bytes()?)?);
     Ok(())
 }
 
-fn waitaof(cx: &mut Engine, args: &mut Args) -> Result {
+fn waitaof(engine: &mut Engine, args: &mut Args) -> Result {
     let locally = args.integer_in(0..=1)? == 1;
     let replicas = args.count()? as i64;
-    let deadline = cx.deadline_in_ms(args.bytes()?)?;
-    if cx.replication.is_replica() {
+    let deadline = engine.cx.deadline_in_ms(args.bytes()?)?;
+    if engine.replication.is_replica() {
         return Err(err!(
             "ERR WAITAOF cannot be used with replica instances. Please also note that writes to \
              replicas are just local and are not propagated."
         ));
     }
-    if locally && !cx.config.appendonly {
+    if locally && !engine.cx.config.appendonly {
         return Err(err!("{NO_LOCAL_AOF}"));
     }
-    cx.wait_for_acks(Goal::Synced { locally, replicas }, deadline);
+    engine.wait_for_acks(Goal::Synced { locally, replicas }, deadline);
     Ok(())
 }
 
-fn psync(cx: &mut Engine, args: &mut Args) -> Result {
+fn psync(engine: &mut Engine, args: &mut Args) -> Result {
     let id = args.bytes()?;
     let from = args.integer().inspect_err(|_| {
-        let replica = &cx.client().peer.remote;
+        let replica = &engine.client().peer.remote;
         log::info!("Replica {replica} asks for synchronization but with a wrong offset");
     })?;
     if args.accept("FAILOVER") {
-        if !cx.replication.is_replica() {
+        if !engine.replication.is_replica() {
             return Err(err!("ERR PSYNC FAILOVER can't be sent to a master."));
         }
-        if !id.eq_ignore_ascii_case(cx.replication.id.as_bytes()) {
+        if !id.eq_ignore_ascii_case(engine.replication.id.as_bytes()) {
             return Err(err!("ERR PSYNC FAILOVER replid must match my replid."));
         }
-        cx.promote();
+        engine.promote();
     }
-    if may_sync(cx)? && !cx.try_partial_sync(id, from as u64) {
-        cx.queue_full_sync();
+    if may_sync(engine)? && !engine.try_partial_sync(id, from as u64) {
+        engine.queue_full_sync();
     }
     Ok(())
 }
 
-fn sync(cx: &mut Engine, _: &mut Args) -> Result {
-    if may_sync(cx)? {
-        cx.as_replica().is_legacy = true;
-        cx.queue_full_sync();
+fn sync(engine: &mut Engine, _: &mut Args) -> Result {
+    if may_sync(engine)? {
+        engine.as_replica().is_legacy = true;
+        engine.queue_full_sync();
     }
     Ok(())
 }
 
 /// A second request from a replica is ignored.
-fn may_sync(cx: &Engine) -> Result<bool> {
-    if cx.client().role != Role::Normal || cx.monitors.contains(&cx.client_key()) {
+fn may_sync(engine: &Engine) -> Result<bool> {
+    if engine.client().role != Role::Normal || engine.is_monitor(engine.client_key()) {
         return Ok(false);
     }
-    if cx.replication.failover.is_some() {
+    if engine.replication.failover.is_some() {
         return Err(err!("NOMASTERLINK Can't SYNC while failing over"));
     }
-    if cx.replication.upstream.as_ref().is_some_and(|upstream| !upstream.is_up()) {
+    if engine.replication.upstream.as_ref().is_some_and(|upstream| !upstream.is_up()) {
         return Err(err!("NOMASTERLINK Can't SYNC while not connected with my master"));
     }
-    if !cx.reply.is_empty() {
+    if !engine.cx.reply.is_empty() {
         return Err(err!("ERR SYNC and PSYNC are invalid with pending output"));
     }
-    let replica = cx.replication.replicas.get(&cx.client_key());
+    let replica = engine.replication.replicas.get(&engine.client_key());
     if replica.is_some_and(|it| it.filter.is_some() && !it.accepts_end_mark) {
         return Err(err!("ERR Filtered replica requires EOF capability"));
     }
     Ok(true)
 }
 
-fn replconf(cx: &mut Engine, args: &mut Args) -> Result {
+fn replconf(engine: &mut Engine, args: &mut Args) -> Result {
     if args.remaining() % 2 == 1 {
         return Err(Error::Syntax);
     }
@@ -260,27 +265,27 @@ fn replconf(cx: &mut Engine, args: &mut Args) -> Result {
             b"ACK" => {
                 if let Ok(offset) = args.count() {
                     let synced = args.accept("FACK").then(|| args.count().ok()).flatten();
-                    cx.take_ack(offset as u64, synced.map(|offset| offset as u64));
+                    engine.take_ack(offset as u64, synced.map(|offset| offset as u64));
                 }
                 return Ok(());
             }
             b"GETACK" => {
-                cx.acknowledge();
+                engine.acknowledge();
                 return Ok(());
             }
-            b"LISTENING-PORT" => cx.as_replica().port = args.integer()?,
-            b"IP-ADDRESS" => cx.as_replica().announced_host = Some(host_name(args.bytes()?)?),
-            b"RDB-ONLY" => cx.as_replica().snapshot_only = args.integer_in(0..=1)? == 1,
-            b"RDB-FILTER-ONLY" => cx.as_replica().filter = Some(filter(args.bytes()?)?),
+            b"LISTENING-PORT" => engine.as_replica().port = args.integer()?,
+            b"IP-ADDRESS" => engine.as_replica().announced_host = Some(host_name(args.bytes()?)?),
+            b"RDB-ONLY" => engine.as_replica().snapshot_only = args.integer_in(0..=1)? == 1,
+            b"RDB-FILTER-ONLY" => engine.as_replica().filter = Some(filter(args.bytes()?)?),
             b"CAPA" => match args.keyword().as_deref() {
-                Some(b"EOF") => cx.as_replica().accepts_end_mark = true,
-                Some(b"PSYNC2") => cx.as_replica().accepts_new_id = true,
+                Some(b"EOF") => engine.as_replica().accepts_end_mark = true,
+                Some(b"PSYNC2") => engine.as_replica().accepts_new_id = true,
                 _ => {}
             },
             _ => return Err(err!("ERR Unrecognized REPLCONF option: {}", shown(option.original))),
         }
     }
-    cx.reply.ok();
+    engine.cx.reply.ok();
     Ok(())
 }
 

@@ -35,7 +35,7 @@ pub struct Sample {
 
 impl Sample {
     /// Reads `count [values_option]`, which must end the request.
-    pub fn parse(cx: &Engine, args: &mut Args, values_option: Option<&str>) -> Result<Self> {
+    pub fn parse(cx: &Context, args: &mut Args, values_option: Option<&str>) -> Result<Self> {
         let count = args.integer_in(NEGATABLE)?;
         let with_values = values_option.is_some_and(|option| args.accept(option));
         args.finish()?;

@@ -6,65 +6,69 @@ use crate::engine::error_text;
 pub fn family() -> Family {
     let anytime = NOSCRIPT | LOADING | STALE | FAST | ALLOW_BUSY;
     let commands = vec![
-        Command::new("multi", 1, multi).flags(anytime | UNQUEUED).doc(
+        Command::on_engine("multi", 1, multi).flags(anytime | UNQUEUED).doc(
             "1.2.0",
             "",
             "Begins to queue commands for EXEC.",
         ),
-        Command::new("exec", 1, exec)
+        Command::on_engine("exec", 1, exec)
             .flags(NOSCRIPT | LOADING | STALE | SKIP_SLOWLOG | UNQUEUED | NESTS)
             .doc("1.2.0", "", "Runs the queued commands as one, unless a watched key has changed."),
-        Command::new("discard", 1, discard).flags(anytime | UNQUEUED).doc(
+        Command::on_engine("discard", 1, discard).flags(anytime | UNQUEUED).doc(
             "2.0.0",
             "",
             "Drops the queued commands and the watches.",
         ),
-        Command::new("watch", -2, watch).flags(anytime | UNQUEUED).keys(1, -1, 1, RO).doc(
+        Command::on_engine("watch", -2, watch).flags(anytime | UNQUEUED).keys(1, -1, 1, RO).doc(
             "2.2.0",
             "key [key ...]",
             "Makes the next EXEC fail if any of these keys changes first.",
         ),
-        Command::new("unwatch", 1, unwatch).flags(anytime).doc("2.2.0", "", "Drops every watch."),
+        Command::on_engine("unwatch", 1, unwatch).flags(anytime).doc(
+            "2.2.0",
+            "",
+            "Drops every watch.",
+        ),
     ];
     Family { group: "transactions", category: Category::TRANSACTION, commands }
 }
 
-fn multi(cx: &mut Engine, _: &mut Args) -> Result {
-    if cx.client().transaction.is_some() {
+fn multi(engine: &mut Engine, _: &mut Args) -> Result {
+    if engine.client().transaction.is_some() {
         return Err(err!("ERR MULTI calls can not be nested"));
     }
-    cx.client_mut().transaction = Some(Box::default());
-    cx.reply.ok();
+    engine.client_mut().transaction = Some(Box::default());
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn exec(cx: &mut Engine, _: &mut Args) -> Result {
-    let transaction = cx.client_mut().transaction.as_mut();
+fn exec(engine: &mut Engine, _: &mut Args) -> Result {
+    let transaction = engine.client_mut().transaction.as_mut();
     let transaction = transaction.ok_or_else(|| err!("ERR EXEC without MULTI"))?;
     // The client stays in its transaction while the queue runs, for the commands that ask.
     let (queue, spoiled) = (std::mem::take(&mut transaction.queue), transaction.spoiled);
-    let watch_broken = cx.is_watch_broken();
-    cx.unwatch(cx.client_key());
-    if let Err(error) = cx.check_queue_slots(&queue) {
-        cx.end_transaction();
+    let watch_broken = engine.is_watch_broken();
+    engine.unwatch(engine.client_key());
+    if let Err(error) = engine.check_queue_slots(&queue) {
+        engine.end_transaction();
         return Err(error);
     }
     if spoiled {
-        cx.end_transaction();
+        engine.end_transaction();
         return Err(err!("EXECABORT Transaction discarded because of previous errors."));
     }
     if watch_broken {
-        cx.reply.null_array();
+        engine.cx.reply.null_array();
     } else {
-        cx.reply.array(queue.len());
-        queue.iter().for_each(|(command, request)| run_queued(cx, command, request.argv()));
+        engine.cx.reply.array(queue.len());
+        queue.iter().for_each(|(command, request)| run_queued(engine, command, request.argv()));
     }
-    cx.end_transaction();
+    engine.end_transaction();
     Ok(())
 }
 
-fn run_queued(cx: &mut Engine, command: &'static Command, argv: Argv) {
-    let Err(error) = cx.check_access(command, argv) else { return cx.call(command, argv) };
+fn run_queued(engine: &mut Engine, command: &'static Command, argv: Argv) {
+    let Err(error) = engine.check_access(command, argv) else { return engine.call(command, argv) };
     let refusal = error_text(&error, command, argv);
     let reason = if refusal.ends_with("' command") {
         "no permission to execute the command or subcommand"
@@ -73,32 +77,32 @@ fn run_queued(cx: &mut Engine, command: &'static Command, argv: Argv) {
     } else {
         "no permission to touch the specified keys"
     };
-    cx.write_error(&format!(
+    engine.write_error(&format!(
         "NOPERM ACLs rules changed between the moment the transaction was accumulated and the EXEC \
          call. This command is no longer allowed for the following reason: {reason}"
     ));
 }
 
-fn discard(cx: &mut Engine, _: &mut Args) -> Result {
-    if cx.client().transaction.is_none() {
+fn discard(engine: &mut Engine, _: &mut Args) -> Result {
+    if engine.client().transaction.is_none() {
         return Err(err!("ERR DISCARD without MULTI"));
     }
-    cx.end_transaction();
-    cx.reply.ok();
+    engine.end_transaction();
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn watch(cx: &mut Engine, args: &mut Args) -> Result {
-    if cx.client().transaction.is_some() {
+fn watch(engine: &mut Engine, args: &mut Args) -> Result {
+    if engine.client().transaction.is_some() {
         return Err(err!("ERR WATCH inside MULTI is not allowed"));
     }
-    args.rest().iter().for_each(|key| cx.watch(key));
-    cx.reply.ok();
+    args.rest().iter().for_each(|key| engine.watch(key));
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn unwatch(cx: &mut Engine, _: &mut Args) -> Result {
-    cx.unwatch(cx.client_key());
-    cx.reply.ok();
+fn unwatch(engine: &mut Engine, _: &mut Args) -> Result {
+    engine.unwatch(engine.client_key());
+    engine.cx.reply.ok();
     Ok(())
 }

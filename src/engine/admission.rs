@@ -26,7 +26,7 @@ impl Engine {
         if !command.accepts(argv.len()) {
             return Err(Error::Arity);
         }
-        if command.flags.contains(PROTECTED) && !self.allows(self.config.enable_debug_command) {
+        if command.flags.contains(PROTECTED) && !self.allows(self.cx.config.enable_debug_command) {
             return Err(err!(
                 "ERR DEBUG command not allowed. If the enable-debug-command option is set to \
                  \"local\", you can run it from a local connection, otherwise you need to set this \
@@ -41,7 +41,7 @@ impl Engine {
             return Err(err!("ERR Command not allowed inside a transaction"));
         }
         self.check_access(command, argv)?;
-        if self.config.cluster_enabled {
+        if self.cx.config.cluster_enabled {
             self.check_cluster(command, argv)?;
         }
 
@@ -75,7 +75,8 @@ impl Engine {
         self.check_loading(flags)?;
         self.admit_while_busy(command, argv)?;
         let touches_data = flags.intersects(READONLY | WRITE | MAY_REPLICATE);
-        let follows = self.client().role == Role::Replica || self.monitors.contains(&self.current);
+        let follows = self.client().role == Role::Replica
+            || self.diagnostics.monitors.contains(&self.current);
         if follows && touches_data {
             return Err(err!("ERR Replica can't interact with the keyspace"));
         }
@@ -96,7 +97,7 @@ impl Engine {
     /// RESP2 cannot tell a message from a reply, so a subscribed connection may do little else.
     #[inline]
     pub fn is_subscribed_in_resp2(&self) -> bool {
-        !self.client().subscriptions.is_empty() && self.reply.protocol() == Protocol::Resp2
+        !self.client().subscriptions.is_empty() && self.cx.reply.protocol() == Protocol::Resp2
     }
 
     fn nested_flags(&self, command: &'static Command, argv: Argv) -> Flags {

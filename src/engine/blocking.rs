@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::client::{ClientKey, Life};
-use super::{Command, DbKey, Engine, Result, err};
+use super::{Command, Context, DbKey, Engine, Job, Result, err};
 use crate::clock::UnixMs;
 use crate::keyspace::Entry;
 use crate::number;
@@ -66,12 +66,8 @@ impl Blocking {
         self.timeouts.len()
     }
 
-    pub(super) fn next_timeout(&self) -> Option<UnixMs> {
-        self.timeouts.first().map(|(deadline, _)| *deadline)
-    }
-
     /// Has the key's waiters look again, once the running unit has ended.
-    pub fn note_write(&mut self, db: usize, key: &[u8]) {
+    pub(super) fn note_write(&mut self, db: usize, key: &[u8]) {
         if self.has_waiters() {
             self.mark_ready((db, key.to_vec()));
         }
@@ -91,20 +87,32 @@ impl Blocking {
     }
 }
 
-impl Engine {
+pub(super) const TIMEOUTS: Job = Job::timer(
+    |engine| {
+        let (deadline, _) = engine.blocking.timeouts.first()?;
+        Some(engine.clock.ticks_at(deadline.saturating_add(1)))
+    },
+    Engine::time_out_waits,
+);
+
+/// A handler's wish to wait.
+pub(super) struct BlockRequest {
+    keys: Vec<DbKey>,
+    wait: Wait,
+    request: Request,
+}
+
+impl Context {
     /// Inside a transaction or a script, a blocking command answers at once instead.
     pub fn may_block(&self) -> bool {
-        !self.is_nested() && !self.client().role.replays()
+        !self.is_nested() && !self.is_replaying()
     }
 
     /// Blocks the current client, to run `request` when one of `keys` is ready. Write no reply.
     /// If the wait times out, the reply is a null array.
     pub fn block(&mut self, keys: Argv, wait: Wait, request: Request) {
-        let keys: Vec<_> = keys.iter().map(|key| (self.db.selected(), key.to_vec())).collect();
-        let command = self.resolve(request.argv()).expect("the request has already run once");
-        self.blocking.last_turn += 1;
-        let turn = self.blocking.last_turn;
-        self.start_waiting(self.current, Box::new(Blocked { wait, keys, turn, command, request }));
+        let keys = keys.iter().map(|key| (self.db.selected(), key.to_vec())).collect();
+        self.block_request = Some(Box::new(BlockRequest { keys, wait, request }));
     }
 
     /// The deadline for a timeout in seconds. Zero means none.
@@ -135,6 +143,18 @@ impl Engine {
                 .ok_or_else(|| err!("ERR timeout is out of range")),
         }
     }
+}
+
+impl Engine {
+    /// Carries out the [`BlockRequest`] that a handler has left.
+    #[inline(never)]
+    pub(super) fn block_client(&mut self, command: &'static Command) {
+        let Some(block) = self.cx.block_request.take() else { return };
+        let BlockRequest { keys, wait, request } = *block;
+        self.blocking.last_turn += 1;
+        let turn = self.blocking.last_turn;
+        self.start_waiting(self.current, Box::new(Blocked { wait, keys, turn, command, request }));
+    }
 
     /// Ends a client's wait as a timeout would, or with an error. Says whether it was waiting.
     pub fn unblock(&mut self, key: ClientKey, error: Option<&str>) -> bool {
@@ -142,7 +162,7 @@ impl Engine {
         self.resume(key, |engine| {
             match error {
                 Some(error) => engine.write_error(error),
-                None => engine.reply.null_array(),
+                None => engine.cx.reply.null_array(),
             }
             engine.stats.commands[blocked.command.id].failed += u64::from(error.is_some());
             engine.count_call(blocked.command, 0);
@@ -160,7 +180,7 @@ impl Engine {
 
     pub(super) fn time_out_waits(&mut self) {
         while let Some(&(deadline, key)) = self.blocking.timeouts.first()
-            && deadline < self.db.now
+            && deadline < self.cx.db.now
         {
             self.unblock(key, None);
         }
@@ -190,7 +210,7 @@ impl Engine {
         queue.is_ready = false;
         let waiters: Vec<_> = queue.waiters.values().copied().collect();
         for waiter in waiters {
-            let kind = self.db.in_database(key.0, |db| db.peek(&key.1).map(Entry::kind));
+            let kind = self.cx.db.in_database(key.0, |db| db.peek(&key.1).map(Entry::kind));
             let client = &self.clients[waiter];
             let wakes =
                 |blocked: &Blocked| kind == Some(blocked.wait.kind) || blocked.wait.wakes_on_loss;

@@ -85,24 +85,18 @@ impl Engine {
 
     /// A transaction's commands must all share a slot.
     pub fn check_queue_slots(&self, queue: &[(&'static Command, Request)]) -> Result {
-        if !self.config.cluster_enabled || self.client().role.replays() {
+        if !self.cx.config.cluster_enabled || self.client().role.replays() {
             return Ok(());
         }
         let all = queue.iter().flat_map(|(command, request)| slots(command, request.argv()));
         common_slot(all).map(drop)
     }
 
-    /// For the commands that need several databases.
-    pub fn refuse_in_cluster(&self, name: &str) -> Result {
-        let refusal = || err!("ERR {name} is not allowed in cluster mode");
-        self.config.cluster_enabled.then(refusal).map_or(Ok(()), Err)
-    }
-
     /// SORT's `option` may read only keys in the slot of the `key` that it sorts.
     pub fn check_sort_pattern(&self, option: &str, key: &[u8], pattern: &[u8]) -> Result {
         // `#` stands for the element itself.
         let strays = || pattern != b"#" && slot_of_pattern(pattern) != Some(slot_of(key));
-        if self.config.cluster_enabled && strays() {
+        if self.cx.config.cluster_enabled && strays() {
             return Err(err!(
                 "ERR {option} option of SORT denied in Cluster mode when keys formed by the \
                  pattern may be in different slots."
@@ -117,7 +111,7 @@ impl Engine {
         declared: Option<ScriptFlags>,
         keys: Argv,
     ) -> Result<ScriptSlots> {
-        match declared.filter(|_| self.config.cluster_enabled) {
+        match declared.filter(|_| self.cx.config.cluster_enabled) {
             Some(flags) if flags.contains(ScriptFlags::NO_CLUSTER) => {
                 Err(err!("ERR Can not run script on cluster, 'no-cluster' flag is set."))
             }

@@ -56,7 +56,7 @@ impl Engine {
     #[inline]
     pub(super) fn log_if_notable(&mut self, argv: Argv, amounts: [u64; 3]) {
         for (measure, amount) in Measure::ALL.into_iter().zip(amounts) {
-            if amount >= measure.threshold_and_length(&self.config).0 {
+            if amount >= measure.threshold_and_length(&self.cx.config).0 {
                 self.log_command(measure, argv, amount);
             }
         }
@@ -64,9 +64,9 @@ impl Engine {
 
     #[cold]
     fn log_command(&mut self, measure: Measure, argv: Argv, amount: u64) {
-        let (_, length) = measure.threshold_and_length(&self.config);
+        let (_, length) = measure.threshold_and_length(&self.cx.config);
         if length == 0 {
-            return self.command_logs[measure as usize].entries.clear();
+            return self.diagnostics.command_logs[measure as usize].entries.clear();
         }
         let kept = if argv.len() > MAX_ARGUMENTS { MAX_ARGUMENTS - 1 } else { argv.len() };
         let mut request: Request = self.loggable(argv).take(kept).map(abridge).collect();
@@ -75,7 +75,7 @@ impl Engine {
         }
         let (address, client_name) =
             (self.client().peer.remote.to_string(), self.client().name.clone());
-        let log = &mut self.command_logs[measure as usize];
+        let log = &mut self.diagnostics.command_logs[measure as usize];
         let (id, unix_seconds) = (log.next_id, self.clock.unix_ms() / 1000);
         log.next_id += 1;
         log.entries.push_front(LoggedCommand {

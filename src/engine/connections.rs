@@ -20,9 +20,9 @@ impl Engine {
     /// Admits a client. One that must be refused gets an error and is closed.
     pub fn connect(&mut self, peer: Peer) -> ClientKey {
         self.clock.sync();
-        let refusal = if self.config.protected_mode && !peer.is_local() && self.acl.is_open() {
+        let refusal = if self.cx.config.protected_mode && !peer.is_local() && self.acl.is_open() {
             Some(PROTECTED_MODE)
-        } else if self.clients.len() >= self.config.maxclients as usize {
+        } else if self.clients.len() >= self.cx.config.maxclients as usize {
             Some("ERR max number of clients reached")
         } else {
             None
@@ -35,7 +35,7 @@ impl Engine {
         } else {
             self.stats.connections += 1;
         }
-        if self.config.timeout > 0 {
+        if self.cx.config.timeout > 0 {
             self.plan_sweep();
         }
         self.recount_client(key);
@@ -43,11 +43,8 @@ impl Engine {
     }
 
     pub(super) fn add_client(&mut self, peer: Peer, role: Role, session: Session) -> ClientKey {
-        self.last_client_id += 1;
-        let id = self.last_client_id;
-        let key = self.clients.insert(Client::new(id, peer, role, session, self.clock.unix_ms()));
-        self.client_keys.insert(id, key);
-        key
+        let now = self.clock.unix_ms();
+        self.clients.add(|id| Client::new(id, peer, role, session, now))
     }
 
     /// Forgets a client whose connection is gone.
@@ -55,7 +52,6 @@ impl Engine {
         self.release(key);
         self.forget_replication_client(key);
         let client = self.clients.remove(key);
-        self.client_keys.remove(&client.id);
         self.memory.client_bytes -= client.counted_bytes;
     }
 
@@ -80,7 +76,7 @@ impl Engine {
         };
         reader.advance(count);
         // The room would count against a limit on the clients' memory.
-        if matches!(self.config.maxmemory_clients, ClientMemory::Bytes(0)) {
+        if matches!(self.cx.config.maxmemory_clients, ClientMemory::Bytes(0)) {
             reader.widen_if_full();
         }
         self.enforce_input_limit(key);
@@ -100,7 +96,7 @@ impl Engine {
     pub fn has_bulky_output(&self, key: ClientKey) -> bool {
         // No write may be acknowledged before it is in the append-only file.
         self.output(key).is_some_and(|output| output.len() >= BULKY_OUTPUT_BYTES)
-            && self.feed.aof.ready.is_empty()
+            && self.cx.propagation.aof.ready.is_empty()
     }
 
     /// The token of a connection that has new output or is due to close.
@@ -196,6 +192,6 @@ impl Engine {
         self.unwatch(key);
         self.unsubscribe_from_all(key);
         self.stop_tracking(key);
-        self.monitors.remove(&key);
+        self.diagnostics.monitors.remove(&key);
     }
 }

@@ -4,6 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::admission::{descend, error_text};
 use super::client::{Life, Replies, Role};
+use super::command::AnyHandler;
 use super::command::flags::*;
 use super::{Args, Command, Engine, Result, err, wire_text};
 use crate::resp::Argv;
@@ -12,10 +13,11 @@ impl Engine {
     /// Runs a request from the current client. `named` is the command that its first word names.
     #[inline]
     pub(super) fn dispatch(&mut self, named: Option<&'static Command>, argv: Argv) {
-        self.db.now = self.clock.unix_ms();
+        self.cx.db.now = self.clock.unix_ms();
         // First, so that news of an evicted key comes before the reply that might restore it.
         self.make_room();
-        let (reply_start, was_replica) = (self.reply.mark(), self.client().role == Role::Replica);
+        let (reply_start, was_replica) =
+            (self.cx.reply.mark(), self.client().role == Role::Replica);
         let command = descend(named, argv);
         self.client_mut().last_command = command.as_ref().ok().copied();
         match command {
@@ -25,16 +27,16 @@ impl Engine {
         let client = &mut self.clients[self.current];
         let silenced =
             (client.replies != Replies::On || client.tracker.is_some()) && client.end_request();
-        if was_replica && !self.reply.since(reply_start).is_empty() {
+        if was_replica && !self.cx.reply.since(reply_start).is_empty() {
             self.drop_talkative_replica(reply_start);
         } else if silenced {
-            self.reply.rewind(reply_start);
+            self.cx.reply.rewind(reply_start);
         }
         self.finish_unit();
         self.release_held_pushes();
     }
 
-    /// Runs a request that was put aside, so that no look ahead has found its command.
+    /// Runs a request that was put aside, so that no prefetch has found its command.
     pub(super) fn dispatch_stored(&mut self, argv: Argv) {
         self.dispatch(self.names.get(&argv[0]), argv);
     }
@@ -59,34 +61,49 @@ impl Engine {
     /// Runs an admitted command. EXEC and scripts call this for each of theirs.
     #[inline]
     pub fn call(&mut self, command: &'static Command, argv: Argv) {
-        let started = if self.depth == 0 { self.clock.ticks() } else { self.clock.lap() };
-        let (reply_start, changes_before) = (self.reply.mark(), self.db.changes);
-        let unsent_before = self.reply.len();
+        let started = if self.cx.depth == 0 { self.clock.ticks() } else { self.clock.lap() };
+        let (reply_start, changes_before) = (self.cx.reply.mark(), self.cx.db.changes);
+        let unsent_before = self.cx.reply.len();
         // A script is shown before its commands. Others are shown after, once secrets are redacted.
-        if !self.monitors.is_empty() && command.flags.contains(NESTS | SKIP_MONITOR) {
+        if !self.diagnostics.monitors.is_empty() && command.flags.contains(NESTS | SKIP_MONITOR) {
             self.show_to_monitors(argv);
         }
 
         let span = self.begin_span();
-        let depth = self.depth;
-        self.depth += 1;
-        let run = || (command.handler)(self, &mut Args::new(argv, command.name_len));
+        let depth = self.cx.depth;
+        self.cx.depth += 1;
+        let run = || self.run_handler(command, argv);
         let result =
             catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|_| self.survive_panic(command));
-        self.depth = depth;
+        self.cx.depth = depth;
 
         let nanos = self.clock.lap() - started;
         if let Err(error) = &result {
-            self.reply.rewind(reply_start);
+            self.cx.reply.rewind(reply_start);
             self.write_error(&error_text(error, command, argv));
             self.stats.commands[command.id].failed += 1;
         }
         self.apply_changes();
-        let changed = self.db.changes != changes_before && !command.flags.contains(NESTS);
-        self.feed.end_command(self.db.selected(), argv, changed);
-        let reply_bytes = self.reply.len().saturating_sub(unsent_before);
+        let changed = self.cx.db.changes != changes_before && !command.flags.contains(NESTS);
+        self.cx.propagation.end_command(self.cx.db.selected(), argv, changed);
+        let reply_bytes = self.cx.reply.len().saturating_sub(unsent_before);
         self.end_command_span(span, command, argv, reply_bytes);
         self.observe(command, argv, nanos, reply_bytes);
+    }
+
+    #[inline(always)]
+    fn run_handler(&mut self, command: &'static Command, argv: Argv) -> Result {
+        let args = &mut Args::new(argv, command.name_len);
+        match command.handler {
+            AnyHandler::Data(handler) => {
+                let result = handler(&mut self.cx, args);
+                if self.cx.block_request.is_some() {
+                    self.block_client(command);
+                }
+                result
+            }
+            AnyHandler::Engine(handler) => handler(self, args),
+        }
     }
 
     /// A bug in one handler must not take every key with it. The write guards have settled the
@@ -98,6 +115,7 @@ impl Engine {
             command.name
         );
         self.stats.panics += 1;
+        self.cx.block_request = None;
         self.close(self.current, Life::Closing);
         Err(err!("ERR internal error in '{}': this is a bug in redloop, see its log", command.name))
     }
@@ -105,7 +123,7 @@ impl Engine {
     /// Lets the statistics, the logs, MONITOR and tracking see a command that has run.
     #[inline]
     fn observe(&mut self, command: &Command, argv: Argv, nanos: u64, reply_bytes: usize) {
-        if !self.monitors.is_empty()
+        if !self.diagnostics.monitors.is_empty()
             && !command.flags.intersects(SKIP_MONITOR | ADMIN)
             && !self.is_retry
         {
@@ -136,7 +154,7 @@ impl Engine {
     #[inline]
     pub(super) fn count_call(&mut self, command: &Command, nanos: u64) {
         self.client_mut().traffic.commands += 1;
-        self.stats.count_call(command, nanos, self.config.latency_tracking);
+        self.stats.count_call(command, nanos, self.cx.config.latency_tracking);
     }
 
     /// Answers a command that was refused before it ran.
@@ -148,22 +166,17 @@ impl Engine {
     /// Writes an error reply and counts it.
     pub fn write_error(&mut self, text: &str) {
         self.stats.count_error(text);
-        self.reply.error(wire_text(text));
-    }
-
-    /// Whether the running command was called by EXEC or a script.
-    pub fn is_nested(&self) -> bool {
-        self.depth > 1
+        self.cx.reply.error(wire_text(text));
     }
 
     /// Ends one atomic unit: a command, a transaction, a script, or a round of expiry.
     #[inline]
     pub(super) fn finish_unit(&mut self) {
         // A client that is answered in a script's pause must not end the script's unit, and a
-        // script that a shutdown has cut short must never be fed.
+        // script that a shutdown has cut short must never be propagated.
         if !self.serving_in_pause && !self.stopping {
             self.apply_changes();
-            self.end_feed_unit();
+            self.end_propagation_unit();
             self.serve_ready_keys();
         }
     }

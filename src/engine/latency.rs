@@ -25,7 +25,7 @@ pub type LatencyMonitor = BTreeMap<&'static str, History>;
 impl Engine {
     #[inline]
     pub fn note_latency(&mut self, event: &'static str, nanos: u64) {
-        let threshold = self.config.latency_monitor_threshold as u64;
+        let threshold = self.cx.config.latency_monitor_threshold as u64;
         if threshold > 0 && nanos / NANOS_PER_MS >= threshold {
             self.record_spike(event, nanos / NANOS_PER_MS);
         }
@@ -34,7 +34,7 @@ impl Engine {
     #[cold]
     fn record_spike(&mut self, event: &'static str, ms: u64) {
         let unix_seconds = self.clock.unix_ms() / 1000;
-        let History { spikes, worst_ms } = self.latency.entry(event).or_default();
+        let History { spikes, worst_ms } = self.diagnostics.latency.entry(event).or_default();
         *worst_ms = ms.max(*worst_ms);
         match spikes.back_mut().filter(|last| last.unix_seconds == unix_seconds) {
             Some(last) => last.ms = ms.max(last.ms),

@@ -1,5 +1,6 @@
 //! Closes clients that pass a limit: too much input or output, or too long idle.
 
+use super::Job;
 use std::collections::BinaryHeap;
 
 use super::Engine;
@@ -15,12 +16,15 @@ const MIN_OUTPUT_LIMIT: u64 = 16 * 1024;
 /// For a client that has yet to authenticate, and so gets only errors.
 const STRANGER_OUTPUT_LIMIT: u64 = 64 * 1024;
 
+pub(super) const SWEEP: Job = Job::timer(|engine| engine.next_sweep, Engine::sweep_clients);
+pub(super) const CLIENT_MEMORY: Job = Job::after_each_turn(Engine::enforce_client_memory_limit);
+
 impl Engine {
     pub(super) fn enforce_input_limit(&mut self, key: ClientKey) {
         let client = &self.clients[key];
         let queued = client.transaction.as_ref().map_or(0, |transaction| transaction.heap_bytes);
         let is_over =
-            (client.pending_input() + queued) as u64 > self.config.client_query_buffer_limit;
+            (client.pending_input() + queued) as u64 > self.cx.config.client_query_buffer_limit;
         if is_over && client.role != Role::Primary {
             log::warn!(
                 "Closing client that reached max query buffer length: {}",
@@ -33,11 +37,11 @@ impl Engine {
 
     #[inline(always)]
     pub(super) fn output_limit(&self, client: &Client) -> OutputLimit {
-        let limits = &self.config.client_output_buffer_limit;
+        let limits = &self.cx.config.client_output_buffer_limit;
         match client.role {
             // A replica that resumes gets up to the whole backlog at once.
             Role::Replica if limits.replica.hard > 0 => OutputLimit {
-                hard: limits.replica.hard.max(self.config.repl_backlog_size),
+                hard: limits.replica.hard.max(self.cx.config.repl_backlog_size),
                 ..limits.replica
             },
             Role::Replica => limits.replica,
@@ -55,7 +59,7 @@ impl Engine {
     pub fn unsent_bytes(&self, key: ClientKey) -> usize {
         let client = &self.clients[key];
         let output =
-            if client.running && key == self.current { &self.reply } else { &client.output };
+            if client.running && key == self.current { &self.cx.reply } else { &client.output };
         output.len() + client.held_pushes.len()
     }
 
@@ -70,7 +74,7 @@ impl Engine {
     /// Holds the running client to its limit, between its commands and within the next one.
     #[inline(always)]
     pub(super) fn limit_own_output(&mut self) {
-        if self.reply.is_at_ceiling() {
+        if self.cx.reply.is_at_ceiling() {
             return self.close_for_output(self.current);
         }
         let limit = self.output_limit(self.client());
@@ -78,7 +82,7 @@ impl Engine {
             self.check_output(self.current, limit);
         }
         let has_ceiling = limit.hard > 0 && self.client().role == Role::Normal;
-        self.reply.set_ceiling(if has_ceiling {
+        self.cx.reply.set_ceiling(if has_ceiling {
             limit.hard.max(MIN_OUTPUT_LIMIT) as usize
         } else {
             0
@@ -122,9 +126,9 @@ impl Engine {
     /// Closes the clients with the largest buffers until the rest fit in `maxmemory-clients`.
     #[inline]
     pub(super) fn enforce_client_memory_limit(&mut self) {
-        let limit = match self.config.maxmemory_clients {
+        let limit = match self.cx.config.maxmemory_clients {
             ClientMemory::Bytes(bytes) => bytes,
-            ClientMemory::Percent(percent) => self.config.maxmemory / 100 * percent,
+            ClientMemory::Percent(percent) => self.cx.config.maxmemory / 100 * percent,
         };
         if limit > 0 && self.memory.client_bytes as u64 > limit.max(MIN_CLIENT_MEMORY) {
             self.evict_clients(limit.max(MIN_CLIENT_MEMORY) as usize);
@@ -163,22 +167,26 @@ impl Engine {
         self.next_sweep.get_or_insert(self.clock.ticks() + NANOS_PER_SECOND);
     }
 
-    pub(super) fn sweep_clients(&mut self) {
-        self.next_sweep = None;
+    fn sweep_clients(&mut self) {
+        let now = self.clock.ticks();
+        if self.next_sweep.take_if(|tick| *tick <= now).is_none() {
+            return;
+        }
         let keys: Vec<_> = self.clients.iter().map(|(key, _)| key).collect();
         for key in keys {
             self.enforce_output_limit(key);
-            if self.config.timeout == 0 {
+            if self.cx.config.timeout == 0 {
                 continue;
             }
             self.plan_sweep();
             let client = &self.clients[key];
-            let listens = !client.subscriptions.is_empty() || self.monitors.contains(&key);
+            let listens =
+                !client.subscriptions.is_empty() || self.diagnostics.monitors.contains(&key);
             let idle_ms = self.clock.unix_ms() - client.active_at;
             if client.role == Role::Normal
                 && !listens
                 && !client.is_waiting()
-                && idle_ms > self.config.timeout * 1000
+                && idle_ms > self.cx.config.timeout * 1000
             {
                 log::debug!("Closing idle client id={}", client.id);
                 self.close(key, Life::Closed);

@@ -3,6 +3,7 @@
 //! Many servers can share one process and its allocator, so each adds up its own data and buffers.
 
 use super::Engine;
+use super::Job;
 use super::client::ClientKey;
 use crate::clock::NANOS_PER_MS;
 
@@ -23,10 +24,21 @@ pub struct Memory {
     pub(super) notice_bytes: usize,
 }
 
+/// Goes on with what a command had no time to evict.
+pub(super) const EVICTION: Job = Job::timer(
+    |engine| engine.memory.evicting.then_some(0),
+    |engine| {
+        if engine.memory.evicting {
+            engine.evict();
+            engine.finish_unit();
+        }
+    },
+);
+
 impl Engine {
     pub fn used_memory(&self) -> usize {
         let buffers = self.memory.client_bytes + self.backlog_memory();
-        self.fixed_memory() + self.db.heap_bytes() + self.tracking.heap_bytes() + buffers
+        self.fixed_memory() + self.cx.db.heap_bytes() + self.tracking.heap_bytes() + buffers
     }
 
     pub fn backlog_memory(&self) -> usize {
@@ -39,15 +51,16 @@ impl Engine {
     }
 
     fn is_over_limit(&self) -> bool {
-        let primary_decides = self.replication.is_replica() && self.config.replica_ignore_maxmemory;
-        let limit = self.config.maxmemory as usize;
+        let primary_decides =
+            self.replication.is_replica() && self.cx.config.replica_ignore_maxmemory;
+        let limit = self.cx.config.maxmemory as usize;
         let exempt = self.replica_memory() + self.memory.notice_bytes;
         limit > 0 && !primary_decides && self.used_memory().saturating_sub(exempt) > limit
     }
 
     /// What the engine takes when empty.
     pub fn fixed_memory(&self) -> usize {
-        size_of::<Self>() + size_of_val(&*self.stats.commands) + size_of_val(self.db.databases())
+        size_of::<Self>() + size_of_val(&*self.stats.commands) + size_of_val(self.cx.db.databases())
     }
 
     pub fn note_peak_memory(&mut self) {
@@ -64,7 +77,7 @@ impl Engine {
     /// Evicts keys until memory is within the limit. No key goes in the middle of a command.
     #[inline]
     pub(super) fn make_room(&mut self) {
-        if self.config.maxmemory > 0 && !self.serving_in_pause {
+        if self.cx.config.maxmemory > 0 && !self.serving_in_pause {
             self.evict();
             self.release_held_pushes();
         }
@@ -73,7 +86,7 @@ impl Engine {
     pub(super) fn evict(&mut self) {
         (self.memory.evicting, self.memory.exhausted) = (false, false);
         let started = self.clock.ticks();
-        let (policy, samples) = (self.config.maxmemory_policy, self.config.maxmemory_samples);
+        let (policy, samples) = (self.cx.config.maxmemory_policy, self.cx.config.maxmemory_samples);
         let mut evicted = 0;
         // A client that holds more than its share goes before any key does.
         self.enforce_client_memory_limit();
@@ -82,18 +95,18 @@ impl Engine {
             if self.pause.scope().is_some() {
                 break;
             }
-            if !self.db.evict(policy, samples as usize) {
+            if !self.cx.db.evict(policy, samples as usize) {
                 self.memory.exhausted = true;
                 break;
             }
             let before = self.memory.client_bytes;
             self.apply_changes();
             self.memory.notice_bytes += self.memory.client_bytes.saturating_sub(before);
-            self.end_feed_unit();
+            self.end_propagation_unit();
             evicted += 1;
             if evicted % KEYS_PER_CLOCK_READING == 0
                 && self.clock.lap() - started
-                    > eviction_budget(self.config.maxmemory_eviction_tenacity)
+                    > eviction_budget(self.cx.config.maxmemory_eviction_tenacity)
             {
                 self.memory.evicting = true;
                 break;

@@ -1,7 +1,7 @@
 //! The server without its sockets: clients, dispatch and everything that spans commands.
 //!
-//! Bytes and the time go in, and bytes and the next deadline come out. A command's handler gets the
-//! whole [`Engine`] as `cx`, and mostly uses two of its fields: `cx.db` and `cx.reply`.
+//! Bytes and the time go in, and bytes and the next deadline come out. The handler of a data command
+//! gets only the [`Context`]. Commands that manage the server or a connection get the [`Engine`].
 
 pub mod acl;
 mod admission;
@@ -11,14 +11,17 @@ pub mod blocking;
 mod changes;
 pub mod client;
 mod client_info;
+mod clients;
 pub mod cluster;
 pub mod command;
 pub mod command_log;
 mod connections;
+mod context;
 pub mod dev;
 mod dispatch;
 mod error;
-mod feed;
+mod expiry;
+mod jobs;
 pub mod latency;
 mod limits;
 mod memory;
@@ -26,6 +29,7 @@ mod monitor;
 pub mod pause;
 pub mod persistence;
 mod pipeline;
+mod propagation;
 pub mod pubsub;
 mod release;
 mod replay;
@@ -33,31 +37,28 @@ pub mod replication;
 pub mod scripting;
 pub mod shutdown;
 pub mod stats;
-mod timers;
 pub mod trace;
 pub mod tracking;
 pub mod transaction;
 mod turns;
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeSet, VecDeque};
 use std::rc::Rc;
-
-use slab::Slab;
 
 pub use admission::error_text;
 pub use args::{Args, Keyword};
 pub use client::{Client, ClientKey};
 pub use command::Command;
+pub use context::Context;
 pub(crate) use error::err;
 pub use error::{Error, Result, shown, wire_text};
-pub use feed::Feed;
+pub use jobs::Job;
+pub use propagation::Propagation;
 pub use release::Advice;
 
 use crate::clock::{Clock, TimeSource};
 use crate::config::Config;
-use crate::keyspace::{AccessRecord, Keyspace};
 use crate::resp::{Protocol, Reader, Reply};
-use crate::types::Tuning;
 use command::{CommandTable, NameIndex};
 
 /// The version of Redis whose behaviour this is. Libraries gate features on it.
@@ -85,63 +86,61 @@ pub trait Host {
     fn apply_config(&self, old: &Config, new: &Config) -> std::result::Result<(), String>;
 }
 
+/// What an operator can ask to have recorded.
+#[derive(Default)]
+pub struct Diagnostics {
+    /// By [`command_log::Measure`].
+    pub command_logs: [command_log::CommandLog; 3],
+    pub latency: latency::LatencyMonitor,
+    trace: trace::Trace,
+    monitors: BTreeSet<ClientKey>,
+}
+
 pub struct Engine {
-    pub db: Keyspace,
-    /// The current client's output.
-    pub reply: Reply,
-    pub feed: Feed,
-    pub config: Config,
-    pub tuning: Tuning,
-    /// The one source of chance for commands.
-    pub rng: fastrand::Rng,
+    pub cx: Context,
     pub clock: Clock,
     pub stats: stats::Stats,
-    pub table: &'static CommandTable,
-    pub clients: Slab<Client>,
-    /// By id, so oldest first.
-    pub client_keys: BTreeMap<u64, ClientKey>,
+    pub clients: clients::Clients,
+
+    // The subsystems that commands talk to. Each keeps its own state.
     pub acl: acl::Acl,
     pub blocking: blocking::Blocking,
-    pub watchers: transaction::Watchers,
     pub subscribers: pubsub::Subscribers,
     pub tracking: tracking::Tracking,
-    pub monitors: BTreeSet<ClientKey>,
-    pub pause: pause::Pause,
     pub scripting: scripting::Scripting,
     pub persistence: persistence::Persistence,
     pub aof: aof::Aof,
     pub replication: replication::Replication,
-    pub shutdown: Option<shutdown::Pending>,
-    pub dev: dev::Dev,
-    pub trace: trace::Trace,
     pub memory: memory::Memory,
-    /// By [`command_log::Measure`].
-    pub command_logs: [command_log::CommandLog; 3],
-    pub latency: latency::LatencyMonitor,
-    /// Random, so that a client can tell a restarted server from the one before.
-    pub run_id: String,
-    /// DEBUG SET-ACTIVE-EXPIRE turns this off.
-    pub expires_actively: bool,
+    pub diagnostics: Diagnostics,
+    pub dev: dev::Dev,
     /// The server stops after this turn.
     pub stopping: bool,
 
     host: Rc<dyn Host>,
+    table: &'static CommandTable,
+    names: NameIndex,
+    run_id: String,
     /// For replication ids, which must differ even between servers that were given one seed.
     id_rng: fastrand::Rng,
+    watchers: transaction::Watchers,
+    pause: pause::Pause,
+    shutdown: Option<shutdown::Pending>,
     release: release::Release,
-    names: NameIndex,
-    current: ClientKey,
-    /// How many handlers are running, one inside another.
-    depth: u32,
-    /// A long command has paused to let other clients be answered.
-    serving_in_pause: bool,
-    /// The running command had blocked, and is having another try.
-    is_retry: bool,
-    /// Which of the running command's arguments are secret.
-    redacted: BTreeSet<usize>,
+    expires_actively: bool,
     /// The tick at which to look for idle and stalled clients.
     next_sweep: Option<u64>,
-    last_client_id: u64,
+
+    // The running command.
+    current: ClientKey,
+    /// A long command has paused to let other clients be answered.
+    serving_in_pause: bool,
+    /// It had blocked, and is having another try.
+    is_retry: bool,
+    /// Which of its arguments are secret.
+    redacted: BTreeSet<usize>,
+
+    // The clients that the loop owes a turn, or a write.
     run_queue: VecDeque<ClientKey>,
     outbox: VecDeque<ClientKey>,
     spare_reader: Option<Box<Reader>>,
@@ -157,58 +156,56 @@ impl Engine {
     ) -> std::result::Result<Self, String> {
         let mut rng = fastrand::Rng::with_seed(seed);
         let mut engine = Self {
-            db: Keyspace::new(&config, rng.u64(..)),
-            reply: Reply::default(),
-            feed: Feed::default(),
-            tuning: Tuning::new(&config, rng.u64(..)),
-            run_id: random_id(&mut rng),
-            replication: replication::Replication::new(&mut rng),
-            id_rng: rng.fork(),
-            rng,
             clock: Clock::new(time),
             stats: stats::Stats::new(table),
-            table,
-            clients: Slab::new(),
-            client_keys: BTreeMap::new(),
+            clients: Default::default(),
             acl: acl::Acl::new(&config),
-            blocking: blocking::Blocking::default(),
-            watchers: Default::default(),
+            blocking: Default::default(),
             subscribers: Default::default(),
             tracking: Default::default(),
-            monitors: BTreeSet::new(),
-            pause: Default::default(),
-            scripting: scripting::Scripting::default(),
+            scripting: Default::default(),
             persistence: Default::default(),
             aof: Default::default(),
-            shutdown: None,
-            dev: Default::default(),
-            trace: Default::default(),
+            replication: replication::Replication::new(&mut rng),
             memory: Default::default(),
-            command_logs: Default::default(),
-            latency: Default::default(),
-            expires_actively: true,
+            diagnostics: Default::default(),
+            dev: Default::default(),
             stopping: false,
             host,
-            release: Default::default(),
+            table,
             names: NameIndex::new(table, &config.renamed_commands)?,
+            run_id: random_id(&mut rng),
+            id_rng: rng.fork(),
+            watchers: Default::default(),
+            pause: Default::default(),
+            shutdown: None,
+            release: Default::default(),
+            expires_actively: true,
+            next_sweep: None,
             current: 0,
-            depth: 0,
             serving_in_pause: false,
             is_retry: false,
             redacted: BTreeSet::new(),
-            next_sweep: None,
-            last_client_id: 0,
             run_queue: VecDeque::new(),
             outbox: VecDeque::new(),
             spare_reader: None,
-            config,
+            cx: Context::new(config, rng),
         };
         engine.load_acl_users()?;
         engine.update_journal();
-        if let Some(primary) = engine.config.replicaof.clone() {
+        if let Some(primary) = engine.cx.config.replicaof.clone() {
             engine.follow(primary);
         }
         Ok(engine)
+    }
+
+    pub fn table(&self) -> &'static CommandTable {
+        self.table
+    }
+
+    /// Random, so that a client can tell a restarted server from the one before.
+    pub fn run_id(&self) -> &str {
+        &self.run_id
     }
 
     /// The client whose command is running.
@@ -234,31 +231,24 @@ impl Engine {
     /// Switches the current client to another database.
     pub fn select(&mut self, db: usize) {
         self.client_mut().db = db;
-        self.db.select(db);
-    }
-
-    /// A database's index, from an argument.
-    pub fn database_index(&self, number: i64) -> Result<usize> {
-        let index = usize::try_from(number).ok().filter(|&index| index < self.db.databases().len());
-        index.ok_or(Error::NoSuchDatabase)
+        self.cx.db.select(db);
     }
 
     pub fn set_protocol(&mut self, protocol: Protocol) {
-        self.reply.set_protocol(protocol);
+        self.cx.reply.set_protocol(protocol);
         self.client_mut().held_pushes.set_protocol(protocol);
     }
 
     /// Puts new settings into effect, all or none.
     pub fn reconfigure(&mut self, config: Config) -> std::result::Result<(), String> {
-        self.host.apply_config(&self.config, &config)?;
-        let old = std::mem::replace(&mut self.config, config);
+        self.host.apply_config(&self.cx.config, &config)?;
+        let old = std::mem::replace(&mut self.cx.config, config);
         if let Err(error) = self.apply_aof_config(&old) {
-            let refused = std::mem::replace(&mut self.config, old);
-            return self.host.apply_config(&refused, &self.config).and(Err(error));
+            let refused = std::mem::replace(&mut self.cx.config, old);
+            return self.host.apply_config(&refused, &self.cx.config).and(Err(error));
         }
-        self.acl.apply_config(&old, &self.config);
-        self.tuning = Tuning::new(&self.config, self.rng.u64(..));
-        self.db.access_record = AccessRecord::new(&self.config);
+        self.acl.apply_config(&old, &self.cx.config);
+        self.cx.follow_config();
         self.update_journal();
         self.limit_tracked_keys();
         self.plan_sweep();
@@ -271,7 +261,7 @@ impl Engine {
 
     pub fn reset_stats(&mut self) {
         self.stats = stats::Stats::new(self.table);
-        self.db.stats = Default::default();
+        self.cx.db.stats = Default::default();
         self.memory.peak = 0;
         self.begin_turn();
         self.scripting.evicted_scripts = 0;
@@ -280,13 +270,13 @@ impl Engine {
 
     /// Lets other clients be answered from inside a command that is running long.
     pub fn serve_waiting_clients(&mut self) {
-        let outer = (std::mem::take(&mut self.depth), self.db.now);
+        let outer = (std::mem::take(&mut self.cx.depth), self.cx.db.now);
         self.flush_aof();
         let was_serving = std::mem::replace(&mut self.serving_in_pause, true);
         Rc::clone(&self.host).serve_waiting_clients(self);
         self.serving_in_pause = was_serving;
         self.update_expiry();
-        (self.depth, self.db.now) = outer;
+        (self.cx.depth, self.cx.db.now) = outer;
     }
 }
 

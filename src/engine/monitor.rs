@@ -6,6 +6,15 @@ use crate::resp::Argv;
 use crate::words;
 
 impl Engine {
+    /// Makes the current client a monitor, and says whether it was not one before.
+    pub fn start_monitoring(&mut self) -> bool {
+        self.diagnostics.monitors.insert(self.current)
+    }
+
+    pub fn is_monitor(&self, client: super::ClientKey) -> bool {
+        self.diagnostics.monitors.contains(&client)
+    }
+
     /// Hides the running command's argument at `index` from MONITOR and the command logs.
     pub fn redact(&mut self, index: usize) {
         self.redacted.insert(index);
@@ -21,18 +30,18 @@ impl Engine {
     #[cold]
     pub(super) fn show_to_monitors(&mut self, argv: Argv) {
         let source = match &self.client().peer.remote {
-            _ if self.depth > 0 && self.scripting.is_running() => "lua".into(),
+            _ if self.cx.depth > 0 && self.scripting.is_running() => "lua".into(),
             Address::Unix(path) => format!("unix:{path}"),
             Address::Tcp(address) => address.to_string(),
         };
-        let (micros, db) = (self.clock.unix_us(), self.db.selected());
+        let (micros, db) = (self.clock.unix_us(), self.cx.db.selected());
         let (seconds, micros) = (micros / 1_000_000, micros % 1_000_000);
         let mut line = format!("{seconds}.{micros:06} [{db} {source}]").into_bytes();
         for word in self.loggable(argv) {
             line.push(b' ');
             words::quote(word, &mut line);
         }
-        for monitor in self.monitors.clone() {
+        for monitor in self.diagnostics.monitors.clone() {
             self.push_to(monitor, |reply| reply.status(&line));
         }
     }

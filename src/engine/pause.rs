@@ -2,6 +2,7 @@
 //! until the pause ends.
 
 use super::Engine;
+use super::Job;
 use super::client::ClientKey;
 use super::command::flags::*;
 use crate::clock::{NANOS_PER_MS, UnixMs};
@@ -34,7 +35,7 @@ impl Pause {
         self.by_command.is_some()
     }
 
-    pub(super) fn end(&self) -> Option<u64> {
+    fn end(&self) -> Option<u64> {
         self.by_command.map(|(_, end)| end)
     }
 
@@ -49,10 +50,12 @@ impl Pause {
     }
 }
 
+pub(super) const END: Job = Job::timer(|engine| engine.pause.end(), Engine::unpause_if_due);
+
 impl Engine {
     /// A second pause can only widen or lengthen the first.
     pub fn pause(&mut self, scope: Scope, until: UnixMs) {
-        let nanos = until.abs_diff(self.db.now).saturating_mul(NANOS_PER_MS);
+        let nanos = until.abs_diff(self.cx.db.now).saturating_mul(NANOS_PER_MS);
         let until = self.clock.ticks().saturating_add(nanos);
         let (old_scope, old_end) = self.pause.by_command.unwrap_or((scope, until));
         self.pause.by_command = Some((scope.max(old_scope), until.max(old_end)));
@@ -62,6 +65,12 @@ impl Engine {
     pub fn unpause(&mut self) {
         self.pause.by_command = None;
         self.update_pause();
+    }
+
+    fn unpause_if_due(&mut self) {
+        if self.pause.end().is_some_and(|end| end <= self.clock.ticks()) {
+            self.unpause();
+        }
     }
 
     /// A failover or a shutdown holds writes too, while replicas catch up.
@@ -90,7 +99,7 @@ impl Engine {
     /// Expiry is a write. A pause holds it back, and on a replica it is the primary's to make.
     #[inline]
     pub(super) fn update_expiry(&mut self) {
-        self.db.expiry = match self.running_client() {
+        self.cx.db.expiry = match self.running_client() {
             Some(client) if client.role.replays() => Expiry::Ignore,
             // No key may go from under a script or a load that has paused to serve this client.
             _ if self.serving_in_pause => Expiry::Hide,

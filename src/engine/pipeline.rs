@@ -22,9 +22,9 @@ const BUDGET_BYTES: usize = 128 * 1024;
 /// A client with this much unsent output waits for it to drain before it runs any more.
 const BACK_PRESSURE_BYTES: usize = 16 << 20;
 
-/// What a look ahead has found out about a request.
+/// What prefetching has found out about a request.
 #[derive(Clone, Copy, Default)]
-struct Preview {
+struct Prefetched {
     command: Option<&'static Command>,
     /// Where its first key probably is. The requests before it may yet move that.
     key_at: Option<Position>,
@@ -59,10 +59,10 @@ impl Engine {
     pub(super) fn resume(&mut self, key: ClientKey, answer: impl FnOnce(&mut Self)) {
         self.clients[key].suspended = false;
         self.as_client(key, |engine| {
-            let start = engine.reply.mark();
+            let start = engine.cx.reply.mark();
             answer(engine);
             if engine.client_mut().end_request() {
-                engine.reply.rewind(start);
+                engine.cx.reply.rewind(start);
             }
         });
         self.schedule(key);
@@ -88,7 +88,7 @@ impl Engine {
                 _ => {
                     engine.limit_own_output();
                     engine.run_batches(&mut reader);
-                    engine.reply.set_ceiling(0);
+                    engine.cx.reply.set_ceiling(0);
                 }
             });
             self.clients[key].input = Some(reader);
@@ -102,31 +102,36 @@ impl Engine {
         }
     }
 
-    /// Runs `work` with `key` as the current client, and its output as `self.reply`.
+    /// Runs `work` with `key` as the current client, and its output as `self.cx.reply`.
     pub(super) fn as_client<R>(&mut self, key: ClientKey, work: impl FnOnce(&mut Self) -> R) -> R {
-        let outer =
-            (mem::replace(&mut self.current, key), self.db.selected(), self.db.records_access);
+        let outer = (
+            mem::replace(&mut self.current, key),
+            self.cx.db.selected(),
+            self.cx.db.records_access,
+        );
         let client = &mut self.clients[key];
         client.running = true;
-        self.db.select(client.db);
-        self.db.records_access = !client.no_touch;
+        self.cx.db.select(client.db);
+        self.cx.db.records_access = !client.no_touch;
+        let was_replaying = mem::replace(&mut self.cx.is_replaying, client.role.replays());
         self.update_expiry();
         let client = &mut self.clients[key];
-        let outer_reply = mem::replace(&mut self.reply, mem::take(&mut client.output));
+        let outer_reply = mem::replace(&mut self.cx.reply, mem::take(&mut client.output));
 
         let result = work(self);
 
         self.release_held_pushes();
         let client = &mut self.clients[key];
         client.running = false;
-        client.output = mem::replace(&mut self.reply, outer_reply);
+        client.output = mem::replace(&mut self.cx.reply, outer_reply);
         if !client.output.is_empty() || client.life != Life::Open {
             self.note_output(key);
         }
         self.recount_client(key);
         self.current = outer.0;
-        self.db.records_access = outer.2;
-        self.db.select(outer.1);
+        self.cx.is_replaying = was_replaying;
+        self.cx.db.records_access = outer.2;
+        self.cx.db.select(outer.1);
         self.update_expiry();
         result
     }
@@ -135,16 +140,16 @@ impl Engine {
     pub(super) fn release_held_pushes(&mut self) {
         let held = &mut self.clients[self.current].held_pushes;
         if !held.is_empty() {
-            self.reply.take_from(held);
+            self.cx.reply.take_from(held);
         }
     }
 
     fn run_batches(&mut self, reader: &mut Reader) {
         let budget_end = self.clock.ticks() + BUDGET_NANOS;
-        let output_end = self.reply.unsent().len() + BUDGET_BYTES;
+        let output_end = self.cx.reply.unsent().len() + BUDGET_BYTES;
         while self.may_go_on(reader) {
             let authenticated = !self.needs_auth();
-            let max_bulk_len = self.config.proto_max_bulk_len as i64;
+            let max_bulk_len = self.cx.config.proto_max_bulk_len as i64;
             if let Err(error) = reader.parse_batch(BATCH, Limits { max_bulk_len, authenticated }) {
                 log::debug!("Protocol error from client id={}: {error:?}", self.client().id);
                 self.write_error(&format!("ERR Protocol error: {error}"));
@@ -153,11 +158,11 @@ impl Engine {
             if !reader.has_request() {
                 return;
             }
-            for preview in &self.look_ahead(reader) {
+            for prefetched in &self.prefetch_batch(reader) {
                 let Some(argv) = reader.requests().next() else { break };
                 if !argv.is_empty() {
-                    self.db.hint = preview.key_at;
-                    self.dispatch(preview.command, argv);
+                    self.cx.db.hint = prefetched.key_at;
+                    self.dispatch(prefetched.command, argv);
                 }
                 reader.pop_request();
                 self.limit_own_output();
@@ -165,7 +170,7 @@ impl Engine {
                     return;
                 }
                 let is_spent =
-                    self.clock.ticks() > budget_end || self.reply.unsent().len() > output_end;
+                    self.clock.ticks() > budget_end || self.cx.reply.unsent().len() > output_end;
                 if is_spent && reader.pending() > 0 {
                     return self.schedule(self.current);
                 }
@@ -176,7 +181,7 @@ impl Engine {
     #[inline]
     fn may_go_on(&self, reader: &Reader) -> bool {
         let client = self.client();
-        let held_back = self.reply.len() >= BACK_PRESSURE_BYTES && self.can_hold_back(reader);
+        let held_back = self.cx.reply.len() >= BACK_PRESSURE_BYTES && self.can_hold_back(reader);
         client.life == Life::Open && !client.is_waiting() && !held_back && !self.stopping
     }
 
@@ -185,26 +190,26 @@ impl Engine {
     #[cold]
     fn can_hold_back(&self, reader: &Reader) -> bool {
         let limit = self.output_limit(self.client());
-        let room = BACK_PRESSURE_BYTES.min(self.config.client_query_buffer_limit as usize / 2);
+        let room = BACK_PRESSURE_BYTES.min(self.cx.config.client_query_buffer_limit as usize / 2);
         reader.pending() < room && !self.client().input_ended && (limit.hard, limit.soft) == (0, 0)
     }
 
     /// Finds each waiting request's command and key, and starts loading that into the CPU's cache.
     #[inline]
-    fn look_ahead(&self, reader: &Reader) -> [Preview; BATCH] {
-        let entries = self.db.database().entries();
-        let mut previews = [Preview::default(); BATCH];
+    fn prefetch_batch(&self, reader: &Reader) -> [Prefetched; BATCH] {
+        let entries = self.cx.db.database().entries();
+        let mut batch = [Prefetched::default(); BATCH];
         let mut lookups = [(0, 0, None); BATCH];
         let mut count = 0;
         let mut previous = (&[][..], None);
-        for (index, (argv, preview)) in reader.requests().zip(&mut previews).enumerate() {
+        for (index, (argv, prefetched)) in reader.requests().zip(&mut batch).enumerate() {
             // A pipeline tends to repeat one command.
             let name = argv.get(0).unwrap_or_default();
             if !same_bytes(name, previous.0) {
                 previous = (name, self.names.get(name));
             }
-            preview.command = previous.1;
-            if let Some(command) = preview.command
+            prefetched.command = previous.1;
+            if let Some(command) = prefetched.command
                 && let Some(key) = command.first_key.and_then(|index| argv.get(index))
             {
                 let hash = entries.hash(key);
@@ -214,14 +219,14 @@ impl Engine {
             }
         }
         for &(index, hash, _) in &lookups[..count] {
-            previews[index].key_at = entries.prefetch_item(hash);
+            batch[index].key_at = entries.prefetch_item(hash);
         }
         for &(index, _, element) in &lookups[..count] {
-            if let (Some(element), Some(position)) = (element, previews[index].key_at) {
+            if let (Some(element), Some(position)) = (element, batch[index].key_at) {
                 entries.at(position).prefetch_element(element);
             }
         }
-        previews
+        batch
     }
 }
 

@@ -127,7 +127,7 @@ impl Engine {
 
     /// The classes of keyspace event that anyone could receive.
     pub(super) fn audible_events(&self) -> EventClass {
-        let classes = self.config.notify_keyspace_events;
+        let classes = self.cx.config.notify_keyspace_events;
         let carried =
             classes.intersects(EventClass::KEYSPACE_CHANNEL | EventClass::KEYEVENT_CHANNEL);
         let heard = !self.subscribers.channels.is_empty() || !self.subscribers.patterns.is_empty();
@@ -140,7 +140,7 @@ impl Engine {
             (EventClass::KEYSPACE_CHANNEL, "keyspace", key, event),
             (EventClass::KEYEVENT_CHANNEL, "keyevent", event, key),
         ] {
-            if self.config.notify_keyspace_events.contains(carrier) {
+            if self.cx.config.notify_keyspace_events.contains(carrier) {
                 let channel = [format!("__{prefix}@{db}__:").as_bytes(), subject].concat();
                 self.publish(Topic::Channel, &channel, message);
             }

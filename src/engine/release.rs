@@ -4,9 +4,9 @@
 //! then left idle would keep them all.
 
 use super::Engine;
+use super::Job;
 use crate::clock::{NANOS_PER_MS, NANOS_PER_SECOND};
 
-const SLICE_NANOS: u64 = NANOS_PER_MS / 4;
 const STEPS_PER_CLOCK_READING: usize = 32;
 /// Less than this is not worth waking for.
 const LEAST_BYTES: usize = 4 << 20;
@@ -57,6 +57,9 @@ impl Instalments {
     }
 }
 
+pub(super) const FREEING: Job =
+    Job::sliced(Engine::release_deadline, Engine::run_release, NANOS_PER_MS / 4);
+
 impl Engine {
     /// Gives back what can go at once.
     pub fn release_memory(&mut self) {
@@ -67,30 +70,29 @@ impl Engine {
 
     /// Ahead of a flush. It holds until the end of the turn.
     pub(super) fn expect_much_freeing(&mut self) {
-        if self.db.heap_bytes() >= LEAST_BYTES {
+        if self.cx.db.heap_bytes() >= LEAST_BYTES {
             self.set_freeing_much(true);
         }
     }
 
-    pub(super) fn release_deadline(&self) -> Option<u64> {
-        if self.db.reclaimer.is_busy() { Some(0) } else { self.release.look_at }
+    fn release_deadline(&self) -> Option<u64> {
+        if self.cx.db.reclaimer.is_busy() { Some(0) } else { self.release.look_at }
     }
 
-    /// Once a turn.
-    pub(super) fn run_release(&mut self) {
+    fn run_release(&mut self, budget_nanos: u64) {
         let now = self.clock.ticks();
         self.follow_freeing();
-        while self.db.reclaimer.is_busy() && self.clock.lap() < now + SLICE_NANOS {
-            self.db.reclaimer.free_some(STEPS_PER_CLOCK_READING);
+        while self.cx.db.reclaimer.is_busy() && self.clock.lap() < now + budget_nanos {
+            self.cx.db.reclaimer.free_some(STEPS_PER_CLOCK_READING);
         }
         self.follow_freeing();
-        let has_garbage = self.db.reclaimer.is_busy();
-        if self.release.instalments.is_due(now, || self.db.heap_bytes(), has_garbage) {
+        let has_garbage = self.cx.db.reclaimer.is_busy();
+        if self.release.instalments.is_due(now, || self.cx.db.heap_bytes(), has_garbage) {
             self.host.advise_allocator(Advice::ReleaseNow);
         }
         let Release { high_water, look_at, .. } = &mut self.release;
         let high_water = *high_water;
-        if self.db.reclaimer.is_busy() || high_water < LEAST_BYTES {
+        if self.cx.db.reclaimer.is_busy() || high_water < LEAST_BYTES {
             *look_at = None;
         } else if look_at.take_if(|tick| *tick <= now).is_none() {
             // Only a turn that something else has caused plans a look, so an idle server sleeps on.
@@ -101,7 +103,7 @@ impl Engine {
     }
 
     fn follow_freeing(&mut self) {
-        self.set_freeing_much(self.db.reclaimer.is_busy() || self.is_expiry_due());
+        self.set_freeing_much(self.cx.db.reclaimer.is_busy() || self.is_expiry_due());
     }
 
     fn set_freeing_much(&mut self, is_much: bool) {

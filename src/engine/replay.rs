@@ -7,16 +7,7 @@ use super::command::flags::UNQUEUED;
 use super::{Engine, shown};
 use crate::resp::Argv;
 
-/// Some bound remains, so that a damaged offset cannot ask for all memory.
-const LONGEST_REPLAYED_STRING: u64 = 4 << 30;
-
 impl Engine {
-    /// How long a command may make a string. One that is replayed met the limit of its own day.
-    pub fn string_limit(&self) -> u64 {
-        let least = if self.client().role.replays() { LONGEST_REPLAYED_STRING } else { 0 };
-        self.config.proto_max_bulk_len.max(least)
-    }
-
     /// A client with no connection, for loading a file. End it with `disconnect`.
     pub(super) fn open_loader(&mut self) -> ClientKey {
         self.add_client(Peer::internal(), Role::Loader, Session::unrestricted())
@@ -36,19 +27,19 @@ impl Engine {
         if !command.accepts(argv.len()) {
             return Err(format!("wrong number of arguments for '{}' command", command.name));
         }
-        self.db.now = self.clock.unix_ms();
+        self.cx.db.now = self.clock.unix_ms();
         self.client_mut().last_command = Some(command);
-        let reply_start = self.reply.mark();
+        let reply_start = self.cx.reply.mark();
         if self.client().transaction.is_some() && !command.flags.contains(UNQUEUED) {
             self.enqueue(command, argv, command.flags);
         } else {
             self.call(command, argv);
         }
-        if let [b'-', error @ ..] = self.reply.since(reply_start) {
+        if let [b'-', error @ ..] = self.cx.reply.since(reply_start) {
             let error = shown(error.trim_ascii()).into_owned();
             self.report_replay_error(&format!("'{}' failed: {error}", command.name));
         }
-        self.reply.rewind(reply_start);
+        self.cx.reply.rewind(reply_start);
         self.finish_unit();
         Ok(())
     }

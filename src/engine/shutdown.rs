@@ -1,6 +1,7 @@
 //! Stopping the server: let replicas catch up, save, and stay up if that would lose data.
 
 use super::Engine;
+use super::Job;
 use super::client::ClientKey;
 use crate::clock::NANOS_PER_SECOND;
 use crate::config::ShutdownFlags;
@@ -11,20 +12,23 @@ pub const SHUTDOWN_FAILED: &str = "ERR Errors trying to SHUTDOWN. Check logs.";
 pub struct Pending {
     flags: ShutdownFlags,
     /// The tick at which it stops waiting.
-    pub deadline: u64,
+    deadline: u64,
     /// The end of the last write, which replicas are to reach.
     offset: u64,
     /// The clients that asked, which get an error if it does not happen.
     pub(super) clients: Vec<ClientKey>,
 }
 
+pub(super) const WAIT_FOR_REPLICAS: Job =
+    Job::timer(Engine::shutdown_deadline, Engine::continue_shutdown);
+
 impl Engine {
     /// A signal has asked the server to stop.
     pub fn request_shutdown(&mut self, is_sigint: bool) {
         let mut flags = if is_sigint {
-            self.config.shutdown_on_sigint
+            self.cx.config.shutdown_on_sigint
         } else {
-            self.config.shutdown_on_sigterm
+            self.cx.config.shutdown_on_sigterm
         };
         // The signal may be all that ends a script, and half a unit's writes must not be saved.
         if self.scripting.has_written()
@@ -42,7 +46,7 @@ impl Engine {
     /// Says whether the shutdown has happened or is on its way.
     pub fn shut_down(&mut self, flags: ShutdownFlags, asker: Option<ClientKey>) -> bool {
         log::warn!("User requested shutdown...");
-        let patience = self.config.shutdown_timeout as u64 * NANOS_PER_SECOND;
+        let patience = self.cx.config.shutdown_timeout as u64 * NANOS_PER_SECOND;
         let offset = self.shutdown.as_ref().map_or(self.replication.offset, |it| it.offset);
         // Replicas cannot be served while a script holds the loop.
         let is_urgent = flags.contains(ShutdownFlags::NOW) || self.scripting.is_running();
@@ -71,7 +75,12 @@ impl Engine {
         true
     }
 
-    pub(super) fn continue_shutdown(&mut self) {
+    /// The tick at which a pending shutdown stops waiting for replicas.
+    pub fn shutdown_deadline(&self) -> Option<u64> {
+        self.shutdown.as_ref().map(|pending| pending.deadline)
+    }
+
+    fn continue_shutdown(&mut self) {
         if let Some(Pending { flags, deadline, offset, .. }) = self.shutdown
             && (deadline <= self.clock.ticks() || self.replicas_have_reached(offset))
         {

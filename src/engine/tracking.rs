@@ -4,6 +4,7 @@
 //! remembers only prefixes, and sends each turn's changed keys in one message. Keys are tracked by
 //! name alone, whatever their database.
 
+use super::Job;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::client::ClientKey;
@@ -102,6 +103,8 @@ impl Tracking {
     }
 }
 
+pub(super) const BROADCAST: Job = Job::after_each_turn(Engine::broadcast_invalidations);
+
 impl Engine {
     /// Turns tracking on for the current client. Prefixes add to those that it had.
     pub fn start_tracking(&mut self, mut tracker: Tracker) {
@@ -147,7 +150,7 @@ impl Engine {
     }
 
     pub(super) fn limit_tracked_keys(&mut self) {
-        let most = self.config.tracking_table_max_keys as usize;
+        let most = self.cx.config.tracking_table_max_keys as usize;
         while most > 0 && self.tracking.readers.len() > most {
             let Tracking { readers, dropped_last, .. } = &mut self.tracking;
             let next = readers.range(dropped_last.clone()..).chain(readers.iter()).next();
@@ -170,7 +173,7 @@ impl Engine {
 
     fn tell_readers(&mut self, key: &[u8], writer: Option<u64>) {
         for id in self.tracking.take_readers(key) {
-            if let Some(&client) = self.client_keys.get(&id)
+            if let Some(client) = self.clients.key_of(id)
                 && let Some(tracker) = &self.clients[client].tracker
                 && tracker.mode != Mode::Broadcast
                 && !(tracker.no_loop && writer == Some(id))
@@ -207,10 +210,12 @@ impl Engine {
 
     /// `None` stands for every key.
     fn send_invalidation(&mut self, client: ClientKey, keys: Option<&[&[u8]]>) {
-        let Some(tracker) = &mut self.clients[client].tracker else { return };
+        let Some(tracker) = &self.clients[client].tracker else { return };
         let redirect = tracker.redirect;
-        let Some(&target) = redirect.map_or(Some(&client), |id| self.client_keys.get(&id)) else {
-            tracker.redirect_broken = true;
+        let Some(target) = redirect.map_or(Some(client), |id| self.clients.key_of(id)) else {
+            if let Some(tracker) = &mut self.clients[client].tracker {
+                tracker.redirect_broken = true;
+            }
             if self.clients[client].protocol() == Protocol::Resp3 {
                 self.push_to(client, |reply| {
                     reply.push(2);

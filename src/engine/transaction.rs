@@ -40,20 +40,24 @@ impl Engine {
             transaction.any_flags |= flags;
             transaction.missing_flags |= !flags;
         }
-        self.reply.raw(b"+QUEUED\r\n");
+        self.cx.reply.raw(b"+QUEUED\r\n");
     }
 
     pub fn watch(&mut self, key: &[u8]) {
         // A key that is already dead goes now, so that its removal does not count as a change.
-        let existed = self.db.exists(key);
+        let existed = self.cx.db.exists(key);
         self.apply_changes();
-        let key = (self.db.selected(), key.to_vec());
+        let key = (self.cx.db.selected(), key.to_vec());
         let watchers = self.watchers.entry(key.clone()).or_default();
         if !watchers.contains(&self.current) {
             watchers.push(self.current);
             self.client_mut().watch.keys.push((key, existed));
             self.update_journal();
         }
+    }
+
+    pub fn watched_key_count(&self) -> usize {
+        self.watchers.len()
     }
 
     pub fn unwatch(&mut self, client: ClientKey) {
@@ -78,7 +82,7 @@ impl Engine {
     pub fn is_watch_broken(&mut self) -> bool {
         // A key that is only hidden, on a replica or in a pause, raises no change.
         let has_gone = |((db, key), existed): &(DbKey, bool)| {
-            *existed && !self.db.in_database(*db, |db| db.exists(key))
+            *existed && !self.cx.db.in_database(*db, |db| db.exists(key))
         };
         let any_gone = self.clients[self.current].watch.keys.iter().any(has_gone);
         self.apply_changes();
@@ -94,7 +98,7 @@ impl Engine {
     /// Removes dead keys that a swap would put under a watch, where their removal would break it.
     pub(super) fn expire_watched_keys(&mut self, swapped: &[usize]) {
         for (_, key) in self.watchers.keys().filter(|(db, _)| swapped.contains(db)) {
-            swapped.iter().for_each(|&db| _ = self.db.in_database(db, |db| db.exists(key)));
+            swapped.iter().for_each(|&db| _ = self.cx.db.in_database(db, |db| db.exists(key)));
         }
         self.apply_changes();
     }
@@ -104,7 +108,7 @@ impl Engine {
         let watched: Vec<_> = self.watchers.keys().filter(|key| key.0 == db).cloned().collect();
         for key in watched {
             let holds =
-                |&source: &usize| self.db.in_database(source, |db| db.peek(&key.1).is_some());
+                |&source: &usize| self.cx.db.in_database(source, |db| db.peek(&key.1).is_some());
             if sources.iter().any(holds) {
                 self.break_watches(&key);
             }

@@ -20,9 +20,9 @@ impl Keyspace {
             for entry in database.entries.iter() {
                 entry.set_flag(Flag::SnapshotParity, self.snapshot_parity);
             }
-            let tickets = [database.deadlines.first(), database.element_deadlines.first()];
-            for ticket in tickets.into_iter().flatten() {
-                self.earliest_deadline = self.earliest_deadline.min(ticket.deadline);
+            let timers = [database.deadlines.first(), database.element_deadlines.first()];
+            for timer in timers.into_iter().flatten() {
+                self.earliest_deadline = self.earliest_deadline.min(timer.deadline);
             }
             self.changes += database.entries.len() as u64;
         }

@@ -4,15 +4,15 @@ use std::collections::VecDeque;
 
 use crate::clock::UnixMs;
 
-/// A chunk grows by `GROWTH` tickets, just under 256 bytes, which allocators serve without waste.
+/// A chunk grows by `GROWTH` timers, just under 256 bytes, which allocators serve without waste.
 const GROWTH: usize = 21;
 const CHUNK_LEN: usize = 6 * GROWTH;
 
 /// A key's place in line, in 12 bytes. It names the key by a short hash, which stays good when the
-/// entry moves. Two keys may have equal tickets, and then either ticket stands for either key.
+/// entry moves. Two keys may have equal timers, and then either timer stands for either key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[repr(C, packed(4))]
-pub struct Ticket {
+pub struct Timer {
     pub deadline: UnixMs,
     pub hash: u32,
 }
@@ -20,8 +20,8 @@ pub struct Ticket {
 #[derive(Clone)]
 struct Chunk {
     /// Kept out here so that the search for a chunk loads no other.
-    last: Ticket,
-    tickets: Vec<Ticket>,
+    last: Timer,
+    timers: Vec<Timer>,
 }
 
 /// A sorted list cut into chunks. Unlike a `BTreeSet` it stays dense when deadlines arrive in
@@ -38,8 +38,8 @@ impl Deadlines {
         self.len
     }
 
-    pub fn first(&self) -> Option<Ticket> {
-        self.chunks.front().map(|chunk| chunk.tickets[0])
+    pub fn first(&self) -> Option<Timer> {
+        self.chunks.front().map(|chunk| chunk.timers[0])
     }
 
     pub fn mean(&self) -> Option<UnixMs> {
@@ -47,55 +47,55 @@ impl Deadlines {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        self.len * size_of::<Ticket>() + self.chunks.capacity() * size_of::<Chunk>()
+        self.len * size_of::<Timer>() + self.chunks.capacity() * size_of::<Chunk>()
     }
 
-    pub fn random(&self, rng: &mut fastrand::Rng) -> Option<Ticket> {
+    pub fn random(&self, rng: &mut fastrand::Rng) -> Option<Timer> {
         let chunk = rng.choice(&self.chunks)?;
-        rng.choice(&chunk.tickets).copied()
+        rng.choice(&chunk.timers).copied()
     }
 
-    pub fn insert(&mut self, ticket: Ticket) {
+    pub fn insert(&mut self, timer: Timer) {
         self.len += 1;
-        self.sum += i128::from(ticket.deadline);
+        self.sum += i128::from(timer.deadline);
         let Some(last_index) = self.chunks.len().checked_sub(1) else {
-            return self.chunks.push_back(Chunk { last: ticket, tickets: vec![ticket] });
+            return self.chunks.push_back(Chunk { last: timer, timers: vec![timer] });
         };
-        let index = self.chunk_for(ticket).min(last_index);
-        let Chunk { last, tickets } = &mut self.chunks[index];
-        if tickets.len() == tickets.capacity() {
-            tickets.reserve_exact(GROWTH);
+        let index = self.chunk_for(timer).min(last_index);
+        let Chunk { last, timers } = &mut self.chunks[index];
+        if timers.len() == timers.capacity() {
+            timers.reserve_exact(GROWTH);
         }
-        tickets.insert(tickets.partition_point(|other| *other < ticket), ticket);
-        *last = ticket.max(*last);
-        if tickets.len() == CHUNK_LEN {
-            let upper = Chunk { last: *last, tickets: tickets[CHUNK_LEN / 2..].to_vec() };
-            *tickets = tickets[..CHUNK_LEN / 2].to_vec();
-            *last = tickets[CHUNK_LEN / 2 - 1];
+        timers.insert(timers.partition_point(|other| *other < timer), timer);
+        *last = timer.max(*last);
+        if timers.len() == CHUNK_LEN {
+            let upper = Chunk { last: *last, timers: timers[CHUNK_LEN / 2..].to_vec() };
+            *timers = timers[..CHUNK_LEN / 2].to_vec();
+            *last = timers[CHUNK_LEN / 2 - 1];
             self.chunks.insert(index + 1, upper);
         }
     }
 
-    pub fn remove(&mut self, ticket: Ticket) {
-        let index = self.chunk_for(ticket);
-        let Chunk { last, tickets } = &mut self.chunks[index];
-        tickets.remove(tickets.binary_search(&ticket).expect("a ticket that was inserted"));
+    pub fn remove(&mut self, timer: Timer) {
+        let index = self.chunk_for(timer);
+        let Chunk { last, timers } = &mut self.chunks[index];
+        timers.remove(timers.binary_search(&timer).expect("a timer that was inserted"));
         self.len -= 1;
-        self.sum -= i128::from(ticket.deadline);
-        match tickets.last() {
+        self.sum -= i128::from(timer.deadline);
+        match timers.last() {
             Some(new_last) => *last = *new_last,
             None => return drop(self.chunks.remove(index)),
         }
-        if tickets.len() < tickets.capacity() / 4 {
-            tickets.shrink_to_fit();
+        if timers.len() < timers.capacity() / 4 {
+            timers.shrink_to_fit();
         }
     }
 
-    fn chunk_for(&self, ticket: Ticket) -> usize {
-        self.chunks.partition_point(|chunk| chunk.last < ticket)
+    fn chunk_for(&self, timer: Timer) -> usize {
+        self.chunks.partition_point(|chunk| chunk.last < timer)
     }
 
-    pub fn into_scraps(self) -> impl Iterator<Item = ()> {
+    pub fn into_teardown(self) -> impl Iterator<Item = ()> {
         self.chunks.into_iter().map(drop)
     }
 }
@@ -110,9 +110,9 @@ mod tests {
         let (mut deadlines, mut model) = (Deadlines::default(), Vec::new());
         for step in 0..12_000 {
             if model.is_empty() || rng.u8(..10) < if step < 5_000 { 8 } else { 2 } {
-                let ticket = Ticket { deadline: rng.i64(0..500), hash: rng.u32(..3) };
-                deadlines.insert(ticket);
-                model.insert(model.partition_point(|other| *other < ticket), ticket);
+                let timer = Timer { deadline: rng.i64(0..500), hash: rng.u32(..3) };
+                deadlines.insert(timer);
+                model.insert(model.partition_point(|other| *other < timer), timer);
             } else {
                 deadlines.remove(model.remove(rng.usize(..model.len())));
             }

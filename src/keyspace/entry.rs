@@ -15,7 +15,9 @@ use std::{mem, slice};
 use crate::clock::UnixMs;
 use crate::number::parse_i64;
 use crate::types::tagged::TaggedPtr;
-use crate::types::{Collection, Hash, Item, Kind, List, Scraps, Set, SortedSet, Stream, allocated};
+use crate::types::{
+    Collection, Hash, Item, Kind, List, Set, SortedSet, Stream, Teardown, allocated,
+};
 
 /// A longer string gets its own allocation, so that a new deadline or name does not copy it.
 const MAX_INLINE_VALUE: usize = 1024;
@@ -149,14 +151,14 @@ impl Entry {
     }
 
     /// Frees the entry, and leaves its collection to be freed in steps.
-    pub(super) fn into_scraps(self) -> Scraps {
+    pub(super) fn into_teardown(self) -> Teardown {
         match self.kind() {
             Kind::String => Box::new(std::iter::empty()),
-            Kind::List => self.into_payload::<List>().into_scraps(),
-            Kind::Hash => self.into_payload::<Hash>().into_scraps(),
-            Kind::Set => self.into_payload::<Set>().into_scraps(),
-            Kind::SortedSet => self.into_payload::<SortedSet>().into_scraps(),
-            Kind::Stream => self.into_payload::<Stream>().into_scraps(),
+            Kind::List => self.into_payload::<List>().into_teardown(),
+            Kind::Hash => self.into_payload::<Hash>().into_teardown(),
+            Kind::Set => self.into_payload::<Set>().into_teardown(),
+            Kind::SortedSet => self.into_payload::<SortedSet>().into_teardown(),
+            Kind::Stream => self.into_payload::<Stream>().into_teardown(),
         }
     }
 

@@ -29,15 +29,15 @@ impl Keyspace {
             _ => self.least_used(policy, samples),
         };
         let Some((db, position)) = victim else { return false };
-        self.in_database(db, |space| space.reap(position, Cause::Eviction));
+        self.in_database(db, |space| space.remove_unasked(position, Cause::Eviction));
         self.stats.evicted_keys += 1;
         true
     }
 
     fn nearest_to_expiry(&mut self) -> Option<(usize, Position)> {
         let firsts = self.databases.iter().enumerate();
-        let (ticket, db) = firsts.filter_map(|(db, it)| Some((it.deadlines.first()?, db))).min()?;
-        Some((db, self.in_database(db, |space| space.redeem(ticket, true))))
+        let (timer, db) = firsts.filter_map(|(db, it)| Some((it.deadlines.first()?, db))).min()?;
+        Some((db, self.in_database(db, |space| space.entry_of(timer, true))))
     }
 
     fn least_used(&mut self, policy: EvictionPolicy, samples: usize) -> Option<(usize, Position)> {
@@ -89,8 +89,8 @@ impl Keyspace {
             let key = database.entries.random(rng)?.key();
             return Some((db, database.entries.find(database.entries.hash(key), key)?));
         }
-        let ticket = database.deadlines.random(rng)?;
-        Some((db, self.in_database(db, |space| space.redeem(ticket, true))))
+        let timer = database.deadlines.random(rng)?;
+        Some((db, self.in_database(db, |space| space.entry_of(timer, true))))
     }
 }
 

@@ -4,9 +4,9 @@
 //! of a hash, but a lookup leaves fields alone, since a million may be due: a command removes only
 //! those that it names, and the rest wait for active expiry.
 
-use super::deadlines::Ticket;
+use super::deadlines::Timer;
 use super::entry::Entry;
-use super::journal::{Cause, Happening};
+use super::journal::{Cause, ChangeKind};
 use super::{Found, Keyspace, Slot};
 use crate::clock::UnixMs;
 use crate::config::EventClass;
@@ -44,12 +44,12 @@ impl Keyspace {
         self.earliest_deadline = UnixMs::MAX;
         for index in 0..self.databases.len() {
             self.in_database(index, |space| {
-                while let Some((ticket, of_key)) = space.first_ticket() {
-                    if ticket.deadline >= space.now || most == 0 {
-                        space.earliest_deadline = space.earliest_deadline.min(ticket.deadline);
+                while let Some((timer, of_key)) = space.first_timer() {
+                    if timer.deadline >= space.now || most == 0 {
+                        space.earliest_deadline = space.earliest_deadline.min(timer.deadline);
                         break;
                     }
-                    let position = space.redeem(ticket, of_key);
+                    let position = space.entry_of(timer, of_key);
                     if of_key {
                         space.expire_key(position);
                         most -= 1;
@@ -64,7 +64,7 @@ impl Keyspace {
     /// Whether any hash in the database has a field that is due.
     #[inline]
     pub fn has_due_fields(&self) -> bool {
-        self.database().element_deadlines.first().is_some_and(|ticket| ticket.deadline < self.now)
+        self.database().element_deadlines.first().is_some_and(|timer| timer.deadline < self.now)
     }
 
     /// Removes those of a hash's named fields that are due, ahead of a command that looks at them.
@@ -82,20 +82,20 @@ impl Keyspace {
         }
     }
 
-    /// The earliest ticket in the database, and whether it is a whole key's.
-    fn first_ticket(&self) -> Option<(Ticket, bool)> {
-        let key = self.database().deadlines.first().map(|ticket| (ticket, true));
-        let element = self.database().element_deadlines.first().map(|ticket| (ticket, false));
-        key.into_iter().chain(element).min_by_key(|(ticket, _)| ticket.deadline)
+    /// The earliest timer in the database, and whether it is a whole key's.
+    fn first_timer(&self) -> Option<(Timer, bool)> {
+        let key = self.database().deadlines.first().map(|timer| (timer, true));
+        let element = self.database().element_deadlines.first().map(|timer| (timer, false));
+        key.into_iter().chain(element).min_by_key(|(timer, _)| timer.deadline)
     }
 
-    /// The entry that a ticket stands for.
-    pub(super) fn redeem(&self, ticket: Ticket, of_key: bool) -> Position {
-        let position = self.database().entries.find_by_short_hash(ticket.hash, |entry| {
+    /// The entry that a timer stands for.
+    pub(super) fn entry_of(&self, timer: Timer, of_key: bool) -> Position {
+        let position = self.database().entries.find_by_short_hash(timer.hash, |entry| {
             let deadline = if of_key { entry.deadline() } else { element_deadline(entry) };
-            deadline == Some(ticket.deadline)
+            deadline == Some(timer.deadline)
         });
-        position.expect("every ticket has its entry")
+        position.expect("every timer has its entry")
     }
 
     #[inline(always)]
@@ -127,19 +127,19 @@ impl Keyspace {
 
     fn expire_key(&mut self, position: Position) {
         self.stats.expired_keys += 1;
-        self.reap(position, Cause::Expiry);
+        self.remove_unasked(position, Cause::Expiry);
     }
 
     /// Removes a key that no command asked to remove.
-    pub(super) fn reap(&mut self, position: Position, cause: Cause) {
+    pub(super) fn remove_unasked(&mut self, position: Position, cause: Cause) {
         self.with_slot_at(position, |slot| {
             slot.remove();
             match cause {
                 Cause::Expiry => slot.announce(EventClass::EXPIRED, "expired"),
                 Cause::Eviction => slot.announce(EventClass::EVICTED, "evicted"),
             }
-            slot.record(Happening::Reaped(cause));
-            slot.record(Happening::Written);
+            slot.record(ChangeKind::Removed(cause));
+            slot.record(ChangeKind::Written);
         });
     }
 
@@ -160,7 +160,7 @@ impl Keyspace {
         let is_due = |name: &&[u8]| hash.field(name).is_some_and(|it| it.ends_before(self.now));
         let due: Vec<_> = names.filter(is_due).collect();
         if !due.is_empty() {
-            self.reap_fields(position, |hash| {
+            self.remove_due_fields(position, |hash| {
                 due.into_iter().filter(|name| hash.remove(name)).map(<[u8]>::to_vec).collect()
             });
         }
@@ -168,11 +168,11 @@ impl Keyspace {
 
     fn expire_earliest_fields(&mut self, position: Position, most: usize) -> usize {
         let now = self.now;
-        self.reap_fields(position, |hash| hash.remove_expired(now, most))
+        self.remove_due_fields(position, |hash| hash.remove_expired(now, most))
     }
 
     /// Accounts for the fields that `remove` takes out of a hash, and returns how many they are.
-    fn reap_fields(
+    fn remove_due_fields(
         &mut self,
         position: Position,
         remove: impl FnOnce(&mut Hash) -> Vec<Vec<u8>>,
@@ -188,8 +188,8 @@ impl Keyspace {
                 slot.remove();
                 slot.announce(EventClass::GENERIC, "del");
             }
-            slot.record(Happening::FieldsReaped(fields));
-            slot.record(Happening::Written);
+            slot.record(ChangeKind::FieldsExpired(fields));
+            slot.record(ChangeKind::Written);
             count
         });
         self.stats.expired_fields += count as u64;

@@ -12,47 +12,49 @@ pub enum Cause {
     Eviction,
 }
 
-pub enum Happening {
+pub enum ChangeKind {
     /// The key was created, replaced or removed.
     Written,
     /// Its value or deadline changed in place, which is nothing that a blocked client waits for.
     Edited,
+    /// It has not changed as far as WATCH goes, but clients that block on it should look again.
+    Ready,
     Event(EventClass, &'static str),
     /// It went without any command's asking.
-    Reaped(Cause),
+    Removed(Cause),
     /// These fields of the hash expired.
-    FieldsReaped(Vec<Vec<u8>>),
+    FieldsExpired(Vec<Vec<u8>>),
 }
 
 pub struct Change {
     pub db: usize,
     pub key: Vec<u8>,
-    pub happening: Happening,
+    pub kind: ChangeKind,
 }
 
 #[derive(Default)]
 pub struct Journal {
     pub changes: Vec<Change>,
     pub wants_writes: bool,
-    pub wants_reaping: bool,
+    pub wants_removals: bool,
     pub wants_events: EventClass,
 }
 
 impl Journal {
     #[inline(always)]
-    pub fn record(&mut self, db: usize, key: &[u8], happening: Happening) {
-        let wanted = match happening {
-            Happening::Written | Happening::Edited => self.wants_writes,
-            Happening::Event(class, _) => self.wants_events.intersects(class),
-            Happening::Reaped(_) | Happening::FieldsReaped(_) => self.wants_reaping,
+    pub fn record(&mut self, db: usize, key: &[u8], kind: ChangeKind) {
+        let wanted = match kind {
+            ChangeKind::Written | ChangeKind::Edited | ChangeKind::Ready => self.wants_writes,
+            ChangeKind::Event(class, _) => self.wants_events.intersects(class),
+            ChangeKind::Removed(_) | ChangeKind::FieldsExpired(_) => self.wants_removals,
         };
         if wanted {
-            self.push(db, key, happening);
+            self.push(db, key, kind);
         }
     }
 
     #[inline(never)]
-    fn push(&mut self, db: usize, key: &[u8], happening: Happening) {
-        self.changes.push(Change { db, key: key.to_vec(), happening });
+    fn push(&mut self, db: usize, key: &[u8], kind: ChangeKind) {
+        self.changes.push(Change { db, key: key.to_vec(), kind });
     }
 }

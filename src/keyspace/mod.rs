@@ -23,7 +23,7 @@ pub use access::{AccessRecord, Usage};
 pub use database::Database;
 pub use entry::{Buffer, Entry, Payload, Value};
 pub use expiry::Expiry;
-pub use journal::{Cause, Change, Happening};
+pub use journal::{Cause, Change, ChangeKind};
 pub use slot::{Edit, Slot};
 pub use snapshot::Sink;
 
@@ -208,6 +208,11 @@ impl Keyspace {
         }
     }
 
+    /// Has the clients that block on the key look again. A commit does that only for a new value.
+    pub fn wake_waiters(&mut self, key: &[u8]) {
+        self.journal.record(self.selected, key, ChangeKind::Ready);
+    }
+
     pub fn random_key(&mut self) -> Option<Vec<u8>> {
         // Hidden keys never go away, so the search must be able to give up on them.
         let mut hidden_left = 100;
@@ -283,7 +288,7 @@ impl Keyspace {
             self.stats.hits += 1;
         } else {
             self.stats.misses += 1;
-            self.journal.record(self.selected, key, Happening::Event(EventClass::MISS, "keymiss"));
+            self.journal.record(self.selected, key, ChangeKind::Event(EventClass::MISS, "keymiss"));
         }
         position
     }

@@ -9,7 +9,7 @@ use super::Keyspace;
 use super::database::Database;
 use super::deadlines::Deadlines;
 use super::entry::Entry;
-use crate::types::{Dict, Scraps};
+use crate::types::{Dict, Teardown};
 
 /// A value smaller than this is freed at once.
 const LARGE_BYTES: usize = 32 * 1024;
@@ -17,7 +17,7 @@ const LARGE_BYTES: usize = 32 * 1024;
 struct Garbage {
     /// The keys that are still to go, and what is left of the large value that went last.
     entries: Box<dyn Iterator<Item = Entry>>,
-    scraps: Scraps,
+    teardown: Teardown,
     keys: u64,
     bytes: usize,
 }
@@ -25,12 +25,12 @@ struct Garbage {
 impl Garbage {
     /// Frees a block or a few, and says whether there were any.
     fn step(&mut self) -> bool {
-        if self.scraps.next().is_some() {
+        if self.teardown.next().is_some() {
             return true;
         }
         let Some(entry) = self.entries.next() else { return false };
         if is_large(&entry) {
-            self.scraps = entry.into_scraps();
+            self.teardown = entry.into_teardown();
         }
         true
     }
@@ -83,7 +83,7 @@ impl Keyspace {
     pub(super) fn discard_entry(&mut self, entry: Entry) {
         if is_large(&entry) {
             let (bytes, entries) = (entry.heap_bytes(), Box::new(std::iter::empty()));
-            let garbage = Garbage { entries, scraps: entry.into_scraps(), keys: 1, bytes };
+            let garbage = Garbage { entries, teardown: entry.into_teardown(), keys: 1, bytes };
             self.reclaimer.add(garbage, self.heap_bytes());
         }
     }
@@ -99,8 +99,8 @@ impl Keyspace {
             databases.into_iter().map(|it| (it.entries, [it.deadlines, it.element_deadlines]));
         let (tables, indexes): (Vec<_>, Vec<_>) = parts.unzip();
         let entries = Box::new(tables.into_iter().flat_map(Dict::into_items));
-        let scraps = Box::new(indexes.into_iter().flatten().flat_map(Deadlines::into_scraps));
-        self.reclaimer.add(Garbage { entries, scraps, keys, bytes }, self.heap_bytes() + bytes);
+        let teardown = Box::new(indexes.into_iter().flatten().flat_map(Deadlines::into_teardown));
+        self.reclaimer.add(Garbage { entries, teardown, keys, bytes }, self.heap_bytes() + bytes);
     }
 }
 

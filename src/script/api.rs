@@ -205,7 +205,9 @@ fn set_repl(lua: &mut Stack) -> Result<i32> {
             "Invalid replication flags. Use REPL_AOF, REPL_REPLICA, REPL_ALL or REPL_NONE.",
         ));
     }
-    lua.with_host(|host| host.set_feed_targets(targets & TO_AOF != 0, targets & TO_REPLICAS != 0));
+    lua.with_host(|host| {
+        host.set_propagation_targets(targets & TO_AOF != 0, targets & TO_REPLICAS != 0)
+    });
     Ok(0)
 }
 

@@ -41,7 +41,7 @@ pub trait Host {
     fn may_call(&mut self, argv: Argv) -> Option<bool>;
 
     /// Chooses who gets the writes that follow.
-    fn set_feed_targets(&mut self, aof: bool, replicas: bool);
+    fn set_propagation_targets(&mut self, aof: bool, replicas: bool);
 
     /// Called now and then while a script runs. An error text ends the script.
     fn interruption(&mut self) -> Option<&'static str>;

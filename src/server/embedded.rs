@@ -118,7 +118,7 @@ struct StopOnWake;
 impl Owner for StopOnWake {
     fn on_control(&self, engine: &mut Engine) {
         // It saves as it would on a signal, but a drop can neither wait for replicas nor fail.
-        engine.config.shutdown_on_sigterm |= ShutdownFlags::NOW | ShutdownFlags::FORCE;
+        engine.cx.config.shutdown_on_sigterm |= ShutdownFlags::NOW | ShutdownFlags::FORCE;
         engine.request_shutdown(false);
         engine.stopping = true;
     }

@@ -97,7 +97,7 @@ impl EventLoop {
     }
 
     pub fn config(&self) -> &Config {
-        &self.engine.config
+        &self.engine.cx.config
     }
 
     pub fn network(&self) -> Ref<'_, Network> {

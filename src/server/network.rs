@@ -90,7 +90,7 @@ impl Network {
         } else if self.accept_failed {
             timeout = Some(timeout.unwrap_or(ACCEPT_RETRY).min(ACCEPT_RETRY));
         }
-        let patience = Duration::from_micros(engine.config.busy_poll_us as u64);
+        let patience = Duration::from_micros(engine.cx.config.busy_poll_us as u64);
         let manner = self.load.end_turn(engine.stats.calls);
         let mut should_accept = self.accept_failed;
         for event in self.poller.wait(timeout, patience, manner)? {
@@ -178,7 +178,7 @@ impl Network {
             loop {
                 let slot = self.connections.vacant_entry();
                 let accepted = attempt(|| {
-                    let (mut stream, peer) = listener.accept(slot.key(), &engine.config)?;
+                    let (mut stream, peer) = listener.accept(slot.key(), &engine.cx.config)?;
                     self.poller.registry().register(&mut stream, Token(slot.key()), BOTH_WAYS)?;
                     Ok((stream, peer))
                 });

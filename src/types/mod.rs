@@ -52,7 +52,7 @@ impl Kind {
 }
 
 /// A value on its way out. Each step frees a block or a few.
-pub type Scraps = Box<dyn Iterator<Item = ()>>;
+pub type Teardown = Box<dyn Iterator<Item = ()>>;
 
 /// What the keyspace asks of every value but a string. Each answer must take constant time.
 pub trait Collection {
@@ -79,7 +79,7 @@ pub trait Collection {
     }
 
     /// Takes the value apart, for it to be freed in steps.
-    fn into_scraps(self) -> Scraps
+    fn into_teardown(self) -> Teardown
     where
         Self: Sized;
 }

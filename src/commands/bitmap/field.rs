@@ -13,7 +13,7 @@ struct Field {
 }
 
 impl Field {
-    fn parse(cx: &Engine, args: &mut Args) -> Result<Self> {
+    fn parse(cx: &Context, args: &mut Args) -> Result<Self> {
         let (signed, width) = match args
             .bytes()?
             .split_first()
@@ -93,7 +93,7 @@ enum Action {
     Add(i64, Overflow),
 }
 
-fn parse(cx: &Engine, args: &mut Args) -> Result<Vec<(Field, Action)>> {
+fn parse(cx: &Context, args: &mut Args) -> Result<Vec<(Field, Action)>> {
     let (mut operations, mut overflow) = (Vec::new(), Overflow::Wrap);
     while let Some(word) = args.keyword() {
         match (&*word, args.remaining()) {
@@ -136,7 +136,7 @@ pub fn find_key(argv: Argv) -> Vec<(usize, KeyFlags)> {
     vec![(1, RO | ACCESS)]
 }
 
-pub fn bitfield_ro(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn bitfield_ro(cx: &mut Context, args: &mut Args) -> Result {
     let (key, operations) = (args.bytes()?, parse(cx, args)?);
     if last_written_bit(&operations).is_some() {
         return Err(err!("ERR BITFIELD_RO only supports the GET subcommand"));
@@ -144,14 +144,14 @@ pub fn bitfield_ro(cx: &mut Engine, args: &mut Args) -> Result {
     read_all(cx, key, &operations)
 }
 
-fn read_all(cx: &mut Engine, key: &[u8], operations: &[(Field, Action)]) -> Result {
+fn read_all(cx: &mut Context, key: &[u8], operations: &[(Field, Action)]) -> Result {
     let bytes = cx.db.get_string(key)?.unwrap_or_default();
     cx.reply.array(operations.len());
     operations.iter().for_each(|(field, _)| cx.reply.integer(field.read(bytes) as i64));
     Ok(())
 }
 
-pub fn bitfield(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn bitfield(cx: &mut Context, args: &mut Args) -> Result {
     let (key, operations) = (args.bytes()?, parse(cx, args)?);
     let Some(last_bit) = last_written_bit(&operations) else {
         return read_all(cx, key, &operations);

@@ -61,7 +61,7 @@ pub fn family() -> Family {
 }
 
 /// An offset in bits, from a count of steps of `stride` bits.
-fn parse_offset(cx: &Engine, text: &[u8], stride: u32) -> Result<usize> {
+fn parse_offset(cx: &Context, text: &[u8], stride: u32) -> Result<usize> {
     number::parse_i64(text)
         .and_then(|steps| usize::try_from(steps.checked_mul(stride.into())?).ok())
         .filter(|&offset| (offset as u64 / 8) < cx.string_limit())
@@ -83,13 +83,13 @@ fn padded<'s>(slot: &'s mut Slot, last_bit: usize) -> Result<(&'s mut [u8], bool
     Ok((bytes, grows))
 }
 
-fn getbit(cx: &mut Engine, args: &mut Args) -> Result {
+fn getbit(cx: &mut Context, args: &mut Args) -> Result {
     let (key, offset) = (args.bytes()?, parse_offset(cx, args.bytes()?, 1)?);
     cx.reply.flag(bit_at(cx.db.get_string(key)?.unwrap_or_default(), offset));
     Ok(())
 }
 
-fn setbit(cx: &mut Engine, args: &mut Args) -> Result {
+fn setbit(cx: &mut Context, args: &mut Args) -> Result {
     let (key, offset) = (args.bytes()?, parse_offset(cx, args.bytes()?, 1)?);
     let new = args.integer_or(0..=1, "bit is not an integer or out of range")? == 1;
     let mut slot = cx.db.write(key);
@@ -106,7 +106,7 @@ fn setbit(cx: &mut Engine, args: &mut Args) -> Result {
 /// Combines the first source, padded to the length of the longest, with the others.
 type Combine = fn(&mut [u8], &[&[u8]]);
 
-fn bitop(cx: &mut Engine, args: &mut Args) -> Result {
+fn bitop(cx: &mut Context, args: &mut Args) -> Result {
     let name = args.keyword().ok_or(Error::Syntax)?;
     let (destination, keys) = (args.bytes()?, args.rest());
     let combine: Combine = match &*name {

@@ -54,7 +54,7 @@ fn find_bit(bytes: &[u8], bits: Range<usize>, wanted: bool) -> Option<usize> {
         .filter(|&at| at < bits.end)
 }
 
-pub fn bitcount(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn bitcount(cx: &mut Context, args: &mut Args) -> Result {
     let key = args.bytes()?;
     let (start, end, unit) = match args.remaining() {
         0 => (0, -1, 8),
@@ -67,7 +67,7 @@ pub fn bitcount(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-pub fn bitpos(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn bitpos(cx: &mut Context, args: &mut Args) -> Result {
     let key = args.bytes()?;
     let wanted = match args.integer()? {
         bit @ (0 | 1) => bit == 1,

@@ -8,12 +8,12 @@ use crate::engine::pause::Scope;
 pub fn container() -> Command {
     let own = NOSCRIPT | LOADING | STALE;
     let subcommands = vec![
-        Command::new("client|id", 2, id).flags(own).doc("5.0.0", "", "Gives this connection's id."),
-        Command::new("client|info", 2, info)
+        Command::on_engine("client|id", 2, id).flags(own).doc("5.0.0", "", "Gives this connection's id."),
+        Command::on_engine("client|info", 2, info)
             .flags(own)
             .tips(VARIES)
             .doc("6.2.0", "", "Describes this connection."),
-        Command::new("client|list", -2, selection::list)
+        Command::on_engine("client|list", -2, selection::list)
             .flags(own | ADMIN)
             .tips(VARIES)
             .doc(
@@ -21,49 +21,49 @@ pub fn container() -> Command {
                 "[TYPE <NORMAL | MASTER | REPLICA | PUBSUB>] [ID client-id [client-id ...]]",
                 "Describes the connections, one a line.",
             ),
-        Command::new("client|kill", -3, selection::kill).flags(own | ADMIN).doc(
+        Command::on_engine("client|kill", -3, selection::kill).flags(own | ADMIN).doc(
             "2.4.0",
             "[address] [ID client-id] [TYPE <NORMAL | MASTER | REPLICA | PUBSUB>] [USER username] \
              [ADDR address] [LADDR address] [SKIPME <YES | NO>] [MAXAGE seconds]",
             "Closes the connections that match every filter.",
         ),
-        Command::new("client|getname", 2, getname).flags(own).doc("2.6.9", "", "Gives this connection's name."),
-        Command::new("client|setname", 3, setname)
+        Command::on_engine("client|getname", 2, getname).flags(own).doc("2.6.9", "", "Gives this connection's name."),
+        Command::on_engine("client|setname", 3, setname)
             .flags(own)
             .tips(ON_EVERY_NODE)
             .doc("2.6.9", "connection-name", "Names this connection."),
-        Command::new("client|setinfo", 4, setinfo)
+        Command::on_engine("client|setinfo", 4, setinfo)
             .flags(own)
             .tips(ON_EVERY_NODE)
             .doc("7.2.0", "<LIB-NAME libname | LIB-VER libver>", "Records which library this connection uses."),
-        Command::new("client|reply", 3, reply)
+        Command::on_engine("client|reply", 3, reply)
             .flags(own)
             .doc("3.2.0", "<ON | OFF | SKIP>", "Turns replies on or off, or drops the next one."),
-        Command::new("client|no-evict", 3, no_evict)
+        Command::on_engine("client|no-evict", 3, no_evict)
             .flags(own | ADMIN)
             .doc("7.0.0", "<ON | OFF>", "Exempts this connection from maxmemory-clients."),
-        Command::new("client|no-touch", 3, no_touch)
+        Command::on_engine("client|no-touch", 3, no_touch)
             .flags(own)
             .doc("7.2.0", "<ON | OFF>", "Keeps this connection's commands from counting as use of a key."),
-        Command::new("client|unblock", -3, unblock)
+        Command::on_engine("client|unblock", -3, unblock)
             .flags(own | ADMIN)
             .doc("5.0.0", "client-id [TIMEOUT | ERROR]", "Ends another connection's wait."),
-        Command::new("client|pause", -3, pause)
+        Command::on_engine("client|pause", -3, pause)
             .flags(own | ADMIN)
             .doc("3.0.0", "timeout [WRITE | ALL]", "Holds back writes, or all commands, for some milliseconds."),
-        Command::new("client|unpause", 2, unpause).flags(own | ADMIN).doc("6.2.0", "", "Ends a pause early."),
-        Command::new("client|tracking", -3, tracking::tracking).flags(own).doc(
+        Command::on_engine("client|unpause", 2, unpause).flags(own | ADMIN).doc("6.2.0", "", "Ends a pause early."),
+        Command::on_engine("client|tracking", -3, tracking::tracking).flags(own).doc(
             "6.0.0",
             "<ON | OFF> [REDIRECT client-id] [PREFIX prefix [PREFIX prefix ...]] [BCAST] [OPTIN] [OPTOUT] [NOLOOP]",
             "Asks to be told when keys that this connection may have cached change.",
         ),
-        Command::new("client|caching", 3, tracking::caching)
+        Command::on_engine("client|caching", 3, tracking::caching)
             .flags(own)
             .doc("6.0.0", "<YES | NO>", "Opts the next command in to or out of tracking."),
-        Command::new("client|getredir", 2, tracking::getredir)
+        Command::on_engine("client|getredir", 2, tracking::getredir)
             .flags(own)
             .doc("6.0.0", "", "Gives the id of the connection that gets this one's invalidations."),
-        Command::new("client|trackinginfo", 2, tracking::trackinginfo)
+        Command::on_engine("client|trackinginfo", 2, tracking::trackinginfo)
             .flags(own)
             .doc("6.2.0", "", "Describes this connection's tracking."),
         help_command("client|help", "5.0.0"),
@@ -71,33 +71,33 @@ pub fn container() -> Command {
     Command::container("client", subcommands).doc("2.4.0", "", "Inspects and controls connections.")
 }
 
-fn id(cx: &mut Engine, _: &mut Args) -> Result {
-    let id = cx.client().id;
-    cx.reply.integer(id);
+fn id(engine: &mut Engine, _: &mut Args) -> Result {
+    let id = engine.client().id;
+    engine.cx.reply.integer(id);
     Ok(())
 }
 
-fn info(cx: &mut Engine, args: &mut Args) -> Result {
-    let line = cx.describe_asking_client(cx.client_key(), args.all().wire().len()) + "\n";
-    cx.reply.text(line);
+fn info(engine: &mut Engine, args: &mut Args) -> Result {
+    let line = engine.describe_asking_client(engine.client_key(), args.all().wire().len()) + "\n";
+    engine.cx.reply.text(line);
     Ok(())
 }
 
-fn getname(cx: &mut Engine, _: &mut Args) -> Result {
-    let name = Some(cx.client().name.clone()).filter(|name| !name.is_empty());
-    cx.reply.bulk_or_null(name);
+fn getname(engine: &mut Engine, _: &mut Args) -> Result {
+    let name = Some(engine.client().name.clone()).filter(|name| !name.is_empty());
+    engine.cx.reply.bulk_or_null(name);
     Ok(())
 }
 
-fn setname(cx: &mut Engine, args: &mut Args) -> Result {
-    cx.client_mut().name = client_name(args.bytes()?)?;
-    cx.reply.ok();
+fn setname(engine: &mut Engine, args: &mut Args) -> Result {
+    engine.client_mut().name = client_name(args.bytes()?)?;
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn setinfo(cx: &mut Engine, args: &mut Args) -> Result {
+fn setinfo(engine: &mut Engine, args: &mut Args) -> Result {
     let attribute = args.keyword().ok_or(Error::Syntax)?;
-    let (client, spelled) = (cx.client_mut(), shown(attribute.original));
+    let (client, spelled) = (engine.client_mut(), shown(attribute.original));
     let field = match &*attribute {
         b"LIB-NAME" => &mut client.library_name,
         b"LIB-VER" => &mut client.library_version,
@@ -106,19 +106,19 @@ fn setinfo(cx: &mut Engine, args: &mut Args) -> Result {
     *field = client_name(args.bytes()?).map_err(|_| {
         err!("ERR {spelled} cannot contain spaces, newlines or special characters.")
     })?;
-    cx.reply.ok();
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn reply(cx: &mut Engine, args: &mut Args) -> Result {
+fn reply(engine: &mut Engine, args: &mut Args) -> Result {
     let replies = match args.keyword().as_deref() {
         Some(b"ON") => Replies::On,
-        Some(b"SKIP") if cx.client().replies != Replies::Off => Replies::SkipNext,
+        Some(b"SKIP") if engine.client().replies != Replies::Off => Replies::SkipNext,
         Some(b"OFF" | b"SKIP") => Replies::Off,
         _ => return Err(Error::Syntax),
     };
-    cx.client_mut().replies = replies;
-    cx.reply.ok();
+    engine.client_mut().replies = replies;
+    engine.cx.reply.ok();
     Ok(())
 }
 
@@ -130,20 +130,20 @@ pub(super) fn on_or_off(args: &mut Args) -> Result<bool> {
     }
 }
 
-fn no_evict(cx: &mut Engine, args: &mut Args) -> Result {
-    cx.client_mut().no_evict = on_or_off(args)?;
-    cx.reply.ok();
+fn no_evict(engine: &mut Engine, args: &mut Args) -> Result {
+    engine.client_mut().no_evict = on_or_off(args)?;
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn no_touch(cx: &mut Engine, args: &mut Args) -> Result {
-    cx.client_mut().no_touch = on_or_off(args)?;
-    cx.db.records_access = !cx.client().no_touch;
-    cx.reply.ok();
+fn no_touch(engine: &mut Engine, args: &mut Args) -> Result {
+    engine.client_mut().no_touch = on_or_off(args)?;
+    engine.cx.db.records_access = !engine.client().no_touch;
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn unblock(cx: &mut Engine, args: &mut Args) -> Result {
+fn unblock(engine: &mut Engine, args: &mut Args) -> Result {
     if args.remaining() > 2 {
         return Err(Error::SubcommandSyntax);
     }
@@ -153,13 +153,13 @@ fn unblock(cx: &mut Engine, args: &mut Args) -> Result {
         Some(b"ERROR") => Some("UNBLOCKED client unblocked via CLIENT UNBLOCK"),
         Some(_) => return Err(err!("ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR")),
     };
-    let key = cx.client_keys.get(&(id? as u64)).copied();
-    let unblocked = key.is_some_and(|key| cx.unblock(key, error));
-    cx.reply.flag(unblocked);
+    let key = engine.clients.key_of(id? as u64);
+    let unblocked = key.is_some_and(|key| engine.unblock(key, error));
+    engine.cx.reply.flag(unblocked);
     Ok(())
 }
 
-fn pause(cx: &mut Engine, args: &mut Args) -> Result {
+fn pause(engine: &mut Engine, args: &mut Args) -> Result {
     if args.remaining() > 2 {
         return Err(Error::SubcommandSyntax);
     }
@@ -169,15 +169,15 @@ fn pause(cx: &mut Engine, args: &mut Args) -> Result {
         Some(b"WRITE") => Scope::Writes,
         Some(_) => return Err(err!("ERR CLIENT PAUSE mode must be WRITE or ALL")),
     };
-    if let Some(until) = cx.deadline_in_ms(timeout)? {
-        cx.pause(scope, until);
+    if let Some(until) = engine.cx.deadline_in_ms(timeout)? {
+        engine.pause(scope, until);
     }
-    cx.reply.ok();
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn unpause(cx: &mut Engine, _: &mut Args) -> Result {
-    cx.unpause();
-    cx.reply.ok();
+fn unpause(engine: &mut Engine, _: &mut Args) -> Result {
+    engine.unpause();
+    engine.cx.reply.ok();
     Ok(())
 }

@@ -12,36 +12,36 @@ use crate::resp::Protocol;
 pub fn family() -> Family {
     let always = NOSCRIPT | LOADING | STALE | FAST | NO_AUTH | ALLOW_BUSY;
     let commands = vec![
-        Command::new("ping", -1, ping)
+        Command::on_engine("ping", -1, ping)
             .flags(FAST | WHILE_SUBSCRIBED)
             .tips(&["request_policy:all_shards", "response_policy:all_succeeded"])
             .doc("1.0.0", "[message]", "Answers PONG, or the message."),
-        Command::new("echo", 2, echo).flags(LOADING | STALE | FAST).doc(
+        Command::on_engine("echo", 2, echo).flags(LOADING | STALE | FAST).doc(
             "1.0.0",
             "message",
             "Answers with the message.",
         ),
-        Command::new("select", 2, select).flags(LOADING | STALE | FAST).doc(
+        Command::on_engine("select", 2, select).flags(LOADING | STALE | FAST).doc(
             "1.0.0",
             "index",
             "Switches this connection to another database.",
         ),
-        Command::new("auth", -2, auth).flags(always).doc(
+        Command::on_engine("auth", -2, auth).flags(always).doc(
             "1.0.0",
             "[username] password",
             "Signs this connection in as a user.",
         ),
-        Command::new("hello", -1, hello).flags(always).doc(
+        Command::on_engine("hello", -1, hello).flags(always).doc(
             "6.0.0",
             "[protover [AUTH username password] [SETNAME clientname]]",
             "Picks RESP2 or RESP3, and describes the server.",
         ),
-        Command::new("quit", -1, quit).flags(always | UNQUEUED | WHILE_SUBSCRIBED).doc(
+        Command::on_engine("quit", -1, quit).flags(always | UNQUEUED | WHILE_SUBSCRIBED).doc(
             "1.0.0",
             "",
             "Ends this connection once its replies are sent.",
         ),
-        Command::new("reset", 1, reset).flags(always | UNQUEUED | WHILE_SUBSCRIBED).doc(
+        Command::on_engine("reset", 1, reset).flags(always | UNQUEUED | WHILE_SUBSCRIBED).doc(
             "6.2.0",
             "",
             "Returns this connection to the state of a new one.",
@@ -51,58 +51,60 @@ pub fn family() -> Family {
     Family { group: "connection", category: Category::CONNECTION, commands }
 }
 
-fn ping(cx: &mut Engine, args: &mut Args) -> Result {
+fn ping(engine: &mut Engine, args: &mut Args) -> Result {
     let message = args.optional();
     args.finish().map_err(|_| Error::Arity)?;
     match message {
-        _ if cx.is_subscribed_in_resp2() => cx.reply.bulks([b"pong", message.unwrap_or_default()]),
-        Some(message) => cx.reply.bulk(message),
-        None => cx.reply.status("PONG"),
+        _ if engine.is_subscribed_in_resp2() => {
+            engine.cx.reply.bulks([b"pong", message.unwrap_or_default()])
+        }
+        Some(message) => engine.cx.reply.bulk(message),
+        None => engine.cx.reply.status("PONG"),
     }
     Ok(())
 }
 
-fn echo(cx: &mut Engine, args: &mut Args) -> Result {
-    cx.reply.bulk(args.bytes()?);
+fn echo(engine: &mut Engine, args: &mut Args) -> Result {
+    engine.cx.reply.bulk(args.bytes()?);
     Ok(())
 }
 
-fn select(cx: &mut Engine, args: &mut Args) -> Result {
+fn select(engine: &mut Engine, args: &mut Args) -> Result {
     let number = args.integer_in(i32::MIN.into()..=i32::MAX.into())?;
     if number != 0 {
-        cx.refuse_in_cluster("SELECT")?;
+        engine.cx.refuse_in_cluster("SELECT")?;
     }
-    cx.select(cx.database_index(number)?);
-    cx.reply.ok();
+    engine.select(engine.cx.database_index(number)?);
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn auth(cx: &mut Engine, args: &mut Args) -> Result {
-    (1..args.all().len()).for_each(|index| cx.redact(index));
+fn auth(engine: &mut Engine, args: &mut Args) -> Result {
+    (1..args.all().len()).for_each(|index| engine.redact(index));
     let user = if args.remaining() > 1 { args.optional() } else { None };
     let password = args.bytes()?;
     args.finish()?;
-    if user.is_none() && cx.acl.is_open() {
+    if user.is_none() && engine.acl.is_open() {
         return Err(err!(
             "ERR AUTH <password> called without any password configured for the default user. \
              Are you sure your configuration is correct?"
         ));
     }
-    cx.authenticate(&args.all()[0], user.unwrap_or(b"default"), password)?;
-    cx.reply.ok();
+    engine.authenticate(&args.all()[0], user.unwrap_or(b"default"), password)?;
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn hello(cx: &mut Engine, args: &mut Args) -> Result {
+fn hello(engine: &mut Engine, args: &mut Args) -> Result {
     // Before any error can end the command and leave a password in the logs.
     for (index, word) in args.all().iter().enumerate() {
         if word.eq_ignore_ascii_case(b"AUTH") {
-            cx.redact(index + 1);
-            cx.redact(index + 2);
+            engine.redact(index + 1);
+            engine.redact(index + 2);
         }
     }
     let protocol = match args.optional().map(number::parse_i64) {
-        None => cx.reply.protocol(),
+        None => engine.cx.reply.protocol(),
         Some(Some(2)) => Protocol::Resp2,
         Some(Some(3)) => Protocol::Resp3,
         Some(Some(_)) => return Err(err!("NOPROTO unsupported protocol version")),
@@ -117,9 +119,9 @@ fn hello(cx: &mut Engine, args: &mut Args) -> Result {
         }
     }
     if let Some((user, password)) = credentials {
-        cx.authenticate(&args.all()[0], user, password)?;
+        engine.authenticate(&args.all()[0], user, password)?;
     }
-    if cx.needs_auth() {
+    if engine.needs_auth() {
         return Err(err!(
             "NOAUTH HELLO must be called with the client already authenticated, otherwise the \
              HELLO <proto> AUTH <user> <pass> option can be used to authenticate the client and \
@@ -127,42 +129,50 @@ fn hello(cx: &mut Engine, args: &mut Args) -> Result {
         ));
     }
     if let Some(name) = name {
-        cx.client_mut().name = name;
+        engine.client_mut().name = name;
     }
-    cx.set_protocol(protocol);
-    let id = cx.client().id;
-    cx.reply.map(7);
-    cx.reply.field("server").bulk("redis");
-    cx.reply.field("version").bulk(REDIS_VERSION);
-    cx.reply.field("proto").integer(protocol as u8);
-    cx.reply.field("id").integer(id);
-    cx.reply.field("mode").bulk(if cx.config.cluster_enabled { "cluster" } else { "standalone" });
-    cx.reply.field("role").bulk(if cx.replication.is_replica() { "replica" } else { "master" });
-    cx.reply.field("modules").array(0);
+    engine.set_protocol(protocol);
+    let id = engine.client().id;
+    engine.cx.reply.map(7);
+    engine.cx.reply.field("server").bulk("redis");
+    engine.cx.reply.field("version").bulk(REDIS_VERSION);
+    engine.cx.reply.field("proto").integer(protocol as u8);
+    engine.cx.reply.field("id").integer(id);
+    engine.cx.reply.field("mode").bulk(if engine.cx.config.cluster_enabled {
+        "cluster"
+    } else {
+        "standalone"
+    });
+    engine.cx.reply.field("role").bulk(if engine.replication.is_replica() {
+        "replica"
+    } else {
+        "master"
+    });
+    engine.cx.reply.field("modules").array(0);
     Ok(())
 }
 
-fn quit(cx: &mut Engine, _: &mut Args) -> Result {
-    cx.reply.ok();
-    cx.close(cx.client_key(), Life::Closing);
+fn quit(engine: &mut Engine, _: &mut Args) -> Result {
+    engine.cx.reply.ok();
+    engine.close(engine.client_key(), Life::Closing);
     Ok(())
 }
 
-fn reset(cx: &mut Engine, _: &mut Args) -> Result {
-    if cx.client().role != Role::Normal {
+fn reset(engine: &mut Engine, _: &mut Args) -> Result {
+    if engine.client().role != Role::Normal {
         return Err(err!("ERR can only reset normal client connections"));
     }
-    cx.end_transaction();
-    cx.release(cx.client_key());
-    cx.select(0);
-    cx.set_protocol(Protocol::Resp2);
-    cx.db.records_access = true;
-    let session = cx.acl.new_session();
-    let client = cx.client_mut();
+    engine.end_transaction();
+    engine.release(engine.client_key());
+    engine.select(0);
+    engine.set_protocol(Protocol::Resp2);
+    engine.cx.db.records_access = true;
+    let session = engine.acl.new_session();
+    let client = engine.client_mut();
     (client.session, client.replies) = (session, Replies::On);
     (client.no_evict, client.no_touch, client.read_only) = (false, false, false);
     client.name.clear();
-    cx.reply.status("RESET");
+    engine.cx.reply.status("RESET");
     Ok(())
 }
 

@@ -14,26 +14,26 @@ struct Options<'a> {
     no_loop: bool,
 }
 
-pub fn tracking(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn tracking(engine: &mut Engine, args: &mut Args) -> Result {
     let on = on_or_off(args);
-    let options = parse_options(cx, args)?;
+    let options = parse_options(engine, args)?;
     if on? {
-        let mode = choose_mode(&options, cx.client().tracker.as_deref())?;
-        check_overlap(&options.prefixes, cx.client().tracker.as_deref())?;
+        let mode = choose_mode(&options, engine.client().tracker.as_deref())?;
+        check_overlap(&options.prefixes, engine.client().tracker.as_deref())?;
         let Options { redirect, no_loop, mut prefixes, .. } = options;
         if mode == Mode::Broadcast && prefixes.is_empty() {
             prefixes.push(b"");
         }
         let prefixes = prefixes.into_iter().map(<[u8]>::to_vec).collect();
-        cx.start_tracking(Tracker { mode, redirect, no_loop, prefixes, ..Tracker::default() });
+        engine.start_tracking(Tracker { mode, redirect, no_loop, prefixes, ..Tracker::default() });
     } else {
-        cx.stop_tracking(cx.client_key());
+        engine.stop_tracking(engine.client_key());
     }
-    cx.reply.ok();
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn parse_options<'a>(cx: &Engine, args: &mut Args<'a>) -> Result<Options<'a>> {
+fn parse_options<'a>(engine: &Engine, args: &mut Args<'a>) -> Result<Options<'a>> {
     let mut options = Options::default();
     while let Some(option) = args.keyword() {
         match &*option {
@@ -42,7 +42,7 @@ fn parse_options<'a>(cx: &Engine, args: &mut Args<'a>) -> Result<Options<'a>> {
                     return Err(err!("ERR A client can only redirect to a single other client"));
                 }
                 let id = args.integer()? as u64;
-                if !cx.client_keys.contains_key(&id) {
+                if engine.clients.key_of(id).is_none() {
                     return Err(err!("ERR The client ID you want redirect to does not exist"));
                 }
                 options.redirect = Some(id);
@@ -108,8 +108,8 @@ fn check_overlap(prefixes: &[&[u8]], old: Option<&Tracker>) -> Result {
     Ok(())
 }
 
-pub fn caching(cx: &mut Engine, args: &mut Args) -> Result {
-    let Some(tracker) = &mut cx.client_mut().tracker else {
+pub fn caching(engine: &mut Engine, args: &mut Args) -> Result {
+    let Some(tracker) = &mut engine.client_mut().tracker else {
         return Err(err!(
             "ERR CLIENT CACHING can be called only when the client is in tracking mode with OPTIN \
              or OPTOUT mode enabled"
@@ -126,18 +126,18 @@ pub fn caching(cx: &mut Engine, args: &mut Args) -> Result {
         ));
     }
     tracker.caching = true;
-    cx.reply.ok();
+    engine.cx.reply.ok();
     Ok(())
 }
 
-pub fn getredir(cx: &mut Engine, _: &mut Args) -> Result {
-    let id = cx.client().redirect_id();
-    cx.reply.integer(id);
+pub fn getredir(engine: &mut Engine, _: &mut Args) -> Result {
+    let id = engine.client().redirect_id();
+    engine.cx.reply.integer(id);
     Ok(())
 }
 
-pub fn trackinginfo(cx: &mut Engine, _: &mut Args) -> Result {
-    let client = &cx.clients[cx.client_key()];
+pub fn trackinginfo(engine: &mut Engine, _: &mut Args) -> Result {
+    let client = &engine.clients[engine.client_key()];
     let off = Tracker::default();
     let tracker = client.tracker.as_deref().unwrap_or(&off);
     let flags = [
@@ -151,10 +151,10 @@ pub fn trackinginfo(cx: &mut Engine, _: &mut Args) -> Result {
         ("broken_redirect", tracker.redirect_broken),
     ];
     let flags: Vec<_> = flags.into_iter().filter_map(|(name, on)| on.then_some(name)).collect();
-    cx.reply.map(3);
-    cx.reply.field("flags").set(flags.len());
-    flags.into_iter().for_each(|flag| cx.reply.bulk(flag));
-    cx.reply.field("redirect").integer(client.redirect_id());
-    cx.reply.field("prefixes").bulks(&tracker.prefixes);
+    engine.cx.reply.map(3);
+    engine.cx.reply.field("flags").set(flags.len());
+    flags.into_iter().for_each(|flag| engine.cx.reply.bulk(flag));
+    engine.cx.reply.field("redirect").integer(client.redirect_id());
+    engine.cx.reply.field("prefixes").bulks(&tracker.prefixes);
     Ok(())
 }

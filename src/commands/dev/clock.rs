@@ -3,20 +3,20 @@
 use super::{CONTROL, SINCE, container};
 use crate::clock::{Clock, LATEST_MOMENT};
 use crate::commands::prelude::*;
-use crate::engine::command::Handler;
+use crate::engine::command::EngineHandler;
 
 pub fn command() -> Command {
     // A move expires keys, so it waits while writes are paused.
-    let row = |name, arity, handler: Handler| {
-        Command::new(name, arity, handler).flags(CONTROL | MAY_REPLICATE)
+    let row = |name, arity, handler: EngineHandler| {
+        Command::on_engine(name, arity, handler).flags(CONTROL | MAY_REPLICATE)
     };
     let subcommands = vec![
-        row("dev.clock|freeze", 2, |cx, _| change(cx, Clock::freeze)).doc(
+        row("dev.clock|freeze", 2, |engine, _| change(engine, Clock::freeze)).doc(
             SINCE,
             "",
             "Stops the clock.",
         ),
-        row("dev.clock|resume", 2, |cx, _| change(cx, Clock::resume)).doc(
+        row("dev.clock|resume", 2, |engine, _| change(engine, Clock::resume)).doc(
             SINCE,
             "",
             "Lets the clock run on from where it stands.",
@@ -31,7 +31,7 @@ pub fn command() -> Command {
             "unix-time-milliseconds",
             "Moves the clock to any moment, and ends the TTLs and waits that run out.",
         ),
-        row("dev.clock|reset", 2, |cx, _| change(cx, Clock::reset)).doc(
+        row("dev.clock|reset", 2, |engine, _| change(engine, Clock::reset)).doc(
             SINCE,
             "",
             "Goes back to real time.",
@@ -41,19 +41,19 @@ pub fn command() -> Command {
     container("dev.clock", "Controls the time that data lives by.", subcommands)
 }
 
-fn advance(cx: &mut Engine, args: &mut Args) -> Result {
-    let step = args.integer_in(0..=(LATEST_MOMENT - cx.db.now).max(0))?;
-    change(cx, |clock| clock.set(clock.unix_us() + step * 1000))
+fn advance(engine: &mut Engine, args: &mut Args) -> Result {
+    let step = args.integer_in(0..=(LATEST_MOMENT - engine.cx.db.now).max(0))?;
+    change(engine, |clock| clock.set(clock.unix_us() + step * 1000))
 }
 
-fn set(cx: &mut Engine, args: &mut Args) -> Result {
+fn set(engine: &mut Engine, args: &mut Args) -> Result {
     let moment = args.integer_in(0..=LATEST_MOMENT)?;
-    change(cx, |clock| clock.set(moment * 1000))
+    change(engine, |clock| clock.set(moment * 1000))
 }
 
-fn change(cx: &mut Engine, change: impl FnOnce(&mut Clock)) -> Result {
-    cx.check_dev_commands()?;
-    cx.move_clock(change);
-    cx.reply.ok();
+fn change(engine: &mut Engine, change: impl FnOnce(&mut Clock)) -> Result {
+    engine.check_dev_commands()?;
+    engine.move_clock(change);
+    engine.cx.reply.ok();
     Ok(())
 }

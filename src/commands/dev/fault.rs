@@ -8,18 +8,18 @@ use crate::engine::wire_text;
 
 pub fn command() -> Command {
     let subcommands = vec![
-        Command::new("dev.fault|add", -4, add).flags(CONTROL | LOADING).doc(
+        Command::on_engine("dev.fault|add", -4, add).flags(CONTROL | LOADING).doc(
             SINCE,
-            "[COMMAND name] [KEY pattern] [TIMES count | PROBABILITY chance] \
+            "[COMMAND name] [KEY pattern] [TIMES count | PROBABILITY probability] \
              <ERROR text | DELAY milliseconds | DROP <BEFORE | AFTER>>",
             "Makes matching requests fail, wait, or lose their connection.",
         ),
-        Command::new("dev.fault|list", 2, list).flags(CONTROL | LOADING).doc(
+        Command::on_engine("dev.fault|list", 2, list).flags(CONTROL | LOADING).doc(
             SINCE,
             "",
             "Lists the faults in force, with how often each has hit.",
         ),
-        Command::new("dev.fault|clear", 2, clear).flags(CONTROL | LOADING).doc(
+        Command::on_engine("dev.fault|clear", 2, clear).flags(CONTROL | LOADING).doc(
             SINCE,
             "",
             "Removes every fault, and ends the delays.",
@@ -29,21 +29,23 @@ pub fn command() -> Command {
     container("dev.fault", "Injects failures into other commands.", subcommands)
 }
 
-fn add(cx: &mut Engine, args: &mut Args) -> Result {
-    cx.check_dev_commands()?;
+fn add(engine: &mut Engine, args: &mut Args) -> Result {
+    engine.check_dev_commands()?;
     let (mut command, mut key_pattern, mut frequency) = (None, None, Frequency::Always);
     let effect = loop {
         match &*args.keyword().ok_or(Error::Syntax)? {
-            b"COMMAND" if command.is_none() => command = Some(target(cx, args.bytes()?)?),
+            b"COMMAND" if command.is_none() => command = Some(target(engine, args.bytes()?)?),
             b"KEY" if key_pattern.is_none() => key_pattern = Some(args.bytes()?.to_vec()),
             b"TIMES" if frequency == Frequency::Always => {
                 let times = args.integer_or(1..=i64::MAX, "TIMES must be a positive integer")?;
                 frequency = Frequency::Times(times as u64);
             }
             b"PROBABILITY" if frequency == Frequency::Always => {
-                let chance = number::parse_f64(args.bytes()?).filter(|p| (0.0..=1.0).contains(p));
-                let chance = chance.ok_or_else(|| err!("ERR PROBABILITY must be from 0 to 1"))?;
-                frequency = Frequency::Probability(chance);
+                let probability =
+                    number::parse_f64(args.bytes()?).filter(|p| (0.0..=1.0).contains(p));
+                let probability =
+                    probability.ok_or_else(|| err!("ERR PROBABILITY must be from 0 to 1"))?;
+                frequency = Frequency::Probability(probability);
             }
             b"ERROR" => break Effect::Error(error_line(args.bytes()?)?),
             b"DELAY" => break Effect::Delay { ms: args.count()? as u64 },
@@ -53,14 +55,14 @@ fn add(cx: &mut Engine, args: &mut Args) -> Result {
         }
     };
     args.finish()?;
-    cx.dev.faults.list.push(Fault { command, key_pattern, frequency, effect, hits: 0 });
-    cx.reply.ok();
+    engine.dev.faults.list.push(Fault { command, key_pattern, frequency, effect, hits: 0 });
+    engine.cx.reply.ok();
     Ok(())
 }
 
 /// A fault that could never hit would let a test pass without testing anything.
-fn target(cx: &Engine, name: &[u8]) -> Result<&'static Command> {
-    match cx.table.find(name) {
+fn target(engine: &Engine, name: &[u8]) -> Result<&'static Command> {
+    match engine.table().find(name) {
         None => Err(err!("ERR unknown command '{}'", shown(name))),
         Some(command) if command.group == GROUP => Err(err!("ERR faults never hit DEV commands")),
         Some(command) => Ok(command),
@@ -74,18 +76,18 @@ fn error_line(text: &[u8]) -> Result<String> {
     Ok(shown(text).into())
 }
 
-fn list(cx: &mut Engine, _: &mut Args) -> Result {
-    cx.check_dev_commands()?;
-    let reply = &mut cx.reply;
-    reply.array(cx.dev.faults.list.len());
-    for fault in &cx.dev.faults.list {
+fn list(engine: &mut Engine, _: &mut Args) -> Result {
+    engine.check_dev_commands()?;
+    let reply = &mut engine.cx.reply;
+    reply.array(engine.dev.faults.list.len());
+    for fault in &engine.dev.faults.list {
         reply.map(4 + usize::from(fault.frequency != Frequency::Always));
         reply.field("command").bulk_or_null(fault.command.map(|command| command.name));
         reply.field("key").bulk_or_null(fault.key_pattern.as_ref());
         match fault.frequency {
             Frequency::Always => {}
             Frequency::Times(times) => reply.field("times").integer(times),
-            Frequency::Probability(chance) => reply.field("probability").double(chance),
+            Frequency::Probability(probability) => reply.field("probability").double(probability),
         }
         match &fault.effect {
             Effect::Error(text) => reply.field("error").bulk(wire_text(text)),
@@ -98,9 +100,9 @@ fn list(cx: &mut Engine, _: &mut Args) -> Result {
     Ok(())
 }
 
-fn clear(cx: &mut Engine, _: &mut Args) -> Result {
-    cx.check_dev_commands()?;
-    cx.dev.faults.clear();
-    cx.reply.ok();
+fn clear(engine: &mut Engine, _: &mut Args) -> Result {
+    engine.check_dev_commands()?;
+    engine.dev.faults.clear();
+    engine.cx.reply.ok();
     Ok(())
 }

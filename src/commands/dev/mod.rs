@@ -1,4 +1,4 @@
-//! The DEV commands, which let a test control time, chance, the data and failures.
+//! The DEV commands, which let a test control time, randomness, the data and failures.
 
 mod checkpoint;
 mod clock;
@@ -18,7 +18,7 @@ pub fn family() -> Family {
         clock::command(),
         checkpoint::command(),
         fault::command(),
-        Command::new("dev.seed", 2, seed).flags(CONTROL).doc(
+        Command::on_engine("dev.seed", 2, seed).flags(CONTROL).doc(
             SINCE,
             "seed",
             "Makes random picks, and the order of keys and members added from now on, repeatable.",
@@ -32,16 +32,16 @@ fn container(name: &'static str, summary: &'static str, subcommands: Vec<Command
     Command::container(name, subcommands).acl(CATEGORIES).doc(SINCE, "", summary)
 }
 
-fn seed(cx: &mut Engine, args: &mut Args) -> Result {
+fn seed(engine: &mut Engine, args: &mut Args) -> Result {
     if args.accept("HELP") {
-        let row = cx.resolve(args.all())?;
-        cx.reply.array(2);
-        cx.reply.status(format!("DEV.SEED {}", row.syntax));
-        cx.reply.status(format!("    {}", row.summary));
+        let row = engine.resolve(args.all())?;
+        engine.cx.reply.array(2);
+        engine.cx.reply.status(format!("DEV.SEED {}", row.syntax));
+        engine.cx.reply.status(format!("    {}", row.summary));
         return Ok(());
     }
-    cx.check_dev_commands()?;
-    cx.reseed(args.integer()? as u64);
-    cx.reply.ok();
+    engine.check_dev_commands()?;
+    engine.reseed(args.integer()? as u64);
+    engine.cx.reply.ok();
     Ok(())
 }

@@ -5,12 +5,12 @@ use crate::commands::prelude::*;
 
 pub fn command() -> Command {
     let subcommands = vec![
-        Command::new("dev.trace|start", 2, start).flags(CONTROL | LOADING).doc(
+        Command::on_engine("dev.trace|start", 2, start).flags(CONTROL | LOADING).doc(
             SINCE,
             "",
             "Begins to record what the event loop does.",
         ),
-        Command::new("dev.trace|stop", 2, stop).flags(CONTROL | LOADING).doc(
+        Command::on_engine("dev.trace|stop", 2, stop).flags(CONTROL | LOADING).doc(
             SINCE,
             "",
             "Ends the recording, and gives it as Chrome trace JSON.",
@@ -20,20 +20,20 @@ pub fn command() -> Command {
     container("dev.trace", "Records the event loop.", subcommands)
 }
 
-fn start(cx: &mut Engine, _: &mut Args) -> Result {
-    cx.check_dev_commands()?;
-    if !cx.start_trace() {
+fn start(engine: &mut Engine, _: &mut Args) -> Result {
+    engine.check_dev_commands()?;
+    if !engine.start_trace() {
         return Err(err!("ERR a trace is already being recorded: DEV.TRACE STOP ends it"));
     }
-    cx.reply.ok();
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn stop(cx: &mut Engine, _: &mut Args) -> Result {
-    cx.check_dev_commands()?;
-    let Some(json) = cx.stop_trace() else {
+fn stop(engine: &mut Engine, _: &mut Args) -> Result {
+    engine.check_dev_commands()?;
+    let Some(json) = engine.stop_trace() else {
         return Err(err!("ERR no trace is being recorded: DEV.TRACE START begins one"));
     };
-    cx.reply.bulk(json);
+    engine.cx.reply.bulk(json);
     Ok(())
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::commands::prelude::*;
 use crate::engine::command::{Begin, Find};
 use crate::engine::persistence::Target;
-use crate::persist::rdb::payload;
+use crate::formats::rdb::payload;
 
 const KEY_INDEX: usize = 3;
 const FIRST_OPTION: usize = 6;
@@ -13,7 +13,7 @@ const DEFAULT_TIMEOUT_MS: u64 = 1000;
 
 pub fn command() -> Command {
     let rest = Find::Range { last: -1, step: 1, limit: 0 };
-    Command::new("migrate", -6, migrate)
+    Command::on_engine("migrate", -6, migrate)
         .flags(WRITE)
         .acl(Category::DANGEROUS)
         .key(KEY_INDEX, RW | ACCESS | DELETE)
@@ -51,7 +51,7 @@ struct Options<'a> {
 }
 
 impl<'a> Options<'a> {
-    fn parse(cx: &mut Engine, args: &mut Args<'a>, key: Argv<'a>) -> Result<Self> {
+    fn parse(engine: &mut Engine, args: &mut Args<'a>, key: Argv<'a>) -> Result<Self> {
         let mut options = Self { copies: false, replaces: false, credentials: None, keys: key };
         while let Some(option) = args.keyword() {
             match &*option {
@@ -60,7 +60,7 @@ impl<'a> Options<'a> {
                 b"AUTH" | b"AUTH2" => {
                     let at = args.all().len() - args.remaining();
                     let secrets = args.take(if &*option == b"AUTH" { 1 } else { 2 })?;
-                    (at..at + secrets.len()).for_each(|index| cx.redact(index));
+                    (at..at + secrets.len()).for_each(|index| engine.redact(index));
                     options.credentials = Some(secrets);
                 }
                 b"KEYS" if key[0].is_empty() => options.keys = args.rest(),
@@ -77,49 +77,52 @@ impl<'a> Options<'a> {
     }
 }
 
-fn migrate(cx: &mut Engine, args: &mut Args) -> Result {
+fn migrate(engine: &mut Engine, args: &mut Args) -> Result {
     let (host, port, key) = (args.bytes()?, args.bytes()?, args.take(1)?);
     let mut numbers = Args::new(args.take(2)?, 0);
     // A bad option ends the parsing, perhaps ahead of a password.
-    let options = Options::parse(cx, args, key).inspect_err(|_| {
-        (args.all().len() - args.remaining()..args.all().len()).for_each(|index| cx.redact(index));
+    let options = Options::parse(engine, args, key).inspect_err(|_| {
+        (args.all().len() - args.remaining()..args.all().len())
+            .for_each(|index| engine.redact(index));
     })?;
     let (db, timeout_ms) = (numbers.integer()?, numbers.integer()?);
     let timeout_ms = timeout_ms.try_into().ok().filter(|&ms| ms > 0).unwrap_or(DEFAULT_TIMEOUT_MS);
 
-    let (keys, requests) = restore_requests(cx, &options);
+    let (keys, requests) = restore_requests(engine, &options);
     if keys.is_empty() {
-        cx.reply.status("NOKEY");
+        engine.cx.reply.status("NOKEY");
         return Ok(());
     }
     let timeout = Duration::from_millis(timeout_ms);
     let target = Target { host, port, credentials: options.credentials, db, timeout };
     let mut verdicts = Vec::new();
-    let exchanged = cx.exchange(&target, requests.unsent(), keys.len(), &mut verdicts);
+    let exchanged = engine.exchange(&target, requests.unsent(), keys.len(), &mut verdicts);
 
     // Even after a failure, a key that has arrived must not stay in both places.
     let arrived = keys.into_iter().zip(&verdicts).filter(|(_, verdict)| verdict.is_ok());
     let moved = arrived.map(|(key, _)| key).filter(|_| !options.copies);
-    let removed: Vec<_> = moved.filter(|key| cx.db.write(key).delete()).collect();
+    let removed: Vec<_> = moved.filter(|key| engine.cx.db.write(key).delete()).collect();
     if !removed.is_empty() {
-        cx.feed
+        engine
+            .cx
+            .propagation
             .send_instead(|request| *request = [&b"DEL"[..]].into_iter().chain(removed).collect());
     }
     verdicts.into_iter().chain([exchanged]).collect::<Result>()?;
-    cx.reply.ok();
+    engine.cx.reply.ok();
     Ok(())
 }
 
 /// The keys that exist, and a RESTORE for each.
-fn restore_requests<'a>(cx: &mut Engine, options: &Options<'a>) -> (Vec<&'a [u8]>, Reply) {
-    let (mut keys, mut requests, now) = (Vec::new(), Reply::default(), cx.db.now);
+fn restore_requests<'a>(engine: &mut Engine, options: &Options<'a>) -> (Vec<&'a [u8]>, Reply) {
+    let (mut keys, mut requests, now) = (Vec::new(), Reply::default(), engine.cx.db.now);
     for key in options.keys.iter() {
-        let Some(entry) = cx.db.lookup(key) else { continue };
+        let Some(entry) = engine.cx.db.lookup(key) else { continue };
         requests.array(4 + usize::from(options.replaces));
-        requests.bulk(if cx.config.cluster_enabled { "RESTORE-ASKING" } else { "RESTORE" });
+        requests.bulk(if engine.cx.config.cluster_enabled { "RESTORE-ASKING" } else { "RESTORE" });
         requests.bulk(key);
         requests.bulk_integer(entry.deadline().map_or(0, |at| at.saturating_sub(now).max(1)));
-        requests.bulk(payload::dump(entry.value(), cx.config.rdbcompression));
+        requests.bulk(payload::dump(entry.value(), engine.cx.config.rdbcompression));
         if options.replaces {
             requests.bulk("REPLACE");
         }

@@ -4,8 +4,8 @@ mod migrate;
 
 use super::prelude::*;
 use crate::clock::UnixMs;
+use crate::formats::rdb::payload::{self, Refusal};
 use crate::keyspace::{Entry, Usage};
-use crate::persist::rdb::payload::{self, Refusal};
 
 pub fn family() -> Family {
     let commands = vec![
@@ -50,7 +50,7 @@ impl From<Refusal> for Error {
     }
 }
 
-fn dump(cx: &mut Engine, args: &mut Args) -> Result {
+fn dump(cx: &mut Context, args: &mut Args) -> Result {
     let entry = cx.db.lookup(args.bytes()?);
     cx.reply.bulk_or_null(entry.map(|it| payload::dump(it.value(), cx.config.rdbcompression)));
     Ok(())
@@ -96,25 +96,25 @@ impl Options {
     }
 }
 
-fn restore(cx: &mut Engine, args: &mut Args) -> Result {
+fn restore(cx: &mut Context, args: &mut Args) -> Result {
     let (key, ttl, bytes) = (args.bytes()?, args.bytes()?, args.bytes()?);
     let options = Options::parse(args)?;
     if !options.replaces && cx.db.write(key).exists() {
         return Err(err!("BUSYKEY Target key name already exists."));
     }
     let deadline = options.deadline(ttl, cx.db.now)?;
-    let verifies_checksum = !cx.persistence.skips_checksums;
+    let verifies_checksum = !cx.skips_checksums;
     let entry = payload::restore(bytes, key, deadline, &cx.tuning, verifies_checksum)?;
     cx.reply.ok();
     if deadline.is_some_and(|deadline| cx.db.is_past(deadline)) {
         if cx.db.write(key).delete() {
-            cx.feed.send_removal_instead(key, cx.config.lazyfree_lazy_server_del);
+            cx.propagation.send_removal_instead(key, cx.config.lazyfree_lazy_server_del);
         }
         return Ok(());
     }
     store(cx, key, entry, options.usage);
     if let Some(deadline) = deadline.filter(|_| !options.ttl_is_absolute) {
-        cx.feed.send_instead(|request| {
+        cx.propagation.send_instead(|request| {
             args.all().iter().take(2).for_each(|argument| request.push(argument));
             request.push_integer(deadline);
             args.all().iter().skip(3).for_each(|argument| request.push(argument));
@@ -125,7 +125,7 @@ fn restore(cx: &mut Engine, args: &mut Args) -> Result {
 }
 
 /// Unlike SET, this counts as a new key, and tells of the old one last.
-fn store(cx: &mut Engine, key: &[u8], entry: Entry, usage: Option<Usage>) {
+fn store(cx: &mut Context, key: &[u8], entry: Entry, usage: Option<Usage>) {
     let mut slot = cx.db.write(key);
     let (old_kind, kind) = (slot.entry().map(Entry::kind), entry.kind());
     slot.remove();

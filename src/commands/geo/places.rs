@@ -9,7 +9,7 @@ use crate::commands::zset::add::{AddOptions, add};
 use crate::engine::Keyword;
 use crate::types::SortedSet;
 
-pub fn geoadd(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn geoadd(cx: &mut Context, args: &mut Args) -> Result {
     let key = args.bytes()?;
     let (mut options, mut after_key) = (AddOptions::default(), args.clone());
     while let Some(word) = args.peek() {
@@ -33,7 +33,7 @@ pub fn geoadd(cx: &mut Engine, args: &mut Args) -> Result {
     }
     if add(cx, key, &places, options)? {
         // Followers get the scores, so they need not round the coordinates alike.
-        cx.feed.send_instead(|request| {
+        cx.propagation.send_instead(|request| {
             request.extend([b"zadd", key].into_iter().chain(option_words.iter()));
             for (member, score) in places {
                 request.push_integer(score as u64);
@@ -44,18 +44,18 @@ pub fn geoadd(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-pub fn geopos(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn geopos(cx: &mut Context, args: &mut Args) -> Result {
     describe_each(cx, args, |reply, cell| match cell {
         Some(cell) => reply_point(reply, cell.centre()),
         None => reply.null_array(),
     })
 }
 
-pub fn geohash(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn geohash(cx: &mut Context, args: &mut Args) -> Result {
     describe_each(cx, args, |reply, cell| reply.bulk_or_null(cell.map(Cell::geohash)))
 }
 
-fn describe_each(cx: &mut Engine, args: &mut Args, write: fn(&mut Reply, Option<Cell>)) -> Result {
+fn describe_each(cx: &mut Context, args: &mut Args, write: fn(&mut Reply, Option<Cell>)) -> Result {
     let set = cx.db.get::<SortedSet>(args.bytes()?)?;
     cx.reply.array(args.remaining());
     for member in args.rest().iter() {
@@ -64,7 +64,7 @@ fn describe_each(cx: &mut Engine, args: &mut Args, write: fn(&mut Reply, Option<
     Ok(())
 }
 
-pub fn geodist(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn geodist(cx: &mut Context, args: &mut Args) -> Result {
     let (key, one, other) = (args.bytes()?, args.bytes()?, args.bytes()?);
     let meters_per_unit = match args.remaining() {
         0 => 1.0,

@@ -14,33 +14,33 @@ struct Found<'a> {
     distance: f64,
 }
 
-pub fn geosearch(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn geosearch(cx: &mut Context, args: &mut Args) -> Result {
     search(cx, args, Syntax::Search, None)
 }
 
-pub fn geosearchstore(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn geosearchstore(cx: &mut Context, args: &mut Args) -> Result {
     let destination = args.bytes()?;
     search(cx, args, Syntax::Search, Some(destination))
 }
 
-pub fn georadius(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn georadius(cx: &mut Context, args: &mut Args) -> Result {
     search(cx, args, Syntax::Radius { from_member: false, may_store: true }, None)
 }
 
-pub fn georadius_ro(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn georadius_ro(cx: &mut Context, args: &mut Args) -> Result {
     search(cx, args, Syntax::Radius { from_member: false, may_store: false }, None)
 }
 
-pub fn georadiusbymember(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn georadiusbymember(cx: &mut Context, args: &mut Args) -> Result {
     search(cx, args, Syntax::Radius { from_member: true, may_store: true }, None)
 }
 
-pub fn georadiusbymember_ro(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn georadiusbymember_ro(cx: &mut Context, args: &mut Args) -> Result {
     search(cx, args, Syntax::Radius { from_member: true, may_store: false }, None)
 }
 
 fn search<'a>(
-    cx: &mut Engine,
+    cx: &mut Context,
     args: &mut Args<'a>,
     syntax: Syntax,
     destination: Option<&'a [u8]>,

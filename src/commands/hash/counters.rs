@@ -17,7 +17,7 @@ pub fn commands() -> Vec<Command> {
     ]
 }
 
-fn hincrby(cx: &mut Engine, args: &mut Args) -> Result {
+fn hincrby(cx: &mut Context, args: &mut Args) -> Result {
     let (key, name, step) = (args.bytes()?, args.bytes()?, args.integer()?);
     cx.db.expire_fields(key, [name]);
     let mut hash = cx.db.edit_or_new::<Hash>(key)?;
@@ -31,7 +31,7 @@ fn hincrby(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn hincrbyfloat(cx: &mut Engine, args: &mut Args) -> Result {
+fn hincrbyfloat(cx: &mut Context, args: &mut Args) -> Result {
     let (key, name) = (args.bytes()?, args.bytes()?);
     let step = cx.config.float_arithmetic.parse(args.bytes()?).ok_or(Error::NotFloat)?;
     if !step.is_finite() {
@@ -47,8 +47,8 @@ fn hincrbyfloat(cx: &mut Engine, args: &mut Args) -> Result {
     })?;
     field.set(text, &cx.tuning);
 
-    // Another machine might round the sum differently, so the feed carries the result.
-    cx.feed.send_instead(|request| {
+    // Another machine might round the sum differently, so the result is propagated.
+    cx.propagation.send_instead(|request| {
         if hash.field(name).is_some_and(|field| field.deadline.is_some()) {
             request.extend([b"HSETEX", key, b"KEEPTTL", b"FIELDS", b"1"]);
         } else {

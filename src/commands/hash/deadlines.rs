@@ -97,10 +97,10 @@ impl Deadline {
 }
 
 /// Accounts for fields that a past deadline deleted.
-pub fn note_expired(cx: &mut Engine, key: &[u8], names: &[&[u8]]) {
+pub fn note_expired(cx: &mut Context, key: &[u8], names: &[&[u8]]) {
     cx.db.stats.expired_fields += names.len() as u64;
     for name in names {
-        cx.feed.send_instead(|request| request.extend([b"HDEL", key, name]));
+        cx.propagation.send_instead(|request| request.extend([b"HDEL", key, name]));
     }
 }
 
@@ -133,7 +133,7 @@ impl Condition {
     }
 }
 
-fn expire(cx: &mut Engine, args: &mut Args, scale: Scale) -> Result {
+fn expire(cx: &mut Context, args: &mut Args, scale: Scale) -> Result {
     // A wrong type is reported ahead of any bad argument.
     let (key, deadline) = (args.bytes()?, scale.parse(args, &cx.db));
     let condition = Condition::parse(args);
@@ -161,7 +161,7 @@ fn expire(cx: &mut Engine, args: &mut Args, scale: Scale) -> Result {
     if deadline.is_past {
         note_expired(cx, key, &changed);
     } else if !changed.is_empty() {
-        cx.feed.send_instead(|request| {
+        cx.propagation.send_instead(|request| {
             request.extend([b"HPEXPIREAT", key]);
             request.push_integer(deadline.at);
             request.extend(condition.map(|(_, word)| word));
@@ -171,7 +171,7 @@ fn expire(cx: &mut Engine, args: &mut Args, scale: Scale) -> Result {
     Ok(())
 }
 
-fn tell(cx: &mut Engine, args: &mut Args, scale: Scale) -> Result {
+fn tell(cx: &mut Context, args: &mut Args, scale: Scale) -> Result {
     let now = cx.db.now;
     let hash = View::open(&mut cx.db, args.bytes()?)?;
     let names = parse_fields(args)?;
@@ -188,7 +188,7 @@ fn tell(cx: &mut Engine, args: &mut Args, scale: Scale) -> Result {
     Ok(())
 }
 
-fn hpersist(cx: &mut Engine, args: &mut Args) -> Result {
+fn hpersist(cx: &mut Context, args: &mut Args) -> Result {
     let (key, names) = (args.bytes()?, parse_fields(args));
     let (hash, names) = (edit_fields(&mut cx.db, key, &names)?, names?);
     let Some(mut hash) = hash else { return reply_no_fields(&mut cx.reply, names) };
@@ -210,7 +210,7 @@ fn hpersist(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn hgetex(cx: &mut Engine, args: &mut Args) -> Result {
+fn hgetex(cx: &mut Context, args: &mut Args) -> Result {
     let key = args.bytes()?;
     let scale = args.clone().keyword().and_then(|option| Scale::named(&option));
     let deadline = scale.map(|scale| {
@@ -248,7 +248,7 @@ fn hgetex(cx: &mut Engine, args: &mut Args) -> Result {
     if deadline.is_some_and(|deadline| deadline.is_past) {
         note_expired(cx, key, &changed);
     } else if !changed.is_empty() {
-        cx.feed.send_instead(|request| {
+        cx.propagation.send_instead(|request| {
             request.extend([if persists { b"HPERSIST".as_slice() } else { b"HPEXPIREAT" }, key]);
             deadline.inspect(|deadline| request.push_integer(deadline.at));
             push_fields(request, names.iter());

@@ -32,7 +32,7 @@ pub fn commands() -> Vec<Command> {
         slow("hrandfield", -2, hrandfield, &["nondeterministic_output"]).doc(
             "6.2.0",
             "key [count [WITHVALUES]]",
-            "Picks fields by chance. A negative count allows repeats.",
+            "Picks fields at random. A negative count allows repeats.",
         ),
         slow("hscan", -3, hscan, VARIES).doc(
             "2.8.0",
@@ -42,12 +42,12 @@ pub fn commands() -> Vec<Command> {
     ]
 }
 
-fn hget(cx: &mut Engine, args: &mut Args) -> Result {
+fn hget(cx: &mut Context, args: &mut Args) -> Result {
     cx.reply.bulk_or_null(View::read(&mut cx.db, args.bytes()?, args.bytes()?)?);
     Ok(())
 }
 
-fn hmget(cx: &mut Engine, args: &mut Args) -> Result {
+fn hmget(cx: &mut Context, args: &mut Args) -> Result {
     let (key, names) = (args.bytes()?, args.rest());
     let hash = View::open_at(&mut cx.db, key, names.iter())?;
     cx.reply.array(names.len());
@@ -55,40 +55,40 @@ fn hmget(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn hexists(cx: &mut Engine, args: &mut Args) -> Result {
+fn hexists(cx: &mut Context, args: &mut Args) -> Result {
     cx.reply.flag(View::read(&mut cx.db, args.bytes()?, args.bytes()?)?.is_some());
     Ok(())
 }
 
 /// Counts the due fields too, as Redis does, and so takes constant time.
-fn hlen(cx: &mut Engine, args: &mut Args) -> Result {
+fn hlen(cx: &mut Context, args: &mut Args) -> Result {
     cx.reply.integer(cx.db.get(args.bytes()?)?.map_or(0, Hash::len));
     Ok(())
 }
 
-fn hstrlen(cx: &mut Engine, args: &mut Args) -> Result {
+fn hstrlen(cx: &mut Context, args: &mut Args) -> Result {
     let value = View::read(&mut cx.db, args.bytes()?, args.bytes()?)?;
     cx.reply.integer(value.map_or(0, <[u8]>::len));
     Ok(())
 }
 
-fn hgetall(cx: &mut Engine, args: &mut Args) -> Result {
+fn hgetall(cx: &mut Context, args: &mut Args) -> Result {
     list(cx, args, Reply::map, |reply, field| {
         reply.bulk(field.name);
         reply.bulk(field.value);
     })
 }
 
-fn hkeys(cx: &mut Engine, args: &mut Args) -> Result {
+fn hkeys(cx: &mut Context, args: &mut Args) -> Result {
     list(cx, args, Reply::array, |reply, field| reply.bulk(field.name))
 }
 
-fn hvals(cx: &mut Engine, args: &mut Args) -> Result {
+fn hvals(cx: &mut Context, args: &mut Args) -> Result {
     list(cx, args, Reply::array, |reply, field| reply.bulk(field.value))
 }
 
 fn list(
-    cx: &mut Engine,
+    cx: &mut Context,
     args: &mut Args,
     header: fn(&mut Reply, usize),
     write: impl Fn(&mut Reply, Field),
@@ -99,7 +99,7 @@ fn list(
     Ok(())
 }
 
-fn hrandfield(cx: &mut Engine, args: &mut Args) -> Result {
+fn hrandfield(cx: &mut Context, args: &mut Args) -> Result {
     let key = args.bytes()?;
     if args.is_empty() {
         reply_with_one(View::open_swept(&mut cx.db, key)?, &mut cx.reply, &mut cx.rng);
@@ -109,7 +109,7 @@ fn hrandfield(cx: &mut Engine, args: &mut Args) -> Result {
     sample.reply(View::open_swept(&mut cx.db, key)?, &mut cx.reply, &mut cx.rng)
 }
 
-fn hscan(cx: &mut Engine, args: &mut Args) -> Result {
+fn hscan(cx: &mut Context, args: &mut Args) -> Result {
     let (key, cursor) = (args.bytes()?, parse_cursor(args.bytes()?)?);
     let Some(hash) = View::open(&mut cx.db, key)? else {
         reply_page(&mut cx.reply, |_| (0, 0));

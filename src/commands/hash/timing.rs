@@ -2,8 +2,8 @@
 
 use crate::clock::UnixMs;
 use crate::commands::prelude::*;
+use crate::formats::rdb;
 use crate::keyspace::{Expiry, Keyspace};
-use crate::persist::rdb;
 
 /// The latest deadline that Redis lets a field have.
 const LATEST_DEADLINE: UnixMs = (1 << 46) - 1;

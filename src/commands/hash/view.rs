@@ -47,7 +47,7 @@ impl<'a> View<'a> {
         Self::open_after(db, key, |db| db.expire_fields(key, names))
     }
 
-    /// Removes every due field, so that a pick by chance need not walk the hash.
+    /// Removes every due field, so that a pick at random need not walk the hash.
     pub fn open_swept(db: &'a mut Keyspace, key: &[u8]) -> Result<Option<Self>> {
         Self::open_after(db, key, |db| db.expire_some_of(key, usize::MAX))
     }

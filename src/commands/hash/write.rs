@@ -45,20 +45,20 @@ pub fn commands() -> Vec<Command> {
     ]
 }
 
-fn hset(cx: &mut Engine, args: &mut Args) -> Result {
+fn hset(cx: &mut Context, args: &mut Args) -> Result {
     let added = store_pairs(cx, args)?;
     cx.reply.integer(added);
     Ok(())
 }
 
-fn hmset(cx: &mut Engine, args: &mut Args) -> Result {
+fn hmset(cx: &mut Context, args: &mut Args) -> Result {
     store_pairs(cx, args)?;
     cx.reply.ok();
     Ok(())
 }
 
 /// Returns how many of the fields are new. As in Redis, one that is due but still there is not.
-fn store_pairs(cx: &mut Engine, args: &mut Args) -> Result<usize> {
+fn store_pairs(cx: &mut Context, args: &mut Args) -> Result<usize> {
     let key = args.bytes()?;
     if !args.remaining().is_multiple_of(2) {
         return Err(Error::Arity);
@@ -73,7 +73,7 @@ fn store_pairs(cx: &mut Engine, args: &mut Args) -> Result<usize> {
     Ok(added)
 }
 
-fn hsetnx(cx: &mut Engine, args: &mut Args) -> Result {
+fn hsetnx(cx: &mut Context, args: &mut Args) -> Result {
     let (key, name, value) = (args.bytes()?, args.bytes()?, args.bytes()?);
     cx.db.expire_fields(key, [name]);
     let mut hash = cx.db.edit_or_new::<Hash>(key)?;
@@ -129,7 +129,7 @@ impl SetOptions {
     }
 }
 
-fn hsetex(cx: &mut Engine, args: &mut Args) -> Result {
+fn hsetex(cx: &mut Context, args: &mut Args) -> Result {
     let key = args.bytes()?;
     let SetOptions { must_exist, deadline, keeps_deadlines } = SetOptions::parse(args, &cx.db)?;
     let fields = args.rest();
@@ -169,7 +169,7 @@ fn hsetex(cx: &mut Engine, args: &mut Args) -> Result {
         note_expired(cx, key, &expired);
         return Ok(());
     }
-    cx.feed.send_instead(|request| {
+    cx.propagation.send_instead(|request| {
         request.extend([b"HSETEX", key]);
         request.extend(must_exist.map(|must_exist| if must_exist { b"FXX" } else { b"FNX" }));
         request.push(b"PXAT");
@@ -181,7 +181,7 @@ fn hsetex(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn hdel(cx: &mut Engine, args: &mut Args) -> Result {
+fn hdel(cx: &mut Context, args: &mut Args) -> Result {
     let mut removed = 0;
     if let Some(mut hash) = cx.db.edit::<Hash>(args.bytes()?)? {
         removed = args.rest().iter().filter(|name| hash.remove(name)).count();
@@ -191,7 +191,7 @@ fn hdel(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn hgetdel(cx: &mut Engine, args: &mut Args) -> Result {
+fn hgetdel(cx: &mut Context, args: &mut Args) -> Result {
     let (key, names) = (args.bytes()?, parse_fields(args));
     let (hash, names) = (edit_fields(&mut cx.db, key, &names)?, names?);
     cx.reply.array(names.len());
@@ -206,7 +206,7 @@ fn hgetdel(cx: &mut Engine, args: &mut Args) -> Result {
     }
     hash.commit_many("hdel", removed);
     if removed > 0 {
-        cx.feed
+        cx.propagation
             .send_instead(|request| request.extend([b"HDEL", key].into_iter().chain(names.iter())));
     }
     Ok(())

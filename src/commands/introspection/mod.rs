@@ -11,7 +11,8 @@ use crate::engine::acl::category_named;
 use crate::glob;
 
 pub fn family() -> Family {
-    let row = |name, arity, handler| Command::new(name, arity, handler).flags(LOADING | STALE);
+    let row =
+        |name, arity, handler| Command::on_engine(name, arity, handler).flags(LOADING | STALE);
     let mut command = row("command", -1, describe).acl(Category::CONNECTION).tips(UNORDERED).doc(
         "2.8.13",
         "",
@@ -49,39 +50,39 @@ pub fn family() -> Family {
     Family { group: "server", category: Category::CONNECTION, commands: vec![command] }
 }
 
-fn count(cx: &mut Engine, _: &mut Args) -> Result {
-    cx.reply.integer(cx.table.commands().len());
+fn count(engine: &mut Engine, _: &mut Args) -> Result {
+    engine.cx.reply.integer(engine.table().commands().len());
     Ok(())
 }
 
 /// The row for each name among the arguments, or every command if there is none.
-fn named_or_all(cx: &Engine, args: &mut Args) -> Vec<Option<&'static Command>> {
+fn named_or_all(engine: &Engine, args: &mut Args) -> Vec<Option<&'static Command>> {
     match args.is_empty() {
-        true => cx.table.commands().iter().map(Some).collect(),
-        false => args.rest().iter().map(|name| cx.table.find(name)).collect(),
+        true => engine.table().commands().iter().map(Some).collect(),
+        false => args.rest().iter().map(|name| engine.table().find(name)).collect(),
     }
 }
 
-fn describe(cx: &mut Engine, args: &mut Args) -> Result {
-    let commands = named_or_all(cx, args);
-    cx.reply.array(commands.len());
+fn describe(engine: &mut Engine, args: &mut Args) -> Result {
+    let commands = named_or_all(engine, args);
+    engine.cx.reply.array(commands.len());
     for command in commands {
         match command {
-            Some(command) => info::write(&mut cx.reply, command),
-            None => cx.reply.null(),
+            Some(command) => info::write(&mut engine.cx.reply, command),
+            None => engine.cx.reply.null(),
         }
     }
     Ok(())
 }
 
-fn document(cx: &mut Engine, args: &mut Args) -> Result {
-    let commands: Vec<_> = named_or_all(cx, args).into_iter().flatten().collect();
-    docs::write_all(&mut cx.reply, commands.into_iter());
+fn document(engine: &mut Engine, args: &mut Args) -> Result {
+    let commands: Vec<_> = named_or_all(engine, args).into_iter().flatten().collect();
+    docs::write_all(&mut engine.cx.reply, commands.into_iter());
     Ok(())
 }
 
-fn list(cx: &mut Engine, args: &mut Args) -> Result {
-    let mut rows: Vec<_> = cx.table.rows().collect();
+fn list(engine: &mut Engine, args: &mut Args) -> Result {
+    let mut rows: Vec<_> = engine.table().rows().collect();
     if args.accept("FILTERBY") {
         let (filter, value) = (args.keyword().ok_or(Error::Syntax)?, args.bytes()?);
         match &*filter {
@@ -98,31 +99,31 @@ fn list(cx: &mut Engine, args: &mut Args) -> Result {
         }
     }
     args.finish()?;
-    cx.reply.bulks(rows.iter().map(|row| row.name));
+    engine.cx.reply.bulks(rows.iter().map(|row| row.name));
     Ok(())
 }
 
-fn getkeys(cx: &mut Engine, args: &mut Args) -> Result {
+fn getkeys(engine: &mut Engine, args: &mut Args) -> Result {
     let request = args.rest();
-    let keys = keys_of(cx, request)?;
-    cx.reply.bulks(keys.iter().map(|&(index, _)| &request[index]));
+    let keys = keys_of(engine, request)?;
+    engine.cx.reply.bulks(keys.iter().map(|&(index, _)| &request[index]));
     Ok(())
 }
 
-fn getkeysandflags(cx: &mut Engine, args: &mut Args) -> Result {
+fn getkeysandflags(engine: &mut Engine, args: &mut Args) -> Result {
     let request = args.rest();
-    let keys = keys_of(cx, request)?;
-    cx.reply.array(keys.len());
+    let keys = keys_of(engine, request)?;
+    engine.cx.reply.array(keys.len());
     for (index, flags) in keys {
-        cx.reply.array(2);
-        cx.reply.bulk(&request[index]);
-        info::write_key_flags(&mut cx.reply, flags);
+        engine.cx.reply.array(2);
+        engine.cx.reply.bulk(&request[index]);
+        info::write_key_flags(&mut engine.cx.reply, flags);
     }
     Ok(())
 }
 
-fn keys_of(cx: &Engine, request: Argv) -> Result<Vec<(usize, KeyFlags)>> {
-    let command = cx.resolve(request).map_err(|_| err!("ERR Invalid command specified"))?;
+fn keys_of(engine: &Engine, request: Argv) -> Result<Vec<(usize, KeyFlags)>> {
+    let command = engine.resolve(request).map_err(|_| err!("ERR Invalid command specified"))?;
     if command.key_specs.iter().all(|spec| spec.flags.contains(NOT_KEY)) {
         return Err(err!("ERR The command has no key arguments"));
     }

@@ -62,7 +62,7 @@ pub fn commands() -> Vec<Command> {
     ]
 }
 
-fn expire(cx: &mut Engine, args: &mut Args, form: TimeForm) -> Result {
+fn expire(cx: &mut Context, args: &mut Args, form: TimeForm) -> Result {
     let (key, amount) = (args.bytes()?, args.bytes()?);
     let conditions = parse_conditions(args)?;
     let deadline = form.deadline(number::parse_i64(amount).ok_or(Error::NotInteger)?, cx.db.now)?;
@@ -87,7 +87,12 @@ fn parse_conditions(args: &mut Args) -> Result<Conditions> {
 }
 
 /// Gives a key its deadline, or deletes it if that has passed. Says whether it did either.
-pub fn set_deadline(cx: &mut Engine, key: &[u8], deadline: UnixMs, conditions: Conditions) -> bool {
+pub fn set_deadline(
+    cx: &mut Context,
+    key: &[u8],
+    deadline: UnixMs,
+    conditions: Conditions,
+) -> bool {
     let is_past = cx.db.is_past(deadline);
     let mut slot = cx.db.write(key);
     if !slot.exists() || !conditions.allow(slot.deadline(), deadline) {
@@ -95,11 +100,11 @@ pub fn set_deadline(cx: &mut Engine, key: &[u8], deadline: UnixMs, conditions: C
     }
     if is_past {
         slot.delete();
-        cx.feed.send_removal_instead(key, cx.config.lazyfree_lazy_expire);
+        cx.propagation.send_removal_instead(key, cx.config.lazyfree_lazy_expire);
     } else {
         slot.set_deadline(Some(deadline));
         slot.commit(EventClass::GENERIC, "expire");
-        cx.feed.send_instead(|request| {
+        cx.propagation.send_instead(|request| {
             request.extend([b"PEXPIREAT", key]);
             request.push_integer(deadline);
         });
@@ -107,7 +112,7 @@ pub fn set_deadline(cx: &mut Engine, key: &[u8], deadline: UnixMs, conditions: C
     true
 }
 
-fn ttl(cx: &mut Engine, args: &mut Args, form: TimeForm) -> Result {
+fn ttl(cx: &mut Context, args: &mut Args, form: TimeForm) -> Result {
     match cx.db.inspect(args.bytes()?).map(|entry| entry.deadline()) {
         None => cx.reply.integer(-2),
         Some(None) => cx.reply.integer(-1),
@@ -116,14 +121,14 @@ fn ttl(cx: &mut Engine, args: &mut Args, form: TimeForm) -> Result {
     Ok(())
 }
 
-fn persist(cx: &mut Engine, args: &mut Args) -> Result {
+fn persist(cx: &mut Context, args: &mut Args) -> Result {
     let changed = clear_deadline(cx, args.bytes()?);
     cx.reply.flag(changed);
     Ok(())
 }
 
 /// Says whether the key had a deadline.
-pub fn clear_deadline(cx: &mut Engine, key: &[u8]) -> bool {
+pub fn clear_deadline(cx: &mut Context, key: &[u8]) -> bool {
     let mut slot = cx.db.write(key);
     let had_one = slot.deadline().is_some();
     if had_one {

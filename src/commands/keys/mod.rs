@@ -46,17 +46,17 @@ pub fn family() -> Family {
     Family { group: "generic", category: Category::KEYSPACE, commands }
 }
 
-fn del(cx: &mut Engine, args: &mut Args) -> Result {
+fn del(cx: &mut Context, args: &mut Args) -> Result {
     cx.reply.integer(args.rest().iter().filter(|key| cx.db.write(key).delete()).count());
     Ok(())
 }
 
-fn exists(cx: &mut Engine, args: &mut Args) -> Result {
+fn exists(cx: &mut Context, args: &mut Args) -> Result {
     cx.reply.integer(args.rest().iter().filter(|key| cx.db.inspect(key).is_some()).count());
     Ok(())
 }
 
-fn touch(cx: &mut Engine, args: &mut Args) -> Result {
+fn touch(cx: &mut Context, args: &mut Args) -> Result {
     // TOUCH is the one command that CLIENT NO-TOUCH does not affect.
     let records_access = std::mem::replace(&mut cx.db.records_access, true);
     cx.reply.integer(args.rest().iter().filter(|key| cx.db.lookup(key).is_some()).count());
@@ -64,7 +64,7 @@ fn touch(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn type_of(cx: &mut Engine, args: &mut Args) -> Result {
+fn type_of(cx: &mut Context, args: &mut Args) -> Result {
     cx.reply.status(cx.db.inspect(args.bytes()?).map_or("none", |entry| entry.kind().name()));
     Ok(())
 }

@@ -44,7 +44,7 @@ pub fn command() -> Command {
 type Question = fn(&Keyspace, &Entry, &mut Reply) -> Result;
 
 /// A missing key counts as a miss, but gives no `keymiss` event.
-fn describe(cx: &mut Engine, args: &mut Args, question: Question) -> Result {
+fn describe(cx: &mut Context, args: &mut Args, question: Question) -> Result {
     let key = args.bytes()?;
     if !cx.db.exists(key) {
         cx.db.stats.misses += 1;

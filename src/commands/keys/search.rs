@@ -28,11 +28,11 @@ pub fn commands() -> Vec<Command> {
                 "response_policy:special",
                 "nondeterministic_output",
             ])
-            .doc("1.0.0", "", "Picks one key by chance."),
+            .doc("1.0.0", "", "Picks one key at random."),
     ]
 }
 
-fn keys(cx: &mut Engine, args: &mut Args) -> Result {
+fn keys(cx: &mut Context, args: &mut Args) -> Result {
     let pattern = args.bytes()?;
     let (start, mut count) = (cx.reply.mark(), 0);
     for entry in cx.db.database().entries().iter() {
@@ -45,7 +45,7 @@ fn keys(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn scan(cx: &mut Engine, args: &mut Args) -> Result {
+fn scan(cx: &mut Context, args: &mut Args) -> Result {
     let cursor = parse_cursor(args.bytes()?)?;
     let options = ScanOptions::parse(args, Scanned::Keys)?;
     let has_type = |entry: &Entry| {
@@ -73,7 +73,7 @@ fn scan(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn randomkey(cx: &mut Engine, _: &mut Args) -> Result {
+fn randomkey(cx: &mut Context, _: &mut Args) -> Result {
     cx.reply.bulk_or_null(cx.db.random_key());
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! Moving or copying a value, with its deadline, to another name or database.
 
 use crate::commands::prelude::*;
-use crate::keyspace::{Entry, Happening, Keyspace};
+use crate::keyspace::{ChangeKind, Entry, Keyspace};
 
 pub fn commands() -> Vec<Command> {
     vec![
@@ -49,7 +49,7 @@ impl<'a> Place<'a> {
     }
 
     fn announce(self, space: &mut Keyspace, class: EventClass, event: &'static str) {
-        space.journal.record(self.db, self.key, Happening::Event(class, event));
+        space.journal.record(self.db, self.key, ChangeKind::Event(class, event));
     }
 
     /// Stores `entry` here as one change, after which `written` names each key's event.
@@ -67,7 +67,7 @@ impl<'a> Place<'a> {
         self.announce(space, EventClass::NEW, "new");
         for &(place, event) in written {
             place.announce(space, EventClass::GENERIC, event);
-            space.journal.record(place.db, place.key, Happening::Written);
+            space.journal.record(place.db, place.key, ChangeKind::Written);
         }
         if let Some(old_kind) = replaced {
             self.announce(space, EventClass::OVERWRITTEN, "overwritten");
@@ -78,13 +78,13 @@ impl<'a> Place<'a> {
     }
 }
 
-fn rename(cx: &mut Engine, args: &mut Args) -> Result {
+fn rename(cx: &mut Context, args: &mut Args) -> Result {
     rename_key(&mut cx.db, args, true)?;
     cx.reply.ok();
     Ok(())
 }
 
-fn renamenx(cx: &mut Engine, args: &mut Args) -> Result {
+fn renamenx(cx: &mut Context, args: &mut Args) -> Result {
     cx.reply.flag(rename_key(&mut cx.db, args, false)?);
     Ok(())
 }
@@ -103,7 +103,7 @@ fn rename_key(space: &mut Keyspace, args: &mut Args, replace: bool) -> Result<bo
     Ok(true)
 }
 
-fn move_key(cx: &mut Engine, args: &mut Args) -> Result {
+fn move_key(cx: &mut Context, args: &mut Args) -> Result {
     cx.refuse_in_cluster("MOVE")?;
     let from = Place::selected(&cx.db, args.bytes()?);
     let to = Place { db: parse_database(cx, args)?, ..from };
@@ -117,7 +117,7 @@ fn move_key(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn copy(cx: &mut Engine, args: &mut Args) -> Result {
+fn copy(cx: &mut Context, args: &mut Args) -> Result {
     let from = Place::selected(&cx.db, args.bytes()?);
     let (mut to, mut replace) = (Place::selected(&cx.db, args.bytes()?), false);
     while let Some(option) = args.keyword() {
@@ -137,7 +137,7 @@ fn copy(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn parse_database(cx: &Engine, args: &mut Args) -> Result<usize> {
+fn parse_database(cx: &Context, args: &mut Args) -> Result<usize> {
     cx.database_index(args.integer_in(i32::MIN.into()..=i32::MAX.into())?)
 }
 

@@ -96,7 +96,7 @@ fn absolute(index: i64, len: usize) -> usize {
 }
 
 #[inline]
-fn push(cx: &mut Engine, args: &mut Args, end: End) -> Result {
+fn push(cx: &mut Context, args: &mut Args, end: End) -> Result {
     let (key, elements) = (args.bytes()?, args.rest());
     let mut list = cx.db.edit_or_new::<List>(key)?;
     list.push(end, elements.iter(), &cx.tuning);
@@ -105,7 +105,7 @@ fn push(cx: &mut Engine, args: &mut Args, end: End) -> Result {
     Ok(())
 }
 
-fn push_if_exists(cx: &mut Engine, args: &mut Args, end: End) -> Result {
+fn push_if_exists(cx: &mut Context, args: &mut Args, end: End) -> Result {
     if args.peek().is_some_and(|key| cx.db.exists(key)) {
         return push(cx, args, end);
     }
@@ -113,12 +113,12 @@ fn push_if_exists(cx: &mut Engine, args: &mut Args, end: End) -> Result {
     Ok(())
 }
 
-fn llen(cx: &mut Engine, args: &mut Args) -> Result {
+fn llen(cx: &mut Context, args: &mut Args) -> Result {
     cx.reply.integer(cx.db.get::<List>(args.bytes()?)?.map_or(0, List::len));
     Ok(())
 }
 
-fn lindex(cx: &mut Engine, args: &mut Args) -> Result {
+fn lindex(cx: &mut Context, args: &mut Args) -> Result {
     let element = match cx.db.get::<List>(args.bytes()?)? {
         Some(list) => list.iter_from(absolute(args.integer()?, list.len())).next(),
         None => None,
@@ -127,7 +127,7 @@ fn lindex(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn lrange(cx: &mut Engine, args: &mut Args) -> Result {
+fn lrange(cx: &mut Context, args: &mut Args) -> Result {
     let (key, start, stop) = (args.bytes()?, args.integer()?, args.integer()?);
     let Some(list) = cx.db.get::<List>(key)? else {
         cx.reply.array(0);
@@ -139,7 +139,7 @@ fn lrange(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn lpos(cx: &mut Engine, args: &mut Args) -> Result {
+fn lpos(cx: &mut Context, args: &mut Args) -> Result {
     let (key, wanted) = (args.bytes()?, args.bytes()?);
     let (mut rank, mut count, mut reach) = (1, None, usize::MAX);
 
@@ -177,7 +177,7 @@ fn lpos(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn lset(cx: &mut Engine, args: &mut Args) -> Result {
+fn lset(cx: &mut Context, args: &mut Args) -> Result {
     let mut list = cx.db.edit::<List>(args.bytes()?)?.ok_or(Error::NoSuchKey)?;
     let (index, element) = (absolute(args.integer()?, list.len()), args.bytes()?);
     if !list.replace(index, element, &cx.tuning) {
@@ -188,7 +188,7 @@ fn lset(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn linsert(cx: &mut Engine, args: &mut Args) -> Result {
+fn linsert(cx: &mut Context, args: &mut Args) -> Result {
     let (key, side) = (args.bytes()?, parse_end(args, "BEFORE", "AFTER")?);
     let (pivot, element) = (args.bytes()?, args.bytes()?);
     let Some(mut list) = cx.db.edit::<List>(key)? else {
@@ -204,7 +204,7 @@ fn linsert(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn lrem(cx: &mut Engine, args: &mut Args) -> Result {
+fn lrem(cx: &mut Context, args: &mut Args) -> Result {
     let (key, count, unwanted) = (args.bytes()?, args.integer_in(NEGATABLE)?, args.bytes()?);
     let from = if count < 0 { Back } else { Front };
     let most = limit_or_all(count.abs());
@@ -217,7 +217,7 @@ fn lrem(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn ltrim(cx: &mut Engine, args: &mut Args) -> Result {
+fn ltrim(cx: &mut Context, args: &mut Args) -> Result {
     let (key, start, stop) = (args.bytes()?, args.integer()?, args.integer()?);
     let mut changes = cx.db.changes;
     if let Some(mut list) = cx.db.edit::<List>(key)? {

@@ -117,7 +117,7 @@ fn take_many(
 }
 
 #[inline]
-fn pop(cx: &mut Engine, args: &mut Args, end: End) -> Result {
+fn pop(cx: &mut Context, args: &mut Args, end: End) -> Result {
     let key = args.bytes()?;
     let count = match args.remaining() {
         0 => None,
@@ -133,7 +133,7 @@ fn pop(cx: &mut Engine, args: &mut Args, end: End) -> Result {
     Ok(())
 }
 
-fn pop_or_wait(cx: &mut Engine, args: &mut Args, end: End) -> Result {
+fn pop_or_wait(cx: &mut Context, args: &mut Args, end: End) -> Result {
     let keys = args.take(args.remaining() - 1)?;
     let wait = Wait::new(Kind::List, cx.deadline_in_seconds(args.bytes()?)?);
     for key in keys.iter() {
@@ -141,7 +141,7 @@ fn pop_or_wait(cx: &mut Engine, args: &mut Args, end: End) -> Result {
             cx.reply.array(2);
             cx.reply.bulk(key);
             take_one(list, end, &mut cx.reply, &cx.tuning);
-            cx.feed.send_instead(|request| request.extend([pop_command(end), key]));
+            cx.propagation.send_instead(|request| request.extend([pop_command(end), key]));
             return Ok(());
         }
     }
@@ -150,13 +150,13 @@ fn pop_or_wait(cx: &mut Engine, args: &mut Args, end: End) -> Result {
 }
 
 /// Replies only if one of the lists has elements, and says whether one did.
-fn pop_from_first(cx: &mut Engine, pop: &MultiPop<End>) -> Result<bool> {
+fn pop_from_first(cx: &mut Context, pop: &MultiPop<End>) -> Result<bool> {
     for key in pop.keys.iter() {
         if let Some(list) = cx.db.edit::<List>(key)? {
             cx.reply.array(2);
             cx.reply.bulk(key);
             let count = take_many(list, pop.end, pop.most, &mut cx.reply, &cx.tuning);
-            cx.feed.send_instead(|request| {
+            cx.propagation.send_instead(|request| {
                 request.extend([pop_command(pop.end), key]);
                 request.push_integer(count);
             });
@@ -166,14 +166,14 @@ fn pop_from_first(cx: &mut Engine, pop: &MultiPop<End>) -> Result<bool> {
     Ok(false)
 }
 
-fn lmpop(cx: &mut Engine, args: &mut Args) -> Result {
+fn lmpop(cx: &mut Context, args: &mut Args) -> Result {
     if !pop_from_first(cx, &MultiPop::parse(args, left_or_right)?)? {
         cx.reply.null_array();
     }
     Ok(())
 }
 
-fn blmpop(cx: &mut Engine, args: &mut Args) -> Result {
+fn blmpop(cx: &mut Context, args: &mut Args) -> Result {
     let (timeout, pop) = (args.bytes()?, MultiPop::parse(args, left_or_right)?);
     let wait = Wait::new(Kind::List, cx.deadline_in_seconds(timeout)?);
     if !pop_from_first(cx, &pop)? {
@@ -182,20 +182,20 @@ fn blmpop(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn lmove(cx: &mut Engine, args: &mut Args) -> Result {
+fn lmove(cx: &mut Context, args: &mut Args) -> Result {
     let (source, destination) = (args.take(1)?, args.bytes()?);
     let ends = (left_or_right(args)?, left_or_right(args)?);
     move_or_wait(cx, args, source, destination, ends, b"LMOVE")
 }
 
-fn rpoplpush(cx: &mut Engine, args: &mut Args) -> Result {
+fn rpoplpush(cx: &mut Context, args: &mut Args) -> Result {
     let (source, destination) = (args.take(1)?, args.bytes()?);
     move_or_wait(cx, args, source, destination, (Back, Front), b"RPOPLPUSH")
 }
 
 /// A blocking form is the command `plain_name` with a timeout, which is all that `args` has left.
 fn move_or_wait(
-    cx: &mut Engine,
+    cx: &mut Context,
     args: &mut Args,
     source: Argv,
     destination: &[u8],
@@ -205,7 +205,7 @@ fn move_or_wait(
     let timeout = args.optional().map(|text| cx.deadline_in_seconds(text)).transpose()?;
     match (move_element(cx, &source[0], destination, from, to)?, timeout) {
         (true, None) => {}
-        (true, Some(_)) => cx.feed.send_instead(|request| {
+        (true, Some(_)) => cx.propagation.send_instead(|request| {
             request.push(plain_name);
             request.extend(args.all().iter().take(args.all().len() - 1).skip(1));
         }),
@@ -219,7 +219,7 @@ fn move_or_wait(
 
 /// Replies only if the source has an element, and says whether it did.
 fn move_element(
-    cx: &mut Engine,
+    cx: &mut Context,
     source: &[u8],
     destination: &[u8],
     from: End,

@@ -3,8 +3,8 @@
 use super::{ANY_SHARD, is_flush_mode, kill, parse_call, runner};
 use crate::commands::prelude::*;
 use crate::engine::scripting::{Library, LoadPolicy, no_such_function};
+use crate::formats::rdb::payload;
 use crate::glob;
-use crate::persist::rdb::payload;
 use crate::script::Purpose;
 
 const EVERY_SHARD: &[&str] = &["request_policy:all_shards", "response_policy:all_succeeded"];
@@ -33,35 +33,33 @@ pub fn commands() -> [Command; 3] {
 
 fn subcommands() -> Vec<Command> {
     vec![
-        Command::new("function|delete", 3, delete).flags(WRITE | NOSCRIPT).tips(EVERY_SHARD).doc(
-            "7.0.0",
-            "library-name",
-            "Removes a library with its functions.",
-        ),
-        Command::new("function|dump", 2, dump).flags(NOSCRIPT).doc(
+        Command::on_engine("function|delete", 3, delete)
+            .flags(WRITE | NOSCRIPT)
+            .tips(EVERY_SHARD)
+            .doc("7.0.0", "library-name", "Removes a library with its functions."),
+        Command::on_engine("function|dump", 2, dump).flags(NOSCRIPT).doc(
             "7.0.0",
             "",
             "Gives every library as bytes that FUNCTION RESTORE takes.",
         ),
-        Command::new("function|flush", -2, flush).flags(WRITE | NOSCRIPT).tips(EVERY_SHARD).doc(
-            "7.0.0",
-            "[ASYNC | SYNC]",
-            "Removes every library.",
-        ),
-        Command::new("function|kill", 2, |cx, _| kill(cx, Purpose::Functions))
+        Command::on_engine("function|flush", -2, flush)
+            .flags(WRITE | NOSCRIPT)
+            .tips(EVERY_SHARD)
+            .doc("7.0.0", "[ASYNC | SYNC]", "Removes every library."),
+        Command::on_engine("function|kill", 2, |engine, _| kill(engine, Purpose::Functions))
             .flags(NOSCRIPT | ALLOW_BUSY)
             .tips(ANY_SHARD)
             .doc("7.0.0", "", "Ends the running function, unless it has written."),
-        Command::new("function|list", -2, list).flags(NOSCRIPT).tips(UNORDERED).doc(
+        Command::on_engine("function|list", -2, list).flags(NOSCRIPT).tips(UNORDERED).doc(
             "7.0.0",
             "[LIBRARYNAME library-name-pattern] [WITHCODE]",
             "Describes the libraries and their functions.",
         ),
-        Command::new("function|load", -3, load)
+        Command::on_engine("function|load", -3, load)
             .flags(WRITE | DENYOOM | NOSCRIPT)
             .tips(EVERY_SHARD)
             .doc("7.0.0", "[REPLACE] function-code", "Adds a library, and gives its name."),
-        Command::new("function|restore", -3, restore)
+        Command::on_engine("function|restore", -3, restore)
             .flags(WRITE | DENYOOM | NOSCRIPT)
             .tips(EVERY_SHARD)
             .doc(
@@ -69,7 +67,7 @@ fn subcommands() -> Vec<Command> {
                 "serialized-value [FLUSH | APPEND | REPLACE]",
                 "Loads the libraries of a FUNCTION DUMP, all or none.",
             ),
-        Command::new("function|stats", 2, stats)
+        Command::on_engine("function|stats", 2, stats)
             .flags(NOSCRIPT | ALLOW_BUSY)
             .tips(&[
                 "nondeterministic_output",
@@ -81,16 +79,16 @@ fn subcommands() -> Vec<Command> {
     ]
 }
 
-fn fcall<const READ_ONLY: bool>(cx: &mut Engine, args: &mut Args) -> Result {
+fn fcall<const READ_ONLY: bool>(engine: &mut Engine, args: &mut Args) -> Result {
     let name = args.bytes()?;
-    if !cx.scripting.has_function(name) {
+    if !engine.scripting.has_function(name) {
         return Err(no_such_function());
     }
     let key_count = args.integer_or(i64::MIN..=i64::MAX, "Bad number of keys provided")?;
-    cx.call_function(name, &parse_call(args, key_count, READ_ONLY)?)
+    engine.call_function(name, &parse_call(args, key_count, READ_ONLY)?)
 }
 
-fn load(cx: &mut Engine, args: &mut Args) -> Result {
+fn load(engine: &mut Engine, args: &mut Args) -> Result {
     let mut policy = LoadPolicy::Append;
     while args.remaining() > 1 {
         if !args.accept("REPLACE") {
@@ -98,19 +96,19 @@ fn load(cx: &mut Engine, args: &mut Args) -> Result {
         }
         policy = LoadPolicy::Replace;
     }
-    let names = cx.load_libraries([args.bytes()?], policy)?;
-    cx.db.changes += 1;
-    cx.reply.bulk(&names[0]);
+    let names = engine.load_libraries([args.bytes()?], policy)?;
+    engine.cx.db.changes += 1;
+    engine.cx.reply.bulk(&names[0]);
     Ok(())
 }
 
-fn dump(cx: &mut Engine, _: &mut Args) -> Result {
-    let sources = cx.scripting.libraries().map(|library| &*library.source);
-    cx.reply.bulk(payload::dump_libraries(sources, cx.config.rdbcompression));
+fn dump(engine: &mut Engine, _: &mut Args) -> Result {
+    let sources = engine.scripting.libraries().map(|library| &*library.source);
+    engine.cx.reply.bulk(payload::dump_libraries(sources, engine.cx.config.rdbcompression));
     Ok(())
 }
 
-fn restore(cx: &mut Engine, args: &mut Args) -> Result {
+fn restore(engine: &mut Engine, args: &mut Args) -> Result {
     let bytes = args.bytes()?;
     let policy = match args.keyword().as_deref() {
         _ if !args.is_empty() => return Err(Error::SubcommandSyntax),
@@ -123,39 +121,41 @@ fn restore(cx: &mut Engine, args: &mut Args) -> Result {
             ));
         }
     };
-    cx.load_libraries(payload::restore_libraries(bytes)?, policy).map_err(|error| match error {
-        // Redis quotes the name only for FUNCTION LOAD.
-        Error::Other(text) if text.starts_with("ERR Library '") => {
-            err!("{}", text.replace('\'', ""))
-        }
-        other => other,
-    })?;
-    cx.db.changes += 1;
-    cx.reply.ok();
+    engine.load_libraries(payload::restore_libraries(bytes)?, policy).map_err(
+        |error| match error {
+            // Redis quotes the name only for FUNCTION LOAD.
+            Error::Other(text) if text.starts_with("ERR Library '") => {
+                err!("{}", text.replace('\'', ""))
+            }
+            other => other,
+        },
+    )?;
+    engine.cx.db.changes += 1;
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn delete(cx: &mut Engine, args: &mut Args) -> Result {
-    cx.scripting.delete_library(args.bytes()?)?;
-    cx.db.changes += 1;
-    cx.reply.ok();
+fn delete(engine: &mut Engine, args: &mut Args) -> Result {
+    engine.scripting.delete_library(args.bytes()?)?;
+    engine.cx.db.changes += 1;
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn flush(cx: &mut Engine, args: &mut Args) -> Result {
+fn flush(engine: &mut Engine, args: &mut Args) -> Result {
     if args.remaining() > 1 {
         return Err(Error::SubcommandSyntax);
     }
     if !is_flush_mode(args) {
         return Err(err!("ERR FUNCTION FLUSH only supports SYNC|ASYNC option"));
     }
-    cx.scripting.flush_libraries();
-    cx.db.changes += 1;
-    cx.reply.ok();
+    engine.scripting.flush_libraries();
+    engine.cx.db.changes += 1;
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn list(cx: &mut Engine, args: &mut Args) -> Result {
+fn list(engine: &mut Engine, args: &mut Args) -> Result {
     let (mut with_code, mut pattern) = (false, None);
     while let Some(option) = args.keyword() {
         match &*option {
@@ -170,10 +170,10 @@ fn list(cx: &mut Engine, args: &mut Args) -> Result {
     let is_wanted = |library: &&Library| {
         pattern.is_none_or(|pattern| glob::matches_ignoring_case(pattern, &library.name))
     };
-    let libraries: Vec<_> = cx.scripting.libraries().filter(is_wanted).collect();
-    cx.reply.array(libraries.len());
+    let libraries: Vec<_> = engine.scripting.libraries().filter(is_wanted).collect();
+    engine.cx.reply.array(libraries.len());
     for library in libraries {
-        describe(&mut cx.reply, library, with_code);
+        describe(&mut engine.cx.reply, library, with_code);
     }
     Ok(())
 }
@@ -195,22 +195,22 @@ fn describe(reply: &mut Reply, library: &Library, with_code: bool) {
     }
 }
 
-fn stats(cx: &mut Engine, _: &mut Args) -> Result {
-    let running = cx.running_function()?;
-    cx.reply.map(2);
-    cx.reply.field("running_script");
+fn stats(engine: &mut Engine, _: &mut Args) -> Result {
+    let running = engine.running_function()?;
+    engine.cx.reply.map(2);
+    engine.cx.reply.field("running_script");
     match running {
-        None => cx.reply.null(),
+        None => engine.cx.reply.null(),
         Some((name, request, duration_ms)) => {
-            cx.reply.map(3);
-            cx.reply.field("name").bulk(name);
-            cx.reply.field("command").bulks(request.argv().iter());
-            cx.reply.field("duration_ms").integer(duration_ms);
+            engine.cx.reply.map(3);
+            engine.cx.reply.field("name").bulk(name);
+            engine.cx.reply.field("command").bulks(request.argv().iter());
+            engine.cx.reply.field("duration_ms").integer(duration_ms);
         }
     }
-    cx.reply.field("engines").map(1);
-    cx.reply.field(ENGINE).map(2);
-    cx.reply.field("libraries_count").integer(cx.scripting.libraries().len());
-    cx.reply.field("functions_count").integer(cx.scripting.function_count());
+    engine.cx.reply.field("engines").map(1);
+    engine.cx.reply.field(ENGINE).map(2);
+    engine.cx.reply.field("libraries_count").integer(engine.scripting.libraries().len());
+    engine.cx.reply.field("functions_count").integer(engine.scripting.function_count());
     Ok(())
 }

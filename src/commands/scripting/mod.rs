@@ -3,7 +3,7 @@
 mod function;
 
 use super::prelude::*;
-use crate::engine::command::Handler;
+use crate::engine::command::EngineHandler;
 use crate::engine::scripting::{Call, no_such_script};
 use crate::script::{Digest, Purpose};
 
@@ -41,25 +41,25 @@ pub fn family() -> Family {
 
 fn script_subcommands() -> Vec<Command> {
     vec![
-        Command::new("script|debug", 3, debug).flags(NOSCRIPT).doc(
+        Command::on_engine("script|debug", 3, debug).flags(NOSCRIPT).doc(
             "3.2.0",
             "<YES | SYNC | NO>",
             "Refuses YES and answers SYNC with a note, since there is no script debugger.",
         ),
-        Command::new("script|exists", -3, exists)
+        Command::on_engine("script|exists", -3, exists)
             .flags(NOSCRIPT)
             .tips(&["request_policy:all_shards", "response_policy:agg_logical_and"])
             .doc("2.6.0", "sha1 [sha1 ...]", "Says which of these digests are in the cache."),
-        Command::new("script|flush", -2, flush).flags(NOSCRIPT).tips(ON_EVERY_NODE).doc(
+        Command::on_engine("script|flush", -2, flush).flags(NOSCRIPT).tips(ON_EVERY_NODE).doc(
             "2.6.0",
             "[ASYNC | SYNC]",
             "Empties the cache of scripts.",
         ),
-        Command::new("script|kill", 2, |cx, _| kill(cx, Purpose::Scripts))
+        Command::on_engine("script|kill", 2, |engine, _| kill(engine, Purpose::Scripts))
             .flags(NOSCRIPT | ALLOW_BUSY)
             .tips(ANY_SHARD)
             .doc("2.6.0", "", "Ends the running script, unless it has written."),
-        Command::new("script|load", 3, load).flags(NOSCRIPT | STALE).tips(ON_EVERY_NODE).doc(
+        Command::on_engine("script|load", 3, load).flags(NOSCRIPT | STALE).tips(ON_EVERY_NODE).doc(
             "2.6.0",
             "script",
             "Caches a script without running it, and gives its digest.",
@@ -69,12 +69,12 @@ fn script_subcommands() -> Vec<Command> {
 }
 
 /// The row of a command that runs Lua code. A name that ends in `_ro` makes it read-only.
-fn runner(name: &'static str, handler: Handler) -> Command {
+fn runner(name: &'static str, handler: EngineHandler) -> Command {
     let (flags, key_flags) = match name.ends_with("_ro") {
         true => (READONLY, RO | ACCESS),
         false => (MAY_REPLICATE, RW | ACCESS | UPDATE),
     };
-    Command::new(name, -3, handler)
+    Command::on_engine(name, -3, handler)
         .flags(flags | NOSCRIPT | STALE | SKIP_MONITOR | NO_MANDATORY_KEYS | NESTS)
         .counted_keys(2, key_flags)
 }
@@ -88,50 +88,50 @@ fn parse_call<'a>(args: &mut Args<'a>, key_count: i64, read_only: bool) -> Resul
     Ok(Call { request: args.all(), keys, arguments: args.rest(), read_only })
 }
 
-fn eval<const READ_ONLY: bool>(cx: &mut Engine, args: &mut Args) -> Result {
+fn eval<const READ_ONLY: bool>(engine: &mut Engine, args: &mut Args) -> Result {
     let (source, key_count) = (args.bytes()?, args.integer()?);
-    cx.eval(source, &parse_call(args, key_count, READ_ONLY)?)
+    engine.eval(source, &parse_call(args, key_count, READ_ONLY)?)
 }
 
-fn evalsha<const READ_ONLY: bool>(cx: &mut Engine, args: &mut Args) -> Result {
+fn evalsha<const READ_ONLY: bool>(engine: &mut Engine, args: &mut Args) -> Result {
     let digest = args.bytes()?;
     if digest.len() != size_of::<Digest>() {
         return Err(no_such_script());
     }
     let key_count = args.integer()?;
-    cx.eval_by_digest(digest, &parse_call(args, key_count, READ_ONLY)?)
+    engine.eval_by_digest(digest, &parse_call(args, key_count, READ_ONLY)?)
 }
 
-fn debug(cx: &mut Engine, args: &mut Args) -> Result {
+fn debug(engine: &mut Engine, args: &mut Args) -> Result {
     // YES promises to undo a script's writes, so going on without a debugger would harm the data.
     if args.accept("YES") {
         return Err(err!("ERR This server has no script debugger"));
     }
     if args.accept("SYNC") {
-        cx.reply.status("NOTE this server has no script debugger: scripts run to their end");
+        engine.cx.reply.status("NOTE this server has no script debugger: scripts run to their end");
         return Ok(());
     }
     if !args.accept("NO") {
         return Err(err!("ERR Use SCRIPT DEBUG YES/SYNC/NO"));
     }
-    cx.reply.ok();
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn exists(cx: &mut Engine, args: &mut Args) -> Result {
-    cx.reply.array(args.remaining());
+fn exists(engine: &mut Engine, args: &mut Args) -> Result {
+    engine.cx.reply.array(args.remaining());
     for digest in args.rest().iter() {
-        cx.reply.flag(cx.has_script(digest));
+        engine.cx.reply.flag(engine.has_script(digest));
     }
     Ok(())
 }
 
-fn flush(cx: &mut Engine, args: &mut Args) -> Result {
+fn flush(engine: &mut Engine, args: &mut Args) -> Result {
     if !is_flush_mode(args) {
         return Err(err!("ERR SCRIPT FLUSH only support SYNC|ASYNC option"));
     }
-    cx.flush_scripts();
-    cx.reply.ok();
+    engine.flush_scripts();
+    engine.cx.reply.ok();
     Ok(())
 }
 
@@ -140,14 +140,14 @@ fn is_flush_mode(args: &mut Args) -> bool {
     args.is_empty() || (args.accept("SYNC") || args.accept("ASYNC")) && args.is_empty()
 }
 
-fn kill(cx: &mut Engine, purpose: Purpose) -> Result {
-    cx.scripting.kill(purpose)?;
-    cx.reply.ok();
+fn kill(engine: &mut Engine, purpose: Purpose) -> Result {
+    engine.scripting.kill(purpose)?;
+    engine.cx.reply.ok();
     Ok(())
 }
 
-fn load(cx: &mut Engine, args: &mut Args) -> Result {
-    let digest = cx.load_script(args.bytes()?)?;
-    cx.reply.bulk(digest);
+fn load(engine: &mut Engine, args: &mut Args) -> Result {
+    let digest = engine.load_script(args.bytes()?)?;
+    engine.cx.reply.bulk(digest);
     Ok(())
 }

@@ -9,16 +9,16 @@ pub fn commands() -> [Command; 2] {
     let len_tips =
         &["request_policy:all_nodes", "response_policy:agg_sum", "nondeterministic_output"];
     let slowlog = vec![
-        Command::new("slowlog|get", -2, slowlog_get).flags(admin).tips(get_tips).doc(
+        Command::on_engine("slowlog|get", -2, slowlog_get).flags(admin).tips(get_tips).doc(
             "2.2.12",
             "[count]",
             "Lists the latest slow commands: ten by default, or all for -1.",
         ),
-        Command::new("slowlog|len", 2, |cx, _| len(cx, Measure::Micros))
+        Command::on_engine("slowlog|len", 2, |engine, _| len(engine, Measure::Micros))
             .flags(admin)
             .tips(len_tips)
             .doc("2.2.12", "", "Counts the slow log's entries."),
-        Command::new("slowlog|reset", 2, |cx, _| reset(cx, Measure::Micros))
+        Command::on_engine("slowlog|reset", 2, |engine, _| reset(engine, Measure::Micros))
             .flags(admin)
             .tips(ON_EVERY_NODE)
             .doc("2.2.12", "", "Empties the slow log."),
@@ -26,19 +26,21 @@ pub fn commands() -> [Command; 2] {
     ];
     let kinds = "<SLOW | LARGE-REQUEST | LARGE-REPLY>";
     let commandlog = vec![
-        Command::new("commandlog|get", 4, |cx, args| get(cx, count(args)?, measure(args)?))
-            .flags(admin)
-            .tips(get_tips)
-            .doc(
-                "8.1.0",
-                "count <SLOW | LARGE-REQUEST | LARGE-REPLY>",
-                "Lists a log's latest entries, or all for -1.",
-            ),
-        Command::new("commandlog|len", 3, |cx, args| len(cx, measure(args)?))
+        Command::on_engine("commandlog|get", 4, |engine, args| {
+            get(engine, count(args)?, measure(args)?)
+        })
+        .flags(admin)
+        .tips(get_tips)
+        .doc(
+            "8.1.0",
+            "count <SLOW | LARGE-REQUEST | LARGE-REPLY>",
+            "Lists a log's latest entries, or all for -1.",
+        ),
+        Command::on_engine("commandlog|len", 3, |engine, args| len(engine, measure(args)?))
             .flags(admin)
             .tips(len_tips)
             .doc("8.1.0", kinds, "Counts a log's entries."),
-        Command::new("commandlog|reset", 3, |cx, args| reset(cx, measure(args)?))
+        Command::on_engine("commandlog|reset", 3, |engine, args| reset(engine, measure(args)?))
             .flags(admin)
             .tips(ON_EVERY_NODE)
             .doc("8.1.0", kinds, "Empties a log."),
@@ -72,36 +74,36 @@ fn count(args: &mut Args) -> Result<usize> {
     Ok(args.integer_or(-1..=i64::MAX, "count should be greater than or equal to -1")? as usize)
 }
 
-fn slowlog_get(cx: &mut Engine, args: &mut Args) -> Result {
+fn slowlog_get(engine: &mut Engine, args: &mut Args) -> Result {
     match args.remaining() {
-        0 => get(cx, 10, Measure::Micros),
-        1 => get(cx, count(args)?, Measure::Micros),
+        0 => get(engine, 10, Measure::Micros),
+        1 => get(engine, count(args)?, Measure::Micros),
         _ => Err(Error::SubcommandSyntax),
     }
 }
 
-fn get(cx: &mut Engine, count: usize, measure: Measure) -> Result {
-    let entries = cx.command_logs[measure as usize].entries.iter().take(count);
-    cx.reply.array(entries.len());
+fn get(engine: &mut Engine, count: usize, measure: Measure) -> Result {
+    let entries = engine.diagnostics.command_logs[measure as usize].entries.iter().take(count);
+    engine.cx.reply.array(entries.len());
     for entry in entries {
-        cx.reply.array(6);
-        cx.reply.integer(entry.id);
-        cx.reply.integer(entry.unix_seconds);
-        cx.reply.integer(entry.amount);
-        cx.reply.bulks(entry.request.argv().iter());
-        cx.reply.bulk(&entry.address);
-        cx.reply.bulk(&entry.client_name);
+        engine.cx.reply.array(6);
+        engine.cx.reply.integer(entry.id);
+        engine.cx.reply.integer(entry.unix_seconds);
+        engine.cx.reply.integer(entry.amount);
+        engine.cx.reply.bulks(entry.request.argv().iter());
+        engine.cx.reply.bulk(&entry.address);
+        engine.cx.reply.bulk(&entry.client_name);
     }
     Ok(())
 }
 
-fn len(cx: &mut Engine, measure: Measure) -> Result {
-    cx.reply.integer(cx.command_logs[measure as usize].entries.len());
+fn len(engine: &mut Engine, measure: Measure) -> Result {
+    engine.cx.reply.integer(engine.diagnostics.command_logs[measure as usize].entries.len());
     Ok(())
 }
 
-fn reset(cx: &mut Engine, measure: Measure) -> Result {
-    cx.command_logs[measure as usize].entries.clear();
-    cx.reply.ok();
+fn reset(engine: &mut Engine, measure: Measure) -> Result {
+    engine.diagnostics.command_logs[measure as usize].entries.clear();
+    engine.cx.reply.ok();
     Ok(())
 }

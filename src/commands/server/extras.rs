@@ -7,22 +7,23 @@ pub fn commands() -> [Command; 2] {
     let changing = ADMIN | NOSCRIPT | NO_ASYNC_LOADING;
     let refused = "Is refused: redloop loads no modules.";
     let module = vec![
-        Command::new("module|list", 2, list_modules).flags(ADMIN | NOSCRIPT).tips(UNORDERED).doc(
-            "4.0.0",
-            "",
-            "Gives an empty list.",
-        ),
-        Command::new("module|load", -3, refuse).flags(changing).doc(
+        Command::on_engine("module|list", 2, list_modules)
+            .flags(ADMIN | NOSCRIPT)
+            .tips(UNORDERED)
+            .doc("4.0.0", "", "Gives an empty list."),
+        Command::on_engine("module|load", -3, refuse).flags(changing).doc(
             "4.0.0",
             "path [arg [arg ...]]",
             refused,
         ),
-        Command::new("module|loadex", -3, refuse).flags(changing).doc(
+        Command::on_engine("module|loadex", -3, refuse).flags(changing).doc(
             "7.0.0",
             "path [arg [arg ...]]",
             refused,
         ),
-        Command::new("module|unload", 3, refuse).flags(changing).doc("4.0.0", "name", refused),
+        Command::on_engine("module|unload", 3, refuse)
+            .flags(changing)
+            .doc("4.0.0", "name", refused),
         help_command("module|help", "5.0.0"),
     ];
     [
@@ -31,7 +32,7 @@ pub fn commands() -> [Command; 2] {
             "",
             "Answers tools that ask about modules.",
         ),
-        Command::new("lolwut", -1, lolwut).flags(READONLY | FAST).doc(
+        Command::on_engine("lolwut", -1, lolwut).flags(READONLY | FAST).doc(
             "5.0.0",
             "[VERSION version]",
             "Draws the event loop, and gives the version.",
@@ -39,8 +40,8 @@ pub fn commands() -> [Command; 2] {
     ]
 }
 
-fn list_modules(cx: &mut Engine, _: &mut Args) -> Result {
-    cx.reply.array(0);
+fn list_modules(engine: &mut Engine, _: &mut Args) -> Result {
+    engine.cx.reply.array(0);
     Ok(())
 }
 
@@ -48,12 +49,12 @@ fn refuse(_: &mut Engine, _: &mut Args) -> Result {
     Err(err!("ERR MODULE command not allowed. redloop cannot load modules."))
 }
 
-fn lolwut(cx: &mut Engine, args: &mut Args) -> Result {
+fn lolwut(engine: &mut Engine, args: &mut Args) -> Result {
     if args.remaining() >= 2 && args.accept("VERSION") {
         args.integer()?;
     }
     let picture = ".-> poll -> read -> run -.\n'--- write <-- timers <--'";
     let version = env!("CARGO_PKG_VERSION");
-    cx.reply.text(format!("{picture}\nredloop {version}, as Redis ver. {REDIS_VERSION}\n"));
+    engine.cx.reply.text(format!("{picture}\nredloop {version}, as Redis ver. {REDIS_VERSION}\n"));
     Ok(())
 }

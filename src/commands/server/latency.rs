@@ -9,13 +9,12 @@ const GRAPH_WIDTH: usize = 80;
 const GRAPH_HEIGHT: u64 = 4;
 
 pub fn container() -> Command {
-    let row = |name, arity, handler| {
-        Command::new(name, arity, handler).flags(ADMIN | NOSCRIPT | LOADING | STALE).tips(&[
-            "nondeterministic_output",
-            "request_policy:all_nodes",
-            "response_policy:special",
-        ])
-    };
+    let row =
+        |name, arity, handler| {
+            Command::on_engine(name, arity, handler).flags(ADMIN | NOSCRIPT | LOADING | STALE).tips(
+                &["nondeterministic_output", "request_policy:all_nodes", "response_policy:special"],
+            )
+        };
     let subcommands = vec![
         row("latency|latest", 2, latest).doc(
             "2.8.13",
@@ -46,33 +45,35 @@ pub fn container() -> Command {
     )
 }
 
-fn latest(cx: &mut Engine, _: &mut Args) -> Result {
-    cx.reply.array(cx.latency.len());
-    for (event, History { spikes, worst_ms }) in &cx.latency {
+fn latest(engine: &mut Engine, _: &mut Args) -> Result {
+    engine.cx.reply.array(engine.diagnostics.latency.len());
+    for (event, History { spikes, worst_ms }) in &engine.diagnostics.latency {
         let last = spikes[spikes.len() - 1];
-        cx.reply.array(4);
-        cx.reply.bulk(event);
-        cx.reply.integer(last.unix_seconds);
-        cx.reply.integer(last.ms);
-        cx.reply.integer(*worst_ms);
+        engine.cx.reply.array(4);
+        engine.cx.reply.bulk(event);
+        engine.cx.reply.integer(last.unix_seconds);
+        engine.cx.reply.integer(last.ms);
+        engine.cx.reply.integer(*worst_ms);
     }
     Ok(())
 }
 
-fn history(cx: &mut Engine, args: &mut Args) -> Result {
-    let spikes = cx.latency.get(&*shown(args.bytes()?)).map(|history| &history.spikes);
-    cx.reply.array(spikes.map_or(0, |spikes| spikes.len()));
+fn history(engine: &mut Engine, args: &mut Args) -> Result {
+    let spikes =
+        engine.diagnostics.latency.get(&*shown(args.bytes()?)).map(|history| &history.spikes);
+    engine.cx.reply.array(spikes.map_or(0, |spikes| spikes.len()));
     for spike in spikes.into_iter().flatten() {
-        cx.reply.array(2);
-        cx.reply.integer(spike.unix_seconds);
-        cx.reply.integer(spike.ms);
+        engine.cx.reply.array(2);
+        engine.cx.reply.integer(spike.unix_seconds);
+        engine.cx.reply.integer(spike.ms);
     }
     Ok(())
 }
 
-fn graph(cx: &mut Engine, args: &mut Args) -> Result {
+fn graph(engine: &mut Engine, args: &mut Args) -> Result {
     let event = shown(args.bytes()?);
-    let History { spikes, worst_ms } = cx
+    let History { spikes, worst_ms } = engine
+        .diagnostics
         .latency
         .get(&*event)
         .ok_or_else(|| err!("ERR No samples available for event '{event}'"))?;
@@ -87,19 +88,19 @@ fn graph(cx: &mut Engine, args: &mut Args) -> Result {
             latest.map(|ms| if ms * GRAPH_HEIGHT > high * row { '#' } else { ' ' }).chain(['\n']),
         );
     }
-    cx.reply.text(text);
+    engine.cx.reply.text(text);
     Ok(())
 }
 
-fn doctor(cx: &mut Engine, _: &mut Args) -> Result {
+fn doctor(engine: &mut Engine, _: &mut Args) -> Result {
     let describe = |(event, History { spikes, worst_ms }): (&&str, &History)| {
         let mean = spikes.iter().map(|spike| spike.ms).sum::<u64>() / spikes.len() as u64;
         let advice =
             if event.ends_with("command") { " SLOWLOG GET names the commands." } else { "" };
         format!("{event}: {} spikes, mean {mean} ms, worst {worst_ms} ms.{advice}\n", spikes.len())
     };
-    let report: String = cx.latency.iter().map(describe).collect();
-    cx.reply.text(match (report.as_str(), cx.config.latency_monitor_threshold) {
+    let report: String = engine.diagnostics.latency.iter().map(describe).collect();
+    engine.cx.reply.text(match (report.as_str(), engine.cx.config.latency_monitor_threshold) {
         ("", 0) => "Latency monitoring is disabled. CONFIG SET latency-monitor-threshold <ms> turns it on.\n",
         ("", _) => "No delay has reached the threshold.\n",
         (report, _) => report,
@@ -107,32 +108,33 @@ fn doctor(cx: &mut Engine, _: &mut Args) -> Result {
     Ok(())
 }
 
-fn reset(cx: &mut Engine, args: &mut Args) -> Result {
-    let (events, before) = (args.rest(), cx.latency.len());
-    cx.latency.retain(|event, _| {
+fn reset(engine: &mut Engine, args: &mut Args) -> Result {
+    let (events, before) = (args.rest(), engine.diagnostics.latency.len());
+    engine.diagnostics.latency.retain(|event, _| {
         !events.is_empty() && events.iter().all(|name| name != event.as_bytes())
     });
-    cx.reply.integer(before - cx.latency.len());
+    engine.cx.reply.integer(before - engine.diagnostics.latency.len());
     Ok(())
 }
 
-fn histogram(cx: &mut Engine, args: &mut Args) -> Result {
+fn histogram(engine: &mut Engine, args: &mut Args) -> Result {
     let commands: Vec<_> = match args.is_empty() {
-        true => cx.table.rows().collect(),
+        true => engine.table().rows().collect(),
         false => {
-            let named = args.rest().iter().filter_map(|name| cx.table.find(name));
+            let named = args.rest().iter().filter_map(|name| engine.table().find(name));
             named.flat_map(|command| [command].into_iter().chain(&command.subcommands)).collect()
         }
     };
-    let timed =
-        |command: &&Command| Some((command.name, cx.stats.commands[command.id].latency.as_ref()?));
-    cx.reply.map(commands.iter().filter_map(timed).count());
+    let timed = |command: &&Command| {
+        Some((command.name, engine.stats.commands[command.id].latency.as_ref()?))
+    };
+    engine.cx.reply.map(commands.iter().filter_map(timed).count());
     for (name, histogram) in commands.iter().filter_map(timed) {
         let buckets = cumulative_buckets(histogram);
-        cx.reply.field(name).map(2);
-        cx.reply.field("calls").integer(histogram.len());
-        cx.reply.field("histogram_usec").map(buckets.len());
-        buckets.into_iter().flatten().for_each(|number| cx.reply.integer(number));
+        engine.cx.reply.field(name).map(2);
+        engine.cx.reply.field("calls").integer(histogram.len());
+        engine.cx.reply.field("histogram_usec").map(buckets.len());
+        buckets.into_iter().flatten().for_each(|number| engine.cx.reply.integer(number));
     }
     Ok(())
 }

@@ -59,7 +59,7 @@ pub fn commands() -> Vec<Command> {
     ]
 }
 
-fn sinter(cx: &mut Engine, args: &mut Args) -> Result {
+fn sinter(cx: &mut Context, args: &mut Args) -> Result {
     let sets = smallest_first(operands(&mut cx.db, args.rest())?);
     let start = cx.reply.mark();
     let count = shared_members(&sets).inspect(|member| cx.reply.bulk(member)).count();
@@ -67,7 +67,7 @@ fn sinter(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn sintercard(cx: &mut Engine, args: &mut Args) -> Result {
+fn sintercard(cx: &mut Context, args: &mut Args) -> Result {
     let key_count = parse_key_count(args)?;
     let keys = args.take(key_count);
     let keys = keys.map_err(|_| err!("ERR Number of keys can't be greater than number of args"))?;
@@ -77,13 +77,13 @@ fn sintercard(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn show(cx: &mut Engine, args: &mut Args, operation: Operation) -> Result {
+fn show(cx: &mut Context, args: &mut Args, operation: Operation) -> Result {
     let result = operation(operands(&mut cx.db, args.rest())?, &cx.tuning);
     reply_with_set(&mut cx.reply, &result);
     Ok(())
 }
 
-fn store(cx: &mut Engine, args: &mut Args, operation: Operation, event: &'static str) -> Result {
+fn store(cx: &mut Context, args: &mut Args, operation: Operation, event: &'static str) -> Result {
     let destination = args.bytes()?;
     let result = operation(operands(&mut cx.db, args.rest())?, &cx.tuning);
     cx.reply.integer(result.len());

@@ -50,7 +50,7 @@ pub fn commands() -> Vec<Command> {
     ]
 }
 
-fn sadd(cx: &mut Engine, args: &mut Args) -> Result {
+fn sadd(cx: &mut Context, args: &mut Args) -> Result {
     let (key, members) = (args.bytes()?, args.rest());
     let mut edit = cx.db.edit_or_new::<Set>(key)?;
     let set = &mut *edit;
@@ -61,7 +61,7 @@ fn sadd(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn srem(cx: &mut Engine, args: &mut Args) -> Result {
+fn srem(cx: &mut Context, args: &mut Args) -> Result {
     let mut removed = 0;
     if let Some(mut set) = cx.db.edit::<Set>(args.bytes()?)? {
         removed = args.rest().iter().filter(|member| set.remove(member)).count();
@@ -71,7 +71,7 @@ fn srem(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn smove(cx: &mut Engine, args: &mut Args) -> Result {
+fn smove(cx: &mut Context, args: &mut Args) -> Result {
     let (source, destination, member) = (args.bytes()?, args.bytes()?, args.bytes()?);
     // A destination of the wrong type is an error only if the source exists.
     let destination_check = cx.db.edit::<Set>(destination).map(drop);
@@ -98,18 +98,18 @@ fn smove(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn scard(cx: &mut Engine, args: &mut Args) -> Result {
+fn scard(cx: &mut Context, args: &mut Args) -> Result {
     cx.reply.integer(cx.db.get(args.bytes()?)?.map_or(0, Set::len));
     Ok(())
 }
 
-fn sismember(cx: &mut Engine, args: &mut Args) -> Result {
+fn sismember(cx: &mut Context, args: &mut Args) -> Result {
     let (key, member) = (args.bytes()?, args.bytes()?);
     cx.reply.flag(cx.db.get::<Set>(key)?.is_some_and(|set| set.contains(member)));
     Ok(())
 }
 
-fn smismember(cx: &mut Engine, args: &mut Args) -> Result {
+fn smismember(cx: &mut Context, args: &mut Args) -> Result {
     let set = cx.db.get::<Set>(args.bytes()?)?;
     cx.reply.array(args.remaining());
     for member in args.rest().iter() {
@@ -118,12 +118,12 @@ fn smismember(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn smembers(cx: &mut Engine, args: &mut Args) -> Result {
+fn smembers(cx: &mut Context, args: &mut Args) -> Result {
     reply_with_set(&mut cx.reply, cx.db.get(args.bytes()?)?.unwrap_or(&Set::default()));
     Ok(())
 }
 
-fn sscan(cx: &mut Engine, args: &mut Args) -> Result {
+fn sscan(cx: &mut Context, args: &mut Args) -> Result {
     let (key, cursor) = (args.bytes()?, parse_cursor(args.bytes()?)?);
     let Some(set) = cx.db.get::<Set>(key)? else {
         reply_page(&mut cx.reply, |_| (0, 0));

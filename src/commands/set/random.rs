@@ -7,7 +7,7 @@ use crate::resp::Request;
 use crate::types::Set;
 use crate::types::set::Member;
 
-/// The feed carries a large SPOP as several SREMs of at most this many members.
+/// A large SPOP is propagated as several SREMs of at most this many members.
 const FED_BATCH: usize = 1024;
 
 pub fn commands() -> Vec<Command> {
@@ -19,13 +19,13 @@ pub fn commands() -> Vec<Command> {
             .doc(
                 "1.0.0",
                 "key [count]",
-                "Picks members by chance. A negative count allows repeats.",
+                "Picks members at random. A negative count allows repeats.",
             ),
         Command::new("spop", -2, spop)
             .flags(WRITE | FAST)
             .key(1, RW | ACCESS | DELETE)
             .tips(VARIES)
-            .doc("1.0.0", "key [count]", "Picks members by chance and takes them out."),
+            .doc("1.0.0", "key [count]", "Picks members at random and takes them out."),
     ]
 }
 
@@ -48,7 +48,7 @@ impl<'a> Pool for &'a Set {
     fn write_value(_: &mut Reply, (): ()) {}
 }
 
-fn srandmember(cx: &mut Engine, args: &mut Args) -> Result {
+fn srandmember(cx: &mut Context, args: &mut Args) -> Result {
     let key = args.bytes()?;
     match args.remaining() {
         0 => reply_with_one(cx.db.get::<Set>(key)?, &mut cx.reply, &mut cx.rng),
@@ -61,7 +61,7 @@ fn srandmember(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn spop(cx: &mut Engine, args: &mut Args) -> Result {
+fn spop(cx: &mut Context, args: &mut Args) -> Result {
     let key = args.bytes()?;
     match args.remaining() {
         0 => pop_one(cx, key),
@@ -70,20 +70,20 @@ fn spop(cx: &mut Engine, args: &mut Args) -> Result {
     }
 }
 
-fn pop_one(cx: &mut Engine, key: &[u8]) -> Result {
+fn pop_one(cx: &mut Context, key: &[u8]) -> Result {
     let Some(mut set) = cx.db.edit::<Set>(key)? else {
         cx.reply.null();
         return Ok(());
     };
     set.pop(&mut cx.rng, |member| {
         cx.reply.bulk(member);
-        cx.feed.send_instead(|request| request.extend([b"SREM", key, member]));
+        cx.propagation.send_instead(|request| request.extend([b"SREM", key, member]));
     });
     set.commit("spop");
     Ok(())
 }
 
-fn pop_many(cx: &mut Engine, key: &[u8], count: usize) -> Result {
+fn pop_many(cx: &mut Context, key: &[u8], count: usize) -> Result {
     let Some(mut set) = cx.db.edit::<Set>(key)?.filter(|_| count > 0) else {
         cx.reply.set(0);
         return Ok(());
@@ -93,7 +93,7 @@ fn pop_many(cx: &mut Engine, key: &[u8], count: usize) -> Result {
         reply_with_set(&mut cx.reply, &set);
         *set = Set::default();
         set.commit_many("spop", size);
-        cx.feed.send_removal_instead(key, cx.config.lazyfree_lazy_server_del);
+        cx.propagation.send_removal_instead(key, cx.config.lazyfree_lazy_server_del);
         return Ok(());
     }
 
@@ -111,7 +111,7 @@ fn pop_many(cx: &mut Engine, key: &[u8], count: usize) -> Result {
     }
     set.commit_many("spop", count);
     for start in (0..count).step_by(FED_BATCH) {
-        cx.feed.send_instead(|request| {
+        cx.propagation.send_instead(|request| {
             request.extend([b"SREM", key]);
             request.extend(popped.skip(start).iter().take(FED_BATCH));
         });

@@ -15,13 +15,13 @@ use pattern::Pattern;
 
 pub fn family() -> Family {
     let sorter = |name, handler| {
-        Command::new(name, -2, handler)
+        Command::on_engine(name, -2, handler)
             .acl(Category::SET | Category::SORTEDSET | Category::LIST | Category::DANGEROUS)
             .key(1, RO | ACCESS)
             .key_spec(Begin::Unknown, Find::Unknown, RO | ACCESS)
     };
     let commands = vec![
-        sorter("sort", |cx, args| sort(cx, args, true))
+        sorter("sort", |engine, args| sort(engine, args, true))
             .flags(WRITE | DENYOOM)
             .key_spec(Begin::Unknown, Find::Unknown, OW | UPDATE)
             .key_finder(find_keys)
@@ -31,7 +31,7 @@ pub fn family() -> Family {
                  [ASC | DESC] [ALPHA] [STORE destination]",
                 "Orders a list, set or sorted set, by its elements or by keys named after them.",
             ),
-        sorter("sort_ro", |cx, args| sort(cx, args, false))
+        sorter("sort_ro", |engine, args| sort(engine, args, false))
             .flags(READONLY)
             .key_finder(|_| vec![(1, RO | ACCESS)])
             .doc(
@@ -44,13 +44,13 @@ pub fn family() -> Family {
     Family { group: "generic", category: Category::empty(), commands }
 }
 
-fn sort(cx: &mut Engine, args: &mut Args, may_store: bool) -> Result {
-    let (key, mut options) = (args.bytes()?, Options::parse(cx, args, may_store)?);
-    let entry = cx.db.lookup(key);
+fn sort(engine: &mut Engine, args: &mut Args, may_store: bool) -> Result {
+    let (key, mut options) = (args.bytes()?, Options::parse(engine, args, may_store)?);
+    let entry = engine.cx.db.lookup(key);
     let value = entry.map(Entry::value);
     // A set has no order of its own, and a replica must reach the same result.
     if matches!((value, options.by), (Some(Value::Set(_)), Pattern::Nothing))
-        && (options.destination.is_some() || cx.scripting.is_running())
+        && (options.destination.is_some() || engine.scripting.is_running())
     {
         (options.by, options.alpha) = (Pattern::Element, true);
     }
@@ -60,9 +60,9 @@ fn sort(cx: &mut Engine, args: &mut Args, may_store: bool) -> Result {
     } else {
         let all = copy(value, 0..usize::MAX, false)?;
         if options.alpha {
-            order::by_text(&mut cx.db, &all, &options)
+            order::by_text(&mut engine.cx.db, &all, &options)
         } else {
-            order::by_number(&mut cx.db, &all, &options)?
+            order::by_number(&mut engine.cx.db, &all, &options)?
         }
     };
 
@@ -70,20 +70,20 @@ fn sort(cx: &mut Engine, args: &mut Args, may_store: bool) -> Result {
     let wanted =
         chosen.iter().flat_map(|element| options.get.iter().map(move |get| (element, get)));
     let Some(destination) = options.destination else {
-        cx.reply.array(total);
+        engine.cx.reply.array(total);
         wanted.for_each(|(element, get)| {
-            cx.reply.bulk_or_null(get.read(&mut cx.db, element, &mut scratch))
+            engine.cx.reply.bulk_or_null(get.read(&mut engine.cx.db, element, &mut scratch))
         });
         return Ok(());
     };
     let mut values = Elements::default();
     wanted.for_each(|(element, get)| {
-        values.push(get.read(&mut cx.db, element, &mut scratch).unwrap_or_default())
+        values.push(get.read(&mut engine.cx.db, element, &mut scratch).unwrap_or_default())
     });
-    let list = List::from_elements(values.iter(), &cx.tuning);
-    cx.db.store(destination, list, EventClass::LIST, "sortstore");
+    let list = List::from_elements(values.iter(), &engine.cx.tuning);
+    engine.cx.db.store(destination, list, EventClass::LIST, "sortstore");
     // Every value counts as a change here, and the store has counted one.
-    cx.db.changes += total.saturating_sub(1) as u64;
-    cx.reply.integer(total);
+    engine.cx.db.changes += total.saturating_sub(1) as u64;
+    engine.cx.reply.integer(total);
     Ok(())
 }

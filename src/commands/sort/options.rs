@@ -19,13 +19,13 @@ pub struct Options<'a> {
 }
 
 impl<'a> Options<'a> {
-    pub fn parse(cx: &Engine, args: &mut Args<'a>, may_store: bool) -> Result<Self> {
+    pub fn parse(engine: &Engine, args: &mut Args<'a>, may_store: bool) -> Result<Self> {
         let key = args.all().get(1).unwrap_or_default();
         let check_access = |option: &str, pattern: &[u8]| {
-            cx.check_sort_pattern(option, key, pattern)?;
+            engine.check_sort_pattern(option, key, pattern)?;
             let denied =
                 || err!("ERR {option} option of SORT denied due to insufficient ACL permissions.");
-            cx.may_read_every_key().then_some(()).ok_or_else(denied)
+            engine.may_read_every_key().then_some(()).ok_or_else(denied)
         };
         let mut options = Self {
             by: Pattern::Element,

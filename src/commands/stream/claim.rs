@@ -28,7 +28,7 @@ struct Claims<'a> {
     /// Pending IDs whose entries had left the stream.
     dropped: Vec<Id>,
     creates_consumer: bool,
-    /// LASTID moved the group on, and no claim in the feed says so.
+    /// LASTID moved the group on, and no propagated claim says so.
     only_moves_group: bool,
 }
 
@@ -103,7 +103,7 @@ fn parse_path<'a>(args: &mut Args<'a>) -> Result<ConsumerPath<'a>> {
     Ok(ConsumerPath { key: args.bytes()?, group: args.bytes()?, consumer: args.bytes()? })
 }
 
-pub fn xclaim(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn xclaim(cx: &mut Context, args: &mut Args) -> Result {
     let (path, now) = (parse_path(args)?, cx.db.now);
     let mut effects = Effects::new(cx, path);
     let missing = || no_key_or_group(path.key, path.group);
@@ -151,7 +151,7 @@ pub fn xclaim(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-pub fn xautoclaim(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn xautoclaim(cx: &mut Context, args: &mut Args) -> Result {
     let (path, now) = (parse_path(args)?, cx.db.now);
     let mut effects = Effects::new(cx, path);
     let slot = cx.db.read_and_write(path.key);

@@ -5,7 +5,7 @@ use crate::commands::prelude::*;
 use crate::types::Stream;
 use crate::types::stream::{References, Removal};
 
-pub fn xdel(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn xdel(cx: &mut Context, args: &mut Args) -> Result {
     let mut removed = 0;
     if let Some(mut stream) = cx.db.edit::<Stream>(args.bytes()?)? {
         removed = parse_ids(args.rest())?.filter(|&id| stream.log_mut().remove(id)).count();
@@ -15,7 +15,7 @@ pub fn xdel(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-pub fn xdelex(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn xdelex(cx: &mut Context, args: &mut Args) -> Result {
     let stream = cx.db.edit::<Stream>(args.bytes()?)?;
     let (references, ids) = parse_options(args)?;
     cx.reply.array(ids.len());
@@ -31,13 +31,13 @@ pub fn xdelex(cx: &mut Engine, args: &mut Args) -> Result {
     // DELREF on entries that are already gone counts as no change, yet it frees pending records,
     // which shows in the stream's size. Followers must free them too.
     if removed == 0 && stream.heap_bytes() != bytes_before {
-        cx.feed.send_instead(|request| request.extend(args.all().iter()));
+        cx.propagation.send_instead(|request| request.extend(args.all().iter()));
     }
     stream.commit_many("xdel", removed);
     Ok(())
 }
 
-pub fn xackdel(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn xackdel(cx: &mut Context, args: &mut Args) -> Result {
     let (key, group) = (args.bytes()?, args.bytes()?);
     let stream = cx.db.read_and_write(key).edit::<Stream>()?;
     let (references, ids) = parse_options(args)?;

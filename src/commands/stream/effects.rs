@@ -1,6 +1,6 @@
-//! The requests that the feed carries in place of a group's reads and claims, which rest on time.
+//! The requests propagated in place of a group's reads and claims, which depend on time.
 
-use crate::engine::Engine;
+use crate::engine::Context;
 use crate::resp::Request;
 use crate::types::stream::{Group, Id, Pending};
 
@@ -15,13 +15,13 @@ pub struct ConsumerPath<'a> {
 /// What one consumer's command did, gathered while its stream is open.
 pub struct Effects<'a> {
     path: ConsumerPath<'a>,
-    /// `None` while nothing follows the feed.
+    /// `None` while nothing is propagated.
     requests: Option<Vec<Request>>,
 }
 
 impl<'a> Effects<'a> {
-    pub fn new(cx: &Engine, path: ConsumerPath<'a>) -> Self {
-        Self { path, requests: cx.feed.is_on().then(Vec::new) }
+    pub fn new(cx: &Context, path: ConsumerPath<'a>) -> Self {
+        Self { path, requests: cx.propagation.is_on().then(Vec::new) }
     }
 
     pub fn consumer_created(&mut self) {
@@ -50,9 +50,9 @@ impl<'a> Effects<'a> {
         });
     }
 
-    pub fn send(self, cx: &mut Engine) {
+    pub fn send(self, cx: &mut Context) {
         for effect in self.requests.into_iter().flatten() {
-            cx.feed.send_instead(|request| *request = effect);
+            cx.propagation.send_instead(|request| *request = effect);
         }
     }
 

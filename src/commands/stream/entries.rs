@@ -41,7 +41,7 @@ impl NewId {
     }
 }
 
-pub fn xadd(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn xadd(cx: &mut Context, args: &mut Args) -> Result {
     let (key, now) = (args.bytes()?, cx.db.now);
     let (mut options, mut may_create, mut new_id) =
         (TrimOptions::default(), true, NewId::Automatic);
@@ -76,7 +76,7 @@ pub fn xadd(cx: &mut Engine, args: &mut Args) -> Result {
     let trimmed = trim.is_some_and(|trim| stream.trim(trim) > 0);
 
     let id = id.text();
-    cx.feed.send_instead(|request| {
+    cx.propagation.send_instead(|request| {
         request.extend([b"XADD", key]);
         if let Some(trim) = trim {
             push_exact_trim(request, trim, stream.log());
@@ -89,25 +89,25 @@ pub fn xadd(cx: &mut Engine, args: &mut Args) -> Result {
     }
     stream.commit(if trimmed { "xtrim" } else { "xadd" });
     // A commit wakes waiters only for a new key, and readers also wait on streams that exist.
-    cx.blocking.note_write(cx.db.selected(), key);
+    cx.db.wake_waiters(key);
     cx.reply.bulk(id);
     Ok(())
 }
 
-pub fn xlen(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn xlen(cx: &mut Context, args: &mut Args) -> Result {
     cx.reply.integer(cx.db.get::<Stream>(args.bytes()?)?.map_or(0, Stream::len));
     Ok(())
 }
 
-pub fn xrange(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn xrange(cx: &mut Context, args: &mut Args) -> Result {
     range(cx, args, false)
 }
 
-pub fn xrevrange(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn xrevrange(cx: &mut Context, args: &mut Args) -> Result {
     range(cx, args, true)
 }
 
-fn range(cx: &mut Engine, args: &mut Args, reverse: bool) -> Result {
+fn range(cx: &mut Context, args: &mut Args, reverse: bool) -> Result {
     let (key, from, to) = (args.bytes()?, args.bytes()?, args.bytes()?);
     let (start, end) = if reverse { (to, from) } else { (from, to) };
     let (start, end, mut count) = (parse_start(start)?, parse_end(end)?, usize::MAX);
@@ -130,7 +130,7 @@ fn range(cx: &mut Engine, args: &mut Args, reverse: bool) -> Result {
     Ok(())
 }
 
-pub fn xsetid(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn xsetid(cx: &mut Context, args: &mut Args) -> Result {
     let too_small = |what| Err(err!("ERR The ID specified in XSETID is smaller than {what}"));
     let (key, last_id) = (args.bytes()?, parse_id(args.bytes()?)?);
     let (mut entries_added, mut max_deleted_id) = (None, Id::MIN);

@@ -54,7 +54,7 @@ fn commit(mut stream: Edit<Stream>, event: &'static str) {
     stream.commit_unwatched(1);
 }
 
-pub fn create(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn create(cx: &mut Context, args: &mut Args) -> Result {
     let (key, name, id) = (args.bytes()?, args.bytes()?, args.bytes()?);
     let (option_words, options) = (args.remaining(), Options::parse(args, true)?);
     let mut stream =
@@ -77,7 +77,7 @@ pub fn create(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-pub fn setid(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn setid(cx: &mut Context, args: &mut Args) -> Result {
     let (key, name, id) = (args.bytes()?, args.bytes()?, args.bytes()?);
     let (option_words, options) = (args.remaining(), Options::parse(args, false)?);
     let mut stream = open(&mut cx.db, key)?;
@@ -95,20 +95,20 @@ pub fn setid(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-pub fn destroy(cx: &mut Engine, args: &mut Args) -> Result {
-    let (key, name, db) = (args.bytes()?, args.bytes()?, cx.db.selected());
+pub fn destroy(cx: &mut Context, args: &mut Args) -> Result {
+    let (key, name) = (args.bytes()?, args.bytes()?);
     let mut stream = open(&mut cx.db, key)?;
     let existed = stream.remove_group(name);
     if existed {
         commit(stream, "xgroup-destroy");
         // The group's blocked readers run again, and find it gone.
-        cx.blocking.note_write(db, key);
+        cx.db.wake_waiters(key);
     }
     cx.reply.flag(existed);
     Ok(())
 }
 
-pub fn createconsumer(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn createconsumer(cx: &mut Context, args: &mut Args) -> Result {
     let (key, name, consumer, now) = (args.bytes()?, args.bytes()?, args.bytes()?, cx.db.now);
     let mut stream = open(&mut cx.db, key)?;
     let created = stream
@@ -123,7 +123,7 @@ pub fn createconsumer(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-pub fn delconsumer(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn delconsumer(cx: &mut Context, args: &mut Args) -> Result {
     let (key, name, consumer) = (args.bytes()?, args.bytes()?, args.bytes()?);
     let mut stream = open(&mut cx.db, key)?;
     let pending = stream

@@ -9,7 +9,7 @@ use crate::types::stream::{Consumer, Group, Log};
 /// How many entries of each list FULL shows unless COUNT says otherwise.
 const DEFAULT_COUNT: usize = 10;
 
-pub fn stream(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn stream(cx: &mut Context, args: &mut Args) -> Result {
     let stream = cx.db.get::<Stream>(args.bytes()?)?.ok_or(Error::NoSuchKey)?;
     let (full, mut count) = (args.accept("FULL"), DEFAULT_COUNT);
     if full && args.remaining() == 2 && args.accept("COUNT") {
@@ -95,7 +95,7 @@ fn write_progress(reply: &mut Reply, log: &Log, group: &Group) {
     }
 }
 
-pub fn groups(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn groups(cx: &mut Context, args: &mut Args) -> Result {
     let stream = cx.db.get::<Stream>(args.bytes()?)?.ok_or(Error::NoSuchKey)?;
     cx.reply.array(stream.groups().len());
     for (name, group) in stream.groups() {
@@ -108,7 +108,7 @@ pub fn groups(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-pub fn consumers(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn consumers(cx: &mut Context, args: &mut Args) -> Result {
     let (key, name, now) = (args.bytes()?, args.bytes()?, cx.db.now);
     let stream = cx.db.get::<Stream>(key)?.ok_or(Error::NoSuchKey)?;
     let group = stream.group(name).ok_or_else(|| no_group(key, name))?;

@@ -7,7 +7,7 @@ use crate::commands::prelude::*;
 use crate::types::Stream;
 use crate::types::stream::{Group, Id, Pending};
 
-pub fn xack(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn xack(cx: &mut Context, args: &mut Args) -> Result {
     let (key, name, mut acknowledged) = (args.bytes()?, args.bytes()?, 0);
     if let Some(mut stream) = cx.db.read_and_write(key).edit::<Stream>()? {
         let count = stream.edit_group(name, |_, group| {
@@ -59,7 +59,7 @@ impl<'a> Query<'a> {
     }
 }
 
-pub fn xpending(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn xpending(cx: &mut Context, args: &mut Args) -> Result {
     let (key, name, now) = (args.bytes()?, args.bytes()?, cx.db.now);
     let query = if args.is_empty() { None } else { Some(Query::parse(args)?) };
     let group = cx.db.get::<Stream>(key)?.and_then(|stream| stream.group(name));

@@ -24,7 +24,7 @@ struct Options<'a> {
 }
 
 impl<'a> Options<'a> {
-    fn parse(cx: &Engine, args: &mut Args<'a>, in_group: bool) -> Result<Self> {
+    fn parse(cx: &Context, args: &mut Args<'a>, in_group: bool) -> Result<Self> {
         let (mut count, mut wait, mut group, mut no_ack) = (usize::MAX, None, None, false);
         let only_in_group = |option| {
             err!(
@@ -94,7 +94,7 @@ fn resolve_id(text: &[u8], stream: Option<&Stream>) -> Result<Id> {
     }
 }
 
-pub fn xread(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn xread(cx: &mut Context, args: &mut Args) -> Result {
     let options = Options::parse(cx, args, false)?;
     for (key, id) in options.streams() {
         resolve_id(id, cx.db.get(key)?)?;
@@ -146,7 +146,7 @@ fn parse_history_start(text: &[u8]) -> Result<Option<Id>> {
     }
 }
 
-pub fn xreadgroup(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn xreadgroup(cx: &mut Context, args: &mut Args) -> Result {
     let options = Options::parse(cx, args, true)?;
     let (group, consumer) =
         options.group.ok_or_else(|| err!("ERR Missing GROUP option for XREADGROUP"))?;
@@ -176,7 +176,7 @@ pub fn xreadgroup(cx: &mut Engine, args: &mut Args) -> Result {
                 }
                 None => reader.read_new(log, group, &mut effects),
             };
-            // A claim in the feed creates its consumer as well.
+            // A propagated claim creates its consumer as well.
             if is_new && (options.no_ack || !delivered) {
                 effects.consumer_created();
             }

@@ -43,14 +43,14 @@ impl TrimOptions {
     }
 
     /// The trim that the options ask for, if any.
-    pub fn finish(&self, cx: &Engine) -> Result<Option<Trim>> {
+    pub fn finish(&self, cx: &Context) -> Result<Option<Trim>> {
         if self.threshold.is_none() && self.limit.is_some_and(|limit| limit > 0) {
             return Err(err!(
                 "ERR syntax error, LIMIT cannot be used without specifying a trimming strategy"
             ));
         }
         // Redis makes a trim exact for its followers, but leaves the LIMIT in.
-        if self.limit.is_some() && !self.approximate && !cx.client().role.replays() {
+        if self.limit.is_some() && !self.approximate && !cx.is_replaying() {
             return Err(err!(
                 "ERR syntax error, LIMIT cannot be used without the special ~ option"
             ));
@@ -92,7 +92,7 @@ pub fn push_exact_trim(request: &mut Request, trim: Trim, log: &Log) {
     }
 }
 
-pub fn xtrim(cx: &mut Engine, args: &mut Args) -> Result {
+pub fn xtrim(cx: &mut Context, args: &mut Args) -> Result {
     let (key, mut options) = (args.bytes()?, TrimOptions::default());
     while let Some(keyword) = args.keyword() {
         if !options.accept(&keyword, args)? {
@@ -112,7 +112,7 @@ pub fn xtrim(cx: &mut Engine, args: &mut Args) -> Result {
     };
     let removed = stream.trim(trim);
     if removed > 0 && trim.limit.is_some() {
-        cx.feed.send_instead(|request| {
+        cx.propagation.send_instead(|request| {
             request.extend([b"XTRIM", key]);
             push_exact_trim(request, trim, stream.log());
         });

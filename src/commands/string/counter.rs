@@ -41,12 +41,12 @@ pub fn commands() -> Vec<Command> {
     ]
 }
 
-fn decrby(cx: &mut Engine, args: &mut Args) -> Result {
+fn decrby(cx: &mut Context, args: &mut Args) -> Result {
     let (key, step) = (args.bytes()?, args.integer()?);
     add(cx, key, step.checked_neg().ok_or_else(|| err!("ERR decrement would overflow"))?)
 }
 
-fn add(cx: &mut Engine, key: &[u8], step: i64) -> Result {
+fn add(cx: &mut Context, key: &[u8], step: i64) -> Result {
     let mut slot = cx.db.write(key);
     let old = slot.string()?.map_or(Some(0), number::parse_i64).ok_or(Error::NotInteger)?;
     let new = old.checked_add(step).ok_or(Error::Overflow)?;
@@ -56,7 +56,7 @@ fn add(cx: &mut Engine, key: &[u8], step: i64) -> Result {
     Ok(())
 }
 
-fn incrbyfloat(cx: &mut Engine, args: &mut Args) -> Result {
+fn incrbyfloat(cx: &mut Context, args: &mut Args) -> Result {
     let (key, step) = (args.bytes()?, args.bytes()?);
     let mut slot = cx.db.write(key);
     let old = slot.string()?;
@@ -68,7 +68,7 @@ fn incrbyfloat(cx: &mut Engine, args: &mut Args) -> Result {
     })?;
     slot.update_text(text);
     slot.commit(EventClass::STRING, "incrbyfloat");
-    cx.feed.send_instead(|request| plain_set(request, key, text, Ttl::Keep));
+    cx.propagation.send_instead(|request| plain_set(request, key, text, Ttl::Keep));
     cx.reply.bulk(text);
     Ok(())
 }

@@ -37,7 +37,7 @@ pub fn commands() -> Vec<Command> {
     ]
 }
 
-fn get(cx: &mut Engine, args: &mut Args) -> Result {
+fn get(cx: &mut Context, args: &mut Args) -> Result {
     // A script reads its replies back, so only a client's own GET can share the string.
     let may_share = !cx.is_nested();
     let Some(entry) = cx.db.lookup(args.bytes()?) else {
@@ -51,7 +51,7 @@ fn get(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn mget(cx: &mut Engine, args: &mut Args) -> Result {
+fn mget(cx: &mut Context, args: &mut Args) -> Result {
     cx.reply.array(args.remaining());
     for key in args.rest().iter() {
         cx.reply.bulk_or_null(cx.db.lookup(key).and_then(Entry::string));
@@ -59,7 +59,7 @@ fn mget(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn getex(cx: &mut Engine, args: &mut Args) -> Result {
+fn getex(cx: &mut Context, args: &mut Args) -> Result {
     let (key, options) = (args.bytes()?, Options::parse(args, Dialect::Getex)?);
     let value = cx.db.get_string(key)?;
     cx.reply.bulk_or_null(value);
@@ -72,29 +72,29 @@ fn getex(cx: &mut Engine, args: &mut Args) -> Result {
             set_deadline(cx, key, deadline, Conditions::empty());
         }
         Some(Ttl::Clear) if clear_deadline(cx, key) => {
-            cx.feed.send_instead(|request| request.extend([b"PERSIST", key]));
+            cx.propagation.send_instead(|request| request.extend([b"PERSIST", key]));
         }
         _ => {}
     }
     Ok(())
 }
 
-fn getdel(cx: &mut Engine, args: &mut Args) -> Result {
+fn getdel(cx: &mut Context, args: &mut Args) -> Result {
     let key = args.bytes()?;
     let slot = cx.db.read_and_write(key);
     cx.reply.bulk_or_null(slot.string()?);
     if slot.delete() {
-        cx.feed.send_instead(|request| request.extend([b"DEL", key]));
+        cx.propagation.send_instead(|request| request.extend([b"DEL", key]));
     }
     Ok(())
 }
 
-fn delifeq(cx: &mut Engine, args: &mut Args) -> Result {
+fn delifeq(cx: &mut Context, args: &mut Args) -> Result {
     let (key, expected) = (args.bytes()?, args.bytes()?);
     let slot = cx.db.write(key);
     let deleted = slot.string()? == Some(expected) && slot.delete();
     if deleted {
-        cx.feed.send_instead(|request| request.extend([b"DEL", key]));
+        cx.propagation.send_instead(|request| request.extend([b"DEL", key]));
     }
     cx.reply.flag(deleted);
     Ok(())

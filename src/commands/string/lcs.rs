@@ -47,7 +47,7 @@ struct Run {
     len: usize,
 }
 
-fn lcs(cx: &mut Engine, args: &mut Args) -> Result {
+fn lcs(cx: &mut Context, args: &mut Args) -> Result {
     let entries = cx.db.lookup_all(args.take(2)?.iter(), |_| true)?;
     let string = |index: usize| {
         let string = entries[index].map_or(Some(&[][..]), |entry| entry.string());

@@ -34,12 +34,12 @@ pub fn commands() -> Vec<Command> {
     ]
 }
 
-fn strlen(cx: &mut Engine, args: &mut Args) -> Result {
+fn strlen(cx: &mut Context, args: &mut Args) -> Result {
     cx.reply.integer(cx.db.get_string(args.bytes()?)?.map_or(0, <[u8]>::len));
     Ok(())
 }
 
-fn getrange(cx: &mut Engine, args: &mut Args) -> Result {
+fn getrange(cx: &mut Context, args: &mut Args) -> Result {
     let (key, start, end) = (args.bytes()?, args.integer()?, args.integer()?);
     let string = cx.db.get_string(key)?.unwrap_or_default();
     let range = indexes::in_string(start, end, string.len());
@@ -47,7 +47,7 @@ fn getrange(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn append(cx: &mut Engine, args: &mut Args) -> Result {
+fn append(cx: &mut Context, args: &mut Args) -> Result {
     let (key, tail) = (args.bytes()?, args.bytes()?);
     let limit = cx.string_limit();
     let mut slot = cx.db.write(key);
@@ -62,7 +62,7 @@ fn append(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn setrange(cx: &mut Engine, args: &mut Args) -> Result {
+fn setrange(cx: &mut Context, args: &mut Args) -> Result {
     let (key, offset, patch) = (args.bytes()?, args.integer()?, args.bytes()?);
     let offset = usize::try_from(offset).map_err(|_| err!("ERR offset is out of range"))?;
     let limit = cx.string_limit();

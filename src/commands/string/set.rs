@@ -68,7 +68,7 @@ fn find_set_key(argv: Argv) -> Vec<(usize, KeyFlags)> {
     vec![(1, if reads { RW | ACCESS | UPDATE } else { OW | UPDATE })]
 }
 
-fn set(cx: &mut Engine, args: &mut Args) -> Result {
+fn set(cx: &mut Context, args: &mut Args) -> Result {
     let (key, value) = (args.bytes()?, args.bytes()?);
     if !args.is_empty() {
         return set_with_options(cx, key, value, &Options::parse(args, Dialect::Set)?);
@@ -78,7 +78,7 @@ fn set(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn set_with_options(cx: &mut Engine, key: &[u8], value: &[u8], options: &Options) -> Result {
+fn set_with_options(cx: &mut Context, key: &[u8], value: &[u8], options: &Options) -> Result {
     let ttl = options.ttl(cx.db.now)?.unwrap_or(Ttl::Clear);
     let slot = if options.get { cx.db.read_and_write(key) } else { cx.db.write(key) };
     let allowed = match options.condition {
@@ -99,12 +99,12 @@ fn set_with_options(cx: &mut Engine, key: &[u8], value: &[u8], options: &Options
     // Redis's replicas know no IFEQ, have no use for GET, and must not count time from their now.
     let compares = matches!(options.condition, Some(Condition::Equals(_)));
     if compares || options.get || matches!(ttl, Ttl::At(_)) && !options.has_pxat() {
-        cx.feed.send_instead(|request| plain_set(request, key, value, ttl));
+        cx.propagation.send_instead(|request| plain_set(request, key, value, ttl));
     }
     Ok(())
 }
 
-fn setnx(cx: &mut Engine, args: &mut Args) -> Result {
+fn setnx(cx: &mut Context, args: &mut Args) -> Result {
     let (slot, value) = (cx.db.write(args.bytes()?), args.bytes()?);
     cx.reply.flag(!slot.exists());
     if !slot.exists() {
@@ -113,44 +113,44 @@ fn setnx(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn setex(cx: &mut Engine, args: &mut Args, form: TimeForm) -> Result {
+fn setex(cx: &mut Context, args: &mut Args, form: TimeForm) -> Result {
     let (key, amount, value) = (args.bytes()?, args.bytes()?, args.bytes()?);
     let ttl = Ttl::At(form.positive_deadline(amount, cx.db.now)?);
     store(cx.db.write(key), value, ttl);
-    cx.feed.send_instead(|request| plain_set(request, key, value, ttl));
+    cx.propagation.send_instead(|request| plain_set(request, key, value, ttl));
     cx.reply.ok();
     Ok(())
 }
 
-fn getset(cx: &mut Engine, args: &mut Args) -> Result {
+fn getset(cx: &mut Context, args: &mut Args) -> Result {
     let (key, value) = (args.bytes()?, args.bytes()?);
     let slot = cx.db.read_and_write(key);
     cx.reply.bulk_or_null(slot.string()?);
     store(slot, value, Ttl::Clear);
-    cx.feed.send_instead(|request| plain_set(request, key, value, Ttl::Clear));
+    cx.propagation.send_instead(|request| plain_set(request, key, value, Ttl::Clear));
     Ok(())
 }
 
-fn mset(cx: &mut Engine, args: &mut Args) -> Result {
+fn mset(cx: &mut Context, args: &mut Args) -> Result {
     store_all(cx, remaining_pairs(args)?, None, Ttl::Clear);
     cx.reply.ok();
     Ok(())
 }
 
-fn msetnx(cx: &mut Engine, args: &mut Args) -> Result {
+fn msetnx(cx: &mut Context, args: &mut Args) -> Result {
     let stored = store_all(cx, remaining_pairs(args)?, Some(Condition::Absent), Ttl::Clear);
     cx.reply.flag(stored);
     Ok(())
 }
 
-fn msetex(cx: &mut Engine, args: &mut Args) -> Result {
+fn msetex(cx: &mut Context, args: &mut Args) -> Result {
     let (pairs, options) = (counted_pairs(args)?, Options::parse(args, Dialect::Msetex)?);
     let ttl = options.ttl(cx.db.now)?.unwrap_or(Ttl::Clear);
     let stored = store_all(cx, pairs, options.condition, ttl);
     if stored {
         // As SETs, which Redis can replay too.
         for (key, value) in pairs.pairs() {
-            cx.feed.send_instead(|request| plain_set(request, key, value, ttl));
+            cx.propagation.send_instead(|request| plain_set(request, key, value, ttl));
         }
     }
     cx.reply.flag(stored);
@@ -167,7 +167,7 @@ fn counted_pairs<'a>(args: &mut Args<'a>) -> Result<Argv<'a>> {
 }
 
 /// Stores every pair, or none if any key's presence goes against `condition`. Says which.
-fn store_all(cx: &mut Engine, pairs: Argv, condition: Option<Condition>, ttl: Ttl) -> bool {
+fn store_all(cx: &mut Context, pairs: Argv, condition: Option<Condition>, ttl: Ttl) -> bool {
     let allowed = condition.is_none_or(|condition| {
         pairs.pairs().all(|(key, _)| cx.db.exists(key) == (condition == Condition::Present))
     });

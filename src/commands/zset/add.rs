@@ -74,15 +74,15 @@ impl AddOptions {
     }
 }
 
-fn zadd(cx: &mut Engine, args: &mut Args) -> Result {
+fn zadd(cx: &mut Context, args: &mut Args) -> Result {
     parse_and_add(cx, args, AddOptions::default())
 }
 
-fn zincrby(cx: &mut Engine, args: &mut Args) -> Result {
+fn zincrby(cx: &mut Context, args: &mut Args) -> Result {
     parse_and_add(cx, args, AddOptions { increments: true, ..AddOptions::default() })
 }
 
-fn parse_and_add(cx: &mut Engine, args: &mut Args, options: AddOptions) -> Result {
+fn parse_and_add(cx: &mut Context, args: &mut Args, options: AddOptions) -> Result {
     let (key, options) = (args.bytes()?, options.parse(args));
     options.check(args.remaining())?;
     // One member is the usual case, and needs no list.
@@ -100,7 +100,7 @@ fn parse_and_add(cx: &mut Engine, args: &mut Args, options: AddOptions) -> Resul
 }
 
 /// Writes the members and the reply, and says whether anything changed.
-pub fn add(cx: &mut Engine, key: &[u8], members: &[Scored], options: AddOptions) -> Result<bool> {
+pub fn add(cx: &mut Context, key: &[u8], members: &[Scored], options: AddOptions) -> Result<bool> {
     let mut set = cx.db.edit_or_new::<SortedSet>(key)?;
     if members.len() > cx.tuning.zset.entries {
         set.unpack(&cx.tuning);

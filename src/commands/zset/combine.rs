@@ -150,38 +150,38 @@ impl Hash for ByBytes<'_> {
     }
 }
 
-fn zunion(cx: &mut Engine, args: &mut Args) -> Result {
+fn zunion(cx: &mut Context, args: &mut Args) -> Result {
     list(cx, args, Operation::Union, "zunion")
 }
 
-fn zinter(cx: &mut Engine, args: &mut Args) -> Result {
+fn zinter(cx: &mut Context, args: &mut Args) -> Result {
     list(cx, args, Operation::Intersection, "zinter")
 }
 
-fn zdiff(cx: &mut Engine, args: &mut Args) -> Result {
+fn zdiff(cx: &mut Context, args: &mut Args) -> Result {
     list(cx, args, Operation::Difference, "zdiff")
 }
 
-fn zunionstore(cx: &mut Engine, args: &mut Args) -> Result {
+fn zunionstore(cx: &mut Context, args: &mut Args) -> Result {
     save(cx, args, Operation::Union, "zunionstore")
 }
 
-fn zinterstore(cx: &mut Engine, args: &mut Args) -> Result {
+fn zinterstore(cx: &mut Context, args: &mut Args) -> Result {
     save(cx, args, Operation::Intersection, "zinterstore")
 }
 
-fn zdiffstore(cx: &mut Engine, args: &mut Args) -> Result {
+fn zdiffstore(cx: &mut Context, args: &mut Args) -> Result {
     save(cx, args, Operation::Difference, "zdiffstore")
 }
 
-fn zintercard(cx: &mut Engine, args: &mut Args) -> Result {
+fn zintercard(cx: &mut Context, args: &mut Args) -> Result {
     let mut sources = open_sources(&mut cx.db, args, "zintercard")?;
     let limit = parse_final_limit(args)?;
     cx.reply.integer(intersection(&mut sources, Aggregate::Sum).take(limit).count());
     Ok(())
 }
 
-fn list(cx: &mut Engine, args: &mut Args, operation: Operation, name: &str) -> Result {
+fn list(cx: &mut Context, args: &mut Args, operation: Operation, name: &str) -> Result {
     let mut sources = open_sources(&mut cx.db, args, name)?;
     let (aggregate, with_scores) = parse_options(args, &mut sources, operation, true)?;
     let members = combine(&mut sources, operation, aggregate);
@@ -190,7 +190,7 @@ fn list(cx: &mut Engine, args: &mut Args, operation: Operation, name: &str) -> R
     Ok(())
 }
 
-fn save(cx: &mut Engine, args: &mut Args, operation: Operation, name: &'static str) -> Result {
+fn save(cx: &mut Context, args: &mut Args, operation: Operation, name: &'static str) -> Result {
     let destination = args.bytes()?;
     let mut sources = open_sources(&mut cx.db, args, name)?;
     let (aggregate, _) = parse_options(args, &mut sources, operation, false)?;

@@ -56,7 +56,7 @@ pub fn commands() -> Vec<Command> {
     ]
 }
 
-fn zrem(cx: &mut Engine, args: &mut Args) -> Result {
+fn zrem(cx: &mut Context, args: &mut Args) -> Result {
     let mut removed = 0;
     if let Some(mut set) = cx.db.edit::<SortedSet>(args.bytes()?)? {
         removed = args.rest().iter().filter(|member| set.remove(member)).count();
@@ -66,18 +66,18 @@ fn zrem(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn zcard(cx: &mut Engine, args: &mut Args) -> Result {
+fn zcard(cx: &mut Context, args: &mut Args) -> Result {
     cx.reply.integer(cx.db.get::<SortedSet>(args.bytes()?)?.map_or(0, SortedSet::len));
     Ok(())
 }
 
-fn zscore(cx: &mut Engine, args: &mut Args) -> Result {
+fn zscore(cx: &mut Context, args: &mut Args) -> Result {
     let (set, member) = (cx.db.get::<SortedSet>(args.bytes()?)?, args.bytes()?);
     reply_score(&mut cx.reply, set.and_then(|set| set.score(member)));
     Ok(())
 }
 
-fn zmscore(cx: &mut Engine, args: &mut Args) -> Result {
+fn zmscore(cx: &mut Context, args: &mut Args) -> Result {
     let set = cx.db.get::<SortedSet>(args.bytes()?)?;
     cx.reply.array(args.remaining());
     for member in args.rest().iter() {
@@ -86,15 +86,15 @@ fn zmscore(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn zrank(cx: &mut Engine, args: &mut Args) -> Result {
+fn zrank(cx: &mut Context, args: &mut Args) -> Result {
     rank(cx, args, End::Low)
 }
 
-fn zrevrank(cx: &mut Engine, args: &mut Args) -> Result {
+fn zrevrank(cx: &mut Context, args: &mut Args) -> Result {
     rank(cx, args, End::High)
 }
 
-fn rank(cx: &mut Engine, args: &mut Args, from: End) -> Result {
+fn rank(cx: &mut Context, args: &mut Args, from: End) -> Result {
     let (key, member) = (args.bytes()?, args.bytes()?);
     if args.remaining() > 1 {
         return Err(Error::Arity);
@@ -118,7 +118,7 @@ fn rank(cx: &mut Engine, args: &mut Args, from: End) -> Result {
     Ok(())
 }
 
-fn zrandmember(cx: &mut Engine, args: &mut Args) -> Result {
+fn zrandmember(cx: &mut Context, args: &mut Args) -> Result {
     let key = args.bytes()?;
     if args.is_empty() {
         let pick = cx.db.get::<SortedSet>(key)?.and_then(|set| set.random(&mut cx.rng));
@@ -151,7 +151,7 @@ impl<'a> Pool for &'a SortedSet {
     }
 }
 
-fn zscan(cx: &mut Engine, args: &mut Args) -> Result {
+fn zscan(cx: &mut Context, args: &mut Args) -> Result {
     let (key, cursor) = (args.bytes()?, parse_cursor(args.bytes()?)?);
     let Some(set) = cx.db.get::<SortedSet>(key)? else {
         reply_page(&mut cx.reply, |_| (0, 0));

@@ -76,7 +76,7 @@ fn reply_score(reply: &mut Reply, score: Option<f64>) {
 }
 
 /// Ends a STORE command, and replies with the size of `set`.
-fn store(cx: &mut Engine, key: &[u8], set: SortedSet, event: &'static str) {
+fn store(cx: &mut Context, key: &[u8], set: SortedSet, event: &'static str) {
     cx.reply.integer(set.len());
     cx.db.store(key, set, EventClass::ZSET, event);
 }

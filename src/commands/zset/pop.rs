@@ -59,7 +59,7 @@ struct Pop {
 }
 
 impl Pop {
-    /// The plain command that does this, for the feed.
+    /// The plain command that does this, to propagate.
     fn command(self) -> &'static [u8] {
         if self.from == End::Low { b"ZPOPMIN" } else { b"ZPOPMAX" }
     }
@@ -71,7 +71,7 @@ impl Pop {
     /// Lets `write` reply with the members and then removes them. Says how many, if the key exists.
     fn run(
         self,
-        cx: &mut Engine,
+        cx: &mut Context,
         key: &[u8],
         write: impl FnOnce(&mut Reply, Iter),
     ) -> Result<Option<usize>> {
@@ -85,15 +85,15 @@ impl Pop {
     }
 }
 
-fn zpopmin(cx: &mut Engine, args: &mut Args) -> Result {
+fn zpopmin(cx: &mut Context, args: &mut Args) -> Result {
     pop(cx, args, End::Low)
 }
 
-fn zpopmax(cx: &mut Engine, args: &mut Args) -> Result {
+fn zpopmax(cx: &mut Context, args: &mut Args) -> Result {
     pop(cx, args, End::High)
 }
 
-fn pop(cx: &mut Engine, args: &mut Args, from: End) -> Result {
+fn pop(cx: &mut Context, args: &mut Args, from: End) -> Result {
     let key = args.bytes()?;
     let count = match args.remaining() {
         0 => None,
@@ -113,15 +113,15 @@ fn pop(cx: &mut Engine, args: &mut Args, from: End) -> Result {
     Ok(())
 }
 
-fn bzpopmin(cx: &mut Engine, args: &mut Args) -> Result {
+fn bzpopmin(cx: &mut Context, args: &mut Args) -> Result {
     pop_or_wait(cx, args, End::Low)
 }
 
-fn bzpopmax(cx: &mut Engine, args: &mut Args) -> Result {
+fn bzpopmax(cx: &mut Context, args: &mut Args) -> Result {
     pop_or_wait(cx, args, End::High)
 }
 
-fn pop_or_wait(cx: &mut Engine, args: &mut Args, from: End) -> Result {
+fn pop_or_wait(cx: &mut Context, args: &mut Args, from: End) -> Result {
     let keys = args.take(args.remaining() - 1)?;
     let wait = Wait::new(Kind::SortedSet, cx.deadline_in_seconds(args.bytes()?)?);
     let pop = Pop { from, count: 1 };
@@ -132,7 +132,7 @@ fn pop_or_wait(cx: &mut Engine, args: &mut Args, from: End) -> Result {
             members.for_each(|scored| reply_scored(reply, scored));
         })?;
         if popped.is_some() {
-            cx.feed.send_instead(|request| request.extend([pop.command(), key]));
+            cx.propagation.send_instead(|request| request.extend([pop.command(), key]));
             return Ok(());
         }
     }
@@ -140,14 +140,14 @@ fn pop_or_wait(cx: &mut Engine, args: &mut Args, from: End) -> Result {
     Ok(())
 }
 
-fn zmpop(cx: &mut Engine, args: &mut Args) -> Result {
+fn zmpop(cx: &mut Context, args: &mut Args) -> Result {
     if !pop_from_first(cx, &MultiPop::parse(args, min_or_max)?)? {
         cx.reply.null_array();
     }
     Ok(())
 }
 
-fn bzmpop(cx: &mut Engine, args: &mut Args) -> Result {
+fn bzmpop(cx: &mut Context, args: &mut Args) -> Result {
     let (timeout, pop) = (args.bytes()?, MultiPop::parse(args, min_or_max)?);
     let wait = Wait::new(Kind::SortedSet, cx.deadline_in_seconds(timeout)?);
     if !pop_from_first(cx, &pop)? {
@@ -165,7 +165,7 @@ fn min_or_max(args: &mut Args) -> Result<End> {
 }
 
 /// Replies only if one of the keys exists, and says whether one did.
-fn pop_from_first(cx: &mut Engine, multi: &MultiPop<End>) -> Result<bool> {
+fn pop_from_first(cx: &mut Context, multi: &MultiPop<End>) -> Result<bool> {
     let pop = Pop { from: multi.end, count: multi.most };
     for key in multi.keys.iter() {
         let popped = pop.run(cx, key, |reply, members| {
@@ -178,7 +178,7 @@ fn pop_from_first(cx: &mut Engine, multi: &MultiPop<End>) -> Result<bool> {
             });
         })?;
         if let Some(count) = popped {
-            cx.feed.send_instead(|request| {
+            cx.propagation.send_instead(|request| {
                 request.extend([pop.command(), key]);
                 request.push_integer(count);
             });

@@ -132,31 +132,31 @@ impl<'a> Query<'a> {
     }
 }
 
-fn zrange(cx: &mut Engine, args: &mut Args) -> Result {
+fn zrange(cx: &mut Context, args: &mut Args) -> Result {
     list(cx, args, None)
 }
 
-fn zrevrange(cx: &mut Engine, args: &mut Args) -> Result {
+fn zrevrange(cx: &mut Context, args: &mut Args) -> Result {
     list(cx, args, Some((By::Rank, End::High)))
 }
 
-fn zrangebyscore(cx: &mut Engine, args: &mut Args) -> Result {
+fn zrangebyscore(cx: &mut Context, args: &mut Args) -> Result {
     list(cx, args, Some((By::Score, End::Low)))
 }
 
-fn zrevrangebyscore(cx: &mut Engine, args: &mut Args) -> Result {
+fn zrevrangebyscore(cx: &mut Context, args: &mut Args) -> Result {
     list(cx, args, Some((By::Score, End::High)))
 }
 
-fn zrangebylex(cx: &mut Engine, args: &mut Args) -> Result {
+fn zrangebylex(cx: &mut Context, args: &mut Args) -> Result {
     list(cx, args, Some((By::Name, End::Low)))
 }
 
-fn zrevrangebylex(cx: &mut Engine, args: &mut Args) -> Result {
+fn zrevrangebylex(cx: &mut Context, args: &mut Args) -> Result {
     list(cx, args, Some((By::Name, End::High)))
 }
 
-fn list(cx: &mut Engine, args: &mut Args, fixed: Option<(By, End)>) -> Result {
+fn list(cx: &mut Context, args: &mut Args, fixed: Option<(By, End)>) -> Result {
     let (key, query) = (args.bytes()?, Query::parse(args, fixed, false)?);
     match cx.db.get::<SortedSet>(key)? {
         Some(set) => {
@@ -167,7 +167,7 @@ fn list(cx: &mut Engine, args: &mut Args, fixed: Option<(By, End)>) -> Result {
     Ok(())
 }
 
-fn zrangestore(cx: &mut Engine, args: &mut Args) -> Result {
+fn zrangestore(cx: &mut Context, args: &mut Args) -> Result {
     let (destination, key) = (args.bytes()?, args.bytes()?);
     let query = Query::parse(args, None, true)?;
     let mut copy = SortedSet::default();
@@ -185,34 +185,34 @@ fn zrangestore(cx: &mut Engine, args: &mut Args) -> Result {
     Ok(())
 }
 
-fn zcount(cx: &mut Engine, args: &mut Args) -> Result {
+fn zcount(cx: &mut Context, args: &mut Args) -> Result {
     count(cx, args, By::Score)
 }
 
-fn zlexcount(cx: &mut Engine, args: &mut Args) -> Result {
+fn zlexcount(cx: &mut Context, args: &mut Args) -> Result {
     count(cx, args, By::Name)
 }
 
-fn count(cx: &mut Engine, args: &mut Args, by: By) -> Result {
+fn count(cx: &mut Context, args: &mut Args, by: By) -> Result {
     let key = args.bytes()?;
     let interval = Interval::parse(by, args.bytes()?, args.bytes()?, End::Low)?;
     cx.reply.integer(cx.db.get::<SortedSet>(key)?.map_or(0, |set| interval.ranks(set).len()));
     Ok(())
 }
 
-fn zremrangebyrank(cx: &mut Engine, args: &mut Args) -> Result {
+fn zremrangebyrank(cx: &mut Context, args: &mut Args) -> Result {
     remove(cx, args, By::Rank, "zremrangebyrank")
 }
 
-fn zremrangebyscore(cx: &mut Engine, args: &mut Args) -> Result {
+fn zremrangebyscore(cx: &mut Context, args: &mut Args) -> Result {
     remove(cx, args, By::Score, "zremrangebyscore")
 }
 
-fn zremrangebylex(cx: &mut Engine, args: &mut Args) -> Result {
+fn zremrangebylex(cx: &mut Context, args: &mut Args) -> Result {
     remove(cx, args, By::Name, "zremrangebylex")
 }
 
-fn remove(cx: &mut Engine, args: &mut Args, by: By, event: &'static str) -> Result {
+fn remove(cx: &mut Context, args: &mut Args, by: By, event: &'static str) -> Result {
     let key = args.bytes()?;
     let interval = Interval::parse(by, args.bytes()?, args.bytes()?, End::Low)?;
     let mut removed = 0;

@@ -38,7 +38,7 @@ impl Engine {
         let Some(known) = self.acl.user(user).filter(|known| known.accepts(password)) else {
             self.log_refusal(Incident {
                 reason: Reason::Auth,
-                context: if self.is_nested() { "multi" } else { "toplevel" },
+                context: if self.cx.is_nested() { "multi" } else { "toplevel" },
                 object: command.into(),
                 user_name: user.into(),
             });
@@ -78,7 +78,7 @@ impl Engine {
     #[cold]
     fn deny(&mut self, user: &User, refusal: Refusal, command: &Command, argv: Argv) -> Error {
         let reason = refusal.reason;
-        let context = match self.depth {
+        let context = match self.cx.depth {
             1.. if self.scripting.is_running() => "lua",
             0 if self.client().transaction.is_none() => "toplevel",
             _ => "multi",
@@ -99,6 +99,11 @@ impl Engine {
 
     fn log_refusal(&mut self, incident: Incident) {
         let client_info = self.describe_client(self.client_key());
-        self.acl.log.add(incident, client_info, self.db.now, self.config.acllog_max_len as usize);
+        self.acl.log.add(
+            incident,
+            client_info,
+            self.cx.db.now,
+            self.cx.config.acllog_max_len as usize,
+        );
     }
 }

@@ -14,7 +14,7 @@ const MOST_ERRORS: usize = 100;
 impl Engine {
     /// Loads the users of the config file or the ACL file, at start-up.
     pub(in crate::engine) fn load_acl_users(&mut self) -> Result<(), String> {
-        match (self.config.users.first(), self.config.aclfile.is_empty()) {
+        match (self.cx.config.users.first(), self.cx.config.aclfile.is_empty()) {
             (_, true) => self.load_declared_users(),
             (None, false) => self.load_acl_file(),
             (Some(line), false) => Err(format!(
@@ -26,7 +26,7 @@ impl Engine {
 
     fn load_declared_users(&mut self) -> Result<(), String> {
         let mut users = Users::new();
-        for line in &self.config.users {
+        for line in &self.cx.config.users {
             let failed = |why: &str| format!("{}: Error in user declaration: {why}", line.origin);
             let (name, rules) = line.words.split_first().ok_or_else(|| failed("it has no name"))?;
             let user = self.declare_user(name, rules).map_err(|why| failed(&why))?;
@@ -42,8 +42,8 @@ impl Engine {
 
     /// Replaces every user, unless the file has an error.
     pub fn load_acl_file(&mut self) -> Result<(), String> {
-        let path = &self.config.aclfile;
-        let text = config::read_text(&self.config.resolve(path))
+        let path = &self.cx.config.aclfile;
+        let text = config::read_text(&self.cx.config.resolve(path))
             .map_err(|why| format!("Error loading ACLs, {why}"))?;
         let mut users = Users::new();
         let lines = (1..).zip(text.split(|&byte| byte == b'\n'));
@@ -70,7 +70,7 @@ impl Engine {
 
     pub fn save_acl_file(&self) -> Result<(), String> {
         let text = [self.user_lines()?.join(&b'\n'), b"\n".into()].concat();
-        config::replace_file(&self.config.resolve(&self.config.aclfile), &text)
+        config::replace_file(&self.cx.config.resolve(&self.cx.config.aclfile), &text)
     }
 
     /// A line for each user, to be stored. Fails if one would not load as the same user, as when a
@@ -90,7 +90,7 @@ impl Engine {
     }
 
     fn read_line(&self, line: &[u8], number: usize, users: &mut Users) -> Result<(), String> {
-        let path = &self.config.aclfile;
+        let path = &self.cx.config.aclfile;
         let mut words: Vec<_> = line.split(|&byte| words::is_space(byte)).collect();
         words.retain(|word| !word.is_empty());
         // That is how the user with the empty name is saved.
@@ -118,8 +118,8 @@ impl Engine {
         if !is_one_word(name) {
             return Err("Usernames can't contain spaces or null characters".into());
         }
-        let mut user = User::new(name, &self.config);
-        user.apply_all(rules, self.table, &self.config).map_err(|(rule, why)| match why {
+        let mut user = User::new(name, &self.cx.config);
+        user.apply_all(rules, self.table, &self.cx.config).map_err(|(rule, why)| match why {
             RuleError::UnknownName => {
                 format!("Error in applying operation '{}': {why}", shown(&rule))
             }

@@ -121,9 +121,9 @@ impl Engine {
         }
         let mut user = match self.acl.user(name) {
             Some(existing) => User::clone(existing),
-            None => User::new(name, &self.config),
+            None => User::new(name, &self.cx.config),
         };
-        user.apply_all(words, self.table, &self.config).map_err(|(rule, why)| match why {
+        user.apply_all(words, self.table, &self.cx.config).map_err(|(rule, why)| match why {
             rule_error::RuleError::Parenthesis => {
                 err!("ERR {why} in acl selector starting at '{}'.", shown(&rule))
             }
@@ -148,7 +148,7 @@ impl Engine {
     /// listen to a channel that they have lost.
     fn update_sessions(&mut self) {
         let mut evicted: Vec<ClientKey> = Vec::new();
-        for (key, client) in &mut self.clients {
+        for (key, client) in self.clients.iter_mut() {
             let Some(old) = &client.session.user else { continue };
             match self.acl.users.get(&old.name) {
                 Some(new) if Rc::ptr_eq(old, new) => {}

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
-use crate::persist::aof::timestamp;
+use crate::formats::aof::timestamp;
 
 pub struct Appender {
     file: Arc<File>,

@@ -1,4 +1,4 @@
-//! Moves the feed's writes into the file and onto the disk, and copes when that fails.
+//! Moves propagated writes into the file and onto the disk, and copes when that fails.
 
 use std::io;
 
@@ -15,14 +15,14 @@ const SYNC_POLL_NANOS: u64 = 2 * NANOS_PER_MS;
 const SLOW_SYNC_NANOS: u64 = 2 * NANOS_PER_SECOND;
 
 impl Engine {
-    /// Writes out `feed.aof`. It is called before any reply is sent.
+    /// Writes out `propagation.aof`. It is called before any reply is sent.
     pub fn flush_aof(&mut self) {
         if self.aof.appender.is_none() {
             // What a transaction wrote before it turned the file off.
-            return self.feed.aof.ready.clear();
+            return self.cx.propagation.aof.ready.clear();
         }
         if self.write_due().is_some_and(|due| due <= self.clock.ticks()) {
-            self.write_feed();
+            self.write_pending();
         }
         if let Err(error) = self.sync_by_policy() {
             self.sync_failed(&error);
@@ -31,7 +31,7 @@ impl Engine {
 
     /// Gets every write so far onto the disk, whatever the policy.
     pub(super) fn settle_aof(&mut self) -> std::result::Result<(), String> {
-        self.write_feed();
+        self.write_pending();
         if let Some(Err(error)) = self.aof.appender.as_mut().map(|appender| appender.sync()) {
             self.sync_failed(&error);
             return Err(format!("Can't sync the AOF file: {}", reason(&error)));
@@ -66,13 +66,13 @@ impl Engine {
     fn write_due(&self) -> Option<u64> {
         match self.aof.fault {
             Some(Fault::Write { retry_at, .. }) => Some(retry_at),
-            _ => (!self.feed.aof.ready.is_empty()).then_some(0),
+            _ => (!self.cx.propagation.aof.ready.is_empty()).then_some(0),
         }
     }
 
     fn sync_due(&self) -> Option<u64> {
-        let waived = self.config.no_appendfsync_on_rewrite && self.is_snapshot_running();
-        match self.config.appendfsync {
+        let waived = self.cx.config.no_appendfsync_on_rewrite && self.is_snapshot_running();
+        match self.cx.config.appendfsync {
             _ if waived || !self.aof.appender.as_ref()?.is_dirty() => None,
             Fsync::Always => Some(0),
             Fsync::EverySecond => Some(self.aof.sync_began + NANOS_PER_SECOND),
@@ -80,13 +80,13 @@ impl Engine {
         }
     }
 
-    fn write_feed(&mut self) {
-        let ready = &mut self.feed.aof.ready;
+    fn write_pending(&mut self) {
+        let ready = &mut self.cx.propagation.aof.ready;
         let Some(appender) = self.aof.appender.as_mut().filter(|_| !ready.is_empty()) else {
             return;
         };
         let (started, len_before) = (self.clock.lap(), appender.len());
-        let stamped = match self.config.aof_timestamp_enabled {
+        let stamped = match self.cx.config.aof_timestamp_enabled {
             true => appender.stamp(self.clock.unix_ms() / 1000),
             false => Ok(()),
         };
@@ -115,7 +115,7 @@ impl Engine {
             aof.delayed_syncs += u64::from(now - aof.sync_began > SLOW_SYNC_NANOS);
         }
         let is_due = due.is_some_and(|due| due <= now);
-        let syncs_here = is_due && self.config.appendfsync == Fsync::Always;
+        let syncs_here = is_due && self.cx.config.appendfsync == Fsync::Always;
         if syncs_here {
             appender.sync()?;
         } else if is_due && !appender.is_syncing() {
@@ -123,7 +123,7 @@ impl Engine {
             aof.sync_began = now;
         }
         // The offset also moves for what the file never holds, such as a primary's PINGs.
-        if self.feed.aof.ready.is_empty() {
+        if self.cx.propagation.aof.ready.is_empty() {
             aof.written_offset = self.replication.offset;
         }
         if !appender.is_dirty() && !appender.is_syncing() {
@@ -136,7 +136,7 @@ impl Engine {
         Ok(())
     }
 
-    /// The writes stay in the feed, and are tried again.
+    /// The writes stay in the buffer, and are tried again.
     fn write_failed(&mut self, error: &io::Error) {
         let (reason, retry_at) = (reason(error), self.clock.ticks() + WRITE_RETRY_NANOS);
         if self.aof.fault.is_none() {
@@ -161,7 +161,7 @@ impl Engine {
     /// Under `always` a reply is a promise that the write is on disk. The replies are already in
     /// their buffers, so the only way not to make it is to drop those connections.
     fn withhold_replies(&mut self) {
-        if self.config.appendfsync != Fsync::Always || self.aof.state != State::On {
+        if self.cx.config.appendfsync != Fsync::Always || self.aof.state != State::On {
             return;
         }
         let waiting = self.clients.iter().filter(|(_, client)| {

@@ -11,8 +11,8 @@ use super::rewrite::open_increment;
 use crate::config::reason;
 use crate::engine::persistence::pause_after_key;
 use crate::engine::{ClientKey, Engine, shown};
+use crate::formats::aof::{CommandReader, Folder, ReadError};
 use crate::number::parse_i64;
-use crate::persist::aof::{CommandReader, Folder, ReadError};
 use crate::resp::Argv;
 
 const READ_BYTES: usize = 256 * 1024;
@@ -28,7 +28,7 @@ struct Source {
 impl Engine {
     /// At start-up.
     pub(in crate::engine) fn load_aof(&mut self) -> Result<(), String> {
-        let mut folder = Folder::open(&self.config)?;
+        let mut folder = Folder::open(&self.cx.config)?;
         let sources = sources(&folder);
         if sources.is_empty() {
             self.check_fresh_start(&folder)?;
@@ -47,7 +47,7 @@ impl Engine {
         let cannot_open = |error| format!("Can't open the append-only file: {}", reason(&error));
         self.aof.appender = open_for_writing(&mut folder).map_err(cannot_open)?;
         if sources.is_empty() {
-            let base = folder.next_base(self.config.aof_use_rdb_preamble);
+            let base = folder.next_base(self.cx.config.aof_use_rdb_preamble);
             log::info!("Creating AOF base file {} on server start", base.name);
             self.write_aof_base_now(&folder.path(&base))?;
             let increment = folder.manifest().increments.last().cloned();
@@ -57,7 +57,7 @@ impl Engine {
         self.aof.rewritten_size = folder.manifest().base.iter().map(|it| folder.size_of(it)).sum();
         (self.aof.folder, self.aof.state) = (Some(folder), State::On);
         self.remove_aof_history();
-        self.feed_aof(true);
+        self.propagate_to_aof(true);
         Ok(())
     }
 
@@ -67,9 +67,9 @@ impl Engine {
             return Err("The append-only file does not hold the data yet".into());
         }
         self.apply_changes();
-        self.end_feed_unit();
+        self.end_propagation_unit();
         self.settle_aof()?;
-        let folder = Folder::open(&self.config)?;
+        let folder = Folder::open(&self.cx.config)?;
         let sources = sources(&folder);
         // The files may have been put there since the manifest was last read.
         if self.aof.state == State::Off && !self.is_rewriting_aof() {
@@ -79,14 +79,15 @@ impl Engine {
             return Err("There is no append-only file".into());
         }
         // The followers have had these writes already.
-        let (to_aof, to_replicas) = (self.feed.aof.is_on(), self.feed.replicas.is_on());
-        self.feed_aof(false);
-        self.feed_replicas(false);
+        let (to_aof, to_replicas) =
+            (self.cx.propagation.aof.is_on(), self.cx.propagation.replicas.is_on());
+        self.propagate_to_aof(false);
+        self.propagate_to_replicas(false);
         self.forget_keys();
         self.scripting.flush_libraries();
         let outcome = self.load_sources(&sources);
-        self.feed_aof(to_aof);
-        self.feed_replicas(to_replicas);
+        self.propagate_to_aof(to_aof);
+        self.propagate_to_replicas(to_replicas);
         outcome.inspect(|()| log::info!("Append Only File loaded by DEBUG LOADAOF"))
     }
 
@@ -97,24 +98,24 @@ impl Engine {
                 file.display()
             ));
         }
-        if self.config.resolve(&self.config.dbfilename).exists() {
+        if self.cx.config.resolve(&self.cx.config.dbfilename).exists() {
             log::warn!(
                 "Starting empty: with appendonly on, {} is not loaded. To keep its data, stop with \
                  SHUTDOWN NOSAVE, remove {}, start with appendonly off, and turn it on with CONFIG SET.",
-                self.config.dbfilename,
-                self.config.appenddirname
+                self.cx.config.dbfilename,
+                self.cx.config.appenddirname
             );
         }
         Ok(())
     }
 
     fn load_sources(&mut self, sources: &[Source]) -> Result<(), String> {
-        let changes = self.db.changes;
+        let changes = self.cx.db.changes;
         self.persistence.loading = true;
         self.persistence.progress.started_at = self.clock.unix_ms();
         let outcome = sources.iter().try_for_each(|source| self.load_source(source));
         self.persistence.loading = false;
-        self.db.changes = changes;
+        self.cx.db.changes = changes;
         outcome
     }
 
@@ -183,8 +184,8 @@ impl Engine {
                 }
                 Err(error) => return Err((offset, error.to_string())),
             }
-            pause_after_key(self.config.key_load_delay, nth);
-            if offset - served_at >= self.config.loading_process_events_interval_bytes as u64 {
+            pause_after_key(self.cx.config.key_load_delay, nth);
+            if offset - served_at >= self.cx.config.loading_process_events_interval_bytes as u64 {
                 self.persistence.progress.loaded_bytes += offset - served_at;
                 served_at = offset;
                 self.serve_waiting_clients();
@@ -197,7 +198,7 @@ impl Engine {
         let Some(name) = argv.get(0) else { return Ok(()) };
         // Going on would put the keys that follow in the wrong database.
         if name.eq_ignore_ascii_case(b"SELECT")
-            && argv.get(1).and_then(parse_i64).is_none_or(|db| self.database_index(db).is_err())
+            && argv.get(1).and_then(parse_i64).is_none_or(|db| self.cx.database_index(db).is_err())
         {
             return Err("SELECT of a database that the 'databases' setting leaves out".into());
         }
@@ -217,7 +218,7 @@ impl Engine {
         if !source.may_be_torn {
             return Err(refusal("Fatal error: the truncated file is not the last file"));
         }
-        if !self.config.aof_load_truncated {
+        if !self.cx.config.aof_load_truncated {
             return Err(refusal("Set aof-load-truncated to yes to have it cut there."));
         }
         log::warn!("!!! Warning: short read while loading the AOF file {name}!!!");

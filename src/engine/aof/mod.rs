@@ -1,7 +1,7 @@
 //! The append-only file: writing, rewriting and loading it.
 //!
 //! It is a folder with a base, which holds the data at one instant, and files of the writes since.
-//! The feed's writes are added at the end of each turn, before any reply goes out.
+//! Propagated writes are added at the end of each turn, before any reply goes out.
 
 mod appender;
 mod flush;
@@ -10,7 +10,8 @@ mod rewrite;
 
 use super::Engine;
 use crate::config::{Config, reason};
-use crate::persist::aof::Folder;
+use crate::engine::Job;
+use crate::formats::aof::Folder;
 use appender::Appender;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -65,7 +66,7 @@ impl Aof {
         let scheduled =
             rewrites.scheduled || self.state == State::Starting && running_for.is_none();
         let mut lines = vec![
-            ("aof_enabled", flag(engine.config.appendonly)),
+            ("aof_enabled", flag(engine.cx.config.appendonly)),
             ("aof_rewrite_in_progress", flag(running_for.is_some())),
             ("aof_rewrite_scheduled", flag(scheduled)),
             ("aof_last_rewrite_time_sec", seconds(rewrites.last_seconds)),
@@ -77,12 +78,12 @@ impl Aof {
             // Nothing forks, so nothing is copied on write.
             ("aof_last_cow_size", "0".into()),
         ];
-        if engine.config.appendonly {
+        if engine.cx.config.appendonly {
             lines.extend([
                 ("aof_current_size", self.size.to_string()),
                 ("aof_base_size", self.rewritten_size.to_string()),
                 ("aof_pending_rewrite", flag(scheduled)),
-                ("aof_buffer_length", engine.feed.aof.ready.unsent().len().to_string()),
+                ("aof_buffer_length", engine.cx.propagation.aof.ready.unsent().len().to_string()),
                 ("aof_pending_bio_fsync", flag(self.appender.iter().any(Appender::is_syncing))),
                 ("aof_delayed_fsync", self.delayed_syncs.to_string()),
             ]);
@@ -91,11 +92,14 @@ impl Aof {
     }
 }
 
+pub(super) const REWRITES: Job = Job::timer(Engine::aof_deadline, Engine::run_aof);
+pub(super) const FLUSH: Job = Job::timer(Engine::flush_deadline, Engine::timed_flush_aof);
+
 impl Engine {
     /// Once a turn, between units: scheduled and automatic rewrites.
-    pub(super) fn run_aof(&mut self) {
+    fn run_aof(&mut self) {
         // The setting may have changed while data was loading.
-        match (self.config.appendonly, self.aof.state) {
+        match (self.cx.config.appendonly, self.aof.state) {
             (true, State::Off) => self.aof.state = State::Starting,
             (false, State::Starting | State::On) => self.turn_aof_off(),
             _ => {}
@@ -109,23 +113,30 @@ impl Engine {
         }
     }
 
-    /// The tick at which `flush_aof` or `run_aof` next has something to do.
-    pub(super) fn aof_deadline(&self) -> Option<u64> {
-        if self.config.appendonly == (self.aof.state == State::Off) {
+    /// The tick at which `run_aof` next has something to do.
+    fn aof_deadline(&self) -> Option<u64> {
+        if self.cx.config.appendonly == (self.aof.state == State::Off) {
             return Some(0);
         }
-        self.flush_deadline().into_iter().chain(self.rewrite_due()).min()
+        self.rewrite_due()
+    }
+
+    /// With no file there is nothing to time.
+    fn timed_flush_aof(&mut self) {
+        let started = self.cx.propagation.aof.is_on().then(|| self.clock.lap());
+        self.flush_aof();
+        self.stats.turns.aof_nanos += started.map_or(0, |started| self.clock.lap() - started);
     }
 
     /// Follows a change of settings. An error undoes the change.
     pub(super) fn apply_aof_config(&mut self, old: &Config) -> Result<(), String> {
-        if old.dir != self.config.dir {
+        if old.dir != self.cx.config.dir {
             self.move_aof()?;
         }
         if old.aof_disable_auto_gc {
             self.remove_aof_history();
         }
-        match (self.config.appendonly, self.aof.state) {
+        match (self.cx.config.appendonly, self.aof.state) {
             _ if self.persistence.loading => {}
             (true, State::Off) => return self.turn_aof_on(),
             (false, State::Starting | State::On) => self.turn_aof_off(),
@@ -136,8 +147,8 @@ impl Engine {
 
     /// `dir` has changed. The files so far stay whole where they are, and new ones begin there.
     fn move_aof(&mut self) -> Result<(), String> {
-        if self.config.appendonly {
-            let created = Folder::open(&self.config)?.create();
+        if self.cx.config.appendonly {
+            let created = Folder::open(&self.cx.config)?.create();
             created.map_err(|error| format!("Can't make the AOF folder: {}", reason(&error)))?;
         }
         self.settle_aof_to_leave();
@@ -160,7 +171,7 @@ impl Engine {
             Ok(true) => {}
             Ok(false) => log::info!(
                 "AOF was enabled {}. An AOF background was scheduled to start when possible.",
-                match self.is_nested() {
+                match self.cx.is_nested() {
                     true => "during a transaction",
                     false => "but there is already another background operation",
                 }
@@ -181,7 +192,7 @@ impl Engine {
         (self.aof.state, self.aof.fault, self.aof.rewrites.scheduled) = (State::Off, None, false);
     }
 
-    /// The data has been replaced behind the feed's back, so the file must begin again from it.
+    /// The data has been replaced with nothing propagated, so the file must begin again from it.
     pub(super) fn restart_aof(&mut self) {
         self.aof.rewrites.scheduled |= self.is_rewriting_aof();
         self.cancel_rewrite();
@@ -194,8 +205,8 @@ impl Engine {
     }
 
     fn stop_appending(&mut self) {
-        self.feed_aof(false);
-        self.feed.aof.ready.clear();
+        self.propagate_to_aof(false);
+        self.cx.propagation.aof.ready.clear();
         self.aof.appender = None;
         self.aof.fault.take_if(|fault| matches!(fault, Fault::Write { .. }));
         self.aof.folder.iter().for_each(|folder| folder.discard(&folder.draft_increment()));

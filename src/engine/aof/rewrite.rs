@@ -11,7 +11,7 @@ use crate::clock::{NANOS_PER_MS, NANOS_PER_SECOND};
 use crate::config::reason;
 use crate::engine::Engine;
 use crate::engine::persistence::Purpose;
-use crate::persist::aof::{Folder, Part};
+use crate::formats::aof::{Folder, Part};
 
 /// After this many failures in a row, the pause between attempts is counted in minutes.
 const QUICK_ATTEMPTS: u32 = 3;
@@ -49,7 +49,7 @@ impl Engine {
 
     /// Starts a rewrite, or schedules one if it cannot start now. Says whether it has started.
     pub fn request_aof_rewrite(&mut self) -> Result<bool, String> {
-        if self.is_snapshot_running() || self.is_nested() || self.serving_in_pause {
+        if self.is_snapshot_running() || self.cx.is_nested() || self.serving_in_pause {
             self.aof.rewrites.scheduled = true;
             self.aof.rewrites.forget_failures();
             return Ok(false);
@@ -69,8 +69,10 @@ impl Engine {
 
     /// The growth since the last rewrite, in percent, if it calls for another.
     pub(super) fn excess_growth(&self) -> Option<u64> {
-        let (aof, limit) = (&self.aof, self.config.auto_aof_rewrite_percentage as u64);
-        if aof.state != State::On || limit == 0 || aof.size <= self.config.auto_aof_rewrite_min_size
+        let (aof, limit) = (&self.aof, self.cx.config.auto_aof_rewrite_percentage as u64);
+        if aof.state != State::On
+            || limit == 0
+            || aof.size <= self.cx.config.auto_aof_rewrite_min_size
         {
             return None;
         }
@@ -90,18 +92,18 @@ impl Engine {
     fn begin_base(&mut self) -> Result<Part, String> {
         // Keys that were evicted on the way to this command belong to the old file.
         self.apply_changes();
-        self.end_feed_unit();
+        self.end_propagation_unit();
         self.settle_aof()?;
         let folder = match &mut self.aof.folder {
             Some(folder) => folder,
-            unopened => unopened.insert(Folder::open(&self.config)?),
+            unopened => unopened.insert(Folder::open(&self.cx.config)?),
         };
         let appender = open_increment(folder, self.aof.state)
             .map_err(|error| format!("Can't open the append-only file: {}", reason(&error)))?;
-        let base = folder.next_base(self.config.aof_use_rdb_preamble);
+        let base = folder.next_base(self.cx.config.aof_use_rdb_preamble);
         let purpose = Purpose::AofBase(folder.path(&base));
-        self.feed.aof.ready.clear();
-        self.feed_aof(appender.is_some());
+        self.cx.propagation.aof.ready.clear();
+        self.propagate_to_aof(appender.is_some());
         self.aof.appender = appender;
         self.start_snapshot(purpose)?;
         Ok(base)
@@ -182,7 +184,8 @@ impl Engine {
     }
 
     pub(super) fn remove_aof_history(&mut self) {
-        if let Some(folder) = self.aof.folder.as_mut().filter(|_| !self.config.aof_disable_auto_gc)
+        if let Some(folder) =
+            self.aof.folder.as_mut().filter(|_| !self.cx.config.aof_disable_auto_gc)
             && let Err(error) = folder.remove_history()
         {
             log::warn!("Can't update the AOF manifest: {}", reason(&error));

@@ -8,10 +8,20 @@ pub use flags::{Category, Flags, KeyFlags};
 pub use key_spec::{Begin, Find, KeySpec};
 pub use table::{CommandTable, Family, NameIndex};
 
-use super::{Args, Engine, Error, Result};
+use super::{Args, Context, Engine, Error, Result};
 use crate::resp::Argv;
 
-pub type Handler = fn(&mut Engine, &mut Args) -> Result;
+/// Runs a command that reads or writes data.
+pub type Handler = fn(&mut Context, &mut Args) -> Result;
+/// Runs a command that manages the server or a connection.
+pub type EngineHandler = fn(&mut Engine, &mut Args) -> Result;
+
+#[derive(Clone, Copy)]
+pub enum AnyHandler {
+    Data(Handler),
+    Engine(EngineHandler),
+}
+
 /// Gives each key's index and flags, for a command whose specifications cannot.
 pub type KeyFinder = fn(Argv) -> Vec<(usize, KeyFlags)>;
 
@@ -20,7 +30,7 @@ pub struct Command {
     pub name: &'static str,
     /// The number of arguments with the name. A negative one is a minimum.
     pub arity: i32,
-    pub handler: Handler,
+    pub handler: AnyHandler,
     pub flags: Flags,
     pub categories: Category,
     pub key_specs: Vec<KeySpec>,
@@ -44,8 +54,17 @@ pub struct Command {
 
 // Inlined into hundreds of rows, the builders would be a third of the code that runs at start.
 impl Command {
-    #[inline(never)]
     pub fn new(name: &'static str, arity: i32, handler: Handler) -> Self {
+        Self::with_handler(name, arity, AnyHandler::Data(handler))
+    }
+
+    /// A command that needs more than the [`Context`].
+    pub fn on_engine(name: &'static str, arity: i32, handler: EngineHandler) -> Self {
+        Self::with_handler(name, arity, AnyHandler::Engine(handler))
+    }
+
+    #[inline(never)]
+    fn with_handler(name: &'static str, arity: i32, handler: AnyHandler) -> Self {
         Self {
             name,
             arity,

@@ -2,6 +2,7 @@
 //!
 //! A fault meets a request as it comes off the wire, so it never reaches into a script.
 
+use crate::engine::Job;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::GROUP;
@@ -72,6 +73,9 @@ impl Fault {
     }
 }
 
+/// Runs the requests whose delay has passed.
+pub(in crate::engine) const DELAYS: Job = Job::timer(Engine::dev_deadline, Engine::run_dev_timers);
+
 impl Engine {
     /// Says whether a fault has taken over an admitted request, which then is not run or queued.
     #[inline]
@@ -84,7 +88,7 @@ impl Engine {
     }
 
     /// Once a turn.
-    pub(in crate::engine) fn run_dev_timers(&mut self) {
+    fn run_dev_timers(&mut self) {
         while let Some(first) = self.dev.faults.delayed.first_entry()
             && first.key().0 <= self.clock.ticks()
         {
@@ -104,7 +108,7 @@ impl Engine {
     }
 
     /// The tick at which `run_dev_timers` next has something to do.
-    pub(in crate::engine) fn dev_deadline(&self) -> Option<u64> {
+    fn dev_deadline(&self) -> Option<u64> {
         self.dev.faults.delayed.first_key_value().map(|((tick, _), _)| *tick)
     }
 
@@ -157,7 +161,7 @@ impl Engine {
         let list = &mut self.dev.faults.list;
         let index = list.iter().position(|fault| {
             covers(fault)
-                && !matches!(fault.frequency, Frequency::Probability(p) if self.rng.f64() >= p)
+                && !matches!(fault.frequency, Frequency::Probability(p) if self.cx.rng.f64() >= p)
         })?;
         let fault = &mut list[index];
         fault.hits += 1;
@@ -168,9 +172,9 @@ impl Engine {
     }
 
     fn run_and_drop(&mut self, command: &'static Command, argv: Argv) {
-        let reply_start = self.reply.mark();
+        let reply_start = self.cx.reply.mark();
         self.call(command, argv);
-        self.reply.rewind(reply_start);
+        self.cx.reply.rewind(reply_start);
         if self.client().blocked.is_some() {
             self.dev.faults.doomed.insert(self.current);
         } else {

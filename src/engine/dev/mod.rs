@@ -1,4 +1,4 @@
-//! The controls for development and tests: the clock, chance, checkpoints and faults.
+//! The controls for development and tests: the clock, randomness, checkpoints and faults.
 
 mod checkpoints;
 pub mod faults;
@@ -9,7 +9,6 @@ use std::collections::BTreeMap;
 use super::{Engine, Result, err};
 use crate::keyspace::Database;
 use crate::script::{Host, Random};
-use crate::types::Tuning;
 
 /// The group of the DEV commands in the table.
 pub const GROUP: &str = "dev";
@@ -23,7 +22,7 @@ pub struct Dev {
 impl Engine {
     /// Every DEV command but HELP begins with this.
     pub fn check_dev_commands(&self) -> Result {
-        if self.allows(self.config.enable_dev_commands) {
+        if self.allows(self.cx.config.enable_dev_commands) {
             return Ok(());
         }
         Err(err!(
@@ -32,11 +31,9 @@ impl Engine {
         ))
     }
 
-    /// Makes all chance from now on follow from `seed`.
+    /// Makes all randomness from now on follow from `seed`, that of scripts too.
     pub fn reseed(&mut self, seed: u64) {
-        self.rng.seed(seed);
-        self.db.reseed(self.rng.u64(..));
-        self.tuning = Tuning::new(&self.config, self.rng.u64(..));
+        self.cx.reseed(seed);
         *Host::random(self) = Random::default();
     }
 }

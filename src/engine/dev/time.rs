@@ -1,6 +1,6 @@
 //! Moving the clock, and all that falls due on the way.
 //!
-//! The feed carries deadlines as Unix times and each expiry as a removal, so followers hold the same
+//! Deadlines are propagated as Unix times and each expiry as a removal, so followers hold the same
 //! data whatever their own clocks say.
 
 use crate::clock::Clock;
@@ -17,14 +17,14 @@ impl Engine {
         let now = self.clock.unix_ms();
         // A key lives through the millisecond of its deadline. A test that advances by exactly its
         // TTL expects it gone, as it would be after a sleep of that length.
-        self.db.now = now + 1;
+        self.cx.db.now = now + 1;
         self.end_what_is_due();
-        self.db.now = now;
+        self.cx.db.now = now;
 
         if now < before {
-            self.db.forget_accesses();
+            self.cx.db.forget_accesses();
         }
-        for (_, client) in &mut self.clients {
+        for (_, client) in self.clients.iter_mut() {
             // A jump is no sign that a replication link has stalled.
             let jump = if client.role == Role::Normal { 0 } else { now - before };
             client.active_at = now.min(client.active_at + jump);
@@ -34,8 +34,8 @@ impl Engine {
 
     fn end_what_is_due(&mut self) {
         self.time_out_waits();
-        if self.db.expiry == Expiry::Remove {
-            self.db.expire_due(usize::MAX);
+        if self.cx.db.expiry == Expiry::Remove {
+            self.cx.db.expire_due(usize::MAX);
             self.apply_changes();
         }
     }

@@ -8,10 +8,9 @@ use super::save::{CHUNK_BYTES, CHUNK_ROOM};
 use super::{Outcome, Persistence, Purpose, delay_nanos};
 use crate::clock::NANOS_PER_MS;
 use crate::engine::Engine;
+use crate::formats::aof::Encoder;
 use crate::keyspace::{Entry, Sink, Usage};
-use crate::persist::aof::Encoder;
 
-const SLICE_NANOS: u64 = NANOS_PER_MS / 4;
 const MOST_KEYS_PER_STEP: usize = 64;
 /// Where keys are large, a step takes fewer of them, to stay near this size.
 const STEP_BYTES: usize = 32 * 1024;
@@ -103,21 +102,21 @@ impl Engine {
         };
         let file = file.map(|path| self.start_file(path)).transpose()?;
         // What is left of an abandoned walk.
-        while self.db.continue_snapshot(MOST_KEYS_PER_STEP) {}
+        while self.cx.db.continue_snapshot(MOST_KEYS_PER_STEP) {}
 
         let writer = self.begin_encoding(matches!(purpose, Purpose::AofBase(_)));
         let capture = Rc::new(RefCell::new(Capture { writer: Some(writer), keys: 0 }));
-        self.db.begin_snapshot(Box::new(Rc::clone(&capture)));
+        self.cx.db.begin_snapshot(Box::new(Rc::clone(&capture)));
         self.persistence.running = Some(Snapshot {
             purpose: Some(purpose),
             capture,
             file,
             is_walking: true,
             keys_per_step: 1,
-            keys_total: self.db.databases().iter().map(|db| db.entries().len() as u64).sum(),
+            keys_total: self.cx.db.databases().iter().map(|db| db.entries().len() as u64).sum(),
             started_at: self.clock.lap(),
-            changes: self.db.changes,
-            delay: self.config.rdb_key_save_delay,
+            changes: self.cx.db.changes,
+            delay: self.cx.config.rdb_key_save_delay,
         });
         Ok(())
     }
@@ -140,13 +139,13 @@ impl Engine {
         }
     }
 
-    pub(super) fn advance_snapshot(&mut self) {
+    pub(super) fn advance_snapshot(&mut self, budget_nanos: u64) {
         let Some(snapshot) = &mut self.persistence.running else { return };
         // There is no child to kill, so this is the way to hurry a snapshot that a test has slowed.
-        if self.config.rdb_key_save_delay == 0 {
+        if self.cx.config.rdb_key_save_delay == 0 {
             snapshot.delay = 0;
         }
-        let slice_end = self.clock.lap() + SLICE_NANOS;
+        let slice_end = self.clock.lap() + budget_nanos;
         while self.step_snapshot() && self.clock.lap() < slice_end {}
         self.deliver_snapshot_bytes();
 
@@ -184,7 +183,7 @@ impl Engine {
             return false;
         };
         let (keys, before) = (snapshot.keys_per_step, snapshot.pending());
-        snapshot.is_walking = self.db.continue_snapshot(keys);
+        snapshot.is_walking = self.cx.db.continue_snapshot(keys);
         if snapshot.delay <= 0 {
             let fitting = keys * STEP_BYTES / (snapshot.pending() - before).max(1);
             snapshot.keys_per_step = fitting.clamp(1, MOST_KEYS_PER_STEP.min(2 * keys));

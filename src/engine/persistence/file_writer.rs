@@ -10,7 +10,7 @@ use std::thread::{self, JoinHandle};
 
 use super::Outcome;
 use crate::config::reason;
-use crate::persist::sync_folder;
+use crate::formats::sync_folder;
 
 /// The writer counts as behind while this much waits for the disk.
 const QUEUE_BYTES: usize = 2 << 20;

@@ -14,8 +14,8 @@ use crate::clock::NANOS_PER_MS;
 use crate::config::{DisklessLoad, reason};
 use crate::engine::Engine;
 use crate::engine::scripting::LoadPolicy;
+use crate::formats::rdb::{PiecemealReader, Record, Stop};
 use crate::keyspace::{Entry, Expiry, Keyspace};
-use crate::persist::rdb::{PiecemealReader, Record, Stop};
 use crate::types::Item;
 
 /// How long decoding may keep clients waiting.
@@ -47,9 +47,11 @@ impl Incoming {
 impl Engine {
     /// `total_bytes` is zero if the length is not known.
     pub(in crate::engine) fn begin_incoming(&mut self, total_bytes: u64) -> Incoming {
-        let is_diskless = match self.config.repl_diskless_load {
+        let is_diskless = match self.cx.config.repl_diskless_load {
             DisklessLoad::Disabled => false,
-            DisklessLoad::OnEmpty => self.db.databases().iter().all(|db| db.entries().is_empty()),
+            DisklessLoad::OnEmpty => {
+                self.cx.db.databases().iter().all(|db| db.entries().is_empty())
+            }
             DisklessLoad::Swap => true,
         };
         let opened = (!is_diskless).then(|| self.open_nameless_file()).transpose();
@@ -57,7 +59,7 @@ impl Engine {
             log::warn!("Can't make a file for the snapshot, so it skips the disk: {error}");
             None
         });
-        let mut space = Keyspace::new(&self.config, self.rng.u64(..));
+        let mut space = Keyspace::new(&self.cx.config, self.cx.rng.u64(..));
         (space.now, space.expiry) = (self.clock.unix_ms(), Expiry::Ignore);
         if file.is_none() {
             log::info!("MASTER <-> REPLICA sync: Loading DB in memory");
@@ -88,7 +90,7 @@ impl Engine {
         let (progress, slice_end) =
             (&mut self.persistence.progress, self.clock.lap() + SLICE_NANOS);
         space.now = self.clock.unix_ms();
-        let read = reader.read(has_all, &self.tuning, |record| {
+        let read = reader.read(has_all, &self.cx.tuning, |record| {
             match record {
                 Record::Key(entry, _) if file.is_some() => {
                     inserter.add(space, Entry::new_string(entry.key(), b"", None), None)?;
@@ -96,7 +98,7 @@ impl Engine {
                 Record::Key(entry, usage) => {
                     inserter.add(space, entry, usage)?;
                     progress.keys_loaded += 1;
-                    pause_after_key(self.config.key_load_delay, progress.keys_loaded);
+                    pause_after_key(self.cx.config.key_load_delay, progress.keys_loaded);
                 }
                 Record::EmptyKey => {}
                 Record::Select(db) => inserter.select(space, db)?,
@@ -129,20 +131,20 @@ impl Engine {
         self.forget_keys();
         let Incoming { space, aux, file, .. } = incoming;
         if let Some(mut file) = file {
-            self.db.discard(space);
+            self.cx.db.discard(space);
             log::info!("MASTER <-> REPLICA sync: Loading DB in memory");
             file.rewind().map_err(|error| reason(&error))?;
             self.load_transferred(file).inspect_err(|_| self.forget_keys())?;
         } else {
-            self.db.adopt(space);
+            self.cx.db.adopt(space);
             self.end_load(0);
         }
         // Redis keeps the transfer as its file. Without a save, a restart would find older data.
-        self.persistence.scheduled |= !self.config.save.is_empty();
+        self.persistence.scheduled |= !self.cx.config.save.is_empty();
         Ok(aux)
     }
 
     pub(in crate::engine) fn discard_incoming(&mut self, incoming: Incoming) {
-        self.db.discard(incoming.space);
+        self.cx.db.discard(incoming.space);
     }
 }

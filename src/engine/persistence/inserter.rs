@@ -1,8 +1,8 @@
 //! Puts a snapshot's keys into a keyspace.
 
 use super::Outcome;
+use crate::formats::rdb::Reader;
 use crate::keyspace::{Entry, Keyspace, Usage};
-use crate::persist::rdb::Reader;
 use crate::types::Item;
 
 /// Keys are added this many at a time, so that their cache misses overlap.

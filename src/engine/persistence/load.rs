@@ -9,8 +9,8 @@ use crate::clock::UnixMs;
 use crate::config::reason;
 use crate::engine::scripting::LoadPolicy;
 use crate::engine::{DbKey, Engine};
+use crate::formats::rdb::{Reader, Record};
 use crate::keyspace::{Entry, Usage};
-use crate::persist::rdb::{Reader, Record};
 use crate::types::Item;
 
 const READ_BYTES: usize = 64 * 1024;
@@ -50,8 +50,8 @@ impl Engine {
     pub fn load_data(&mut self) -> Outcome {
         self.clock.sync();
         self.note_saved(0);
-        let loaded = if self.config.appendonly { self.load_aof() } else { self.load_dump() };
-        self.note_saved(self.db.changes);
+        let loaded = if self.cx.config.appendonly { self.load_aof() } else { self.load_dump() };
+        self.note_saved(self.cx.db.changes);
         if self.stopping { Ok(()) } else { loaded }
     }
 
@@ -89,8 +89,8 @@ impl Engine {
         self.resume_history(&load.aux);
         // A replica that resumes still has these keys, and waits to be told that they are gone.
         for (db, key) in load.dropped.into_iter().flatten() {
-            self.feed.add(db, [b"DEL", &*key].into_iter().collect());
-            self.end_feed_unit();
+            self.cx.propagation.add(db, [b"DEL", &*key].into_iter().collect());
+            self.end_propagation_unit();
         }
         Ok(())
     }
@@ -127,15 +127,15 @@ impl Engine {
 
     /// Empties the databases ahead of a load, which is no change of a client's making.
     pub(in crate::engine) fn forget_keys(&mut self) {
-        let changes = self.db.changes;
+        let changes = self.cx.db.changes;
         self.flush(None, true);
-        self.db.changes = changes;
+        self.cx.db.changes = changes;
     }
 
     fn load(&mut self, input: &mut dyn BufRead, total_bytes: u64, load: &mut Load) -> Outcome {
         let mut reader = Reader::new(input, self.verifies_rdb_checksum());
-        self.db.now = self.clock.unix_ms();
-        self.persistence.progress = Progress::new(self.db.now, total_bytes);
+        self.cx.db.now = self.clock.unix_ms();
+        self.persistence.progress = Progress::new(self.cx.db.now, total_bytes);
         let was_loading = std::mem::replace(&mut self.persistence.loading, true);
         let loaded = self.load_records(&mut reader, load);
         self.persistence.loading = was_loading;
@@ -145,7 +145,7 @@ impl Engine {
     }
 
     pub(super) fn end_load(&mut self, empty_keys: u64) {
-        for db in 0..self.db.databases().len() {
+        for db in 0..self.cx.db.databases().len() {
             self.break_watches_in(db, &[db]);
             self.blocking.note_whole_database(db);
         }
@@ -160,11 +160,11 @@ impl Engine {
     }
 
     fn load_records(&mut self, reader: &mut Reader, load: &mut Load) -> Outcome {
-        while let Some(record) = reader.next(&self.tuning)? {
+        while let Some(record) = reader.next(&self.cx.tuning)? {
             match record {
                 Record::Key(entry, usage) => self.load_key(load, entry, usage)?,
                 Record::EmptyKey => load.empty_keys += 1,
-                Record::Select(db) => load.inserter.select(&mut self.db, db)?,
+                Record::Select(db) => load.inserter.select(&mut self.cx.db, db)?,
                 Record::Aux(name, value) => {
                     if name == "repl-id" {
                         load.dropped.get_or_insert_default();
@@ -180,7 +180,7 @@ impl Engine {
                     self.load_stored_libraries(&[source], policy)?;
                 }
             }
-            let interval = self.config.loading_process_events_interval_bytes as u64;
+            let interval = self.cx.config.loading_process_events_interval_bytes as u64;
             if reader.offset() - self.persistence.progress.loaded_bytes >= interval {
                 self.persistence.progress.loaded_bytes = reader.offset();
                 self.keep_link_alive();
@@ -190,7 +190,7 @@ impl Engine {
                 }
             }
         }
-        load.inserter.flush(&mut self.db)
+        load.inserter.flush(&mut self.cx.db)
     }
 
     /// Loads all of them or none.
@@ -207,16 +207,19 @@ impl Engine {
     fn load_key(&mut self, load: &mut Load, entry: Entry, usage: Option<Usage>) -> Outcome {
         let progress = &mut self.persistence.progress;
         // As in Redis, a hash's due fields are left for ordinary expiry.
-        if load.drops_expired && entry.deadline().is_some_and(|at| at < self.db.now) {
+        if load.drops_expired && entry.deadline().is_some_and(|at| at < self.cx.db.now) {
             progress.keys_expired += 1;
             if let Some(dropped) = &mut load.dropped {
                 dropped.push((load.inserter.db(), entry.key().to_vec()));
             }
         } else {
             progress.keys_loaded += 1;
-            load.inserter.add(&mut self.db, entry, usage)?;
+            load.inserter.add(&mut self.cx.db, entry, usage)?;
         }
-        pause_after_key(self.config.key_load_delay, progress.keys_loaded + progress.keys_expired);
+        pause_after_key(
+            self.cx.config.key_load_delay,
+            progress.keys_loaded + progress.keys_expired,
+        );
         Ok(())
     }
 }

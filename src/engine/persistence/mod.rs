@@ -8,6 +8,7 @@ mod load;
 mod migration;
 mod save;
 
+use crate::engine::Job;
 use std::path::PathBuf;
 
 pub use incoming::Incoming;
@@ -16,7 +17,7 @@ pub use migration::{Channel, Target};
 
 use super::command::flags::{Flags, LOADING, NO_ASYNC_LOADING};
 use super::{Engine, Result, err};
-use crate::clock::NANOS_PER_SECOND;
+use crate::clock::{NANOS_PER_MS, NANOS_PER_SECOND};
 
 /// What a snapshot is for, which decides where it goes and who hears of its end.
 #[derive(Clone, PartialEq, Eq)]
@@ -45,24 +46,25 @@ pub struct Persistence {
     pub history: save::History,
     /// A BGSAVE starts as soon as it can.
     pub scheduled: bool,
-    /// DEBUG SET-SKIP-CHECKSUM-VALIDATION turns this on.
-    pub skips_checksums: bool,
     pub channels: migration::Channels,
     running: Option<background::Snapshot>,
 }
 
+pub(super) const SNAPSHOTS: Job =
+    Job::sliced(Engine::persistence_deadline, Engine::run_persistence, NANOS_PER_MS / 4);
+
 impl Engine {
     /// One turn's share of the work: save points, and a slice of the running snapshot.
-    pub(super) fn run_persistence(&mut self) {
+    fn run_persistence(&mut self, budget_nanos: u64) {
         if self.save_due().is_some_and(|tick| tick <= self.clock.ticks()) {
             self.start_due_save();
         }
-        self.advance_snapshot();
+        self.advance_snapshot(budget_nanos);
         self.persistence.channels.close_idle(self.clock.ticks());
     }
 
     /// The tick at which `run_persistence` next has something to do.
-    pub(super) fn persistence_deadline(&self) -> Option<u64> {
+    fn persistence_deadline(&self) -> Option<u64> {
         let closing = self.persistence.channels.next_closing();
         [self.save_due(), self.snapshot_deadline(), closing].into_iter().flatten().min()
     }
@@ -92,7 +94,7 @@ impl Engine {
     }
 
     fn verifies_rdb_checksum(&self) -> bool {
-        self.config.rdbchecksum && !self.persistence.skips_checksums
+        self.cx.config.rdbchecksum && !self.cx.skips_checksums
     }
 
     /// For the log: the time since a tick.
@@ -104,8 +106,8 @@ impl Engine {
     #[inline]
     pub(super) fn check_snapshots(&self) -> Result {
         if self.persistence.history.failed_at.is_some()
-            && self.config.stop_writes_on_bgsave_error
-            && !self.config.save.is_empty()
+            && self.cx.config.stop_writes_on_bgsave_error
+            && !self.cx.config.save.is_empty()
         {
             return Err(err!(
                 "MISCONF Redis is configured to save RDB snapshots, but it's currently unable to \

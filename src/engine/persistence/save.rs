@@ -8,8 +8,8 @@ use super::{Outcome, Purpose, pause_after_key};
 use crate::clock::{NANOS_PER_SECOND, UnixMs};
 use crate::config::{EvictionPolicy, ShutdownFlags};
 use crate::engine::{Engine, REDIS_VERSION};
-use crate::persist::aof::Encoder;
-use crate::persist::rdb::{Style, Writer};
+use crate::formats::aof::Encoder;
+use crate::formats::rdb::{Style, Writer};
 
 /// Bytes leave the loop in pieces of about this size.
 pub const CHUNK_BYTES: usize = 192 * 1024;
@@ -32,7 +32,7 @@ pub struct History {
 
 impl Engine {
     pub fn unsaved_changes(&self) -> u64 {
-        self.db.changes.saturating_sub(self.persistence.history.saved_changes)
+        self.cx.db.changes.saturating_sub(self.persistence.history.saved_changes)
     }
 
     /// SAVE. A failure is in the log too.
@@ -43,7 +43,7 @@ impl Engine {
         let written = self.write_now(self.snapshot_path(), false);
         written.inspect_err(|error| log::warn!("{error}"))?;
         log::info!("DB saved on disk");
-        self.note_saved(self.db.changes);
+        self.note_saved(self.cx.db.changes);
         Ok(())
     }
 
@@ -60,7 +60,7 @@ impl Engine {
     pub fn save_after_flushall(&mut self) {
         self.cancel_snapshot(&Purpose::Save);
         // A file that is being replayed is no news to the disk.
-        if !self.config.save.is_empty() && !self.persistence.loading {
+        if !self.cx.config.save.is_empty() && !self.persistence.loading {
             self.save().ok();
         }
     }
@@ -68,7 +68,7 @@ impl Engine {
     /// The last save, if the settings or the flags ask for one.
     pub(in crate::engine) fn save_for_shutdown(&mut self, flags: ShutdownFlags) -> Outcome {
         self.cancel_snapshot(&Purpose::Save);
-        let by_default = !self.config.save.is_empty() && !flags.contains(ShutdownFlags::NOSAVE);
+        let by_default = !self.cx.config.save.is_empty() && !flags.contains(ShutdownFlags::NOSAVE);
         if !by_default && !flags.contains(ShutdownFlags::SAVE) {
             return Ok(());
         }
@@ -85,7 +85,7 @@ impl Engine {
     }
 
     pub(super) fn snapshot_path(&self) -> PathBuf {
-        self.config.resolve(&self.config.dbfilename)
+        self.cx.config.resolve(&self.cx.config.dbfilename)
     }
 
     pub(super) fn start_file(&mut self, path: PathBuf) -> Outcome<FileWriter> {
@@ -95,7 +95,7 @@ impl Engine {
 
     pub(super) fn temporary_beside(&mut self, path: &Path) -> PathBuf {
         // Not from the server's own generator, whose seed two servers may share.
-        let tag = getrandom::u32().unwrap_or_else(|_| self.rng.u32(..));
+        let tag = getrandom::u32().unwrap_or_else(|_| self.cx.rng.u32(..));
         path.with_file_name(format!("temp-{}-{tag}.rdb", std::process::id()))
     }
 
@@ -105,7 +105,7 @@ impl Engine {
             return None;
         }
         let (history, changes) = (&self.persistence.history, self.unsaved_changes());
-        let reached = self.config.save.iter().filter(|point| changes >= point.changes);
+        let reached = self.cx.config.save.iter().filter(|point| changes >= point.changes);
         let waits = reached.map(|point| point.seconds.saturating_mul(NANOS_PER_SECOND));
         let by_points = waits.min().map(|wait| history.saved_tick.saturating_add(wait));
         // Refused writes reach no save point, so a failure itself must call for the next try.
@@ -152,15 +152,15 @@ impl Engine {
 
     /// A file with all that comes before the keys.
     pub(super) fn begin_encoding(&self, is_aof_base: bool) -> Encoder {
-        if is_aof_base && !self.config.aof_use_rdb_preamble {
-            let time = self.config.aof_timestamp_enabled.then(|| self.clock.unix_ms() / 1000);
+        if is_aof_base && !self.cx.config.aof_use_rdb_preamble {
+            let time = self.cx.config.aof_timestamp_enabled.then(|| self.clock.unix_ms() / 1000);
             return Encoder::commands(time, self.scripting.libraries().map(|it| &it.source[..]));
         }
         Encoder::Rdb(self.begin_rdb(is_aof_base))
     }
 
     fn begin_rdb(&self, is_aof_base: bool) -> Writer {
-        let (config, databases) = (&self.config, self.db.databases());
+        let (config, databases) = (&self.cx.config, self.cx.db.databases());
         let policy = config.maxmemory_policy;
         let mut writer = Writer::new(Style {
             compresses: config.rdbcompression,
@@ -188,9 +188,9 @@ impl Engine {
     fn write_now(&mut self, path: PathBuf, is_aof_base: bool) -> Outcome {
         let file = self.start_file(path)?;
         let mut writer = self.begin_encoding(is_aof_base);
-        for (nth, (db, entry, usage)) in (1..).zip(self.db.every_entry()) {
+        for (nth, (db, entry, usage)) in (1..).zip(self.cx.db.every_entry()) {
             writer.entry(db, entry, usage);
-            pause_after_key(self.config.rdb_key_save_delay, nth);
+            pause_after_key(self.cx.config.rdb_key_save_delay, nth);
             if writer.pending() < CHUNK_BYTES {
                 continue;
             }

@@ -35,7 +35,7 @@ impl Engine {
 
     /// Answers the current client once its writes so far have reached `goal`, or at the deadline.
     pub fn wait_for_acks(&mut self, goal: Goal, deadline: Option<UnixMs>) {
-        if self.is_reached(self.current, goal) || !self.may_block() {
+        if self.is_reached(self.current, goal) || !self.cx.may_block() {
             return self.report_acks(goal);
         }
         self.client_mut().suspended = true;
@@ -63,13 +63,14 @@ impl Engine {
     }
 
     pub(in crate::engine) fn settle_ack_waits(&mut self) {
-        if std::mem::take(&mut self.replication.wants_acks) && self.feed.replicas.is_on() {
+        if std::mem::take(&mut self.replication.wants_acks) && self.cx.propagation.replicas.is_on()
+        {
             self.append_signal(&["REPLCONF", "GETACK", "*"]);
         }
         let ending = self.replication.waits.iter().filter_map(|wait| {
-            let impossible =
-                matches!(wait.goal, Goal::Synced { locally: true, .. }) && !self.config.appendonly;
-            let is_due = wait.deadline.is_some_and(|deadline| deadline <= self.db.now);
+            let impossible = matches!(wait.goal, Goal::Synced { locally: true, .. })
+                && !self.cx.config.appendonly;
+            let is_due = wait.deadline.is_some_and(|deadline| deadline <= self.cx.db.now);
             (impossible || is_due || self.is_reached(wait.client, wait.goal))
                 .then_some((wait.client, impossible))
         });
@@ -100,9 +101,9 @@ impl Engine {
     fn report_acks(&mut self, goal: Goal) {
         let (on_disk, count) = self.progress(self.current, goal);
         if matches!(goal, Goal::Synced { .. }) {
-            self.reply.array(2);
-            self.reply.flag(on_disk);
+            self.cx.reply.array(2);
+            self.cx.reply.flag(on_disk);
         }
-        self.reply.integer(count);
+        self.cx.reply.integer(count);
     }
 }

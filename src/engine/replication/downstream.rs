@@ -95,7 +95,7 @@ impl Engine {
 
     pub fn good_replicas(&self) -> usize {
         let is_fresh = |it: &Replica| {
-            self.seconds_since(it.heard_at) <= self.config.min_replicas_max_lag as u64
+            self.seconds_since(it.heard_at) <= self.cx.config.min_replicas_max_lag as u64
         };
         self.replicas().filter(|(_, it)| it.stage == Stage::Online && is_fresh(it)).count()
     }
@@ -121,8 +121,8 @@ impl Engine {
             true => format!("CONTINUE {}", self.replication.id),
             false => "CONTINUE".into(),
         };
-        self.reply.status(greeting);
-        self.reply.raw(&missed);
+        self.cx.reply.status(greeting);
+        self.cx.reply.raw(&missed);
         log::info!(
             "Partial resynchronization request from {} accepted. Sending {} bytes of backlog starting from offset {from}.",
             self.replica_name(self.current),
@@ -140,7 +140,7 @@ impl Engine {
         if self.replication.backlog.is_none() {
             self.replication.backlog = Some(VecDeque::new());
             self.start_new_history();
-            self.feed_replicas(true);
+            self.propagate_to_replicas(true);
         }
         self.enlist(Stage::Queued(self.clock.ticks()));
     }
@@ -151,7 +151,7 @@ impl Engine {
         (replica.stage, replica.heard_at) = (stage, now);
         self.client_mut().role = Role::Replica;
         // The limit for normal clients no longer holds, and the backlog may be about to pass it.
-        self.reply.set_ceiling(0);
+        self.cx.reply.set_ceiling(0);
         self.replication.unused_since = None;
         self.plan_beat();
     }
@@ -173,7 +173,7 @@ impl Engine {
 
     pub(super) fn beat_downstream(&mut self) {
         let ping_is_due =
-            self.replication.beats.is_multiple_of(self.config.repl_ping_replica_period as u64);
+            self.replication.beats.is_multiple_of(self.cx.config.repl_ping_replica_period as u64);
         // A failover waits for offsets to meet, and a PING would move the target.
         let may_ping = !self.replication.is_replica() && self.replication.failover.is_none();
         if ping_is_due && may_ping && self.replicas().next().is_some() {
@@ -192,7 +192,7 @@ impl Engine {
             replica.stalled_beats = if is_stalled { replica.stalled_beats + 1 } else { 0 };
             let nothing_sent_yet = matches!(replica.stage, Stage::Queued(_))
                 || replica.stage == Stage::Receiving && replica.end_mark.is_none();
-            if replica.stalled_beats > self.config.repl_timeout {
+            if replica.stalled_beats > self.cx.config.repl_timeout {
                 log::warn!("Disconnecting timedout replica: {}", self.replica_name(key));
                 self.close(key, Life::Closed);
             } else if nothing_sent_yet {
@@ -211,7 +211,7 @@ impl Engine {
     #[cold]
     pub(in crate::engine) fn drop_talkative_replica(&mut self, reply_start: Mark) {
         let command = self.client().last_command.map_or("<unknown>", |command| command.name);
-        if let [b'-', error @ ..] = self.reply.since(reply_start) {
+        if let [b'-', error @ ..] = self.cx.reply.since(reply_start) {
             log::warn!(
                 "== CRITICAL == This master is sending an error to its replica: '{}' after \
                  processing the command '{command}'",

@@ -70,7 +70,7 @@ impl Engine {
         else {
             return;
         };
-        let is_late = deadline.is_some_and(|deadline| deadline <= self.db.now);
+        let is_late = deadline.is_some_and(|deadline| deadline <= self.cx.db.now);
         let caught_up = self.failover_candidates().filter(|it| it.has_caught_up);
         let ready = caught_up
             .map(|it| it.address)

@@ -46,7 +46,7 @@ impl Handshake {
 
 impl Engine {
     pub(super) fn begin_handshake(&mut self, key: ClientKey) -> Handshake {
-        let config = &self.config;
+        let config = &self.cx.config;
         let port = if config.replica_announce_port > 0 {
             config.replica_announce_port
         } else {
@@ -144,7 +144,7 @@ impl Engine {
             None => ["PSYNC", "?", "-1"].map(String::from).into(),
         };
         words.extend(self.replication.failover.as_ref().map(|_| "FAILOVER".into()));
-        self.reply.bulks(&words);
+        self.cx.reply.bulks(&words);
     }
 
     fn take_verdict(&mut self, line: &str) -> Result<(), String> {

@@ -38,7 +38,7 @@ impl LocalDeadlines {
 impl Engine {
     /// Whether `note_local_write` needs to hear of writes.
     pub(in crate::engine) fn tracks_local_deadlines(&self) -> bool {
-        self.replication.is_replica() && !self.config.replica_read_only
+        self.replication.is_replica() && !self.cx.config.replica_read_only
     }
 
     pub(in crate::engine) fn note_local_write(&mut self, db: usize, key: &[u8]) {
@@ -59,7 +59,7 @@ impl Engine {
     }
 
     fn first_deadline(&self, (db, key): &DbKey) -> Option<UnixMs> {
-        let entry = self.db.databases()[*db].entries().get(key)?;
+        let entry = self.cx.db.databases()[*db].entries().get(key)?;
         let of_fields = entry.collection().and_then(|it| it.earliest_deadline());
         entry.deadline().into_iter().chain(of_fields).min()
     }
@@ -71,7 +71,7 @@ impl Engine {
 
     pub(super) fn expire_local_keys(&mut self) {
         for _ in 0..KEYS_PER_TURN {
-            let is_due = self.next_local_expiry().is_some_and(|at| at <= self.db.now);
+            let is_due = self.next_local_expiry().is_some_and(|at| at <= self.cx.db.now);
             let deadlines = &mut self.replication.local_deadlines;
             let Some((deadline, key)) = deadlines.by_time.first().filter(|_| is_due).cloned()
             else {
@@ -79,8 +79,10 @@ impl Engine {
             };
             deadlines.remove(&key);
             if self.first_deadline(&key) == Some(deadline) {
-                self.db.expiry = Expiry::Remove;
-                self.db.in_database(key.0, |space| space.expire_some_of(&key.1, FIELDS_PER_STEP));
+                self.cx.db.expiry = Expiry::Remove;
+                self.cx
+                    .db
+                    .in_database(key.0, |space| space.expire_some_of(&key.1, FIELDS_PER_STEP));
                 self.update_expiry();
                 self.finish_unit();
                 self.track_deadline(key, true);

@@ -1,7 +1,7 @@
 //! Replication, in both roles, with Redis's protocol.
 //!
 //! All servers in a group share one history: a stream of writes, named by an id, in which an offset
-//! counts bytes. A primary appends its feed to the stream, and a replica appends what its primary
+//! counts bytes. A primary appends its writes to the stream, and a replica appends what its primary
 //! sends. Each keeps the stream's tail as a backlog, so a replica that knows the id and its own
 //! offset can resume without a snapshot, even from a sibling that has been promoted.
 
@@ -14,6 +14,7 @@ mod reception;
 mod transfer;
 pub mod upstream;
 
+use crate::engine::Job;
 use std::collections::{BTreeMap, VecDeque};
 
 use super::client::ClientKey;
@@ -67,6 +68,8 @@ impl Replication {
     }
 }
 
+pub(super) const UPKEEP: Job = Job::timer(Engine::replication_deadline, Engine::run_replication);
+
 impl Engine {
     /// Begins a history that no replica can resume from.
     pub fn start_new_history(&mut self) {
@@ -81,9 +84,9 @@ impl Engine {
         self.start_new_history();
     }
 
-    /// Appends the unit that the feed has just ended to the stream.
+    /// Appends the unit that has just been propagated to the stream.
     pub(super) fn replicate_unit(&mut self) {
-        let mut unit = std::mem::take(&mut self.feed.replicas.ready);
+        let mut unit = std::mem::take(&mut self.cx.propagation.replicas.ready);
         if !unit.is_empty() {
             self.append_to_stream(unit.unsent());
             unit.clear();
@@ -91,7 +94,7 @@ impl Engine {
             // With no stream, the offset still has to move for WAITAOF to wait for it.
             self.replication.offset += 1;
         }
-        self.feed.replicas.ready = unit;
+        self.cx.propagation.replicas.ready = unit;
         if self.running_client().is_some() {
             self.client_mut().write_offset = self.replication.offset;
         }
@@ -100,7 +103,7 @@ impl Engine {
     fn append_to_stream(&mut self, bytes: &[u8]) {
         self.replication.offset += bytes.len() as u64;
         if let Some(backlog) = &mut self.replication.backlog {
-            let size = self.config.repl_backlog_size as usize;
+            let size = self.cx.config.repl_backlog_size as usize;
             let tail = &bytes[bytes.len().saturating_sub(size)..];
             backlog.drain(..(backlog.len() + tail.len()).saturating_sub(size));
             backlog.extend(tail);
@@ -118,14 +121,14 @@ impl Engine {
     /// Refuses a write on a read-only replica, or on a primary with too few replicas.
     #[inline]
     pub(super) fn check_replication(&self) -> Result {
-        let needed = self.config.min_replicas_to_write as usize;
+        let needed = self.cx.config.min_replicas_to_write as usize;
         match self.replication.is_replica() {
-            true if self.config.replica_read_only => {
+            true if self.cx.config.replica_read_only => {
                 Err(err!("READONLY You can't write against a read only replica."))
             }
             false
                 if needed > 0
-                    && self.config.min_replicas_max_lag > 0
+                    && self.cx.config.min_replicas_max_lag > 0
                     && self.good_replicas() < needed =>
             {
                 Err(err!("NOREPLICAS Not enough good replicas to write."))
@@ -161,7 +164,7 @@ impl Engine {
             (self.replication.id, upstream.db) = (id, db);
         } else {
             self.replication.former = Some((id, offset + 1));
-            self.feed_replicas(true);
+            self.propagate_to_replicas(true);
             self.replication.unused_since = Some(self.clock.ticks());
         }
     }
@@ -169,15 +172,17 @@ impl Engine {
     /// The database that the stream's next write is for, unless a SELECT comes first.
     fn selected_by_stream(&self) -> usize {
         let upstream = self.replication.upstream.as_ref();
-        upstream.map(|upstream| upstream.db).or(self.feed.replicas.db()).unwrap_or(0)
+        upstream.map(|upstream| upstream.db).or(self.cx.propagation.replicas.db()).unwrap_or(0)
     }
 
     fn stream_db(&self, aux: &Aux) -> usize {
-        aux_field(aux, "repl-stream-db").filter(|&db| db < self.db.databases().len()).unwrap_or(0)
+        aux_field(aux, "repl-stream-db")
+            .filter(|&db| db < self.cx.db.databases().len())
+            .unwrap_or(0)
     }
 
     /// The tick at which `run_replication` next has something to do.
-    pub(super) fn replication_deadline(&self) -> Option<u64> {
+    fn replication_deadline(&self) -> Option<u64> {
         let replication = &self.replication;
         if replication.backlog.is_none()
             && replication.next_beat.is_none()
@@ -204,7 +209,7 @@ impl Engine {
     }
 
     /// Once a turn.
-    pub(super) fn run_replication(&mut self) {
+    fn run_replication(&mut self) {
         self.decode_snapshot();
         let now = self.clock.ticks();
         if self.replication.next_beat.is_some_and(|beat| beat <= now) {
@@ -213,7 +218,7 @@ impl Engine {
         if self.backlog_expiry().is_some_and(|expiry| expiry <= now) {
             log::info!("Replication backlog freed after a time without connected replicas.");
             self.forget_history();
-            self.feed_replicas(false);
+            self.propagate_to_replicas(false);
         }
         if self.snapshot_for_replicas_due().is_some_and(|due| due <= now) {
             self.begin_full_sync();
@@ -242,7 +247,7 @@ impl Engine {
     }
 
     fn backlog_expiry(&self) -> Option<u64> {
-        let ttl = (self.config.repl_backlog_ttl as u64).saturating_mul(NANOS_PER_SECOND);
+        let ttl = (self.cx.config.repl_backlog_ttl as u64).saturating_mul(NANOS_PER_SECOND);
         let expires =
             ttl > 0 && self.replication.backlog.is_some() && !self.replication.is_replica();
         self.replication.unused_since.filter(|_| expires).map(|since| since.saturating_add(ttl))

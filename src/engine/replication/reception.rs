@@ -11,7 +11,7 @@ use crate::clock::NANOS_PER_SECOND;
 use crate::engine::Engine;
 use crate::engine::client::{ClientKey, Life};
 use crate::engine::persistence::Incoming;
-use crate::persist::rdb::Stop;
+use crate::formats::rdb::Stop;
 use crate::resp::Reader;
 
 /// Where the stream will go on from, after a snapshot.

@@ -5,7 +5,7 @@ use crate::clock::NANOS_PER_SECOND;
 use crate::engine::client::{ClientKey, Life};
 use crate::engine::persistence::Purpose;
 use crate::engine::{Engine, random_id};
-use crate::persist::rdb::{Style, Writer};
+use crate::formats::rdb::{Style, Writer};
 
 /// The snapshot waits while a replica has this much of it unsent.
 const SNAPSHOT_WINDOW: usize = 4 << 20;
@@ -22,11 +22,11 @@ impl Engine {
                 _ => None,
             })
         };
-        let enough = self.config.repl_diskless_sync_max_replicas as usize;
-        let waits = self.config.repl_diskless_sync
+        let enough = self.cx.config.repl_diskless_sync_max_replicas as usize;
+        let waits = self.cx.config.repl_diskless_sync
             && queued().all(|(_, replica)| replica.accepts_end_mark)
             && (enough == 0 || queued().count() < enough);
-        let delay = if waits { self.config.repl_diskless_sync_delay as u64 } else { 0 };
+        let delay = if waits { self.cx.config.repl_diskless_sync_delay as u64 } else { 0 };
         Some(queued().map(|(since, _)| since).min()? + delay * NANOS_PER_SECOND)
     }
 
@@ -40,14 +40,14 @@ impl Engine {
             return queued.into_iter().for_each(|key| self.close(key, Life::Closed));
         }
         log::info!("Starting BGSAVE for SYNC with target: replicas sockets");
-        self.feed.replicas.restart();
+        self.cx.propagation.replicas.restart();
         let greeting =
             format!("+FULLRESYNC {} {}\r\n", self.replication.id, self.replication.offset);
         for key in queued {
             let Some(replica) = self.replication.replicas.get_mut(&key) else { continue };
             replica.stage = Stage::Receiving;
             let mut head = if replica.is_legacy { String::new() } else { greeting.clone() };
-            if replica.accepts_end_mark && self.config.repl_diskless_sync {
+            if replica.accepts_end_mark && self.cx.config.repl_diskless_sync {
                 head +=
                     &format!("$EOF:{}\r\n", replica.end_mark.insert(random_id(&mut self.id_rng)));
             }
@@ -62,8 +62,8 @@ impl Engine {
 
     fn filtered_snapshot(&self, filter: Filter) -> Vec<u8> {
         let mut writer = Writer::new(Style {
-            compresses: self.config.rdbcompression,
-            has_checksum: self.config.rdbchecksum,
+            compresses: self.cx.config.rdbcompression,
+            has_checksum: self.cx.config.rdbchecksum,
             has_usage: false,
             has_field_ttls: false,
         });

@@ -77,7 +77,7 @@ impl Engine {
             down_since: None,
             reported_synced: None,
         });
-        self.feed_replicas(false);
+        self.propagate_to_replicas(false);
         self.update_expiry();
         self.plan_beat();
         // A blocked pop is a write that this server may no longer make.
@@ -102,15 +102,15 @@ impl Engine {
         self.replication.change_id(random_id(&mut self.id_rng));
         self.disconnect_replicas();
         self.replication.unused_since = Some(self.clock.ticks());
-        self.feed_replicas(self.replication.backlog.is_some());
+        self.propagate_to_replicas(self.replication.backlog.is_some());
         self.update_expiry();
     }
 
     fn set_replicaof(&mut self, primary: Option<Primary>) {
-        let old = self.config.clone();
-        self.config.replicaof = primary;
+        let old = self.cx.config.clone();
+        self.cx.config.replicaof = primary;
         // The role must change whatever the host makes of it.
-        if let Err(error) = self.host.apply_config(&old, &self.config) {
+        if let Err(error) = self.host.apply_config(&old, &self.cx.config) {
             log::warn!("{error}");
         }
     }
@@ -133,7 +133,7 @@ impl Engine {
         let upstream =
             self.replication.upstream.as_mut().filter(|it| matches!(it.link, Link::Due))?;
         upstream.link = Link::Down;
-        let primary = self.config.replicaof.clone()?;
+        let primary = self.cx.config.replicaof.clone()?;
         log::info!("Connecting to MASTER {}:{}", primary.host, primary.port);
         Some(primary)
     }
@@ -276,7 +276,7 @@ impl Engine {
         };
         match upstream.client() {
             None => upstream.link = Link::Due,
-            Some(key) if self.seconds_since(heard_at) > self.config.repl_timeout as u64 => {
+            Some(key) if self.seconds_since(heard_at) > self.cx.config.repl_timeout as u64 => {
                 log::warn!("{complaint}");
                 self.close(key, Life::Closed);
             }
@@ -287,7 +287,7 @@ impl Engine {
     /// Whether this is a replica that is out of touch and has been told not to serve old data.
     #[inline]
     pub fn refuses_stale_reads(&self) -> bool {
-        !self.config.replica_serve_stale_data
+        !self.cx.config.replica_serve_stale_data
             && self.replication.upstream.as_ref().is_some_and(|it| !it.is_up())
     }
 }

@@ -11,8 +11,11 @@ const LEAST_MEMORY_LIMIT: usize = 64 << 20;
 
 impl Host for Engine {
     fn call(&mut self, argv: Argv, reply: &mut Reply) {
-        mem::swap(&mut self.reply, reply);
-        self.restoring(|cx| cx.call_from_script(argv), |cx| mem::swap(&mut cx.reply, reply));
+        mem::swap(&mut self.cx.reply, reply);
+        self.restoring(
+            |engine| engine.call_from_script(argv),
+            |engine| mem::swap(&mut engine.cx.reply, reply),
+        );
     }
 
     fn may_call(&mut self, argv: Argv) -> Option<bool> {
@@ -24,8 +27,8 @@ impl Host for Engine {
         Some(self.would_allow(command, request.argv()))
     }
 
-    fn set_feed_targets(&mut self, aof: bool, replicas: bool) {
-        self.feed.set_targets(aof, replicas);
+    fn set_propagation_targets(&mut self, aof: bool, replicas: bool) {
+        self.cx.propagation.set_targets(aof, replicas);
     }
 
     fn interruption(&mut self) -> Option<&'static str> {
@@ -33,7 +36,7 @@ impl Host for Engine {
     }
 
     fn reply(&mut self) -> &mut Reply {
-        &mut self.reply
+        &mut self.cx.reply
     }
 
     fn note_error(&mut self, text: &[u8], counted: bool) {
@@ -51,7 +54,7 @@ impl Host for Engine {
 
     /// Room to read the largest string and build another.
     fn memory_limit(&self) -> usize {
-        (self.config.proto_max_bulk_len as usize).saturating_mul(2).max(LEAST_MEMORY_LIMIT)
+        (self.cx.config.proto_max_bulk_len as usize).saturating_mul(2).max(LEAST_MEMORY_LIMIT)
     }
 
     fn version(&self) -> &'static str {
@@ -97,7 +100,7 @@ impl Engine {
         if run.short_of_memory && !run.has_written && command.flags.contains(DENYOOM) {
             return Err(Error::OutOfMemory);
         }
-        if self.config.cluster_enabled {
+        if self.cx.config.cluster_enabled {
             run.slots.admit(command, argv)?;
         }
         run.has_written |= command.flags.contains(WRITE);

@@ -170,8 +170,8 @@ impl Engine {
         let interpreter = self.interpreter(Purpose::Functions);
         self.scripting.load_deadline = Some(self.clock.lap() + LOAD_TIMEOUT_NANOS);
         let functions = self.restoring(
-            |cx| interpreter.load_library(cx, code),
-            |cx| cx.scripting.load_deadline = None,
+            |engine| interpreter.load_library(engine, code),
+            |engine| engine.scripting.load_deadline = None,
         );
         Ok(functions.map_err(|text| Error::Other(text.into()))?.into_iter().map(Rc::new).collect())
     }

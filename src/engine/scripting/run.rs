@@ -99,17 +99,17 @@ impl Engine {
             is_slow: false,
             killed: false,
         });
-        let db = self.db.selected();
+        let db = self.cx.db.selected();
 
         let invocation = Invocation { code, name, keys: call.keys, arguments: call.arguments };
         let mut ended = None;
         self.restoring(
-            |cx| interpreter.run(cx, &invocation),
-            |cx| {
-                cx.select(db);
-                cx.feed.set_targets(true, true);
-                recycle(&mut cx.scripting.function_request);
-                ended = cx.scripting.run.take();
+            |engine| interpreter.run(engine, &invocation),
+            |engine| {
+                engine.select(db);
+                engine.cx.propagation.set_targets(true, true);
+                recycle(&mut engine.scripting.function_request);
+                ended = engine.scripting.run.take();
             },
         );
 
@@ -147,7 +147,7 @@ impl Engine {
         }
         let run = self.scripting.run.as_mut()?;
         let (elapsed, limit) =
-            ((now - run.started) / NANOS_PER_MS, self.config.busy_reply_threshold);
+            ((now - run.started) / NANOS_PER_MS, self.cx.config.busy_reply_threshold);
         if limit == 0 || elapsed < limit as u64 {
             return None;
         }

@@ -42,36 +42,38 @@ impl Host for Surroundings {
     }
 }
 
-fn eval(cx: &mut Engine, args: &mut Args) -> Result {
+fn eval(engine: &mut Engine, args: &mut Args) -> Result {
     let (source, none) = (args.bytes()?, args.rest());
-    cx.eval(source, &Call { request: args.all(), keys: none, arguments: none, read_only: false })
+    engine
+        .eval(source, &Call { request: args.all(), keys: none, arguments: none, read_only: false })
 }
 
 /// The engine next reads the clock after this handler, while the script's own reply is swapped in.
-fn rig(cx: &mut Engine, _: &mut Args) -> Result {
-    cx.select(5);
+fn rig(engine: &mut Engine, _: &mut Args) -> Result {
+    engine.select(5);
     CLOCK_IS_RIGGED.set(true);
     Ok(())
 }
 
 #[test]
 fn a_panic_ends_the_run_and_gives_the_reply_back() {
-    let commands = vec![Command::new("eval", 2, eval).flags(NESTS), Command::new("rig", 1, rig)];
+    let commands =
+        vec![Command::on_engine("eval", 2, eval).flags(NESTS), Command::on_engine("rig", 1, rig)];
     let family = Family { group: "scripting", category: Category::empty(), commands };
     let table = Box::leak(Box::new(CommandTable::new([family])));
     let (host, time) = (Rc::new(Surroundings), Box::new(Surroundings));
     let mut engine = Engine::new(Config::default(), table, host, time, 0).unwrap();
     let client = engine.connect(Peer::internal());
 
-    engine.as_client(client, |cx| {
+    engine.as_client(client, |engine| {
         for script in ["return 1", "pcall(redis.call, 'rig') return 2", "return 3"] {
             let mut request = Request::default();
             request.extend(["eval", script]);
-            cx.call(table.find(b"eval").unwrap(), request.argv());
-            assert!(!cx.scripting.is_running(), "after {script}");
+            engine.call(table.find(b"eval").unwrap(), request.argv());
+            assert!(!engine.scripting.is_running(), "after {script}");
         }
         let error = "-ERR internal error in 'eval': this is a bug in redloop, see its log";
-        assert_eq!(cx.reply.unsent(), format!(":1\r\n{error}\r\n:3\r\n").as_bytes());
-        assert_eq!((cx.db.selected(), cx.stats.panics), (0, 1));
+        assert_eq!(engine.cx.reply.unsent(), format!(":1\r\n{error}\r\n:3\r\n").as_bytes());
+        assert_eq!((engine.cx.db.selected(), engine.stats.panics), (0, 1));
     });
 }

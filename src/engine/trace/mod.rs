@@ -54,9 +54,9 @@ impl Label {
 impl Engine {
     /// Begins a recording, unless one is running.
     pub fn start_trace(&mut self) -> bool {
-        let was_off = self.trace.0.is_none();
+        let was_off = self.diagnostics.trace.0.is_none();
         let origin = self.clock.lap();
-        self.trace.0.get_or_insert_with(|| {
+        self.diagnostics.trace.0.get_or_insert_with(|| {
             // Growing the buffer later would show up in the trace as a slow turn.
             let spans = Vec::with_capacity(MAX_SPANS);
             Box::new(Recording { origin, spans, ..Recording::default() })
@@ -66,7 +66,7 @@ impl Engine {
 
     /// Ends the running recording, and gives it as Chrome trace JSON.
     pub fn stop_trace(&mut self) -> Option<String> {
-        let mut recording = self.trace.0.take()?;
+        let mut recording = self.diagnostics.trace.0.take()?;
         // A span is stored when it ends, but viewers want an outer one before those inside it.
         recording.spans.sort_by_key(|span| (span.start, std::cmp::Reverse(span.nanos)));
         Some(chrome::Json(&recording).to_string())
@@ -75,7 +75,7 @@ impl Engine {
     /// The tick at which a span begins, if a recording is running.
     #[inline]
     pub fn begin_span(&mut self) -> Option<u64> {
-        self.trace.0.is_some().then(|| self.clock.lap())
+        self.diagnostics.trace.0.is_some().then(|| self.clock.lap())
     }
 
     /// Records a phase of the loop that ends now: `poll`, `read`, `write` or `timers`.
@@ -127,7 +127,7 @@ impl Engine {
         bytes_out: usize,
     ) -> Option<&mut Span> {
         // The span may have outlived the recording that it began in.
-        let recording = self.trace.0.as_mut()?;
+        let recording = self.diagnostics.trace.0.as_mut()?;
         let start = began.checked_sub(recording.origin)?;
         if recording.spans.len() == MAX_SPANS {
             recording.dropped += 1;

@@ -13,9 +13,9 @@ mod footprint;
 
 pub use edit::Edit;
 
-use super::deadlines::{Deadlines, Ticket};
+use super::deadlines::{Deadlines, Timer};
 use super::entry::{Buffer, Entry, Flag, Payload};
-use super::journal::Happening;
+use super::journal::ChangeKind;
 use super::{Found, Keyspace, WrongType};
 use crate::clock::UnixMs;
 use crate::config::EventClass;
@@ -162,7 +162,7 @@ impl<'a> Slot<'a> {
     #[inline(never)]
     fn record_events(&mut self, class: EventClass, event: &'static str) {
         self.record_arrival();
-        self.record(Happening::Event(class, event));
+        self.record(ChangeKind::Event(class, event));
     }
 
     fn record_arrival(&mut self) {
@@ -173,7 +173,7 @@ impl<'a> Slot<'a> {
             (EventClass::TYPE_CHANGED, "type_changed"),
         ];
         for (class, event) in arrivals.into_iter().filter(|(class, _)| owed.contains(*class)) {
-            self.record(Happening::Event(class, event));
+            self.record(ChangeKind::Event(class, event));
         }
     }
 
@@ -197,8 +197,8 @@ impl<'a> Slot<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn record(&mut self, happening: Happening) {
-        self.space.journal.record(self.space.selected, self.key, happening);
+    pub(super) fn record(&mut self, kind: ChangeKind) {
+        self.space.journal.record(self.space.selected, self.key, kind);
     }
 
     #[inline(always)]
@@ -211,7 +211,7 @@ impl<'a> Slot<'a> {
     fn count(&mut self, changes: usize) {
         self.space.changes += changes as u64;
         if self.space.journal.wants_writes {
-            self.record(if self.replaced { Happening::Written } else { Happening::Edited });
+            self.record(if self.replaced { ChangeKind::Written } else { ChangeKind::Edited });
         }
     }
 
@@ -297,10 +297,10 @@ impl<'a> Slot<'a> {
             }
             let hash = database.entries.short_hash(self.key);
             if let Some(deadline) = old {
-                index.remove(Ticket { deadline, hash });
+                index.remove(Timer { deadline, hash });
             }
             if let Some(deadline) = new {
-                index.insert(Ticket { deadline, hash });
+                index.insert(Timer { deadline, hash });
                 space.earliest_deadline = space.earliest_deadline.min(deadline);
             }
         };

@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use super::dict::Position;
 use super::packed::Offset;
-use super::{Collection, Scraps, Tuning};
+use super::{Collection, Teardown, Tuning};
 use crate::clock::UnixMs;
 use rows::Rows;
 use table::Table;
@@ -267,10 +267,10 @@ impl Collection for Hash {
         }
     }
 
-    fn into_scraps(self) -> Scraps {
+    fn into_teardown(self) -> Teardown {
         match self.0 {
             Form::Rows(_) => Box::new(std::iter::empty()),
-            Form::Table(table) => Box::new(table.into_scraps()),
+            Form::Table(table) => Box::new(table.into_teardown()),
         }
     }
 }

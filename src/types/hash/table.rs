@@ -90,8 +90,8 @@ impl Table {
         std::iter::from_fn(remove_first).take(most).collect()
     }
 
-    pub fn into_scraps(self) -> impl Iterator<Item = ()> {
-        let timetable = self.timetable.into_iter().flat_map(|timetable| timetable.into_scraps());
+    pub fn into_teardown(self) -> impl Iterator<Item = ()> {
+        let timetable = self.timetable.into_iter().flat_map(|timetable| timetable.into_teardown());
         self.records.into_items().map(drop).chain(timetable)
     }
 }

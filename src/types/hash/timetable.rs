@@ -6,15 +6,15 @@ use crate::clock::UnixMs;
 use crate::types::{Dict, Item, Record};
 
 /// What one ticket costs in a B-tree whose nodes are about two thirds full.
-const TICKET_BYTES: usize = size_of::<Ticket>() * 3 / 2;
+const TICKET_BYTES: usize = size_of::<Timer>() * 3 / 2;
 
 /// A deadline and the hash of a name, which leads back to the record without a copy of the name.
-type Ticket = (UnixMs, u64);
+type Timer = (UnixMs, u64);
 
 #[derive(Clone)]
 pub struct Timetable {
     by_name: Dict<Record>,
-    by_time: BTreeSet<Ticket>,
+    by_time: BTreeSet<Timer>,
     record_bytes: usize,
 }
 
@@ -42,7 +42,7 @@ impl Timetable {
 
     /// The name whose deadline is the earliest.
     pub fn first_name(&self) -> Option<&[u8]> {
-        self.redeem(*self.by_time.first()?)
+        self.entry_of(*self.by_time.first()?)
     }
 
     pub fn set(&mut self, name: &[u8], deadline: UnixMs) {
@@ -58,19 +58,19 @@ impl Timetable {
         self.record_bytes -= record.heap_bytes();
         let ticket = (deadline_of(&record), self.by_name.hash(name));
         // Names with the same hash and deadline share a ticket.
-        if self.redeem(ticket).is_none() {
+        if self.entry_of(ticket).is_none() {
             self.by_time.remove(&ticket);
         }
     }
 
-    fn redeem(&self, (deadline, hash): Ticket) -> Option<&[u8]> {
+    fn entry_of(&self, (deadline, hash): Timer) -> Option<&[u8]> {
         let position = self.by_name.find_by(hash, |record| {
             deadline_of(record) == deadline && self.by_name.hash(record.key()) == hash
         });
         Some(self.by_name.at(position?).key())
     }
 
-    pub fn into_scraps(self) -> impl Iterator<Item = ()> {
+    pub fn into_teardown(self) -> impl Iterator<Item = ()> {
         self.by_name.into_items().map(drop).chain(self.by_time.into_iter().map(drop))
     }
 }

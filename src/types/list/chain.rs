@@ -232,7 +232,7 @@ impl Chain {
         }
     }
 
-    pub fn into_scraps(self) -> impl Iterator<Item = ()> {
+    pub fn into_teardown(self) -> impl Iterator<Item = ()> {
         self.nodes.into_iter().map(drop)
     }
 }

@@ -9,7 +9,7 @@ mod tests;
 use std::ops::Range;
 use std::slice;
 
-use super::{Collection, Scraps, Tuning};
+use super::{Collection, Teardown, Tuning};
 use chain::Chain;
 use limit::Limit;
 use node::Node;
@@ -240,10 +240,10 @@ impl Collection for List {
         }
     }
 
-    fn into_scraps(self) -> Scraps {
+    fn into_teardown(self) -> Teardown {
         match self.0 {
             Form::Small(_) => Box::new(std::iter::empty()),
-            Form::Large(chain) => Box::new(chain.into_scraps()),
+            Form::Large(chain) => Box::new(chain.into_teardown()),
         }
     }
 }

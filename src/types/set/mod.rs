@@ -11,7 +11,7 @@ mod tests;
 pub use member::Member;
 
 use super::packed::Packed;
-use super::{Collection, Dict, Item, Record, Scraps, Tuning, allocated};
+use super::{Collection, Dict, Item, Record, Teardown, Tuning, allocated};
 use crate::number::parse_i64;
 use ints::Ints;
 
@@ -116,7 +116,7 @@ impl Set {
         }
     }
 
-    /// Shows `take` a member picked by chance, and removes it.
+    /// Shows `take` a member picked at random, and removes it.
     pub fn pop(&mut self, rng: &mut fastrand::Rng, take: impl FnOnce(&[u8])) {
         let Some(index) = rng.choice(0..self.len()) else { return };
         match &mut self.0 {
@@ -230,7 +230,7 @@ impl Collection for Set {
         }
     }
 
-    fn into_scraps(self) -> Scraps {
+    fn into_teardown(self) -> Teardown {
         match self.0 {
             Form::Ints(_) | Form::Packed(_) => Box::new(std::iter::empty()),
             Form::Table(table) => Box::new(table.members.into_items().map(drop)),

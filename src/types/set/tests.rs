@@ -38,7 +38,10 @@ fn agrees_with_a_btree_set_in_every_encoding() {
             Form::Ints(ints) => assert!(ints.iter().is_sorted()),
             Form::Packed(packed) => assert!(packed.len() <= tuning.set.entries),
             Form::Table(table) => {
-                assert_eq!(table.member_bytes, table.members.iter().map(Record::heap_bytes).sum())
+                assert_eq!(
+                    table.member_bytes,
+                    table.members.iter().map(Record::heap_bytes).sum::<usize>()
+                )
             }
         }
         encodings.insert(set.encoding());

@@ -155,7 +155,7 @@ impl Group {
         }
     }
 
-    pub(super) fn into_scraps(self) -> impl Iterator<Item = ()> {
+    pub(super) fn into_teardown(self) -> impl Iterator<Item = ()> {
         let owned = self.consumers.into_values().flat_map(|consumer| consumer.pending);
         owned.map(drop).chain(self.pending.into_values().map(drop))
     }

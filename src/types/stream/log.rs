@@ -253,7 +253,7 @@ impl Log {
         }
     }
 
-    pub fn into_scraps(self) -> impl Iterator<Item = ()> {
+    pub fn into_teardown(self) -> impl Iterator<Item = ()> {
         self.nodes.into_values().map(drop)
     }
 }

@@ -15,7 +15,7 @@ pub use id::Id;
 pub use log::{History, Log, MAX_PAYLOAD, Threshold, payload};
 pub use node::{Entry, Pairs};
 
-use super::{Collection, Scraps, allocated};
+use super::{Collection, Teardown, allocated};
 
 /// What becomes of an entry that consumer groups still refer to, when it is to be removed.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -173,8 +173,10 @@ impl Collection for Stream {
         false
     }
 
-    fn into_scraps(self) -> Scraps {
+    fn into_teardown(self) -> Teardown {
         let Parts { log, groups } = *self.0;
-        Box::new(log.into_scraps().chain(groups.by_name.into_values().flat_map(Group::into_scraps)))
+        Box::new(
+            log.into_teardown().chain(groups.by_name.into_values().flat_map(Group::into_teardown)),
+        )
     }
 }

@@ -130,8 +130,8 @@ impl Large {
     }
 
     /// The tree goes first, since it points at the records.
-    pub fn into_scraps(self) -> impl Iterator<Item = ()> {
-        self.order.into_scraps().chain(self.records.into_items().map(drop))
+    pub fn into_teardown(self) -> impl Iterator<Item = ()> {
+        self.order.into_teardown().chain(self.records.into_items().map(drop))
     }
 }
 

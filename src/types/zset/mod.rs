@@ -11,7 +11,7 @@ mod tree;
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use super::{Collection, Scraps, Tuning};
+use super::{Collection, Teardown, Tuning};
 use large::Large;
 use small::Small;
 
@@ -177,10 +177,10 @@ impl Collection for SortedSet {
         if self.is_packed() { "listpack" } else { "skiplist" }
     }
 
-    fn into_scraps(self) -> Scraps {
+    fn into_teardown(self) -> Teardown {
         match self.0 {
             Form::Small(_) => Box::new(std::iter::empty()),
-            Form::Large(large) => Box::new(large.into_scraps()),
+            Form::Large(large) => Box::new(large.into_teardown()),
         }
     }
 }

@@ -9,9 +9,9 @@ use crate::keyspace::{Entry, Value};
 use crate::number::DoubleText;
 use crate::types::{Item, Kind};
 
-pub fn of_everything(cx: &mut Engine, _: &mut Args) -> Result {
+pub fn of_everything(engine: &mut Engine, _: &mut Args) -> Result {
     let mut whole = Digest::default();
-    let databases = cx.db.databases().iter().map(|database| database.entries());
+    let databases = engine.cx.db.databases().iter().map(|database| database.entries());
     for (index, entries) in (0u32..).zip(databases).filter(|(_, entries)| !entries.is_empty()) {
         whole.append(&index.to_be_bytes());
         for entry in entries.iter() {
@@ -21,18 +21,18 @@ pub fn of_everything(cx: &mut Engine, _: &mut Args) -> Result {
             whole.include(&one.0);
         }
     }
-    cx.reply.status(whole.hex());
+    engine.cx.reply.status(whole.hex());
     Ok(())
 }
 
-pub fn of_values(cx: &mut Engine, args: &mut Args) -> Result {
-    cx.reply.array(args.remaining());
+pub fn of_values(engine: &mut Engine, args: &mut Args) -> Result {
+    engine.cx.reply.array(args.remaining());
     while let Some(key) = args.optional() {
         let mut digest = Digest::default();
-        if let Some(entry) = cx.db.database().entries().get(key) {
+        if let Some(entry) = engine.cx.db.database().entries().get(key) {
             digest.append_value(entry);
         }
-        cx.reply.status(digest.hex());
+        engine.cx.reply.status(digest.hex());
     }
     Ok(())
 }

@@ -12,29 +12,27 @@ use std::time::Duration;
 use crate::commands::config::rewrite_file;
 use crate::commands::prelude::*;
 use crate::config::Extent;
-use crate::engine::command::Handler;
+use crate::engine::command::EngineHandler;
 use crate::glob;
 
 pub fn command() -> Command {
-    Command::new("debug", -2, debug).flags(ADMIN | NOSCRIPT | LOADING | STALE | PROTECTED).doc(
-        "1.0.0",
-        "subcommand [arg [arg ...]]",
-        "Runs a switch or probe meant for tests.",
-    )
+    Command::on_engine("debug", -2, debug)
+        .flags(ADMIN | NOSCRIPT | LOADING | STALE | PROTECTED)
+        .doc("1.0.0", "subcommand [arg [arg ...]]", "Runs a switch or probe meant for tests.")
 }
 
 struct Subcommand {
     /// Its name, then its arguments.
     usage: &'static str,
     arguments: RangeInclusive<usize>,
-    handler: Handler,
+    handler: EngineHandler,
     summary: &'static str,
 }
 
 const fn row(
     usage: &'static str,
     arguments: RangeInclusive<usize>,
-    handler: Handler,
+    handler: EngineHandler,
     summary: &'static str,
 ) -> Subcommand {
     Subcommand { usage, arguments, handler, summary }
@@ -93,27 +91,27 @@ const SUBCOMMANDS: &[Subcommand] = &[
     row("HELP", 0..=0, help, "Lists the subcommands."),
 ];
 
-fn debug(cx: &mut Engine, args: &mut Args) -> Result {
+fn debug(engine: &mut Engine, args: &mut Args) -> Result {
     let name = args.bytes()?;
     let subcommand = SUBCOMMANDS.iter().find(|row| {
         row.usage.split(' ').next().is_some_and(|own| name.eq_ignore_ascii_case(own.as_bytes()))
             && row.arguments.contains(&args.remaining())
     });
-    (subcommand.ok_or(Error::SubcommandSyntax)?.handler)(cx, args)
+    (subcommand.ok_or(Error::SubcommandSyntax)?.handler)(engine, args)
 }
 
-fn help(cx: &mut Engine, _: &mut Args) -> Result {
-    cx.reply.array(1 + 2 * SUBCOMMANDS.len());
-    cx.reply.status("DEBUG <subcommand> [<arg> [value] [opt] ...]. Subcommands are:");
+fn help(engine: &mut Engine, _: &mut Args) -> Result {
+    engine.cx.reply.array(1 + 2 * SUBCOMMANDS.len());
+    engine.cx.reply.status("DEBUG <subcommand> [<arg> [value] [opt] ...]. Subcommands are:");
     for subcommand in SUBCOMMANDS {
-        cx.reply.status(subcommand.usage);
-        cx.reply.status(format!("    {}", subcommand.summary));
+        engine.cx.reply.status(subcommand.usage);
+        engine.cx.reply.status(format!("    {}", subcommand.summary));
     }
     Ok(())
 }
 
-fn done(cx: &mut Engine, _: &mut Args) -> Result {
-    cx.reply.ok();
+fn done(engine: &mut Engine, _: &mut Args) -> Result {
+    engine.cx.reply.ok();
     Ok(())
 }
 
@@ -122,66 +120,66 @@ fn is_on(args: &mut Args) -> bool {
     args.integer().is_ok_and(|number| number != 0)
 }
 
-fn change_replication_id(cx: &mut Engine, args: &mut Args) -> Result {
+fn change_replication_id(engine: &mut Engine, args: &mut Args) -> Result {
     log::info!("Changing replication IDs after receiving DEBUG change-repl-id");
-    cx.start_new_history();
-    done(cx, args)
+    engine.start_new_history();
+    done(engine, args)
 }
 
-fn error(cx: &mut Engine, args: &mut Args) -> Result {
-    cx.reply.error(args.bytes()?);
+fn error(engine: &mut Engine, args: &mut Args) -> Result {
+    engine.cx.reply.error(args.bytes()?);
     Ok(())
 }
 
-fn write_to_log(cx: &mut Engine, args: &mut Args) -> Result {
+fn write_to_log(engine: &mut Engine, args: &mut Args) -> Result {
     log::warn!("DEBUG LOG: {}", shown(args.bytes()?));
-    done(cx, args)
+    done(engine, args)
 }
 
 fn panic(_: &mut Engine, _: &mut Args) -> Result {
     panic!("DEBUG PANIC was called");
 }
 
-fn replicate(cx: &mut Engine, args: &mut Args) -> Result {
-    cx.feed.send_to_replicas(cx.db.selected(), args.rest());
-    done(cx, args)
+fn replicate(engine: &mut Engine, args: &mut Args) -> Result {
+    engine.cx.propagation.send_to_replicas(engine.cx.db.selected(), args.rest());
+    done(engine, args)
 }
 
-fn set_active_expire(cx: &mut Engine, args: &mut Args) -> Result {
-    cx.expires_actively = is_on(args);
-    done(cx, args)
+fn set_active_expire(engine: &mut Engine, args: &mut Args) -> Result {
+    engine.set_active_expiry(is_on(args));
+    done(engine, args)
 }
 
-fn let_scripts_call_anything(cx: &mut Engine, args: &mut Args) -> Result {
-    cx.scripting.may_call_any_command = is_on(args);
-    done(cx, args)
+fn let_scripts_call_anything(engine: &mut Engine, args: &mut Args) -> Result {
+    engine.scripting.may_call_any_command = is_on(args);
+    done(engine, args)
 }
 
-fn skip_checksums(cx: &mut Engine, args: &mut Args) -> Result {
-    cx.persistence.skips_checksums = is_on(args);
-    done(cx, args)
+fn skip_checksums(engine: &mut Engine, args: &mut Args) -> Result {
+    engine.cx.skips_checksums = is_on(args);
+    done(engine, args)
 }
 
-fn rewrite_all_settings(cx: &mut Engine, args: &mut Args) -> Result {
-    rewrite_file(cx, Extent::Everything)?;
-    done(cx, args)
+fn rewrite_all_settings(engine: &mut Engine, args: &mut Args) -> Result {
+    rewrite_file(engine, Extent::Everything)?;
+    done(engine, args)
 }
 
-fn sleep(cx: &mut Engine, args: &mut Args) -> Result {
+fn sleep(engine: &mut Engine, args: &mut Args) -> Result {
     let seconds = args.double().unwrap_or_default();
     std::thread::sleep(Duration::try_from_secs_f64(seconds).unwrap_or_default());
-    done(cx, args)
+    done(engine, args)
 }
 
-fn try_random_globs(cx: &mut Engine, _: &mut Args) -> Result {
+fn try_random_globs(engine: &mut Engine, _: &mut Args) -> Result {
     const ALPHABET: &[u8] = b"ab*?[]^-\\";
     let mut bytes = [0; 32];
     for _ in 0..1_000_000 {
-        let bytes = &mut bytes[..cx.rng.usize(..=32)];
-        bytes.fill_with(|| ALPHABET[cx.rng.usize(..ALPHABET.len())]);
-        let (pattern, text) = bytes.split_at(cx.rng.usize(..=bytes.len()));
+        let bytes = &mut bytes[..engine.cx.rng.usize(..=32)];
+        bytes.fill_with(|| ALPHABET[engine.cx.rng.usize(..ALPHABET.len())]);
+        let (pattern, text) = bytes.split_at(engine.cx.rng.usize(..=bytes.len()));
         std::hint::black_box(glob::matches(pattern, text));
     }
-    cx.reply.status("Apparently Redis did not crash: test passed");
+    engine.cx.reply.status("Apparently Redis did not crash: test passed");
     Ok(())
 }

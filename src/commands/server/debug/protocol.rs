@@ -3,8 +3,8 @@
 use crate::commands::prelude::*;
 use crate::resp::Protocol;
 
-pub fn sample(cx: &mut Engine, args: &mut Args) -> Result {
-    let reply = &mut cx.reply;
+pub fn sample(engine: &mut Engine, args: &mut Args) -> Result {
+    let reply = &mut engine.cx.reply;
     let is_resp3 = reply.protocol() == Protocol::Resp3;
     match args.keyword().as_deref().unwrap_or_default() {
         b"STRING" => reply.bulk("Hello World"),
@@ -39,7 +39,7 @@ pub fn sample(cx: &mut Engine, args: &mut Args) -> Result {
         b"PUSH" if !is_resp3 => return Err(err!("ERR RESP2 is not supported by this command")),
         b"PUSH" => {
             reply.bulk("Some real reply following the push reply");
-            cx.push_to(cx.client_key(), |push| {
+            engine.push_to(engine.client_key(), |push| {
                 push.push(2);
                 push.field("server-cpu-usage").integer(42);
             });

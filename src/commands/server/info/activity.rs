@@ -4,14 +4,14 @@ use super::Report;
 use crate::clock::NANOS_PER_MS;
 use crate::engine::Engine;
 
-pub(super) fn threads(cx: &Engine, out: &mut Report) {
-    let (clients, reads, writes) = (cx.clients.len(), cx.stats.reads, cx.stats.writes);
+pub(super) fn threads(engine: &Engine, out: &mut Report) {
+    let (clients, reads, writes) = (engine.clients.len(), engine.stats.reads, engine.stats.writes);
     out.field("io_thread_0", format_args!("clients={clients},reads={reads},writes={writes}"));
 }
 
-pub(super) fn stats(cx: &Engine, out: &mut Report) {
-    let (stats, keys) = (&cx.stats, &cx.db.stats);
-    let [calls, bytes_in, bytes_out, turns, turn_nanos] = cx.rates();
+pub(super) fn stats(engine: &Engine, out: &mut Report) {
+    let (stats, keys) = (&engine.stats, &engine.cx.db.stats);
+    let [calls, bytes_in, bytes_out, turns, turn_nanos] = engine.rates();
     out.field("total_connections_received", stats.connections);
     out.field("total_commands_processed", stats.calls);
     out.field("instantaneous_ops_per_sec", calls as u64);
@@ -31,20 +31,20 @@ pub(super) fn stats(cx: &Engine, out: &mut Report) {
     out.field("expire_cycle_cpu_milliseconds", stats.expiry_nanos / NANOS_PER_MS);
     out.field("evicted_keys", keys.evicted_keys);
     out.field("evicted_clients", stats.evicted_clients);
-    out.field("evicted_scripts", cx.scripting.evicted_scripts);
+    out.field("evicted_scripts", engine.scripting.evicted_scripts);
     out.field("keyspace_hits", keys.hits);
     out.field("keyspace_misses", keys.misses);
-    out.field("pubsub_channels", cx.subscribers.channels.len());
-    out.field("pubsub_patterns", cx.subscribers.patterns.len());
-    out.field("pubsubshard_channels", cx.subscribers.shard_channels.len());
+    out.field("pubsub_channels", engine.subscribers.channels.len());
+    out.field("pubsub_patterns", engine.subscribers.patterns.len());
+    out.field("pubsubshard_channels", engine.subscribers.shard_channels.len());
     // Snapshots are taken without a fork.
     out.field("latest_fork_usec", 0);
     out.field("total_forks", 0);
-    out.field("migrate_cached_sockets", cx.persistence.channels.len());
-    out.field("slave_expires_tracked_keys", cx.replication.local_deadlines.len());
-    out.field("tracking_total_keys", cx.tracking.key_count());
-    out.field("tracking_total_items", cx.tracking.item_count());
-    out.field("tracking_total_prefixes", cx.tracking.prefix_count());
+    out.field("migrate_cached_sockets", engine.persistence.channels.len());
+    out.field("slave_expires_tracked_keys", engine.replication.local_deadlines.len());
+    out.field("tracking_total_keys", engine.tracking.key_count());
+    out.field("tracking_total_items", engine.tracking.item_count());
+    out.field("tracking_total_prefixes", engine.tracking.prefix_count());
     out.field("unexpected_error_replies", stats.unexpected_errors);
     out.field("total_panics", stats.panics);
     out.field("total_error_replies", stats.errors);
@@ -61,23 +61,23 @@ pub(super) fn stats(cx: &Engine, out: &mut Report) {
     out.field("instantaneous_eventloop_cycles_per_sec", turns.round() as u64);
     let mean_turn_nanos = if turns > 0.0 { turn_nanos / turns } else { 0.0 };
     out.field("instantaneous_eventloop_duration_usec", mean_turn_nanos as u64 / 1000);
-    let denials = cx.acl.denials();
+    let denials = engine.acl.denials();
     out.field("acl_access_denied_auth", denials.auth);
     out.field("acl_access_denied_cmd", denials.command);
     out.field("acl_access_denied_key", denials.key);
     out.field("acl_access_denied_channel", denials.channel);
 }
 
-pub(super) fn debug(cx: &Engine, out: &mut Report) {
-    let turns = &cx.stats.turns;
+pub(super) fn debug(engine: &Engine, out: &mut Report) {
+    let turns = &engine.stats.turns;
     out.field("eventloop_duration_aof_sum", turns.aof_nanos / 1000);
     out.field("eventloop_duration_cron_sum", turns.timer_nanos / 1000);
     out.field("eventloop_duration_max", turns.longest_nanos / 1000);
     out.field("eventloop_cmd_per_cycle_max", turns.most_commands);
 }
 
-pub(super) fn commandstats(cx: &Engine, out: &mut Report) {
-    for (command, stats) in cx.table.rows().zip(&cx.stats.commands) {
+pub(super) fn commandstats(engine: &Engine, out: &mut Report) {
+    for (command, stats) in engine.table().rows().zip(&engine.stats.commands) {
         let (calls, micros, rejected, failed) =
             (stats.calls, stats.nanos / 1000, stats.rejected, stats.failed);
         let mean = stats.nanos as f64 / 1000.0 / calls.max(1) as f64;
@@ -92,20 +92,21 @@ pub(super) fn commandstats(cx: &Engine, out: &mut Report) {
     }
 }
 
-pub(super) fn errorstats(cx: &Engine, out: &mut Report) {
-    for (code, count) in &cx.stats.errors_by_code {
+pub(super) fn errorstats(engine: &Engine, out: &mut Report) {
+    for (code, count) in &engine.stats.errors_by_code {
         // A script chooses its own codes, and must not be able to break the format.
         let code = code.replace(['#', ':', '\r', '\n'], "_");
         out.field(format_args!("errorstat_{code}"), format_args!("count={count}"));
     }
 }
 
-pub(super) fn latencystats(cx: &Engine, out: &mut Report) {
-    for (command, stats) in cx.table.rows().zip(&cx.stats.commands) {
-        let Some(histogram) = stats.latency.as_ref().filter(|_| cx.config.latency_tracking) else {
+pub(super) fn latencystats(engine: &Engine, out: &mut Report) {
+    for (command, stats) in engine.table().rows().zip(&engine.stats.commands) {
+        let Some(histogram) = stats.latency.as_ref().filter(|_| engine.cx.config.latency_tracking)
+        else {
             continue;
         };
-        let percentiles = cx.config.latency_percentiles.iter().map(|&percentile| {
+        let percentiles = engine.cx.config.latency_percentiles.iter().map(|&percentile| {
             format!(
                 "p{percentile}={:.3}",
                 histogram.value_at_percentile(percentile) as f64 / 1000.0

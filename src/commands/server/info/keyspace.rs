@@ -4,11 +4,11 @@ use super::Report;
 use crate::engine::Engine;
 use crate::types::Kind;
 
-pub(super) fn keyspace(cx: &Engine, out: &mut Report) {
-    for (index, database) in cx.db.databases().iter().enumerate() {
+pub(super) fn keyspace(engine: &Engine, out: &mut Report) {
+    for (index, database) in engine.cx.db.databases().iter().enumerate() {
         let (keys, expires) = (database.entries().len(), database.deadlines().len());
         let mean_ttl =
-            database.deadlines().mean().map_or(0, |at| at.saturating_sub(cx.db.now).max(0));
+            database.deadlines().mean().map_or(0, |at| at.saturating_sub(engine.cx.db.now).max(0));
         let hashes = database.element_deadlines().len();
         if keys > 0 {
             let figures =
@@ -18,8 +18,8 @@ pub(super) fn keyspace(cx: &Engine, out: &mut Report) {
     }
 }
 
-pub(super) fn keysizes(cx: &Engine, out: &mut Report) {
-    for (index, database) in cx.db.databases().iter().enumerate() {
+pub(super) fn keysizes(engine: &Engine, out: &mut Report) {
+    for (index, database) in engine.cx.db.databases().iter().enumerate() {
         for (kind, name) in [
             (Kind::String, "strings_sizes"),
             (Kind::List, "lists_items"),

@@ -5,8 +5,8 @@ use crate::commands::server::memory::Usage;
 use crate::config::Named;
 use crate::engine::Engine;
 
-pub(super) fn memory(cx: &Engine, out: &mut Report) {
-    let usage = Usage::of(cx);
+pub(super) fn memory(engine: &Engine, out: &mut Report) {
+    let usage = Usage::of(engine);
     out.bytes("used_memory", usage.total);
     out.bytes("used_memory_peak", usage.peak);
     out.field("used_memory_peak_perc", format_args!("{:.2}%", usage.percent_of_peak()));
@@ -25,7 +25,7 @@ pub(super) fn memory(cx: &Engine, out: &mut Report) {
     if let Some(bytes) = process::system_memory_bytes() {
         out.bytes("total_system_memory", bytes);
     }
-    for (name, value) in cx.scripting.memory_info() {
+    for (name, value) in engine.scripting.memory_info() {
         match name {
             "used_memory_lua" | "used_memory_vm_total" | "used_memory_scripts" => {
                 out.bytes(name, value)
@@ -33,18 +33,18 @@ pub(super) fn memory(cx: &Engine, out: &mut Report) {
             _ => out.field(name, value),
         }
     }
-    out.bytes("maxmemory", cx.config.maxmemory as usize);
-    out.field("maxmemory_policy", cx.config.maxmemory_policy.name());
-    let (replicas, backlog) = (cx.replica_memory(), cx.backlog_memory());
+    out.bytes("maxmemory", engine.cx.config.maxmemory as usize);
+    out.field("maxmemory_policy", engine.cx.config.maxmemory_policy.name());
+    let (replicas, backlog) = (engine.replica_memory(), engine.backlog_memory());
     out.field("mem_not_counted_for_evict", replicas);
     out.field("mem_replication_backlog", backlog);
     out.field("mem_total_replication_buffers", backlog + replicas);
     out.field("mem_clients_slaves", replicas);
-    out.field("mem_clients_normal", cx.memory.client_bytes - replicas);
-    out.field("mem_aof_buffer", cx.feed.aof.ready.unsent().len());
+    out.field("mem_clients_normal", engine.memory.client_bytes - replicas);
+    out.field("mem_aof_buffer", engine.cx.propagation.aof.ready.unsent().len());
     out.field("active_defrag_running", 0);
-    out.field("lazyfree_pending_objects", cx.db.reclaimer.pending_keys);
-    out.field("lazyfreed_objects", cx.db.reclaimer.freed_keys);
+    out.field("lazyfree_pending_objects", engine.cx.db.reclaimer.pending_keys);
+    out.field("lazyfreed_objects", engine.cx.db.reclaimer.freed_keys);
 }
 
 impl Report {

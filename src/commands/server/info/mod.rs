@@ -38,7 +38,9 @@ const SECTIONS: &[Section] = &[
     ("Commandstats", Shown::InAll, activity::commandstats),
     ("Errorstats", Shown::ByDefault, activity::errorstats),
     ("Latencystats", Shown::InAll, activity::latencystats),
-    ("Cluster", Shown::ByDefault, |cx, out| out.flag("cluster_enabled", cx.config.cluster_enabled)),
+    ("Cluster", Shown::ByDefault, |engine, out| {
+        out.flag("cluster_enabled", engine.cx.config.cluster_enabled)
+    }),
     ("Keyspace", Shown::ByDefault, keyspace::keyspace),
     ("Keysizes", Shown::ByDefault, keyspace::keysizes),
     ("Debug", Shown::Never, activity::debug),
@@ -58,19 +60,19 @@ impl Report {
 }
 
 pub fn command() -> Command {
-    Command::new("info", -1, info)
+    Command::on_engine("info", -1, info)
         .flags(LOADING | STALE)
         .acl(Category::DANGEROUS)
         .tips(&["nondeterministic_output", "request_policy:all_shards", "response_policy:special"])
         .doc("1.0.0", "[section [section ...]]", "Reports the server's state and statistics.")
 }
 
-fn info(cx: &mut Engine, args: &mut Args) -> Result {
+fn info(engine: &mut Engine, args: &mut Args) -> Result {
     let asked = args.rest();
     let names = |word: &str| asked.iter().any(|name| name.eq_ignore_ascii_case(word.as_bytes()));
     let (all, defaults) =
         (names("all") || names("everything"), asked.is_empty() || names("default"));
-    cx.note_peak_memory();
+    engine.note_peak_memory();
     let mut report = Report::default();
     for (title, shown, write) in SECTIONS {
         let is_implied = match shown {
@@ -81,15 +83,15 @@ fn info(cx: &mut Engine, args: &mut Args) -> Result {
         if is_implied || names(title) {
             report.0 += if report.0.is_empty() { "# " } else { "\r\n# " };
             report.0.extend([title, "\r\n"]);
-            write(cx, &mut report);
+            write(engine, &mut report);
         }
     }
-    cx.reply.text(wire_text(&report.0));
+    engine.cx.reply.text(wire_text(&report.0));
     Ok(())
 }
 
-fn server(cx: &Engine, out: &mut Report) {
-    let uptime = cx.clock.ticks() / NANOS_PER_SECOND;
+fn server(engine: &Engine, out: &mut Report) {
+    let uptime = engine.clock.ticks() / NANOS_PER_SECOND;
     let path = |path: Option<std::path::PathBuf>| path.unwrap_or_default().display().to_string();
     out.field("redis_version", REDIS_VERSION);
     out.field("redloop_version", env!("CARGO_PKG_VERSION"));
@@ -97,57 +99,61 @@ fn server(cx: &Engine, out: &mut Report) {
     out.field("redis_git_sha1", "00000000");
     out.field("redis_git_dirty", 0);
     out.field("redis_build_id", concat!("redloop-", env!("CARGO_PKG_VERSION")));
-    out.field("redis_mode", if cx.config.cluster_enabled { "cluster" } else { "standalone" });
+    out.field(
+        "redis_mode",
+        if engine.cx.config.cluster_enabled { "cluster" } else { "standalone" },
+    );
     out.field("os", process::operating_system());
     out.field("arch_bits", usize::BITS);
     out.field("multiplexing_api", if cfg!(target_os = "linux") { "epoll" } else { "kqueue" });
     out.field("process_id", std::process::id());
-    out.field("process_supervised", cx.config.supervised.name());
-    out.field("run_id", &cx.run_id);
-    out.field("tcp_port", cx.config.port);
-    out.field("server_time_usec", cx.clock.unix_us());
+    out.field("process_supervised", engine.cx.config.supervised.name());
+    out.field("run_id", engine.run_id());
+    out.field("tcp_port", engine.cx.config.port);
+    out.field("server_time_usec", engine.clock.unix_us());
     out.field("uptime_in_seconds", uptime);
     out.field("uptime_in_days", uptime / 86_400);
-    out.field("lru_clock", cx.db.lru_clock());
+    out.field("lru_clock", engine.cx.db.lru_clock());
     out.field("executable", path(std::env::current_exe().ok()));
-    out.field("config_file", path(cx.config.file.clone()));
+    out.field("config_file", path(engine.cx.config.file.clone()));
     out.field("io_threads_active", 0);
-    if let Some(pending) = &cx.shutdown {
+    if let Some(deadline) = engine.shutdown_deadline() {
         out.field(
             "shutdown_in_milliseconds",
-            pending.deadline.saturating_sub(cx.clock.ticks()) / NANOS_PER_MS,
+            deadline.saturating_sub(engine.clock.ticks()) / NANOS_PER_MS,
         );
     }
-    if cx.config.port != 0 {
-        let binds: String = cx.config.bind.iter().map(|host| format!("bind={host},")).collect();
-        out.field("listener0", format_args!("name=tcp,{binds}port={}", cx.config.port));
+    if engine.cx.config.port != 0 {
+        let binds: String =
+            engine.cx.config.bind.iter().map(|host| format!("bind={host},")).collect();
+        out.field("listener0", format_args!("name=tcp,{binds}port={}", engine.cx.config.port));
     }
-    if !cx.config.unixsocket.is_empty() {
-        out.field("listener1", format_args!("name=unix,bind={}", cx.config.unixsocket));
+    if !engine.cx.config.unixsocket.is_empty() {
+        out.field("listener1", format_args!("name=unix,bind={}", engine.cx.config.unixsocket));
     }
 }
 
-fn clients(cx: &Engine, out: &mut Report) {
-    let clients = || cx.clients.iter().filter(|(_, client)| client.life != Life::Closed);
+fn clients(engine: &Engine, out: &mut Report) {
+    let clients = || engine.clients.iter().filter(|(_, client)| client.life != Life::Closed);
     let count = |holds: fn(&Client) -> bool| clients().filter(|(_, it)| holds(it)).count();
     out.field(
         "connected_clients",
         count(|client| matches!(client.role, Role::Normal | Role::Primary)),
     );
     out.field("cluster_connections", 0);
-    out.field("maxclients", cx.config.maxclients);
+    out.field("maxclients", engine.cx.config.maxclients);
     let largest_input = clients().map(|(_, client)| client.pending_input()).max();
     out.field("client_recent_max_input_buffer", largest_input.unwrap_or(0));
-    let largest_output = clients().map(|(key, _)| cx.unsent_bytes(key)).max();
+    let largest_output = clients().map(|(key, _)| engine.unsent_bytes(key)).max();
     out.field("client_recent_max_output_buffer", largest_output.unwrap_or(0));
     out.field("blocked_clients", count(|client| client.is_waiting()));
-    out.field("tracking_clients", cx.tracking.client_count());
+    out.field("tracking_clients", engine.tracking.client_count());
     out.field("pubsub_clients", count(|client| !client.subscriptions.is_empty()));
     out.field("watching_clients", count(|client| !client.watch.keys.is_empty()));
-    out.field("clients_in_timeout_table", cx.blocking.timeout_count());
-    out.field("total_watched_keys", cx.watchers.len());
-    out.field("total_blocking_keys", cx.blocking.key_count());
-    out.field("total_blocking_keys_on_nokey", cx.keys_awaited_for_loss());
+    out.field("clients_in_timeout_table", engine.blocking.timeout_count());
+    out.field("total_watched_keys", engine.watched_key_count());
+    out.field("total_blocking_keys", engine.blocking.key_count());
+    out.field("total_blocking_keys_on_nokey", engine.keys_awaited_for_loss());
 }
 
 fn cpu(_: &Engine, out: &mut Report) {

@@ -5,13 +5,13 @@ use super::Report;
 use crate::engine::Engine;
 use crate::engine::persistence::Progress;
 
-pub(super) fn persistence(cx: &Engine, out: &mut Report) {
-    let (state, history) = (&cx.persistence, &cx.persistence.history);
+pub(super) fn persistence(engine: &Engine, out: &mut Report) {
+    let (state, history) = (&engine.persistence, &engine.persistence.history);
     let or_none = |seconds: Option<u64>| seconds.map_or(-1, |seconds| seconds as i64);
-    let running = state.saving_since().map(|tick| cx.seconds_since(tick));
+    let running = state.saving_since().map(|tick| engine.seconds_since(tick));
     let (saved, total) = state.keys_saved();
-    out.flag("loading", cx.is_loading());
-    out.flag("async_loading", cx.is_loading_async());
+    out.flag("loading", engine.is_loading());
+    out.flag("async_loading", engine.is_loading_async());
     // With no fork, no page is ever copied on write.
     for name in ["current_cow_peak", "current_cow_size", "current_cow_size_age"] {
         out.field(name, 0);
@@ -19,7 +19,7 @@ pub(super) fn persistence(cx: &Engine, out: &mut Report) {
     out.field("current_fork_perc", percent(saved, total));
     out.field("current_save_keys_processed", saved);
     out.field("current_save_keys_total", total);
-    out.field("rdb_changes_since_last_save", cx.unsaved_changes());
+    out.field("rdb_changes_since_last_save", engine.unsaved_changes());
     out.flag("rdb_bgsave_in_progress", running.is_some());
     out.field("rdb_last_save_time", history.saved_at / 1000);
     out.field("rdb_last_bgsave_status", if history.failed_at.is_some() { "err" } else { "ok" });
@@ -29,15 +29,15 @@ pub(super) fn persistence(cx: &Engine, out: &mut Report) {
     out.field("rdb_last_cow_size", 0);
     out.field("rdb_last_load_keys_expired", state.progress.keys_expired);
     out.field("rdb_last_load_keys_loaded", state.progress.keys_loaded);
-    cx.aof.info(cx).into_iter().for_each(|(name, value)| out.field(name, value));
-    if (cx.is_loading() || cx.is_loading_async()) && state.progress.total_bytes > 0 {
-        loading(cx, &state.progress, out);
+    engine.aof.info(engine).into_iter().for_each(|(name, value)| out.field(name, value));
+    if (engine.is_loading() || engine.is_loading_async()) && state.progress.total_bytes > 0 {
+        loading(engine, &state.progress, out);
     }
 }
 
-fn loading(cx: &Engine, progress: &Progress, out: &mut Report) {
+fn loading(engine: &Engine, progress: &Progress, out: &mut Report) {
     let Progress { started_at, total_bytes, loaded_bytes, .. } = *progress;
-    let seconds = (cx.clock.unix_ms() - started_at).max(0) as f64 / 1000.0;
+    let seconds = (engine.clock.unix_ms() - started_at).max(0) as f64 / 1000.0;
     let share_left = total_bytes.saturating_sub(loaded_bytes) as f64 / loaded_bytes.max(1) as f64;
     out.field("loading_start_time", started_at / 1000);
     out.field("loading_total_bytes", total_bytes);

@@ -4,17 +4,17 @@ use super::Report;
 use crate::engine::Engine;
 use crate::engine::replication::failover::Failover;
 
-pub(super) fn replication(cx: &Engine, out: &mut Report) {
-    let (replication, config) = (&cx.replication, &cx.config);
+pub(super) fn replication(engine: &Engine, out: &mut Report) {
+    let (replication, config) = (&engine.replication, &engine.cx.config);
     out.field("role", if replication.is_replica() { "slave" } else { "master" });
     if let (Some(upstream), Some(primary)) = (&replication.upstream, &config.replicaof) {
-        let age = |tick: Option<u64>| tick.map_or(-1, |tick| cx.seconds_since(tick) as i64);
+        let age = |tick: Option<u64>| tick.map_or(-1, |tick| engine.seconds_since(tick) as i64);
         out.field("master_host", &primary.host);
         out.field("master_port", primary.port);
         out.field("master_link_status", if upstream.is_up() { "up" } else { "down" });
         out.field("master_last_io_seconds_ago", age(upstream.is_up().then_some(upstream.heard_at)));
         out.flag("master_sync_in_progress", upstream.transfer_progress().is_some());
-        out.field("slave_read_repl_offset", cx.read_offset());
+        out.field("slave_read_repl_offset", engine.read_offset());
         out.field("slave_repl_offset", replication.offset);
         if let Some((read, total)) = upstream.transfer_progress() {
             let (read, total) = (read as i64, total.unwrap_or(0) as i64);
@@ -32,13 +32,14 @@ pub(super) fn replication(cx: &Engine, out: &mut Report) {
         out.flag("slave_read_only", config.replica_read_only);
         out.flag("replica_announced", config.replica_announced);
     }
-    out.field("connected_slaves", cx.replicas().count());
+    out.field("connected_slaves", engine.replicas().count());
     if config.min_replicas_to_write > 0 && config.min_replicas_max_lag > 0 {
-        out.field("min_slaves_good_slaves", cx.good_replicas());
+        out.field("min_slaves_good_slaves", engine.good_replicas());
     }
-    for (index, (key, replica)) in cx.replicas().enumerate() {
-        let (host, port, state) = (cx.replica_host(key), replica.port, cx.replica_state(key));
-        let (offset, lag) = (replica.acked_offset, cx.seconds_since(replica.heard_at));
+    for (index, (key, replica)) in engine.replicas().enumerate() {
+        let (host, port, state) =
+            (engine.replica_host(key), replica.port, engine.replica_state(key));
+        let (offset, lag) = (replica.acked_offset, engine.seconds_since(replica.heard_at));
         out.field(
             format_args!("slave{index}"),
             format_args!("ip={host},port={port},state={state},offset={offset},lag={lag}"),

@@ -110,7 +110,7 @@ impl<H: Handle> Tree<H> {
         }
     }
 
-    pub fn into_scraps(self) -> impl Iterator<Item = ()> {
+    pub fn into_teardown(self) -> impl Iterator<Item = ()> {
         let mut nodes = vec![self.root];
         std::iter::from_fn(move || {
             if let Content::Branch(children) = nodes.pop()?.content {

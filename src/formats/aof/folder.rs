@@ -11,7 +11,7 @@ use std::thread;
 
 use super::manifest::{Manifest, Part};
 use crate::config::{Config, reason};
-use crate::persist::sync_folder;
+use crate::formats::sync_folder;
 
 pub struct Folder {
     path: PathBuf,

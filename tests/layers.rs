@@ -3,14 +3,14 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-/// From the top down. A module may use only those on the floors below its own.
-const FLOORS: [&[&str]; 11] = [
+/// From the top down. A module may use only those in the layers below its own.
+const LAYERS: [&[&str]; 11] = [
     &["lib", "main"],
     &["cli"],
     &["server"],
     &["commands"],
     &["engine"],
-    &["persist", "script"],
+    &["formats", "script"],
     &["keyspace"],
     &["types"],
     &["resp", "config"],
@@ -21,12 +21,12 @@ const FLOORS: [&[&str]; 11] = [
 /// Collections know nothing of the wire, though it lies below them.
 const FORBIDDEN: [(&str, &str); 1] = [("types", "resp")];
 
-fn floor(module: &str) -> Option<usize> {
-    FLOORS.iter().position(|modules| modules.contains(&module))
+fn layer(module: &str) -> Option<usize> {
+    LAYERS.iter().position(|modules| modules.contains(&module))
 }
 
 fn may_use(user: &str, used: &str) -> bool {
-    user == used || floor(user) < floor(used) && !FORBIDDEN.contains(&(user, used))
+    user == used || layer(user) < layer(used) && !FORBIDDEN.contains(&(user, used))
 }
 
 /// Each Rust file under `src`, by its path from there, with its text.
@@ -41,7 +41,7 @@ fn sources() -> Vec<(PathBuf, String)> {
             sources.push((path.strip_prefix(&root).unwrap().into(), text));
         }
     }
-    assert!(sources.len() > FLOORS.len(), "the sources were not found");
+    assert!(sources.len() > LAYERS.len(), "the sources were not found");
     sources
 }
 
@@ -53,7 +53,7 @@ fn names_from_root(path: &Path, text: &str) -> Vec<String> {
     for prefix in ["crate::".into(), "super::".repeat(depth)] {
         for rest in code.split(&prefix).skip(1) {
             // In an inline module, the same `super::` stops short of the root.
-            let is_module = |name: &String| prefix == "crate::" || floor(name).is_some();
+            let is_module = |name: &String| prefix == "crate::" || layer(name).is_some();
             names.extend(first_segments(rest).into_iter().filter(is_module));
         }
     }
@@ -83,7 +83,7 @@ fn first_segments(tree: &str) -> Vec<String> {
 
 fn upward_imports(path: &Path, text: &str) -> Vec<String> {
     let user = path.iter().next().unwrap().to_str().unwrap().trim_end_matches(".rs");
-    assert!(floor(user).is_some(), "{user} is on no floor");
+    assert!(layer(user).is_some(), "{user} is in no layer");
     let mut names = names_from_root(path, text);
     names.retain(|used| !may_use(user, used));
     names
@@ -107,7 +107,7 @@ fn an_upward_import_is_found_however_it_is_written() {
         ("engine/a.rs", "let it = super::super::cli::main();", &["cli"]),
         ("engine/mod.rs", "use super::server;", &["server"]),
         ("engine/a.rs", "use crate::Server;", &["Server"]),
-        ("persist/a.rs", "use crate::script;", &["script"]),
+        ("formats/a.rs", "use crate::script;", &["script"]),
         ("types/a.rs", "use crate::resp::Reply;", &["resp"]),
         ("engine/a.rs", "/// [`crate::server`]\nuse crate::{engine, types};", &[]),
     ] {
@@ -122,9 +122,9 @@ fn each_module_opens_with_what_it_is_for() {
 }
 
 #[test]
-fn the_front_page_names_every_floor() {
+fn the_front_page_names_every_layer() {
     let front_page = include_str!("../src/lib.rs");
-    for module in FLOORS[1..].concat() {
+    for module in LAYERS[1..].concat() {
         assert!(front_page.contains(&format!("`{module}`")), "src/lib.rs leaves out {module}");
     }
 }

@@ -169,6 +169,11 @@ impl<'a> Reader<'a> {
         self.decoder.input.offset()
     }
 
+    /// After an error, whether its cause is that the source ended early.
+    pub(super) fn has_run_out(&self) -> bool {
+        self.decoder.input.has_run_out()
+    }
+
     /// `None` at the file's end, once its checksum has matched.
     #[inline]
     pub fn next(&mut self, tuning: &Tuning) -> Result<Option<Record>> {

@@ -1,14 +1,14 @@
-//! The feed of writes that the append-only file and replicas follow.
+//! Propagation: passing each write on to the append-only file and to replicas.
 //!
-//! A command that changed something goes out as it came in. One whose outcome rests on chance,
-//! relative time, float arithmetic or blocking calls [`Feed::send_instead`] with its effect. A unit
+//! A command that changed something goes out as it came in. One whose outcome depends on randomness,
+//! relative time, float arithmetic or blocking calls [`Propagation::send_instead`] with its effect. A unit
 //! of several writes goes out between MULTI and EXEC.
 
 use crate::resp::{Argv, Reply, Request};
 
-/// The feed as one follower gets it, encoded.
+/// The writes for one follower, encoded: the append-only file, or all replicas together.
 #[derive(Default)]
-pub struct Lane {
+pub struct Target {
     on: bool,
     /// A script has kept this follower out of the rest of the unit.
     muted: bool,
@@ -21,7 +21,7 @@ pub struct Lane {
     pub ready: Reply,
 }
 
-impl Lane {
+impl Target {
     pub fn is_on(&self) -> bool {
         self.on
     }
@@ -58,23 +58,23 @@ impl Lane {
 }
 
 #[derive(Default)]
-pub struct Feed {
-    pub aof: Lane,
-    pub replicas: Lane,
+pub struct Propagation {
+    pub aof: Target,
+    pub replicas: Target,
     /// What the running command sends in place of itself.
     replacement: Vec<Request>,
     /// The unit holds a command's doing, and not only removals of the server's own.
     pub(super) atomic: bool,
 }
 
-impl Feed {
+impl Propagation {
     #[inline]
     pub fn is_on(&self) -> bool {
         self.aof.on || self.replicas.on
     }
 
     /// Sends a request in place of the running command. Call it again to send several.
-    /// `build` runs only if anything follows the feed.
+    /// `build` runs only if there is a follower.
     #[inline]
     pub fn send_instead(&mut self, build: impl FnOnce(&mut Request)) {
         if self.is_on() {
@@ -116,8 +116,10 @@ impl Feed {
         let itself = (changed && self.replacement.is_empty()).then_some(argv);
         for argv in self.replacement.iter().map(Request::argv).chain(itself) {
             self.atomic = true;
-            for lane in [&mut self.aof, &mut self.replicas].into_iter().filter(|lane| !lane.muted) {
-                lane.add(db, argv);
+            for target in
+                [&mut self.aof, &mut self.replicas].into_iter().filter(|target| !target.muted)
+            {
+                target.add(db, argv);
             }
         }
         self.replacement.clear();
@@ -130,23 +132,23 @@ pub(super) fn removal(key: &[u8], is_lazy: bool) -> [&[u8]; 2] {
 }
 
 impl super::Engine {
-    /// Turns the feed to the append-only file on or off.
-    pub(super) fn feed_aof(&mut self, on: bool) {
-        self.feed.aof.on = on;
-        self.feed.aof.restart();
+    /// Turns propagation to the append-only file on or off.
+    pub(super) fn propagate_to_aof(&mut self, on: bool) {
+        self.cx.propagation.aof.on = on;
+        self.cx.propagation.aof.restart();
         self.update_journal();
     }
 
-    pub(super) fn feed_replicas(&mut self, on: bool) {
-        self.feed.replicas.on = on;
-        self.feed.replicas.restart();
+    pub(super) fn propagate_to_replicas(&mut self, on: bool) {
+        self.cx.propagation.replicas.on = on;
+        self.cx.propagation.replicas.restart();
         self.update_journal();
     }
 
     /// Hands the unit that has just ended to the followers.
     #[inline]
-    pub(super) fn end_feed_unit(&mut self) {
-        let Feed { aof, replicas, atomic, .. } = &mut self.feed;
+    pub(super) fn end_propagation_unit(&mut self) {
+        let Propagation { aof, replicas, atomic, .. } = &mut self.cx.propagation;
         if aof.unit_len + replicas.unit_len > 0 {
             aof.end_unit(*atomic);
             replicas.end_unit(std::mem::take(atomic));

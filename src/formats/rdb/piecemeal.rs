@@ -7,7 +7,6 @@ use std::ops::ControlFlow;
 
 use super::Result;
 use super::file::{Bookmark, Reader, Record};
-use super::input::ENDS_EARLY;
 use crate::types::Tuning;
 
 /// Why `read` has returned.
@@ -68,7 +67,7 @@ impl PiecemealReader {
                     }
                 }
                 Ok(None) => return Ok(Stop::Finished),
-                Err(problem) if problem.ends_with(ENDS_EARLY) && !has_all => {
+                Err(_) if reader.has_run_out() && !has_all => {
                     break Stop::NeedsBytes;
                 }
                 Err(problem) => return Err(problem),
@@ -85,8 +84,8 @@ impl PiecemealReader {
 mod tests {
     use super::*;
     use crate::config::Config;
+    use crate::formats::rdb::{Style, Writer};
     use crate::keyspace::{Entry, Usage};
-    use crate::persist::rdb::{Style, Writer};
 
     /// The values that a file gives when it comes in pieces of up to `most` bytes.
     fn read_in_pieces(mut file: &[u8], most: usize) -> Result<Vec<Vec<u8>>> {
@@ -125,7 +124,10 @@ mod tests {
 
         for most in [1, 7, 1000, file.len()] {
             assert_eq!(read_in_pieces(&file, most).as_ref(), Ok(&values), "{most}");
-            assert_eq!(read_in_pieces(&file[..file.len() - 1], most), Err(ENDS_EARLY.into()));
+            assert_eq!(
+                read_in_pieces(&file[..file.len() - 1], most),
+                Err("unexpected end of file".into())
+            );
             assert_eq!(
                 read_in_pieces(&damaged, most),
                 Err("wrong RDB checksum (CRC error)".into())

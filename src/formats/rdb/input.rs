@@ -4,7 +4,6 @@ use std::io::{BufRead, ErrorKind};
 
 use super::{Checksum, Result, code, ensure, lzf};
 
-pub const ENDS_EARLY: &str = "unexpected end of file";
 const WINDOW_BYTES: usize = 64 * 1024;
 /// The types keep their lengths in 32 bits.
 const MAX_STRING: u64 = u32::MAX as u64;
@@ -18,17 +17,23 @@ pub struct Input<'a> {
     window_offset: u64,
     checksum: Option<Checksum>,
     compressed: Vec<u8>,
+    has_run_out: bool,
 }
 
 impl<'a> Input<'a> {
     /// `checksum` is that of the bytes before `source`, if one is to be kept.
     pub fn new(source: &'a mut dyn BufRead, checksum: Option<Checksum>) -> Self {
         let (window, compressed) = (Vec::new(), Vec::new());
-        Self { source, window, at: 0, window_offset: 0, checksum, compressed }
+        Self { source, window, at: 0, window_offset: 0, checksum, compressed, has_run_out: false }
     }
 
     pub fn offset(&self) -> u64 {
         self.window_offset + self.at as u64
+    }
+
+    /// Whether a read has failed because the source had no more bytes.
+    pub fn has_run_out(&self) -> bool {
+        self.has_run_out
     }
 
     /// The checksum of all that has been read.
@@ -145,7 +150,10 @@ impl<'a> Input<'a> {
         self.settle();
         while self.window.is_empty() {
             match self.source.fill_buf() {
-                Ok([]) => return Err(ENDS_EARLY.into()),
+                Ok([]) => {
+                    self.has_run_out = true;
+                    return Err("unexpected end of file".into());
+                }
                 Ok(bytes) => self.window.extend_from_slice(&bytes[..bytes.len().min(WINDOW_BYTES)]),
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
                 Err(error) => return Err(error.to_string()),

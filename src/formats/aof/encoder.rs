@@ -1,8 +1,8 @@
 //! The two forms that a snapshot's bytes can take.
 
 use super::script::{Script, timestamp};
+use crate::formats::rdb::Writer;
 use crate::keyspace::{Entry, Usage};
-use crate::persist::rdb::Writer;
 
 pub enum Encoder {
     Rdb(Writer),
