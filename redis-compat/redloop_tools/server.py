@@ -72,6 +72,8 @@ class Server:
     def require(self, *words: Word) -> Reply:
         """As `ask`, but an error reply ends the run."""
         reply = self.ask(*words)
+        if reply == CLOSED:
+            raise ConnectionResetError(f"the server closed the connection:\n{self.log_tail()}")
         if is_error(reply):
             raise SystemExit(f"{show_command(flatten(words))[:200]} failed: {reply!r}")
         return reply

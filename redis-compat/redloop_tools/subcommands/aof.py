@@ -73,8 +73,11 @@ class Route:
         written, self.writer.dataset = self.writer.dataset, None
         if written is None:
             return f"# {events[-1].frames}"
-        by_redis = load(peer_binary("redis"), self.writer.files)
-        by_redloop = load(self.redloop, self.writer.files)
+        try:
+            by_redis = load(peer_binary("redis"), self.writer.files)
+            by_redloop = load(self.redloop, self.writer.files)
+        except OSError as error:
+            return f"# A server failed while it loaded the files: {error}"
         for name in sorted({*written, *by_redis, *by_redloop}):
             was, theirs, ours = (it.get(name, "(none)") for it in (written, by_redis, by_redloop))
             # What Redis itself loses on the way through its files is not redloop's to restore.

@@ -143,7 +143,7 @@ def run(arguments: argparse.Namespace) -> int:
             try:
                 carry([binaries[name] for name in (first, "redloop", last)], scripts)
                 verdict = "ok"
-            except (RuntimeError, SystemExit) as error:
+            except (OSError, RuntimeError, SystemExit) as error:
                 verdict, failures = f"FAILED: {error}", failures + 1
             data = " with field TTLs" if scripts is TIMED else ""
             way = carry.__name__.replace("_", " ")
