@@ -76,12 +76,12 @@ impl<H: Handle> Tree<H> {
     }
 
     pub fn count_low_scores(&self, is_low: impl Fn(f64) -> bool) -> usize {
-        let (before, leaf) = self.descend(|child| is_low(child.floor_score()));
+        let (before, leaf) = self.descend(|child| is_low(child.separator_score()));
         before + leaf.partition_point(|entry| is_low(entry.score))
     }
 
     pub fn count_low_members(&self, is_low: impl Fn(&[u8]) -> bool) -> usize {
-        // A floor says nothing about members where the scores differ, so ask the entries.
+        // A separator says nothing about members where the scores differ, so ask the entries.
         let (before, leaf) = self.descend(|child| is_low(child.leaf_at(0).0[0].member.bytes()));
         before + leaf.partition_point(|entry| is_low(entry.member.bytes()))
     }

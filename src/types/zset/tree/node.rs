@@ -20,9 +20,9 @@ const USEFUL_ROOM: usize = 4;
 const TIE_STRIDE: usize = 8;
 
 pub struct Node<H> {
-    /// Above every entry of the nodes before, and at or below every entry here. A branch's is that
-    /// of its first child.
-    floor: Floor,
+    /// The node's lower bound: above every entry of the nodes before, and at or below every entry
+    /// here. A branch's is that of its first child.
+    separator: Separator,
     /// How many entries lie under this node.
     pub len: usize,
     pub content: Content<H>,
@@ -35,17 +35,17 @@ pub enum Content<H> {
 
 /// It owns its bytes, since the member that they came from may be removed.
 #[derive(Clone)]
-struct Floor {
+struct Separator {
     score: f64,
     prefix: Box<[u8]>,
 }
 
-impl Floor {
+impl Separator {
     fn lowest() -> Self {
         Self { score: f64::NEG_INFINITY, prefix: Box::default() }
     }
 
-    /// The shortest floor that parts two neighbouring entries.
+    /// The shortest separator that parts two neighbouring entries.
     fn between<H: Handle>(below: &Entry<H>, above: &Entry<H>) -> Self {
         if below.score < above.score {
             return Self { score: above.score, prefix: Box::default() };
@@ -66,26 +66,26 @@ impl<H: Handle> Node<H> {
     }
 
     fn empty(content: Content<H>) -> Self {
-        Self { floor: Floor::lowest(), len: 0, content }
+        Self { separator: Separator::lowest(), len: 0, content }
     }
 
     /// The memory of this node without its children's.
     pub fn own_bytes(&self) -> usize {
-        allocated(self.floor.prefix.len())
+        allocated(self.separator.prefix.len())
             + match self.content {
                 Content::Leaf(_) => LEAF_CAPACITY * size_of::<Entry<H>>(),
                 Content::Branch(_) => BRANCH_CAPACITY * size_of::<Self>(),
             }
     }
 
-    pub fn floor_score(&self) -> f64 {
-        self.floor.score
+    pub fn separator_score(&self) -> f64 {
+        self.separator.score
     }
 
     /// Whether `target` belongs in this node or a later one.
     #[inline]
     pub fn starts_by(&self, target: Scored) -> bool {
-        order(target, (&self.floor.prefix, self.floor.score)).is_ge()
+        order(target, (&self.separator.prefix, self.separator.score)).is_ge()
     }
 
     pub fn is_full(&self) -> bool {
@@ -187,7 +187,7 @@ impl<H: Handle> Node<H> {
                 Content::Branch(copies)
             }
         };
-        Self { floor: self.floor.clone(), len: self.len, content }
+        Self { separator: self.separator.clone(), len: self.len, content }
     }
 
     /// How many entries or children the node itself has.
@@ -285,13 +285,15 @@ fn refill<H: Handle>(children: &mut Vec<Node<H>>, index: usize, bytes: &mut usiz
 /// Shares the content of the child at `left` and the next equally.
 fn even_out<H: Handle>(children: &mut [Node<H>], left: usize, bytes: &mut usize) {
     divide(children, left, (children[left].width() + children[left + 1].width()) / 2);
-    let floor = match (&children[left].content, &children[left + 1].content) {
-        (Content::Leaf(low), Content::Leaf(high)) => Floor::between(&low[low.len() - 1], &high[0]),
-        (_, Content::Branch(high)) => high[0].floor.clone(),
+    let separator = match (&children[left].content, &children[left + 1].content) {
+        (Content::Leaf(low), Content::Leaf(high)) => {
+            Separator::between(&low[low.len() - 1], &high[0])
+        }
+        (_, Content::Branch(high)) => high[0].separator.clone(),
         _ => unreachable!("every leaf is at the same depth"),
     };
-    *bytes += allocated(floor.prefix.len());
-    *bytes -= allocated(mem::replace(&mut children[left + 1].floor, floor).prefix.len());
+    *bytes += allocated(separator.prefix.len());
+    *bytes -= allocated(mem::replace(&mut children[left + 1].separator, separator).prefix.len());
 }
 
 /// Moves content between the child at `left` and the next, until the first is `width` wide.
