@@ -16,6 +16,8 @@ mod reclaimer;
 mod sizes;
 mod slot;
 mod snapshot;
+#[cfg(test)]
+mod thread_tests;
 
 use std::cell::RefCell;
 

@@ -5,6 +5,7 @@
 #![allow(unsafe_code)]
 
 use std::alloc::{self, Layout};
+use std::marker::PhantomData;
 use std::num::NonZeroU64;
 use std::ptr;
 
@@ -12,7 +13,9 @@ const ADDRESS_BITS: u32 = 48;
 const ADDRESS_MASK: u64 = (1 << ADDRESS_BITS) - 1;
 
 /// The address of an allocation, and a tag. The owner frees it.
-pub struct TaggedPtr(NonZeroU64);
+///
+/// Like a raw pointer it is neither `Send` nor `Sync`, since it cannot know what the block holds.
+pub struct TaggedPtr(NonZeroU64, PhantomData<*mut u8>);
 
 impl TaggedPtr {
     /// Allocates uninitialised memory.
@@ -22,7 +25,8 @@ impl TaggedPtr {
         let block = unsafe { alloc::alloc(layout) };
         let address = block.expose_provenance() as u64;
         assert!(address <= ADDRESS_MASK, "the allocator returned an address above 48 bits");
-        Self(NonZeroU64::new(address).unwrap_or_else(|| alloc::handle_alloc_error(layout)))
+        let address = NonZeroU64::new(address).unwrap_or_else(|| alloc::handle_alloc_error(layout));
+        Self(address, PhantomData)
     }
 
     #[inline]
