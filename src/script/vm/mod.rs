@@ -11,6 +11,9 @@
 //!   the limit itself and returns an error as a value.
 //! - A Rust function returns its error to a trampoline, which owns nothing when it raises it.
 //!
+//! A panic must not unwind through Lua either, which would keep pointers into the frames that went.
+//! The trampoline catches it, and [`Vm::enter`] resumes it once Lua has unwound in its own way.
+//!
 //! The host is lent for one [`Vm::enter`], and its pointer is taken out of its cell while in use,
 //! so there is never a second reference to it.
 #![allow(unsafe_code, reason = "safe bindings to Lua allocate on every call")]
@@ -129,8 +132,10 @@ impl Vm {
         work: impl FnOnce(&mut Stack) -> R,
     ) -> R {
         let (state, shared) = (self.state.as_ptr(), &*self.shared);
+        // The host is asked first, since a panic would leave the state marked as entered.
+        let limit = host.memory_limit();
         assert!(!shared.entered.replace(true), "a script cannot start another");
-        shared.limit.set(host.memory_limit());
+        shared.limit.set(limit);
         shared.host.set(Some(NonNull::from(host)));
         shared.stopped.set(None);
         // SAFETY: nothing else is using the state, and its base frame has the usual free slots.
@@ -203,13 +208,14 @@ unsafe fn from_lua<R>(
     let shared = stack.shared;
     shared.in_lua.set(false);
     let base = stack.top();
-    let result = panic::catch_unwind(AssertUnwindSafe(|| work(&mut stack)));
-    let result = result.unwrap_or_else(|payload| {
+    let run = || work(&mut stack).map_err(|raise| stack.push_raised(raise, base)).ok();
+    let result = panic::catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|payload| {
         shared.panic.set(Some(payload));
         shared.stopped.set(Some("ERR internal error"));
-        Err(Raise::Bare("internal error"))
+        // This cannot panic, since a frame starts with room above `base`.
+        stack.push_raised(Raise::Bare("internal error"), base);
+        None
     });
-    let result = result.map_err(|raise| stack.push_raised(raise, base)).ok();
     shared.in_lua.set(true);
     result
 }
@@ -252,5 +258,27 @@ unsafe extern "C-unwind" fn hook(state: *mut lua_State, _: *mut ffi::lua_Debug) 
             ffi::lua_sethook(state, Some(hook), ffi::LUA_MASKCOUNT, 1);
             ffi::lua_error(state)
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Wording this error for a method subtracts one from the index, which overflows.
+    #[test]
+    #[cfg(debug_assertions)]
+    fn a_panic_while_an_error_is_worded_does_not_unwind_through_lua() {
+        let vm = Vm::new();
+        vm.shared.limit.set(usize::MAX);
+        // SAFETY: the state is new, and outlives the stack.
+        let mut stack = unsafe { Stack::of(vm.state.as_ptr()) };
+        assert!(stack.compile(b"local object = {method = ...} object:method()", b"test").is_ok());
+        stack.push_nil();
+        stack.push_closure(|_| Err(Raise::Argument(i32::MIN, String::new())));
+
+        assert!(stack.call(1, Some(0), None).is_err());
+        assert_eq!(stack.bytes(-1), Some(&b"internal error"[..]));
+        assert!(vm.shared.panic.take().is_some());
     }
 }

@@ -90,6 +90,11 @@ impl<T: Item> Dict<T> {
         }
     }
 
+    /// An empty dictionary with the same seed, in which this one's SCAN cursors mean the same.
+    pub fn empty_like(&self) -> Self {
+        Self::new(self.seed)
+    }
+
     pub fn len(&self) -> usize {
         self.len
     }
