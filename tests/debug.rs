@@ -45,7 +45,7 @@ fn object_sees_an_expired_key_without_removing_it() {
     let (_server, mut client) = start();
     client.run("DEBUG SET-ACTIVE-EXPIRE 0");
     client.run("SET brief hello PX 1");
-    client.run("DEBUG SLEEP 0.01");
+    client.wait_for_clock(1);
     assert_eq!(object_fact(&mut client, "brief", "encoding"), "embstr");
     assert_eq!(object_fact(&mut client, "brief", "serializedlength"), "6");
     assert_eq!(client.run("EXISTS brief"), ":0");

@@ -99,7 +99,8 @@ fn a_frozen_clock_holds_deadlines_and_lets_the_loop_sleep() {
     let mut blocked = waiting(&server, "BLPOP jobs 0.001");
     let turns = |client: &mut Client| client.info("eventloop_cycles").parse::<u64>().unwrap();
     let before = turns(&mut client);
-    std::thread::sleep(Duration::from_millis(100));
+    // A fault's delay runs on real time, so the loop has this long in which it must not spin.
+    play(&mut client, "DEV.FAULT ADD COMMAND ping DELAY 100\nPING => +PONG");
     assert!(turns(&mut client) - before < 500);
     play(&mut client, "PTTL key => :1\nDEV.CLOCK RESUME");
     assert_eq!(blocked.read(), "*-1");

@@ -64,12 +64,22 @@ fn hundreds_run_at_once_and_leave_nothing_behind() {
 #[test]
 fn a_drop_ends_a_server_in_any_state() {
     let _turn = alone();
-    for command in ["SHUTDOWN", "BLPOP jobs 0", "EVAL 'while true do end' 0"] {
+    // Each command comes with what another client's INFO gives once it has taken effect.
+    for (command, sign) in [
+        ("SHUTDOWN", None),
+        ("BLPOP jobs 0", Some("blocked_clients:1")),
+        ("EVAL 'while true do end' 0", Some("-BUSY")),
+    ] {
         let server = Server::start_with(&[("busy-reply-threshold", "10")]).unwrap();
         let mut client = Client::of(&server);
         let folder = data_folder(&mut client);
         client.send(command);
-        std::thread::sleep(std::time::Duration::from_millis(30));
+        if let Some(sign) = sign {
+            let mut other = Client::of(&server);
+            support::eventually(sign, || other.run("INFO clients").contains(sign));
+        } else {
+            assert_eq!(client.read(), "(closed)");
+        }
         drop(server);
         assert!(!Path::new(&folder).exists(), "{command}");
     }

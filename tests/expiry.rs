@@ -2,8 +2,6 @@
 
 mod support;
 
-use std::time::Duration;
-
 use redloop::Server;
 use support::process::{Folder, Process};
 use support::wire::encode;
@@ -39,7 +37,7 @@ impl Logged {
     /// Runs a command that sets a deadline one millisecond away, and waits until that has passed.
     fn outlive(&mut self, command: &str) {
         self.run(command);
-        std::thread::sleep(Duration::from_millis(5));
+        self.client.wait_for_clock(1);
     }
 }
 

@@ -42,14 +42,14 @@ fn a_signal_saves_unless_the_script_has_written() {
 
 #[test]
 fn a_watch_expires_no_key_under_a_script() {
-    let server = Server::start_with(&[("busy-reply-threshold", "1")]).unwrap();
+    // By the time that the server says it is busy, the key is overdue.
+    let server = Server::start_with(&[("busy-reply-threshold", "6")]).unwrap();
     let (mut runner, mut other) = (Client::of(&server), Client::of(&server));
     runner.run("MULTI");
     runner.run("SET k v PX 1");
     runner.run("EVAL \"while redis.call('EXISTS', 'k') == 1 do end return 'gone'\" 0");
     runner.send("EXEC");
     eventually("the server is busy", || other.run("PING").starts_with("-BUSY"));
-    std::thread::sleep(std::time::Duration::from_millis(5));
     assert_eq!(other.run("WATCH k"), "+OK");
     (0..5).for_each(|_| assert!(other.run("PING").starts_with("-BUSY")));
     assert_eq!(other.run("SCRIPT KILL"), "+OK");

@@ -80,7 +80,7 @@ fn lru_and_lfu_keep_the_keys_in_use() {
         fill(&mut client, "hot", 200, "");
         fill(&mut client, "cold", 700, "");
         // Recency is kept in whole seconds.
-        std::thread::sleep(std::time::Duration::from_millis(1100));
+        assert_eq!(client.run("DEV.CLOCK ADVANCE 1100"), "+OK");
         (0..200).for_each(|number| assert_eq!(client.run(&format!("TOUCH hot{number}")), ":1"));
         fill(&mut client, "new", 400, "");
         assert!(surviving(&mut client, "hot", 200) > 190, "{policy}");

@@ -177,7 +177,7 @@ fn a_save_point_needs_its_changes() {
     let server = folder.start(&["--save", "1 2"]);
     let mut client = server.client();
     client.run("SET a 1");
-    std::thread::sleep(std::time::Duration::from_millis(1100));
+    client.wait_for_clock(1100);
     assert_eq!(client.info("rdb_saves"), "0");
     client.run("SET b 2");
     eventually("the file appears", || folder.path("dump.rdb").exists());

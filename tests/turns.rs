@@ -20,7 +20,7 @@ fn a_turn_counts_its_work_and_not_the_wait_before_it() {
     let started = Instant::now();
     client.run("CONFIG RESETSTAT");
     client.run("DEBUG SLEEP 0.02");
-    std::thread::sleep(Duration::from_millis(400));
+    assert_eq!(client.run("BLPOP nothing 0.4"), "*-1");
     let busy = figure(&mut client, "eventloop_duration_sum");
     assert!((19_000..started.elapsed().as_micros() - 200_000).contains(&busy), "{busy}");
     assert!(figure(&mut client, "eventloop_duration_max") >= 19_000);
@@ -44,6 +44,7 @@ fn rates_cover_a_burst_that_one_turn_ran_and_then_fall_to_zero() {
     client.run(r#"EVAL "for _ = 1, 2000 do redis.call('ping') end" 0"#);
     let rate = figure(&mut client, "instantaneous_ops_per_sec");
     assert!((1000..1100).contains(&rate) || started.elapsed() > Duration::from_secs(1), "{rate}");
-    std::thread::sleep(Duration::from_millis(2100));
+    // Asking over and over would keep the rate up, so one request waits out the window.
+    assert_eq!(client.run("BLPOP nothing 2.1"), "*-1");
     assert_eq!(figure(&mut client, "instantaneous_ops_per_sec"), 0);
 }

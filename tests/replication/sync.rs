@@ -256,7 +256,7 @@ fn a_restarted_primary_tells_replicas_of_the_keys_that_expired_meanwhile() {
     }
     replica.catch_up_with(&mut primary);
     replica.follow(away.address());
-    primary.ok("DEBUG SLEEP 0.01");
+    primary.wait_for_clock(1);
     primary.ok("SAVE");
     drop(primary);
 

@@ -63,6 +63,14 @@ impl Client {
         integer.unwrap_or_else(|| panic!("{command} gave {reply}"))
     }
 
+    /// Waits until the server's clock is more than `ms` past where it stands now. It is for what
+    /// DEV.CLOCK ADVANCE cannot do: that removes the keys that fall due, and moves no save point.
+    pub fn wait_for_clock(&mut self, ms: u64) {
+        let mut now = || self.info("server_time_usec").parse::<u64>().unwrap() / 1000;
+        let moment = now() + ms;
+        eventually("the server's clock passes the moment", || now() > moment);
+    }
+
     /// One field of INFO.
     pub fn info(&mut self, field: &str) -> String {
         let info = self.text("INFO everything");
