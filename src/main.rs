@@ -2,7 +2,7 @@
 
 #[cfg(feature = "mimalloc")]
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: redloop::cli::Allocator = redloop::cli::Allocator;
 
 fn main() -> std::process::ExitCode {
     redloop::cli::main()

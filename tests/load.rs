@@ -118,7 +118,7 @@ fn the_largest_value_goes_in_and_out_while_others_are_served() {
 }
 
 #[test]
-#[cfg(target_os = "linux")]
+#[cfg(all(target_os = "linux", feature = "mimalloc"))]
 fn a_server_that_is_emptied_and_left_alone_gives_its_memory_back() {
     let folder = Folder::new();
     let server = folder.start(&["--save", "", "--enable-debug-command", "yes"]);

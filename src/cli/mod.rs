@@ -14,6 +14,8 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use crate::engine::REDIS_VERSION;
+#[cfg(feature = "mimalloc")]
+pub use allocator::Allocator;
 use arguments::USAGE;
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");

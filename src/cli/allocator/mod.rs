@@ -1,5 +1,11 @@
 //! Tunes how the process gets its memory, and when it gives pages back.
 
+#[cfg(feature = "mimalloc")]
+mod slabs;
+
+#[cfg(feature = "mimalloc")]
+pub use slabs::Allocator;
+
 use crate::engine::Advice;
 
 /// Huge pages would add megabytes to an empty server, and one fault of one can take milliseconds.

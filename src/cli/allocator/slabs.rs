@@ -1,0 +1,298 @@
+//! The binary's allocator: mimalloc, with slabs for the three small sizes that it lacks.
+//!
+//! mimalloc rounds small blocks up to 16 bytes for C's sake, and only a C compiler flag changes that.
+//! Rust says what alignment it needs, so blocks of 24, 40 and 56 bytes can be packed without the
+//! padding. Most short keys and members have one of those sizes.
+#![allow(unsafe_code)]
+
+use std::alloc::{GlobalAlloc, Layout};
+use std::cell::UnsafeCell;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::{ptr, thread};
+
+use mimalloc::MiMalloc;
+
+/// The largest block of mimalloc's small pages, so memory goes back to the system as it would
+/// without slabs. A slab is aligned to its size, which is how a block finds its slab.
+const SLAB: Layout = match Layout::from_size_align(8192, 8192) {
+    Ok(layout) => layout,
+    Err(_) => unreachable!(),
+};
+
+static POOLS: [Pool; 3] = [Pool::new(24), Pool::new(40), Pool::new(56)];
+
+/// For `#[global_allocator]`.
+pub struct Allocator;
+
+// SAFETY: the layout decides who serves a block, and a caller gives the same layout to free it.
+unsafe impl GlobalAlloc for Allocator {
+    #[inline]
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        match pool_for(layout) {
+            Some(pool) => pool.with_slabs(Slabs::take),
+            // SAFETY: the caller's promise.
+            None => unsafe { MiMalloc.alloc(layout) },
+        }
+    }
+
+    #[inline]
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        // SAFETY: the block came from the same place, since it had the same layout.
+        unsafe {
+            match pool_for(layout) {
+                Some(pool) => pool.with_slabs(|slabs| slabs.give_back(block)),
+                None => MiMalloc.dealloc(block, layout),
+            }
+        }
+    }
+
+    #[inline]
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: the caller's promise, and a new block has room for its layout.
+        unsafe {
+            if pool_for(layout).is_none() {
+                return MiMalloc.alloc_zeroed(layout);
+            }
+            let block = self.alloc(layout);
+            if !block.is_null() {
+                block.write_bytes(0, layout.size());
+            }
+            block
+        }
+    }
+
+    unsafe fn realloc(&self, block: *mut u8, old: Layout, size: usize) -> *mut u8 {
+        // SAFETY: the caller promises a live block of the old layout, and a valid new size.
+        unsafe {
+            let new = Layout::from_size_align_unchecked(size, old.align());
+            match (pool_for(old), pool_for(new)) {
+                (None, None) => return MiMalloc.realloc(block, old, size),
+                (Some(from), Some(to)) if ptr::eq(from, to) => return block,
+                _ => {}
+            }
+            let moved = self.alloc(new);
+            if !moved.is_null() {
+                moved.copy_from_nonoverlapping(block, size.min(old.size()));
+                self.dealloc(block, old);
+            }
+            moved
+        }
+    }
+}
+
+#[inline]
+fn pool_for(layout: Layout) -> Option<&'static Pool> {
+    if layout.align() > 8 {
+        return None;
+    }
+    match layout.size() {
+        17..=24 => Some(&POOLS[0]),
+        33..=40 => Some(&POOLS[1]),
+        49..=56 => Some(&POOLS[2]),
+        _ => None,
+    }
+}
+
+/// The slabs of one block size, behind a spin lock: a `Mutex` allocates on some systems. Only the
+/// loop's thread allocates often, so the lock is nearly always free.
+struct Pool {
+    is_locked: AtomicBool,
+    slabs: UnsafeCell<Slabs>,
+}
+
+// SAFETY: the slabs are plain memory, and are reached only under the lock.
+unsafe impl Sync for Pool {}
+
+impl Pool {
+    const fn new(block_size: usize) -> Self {
+        let capacity = ((SLAB.size() - size_of::<Header>()) / block_size) as u32;
+        let slabs = Slabs { block_size, capacity, first: ptr::null_mut() };
+        Self { is_locked: AtomicBool::new(false), slabs: UnsafeCell::new(slabs) }
+    }
+
+    #[inline]
+    fn with_slabs<R>(&self, work: impl FnOnce(&mut Slabs) -> R) -> R {
+        while self.is_locked.swap(true, Ordering::Acquire) {
+            thread::yield_now();
+        }
+        // SAFETY: this thread holds the lock.
+        let result = work(unsafe { &mut *self.slabs.get() });
+        self.is_locked.store(false, Ordering::Release);
+        result
+    }
+}
+
+/// The start of a slab. Its blocks follow.
+struct Header {
+    previous: *mut Header,
+    next: *mut Header,
+    /// The latest block to be freed, which holds the address of the one before. If there is none,
+    /// the blocks in use are the first `used`.
+    freed: *mut u8,
+    used: u32,
+}
+
+/// A doubly linked list of the slabs that have room. Full ones are on no list.
+struct Slabs {
+    block_size: usize,
+    /// How many blocks a slab has.
+    capacity: u32,
+    first: *mut Header,
+}
+
+impl Slabs {
+    /// Null if there is no memory left.
+    fn take(&mut self) -> *mut u8 {
+        if self.first.is_null() && !self.add_slab() {
+            return ptr::null_mut();
+        }
+        let slab = self.first;
+        // SAFETY: a slab on the list is live, and has a freed block or one that was never used.
+        unsafe {
+            let mut block = (*slab).freed;
+            if block.is_null() {
+                block = slab.add(1).cast::<u8>().add((*slab).used as usize * self.block_size);
+            } else {
+                (*slab).freed = block.cast::<*mut u8>().read();
+            }
+            (*slab).used += 1;
+            if (*slab).used == self.capacity {
+                self.unlink(slab);
+            }
+            block
+        }
+    }
+
+    /// # Safety
+    /// The block must have come from `take` on this list, and must not be used again.
+    unsafe fn give_back(&mut self, block: *mut u8) {
+        let slab = block.map_addr(|address| address & !(SLAB.align() - 1)).cast::<Header>();
+        // SAFETY: a slab lives while any of its blocks is in use, and is listed unless it is full.
+        unsafe {
+            if (*slab).used == self.capacity {
+                self.link(slab);
+            }
+            block.cast::<*mut u8>().write((*slab).freed);
+            (*slab).freed = block;
+            (*slab).used -= 1;
+            // The last slab stays, so that one block that comes and goes costs no slab each time.
+            let is_only = (*slab).previous.is_null() && (*slab).next.is_null();
+            if (*slab).used == 0 && !is_only {
+                self.unlink(slab);
+                MiMalloc.dealloc(slab.cast(), SLAB);
+            }
+        }
+    }
+
+    #[cold]
+    fn add_slab(&mut self) -> bool {
+        // SAFETY: the layout has room and alignment for a header, and a new slab is on no list.
+        unsafe {
+            let slab = MiMalloc.alloc(SLAB).cast::<Header>();
+            if slab.is_null() {
+                return false;
+            }
+            let none = ptr::null_mut();
+            slab.write(Header { previous: none, next: none, freed: ptr::null_mut(), used: 0 });
+            self.link(slab);
+        }
+        true
+    }
+
+    /// # Safety
+    /// The slab must be live, and not on the list.
+    unsafe fn link(&mut self, slab: *mut Header) {
+        // SAFETY: the caller's promise, and every slab on the list is live.
+        unsafe {
+            ((*slab).previous, (*slab).next) = (ptr::null_mut(), self.first);
+            if let Some(next) = self.first.as_mut() {
+                next.previous = slab;
+            }
+        }
+        self.first = slab;
+    }
+
+    /// # Safety
+    /// The slab must be on the list.
+    unsafe fn unlink(&mut self, slab: *mut Header) {
+        // SAFETY: the caller's promise, and every slab on the list is live.
+        unsafe {
+            let Header { previous, next, .. } = *slab;
+            match previous.as_mut() {
+                Some(previous) => previous.next = next,
+                None => self.first = next,
+            }
+            if let Some(next) = next.as_mut() {
+                next.previous = previous;
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::slice;
+
+    use super::*;
+
+    /// Grows and shrinks a heap of blocks, each filled with a byte of its own.
+    fn churn(seed: u64) {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let mut live: Vec<(*mut u8, Layout, u8)> = Vec::new();
+        for percent_new in [90, 10, 70, 0, 0] {
+            for _ in 0..20_000 {
+                let (size, fill) = (rng.usize(1..80), rng.u8(..));
+                // SAFETY: each block is used within its layout, and only while it is in `live`.
+                unsafe {
+                    let holds = |block, len, byte| {
+                        slice::from_raw_parts(block, len).iter().all(|&other: &u8| other == byte)
+                    };
+                    let (block, align) = if rng.u8(..100) < percent_new {
+                        let align = 1 << rng.u8(..6);
+                        let layout = Layout::from_size_align(size, align).unwrap();
+                        let block = Allocator.alloc_zeroed(layout);
+                        assert!(holds(block, size, 0));
+                        (block, align)
+                    } else if !live.is_empty() {
+                        let (block, old, byte) = live.swap_remove(rng.usize(..live.len()));
+                        assert!(holds(block, old.size(), byte));
+                        if rng.u8(..4) > 0 {
+                            Allocator.dealloc(block, old);
+                            continue;
+                        }
+                        let moved = Allocator.realloc(block, old, size);
+                        assert!(holds(moved, size.min(old.size()), byte));
+                        (moved, old.align())
+                    } else {
+                        break;
+                    };
+                    assert_eq!(block.addr() % align, 0);
+                    block.write_bytes(fill, size);
+                    live.push((block, Layout::from_size_align(size, align).unwrap(), fill));
+                }
+            }
+        }
+        assert!(live.is_empty());
+    }
+
+    #[test]
+    fn blocks_keep_their_bytes_across_threads_and_empty_slabs_are_freed() {
+        thread::scope(|scope| (0..3).for_each(|seed| drop(scope.spawn(move || churn(seed)))));
+        for pool in &POOLS {
+            // SAFETY: a slab on the list is live.
+            let last = pool.with_slabs(|slabs| unsafe { slabs.first.read() });
+            assert_eq!((last.used, last.next), (0, ptr::null_mut()));
+        }
+    }
+
+    #[test]
+    fn blocks_lie_side_by_side_and_a_freed_one_is_used_again() {
+        Pool::new(40).with_slabs(|slabs| {
+            let (first, second) = (slabs.take(), slabs.take());
+            assert_eq!(second.addr() - first.addr(), 40);
+            // SAFETY: the block came from this list, and is not used.
+            unsafe { slabs.give_back(first) };
+            assert_eq!([slabs.take(), slabs.take()], [first, second.wrapping_add(40)]);
+        });
+    }
+}
