@@ -39,6 +39,7 @@
 //! | `resp`, `config` | The wire protocol. The table of settings. | `resp/reader.rs` |
 //! | `number`, `clock`, `glob` | Numbers as Redis reads and prints them, time and patterns. | `number/mod.rs` |
 //! | `words`, `c_string` | Quoting, and text that ends at a NUL. | `words.rs` |
+//! | `platform` | All that is particular to an operating system or a processor. | `platform/mod.rs` |
 //!
 //! # Four ideas that recur
 //!
@@ -62,6 +63,7 @@ mod formats;
 mod glob;
 mod keyspace;
 mod number;
+mod platform;
 mod resp;
 mod script;
 mod server;

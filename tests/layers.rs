@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// From the top down. A module may use only those in the layers below its own.
-const LAYERS: [&[&str]; 11] = [
+const LAYERS: [&[&str]; 12] = [
     &["lib", "main"],
     &["cli"],
     &["server"],
@@ -16,6 +16,7 @@ const LAYERS: [&[&str]; 11] = [
     &["resp", "config"],
     &["number", "clock", "glob"],
     &["words", "c_string"],
+    &["platform"],
 ];
 
 /// Collections know nothing of the wire, though it lies below them.

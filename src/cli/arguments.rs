@@ -2,7 +2,6 @@
 
 use std::ffi::OsString;
 use std::io;
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::PathBuf;
 
 use super::daemon;
@@ -43,7 +42,8 @@ impl Sources {
         let dash_first = arguments.first().is_some_and(|first| first == "-");
         arguments.drain(..usize::from(dash_first));
         let reads_stdin = arguments.pop_if(|last| last == "-").is_some() || dash_first;
-        let names_file = arguments.first().is_some_and(|first| !first.as_bytes().starts_with(b"-"));
+        let names_file =
+            arguments.first().is_some_and(|first| !first.as_encoded_bytes().starts_with(b"-"));
         let mut file = names_file.then(|| PathBuf::from(arguments.remove(0)));
 
         let mut piped = Vec::new();
@@ -63,7 +63,7 @@ impl Sources {
         Self {
             file: None,
             piped: Vec::new(),
-            options: option_lines(arguments.map(OsString::into_vec)),
+            options: option_lines(arguments.map(OsString::into_encoded_bytes)),
         }
     }
 

@@ -4,17 +4,15 @@
 //! for the second to be ready, and so can report a failure, such as a busy port, and exit with it.
 
 use std::env;
-use std::fs::{self, File};
+use std::fs;
 use std::io::{self, Read, Write};
-use std::os::unix::net::UnixDatagram;
 use std::path::PathBuf;
 use std::process::{self, Command, Stdio};
 
-use rustix::process::{Signal, getpid, kill_process};
-
 use crate::config::{Config, Supervisor, reason};
+use crate::platform::daemon::{DEFAULT_PID_FILE, detach, notify_systemd, notify_upstart};
 
-/// Set in the environment of the second copy.
+/// This variable is set in the environment of the second copy.
 const MARKER: &str = "REDLOOP_DAEMON";
 /// The last thing that the second copy writes to its standard error.
 const READY: &str = "\0";
@@ -53,13 +51,11 @@ pub fn launch(piped: &[u8]) -> Result<(), String> {
 /// Tells whoever started the server that it is ready.
 pub fn announce_ready(config: &Config) -> io::Result<()> {
     if is_daemon() {
-        rustix::process::setsid()?;
-        io::stderr().write_all(READY.as_bytes())?;
-        rustix::stdio::dup2_stderr(File::options().write(true).open("/dev/null")?)?;
+        detach(READY.as_bytes())?;
     }
     match supervisor(config) {
         Supervisor::Systemd => notify_systemd(),
-        Supervisor::Upstart => Ok(kill_process(getpid(), Signal::STOP)?),
+        Supervisor::Upstart => notify_upstart(),
         Supervisor::Auto | Supervisor::No => Ok(()),
     }
 }
@@ -73,14 +69,6 @@ fn supervisor(config: &Config) -> Supervisor {
     found.map_or(Supervisor::No, |(manager, _)| manager)
 }
 
-fn notify_systemd() -> io::Result<()> {
-    let path = env::var("NOTIFY_SOCKET").map_err(io::Error::other)?;
-    // A leading `@` stands for the NUL that starts an abstract socket's name.
-    let path = path.strip_prefix('@').map_or(path.clone(), |name| format!("\0{name}"));
-    let socket = UnixDatagram::unbound()?;
-    socket2::SockRef::from(&socket).send_to(b"READY=1\n", &socket2::SockAddr::unix(path)?).map(drop)
-}
-
 /// Removes the file when dropped.
 pub struct PidFile(PathBuf);
 
@@ -88,7 +76,7 @@ impl PidFile {
     /// As in Redis, a file that cannot be written is no reason to stop.
     pub fn create(config: &Config) -> Option<Self> {
         let path = match config.pidfile.as_str() {
-            "" if is_daemon() => "/var/run/redis.pid".into(),
+            "" if is_daemon() => DEFAULT_PID_FILE.into(),
             "" => return None,
             name => config.resolve(name),
         };

@@ -1,11 +1,11 @@
 //! The file that tells whoever started the server its port, and that it is ready.
 
-use std::fs::{self, Permissions};
+use std::fs;
 use std::io::{self, Write};
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use crate::config::{Config, reason};
+use crate::platform::files;
 
 /// Removes the file when dropped, so that nobody connects to a port that has been given up.
 pub struct PortFile(PathBuf);
@@ -37,8 +37,7 @@ fn write_whole(path: &Path, text: &str) -> io::Result<()> {
     if path.symlink_metadata().is_ok_and(|old| !old.is_file()) {
         return Err(io::Error::other("it exists and is not a regular file"));
     }
-    let mut draft = (tempfile::Builder::new().permissions(Permissions::from_mode(0o666)))
-        .tempfile_in(path.parent().unwrap_or(path))?;
+    let mut draft = files::create_public_temporary(path.parent().unwrap_or(path))?;
     draft.write_all(text.as_bytes())?;
     draft.persist(path).map(drop).map_err(|failure| failure.error)
 }

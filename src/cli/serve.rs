@@ -7,15 +7,14 @@ use std::process;
 use std::rc::Rc;
 
 use env_logger::Target;
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
-use signal_hook_mio::v1_0::Signals;
 
 use super::arguments::Sources;
 use super::port_file::PortFile;
 use super::{VERSION, allocator, daemon, descriptors, logging};
 use crate::config::{ANY_PORT, Config};
 use crate::engine::{Advice, Engine, REDIS_VERSION};
-use crate::server::{CONTROL, EventLoop, Owner};
+use crate::platform::signals::{Shutdown, ShutdownSignals};
+use crate::server::{EventLoop, Hooks, WAKE};
 
 pub fn main(arguments: Vec<OsString>) -> Result<(), String> {
     let sources = Sources::read(arguments)?;
@@ -38,14 +37,13 @@ fn serve(mut config: Config) -> Result<(), String> {
     fit_maxclients(&mut config)?;
     allocator::refuse_huge_pages();
 
-    let signals = Signals::new([SIGINT, SIGTERM, SIGHUP]).map_err(|error| error.to_string())?;
+    let signals = ShutdownSignals::catch().map_err(|error| error.to_string())?;
     let signals = Rc::new(RefCell::new(signals));
-    let owner = Process { signals: signals.clone() };
+    let hooks = Process { signals: signals.clone() };
     let any_port = config.port == ANY_PORT;
-    let mut event_loop = EventLoop::new(config, any_port, Box::new(owner))?;
-    (event_loop.network().registry())
-        .register(&mut *signals.borrow_mut(), CONTROL, mio::Interest::READABLE)
-        .map_err(|error| error.to_string())?;
+    let mut event_loop = EventLoop::new(config, any_port, Box::new(hooks))?;
+    let registered = signals.borrow_mut().register(event_loop.network().registry(), WAKE);
+    registered.map_err(|error| error.to_string())?;
 
     log::info!("Server initialized");
     event_loop.load()?;
@@ -53,7 +51,7 @@ fn serve(mut config: Config) -> Result<(), String> {
         return Ok(());
     }
 
-    // Only now, so that a server that finds its port busy leaves the running one's file alone.
+    // The files come last, so that a server that finds its port busy leaves the running one's alone.
     let config = event_loop.config();
     let pid_file = daemon::PidFile::create(config);
     let port_file = PortFile::create(config)?;
@@ -87,16 +85,14 @@ fn fit_maxclients(config: &mut Config) -> Result<(), String> {
 
 /// What the loop asks of the process that it runs in.
 struct Process {
-    signals: Rc<RefCell<Signals>>,
+    signals: Rc<RefCell<ShutdownSignals>>,
 }
 
-impl Owner for Process {
-    fn on_control(&self, engine: &mut Engine) {
-        // Redis outlives the terminal that started it.
-        let signals: Vec<_> =
-            self.signals.borrow_mut().pending().filter(|&s| s != SIGHUP).collect();
-        for signal in signals {
-            engine.request_shutdown(signal == SIGINT);
+impl Hooks for Process {
+    fn on_wake(&self, engine: &mut Engine) {
+        let requests = self.signals.borrow_mut().take_pending();
+        for request in requests {
+            engine.request_shutdown(request == Shutdown::Interrupt);
         }
     }
 

@@ -3,10 +3,12 @@
 //! Asking the system takes as long as a tenth of a SET, and drains the CPU's pipeline. So for a
 //! moment after each real reading, the time comes from the CPU's own counter instead. That moment is
 //! a few hundred microseconds at most, which bounds the error however the counter behaves.
+//! Where the counter stands still, every reading is the system's.
 
 use std::time::{Instant, SystemTime};
 
 use super::TimeSource;
+use crate::platform::cpu::cycle_count;
 
 /// For how many cycles a reading of the system's clock is carried forward.
 const TRUSTED_CYCLES: u64 = 1 << 18;
@@ -61,7 +63,7 @@ impl SystemTimeSource {
     #[cold]
     fn ask_system(&mut self, cycles: u64) -> u64 {
         let nanos = self.start.elapsed().as_nanos() as u64;
-        if counter().wrapping_sub(cycles) < PROMPT_CYCLES {
+        if cycle_count().wrapping_sub(cycles) < PROMPT_CYCLES {
             self.extrapolator.learn(Reading { cycles, nanos });
         }
         nanos
@@ -70,7 +72,7 @@ impl SystemTimeSource {
 
 impl TimeSource for SystemTimeSource {
     fn ticks(&mut self) -> u64 {
-        let cycles = counter();
+        let cycles = cycle_count();
         let nanos = self.extrapolator.nanos_at(cycles).unwrap_or_else(|| self.ask_system(cycles));
         self.latest = self.latest.max(nanos);
         self.latest
@@ -79,15 +81,6 @@ impl TimeSource for SystemTimeSource {
     fn wall(&self) -> i64 {
         SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_nanos() as i64)
     }
-}
-
-/// On other CPUs it stands still, so that every reading is the system's.
-#[inline]
-fn counter() -> u64 {
-    #[cfg(target_arch = "x86_64")]
-    return safe_arch::read_timestamp_counter();
-    #[cfg(not(target_arch = "x86_64"))]
-    0
 }
 
 #[cfg(test)]

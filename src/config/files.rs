@@ -1,9 +1,10 @@
 //! Replaces a file that holds settings or users, and words the errors that any file gives.
 
-use std::fs::{self, File};
+use std::fs;
 use std::io::{self, Write};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
 use std::path::Path;
+
+use crate::platform::files;
 
 /// The system's words for an error, without the number that Rust adds.
 pub fn reason(error: &io::Error) -> String {
@@ -22,17 +23,15 @@ fn replace_through_draft(path: &Path, text: &[u8]) -> io::Result<()> {
     let unique = getrandom::u64().map_err(|error| io::Error::other(error.to_string()))?;
     let draft = path.with_added_extension(format!("{unique:x}.tmp"));
     // Private from the first, since it may hold passwords.
-    let mut file = File::options().write(true).create_new(true).mode(0o600).open(&draft)?;
+    let mut file = files::create_private(&draft)?;
     let mut finish = || {
         if let Ok(old) = path.metadata() {
-            // Only a privileged process can keep another's ownership.
-            let _ = fchown(&file, Some(old.uid()), Some(old.gid()));
-            file.set_permissions(old.permissions())?;
+            files::copy_access(&old, &file)?;
         }
         file.write_all(text)?;
-        file.sync_all()?;
+        files::sync_file(&file)?;
         fs::rename(&draft, path)
     };
     finish().inspect_err(|_| drop(fs::remove_file(&draft)))?;
-    path.parent().map_or(Ok(()), |folder| File::open(folder)?.sync_all())
+    path.parent().map_or(Ok(()), files::sync_folder)
 }

@@ -2,10 +2,10 @@
 
 use std::ffi::OsStr;
 use std::io::Read;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::{Config, Setting, Traits, UserLine, WRONG_COUNT, read_text, text, unknown_setting};
+use crate::platform::os_str::path_from_bytes;
 use crate::{glob, words};
 
 /// Names that Redis once had, and still lets a file use.
@@ -54,7 +54,7 @@ impl Loader {
 
     fn apply(&mut self, origin: &str, name: &str, values: &[Vec<u8>]) -> Result<(), String> {
         match (name, values) {
-            ("include", [pattern]) => self.include(Path::new(OsStr::from_bytes(pattern)))?,
+            ("include", [pattern]) => self.include(&path_from_bytes(pattern))?,
             ("user", [_, ..]) => self.add_user(origin, values),
             ("rename-command", [old, new]) => {
                 let text = |name| String::from_utf8(name).map_err(|_| "a name must be UTF-8 text");
@@ -124,14 +124,15 @@ pub(super) fn directive(line: &[u8]) -> Result<Option<Directive>, words::Unbalan
 
 /// The files that match `pattern`, sorted. A pattern with no wildcard gives itself, found or not.
 fn expand(start: &Path, pattern: &Path) -> Vec<PathBuf> {
-    let has_wildcard = |part: &OsStr| part.as_bytes().iter().any(|byte| b"*?[".contains(byte));
+    let has_wildcard =
+        |part: &OsStr| part.as_encoded_bytes().iter().any(|byte| b"*?[".contains(byte));
     if !has_wildcard(pattern.as_os_str()) {
         return vec![start.join(pattern)];
     }
     let mut paths = vec![start.to_owned()];
     for part in pattern {
         let matches = |name: &OsStr| {
-            let (part, name) = (part.as_bytes(), name.as_bytes());
+            let (part, name) = (part.as_encoded_bytes(), name.as_encoded_bytes());
             glob::matches(part, name) && (part.starts_with(b".") || !name.starts_with(b"."))
         };
         let children = |folder: &PathBuf| match has_wildcard(part) {

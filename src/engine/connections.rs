@@ -148,6 +148,11 @@ impl Engine {
         client.life != Life::Open && !client.running && self.output(key).is_none()
     }
 
+    /// Whether the client is to be dropped without waiting for its output to go.
+    pub fn is_cut_off(&self, key: ClientKey) -> bool {
+        self.clients[key].life == Life::Closed
+    }
+
     pub fn close(&mut self, key: ClientKey, life: Life) {
         let client = &mut self.clients[key];
         client.life = client.life.max(life);

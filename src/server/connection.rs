@@ -1,22 +1,30 @@
-//! Moves bytes between one socket and the engine.
+//! Moves bytes between one transport and the engine.
+//!
+//! Readiness is edge-triggered: the poll reports a socket when input arrives, and not again while
+//! that input lies unread. So a connection remembers that it is readable until a read proves that
+//! nothing is left. If it forgot too early, the client would wait for ever.
 
 use std::io::{self, IoSlice};
 
-use super::stream::{Stream, attempt};
+use super::transport::{Transport, attempt};
 use crate::engine::{ClientKey, Engine};
 use crate::resp::Reply;
 
-/// More than a socket takes at once, since every other piece is a large string.
+/// This is more than a socket takes at once, since every other piece is a large string.
 const PIECES_PER_WRITE: usize = 256;
 
 pub struct Connection {
-    pub stream: Box<dyn Stream>,
+    transport: Box<dyn Transport>,
     pub client: ClientKey,
-    /// mio reports only changes, so this remembers that the socket may still hold input.
+    /// Input may be waiting, in the socket or in the transport.
     pub readable: bool,
-    /// The peer has hung up, so reading must go on until it meets the end.
-    pub hung_up: bool,
-    /// For [`Load`](super::load::Load).
+    /// A short read proves that no input is left, which saves the read that would say `WouldBlock`.
+    pub short_read_drains: bool,
+    /// The transport holds output of its own, apart from the engine's replies.
+    pub has_own_output: bool,
+    /// The peer has sent at least one byte.
+    pub has_received: bool,
+    /// When this connection was last read, as [`Workload`](super::workload::Workload) counts.
     pub last_read: Option<u64>,
 }
 
@@ -28,44 +36,70 @@ pub enum Input {
 }
 
 impl Connection {
-    pub fn new(stream: Box<dyn Stream>, client: ClientKey) -> Self {
-        Self { stream, client, readable: false, hung_up: false, last_read: None }
+    pub fn new(transport: Box<dyn Transport>, client: ClientKey) -> Self {
+        Self {
+            client,
+            readable: false,
+            short_read_drains: transport.short_read_drains(),
+            has_own_output: transport.has_output(),
+            has_received: false,
+            last_read: None,
+            transport,
+        }
     }
 
-    /// Reads once.
+    /// Reads once, straight into the client's buffer in the engine.
     pub fn read(&mut self, engine: &mut Engine) -> io::Result<Input> {
         if engine.is_scheduled(self.client) {
             return Ok(Input::Later);
         }
         let Some(space) = engine.input_space(self.client) else { return Ok(Input::Later) };
         self.readable = false;
-        Ok(match attempt(|| self.stream.read(space))? {
+        let outcome = attempt(|| self.transport.read(space));
+        self.has_own_output = self.transport.has_output();
+        Ok(match outcome? {
             None => Input::Bytes(0),
             Some(0) => Input::End,
             Some(count) => {
-                // A short read drained the socket, which saves the call that would say so.
-                self.readable = count == space.len() || self.hung_up;
+                self.has_received = true;
+                self.readable = count == space.len() || !self.short_read_drains;
                 Input::Bytes(count)
             }
         })
     }
 
-    /// Writes until the output is gone or the socket is full. A full one raises an event later.
+    /// Writes until all output is gone or the socket is full. A full socket raises an event once
+    /// it has room again.
     pub fn write(&mut self, engine: &mut Engine) -> io::Result<()> {
         loop {
+            if self.has_own_output {
+                attempt(|| self.transport.flush())?;
+                self.has_own_output = self.transport.has_output();
+                if self.has_own_output {
+                    return Ok(());
+                }
+            }
             let span = engine.begin_span();
             let Some(output) = engine.output(self.client) else { return Ok(()) };
-            let Some(count) = attempt(|| self.write_once(output))? else { return Ok(()) };
+            let written = attempt(|| self.write_once(output))?;
+            self.has_own_output = self.transport.has_output();
+            let Some(count) = written else { return Ok(()) };
             engine.sent(self.client, count);
             engine.end_span(span, "write", Some(self.client), 0, count);
         }
     }
 
+    /// Whether the connection should now be dropped. A client that is closing in good order first
+    /// gets the replies that the transport still holds, but one that was cut off does not.
+    pub fn is_finished(&self, engine: &Engine) -> bool {
+        engine.is_finished(self.client) && (!self.has_own_output || engine.is_cut_off(self.client))
+    }
+
     fn write_once(&mut self, output: &Reply) -> io::Result<usize> {
         if output.len() == output.unsent().len() {
-            return self.stream.write(output.unsent());
+            return self.transport.write(output.unsent());
         }
         let pieces: Vec<_> = output.pieces().take(PIECES_PER_WRITE).map(IoSlice::new).collect();
-        self.stream.write_vectored(&pieces)
+        self.transport.write_vectored(&pieces)
     }
 }

@@ -2,13 +2,14 @@
 
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
-use std::sync::mpsc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, mpsc};
 use std::thread::{self, JoinHandle};
 
 use mio::Waker;
 use tempfile::TempDir;
 
-use super::{CONTROL, EventLoop, Owner};
+use super::{EventLoop, Hooks};
 use crate::config::{ANY_PORT, Config, ShutdownFlags};
 use crate::engine::Engine;
 
@@ -31,9 +32,10 @@ use crate::engine::Engine;
 pub struct Server {
     address: SocketAddr,
     url: String,
-    stop: Waker,
+    should_stop: Arc<AtomicBool>,
+    waker: Arc<Waker>,
     thread: Option<JoinHandle<()>>,
-    /// Removed after the thread has ended.
+    /// The folder is removed after the thread has ended.
     _folder: Option<TempDir>,
 }
 
@@ -71,9 +73,11 @@ impl Server {
     pub(crate) fn launch(mut config: Config, keeps_dir: bool) -> io::Result<Self> {
         let folder = (!keeps_dir).then(|| move_to_temporary_folder(&mut config)).transpose()?;
         let credentials = credentials(&config.requirepass);
+        let should_stop = Arc::new(AtomicBool::new(false));
+        let hooks = Embedder { should_stop: should_stop.clone() };
         let (report, started) = mpsc::channel();
         let thread = thread::Builder::new().name("redloop".into()).stack_size(STACK_BYTES);
-        let thread = thread.spawn(move || match open(config) {
+        let thread = thread.spawn(move || match open(config, hooks) {
             Err(error) => drop(report.send(Err(error))),
             Ok((event_loop, handles)) => {
                 if report.send(Ok(handles)).is_ok()
@@ -83,9 +87,9 @@ impl Server {
                 }
             }
         })?;
-        let (address, stop) = started.recv().map_err(io::Error::other)??;
+        let (address, waker) = started.recv().map_err(io::Error::other)??;
         let url = format!("redis://{credentials}{address}");
-        Ok(Self { address, url, stop, thread: Some(thread), _folder: folder })
+        Ok(Self { address, url, should_stop, waker, thread: Some(thread), _folder: folder })
     }
 
     /// The address to connect to.
@@ -101,7 +105,8 @@ impl Server {
 
 impl Drop for Server {
     fn drop(&mut self) {
-        if self.stop.wake().is_ok()
+        self.should_stop.store(true, Ordering::Release);
+        if self.waker.wake().is_ok()
             && let Some(thread) = self.thread.take()
         {
             // The thread has already reported a panic of its own.
@@ -110,13 +115,19 @@ impl Drop for Server {
     }
 }
 
-/// As much as a main thread has, since scripts recurse.
+/// This is as much as a main thread has, since scripts recurse.
 const STACK_BYTES: usize = 8 << 20;
 
-struct StopOnWake;
+/// Stops the loop when its [`Server`] is dropped.
+struct Embedder {
+    should_stop: Arc<AtomicBool>,
+}
 
-impl Owner for StopOnWake {
-    fn on_control(&self, engine: &mut Engine) {
+impl Hooks for Embedder {
+    fn on_wake(&self, engine: &mut Engine) {
+        if !self.should_stop.load(Ordering::Acquire) {
+            return;
+        }
         // It saves as it would on a signal, but a drop can neither wait for replicas nor fail.
         engine.cx.config.shutdown_on_sigterm |= ShutdownFlags::NOW | ShutdownFlags::FORCE;
         engine.request_shutdown(false);
@@ -128,24 +139,24 @@ impl Owner for StopOnWake {
     }
 }
 
-fn open(config: Config) -> io::Result<(EventLoop, (SocketAddr, Waker))> {
+fn open(config: Config, hooks: Embedder) -> io::Result<(EventLoop, (SocketAddr, Arc<Waker>))> {
     // A server with no TCP would have no address to give.
     let any_port = matches!(config.port, 0 | ANY_PORT);
     let mut event_loop =
-        EventLoop::new(config, any_port, Box::new(StopOnWake)).map_err(io::Error::other)?;
+        EventLoop::new(config, any_port, Box::new(hooks)).map_err(io::Error::other)?;
     event_loop.load().map_err(io::Error::other)?;
     let mut address = event_loop.network().tcp_address().ok_or(io::ErrorKind::AddrNotAvailable)?;
     if address.ip() == Ipv4Addr::UNSPECIFIED {
         address.set_ip(Ipv4Addr::LOCALHOST.into());
     }
-    let stop = Waker::new(event_loop.network().registry(), CONTROL)?;
-    Ok((event_loop, (address, stop)))
+    let waker = event_loop.network().waker();
+    Ok((event_loop, (address, waker)))
 }
 
 fn move_to_temporary_folder(config: &mut Config) -> io::Result<TempDir> {
     let folder = TempDir::with_prefix("redloop-")?;
     let callers = std::mem::replace(&mut config.dir, folder.path().into());
-    // These the caller has named, and expects to find.
+    // The caller has named these files, and expects to find them in its own folder.
     for name in [&mut config.aclfile, &mut config.unixsocket] {
         if !name.is_empty() {
             *name = callers.join(&name).to_string_lossy().into();

@@ -1,8 +1,13 @@
 //! The event loop.
 //!
-//! One thread does everything, a turn at a time: sleep until a socket stirs or a deadline comes,
-//! read and run each ready client, run the timers, write the replies. Nothing in a turn may block,
-//! and since commands run one after another, each is atomic without a lock.
+//! One thread does everything, a turn at a time: it sleeps until a socket is ready or a deadline
+//! comes, reads and runs each ready client, runs the timers, and writes the replies. Since commands
+//! run one after another, each is atomic without a lock.
+//!
+//! Whatever blocks in a turn holds up every client, so a turn never waits for a client's socket.
+//! It does wait where a reply must vouch for the outcome, as in Redis: for the disk, when it
+//! writes or syncs the append-only file or a command such as SAVE uses a file; for the other server
+//! in MIGRATE; and for a host name given to `CONFIG SET bind`.
 
 use std::cell::{Ref, RefCell};
 use std::io;
@@ -10,81 +15,55 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use super::connection::Input;
-use super::listener::Listener;
+use super::host::Hooks;
 use super::network::Network;
 use crate::clock::SystemTimeSource;
 use crate::commands;
 use crate::config::Config;
-use crate::engine::persistence::Channel;
-use crate::engine::{Advice, ClientKey, Engine, Host};
-
-/// What the program around the loop adds to it: the binary's signals, or an embedder's stop call.
-pub trait Owner {
-    /// Called when a source registered under [`CONTROL`](super::CONTROL) stirs.
-    fn on_control(&self, engine: &mut Engine);
-
-    /// Only the owner of the process knows its allocator.
-    fn advise_allocator(&self, _: Advice) {}
-
-    /// Follows a change of the settings that concern the whole process.
-    fn apply_config(&self, _old: &Config, _new: &Config) -> Result<(), String> {
-        Ok(())
-    }
-}
+use crate::engine::{ClientKey, Engine};
 
 pub struct EventLoop {
     engine: Engine,
-    shell: Rc<Shell>,
+    driver: Rc<Driver>,
 }
 
-/// All that lies outside the engine. The engine holds it too, as its [`Host`], so that a long
-/// script can have the other clients served. So the network is never borrowed while a command runs.
-struct Shell {
-    network: RefCell<Network>,
-    owner: Box<dyn Owner>,
+/// Does the engine's input and output for it. The engine holds the driver too, so that a long
+/// script can have other clients served. That is why the network is never borrowed while a command
+/// runs.
+pub(super) struct Driver {
+    pub network: RefCell<Network>,
+    pub hooks: Box<dyn Hooks>,
 }
 
 impl EventLoop {
     pub fn run(mut self) -> io::Result<()> {
-        let Self { engine, shell } = &mut self;
+        let Self { engine, driver } = &mut self;
         while !engine.stopping {
-            shell.network.borrow_mut().dial_primary(engine);
+            driver.network.borrow_mut().dial_primary(engine);
             let timeout = engine.time_to_next_deadline();
-            shell.wait(engine, timeout)?;
+            driver.wait(engine, timeout)?;
             engine.begin_turn();
-            shell.run_scheduled(engine);
-            shell.read_and_run(engine);
+            driver.run_scheduled(engine);
+            driver.read_and_run(engine);
             engine.run_timers();
             // Small replies wait for the end of the turn, so each client costs one write however
             // many commands it sent.
-            shell.network.borrow_mut().flush(engine);
+            driver.flush(engine);
             engine.end_turn();
         }
         Ok(())
     }
 
     /// Opens the listeners and builds the engine. With `any_port`, the system picks the TCP port.
-    pub fn new(mut config: Config, any_port: bool, owner: Box<dyn Owner>) -> Result<Self, String> {
-        let mut network = Network::new().map_err(|error| format!("Cannot poll: {error}"))?;
-        if any_port || config.port != 0 {
-            network.listen(Listener::open_tcp(
-                &config,
-                if any_port { 0 } else { config.port as u16 },
-            )?)?;
-            config.port =
-                network.tcp_address().map_or(config.port, |address| address.port().into());
-        }
-        if !config.unixsocket.is_empty() {
-            network.listen([Listener::open_unix(&config)?])?;
-        }
-        if !network.is_listening() {
-            return Err("Configured to not listen anywhere, exiting.".into());
-        }
-        let shell = Rc::new(Shell { network: RefCell::new(network), owner });
+    pub fn new(mut config: Config, any_port: bool, hooks: Box<dyn Hooks>) -> Result<Self, String> {
+        let mut network =
+            Network::new(hooks.name_service()).map_err(|error| format!("Cannot poll: {error}"))?;
+        network.open_listeners(&mut config, any_port)?;
+        let driver = Rc::new(Driver { network: RefCell::new(network), hooks });
         let seed = getrandom::u64().map_err(|error| format!("No source of randomness: {error}"))?;
         let time = Box::new(SystemTimeSource::new());
-        let engine = Engine::new(config, commands::table(), shell.clone(), time, seed)?;
-        Ok(Self { engine, shell })
+        let engine = Engine::new(config, commands::table(), driver.clone(), time, seed)?;
+        Ok(Self { engine, driver })
     }
 
     /// Loads the stored data. Clients that connect meanwhile are told to wait.
@@ -101,86 +80,54 @@ impl EventLoop {
     }
 
     pub fn network(&self) -> Ref<'_, Network> {
-        self.shell.network.borrow()
+        self.driver.network.borrow()
     }
 }
 
-impl Shell {
-    fn wait(&self, engine: &mut Engine, timeout: Option<Duration>) -> io::Result<()> {
+impl Driver {
+    pub fn wait(&self, engine: &mut Engine, timeout: Option<Duration>) -> io::Result<()> {
         let span = engine.begin_span();
-        self.network.borrow_mut().wait(engine, timeout)?;
+        let was_woken = self.network.borrow_mut().wait(engine, timeout)?;
         engine.end_span(span, "poll", None, 0, 0);
-        if std::mem::take(&mut self.network.borrow_mut().control_pending) {
-            self.owner.on_control(engine);
+        if was_woken {
+            self.hooks.on_wake(engine);
         }
         Ok(())
     }
 
-    fn run_scheduled(&self, engine: &mut Engine) {
+    /// Runs the clients whose requests were read in an earlier turn and have had to wait.
+    pub fn run_scheduled(&self, engine: &mut Engine) {
         for _ in 0..engine.scheduled_count() {
             if let Some(client) = engine.run_next_scheduled() {
-                self.send_early(engine, client);
+                self.flush_if_bulky(engine, client);
             }
         }
     }
 
-    /// Large replies go at once. Fifty of them would push each other out of the CPU's cache.
-    fn send_early(&self, engine: &mut Engine, client: ClientKey) {
-        if engine.has_bulky_output(client) {
-            self.network.borrow_mut().flush(engine);
-        }
-    }
-
     /// Each ready client gets one read a turn, so one that never stops sending starves nobody.
-    fn read_and_run(&self, engine: &mut Engine) {
+    pub fn read_and_run(&self, engine: &mut Engine) {
         let ready = self.network.borrow().readable_count();
         for _ in 0..ready {
             let read = self.network.borrow_mut().read_next(engine);
             match read {
                 Some((client, Input::Bytes(count))) => {
                     engine.receive(client, count);
-                    self.send_early(engine, client);
+                    self.flush_if_bulky(engine, client);
                 }
                 Some((client, Input::End)) => engine.end_input(client),
                 Some((_, Input::Later)) | None => {}
             }
         }
     }
-}
 
-impl Host for Shell {
-    /// A turn with no sleep and no timers, since no key may expire under a running script.
-    fn serve_waiting_clients(&self, engine: &mut Engine) {
-        if let Err(error) = self.wait(engine, Some(Duration::ZERO)) {
-            log::warn!("Polling failed: {error}");
-        }
-        self.run_scheduled(engine);
-        self.read_and_run(engine);
+    pub fn flush(&self, engine: &mut Engine) {
         self.network.borrow_mut().flush(engine);
     }
 
-    fn dial(&self, host: &str, port: u16, timeout: Duration) -> io::Result<Box<dyn Channel>> {
-        super::migrate::dial(host, port, timeout)
-    }
-
-    fn advise_allocator(&self, advice: Advice) {
-        self.owner.advise_allocator(advice);
-    }
-
-    fn apply_config(&self, old: &Config, new: &Config) -> Result<(), String> {
-        self.owner.apply_config(old, new)?;
-        let mut network = self.network.borrow_mut();
-        if (old.port, &old.bind) != (new.port, &new.bind)
-            && let Err(error) = network.rebind(new)
-        {
-            log::warn!("{error}");
-            network.rebind(old)?;
-            self.owner.apply_config(new, old)?;
-            return Err(match old.port == new.port {
-                true => "Failed to bind to specified addresses.".into(),
-                false => "Unable to listen on this port. Check server logs.".into(),
-            });
+    /// Large replies go at once, because fifty of them would push each other out of the CPU's cache.
+    fn flush_if_bulky(&self, engine: &mut Engine, client: ClientKey) {
+        if engine.has_bulky_output(client) {
+            self.flush(engine);
         }
-        Ok(())
     }
 }

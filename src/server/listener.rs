@@ -3,21 +3,19 @@
 use std::fs;
 use std::io::{self, ErrorKind};
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
-use std::os::fd::AsRawFd;
-use std::os::unix::fs::{FileTypeExt, PermissionsExt};
-use std::time::Duration;
 
 use mio::event::Source;
-use mio::net::{TcpListener, UnixListener};
-use socket2::{Domain, SockAddr, SockRef, Socket, TcpKeepalive, Type};
+use mio::net::TcpListener;
+use mio::{Registry, Token};
 
-use super::stream::Stream;
+use super::transport::Transport;
 use crate::config::Config;
 use crate::engine::client::{Address, Peer};
+use crate::platform::sockets::{self, CONNECTION_EVENTS, LocalListener};
 
 pub enum Listener {
     Tcp(TcpListener),
-    Unix(UnixListener, String),
+    Unix(LocalListener, String),
 }
 
 impl Listener {
@@ -47,7 +45,7 @@ impl Listener {
 
     pub fn open_unix(config: &Config) -> Result<Self, String> {
         let path = &config.resolve(&config.unixsocket).display().to_string();
-        let socket = listen_unix(path, config.unixsocketperm, config.tcp_backlog as i32);
+        let socket = sockets::listen_local(path, config.unixsocketperm, config.tcp_backlog as i32);
         let socket =
             socket.map_err(|error| format!("Failed opening Unix socket {path}: {error}"))?;
         Ok(Self::Unix(socket, path.clone()))
@@ -67,27 +65,32 @@ impl Listener {
         }
     }
 
-    pub fn accept(&self, token: usize, config: &Config) -> io::Result<(Box<dyn Stream>, Peer)> {
+    /// Takes the next waiting connection, and has its events reported under `token`.
+    pub fn accept(
+        &self,
+        registry: &Registry,
+        token: usize,
+        config: &Config,
+    ) -> io::Result<(Box<dyn Transport>, Peer)> {
+        let peer =
+            |descriptor, remote, local| Peer { token: Some(token), descriptor, remote, local };
         match self {
             Self::Tcp(socket) => {
-                let (stream, remote) = socket.accept()?;
+                let (mut stream, remote) = socket.accept()?;
                 stream.set_nodelay(true)?;
                 if config.tcp_keepalive > 0 {
-                    // Linux refuses more than this many seconds.
-                    let idle = Duration::from_secs(config.tcp_keepalive.min(32767) as u64);
-                    SockRef::from(&stream)
-                        .set_tcp_keepalive(&TcpKeepalive::new().with_time(idle))?;
+                    sockets::set_keepalive(&stream, config.tcp_keepalive as u64)?;
                 }
+                registry.register(&mut stream, Token(token), CONNECTION_EVENTS)?;
                 let (remote, local) = (Address::Tcp(remote), Address::Tcp(stream.local_addr()?));
-                let peer =
-                    Peer { token: Some(token), descriptor: stream.as_raw_fd(), remote, local };
+                let peer = peer(sockets::descriptor(&stream), remote, local);
                 Ok((Box::new(stream), peer))
             }
             Self::Unix(socket, path) => {
-                let (stream, _) = socket.accept()?;
-                let (remote, local) = (Address::Unix(path.clone()), Address::Unix(path.clone()));
-                let peer =
-                    Peer { token: Some(token), descriptor: stream.as_raw_fd(), remote, local };
+                let (mut stream, _) = socket.accept()?;
+                registry.register(&mut stream, Token(token), CONNECTION_EVENTS)?;
+                let address = Address::Unix(path.clone());
+                let peer = peer(sockets::descriptor(&stream), address.clone(), address);
                 Ok((Box::new(stream), peer))
             }
         }
@@ -110,30 +113,5 @@ fn listen_tcp(host: &str, port: u16, backlog: i32) -> io::Result<TcpListener> {
         "::*" => (Ipv6Addr::UNSPECIFIED, port).into(),
         _ => (host, port).to_socket_addrs()?.min().ok_or(ErrorKind::AddrNotAvailable)?,
     };
-    let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
-    socket.set_reuse_address(true)?;
-    if address.is_ipv6() {
-        socket.set_only_v6(true)?;
-    }
-    listen(&socket, &address.into(), backlog)?;
-    Ok(TcpListener::from_std(socket.into()))
-}
-
-fn listen_unix(path: &str, mode: u32, backlog: i32) -> io::Result<UnixListener> {
-    // A crash leaves its socket behind. Any other kind of file is someone's data.
-    if fs::symlink_metadata(path).is_ok_and(|file| file.file_type().is_socket()) {
-        fs::remove_file(path)?;
-    }
-    let socket = Socket::new(Domain::UNIX, Type::STREAM, None)?;
-    listen(&socket, &SockAddr::unix(path)?, backlog)?;
-    if mode != 0 {
-        fs::set_permissions(path, fs::Permissions::from_mode(mode))?;
-    }
-    Ok(UnixListener::from_std(socket.into()))
-}
-
-fn listen(socket: &Socket, address: &SockAddr, backlog: i32) -> io::Result<()> {
-    socket.set_nonblocking(true)?;
-    socket.bind(address)?;
-    socket.listen(backlog)
+    sockets::listen_tcp(address, backlog)
 }

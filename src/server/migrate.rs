@@ -1,9 +1,13 @@
 //! The blocking connection that MIGRATE sends keys over.
+//!
+//! As in Redis, the whole server waits for MIGRATE, so that a key is never in both places or in
+//! neither. The command's timeout bounds each step, and that includes looking up the name.
 
 use std::io;
-use std::net::{TcpStream, ToSocketAddrs};
+use std::net::TcpStream;
 use std::time::Duration;
 
+use super::resolver::Resolver;
 use crate::engine::persistence::Channel;
 
 impl Channel for TcpStream {
@@ -14,9 +18,14 @@ impl Channel for TcpStream {
 }
 
 /// Tries each of the host's addresses in turn.
-pub fn dial(host: &str, port: u16, timeout: Duration) -> io::Result<Box<dyn Channel>> {
+pub fn dial(
+    resolver: &Resolver,
+    host: &str,
+    port: u16,
+    timeout: Duration,
+) -> io::Result<Box<dyn Channel>> {
     let mut failure = io::ErrorKind::NotFound.into();
-    for address in (host, port).to_socket_addrs()? {
+    for address in resolver.look_up(host, port)?.wait(timeout)? {
         match TcpStream::connect_timeout(&address, timeout) {
             Ok(stream) => {
                 stream.set_nodelay(true)?;

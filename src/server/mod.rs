@@ -1,17 +1,24 @@
-//! The only code that knows a socket. Start reading at [`event_loop`].
+//! The event loop and every socket that it serves. Start reading at [`event_loop`].
+//!
+//! Bytes pass from a socket through a [`transport`] and a [`connection`] into the engine, and
+//! [`network`] holds all the connections and decides whose turn it is.
 
 mod connection;
+mod dialer;
 mod embedded;
 mod event_loop;
+mod host;
 mod listener;
-mod load;
 mod migrate;
 mod network;
 mod poller;
-mod stream;
+mod resolver;
 #[cfg(test)]
 mod tests;
+mod transport;
+mod workload;
 
 pub use embedded::Server;
-pub use event_loop::{EventLoop, Owner};
-pub use network::CONTROL;
+pub use event_loop::EventLoop;
+pub use host::Hooks;
+pub use network::WAKE;

@@ -1,28 +1,33 @@
 //! Every socket that the loop owns, and what each kind of readiness means for it.
+//!
+//! Readiness is edge-triggered: the poll reports only that something has changed. So a socket is
+//! registered once, for both reading and writing, and one that stays writable costs nothing. In
+//! return, any work that an event announces must be remembered here until it is done.
 
 use std::collections::VecDeque;
 use std::io;
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
-use mio::{Interest, Registry, Token};
+use mio::{Interest, Registry, Token, Waker};
 use slab::Slab;
 
 use super::connection::{Connection, Input};
+use super::dialer::Dialer;
 use super::listener::Listener;
-use super::load::Load;
 use super::poller::Poller;
-use super::stream::{attempt, dial};
+use super::resolver::{NameService, Resolver};
+use super::transport::attempt;
+use super::workload::Workload;
 use crate::config::Config;
 use crate::engine::client::Life;
 use crate::engine::{ClientKey, Engine};
 
-/// A connection's token is its key in the slab. These lie beyond any key.
-pub const CONTROL: Token = Token(usize::MAX);
+// A connection's token is its key in the slab, so these two lie beyond any key.
+/// The token by which a signal or another thread wakes the loop.
+pub const WAKE: Token = Token(usize::MAX);
 const LISTENERS: Token = Token(usize::MAX - 1);
-
-/// Events come only on a change, so a socket that stays writable costs nothing.
-const BOTH_WAYS: Interest = Interest::READABLE.add(Interest::WRITABLE);
 
 /// How long to wait before accepting again, when the process is out of descriptors.
 const ACCEPT_RETRY: Duration = Duration::from_millis(50);
@@ -33,30 +38,63 @@ pub struct Network {
     connections: Slab<Connection>,
     /// Connections that may hold input, in the order in which they get their turn.
     readable: VecDeque<usize>,
+    /// Connections whose transports have output of their own to send. The engine lists the others.
+    writable: Vec<usize>,
     accept_failed: bool,
-    load: Load,
-    /// Someone outside the loop has asked for its attention.
-    pub control_pending: bool,
+    workload: Workload,
+    /// mio allows one waker for each poll, so all other threads share this one.
+    waker: Arc<Waker>,
+    resolver: Resolver,
+    dialer: Dialer,
 }
 
 impl Network {
-    pub fn new() -> io::Result<Self> {
+    pub fn new(name_service: NameService) -> io::Result<Self> {
+        let poller = Poller::new()?;
+        let waker = Arc::new(Waker::new(poller.registry(), WAKE)?);
         Ok(Self {
-            poller: Poller::new()?,
+            poller,
             listeners: Vec::new(),
             connections: Slab::new(),
             readable: VecDeque::new(),
+            writable: Vec::new(),
             accept_failed: false,
-            load: Load::default(),
-            control_pending: false,
+            workload: Workload::default(),
+            resolver: Resolver::new(name_service, waker.clone()),
+            waker,
+            dialer: Dialer::default(),
         })
+    }
+
+    pub fn waker(&self) -> Arc<Waker> {
+        self.waker.clone()
+    }
+
+    pub fn resolver(&self) -> &Resolver {
+        &self.resolver
     }
 
     pub fn registry(&self) -> &Registry {
         self.poller.registry()
     }
 
-    pub fn listen(&mut self, listeners: impl IntoIterator<Item = Listener>) -> Result<(), String> {
+    /// Listens wherever `config` says, and records in it the TCP port that was opened.
+    pub fn open_listeners(&mut self, config: &mut Config, any_port: bool) -> Result<(), String> {
+        if any_port || config.port != 0 {
+            let port = if any_port { 0 } else { config.port as u16 };
+            self.listen(Listener::open_tcp(config, port)?)?;
+            config.port = self.tcp_address().map_or(config.port, |address| address.port().into());
+        }
+        if !config.unixsocket.is_empty() {
+            self.listen([Listener::open_unix(config)?])?;
+        }
+        if self.listeners.is_empty() {
+            return Err("Configured to not listen anywhere, exiting.".into());
+        }
+        Ok(())
+    }
+
+    fn listen(&mut self, listeners: impl IntoIterator<Item = Listener>) -> Result<(), String> {
         for mut listener in listeners {
             let registered =
                 self.registry().register(listener.source(), LISTENERS, Interest::READABLE);
@@ -79,33 +117,40 @@ impl Network {
         self.listeners.iter().find_map(Listener::tcp_address)
     }
 
-    pub fn is_listening(&self) -> bool {
-        !self.listeners.is_empty()
-    }
-
-    /// Sleeps until a socket stirs or `timeout` passes, then notes what each socket is ready for.
-    pub fn wait(&mut self, engine: &mut Engine, mut timeout: Option<Duration>) -> io::Result<()> {
+    /// Sleeps until a socket is ready or `timeout` passes, then notes what each is ready for.
+    /// Returns whether an event came for [`WAKE`].
+    pub fn wait(&mut self, engine: &mut Engine, mut timeout: Option<Duration>) -> io::Result<bool> {
         if !self.readable.is_empty() {
             timeout = Some(Duration::ZERO);
         } else if self.accept_failed {
             timeout = Some(timeout.unwrap_or(ACCEPT_RETRY).min(ACCEPT_RETRY));
         }
-        let patience = Duration::from_micros(engine.cx.config.busy_poll_us as u64);
-        let manner = self.load.end_turn(engine.stats.calls);
+        let window = Duration::from_micros(engine.cx.config.busy_poll_us as u64);
+        let mode = self.workload.end_turn(engine.stats.calls);
         let mut should_accept = self.accept_failed;
-        for event in self.poller.wait(timeout, patience, manner)? {
+        let mut was_woken = false;
+        for event in self.poller.wait(timeout, window, mode)? {
             match event.token() {
-                CONTROL => self.control_pending = true,
+                WAKE => was_woken = true,
                 LISTENERS => should_accept = true,
                 Token(token) => {
                     let Some(connection) = self.connections.get_mut(token) else { continue };
-                    connection.hung_up |= event.is_read_closed() || event.is_error();
-                    if (event.is_readable() || connection.hung_up) && !connection.readable {
+                    // A read stops short of the end of the stream, and of an urgent byte. No
+                    // further event will announce either, so reading must go on past them.
+                    let stops_short =
+                        event.is_read_closed() || event.is_error() || event.is_priority();
+                    if stops_short {
+                        connection.short_read_drains = false;
+                    }
+                    if (event.is_readable() || stops_short) && !connection.readable {
                         connection.readable = true;
                         self.readable.push_back(token);
                     }
                     if event.is_writable() {
                         engine.retry_output(connection.client);
+                        if connection.has_own_output {
+                            self.writable.push(token);
+                        }
                     }
                 }
             }
@@ -113,7 +158,7 @@ impl Network {
         if should_accept {
             self.accept(engine);
         }
-        Ok(())
+        Ok(was_woken)
     }
 
     pub fn readable_count(&self) -> usize {
@@ -125,7 +170,7 @@ impl Network {
         let token = self.readable.pop_front()?;
         let connection =
             self.connections.get_mut(token).filter(|connection| connection.readable)?;
-        self.load.note_read(&mut connection.last_read);
+        self.workload.note_read(&mut connection.last_read);
         let span = engine.begin_span();
         let input = connection.read(engine);
         if let Ok(Input::Bytes(count)) = input {
@@ -133,6 +178,9 @@ impl Network {
         }
         if connection.readable {
             self.readable.push_back(token);
+        }
+        if connection.has_own_output {
+            self.writable.push(token);
         }
         let input = input.unwrap_or_else(|error| {
             log::debug!("Reading from a client failed: {error}");
@@ -143,14 +191,15 @@ impl Network {
 
     /// Writes to every connection that has new output, and drops those that are finished.
     pub fn flush(&mut self, engine: &mut Engine) {
-        while let Some(token) = engine.next_to_flush() {
-            let connection = &mut self.connections[token];
+        while let Some(token) = engine.next_to_flush().or_else(|| self.writable.pop()) {
+            let Some(connection) = self.connections.get_mut(token) else { continue };
             let client = connection.client;
             if let Err(error) = connection.write(engine) {
                 log::debug!("Writing to a client failed: {error}");
                 engine.close(client, Life::Closed);
             }
-            if engine.is_finished(client) {
+            if connection.is_finished(engine) {
+                self.dialer.note_closed(connection);
                 // Closing the socket also takes it out of the poll.
                 self.connections.remove(token);
                 engine.disconnect(client);
@@ -158,13 +207,12 @@ impl Network {
         }
     }
 
-    /// Opens the link to a primary, if the engine wants one.
+    /// Opens the link to a primary, if the engine wants one and its address is known.
     pub fn dial_primary(&mut self, engine: &mut Engine) {
-        let Some(primary) = engine.take_dial_request() else { return };
+        let Some(addresses) = self.dialer.poll(engine, &self.resolver) else { return };
         let slot = self.connections.vacant_entry();
-        let dialled = dial(&primary, slot.key()).and_then(|(mut stream, peer)| {
-            self.poller.registry().register(&mut stream, Token(slot.key()), BOTH_WAYS)?;
-            Ok(Connection::new(Box::new(stream), engine.connect_to_primary(peer)))
+        let dialled = addresses.and_then(|addresses| {
+            self.dialer.connect(addresses, engine, self.poller.registry(), slot.key())
         });
         match dialled {
             Ok(connection) => _ = slot.insert(connection),
@@ -172,20 +220,18 @@ impl Network {
         }
     }
 
+    /// Accepts until no connection is left waiting, since one event may stand for many.
     fn accept(&mut self, engine: &mut Engine) {
         let failed_before = std::mem::take(&mut self.accept_failed);
         for listener in &self.listeners {
             loop {
                 let slot = self.connections.vacant_entry();
-                let accepted = attempt(|| {
-                    let (mut stream, peer) = listener.accept(slot.key(), &engine.cx.config)?;
-                    self.poller.registry().register(&mut stream, Token(slot.key()), BOTH_WAYS)?;
-                    Ok((stream, peer))
-                });
+                let registry = self.poller.registry();
+                let accepted = attempt(|| listener.accept(registry, slot.key(), &engine.cx.config));
                 match accepted {
-                    Ok(Some((stream, peer))) => {
+                    Ok(Some((transport, peer))) => {
                         log::debug!("Accepted {}", peer.remote);
-                        slot.insert(Connection::new(stream, engine.connect(peer)));
+                        slot.insert(Connection::new(transport, engine.connect(peer)));
                     }
                     Ok(None) => break,
                     Err(error) => {
@@ -201,3 +247,6 @@ impl Network {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,9 +1,9 @@
-//! Waits for sockets, lingering briefly before it sleeps.
+//! Waits for sockets to become ready, and busy-polls briefly before it sleeps.
 //!
 //! Waking a sleeping thread takes longer than running most commands, and costs the sender too. So
-//! after a turn that served someone, the poller looks again without being woken. When that finds
-//! nothing, it skips ever more turns before it tries again, so a quiet server, or one that shares
-//! its core with the client, pays almost nothing.
+//! after a turn that served someone, the poller keeps polling without sleeping for a short window.
+//! When that finds nothing, it backs off: it skips ever more turns before it tries again. A quiet
+//! server, or one that shares its core with the client, therefore pays almost nothing.
 
 use std::io;
 use std::thread;
@@ -11,26 +11,28 @@ use std::time::{Duration, Instant};
 
 use mio::{Events, Poll, Registry};
 
+use crate::platform::system;
+
 /// The most waits that go straight to sleep between two tries.
 const MAX_BACKOFF: u32 = 256;
 
-/// Linux adds up to 50 µs of its own.
-const DOZE: Duration = Duration::from_micros(20);
+/// The length of a short sleep. Linux adds up to 50 µs of its own.
+const SHORT_SLEEP: Duration = Duration::from_micros(20);
 
-/// What to do between two looks.
+/// What to do between two polls of the busy-poll window.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Linger {
-    /// Nothing, for a client that waits for each reply.
+pub enum BusyPoll {
+    /// Poll again at once, which suits a client that waits for each reply.
     Spin,
-    /// Sleep for an instant. When a crowd sends pipelines, none waits on one reply, and spinning
-    /// would only burn the time that the server has to spare.
-    Doze,
+    /// Sleep for an instant. When many clients send pipelines, none waits on one reply, and
+    /// spinning would only burn the time that the server has to spare.
+    ShortSleep,
 }
 
 pub struct Poller {
     poll: Poll,
     events: Events,
-    /// With one CPU, polling only keeps the client from running.
+    /// With one CPU, busy-polling only keeps the client from running.
     has_spare_cpu: bool,
     backoff: u32,
     skips_left: u32,
@@ -39,31 +41,37 @@ pub struct Poller {
 impl Poller {
     pub fn new() -> io::Result<Self> {
         let (poll, events) = (Poll::new()?, Events::with_capacity(1024));
-        Ok(Self { poll, events, has_spare_cpu: has_spare_cpu(), backoff: 0, skips_left: 0 })
+        Ok(Self {
+            poll,
+            events,
+            has_spare_cpu: system::has_several_cpus(),
+            backoff: 0,
+            skips_left: 0,
+        })
     }
 
     pub fn registry(&self) -> &Registry {
         self.poll.registry()
     }
 
-    /// Returns once a socket stirs or `timeout` passes, lingering for up to `patience` first.
+    /// Returns once a socket is ready or `timeout` passes. It may busy-poll for `window` first.
     pub fn wait(
         &mut self,
         timeout: Option<Duration>,
-        patience: Duration,
-        manner: Linger,
+        window: Duration,
+        mode: BusyPoll,
     ) -> io::Result<&Events> {
-        let patience = patience.min(timeout.unwrap_or(patience));
+        let window = window.min(timeout.unwrap_or(window));
         // Only a turn that served someone makes another request likely.
-        let lingers = !self.events.is_empty() && self.has_spare_cpu && !patience.is_zero();
-        if !(lingers && self.linger(patience, manner)?) {
+        let is_worth_it = !self.events.is_empty() && self.has_spare_cpu && !window.is_zero();
+        if !(is_worth_it && self.busy_poll(window, mode)?) {
             self.poll_once(timeout)?;
         }
         Ok(&self.events)
     }
 
-    /// Says whether it found anything.
-    fn linger(&mut self, patience: Duration, manner: Linger) -> io::Result<bool> {
+    /// Polls until an event comes or the window ends, and returns whether one came.
+    fn busy_poll(&mut self, window: Duration, mode: BusyPoll) -> io::Result<bool> {
         if self.skips_left > 0 {
             self.skips_left -= 1;
             return Ok(false);
@@ -75,11 +83,11 @@ impl Poller {
                 self.backoff /= 2;
                 return Ok(true);
             }
-            if started.elapsed() >= patience {
+            if started.elapsed() >= window {
                 break;
             }
-            if manner == Linger::Doze {
-                thread::sleep(DOZE.min(patience));
+            if mode == BusyPoll::ShortSleep {
+                thread::sleep(SHORT_SLEEP.min(window));
             }
         }
         self.skips_left = self.backoff;
@@ -92,13 +100,5 @@ impl Poller {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => Ok(()),
             other => other,
         }
-    }
-}
-
-/// Counts the machine's CPUs, and not this thread's: a pinned server still has its client elsewhere.
-fn has_spare_cpu() -> bool {
-    match std::fs::read_to_string("/sys/devices/system/cpu/online") {
-        Ok(ranges) => ranges.contains(['-', ',']),
-        Err(_) => std::thread::available_parallelism().is_ok_and(|count| count.get() > 1),
     }
 }

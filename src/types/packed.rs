@@ -7,6 +7,7 @@
 use std::ops::Range;
 
 use super::same_bytes;
+use crate::platform::cpu::prefetch;
 
 #[derive(Clone, Default)]
 pub struct Packed(Box<[u8]>);
@@ -28,8 +29,8 @@ impl Packed {
     #[inline]
     pub fn prefetch(&self) {
         let bytes = self.0.as_ptr_range();
-        super::tagged::prefetch(bytes.start);
-        super::tagged::prefetch(bytes.end.wrapping_sub(1));
+        prefetch(bytes.start);
+        prefetch(bytes.end.wrapping_sub(1));
     }
 
     /// An empty sequence that stays marked through every change.

@@ -45,16 +45,3 @@ impl TaggedPtr {
         self.0 = NonZeroU64::new(bits).expect("the address is not null");
     }
 }
-
-/// Asks the CPU to start loading `address` into its cache.
-#[inline]
-pub fn prefetch<T>(address: *const T) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch is a hint that reads nothing and cannot fault.
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(address.cast());
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = address;
-}

@@ -7,14 +7,14 @@ mod slabs;
 pub use slabs::Allocator;
 
 use crate::engine::Advice;
+use crate::platform::process;
 
 /// Huge pages would add megabytes to an empty server, and one fault of one can take milliseconds.
 ///
 /// mimalloc's `allow_thp` option makes this same call, but it is read before `main`. The setting
 /// passes to child processes, so `redloop run` does not make it.
 pub fn refuse_huge_pages() {
-    #[cfg(target_os = "linux")]
-    if let Err(error) = rustix::thread::disable_transparent_huge_pages(true) {
+    if let Err(error) = process::disable_huge_pages() {
         log::debug!("Could not turn transparent huge pages off: {error}");
     }
 }

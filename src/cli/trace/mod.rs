@@ -6,16 +6,14 @@ mod session;
 use std::ffi::OsString;
 use std::fs::{self, File};
 use std::path::Path;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
-use signal_hook::consts::{SIGINT, SIGTERM};
-use signal_hook::flag;
-
 use options::{Options, USAGE};
 use session::Session;
+
+use crate::platform::signals;
 
 pub fn main(arguments: &[OsString]) -> Result<(), String> {
     let Some(options) = Options::read(arguments)? else { return super::print(USAGE) };
@@ -46,12 +44,7 @@ fn check_writable(path: &Path) -> io::Result<()> {
 
 fn record(options: &Options) -> io::Result<String> {
     let mut session = Session::open(options)?;
-    let interrupted = Arc::new(AtomicBool::new(false));
-    for signal in [SIGINT, SIGTERM] {
-        // The first signal ends the recording, and a second one the process.
-        flag::register_conditional_default(signal, interrupted.clone())?;
-        flag::register(signal, interrupted.clone())?;
-    }
+    let interrupted = signals::catch_first_interrupt()?;
     // This only labels our own lane, so a user who may not do it goes without.
     session.ask(&[b"CLIENT", b"SETNAME", b"redloop-trace"]).ok();
     session.ask(&[b"DEV.TRACE", b"START"])?;

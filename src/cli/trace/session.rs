@@ -2,14 +2,13 @@
 
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
-use std::os::unix::ffi::OsStrExt;
 use std::time::Duration;
 
 use super::options::Options;
 use crate::resp::Reply;
 
-/// Long, since a server worth tracing may be a slow one.
-const PATIENCE: Duration = Duration::from_secs(60);
+/// This is long, since a server worth tracing may be a slow one.
+const REPLY_TIMEOUT: Duration = Duration::from_secs(60);
 const MAX_LINE_BYTES: u64 = 4096;
 
 pub struct Session(BufReader<TcpStream>);
@@ -18,10 +17,10 @@ impl Session {
     /// Connects, and logs in if the options say how.
     pub fn open(options: &Options) -> io::Result<Self> {
         let socket = TcpStream::connect((options.host.as_str(), options.port))?;
-        socket.set_read_timeout(Some(PATIENCE))?;
+        socket.set_read_timeout(Some(REPLY_TIMEOUT))?;
         let mut session = Self(BufReader::new(socket));
-        let [user, password] =
-            [&options.user, &options.password].map(|text| text.as_ref().map(|it| it.as_bytes()));
+        let [user, password] = [&options.user, &options.password]
+            .map(|text| text.as_ref().map(|it| it.as_encoded_bytes()));
         if user.or(password).is_some() {
             session.ask(&[b"AUTH", user.unwrap_or(b"default"), password.unwrap_or_default()])?;
         }

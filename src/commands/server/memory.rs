@@ -1,8 +1,8 @@
 //! MEMORY.
 
-use super::info::process;
 use crate::commands::prelude::*;
 use crate::keyspace::{Database, Entry};
+use crate::platform::process;
 
 /// Below this much data, the process's fixed costs swamp any ratio.
 const SMALL_DATASET: usize = 5 << 20;

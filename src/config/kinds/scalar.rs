@@ -1,12 +1,11 @@
 //! The kinds of setting whose value is one word.
 
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use super::{Kind, file_word, not_one_of, quoted, utf8};
 use crate::config::values::{ANY_PORT, ClientMemory, EventClass, Named};
 use crate::number::parse_i64;
+use crate::platform::os_str::path_from_bytes;
 
 /// The bounds of C's types, which most settings have.
 pub const INT: i64 = i32::MAX as i64;
@@ -201,7 +200,7 @@ pub struct Folder;
 
 impl Kind<PathBuf> for Folder {
     fn parse(&self, text: &[u8], value: &mut PathBuf) -> Result<(), String> {
-        let given = OsStr::from_bytes(text);
+        let given = path_from_bytes(text);
         // The final dot makes the system refuse what is not a folder.
         let path = if text.is_empty() { PathBuf::new() } else { value.join(given).join(".") };
         let found = path.metadata().and_then(|_| path.canonicalize());
@@ -210,7 +209,7 @@ impl Kind<PathBuf> for Folder {
     }
 
     fn show(&self, value: &PathBuf) -> Vec<u8> {
-        value.as_os_str().as_bytes().into()
+        value.as_os_str().as_encoded_bytes().into()
     }
 
     fn lines(&self, value: &PathBuf) -> Vec<Vec<u8>> {

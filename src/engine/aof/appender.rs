@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
 use crate::formats::aof::timestamp;
+use crate::platform::files;
 
 pub struct Appender {
     file: Arc<File>,
@@ -32,7 +33,7 @@ impl Appender {
     pub fn open(path: &Path) -> io::Result<Self> {
         let appender = Self::at_end_of(path)?;
         // If that was killed, it may have left the end of the file in the system's cache.
-        appender.file.sync_data()?;
+        files::sync_content(&appender.file)?;
         Ok(appender)
     }
 
@@ -79,13 +80,16 @@ impl Appender {
     /// Returns once every byte is on disk.
     pub fn sync(&mut self) -> io::Result<()> {
         self.await_sync()?;
-        if std::mem::take(&mut self.dirty) { self.file.sync_data() } else { Ok(()) }
+        if std::mem::take(&mut self.dirty) { files::sync_content(&self.file) } else { Ok(()) }
     }
 
     /// Has another thread sync the file, which holds the writes up to `offset`.
     pub fn begin_sync(&mut self, offset: u64) -> io::Result<()> {
         let file = Arc::clone(&self.file);
-        match thread::Builder::new().name("aof-sync".into()).spawn(move || file.sync_data()) {
+        match thread::Builder::new()
+            .name("aof-sync".into())
+            .spawn(move || files::sync_content(&file))
+        {
             Ok(thread) => (self.syncing, self.dirty) = (Some((thread, offset)), false),
             Err(_) => self.sync()?,
         }

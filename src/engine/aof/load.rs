@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use super::State;
 use super::appender::Appender;
 use super::rewrite::open_increment;
+use crate::platform::files;
 
 use crate::config::reason;
 use crate::engine::persistence::pause_after_key;
@@ -263,5 +264,5 @@ fn open_for_writing(folder: &mut Folder) -> io::Result<Option<Appender>> {
 fn truncate(path: &Path, len: u64) -> io::Result<()> {
     let file = File::options().write(true).open(path)?;
     file.set_len(len)?;
-    file.sync_all()
+    files::sync_file(&file)
 }

@@ -10,7 +10,7 @@ use std::thread::{self, JoinHandle};
 
 use super::Outcome;
 use crate::config::reason;
-use crate::formats::sync_folder;
+use crate::platform::files;
 
 /// The writer counts as behind while this much waits for the disk.
 const QUEUE_BYTES: usize = 2 << 20;
@@ -98,7 +98,7 @@ impl Shared {
             self.unless_abandoned(|| fs::rename(&self.temporary, path))
         });
         renamed.inspect_err(|_| drop(fs::remove_file(&self.temporary)))?;
-        path.parent().map_or(Ok(()), sync_folder)
+        path.parent().map_or(Ok(()), files::sync_folder)
     }
 
     fn fill(&self, file: &mut File, chunks: &Receiver<Option<Vec<u8>>>) -> io::Result<()> {
@@ -111,11 +111,11 @@ impl Shared {
             // The loop may be waiting for this very core.
             thread::yield_now();
             if unsynced >= SYNC_BYTES {
-                file.sync_data()?;
+                files::sync_content(&file)?;
                 unsynced = 0;
             }
         }
-        file.sync_all()
+        files::sync_file(&file)
     }
 
     fn unless_abandoned<T>(&self, step: impl FnOnce() -> io::Result<T>) -> io::Result<T> {

@@ -11,7 +11,7 @@ use std::thread;
 
 use super::manifest::{Manifest, Part};
 use crate::config::{Config, reason};
-use crate::formats::sync_folder;
+use crate::platform::files;
 
 pub struct Folder {
     path: PathBuf,
@@ -61,7 +61,7 @@ impl Folder {
     pub fn create(&self) -> io::Result<()> {
         match fs::create_dir(&self.path) {
             Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(()),
-            outcome => outcome.and_then(|()| sync_folder(&self.path.join(".."))),
+            outcome => outcome.and_then(|()| files::sync_folder(&self.path.join(".."))),
         }
     }
 
@@ -111,7 +111,7 @@ impl Folder {
         self.create()?;
         self.commit(self.manifest.rewritten(base.clone(), None))?;
         fs::rename(single_file, self.path(&base))?;
-        sync_folder(&self.path)
+        files::sync_folder(&self.path)
     }
 
     pub fn add_increment(&mut self, part: Part) -> io::Result<()> {
@@ -155,14 +155,14 @@ impl Folder {
         let replace = || {
             let mut file = File::create(&draft)?;
             file.write_all(manifest.text().as_bytes())?;
-            file.sync_all()?;
+            files::sync_file(&file)?;
             // The names of the files that it lists must get to the disk first.
-            sync_folder(&self.path)?;
+            files::sync_folder(&self.path)?;
             fs::rename(&draft, self.path.join(format!("{}.manifest", self.stem)))
         };
         replace().inspect_err(|_| drop(fs::remove_file(&draft)))?;
         self.last_increment = manifest.increments.last().map_or(self.last_increment, |it| it.seq);
         self.manifest = manifest;
-        sync_folder(&self.path)
+        files::sync_folder(&self.path)
     }
 }

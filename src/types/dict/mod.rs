@@ -15,7 +15,8 @@ use foldhash::SharedSeed;
 use foldhash::quality::FoldHasher;
 
 use super::same_bytes;
-use super::tagged::{TaggedPtr, prefetch};
+use super::tagged::TaggedPtr;
+use crate::platform::cpu::prefetch;
 use segment::Segment;
 
 /// A full segment with this many items splits instead of growing. That keeps its slots under 8 KB,

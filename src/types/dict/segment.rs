@@ -4,7 +4,7 @@
 //! earlier home. So a lookup stops at the first larger tag, and a resize is one pass that reads no key.
 
 use super::Item;
-use crate::types::tagged::prefetch;
+use crate::platform::cpu::prefetch;
 
 /// Slots after the last home, for the items that are pushed past it.
 const TAIL: usize = 8;

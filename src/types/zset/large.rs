@@ -12,8 +12,8 @@ use std::panic::{self, AssertUnwindSafe};
 
 use super::Scored;
 use super::tree::{self, Entry, Handle, Tree};
+use crate::platform::cpu::prefetch;
 use crate::types::dict::Position;
-use crate::types::tagged::prefetch;
 use crate::types::{Dict, Item, Record, allocated};
 
 /// A second pointer to a record, which does not own it.

@@ -1,9 +1,10 @@
 //! INFO memory.
 
-use super::{Report, process};
+use super::Report;
 use crate::commands::server::memory::Usage;
 use crate::config::Named;
 use crate::engine::Engine;
+use crate::platform::system;
 
 pub(super) fn memory(engine: &Engine, out: &mut Report) {
     let usage = Usage::of(engine);
@@ -22,7 +23,7 @@ pub(super) fn memory(engine: &Engine, out: &mut Report) {
         );
         out.field("mem_fragmentation_bytes", resident as i64 - usage.total as i64);
     }
-    if let Some(bytes) = process::system_memory_bytes() {
+    if let Some(bytes) = system::memory_bytes() {
         out.bytes("total_system_memory", bytes);
     }
     for (name, value) in engine.scripting.memory_info() {

@@ -4,7 +4,6 @@ mod activity;
 mod keyspace;
 mod memory;
 mod persistence;
-pub(super) mod process;
 mod replication;
 
 use std::fmt::{Display, Write};
@@ -14,6 +13,8 @@ use crate::commands::prelude::*;
 use crate::config::Named;
 use crate::engine::client::{Life, Role};
 use crate::engine::{Client, REDIS_VERSION, wire_text};
+use crate::platform::process::{self, CpuTime};
+use crate::platform::{sockets, system};
 
 /// When a section appears without being named.
 enum Shown {
@@ -103,9 +104,9 @@ fn server(engine: &Engine, out: &mut Report) {
         "redis_mode",
         if engine.cx.config.cluster_enabled { "cluster" } else { "standalone" },
     );
-    out.field("os", process::operating_system());
+    out.field("os", system::description());
     out.field("arch_bits", usize::BITS);
-    out.field("multiplexing_api", if cfg!(target_os = "linux") { "epoll" } else { "kqueue" });
+    out.field("multiplexing_api", sockets::POLL_API);
     out.field("process_id", std::process::id());
     out.field("process_supervised", engine.cx.config.supervised.name());
     out.field("run_id", engine.run_id());
@@ -157,10 +158,9 @@ fn clients(engine: &Engine, out: &mut Report) {
 }
 
 fn cpu(_: &Engine, out: &mut Report) {
-    let Some(all) = process::cpu_seconds("self") else { return };
-    let main = process::cpu_seconds("thread-self").unwrap_or(all);
-    for (suffix, user, system) in
-        [("", all[0], all[1]), ("_children", all[2], all[3]), ("_main_thread", main[0], main[1])]
+    let Some(usage) = process::cpu_usage() else { return };
+    for (suffix, CpuTime { user, system }) in
+        [("", usage.process), ("_children", usage.children), ("_main_thread", usage.this_thread)]
     {
         out.field(format_args!("used_cpu_sys{suffix}"), format_args!("{system:.6}"));
         out.field(format_args!("used_cpu_user{suffix}"), format_args!("{user:.6}"));

@@ -8,8 +8,8 @@
 use std::{mem, ptr};
 
 use super::{Entry, Handle};
+use crate::platform::cpu::prefetch;
 use crate::types::allocated;
-use crate::types::tagged::prefetch;
 use crate::types::zset::{Scored, order};
 
 const LEAF_CAPACITY: usize = 64;

@@ -1,0 +1,73 @@
+//! Opening sockets, and what this system's readiness events promise about them.
+
+use std::net::SocketAddr;
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::{FileTypeExt, PermissionsExt};
+use std::time::Duration;
+use std::{fs, io};
+
+use mio::Interest;
+use mio::net::{TcpListener, TcpStream};
+use socket2::{Domain, SockAddr, SockRef, Socket, TcpKeepalive, Type};
+
+/// Sockets that have a path for an address, and so reach only this machine.
+pub use mio::net::{UnixListener as LocalListener, UnixStream as LocalStream};
+
+/// The name of the system call that mio waits in.
+pub const POLL_API: &str = if cfg!(target_os = "linux") { "epoll" } else { "kqueue" };
+
+/// Whether a read that does not fill its buffer has emptied the socket, unless an event has warned
+/// of a hang-up or of urgent data. A read stops short at an urgent byte on every Unix, but only on
+/// Linux does mio report one.
+pub const SHORT_READ_DRAINS: bool = cfg!(target_os = "linux");
+
+/// The events to ask for on a connection: input, room for output and, if possible, urgent data.
+pub const CONNECTION_EVENTS: Interest = {
+    let both_ways = Interest::READABLE.add(Interest::WRITABLE);
+    #[cfg(target_os = "linux")]
+    let both_ways = both_ways.add(Interest::PRIORITY);
+    both_ways
+};
+
+/// The number by which the system knows a socket, which CLIENT LIST shows.
+pub fn descriptor(socket: &impl AsRawFd) -> i32 {
+    socket.as_raw_fd()
+}
+
+/// Has the system probe the peer once the connection has been idle for so many seconds.
+pub fn set_keepalive(stream: &TcpStream, idle_seconds: u64) -> io::Result<()> {
+    // Linux refuses more than this many seconds.
+    let idle = Duration::from_secs(idle_seconds.min(32767));
+    SockRef::from(stream).set_tcp_keepalive(&TcpKeepalive::new().with_time(idle))
+}
+
+pub fn listen_tcp(address: SocketAddr, backlog: i32) -> io::Result<TcpListener> {
+    let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
+    // A restarted server can then take its port back while old connections are still closing.
+    socket.set_reuse_address(true)?;
+    if address.is_ipv6() {
+        socket.set_only_v6(true)?;
+    }
+    listen(&socket, &address.into(), backlog)?;
+    Ok(TcpListener::from_std(socket.into()))
+}
+
+/// Listens at `path`, and gives the file the permissions in `mode` unless that is zero.
+pub fn listen_local(path: &str, mode: u32, backlog: i32) -> io::Result<LocalListener> {
+    // A crash leaves its socket behind. Any other kind of file is someone's data.
+    if fs::symlink_metadata(path).is_ok_and(|file| file.file_type().is_socket()) {
+        fs::remove_file(path)?;
+    }
+    let socket = Socket::new(Domain::UNIX, Type::STREAM, None)?;
+    listen(&socket, &SockAddr::unix(path)?, backlog)?;
+    if mode != 0 {
+        fs::set_permissions(path, fs::Permissions::from_mode(mode))?;
+    }
+    Ok(LocalListener::from_std(socket.into()))
+}
+
+fn listen(socket: &Socket, address: &SockAddr, backlog: i32) -> io::Result<()> {
+    socket.set_nonblocking(true)?;
+    socket.bind(address)?;
+    socket.listen(backlog)
+}

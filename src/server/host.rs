@@ -1,0 +1,69 @@
+//! What the engine asks of the loop, and what the loop in turn asks of the program around it.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::event_loop::Driver;
+use super::migrate;
+use super::resolver::{NameService, ask_system};
+use crate::config::Config;
+use crate::engine::persistence::Channel;
+use crate::engine::{Advice, Engine, Host};
+
+/// What the program around the loop adds to it: the binary's signals, or an embedder's stop call.
+pub trait Hooks {
+    /// Runs after an event for [`WAKE`](super::WAKE). Several sources share that token, so the
+    /// hook must check whether it has anything to do.
+    fn on_wake(&self, engine: &mut Engine);
+
+    /// Passes advice to the allocator, which only the owner of the process knows.
+    fn advise_allocator(&self, _: Advice) {}
+
+    /// Follows a change of the settings that concern the whole process.
+    fn apply_config(&self, _old: &Config, _new: &Config) -> Result<(), String> {
+        Ok(())
+    }
+
+    /// Says how to find the addresses of a host name.
+    fn name_service(&self) -> NameService {
+        Arc::new(ask_system)
+    }
+}
+
+impl Host for Driver {
+    /// This is a turn with no sleep and no timers, since no key may expire under a running script.
+    fn serve_waiting_clients(&self, engine: &mut Engine) {
+        if let Err(error) = self.wait(engine, Some(Duration::ZERO)) {
+            log::warn!("Polling failed: {error}");
+        }
+        self.run_scheduled(engine);
+        self.read_and_run(engine);
+        self.flush(engine);
+    }
+
+    fn dial(&self, host: &str, port: u16, timeout: Duration) -> io::Result<Box<dyn Channel>> {
+        migrate::dial(self.network.borrow().resolver(), host, port, timeout)
+    }
+
+    fn advise_allocator(&self, advice: Advice) {
+        self.hooks.advise_allocator(advice);
+    }
+
+    fn apply_config(&self, old: &Config, new: &Config) -> Result<(), String> {
+        self.hooks.apply_config(old, new)?;
+        let mut network = self.network.borrow_mut();
+        if (old.port, &old.bind) != (new.port, &new.bind)
+            && let Err(error) = network.rebind(new)
+        {
+            log::warn!("{error}");
+            network.rebind(old)?;
+            self.hooks.apply_config(new, old)?;
+            if old.port == new.port {
+                return Err("Failed to bind to specified addresses.".into());
+            }
+            return Err("Unable to listen on this port. Check server logs.".into());
+        }
+        Ok(())
+    }
+}

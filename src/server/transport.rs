@@ -1,0 +1,52 @@
+//! What carries a connection's bytes: a plain socket, or a protocol such as TLS on top of one.
+
+use std::io::{self, ErrorKind, Read, Write};
+
+use mio::net::TcpStream;
+
+use crate::platform::sockets::{self, LocalStream};
+
+/// A stream of bytes that never blocks. A call that would have to wait fails with `WouldBlock`.
+///
+/// A transport may keep buffers of its own in both directions:
+///
+/// - `read` fails with `WouldBlock` only when both the socket and the transport's buffer have run
+///   out, because no event announces input that has already left the socket.
+/// - `write` may accept bytes that the socket has no room for yet, and `read` may produce output
+///   that the engine knows nothing of, as a handshake does. `flush` sends both kinds.
+pub trait Transport: Read + Write {
+    /// Whether a read that does not fill its buffer proves that no more input is waiting.
+    fn short_read_drains(&self) -> bool;
+
+    /// Whether the transport holds output for `flush` to send.
+    fn has_output(&self) -> bool {
+        false
+    }
+}
+
+impl Transport for TcpStream {
+    fn short_read_drains(&self) -> bool {
+        sockets::SHORT_READ_DRAINS
+    }
+}
+
+impl Transport for LocalStream {
+    fn short_read_drains(&self) -> bool {
+        sockets::SHORT_READ_DRAINS
+    }
+}
+
+/// Runs one non-blocking call. `None` means that the socket is not ready.
+pub fn attempt<T>(mut call: impl FnMut() -> io::Result<T>) -> io::Result<Option<T>> {
+    loop {
+        match call() {
+            Ok(value) => return Ok(Some(value)),
+            Err(error) => match error.kind() {
+                // A socket that is still connecting gives either of these.
+                ErrorKind::WouldBlock | ErrorKind::NotConnected => return Ok(None),
+                ErrorKind::Interrupted => {}
+                _ => return Err(error),
+            },
+        }
+    }
+}
