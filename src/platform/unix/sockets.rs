@@ -19,6 +19,10 @@ pub const POLL_API: &str = if cfg!(target_os = "linux") { "epoll" } else { "kque
 /// Whether a read that does not fill its buffer has emptied the socket, unless an event has warned
 /// of a hang-up or of urgent data. A read stops short at an urgent byte on every Unix, but only on
 /// Linux does mio report one.
+///
+/// One case goes unreported. A read of a Unix socket also stops where the client has attached a
+/// file descriptor, and what follows waits for that client's next write. No Redis client attaches
+/// one, and to notice it would make every read dearer.
 pub const SHORT_READ_DRAINS: bool = cfg!(target_os = "linux");
 
 /// The events to ask for on a connection: input, room for output and, if possible, urgent data.
