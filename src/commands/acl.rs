@@ -1,7 +1,7 @@
 //! ACL: users, their rules, and the log of refusals.
 
 use super::prelude::*;
-use crate::engine::acl::{self, Selector};
+use crate::engine::acl;
 use crate::engine::wire_text;
 
 const MAX_PASSWORD_BITS: i64 = 4096;
@@ -89,24 +89,8 @@ fn getuser(engine: &mut Engine, args: &mut Args) -> Result {
         reply.null();
         return Ok(());
     };
-    let flags = user.flags();
-    reply.map(6);
-    reply.field("flags").set(flags.len());
-    flags.iter().for_each(|flag| reply.bulk(flag));
-    reply.field("passwords").bulks(user.password_hashes.iter());
-    write_selector_fields(reply, &user.root);
-    reply.field("selectors").array(user.extra.len());
-    for selector in &user.extra {
-        reply.map(3);
-        write_selector_fields(reply, selector);
-    }
+    user.write_fields(reply);
     Ok(())
-}
-
-fn write_selector_fields(reply: &mut Reply, selector: &Selector) {
-    reply.field("commands").bulk(selector.commands.describe());
-    reply.field("keys").bulk(selector.describe_keys());
-    reply.field("channels").bulk(selector.describe_channels());
 }
 
 fn list(engine: &mut Engine, _: &mut Args) -> Result {
@@ -115,7 +99,7 @@ fn list(engine: &mut Engine, _: &mut Args) -> Result {
 }
 
 fn users(engine: &mut Engine, _: &mut Args) -> Result {
-    engine.cx.reply.bulks(engine.acl.users().map(|user| &user.name));
+    engine.cx.reply.bulks(engine.acl.users().map(|user| user.name()));
     Ok(())
 }
 
@@ -170,28 +154,13 @@ fn dryrun(engine: &mut Engine, args: &mut Args) -> Result {
 }
 
 fn log(engine: &mut Engine, args: &mut Args) -> Result {
-    let (entries, reply) = (&mut engine.acl.log.entries, &mut engine.cx.reply);
     if at_most_one(args)?.accept("RESET") {
-        entries.clear();
-        reply.ok();
+        engine.acl.clear_log();
+        engine.cx.reply.ok();
         return Ok(());
     }
     let wanted = if args.is_empty() { 10 } else { args.integer()? };
-    let count = entries.len().min(wanted.try_into().unwrap_or(0));
-    reply.array(count);
-    for entry in entries.iter().take(count) {
-        reply.map(10);
-        reply.field("count").integer(entry.count);
-        reply.field("reason").bulk(entry.incident.reason.name());
-        reply.field("context").bulk(entry.incident.context);
-        reply.field("object").bulk(&entry.incident.object);
-        reply.field("username").bulk(&entry.incident.user_name);
-        reply.field("age-seconds").double((engine.cx.db.now - entry.updated_at) as f64 / 1000.0);
-        reply.field("client-info").bulk(&entry.client_info);
-        reply.field("entry-id").integer(entry.id);
-        reply.field("timestamp-created").integer(entry.created_at);
-        reply.field("timestamp-last-updated").integer(entry.updated_at);
-    }
+    engine.acl.write_log(&mut engine.cx.reply, wanted.try_into().unwrap_or(0), engine.cx.db.now);
     Ok(())
 }
 

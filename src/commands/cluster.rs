@@ -263,7 +263,7 @@ fn shards(engine: &mut Engine, _: &mut Args) -> Result {
     reply.field("ip").bulk(&ip);
     reply.field("endpoint").bulk(&ip);
     reply.field("role").bulk("master");
-    reply.field("replication-offset").integer(engine.replication.offset);
+    reply.field("replication-offset").integer(engine.replication.offset());
     reply.field("health").bulk("online");
     Ok(())
 }

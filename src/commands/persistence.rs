@@ -33,11 +33,11 @@ fn bgsave(engine: &mut Engine, args: &mut Args) -> Result {
     let may_wait = args.accept("SCHEDULE") || engine.cx.is_nested();
     args.finish()?;
     refuse_second_save(engine)?;
-    if engine.persistence.purpose().is_none() && !engine.cx.is_nested() {
+    if !engine.durability.is_taking_snapshot() && !engine.cx.is_nested() {
         engine.start_background_save().map_err(|_| err!("ERR"))?;
         engine.cx.reply.status("Background saving started");
     } else if may_wait {
-        engine.persistence.scheduled = true;
+        engine.schedule_background_save();
         engine.cx.reply.status("Background saving scheduled");
     } else {
         return Err(err!(
@@ -49,13 +49,13 @@ fn bgsave(engine: &mut Engine, args: &mut Args) -> Result {
 }
 
 fn lastsave(engine: &mut Engine, _: &mut Args) -> Result {
-    engine.cx.reply.integer(engine.persistence.history.saved_at / 1000);
+    engine.cx.reply.integer(engine.durability.last_save() / 1000);
     Ok(())
 }
 
 fn refuse_second_save(engine: &Engine) -> Result {
-    match engine.persistence.saving_since() {
-        Some(_) => Err(err!("ERR Background save already in progress")),
-        None => Ok(()),
+    if engine.durability.is_saving() {
+        return Err(err!("ERR Background save already in progress"));
     }
+    Ok(())
 }

@@ -4,7 +4,7 @@ use super::prelude::*;
 use crate::config::Primary;
 use crate::engine::client::Role;
 use crate::engine::replication::acks::{Goal, NO_LOCAL_AOF};
-use crate::engine::replication::downstream::Filter;
+use crate::engine::replication::downstream::{Filter, ReplicaOption};
 use crate::engine::replication::failover::{Candidate, Failover};
 use crate::words;
 
@@ -65,7 +65,7 @@ fn replicaof(engine: &mut Engine, args: &mut Args) -> Result {
     if engine.cx.config.cluster_enabled {
         return Err(err!("ERR REPLICAOF not allowed in cluster mode."));
     }
-    if engine.replication.failover.is_some() {
+    if engine.replication.is_failing_over() {
         return Err(err!("ERR REPLICAOF not allowed while failing over."));
     }
     let host = args.bytes()?;
@@ -95,31 +95,7 @@ fn host_name(host: &[u8]) -> Result<String> {
 }
 
 fn role(engine: &mut Engine, _: &mut Args) -> Result {
-    if let (Some(upstream), Some(primary)) =
-        (&engine.replication.upstream, &engine.cx.config.replicaof)
-    {
-        engine.cx.reply.array(5);
-        engine.cx.reply.bulk("slave");
-        engine.cx.reply.bulk(&primary.host);
-        engine.cx.reply.integer(primary.port);
-        engine.cx.reply.bulk(upstream.state_name());
-        engine.cx.reply.integer(if upstream.is_up() {
-            engine.replication.offset as i64
-        } else {
-            -1
-        });
-        return Ok(());
-    }
-    let online = engine.replicas().filter(|&(key, _)| engine.is_replica_online(key));
-    let rows = online.map(|(key, it)| {
-        [engine.replica_host(key), it.port.to_string(), it.acked_offset.to_string()]
-    });
-    let rows: Vec<_> = rows.collect();
-    engine.cx.reply.array(3);
-    engine.cx.reply.bulk("master");
-    engine.cx.reply.integer(engine.replication.offset);
-    engine.cx.reply.array(rows.len());
-    rows.into_iter().for_each(|row| engine.cx.reply.bulks(row));
+    engine.reply_with_role();
     Ok(())
 }
 
@@ -130,7 +106,9 @@ fn failover(engine: &mut Engine, args: &mut Args) -> Result {
         ));
     }
     if args.remaining() == 1 && args.accept("ABORT") {
-        engine.replication.failover.as_ref().ok_or_else(|| err!("ERR No failover in progress."))?;
+        if !engine.replication.is_failing_over() {
+            return Err(err!("ERR No failover in progress."));
+        }
         engine.abort_failover("Failover manually aborted");
     } else {
         let failover = plan_failover(engine, args)?;
@@ -159,7 +137,7 @@ fn plan_failover(engine: &Engine, args: &mut Args) -> Result<Failover> {
         })
     });
     let obstacles = [
-        (engine.replication.failover.is_some(), "already in progress."),
+        (engine.replication.is_failing_over(), "already in progress."),
         (engine.replication.is_replica(), "is not valid when server is a replica."),
         (engine.replicas().next().is_none(), "requires connected replicas."),
         (
@@ -215,44 +193,23 @@ fn psync(engine: &mut Engine, args: &mut Args) -> Result {
         if !engine.replication.is_replica() {
             return Err(err!("ERR PSYNC FAILOVER can't be sent to a master."));
         }
-        if !id.eq_ignore_ascii_case(engine.replication.id.as_bytes()) {
+        if !engine.replication.has_id(id) {
             return Err(err!("ERR PSYNC FAILOVER replid must match my replid."));
         }
         engine.promote();
     }
-    if may_sync(engine)? && !engine.try_partial_sync(id, from as u64) {
+    if engine.may_sync()? && !engine.try_partial_sync(id, from as u64) {
         engine.queue_full_sync();
     }
     Ok(())
 }
 
 fn sync(engine: &mut Engine, _: &mut Args) -> Result {
-    if may_sync(engine)? {
-        engine.as_replica().is_legacy = true;
+    if engine.may_sync()? {
+        engine.set_replica_option(ReplicaOption::Legacy);
         engine.queue_full_sync();
     }
     Ok(())
-}
-
-/// A second request from a replica is ignored.
-fn may_sync(engine: &Engine) -> Result<bool> {
-    if engine.client().role != Role::Normal || engine.is_monitor(engine.client_key()) {
-        return Ok(false);
-    }
-    if engine.replication.failover.is_some() {
-        return Err(err!("NOMASTERLINK Can't SYNC while failing over"));
-    }
-    if engine.replication.upstream.as_ref().is_some_and(|upstream| !upstream.is_up()) {
-        return Err(err!("NOMASTERLINK Can't SYNC while not connected with my master"));
-    }
-    if !engine.cx.reply.is_empty() {
-        return Err(err!("ERR SYNC and PSYNC are invalid with pending output"));
-    }
-    let replica = engine.replication.replicas.get(&engine.client_key());
-    if replica.is_some_and(|it| it.filter.is_some() && !it.accepts_end_mark) {
-        return Err(err!("ERR Filtered replica requires EOF capability"));
-    }
-    Ok(true)
 }
 
 fn replconf(engine: &mut Engine, args: &mut Args) -> Result {
@@ -260,7 +217,7 @@ fn replconf(engine: &mut Engine, args: &mut Args) -> Result {
         return Err(Error::Syntax);
     }
     while let Some(option) = args.keyword() {
-        match &*option {
+        let setting = match &*option {
             // These two travel inside the stream, and get no reply.
             b"ACK" => {
                 if let Ok(offset) = args.count() {
@@ -273,17 +230,18 @@ fn replconf(engine: &mut Engine, args: &mut Args) -> Result {
                 engine.acknowledge();
                 return Ok(());
             }
-            b"LISTENING-PORT" => engine.as_replica().port = args.integer()?,
-            b"IP-ADDRESS" => engine.as_replica().announced_host = Some(host_name(args.bytes()?)?),
-            b"RDB-ONLY" => engine.as_replica().snapshot_only = args.integer_in(0..=1)? == 1,
-            b"RDB-FILTER-ONLY" => engine.as_replica().filter = Some(filter(args.bytes()?)?),
+            b"LISTENING-PORT" => ReplicaOption::Port(args.integer()?),
+            b"IP-ADDRESS" => ReplicaOption::Host(host_name(args.bytes()?)?),
+            b"RDB-ONLY" => ReplicaOption::SnapshotOnly(args.integer_in(0..=1)? == 1),
+            b"RDB-FILTER-ONLY" => ReplicaOption::Filter(filter(args.bytes()?)?),
             b"CAPA" => match args.keyword().as_deref() {
-                Some(b"EOF") => engine.as_replica().accepts_end_mark = true,
-                Some(b"PSYNC2") => engine.as_replica().accepts_new_id = true,
-                _ => {}
+                Some(b"EOF") => ReplicaOption::AcceptsEndMark,
+                Some(b"PSYNC2") => ReplicaOption::AcceptsNewId,
+                _ => continue,
             },
             _ => return Err(err!("ERR Unrecognized REPLCONF option: {}", shown(option.original))),
-        }
+        };
+        engine.set_replica_option(setting);
     }
     engine.cx.reply.ok();
     Ok(())

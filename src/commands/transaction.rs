@@ -1,7 +1,7 @@
 //! MULTI, EXEC and WATCH.
 
 use super::prelude::*;
-use crate::engine::error_text;
+use crate::engine::acl::Reason;
 
 pub fn family() -> Family {
     let anytime = NOSCRIPT | LOADING | STALE | FAST | ALLOW_BUSY;
@@ -68,14 +68,11 @@ fn exec(engine: &mut Engine, _: &mut Args) -> Result {
 }
 
 fn run_queued(engine: &mut Engine, command: &'static Command, argv: Argv) {
-    let Err(error) = engine.check_access(command, argv) else { return engine.call(command, argv) };
-    let refusal = error_text(&error, command, argv);
-    let reason = if refusal.ends_with("' command") {
-        "no permission to execute the command or subcommand"
-    } else if refusal.ends_with("channel") {
-        "no permission to access one of the channels used as arguments"
-    } else {
-        "no permission to touch the specified keys"
+    let Err(denial) = engine.check_access(command, argv) else { return engine.call(command, argv) };
+    let reason = match denial.reason() {
+        Reason::Command | Reason::Auth => "no permission to execute the command or subcommand",
+        Reason::Channel => "no permission to access one of the channels used as arguments",
+        Reason::Key => "no permission to touch the specified keys",
     };
     engine.write_error(&format!(
         "NOPERM ACLs rules changed between the moment the transaction was accumulated and the EXEC \

@@ -6,7 +6,7 @@
 use std::time::Duration;
 
 use super::{
-    Engine, aof, blocking, dev, expiry, limits, memory, pause, persistence, release, replication,
+    Engine, blocking, dev, durability, expiry, limits, memory, pause, release, replication,
     shutdown, tracking,
 };
 
@@ -23,9 +23,9 @@ const JOBS: [Job; 14] = [
     limits::SWEEP,
     release::FREEING,
     dev::faults::DELAYS,
-    persistence::SNAPSHOTS,
-    aof::REWRITES,
-    aof::FLUSH,
+    durability::SNAPSHOTS,
+    durability::AOF_REWRITES,
+    durability::AOF_FLUSH,
     replication::UPKEEP,
     shutdown::WAIT_FOR_REPLICAS,
     tracking::BROADCAST,

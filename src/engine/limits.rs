@@ -5,7 +5,6 @@ use std::collections::BinaryHeap;
 
 use super::Engine;
 use super::client::{Client, ClientKey, Life, Role};
-use super::replication::downstream::Stage;
 use crate::clock::NANOS_PER_SECOND;
 use crate::config::{ClientMemory, OutputLimit};
 
@@ -91,13 +90,8 @@ impl Engine {
 
     #[inline(never)]
     fn check_output(&mut self, key: ClientKey, limit: OutputLimit) {
-        let unsent = match self.replication.replicas.get(&key) {
-            // A snapshot is as large as it has to be. Only the stream behind it counts.
-            Some(replica) if matches!(replica.stage, Stage::Receiving | Stage::Loading) => {
-                replica.held.len()
-            }
-            _ => self.unsent_bytes(key),
-        };
+        // A snapshot is as large as it has to be. Only the stream behind it counts.
+        let unsent = self.bytes_behind_snapshot(key).unwrap_or_else(|| self.unsent_bytes(key));
         let (unsent, now) = (unsent as u64, self.clock.ticks());
         let over = |bound: u64| bound > 0 && unsent >= bound.max(MIN_OUTPUT_LIMIT);
         let client = &mut self.clients[key];

@@ -42,7 +42,7 @@ impl Engine {
     }
 
     pub fn backlog_memory(&self) -> usize {
-        self.replication.backlog.as_ref().map_or(0, |backlog| backlog.len())
+        self.replication.backlog_len()
     }
 
     /// The buffers of replicas. Eviction would only add its own DELs to them, so they do not count.

@@ -5,7 +5,6 @@
 
 pub mod acl;
 mod admission;
-pub mod aof;
 mod args;
 pub mod blocking;
 mod changes;
@@ -19,6 +18,7 @@ mod connections;
 mod context;
 pub mod dev;
 mod dispatch;
+pub mod durability;
 mod error;
 mod expiry;
 mod jobs;
@@ -27,13 +27,13 @@ mod limits;
 mod memory;
 mod monitor;
 pub mod pause;
-pub mod persistence;
 mod pipeline;
 mod propagation;
 pub mod pubsub;
 mod release;
 mod replay;
 pub mod replication;
+mod report;
 pub mod scripting;
 pub mod shutdown;
 pub mod stats;
@@ -55,6 +55,7 @@ pub use error::{Error, Result, shown, wire_text};
 pub use jobs::Job;
 pub use propagation::Propagation;
 pub use release::Advice;
+pub use report::Report;
 
 use crate::clock::{Clock, TimeSource};
 use crate::config::Config;
@@ -78,7 +79,7 @@ pub trait Host {
         host: &str,
         port: u16,
         timeout: std::time::Duration,
-    ) -> std::io::Result<Box<dyn persistence::Channel>>;
+    ) -> std::io::Result<Box<dyn durability::Channel>>;
 
     fn advise_allocator(&self, _: Advice) {}
 
@@ -108,14 +109,11 @@ pub struct Engine {
     pub subscribers: pubsub::Subscribers,
     pub tracking: tracking::Tracking,
     pub scripting: scripting::Scripting,
-    pub persistence: persistence::Persistence,
-    pub aof: aof::Aof,
+    pub durability: durability::Durability,
     pub replication: replication::Replication,
     pub memory: memory::Memory,
     pub diagnostics: Diagnostics,
     pub dev: dev::Dev,
-    /// The server stops after this turn.
-    pub stopping: bool,
 
     host: Rc<dyn Host>,
     table: &'static CommandTable,
@@ -126,6 +124,8 @@ pub struct Engine {
     watchers: transaction::Watchers,
     pause: pause::Pause,
     shutdown: Option<shutdown::Pending>,
+    /// The server stops after this turn.
+    stopping: bool,
     release: release::Release,
     expires_actively: bool,
     /// The tick at which to look for idle and stalled clients.
@@ -164,8 +164,7 @@ impl Engine {
             subscribers: Default::default(),
             tracking: Default::default(),
             scripting: Default::default(),
-            persistence: Default::default(),
-            aof: Default::default(),
+            durability: Default::default(),
             replication: replication::Replication::new(&mut rng),
             memory: Default::default(),
             diagnostics: Default::default(),
@@ -264,8 +263,8 @@ impl Engine {
         self.cx.db.stats = Default::default();
         self.memory.peak = 0;
         self.begin_turn();
-        self.scripting.evicted_scripts = 0;
-        self.acl.log.denials = Default::default();
+        self.scripting.reset_stats();
+        self.acl.reset_stats();
     }
 
     /// Lets other clients be answered from inside a command that is running long.

@@ -75,7 +75,7 @@ impl Engine {
 
     /// A failover or a shutdown holds writes too, while replicas catch up.
     pub(super) fn update_pause(&mut self) {
-        let handing_over = self.replication.failover.is_some() || self.shutdown.is_some();
+        let handing_over = self.replication.is_failing_over() || self.shutdown.is_some();
         let by_command = self.pause.by_command.map(|(scope, _)| scope);
         self.pause.scope = by_command.max(handing_over.then_some(Scope::Writes));
         self.update_expiry();

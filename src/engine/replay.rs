@@ -4,8 +4,18 @@ use super::acl::Session;
 use super::admission::descend;
 use super::client::{ClientKey, Peer, Role};
 use super::command::flags::UNQUEUED;
-use super::{Engine, shown};
+use super::{Engine, Error, shown};
 use crate::resp::Argv;
+
+/// Why a command could not be run at all.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum ReplayError {
+    /// There is no such command or subcommand.
+    #[error(transparent)]
+    Unknown(Error),
+    #[error("wrong number of arguments for '{0}' command")]
+    Arity(&'static str),
+}
 
 impl Engine {
     /// A client with no connection, for loading a file. End it with `disconnect`.
@@ -13,19 +23,19 @@ impl Engine {
         self.add_client(Peer::internal(), Role::Loader, Session::unrestricted())
     }
 
-    /// Runs one of the file's commands, or queues it after a MULTI. The error says why it cannot.
-    pub(super) fn replay(&mut self, loader: ClientKey, argv: Argv) -> Result<(), String> {
+    /// Runs one of the file's commands, or queues it after a MULTI.
+    pub(super) fn replay(&mut self, loader: ClientKey, argv: Argv) -> Result<(), ReplayError> {
         self.as_client(loader, |engine| engine.obey(argv))
     }
 
     /// No limit, pause or permission applies, and the reply is dropped.
-    pub(super) fn obey(&mut self, argv: Argv) -> Result<(), String> {
+    pub(super) fn obey(&mut self, argv: Argv) -> Result<(), ReplayError> {
         let Some(name) = argv.get(0) else { return Ok(()) };
         // The writer may know a command by its real name, where this server has renamed it.
         let named = self.names.get(name).or_else(|| self.table.find(name));
-        let command = descend(named, argv).map_err(|error| error.to_string())?;
+        let command = descend(named, argv).map_err(ReplayError::Unknown)?;
         if !command.accepts(argv.len()) {
-            return Err(format!("wrong number of arguments for '{}' command", command.name));
+            return Err(ReplayError::Arity(command.name));
         }
         self.cx.db.now = self.clock.unix_ms();
         self.client_mut().last_command = Some(command);

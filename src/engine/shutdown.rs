@@ -23,6 +23,19 @@ pub(super) const WAIT_FOR_REPLICAS: Job =
     Job::timer(Engine::shutdown_deadline, Engine::continue_shutdown);
 
 impl Engine {
+    /// Whether the server stops after this turn.
+    #[inline]
+    pub fn is_stopping(&self) -> bool {
+        self.stopping
+    }
+
+    /// Saves as on SIGTERM, but neither waits for replicas nor fails.
+    pub fn force_shutdown(&mut self) {
+        self.cx.config.shutdown_on_sigterm |= ShutdownFlags::NOW | ShutdownFlags::FORCE;
+        self.request_shutdown(false);
+        self.stopping = true;
+    }
+
     /// A signal has asked the server to stop.
     pub fn request_shutdown(&mut self, is_sigint: bool) {
         let mut flags = if is_sigint {
@@ -47,7 +60,7 @@ impl Engine {
     pub fn shut_down(&mut self, flags: ShutdownFlags, asker: Option<ClientKey>) -> bool {
         log::warn!("User requested shutdown...");
         let patience = self.cx.config.shutdown_timeout as u64 * NANOS_PER_SECOND;
-        let offset = self.shutdown.as_ref().map_or(self.replication.offset, |it| it.offset);
+        let offset = self.shutdown.as_ref().map_or(self.replication.offset(), |it| it.offset);
         // Replicas cannot be served while a script holds the loop.
         let is_urgent = flags.contains(ShutdownFlags::NOW) || self.scripting.is_running();
         if is_urgent || patience == 0 || self.replicas_have_reached(offset) {
@@ -60,7 +73,7 @@ impl Engine {
         pending.flags = flags;
         pending.clients.extend(asker);
         asker.into_iter().for_each(|client| self.clients[client].suspended = true);
-        self.replication.wants_acks = true;
+        self.replication.request_acks();
         self.update_pause();
         true
     }
@@ -92,7 +105,7 @@ impl Engine {
         self.log_replicas_behind(offset);
         let mut outcomes = vec![self.close_aof()];
         // Data that is half loaded must not replace the file that it came from.
-        if !self.persistence.loading {
+        if !self.durability.is_loading_file() {
             outcomes.push(self.save_for_shutdown(flags));
         }
         let errors: Vec<_> = outcomes.into_iter().filter_map(Result::err).collect();

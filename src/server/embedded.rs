@@ -10,7 +10,7 @@ use mio::Waker;
 use tempfile::TempDir;
 
 use super::{EventLoop, Hooks};
-use crate::config::{ANY_PORT, Config, ShutdownFlags};
+use crate::config::{ANY_PORT, Config};
 use crate::engine::Engine;
 
 /// A private server on a free loopback port. It stops when this is dropped.
@@ -125,13 +125,10 @@ struct Embedder {
 
 impl Hooks for Embedder {
     fn on_wake(&self, engine: &mut Engine) {
-        if !self.should_stop.load(Ordering::Acquire) {
-            return;
+        // A drop can neither wait for replicas nor fail.
+        if self.should_stop.load(Ordering::Acquire) {
+            engine.force_shutdown();
         }
-        // It saves as it would on a signal, but a drop can neither wait for replicas nor fail.
-        engine.cx.config.shutdown_on_sigterm |= ShutdownFlags::NOW | ShutdownFlags::FORCE;
-        engine.request_shutdown(false);
-        engine.stopping = true;
     }
 
     fn apply_config(&self, _old: &Config, new: &Config) -> Result<(), String> {

@@ -38,7 +38,7 @@ pub(super) struct Driver {
 impl EventLoop {
     pub fn run(mut self) -> io::Result<()> {
         let Self { engine, driver } = &mut self;
-        while !engine.stopping {
+        while !engine.is_stopping() {
             driver.network.borrow_mut().dial_primary(engine);
             let timeout = engine.time_to_next_deadline();
             driver.wait(engine, timeout)?;
@@ -72,7 +72,7 @@ impl EventLoop {
     }
 
     pub fn is_stopping(&self) -> bool {
-        self.engine.stopping
+        self.engine.is_stopping()
     }
 
     pub fn config(&self) -> &Config {

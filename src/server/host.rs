@@ -8,7 +8,7 @@ use super::event_loop::Driver;
 use super::migrate;
 use super::resolver::{NameService, ask_system};
 use crate::config::Config;
-use crate::engine::persistence::Channel;
+use crate::engine::durability::Channel;
 use crate::engine::{Advice, Engine, Host};
 
 /// What the program around the loop adds to it: the binary's signals, or an embedder's stop call.

@@ -8,7 +8,7 @@ use std::net::TcpStream;
 use std::time::Duration;
 
 use super::resolver::Resolver;
-use crate::engine::persistence::Channel;
+use crate::engine::durability::Channel;
 
 impl Channel for TcpStream {
     fn set_timeout(&self, timeout: Duration) -> io::Result<()> {

@@ -8,7 +8,7 @@ use crate::clock::SystemTimeSource;
 use crate::commands;
 use crate::config::Config;
 use crate::engine::client::{Address, Peer};
-use crate::engine::persistence::Channel;
+use crate::engine::durability::Channel;
 use crate::engine::{Engine, Host};
 
 struct NoNetwork;

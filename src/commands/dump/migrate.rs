@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::commands::prelude::*;
 use crate::engine::command::{Begin, Find};
-use crate::engine::persistence::Target;
+use crate::engine::durability::Target;
 use crate::formats::rdb::payload;
 
 const KEY_INDEX: usize = 3;

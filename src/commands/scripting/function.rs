@@ -2,7 +2,7 @@
 
 use super::{ANY_SHARD, is_flush_mode, kill, parse_call, runner};
 use crate::commands::prelude::*;
-use crate::engine::scripting::{Library, LoadPolicy, no_such_function};
+use crate::engine::scripting::{Library, LoadError, LoadPolicy, no_such_function};
 use crate::formats::rdb::payload;
 use crate::glob;
 use crate::script::Purpose;
@@ -103,7 +103,7 @@ fn load(engine: &mut Engine, args: &mut Args) -> Result {
 }
 
 fn dump(engine: &mut Engine, _: &mut Args) -> Result {
-    let sources = engine.scripting.libraries().map(|library| &*library.source);
+    let sources = engine.scripting.library_sources();
     engine.cx.reply.bulk(payload::dump_libraries(sources, engine.cx.config.rdbcompression));
     Ok(())
 }
@@ -124,10 +124,8 @@ fn restore(engine: &mut Engine, args: &mut Args) -> Result {
     engine.load_libraries(payload::restore_libraries(bytes)?, policy).map_err(
         |error| match error {
             // Redis quotes the name only for FUNCTION LOAD.
-            Error::Other(text) if text.starts_with("ERR Library '") => {
-                err!("{}", text.replace('\'', ""))
-            }
-            other => other,
+            LoadError::NameTaken(name) => err!("ERR Library {} already exists", shown(&name)),
+            LoadError::Other(error) => error,
         },
     )?;
     engine.cx.db.changes += 1;
@@ -168,7 +166,7 @@ fn list(engine: &mut Engine, args: &mut Args) -> Result {
         }
     }
     let is_wanted = |library: &&Library| {
-        pattern.is_none_or(|pattern| glob::matches_ignoring_case(pattern, &library.name))
+        pattern.is_none_or(|pattern| glob::matches_ignoring_case(pattern, library.name()))
     };
     let libraries: Vec<_> = engine.scripting.libraries().filter(is_wanted).collect();
     engine.cx.reply.array(libraries.len());
@@ -180,10 +178,10 @@ fn list(engine: &mut Engine, args: &mut Args) -> Result {
 
 fn describe(reply: &mut Reply, library: &Library, with_code: bool) {
     reply.map(3 + usize::from(with_code));
-    reply.field("library_name").bulk(&library.name);
+    reply.field("library_name").bulk(library.name());
     reply.field("engine").bulk(ENGINE);
-    reply.field("functions").array(library.functions.len());
-    for function in &library.functions {
+    reply.field("functions").array(library.functions().len());
+    for function in library.functions() {
         reply.map(3);
         reply.field("name").bulk(&function.name);
         reply.field("description").bulk_or_null(function.description.as_ref());
@@ -191,7 +189,7 @@ fn describe(reply: &mut Reply, library: &Library, with_code: bool) {
         function.flags.names().for_each(|name| reply.status(name));
     }
     if with_code {
-        reply.field("library_code").bulk(&library.source);
+        reply.field("library_code").bulk(library.source());
     }
 }
 

@@ -6,6 +6,29 @@ use super::{Session, User};
 use crate::engine::{Client, Command, Engine, Error, Result, err, shown};
 use crate::resp::Argv;
 
+/// A request that the client's user may not make. It displays as what the client is told.
+#[derive(thiserror::Error, Debug)]
+#[error("{message}")]
+pub struct Denial {
+    reason: Reason,
+    message: Box<str>,
+}
+
+impl Denial {
+    pub fn reason(&self) -> Reason {
+        self.reason
+    }
+}
+
+impl From<Denial> for Error {
+    #[cold]
+    fn from(denial: Denial) -> Self {
+        err!("NOPERM {denial}")
+    }
+}
+
+type Verdict = std::result::Result<(), Denial>;
+
 impl User {
     /// Why the user may not make the request, with the key or channel named.
     pub fn explain_refusal(&self, command: &Command, argv: Argv) -> Option<String> {
@@ -50,7 +73,7 @@ impl Engine {
 
     /// Checks the command, keys and channels against the current client's user, and logs a refusal.
     #[inline]
-    pub fn check_access(&mut self, command: &'static Command, argv: Argv) -> Result {
+    pub fn check_access(&mut self, command: &'static Command, argv: Argv) -> Verdict {
         if self.client().session.unrestricted { Ok(()) } else { self.check_rules(command, argv) }
     }
 
@@ -64,7 +87,7 @@ impl Engine {
         self.client().session.reads_every_key
     }
 
-    fn check_rules(&mut self, command: &Command, argv: Argv) -> Result {
+    fn check_rules(&mut self, command: &Command, argv: Argv) -> Verdict {
         let session = &mut self.client_mut().session;
         let Some(user) = session.user.clone() else { return Ok(()) };
         session.reads_every_key = user.reads_every_key_in(command, argv);
@@ -76,7 +99,7 @@ impl Engine {
     }
 
     #[cold]
-    fn deny(&mut self, user: &User, refusal: Refusal, command: &Command, argv: Argv) -> Error {
+    fn deny(&mut self, user: &User, refusal: Refusal, command: &Command, argv: Argv) -> Denial {
         let reason = refusal.reason;
         let context = match self.cx.depth {
             1.. if self.scripting.is_running() => "lua",
@@ -84,17 +107,13 @@ impl Engine {
             _ => "multi",
         };
         // The client is not told which key or channel it was. The log is.
-        let (object, error) = match reason {
-            Reason::Command => {
-                (command.name.as_bytes(), err!("NOPERM {}", user.explain(refusal, command, argv)))
-            }
-            _ => {
-                (&argv[refusal.index], err!("NOPERM No permissions to access a {}", reason.name()))
-            }
+        let (object, message) = match reason {
+            Reason::Command => (command.name.as_bytes(), user.explain(refusal, command, argv)),
+            _ => (&argv[refusal.index], format!("No permissions to access a {}", reason.name())),
         };
         let user_name = user.name.clone();
         self.log_refusal(Incident { reason, context, object: object.into(), user_name });
-        error
+        Denial { reason, message: message.into() }
     }
 
     fn log_refusal(&mut self, incident: Incident) {

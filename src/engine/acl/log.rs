@@ -9,7 +9,7 @@ const GROUPING_MS: i64 = 60_000;
 const GROUPING_ENTRIES: usize = 10;
 
 /// In the order that a selector checks them.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Reason {
     Auth,
     Command,
@@ -31,35 +31,35 @@ impl Reason {
 /// How many refusals there have been of each kind.
 #[derive(Clone, Copy, Default)]
 pub struct Denials {
-    pub auth: u64,
-    pub command: u64,
-    pub key: u64,
-    pub channel: u64,
+    pub(super) auth: u64,
+    pub(super) command: u64,
+    pub(super) key: u64,
+    pub(super) channel: u64,
 }
 
 /// What makes two refusals alike.
 #[derive(PartialEq, Eq)]
 pub struct Incident {
-    pub reason: Reason,
-    pub context: &'static str,
-    pub object: Vec<u8>,
-    pub user_name: Vec<u8>,
+    pub(super) reason: Reason,
+    pub(super) context: &'static str,
+    pub(super) object: Vec<u8>,
+    pub(super) user_name: Vec<u8>,
 }
 
 pub struct Entry {
-    pub id: u64,
-    pub incident: Incident,
-    pub count: u64,
-    pub client_info: String,
-    pub created_at: UnixMs,
-    pub updated_at: UnixMs,
+    pub(super) id: u64,
+    pub(super) incident: Incident,
+    pub(super) count: u64,
+    pub(super) client_info: String,
+    pub(super) created_at: UnixMs,
+    pub(super) updated_at: UnixMs,
 }
 
 #[derive(Default)]
 pub struct Log {
     /// Newest first.
-    pub entries: VecDeque<Entry>,
-    pub denials: Denials,
+    pub(super) entries: VecDeque<Entry>,
+    pub(super) denials: Denials,
     next_id: u64,
 }
 

@@ -7,6 +7,7 @@ mod access;
 mod command_rules;
 mod file;
 mod log;
+mod report;
 mod rule_error;
 mod selector;
 mod user;
@@ -15,13 +16,13 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 pub use command_rules::{category_named, category_names};
-pub use log::{Denials, Log};
-pub use selector::Selector;
+pub use log::Reason;
 pub use user::{User, hex};
 
 use super::client::Life;
 use super::{ClientKey, Engine, Result, err, shown};
 use crate::config::Config;
+use log::Log;
 
 const DEFAULT_NAME: &[u8] = b"default";
 
@@ -58,7 +59,7 @@ impl Session {
 pub struct Acl {
     /// Always holds the default user.
     users: Users,
-    pub log: Log,
+    log: Log,
 }
 
 impl Acl {
@@ -108,8 +109,13 @@ impl Acl {
         self.users.values()
     }
 
-    pub fn denials(&self) -> Denials {
-        self.log.denials
+    /// Empties ACL LOG. The totals stay.
+    pub fn clear_log(&mut self) {
+        self.log.entries.clear();
+    }
+
+    pub(super) fn reset_stats(&mut self) {
+        self.log.denials = Default::default();
     }
 }
 

@@ -30,13 +30,13 @@ impl Rights {
 /// refusals the greatest is reported, since that selector came nearest to allowing the request.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Refusal {
-    pub reason: Reason,
-    pub index: usize,
+    pub(super) reason: Reason,
+    pub(super) index: usize,
 }
 
 #[derive(Clone)]
 pub struct Selector {
-    pub commands: CommandRules,
+    pub(super) commands: CommandRules,
     /// `None` allows every key.
     keys: Option<Vec<(Vec<u8>, Rights)>>,
     /// `None` allows every channel.

@@ -15,19 +15,23 @@ use crate::words;
 
 #[derive(Clone)]
 pub struct User {
-    pub name: Vec<u8>,
+    pub(super) name: Vec<u8>,
     pub(super) enabled: bool,
     pub(super) needs_no_password: bool,
     /// Only ever described: RESTORE checks every payload in full.
     skips_sanitizing: bool,
     /// SHA-256, in hexadecimal.
-    pub password_hashes: Vec<String>,
-    pub root: Selector,
+    pub(super) password_hashes: Vec<String>,
+    pub(super) root: Selector,
     /// The selectors given in parentheses.
-    pub extra: Vec<Selector>,
+    pub(super) extra: Vec<Selector>,
 }
 
 impl User {
+    pub fn name(&self) -> &[u8] {
+        &self.name
+    }
+
     /// A user who is off and may do nothing.
     pub(super) fn new(name: &[u8], config: &Config) -> Self {
         Self {

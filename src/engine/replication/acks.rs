@@ -18,7 +18,7 @@ pub enum Goal {
 pub(super) struct AckWait {
     client: ClientKey,
     goal: Goal,
-    pub deadline: Option<UnixMs>,
+    pub(super) deadline: Option<UnixMs>,
 }
 
 impl Engine {
@@ -87,7 +87,10 @@ impl Engine {
             Goal::Received { .. } => replica.acked_offset >= offset,
             Goal::Synced { .. } => replica.synced_offset >= offset,
         });
-        (self.aof.synced_offset().is_some_and(|synced| synced >= offset), reached.count() as i64)
+        (
+            self.durability.synced_offset().is_some_and(|synced| synced >= offset),
+            reached.count() as i64,
+        )
     }
 
     fn is_reached(&self, client: ClientKey, goal: Goal) -> bool {

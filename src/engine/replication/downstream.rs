@@ -3,12 +3,12 @@
 use std::collections::VecDeque;
 
 use crate::engine::client::{Address, ClientKey, Life, Role};
-use crate::engine::persistence::Purpose;
-use crate::engine::{Engine, shown};
+use crate::engine::durability::Purpose;
+use crate::engine::{Engine, Result, err, shown};
 use crate::resp::Mark;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum Stage {
+pub(super) enum Stage {
     /// It has sent REPLCONF but has not yet asked for data.
     #[default]
     Introducing,
@@ -29,23 +29,35 @@ pub enum Filter {
     Nothing,
 }
 
+/// What a replica says of itself before it asks for data.
+pub enum ReplicaOption {
+    Port(i64),
+    Host(String),
+    SnapshotOnly(bool),
+    Filter(Filter),
+    AcceptsEndMark,
+    AcceptsNewId,
+    /// It asks with SYNC.
+    Legacy,
+}
+
 #[derive(Default)]
 pub struct Replica {
-    pub stage: Stage,
-    pub port: i64,
-    pub announced_host: Option<String>,
+    pub(super) stage: Stage,
+    pub(super) port: i64,
+    pub(super) announced_host: Option<String>,
     /// It can take a snapshot whose length is not known beforehand.
-    pub accepts_end_mark: bool,
-    pub accepts_new_id: bool,
+    pub(super) accepts_end_mark: bool,
+    pub(super) accepts_new_id: bool,
     /// It wants the snapshot alone, as `redis-cli --rdb` does.
-    pub snapshot_only: bool,
-    pub filter: Option<Filter>,
+    pub(super) snapshot_only: bool,
+    pub(super) filter: Option<Filter>,
     /// It used SYNC, so it knows no offsets and never acknowledges.
-    pub is_legacy: bool,
-    pub acked_offset: u64,
-    pub synced_offset: u64,
+    pub(super) is_legacy: bool,
+    pub(super) acked_offset: u64,
+    pub(super) synced_offset: u64,
     /// The tick of its last acknowledgement, or else of its last change of stage.
-    pub heard_at: u64,
+    pub(super) heard_at: u64,
     /// Its traffic at the last heartbeat, and for how many heartbeats it has failed to move.
     traffic: (u64, u64),
     stalled_beats: i64,
@@ -53,7 +65,7 @@ pub struct Replica {
     pub(super) end_mark: Option<String>,
     pub(super) snapshot: Vec<u8>,
     /// The stream since its snapshot began.
-    pub held: Vec<u8>,
+    pub(super) held: Vec<u8>,
 }
 
 impl Engine {
@@ -65,7 +77,7 @@ impl Engine {
         })
     }
 
-    pub fn replica_host(&self, key: ClientKey) -> String {
+    pub(super) fn replica_host(&self, key: ClientKey) -> String {
         let announced =
             self.replication.replicas.get(&key).and_then(|it| it.announced_host.clone());
         announced.unwrap_or_else(|| match &self.clients[key].peer.remote {
@@ -75,12 +87,12 @@ impl Engine {
     }
 
     /// Whether all of its snapshot has gone out.
-    pub fn is_replica_online(&self, key: ClientKey) -> bool {
+    pub(super) fn is_replica_online(&self, key: ClientKey) -> bool {
         let stage = self.replication.replicas[&key].stage;
         stage == Stage::Online || stage == Stage::Loading && self.unsent_bytes(key) == 0
     }
 
-    pub fn replica_state(&self, key: ClientKey) -> &'static str {
+    pub(super) fn replica_state(&self, key: ClientKey) -> &'static str {
         match self.replication.replicas[&key].stage {
             _ if self.is_replica_online(key) => "online",
             Stage::Loading => "send_bulk",
@@ -89,11 +101,52 @@ impl Engine {
     }
 
     /// The current client's record as a replica, begun if need be.
-    pub fn as_replica(&mut self) -> &mut Replica {
+    fn as_replica(&mut self) -> &mut Replica {
         self.replication.replicas.entry(self.current).or_default()
     }
 
-    pub fn good_replicas(&self) -> usize {
+    /// Records what the current client says of itself as a replica.
+    pub fn set_replica_option(&mut self, option: ReplicaOption) {
+        let replica = self.as_replica();
+        match option {
+            ReplicaOption::Port(port) => replica.port = port,
+            ReplicaOption::Host(host) => replica.announced_host = Some(host),
+            ReplicaOption::SnapshotOnly(only) => replica.snapshot_only = only,
+            ReplicaOption::Filter(filter) => replica.filter = Some(filter),
+            ReplicaOption::AcceptsEndMark => replica.accepts_end_mark = true,
+            ReplicaOption::AcceptsNewId => replica.accepts_new_id = true,
+            ReplicaOption::Legacy => replica.is_legacy = true,
+        }
+    }
+
+    /// Whether to serve the current client's SYNC or PSYNC. A replica's second request is ignored.
+    pub fn may_sync(&self) -> Result<bool> {
+        if self.client().role != Role::Normal || self.is_monitor(self.client_key()) {
+            return Ok(false);
+        }
+        if self.replication.failover.is_some() {
+            return Err(err!("NOMASTERLINK Can't SYNC while failing over"));
+        }
+        if self.replication.upstream.as_ref().is_some_and(|upstream| !upstream.is_up()) {
+            return Err(err!("NOMASTERLINK Can't SYNC while not connected with my master"));
+        }
+        if !self.cx.reply.is_empty() {
+            return Err(err!("ERR SYNC and PSYNC are invalid with pending output"));
+        }
+        let replica = self.replication.replicas.get(&self.client_key());
+        if replica.is_some_and(|it| it.filter.is_some() && !it.accepts_end_mark) {
+            return Err(err!("ERR Filtered replica requires EOF capability"));
+        }
+        Ok(true)
+    }
+
+    /// The bytes of the stream that wait behind a client's snapshot, if it is being sent one.
+    pub(in crate::engine) fn bytes_behind_snapshot(&self, key: ClientKey) -> Option<usize> {
+        let replica = self.replication.replicas.get(&key)?;
+        matches!(replica.stage, Stage::Receiving | Stage::Loading).then_some(replica.held.len())
+    }
+
+    pub(super) fn good_replicas(&self) -> usize {
         let is_fresh = |it: &Replica| {
             self.seconds_since(it.heard_at) <= self.cx.config.min_replicas_max_lag as u64
         };

@@ -9,37 +9,39 @@ pub mod acks;
 pub mod downstream;
 pub mod failover;
 mod handshake;
+mod info;
 mod local_expiry;
 mod reception;
 mod transfer;
-pub mod upstream;
+mod upstream;
 
-use crate::engine::Job;
 use std::collections::{BTreeMap, VecDeque};
 
+pub use info::write_info;
+
 use super::client::ClientKey;
-use super::persistence::Aux;
-use super::{Engine, Result, err, random_id};
+use super::durability::Aux;
+use super::{Engine, Job, Result, err, random_id};
 use crate::clock::NANOS_PER_SECOND;
 use crate::resp::Reply;
 
 #[derive(Default)]
 pub struct Replication {
-    pub id: String,
+    id: String,
     /// The id before the last promotion, and the first offset that is not part of its history.
-    pub former: Option<(String, u64)>,
-    pub offset: u64,
+    former: Option<(String, u64)>,
+    offset: u64,
     /// The stream's last bytes. `None` until there is someone to keep them for.
-    pub backlog: Option<VecDeque<u8>>,
+    backlog: Option<VecDeque<u8>>,
     /// Every client that has begun to act as a replica.
-    pub replicas: BTreeMap<ClientKey, downstream::Replica>,
+    replicas: BTreeMap<ClientKey, downstream::Replica>,
     /// Set on a replica.
-    pub upstream: Option<upstream::Upstream>,
-    pub failover: Option<failover::Failover>,
-    pub local_deadlines: local_expiry::LocalDeadlines,
+    upstream: Option<upstream::Upstream>,
+    failover: Option<failover::Failover>,
+    local_deadlines: local_expiry::LocalDeadlines,
     waits: Vec<acks::AckWait>,
     /// Replicas should be asked for their offsets at the end of this turn.
-    pub(super) wants_acks: bool,
+    wants_acks: bool,
     /// The tick of the next heartbeat. There are none without a replica or a primary.
     next_beat: Option<u64>,
     beats: u64,
@@ -57,9 +59,38 @@ impl Replication {
         self.upstream.is_some()
     }
 
+    pub fn is_failing_over(&self) -> bool {
+        self.failover.is_some()
+    }
+
+    /// Whether `id`, in any case, names the present history.
+    pub fn has_id(&self, id: &[u8]) -> bool {
+        id.eq_ignore_ascii_case(self.id.as_bytes())
+    }
+
+    /// How many bytes the stream has had.
+    #[inline]
+    pub fn offset(&self) -> u64 {
+        self.offset
+    }
+
+    pub fn backlog_len(&self) -> usize {
+        self.backlog.as_ref().map_or(0, VecDeque::len)
+    }
+
+    /// How many keys a writable replica has given deadlines of its own.
+    pub fn locally_expiring_keys(&self) -> usize {
+        self.local_deadlines.len()
+    }
+
+    /// Has the replicas asked for their offsets at the end of this turn.
+    pub(super) fn request_acks(&mut self) {
+        self.wants_acks = true;
+    }
+
     /// The offset of the backlog's first byte. The stream's first byte has offset 1.
-    pub fn backlog_start(&self) -> u64 {
-        self.offset + 1 - self.backlog.as_ref().map_or(0, VecDeque::len) as u64
+    fn backlog_start(&self) -> u64 {
+        self.offset + 1 - self.backlog_len() as u64
     }
 
     /// Goes on under another id, while still accepting the old one for what came before.

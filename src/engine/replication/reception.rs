@@ -10,14 +10,14 @@ use super::upstream::{Link, Upstream};
 use crate::clock::NANOS_PER_SECOND;
 use crate::engine::Engine;
 use crate::engine::client::{ClientKey, Life};
-use crate::engine::persistence::Incoming;
+use crate::engine::durability::Incoming;
 use crate::formats::rdb::Stop;
 use crate::resp::Reader;
 
 /// Where the stream will go on from, after a snapshot.
 pub struct Origin {
-    pub id: String,
-    pub offset: u64,
+    pub(super) id: String,
+    pub(super) offset: u64,
 }
 
 /// How the primary shows where the snapshot ends.

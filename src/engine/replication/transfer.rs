@@ -3,7 +3,7 @@
 use super::downstream::{Filter, Replica, Stage};
 use crate::clock::NANOS_PER_SECOND;
 use crate::engine::client::{ClientKey, Life};
-use crate::engine::persistence::Purpose;
+use crate::engine::durability::Purpose;
 use crate::engine::{Engine, random_id};
 use crate::formats::rdb::{Style, Writer};
 
@@ -68,7 +68,7 @@ impl Engine {
             has_field_ttls: false,
         });
         if filter == Filter::Functions {
-            self.scripting.libraries().for_each(|library| writer.library(&library.source));
+            self.scripting.library_sources().for_each(|source| writer.library(source));
         }
         writer.finish()
     }

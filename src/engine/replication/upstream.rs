@@ -20,16 +20,16 @@ pub enum Link {
 }
 
 pub struct Upstream {
-    pub link: Link,
+    pub(super) link: Link,
     /// The database that the stream has selected.
     pub(super) db: usize,
     /// The bytes of a transaction that has not ended. They join the history only once it has, so
     /// that a resumed stream never starts inside one.
     unapplied: Vec<u8>,
     /// The tick of the last bytes from the primary.
-    pub heard_at: u64,
+    pub(super) heard_at: u64,
     /// The tick at which a link that was up went down.
-    pub down_since: Option<u64>,
+    pub(super) down_since: Option<u64>,
     /// The AOF offset that the primary was last told.
     reported_synced: Option<u64>,
 }
@@ -207,7 +207,7 @@ impl Engine {
                 return Err("the master sent an inline command".into());
             }
             if let Err(error) = self.obey(argv) {
-                self.report_replay_error(&error);
+                self.report_replay_error(&error.to_string());
             }
             self.extend_history(argv.wire());
             reader.pop_request();
@@ -230,7 +230,7 @@ impl Engine {
     }
 
     /// The offset of the last byte that has come from the primary, applied or not.
-    pub fn read_offset(&self) -> u64 {
+    pub(super) fn read_offset(&self) -> u64 {
         let waiting = match &self.replication.upstream {
             Some(Upstream { link: Link::Up(key), unapplied, .. }) => {
                 unapplied.len() + self.clients[*key].pending_input()
@@ -247,7 +247,7 @@ impl Engine {
         else {
             return;
         };
-        *reported_synced = self.aof.synced_offset();
+        *reported_synced = self.durability.synced_offset();
         let mut words = vec!["REPLCONF".into(), "ACK".into(), self.replication.offset.to_string()];
         words.extend(reported_synced.iter().flat_map(|offset| ["FACK".into(), offset.to_string()]));
         let key = *key;
@@ -260,7 +260,7 @@ impl Engine {
             .replication
             .upstream
             .as_ref()
-            .is_some_and(|it| it.reported_synced != self.aof.synced_offset())
+            .is_some_and(|it| it.reported_synced != self.durability.synced_offset())
         {
             self.acknowledge();
         }

@@ -15,7 +15,7 @@ const MAX_EVAL_SCRIPTS: usize = 500;
 
 pub struct Script {
     digest: Digest,
-    pub flags: Option<ScriptFlags>,
+    pub(super) flags: Option<ScriptFlags>,
     code: Handle,
     last_use: Cell<u64>,
 }

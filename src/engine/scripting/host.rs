@@ -85,10 +85,8 @@ impl Engine {
         if self.refuses_stale_reads() && !command.flags.contains(STALE) {
             return Err(err!("ERR Can not execute the command on a stale replica"));
         }
-        self.check_access(command, argv).map_err(|refusal| {
-            let text = refusal.to_string();
-            err!("ERR ACL failure in script: {}", text.strip_prefix("NOPERM ").unwrap_or(&text))
-        })?;
+        self.check_access(command, argv)
+            .map_err(|denial| err!("ERR ACL failure in script: {denial}"))?;
         // Once a script has written, refusing it would leave it half done.
         let is_first_write = command.flags.contains(WRITE) && !self.scripting.has_written();
         let writable = if is_first_write { self.check_writable() } else { Ok(()) };

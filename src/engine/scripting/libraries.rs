@@ -12,10 +12,40 @@ use crate::script::{Function, Interpreter, LibraryHeader, Purpose};
 const LOAD_TIMEOUT_NANOS: u64 = 500 * NANOS_PER_MS;
 
 pub struct Library {
-    pub name: Vec<u8>,
+    name: Vec<u8>,
     /// As it was loaded, first line included.
-    pub source: Vec<u8>,
-    pub functions: Vec<Rc<Function>>,
+    source: Vec<u8>,
+    functions: Vec<Rc<Function>>,
+}
+
+impl Library {
+    pub fn name(&self) -> &[u8] {
+        &self.name
+    }
+
+    pub fn source(&self) -> &[u8] {
+        &self.source
+    }
+
+    pub fn functions(&self) -> &[Rc<Function>] {
+        &self.functions
+    }
+}
+
+/// Why libraries were not loaded.
+#[derive(Debug, thiserror::Error)]
+pub enum LoadError {
+    /// A library has this name already.
+    #[error("ERR Library '{}' already exists", shown(.0))]
+    NameTaken(Vec<u8>),
+    #[error(transparent)]
+    Other(#[from] Error),
+}
+
+impl From<LoadError> for Error {
+    fn from(error: LoadError) -> Self {
+        err!("{error}")
+    }
 }
 
 /// What becomes of the libraries that are there when others are loaded.
@@ -98,6 +128,11 @@ impl Scripting {
         self.libraries.by_name.values()
     }
 
+    /// What a snapshot keeps of the libraries, in order of their names.
+    pub fn library_sources(&self) -> impl ExactSizeIterator<Item = &[u8]> {
+        self.libraries().map(Library::source)
+    }
+
     pub fn function_count(&self) -> usize {
         self.libraries.functions.len()
     }
@@ -122,7 +157,7 @@ impl Engine {
         &mut self,
         sources: impl IntoIterator<Item: AsRef<[u8]>>,
         policy: LoadPolicy,
-    ) -> Result<Vec<Vec<u8>>> {
+    ) -> std::result::Result<Vec<Vec<u8>>, LoadError> {
         let mut new: Vec<Library> = Vec::new();
         for source in sources {
             let source = source.as_ref();
@@ -131,7 +166,7 @@ impl Engine {
             if policy == LoadPolicy::Append && self.scripting.libraries.by_name.contains_key(&name)
                 || new.iter().any(|library| library.name == name)
             {
-                return Err(err!("ERR Library '{}' already exists", shown(&name)));
+                return Err(LoadError::NameTaken(name));
             }
             new.push(Library { name, source: source.to_vec(), functions: self.run_library(code)? });
         }

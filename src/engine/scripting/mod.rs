@@ -8,7 +8,7 @@ mod run;
 mod tests;
 
 pub use cache::no_such_script;
-pub use libraries::{Library, LoadPolicy, no_such_function};
+pub use libraries::{Library, LoadError, LoadPolicy, no_such_function};
 pub use run::Call;
 
 use std::panic::{self, AssertUnwindSafe};
@@ -33,9 +33,9 @@ pub struct Scripting {
     load_deadline: Option<u64>,
     random: Random,
     /// How many scripts the bound on EVAL's cache has pushed out.
-    pub evicted_scripts: u64,
+    evicted_scripts: u64,
     /// DEBUG SET-DISABLE-DENY-SCRIPTS turns this on.
-    pub may_call_any_command: bool,
+    may_call_any_command: bool,
 }
 
 impl Scripting {
@@ -47,6 +47,19 @@ impl Scripting {
     /// Whether a script is running and has already changed something.
     pub fn has_written(&self) -> bool {
         self.run.as_ref().is_some_and(|run| run.has_written)
+    }
+
+    pub fn evicted_scripts(&self) -> u64 {
+        self.evicted_scripts
+    }
+
+    pub(super) fn reset_stats(&mut self) {
+        self.evicted_scripts = 0;
+    }
+
+    /// Lets scripts call the commands that are barred to them, or bars those again.
+    pub fn allow_any_command(&mut self, allowed: bool) {
+        self.may_call_any_command = allowed;
     }
 
     /// Lines for INFO memory.

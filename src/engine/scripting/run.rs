@@ -20,15 +20,15 @@ pub struct Call<'a> {
 }
 
 pub struct Run {
-    pub purpose: Purpose,
-    pub read_only: bool,
+    pub(super) purpose: Purpose,
+    pub(super) read_only: bool,
     /// Memory was over the limit at the start, and the script has not said that it can bear that.
-    pub short_of_memory: bool,
+    pub(super) short_of_memory: bool,
     /// From its first write on, a script must be left to finish.
-    pub has_written: bool,
+    pub(super) has_written: bool,
     /// Its reply is an error, or holds one.
-    pub failed: bool,
-    pub slots: ScriptSlots,
+    pub(super) failed: bool,
+    pub(super) slots: ScriptSlots,
     started: u64,
     is_slow: bool,
     killed: bool,

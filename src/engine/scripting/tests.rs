@@ -11,7 +11,7 @@ use crate::config::Config;
 use crate::engine::client::Peer;
 use crate::engine::command::flags::*;
 use crate::engine::command::{CommandTable, Family};
-use crate::engine::persistence::Channel;
+use crate::engine::durability::Channel;
 use crate::engine::{Args, Command, Engine, Host, Result};
 use crate::resp::Request;
 

@@ -31,7 +31,7 @@ pub(super) fn stats(engine: &Engine, out: &mut Report) {
     out.field("expire_cycle_cpu_milliseconds", stats.expiry_nanos / NANOS_PER_MS);
     out.field("evicted_keys", keys.evicted_keys);
     out.field("evicted_clients", stats.evicted_clients);
-    out.field("evicted_scripts", engine.scripting.evicted_scripts);
+    out.field("evicted_scripts", engine.scripting.evicted_scripts());
     out.field("keyspace_hits", keys.hits);
     out.field("keyspace_misses", keys.misses);
     out.field("pubsub_channels", engine.subscribers.channels.len());
@@ -40,8 +40,8 @@ pub(super) fn stats(engine: &Engine, out: &mut Report) {
     // Snapshots are taken without a fork.
     out.field("latest_fork_usec", 0);
     out.field("total_forks", 0);
-    out.field("migrate_cached_sockets", engine.persistence.channels.len());
-    out.field("slave_expires_tracked_keys", engine.replication.local_deadlines.len());
+    out.field("migrate_cached_sockets", engine.durability.migration_channels());
+    out.field("slave_expires_tracked_keys", engine.replication.locally_expiring_keys());
     out.field("tracking_total_keys", engine.tracking.key_count());
     out.field("tracking_total_items", engine.tracking.item_count());
     out.field("tracking_total_prefixes", engine.tracking.prefix_count());
@@ -61,11 +61,7 @@ pub(super) fn stats(engine: &Engine, out: &mut Report) {
     out.field("instantaneous_eventloop_cycles_per_sec", turns.round() as u64);
     let mean_turn_nanos = if turns > 0.0 { turn_nanos / turns } else { 0.0 };
     out.field("instantaneous_eventloop_duration_usec", mean_turn_nanos as u64 / 1000);
-    let denials = engine.acl.denials();
-    out.field("acl_access_denied_auth", denials.auth);
-    out.field("acl_access_denied_cmd", denials.command);
-    out.field("acl_access_denied_key", denials.key);
-    out.field("acl_access_denied_channel", denials.channel);
+    engine.acl.write_info(out);
 }
 
 pub(super) fn debug(engine: &Engine, out: &mut Report) {

@@ -3,16 +3,12 @@
 mod activity;
 mod keyspace;
 mod memory;
-mod persistence;
-mod replication;
-
-use std::fmt::{Display, Write};
 
 use crate::clock::{NANOS_PER_MS, NANOS_PER_SECOND};
 use crate::commands::prelude::*;
 use crate::config::Named;
 use crate::engine::client::{Life, Role};
-use crate::engine::{Client, REDIS_VERSION, wire_text};
+use crate::engine::{Client, REDIS_VERSION, Report, durability, replication, wire_text};
 use crate::platform::process::{self, CpuTime};
 use crate::platform::{sockets, system};
 
@@ -30,10 +26,10 @@ const SECTIONS: &[Section] = &[
     ("Server", Shown::ByDefault, server),
     ("Clients", Shown::ByDefault, clients),
     ("Memory", Shown::ByDefault, memory::memory),
-    ("Persistence", Shown::ByDefault, persistence::persistence),
+    ("Persistence", Shown::ByDefault, durability::write_info),
     ("Threads", Shown::ByDefault, activity::threads),
     ("Stats", Shown::ByDefault, activity::stats),
-    ("Replication", Shown::ByDefault, replication::replication),
+    ("Replication", Shown::ByDefault, replication::write_info),
     ("CPU", Shown::ByDefault, cpu),
     ("Modules", Shown::ByDefault, |_, _| {}),
     ("Commandstats", Shown::InAll, activity::commandstats),
@@ -46,19 +42,6 @@ const SECTIONS: &[Section] = &[
     ("Keysizes", Shown::ByDefault, keyspace::keysizes),
     ("Debug", Shown::Never, activity::debug),
 ];
-
-#[derive(Default)]
-struct Report(String);
-
-impl Report {
-    fn field(&mut self, name: impl Display, value: impl Display) {
-        write!(self.0, "{name}:{value}\r\n").expect("a String accepts every write");
-    }
-
-    fn flag(&mut self, name: &str, value: bool) {
-        self.field(name, u8::from(value));
-    }
-}
 
 pub fn command() -> Command {
     Command::on_engine("info", -1, info)
@@ -82,12 +65,11 @@ fn info(engine: &mut Engine, args: &mut Args) -> Result {
             Shown::Never => false,
         };
         if is_implied || names(title) {
-            report.0 += if report.0.is_empty() { "# " } else { "\r\n# " };
-            report.0.extend([title, "\r\n"]);
+            report.begin_section(title);
             write(engine, &mut report);
         }
     }
-    engine.cx.reply.text(wire_text(&report.0));
+    engine.cx.reply.text(wire_text(report.text()));
     Ok(())
 }
 

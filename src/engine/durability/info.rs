@@ -1,15 +1,14 @@
 //! INFO persistence.
 
-use super::Report;
+use super::snapshot::Progress;
+use crate::engine::{Engine, Report};
 
-use crate::engine::Engine;
-use crate::engine::persistence::Progress;
-
-pub(super) fn persistence(engine: &Engine, out: &mut Report) {
-    let (state, history) = (&engine.persistence, &engine.persistence.history);
+pub fn write_info(engine: &Engine, out: &mut Report) {
+    let state = &engine.durability;
+    let history = &state.snapshots.history;
     let or_none = |seconds: Option<u64>| seconds.map_or(-1, |seconds| seconds as i64);
-    let running = state.saving_since().map(|tick| engine.seconds_since(tick));
-    let (saved, total) = state.keys_saved();
+    let running = state.snapshots.saving_since().map(|tick| engine.seconds_since(tick));
+    let (saved, total) = state.snapshots.keys_saved();
     out.flag("loading", engine.is_loading());
     out.flag("async_loading", engine.is_loading_async());
     // With no fork, no page is ever copied on write.
@@ -29,7 +28,7 @@ pub(super) fn persistence(engine: &Engine, out: &mut Report) {
     out.field("rdb_last_cow_size", 0);
     out.field("rdb_last_load_keys_expired", state.progress.keys_expired);
     out.field("rdb_last_load_keys_loaded", state.progress.keys_loaded);
-    engine.aof.info(engine).into_iter().for_each(|(name, value)| out.field(name, value));
+    state.aof.write_info(engine, out);
     if (engine.is_loading() || engine.is_loading_async()) && state.progress.total_bytes > 0 {
         loading(engine, &state.progress, out);
     }

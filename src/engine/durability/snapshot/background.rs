@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::file_writer::FileWriter;
 use super::save::{CHUNK_BYTES, CHUNK_ROOM};
-use super::{Outcome, Persistence, Purpose, delay_nanos};
+use super::{Outcome, Purpose, Snapshots, delay_nanos};
 use crate::clock::NANOS_PER_MS;
 use crate::engine::Engine;
 use crate::formats::aof::Encoder;
@@ -65,7 +65,7 @@ impl Snapshot {
     }
 }
 
-impl Persistence {
+impl Snapshots {
     /// What the running snapshot is for.
     pub fn purpose(&self) -> Option<&Purpose> {
         self.running.as_ref()?.purpose.as_ref()
@@ -87,12 +87,12 @@ impl Persistence {
 impl Engine {
     /// Whether `start_snapshot` should wait. Only one runs at a time.
     pub fn is_snapshot_running(&self) -> bool {
-        self.persistence.running.is_some()
+        self.durability.snapshots.running.is_some()
     }
 
     /// Begins a snapshot of this instant. Call it between units, never inside a transaction.
     pub fn start_snapshot(&mut self, purpose: Purpose) -> Outcome {
-        if self.persistence.purpose().is_some() {
+        if self.durability.snapshots.purpose().is_some() {
             return Err("Another snapshot is running".into());
         }
         let file = match &purpose {
@@ -107,7 +107,7 @@ impl Engine {
         let writer = self.begin_encoding(matches!(purpose, Purpose::AofBase(_)));
         let capture = Rc::new(RefCell::new(Capture { writer: Some(writer), keys: 0 }));
         self.cx.db.begin_snapshot(Box::new(Rc::clone(&capture)));
-        self.persistence.running = Some(Snapshot {
+        self.durability.snapshots.running = Some(Snapshot {
             purpose: Some(purpose),
             capture,
             file,
@@ -123,13 +123,13 @@ impl Engine {
 
     /// Abandons the running snapshot if it has this purpose. Nobody is told of its end.
     pub fn cancel_snapshot(&mut self, purpose: &Purpose) {
-        if self.persistence.purpose() == Some(purpose) {
-            self.persistence.running.iter_mut().for_each(Snapshot::abandon);
+        if self.durability.snapshots.purpose() == Some(purpose) {
+            self.durability.snapshots.running.iter_mut().for_each(Snapshot::abandon);
         }
     }
 
     pub(super) fn snapshot_deadline(&self) -> Option<u64> {
-        let snapshot = self.persistence.running.as_ref()?;
+        let snapshot = self.durability.snapshots.running.as_ref()?;
         match &snapshot.file {
             Some(file) if !snapshot.is_walking || file.is_behind() => {
                 Some(self.clock.ticks() + DISK_POLL_NANOS)
@@ -140,7 +140,7 @@ impl Engine {
     }
 
     pub(super) fn advance_snapshot(&mut self, budget_nanos: u64) {
-        let Some(snapshot) = &mut self.persistence.running else { return };
+        let Some(snapshot) = &mut self.durability.snapshots.running else { return };
         // There is no child to kill, so this is the way to hurry a snapshot that a test has slowed.
         if self.cx.config.rdb_key_save_delay == 0 {
             snapshot.delay = 0;
@@ -149,7 +149,7 @@ impl Engine {
         while self.step_snapshot() && self.clock.lap() < slice_end {}
         self.deliver_snapshot_bytes();
 
-        let Some(snapshot) = &mut self.persistence.running else { return };
+        let Some(snapshot) = &mut self.durability.snapshots.running else { return };
         let outcome = match snapshot.file.take_if(|file| file.has_stopped()) {
             Some(file) => file.wait(),
             None if snapshot.is_walking || snapshot.file.is_some() => return,
@@ -158,7 +158,7 @@ impl Engine {
         let (purpose, started_at, changes) =
             (snapshot.purpose.take(), snapshot.started_at, snapshot.changes);
         snapshot.abandon();
-        self.persistence.running.take_if(|snapshot| !snapshot.is_walking);
+        self.durability.snapshots.running.take_if(|snapshot| !snapshot.is_walking);
         match purpose {
             Some(Purpose::Save) => self.background_save_ended(outcome, started_at, changes),
             Some(Purpose::AofBase(_)) => self.aof_snapshot_ended(outcome),
@@ -176,10 +176,10 @@ impl Engine {
 
     /// Walks a few more keys, and says whether the slice may go on.
     fn step_snapshot(&mut self) -> bool {
-        let may_step = self.persistence.running.as_ref().is_some_and(|it| {
+        let may_step = self.durability.snapshots.running.as_ref().is_some_and(|it| {
             it.is_walking && it.delayed_until() <= self.clock.ticks() && self.has_room_for(it)
         });
-        let Some(snapshot) = self.persistence.running.as_mut().filter(|_| may_step) else {
+        let Some(snapshot) = self.durability.snapshots.running.as_mut().filter(|_| may_step) else {
             return false;
         };
         let (keys, before) = (snapshot.keys_per_step, snapshot.pending());
@@ -192,7 +192,7 @@ impl Engine {
     }
 
     fn deliver_snapshot_bytes(&mut self) {
-        let Some(snapshot) = &self.persistence.running else { return };
+        let Some(snapshot) = &self.durability.snapshots.running else { return };
         // A replica must hear something even from a slow walk, or it gives up.
         let least = if snapshot.file.is_none() && snapshot.delay != 0 { 1 } else { CHUNK_BYTES };
         let bytes = {

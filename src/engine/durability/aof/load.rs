@@ -7,13 +7,13 @@ use std::path::{Path, PathBuf};
 use super::State;
 use super::appender::Appender;
 use super::rewrite::open_increment;
-use crate::platform::files;
-
 use crate::config::reason;
-use crate::engine::persistence::pause_after_key;
+use crate::engine::durability::pause_after_key;
+use crate::engine::replay::ReplayError;
 use crate::engine::{ClientKey, Engine, shown};
 use crate::formats::aof::{CommandReader, Folder, ReadError};
 use crate::number::parse_i64;
+use crate::platform::files;
 use crate::resp::Argv;
 
 const READ_BYTES: usize = 256 * 1024;
@@ -46,7 +46,7 @@ impl Engine {
             return Ok(());
         }
         let cannot_open = |error| format!("Can't open the append-only file: {}", reason(&error));
-        self.aof.appender = open_for_writing(&mut folder).map_err(cannot_open)?;
+        self.durability.aof.appender = open_for_writing(&mut folder).map_err(cannot_open)?;
         if sources.is_empty() {
             let base = folder.next_base(self.cx.config.aof_use_rdb_preamble);
             log::info!("Creating AOF base file {} on server start", base.name);
@@ -54,9 +54,10 @@ impl Engine {
             let increment = folder.manifest().increments.last().cloned();
             folder.rebase(base, increment).map_err(cannot_open)?;
         }
-        self.aof.size = folder.size();
-        self.aof.rewritten_size = folder.manifest().base.iter().map(|it| folder.size_of(it)).sum();
-        (self.aof.folder, self.aof.state) = (Some(folder), State::On);
+        self.durability.aof.size = folder.size();
+        self.durability.aof.rewritten_size =
+            folder.manifest().base.iter().map(|it| folder.size_of(it)).sum();
+        (self.durability.aof.folder, self.durability.aof.state) = (Some(folder), State::On);
         self.remove_aof_history();
         self.propagate_to_aof(true);
         Ok(())
@@ -64,7 +65,7 @@ impl Engine {
 
     /// Replaces all data and functions with what the append-only files hold.
     pub fn reload_aof(&mut self) -> Result<(), String> {
-        if self.aof.state == State::Starting {
+        if self.durability.aof.state == State::Starting {
             return Err("The append-only file does not hold the data yet".into());
         }
         self.apply_changes();
@@ -73,8 +74,8 @@ impl Engine {
         let folder = Folder::open(&self.cx.config)?;
         let sources = sources(&folder);
         // The files may have been put there since the manifest was last read.
-        if self.aof.state == State::Off && !self.is_rewriting_aof() {
-            self.aof.folder = Some(folder);
+        if self.durability.aof.state == State::Off && !self.is_rewriting_aof() {
+            self.durability.aof.folder = Some(folder);
         }
         if sources.is_empty() {
             return Err("There is no append-only file".into());
@@ -112,10 +113,10 @@ impl Engine {
 
     fn load_sources(&mut self, sources: &[Source]) -> Result<(), String> {
         let changes = self.cx.db.changes;
-        self.persistence.loading = true;
-        self.persistence.progress.started_at = self.clock.unix_ms();
+        self.durability.loading = true;
+        self.durability.progress.started_at = self.clock.unix_ms();
         let outcome = sources.iter().try_for_each(|source| self.load_source(source));
-        self.persistence.loading = false;
+        self.durability.loading = false;
         self.cx.db.changes = changes;
         outcome
     }
@@ -136,7 +137,7 @@ impl Engine {
                 .map_err(|error| format!("Error reading the RDB base file {name}: {error}"))?;
         }
         let offset = input.stream_position().map_err(cannot_read)?;
-        let progress = &mut self.persistence.progress;
+        let progress = &mut self.durability.progress;
         (progress.total_bytes, progress.loaded_bytes) = (total_bytes, offset);
 
         let loader = self.open_loader();
@@ -187,7 +188,7 @@ impl Engine {
             }
             pause_after_key(self.cx.config.key_load_delay, nth);
             if offset - served_at >= self.cx.config.loading_process_events_interval_bytes as u64 {
-                self.persistence.progress.loaded_bytes += offset - served_at;
+                self.durability.progress.loaded_bytes += offset - served_at;
                 served_at = offset;
                 self.serve_waiting_clients();
             }
@@ -203,9 +204,11 @@ impl Engine {
         {
             return Err("SELECT of a database that the 'databases' setting leaves out".into());
         }
-        self.replay(loader, argv).map_err(|error| match error.starts_with("ERR unknown") {
-            true => format!("Unknown command '{}'", shown(&name[..name.len().min(128)])),
-            false => format!("Bad command ({error})"),
+        self.replay(loader, argv).map_err(|error| match error {
+            ReplayError::Unknown(_) => {
+                format!("Unknown command '{}'", shown(&name[..name.len().min(128)]))
+            }
+            ReplayError::Arity(_) => format!("Bad command ({error})"),
         })
     }
 

@@ -67,7 +67,7 @@ impl Engine {
         let unreachable = || err!("IOERR error or timeout connecting to the client");
         let port = shown(target.port).parse().map_err(|_| unreachable())?;
         let address = (shown(target.host).into_owned(), port);
-        let cached = self.persistence.channels.idle.remove(&address);
+        let cached = self.durability.channels.idle.remove(&address);
         let greeted =
             cached.map(|(mut connection, _)| (greet(&mut connection, target), connection));
         let (greeting, mut connection) = match greeted {
@@ -87,7 +87,7 @@ impl Engine {
                 return Err(err!("IOERR error or timeout {doing} to target instance"));
             }
         };
-        let idle = &mut self.persistence.channels.idle;
+        let idle = &mut self.durability.channels.idle;
         if idle.len() == MOST_CHANNELS {
             idle.pop_first();
         }

@@ -17,7 +17,7 @@ const SLOW_SYNC_NANOS: u64 = 2 * NANOS_PER_SECOND;
 impl Engine {
     /// Writes out `propagation.aof`. It is called before any reply is sent.
     pub fn flush_aof(&mut self) {
-        if self.aof.appender.is_none() {
+        if self.durability.aof.appender.is_none() {
             // What a transaction wrote before it turned the file off.
             return self.cx.propagation.aof.ready.clear();
         }
@@ -32,11 +32,13 @@ impl Engine {
     /// Gets every write so far onto the disk, whatever the policy.
     pub(super) fn settle_aof(&mut self) -> std::result::Result<(), String> {
         self.write_pending();
-        if let Some(Err(error)) = self.aof.appender.as_mut().map(|appender| appender.sync()) {
+        if let Some(Err(error)) =
+            self.durability.aof.appender.as_mut().map(|appender| appender.sync())
+        {
             self.sync_failed(&error);
             return Err(format!("Can't sync the AOF file: {}", reason(&error)));
         }
-        match &self.aof.fault {
+        match &self.durability.aof.fault {
             Some(Fault::Write { reason, .. }) => {
                 Err(format!("Error writing to the AOF file: {reason}"))
             }
@@ -47,7 +49,7 @@ impl Engine {
     /// Refuses writes while the file cannot be written.
     #[inline]
     pub(in crate::engine) fn check_aof(&self) -> Result {
-        match &self.aof.fault {
+        match &self.durability.aof.fault {
             None => Ok(()),
             Some(Fault::Write { reason, .. } | Fault::Sync { reason }) => {
                 Err(err!("MISCONF Errors writing to the AOF file: {reason}"))
@@ -57,14 +59,14 @@ impl Engine {
 
     /// The tick at which `flush_aof` next has something to do.
     pub(super) fn flush_deadline(&self) -> Option<u64> {
-        let is_syncing = self.aof.appender.as_ref()?.is_syncing();
+        let is_syncing = self.durability.aof.appender.as_ref()?.is_syncing();
         let sync =
             if is_syncing { Some(self.clock.ticks() + SYNC_POLL_NANOS) } else { self.sync_due() };
         sync.into_iter().chain(self.write_due()).min()
     }
 
     fn write_due(&self) -> Option<u64> {
-        match self.aof.fault {
+        match self.durability.aof.fault {
             Some(Fault::Write { retry_at, .. }) => Some(retry_at),
             _ => (!self.cx.propagation.aof.ready.is_empty()).then_some(0),
         }
@@ -73,16 +75,17 @@ impl Engine {
     fn sync_due(&self) -> Option<u64> {
         let waived = self.cx.config.no_appendfsync_on_rewrite && self.is_snapshot_running();
         match self.cx.config.appendfsync {
-            _ if waived || !self.aof.appender.as_ref()?.is_dirty() => None,
+            _ if waived || !self.durability.aof.appender.as_ref()?.is_dirty() => None,
             Fsync::Always => Some(0),
-            Fsync::EverySecond => Some(self.aof.sync_began + NANOS_PER_SECOND),
+            Fsync::EverySecond => Some(self.durability.aof.sync_began + NANOS_PER_SECOND),
             Fsync::No => None,
         }
     }
 
     fn write_pending(&mut self) {
         let ready = &mut self.cx.propagation.aof.ready;
-        let Some(appender) = self.aof.appender.as_mut().filter(|_| !ready.is_empty()) else {
+        let Some(appender) = self.durability.aof.appender.as_mut().filter(|_| !ready.is_empty())
+        else {
             return;
         };
         let (started, len_before) = (self.clock.lap(), appender.len());
@@ -91,12 +94,18 @@ impl Engine {
             false => Ok(()),
         };
         let outcome = stamped.and_then(|()| appender.append(ready.unsent()));
-        self.aof.size += appender.len() - len_before;
+        self.durability.aof.size += appender.len() - len_before;
         match outcome {
             Ok(()) => {
                 ready.clear();
-                self.aof.written_offset = self.replication.offset;
-                if self.aof.fault.take_if(|fault| matches!(fault, Fault::Write { .. })).is_some() {
+                self.durability.aof.written_offset = self.replication.offset();
+                if self
+                    .durability
+                    .aof
+                    .fault
+                    .take_if(|fault| matches!(fault, Fault::Write { .. }))
+                    .is_some()
+                {
                     log::warn!("AOF write error looks solved, Redis can write again.");
                 }
             }
@@ -108,7 +117,7 @@ impl Engine {
 
     fn sync_by_policy(&mut self) -> io::Result<()> {
         let (due, now) = (self.sync_due(), self.clock.ticks());
-        let aof = &mut self.aof;
+        let aof = &mut self.durability.aof;
         let Some(appender) = &mut aof.appender else { return Ok(()) };
         if let Some(offset) = appender.poll_sync()? {
             aof.synced_offset = offset;
@@ -124,7 +133,7 @@ impl Engine {
         }
         // The offset also moves for what the file never holds, such as a primary's PINGs.
         if self.cx.propagation.aof.ready.is_empty() {
-            aof.written_offset = self.replication.offset;
+            aof.written_offset = self.replication.offset();
         }
         if !appender.is_dirty() && !appender.is_syncing() {
             aof.synced_offset = aof.written_offset;
@@ -139,13 +148,13 @@ impl Engine {
     /// The writes stay in the buffer, and are tried again.
     fn write_failed(&mut self, error: &io::Error) {
         let (reason, retry_at) = (reason(error), self.clock.ticks() + WRITE_RETRY_NANOS);
-        if self.aof.fault.is_none() {
+        if self.durability.aof.fault.is_none() {
             log::warn!("Error writing to the AOF file: {reason}");
             self.withhold_replies();
         }
-        match self.aof.fault {
+        match self.durability.aof.fault {
             Some(Fault::Sync { .. }) => self.restart_aof(),
-            _ => self.aof.fault = Some(Fault::Write { reason, retry_at }),
+            _ => self.durability.aof.fault = Some(Fault::Write { reason, retry_at }),
         }
     }
 
@@ -154,14 +163,14 @@ impl Engine {
     fn sync_failed(&mut self, error: &io::Error) {
         log::warn!("Can't sync the AOF file, so it will be rewritten: {}", reason(error));
         self.withhold_replies();
-        self.aof.fault = Some(Fault::Sync { reason: reason(error) });
+        self.durability.aof.fault = Some(Fault::Sync { reason: reason(error) });
         self.restart_aof();
     }
 
     /// Under `always` a reply is a promise that the write is on disk. The replies are already in
     /// their buffers, so the only way not to make it is to drop those connections.
     fn withhold_replies(&mut self) {
-        if self.cx.config.appendfsync != Fsync::Always || self.aof.state != State::On {
+        if self.cx.config.appendfsync != Fsync::Always || self.durability.aof.state != State::On {
             return;
         }
         let waiting = self.clients.iter().filter(|(_, client)| {

@@ -17,12 +17,12 @@ const READ_BYTES: usize = 64 * 1024;
 
 #[derive(Default)]
 pub struct Progress {
-    pub started_at: UnixMs,
+    pub(in crate::engine::durability) started_at: UnixMs,
     /// Zero if it is not known.
-    pub total_bytes: u64,
-    pub loaded_bytes: u64,
-    pub keys_loaded: u64,
-    pub keys_expired: u64,
+    pub(in crate::engine::durability) total_bytes: u64,
+    pub(in crate::engine::durability) loaded_bytes: u64,
+    pub(in crate::engine::durability) keys_loaded: u64,
+    pub(in crate::engine::durability) keys_expired: u64,
 }
 
 impl Progress {
@@ -135,10 +135,10 @@ impl Engine {
     fn load(&mut self, input: &mut dyn BufRead, total_bytes: u64, load: &mut Load) -> Outcome {
         let mut reader = Reader::new(input, self.verifies_rdb_checksum());
         self.cx.db.now = self.clock.unix_ms();
-        self.persistence.progress = Progress::new(self.cx.db.now, total_bytes);
-        let was_loading = std::mem::replace(&mut self.persistence.loading, true);
+        self.durability.progress = Progress::new(self.cx.db.now, total_bytes);
+        let was_loading = std::mem::replace(&mut self.durability.loading, true);
         let loaded = self.load_records(&mut reader, load);
-        self.persistence.loading = was_loading;
+        self.durability.loading = was_loading;
         loaded.map_err(|problem| format!("RDB offset {}: {problem}", reader.offset()))?;
         self.end_load(load.empty_keys);
         Ok(())
@@ -149,7 +149,7 @@ impl Engine {
             self.break_watches_in(db, &[db]);
             self.blocking.note_whole_database(db);
         }
-        let Progress { keys_loaded, keys_expired, .. } = self.persistence.progress;
+        let Progress { keys_loaded, keys_expired, .. } = self.durability.progress;
         let skipped = match empty_keys {
             0 => String::new(),
             count => format!(", empty keys skipped: {count}"),
@@ -181,8 +181,8 @@ impl Engine {
                 }
             }
             let interval = self.cx.config.loading_process_events_interval_bytes as u64;
-            if reader.offset() - self.persistence.progress.loaded_bytes >= interval {
-                self.persistence.progress.loaded_bytes = reader.offset();
+            if reader.offset() - self.durability.progress.loaded_bytes >= interval {
+                self.durability.progress.loaded_bytes = reader.offset();
                 self.keep_link_alive();
                 self.serve_waiting_clients();
                 if self.stopping {
@@ -205,7 +205,7 @@ impl Engine {
 
     #[inline]
     fn load_key(&mut self, load: &mut Load, entry: Entry, usage: Option<Usage>) -> Outcome {
-        let progress = &mut self.persistence.progress;
+        let progress = &mut self.durability.progress;
         // As in Redis, a hash's due fields are left for ordinary expiry.
         if load.drops_expired && entry.deadline().is_some_and(|at| at < self.cx.db.now) {
             progress.keys_expired += 1;

@@ -19,27 +19,27 @@ const RETRY_NANOS: u64 = 5 * NANOS_PER_SECOND;
 #[derive(Default)]
 pub struct History {
     /// When the file last matched the data, by the calendar and in ticks.
-    pub saved_at: UnixMs,
+    pub(in crate::engine::durability) saved_at: UnixMs,
     saved_tick: u64,
     /// The keyspace's count of changes at that time.
     saved_changes: u64,
     /// The tick at which a background save failed, if none has succeeded since.
-    pub failed_at: Option<u64>,
+    pub(in crate::engine::durability) failed_at: Option<u64>,
     /// How long the last background save took.
-    pub last_seconds: Option<u64>,
-    pub saves: u64,
+    pub(in crate::engine::durability) last_seconds: Option<u64>,
+    pub(in crate::engine::durability) saves: u64,
 }
 
 impl Engine {
     pub fn unsaved_changes(&self) -> u64 {
-        self.cx.db.changes.saturating_sub(self.persistence.history.saved_changes)
+        self.cx.db.changes.saturating_sub(self.durability.snapshots.history.saved_changes)
     }
 
     /// SAVE. A failure is in the log too.
     pub fn save(&mut self) -> Outcome {
         // It would put older data in place of this.
         self.cancel_snapshot(&Purpose::Save);
-        self.persistence.history.saves += 1;
+        self.durability.snapshots.history.saves += 1;
         let written = self.write_now(self.snapshot_path(), false);
         written.inspect_err(|error| log::warn!("{error}"))?;
         log::info!("DB saved on disk");
@@ -49,8 +49,8 @@ impl Engine {
 
     /// BGSAVE. A failure is in the log too.
     pub fn start_background_save(&mut self) -> Outcome {
-        self.persistence.scheduled = false;
-        self.persistence.history.saves += 1;
+        self.durability.snapshots.scheduled = false;
+        self.durability.snapshots.history.saves += 1;
         self.start_snapshot(Purpose::Save).inspect_err(|error| self.note_failure(error))?;
         log::info!("Background saving started");
         Ok(())
@@ -60,7 +60,7 @@ impl Engine {
     pub fn save_after_flushall(&mut self) {
         self.cancel_snapshot(&Purpose::Save);
         // A file that is being replayed is no news to the disk.
-        if !self.cx.config.save.is_empty() && !self.persistence.loading {
+        if !self.cx.config.save.is_empty() && !self.durability.loading {
             self.save().ok();
         }
     }
@@ -101,22 +101,22 @@ impl Engine {
 
     /// The tick at which a background save should begin.
     pub(super) fn save_due(&self) -> Option<u64> {
-        if self.is_snapshot_running() || self.persistence.loading {
+        if self.is_snapshot_running() || self.durability.loading {
             return None;
         }
-        let (history, changes) = (&self.persistence.history, self.unsaved_changes());
+        let (history, changes) = (&self.durability.snapshots.history, self.unsaved_changes());
         let reached = self.cx.config.save.iter().filter(|point| changes >= point.changes);
         let waits = reached.map(|point| point.seconds.saturating_mul(NANOS_PER_SECOND));
         let by_points = waits.min().map(|wait| history.saved_tick.saturating_add(wait));
         // Refused writes reach no save point, so a failure itself must call for the next try.
-        let is_wanted = self.persistence.scheduled || self.check_snapshots().is_err();
+        let is_wanted = self.durability.snapshots.scheduled || self.check_snapshots().is_err();
         let due = if is_wanted { 0 } else { by_points? };
         Some(due.max(history.failed_at.map_or(0, |tick| tick + RETRY_NANOS)))
     }
 
     pub(super) fn start_due_save(&mut self) {
-        if !self.persistence.scheduled {
-            let seconds = self.seconds_since(self.persistence.history.saved_tick);
+        if !self.durability.snapshots.scheduled {
+            let seconds = self.seconds_since(self.durability.snapshots.history.saved_tick);
             log::info!("{} changes in {seconds} seconds. Saving...", self.unsaved_changes());
         }
         self.start_background_save().ok();
@@ -128,7 +128,7 @@ impl Engine {
         started_at: u64,
         changes: u64,
     ) {
-        self.persistence.history.last_seconds = Some(self.seconds_since(started_at));
+        self.durability.snapshots.history.last_seconds = Some(self.seconds_since(started_at));
         if let Err(error) = outcome {
             return self.note_failure(&error);
         }
@@ -139,7 +139,7 @@ impl Engine {
 
     /// The disk now holds the data as it was after this many changes.
     pub(super) fn note_saved(&mut self, changes: u64) {
-        let history = &mut self.persistence.history;
+        let history = &mut self.durability.snapshots.history;
         (history.saved_tick, history.saved_at) = (self.clock.lap(), self.clock.unix_ms());
         (history.saved_changes, history.failed_at) = (changes, None);
     }
@@ -147,14 +147,14 @@ impl Engine {
     fn note_failure(&mut self, error: &str) {
         log::warn!("{error}");
         log::warn!("Background saving error");
-        self.persistence.history.failed_at = Some(self.clock.ticks());
+        self.durability.snapshots.history.failed_at = Some(self.clock.ticks());
     }
 
     /// A file with all that comes before the keys.
     pub(super) fn begin_encoding(&self, is_aof_base: bool) -> Encoder {
         if is_aof_base && !self.cx.config.aof_use_rdb_preamble {
             let time = self.cx.config.aof_timestamp_enabled.then(|| self.clock.unix_ms() / 1000);
-            return Encoder::commands(time, self.scripting.libraries().map(|it| &it.source[..]));
+            return Encoder::commands(time, self.scripting.library_sources());
         }
         Encoder::Rdb(self.begin_rdb(is_aof_base))
     }
@@ -178,7 +178,7 @@ impl Engine {
             self.replication_aux().iter().for_each(|(name, value)| writer.aux(name, value));
         }
         writer.aux("aof-base", if is_aof_base { "1" } else { "0" });
-        self.scripting.libraries().for_each(|library| writer.library(&library.source));
+        self.scripting.library_sources().for_each(|source| writer.library(source));
         for (index, db) in databases.iter().enumerate().filter(|(_, db)| !db.entries().is_empty()) {
             writer.database_size(index, db.entries().len(), db.deadlines().len());
         }

@@ -10,7 +10,7 @@ use super::{Fault, State};
 use crate::clock::{NANOS_PER_MS, NANOS_PER_SECOND};
 use crate::config::reason;
 use crate::engine::Engine;
-use crate::engine::persistence::Purpose;
+use crate::engine::durability::Purpose;
 use crate::formats::aof::{Folder, Part};
 
 /// After this many failures in a row, the pause between attempts is counted in minutes.
@@ -20,13 +20,13 @@ const LONGEST_PAUSE_MINUTES: u64 = 60;
 
 #[derive(Default)]
 pub struct Rewrites {
-    pub running: Option<Running>,
-    pub scheduled: bool,
-    pub started: u64,
+    pub(super) running: Option<Running>,
+    pub(super) scheduled: bool,
+    pub(super) started: u64,
     /// How many in a row have failed.
-    pub failures: u32,
-    pub last_failed: bool,
-    pub last_seconds: Option<u64>,
+    pub(super) failures: u32,
+    pub(super) last_failed: bool,
+    pub(super) last_seconds: Option<u64>,
     /// The tick before which none starts by itself.
     retry_at: u64,
 }
@@ -39,19 +39,19 @@ impl Rewrites {
 
 pub struct Running {
     base: Part,
-    pub since: u64,
+    pub(super) since: u64,
 }
 
 impl Engine {
     pub fn is_rewriting_aof(&self) -> bool {
-        self.aof.rewrites.running.is_some()
+        self.durability.aof.rewrites.running.is_some()
     }
 
     /// Starts a rewrite, or schedules one if it cannot start now. Says whether it has started.
     pub fn request_aof_rewrite(&mut self) -> Result<bool, String> {
         if self.is_snapshot_running() || self.cx.is_nested() || self.serving_in_pause {
-            self.aof.rewrites.scheduled = true;
-            self.aof.rewrites.forget_failures();
+            self.durability.aof.rewrites.scheduled = true;
+            self.durability.aof.rewrites.forget_failures();
             return Ok(false);
         }
         self.begin_rewrite().map(|()| true)
@@ -59,17 +59,18 @@ impl Engine {
 
     /// The tick at which a rewrite should start by itself.
     pub(super) fn rewrite_due(&self) -> Option<u64> {
-        let wanted = self.aof.rewrites.scheduled
-            || self.aof.state == State::Starting
+        let wanted = self.durability.aof.rewrites.scheduled
+            || self.durability.aof.state == State::Starting
             || self.excess_growth().is_some();
-        let is_stuck = matches!(self.aof.fault, Some(Fault::Write { .. }));
+        let is_stuck = matches!(self.durability.aof.fault, Some(Fault::Write { .. }));
         let may_start = || !is_stuck && !self.is_rewriting_aof() && !self.is_snapshot_running();
-        (wanted && may_start()).then_some(self.aof.rewrites.retry_at)
+        (wanted && may_start()).then_some(self.durability.aof.rewrites.retry_at)
     }
 
     /// The growth since the last rewrite, in percent, if it calls for another.
     pub(super) fn excess_growth(&self) -> Option<u64> {
-        let (aof, limit) = (&self.aof, self.cx.config.auto_aof_rewrite_percentage as u64);
+        let (aof, limit) =
+            (&self.durability.aof, self.cx.config.auto_aof_rewrite_percentage as u64);
         if aof.state != State::On
             || limit == 0
             || aof.size <= self.cx.config.auto_aof_rewrite_min_size
@@ -81,11 +82,11 @@ impl Engine {
     }
 
     pub(super) fn begin_rewrite(&mut self) -> Result<(), String> {
-        self.aof.rewrites.scheduled = false;
+        self.durability.aof.rewrites.scheduled = false;
         let base = self.begin_base().inspect_err(|error| self.rewrite_failed(error))?;
         log::info!("Background append only file rewriting started");
-        self.aof.rewrites.running = Some(Running { base, since: self.clock.ticks() });
-        self.aof.rewrites.started += 1;
+        self.durability.aof.rewrites.running = Some(Running { base, since: self.clock.ticks() });
+        self.durability.aof.rewrites.started += 1;
         Ok(())
     }
 
@@ -94,42 +95,44 @@ impl Engine {
         self.apply_changes();
         self.end_propagation_unit();
         self.settle_aof()?;
-        let folder = match &mut self.aof.folder {
+        let folder = match &mut self.durability.aof.folder {
             Some(folder) => folder,
             unopened => unopened.insert(Folder::open(&self.cx.config)?),
         };
-        let appender = open_increment(folder, self.aof.state)
+        let appender = open_increment(folder, self.durability.aof.state)
             .map_err(|error| format!("Can't open the append-only file: {}", reason(&error)))?;
         let base = folder.next_base(self.cx.config.aof_use_rdb_preamble);
         let purpose = Purpose::AofBase(folder.path(&base));
         self.cx.propagation.aof.ready.clear();
         self.propagate_to_aof(appender.is_some());
-        self.aof.appender = appender;
+        self.durability.aof.appender = appender;
         self.start_snapshot(purpose)?;
         Ok(base)
     }
 
     pub(in crate::engine) fn aof_snapshot_ended(&mut self, outcome: Result<(), String>) {
-        let Some(Running { base, since }) = self.aof.rewrites.running.take() else { return };
-        self.aof.rewrites.last_seconds = Some(self.seconds_since(since));
+        let Some(Running { base, since }) = self.durability.aof.rewrites.running.take() else {
+            return;
+        };
+        self.durability.aof.rewrites.last_seconds = Some(self.seconds_since(since));
         if let Err(error) = outcome.and_then(|()| self.adopt_base(&base)) {
-            self.aof.folder.iter().for_each(|folder| folder.discard(&base));
+            self.durability.aof.folder.iter().for_each(|folder| folder.discard(&base));
             return self.rewrite_failed(&error);
         }
         self.remove_aof_history();
-        self.aof.size = self.aof.folder.as_ref().map_or(0, Folder::size);
-        self.aof.rewritten_size = self.aof.size;
-        self.aof.rewrites.last_failed = false;
-        self.aof.rewrites.forget_failures();
+        self.durability.aof.size = self.durability.aof.folder.as_ref().map_or(0, Folder::size);
+        self.durability.aof.rewritten_size = self.durability.aof.size;
+        self.durability.aof.rewrites.last_failed = false;
+        self.durability.aof.rewrites.forget_failures();
         log::info!("Background AOF rewrite finished successfully");
     }
 
     fn adopt_base(&mut self, base: &Part) -> Result<(), String> {
         log::info!("Background AOF rewrite terminated with success");
-        if self.aof.state == State::Starting {
+        if self.durability.aof.state == State::Starting {
             self.settle_aof()?;
         }
-        let aof = &mut self.aof;
+        let aof = &mut self.durability.aof;
         let folder = aof.folder.as_mut().ok_or("The AOF folder has changed")?;
         let mut commit = || {
             let increment = match aof.state {
@@ -147,22 +150,22 @@ impl Engine {
         if aof.state == State::Starting {
             (aof.state, aof.fault) = (State::On, None);
             (aof.written_offset, aof.synced_offset) =
-                (self.replication.offset, self.replication.offset);
+                (self.replication.offset(), self.replication.offset());
         }
         Ok(())
     }
 
     fn rewrite_failed(&mut self, error: &str) {
         log::warn!("Background AOF rewrite terminated with error: {error}");
-        if self.aof.state == State::Starting {
+        if self.durability.aof.state == State::Starting {
             self.stop_appending();
         }
-        let rewrites = &mut self.aof.rewrites;
+        let rewrites = &mut self.durability.aof.rewrites;
         (rewrites.failures, rewrites.last_failed) = (rewrites.failures.saturating_add(1), true);
         let pause = match rewrites.failures.checked_sub(QUICK_ATTEMPTS) {
             None => QUICK_RETRY_NANOS,
             // Writes are being refused until one succeeds.
-            Some(_) if self.aof.fault.is_some() => NANOS_PER_SECOND,
+            Some(_) if self.durability.aof.fault.is_some() => NANOS_PER_SECOND,
             Some(doublings) => {
                 let minutes = 2u64.saturating_pow(doublings).min(LONGEST_PAUSE_MINUTES);
                 log::warn!(
@@ -176,7 +179,8 @@ impl Engine {
     }
 
     pub(super) fn cancel_rewrite(&mut self) {
-        if let (Some(running), Some(folder)) = (self.aof.rewrites.running.take(), &self.aof.folder)
+        if let (Some(running), Some(folder)) =
+            (self.durability.aof.rewrites.running.take(), &self.durability.aof.folder)
         {
             log::info!("Killing running AOF rewrite child: its base is no longer wanted");
             self.cancel_snapshot(&Purpose::AofBase(folder.path(&running.base)));
@@ -185,7 +189,7 @@ impl Engine {
 
     pub(super) fn remove_aof_history(&mut self) {
         if let Some(folder) =
-            self.aof.folder.as_mut().filter(|_| !self.cx.config.aof_disable_auto_gc)
+            self.durability.aof.folder.as_mut().filter(|_| !self.cx.config.aof_disable_auto_gc)
             && let Err(error) = folder.remove_history()
         {
             log::warn!("Can't update the AOF manifest: {}", reason(&error));

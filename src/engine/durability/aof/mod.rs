@@ -8,9 +8,8 @@ mod flush;
 mod load;
 mod rewrite;
 
-use super::Engine;
 use crate::config::{Config, reason};
-use crate::engine::Job;
+use crate::engine::{Engine, Job, Report};
 use crate::formats::aof::Folder;
 use appender::Appender;
 
@@ -32,7 +31,7 @@ enum Fault {
 }
 
 #[derive(Default)]
-pub struct Aof {
+pub(super) struct Aof {
     state: State,
     /// Opened on first use.
     folder: Option<Folder>,
@@ -56,51 +55,46 @@ impl Aof {
         (self.state == State::On).then_some(self.synced_offset)
     }
 
-    /// Lines for INFO persistence.
-    pub fn info(&self, engine: &Engine) -> Vec<(&'static str, String)> {
-        let flag = |value: bool| u8::from(value).to_string();
-        let status = |failed: bool| if failed { "err" } else { "ok" }.to_string();
-        let seconds = |value: Option<u64>| value.map_or("-1".into(), |value| value.to_string());
+    /// Its part of INFO persistence.
+    pub fn write_info(&self, engine: &Engine, out: &mut Report) {
+        let status = |failed: bool| if failed { "err" } else { "ok" };
+        let or_none = |seconds: Option<u64>| seconds.map_or(-1, |seconds| seconds as i64);
         let rewrites = &self.rewrites;
         let running_for = rewrites.running.as_ref().map(|it| engine.seconds_since(it.since));
         let scheduled =
             rewrites.scheduled || self.state == State::Starting && running_for.is_none();
-        let mut lines = vec![
-            ("aof_enabled", flag(engine.cx.config.appendonly)),
-            ("aof_rewrite_in_progress", flag(running_for.is_some())),
-            ("aof_rewrite_scheduled", flag(scheduled)),
-            ("aof_last_rewrite_time_sec", seconds(rewrites.last_seconds)),
-            ("aof_current_rewrite_time_sec", seconds(running_for)),
-            ("aof_last_bgrewrite_status", status(rewrites.last_failed)),
-            ("aof_rewrites", rewrites.started.to_string()),
-            ("aof_rewrites_consecutive_failures", rewrites.failures.to_string()),
-            ("aof_last_write_status", status(self.fault.is_some())),
-            // Nothing forks, so nothing is copied on write.
-            ("aof_last_cow_size", "0".into()),
-        ];
+        out.flag("aof_enabled", engine.cx.config.appendonly);
+        out.flag("aof_rewrite_in_progress", running_for.is_some());
+        out.flag("aof_rewrite_scheduled", scheduled);
+        out.field("aof_last_rewrite_time_sec", or_none(rewrites.last_seconds));
+        out.field("aof_current_rewrite_time_sec", or_none(running_for));
+        out.field("aof_last_bgrewrite_status", status(rewrites.last_failed));
+        out.field("aof_rewrites", rewrites.started);
+        out.field("aof_rewrites_consecutive_failures", rewrites.failures);
+        out.field("aof_last_write_status", status(self.fault.is_some()));
+        // Nothing forks, so nothing is copied on write.
+        out.field("aof_last_cow_size", 0);
         if engine.cx.config.appendonly {
-            lines.extend([
-                ("aof_current_size", self.size.to_string()),
-                ("aof_base_size", self.rewritten_size.to_string()),
-                ("aof_pending_rewrite", flag(scheduled)),
-                ("aof_buffer_length", engine.cx.propagation.aof.ready.unsent().len().to_string()),
-                ("aof_pending_bio_fsync", flag(self.appender.iter().any(Appender::is_syncing))),
-                ("aof_delayed_fsync", self.delayed_syncs.to_string()),
-            ]);
+            out.field("aof_current_size", self.size);
+            out.field("aof_base_size", self.rewritten_size);
+            out.flag("aof_pending_rewrite", scheduled);
+            out.field("aof_buffer_length", engine.cx.propagation.aof.ready.unsent().len());
+            out.flag("aof_pending_bio_fsync", self.appender.iter().any(Appender::is_syncing));
+            out.field("aof_delayed_fsync", self.delayed_syncs);
         }
-        lines
     }
 }
 
-pub(super) const REWRITES: Job = Job::timer(Engine::aof_deadline, Engine::run_aof);
-pub(super) const FLUSH: Job = Job::timer(Engine::flush_deadline, Engine::timed_flush_aof);
+pub(in crate::engine) const REWRITES: Job = Job::timer(Engine::aof_deadline, Engine::run_aof);
+pub(in crate::engine) const FLUSH: Job =
+    Job::timer(Engine::flush_deadline, Engine::timed_flush_aof);
 
 impl Engine {
     /// Once a turn, between units: scheduled and automatic rewrites.
     fn run_aof(&mut self) {
         // The setting may have changed while data was loading.
-        match (self.cx.config.appendonly, self.aof.state) {
-            (true, State::Off) => self.aof.state = State::Starting,
+        match (self.cx.config.appendonly, self.durability.aof.state) {
+            (true, State::Off) => self.durability.aof.state = State::Starting,
             (false, State::Starting | State::On) => self.turn_aof_off(),
             _ => {}
         }
@@ -115,7 +109,7 @@ impl Engine {
 
     /// The tick at which `run_aof` next has something to do.
     fn aof_deadline(&self) -> Option<u64> {
-        if self.cx.config.appendonly == (self.aof.state == State::Off) {
+        if self.cx.config.appendonly == (self.durability.aof.state == State::Off) {
             return Some(0);
         }
         self.rewrite_due()
@@ -129,15 +123,15 @@ impl Engine {
     }
 
     /// Follows a change of settings. An error undoes the change.
-    pub(super) fn apply_aof_config(&mut self, old: &Config) -> Result<(), String> {
+    pub(in crate::engine) fn apply_aof_config(&mut self, old: &Config) -> Result<(), String> {
         if old.dir != self.cx.config.dir {
             self.move_aof()?;
         }
         if old.aof_disable_auto_gc {
             self.remove_aof_history();
         }
-        match (self.cx.config.appendonly, self.aof.state) {
-            _ if self.persistence.loading => {}
+        match (self.cx.config.appendonly, self.durability.aof.state) {
+            _ if self.durability.loading => {}
             (true, State::Off) => return self.turn_aof_on(),
             (false, State::Starting | State::On) => self.turn_aof_off(),
             _ => {}
@@ -153,7 +147,7 @@ impl Engine {
         }
         self.settle_aof_to_leave();
         self.restart_aof();
-        self.aof.folder = None;
+        self.durability.aof.folder = None;
         Ok(())
     }
 
@@ -166,7 +160,7 @@ impl Engine {
     fn turn_aof_on(&mut self) -> Result<(), String> {
         // The writes since a running rewrite began are in no file.
         self.cancel_rewrite();
-        self.aof.state = State::Starting;
+        self.durability.aof.state = State::Starting;
         match self.request_aof_rewrite() {
             Ok(true) => {}
             Ok(false) => log::info!(
@@ -178,7 +172,7 @@ impl Engine {
             ),
             Err(_) => {
                 // The folder may be in a `dir` that is refused along with this.
-                (self.aof.state, self.aof.folder) = (State::Off, None);
+                (self.durability.aof.state, self.durability.aof.folder) = (State::Off, None);
                 return Err("Unable to turn on AOF. Check server logs.".into());
             }
         }
@@ -189,35 +183,45 @@ impl Engine {
         self.settle_aof_to_leave();
         self.cancel_rewrite();
         self.stop_appending();
-        (self.aof.state, self.aof.fault, self.aof.rewrites.scheduled) = (State::Off, None, false);
+        (
+            self.durability.aof.state,
+            self.durability.aof.fault,
+            self.durability.aof.rewrites.scheduled,
+        ) = (State::Off, None, false);
     }
 
     /// The data has been replaced with nothing propagated, so the file must begin again from it.
-    pub(super) fn restart_aof(&mut self) {
-        self.aof.rewrites.scheduled |= self.is_rewriting_aof();
+    pub(in crate::engine) fn restart_aof(&mut self) {
+        self.durability.aof.rewrites.scheduled |= self.is_rewriting_aof();
         self.cancel_rewrite();
         self.stop_appending();
-        if self.aof.state == State::On {
-            self.aof.state = State::Starting;
+        if self.durability.aof.state == State::On {
+            self.durability.aof.state = State::Starting;
             // No write is safe until the rewrite, so it cannot sit out the pause after older ones.
-            self.aof.rewrites.forget_failures();
+            self.durability.aof.rewrites.forget_failures();
         }
     }
 
     fn stop_appending(&mut self) {
         self.propagate_to_aof(false);
         self.cx.propagation.aof.ready.clear();
-        self.aof.appender = None;
-        self.aof.fault.take_if(|fault| matches!(fault, Fault::Write { .. }));
-        self.aof.folder.iter().for_each(|folder| folder.discard(&folder.draft_increment()));
+        self.durability.aof.appender = None;
+        self.durability.aof.fault.take_if(|fault| matches!(fault, Fault::Write { .. }));
+        self.durability
+            .aof
+            .folder
+            .iter()
+            .for_each(|folder| folder.discard(&folder.draft_increment()));
     }
 
     /// Writes and syncs all that is left, before the server stops.
-    pub(super) fn close_aof(&mut self) -> Result<(), String> {
-        match self.aof.state {
+    pub(in crate::engine) fn close_aof(&mut self) -> Result<(), String> {
+        match self.durability.aof.state {
             State::Off => {}
             // Waiting for a rewrite that keeps failing would make the server impossible to stop.
-            State::Starting if self.aof.rewrites.last_failed && !self.is_rewriting_aof() => {
+            State::Starting
+                if self.durability.aof.rewrites.last_failed && !self.is_rewriting_aof() =>
+            {
                 log::warn!("The append-only file could not be written, and is out of date.");
             }
             State::Starting => return Err("Writing initial AOF, can't exit.".into()),

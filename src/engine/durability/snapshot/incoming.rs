@@ -63,7 +63,7 @@ impl Engine {
         (space.now, space.expiry) = (self.clock.unix_ms(), Expiry::Ignore);
         if file.is_none() {
             log::info!("MASTER <-> REPLICA sync: Loading DB in memory");
-            self.persistence.progress = Progress::new(space.now, total_bytes);
+            self.durability.progress = Progress::new(space.now, total_bytes);
         }
         let reader = Some(PiecemealReader::new(self.verifies_rdb_checksum()));
         let (inserter, libraries, aux) = Default::default();
@@ -87,8 +87,7 @@ impl Engine {
         else {
             return Ok(Stop::Finished);
         };
-        let (progress, slice_end) =
-            (&mut self.persistence.progress, self.clock.lap() + SLICE_NANOS);
+        let (progress, slice_end) = (&mut self.durability.progress, self.clock.lap() + SLICE_NANOS);
         space.now = self.clock.unix_ms();
         let read = reader.read(has_all, &self.cx.tuning, |record| {
             match record {
@@ -140,7 +139,7 @@ impl Engine {
             self.end_load(0);
         }
         // Redis keeps the transfer as its file. Without a save, a restart would find older data.
-        self.persistence.scheduled |= !self.cx.config.save.is_empty();
+        self.durability.snapshots.scheduled |= !self.cx.config.save.is_empty();
         Ok(aux)
     }
 

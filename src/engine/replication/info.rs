@@ -1,10 +1,9 @@
-//! INFO replication. Sentinel steers by it.
+//! What INFO replication and ROLE say. Sentinel steers by them.
 
-use super::Report;
-use crate::engine::Engine;
-use crate::engine::replication::failover::Failover;
+use super::failover::Failover;
+use crate::engine::{Engine, Report};
 
-pub(super) fn replication(engine: &Engine, out: &mut Report) {
+pub fn write_info(engine: &Engine, out: &mut Report) {
     let (replication, config) = (&engine.replication, &engine.cx.config);
     out.field("role", if replication.is_replica() { "slave" } else { "master" });
     if let (Some(upstream), Some(primary)) = (&replication.upstream, &config.replicaof) {
@@ -63,5 +62,36 @@ pub(super) fn replication(engine: &Engine, out: &mut Report) {
     out.flag("repl_backlog_active", backlog.is_some());
     out.field("repl_backlog_size", config.repl_backlog_size);
     out.field("repl_backlog_first_byte_offset", backlog.map_or(0, |_| replication.backlog_start()));
-    out.field("repl_backlog_histlen", backlog.map_or(0, |backlog| backlog.len()));
+    out.field("repl_backlog_histlen", replication.backlog_len());
+}
+
+impl Engine {
+    /// Answers ROLE.
+    pub fn reply_with_role(&mut self) {
+        if let (Some(upstream), Some(primary)) =
+            (&self.replication.upstream, &self.cx.config.replicaof)
+        {
+            self.cx.reply.array(5);
+            self.cx.reply.bulk("slave");
+            self.cx.reply.bulk(&primary.host);
+            self.cx.reply.integer(primary.port);
+            self.cx.reply.bulk(upstream.state_name());
+            self.cx.reply.integer(if upstream.is_up() {
+                self.replication.offset as i64
+            } else {
+                -1
+            });
+            return;
+        }
+        let online = self.replicas().filter(|&(key, _)| self.is_replica_online(key));
+        let rows = online.map(|(key, it)| {
+            [self.replica_host(key), it.port.to_string(), it.acked_offset.to_string()]
+        });
+        let rows: Vec<_> = rows.collect();
+        self.cx.reply.array(3);
+        self.cx.reply.bulk("master");
+        self.cx.reply.integer(self.replication.offset);
+        self.cx.reply.array(rows.len());
+        rows.into_iter().for_each(|row| self.cx.reply.bulks(row));
+    }
 }
