@@ -31,6 +31,7 @@
 //! |---|---|---|
 //! | `cli` | Flags, subcommands, signals and the log: all that belongs to the process. | `cli/mod.rs` |
 //! | `server` | The loop, the listeners and the connections. No lower layer knows a socket. | `server/event_loop.rs` |
+//! | `modules` | The types and indexes beyond the core, each in a folder of its own. | `modules/mod.rs` |
 //! | `commands` | A table row and a handler for each command, by family. | `commands/hash/counters.rs` |
 //! | `engine` | Clients, dispatch, transactions, blocking, pub/sub, ACL, saving and replication. | `engine/dispatch.rs` |
 //! | `formats`, `script` | The RDB and AOF formats. The Lua sandbox and its libraries. | `formats/mod.rs`, `script/mod.rs` |
@@ -62,6 +63,7 @@ mod engine;
 mod formats;
 mod glob;
 mod keyspace;
+mod modules;
 mod number;
 mod platform;
 mod resp;

@@ -4,10 +4,11 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// From the top down. A module may use only those in the layers below its own.
-const LAYERS: [&[&str]; 12] = [
+const LAYERS: [&[&str]; 13] = [
     &["lib", "main"],
     &["cli"],
     &["server"],
+    &["modules"],
     &["commands"],
     &["engine"],
     &["formats", "script"],

@@ -21,7 +21,7 @@ mod keys;
 mod list;
 mod persistence;
 mod popping;
-mod prelude;
+pub mod prelude;
 mod pubsub;
 mod replication;
 mod sampling;
@@ -35,14 +35,13 @@ mod string;
 mod transaction;
 mod zset;
 
-use std::sync::LazyLock;
+#[cfg(test)]
+pub use introspection::is_valid_syntax;
 
-use crate::engine::command::CommandTable;
+use crate::engine::command::Family;
 
-/// The table never changes, so every server in the process shares it.
-pub fn table() -> &'static CommandTable {
-    static TABLE: LazyLock<CommandTable> = LazyLock::new(|| {
-        CommandTable::new([
+pub fn families() -> Vec<Family> {
+    vec![
             string::family(),
             hash::family(),
             list::family(),
@@ -68,7 +67,5 @@ pub fn table() -> &'static CommandTable {
             introspection::family(),
             cluster::family(),
             dev::family(),
-        ])
-    });
-    &TABLE
+    ]
 }

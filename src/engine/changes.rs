@@ -1,7 +1,10 @@
 //! Acts on the keyspace's journal, and makes the changes that affect whole databases.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use super::Engine;
 use super::propagation::removal;
+use crate::formats::rdb::payload::restore_command;
 use crate::keyspace::{Cause, Change, ChangeKind};
 
 impl Engine {
@@ -14,6 +17,7 @@ impl Engine {
             self.cx.db.flush(db, in_background);
             self.blocking.note_whole_database(db);
         }
+        self.inform_observers();
         self.invalidate_everything();
     }
 
@@ -41,6 +45,18 @@ impl Engine {
         if !self.cx.db.journal.changes.is_empty() {
             self.drain_journal();
         }
+        if self.cx.db.has_news_for_observers() {
+            self.inform_observers();
+        }
+    }
+
+    /// Like a handler's, an observer's bug must not take every key with it.
+    #[inline(never)]
+    pub(super) fn inform_observers(&mut self) {
+        if catch_unwind(AssertUnwindSafe(|| self.cx.inform_observers())).is_err() {
+            log::error!("BUG: a module panicked on a change. Its indexes may be out of date.");
+            self.stats.panics += 1;
+        }
     }
 
     #[inline(never)]
@@ -61,6 +77,11 @@ impl Engine {
                 self.break_watches(&(db, key));
             }
             ChangeKind::Ready => self.blocking.note_write(db, &key),
+            ChangeKind::Uncommitted => {
+                log::error!("BUG: a command changed a key and did not commit.");
+                self.propagate_whole_key(db, &key);
+                self.apply_change(Change { db, key, kind: ChangeKind::Written });
+            }
             ChangeKind::Event(_, event) => self.publish_event(db, &key, event),
             ChangeKind::Removed(cause) => {
                 let is_lazy = match cause {
@@ -76,6 +97,17 @@ impl Engine {
                     self.cx.propagation.add(db, [b"HDEL", &*key, &*field].into_iter().collect());
                 }
             }
+        }
+    }
+
+    /// Sends followers what a key holds now, since no command can say how it came to that.
+    fn propagate_whole_key(&mut self, db: usize, key: &[u8]) {
+        if self.cx.propagation.is_on() {
+            let request = match self.cx.db.databases()[db].entries().get(key) {
+                Some(entry) => restore_command(entry, self.cx.config.rdbcompression),
+                None => removal(key, false).into_iter().collect(),
+            };
+            self.cx.propagation.corrections.push((db, request));
         }
     }
 }

@@ -4,9 +4,10 @@
 //! other clients, replication or the append-only file, so it can be read and tested without them.
 
 use super::blocking::BlockRequest;
+use super::module::{Catalog, ModuleStates};
 use super::{Error, Propagation, Result, err};
 use crate::config::Config;
-use crate::keyspace::{AccessRecord, Keyspace};
+use crate::keyspace::{AccessRecord, Keyspace, Observer};
 use crate::resp::Reply;
 use crate::types::Tuning;
 
@@ -20,6 +21,7 @@ pub struct Context {
     pub propagation: Propagation,
     pub config: Config,
     pub tuning: Tuning,
+    pub modules: ModuleStates,
     /// The one source of randomness for commands, so that a seed can fix them all.
     pub rng: fastrand::Rng,
     /// DEBUG SET-SKIP-CHECKSUM-VALIDATION turns this on.
@@ -32,18 +34,37 @@ pub struct Context {
 }
 
 impl Context {
-    pub(super) fn new(config: Config, mut rng: fastrand::Rng) -> Self {
-        Self {
+    pub(super) fn new(config: Config, catalog: &'static Catalog, mut rng: fastrand::Rng) -> Self {
+        let mut cx = Self {
             db: Keyspace::new(&config, rng.u64(..)),
             reply: Reply::default(),
             propagation: Propagation::default(),
             tuning: Tuning::new(&config, rng.u64(..)),
+            modules: ModuleStates::new(catalog),
             config,
             rng,
             skips_checksums: false,
             depth: 0,
             is_replaying: false,
             block_request: None,
+        };
+        cx.tuning.extension_types = &catalog.types;
+        cx.update_observers();
+        cx
+    }
+
+    /// Asks the modules anew which types of key they follow.
+    pub fn update_observers(&mut self) {
+        self.db.observe(self.modules.kinds());
+    }
+
+    /// Tells the modules what has become of the keys. The engine does so after every command, so a
+    /// handler needs this only if it writes keys and then reads an index.
+    pub fn inform_observers(&mut self) {
+        while self.db.has_news_for_observers() {
+            if self.db.inform(&mut self.modules) {
+                self.update_observers();
+            }
         }
     }
 
@@ -94,6 +115,8 @@ impl Context {
     }
 
     fn retune(&mut self) {
+        let extension_types = self.tuning.extension_types;
         self.tuning = Tuning::new(&self.config, self.rng.u64(..));
+        self.tuning.extension_types = extension_types;
     }
 }

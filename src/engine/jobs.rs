@@ -1,7 +1,8 @@
 //! Background work: all that is due at a time, and not on a request.
 //!
 //! There is no periodic tick. The loop asks the jobs how long it may sleep, and the answer is often
-//! "for ever". After each turn's requests, every job gets one step, in the order of the list.
+//! "for ever". After each turn's requests, every job gets one step: first the modules' jobs, and
+//! then the core's, in the order of the list.
 
 use std::time::Duration;
 
@@ -83,7 +84,8 @@ impl Engine {
         if !self.run_queue.is_empty() || !self.outbox.is_empty() {
             return Some(Duration::ZERO);
         }
-        let tick = JOBS.iter().filter_map(|job| (job.next_deadline)(self)).min()?;
+        let jobs = self.catalog.jobs.iter().chain(&JOBS);
+        let tick = jobs.filter_map(|job| (job.next_deadline)(self)).min()?;
         Some(Duration::from_nanos(tick.saturating_sub(self.clock.lap())).min(LONGEST_SLEEP))
     }
 
@@ -96,6 +98,9 @@ impl Engine {
         self.clock.sync();
         let (started, aof_nanos_before) = (self.clock.ticks(), self.stats.turns.aof_nanos);
         self.cx.db.now = self.clock.unix_ms();
+        for job in &self.catalog.jobs {
+            job.step(self);
+        }
         for job in &JOBS {
             job.step(self);
         }

@@ -38,7 +38,8 @@ pub(super) const EVICTION: Job = Job::timer(
 impl Engine {
     pub fn used_memory(&self) -> usize {
         let buffers = self.memory.client_bytes + self.backlog_memory();
-        self.fixed_memory() + self.cx.db.heap_bytes() + self.tracking.heap_bytes() + buffers
+        let data = self.cx.db.heap_bytes() + self.cx.modules.heap_bytes();
+        self.fixed_memory() + data + self.tracking.heap_bytes() + buffers
     }
 
     pub fn backlog_memory(&self) -> usize {

@@ -25,6 +25,7 @@ mod jobs;
 pub mod latency;
 mod limits;
 mod memory;
+pub mod module;
 mod monitor;
 pub mod pause;
 mod pipeline;
@@ -61,6 +62,7 @@ use crate::clock::{Clock, TimeSource};
 use crate::config::Config;
 use crate::resp::{Protocol, Reader, Reply};
 use command::{CommandTable, NameIndex};
+use module::Catalog;
 
 /// The version of Redis whose behaviour this is. Libraries gate features on it.
 pub const REDIS_VERSION: &str = "8.2.3";
@@ -116,7 +118,7 @@ pub struct Engine {
     pub dev: dev::Dev,
 
     host: Rc<dyn Host>,
-    table: &'static CommandTable,
+    catalog: &'static Catalog,
     names: NameIndex,
     run_id: String,
     /// For replication ids, which must differ even between servers that were given one seed.
@@ -149,7 +151,7 @@ pub struct Engine {
 impl Engine {
     pub fn new(
         config: Config,
-        table: &'static CommandTable,
+        catalog: &'static Catalog,
         host: Rc<dyn Host>,
         time: Box<dyn TimeSource>,
         seed: u64,
@@ -157,7 +159,7 @@ impl Engine {
         let mut rng = fastrand::Rng::with_seed(seed);
         let mut engine = Self {
             clock: Clock::new(time),
-            stats: stats::Stats::new(table),
+            stats: stats::Stats::new(&catalog.table),
             clients: Default::default(),
             acl: acl::Acl::new(&config),
             blocking: Default::default(),
@@ -171,8 +173,8 @@ impl Engine {
             dev: Default::default(),
             stopping: false,
             host,
-            table,
-            names: NameIndex::new(table, &config.renamed_commands)?,
+            catalog,
+            names: NameIndex::new(&catalog.table, &config.renamed_commands)?,
             run_id: random_id(&mut rng),
             id_rng: rng.fork(),
             watchers: Default::default(),
@@ -188,7 +190,7 @@ impl Engine {
             run_queue: VecDeque::new(),
             outbox: VecDeque::new(),
             spare_reader: None,
-            cx: Context::new(config, rng),
+            cx: Context::new(config, catalog, rng),
         };
         engine.load_acl_users()?;
         engine.update_journal();
@@ -199,7 +201,11 @@ impl Engine {
     }
 
     pub fn table(&self) -> &'static CommandTable {
-        self.table
+        &self.catalog.table
+    }
+
+    pub fn catalog(&self) -> &'static Catalog {
+        self.catalog
     }
 
     /// Random, so that a client can tell a restarted server from the one before.
@@ -259,7 +265,7 @@ impl Engine {
     }
 
     pub fn reset_stats(&mut self) {
-        self.stats = stats::Stats::new(self.table);
+        self.stats = stats::Stats::new(self.table());
         self.cx.db.stats = Default::default();
         self.memory.peak = 0;
         self.begin_turn();

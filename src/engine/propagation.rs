@@ -63,6 +63,8 @@ pub struct Propagation {
     pub replicas: Target,
     /// What the running command sends in place of itself.
     replacement: Vec<Request>,
+    /// What must follow the running command, each with its database.
+    pub(super) corrections: Vec<(usize, Request)>,
     /// The unit holds a command's doing, and not only removals of the server's own.
     pub(super) atomic: bool,
 }
@@ -123,6 +125,9 @@ impl Propagation {
             }
         }
         self.replacement.clear();
+        while let Some((db, request)) = self.corrections.pop() {
+            self.add(db, request);
+        }
     }
 }
 

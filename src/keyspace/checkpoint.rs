@@ -26,6 +26,7 @@ impl Keyspace {
             }
             self.changes += database.entries.len() as u64;
         }
+        self.note_filled();
     }
 
     /// Makes random picks, and the order of each database that is empty now, follow from `seed`.
@@ -34,7 +35,7 @@ impl Keyspace {
         self.eviction_pool.clear();
         for index in 0..self.databases.len() {
             if self.databases[index].entries.is_empty() {
-                self.flush(index, false);
+                self.replace_with_empty(index, false);
             }
         }
     }
@@ -59,6 +60,7 @@ impl Database {
             deadlines: self.deadlines.clone(),
             element_deadlines: self.element_deadlines.clone(),
             sizes: self.sizes.clone(),
+            rdb_versions: self.rdb_versions.clone(),
             walk: None,
         }
     }

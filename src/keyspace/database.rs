@@ -1,5 +1,7 @@
 //! One numbered database.
 
+use std::collections::BTreeMap;
+
 use super::deadlines::Deadlines;
 use super::entry::Entry;
 use super::sizes::Sizes;
@@ -13,6 +15,8 @@ pub struct Database {
     pub(super) element_deadlines: Deadlines,
     pub(super) entry_bytes: usize,
     pub(super) sizes: Sizes,
+    /// How many values need each RDB version past 12.
+    pub(super) rdb_versions: BTreeMap<u8, usize>,
     /// Set while a snapshot has yet to finish with this database.
     pub(super) walk: Option<Walk>,
 }
@@ -25,6 +29,7 @@ impl Database {
             element_deadlines: Deadlines::default(),
             entry_bytes: 0,
             sizes: Sizes::default(),
+            rdb_versions: BTreeMap::new(),
             walk: None,
         }
     }
@@ -44,6 +49,21 @@ impl Database {
 
     pub fn sizes(&self) -> &Sizes {
         &self.sizes
+    }
+
+    /// The oldest RDB version that can hold every value, if that is past 12.
+    pub fn newer_rdb_version(&self) -> Option<u8> {
+        self.rdb_versions.iter().rfind(|(_, count)| **count > 0).map(|(version, _)| *version)
+    }
+
+    #[cold]
+    pub(super) fn recount_rdb_version(&mut self, old: Option<u8>, new: Option<u8>) {
+        if let Some(version) = old {
+            *self.rdb_versions.entry(version).or_default() -= 1;
+        }
+        if let Some(version) = new {
+            *self.rdb_versions.entry(version).or_default() += 1;
+        }
     }
 
     /// The memory of the keys and values alone.

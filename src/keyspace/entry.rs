@@ -12,11 +12,13 @@ use std::marker::PhantomData;
 use std::rc::Rc;
 use std::{mem, slice};
 
+use super::payload::{Payload, Value};
 use crate::clock::UnixMs;
 use crate::number::parse_i64;
+use crate::types::extension::box_bytes;
 use crate::types::tagged::TaggedPtr;
 use crate::types::{
-    Collection, Hash, Item, Kind, List, Set, SortedSet, Stream, Teardown, allocated,
+    AnyExtension, Collection, Hash, Item, Kind, List, Set, SortedSet, Stream, Teardown, allocated,
 };
 
 /// A longer string gets its own allocation, so that a new deadline or name does not copy it.
@@ -48,23 +50,22 @@ struct Header {
     lengths: u32,
 }
 
-/// A type that an entry can hold as its payload.
+/// A type that lies in the entry's own allocation. All seven forms are taken: a new type is an
+/// extension, and lies in the box that is the last of them.
 ///
 /// # Safety
 ///
 /// `FORM` must be unique to the type, and `with_payload_type!` must map it back to the type.
-pub unsafe trait Payload: Clone + 'static {
+pub(super) unsafe trait Embedded: Clone + 'static {
     const FORM: u32;
-    const KIND: Kind;
 }
 
-macro_rules! payloads {
-    ($($form:literal: $type:ty = $kind:ident),+) => {
+macro_rules! forms {
+    ($($form:literal: $type:ty),+) => {
         $(
             // SAFETY: each form is listed once, and the macro below is made from the same list.
-            unsafe impl Payload for $type {
+            unsafe impl Embedded for $type {
                 const FORM: u32 = $form;
-                const KIND: Kind = Kind::$kind;
             }
             const _: () = assert!(align_of::<$type>() <= ALIGN && size_of::<$type>() % ALIGN == 0);
         )+
@@ -81,18 +82,7 @@ macro_rules! payloads {
     };
 }
 
-payloads!(1: Buffer = String, 2: List = List, 3: Hash = Hash, 4: Set = Set,
-    5: SortedSet = SortedSet, 6: Stream = Stream);
-
-#[derive(Clone, Copy)]
-pub enum Value<'a> {
-    String(&'a [u8]),
-    List(&'a List),
-    Hash(&'a Hash),
-    Set(&'a Set),
-    SortedSet(&'a SortedSet),
-    Stream(&'a Stream),
-}
+forms!(1: Buffer, 2: List, 3: Hash, 4: Set, 5: SortedSet, 6: Stream, 7: Box<dyn AnyExtension>);
 
 /// The marker keeps an entry from being `Sync`, because its header holds a `Cell`.
 pub struct Entry(TaggedPtr, PhantomData<Cell<()>>);
@@ -111,6 +101,18 @@ impl Entry {
     }
 
     pub fn new<T: Payload>(key: &[u8], value: T, deadline: Option<UnixMs>) -> Self {
+        value.into_entry(key, deadline)
+    }
+
+    pub fn new_extension(
+        key: &[u8],
+        value: Box<dyn AnyExtension>,
+        deadline: Option<UnixMs>,
+    ) -> Self {
+        Self::embed(key, value, deadline)
+    }
+
+    pub(super) fn embed<T: Embedded>(key: &[u8], value: T, deadline: Option<UnixMs>) -> Self {
         let entry = Self::allocate(T::FORM, key, deadline, size_of::<T>(), 0);
         // SAFETY: `allocate` left aligned room for a `T`.
         unsafe { entry.payload_address().cast::<T>().write(value) };
@@ -145,7 +147,7 @@ impl Entry {
         let notes = self.header().state.get() & !(FORM | HAS_DEADLINE);
         let tag = self.0.tag();
         let rebuilt = with_payload_type!(self,
-            T => Self::new(key, self.into_payload::<T>(), deadline),
+            T => Self::embed(key, self.into_payload::<T>(), deadline),
             _ => Self::new_string(key, self.inline_value(), deadline));
         rebuilt.with_notes(notes, tag)
     }
@@ -159,6 +161,7 @@ impl Entry {
             Kind::Set => self.into_payload::<Set>().into_teardown(),
             Kind::SortedSet => self.into_payload::<SortedSet>().into_teardown(),
             Kind::Stream => self.into_payload::<Stream>().into_teardown(),
+            Kind::Extension(_) => self.into_payload::<Box<dyn AnyExtension>>().boxed_teardown(),
         }
     }
 
@@ -168,10 +171,10 @@ impl Entry {
         self
     }
 
-    fn into_payload<T: Payload>(self) -> T {
+    fn into_payload<T: Embedded>(self) -> T {
         // SAFETY: the payload is a `T`. It is moved out once, and its block freed without a drop.
         unsafe {
-            let payload = std::ptr::read(self.payload::<T>().expect("the entry's own type"));
+            let payload = std::ptr::read(self.embedded::<T>().expect("the entry's own type"));
             alloc::dealloc(self.0.address(), layout(self.size()));
             mem::forget(self);
             payload
@@ -180,13 +183,23 @@ impl Entry {
 
     #[inline]
     pub fn payload<T: Payload>(&self) -> Option<&T> {
+        T::of(self)
+    }
+
+    #[inline]
+    pub(super) fn payload_mut<T: Payload>(&mut self) -> Option<&mut T> {
+        T::of_mut(self)
+    }
+
+    #[inline]
+    pub(super) fn embedded<T: Embedded>(&self) -> Option<&T> {
         // SAFETY: the form says that a `T` was written there.
         (self.form() == T::FORM).then(|| unsafe { &*self.payload_address().cast() })
     }
 
     #[inline]
-    pub(super) fn payload_mut<T: Payload>(&mut self) -> Option<&mut T> {
-        // SAFETY: as in `payload`, and `self` is borrowed uniquely.
+    pub(super) fn embedded_mut<T: Embedded>(&mut self) -> Option<&mut T> {
+        // SAFETY: as in `embedded`, and `self` is borrowed uniquely.
         (self.form() == T::FORM).then(|| unsafe { &mut *self.payload_address().cast() })
     }
 
@@ -248,7 +261,12 @@ impl Entry {
     }
 
     pub fn kind(&self) -> Kind {
-        with_payload_type!(self, T => T::KIND, _ => Kind::String)
+        self.value().kind()
+    }
+
+    #[inline]
+    pub(super) fn extension(&self) -> Option<&dyn AnyExtension> {
+        self.embedded::<Box<dyn AnyExtension>>().map(Box::as_ref)
     }
 
     #[inline(always)]
@@ -259,6 +277,7 @@ impl Entry {
             .or_else(|| self.payload().map(Value::Set))
             .or_else(|| self.payload().map(Value::SortedSet))
             .or_else(|| self.payload().map(Value::Stream))
+            .or_else(|| self.extension().map(Value::Extension))
             .expect("every form is listed")
     }
 
@@ -271,6 +290,7 @@ impl Entry {
             Value::Set(set) => Some(set),
             Value::SortedSet(sorted_set) => Some(sorted_set),
             Value::Stream(stream) => Some(stream),
+            Value::Extension(extension) => Some(extension),
         }
     }
 
@@ -304,7 +324,8 @@ impl Entry {
             return self.own_bytes();
         }
         let string = || self.payload().map_or(0, buffer_bytes);
-        self.own_bytes() + self.collection().map_or_else(string, Collection::heap_bytes)
+        let value = self.collection().map_or_else(string, Collection::heap_bytes);
+        self.own_bytes() + self.extension().map_or(0, box_bytes) + value
     }
 
     /// The entry's one allocation, without what its payload points to.
@@ -403,7 +424,7 @@ impl Clone for Entry {
     fn clone(&self) -> Self {
         let (key, deadline) = (self.key(), self.deadline());
         let copy = with_payload_type!(self,
-            T => Self::new(key, self.payload::<T>().expect("the entry's own type").clone(), deadline),
+            T => Self::embed(key, self.embedded::<T>().expect("the entry's own type").clone(), deadline),
             _ => Self::new_string(key, self.inline_value(), deadline));
         copy.with_notes(self.header().state.get(), self.0.tag())
     }

@@ -24,6 +24,8 @@ pub enum ChangeKind {
     Removed(Cause),
     /// These fields of the hash expired.
     FieldsExpired(Vec<Vec<u8>>),
+    /// A handler with a bug changed it and did not commit.
+    Uncommitted,
 }
 
 pub struct Change {
@@ -42,11 +44,12 @@ pub struct Journal {
 
 impl Journal {
     #[inline(always)]
-    pub fn record(&mut self, db: usize, key: &[u8], kind: ChangeKind) {
+    pub(super) fn record(&mut self, db: usize, key: &[u8], kind: ChangeKind) {
         let wanted = match kind {
             ChangeKind::Written | ChangeKind::Edited | ChangeKind::Ready => self.wants_writes,
             ChangeKind::Event(class, _) => self.wants_events.intersects(class),
             ChangeKind::Removed(_) | ChangeKind::FieldsExpired(_) => self.wants_removals,
+            ChangeKind::Uncommitted => true,
         };
         if wanted {
             self.push(db, key, kind);

@@ -12,22 +12,28 @@ mod entry;
 mod eviction;
 mod expiry;
 mod journal;
+mod observer;
+mod payload;
 mod reclaimer;
 mod sizes;
 mod slot;
 mod snapshot;
 #[cfg(test)]
 mod thread_tests;
+mod transfer;
 
 use std::cell::RefCell;
 
 pub use access::{AccessRecord, Usage};
 pub use database::Database;
-pub use entry::{Buffer, Entry, Payload, Value};
+pub use entry::{Buffer, Entry};
 pub use expiry::Expiry;
 pub use journal::{Cause, Change, ChangeKind};
+pub use observer::{Observer, Replacement};
+pub use payload::{Payload, Value};
 pub use slot::{Edit, Slot};
 pub use snapshot::Sink;
+pub use transfer::Location;
 
 use crate::clock::UnixMs;
 use crate::config::{Config, EventClass};
@@ -76,6 +82,7 @@ pub struct Keyspace {
     /// How many changes commands have made, ever.
     pub changes: u64,
     pub journal: journal::Journal,
+    observed: observer::Notes,
     pub stats: KeyspaceStats,
     pub access_record: AccessRecord,
     /// Off while a client that asked not to touch keys is running.
@@ -99,6 +106,7 @@ impl Keyspace {
             earliest_deadline: UnixMs::MAX,
             changes: 0,
             journal: journal::Journal::default(),
+            observed: observer::Notes::default(),
             stats: KeyspaceStats::default(),
             access_record: AccessRecord::new(config),
             records_access: true,
@@ -229,6 +237,11 @@ impl Keyspace {
 
     /// Empties a database. Commands go through the engine's `flush`, which also tells clients.
     pub fn flush(&mut self, index: usize, in_background: bool) {
+        self.replace_with_empty(index, in_background);
+        self.note_replaced(index, Replacement::Flush);
+    }
+
+    fn replace_with_empty(&mut self, index: usize, in_background: bool) {
         let empty = Database::new(self.rng.get_mut().u64(..));
         let old = std::mem::replace(&mut self.databases[index], empty);
         self.changes += old.entries.len() as u64;
@@ -242,6 +255,8 @@ impl Keyspace {
     /// Commands go through the engine's `swap_databases`, which also tells clients.
     pub fn swap(&mut self, one: usize, other: usize) {
         self.databases.swap(one, other);
+        self.note_replaced(one, Replacement::Swap);
+        self.note_replaced(other, Replacement::Swap);
         self.changes += 1;
     }
 

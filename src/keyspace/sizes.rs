@@ -11,7 +11,7 @@ pub(super) struct SizeClass(u16);
 impl SizeClass {
     #[inline]
     pub(super) fn new(kind: Kind, size: usize) -> Self {
-        Self((kind as usize * BINS + (usize::BITS - size.leading_zeros()) as usize) as u16)
+        Self((first_bin(kind) + (usize::BITS - size.leading_zeros()) as usize) as u16)
     }
 }
 
@@ -21,7 +21,7 @@ pub struct Sizes(Vec<usize>);
 impl Sizes {
     /// Each lower bound that some key of the type has, and how many have it.
     pub fn of(&self, kind: Kind) -> impl Iterator<Item = (u64, usize)> {
-        let bins = self.0.iter().skip(kind as usize * BINS).take(BINS).enumerate();
+        let bins = self.0.iter().skip(first_bin(kind)).take(BINS).enumerate();
         bins.filter(|(_, count)| **count > 0)
             .map(|(bin, count)| ((1u128 << bin >> 1) as u64, *count))
     }
@@ -36,4 +36,19 @@ impl Sizes {
             self.0[usize::from(index)] += 1;
         }
     }
+}
+
+/// All extensions share one row of bins.
+#[inline]
+fn first_bin(kind: Kind) -> usize {
+    let row = match kind {
+        Kind::String => 0,
+        Kind::List => 1,
+        Kind::Hash => 2,
+        Kind::Set => 3,
+        Kind::SortedSet => 4,
+        Kind::Stream => 5,
+        Kind::Extension(_) => 6,
+    };
+    row * BINS
 }

@@ -18,7 +18,7 @@ use super::connection::Input;
 use super::host::Hooks;
 use super::network::Network;
 use crate::clock::SystemTimeSource;
-use crate::commands;
+use crate::modules;
 use crate::config::Config;
 use crate::engine::{ClientKey, Engine};
 
@@ -62,7 +62,7 @@ impl EventLoop {
         let driver = Rc::new(Driver { network: RefCell::new(network), hooks });
         let seed = getrandom::u64().map_err(|error| format!("No source of randomness: {error}"))?;
         let time = Box::new(SystemTimeSource::new());
-        let engine = Engine::new(config, commands::table(), driver.clone(), time, seed)?;
+        let engine = Engine::new(config, modules::catalog(), driver.clone(), time, seed)?;
         Ok(Self { engine, driver })
     }
 

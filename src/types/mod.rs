@@ -2,6 +2,8 @@
 
 mod bytes;
 pub mod dict;
+pub mod extension;
+pub mod fields;
 pub mod hash;
 pub mod hyperloglog;
 pub mod list;
@@ -17,6 +19,8 @@ use std::cell::Cell;
 
 pub use bytes::same_bytes;
 pub use dict::{Dict, Item};
+pub use extension::{AnyExtension, Extension, ExtensionType, RdbMark};
+pub use fields::{ModuleData, ValueReader, ValueWriter};
 pub use hash::Hash;
 pub use list::List;
 pub use record::Record;
@@ -36,6 +40,7 @@ pub enum Kind {
     Set,
     SortedSet,
     Stream,
+    Extension(&'static ExtensionType),
 }
 
 impl Kind {
@@ -47,6 +52,7 @@ impl Kind {
             Self::Set => "set",
             Self::SortedSet => "zset",
             Self::Stream => "stream",
+            Self::Extension(extension) => extension.name,
         }
     }
 }
@@ -78,6 +84,12 @@ pub trait Collection {
         None
     }
 
+    /// The oldest RDB version that can hold the value, if that is past 12.
+    #[inline(always)]
+    fn newer_rdb_version(&self) -> Option<u8> {
+        None
+    }
+
     /// Takes the value apart, for it to be freed in steps.
     fn into_teardown(self) -> Teardown
     where
@@ -91,7 +103,8 @@ pub struct PackedLimit {
     pub value_len: usize,
 }
 
-/// What a growing collection needs from outside: the thresholds, and seeds for new dictionaries.
+/// What it takes to build a value: the thresholds, seeds for new dictionaries, and the types that a
+/// snapshot may hold beyond the core's.
 pub struct Tuning {
     pub hash: PackedLimit,
     pub set: PackedLimit,
@@ -101,6 +114,7 @@ pub struct Tuning {
     pub list_node_size: i64,
     pub stream_node_entries: usize,
     pub stream_node_bytes: usize,
+    pub extension_types: &'static [&'static ExtensionType],
     seeds: Cell<u64>,
 }
 
@@ -118,6 +132,7 @@ impl Tuning {
             list_node_size: config.list_max_listpack_size,
             stream_node_entries: config.stream_node_max_entries as usize,
             stream_node_bytes: config.stream_node_max_bytes as usize,
+            extension_types: &[],
             seeds: Cell::new(seed),
         }
     }

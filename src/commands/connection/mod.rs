@@ -148,7 +148,8 @@ fn hello(engine: &mut Engine, args: &mut Args) -> Result {
     } else {
         "master"
     });
-    engine.cx.reply.field("modules").array(0);
+    engine.cx.reply.field("modules");
+    super::server::write_module_list(engine);
     Ok(())
 }
 

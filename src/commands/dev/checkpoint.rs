@@ -32,7 +32,7 @@ pub fn command() -> Command {
 
 fn save(engine: &mut Engine, args: &mut Args) -> Result {
     engine.check_dev_commands()?;
-    engine.dev.checkpoints.insert(args.bytes()?.to_vec(), engine.cx.db.checkpoint());
+    engine.save_checkpoint(args.bytes()?);
     engine.cx.reply.ok();
     Ok(())
 }

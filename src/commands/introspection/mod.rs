@@ -2,8 +2,6 @@
 
 mod docs;
 mod info;
-#[cfg(test)]
-mod manual;
 mod syntax;
 
 use super::prelude::*;
@@ -135,4 +133,9 @@ fn keys_of(engine: &Engine, request: Argv) -> Result<Vec<(usize, KeyFlags)>> {
         return Err(err!("ERR Invalid arguments specified for command"));
     }
     Ok(keys)
+}
+
+#[cfg(test)]
+pub fn is_valid_syntax(text: &str) -> bool {
+    syntax::parse(text).is_some()
 }

@@ -173,12 +173,4 @@ mod tests {
             assert_eq!(parse(syntax), None, "{syntax}");
         }
     }
-
-    #[test]
-    fn every_row_is_documented() {
-        for row in crate::commands::table().rows() {
-            assert!(parse(row.syntax).is_some(), "{}: {}", row.name, row.syntax);
-            assert!(!row.summary.is_empty() && !row.since.is_empty(), "{}", row.name);
-        }
-    }
 }

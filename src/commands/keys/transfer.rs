@@ -1,7 +1,7 @@
 //! Moving or copying a value, with its deadline, to another name or database.
 
 use crate::commands::prelude::*;
-use crate::keyspace::{ChangeKind, Entry, Keyspace};
+use crate::keyspace::{Keyspace, Location};
 
 pub fn commands() -> Vec<Command> {
     vec![
@@ -32,52 +32,6 @@ pub fn commands() -> Vec<Command> {
     ]
 }
 
-/// A key in a particular database.
-#[derive(Clone, Copy, PartialEq)]
-struct Place<'a> {
-    db: usize,
-    key: &'a [u8],
-}
-
-impl<'a> Place<'a> {
-    fn selected(space: &Keyspace, key: &'a [u8]) -> Self {
-        Self { db: space.selected(), key }
-    }
-
-    fn is_taken(self, space: &mut Keyspace) -> bool {
-        space.in_database(self.db, |space| space.exists(self.key))
-    }
-
-    fn announce(self, space: &mut Keyspace, class: EventClass, event: &'static str) {
-        space.journal.record(self.db, self.key, ChangeKind::Event(class, event));
-    }
-
-    /// Stores `entry` here as one change, after which `written` names each key's event.
-    ///
-    /// A slot's own commit will not do, because the events of two keys interleave.
-    fn receive(self, space: &mut Keyspace, entry: Entry, written: &[(Place, &'static str)]) {
-        let kind = entry.kind();
-        let replaced = space.in_database(self.db, |space| {
-            let mut slot = space.write(self.key);
-            let replaced = slot.entry().map(Entry::kind);
-            slot.put_entry(entry);
-            replaced
-        });
-        space.changes += 1;
-        self.announce(space, EventClass::NEW, "new");
-        for &(place, event) in written {
-            place.announce(space, EventClass::GENERIC, event);
-            space.journal.record(place.db, place.key, ChangeKind::Written);
-        }
-        if let Some(old_kind) = replaced {
-            self.announce(space, EventClass::OVERWRITTEN, "overwritten");
-            if old_kind != kind {
-                self.announce(space, EventClass::TYPE_CHANGED, "type_changed");
-            }
-        }
-    }
-}
-
 fn rename(cx: &mut Context, args: &mut Args) -> Result {
     rename_key(&mut cx.db, args, true)?;
     cx.reply.ok();
@@ -91,35 +45,33 @@ fn renamenx(cx: &mut Context, args: &mut Args) -> Result {
 
 /// Says whether the key took a new name.
 fn rename_key(space: &mut Keyspace, args: &mut Args, replace: bool) -> Result<bool> {
-    let (from, to) = (Place::selected(space, args.bytes()?), Place::selected(space, args.bytes()?));
-    if !space.exists(from.key) {
+    let (from, to) = (args.bytes()?, args.bytes()?);
+    if !space.exists(from) {
         return Err(Error::NoSuchKey);
     }
-    if from == to || !replace && to.is_taken(space) {
+    if from == to || !replace && space.exists(to) {
         return Ok(false);
     }
-    let entry = space.write(from.key).take().ok_or(Error::NoSuchKey)?;
-    to.receive(space, entry, &[(from, "rename_from"), (to, "rename_to")]);
+    space.rename(from, to);
     Ok(true)
 }
 
 fn move_key(cx: &mut Context, args: &mut Args) -> Result {
     cx.refuse_in_cluster("MOVE")?;
-    let from = Place::selected(&cx.db, args.bytes()?);
-    let to = Place { db: parse_database(cx, args)?, ..from };
+    let from = cx.db.locate(args.bytes()?);
+    let to = Location { db: parse_database(cx, args)?, ..from };
     check_distinct(from, to)?;
-    let moves = from.is_taken(&mut cx.db) && !to.is_taken(&mut cx.db);
+    let moves = cx.db.is_taken(from) && !cx.db.is_taken(to);
     if moves {
-        let entry = cx.db.write(from.key).take().ok_or(Error::NoSuchKey)?;
-        to.receive(&mut cx.db, entry, &[(from, "move_from"), (to, "move_to")]);
+        cx.db.move_key(from.key, to);
     }
     cx.reply.flag(moves);
     Ok(())
 }
 
 fn copy(cx: &mut Context, args: &mut Args) -> Result {
-    let from = Place::selected(&cx.db, args.bytes()?);
-    let (mut to, mut replace) = (Place::selected(&cx.db, args.bytes()?), false);
+    let from = cx.db.locate(args.bytes()?);
+    let (mut to, mut replace) = (cx.db.locate(args.bytes()?), false);
     while let Some(option) = args.keyword() {
         match &*option {
             b"REPLACE" => replace = true,
@@ -128,10 +80,9 @@ fn copy(cx: &mut Context, args: &mut Args) -> Result {
         }
     }
     check_distinct(from, to)?;
-    let copies = cx.db.lookup(from.key).is_some() && (replace || !to.is_taken(&mut cx.db));
+    let copies = cx.db.lookup(from.key).is_some() && (replace || !cx.db.is_taken(to));
     if copies {
-        let entry = cx.db.peek(from.key).ok_or(Error::NoSuchKey)?.clone();
-        to.receive(&mut cx.db, entry, &[(to, "copy_to")]);
+        cx.db.copy_key(from.key, to);
     }
     cx.reply.flag(copies);
     Ok(())
@@ -141,7 +92,7 @@ fn parse_database(cx: &Context, args: &mut Args) -> Result<usize> {
     cx.database_index(args.integer_in(i32::MIN.into()..=i32::MAX.into())?)
 }
 
-fn check_distinct(from: Place, to: Place) -> Result {
+fn check_distinct(from: Location, to: Location) -> Result {
     if from == to {
         return Err(err!("ERR source and destination objects are the same"));
     }

@@ -10,7 +10,7 @@ pub fn commands() -> [Command; 2] {
         Command::on_engine("module|list", 2, list_modules)
             .flags(ADMIN | NOSCRIPT)
             .tips(UNORDERED)
-            .doc("4.0.0", "", "Gives an empty list."),
+            .doc("4.0.0", "", "Lists the modules that are built in."),
         Command::on_engine("module|load", -3, refuse).flags(changing).doc(
             "4.0.0",
             "path [arg [arg ...]]",
@@ -41,8 +41,25 @@ pub fn commands() -> [Command; 2] {
 }
 
 fn list_modules(engine: &mut Engine, _: &mut Args) -> Result {
-    engine.cx.reply.array(0);
+    write_module_list(engine);
     Ok(())
+}
+
+/// MODULE LIST's reply, which is also part of HELLO's.
+pub fn write_module_list(engine: &mut Engine) {
+    let (listings, reply) = (engine.catalog().listings(), &mut engine.cx.reply);
+    reply.array(listings.clone().count());
+    for (name, version) in listings {
+        reply.map(4);
+        reply.bulk("name");
+        reply.bulk(name);
+        reply.bulk("ver");
+        reply.integer(i64::from(version));
+        reply.bulk("path");
+        reply.bulk("");
+        reply.bulk("args");
+        reply.array(0);
+    }
 }
 
 fn refuse(_: &mut Engine, _: &mut Args) -> Result {

@@ -8,6 +8,8 @@ mod info;
 mod latency;
 mod memory;
 
+pub use extras::write_module_list;
+
 use super::prelude::*;
 use crate::config::ShutdownFlags;
 use crate::engine::shutdown::SHUTDOWN_FAILED;

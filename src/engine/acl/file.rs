@@ -119,7 +119,7 @@ impl Engine {
             return Err("Usernames can't contain spaces or null characters".into());
         }
         let mut user = User::new(name, &self.cx.config);
-        user.apply_all(rules, self.table, &self.cx.config).map_err(|(rule, why)| match why {
+        user.apply_all(rules, self.table(), &self.cx.config).map_err(|(rule, why)| match why {
             RuleError::UnknownName => {
                 format!("Error in applying operation '{}': {why}", shown(&rule))
             }

@@ -129,7 +129,7 @@ impl Engine {
             Some(existing) => User::clone(existing),
             None => User::new(name, &self.cx.config),
         };
-        user.apply_all(words, self.table, &self.cx.config).map_err(|(rule, why)| match why {
+        user.apply_all(words, self.table(), &self.cx.config).map_err(|(rule, why)| match why {
             rule_error::RuleError::Parenthesis => {
                 err!("ERR {why} in acl selector starting at '{}'.", shown(&rule))
             }

@@ -7,7 +7,6 @@ mod time;
 use std::collections::BTreeMap;
 
 use super::{Engine, Result, err};
-use crate::keyspace::Database;
 use crate::script::{Host, Random};
 
 /// The group of the DEV commands in the table.
@@ -15,7 +14,7 @@ pub const GROUP: &str = "dev";
 
 #[derive(Default)]
 pub struct Dev {
-    pub checkpoints: BTreeMap<Vec<u8>, Vec<Database>>,
+    pub checkpoints: BTreeMap<Vec<u8>, checkpoints::Checkpoint>,
     pub faults: faults::Faults,
 }
 

@@ -5,7 +5,7 @@ use crate::clock::NANOS_PER_SECOND;
 use crate::engine::client::{ClientKey, Life};
 use crate::engine::durability::Purpose;
 use crate::engine::{Engine, random_id};
-use crate::formats::rdb::{Style, Writer};
+use crate::formats::rdb::{self, Style, Writer};
 
 /// The snapshot waits while a replica has this much of it unsent.
 const SNAPSHOT_WINDOW: usize = 4 << 20;
@@ -65,7 +65,7 @@ impl Engine {
             compresses: self.cx.config.rdbcompression,
             has_checksum: self.cx.config.rdbchecksum,
             has_usage: false,
-            has_field_ttls: false,
+            version: rdb::COMMON_VERSION,
         });
         if filter == Filter::Functions {
             self.scripting.library_sources().for_each(|source| writer.library(source));

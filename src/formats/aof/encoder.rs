@@ -3,6 +3,7 @@
 use super::script::{Script, timestamp};
 use crate::formats::rdb::Writer;
 use crate::keyspace::{Entry, Usage};
+use crate::resp::Request;
 
 pub enum Encoder {
     Rdb(Writer),
@@ -11,14 +12,17 @@ pub enum Encoder {
 }
 
 impl Encoder {
-    /// Begins with the time, if one is given, and the sources of the libraries of functions.
+    /// Begins with the time, if one is given, the sources of the libraries of functions, and the
+    /// commands that rebuild the modules' data.
     pub fn commands<'a>(
         unix_seconds: Option<i64>,
         libraries: impl Iterator<Item = &'a [u8]>,
+        module_commands: &[Request],
     ) -> Self {
         let mut script = Script::default();
         script.out.raw(unix_seconds.map(timestamp).unwrap_or_default().as_bytes());
         libraries.for_each(|source| script.library(source));
+        module_commands.iter().for_each(|request| script.out.bulks(request.argv().iter()));
         Self::Commands(script)
     }
 

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use crate::formats::rdb::payload;
 use crate::keyspace::{Entry, Value};
 use crate::number::DoubleText;
 use crate::resp::{Reply, Request};
@@ -40,6 +41,9 @@ impl Script {
             }
             Value::Hash(hash) => self.hash(key, hash),
             Value::Stream(stream) => self.stream(key, stream),
+            Value::Extension(_) => {
+                return self.out.bulks(payload::restore_command(entry, true).argv().iter());
+            }
         }
         if let Some(deadline) = entry.deadline() {
             self.command(&[b"PEXPIREAT", key, &text(deadline)]);

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::compact::{Elements, Layout};
 use super::input::Input;
-use super::{Result, VALKEY_VERSION, code, ensure, stream};
+use super::{Result, VALKEY_VERSION, code, ensure, extension, stream};
 use crate::clock::UnixMs;
 use crate::keyspace::{Entry, Payload};
 use crate::number::{parse_f64_leniently, parse_i64};
@@ -59,15 +59,6 @@ impl<'a> Decoder<'a> {
         Ok(Some(Entry::new(key, Rc::new(std::mem::take(&mut self.value)), deadline)))
     }
 
-    /// Reads a module's id, and says that its data cannot be loaded.
-    pub fn refuse_module<T>(&mut self) -> Result<T> {
-        const LETTERS: &[u8] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
-        let id = self.input.length()?;
-        let letter = |index: u32| char::from(LETTERS[(id >> (58 - 6 * index) & 63) as usize]);
-        let name: String = (0..9).map(letter).collect();
-        Err(format!("data of the module type '{name}', and modules are not supported"))
-    }
-
     fn collection(
         &mut self,
         code: u8,
@@ -110,8 +101,10 @@ impl<'a> Decoder<'a> {
                 }
                 keyed(place, self.compact_timed_hash(tuning)?)
             }
-            code::MODULE | code::MODULE_PRE_GA => return self.refuse_module(),
-            _ => return Err(format!("unknown value type {code}")),
+            _ => {
+                let value = extension::read(&mut self.input, code, tuning.extension_types)?;
+                (!value.is_spent()).then(|| Entry::new_extension(place.0, value, place.1))
+            }
         })
     }
 

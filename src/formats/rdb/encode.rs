@@ -2,7 +2,7 @@
 
 use super::listpack::DISPUTED_LEN;
 use super::output::Output;
-use super::{code, stream};
+use super::{code, extension, stream};
 use crate::keyspace::Value;
 use crate::number::{DoubleText, parse_i64};
 use crate::types::{Collection, Hash, List, Set};
@@ -28,6 +28,7 @@ pub fn code_of(value: Value) -> u8 {
         Value::SortedSet(set) if is_packed(set) => code::ZSET_LISTPACK,
         Value::SortedSet(_) => code::ZSET,
         Value::Stream(_) => code::STREAM_3,
+        Value::Extension(value) => extension::code_of(value),
     }
 }
 
@@ -66,6 +67,7 @@ pub fn write(out: &mut Output, code: u8, value: Value) {
             }
         }
         (Value::Stream(stream), _) => stream::write(out, stream),
+        (Value::Extension(value), _) => extension::write(out, value),
     }
 }
 

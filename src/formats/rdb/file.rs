@@ -6,9 +6,9 @@ use super::decode::Decoder;
 use super::input::Input;
 use super::output::Output;
 use super::{CRC, Checksum, FIELD_TTL_VERSION, Result, VALKEY_VERSION};
-use super::{code, encode, ensure, version_for};
+use super::{code, encode, ensure, extension};
 use crate::keyspace::{Entry, Usage};
-use crate::types::{Item, Tuning};
+use crate::types::{Item, ModuleData, Tuning};
 
 const FIRST_VERSION_WITH_CHECKSUM: u16 = 5;
 /// An error shows this much of a key.
@@ -20,7 +20,7 @@ pub struct Style {
     pub has_checksum: bool,
     /// Keeps each key's idle time or frequency.
     pub has_usage: bool,
-    pub has_field_ttls: bool,
+    pub version: u16,
 }
 
 /// Gathers a file's bytes, for the caller to take as often as it likes.
@@ -34,7 +34,7 @@ pub struct Writer {
 impl Writer {
     pub fn new(style: Style) -> Self {
         let mut out = Output::new(style.compresses);
-        out.raw(format!("REDIS{:04}", version_for(style.has_field_ttls)).as_bytes());
+        out.raw(format!("REDIS{:04}", style.version).as_bytes());
         let checksum = style.has_checksum.then(|| CRC.digest());
         Self { out, checksum, has_usage: style.has_usage, db: None }
     }
@@ -48,6 +48,11 @@ impl Writer {
     pub fn library(&mut self, source: &[u8]) {
         self.out.byte(code::FUNCTION);
         self.out.string(source);
+    }
+
+    pub fn module_data(&mut self, data: &ModuleData) {
+        self.out.byte(code::MODULE_AUX);
+        extension::write_data(&mut self.out, data);
     }
 
     /// Tells a loader how much room to make.
@@ -114,6 +119,7 @@ impl Writer {
 pub enum Record {
     Aux(String, String),
     Library(Vec<u8>),
+    ModuleData(Box<ModuleData>),
     /// The keys that follow are in this database.
     Select(u64),
     Key(Entry, Option<Usage>),
@@ -202,7 +208,9 @@ impl<'a> Reader<'a> {
                 code::FUNCTION_PRE_GA => {
                     return Err("functions from a release candidate of Redis 7.0".into());
                 }
-                code::MODULE_AUX => return self.decoder.refuse_module(),
+                code::MODULE_AUX => {
+                    return Ok(Some(Record::ModuleData(extension::read_data(input)?.into())));
+                }
                 code::END => return self.finish().map(|()| None),
                 code => {
                     input.string(&mut self.key)?;

@@ -12,6 +12,7 @@
 mod compact;
 mod decode;
 mod encode;
+mod extension;
 mod file;
 mod input;
 mod listpack;
@@ -24,8 +25,11 @@ mod stream;
 use crc::{CRC_64_REDIS, Crc, Table};
 
 pub use decode::LATEST_FIELD_DEADLINE;
+pub use extension::unknown_module_type;
 pub use file::{Reader, Record, Style, Writer};
 pub use piecemeal::{PiecemealReader, Stop};
+
+use crate::keyspace::Database;
 
 /// What is wrong with the bytes, in words.
 type Result<T = ()> = std::result::Result<T, String>;
@@ -34,13 +38,23 @@ static CRC: Crc<u64, Table<16>> = Crc::<u64, Table<16>>::new(&CRC_64_REDIS);
 type Checksum = crc::Digest<'static, u64, Table<16>>;
 
 /// The newest version that both Redis and Valkey read.
-const COMMON_VERSION: u16 = 11;
+pub const COMMON_VERSION: u16 = 11;
 /// Redis's version with field TTLs.
 const FIELD_TTL_VERSION: u16 = 12;
 const VALKEY_VERSION: u16 = 80;
 
-fn version_for(has_field_ttls: bool) -> u16 {
-    if has_field_ttls { FIELD_TTL_VERSION } else { COMMON_VERSION }
+/// The oldest version that can hold these databases, so that as many servers as possible read it.
+pub fn version_for(databases: &[Database]) -> u16 {
+    let version_of = |it: &Database| version(it.newer_rdb_version(), it.element_deadlines().len() > 0);
+    databases.iter().map(version_of).max().unwrap_or(COMMON_VERSION)
+}
+
+fn version(newer: Option<u8>, has_field_ttls: bool) -> u16 {
+    match newer {
+        Some(version) => version.into(),
+        None if has_field_ttls => FIELD_TTL_VERSION,
+        None => COMMON_VERSION,
+    }
 }
 
 /// The byte that opens a record or a value.

@@ -3,10 +3,11 @@
 use super::decode::Decoder;
 use super::input::Input;
 use super::output::Output;
-use super::{CRC, FIELD_TTL_VERSION, VALKEY_VERSION, code, encode, version_for};
+use super::{CRC, FIELD_TTL_VERSION, VALKEY_VERSION, COMMON_VERSION, code, encode, version};
 use crate::clock::UnixMs;
-use crate::keyspace::{Entry, Value};
-use crate::types::Tuning;
+use crate::keyspace::Entry;
+use crate::resp::Request;
+use crate::types::{Collection, Item, Tuning};
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Refusal {
@@ -18,11 +19,23 @@ pub enum Refusal {
     PreGaFunction,
 }
 
-pub fn dump(value: Value, compresses: bool) -> Vec<u8> {
+pub fn dump(entry: &Entry, compresses: bool) -> Vec<u8> {
+    let value = entry.value();
     let (mut out, code) = (Output::new(compresses), encode::code_of(value));
     out.byte(code);
     encode::write(&mut out, code, value);
-    seal(out.bytes, version_for(matches!(code, code::TIMED_HASH | code::TIMED_HASH_LISTPACK)))
+    let newer = entry.collection().and_then(Collection::newer_rdb_version);
+    seal(out.bytes, version(newer, matches!(code, code::TIMED_HASH | code::TIMED_HASH_LISTPACK)))
+}
+
+/// The command that makes a key what `entry` is, whatever it held before.
+pub fn restore_command(entry: &Entry, compresses: bool) -> Request {
+    let mut request: Request = [b"RESTORE", entry.key()].into_iter().collect();
+    // A deadline of 0 stands for none, and no key is ever given that one.
+    request.push_integer(entry.deadline().unwrap_or(0));
+    request.push(&dump(entry, compresses));
+    request.extend(["ABSTTL", "REPLACE"]);
+    request
 }
 
 pub fn dump_libraries<'a>(sources: impl Iterator<Item = &'a [u8]>, compresses: bool) -> Vec<u8> {
@@ -31,7 +44,7 @@ pub fn dump_libraries<'a>(sources: impl Iterator<Item = &'a [u8]>, compresses: b
         out.byte(code::FUNCTION);
         out.string(source);
     }
-    seal(out.bytes, version_for(false))
+    seal(out.bytes, COMMON_VERSION)
 }
 
 pub fn restore(

@@ -112,7 +112,7 @@ mod tests {
             compresses: false,
             has_checksum: true,
             has_usage: false,
-            has_field_ttls: false,
+            version: 11,
         };
         let mut writer = Writer::new(style);
         for value in &values {

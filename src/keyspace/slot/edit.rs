@@ -54,6 +54,8 @@ pub struct Edit<'a, T: Payload + Collection> {
     slot: Slot<'a>,
     /// The key was made for this edit, and nothing is committed yet.
     provisional: bool,
+    /// The length before the first change, until that is committed.
+    uncommitted_len: Option<usize>,
     kind: PhantomData<T>,
 }
 
@@ -65,11 +67,12 @@ impl<'a, T: Payload + Collection> Edit<'a, T> {
         Kind::Set => EventClass::SET,
         Kind::SortedSet => EventClass::ZSET,
         Kind::Stream => EventClass::STREAM,
+        Kind::Extension(extension) => extension.events,
     };
 
     #[inline(always)]
     fn new(slot: Slot<'a>, provisional: bool) -> Self {
-        Self { slot, provisional, kind: PhantomData }
+        Self { slot, provisional, uncommitted_len: None, kind: PhantomData }
     }
 
     /// Whether the key did not exist before this edit.
@@ -95,7 +98,7 @@ impl<'a, T: Payload + Collection> Edit<'a, T> {
         if changes == 0 {
             return;
         }
-        self.provisional = false;
+        (self.provisional, self.uncommitted_len) = (false, None);
         self.announce(event);
         if self.is_spent() {
             self.slot.remove();
@@ -108,7 +111,9 @@ impl<'a, T: Payload + Collection> Edit<'a, T> {
 
     /// Commits a change that must last but that WATCH and tracking ignore, as a consumer group's.
     pub fn commit_unwatched(mut self, changes: usize) {
-        self.provisional &= changes == 0;
+        if changes > 0 {
+            (self.provisional, self.uncommitted_len) = (false, None);
+        }
         self.slot.space.changes += changes as u64;
     }
 
@@ -133,6 +138,7 @@ impl<T: Payload + Collection> DerefMut for Edit<'_, T> {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut T {
         if self.slot.before.is_none() {
+            self.uncommitted_len = Some(self.len());
             self.slot.note_before(self.footprint());
         }
         self.slot.entry_mut().and_then(Entry::payload_mut).expect("checked when the edit began")
@@ -142,6 +148,9 @@ impl<T: Payload + Collection> DerefMut for Edit<'_, T> {
 impl<T: Payload + Collection> Drop for Edit<'_, T> {
     #[inline(always)]
     fn drop(&mut self) {
+        if !self.provisional && self.uncommitted_len.is_some_and(|len| len != self.len()) {
+            self.slot.record_uncommitted();
+        }
         let is_unsettled = self.slot.before.is_some() && self.slot.exists();
         if self.provisional || is_unsettled && self.is_spent() {
             self.slot.remove();

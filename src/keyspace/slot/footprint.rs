@@ -3,6 +3,7 @@
 use crate::clock::UnixMs;
 use crate::keyspace::sizes::SizeClass;
 use crate::keyspace::{Entry, Payload, Value};
+use crate::types::extension::box_bytes;
 use crate::types::{Collection, Kind};
 
 /// What the database's totals and indexes hold on an entry's behalf.
@@ -12,6 +13,7 @@ pub(super) struct Footprint {
     pub size: Option<SizeClass>,
     pub deadline: Option<UnixMs>,
     pub element_deadline: Option<UnixMs>,
+    pub rdb_version: Option<u8>,
 }
 
 impl Footprint {
@@ -22,22 +24,31 @@ impl Footprint {
                 size: Some(SizeClass::new(Kind::String, string.len())),
                 deadline: entry.deadline(),
                 element_deadline: None,
+                rdb_version: None,
             },
             Value::List(list) => Self::of_collection(entry, list),
             Value::Hash(hash) => Self::of_collection(entry, hash),
             Value::Set(set) => Self::of_collection(entry, set),
             Value::SortedSet(sorted_set) => Self::of_collection(entry, sorted_set),
             Value::Stream(stream) => Self::of_collection(entry, stream),
+            Value::Extension(value) => Self::with_kind(entry, value, entry.kind()),
         }
     }
 
     #[inline(always)]
     pub fn of_collection<T: Payload + Collection>(entry: &Entry, collection: &T) -> Self {
+        Self::with_kind(entry, collection, T::KIND)
+    }
+
+    #[inline(always)]
+    fn with_kind(entry: &Entry, collection: &(impl Collection + ?Sized), kind: Kind) -> Self {
+        let boxed = if matches!(kind, Kind::Extension(_)) { box_bytes(collection) } else { 0 };
         Self {
-            bytes: entry.own_bytes() + collection.heap_bytes(),
-            size: Some(SizeClass::new(T::KIND, collection.len())),
+            bytes: entry.own_bytes() + boxed + collection.heap_bytes(),
+            size: Some(SizeClass::new(kind, collection.len())),
             deadline: entry.deadline(),
             element_deadline: collection.earliest_deadline(),
+            rdb_version: collection.newer_rdb_version(),
         }
     }
 }

@@ -3,10 +3,14 @@
 //! A [`Slot`] is a key's place in the database, filled or not, and an [`Edit`] is a slot that holds
 //! a collection. Between them they do all that a write owes the rest of the server:
 //!
-//! - before the first change, save the old value for a running snapshot;
+//! - before the first change, save the old value for a running snapshot, and note the key for
+//!   observers, who therefore hear of it with or without a commit;
 //! - on `commit`, count the change and journal it for WATCH, tracking, blocking and notifications;
 //! - when dropped, settle the memory count and the deadline indexes, leave no empty collection, and
 //!   put the entry in the dictionary.
+//!
+//! A handler that panics, or that adds or removes elements and never commits, has a bug. The guard
+//! then announces the key itself, so that no watcher, replica or log keeps the old value.
 
 mod edit;
 mod footprint;
@@ -14,9 +18,9 @@ mod footprint;
 pub use edit::Edit;
 
 use super::deadlines::{Deadlines, Timer};
-use super::entry::{Buffer, Entry, Flag, Payload};
+use super::entry::{Buffer, Entry, Flag};
 use super::journal::ChangeKind;
-use super::{Found, Keyspace, WrongType};
+use super::{Found, Keyspace, Payload, WrongType};
 use crate::clock::UnixMs;
 use crate::config::EventClass;
 use crate::types::dict::Loan;
@@ -229,7 +233,7 @@ impl<'a> Slot<'a> {
     fn store_string(&mut self, value: &[u8], deadline: Option<UnixMs>, is_text: bool) {
         // A value of the same length with the same deadline leaves nothing to settle.
         if let Some(entry) = &mut self.entry {
-            self.space.preserve_for_snapshot(entry);
+            self.space.before_change(entry);
             if entry.deadline() == deadline && entry.overwrite_inline(value) {
                 return entry.set_flag(Flag::Text, is_text);
             }
@@ -242,6 +246,7 @@ impl<'a> Slot<'a> {
     fn store(&mut self, entry: Entry) {
         self.begin_change();
         self.replaced = true;
+        self.space.note_for_observers(&entry);
         // A running snapshot has no use for a value that is newer than itself.
         entry.set_flag(Flag::SnapshotParity, self.space.snapshot_parity);
         entry.set_access(self.entry().map_or(self.space.first_access(), Entry::access));
@@ -262,8 +267,13 @@ impl<'a> Slot<'a> {
     fn note_before(&mut self, before: Footprint) {
         self.before = Some(before);
         if let Some(entry) = &self.entry {
-            self.space.preserve_for_snapshot(entry);
+            self.space.before_change(entry);
         }
+    }
+
+    #[cold]
+    fn record_uncommitted(&mut self) {
+        self.record(ChangeKind::Uncommitted);
     }
 
     #[inline(never)]
@@ -273,6 +283,9 @@ impl<'a> Slot<'a> {
 
     #[inline(never)]
     fn settle_any_type(&mut self) {
+        if std::thread::panicking() {
+            self.record_uncommitted();
+        }
         self.settle(self.footprint());
     }
 
@@ -291,6 +304,9 @@ impl<'a> Slot<'a> {
         let database = &mut space.databases[space.selected];
         database.entry_bytes = database.entry_bytes + after.bytes - before.bytes;
         database.sizes.update(before.size, after.size);
+        if before.rdb_version != after.rdb_version {
+            database.recount_rdb_version(before.rdb_version, after.rdb_version);
+        }
         let mut reindex = |index: &mut Deadlines, old: Option<UnixMs>, new: Option<UnixMs>| {
             if old == new {
                 return;
@@ -306,6 +322,14 @@ impl<'a> Slot<'a> {
         };
         reindex(&mut database.deadlines, before.deadline, after.deadline);
         reindex(&mut database.element_deadlines, before.element_deadline, after.element_deadline);
+    }
+}
+
+impl Keyspace {
+    #[inline(always)]
+    fn before_change(&mut self, entry: &Entry) {
+        self.preserve_for_snapshot(entry);
+        self.note_for_observers(entry);
     }
 }
 

@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use super::*;
 use crate::clock::SystemTimeSource;
-use crate::commands;
+use crate::modules;
 use crate::engine::Host;
 use crate::engine::client::{Address, Peer};
 use crate::platform::sockets::CONNECTION_EVENTS;
@@ -90,7 +90,7 @@ impl Fixture {
         network.registry().register(&mut socket, Token(0), CONNECTION_EVENTS).unwrap();
         let driver = Rc::new(Driver { network: network.into(), hooks: Box::new(NoHooks) });
         let (config, time) = (Config::default(), Box::new(SystemTimeSource::new()));
-        let mut engine = Engine::new(config, commands::table(), driver.clone(), time, 1).unwrap();
+        let mut engine = Engine::new(config, modules::catalog(), driver.clone(), time, 1).unwrap();
         let (local, remote) = (Address::Tcp(remote), Address::Tcp(remote));
         let client = engine.connect(Peer { token: Some(0), descriptor: -1, local, remote });
         let transport =

@@ -15,7 +15,7 @@ pub fn object(engine: &mut Engine, args: &mut Args) -> Result {
         "Value at:{:p} refcount:1 encoding:{} serializedlength:{} lru:{} lru_seconds_idle:{idle}",
         entry.key().as_ptr(),
         entry.encoding(),
-        payload::dump(entry.value(), engine.cx.config.rdbcompression).len() - PAYLOAD_FRAME,
+        payload::dump(entry, engine.cx.config.rdbcompression).len() - PAYLOAD_FRAME,
         engine.cx.db.lru_clock().wrapping_sub(idle) % (1 << 24),
     ));
     Ok(())

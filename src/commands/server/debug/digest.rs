@@ -1,4 +1,4 @@
-//! Checksums of the data. They equal Redis's, so that a copy made by either can be checked.
+//! Checksums of the data. For the core types they equal Redis's, so that a copy made by either can be checked.
 //!
 //! They cover keys and values, and whether each has a deadline, but not when that falls.
 
@@ -7,7 +7,7 @@ use std::fmt::Write;
 use crate::commands::prelude::*;
 use crate::keyspace::{Entry, Value};
 use crate::number::DoubleText;
-use crate::types::{Item, Kind};
+use crate::types::{Item, Kind, ValueWriter};
 
 pub fn of_everything(engine: &mut Engine, _: &mut Args) -> Result {
     let mut whole = Digest::default();
@@ -88,6 +88,7 @@ impl Digest {
                     }
                 }
             }
+            Value::Extension(value) => value.digest_to(self),
         }
         if entry.deadline().is_some() {
             self.include(b"!!expire!!");
@@ -102,6 +103,28 @@ impl Digest {
     }
 }
 
+impl ValueWriter for Digest {
+    fn unsigned(&mut self, number: u64) {
+        self.append(&number.to_be_bytes());
+    }
+
+    fn signed(&mut self, number: i64) {
+        self.append(&number.to_be_bytes());
+    }
+
+    fn float(&mut self, number: f32) {
+        self.append(&number.to_be_bytes());
+    }
+
+    fn double(&mut self, number: f64) {
+        self.append(&number.to_be_bytes());
+    }
+
+    fn string(&mut self, bytes: &[u8]) {
+        self.append(bytes);
+    }
+}
+
 fn sha1(bytes: &[u8]) -> [u8; 20] {
     sha1_smol::Sha1::from(bytes).digest().bytes()
 }
@@ -113,6 +136,7 @@ fn type_number(kind: Kind) -> u32 {
         Kind::Set => 2,
         Kind::SortedSet => 3,
         Kind::Hash => 4,
+        Kind::Extension(_) => 5,
         Kind::Stream => 6,
     }
 }

@@ -31,7 +31,7 @@ const SECTIONS: &[Section] = &[
     ("Stats", Shown::ByDefault, activity::stats),
     ("Replication", Shown::ByDefault, replication::write_info),
     ("CPU", Shown::ByDefault, cpu),
-    ("Modules", Shown::ByDefault, |_, _| {}),
+    ("Modules", Shown::ByDefault, modules),
     ("Commandstats", Shown::InAll, activity::commandstats),
     ("Errorstats", Shown::ByDefault, activity::errorstats),
     ("Latencystats", Shown::InAll, activity::latencystats),
@@ -137,6 +137,13 @@ fn clients(engine: &Engine, out: &mut Report) {
     out.field("total_watched_keys", engine.watched_key_count());
     out.field("total_blocking_keys", engine.blocking.key_count());
     out.field("total_blocking_keys_on_nokey", engine.keys_awaited_for_loss());
+}
+
+fn modules(engine: &Engine, out: &mut Report) {
+    for (name, version) in engine.catalog().listings() {
+        let unused = "filters=0,usedby=[],using=[],options=[]";
+        out.field("module", format_args!("name={name},ver={version},api=1,{unused}"));
+    }
 }
 
 fn cpu(_: &Engine, out: &mut Report) {

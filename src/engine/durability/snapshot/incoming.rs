@@ -13,10 +13,11 @@ use super::{Aux, Outcome, Progress, Purpose, pause_after_key};
 use crate::clock::NANOS_PER_MS;
 use crate::config::{DisklessLoad, reason};
 use crate::engine::Engine;
+use crate::engine::module::ModuleStates;
 use crate::engine::scripting::LoadPolicy;
 use crate::formats::rdb::{PiecemealReader, Record, Stop};
 use crate::keyspace::{Entry, Expiry, Keyspace};
-use crate::types::Item;
+use crate::types::{Item, ModuleData};
 
 /// How long decoding may keep clients waiting.
 const SLICE_NANOS: u64 = NANOS_PER_MS;
@@ -27,6 +28,7 @@ pub struct Incoming {
     space: Keyspace,
     inserter: Inserter,
     libraries: Vec<Vec<u8>>,
+    module_data: Vec<ModuleData>,
     aux: Aux,
     /// Where the bytes wait, unless the load is diskless.
     file: Option<File>,
@@ -66,8 +68,8 @@ impl Engine {
             self.durability.progress = Progress::new(space.now, total_bytes);
         }
         let reader = Some(PiecemealReader::new(self.verifies_rdb_checksum()));
-        let (inserter, libraries, aux) = Default::default();
-        Incoming { reader, space, inserter, libraries, aux, file }
+        let (inserter, libraries, module_data, aux) = Default::default();
+        Incoming { reader, space, inserter, libraries, module_data, aux, file }
     }
 
     /// With no name, the file cannot outlast a crash.
@@ -83,7 +85,7 @@ impl Engine {
         incoming: &mut Incoming,
         has_all: bool,
     ) -> Outcome<Stop> {
-        let Incoming { reader: Some(reader), space, inserter, libraries, aux, file } = incoming
+        let Incoming { reader: Some(reader), space, inserter, libraries, module_data, aux, file } = incoming
         else {
             return Ok(Stop::Finished);
         };
@@ -99,6 +101,7 @@ impl Engine {
                     progress.keys_loaded += 1;
                     pause_after_key(self.cx.config.key_load_delay, progress.keys_loaded);
                 }
+                Record::ModuleData(data) => module_data.push(*data),
                 Record::EmptyKey => {}
                 Record::Select(db) => inserter.select(space, db)?,
                 Record::Aux(name, value) => aux.push((name, value)),
@@ -121,6 +124,8 @@ impl Engine {
 
     /// The last check, which also replaces the functions if it passes. `adopt_incoming` must follow.
     pub(in crate::engine) fn accept_incoming(&mut self, incoming: &Incoming) -> Outcome {
+        let mut trial = ModuleStates::new(self.catalog);
+        incoming.module_data.iter().try_for_each(|data| trial.load(data))?;
         self.load_stored_libraries(&incoming.libraries, LoadPolicy::Flush)
     }
 
@@ -128,19 +133,31 @@ impl Engine {
     pub(in crate::engine) fn adopt_incoming(&mut self, incoming: Incoming) -> Outcome<Aux> {
         self.cancel_snapshot(&Purpose::Save);
         self.forget_keys();
-        let Incoming { space, aux, file, .. } = incoming;
+        let Incoming { space, module_data, aux, file, .. } = incoming;
         if let Some(mut file) = file {
             self.cx.db.discard(space);
             log::info!("MASTER <-> REPLICA sync: Loading DB in memory");
             file.rewind().map_err(|error| reason(&error))?;
             self.load_transferred(file).inspect_err(|_| self.forget_keys())?;
         } else {
+            module_data.iter().try_for_each(|data| self.cx.modules.load(data))?;
             self.cx.db.adopt(space);
+            self.inform_observers();
             self.end_load(0);
         }
         // Redis keeps the transfer as its file. Without a save, a restart would find older data.
         self.durability.snapshots.scheduled |= !self.cx.config.save.is_empty();
         Ok(aux)
+    }
+
+    /// Every step of a transfer at once.
+    #[cfg(test)]
+    pub fn take_snapshot_from_primary(&mut self, bytes: &[u8]) -> Outcome {
+        let mut incoming = self.begin_incoming(0);
+        incoming.push(bytes)?;
+        while self.decode_incoming(&mut incoming, true)? != Stop::Finished {}
+        self.accept_incoming(&incoming)?;
+        self.adopt_incoming(incoming).map(drop)
     }
 
     pub(in crate::engine) fn discard_incoming(&mut self, incoming: Incoming) {

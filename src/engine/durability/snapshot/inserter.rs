@@ -46,7 +46,7 @@ impl Inserter {
 
     /// Adds the keys that are still waiting for their batch to fill.
     pub fn flush(&mut self, space: &mut Keyspace) -> Outcome {
-        space.in_database(self.db, |space| {
+        space.fill(self.db, |space| {
             for (entry, usage) in self.batch.drain(..) {
                 self.key.clear();
                 self.key.extend_from_slice(entry.key());

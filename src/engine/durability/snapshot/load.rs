@@ -139,6 +139,8 @@ impl Engine {
         let was_loading = std::mem::replace(&mut self.durability.loading, true);
         let loaded = self.load_records(&mut reader, load);
         self.durability.loading = was_loading;
+        self.cx.db.note_filled();
+        self.inform_observers();
         loaded.map_err(|problem| format!("RDB offset {}: {problem}", reader.offset()))?;
         self.end_load(load.empty_keys);
         Ok(())
@@ -163,6 +165,7 @@ impl Engine {
         while let Some(record) = reader.next(&self.cx.tuning)? {
             match record {
                 Record::Key(entry, usage) => self.load_key(load, entry, usage)?,
+                Record::ModuleData(data) => self.cx.modules.load(&data)?,
                 Record::EmptyKey => load.empty_keys += 1,
                 Record::Select(db) => load.inserter.select(&mut self.cx.db, db)?,
                 Record::Aux(name, value) => {

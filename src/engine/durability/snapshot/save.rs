@@ -9,7 +9,7 @@ use crate::clock::{NANOS_PER_SECOND, UnixMs};
 use crate::config::{EvictionPolicy, ShutdownFlags};
 use crate::engine::{Engine, REDIS_VERSION};
 use crate::formats::aof::Encoder;
-use crate::formats::rdb::{Style, Writer};
+use crate::formats::rdb::{self, Style, Writer};
 
 /// Bytes leave the loop in pieces of about this size.
 pub const CHUNK_BYTES: usize = 192 * 1024;
@@ -154,7 +154,8 @@ impl Engine {
     pub(super) fn begin_encoding(&self, is_aof_base: bool) -> Encoder {
         if is_aof_base && !self.cx.config.aof_use_rdb_preamble {
             let time = self.cx.config.aof_timestamp_enabled.then(|| self.clock.unix_ms() / 1000);
-            return Encoder::commands(time, self.scripting.library_sources());
+            let libraries = self.scripting.library_sources();
+            return Encoder::commands(time, libraries, &self.cx.modules.rebuilding_commands());
         }
         Encoder::Rdb(self.begin_rdb(is_aof_base))
     }
@@ -167,7 +168,7 @@ impl Engine {
             has_checksum: config.rdbchecksum,
             has_usage: policy.counts_frequency()
                 || matches!(policy, EvictionPolicy::VolatileLru | EvictionPolicy::AllKeysLru),
-            has_field_ttls: databases.iter().any(|db| db.element_deadlines().len() > 0),
+            version: rdb::version_for(databases),
         });
         writer.aux("redis-ver", REDIS_VERSION);
         writer.aux("redloop-ver", env!("CARGO_PKG_VERSION"));
@@ -179,6 +180,7 @@ impl Engine {
         }
         writer.aux("aof-base", if is_aof_base { "1" } else { "0" });
         self.scripting.library_sources().for_each(|source| writer.library(source));
+        self.cx.modules.save().iter().for_each(|data| writer.module_data(data));
         for (index, db) in databases.iter().enumerate().filter(|(_, db)| !db.entries().is_empty()) {
             writer.database_size(index, db.entries().len(), db.deadlines().len());
         }

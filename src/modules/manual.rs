@@ -2,14 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use crate::commands::table;
+use super::catalog;
+use crate::commands::is_valid_syntax;
 use crate::config::manual::assert_current;
 
 #[test]
 fn the_commands_page_is_current() {
     let mut groups = BTreeMap::<_, Vec<_>>::new();
     // A container that needs a subcommand is no command to run.
-    for row in table().rows().filter(|row| row.subcommands.is_empty() || row.accepts(1)) {
+    for row in catalog().table.rows().filter(|row| row.subcommands.is_empty() || row.accepts(1)) {
         groups.entry(row.group).or_default().push(row);
     }
     let links: Vec<_> = groups.keys().map(|group| format!("[{group}](#{group})")).collect();
@@ -24,4 +25,12 @@ fn the_commands_page_is_current() {
         }
     }
     assert_current("commands.md", &text);
+}
+
+#[test]
+fn every_row_is_documented() {
+    for row in catalog().table.rows() {
+        assert!(is_valid_syntax(row.syntax), "{}: {}", row.name, row.syntax);
+        assert!(!row.summary.is_empty() && !row.since.is_empty(), "{}", row.name);
+    }
 }

@@ -1,0 +1,132 @@
+//! What a module gives the engine: commands, value types, background jobs and state of its own.
+//!
+//! Modules lie above the engine, which never names one. The server hands it a [`Catalog`].
+
+use std::any::Any;
+
+use super::Job;
+use super::command::{CommandTable, Family};
+use crate::formats::rdb::unknown_module_type;
+use crate::keyspace::{Entry, Keyspace, Observer, Replacement};
+use crate::resp::Request;
+use crate::types::{ExtensionType, Kind, ModuleData};
+
+pub struct Module {
+    /// The name and version in MODULE LIST and INFO. A part of Redis's core has none.
+    pub listing: Option<(&'static str, u32)>,
+    pub families: fn() -> Vec<Family>,
+    pub types: &'static [&'static ExtensionType],
+    pub jobs: &'static [Job],
+    /// Makes the state that the module keeps in each server, apart from its keys.
+    pub new_state: Option<fn() -> Box<dyn ModuleState>>,
+}
+
+impl Module {
+    /// A module with nothing in it, for a definition to fill in the rest from.
+    pub const EMPTY: Self =
+        Self { listing: None, families: Vec::new, types: &[], jobs: &[], new_state: None };
+}
+
+pub trait ModuleState: Observer + Any {
+    /// Counts towards `maxmemory`, and so must take constant time or nearly.
+    fn heap_bytes(&self) -> usize;
+
+    /// What a snapshot or a checkpoint must keep. All that follows from the keys is left out.
+    fn save(&self) -> Vec<ModuleData> {
+        Vec::new()
+    }
+
+    /// Takes back one piece that `save` gave, and says whether it is this module's.
+    fn load(&mut self, _data: &ModuleData) -> Result<bool, String> {
+        Ok(false)
+    }
+
+    /// The same as `save`, as commands to run in database 0, for followers that get no snapshot.
+    fn rebuilding_commands(&self) -> Vec<Request> {
+        Vec::new()
+    }
+}
+
+/// All that a build of the server can do. It never changes, so servers in a process share it.
+pub struct Catalog {
+    pub table: CommandTable,
+    pub modules: &'static [&'static Module],
+    pub(super) types: Vec<&'static ExtensionType>,
+    pub(super) jobs: Vec<Job>,
+}
+
+impl Catalog {
+    pub fn new(core: Vec<Family>, modules: &'static [&'static Module]) -> Self {
+        let families = modules.iter().flat_map(|module| (module.families)());
+        Self {
+            table: CommandTable::new(core.into_iter().chain(families)),
+            modules,
+            types: modules.iter().flat_map(|module| module.types).copied().collect(),
+            jobs: modules.iter().flat_map(|module| module.jobs).copied().collect(),
+        }
+    }
+
+    /// Each module's name and version.
+    pub fn listings(&self) -> impl Iterator<Item = (&'static str, u32)> + Clone {
+        self.modules.iter().filter_map(|module| module.listing)
+    }
+}
+
+/// The state of every module in one server.
+pub struct ModuleStates(Vec<Box<dyn ModuleState>>);
+
+impl ModuleStates {
+    pub(super) fn new(catalog: &Catalog) -> Self {
+        Self(catalog.modules.iter().filter_map(|module| module.new_state).map(|new| new()).collect())
+    }
+
+    /// A module's own state, by its type.
+    pub fn get_mut<T: ModuleState>(&mut self) -> &mut T {
+        let mut states = self.0.iter_mut().map(|state| state.as_mut() as &mut dyn Any);
+        states.find_map(|state| state.downcast_mut()).expect("the module registers its state")
+    }
+
+    pub fn get<T: ModuleState>(&self) -> &T {
+        let mut states = self.0.iter().map(|state| state.as_ref() as &dyn Any);
+        states.find_map(|state| state.downcast_ref()).expect("the module registers its state")
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        self.0.iter().map(|state| state.heap_bytes()).sum()
+    }
+
+    pub(super) fn save(&self) -> Vec<ModuleData> {
+        self.0.iter().flat_map(|state| state.save()).collect()
+    }
+
+    pub(super) fn load(&mut self, data: &ModuleData) -> Result<(), String> {
+        for state in &mut self.0 {
+            if state.load(data)? {
+                return Ok(());
+            }
+        }
+        Err(unknown_module_type(&data.name))
+    }
+
+    pub(super) fn rebuilding_commands(&self) -> Vec<Request> {
+        self.0.iter().flat_map(|state| state.rebuilding_commands()).collect()
+    }
+}
+
+impl Observer for ModuleStates {
+    fn kinds(&self) -> Vec<Kind> {
+        self.0.iter().flat_map(|state| state.kinds()).collect()
+    }
+
+    fn changed(&mut self, db: usize, key: &[u8], now: Option<&Entry>) {
+        self.0.iter_mut().for_each(|state| state.changed(db, key, now));
+    }
+
+    fn renamed(&mut self, space: &mut Keyspace, db: usize, from: &[u8], to: &[u8]) {
+        self.0.iter_mut().for_each(|state| state.renamed(space, db, from, to));
+    }
+
+    fn replaced(&mut self, space: &Keyspace, db: usize, how: Replacement) {
+        self.0.iter_mut().for_each(|state| state.replaced(space, db, how));
+    }
+}

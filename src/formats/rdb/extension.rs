@@ -1,0 +1,188 @@
+//! The values of extension types, and the data that modules keep apart from their keys.
+//!
+//! ```text
+//! module's value:  id | (tag | field)... | END
+//! module's data:   id | UNSIGNED | before or after the keys | (tag | field)... | END
+//! id:              nine characters of 6 bits | a version of 10 bits
+//! ```
+//!
+//! A type with a code of its own has bare fields, with no id, tags or end.
+
+use super::input::Input;
+use super::output::Output;
+use super::{Result, code, ensure};
+use crate::types::fields::{SavedField, WRONG_FIELD};
+use crate::types::{AnyExtension, ExtensionType, ModuleData, RdbMark, ValueReader, ValueWriter};
+
+const LETTERS: &[u8] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
+const VERSION_BITS: u32 = 10;
+const BEFORE_KEYS: u64 = 1;
+const AFTER_KEYS: u64 = 2;
+
+mod tag {
+    pub const END: u64 = 0;
+    /// Redis writes signed numbers with the next tag, but the format has one for them.
+    pub const SIGNED: u64 = 1;
+    pub const UNSIGNED: u64 = 2;
+    pub const FLOAT: u64 = 3;
+    pub const DOUBLE: u64 = 4;
+    pub const STRING: u64 = 5;
+}
+
+pub fn code_of(value: &dyn AnyExtension) -> u8 {
+    match value.extension_type().mark {
+        RdbMark::Module { .. } => code::MODULE,
+        RdbMark::Code(code) => code,
+    }
+}
+
+pub fn write(out: &mut Output, value: &dyn AnyExtension) {
+    if code_of(value) != code::MODULE {
+        return value.save_to(&mut FieldWriter { out, is_tagged: false });
+    }
+    write_id(out, value.extension_type().name, value.saved_version());
+    value.save_to(&mut FieldWriter { out, is_tagged: true });
+    out.length(tag::END);
+}
+
+/// Reads the value that follows a code which no core type has.
+pub fn read(input: &mut Input, code: u8, types: &[&ExtensionType]) -> Result<Box<dyn AnyExtension>> {
+    if code != code::MODULE && code != code::MODULE_PRE_GA {
+        let known = types.iter().find(|it| it.mark == RdbMark::Code(code));
+        let known = known.ok_or_else(|| format!("unknown value type {code}"))?;
+        return (known.load)(&mut FieldReader { input, is_tagged: false }, 0);
+    }
+    let (name, version) = read_id(input)?;
+    let known = types.iter().find(|it| it.name == name && code == code::MODULE);
+    let Some(ExtensionType { mark: RdbMark::Module { newest_version }, load, .. }) = known else {
+        return Err(unknown_module_type(&name));
+    };
+    if version > *newest_version {
+        return Err(format!("version {version} of the module type '{name}' is too new"));
+    }
+    let value = load(&mut FieldReader { input, is_tagged: true }, version)?;
+    ensure(input.length()? == tag::END, "a module's value has fields left over")?;
+    Ok(value)
+}
+
+pub fn write_data(out: &mut Output, data: &ModuleData) {
+    write_id(out, &data.name, data.version);
+    let mut fields = FieldWriter { out, is_tagged: true };
+    fields.unsigned(if data.follows_keys { AFTER_KEYS } else { BEFORE_KEYS });
+    for field in &data.fields {
+        match field {
+            SavedField::Integer(number) => fields.unsigned(*number),
+            SavedField::Float(number) => fields.float(*number),
+            SavedField::Double(number) => fields.double(*number),
+            SavedField::String(bytes) => fields.string(bytes),
+        }
+    }
+    out.length(tag::END);
+}
+
+pub fn read_data(input: &mut Input) -> Result<ModuleData> {
+    let (name, version) = read_id(input)?;
+    let follows_keys = FieldReader { input, is_tagged: true }.unsigned()? == AFTER_KEYS;
+    let mut fields = Vec::new();
+    loop {
+        fields.push(match input.length()? {
+            tag::END => return Ok(ModuleData { name, version, follows_keys, fields }),
+            tag::SIGNED | tag::UNSIGNED => SavedField::Integer(input.length()?),
+            tag::FLOAT => SavedField::Float(f32::from_le_bytes(input.array()?)),
+            tag::DOUBLE => SavedField::Double(f64::from_le_bytes(input.array()?)),
+            tag::STRING => SavedField::String(input.owned_string()?),
+            _ => return Err(WRONG_FIELD.into()),
+        });
+    }
+}
+
+pub fn unknown_module_type(name: &str) -> String {
+    format!("data of the module type '{name}', which redloop does not have")
+}
+
+fn write_id(out: &mut Output, name: &str, version: u16) {
+    let index_of = |letter| LETTERS.iter().position(|&it| it == letter).unwrap_or(0) as u64;
+    let letters = name.bytes().fold(0, |id, letter| id << 6 | index_of(letter));
+    out.length(letters << VERSION_BITS | u64::from(version));
+}
+
+fn read_id(input: &mut Input) -> Result<(String, u16)> {
+    let id = input.length()?;
+    let letter = |index: u32| char::from(LETTERS[(id >> (58 - 6 * index) & 63) as usize]);
+    Ok(((0..9).map(letter).collect(), (id % (1 << VERSION_BITS)) as u16))
+}
+
+struct FieldWriter<'a> {
+    out: &'a mut Output,
+    is_tagged: bool,
+}
+
+impl FieldWriter<'_> {
+    fn after_tag(&mut self, tag: u64) -> &mut Output {
+        if self.is_tagged {
+            self.out.length(tag);
+        }
+        self.out
+    }
+}
+
+impl ValueWriter for FieldWriter<'_> {
+    fn unsigned(&mut self, number: u64) {
+        self.after_tag(tag::UNSIGNED).length(number);
+    }
+
+    fn signed(&mut self, number: i64) {
+        if self.is_tagged { self.unsigned(number as u64) } else { self.out.raw(&number.to_le_bytes()) }
+    }
+
+    fn float(&mut self, number: f32) {
+        self.after_tag(tag::FLOAT).raw(&number.to_le_bytes());
+    }
+
+    fn double(&mut self, number: f64) {
+        self.after_tag(tag::DOUBLE).raw(&number.to_le_bytes());
+    }
+
+    fn string(&mut self, bytes: &[u8]) {
+        self.after_tag(tag::STRING).string(bytes);
+    }
+}
+
+struct FieldReader<'a, 'source> {
+    input: &'a mut Input<'source>,
+    is_tagged: bool,
+}
+
+impl<'source> FieldReader<'_, 'source> {
+    fn after_tag(&mut self, tags: &[u64]) -> Result<&mut Input<'source>> {
+        if self.is_tagged {
+            ensure(tags.contains(&self.input.length()?), WRONG_FIELD)?;
+        }
+        Ok(self.input)
+    }
+}
+
+impl ValueReader for FieldReader<'_, '_> {
+    fn unsigned(&mut self) -> Result<u64> {
+        self.after_tag(&[tag::UNSIGNED, tag::SIGNED])?.length()
+    }
+
+    fn signed(&mut self) -> Result<i64> {
+        if self.is_tagged {
+            return Ok(self.unsigned()? as i64);
+        }
+        self.input.array().map(i64::from_le_bytes)
+    }
+
+    fn float(&mut self) -> Result<f32> {
+        self.after_tag(&[tag::FLOAT])?.array().map(f32::from_le_bytes)
+    }
+
+    fn double(&mut self) -> Result<f64> {
+        self.after_tag(&[tag::DOUBLE])?.array().map(f64::from_le_bytes)
+    }
+
+    fn string(&mut self) -> Result<Vec<u8>> {
+        self.after_tag(&[tag::STRING])?.owned_string()
+    }
+}

@@ -1,0 +1,24 @@
+//! What is built on the extension interface, a folder for each.
+//!
+//! Nothing below this layer names a module. Deleting a folder and its two lines here leaves a
+//! working server.
+
+#[cfg(test)]
+mod manual;
+#[cfg(test)]
+pub mod testing;
+#[cfg(test)]
+mod tests;
+
+use std::sync::LazyLock;
+
+use crate::commands;
+use crate::engine::module::{Catalog, Module};
+
+static MODULES: &[&Module] = &[];
+
+pub fn catalog() -> &'static Catalog {
+    static CATALOG: LazyLock<Catalog> =
+        LazyLock::new(|| Catalog::new(commands::families(), MODULES));
+    &CATALOG
+}

@@ -1,0 +1,19 @@
+//! Holds the extension interface to its word, with a type and an index that exist only here.
+
+mod changes;
+mod tally;
+mod toy_index;
+mod value_type;
+
+use std::sync::LazyLock;
+
+use super::testing::TestServer;
+use crate::commands;
+use crate::engine::module::{Catalog, Module};
+
+static MODULES: &[&Module] = &[&tally::MODULE, &toy_index::MODULE];
+static CATALOG: LazyLock<Catalog> = LazyLock::new(|| Catalog::new(commands::families(), MODULES));
+
+fn server(settings: &[(&str, &str)]) -> TestServer {
+    TestServer::with_catalog(&CATALOG, settings)
+}
