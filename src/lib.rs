@@ -53,6 +53,12 @@
 //! - **Long work runs in slices.** Expiry, eviction, freeing and snapshots take a little of each turn, so
 //!   there is no fork and no lock.
 
+// Parts of the core serve only modules, and a build may leave those out.
+#![cfg_attr(
+    not(all(feature = "bloom", feature = "search", feature = "timeseries")),
+    allow(dead_code, unused_imports)
+)]
+
 mod c_string;
 #[doc(hidden)]
 pub mod cli;

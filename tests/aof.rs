@@ -450,7 +450,7 @@ fn a_new_dir_does_not_wait_out_the_failures_in_the_old() {
     assert_eq!(restart(&new, server).1.text("GET n"), "100");
 }
 
-/// The short form of redis-compat/interop/crash.py.
+/// The short form of `scripts/tools crash`.
 #[test]
 fn kills_under_load_lose_no_acknowledged_write() {
     const UNIT: &str = "MULTI\r\nINCR n\r\nRPUSH list x\r\nEXEC\r\n";

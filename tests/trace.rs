@@ -1,4 +1,4 @@
-//! DEV.TRACE and `redloop trace`. `scripts/check-trace-page` tests the page in a browser.
+//! DEV.TRACE and `redloop trace`. `scripts/tools trace-page` tests the page in a browser.
 
 mod support;
 

@@ -77,7 +77,9 @@ pub struct ModuleStates(Vec<Box<dyn ModuleState>>);
 
 impl ModuleStates {
     pub(super) fn new(catalog: &Catalog) -> Self {
-        Self(catalog.modules.iter().filter_map(|module| module.new_state).map(|new| new()).collect())
+        Self(
+            catalog.modules.iter().filter_map(|module| module.new_state).map(|new| new()).collect(),
+        )
     }
 
     /// A module's own state, by its type.

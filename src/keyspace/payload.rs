@@ -37,8 +37,14 @@ macro_rules! core_payloads {
     )+};
 }
 
-core_payloads!(Buffer = String, List = List, Hash = Hash, Set = Set, SortedSet = SortedSet,
-    Stream = Stream);
+core_payloads!(
+    Buffer = String,
+    List = List,
+    Hash = Hash,
+    Set = Set,
+    SortedSet = SortedSet,
+    Stream = Stream
+);
 
 impl<T: Extension> Payload for T {
     const KIND: Kind = Kind::Extension(T::TYPE);

@@ -44,7 +44,8 @@ impl TestServer {
     pub fn with_catalog(catalog: &'static Catalog, settings: &[(&str, &str)]) -> Self {
         let (mut config, folder) = (Config::default(), tempfile::tempdir().unwrap());
         config.dir = folder.path().into();
-        for (name, value) in [("save", ""), ("enable-debug-command", "yes")].iter().chain(settings) {
+        for (name, value) in [("save", ""), ("enable-debug-command", "yes")].iter().chain(settings)
+        {
             config.set(name, value).unwrap();
         }
         Self::start(config, catalog, folder)

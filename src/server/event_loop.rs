@@ -18,9 +18,9 @@ use super::connection::Input;
 use super::host::Hooks;
 use super::network::Network;
 use crate::clock::SystemTimeSource;
-use crate::modules;
 use crate::config::Config;
 use crate::engine::{ClientKey, Engine};
+use crate::modules;
 
 pub struct EventLoop {
     engine: Engine,

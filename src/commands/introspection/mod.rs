@@ -136,6 +136,6 @@ fn keys_of(engine: &Engine, request: Argv) -> Result<Vec<(usize, KeyFlags)>> {
 }
 
 #[cfg(test)]
-pub fn is_valid_syntax(text: &str) -> bool {
+pub fn is_valid_syntax(text: &'static str) -> bool {
     syntax::parse(text).is_some()
 }

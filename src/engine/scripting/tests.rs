@@ -9,9 +9,10 @@ use super::Call;
 use crate::clock::TimeSource;
 use crate::config::Config;
 use crate::engine::client::Peer;
+use crate::engine::command::Family;
 use crate::engine::command::flags::*;
-use crate::engine::command::{CommandTable, Family};
 use crate::engine::durability::Channel;
+use crate::engine::module::Catalog;
 use crate::engine::{Args, Command, Engine, Host, Result};
 use crate::resp::Request;
 
@@ -60,16 +61,16 @@ fn a_panic_ends_the_run_and_gives_the_reply_back() {
     let commands =
         vec![Command::on_engine("eval", 2, eval).flags(NESTS), Command::on_engine("rig", 1, rig)];
     let family = Family { group: "scripting", category: Category::empty(), commands };
-    let table = Box::leak(Box::new(CommandTable::new([family])));
+    let catalog = Box::leak(Box::new(Catalog::new(vec![family], &[])));
     let (host, time) = (Rc::new(Surroundings), Box::new(Surroundings));
-    let mut engine = Engine::new(Config::default(), table, host, time, 0).unwrap();
+    let mut engine = Engine::new(Config::default(), catalog, host, time, 0).unwrap();
     let client = engine.connect(Peer::internal());
 
     engine.as_client(client, |engine| {
         for script in ["return 1", "pcall(redis.call, 'rig') return 2", "return 3"] {
             let mut request = Request::default();
             request.extend(["eval", script]);
-            engine.call(table.find(b"eval").unwrap(), request.argv());
+            engine.call(catalog.table.find(b"eval").unwrap(), request.argv());
             assert!(!engine.scripting.is_running(), "after {script}");
         }
         let error = "-ERR internal error in 'eval': this is a bug in redloop, see its log";

@@ -46,7 +46,11 @@ pub fn write(out: &mut Output, value: &dyn AnyExtension) {
 }
 
 /// Reads the value that follows a code which no core type has.
-pub fn read(input: &mut Input, code: u8, types: &[&ExtensionType]) -> Result<Box<dyn AnyExtension>> {
+pub fn read(
+    input: &mut Input,
+    code: u8,
+    types: &[&ExtensionType],
+) -> Result<Box<dyn AnyExtension>> {
     if code != code::MODULE && code != code::MODULE_PRE_GA {
         let known = types.iter().find(|it| it.mark == RdbMark::Code(code));
         let known = known.ok_or_else(|| format!("unknown value type {code}"))?;
@@ -132,7 +136,11 @@ impl ValueWriter for FieldWriter<'_> {
     }
 
     fn signed(&mut self, number: i64) {
-        if self.is_tagged { self.unsigned(number as u64) } else { self.out.raw(&number.to_le_bytes()) }
+        if self.is_tagged {
+            self.unsigned(number as u64)
+        } else {
+            self.out.raw(&number.to_le_bytes())
+        }
     }
 
     fn float(&mut self, number: f32) {

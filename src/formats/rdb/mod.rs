@@ -45,7 +45,8 @@ const VALKEY_VERSION: u16 = 80;
 
 /// The oldest version that can hold these databases, so that as many servers as possible read it.
 pub fn version_for(databases: &[Database]) -> u16 {
-    let version_of = |it: &Database| version(it.newer_rdb_version(), it.element_deadlines().len() > 0);
+    let version_of =
+        |it: &Database| version(it.newer_rdb_version(), it.element_deadlines().len() > 0);
     databases.iter().map(version_of).max().unwrap_or(COMMON_VERSION)
 }
 

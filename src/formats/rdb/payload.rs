@@ -3,7 +3,7 @@
 use super::decode::Decoder;
 use super::input::Input;
 use super::output::Output;
-use super::{CRC, FIELD_TTL_VERSION, VALKEY_VERSION, COMMON_VERSION, code, encode, version};
+use super::{COMMON_VERSION, CRC, FIELD_TTL_VERSION, VALKEY_VERSION, code, encode, version};
 use crate::clock::UnixMs;
 use crate::keyspace::Entry;
 use crate::resp::Request;

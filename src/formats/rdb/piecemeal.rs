@@ -108,12 +108,7 @@ mod tests {
     #[test]
     fn the_size_of_the_pieces_makes_no_difference() {
         let values: Vec<Vec<u8>> = (0..18).map(|bits| vec![b'a' + bits; 1 << bits]).collect();
-        let style = Style {
-            compresses: false,
-            has_checksum: true,
-            has_usage: false,
-            version: 11,
-        };
+        let style = Style { compresses: false, has_checksum: true, has_usage: false, version: 11 };
         let mut writer = Writer::new(style);
         for value in &values {
             writer.entry(0, &Entry::new_string(&value[..1], value, Some(5)), Usage::Frequency(0));

@@ -64,7 +64,8 @@ fn values_and_module_data_outlast_a_restart_in_every_form() {
             server.run(line);
         }
         // A checkpoint reaches the log as commands.
-        for line in ["DEV.CHECKPOINT SAVE c", "TOY.LABEL lost", "DEV.CHECKPOINT RESTORE c", command] {
+        for line in ["DEV.CHECKPOINT SAVE c", "TOY.LABEL lost", "DEV.CHECKPOINT RESTORE c", command]
+        {
             assert!(!server.run(line).starts_with('-'), "{line}");
         }
         server.run_until("INFO persistence", "rdb_bgsave_in_progress:0");

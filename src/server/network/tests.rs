@@ -7,9 +7,9 @@ use std::time::Instant;
 
 use super::*;
 use crate::clock::SystemTimeSource;
-use crate::modules;
 use crate::engine::Host;
 use crate::engine::client::{Address, Peer};
+use crate::modules;
 use crate::platform::sockets::CONNECTION_EVENTS;
 use crate::server::event_loop::Driver;
 use crate::server::host::Hooks;

@@ -85,7 +85,8 @@ impl Engine {
         incoming: &mut Incoming,
         has_all: bool,
     ) -> Outcome<Stop> {
-        let Incoming { reader: Some(reader), space, inserter, libraries, module_data, aux, file } = incoming
+        let Incoming { reader: Some(reader), space, inserter, libraries, module_data, aux, file } =
+            incoming
         else {
             return Ok(Stop::Finished);
         };
