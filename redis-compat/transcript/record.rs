@@ -42,10 +42,9 @@ fn start(binary: &Path) -> io::Result<(Peer, SocketAddr)> {
 fn main() -> io::Result<()> {
     let peers = Path::new(env!("CARGO_MANIFEST_DIR")).join(".peers");
     for path in env::args().skip(1) {
-        let from_valkey = Path::new(&path)
-            .file_name()
-            .is_some_and(|name| name.as_encoded_bytes().starts_with(b"valkey"));
-        let binary = peers.join(if from_valkey { "valkey-server" } else { "redis-server" });
+        let name = Path::new(&path).file_name().unwrap_or_default().to_string_lossy();
+        let peer = ["valkey", "modules"].into_iter().find(|peer| name.starts_with(peer));
+        let binary = peers.join(format!("{}-server", peer.unwrap_or("redis")));
         fs::write(&path, transcript::play(&fs::read_to_string(&path)?, || start(&binary))?)?;
     }
     Ok(())

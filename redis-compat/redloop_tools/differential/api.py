@@ -68,7 +68,7 @@ def disconnect(client: str) -> Step:
 
 @dataclass
 class Family:
-    peer: Literal["redis", "valkey"] = "redis"
+    peer: Literal["redis", "valkey", "modules"] = "redis"
     # Whether its commands only read and write keys, so that `Draw.data_steps` may use them.
     data: bool = True
     # Whether its episodes leave out the other families.

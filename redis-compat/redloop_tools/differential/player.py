@@ -7,6 +7,7 @@ from pathlib import Path
 from redloop_tools.differential import replies
 from redloop_tools.differential.api import Step, cmd, disconnect
 from redloop_tools.server import Server
+from redloop_tools.values import READERS
 from redloop_tools.wire import CLOSED, Aggregate, Connection, Reply, is_error
 
 BLOCKING = frozenset(
@@ -271,5 +272,7 @@ def _read_value(key: bytes, kind: Reply) -> Step:
             return cmd("ZRANGE", key, 0, -1, "WITHSCORES")
         case "+stream":
             return cmd("XRANGE", key, "-", "+")
+        case str() if kind in READERS:
+            return cmd(*READERS[kind](key))
         case _:
             return cmd("GET", key)

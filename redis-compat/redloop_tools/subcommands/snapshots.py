@@ -13,6 +13,7 @@ from pathlib import Path
 
 from redloop_tools.binaries import ROOT, peer_binary, redloop_binary, require_programs
 from redloop_tools.server import Server
+from redloop_tools.values import READERS
 from redloop_tools.wire import bulk, items
 
 FIXTURES = ROOT / "tests" / "fixtures" / "rdb"
@@ -37,6 +38,8 @@ def value(server: Server, key: bytes) -> object:
             names = sorted(map(bulk, items(server.require("HKEYS", key))))
             deadlines = server.require("HPEXPIRETIME", key, "FIELDS", len(names), *names)
             return names, server.require("HMGET", key, *names), deadlines
+        case str(kind) if kind in READERS:
+            return server.require(*READERS[kind](key))
         case _:
             # The first three pairs end with the sizes of the server's own index.
             return items(server.require("XINFO", "STREAM", key, "FULL", "COUNT", 0))[6:]

@@ -1,0 +1,8 @@
+"""How to read the whole value of a type beyond the core's, to compare it between servers."""
+
+from collections.abc import Callable
+
+from redloop_tools.wire import Word
+
+# By TYPE's reply. Each gives the words of one command.
+READERS: dict[str, Callable[[bytes], list[Word]]] = {}
