@@ -111,11 +111,11 @@ impl Shared {
             // The loop may be waiting for this very core.
             thread::yield_now();
             if unsynced >= SYNC_BYTES {
-                files::sync_content(&file)?;
+                files::sync_content(file)?;
                 unsynced = 0;
             }
         }
-        files::sync_file(&file)
+        files::sync_file(file)
     }
 
     fn unless_abandoned<T>(&self, step: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
