@@ -367,7 +367,7 @@ impl Entry {
         unsafe { slice::from_raw_parts(self.inline_value_address(), self.inline_len()) }
     }
 
-    #[inline]
+    #[inline(always)]
     fn key_offset(&self) -> usize {
         payload_offset(self.has_deadline()) + with_payload_type!(self, T => size_of::<T>(), _ => 0)
     }
@@ -405,7 +405,7 @@ fn layout(size: usize) -> Layout {
 }
 
 impl Item for Entry {
-    #[inline]
+    #[inline(always)]
     fn key(&self) -> &[u8] {
         // SAFETY: `allocate` wrote the key at this offset, and it never changes.
         unsafe { slice::from_raw_parts(self.0.address().add(self.key_offset()), self.key_len()) }

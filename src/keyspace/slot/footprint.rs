@@ -7,13 +7,23 @@ use crate::types::extension::box_bytes;
 use crate::types::{Collection, Kind};
 
 /// What the database's totals and indexes hold on an entry's behalf.
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Footprint {
     pub bytes: usize,
     pub size: Option<SizeClass>,
     pub deadline: Option<UnixMs>,
     pub element_deadline: Option<UnixMs>,
     pub rdb_version: Option<u8>,
+}
+
+/// By hand, because the derived comparison is too long to be inlined, and every write makes one.
+impl PartialEq for Footprint {
+    #[inline(always)]
+    fn eq(&self, other: &Self) -> bool {
+        let Self { bytes, size, deadline, element_deadline, rdb_version } = *other;
+        (self.bytes == bytes && self.size == size && self.rdb_version == rdb_version)
+            && (self.deadline == deadline && self.element_deadline == element_deadline)
+    }
 }
 
 impl Footprint {
