@@ -17,6 +17,8 @@ class Row:
     own_settings: tuple[str, ...] = ()
     # Whether to run the null server too.
     ceiling: bool = False
+    # Whether it needs the modules. Redis then runs with them, and Valkey is left out.
+    modules: bool = False
 
 
 def all_rows() -> list[Row]:

@@ -21,17 +21,37 @@ class Suite:
     quick: bool = True
     upstream: bool = False
     """Its tests are the software's own: they expect a replica, and some may fail on Redis too."""
+    peer: str = "redis"
+
+
+REDIS_PY = [PYTHON, PROGRAMS / "python" / "redis_py_suite.py", install.REDIS_PY_TESTS / "source"]
+
+# For each module, the pattern of its test files in redis-py.
+MODULE_TESTS = {
+    "json": "test_json.py",
+}
 
 
 def _redis_py(protocol: int) -> Suite:
-    command = [PYTHON, PROGRAMS / "python" / "redis_py_suite.py", install.REDIS_PY_TESTS / "source"]
     return Suite(
         f"redis-py-resp{protocol}",
         f"redis-py's own tests, RESP{protocol}",
         install.redis_py_tests,
-        [*command, str(protocol)],
+        [*REDIS_PY, str(protocol), ""],
         quick=False,
         upstream=True,
+    )
+
+
+def _redis_py_module(module: str, protocol: int) -> Suite:
+    return Suite(
+        f"redis-py-{module}-resp{protocol}",
+        f"redis-py's {module} tests, RESP{protocol}",
+        install.redis_py_tests,
+        [*REDIS_PY, str(protocol), MODULE_TESTS[module]],
+        quick=False,
+        upstream=True,
+        peer="modules",
     )
 
 
@@ -52,6 +72,7 @@ def _node(name: str, title: str, package: str) -> Suite:
 SUITES = (
     _redis_py(2),
     _redis_py(3),
+    *(_redis_py_module(module, protocol) for module in MODULE_TESTS for protocol in (2, 3)),
     _node("bullmq", "BullMQ", "bullmq"),
     _python("celery", "Celery", partial(install.python_package, "celery")),
     _python("rq", "RQ", partial(install.python_package, "rq")),

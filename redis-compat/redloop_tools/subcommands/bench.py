@@ -73,6 +73,16 @@ def null_server(arguments: argparse.Namespace) -> Path | None:
     return None
 
 
+def servers_for(row: Row, servers: dict[str, Path]) -> dict[str, Path]:
+    chosen = dict(servers)
+    if not row.ceiling:
+        chosen.pop("Null", None)
+    if row.modules:
+        chosen["Redis"] = peer_binary("modules")
+        del chosen["Valkey"]
+    return chosen
+
+
 def measure(row: Row, server: str, binary: Path, cores: Cores, scale: float) -> Figures:
     testbed = Testbed(
         [binary, *row.settings, *row.own_settings * (server == "redloop")], cores, scale
@@ -113,16 +123,17 @@ def run(arguments: argparse.Namespace) -> None:
     print_line("-" * 17, "-" * 15, ["-" * 8 + ":"] * (len(servers) + 1))
     results: Results = {}
     for row in arguments.only:
-        order = [name for name in servers if name != "Null" or row.ceiling]
+        binaries = servers_for(row, servers)
+        order = list(binaries)
         runs: dict[str, list[Figures]] = {name: [] for name in order}
         for _ in range(arguments.rounds):
             for name in order:
-                runs[name].append(measure(row, name, servers[name], cores, arguments.scale))
+                runs[name].append(measure(row, name, binaries[name], cores, arguments.scale))
             order.append(order.pop(0))
         for index, unit in enumerate(runs["redloop"][0]):
             medians = {name: median(each[unit] for each in runs[name]) for name in runs}
             results[row.name, unit] = medians
-            best = (max if unit == THROUGHPUT else min)(medians[name] for name in peers)
+            best = (max if unit == THROUGHPUT else min)(medians[it] for it in peers if it in runs)
             ratio = f"{medians['redloop'] / best:.2f}x" if best > 0 else "-"
             cells = [show(medians.get(name)) for name in servers]
             print_line("" if index else row.name, unit, [*cells, ratio])

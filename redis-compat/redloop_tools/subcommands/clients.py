@@ -28,7 +28,9 @@ class Comparison:
 
     def failures(self) -> list[str]:
         """The checks that redloop should have passed and did not."""
-        due = [name for name, passed in self.on_redis.items() if passed or not self.suite.upstream]
+        # The peer's modules are older than 8.8's, so a failure there excuses nothing.
+        are_all_due = not self.suite.upstream or self.suite.peer == "modules"
+        due = [name for name, passed in self.on_redis.items() if passed or are_all_due]
         failed = [name for name in due if not self.on_redloop.get(name)]
         return failed + [FINISHED] * (FINISHED in self.on_redloop and FINISHED not in failed)
 
@@ -45,7 +47,7 @@ def log_of(suite: Suite, side: str) -> Path:
 def compare(suite: Suite, binary: Path, *, again: bool) -> Comparison:
     theirs, ours = log_of(suite, "redis"), log_of(suite, "redloop")
     if not (again and theirs.exists()):
-        isolated.run(suite, peer_binary("redis"), theirs)
+        isolated.run(suite, peer_binary(suite.peer), theirs)
     if not (again and ours.exists()):
         isolated.run(suite, binary, ours)
     elif failed := Comparison(suite, *map(isolated.outcomes, (theirs, ours))).failures():

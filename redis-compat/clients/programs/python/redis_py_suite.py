@@ -1,4 +1,8 @@
-"""Runs redis-py's own tests. Arguments: its source folder, the protocol, and optionally tests."""
+"""Runs redis-py's own tests.
+
+Arguments: its source folder, the protocol, the pattern of a module's test files (empty for the
+core's tests), and optionally single tests.
+"""
 
 # mypy: disable-error-code="import-not-found"
 
@@ -7,20 +11,25 @@ import socket
 import sys
 import weakref
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import pytest
 
 LEFT_OUT_MARKS = (
-    "redismod",
     "ssl",
     "onlycluster",
     "multidb_integration",
     "cp_integration",  # These sign in to a cloud's identity service.
 )
+MODULE_FILES = (
+    "test_bloom.py",
+    "test_json.py",
+    "test_search*",
+    "test_timeseries.py",
+    "test_vsets.py",
+)
 LEFT_OUT_FILES = (
-    # Modules.
-    *("test_bloom.py", "test_json.py", "test_search*", "test_timeseries.py", "test_vsets.py"),
     # TLS.
     "test_ssl.py",
     # Several nodes.
@@ -77,18 +86,25 @@ class Outcomes:
             print(f"{'ok' if passed else 'not ok'} - {test}")
 
 
-def main(source: str, protocol: str, *tests: str) -> None:
+def main(source: str, protocol: str, module_files: str, *tests: str) -> None:
     os.chdir(source)
     sys.addaudithook(skip_before_dialling_elsewhere)
     url = "redis://localhost:6379/0"
+    if module_files:
+        files = sorted(map(str, Path("tests").rglob(module_files)))
+        left_out_marks, left_out_files = [*LEFT_OUT_MARKS], [*LEFT_OUT_FILES]
+    else:
+        files = ["tests"]
+        left_out_marks = [*LEFT_OUT_MARKS, "redismod"]
+        left_out_files = [*LEFT_OUT_FILES, *MODULE_FILES]
     options = [
         *(f"--protocol={protocol}", f"--redis-url={url}", f"--redis-mod-url={url}"),
         *("-q", "-rs", "--tb=short", "--disable-warnings"),
-        *("-m", " and ".join(f"not {mark}" for mark in LEFT_OUT_MARKS)),
-        *(f"--ignore-glob=*/{pattern}" for pattern in LEFT_OUT_FILES),
+        *("-m", " and ".join(f"not {mark}" for mark in left_out_marks)),
+        *(f"--ignore-glob=*/{pattern}" for pattern in left_out_files),
         *(f"--deselect={test}" for test in RACY_TESTS),
     ]
-    status = pytest.main([*options, *(tests or ["tests"])], plugins=[Outcomes()])
+    status = pytest.main([*options, *(tests or files)], plugins=[Outcomes()])
     sys.exit(0 if status in (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED) else status)
 
 
