@@ -197,6 +197,10 @@ settings! {
     stream_node_max_entries: i64 = "stream-node-max-entries", Int(0, LONG), "100";
     /// The most bytes in one node of a stream. 0 means no limit.
     stream_node_max_bytes: u64 = "stream-node-max-bytes", Unsigned(0), "4096";
+    /// Seconds for which a new stream remembers a message from an idempotent producer.
+    stream_idmp_duration: i64 = "stream-idmp-duration", Int(1, 86_400), "100";
+    /// How many messages a new stream remembers for each idempotent producer.
+    stream_idmp_maxsize: i64 = "stream-idmp-maxsize", Int(1, 10_000), "100";
     /// The size at which a HyperLogLog turns from sparse to dense.
     hll_sparse_max_bytes: u64 = "hll-sparse-max-bytes", Unsigned(0), "3000";
 

@@ -114,6 +114,7 @@ pub struct Tuning {
     pub list_node_size: i64,
     pub stream_node_entries: usize,
     pub stream_node_bytes: usize,
+    pub stream_window: stream::Window,
     pub extension_types: &'static [&'static ExtensionType],
     seeds: Cell<u64>,
 }
@@ -132,6 +133,10 @@ impl Tuning {
             list_node_size: config.list_max_listpack_size,
             stream_node_entries: config.stream_node_max_entries as usize,
             stream_node_bytes: config.stream_node_max_bytes as usize,
+            stream_window: stream::Window {
+                seconds: config.stream_idmp_duration as u64,
+                messages: config.stream_idmp_maxsize as u64,
+            },
             extension_types: &[],
             seeds: Cell::new(seed),
         }

@@ -66,7 +66,7 @@ impl<'a> Effects<'a> {
 }
 
 fn push_claim(request: &mut Request, path: ConsumerPath, id: Id, pending: &Pending, group: &Group) {
-    request.extend([b"XCLAIM", path.key, path.group, &pending.consumer, b"0"]);
+    request.extend([b"XCLAIM", path.key, path.group, pending.consumer_name(), b"0"]);
     request.extend([id.text().as_ref(), b"TIME"]);
     request.push_integer(pending.delivered_at);
     request.push(b"RETRYCOUNT");

@@ -59,7 +59,7 @@ fn write_full_group(reply: &mut Reply, log: &Log, name: &[u8], group: &Group, co
         |reply, (id, pending)| {
             reply.array(4);
             reply.bulk(id.text());
-            reply.bulk(&pending.consumer);
+            reply.bulk(pending.consumer_name());
             reply.integer(pending.delivered_at);
             reply.integer(pending.deliveries as i64);
         },

@@ -52,8 +52,8 @@ impl<'a> Query<'a> {
         write_array(reply, matches.take(self.count), |reply, (id, pending)| {
             reply.array(4);
             reply.bulk(id.text());
-            reply.bulk(&pending.consumer);
-            reply.integer(pending.idle(now));
+            reply.bulk(pending.consumer_name());
+            reply.integer(if pending.consumer.is_some() { pending.idle(now) } else { -1 });
             reply.integer(pending.deliveries as i64);
         });
     }

@@ -119,7 +119,7 @@ impl Script {
                 self.command(&[b"XGROUP", b"CREATECONSUMER", key, name, consumer.name()]);
             }
             for (id, pending) in group.pending() {
-                self.request.extend([b"XCLAIM", key, name, &pending.consumer, b"0"]);
+                self.request.extend([b"XCLAIM", key, name, pending.consumer_name(), b"0"]);
                 self.request.extend([id.text().as_ref(), b"TIME", &text(pending.delivered_at)]);
                 self.request.extend([&b"RETRYCOUNT"[..], &counter(pending.deliveries)]);
                 self.request.extend(["JUSTID", "FORCE"]);

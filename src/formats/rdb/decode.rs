@@ -85,7 +85,10 @@ impl<'a> Decoder<'a> {
             code::HASH_ZIPLIST => keyed(place, self.compact_hash(Ziplist, tuning)?),
             code::HASH_LISTPACK => keyed(place, self.compact_hash(Listpack, tuning)?),
             code::STREAM_1 | code::STREAM_2 | code::STREAM_3 => {
-                keyed(place, stream::read(self, code)?)
+                keyed(place, stream::read(self, code, tuning)?)
+            }
+            code::STREAM_4 | code::STREAM_5 if !is_valkey => {
+                keyed(place, stream::read(self, code, tuning)?)
             }
             code::VALKEY_TIMED_HASH if is_valkey => {
                 keyed(place, self.hash(Deadlines::After, tuning)?)

@@ -27,7 +27,7 @@ pub fn code_of(value: Value) -> u8 {
         Value::Set(_) => code::SET,
         Value::SortedSet(set) if is_packed(set) => code::ZSET_LISTPACK,
         Value::SortedSet(_) => code::ZSET,
-        Value::Stream(_) => code::STREAM_3,
+        Value::Stream(value) => stream::code_of(value),
         Value::Extension(value) => extension::code_of(value),
     }
 }
@@ -66,7 +66,7 @@ pub fn write(out: &mut Output, code: u8, value: Value) {
                 out.raw(&score.to_le_bytes());
             }
         }
-        (Value::Stream(stream), _) => stream::write(out, stream),
+        (Value::Stream(stream), _) => stream::write(out, code, stream),
         (Value::Extension(value), _) => extension::write(out, value),
     }
 }

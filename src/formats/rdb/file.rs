@@ -5,7 +5,7 @@ use std::io::BufRead;
 use super::decode::Decoder;
 use super::input::Input;
 use super::output::Output;
-use super::{CRC, Checksum, FIELD_TTL_VERSION, Result, VALKEY_VERSION};
+use super::{CRC, Checksum, NEWEST_VERSION, Result, VALKEY_VERSION};
 use super::{code, encode, ensure, extension};
 use crate::keyspace::{Entry, Usage};
 use crate::types::{Item, ModuleData, Tuning};
@@ -230,9 +230,7 @@ impl<'a> Reader<'a> {
 
     fn read_signature(&mut self) -> Result {
         self.decoder.version = match self.decoder.input.array::<9>()? {
-            [b'R', b'E', b'D', b'I', b'S', digits @ ..] => {
-                version_in(&digits, 1, FIELD_TTL_VERSION)
-            }
+            [b'R', b'E', b'D', b'I', b'S', digits @ ..] => version_in(&digits, 1, NEWEST_VERSION),
             [b'V', b'A', b'L', b'K', b'E', b'Y', digits @ ..] => {
                 version_in(&digits, VALKEY_VERSION, VALKEY_VERSION)
             }

@@ -41,6 +41,8 @@ type Checksum = crc::Digest<'static, u64, Table<16>>;
 pub const COMMON_VERSION: u16 = 11;
 /// Redis's version with field TTLs.
 const FIELD_TTL_VERSION: u16 = 12;
+/// That of Redis 8.10. A value of a type that is new in it is refused by itself.
+const NEWEST_VERSION: u16 = 15;
 const VALKEY_VERSION: u16 = 80;
 
 /// The oldest version that can hold these databases, so that as many servers as possible read it.
@@ -87,6 +89,10 @@ mod code {
     pub const TIMED_HASH_LISTPACK_PRE_GA: u8 = 23;
     pub const TIMED_HASH: u8 = 24;
     pub const TIMED_HASH_LISTPACK: u8 = 25;
+    /// Adds idempotent producers.
+    pub const STREAM_4: u8 = 26;
+    /// Adds released entries.
+    pub const STREAM_5: u8 = 27;
 
     pub const SLOT_INFO: u8 = 244;
     pub const FUNCTION: u8 = 245;

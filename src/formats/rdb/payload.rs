@@ -3,7 +3,7 @@
 use super::decode::Decoder;
 use super::input::Input;
 use super::output::Output;
-use super::{COMMON_VERSION, CRC, FIELD_TTL_VERSION, VALKEY_VERSION, code, encode, version};
+use super::{COMMON_VERSION, CRC, NEWEST_VERSION, VALKEY_VERSION, code, encode, version};
 use crate::clock::UnixMs;
 use crate::keyspace::Entry;
 use crate::resp::Request;
@@ -88,7 +88,7 @@ fn open(payload: &[u8], verifies_checksum: bool) -> Option<(&[u8], u16)> {
     let (summed, checksum) = payload.split_last_chunk()?;
     let (body, version) = summed.split_last_chunk()?;
     let version = u16::from_le_bytes(*version);
-    let is_known = version <= FIELD_TTL_VERSION || version == VALKEY_VERSION;
+    let is_known = version <= NEWEST_VERSION || version == VALKEY_VERSION;
     let is_sound = !verifies_checksum || CRC.checksum(summed) == u64::from_le_bytes(*checksum);
     (is_known && is_sound).then_some((body, version))
 }

@@ -1,4 +1,4 @@
-//! A stream: its nodes, its counters and its consumer groups.
+//! A stream: its nodes, its counters, its consumer groups and its idempotent producers.
 //!
 //! Each node is a base ID and a listpack:
 //!
@@ -17,8 +17,10 @@ use super::listpack::Listpack;
 use super::output::Output;
 use super::{Result, code, ensure};
 use crate::number::parse_i64;
-use crate::types::Stream;
-use crate::types::stream::{Entry, Group, History, Id, Log, MAX_PAYLOAD, payload};
+use crate::types::stream::{
+    Entry, Group, History, Id, Idempotency, Log, MAX_PAYLOAD, Window, payload,
+};
+use crate::types::{Collection, Stream, Tuning};
 
 const DELETED: i64 = 1;
 const SHARES_NAMES: i64 = 2;
@@ -27,7 +29,16 @@ const UNKNOWN: u64 = u64::MAX;
 const NEVER: i64 = -1;
 const DAMAGED_NODE: &str = "a stream node is damaged";
 
-pub fn write(out: &mut Output, stream: &Stream) {
+/// The oldest layout that holds all of the stream.
+pub fn code_of(stream: &Stream) -> u8 {
+    match stream.newer_rdb_version() {
+        None => code::STREAM_3,
+        Some(Stream::RDB_VERSION_WITH_PRODUCERS) => code::STREAM_4,
+        Some(_) => code::STREAM_5,
+    }
+}
+
+pub fn write(out: &mut Output, code: u8, stream: &Stream) {
     let log = stream.log();
     let nodes = || log.nodes().filter_map(|entries| Some((entries.clone().next()?, entries)));
     out.count(nodes().count());
@@ -44,7 +55,30 @@ pub fn write(out: &mut Output, stream: &Stream) {
     for (name, group) in stream.groups() {
         out.string(name);
         write_group(out, group);
+        if code >= code::STREAM_5 {
+            out.count(group.released_count());
+            group.released().for_each(|id| out.raw(&id_bytes(id)));
+        }
     }
+    if code >= code::STREAM_4 {
+        write_producers(out, stream.idempotency().unwrap_or(&Idempotency::default()));
+    }
+}
+
+fn write_producers(out: &mut Output, idempotency: &Idempotency) {
+    out.length(idempotency.window().seconds);
+    out.length(idempotency.window().messages);
+    out.count(idempotency.producers().len());
+    for (name, messages) in idempotency.producers() {
+        out.string(name);
+        out.count(messages.len());
+        for (message, id) in messages {
+            out.string(message);
+            write_id(out, id);
+        }
+    }
+    out.length(idempotency.added);
+    out.length(idempotency.duplicates);
 }
 
 fn write_node<'a>(
@@ -95,7 +129,7 @@ fn write_group(out: &mut Output, group: &Group) {
     }
 }
 
-pub fn read(decoder: &mut Decoder, code: u8) -> Result<Stream> {
+pub fn read(decoder: &mut Decoder, code: u8, tuning: &Tuning) -> Result<Stream> {
     let mut stream = Stream::default();
     let log = stream.log_mut();
     for _ in 0..decoder.input.length()? {
@@ -117,7 +151,35 @@ pub fn read(decoder: &mut Decoder, code: u8) -> Result<Stream> {
         let (name, group) = (input.owned_string()?, read_group(input, code, stream.log())?);
         ensure(stream.add_group(&name, group), "a stream has a group twice")?;
     }
+    if code >= code::STREAM_4 {
+        read_producers(input, &mut stream, tuning)?;
+    } else {
+        stream.set_window(tuning.stream_window, tuning);
+    }
     Ok(stream)
+}
+
+fn read_producers(input: &mut Input, stream: &mut Stream, tuning: &Tuning) -> Result {
+    let window = Window { seconds: input.length()?, messages: input.length()? };
+    let is_in_range = Window::SECONDS.contains(&(window.seconds as i64))
+        && Window::MESSAGES.contains(&(window.messages as i64));
+    ensure(is_in_range, "a stream's IDMP settings are out of range")?;
+    stream.set_window(window, tuning);
+    for _ in 0..input.length()? {
+        let (idempotency, producer) = (stream.idempotency_mut(), input.owned_string()?);
+        for _ in 0..input.length()? {
+            let (message, id) = (input.owned_string()?, read_id(input)?);
+            let is_new = idempotency.entry_of(&producer, &message).is_none();
+            ensure(is_new, "a stream's producer has a message twice")?;
+            idempotency.remember(&producer, &message, id);
+        }
+    }
+    let counters = (input.length()?, input.length()?);
+    if counters != (0, 0) || stream.idempotency().is_some() {
+        let idempotency = stream.idempotency_mut();
+        (idempotency.added, idempotency.duplicates) = counters;
+    }
+    Ok(())
 }
 
 fn read_node(log: &mut Log, base: Id, elements: &Elements) -> Option<()> {
@@ -172,7 +234,7 @@ fn read_group(input: &mut Input, code: u8, log: &Log) -> Result<Group> {
     for _ in 0..input.length()? {
         let (name, seen_at) = (input.owned_string()?, input.time()?);
         ensure(group.see_consumer(&name, seen_at), "a group has a consumer twice")?;
-        match if code == code::STREAM_3 { input.time()? } else { seen_at } {
+        match if code >= code::STREAM_3 { input.time()? } else { seen_at } {
             NEVER => {}
             active_at => group.mark_active(&name, active_at),
         }
@@ -181,6 +243,13 @@ fn read_group(input: &mut Input, code: u8, log: &Log) -> Result<Group> {
             let (delivered_at, deliveries) =
                 unowned.remove(&id).ok_or("a consumer has an entry that its group does not")?;
             group.assign(id, &name, delivered_at, deliveries);
+        }
+    }
+    if code >= code::STREAM_5 {
+        for _ in 0..input.length()? {
+            let id = id_from(input.array()?);
+            let (_, deliveries) = unowned.remove(&id).ok_or("a released entry is not pending")?;
+            group.release(id, deliveries);
         }
     }
     ensure(unowned.is_empty(), "a pending entry has no consumer")?;

@@ -9,19 +9,36 @@ use crate::types::allocated;
 
 /// A pending entry's share of the group's map and its consumer's set, each about half full.
 const PENDING_BYTES: usize = 2 * (size_of::<(Id, Pending)>() + size_of::<Id>());
+/// The same for the index by age.
+const AGE_BYTES: usize = 2 * size_of::<(Age, Id)>();
 
 /// An entry that was delivered and is not yet acknowledged.
 #[derive(Clone)]
 pub struct Pending {
-    pub consumer: Arc<[u8]>,
+    /// `None` once XNACK has released it.
+    pub consumer: Option<Arc<[u8]>>,
     pub delivered_at: UnixMs,
     pub deliveries: u64,
+    /// Orders the deliveries of one millisecond.
+    turn: u64,
 }
+
+/// Sorts the released entries first, and then the rest from the longest idle.
+type Age = (bool, UnixMs, u64);
 
 impl Pending {
     /// The milliseconds since its last delivery.
     pub fn idle(&self, now: UnixMs) -> i64 {
         now.saturating_sub(self.delivered_at).max(0)
+    }
+
+    /// Empty for a released entry.
+    pub fn consumer_name(&self) -> &[u8] {
+        self.consumer.as_deref().unwrap_or_default()
+    }
+
+    fn age(&self) -> Age {
+        (self.consumer.is_some(), self.delivered_at, self.turn)
     }
 }
 
@@ -54,6 +71,10 @@ pub struct Group {
     pending: BTreeMap<Id, Pending>,
     consumers: BTreeMap<Arc<[u8]>, Consumer>,
     consumer_bytes: usize,
+    released_count: usize,
+    turns: u64,
+    /// Kept from the first time that it is needed, since most groups never ask for it.
+    by_age: Option<BTreeMap<Age, Id>>,
 }
 
 impl Group {
@@ -62,11 +83,27 @@ impl Group {
     }
 
     pub(super) fn heap_bytes(&self) -> usize {
-        self.consumer_bytes + self.pending.len() * PENDING_BYTES
+        let index_bytes = self.by_age.as_ref().map_or(0, |index| index.len() * AGE_BYTES);
+        self.consumer_bytes + self.pending.len() * PENDING_BYTES + index_bytes
     }
 
     pub fn pending(&self) -> &BTreeMap<Id, Pending> {
         &self.pending
+    }
+
+    pub fn released_count(&self) -> usize {
+        self.released_count
+    }
+
+    /// The pending entries that have no consumer, in the order of their release.
+    pub fn released(&self) -> impl Iterator<Item = Id> {
+        self.by_age.iter().flat_map(BTreeMap::values).copied().take(self.released_count)
+    }
+
+    /// The pending entries in the order in which readers claim them.
+    pub fn longest_idle_first(&mut self) -> impl Iterator<Item = (Id, &Pending)> {
+        self.index_by_age();
+        self.by_age.iter().flat_map(BTreeMap::values).map(|id| (*id, &self.pending[id]))
     }
 
     /// In the order of their names.
@@ -101,8 +138,8 @@ impl Group {
     pub fn remove_consumer(&mut self, name: &[u8]) -> Option<usize> {
         let consumer = self.consumers.remove(name)?;
         self.consumer_bytes -= consumer_bytes(name);
-        for id in &consumer.pending {
-            self.pending.remove(id);
+        for &id in &consumer.pending {
+            self.acknowledge(id);
         }
         Some(consumer.pending.len())
     }
@@ -111,15 +148,31 @@ impl Group {
     pub fn assign(&mut self, id: Id, consumer: &[u8], delivered_at: UnixMs, deliveries: u64) {
         let Some(owner) = self.consumers.get_mut(consumer) else { return };
         let changes_hands = owner.pending.insert(id);
-        let pending = Pending { consumer: Arc::clone(&owner.name), delivered_at, deliveries };
-        if let Some(old) = self.pending.insert(id, pending).filter(|_| changes_hands) {
+        let owner = Some(Arc::clone(&owner.name));
+        if let Some(old) = self.record(id, owner, delivered_at, deliveries)
+            && changes_hands
+        {
+            self.disown(id, &old);
+        }
+    }
+
+    /// Makes an entry pending for nobody, and the next in line to be claimed.
+    pub fn release(&mut self, id: Id, deliveries: u64) {
+        self.index_by_age();
+        self.released_count += 1;
+        if let Some(old) = self.record(id, None, 0, deliveries) {
             self.disown(id, &old);
         }
     }
 
     /// Ends an entry's time as pending, and returns its record.
     pub fn acknowledge(&mut self, id: Id) -> Option<Pending> {
-        self.pending.remove(&id).inspect(|pending| self.disown(id, pending))
+        let pending = self.pending.remove(&id)?;
+        if let Some(index) = &mut self.by_age {
+            index.remove(&pending.age());
+        }
+        self.disown(id, &pending);
+        Some(pending)
     }
 
     /// Whether the group has yet to read or to acknowledge this ID.
@@ -149,15 +202,46 @@ impl Group {
         Some(added.wrapping_sub(read) as i64)
     }
 
+    /// Notes a delivery or a release, and returns the record that it replaces.
+    fn record(
+        &mut self,
+        id: Id,
+        consumer: Option<Arc<[u8]>>,
+        delivered_at: UnixMs,
+        deliveries: u64,
+    ) -> Option<Pending> {
+        self.turns += 1;
+        let pending = Pending { consumer, delivered_at, deliveries, turn: self.turns };
+        let age = pending.age();
+        let old = self.pending.insert(id, pending);
+        if let Some(index) = &mut self.by_age {
+            index.insert(age, id);
+            if let Some(old) = &old {
+                index.remove(&old.age());
+            }
+        }
+        old
+    }
+
+    fn index_by_age(&mut self) {
+        let ages = self.pending.iter().map(|(id, pending)| (pending.age(), *id));
+        self.by_age.get_or_insert_with(|| ages.collect());
+    }
+
     fn disown(&mut self, id: Id, pending: &Pending) {
-        if let Some(consumer) = self.consumers.get_mut(&pending.consumer) {
+        let Some(name) = &pending.consumer else {
+            self.released_count -= 1;
+            return;
+        };
+        if let Some(consumer) = self.consumers.get_mut(name) {
             consumer.pending.remove(&id);
         }
     }
 
     pub(super) fn into_teardown(self) -> impl Iterator<Item = ()> {
         let owned = self.consumers.into_values().flat_map(|consumer| consumer.pending);
-        owned.map(drop).chain(self.pending.into_values().map(drop))
+        let indexed = self.by_age.into_iter().flat_map(BTreeMap::into_values);
+        owned.chain(indexed).map(drop).chain(self.pending.into_values().map(drop))
     }
 }
 

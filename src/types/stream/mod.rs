@@ -2,6 +2,7 @@
 
 mod group;
 mod id;
+mod idempotency;
 mod log;
 mod node;
 mod size_in_redis;
@@ -12,10 +13,11 @@ use std::collections::BTreeMap;
 
 pub use group::{Consumer, Group, Pending};
 pub use id::Id;
+pub use idempotency::{Idempotency, Window};
 pub use log::{History, Log, MAX_PAYLOAD, Threshold, payload};
 pub use node::{Entry, Pairs};
 
-use super::{Collection, Teardown, allocated};
+use super::{Collection, Teardown, Tuning, allocated};
 
 /// What becomes of an entry that consumer groups still refer to, when it is to be removed.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -51,12 +53,16 @@ pub struct Stream(Box<Parts>);
 struct Parts {
     log: Log,
     groups: Groups,
+    /// Most streams have no idempotent producers, and the default window.
+    idempotency: Option<Box<Idempotency>>,
 }
 
 #[derive(Clone, Default)]
 struct Groups {
     by_name: BTreeMap<Box<[u8]>, Group>,
     heap_bytes: usize,
+    /// How many pending entries have no consumer, in all groups.
+    released: usize,
 }
 
 impl Groups {
@@ -68,7 +74,8 @@ impl Groups {
             References::Delete => {
                 for group in self.by_name.values_mut() {
                     self.heap_bytes -= group.heap_bytes();
-                    group.acknowledge(id);
+                    let pending = group.acknowledge(id);
+                    self.released -= usize::from(pending.is_some_and(|it| it.consumer.is_none()));
                     self.heap_bytes += group.heap_bytes();
                 }
                 true
@@ -78,12 +85,34 @@ impl Groups {
 }
 
 impl Stream {
+    pub const RDB_VERSION_WITH_PRODUCERS: u8 = 13;
+    pub const RDB_VERSION_WITH_RELEASES: u8 = 14;
+
     pub fn log(&self) -> &Log {
         &self.0.log
     }
 
     pub fn log_mut(&mut self) -> &mut Log {
         &mut self.0.log
+    }
+
+    pub fn idempotency(&self) -> Option<&Idempotency> {
+        self.0.idempotency.as_deref()
+    }
+
+    pub fn idempotency_mut(&mut self) -> &mut Idempotency {
+        self.0.idempotency.get_or_insert_default()
+    }
+
+    pub fn window(&self) -> Window {
+        self.idempotency().map_or_else(Window::default, Idempotency::window)
+    }
+
+    /// A stream starts with the window of the server's settings, and keeps it when they change.
+    pub fn set_window(&mut self, window: Window, tuning: &Tuning) {
+        if window != self.window() || window != tuning.stream_window {
+            self.idempotency_mut().set_window(window, tuning.stream_window);
+        }
     }
 
     pub fn remove(&mut self, id: Id, references: References) -> Removal {
@@ -98,7 +127,7 @@ impl Stream {
 
     /// Returns how many entries went.
     pub fn trim(&mut self, Trim { threshold, limit, references }: Trim) -> usize {
-        let Parts { log, groups } = &mut *self.0;
+        let Parts { log, groups, .. } = &mut *self.0;
         let before = log.len();
         // Whole nodes go unread, so Redis drops them only when references do not matter.
         if references == References::Keep {
@@ -124,6 +153,7 @@ impl Stream {
         let is_free = self.group(name).is_none();
         if is_free {
             self.0.groups.heap_bytes += group_bytes(name, &group);
+            self.0.groups.released += group.released_count();
             self.0.groups.by_name.insert(name.into(), group);
         }
         is_free
@@ -133,6 +163,7 @@ impl Stream {
     pub fn remove_group(&mut self, name: &[u8]) -> bool {
         let Some(group) = self.0.groups.by_name.remove(name) else { return false };
         self.0.groups.heap_bytes -= group_bytes(name, &group);
+        self.0.groups.released -= group.released_count();
         true
     }
 
@@ -142,10 +173,12 @@ impl Stream {
         name: &[u8],
         edit: impl FnOnce(&Log, &mut Group) -> R,
     ) -> Option<R> {
-        let Parts { log, groups } = &mut *self.0;
+        let Parts { log, groups, .. } = &mut *self.0;
         let group = groups.by_name.get_mut(name)?;
         groups.heap_bytes -= group.heap_bytes();
+        groups.released -= group.released_count();
         let result = edit(log, group);
+        groups.released += group.released_count();
         groups.heap_bytes += group.heap_bytes();
         Some(result)
     }
@@ -161,7 +194,12 @@ impl Collection for Stream {
     }
 
     fn heap_bytes(&self) -> usize {
-        allocated(size_of::<Parts>()) + self.0.log.heap_bytes() + self.0.groups.heap_bytes
+        let boxed = allocated(size_of::<Idempotency>());
+        let idempotency = self.idempotency().map_or(0, |it| boxed + it.heap_bytes());
+        allocated(size_of::<Parts>())
+            + self.0.log.heap_bytes()
+            + self.0.groups.heap_bytes
+            + idempotency
     }
 
     fn encoding(&self) -> &'static str {
@@ -173,10 +211,18 @@ impl Collection for Stream {
         false
     }
 
+    fn newer_rdb_version(&self) -> Option<u8> {
+        if self.0.groups.released > 0 {
+            return Some(Self::RDB_VERSION_WITH_RELEASES);
+        }
+        let has_producers = self.idempotency().is_some_and(|it| !it.is_unused());
+        has_producers.then_some(Self::RDB_VERSION_WITH_PRODUCERS)
+    }
+
     fn into_teardown(self) -> Teardown {
-        let Parts { log, groups } = *self.0;
-        Box::new(
-            log.into_teardown().chain(groups.by_name.into_values().flat_map(Group::into_teardown)),
-        )
+        let Parts { log, groups, idempotency } = *self.0;
+        let groups = groups.by_name.into_values().flat_map(Group::into_teardown);
+        let messages = idempotency.into_iter().flat_map(|it| it.into_teardown());
+        Box::new(log.into_teardown().chain(groups).chain(messages))
     }
 }

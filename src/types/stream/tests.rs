@@ -85,14 +85,17 @@ fn pending_entries_agree_with_a_map() {
                 group.assign(id, &[name], 0, 1);
                 model.insert(id, name);
             }
-            6..9 => assert_eq!(group.acknowledge(id).map(|old| old.consumer[0]), model.remove(&id)),
+            6..9 => assert_eq!(
+                group.acknowledge(id).map(|old| old.consumer_name()[0]),
+                model.remove(&id)
+            ),
             _ => {
                 let held = model.extract_if(.., |_, owner| *owner == name).count();
                 assert_eq!(group.remove_consumer(&[name]).unwrap_or(0), held);
             }
         });
         let group = stream.group(b"g").unwrap();
-        let owners = group.pending().iter().map(|(id, pending)| (id, &pending.consumer[0]));
+        let owners = group.pending().iter().map(|(id, pending)| (id, &pending.consumer_name()[0]));
         assert!(owners.eq(&model));
         for consumer in group.consumers() {
             let held = model.iter().filter(|(_, owner)| consumer.name() == [**owner]);
