@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use super::daemon;
 use crate::config::{Config, Loader, read_text};
-use crate::words;
+use crate::{modules, words};
 
 pub const USAGE: &str = "\
 Usage: redloop [redis.conf] [--name value ...] [-]
@@ -74,7 +74,7 @@ impl Sources {
     }
 
     pub fn load(&self) -> Result<Config, String> {
-        let mut loader = Loader::default();
+        let mut loader = Loader::new(modules::catalog().default_config());
         if let Some(path) = &self.file {
             loader.config.file = Some(loader.config.resolve(path).components().collect());
             loader.load(&path.to_string_lossy(), &read_text(path)?)?;

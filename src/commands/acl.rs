@@ -111,10 +111,10 @@ fn whoami(engine: &mut Engine, _: &mut Args) -> Result {
 
 fn cat(engine: &mut Engine, args: &mut Args) -> Result {
     let names: Vec<String> = match at_most_one(args)?.optional() {
-        None => acl::category_names().collect(),
+        None => engine.table().categories.all().map(String::from).collect(),
         Some(name) => {
             let unknown = || err!("ERR Unknown category '{}'", shown(&name[..name.len().min(128)]));
-            let category = acl::category_named(name).ok_or_else(unknown)?;
+            let category = engine.table().categories.find(name).ok_or_else(unknown)?;
             let members = engine.table().rows().filter(|row| row.categories.contains(category));
             members.map(|row| row.name.into()).collect()
         }

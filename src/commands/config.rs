@@ -40,7 +40,7 @@ fn get(engine: &mut Engine, args: &mut Args) -> Result {
     let mut found: Vec<(&[u8], &Setting)> = Vec::new();
     for pattern in args.rest().iter() {
         let is_pattern = pattern.iter().any(|byte| b"*?[".contains(byte));
-        for (name, setting) in Setting::by_name() {
+        for (name, setting) in engine.cx.config.settings_by_name() {
             let name = name.as_bytes();
             let matches = match is_pattern {
                 true => !setting.is(Traits::HIDDEN) && glob::matches_ignoring_case(pattern, name),
@@ -63,7 +63,12 @@ fn get(engine: &mut Engine, args: &mut Args) -> Result {
 fn set(engine: &mut Engine, args: &mut Args) -> Result {
     let all = args.all();
     for index in (2..all.len() - 1).step_by(2) {
-        if Setting::find(&all[index]).is_some_and(|(_, setting)| setting.is(Traits::SENSITIVE)) {
+        if engine
+            .cx
+            .config
+            .find(&all[index])
+            .is_some_and(|(_, setting)| setting.is(Traits::SENSITIVE))
+        {
             engine.redact(index + 1);
         }
     }
@@ -73,7 +78,7 @@ fn set(engine: &mut Engine, args: &mut Args) -> Result {
 
     let mut changes: Vec<(&str, &Setting, &[u8])> = Vec::new();
     for (given, value) in args.rest().pairs() {
-        let (name, setting) = Setting::find(given).ok_or_else(|| {
+        let (name, setting) = engine.cx.config.find(given).ok_or_else(|| {
             err!("ERR Unknown option or number of arguments for CONFIG SET - '{}'", shown(given))
         })?;
         let refusal = if setting.is(Traits::IMMUTABLE) {

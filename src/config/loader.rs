@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use super::{Config, Setting, Traits, UserLine, WRONG_COUNT, read_text, text, unknown_setting};
+use super::{Config, Traits, UserLine, WRONG_COUNT, read_text, text, unknown_setting};
 use crate::platform::os_str::path_from_bytes;
 use crate::{glob, words};
 
@@ -17,7 +17,6 @@ const RETIRED: [&str; 4] = [
 ];
 
 /// Builds a [`Config`] from directives, each of which overrides those before it.
-#[derive(Default)]
 pub struct Loader {
     pub config: Config,
     /// The files being included, outermost first.
@@ -26,6 +25,10 @@ pub struct Loader {
 }
 
 impl Loader {
+    pub fn new(config: Config) -> Self {
+        Self { config, including: Vec::new(), has_seen_save: false }
+    }
+
     /// The text of a config file that comes through a pipe.
     pub fn read_piped(pipe: impl Read) -> Result<Vec<u8>, String> {
         text::decode_from(pipe).map_err(|why| format!("can't read standard input: {why}"))
@@ -42,7 +45,7 @@ impl Loader {
         let Some((name, values)) = directive(line).map_err(unbalanced)? else { return Ok(()) };
         self.apply(origin, &name, &values).map_err(|why| {
             // A line that is not a known setting may hold a password too.
-            let setting = Setting::find(name.as_bytes()).map(|(_, setting)| setting);
+            let setting = self.config.find(name.as_bytes()).map(|(_, setting)| setting);
             let shown = match setting.is_some_and(|setting| !setting.is(Traits::SENSITIVE)) {
                 true => String::from_utf8_lossy(line.trim_ascii()),
                 false => super::without_value(&name).to_owned().into(),
@@ -60,8 +63,8 @@ impl Loader {
                 let text = |name| String::from_utf8(name).map_err(|_| "a name must be UTF-8 text");
                 self.config.renamed_commands.push((text(old.clone())?, text(new.clone())?));
             }
-            ("include" | "user" | "rename-command", _) => Err(WRONG_COUNT)?,
-            ("loadmodule", _) => Err("redloop cannot load Redis modules")?,
+            ("loadmodule", [path, arguments @ ..]) => self.config.load_module(path, arguments)?,
+            ("include" | "user" | "rename-command" | "loadmodule", _) => Err(WRONG_COUNT)?,
             ("sentinel", _) => Err("redloop cannot act as a Sentinel")?,
             _ if RETIRED.contains(&name) => {}
             _ => self.set(name, values)?,
@@ -70,8 +73,9 @@ impl Loader {
     }
 
     fn set(&mut self, name: &str, values: &[Vec<u8>]) -> Result<(), String> {
-        let (_, setting) = Setting::find(name.as_bytes())
-            .ok_or_else(|| format!("Bad directive or {WRONG_COUNT}: {}", unknown_setting(name)))?;
+        let (_, setting) = self.config.find(name.as_bytes()).ok_or_else(|| {
+            format!("Bad directive or {WRONG_COUNT}: {}", unknown_setting(&self.config, name))
+        })?;
         // A list may be empty, but a `replicaof` that names nobody is a slip.
         let is_list = setting.is(Traits::MULTI_WORD);
         if values.len() != 1 && !is_list || values.is_empty() && setting.name() == "replicaof" {
@@ -155,12 +159,12 @@ mod tests {
     use proptest::prelude::*;
 
     fn load(text: &str) -> Result<Config, String> {
-        let mut loader = Loader::default();
+        let mut loader = Loader::new(Config::default());
         loader.load("test.conf", text.as_bytes()).map(|()| loader.config)
     }
 
     fn value(text: &str, name: &str) -> String {
-        let (_, setting) = Setting::find(name.as_bytes()).unwrap();
+        let (_, setting) = Config::default().find(name.as_bytes()).unwrap();
         String::from_utf8((setting.get)(&load(text).unwrap())).unwrap()
     }
 
@@ -215,13 +219,13 @@ mod tests {
         /// Whatever a setting accepts, it writes in a form that loads as the same value.
         #[test]
         fn any_value_is_refused_or_survives_a_file(
-            setting in prop::sample::select(Vec::from_iter(0..Setting::all().count())),
+            setting in prop::sample::select(Vec::from_iter(0..Config::default().settings().count())),
             text in "(-?[0-9]{1,3}|[0-9]{19,21}|[ \"'#%\\\\\n.é]|kb|yes|no|now|pubsub|A|n| 1){0,4}",
         ) {
-            let setting = Setting::all().nth(setting).unwrap();
+            let setting = Config::default().settings().nth(setting).unwrap();
             let mut config = Config::default();
             if (setting.set)(&mut config, text.as_bytes()).is_ok() {
-                let mut loader = Loader::default();
+                let mut loader = Loader::new(Config::default());
                 loader.load("", &setting.file_lines(&config).join(&b'\n')).unwrap();
                 prop_assert_eq!((setting.get)(&loader.config), (setting.get)(&config));
             }

@@ -4,7 +4,7 @@
 use std::path::Path;
 use std::{env, fs};
 
-use super::{Setting, Traits};
+use super::{Config, Setting, Traits};
 
 const MARKER: &str =
     "<!-- The rest is generated: REDLOOP_WRITE_DOCS=1 cargo test --lib manual -->\n";
@@ -25,9 +25,9 @@ fn names(setting: &Setting) -> String {
     setting.names.iter().map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ")
 }
 
-#[test]
-fn the_settings_page_is_current() {
-    let (inert, effective): (Vec<_>, _) = Setting::all().partition(|row| row.is(Traits::INERT));
+/// The generated part of docs/configuration.md.
+pub fn settings_page(config: &Config) -> String {
+    let (inert, effective): (Vec<_>, _) = config.settings().partition(|row| row.is(Traits::INERT));
     let mut text =
         String::from("\n## Settings\n\n| Name and aliases | Default | Meaning |\n|---|---|---|\n");
     for setting in effective {
@@ -42,5 +42,5 @@ fn the_settings_page_is_current() {
         let all: Vec<_> = group.iter().map(|setting| names(setting)).collect();
         text += &format!("| {} | {} |\n", group[0].summary, all.join(", "));
     }
-    assert_current("configuration.md", &text);
+    text
 }

@@ -2,10 +2,11 @@
 
 mod files;
 mod inert;
-mod kinds;
+pub mod kinds;
 mod loader;
 #[cfg(test)]
 pub mod manual;
+mod modules;
 mod rewrite;
 mod table;
 mod text;
@@ -15,6 +16,8 @@ use std::path::{Path, PathBuf};
 
 pub use files::{reason, replace_file};
 pub use loader::Loader;
+pub(crate) use modules::module_settings;
+pub use modules::{Library, SettingGroup};
 pub use rewrite::{Extent, rewrite};
 pub use table::Config;
 pub use text::read_text;
@@ -51,28 +54,14 @@ pub struct Setting {
     pub traits: Traits,
     /// For the docs, which a test writes.
     #[cfg(test)]
-    summary: &'static str,
+    pub summary: &'static str,
     pub set: fn(&mut Config, &[u8]) -> Result<(), String>,
     pub get: fn(&Config) -> Vec<u8>,
     /// What follows the name on each of its lines in a config file.
-    lines: fn(&Config) -> Vec<Vec<u8>>,
+    pub lines: fn(&Config) -> Vec<Vec<u8>>,
 }
 
 impl Setting {
-    pub fn all() -> impl Iterator<Item = &'static Self> {
-        table::SETTINGS.iter().chain(inert::SETTINGS)
-    }
-
-    /// Every name and alias, with its setting.
-    pub fn by_name() -> impl Iterator<Item = (&'static str, &'static Self)> {
-        Self::all().flat_map(|setting| setting.names.iter().map(move |name| (*name, setting)))
-    }
-
-    /// The setting with this name or alias in any case, and that name in lower case.
-    pub fn find(name: &[u8]) -> Option<(&'static str, &'static Self)> {
-        Self::by_name().find(|(known, _)| name.eq_ignore_ascii_case(known.as_bytes()))
-    }
-
     pub fn name(&self) -> &'static str {
         self.names[0]
     }
@@ -89,9 +78,25 @@ impl Setting {
 }
 
 impl Config {
+    /// The core's settings and the modules'.
+    pub fn settings(&self) -> impl Iterator<Item = &'static Setting> {
+        let of_modules = self.groups.iter().flat_map(|values| values.group.settings);
+        table::SETTINGS.iter().chain(inert::SETTINGS).chain(of_modules)
+    }
+
+    /// Every name and alias, with its setting.
+    pub fn settings_by_name(&self) -> impl Iterator<Item = (&'static str, &'static Setting)> {
+        self.settings().flat_map(|setting| setting.names.iter().map(move |name| (*name, setting)))
+    }
+
+    /// The setting with this name or alias in any case, and that name in lower case.
+    pub fn find(&self, name: &[u8]) -> Option<(&'static str, &'static Setting)> {
+        self.settings_by_name().find(|(known, _)| name.eq_ignore_ascii_case(known.as_bytes()))
+    }
+
     /// Applies one start-up setting.
     pub fn set(&mut self, name: &str, value: &str) -> Result<(), String> {
-        let (_, setting) = Setting::find(name.as_bytes()).ok_or_else(|| unknown_setting(name))?;
+        let (_, setting) = self.find(name.as_bytes()).ok_or_else(|| unknown_setting(self, name))?;
         (setting.set)(self, value.as_bytes())
     }
 
@@ -107,27 +112,14 @@ pub fn without_value(name: &str) -> &str {
     name.split_inclusive('=').next().unwrap_or_default()
 }
 
-fn unknown_setting(name: &str) -> String {
+fn unknown_setting(config: &Config, name: &str) -> String {
     let name: String = without_value(name).chars().take(64).collect();
     let lower = name.to_lowercase();
-    let known = Setting::by_name().map(|(known, _)| known).chain(["include", "rename-command"]);
+    let known = config.settings_by_name().map(|(known, _)| known);
+    let known = known.chain(["include", "loadmodule", "rename-command"]);
     let nearest = known.map(|known| (strsim::damerau_levenshtein(&lower, known), known)).min();
     match nearest.filter(|(distance, _)| *distance <= name.len().div_ceil(2)) {
         Some((_, nearest)) => format!("unknown setting {name:?}: did you mean {nearest:?}?"),
         None => format!("unknown setting {name:?}"),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn every_default_is_valid_and_every_name_is_unique() {
-        let mut config = Config::default();
-        for (name, setting) in Setting::by_name() {
-            assert_eq!(config.set(name, setting.default), Ok(()), "{name}");
-            assert_eq!(Setting::by_name().filter(|(other, _)| *other == name).count(), 1, "{name}");
-        }
     }
 }

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 
 use super::kinds::Memory::{Signed, Unsigned};
 use super::kinds::*;
+use super::modules::GroupValues;
 use super::values::*;
-use super::{Setting, Traits};
+use super::{Library, Setting, Traits};
 use crate::number::FloatArithmetic;
 
 /// Each row reads `field: type = name | alias, kind, default, traits;` under its one-line summary.
@@ -23,6 +24,9 @@ macro_rules! settings {
             pub renamed_commands: Vec<(String, String)>,
             /// The text of each setting with no effect that has been set.
             pub(super) inert: BTreeMap<&'static str, Vec<u8>>,
+            pub(super) groups: Vec<GroupValues>,
+            /// What a `loadmodule` line may name.
+            pub libraries: Vec<Library>,
         }
 
         pub static SETTINGS: &[Setting] = &[$(Setting {
@@ -44,6 +48,8 @@ macro_rules! settings {
                     users: Vec::new(),
                     renamed_commands: Vec::new(),
                     inert: BTreeMap::new(),
+                    groups: Vec::new(),
+                    libraries: Vec::new(),
                 };
                 for setting in SETTINGS {
                     // Only `dir` can fail, if the working folder is gone. It then stays relative.

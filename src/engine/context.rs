@@ -34,7 +34,12 @@ pub struct Context {
 }
 
 impl Context {
-    pub(super) fn new(config: Config, catalog: &'static Catalog, mut rng: fastrand::Rng) -> Self {
+    pub(super) fn new(
+        mut config: Config,
+        catalog: &'static Catalog,
+        mut rng: fastrand::Rng,
+    ) -> Self {
+        catalog.add_settings(&mut config);
         let mut cx = Self {
             db: Keyspace::new(&config, rng.u64(..)),
             reply: Reply::default(),

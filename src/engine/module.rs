@@ -1,11 +1,12 @@
-//! What a module gives the engine: commands, value types, background jobs and state of its own.
+//! What a module gives the engine: commands, value types, settings, background jobs and state.
 //!
 //! Modules lie above the engine, which never names one. The server hands it a [`Catalog`].
 
 use std::any::Any;
 
-use super::Job;
 use super::command::{CommandTable, Family};
+use super::{Engine, Job, Report};
+use crate::config::{Config, Library, SettingGroup};
 use crate::formats::rdb::unknown_module_type;
 use crate::keyspace::{Entry, Keyspace, Observer, Replacement};
 use crate::resp::Request;
@@ -15,6 +16,12 @@ pub struct Module {
     /// The name and version in MODULE LIST and INFO. A part of Redis's core has none.
     pub listing: Option<(&'static str, u32)>,
     pub families: fn() -> Vec<Family>,
+    /// Its own ACL categories. Each holds the module's commands whose group has the same name.
+    pub categories: &'static [&'static str],
+    /// From `module_settings!`.
+    pub settings: Option<&'static SettingGroup>,
+    pub library: Option<Library>,
+    pub info: &'static [InfoSection],
     pub types: &'static [&'static ExtensionType],
     pub jobs: &'static [Job],
     /// Makes the state that the module keeps in each server, apart from its keys.
@@ -23,8 +30,23 @@ pub struct Module {
 
 impl Module {
     /// A module with nothing in it, for a definition to fill in the rest from.
-    pub const EMPTY: Self =
-        Self { listing: None, families: Vec::new, types: &[], jobs: &[], new_state: None };
+    pub const EMPTY: Self = Self {
+        listing: None,
+        families: Vec::new,
+        categories: &[],
+        settings: None,
+        library: None,
+        info: &[],
+        types: &[],
+        jobs: &[],
+        new_state: None,
+    };
+}
+
+/// INFO shows it for its title, for its module's name, and for `modules` and `everything`.
+pub struct InfoSection {
+    pub title: &'static str,
+    pub write: fn(&Engine, &mut Report),
 }
 
 pub trait ModuleState: Observer + Any {
@@ -57,13 +79,31 @@ pub struct Catalog {
 
 impl Catalog {
     pub fn new(core: Vec<Family>, modules: &'static [&'static Module]) -> Self {
-        let families = modules.iter().flat_map(|module| (module.families)());
+        let mut table = CommandTable::new(core);
+        for module in modules {
+            let name = module.listing.map(|(name, _)| name);
+            table.add_module(name, module.categories, (module.families)());
+        }
         Self {
-            table: CommandTable::new(core.into_iter().chain(families)),
+            table,
             modules,
             types: modules.iter().flat_map(|module| module.types).copied().collect(),
             jobs: modules.iter().flat_map(|module| module.jobs).copied().collect(),
         }
+    }
+
+    /// The defaults of the core's settings and of every module's.
+    pub fn default_config(&self) -> Config {
+        let mut config = Config::default();
+        self.add_settings(&mut config);
+        config
+    }
+
+    pub(super) fn add_settings(&self, config: &mut Config) {
+        for group in self.modules.iter().filter_map(|module| module.settings) {
+            config.add_group(group);
+        }
+        config.libraries = self.modules.iter().filter_map(|module| module.library).collect();
     }
 
     /// Each module's name and version.

@@ -1,10 +1,10 @@
-//! Keeps docs/commands.md current with the command table.
+//! Keeps the docs current with the tables of commands and settings.
 
 use std::collections::BTreeMap;
 
 use super::catalog;
 use crate::commands::is_valid_syntax;
-use crate::config::manual::assert_current;
+use crate::config::manual::{assert_current, settings_page};
 
 #[test]
 fn the_commands_page_is_current() {
@@ -32,5 +32,20 @@ fn every_row_is_documented() {
     for row in catalog().table.rows() {
         assert!(is_valid_syntax(row.syntax), "{}: {}", row.name, row.syntax);
         assert!(!row.summary.is_empty() && !row.since.is_empty(), "{}", row.name);
+    }
+}
+
+#[test]
+fn the_settings_page_is_current() {
+    assert_current("configuration.md", &settings_page(&catalog().default_config()));
+}
+
+#[test]
+fn every_default_is_valid_and_every_name_is_unique() {
+    let mut config = catalog().default_config();
+    let all: Vec<_> = config.settings_by_name().collect();
+    for (name, setting) in &all {
+        assert_eq!(config.set(name, setting.default), Ok(()), "{name}");
+        assert_eq!(all.iter().filter(|(other, _)| other == name).count(), 1, "{name}");
     }
 }

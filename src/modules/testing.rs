@@ -42,7 +42,7 @@ impl TestServer {
     }
 
     pub fn with_catalog(catalog: &'static Catalog, settings: &[(&str, &str)]) -> Self {
-        let (mut config, folder) = (Config::default(), tempfile::tempdir().unwrap());
+        let (mut config, folder) = (catalog.default_config(), tempfile::tempdir().unwrap());
         config.dir = folder.path().into();
         for (name, value) in [("save", ""), ("enable-debug-command", "yes")].iter().chain(settings)
         {

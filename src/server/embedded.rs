@@ -12,6 +12,7 @@ use tempfile::TempDir;
 use super::{EventLoop, Hooks};
 use crate::config::{ANY_PORT, Config};
 use crate::engine::Engine;
+use crate::modules;
 
 /// A private server on a free loopback port. It stops when this is dropped.
 ///
@@ -61,7 +62,7 @@ impl Server {
     /// ```
     pub fn start_with(settings: &[(&str, &str)]) -> io::Result<Self> {
         let invalid = |why| io::Error::new(io::ErrorKind::InvalidInput, why);
-        let mut config = Config::default();
+        let mut config = modules::catalog().default_config();
         for (name, value) in Self::PRESETS.iter().chain(settings) {
             config.set(name, value).map_err(|why| invalid(format!("{name}: {why}")))?;
         }

@@ -11,10 +11,16 @@ pub fn write_all<'a>(reply: &mut Reply, commands: impl ExactSizeIterator<Item = 
         let arguments = syntax::parse(command.syntax).unwrap_or_default();
         let (has_arguments, is_container) =
             (!arguments.is_empty(), !command.subcommands.is_empty());
-        reply.field(command.name).map(3 + usize::from(has_arguments) + usize::from(is_container));
+        let extras = [has_arguments, is_container, command.module.is_some()];
+        reply.field(command.name).map(3 + extras.into_iter().filter(|&present| present).count());
         reply.field("summary").bulk(command.summary);
         reply.field("since").bulk(command.since);
-        reply.field("group").bulk(command.group);
+        if let Some(module) = command.module {
+            reply.field("group").bulk("module");
+            reply.field("module").bulk(module);
+        } else {
+            reply.field("group").bulk(command.group);
+        }
         if has_arguments {
             write_arguments(reply, command, &arguments, &mut 0);
         }

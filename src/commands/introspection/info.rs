@@ -1,17 +1,16 @@
 //! One command's entry in COMMAND INFO.
 
 use crate::commands::prelude::*;
-use crate::engine::command::{Begin, Find, KeySpec};
+use crate::engine::command::{Begin, CommandTable, Find, KeySpec};
 
-pub fn write(reply: &mut Reply, command: &Command) {
+pub fn write(reply: &mut Reply, table: &CommandTable, command: &Command) {
     reply.array(10);
     reply.bulk(command.name);
     reply.integer(command.arity);
     let flags = command.flags & Flags::SHOWN;
     write_names(reply, flags.iter_names().map(|(name, _)| name.to_lowercase()));
     key_range(&command.key_specs).into_iter().for_each(|number| reply.integer(number));
-    let categories = command.categories.iter_names();
-    write_names(reply, categories.map(|(name, _)| format!("@{}", name.to_lowercase())));
+    write_names(reply, table.categories.of(command.categories).map(|name| format!("@{name}")));
     reply.set(command.tips.len());
     command.tips.iter().for_each(|tip| reply.bulk(tip));
     reply.set(command.key_specs.len());
@@ -20,7 +19,7 @@ pub fn write(reply: &mut Reply, command: &Command) {
         0 => reply.set(0),
         count => reply.array(count),
     }
-    command.subcommands.iter().for_each(|subcommand| write(reply, subcommand));
+    command.subcommands.iter().for_each(|subcommand| write(reply, table, subcommand));
 }
 
 pub fn write_key_flags(reply: &mut Reply, flags: KeyFlags) {

@@ -5,7 +5,6 @@ mod info;
 mod syntax;
 
 use super::prelude::*;
-use crate::engine::acl::category_named;
 use crate::glob;
 
 pub fn family() -> Family {
@@ -63,10 +62,11 @@ fn named_or_all(engine: &Engine, args: &mut Args) -> Vec<Option<&'static Command
 
 fn describe(engine: &mut Engine, args: &mut Args) -> Result {
     let commands = named_or_all(engine, args);
+    let table = engine.table();
     engine.cx.reply.array(commands.len());
     for command in commands {
         match command {
-            Some(command) => info::write(&mut engine.cx.reply, command),
+            Some(command) => info::write(&mut engine.cx.reply, table, command),
             None => engine.cx.reply.null(),
         }
     }
@@ -84,10 +84,9 @@ fn list(engine: &mut Engine, args: &mut Args) -> Result {
     if args.accept("FILTERBY") {
         let (filter, value) = (args.keyword().ok_or(Error::Syntax)?, args.bytes()?);
         match &*filter {
-            // No command comes from a module.
-            b"MODULE" => rows.clear(),
+            b"MODULE" => rows.retain(|row| row.module.is_some_and(|name| name.as_bytes() == value)),
             b"ACLCAT" => {
-                let category = category_named(value);
+                let category = engine.table().categories.find(value);
                 rows.retain(|row| category.is_some_and(|wanted| row.categories.contains(wanted)));
             }
             b"PATTERN" => {

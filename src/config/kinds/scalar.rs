@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::{Kind, file_word, not_one_of, quoted, utf8};
 use crate::config::values::{ANY_PORT, ClientMemory, EventClass, Named};
-use crate::number::parse_i64;
+use crate::number::{parse_f64, parse_i64};
 use crate::platform::os_str::path_from_bytes;
 
 /// The bounds of C's types, which most settings have.
@@ -38,6 +38,21 @@ impl Kind<i64> for Int {
     }
 
     fn show(&self, value: &i64) -> Vec<u8> {
+        value.to_string().into()
+    }
+}
+
+/// A number between two bounds, inclusive.
+pub struct Float(pub f64, pub f64);
+
+impl Kind<f64> for Float {
+    fn parse(&self, text: &[u8], value: &mut f64) -> Result<(), String> {
+        let number = parse_f64(text).ok_or("argument couldn't be parsed into a number")?;
+        *value = within(number, self.0, self.1)?;
+        Ok(())
+    }
+
+    fn show(&self, value: &f64) -> Vec<u8> {
         value.to_string().into()
     }
 }

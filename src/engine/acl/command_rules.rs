@@ -2,16 +2,8 @@
 
 use super::rule_error::RuleError;
 use super::selector::is_one_word;
-use crate::engine::command::{Category, Command, CommandTable};
+use crate::engine::command::{Command, CommandTable};
 use crate::resp::Argv;
-
-pub fn category_names() -> impl Iterator<Item = String> {
-    Category::all().iter_names().map(|(name, _)| name.to_lowercase())
-}
-
-pub fn category_named(name: &[u8]) -> Option<Category> {
-    Category::from_name(str::from_utf8(&name.to_ascii_uppercase()).ok()?)
-}
 
 #[derive(Clone, Default)]
 pub struct CommandRules {
@@ -56,7 +48,7 @@ impl CommandRules {
             *self = if allow { Self::all() } else { Self::default() };
             return Ok(());
         } else if let Some(name) = target.strip_prefix(b"@") {
-            let category = category_named(name).ok_or(RuleError::UnknownName)?;
+            let category = table.categories.find(name).ok_or(RuleError::UnknownName)?;
             self.set(table.rows().filter(|row| row.categories.contains(category)), allow, table);
         } else if let Some(command) = table.find(&target) {
             self.set([command].into_iter().chain(&command.subcommands), allow, table);

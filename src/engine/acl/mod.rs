@@ -15,7 +15,6 @@ mod user;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-pub use command_rules::{category_named, category_names};
 pub use log::Reason;
 pub use user::{User, hex};
 

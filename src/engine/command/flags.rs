@@ -7,6 +7,8 @@ bitflags::bitflags! {
         const READONLY = 1 << 1;
         /// Refused while memory is over the limit.
         const DENYOOM = 1 << 2;
+        /// Derived from the module that the command belongs to.
+        const MODULE = 1 << 19;
         const ADMIN = 1 << 3;
         const PUBSUB = 1 << 4;
         const NOSCRIPT = 1 << 5;
@@ -58,8 +60,9 @@ bitflags::bitflags! {
         const VARIABLE_FLAGS = 1 << 10;
     }
 
+    /// Modules' categories take the bits after these.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-    pub struct Category: u32 {
+    pub struct Category: u64 {
         const KEYSPACE = 1;
         const READ = 1 << 1;
         const WRITE = 1 << 2;

@@ -1,5 +1,6 @@
 //! One row of the command table. Dispatch, COMMAND, ACL, HELP and the docs all derive from it.
 
+mod categories;
 pub mod flags;
 mod key_spec;
 mod table;
@@ -33,6 +34,7 @@ pub struct Command {
     pub handler: AnyHandler,
     pub flags: Flags,
     pub categories: Category,
+    flags_imply_categories: bool,
     pub key_specs: Vec<KeySpec>,
     key_finder: Option<KeyFinder>,
     pub tips: &'static [&'static str],
@@ -46,6 +48,8 @@ pub struct Command {
     /// Counts from zero over commands and subcommands alike.
     pub id: usize,
     pub group: &'static str,
+    /// The name in MODULE LIST of the module that it belongs to.
+    pub module: Option<&'static str>,
     /// How many arguments name the command: 2 for a subcommand.
     pub name_len: usize,
     /// The index of a key that is worth prefetching.
@@ -71,6 +75,7 @@ impl Command {
             handler,
             flags: Flags::empty(),
             categories: Category::empty(),
+            flags_imply_categories: true,
             key_specs: Vec::new(),
             key_finder: None,
             tips: &[],
@@ -80,6 +85,7 @@ impl Command {
             subcommands: Vec::new(),
             id: 0,
             group: "",
+            module: None,
             name_len: 1,
             first_key: None,
         }
@@ -99,6 +105,11 @@ impl Command {
     #[inline(never)]
     pub fn acl(self, categories: Category) -> Self {
         Self { categories, ..self }
+    }
+
+    /// ACL categories beyond the family's, for a module's command whose flags imply none.
+    pub fn exact_acl(self, categories: Category) -> Self {
+        Self { categories, flags_imply_categories: false, ..self }
     }
 
     /// One key.

@@ -2,8 +2,9 @@
 
 use std::borrow::Cow;
 
+use super::categories::CategoryNames;
 use super::flags::MOVABLEKEYS;
-use super::{Begin, Category, Command, Find};
+use super::{Begin, Category, Command, Find, Flags};
 
 /// Commands that share a group in the docs and an ACL category.
 pub struct Family {
@@ -15,24 +16,54 @@ pub struct Family {
 pub struct CommandTable {
     commands: Vec<Command>,
     row_count: usize,
+    pub categories: CategoryNames,
 }
 
 impl CommandTable {
     pub fn new(families: impl IntoIterator<Item = Family>) -> Self {
-        let mut table = Self { commands: Vec::new(), row_count: 0 };
+        let mut table =
+            Self { commands: Vec::new(), row_count: 0, categories: CategoryNames::of_core() };
+        table.add(families);
+        table
+    }
+
+    /// `name` is the one in MODULE LIST. Each category takes the commands of the same group.
+    pub fn add_module(
+        &mut self,
+        name: Option<&'static str>,
+        categories: &[&str],
+        families: Vec<Family>,
+    ) {
+        let add = |category| (category, self.categories.add(category, name.is_none()));
+        let categories: Vec<_> = categories.iter().copied().map(add).collect();
+        let adopt = |row: &mut Command| {
+            row.module = name;
+            row.flags.set(Flags::MODULE, name.is_some());
+            if let Some((_, category)) = categories.iter().find(|(name, _)| *name == row.group) {
+                row.categories |= *category;
+            }
+        };
+        let first = self.commands.len();
+        self.add(families);
+        for command in &mut self.commands[first..] {
+            adopt(command);
+            command.subcommands.iter_mut().for_each(&adopt);
+        }
+    }
+
+    fn add(&mut self, families: impl IntoIterator<Item = Family>) {
         for Family { group, category, commands } in families {
             for mut command in commands {
                 // A container does nothing itself, so only its subcommands take the category.
                 let own = if command.subcommands.is_empty() { category } else { Category::empty() };
-                table.complete(&mut command, group, own);
+                self.complete(&mut command, group, own);
                 for subcommand in &mut command.subcommands {
-                    table.complete(subcommand, group, category);
+                    self.complete(subcommand, group, category);
                     subcommand.name_len = 2;
                 }
-                table.commands.push(command);
+                self.commands.push(command);
             }
         }
-        table
     }
 
     /// The top-level commands.
@@ -60,7 +91,10 @@ impl CommandTable {
         if command.group.is_empty() {
             command.group = group;
         }
-        command.categories = (command.categories | category).with_implied(command.flags);
+        command.categories |= category;
+        if command.flags_imply_categories {
+            command.categories = command.categories.with_implied(command.flags);
+        }
         for spec in &command.key_specs {
             match (spec.begin, spec.find) {
                 (Begin::Index(index), Find::Range { .. }) => {

@@ -1,6 +1,7 @@
 //! Holds the extension interface to its word, with a type and an index that exist only here.
 
 mod changes;
+mod registration;
 mod tally;
 mod toy_index;
 mod value_type;

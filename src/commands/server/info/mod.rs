@@ -69,6 +69,14 @@ fn info(engine: &mut Engine, args: &mut Args) -> Result {
             write(engine, &mut report);
         }
     }
+    for module in engine.catalog().modules {
+        let is_named = module.listing.is_some_and(|(name, _)| names(name));
+        let is_implied = is_named || names("modules") || names("everything");
+        for section in module.info.iter().filter(|section| is_implied || names(section.title)) {
+            report.begin_section(section.title);
+            (section.write)(engine, &mut report);
+        }
+    }
     engine.cx.reply.text(wire_text(report.text()));
     Ok(())
 }
