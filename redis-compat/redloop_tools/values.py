@@ -5,4 +5,6 @@ from collections.abc import Callable
 from redloop_tools.wire import Word
 
 # By TYPE's reply. Each gives the words of one command.
-READERS: dict[str, Callable[[bytes], list[Word]]] = {}
+READERS: dict[str, Callable[[bytes], list[Word]]] = {
+    "array": lambda key: ["ARSCAN", key, 0, 2**64 - 2],
+}

@@ -104,6 +104,9 @@ fn set(engine: &mut Engine, args: &mut Args) -> Result {
     for (name, setting, value) in &changes {
         (setting.set)(&mut config, value).map_err(|why| set_failed(name, &why))?;
     }
+    for check in engine.catalog().modules.iter().filter_map(|module| module.check_settings) {
+        check(&engine.cx.config, &config).map_err(|why| set_failed(changes[0].0, &why))?;
+    }
     // The system does not say which change it refused, so the error names the likeliest.
     let suspect = changes.iter().find(|(_, setting, _)| {
         setting.is(Traits::FALLIBLE) && (setting.get)(&config) != (setting.get)(&engine.cx.config)

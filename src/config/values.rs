@@ -77,12 +77,13 @@ bitflags::bitflags! {
         const EVICTED = 1 << 7;
         const STREAM = 1 << 8;
         const MODULE = 1 << 9;
-        const NEW = 1 << 10;
-        const OVERWRITTEN = 1 << 11;
-        const TYPE_CHANGED = 1 << 12;
-        const KEYSPACE_CHANNEL = 1 << 13;
-        const KEYEVENT_CHANNEL = 1 << 14;
-        const MISS = 1 << 15;
+        const ARRAY = 1 << 10;
+        const NEW = 1 << 11;
+        const OVERWRITTEN = 1 << 12;
+        const TYPE_CHANGED = 1 << 13;
+        const KEYSPACE_CHANNEL = 1 << 14;
+        const KEYEVENT_CHANNEL = 1 << 15;
+        const MISS = 1 << 16;
     }
 }
 

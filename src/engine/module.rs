@@ -20,6 +20,8 @@ pub struct Module {
     pub categories: &'static [&'static str],
     /// From `module_settings!`.
     pub settings: Option<&'static SettingGroup>,
+    /// May refuse a CONFIG SET, given the settings before and after it.
+    pub check_settings: Option<SettingsCheck>,
     pub library: Option<Library>,
     pub info: &'static [InfoSection],
     pub types: &'static [&'static ExtensionType],
@@ -35,6 +37,7 @@ impl Module {
         families: Vec::new,
         categories: &[],
         settings: None,
+        check_settings: None,
         library: None,
         info: &[],
         types: &[],
@@ -42,6 +45,8 @@ impl Module {
         new_state: None,
     };
 }
+
+pub type SettingsCheck = fn(&Config, &Config) -> Result<(), String>;
 
 /// INFO shows it for its title, for its module's name, and for `modules` and `everything`.
 pub struct InfoSection {

@@ -3,6 +3,7 @@
 //! Nothing below this layer names a module. Deleting a folder and its two lines here leaves a
 //! working server.
 
+mod array;
 #[cfg(test)]
 mod manual;
 #[cfg(test)]
@@ -15,7 +16,7 @@ use std::sync::LazyLock;
 use crate::commands;
 use crate::engine::module::{Catalog, Module};
 
-static MODULES: &[&Module] = &[];
+static MODULES: &[&Module] = &[&array::MODULE];
 
 pub fn catalog() -> &'static Catalog {
     static CATALOG: LazyLock<Catalog> =

@@ -9,7 +9,7 @@ mod short_text;
 mod unsigned;
 
 pub use double::{DoubleText, parse_f64, parse_f64_leniently};
-pub use extended::SumText;
+pub use extended::{Extended, SumText};
 pub use increment::{BadSum, FloatArithmetic};
 pub use integer::parse_i64;
 pub use unsigned::parse_u64_leniently;

@@ -286,9 +286,9 @@ impl Kind<&'static str> for OneOf {
 pub struct Events;
 
 /// One letter for each bit of [`EventClass`], in order.
-const EVENT_LETTERS: &[u8] = b"g$lshzxetdnocKEm";
+const EVENT_LETTERS: &[u8] = b"g$lshzxetdanocKEm";
 /// What the letter `A` stands for.
-const COMMON_EVENTS: u32 = (1 << 10) - 1;
+const COMMON_EVENTS: u32 = (1 << 11) - 1;
 
 impl Kind<EventClass> for Events {
     fn parse(&self, text: &[u8], value: &mut EventClass) -> Result<(), String> {

@@ -7,6 +7,7 @@
 mod print;
 #[cfg(test)]
 mod tests;
+mod totals;
 
 use rustc_apfloat::Float;
 use rustc_apfloat::ieee::X87DoubleExtended;

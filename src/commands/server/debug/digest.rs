@@ -7,7 +7,7 @@ use std::fmt::Write;
 use crate::commands::prelude::*;
 use crate::keyspace::{Entry, Value};
 use crate::number::DoubleText;
-use crate::types::{Item, Kind, ValueWriter};
+use crate::types::{Item, Kind, RdbMark, ValueWriter};
 
 pub fn of_everything(engine: &mut Engine, _: &mut Args) -> Result {
     let mut whole = Digest::default();
@@ -136,6 +136,8 @@ fn type_number(kind: Kind) -> u32 {
         Kind::Set => 2,
         Kind::SortedSet => 3,
         Kind::Hash => 4,
+        // The type of its core that Redis numbers next.
+        Kind::Extension(extension) if matches!(extension.mark, RdbMark::Code(_)) => 7,
         Kind::Extension(_) => 5,
         Kind::Stream => 6,
     }

@@ -1,0 +1,109 @@
+//! An array in a snapshot.
+//!
+//! ```text
+//! count | 0, or 1 and the index last inserted at | (index | tag | value)...
+//! ```
+
+use super::element::{Element, inline_double, text_of_double};
+use super::value::{Array, LAST_INDEX};
+use crate::config::EventClass;
+use crate::types::{Collection, Extension, ExtensionType, RdbMark, ValueReader, ValueWriter};
+
+mod tag {
+    pub const STRING: u64 = 0;
+    pub const INTEGER: u64 = 1;
+    pub const DOUBLE: u64 = 2;
+    pub const SHORT_STRING: u64 = 3;
+}
+
+/// What Redis can keep in a tagged pointer, and so expects under each tag.
+const TAGGED_INTEGERS: std::ops::Range<i64> = -(1 << 61)..1 << 61;
+const LONGEST_SHORT_STRING: usize = 7;
+
+const MOST_DIGESTED_GAPS: u64 = 1_000_000;
+
+impl Extension for Array {
+    const TYPE: &'static ExtensionType =
+        &ExtensionType::new::<Self>("array", RdbMark::Code(28), EventClass::ARRAY);
+
+    fn save(&self, out: &mut dyn ValueWriter) {
+        out.unsigned(self.len() as u64);
+        out.unsigned((self.cursor > 0).into());
+        if self.cursor > 0 {
+            out.unsigned(self.cursor - 1);
+        }
+        for (index, element) in self.iter() {
+            out.unsigned(index);
+            match element {
+                Element::Integer(number) if TAGGED_INTEGERS.contains(&number) => {
+                    out.unsigned(tag::INTEGER);
+                    out.signed(number);
+                }
+                _ => element.with_text(|text| save_text(text, out)),
+            }
+        }
+    }
+
+    fn load(input: &mut dyn ValueReader, _: u16) -> Result<Self, String> {
+        let (mut array, count) = (Self::default(), input.unsigned()?);
+        if count == 0 {
+            return Err("an array has no elements".into());
+        }
+        array.cursor = match input.unsigned()? {
+            0 => 0,
+            1 => read_index(input)? + 1,
+            flag => return Err(format!("an array's cursor has the unknown flag {flag}")),
+        };
+        for _ in 0..count {
+            let (index, text) = (read_index(input)?, &mut Vec::new());
+            let element = match input.unsigned()? {
+                tag::INTEGER => Element::Integer(input.signed()?),
+                tag::DOUBLE => {
+                    *text = text_of_double(input.double()?);
+                    Element::new(text)
+                }
+                tag::STRING | tag::SHORT_STRING => {
+                    *text = input.string()?;
+                    Element::new(text)
+                }
+                tag => return Err(format!("an array's element has the unknown tag {tag}")),
+            };
+            if !array.set(index, element) {
+                return Err(format!("an array has the index {index} twice"));
+            }
+        }
+        Ok(array)
+    }
+
+    /// Redis digests every vacant position, and so never ends for a far index.
+    fn digest(&self, out: &mut dyn ValueWriter) {
+        let follows_redis = self.span() - self.len() as u64 <= MOST_DIGESTED_GAPS;
+        let mut next = 0;
+        for (index, element) in self.iter() {
+            if follows_redis {
+                (next..index).for_each(|_| out.string(b"(null)"));
+            } else {
+                out.unsigned(index);
+            }
+            next = index + 1;
+            element.with_text(|text| out.string(text));
+        }
+    }
+}
+
+fn save_text(text: &[u8], out: &mut dyn ValueWriter) {
+    if let Some(double) = inline_double(text) {
+        out.unsigned(tag::DOUBLE);
+        return out.double(double);
+    }
+    out.unsigned(if text.len() <= LONGEST_SHORT_STRING { tag::SHORT_STRING } else { tag::STRING });
+    out.string(text);
+}
+
+fn read_index(input: &mut dyn ValueReader) -> Result<u64, String> {
+    let index = input.unsigned()?;
+    if index > LAST_INDEX {
+        return Err(format!("an array has the invalid index {index}"));
+    }
+    Ok(index)
+}
