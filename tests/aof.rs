@@ -348,7 +348,7 @@ fn a_full_disk_refuses_writes_until_there_is_room() {
 
     for policy in ["everysec", "always"] {
         let folder = Folder::new();
-        let shell = ["-c", r#"trap '' XFSZ; exec "$0" "$@""#, BINARY, "--appendfsync", policy];
+        let shell = ["-c", r#"exec "$0" "$@""#, BINARY, "--appendfsync", policy];
         let server = folder.start_command(|| folder.command("sh", &[&shell[..], &ON].concat()));
         let limit = |current| {
             let limit = Rlimit { current, ..getrlimit(Resource::Fsize) };
@@ -434,6 +434,21 @@ fn the_files_begin_again_in_a_new_dir_that_can_take_them() {
     assert_eq!(client.run("WAITAOF 1 0 0"), "[:1, :0]");
     assert_eq!(restart(&new, server).1.text("GET n"), "4");
     assert_eq!(start(&old, &[]).1.text("GET n"), "1");
+}
+
+#[test]
+fn a_kill_just_after_a_change_of_dir_loses_nothing_under_always() {
+    let options = ["--enable-protected-configs", "yes", "--appendfsync", "always"];
+    for (before, after) in [("PING", "PING"), ("MULTI", "EXEC")] {
+        let (old, new) = (Folder::new(), Folder::new());
+        let (server, mut client) = start(&old, &options);
+        let change = format!("CONFIG SET dir {}", new.path("").display());
+        // A rewrite in the background would be far from done when the kill comes.
+        run_all(&mut client, &["INCR n", "MSET a 1 b 2", "CONFIG SET rdb-key-save-delay 100000"]);
+        run_all(&mut client, &[before, "INCR n", &change, "INCR n", after, "INCR n"]);
+        drop(server);
+        assert_eq!(start(&new, &[]).1.text("GET n"), "4");
+    }
 }
 
 #[test]

@@ -5,10 +5,11 @@ mod support;
 use std::fs;
 use std::io::{BufRead, BufReader};
 use std::net::{SocketAddr, TcpStream};
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, Stdio};
 
 use redloop::Server;
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::{Pid, Signal, kill_process, kill_process_group};
 use support::process::{BINARY, Folder};
 use support::{Client, eventually};
 
@@ -81,6 +82,71 @@ fn signals_reach_the_command() {
         assert_eq!(child.wait().unwrap().code(), Some(9), "{name}");
     }
     assert_eq!(names(&folder, "tmp"), [""; 0]);
+}
+
+/// Starts a script in a process group of its own, as a shell would, and waits until it says `ready`.
+fn start_job(folder: &Folder, script: &str) -> Child {
+    let mut command = run(folder, &[], script);
+    let child = command.process_group(0).stdin(Stdio::piped()).spawn().unwrap();
+    eventually("the script is ready", || folder.path("ready").exists());
+    child
+}
+
+#[test]
+fn an_interrupt_that_kills_the_command_kills_run_too_once_it_has_cleaned_up() {
+    // `timeout` leaves the group, so only `run` can pass the signal on to it.
+    let own_group = cfg!(target_os = "linux").then_some("timeout 600");
+    for wrapper in ["", own_group.unwrap_or_default()] {
+        let folder = Folder::new();
+        let mut job = start_job(&folder, &format!("exec {wrapper} sh -c ': >ready; exec cat'"));
+        let _input = job.stdin.take();
+        kill_process_group(Pid::from_child(&job), Signal::INT).unwrap();
+        assert_eq!(job.wait().unwrap().signal(), Some(Signal::INT.as_raw()), "{wrapper}");
+        assert_eq!(names(&folder, "tmp"), [""; 0]);
+    }
+}
+
+#[test]
+fn a_signal_to_the_whole_group_arrives_once() {
+    let folder = Folder::new();
+    let traps = "trap 'echo INT >>seen' INT; trap 'echo TERM >>seen; exit' TERM";
+    let mut job = start_job(&folder, &format!("{traps}; : >ready; while :; do read line; done"));
+    let _input = job.stdin.take();
+    // While `run` is stopped, a second signal cannot merge with the first.
+    let pid = Pid::from_child(&job);
+    kill_process(pid, Signal::STOP).unwrap();
+    kill_process_group(pid, Signal::INT).unwrap();
+    eventually("the interrupt arrives", || !folder.read("seen").is_empty());
+    kill_process(pid, Signal::CONT).unwrap();
+    kill_process(pid, Signal::TERM).unwrap();
+    job.wait().unwrap();
+    assert_eq!(folder.read("seen"), "INT\nTERM\n");
+}
+
+#[test]
+#[cfg(feature = "tls")]
+fn tls_comes_with_a_certificate_that_goes_afterwards() {
+    let folder = Folder::new();
+    let script = "test $REDIS_URL = rediss://127.0.0.1:$REDIS_PORT && cat $REDIS_CA_FILE";
+    let output = run(&folder, &["--tls"], script).output().unwrap();
+    assert!(output.stdout.starts_with(b"-----BEGIN CERTIFICATE-----"), "{output:?}");
+    assert_eq!(names(&folder, "tmp"), [""; 0]);
+}
+
+#[test]
+fn the_pid_file_is_there_during_loading() {
+    let folder = Folder::new();
+    let first = folder.start(&[]);
+    let mut client = first.client();
+    assert_eq!([client.run("SET k v"), client.run("SAVE")], ["+OK", "+OK"]);
+    let slow = ["--port", "auto", "--port-file", "port", "--key-load-delay", "600000000"];
+    let mut command = folder.command(BINARY, &[&slow[..], &["--pidfile", "pid"]].concat());
+    let mut child = command.stdout(Stdio::null()).spawn().unwrap();
+    eventually("the pid file appears", || folder.read("pid") == format!("{}\n", child.id()));
+    let is_ready = folder.path("port").exists();
+    child.kill().unwrap();
+    child.wait().unwrap();
+    assert!(!is_ready);
 }
 
 #[test]

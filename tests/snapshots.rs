@@ -222,7 +222,7 @@ fn a_missing_folder_stops_writes_until_it_is_back() {
 fn a_full_disk_keeps_the_last_good_file() {
     let folder = Folder::new();
     // A limit on the size of files binds even root, and fails a write halfway as a full disk does.
-    let limited = "trap '' XFSZ; ulimit -f 64; exec \"$0\" \"$@\"";
+    let limited = "ulimit -f 64; exec \"$0\" \"$@\"";
     let server = folder
         .start_command(|| folder.command("sh", &["-c", limited, BINARY, "--rdbcompression", "no"]));
     let mut client = server.client();

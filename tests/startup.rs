@@ -83,7 +83,7 @@ fn a_refusal_names_its_cause() {
         (&["--hz", "1", "2"], "'hz \"1\" \"2\"': wrong number of arguments"),
         (&["--dir", "a.conf"], "Not a directory"),
         (&["--logfile", "absent/log"], "Can't open the log file"),
-        (&["--tls-port", "6380"], "no TLS"),
+        (&["--tls-port", "6380"], "tls"),
     ] {
         let output = folder.refusal(arguments);
         assert!(output.contains(cause), "{arguments:?} gave {output}");

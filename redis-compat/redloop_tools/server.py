@@ -22,7 +22,7 @@ from redloop_tools.wire import (
 )
 
 
-def _free_port() -> int:
+def free_port() -> int:
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return int(listener.getsockname()[1])
 
@@ -34,7 +34,7 @@ class Server:
     """
 
     def __init__(self, command: Sequence[str | Path]) -> None:
-        self.port = _free_port()
+        self.port = free_port()
         self._folder = tempfile.TemporaryDirectory(prefix="redloop-")
         self._log = Path(self._folder.name) / "log"
         started = time.perf_counter()

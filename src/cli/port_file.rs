@@ -16,7 +16,8 @@ impl PortFile {
             return Ok(None);
         }
         let path = config.resolve(&config.port_file);
-        match write_whole(&path, &format!("{}\n", config.port)) {
+        let port = if config.port == 0 { config.tls_port } else { config.port };
+        match write_whole(&path, &format!("{port}\n")) {
             Ok(()) => Ok(Some(Self(path))),
             Err(error) => {
                 Err(format!("Can't write the port file {}: {}", path.display(), reason(&error)))

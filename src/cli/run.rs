@@ -4,7 +4,7 @@
 
 use std::ffi::OsString;
 use std::io::ErrorKind;
-use std::process::{Command, ExitCode};
+use std::process::{Command, ExitCode, ExitStatus};
 
 use env_logger::Target;
 
@@ -14,14 +14,21 @@ use super::port_file::PortFile;
 use super::{descriptors, logging};
 use crate::config::reason;
 use crate::platform::process::exit_code;
-use crate::platform::signals::SignalForwarder;
+use crate::platform::signals::{self, SignalForwarder};
 use crate::server::Server;
+use crate::server::tls::ThrowawayCertificate;
+
+const TLS_PRESETS: [(&str, &str); 3] =
+    [("port", "0"), ("tls-port", "auto"), ("tls-auth-clients", "no")];
 
 const USAGE: &str = "\
-Usage: redloop run [--name value ...] -- COMMAND [ARGUMENT ...]
+Usage: redloop run [--tls] [--name value ...] -- COMMAND [ARGUMENT ...]
 
 Starts an empty server on a free loopback port, runs the command with REDIS_URL, REDIS_HOST and
 REDIS_PORT set, then stops the server and exits with the command's status.
+
+With --tls the port speaks TLS, with a certificate made for this run. REDIS_URL then starts with
+rediss://, and REDIS_CA_FILE names the certificate for clients to trust.
 
 Data files go to a temporary folder unless --dir is given.
 There is no log unless --loglevel or --logfile is given, and it never goes to standard output.
@@ -36,13 +43,41 @@ pub fn main(arguments: &[OsString]) -> Result<ExitCode, String> {
     }
     let (options, program, program_arguments) = split(arguments)
         .ok_or("usage: redloop run [--name value ...] -- COMMAND [ARGUMENT ...]")?;
+    match run(options, program, program_arguments)? {
+        Ending::NotStarted(code) => Ok(ExitCode::from(code)),
+        Ending::Ran(status) => {
+            signals::share_interruption(status);
+            Ok(ExitCode::from(exit_code(status)))
+        }
+    }
+}
+
+enum Ending {
+    NotStarted(u8),
+    Ran(ExitStatus),
+}
+
+/// The server and its files are gone when this returns.
+fn run(options: &[OsString], program: &OsString, arguments: &[OsString]) -> Result<Ending, String> {
+    signals::survive_file_size_limit().map_err(|error| error.to_string())?;
     // From here on no signal can end this process before it has cleaned up.
     let mut signals = SignalForwarder::catch().map_err(|error| error.to_string())?;
 
-    let presets =
-        Server::PRESETS.iter().flat_map(|(name, value)| [format!("--{name}"), value.to_string()]);
-    let sources = Sources::of_options(presets.map(OsString::from).chain(options.iter().cloned()));
+    let uses_tls = options.iter().any(|option| option == "--tls");
+    let presets = Server::PRESETS.iter().chain(if uses_tls { &TLS_PRESETS[..] } else { &[] });
+    let presets = presets.flat_map(|(name, value)| [format!("--{name}"), value.to_string()]);
+    let options = options.iter().filter(|option| *option != "--tls").cloned();
+    let sources = Sources::of_options(presets.map(OsString::from).chain(options));
     let mut config = sources.load()?;
+    let mut command = Command::new(program);
+    let needs_certificate = uses_tls && config.tls_cert_file.is_empty();
+    let certificate =
+        if needs_certificate { Some(ThrowawayCertificate::install(&mut config)?) } else { None };
+    if let Some(certificate) = &certificate {
+        command.env("REDIS_CA_FILE", certificate.ca_file());
+    } else if !config.tls_ca_cert_file.is_empty() {
+        command.env("REDIS_CA_FILE", config.resolve(&config.tls_ca_cert_file));
+    }
     if sources.has_option("loglevel") || sources.has_option("logfile") {
         logging::start(&config, Target::Stderr)?;
     }
@@ -51,7 +86,7 @@ pub fn main(arguments: &[OsString]) -> Result<ExitCode, String> {
     config.port = server.address().port().into();
     let _files = (PidFile::create(&config), PortFile::create(&config)?);
 
-    let child = (Command::new(program).args(program_arguments))
+    let child = (command.args(arguments))
         .env("REDIS_URL", server.url())
         .env("REDIS_HOST", server.address().ip().to_string())
         .env("REDIS_PORT", config.port.to_string())
@@ -61,7 +96,8 @@ pub fn main(arguments: &[OsString]) -> Result<ExitCode, String> {
         Err(error) => {
             eprintln!("redloop: can't run {}: {}", program.display(), reason(&error));
             // These are the statuses that a shell gives.
-            return Ok(ExitCode::from(if error.kind() == ErrorKind::NotFound { 127 } else { 126 }));
+            let is_missing = error.kind() == ErrorKind::NotFound;
+            return Ok(Ending::NotStarted(if is_missing { 127 } else { 126 }));
         }
     };
     // The limit is raised only now, so that the command inherits the caller's own.
@@ -70,7 +106,7 @@ pub fn main(arguments: &[OsString]) -> Result<ExitCode, String> {
     // The server stays up until the command has ended, since its teardown may need the server.
     let report = |error| eprintln!("redloop: can't pass a signal on: {error}");
     let status = signals.wait_for(&mut child, report).map_err(|error| error.to_string())?;
-    Ok(ExitCode::from(exit_code(status)))
+    Ok(Ending::Ran(status))
 }
 
 /// The options, the program and its arguments.

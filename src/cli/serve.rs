@@ -13,10 +13,11 @@ use super::port_file::PortFile;
 use super::{VERSION, allocator, daemon, descriptors, logging};
 use crate::config::{ANY_PORT, Config};
 use crate::engine::{Advice, Engine, REDIS_VERSION};
-use crate::platform::signals::{Shutdown, ShutdownSignals};
+use crate::platform::signals::{self, Shutdown, ShutdownSignals};
 use crate::server::{EventLoop, Hooks, WAKE};
 
 pub fn main(arguments: Vec<OsString>) -> Result<(), String> {
+    signals::survive_file_size_limit().map_err(|error| error.to_string())?;
     let sources = Sources::read(arguments)?;
     let config = sources.load()?;
     if daemon::is_wanted(&config) {
@@ -45,18 +46,22 @@ fn serve(mut config: Config) -> Result<(), String> {
     let registered = signals.borrow_mut().register(event_loop.network().registry(), WAKE);
     registered.map_err(|error| error.to_string())?;
 
+    // This follows the listeners, so that a server that finds its port busy leaves the running
+    // one's file alone.
+    let pid_file = daemon::PidFile::create(event_loop.config());
     log::info!("Server initialized");
     event_loop.load()?;
     if event_loop.is_stopping() {
         return Ok(());
     }
 
-    // The files come last, so that a server that finds its port busy leaves the running one's alone.
     let config = event_loop.config();
-    let pid_file = daemon::PidFile::create(config);
     let port_file = PortFile::create(config)?;
     if let Some(address) = event_loop.network().tcp_address() {
         log::info!("Ready to accept connections tcp on {address}");
+    }
+    if let Some(address) = event_loop.network().tls_address() {
+        log::info!("Ready to accept connections tls on {address}");
     }
     if !config.unixsocket.is_empty() {
         log::info!("Ready to accept connections unix on {}", config.unixsocket);

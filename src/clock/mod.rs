@@ -84,6 +84,15 @@ impl Clock {
         }
     }
 
+    /// As [`ticks_at`](Self::ticks_at), for a sleep. Ticks stand still while a machine is suspended
+    /// and ignore a step of the wall clock, so a long sleep is broken to read that clock again.
+    pub fn wake_for(&self, moment: UnixMs) -> u64 {
+        match self.pace {
+            Pace::Frozen { .. } => self.ticks_at(moment),
+            Pace::Running { .. } => self.ticks_at(moment).min(self.ticks + NANOS_PER_SECOND),
+        }
+    }
+
     pub fn freeze(&mut self) {
         self.pace = Pace::Frozen { at: self.unix_us() };
     }
@@ -151,6 +160,7 @@ mod tests {
         assert_eq!(pass(&mut clock, 10), (80, 40));
         assert_eq!(clock.ticks_at(85), 45 * NANOS_PER_MS);
         assert_eq!(clock.ticks_at(UnixMs::MAX), u64::MAX);
+        assert_eq!([85, 99_000].map(|at| clock.wake_for(at) / NANOS_PER_MS), [45, 1040]);
         clock.set(LATEST_MOMENT * 1000);
         assert_eq!(pass(&mut clock, 10), (LATEST_MOMENT + 10, 50));
         clock.reset();

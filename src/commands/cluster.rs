@@ -225,12 +225,22 @@ fn endpoint(engine: &Engine) -> (String, i64) {
         Address::Tcp(address) => address.ip().to_canonical(),
         Address::Unix(_) => IpAddr::from(Ipv4Addr::LOCALHOST),
     };
-    let (ip, port) =
-        (&engine.cx.config.cluster_announce_ip, engine.cx.config.cluster_announce_port);
+    let config = &engine.cx.config;
+    let (announced, own) = if is_on_tls_port(engine) {
+        (config.cluster_announce_tls_port, config.tls_port)
+    } else {
+        (config.cluster_announce_port, config.port)
+    };
+    let ip = &config.cluster_announce_ip;
     (
         if ip.is_empty() { reached_at.to_string() } else { ip.clone() },
-        if port == 0 { engine.cx.config.port } else { port },
+        if announced == 0 { own } else { announced },
     )
+}
+
+fn is_on_tls_port(engine: &Engine) -> bool {
+    let tls_port = engine.cx.config.tls_port;
+    matches!(engine.client().peer.local, Address::Tcp(local) if i64::from(local.port()) == tls_port)
 }
 
 fn slots(engine: &mut Engine, _: &mut Args) -> Result {
@@ -249,6 +259,7 @@ fn slots(engine: &mut Engine, _: &mut Args) -> Result {
 }
 
 fn shards(engine: &mut Engine, _: &mut Args) -> Result {
+    let port_field = if is_on_tls_port(engine) { "tls-port" } else { "port" };
     let ((ip, port), id) = (endpoint(engine), engine.run_id().to_owned());
     let reply = &mut engine.cx.reply;
     reply.array(1);
@@ -259,7 +270,7 @@ fn shards(engine: &mut Engine, _: &mut Args) -> Result {
     reply.field("nodes").array(1);
     reply.map(7);
     reply.field("id").bulk(id);
-    reply.field("port").integer(port);
+    reply.field(port_field).integer(port);
     reply.field("ip").bulk(&ip);
     reply.field("endpoint").bulk(&ip);
     reply.field("role").bulk("master");

@@ -103,6 +103,7 @@ fn set(engine: &mut Engine, args: &mut Args) -> Result {
     let mut config = engine.cx.config.clone();
     for (name, setting, value) in &changes {
         (setting.set)(&mut config, value).map_err(|why| set_failed(name, &why))?;
+        config.tls_revision += u64::from(name.starts_with("tls-"));
     }
     for check in engine.catalog().modules.iter().filter_map(|module| module.check_settings) {
         check(&engine.cx.config, &config).map_err(|why| set_failed(changes[0].0, &why))?;

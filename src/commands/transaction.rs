@@ -70,7 +70,9 @@ fn exec(engine: &mut Engine, _: &mut Args) -> Result {
 fn run_queued(engine: &mut Engine, command: &'static Command, argv: Argv) {
     let Err(denial) = engine.check_access(command, argv) else { return engine.call(command, argv) };
     let reason = match denial.reason() {
-        Reason::Command | Reason::Auth => "no permission to execute the command or subcommand",
+        Reason::Command | Reason::Auth | Reason::Certificate => {
+            "no permission to execute the command or subcommand"
+        }
         Reason::Channel => "no permission to access one of the channels used as arguments",
         Reason::Key => "no permission to touch the specified keys",
     };

@@ -1,7 +1,7 @@
 //! The settings that tune Redis's internals or features that redloop lacks.
 //!
 //! Each is checked, stored, shown and rewritten, so that any config file or tool works. Nothing
-//! else reads one. A value that would promise what is not there, such as a TLS port, is refused.
+//! else reads one. A value that would promise what is not there is refused.
 
 use super::kinds::Memory::{Signed, Unsigned};
 use super::kinds::*;
@@ -43,9 +43,7 @@ fn load<T: Default>(config: &Config, name: &str, kind: &impl Kind<T>, default: &
     value
 }
 
-const NO_TLS: &str = "redloop has no TLS: put a TLS proxy in front of it";
 const PORT: Int = Int(0, 65535);
-const TLS_OFF: Then<YesNo, bool> = Then(YesNo, |on| only_if(!on, on, NO_TLS));
 
 inert_settings! {
     "Threads and timers" {
@@ -121,7 +119,6 @@ inert_settings! {
         "cluster-announce-bus-port", PORT, "0";
         "cluster-announce-hostname", Then(Text, host_name), "";
         "cluster-announce-human-nodename", Then(Text, node_name), "";
-        "cluster-announce-tls-port", PORT, "0";
         "cluster-compatibility-sample-ratio", Int(0, 100), "0";
         "cluster-config-file", Text, "nodes.conf", IMMUTABLE;
         "cluster-link-sendbuf-limit", Unsigned(0), "0";
@@ -136,26 +133,9 @@ inert_settings! {
         "cluster-slot-stats-enabled", YesNo, "no";
     }
     "TLS" {
-        "tls-port", Then(PORT, |port| only_if(port == 0, port, NO_TLS)), "0";
-        "tls-replication", TLS_OFF, "no";
-        "tls-cluster", TLS_OFF, "no";
-        "tls-auth-clients", OneOf(&["no", "yes", "optional"]), "yes";
-        "tls-ca-cert-dir", Text, "";
-        "tls-ca-cert-file", Text, "";
-        "tls-cert-file", Text, "";
-        "tls-key-file", Text, "";
         "tls-key-file-pass", Bytes, "", SENSITIVE;
-        "tls-client-cert-file", Text, "";
-        "tls-client-key-file", Text, "";
         "tls-client-key-file-pass", Bytes, "", SENSITIVE;
         "tls-dh-params-file", Text, "";
-        "tls-ciphers", Text, "";
-        "tls-ciphersuites", Text, "";
-        "tls-protocols", Text, "";
-        "tls-prefer-server-ciphers", YesNo, "no";
-        "tls-session-caching", YesNo, "yes";
-        "tls-session-cache-size", Int(0, INT), "20480";
-        "tls-session-cache-timeout", Int(0, INT), "300";
         "max-new-tls-connections-per-cycle", Count(1, 1000), "1";
     }
 }

@@ -198,7 +198,8 @@ mod tests {
             ("maxmemroy 1", "did you mean \"maxmemory\"?"),
             ("maxmemory 1.5gb", "must be a memory value"),
             ("dir \"open", "Unbalanced quotes"),
-            ("tls-port 6380", "no TLS"),
+            #[cfg(not(feature = "tls"))]
+            ("tls-port 6380", "without the cargo feature"),
             ("loadmodule x.so", "cannot load Redis modules"),
         ] {
             let error = load(&format!("\n{line}")).err().unwrap();

@@ -19,6 +19,8 @@ macro_rules! settings {
             $(#[doc = $summary] pub $field: $type,)+
             /// The absolute path of the config file that the server started with.
             pub file: Option<PathBuf>,
+            /// Goes up whenever a `tls-` setting is set. Even the same name may stand for a new file.
+            pub tls_revision: u64,
             pub users: Vec<UserLine>,
             /// Each `rename-command`: the old name, and the new one or an empty one to remove it.
             pub renamed_commands: Vec<(String, String)>,
@@ -45,6 +47,7 @@ macro_rules! settings {
                 let mut config = Self {
                     $($field: Default::default(),)+
                     file: None,
+                    tls_revision: 0,
                     users: Vec::new(),
                     renamed_commands: Vec::new(),
                     inert: BTreeMap::new(),
@@ -75,7 +78,8 @@ impl Config {
 
     /// Refuses what only start-up can carry out.
     pub fn check_live_change(&self) -> Result<(), String> {
-        only_if(self.port != ANY_PORT, (), "a free port can be picked only at start-up")
+        let is_named = self.port != ANY_PORT && self.tls_port != ANY_PORT;
+        only_if(is_named, (), "a free port can be picked only at start-up")
     }
 }
 
@@ -112,6 +116,43 @@ settings! {
     /// The most memory for all clients' buffers: bytes, or a percentage of `maxmemory`.
     maxmemory_clients: ClientMemory = "maxmemory-clients", MemoryOrPercent, "0";
 
+    /// The port for TLS. 0 means none, and `auto` at start-up picks a free one.
+    tls_port: i64 = "tls-port", Then(Port, needs_tls), "0", FALLIBLE;
+    /// The server's certificate, followed by any intermediate ones, in PEM.
+    tls_cert_file: String = "tls-cert-file", Text, "";
+    /// That certificate's private key, in PEM.
+    tls_key_file: String = "tls-key-file", Text, "";
+    /// The certificate to show other servers. Empty means the server's own.
+    tls_client_cert_file: String = "tls-client-cert-file", Text, "";
+    /// That certificate's private key.
+    tls_client_key_file: String = "tls-client-key-file", Text, "";
+    /// The authorities whose certificates are believed, in PEM.
+    tls_ca_cert_file: String = "tls-ca-cert-file", Text, "";
+    /// A folder of more such files.
+    tls_ca_cert_dir: String = "tls-ca-cert-dir", Text, "";
+    /// Whether a client must show a certificate: `yes`, `no` or `optional`.
+    tls_auth_clients: ClientCertificates = "tls-auth-clients", Choice, "yes";
+    /// With `CN`, signs a client in as the user that its certificate names.
+    tls_auth_clients_user: CertificateUser = "tls-auth-clients-user", Choice, "off";
+    /// Makes a replica speak TLS to its primary.
+    tls_replication: bool = "tls-replication", Then(YesNo, needs_tls), "no";
+    /// Makes MIGRATE speak TLS.
+    tls_cluster: bool = "tls-cluster", Then(YesNo, needs_tls), "no";
+    /// The versions to allow, such as `TLSv1.2 TLSv1.3`. Empty means both.
+    tls_protocols: String = "tls-protocols", Text, "";
+    /// The ciphers to allow in TLS 1.2, as an OpenSSL list.
+    tls_ciphers: String = "tls-ciphers", Text, "";
+    /// The ciphers to allow in TLS 1.3, with colons between them.
+    tls_ciphersuites: String = "tls-ciphersuites", Text, "";
+    /// Picks a cipher by the server's order, instead of the client's.
+    tls_prefer_server_ciphers: bool = "tls-prefer-server-ciphers", YesNo, "no";
+    /// Lets a client resume an earlier session.
+    tls_session_caching: bool = "tls-session-caching", YesNo, "yes";
+    /// How many sessions are kept for that. 0 means the most, about a million.
+    tls_session_cache_size: i64 = "tls-session-cache-size", Int(0, INT), "20480";
+    /// Seconds for which a session is kept.
+    tls_session_cache_timeout: i64 = "tls-session-cache-timeout", Int(0, INT), "300";
+
     /// How much to log.
     loglevel: LogLevel = "loglevel", Choice, "notice";
     /// The log's file. Empty means standard output.
@@ -136,6 +177,8 @@ settings! {
     cluster_announce_ip: String = "cluster-announce-ip", Text, "";
     /// The port that the cluster gives clients. 0 means `port`.
     cluster_announce_port: i64 = "cluster-announce-port", Int(0, 65535), "0";
+    /// The port that the cluster gives clients that speak TLS. 0 means `tls-port`.
+    cluster_announce_tls_port: i64 = "cluster-announce-tls-port", Int(0, 65535), "0";
     /// The number of databases.
     databases: i64 = "databases", Int(1, INT), "16", IMMUTABLE;
     /// How INCRBYFLOAT and HINCRBYFLOAT add: `extended` as Redis does, or `double`.

@@ -31,6 +31,17 @@ impl Named for FloatArithmetic {
         &[("extended", Self::Extended), ("double", Self::Double)];
 }
 
+pub const NO_TLS: &str = "this redloop was built without the cargo feature 'tls'";
+
+/// Refuses to turn a setting on in a build that has no TLS.
+pub fn needs_tls<T: Default + PartialEq>(value: T) -> Result<T, String> {
+    if cfg!(feature = "tls") || value == T::default() { Ok(value) } else { Err(NO_TLS.into()) }
+}
+
+named_enum!(ClientCertificates { No = "no", Yes = "yes", Optional = "optional" });
+
+named_enum!(CertificateUser { CommonName = "CN", Off = "off" });
+
 named_enum!(LogLevel {
     Debug = "debug",
     Verbose = "verbose",

@@ -90,7 +90,7 @@ impl Blocking {
 pub(super) const TIMEOUTS: Job = Job::timer(
     |engine| {
         let (deadline, _) = engine.blocking.timeouts.first()?;
-        Some(engine.clock.ticks_at(deadline.saturating_add(1)))
+        Some(engine.clock.wake_for(deadline.saturating_add(1)))
     },
     Engine::time_out_waits,
 );

@@ -96,7 +96,7 @@ impl Engine {
     pub fn has_bulky_output(&self, key: ClientKey) -> bool {
         // No write may be acknowledged before it is in the append-only file.
         self.output(key).is_some_and(|output| output.len() >= BULKY_OUTPUT_BYTES)
-            && self.cx.propagation.aof.ready.is_empty()
+            && !self.has_unlogged_writes()
     }
 
     /// The token of a connection that has new output or is due to close.

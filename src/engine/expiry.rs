@@ -7,7 +7,7 @@ use crate::keyspace::Expiry;
 const KEYS_PER_CLOCK_READING: usize = 64;
 
 pub(super) const ACTIVE_EXPIRY: Job = Job::sliced(
-    |engine| engine.next_expiry().map(|at| engine.clock.ticks_at(at)),
+    |engine| engine.next_expiry().map(|at| engine.clock.wake_for(at)),
     Engine::expire_keys,
     NANOS_PER_MS / 2,
 );

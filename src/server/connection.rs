@@ -61,8 +61,11 @@ impl Connection {
             None => Input::Bytes(0),
             Some(0) => Input::End,
             Some(count) => {
-                self.has_received = true;
-                self.readable = count == space.len() || !self.short_read_drains;
+                let is_drained = self.short_read_drains && self.transport.short_read_drains();
+                self.readable = count == space.len() || !is_drained;
+                if !self.has_received {
+                    self.greet(engine);
+                }
                 Input::Bytes(count)
             }
         })
@@ -93,6 +96,15 @@ impl Connection {
     /// gets the replies that the transport still holds, but one that was cut off does not.
     pub fn is_finished(&self, engine: &Engine) -> bool {
         engine.is_finished(self.client) && (!self.has_own_output || engine.is_cut_off(self.client))
+    }
+
+    /// The first bytes prove that any handshake is over.
+    #[cold]
+    fn greet(&mut self, engine: &mut Engine) {
+        self.has_received = true;
+        if let Some(name) = self.transport.certified_name() {
+            engine.sign_in_by_certificate(self.client, &name);
+        }
     }
 
     fn write_once(&mut self, output: &Reply) -> io::Result<usize> {

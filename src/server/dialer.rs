@@ -11,6 +11,8 @@ use mio::{Registry, Token};
 
 use super::connection::Connection;
 use super::resolver::{Lookup, Resolver};
+use super::tls::Tls;
+use super::transport::Transport;
 use crate::config::Primary;
 use crate::engine::client::{Address, Peer};
 use crate::engine::{ClientKey, Engine};
@@ -65,14 +67,19 @@ impl Dialer {
         engine: &mut Engine,
         registry: &Registry,
         token: usize,
+        tls: Option<&Tls>,
     ) -> io::Result<Connection> {
         // Name servers shuffle their answers. Sorting undoes that, and puts IPv4 first.
         addresses.sort();
         let index = self.failures.checked_rem(addresses.len());
         let address = addresses[index.ok_or(ErrorKind::AddrNotAvailable)?];
         let (stream, peer) = open(address, registry, token).inspect_err(|_| self.failures += 1)?;
+        let transport: Box<dyn Transport> = match tls {
+            Some(tls) => tls.dial(stream, self.primary.as_ref().map_or("", |it| &it.host))?,
+            None => Box::new(stream),
+        };
         let client = *self.link.insert(engine.connect_to_primary(peer));
-        Ok(Connection::new(Box::new(stream), client))
+        Ok(Connection::new(transport, client))
     }
 
     /// Hears of every connection that closes. An address that has answered is tried again first.

@@ -74,6 +74,7 @@ impl Server {
     pub(crate) fn launch(mut config: Config, keeps_dir: bool) -> io::Result<Self> {
         let folder = (!keeps_dir).then(|| move_to_temporary_folder(&mut config)).transpose()?;
         let credentials = credentials(&config.requirepass);
+        let scheme = if is_tls_only(&config) { "rediss" } else { "redis" };
         let should_stop = Arc::new(AtomicBool::new(false));
         let hooks = Embedder { should_stop: should_stop.clone() };
         let (report, started) = mpsc::channel();
@@ -89,7 +90,7 @@ impl Server {
             }
         })?;
         let (address, waker) = started.recv().map_err(io::Error::other)??;
-        let url = format!("redis://{credentials}{address}");
+        let url = format!("{scheme}://{credentials}{address}");
         Ok(Self { address, url, should_stop, waker, thread: Some(thread), _folder: folder })
     }
 
@@ -99,6 +100,7 @@ impl Server {
     }
 
     /// The `redis://` URL to give a client library, with the password if `requirepass` was set.
+    /// With `port` 0 and a `tls-port` it is a `rediss://` URL, and the address is that port's.
     pub fn url(&self) -> String {
         self.url.clone()
     }
@@ -139,11 +141,12 @@ impl Hooks for Embedder {
 
 fn open(config: Config, hooks: Embedder) -> io::Result<(EventLoop, (SocketAddr, Arc<Waker>))> {
     // A server with no TCP would have no address to give.
-    let any_port = matches!(config.port, 0 | ANY_PORT);
+    let any_port = matches!(config.port, 0 | ANY_PORT) && !is_tls_only(&config);
     let mut event_loop =
         EventLoop::new(config, any_port, Box::new(hooks)).map_err(io::Error::other)?;
     event_loop.load().map_err(io::Error::other)?;
-    let mut address = event_loop.network().tcp_address().ok_or(io::ErrorKind::AddrNotAvailable)?;
+    let address = event_loop.network().tcp_address().or(event_loop.network().tls_address());
+    let mut address = address.ok_or(io::ErrorKind::AddrNotAvailable)?;
     if address.ip() == Ipv4Addr::UNSPECIFIED {
         address.set_ip(Ipv4Addr::LOCALHOST.into());
     }
@@ -151,11 +154,24 @@ fn open(config: Config, hooks: Embedder) -> io::Result<(EventLoop, (SocketAddr, 
     Ok((event_loop, (address, waker)))
 }
 
+fn is_tls_only(config: &Config) -> bool {
+    config.port == 0 && config.tls_port != 0
+}
+
 fn move_to_temporary_folder(config: &mut Config) -> io::Result<TempDir> {
     let folder = TempDir::with_prefix("redloop-")?;
     let callers = std::mem::replace(&mut config.dir, folder.path().into());
     // The caller has named these files, and expects to find them in its own folder.
-    for name in [&mut config.aclfile, &mut config.unixsocket] {
+    for name in [
+        &mut config.aclfile,
+        &mut config.unixsocket,
+        &mut config.tls_cert_file,
+        &mut config.tls_key_file,
+        &mut config.tls_client_cert_file,
+        &mut config.tls_client_key_file,
+        &mut config.tls_ca_cert_file,
+        &mut config.tls_ca_cert_dir,
+    ] {
         if !name.is_empty() {
             *name = callers.join(&name).to_string_lossy().into();
         }

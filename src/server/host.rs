@@ -5,8 +5,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::event_loop::Driver;
+use super::listener::Security;
 use super::migrate;
 use super::resolver::{NameService, ask_system};
+use super::tls::Tls;
 use crate::config::Config;
 use crate::engine::durability::Channel;
 use crate::engine::{Advice, Engine, Host};
@@ -43,7 +45,14 @@ impl Host for Driver {
     }
 
     fn dial(&self, host: &str, port: u16, timeout: Duration) -> io::Result<Box<dyn Channel>> {
-        migrate::dial(self.network.borrow().resolver(), host, port, timeout)
+        let network = self.network.borrow();
+        migrate::dial(
+            network.resolver(),
+            network.tls().filter(|it| it.migrates()),
+            host,
+            port,
+            timeout,
+        )
     }
 
     fn advise_allocator(&self, advice: Advice) {
@@ -51,18 +60,27 @@ impl Host for Driver {
     }
 
     fn apply_config(&self, old: &Config, new: &Config) -> Result<(), String> {
+        let reloads_tls = old.tls_revision != new.tls_revision;
+        let tls = if reloads_tls { Tls::load(new) } else { Ok(None) };
+        let tls = tls.map_err(|error| {
+            log::warn!("{error}");
+            "Unable to update TLS configuration. Check server logs."
+        })?;
         self.hooks.apply_config(old, new)?;
         let mut network = self.network.borrow_mut();
-        if (old.port, &old.bind) != (new.port, &new.bind)
-            && let Err(error) = network.rebind(new)
-        {
+        let mut moved = vec![Security::Plain, Security::Tls];
+        moved.retain(|kind| (kind.port(old), &old.bind) != (kind.port(new), &new.bind));
+        if let Err(error) = network.rebind(new, &moved) {
             log::warn!("{error}");
-            network.rebind(old)?;
+            network.rebind(old, &moved)?;
             self.hooks.apply_config(new, old)?;
-            if old.port == new.port {
+            if (old.port, old.tls_port) == (new.port, new.tls_port) {
                 return Err("Failed to bind to specified addresses.".into());
             }
             return Err("Unable to listen on this port. Check server logs.".into());
+        }
+        if reloads_tls {
+            network.set_tls(tls);
         }
         Ok(())
     }

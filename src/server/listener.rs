@@ -8,34 +8,53 @@ use mio::event::Source;
 use mio::net::TcpListener;
 use mio::{Registry, Token};
 
+use super::tls::Tls;
 use super::transport::Transport;
 use crate::config::Config;
 use crate::engine::client::{Address, Peer};
 use crate::platform::sockets::{self, CONNECTION_EVENTS, LocalListener};
 
 pub enum Listener {
-    Tcp(TcpListener),
+    Tcp(TcpListener, Security),
     Unix(LocalListener, String),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Security {
+    Plain,
+    Tls,
+}
+
+impl Security {
+    /// The port that the settings give to this kind of listener.
+    pub fn port(self, config: &Config) -> i64 {
+        if self == Self::Tls { config.tls_port } else { config.port }
+    }
 }
 
 impl Listener {
     /// Listens on each address of the `bind` setting. With `port` 0 the system picks a free one.
-    pub fn open_tcp(config: &Config, mut port: u16) -> Result<Vec<Self>, String> {
+    pub fn open_tcp(
+        config: &Config,
+        mut port: u16,
+        security: Security,
+    ) -> Result<Vec<Self>, String> {
         let mut listeners = Vec::new();
         for entry in &config.bind {
             let host = entry.strip_prefix('-').unwrap_or(entry);
             match listen_tcp(host, port, config.tcp_backlog as i32) {
                 Ok(socket) => {
                     port = socket.local_addr().map_err(|error| error.to_string())?.port();
-                    listeners.push(Self::Tcp(socket));
+                    listeners.push(Self::Tcp(socket, security));
                 }
                 Err(error) if entry != host && error.kind() != ErrorKind::AddrInUse => {
                     log::debug!("Not listening on the optional address {host}: {error}");
                 }
                 Err(error) => {
+                    let kind = if security == Security::Tls { "tls" } else { "tcp" };
                     return Err(format!(
                         "Could not create server TCP listening socket {host}:{port}: {error}. \
-                         Failed listening on port {port} (tcp), aborting."
+                         Failed listening on port {port} ({kind}), aborting."
                     ));
                 }
             }
@@ -51,16 +70,17 @@ impl Listener {
         Ok(Self::Unix(socket, path.clone()))
     }
 
-    pub fn tcp_address(&self) -> Option<SocketAddr> {
+    /// Its address, if it is a TCP listener of that kind.
+    pub fn address(&self, wanted: Security) -> Option<SocketAddr> {
         match self {
-            Self::Tcp(socket) => socket.local_addr().ok(),
-            Self::Unix(..) => None,
+            Self::Tcp(socket, security) if *security == wanted => socket.local_addr().ok(),
+            _ => None,
         }
     }
 
     pub fn source(&mut self) -> &mut dyn Source {
         match self {
-            Self::Tcp(socket) => socket,
+            Self::Tcp(socket, _) => socket,
             Self::Unix(socket, _) => socket,
         }
     }
@@ -71,11 +91,12 @@ impl Listener {
         registry: &Registry,
         token: usize,
         config: &Config,
+        tls: Option<&Tls>,
     ) -> io::Result<(Box<dyn Transport>, Peer)> {
         let peer =
             |descriptor, remote, local| Peer { token: Some(token), descriptor, remote, local };
         match self {
-            Self::Tcp(socket) => {
+            Self::Tcp(socket, security) => {
                 let (mut stream, remote) = socket.accept()?;
                 stream.set_nodelay(true)?;
                 if config.tcp_keepalive > 0 {
@@ -84,7 +105,10 @@ impl Listener {
                 registry.register(&mut stream, Token(token), CONNECTION_EVENTS)?;
                 let (remote, local) = (Address::Tcp(remote), Address::Tcp(stream.local_addr()?));
                 let peer = peer(sockets::descriptor(&stream), remote, local);
-                Ok((Box::new(stream), peer))
+                match security {
+                    Security::Plain => Ok((Box::new(stream), peer)),
+                    Security::Tls => Ok((tls.ok_or(ErrorKind::Unsupported)?.accept(stream)?, peer)),
+                }
             }
             Self::Unix(socket, path) => {
                 let (mut stream, _) = socket.accept()?;

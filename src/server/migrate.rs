@@ -8,6 +8,7 @@ use std::net::TcpStream;
 use std::time::Duration;
 
 use super::resolver::Resolver;
+use super::tls::Tls;
 use crate::engine::durability::Channel;
 
 impl Channel for TcpStream {
@@ -20,6 +21,7 @@ impl Channel for TcpStream {
 /// Tries each of the host's addresses in turn.
 pub fn dial(
     resolver: &Resolver,
+    tls: Option<&Tls>,
     host: &str,
     port: u16,
     timeout: Duration,
@@ -29,7 +31,11 @@ pub fn dial(
         match TcpStream::connect_timeout(&address, timeout) {
             Ok(stream) => {
                 stream.set_nodelay(true)?;
-                return Ok(Box::new(stream));
+                stream.set_timeout(timeout)?;
+                return match tls {
+                    Some(tls) => tls.dial_blocking(stream, host),
+                    None => Ok(Box::new(stream)),
+                };
             }
             Err(error) => failure = error,
         }

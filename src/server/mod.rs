@@ -15,6 +15,8 @@ mod poller;
 mod resolver;
 #[cfg(test)]
 mod tests;
+#[cfg_attr(not(feature = "tls"), path = "no_tls.rs")]
+pub mod tls;
 mod transport;
 mod workload;
 

@@ -15,12 +15,13 @@ use slab::Slab;
 
 use super::connection::{Connection, Input};
 use super::dialer::Dialer;
-use super::listener::Listener;
+use super::listener::{Listener, Security};
 use super::poller::Poller;
 use super::resolver::{NameService, Resolver};
+use super::tls::Tls;
 use super::transport::attempt;
 use super::workload::Workload;
-use crate::config::Config;
+use crate::config::{ANY_PORT, Config};
 use crate::engine::client::Life;
 use crate::engine::{ClientKey, Engine};
 
@@ -46,6 +47,7 @@ pub struct Network {
     waker: Arc<Waker>,
     resolver: Resolver,
     dialer: Dialer,
+    tls: Option<Tls>,
 }
 
 impl Network {
@@ -63,6 +65,7 @@ impl Network {
             resolver: Resolver::new(name_service, waker.clone()),
             waker,
             dialer: Dialer::default(),
+            tls: None,
         })
     }
 
@@ -78,12 +81,18 @@ impl Network {
         self.poller.registry()
     }
 
-    /// Listens wherever `config` says, and records in it the TCP port that was opened.
+    /// Listens wherever `config` says, and records in it the TCP ports that were opened.
     pub fn open_listeners(&mut self, config: &mut Config, any_port: bool) -> Result<(), String> {
+        self.tls = Tls::load(config)?;
         if any_port || config.port != 0 {
             let port = if any_port { 0 } else { config.port as u16 };
-            self.listen(Listener::open_tcp(config, port)?)?;
+            self.listen(Listener::open_tcp(config, port, Security::Plain)?)?;
             config.port = self.tcp_address().map_or(config.port, |address| address.port().into());
+        }
+        if config.tls_port != 0 {
+            let port = if config.tls_port == ANY_PORT { 0 } else { config.tls_port as u16 };
+            self.listen(Listener::open_tcp(config, port, Security::Tls)?)?;
+            config.tls_port = self.tls_address().map_or(0, |address| address.port().into());
         }
         if !config.unixsocket.is_empty() {
             self.listen([Listener::open_unix(config)?])?;
@@ -104,17 +113,30 @@ impl Network {
         Ok(())
     }
 
-    /// Replaces the TCP listeners with those that `config` asks for.
-    pub fn rebind(&mut self, config: &Config) -> Result<(), String> {
-        self.listeners.retain(|listener| listener.tcp_address().is_none());
-        match config.port {
-            0 => Ok(()),
-            port => self.listen(Listener::open_tcp(config, port as u16)?),
+    /// Replaces the TCP listeners of these kinds with those that `config` asks for.
+    pub fn rebind(&mut self, config: &Config, kinds: &[Security]) -> Result<(), String> {
+        self.listeners.retain(|it| kinds.iter().all(|&kind| it.address(kind).is_none()));
+        for &kind in kinds.iter().filter(|kind| kind.port(config) != 0) {
+            self.listen(Listener::open_tcp(config, kind.port(config) as u16, kind)?)?;
         }
+        Ok(())
     }
 
     pub fn tcp_address(&self) -> Option<SocketAddr> {
-        self.listeners.iter().find_map(Listener::tcp_address)
+        self.listeners.iter().find_map(|listener| listener.address(Security::Plain))
+    }
+
+    pub fn tls_address(&self) -> Option<SocketAddr> {
+        self.listeners.iter().find_map(|listener| listener.address(Security::Tls))
+    }
+
+    pub fn tls(&self) -> Option<&Tls> {
+        self.tls.as_ref()
+    }
+
+    /// Only new connections follow the change.
+    pub fn set_tls(&mut self, tls: Option<Tls>) {
+        self.tls = tls;
     }
 
     /// Sleeps until a socket is ready or `timeout` passes, then notes what each is ready for.
@@ -211,8 +233,9 @@ impl Network {
     pub fn dial_primary(&mut self, engine: &mut Engine) {
         let Some(addresses) = self.dialer.poll(engine, &self.resolver) else { return };
         let slot = self.connections.vacant_entry();
+        let tls = self.tls.as_ref().filter(|_| engine.cx.config.tls_replication);
         let dialled = addresses.and_then(|addresses| {
-            self.dialer.connect(addresses, engine, self.poller.registry(), slot.key())
+            self.dialer.connect(addresses, engine, self.poller.registry(), slot.key(), tls)
         });
         match dialled {
             Ok(connection) => _ = slot.insert(connection),
@@ -227,7 +250,8 @@ impl Network {
             loop {
                 let slot = self.connections.vacant_entry();
                 let registry = self.poller.registry();
-                let accepted = attempt(|| listener.accept(registry, slot.key(), &engine.cx.config));
+                let (config, tls) = (&engine.cx.config, self.tls.as_ref());
+                let accepted = attempt(|| listener.accept(registry, slot.key(), config, tls));
                 match accepted {
                     Ok(Some((transport, peer))) => {
                         log::debug!("Accepted {}", peer.remote);

@@ -22,6 +22,11 @@ pub trait Transport: Read + Write {
     fn has_output(&self) -> bool {
         false
     }
+
+    /// The name in the peer's certificate, if it has shown one that is believed.
+    fn certified_name(&self) -> Option<Vec<u8>> {
+        None
+    }
 }
 
 impl Transport for TcpStream {

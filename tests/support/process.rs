@@ -60,20 +60,22 @@ impl Folder {
         loop {
             let port = free_port();
             let (output, pid_file) = (self.path(&format!("{port}.out")), format!("{port}.pid"));
-            // A killed server leaves its pid file, and ports come round again.
-            let _ = fs::remove_file(self.path(&pid_file));
+            let ready = TempDir::new().unwrap();
+            let port_file = ready.path().join("port");
             let file = File::create(&output).unwrap();
             let child = (command().args(["--port", &port.to_string(), "--pidfile"]))
                 .arg(self.path(&pid_file))
+                .arg("--port-file")
+                .arg(&port_file)
                 .stdout(file.try_clone().unwrap())
                 .stderr(file)
                 .spawn();
             let mut process = Process { child: child.unwrap(), port, output };
-            // The pid file appears once the data is loaded, whatever the log's settings.
+            // The port file appears once the data is loaded, whatever the log's settings.
             let mut status = None;
             eventually("the server starts or exits", || {
                 status = process.child.try_wait().unwrap();
-                status.is_some() || self.path(&pid_file).exists()
+                status.is_some() || port_file.exists()
             });
             let Some(status) = status else { return Ok(process) };
             assert_eq!(status.code(), Some(1), "{}", process.output());

@@ -3,7 +3,9 @@
 use super::log::{Incident, Reason};
 use super::selector::Refusal;
 use super::{Session, User};
-use crate::engine::{Client, Command, Engine, Error, Result, err, shown};
+use crate::config::CertificateUser;
+use crate::engine::client::Role;
+use crate::engine::{Client, ClientKey, Command, Engine, Error, Result, err, shown};
 use crate::resp::Argv;
 
 /// A request that the client's user may not make. It displays as what the client is told.
@@ -69,6 +71,23 @@ impl Engine {
         };
         self.client_mut().session = Session::new(Some(known.clone()), true);
         Ok(())
+    }
+
+    /// Signs a client in as the user that its certificate names, if the settings ask for that. With
+    /// no such user it stays the default user.
+    pub fn sign_in_by_certificate(&mut self, key: ClientKey, name: &[u8]) {
+        if self.cx.config.tls_auth_clients_user == CertificateUser::Off
+            || self.clients[key].role != Role::Normal
+        {
+            return;
+        }
+        if let Some(user) = self.acl.user(name).filter(|user| user.enabled) {
+            self.clients[key].session = Session::new(Some(user.clone()), true);
+            return;
+        }
+        let (reason, user_name) = (Reason::Certificate, name.to_vec());
+        let incident = Incident { reason, context: "toplevel", object: name.into(), user_name };
+        self.as_client(key, |engine| engine.log_refusal(incident));
     }
 
     /// Checks the command, keys and channels against the current client's user, and logs a refusal.

@@ -15,6 +15,8 @@ pub enum Reason {
     Command,
     Key,
     Channel,
+    /// A client's certificate names no user who may sign in.
+    Certificate,
 }
 
 impl Reason {
@@ -24,6 +26,7 @@ impl Reason {
             Self::Command => "command",
             Self::Key => "key",
             Self::Channel => "channel",
+            Self::Certificate => "tls-cert",
         }
     }
 }
@@ -35,6 +38,7 @@ pub struct Denials {
     pub(super) command: u64,
     pub(super) key: u64,
     pub(super) channel: u64,
+    pub(super) certificate: u64,
 }
 
 /// What makes two refusals alike.
@@ -76,6 +80,7 @@ impl Log {
             Reason::Command => &mut self.denials.command,
             Reason::Key => &mut self.denials.key,
             Reason::Channel => &mut self.denials.channel,
+            Reason::Certificate => &mut self.denials.certificate,
         } += 1;
         let is_alike = |entry: &Entry| {
             entry.incident == incident && (now - entry.updated_at).abs() <= GROUPING_MS

@@ -57,5 +57,6 @@ impl Acl {
         out.field("acl_access_denied_cmd", denials.command);
         out.field("acl_access_denied_key", denials.key);
         out.field("acl_access_denied_channel", denials.channel);
+        out.field("acl_access_denied_tls_cert", denials.certificate);
     }
 }

@@ -49,6 +49,8 @@ impl Engine {
         let config = &self.cx.config;
         let port = if config.replica_announce_port > 0 {
             config.replica_announce_port
+        } else if config.tls_replication && config.tls_port != 0 {
+            config.tls_port
         } else {
             config.port
         };

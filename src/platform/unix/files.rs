@@ -5,6 +5,7 @@ use std::io;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
 use std::path::Path;
 
+use rustix::io::Errno;
 use tempfile::NamedTempFile;
 
 /// Creates a new file that only its owner may read.
@@ -37,7 +38,23 @@ pub fn sync_content(file: &File) -> io::Result<()> {
 /// Waits until the names in a folder are on the disk, on the file systems that can sync a folder.
 pub fn sync_folder(path: &Path) -> io::Result<()> {
     match File::open(path)?.sync_all() {
-        Err(error) if error.kind() == io::ErrorKind::InvalidInput => Ok(()),
+        Err(error) if means_unsupported(&error) => Ok(()),
         outcome => outcome,
+    }
+}
+
+/// Some systems refuse to sync a folder, and others any descriptor that is not open for writing.
+fn means_unsupported(error: &io::Error) -> bool {
+    matches!(Errno::from_io_error(error), Some(Errno::INVAL | Errno::BADF))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_refusal_to_sync_folders_is_passed_over() {
+        let errors = [Errno::INVAL, Errno::BADF, Errno::IO, Errno::NOSPC];
+        assert_eq!(errors.map(|it| means_unsupported(&it.into())), [true, true, false, false]);
     }
 }

@@ -2,6 +2,7 @@
 
 pub mod daemon;
 pub mod files;
+mod forwarding;
 pub mod os_str;
 pub mod process;
 pub mod signals;

@@ -38,11 +38,14 @@ pub fn descriptor(socket: &impl AsRawFd) -> i32 {
     socket.as_raw_fd()
 }
 
-/// Has the system probe the peer once the connection has been idle for so many seconds.
+/// Has the system probe the peer once the connection has been idle for so many seconds. Three
+/// probes go out within as long again, so a dead peer is dropped after twice that time.
 pub fn set_keepalive(stream: &TcpStream, idle_seconds: u64) -> io::Result<()> {
     // Linux refuses more than this many seconds.
     let idle = Duration::from_secs(idle_seconds.min(32767));
-    SockRef::from(stream).set_tcp_keepalive(&TcpKeepalive::new().with_time(idle))
+    let interval = Duration::from_secs((idle.as_secs() / 3).max(1));
+    let keepalive = TcpKeepalive::new().with_time(idle).with_interval(interval).with_retries(3);
+    SockRef::from(stream).set_tcp_keepalive(&keepalive)
 }
 
 pub fn listen_tcp(address: SocketAddr, backlog: i32) -> io::Result<TcpListener> {
@@ -52,7 +55,8 @@ pub fn listen_tcp(address: SocketAddr, backlog: i32) -> io::Result<TcpListener> 
     if address.is_ipv6() {
         socket.set_only_v6(true)?;
     }
-    listen(&socket, &address.into(), backlog)?;
+    socket.bind(&address.into())?;
+    listen(&socket, backlog)?;
     Ok(TcpListener::from_std(socket.into()))
 }
 
@@ -63,15 +67,33 @@ pub fn listen_local(path: &str, mode: u32, backlog: i32) -> io::Result<LocalList
         fs::remove_file(path)?;
     }
     let socket = Socket::new(Domain::UNIX, Type::STREAM, None)?;
-    listen(&socket, &SockAddr::unix(path)?, backlog)?;
+    socket.bind(&SockAddr::unix(path)?)?;
+    // Nobody can connect before it listens, and so nobody slips in under the wrong mode.
     if mode != 0 {
         fs::set_permissions(path, fs::Permissions::from_mode(mode))?;
     }
+    listen(&socket, backlog)?;
     Ok(LocalListener::from_std(socket.into()))
 }
 
-fn listen(socket: &Socket, address: &SockAddr, backlog: i32) -> io::Result<()> {
+fn listen(socket: &Socket, backlog: i32) -> io::Result<()> {
     socket.set_nonblocking(true)?;
-    socket.bind(address)?;
     socket.listen(backlog)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn keepalive_sets_the_interval_and_the_count_too() {
+        let listener = listen_tcp(([127, 0, 0, 1], 0).into(), 1).unwrap();
+        let stream = TcpStream::connect(listener.local_addr().unwrap()).unwrap();
+        for (idle, interval) in [(300, 100), (2, 1), (1 << 30, 10922)] {
+            set_keepalive(&stream, idle).unwrap();
+            let socket = SockRef::from(&stream);
+            assert_eq!(socket.tcp_keepalive_interval().unwrap().as_secs(), interval);
+            assert_eq!(socket.tcp_keepalive_retries().unwrap(), 3);
+        }
+    }
 }

@@ -100,7 +100,8 @@ fn server(engine: &Engine, out: &mut Report) {
     out.field("process_id", std::process::id());
     out.field("process_supervised", engine.cx.config.supervised.name());
     out.field("run_id", engine.run_id());
-    out.field("tcp_port", engine.cx.config.port);
+    let (port, tls_port) = (engine.cx.config.port, engine.cx.config.tls_port);
+    out.field("tcp_port", if port == 0 { tls_port } else { port });
     out.field("server_time_usec", engine.clock.unix_us());
     out.field("uptime_in_seconds", uptime);
     out.field("uptime_in_days", uptime / 86_400);
@@ -114,13 +115,15 @@ fn server(engine: &Engine, out: &mut Report) {
             deadline.saturating_sub(engine.clock.ticks()) / NANOS_PER_MS,
         );
     }
-    if engine.cx.config.port != 0 {
-        let binds: String =
-            engine.cx.config.bind.iter().map(|host| format!("bind={host},")).collect();
-        out.field("listener0", format_args!("name=tcp,{binds}port={}", engine.cx.config.port));
+    let binds: String = engine.cx.config.bind.iter().map(|host| format!("bind={host},")).collect();
+    if port != 0 {
+        out.field("listener0", format_args!("name=tcp,{binds}port={port}"));
     }
     if !engine.cx.config.unixsocket.is_empty() {
         out.field("listener1", format_args!("name=unix,bind={}", engine.cx.config.unixsocket));
+    }
+    if tls_port != 0 {
+        out.field("listener2", format_args!("name=tls,{binds}port={tls_port}"));
     }
 }
 

@@ -170,9 +170,17 @@ impl Engine {
     /// Under `always` a reply is a promise that the write is on disk. The replies are already in
     /// their buffers, so the only way not to make it is to drop those connections.
     fn withhold_replies(&mut self) {
-        if self.cx.config.appendfsync != Fsync::Always || self.durability.aof.state != State::On {
-            return;
+        if self.cx.config.appendfsync == Fsync::Always && self.durability.aof.state == State::On {
+            self.drop_waiting_clients();
         }
+    }
+
+    /// Whether a reply that left now could acknowledge a write that is in no file yet.
+    pub(in crate::engine) fn has_unlogged_writes(&self) -> bool {
+        !self.cx.propagation.aof.ready.is_empty() || self.durability.aof.awaits_base
+    }
+
+    pub(super) fn drop_waiting_clients(&mut self) {
         let waiting = self.clients.iter().filter(|(_, client)| {
             client.role == Role::Normal && (client.running || !client.output.is_empty())
         });

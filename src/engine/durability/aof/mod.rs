@@ -8,7 +8,7 @@ mod flush;
 mod load;
 mod rewrite;
 
-use crate::config::{Config, reason};
+use crate::config::{Config, Fsync, reason};
 use crate::engine::{Engine, Job, Report};
 use crate::formats::aof::Folder;
 use appender::Appender;
@@ -38,6 +38,8 @@ pub(super) struct Aof {
     appender: Option<Appender>,
     fault: Option<Fault>,
     rewrites: rewrite::Rewrites,
+    /// `dir` has changed under `appendfsync always`, and no reply may leave before a rewrite.
+    awaits_base: bool,
     /// The bytes in all its files, now and after the last rewrite.
     size: u64,
     rewritten_size: u64,
@@ -98,6 +100,7 @@ impl Engine {
             (false, State::Starting | State::On) => self.turn_aof_off(),
             _ => {}
         }
+        self.write_awaited_base();
         if self.rewrite_due().is_some_and(|due| due <= self.clock.ticks()) && !self.stopping {
             if let Some(growth) = self.excess_growth() {
                 log::info!("Starting automatic rewriting of AOF on {growth}% growth");
@@ -136,7 +139,19 @@ impl Engine {
             (false, State::Starting | State::On) => self.turn_aof_off(),
             _ => {}
         }
+        // A base must not hold half of a transaction, so that case waits for the end of the turn.
+        if !self.cx.is_nested() {
+            self.write_awaited_base();
+        }
         Ok(())
+    }
+
+    fn write_awaited_base(&mut self) {
+        if self.durability.aof.awaits_base {
+            self.cancel_rewrite();
+            self.stop_appending();
+            self.rewrite_now();
+        }
     }
 
     /// `dir` has changed. The files so far stay whole where they are, and new ones begin there.
@@ -148,6 +163,8 @@ impl Engine {
         self.settle_aof_to_leave();
         self.restart_aof();
         self.durability.aof.folder = None;
+        self.durability.aof.awaits_base = self.cx.config.appendfsync == Fsync::Always
+            && self.durability.aof.state == State::Starting;
         Ok(())
     }
 
@@ -180,6 +197,7 @@ impl Engine {
     }
 
     fn turn_aof_off(&mut self) {
+        self.durability.aof.awaits_base = false;
         self.settle_aof_to_leave();
         self.cancel_rewrite();
         self.stop_appending();

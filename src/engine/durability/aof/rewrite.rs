@@ -3,6 +3,7 @@
 //! Writes move to a new file at the instant that the snapshot captures. Until the snapshot is whole
 //! the manifest lists that file after the old ones, so a rewrite that fails loses nothing.
 
+use std::path::PathBuf;
 use std::{fs, io};
 
 use super::appender::Appender;
@@ -90,7 +91,36 @@ impl Engine {
         Ok(())
     }
 
+    /// Rewrites while every client waits. Under `always` a reply promises that the write is in the
+    /// files, so none may go out while the new ones lack their base.
+    pub(super) fn rewrite_now(&mut self) {
+        self.durability.aof.awaits_base = false;
+        self.durability.aof.rewrites.scheduled = false;
+        match self.switch_files() {
+            Ok((base, path)) => {
+                let rewrites = &mut self.durability.aof.rewrites;
+                rewrites.running = Some(Running { base, since: self.clock.ticks() });
+                rewrites.started += 1;
+                let outcome = self.write_aof_base_now(&path);
+                self.aof_snapshot_ended(outcome);
+            }
+            Err(error) => self.rewrite_failed(&error),
+        }
+        if self.durability.aof.state != State::On {
+            self.drop_waiting_clients();
+            let reason = "the files in the new dir could not be written".into();
+            self.durability.aof.fault = Some(Fault::Sync { reason });
+        }
+    }
+
     fn begin_base(&mut self) -> Result<Part, String> {
+        let (base, path) = self.switch_files()?;
+        self.start_snapshot(Purpose::AofBase(path))?;
+        Ok(base)
+    }
+
+    /// Sends the writes that follow to a new file, and names the base that must come before it.
+    fn switch_files(&mut self) -> Result<(Part, PathBuf), String> {
         // Keys that were evicted on the way to this command belong to the old file.
         self.apply_changes();
         self.end_propagation_unit();
@@ -102,12 +132,11 @@ impl Engine {
         let appender = open_increment(folder, self.durability.aof.state)
             .map_err(|error| format!("Can't open the append-only file: {}", reason(&error)))?;
         let base = folder.next_base(self.cx.config.aof_use_rdb_preamble);
-        let purpose = Purpose::AofBase(folder.path(&base));
+        let path = folder.path(&base);
         self.cx.propagation.aof.ready.clear();
         self.propagate_to_aof(appender.is_some());
         self.durability.aof.appender = appender;
-        self.start_snapshot(purpose)?;
-        Ok(base)
+        Ok((base, path))
     }
 
     pub(in crate::engine) fn aof_snapshot_ended(&mut self, outcome: Result<(), String>) {

@@ -1,0 +1,133 @@
+//! A TLS session on a socket that never blocks.
+
+use std::io::{self, ErrorKind, IoSlice, Read, Write};
+
+use mio::net::TcpStream;
+use rustls::Connection;
+
+use super::certificate::Certificate;
+use crate::platform::sockets;
+use crate::server::transport::{Transport, attempt};
+
+pub struct TlsStream {
+    socket: Socket,
+    session: Connection,
+    /// The peer has said that it will send no more, so the next read must come without an event.
+    has_ended: bool,
+}
+
+/// Remembers whether the last read was short, which rustls does not pass on.
+struct Socket {
+    stream: TcpStream,
+    was_short: bool,
+}
+
+impl Read for Socket {
+    fn read(&mut self, space: &mut [u8]) -> io::Result<usize> {
+        let count = self.stream.read(space)?;
+        self.was_short = count < space.len();
+        Ok(count)
+    }
+}
+
+impl TlsStream {
+    pub fn new(stream: TcpStream, session: Connection) -> Self {
+        Self { socket: Socket { stream, was_short: false }, session, has_ended: false }
+    }
+
+    /// Reads once from the socket, and decrypts the whole records. Says whether it had any input.
+    fn receive(&mut self) -> io::Result<bool> {
+        let Some(count) = attempt(|| self.session.read_tls(&mut self.socket))? else {
+            return Ok(false);
+        };
+        let was_handshaking = self.session.is_handshaking();
+        match self.session.process_new_packets() {
+            Ok(state) => self.has_ended = count == 0 || state.peer_has_closed(),
+            Err(error) => {
+                if was_handshaking {
+                    self.log_failed_handshake(&error);
+                }
+                return Err(io::Error::new(ErrorKind::InvalidData, error));
+            }
+        }
+        Ok(true)
+    }
+
+    fn log_failed_handshake(&self, error: &rustls::Error) {
+        let peer = self.socket.stream.peer_addr().map(|it| it.to_string()).unwrap_or_default();
+        match self.session {
+            Connection::Client(_) => log::warn!("TLS handshake with MASTER {peer} failed: {error}"),
+            Connection::Server(_) => {
+                log::warn!("Error accepting a client connection: {error} (addr={peer})");
+            }
+        }
+    }
+}
+
+impl Read for TlsStream {
+    fn read(&mut self, space: &mut [u8]) -> io::Result<usize> {
+        let mut filled = 0;
+        self.socket.was_short = false;
+        loop {
+            match self.session.reader().read(&mut space[filled..]) {
+                Ok(count) => filled += count,
+                Err(error) if error.kind() == ErrorKind::WouldBlock => {}
+                // Many clients hang up without a word. A request that this cuts short never runs.
+                Err(error) if error.kind() == ErrorKind::UnexpectedEof => {}
+                Err(error) => return Err(error),
+            }
+            if filled == space.len() || self.has_ended || filled > 0 && self.socket.was_short {
+                return Ok(filled);
+            }
+            if !self.receive()? {
+                return if filled > 0 { Ok(filled) } else { Err(ErrorKind::WouldBlock.into()) };
+            }
+        }
+    }
+}
+
+impl Write for TlsStream {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.write_vectored(&[IoSlice::new(bytes)])
+    }
+
+    /// rustls takes up to 64 KB, so the rest stays in the engine, where the output limits see it.
+    fn write_vectored(&mut self, pieces: &[IoSlice]) -> io::Result<usize> {
+        let count = self.session.writer().write_vectored(pieces)?;
+        attempt(|| self.flush())?;
+        if count == 0 { Err(ErrorKind::WouldBlock.into()) } else { Ok(count) }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        while self.session.wants_write() {
+            self.session.write_tls(&mut self.socket.stream)?;
+        }
+        Ok(())
+    }
+}
+
+impl Transport for TlsStream {
+    fn short_read_drains(&self) -> bool {
+        sockets::SHORT_READ_DRAINS && !self.has_ended
+    }
+
+    fn has_output(&self) -> bool {
+        self.session.wants_write()
+    }
+
+    fn certified_name(&self) -> Option<Vec<u8>> {
+        let certificate = self.session.peer_certificates()?.first()?;
+        Some(Certificate::parse(certificate)?.common_name()?.to_vec())
+    }
+}
+
+impl Drop for TlsStream {
+    /// Sends the alert that says why a handshake failed, or the one that ends a session in order.
+    fn drop(&mut self) {
+        if !self.session.is_handshaking() {
+            self.session.send_close_notify();
+        }
+        // The peer may be gone, or its socket full.
+        let _ = self.flush();
+    }
+}
