@@ -137,3 +137,39 @@ fn a_server_that_is_emptied_and_left_alone_gives_its_memory_back() {
         eventually("the system gets the memory back", || resident_megabytes() < empty + 30);
     }
 }
+
+#[test]
+#[cfg(all(target_os = "linux", feature = "mimalloc"))]
+fn used_memory_follows_the_resident_size_in_every_shape() {
+    const BYTES: usize = 6 << 20;
+    for body in [
+        "call('SET', i, string.rep('x', 4200))",
+        "call('SET', i, string.rep('x', 260), 'EX', 9000 + i)",
+        "call('HSET', i, 'f', string.rep('x', 130))",
+        "call('HSET', i % 50, i, string.rep('x', 60))",
+        "call('ZADD', i % 300, i, string.rep('x', 80) .. i)",
+        "call('RPUSH', i % 20, string.rep('x', 200))",
+        "call('XADD', i, '*', 'f', 'v')",
+        "call('XADD', i, '*', 'f', 'v') call('XGROUP', 'CREATE', i, 'g', 0) \
+         call('XREADGROUP', 'GROUP', 'g', 'c', 'STREAMS', i, '>')",
+    ] {
+        let folder = Folder::new();
+        let server = folder.start(&["--save", ""]);
+        let mut client = server.client();
+        let script =
+            format!("local call = redis.call for i = ARGV[1], ARGV[1] + 499 do {body} end");
+        let mut firsts = (0..).step_by(500);
+        // Gives the used and the resident size, once the first has reached `bytes`.
+        let mut fill_to = |bytes: usize| loop {
+            let request = format!(r#"EVAL "{script}" 0 {}"#, firsts.next().unwrap());
+            assert!(!client.run(&request).starts_with('-'));
+            if number(&mut client, "used_memory") >= bytes {
+                client.run("MEMORY PURGE");
+                break ["used_memory", "used_memory_rss"].map(|it| number(&mut client, it) as f64);
+            }
+        };
+        let (before, after) = (fill_to(BYTES / 2), fill_to(2 * BYTES));
+        let ratio = (after[0] - before[0]) / (after[1] - before[1]);
+        assert!((0.85..1.15).contains(&ratio), "{ratio:.2} for {body}");
+    }
+}

@@ -122,6 +122,7 @@ impl Engine {
     pub fn sent(&mut self, key: ClientKey, count: usize) {
         let client = &mut self.clients[key];
         client.output.consume(count);
+        self.spare_outputs.take_back(&mut client.output);
         client.traffic.bytes_out += count as u64;
         client.active_at = self.clock.unix_ms();
         match client.role {
@@ -163,7 +164,10 @@ impl Engine {
     pub fn push_to(&mut self, key: ClientKey, write: impl FnOnce(&mut Reply)) {
         let client = &mut self.clients[key];
         if client.life == Life::Open {
-            write(if client.running { &mut client.held_pushes } else { &mut client.output });
+            let output = if client.running { &mut client.held_pushes } else { &mut client.output };
+            self.spare_outputs.lend(output);
+            write(output);
+            self.spare_outputs.take_back(output);
             self.note_output(key);
             self.recount_client(key);
             self.enforce_output_limit(key);

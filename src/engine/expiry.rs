@@ -1,10 +1,14 @@
 //! Active expiry: the job that removes keys at their deadlines, though nobody asks for them.
 
+use std::mem;
+
 use super::{Engine, Job};
 use crate::clock::{NANOS_PER_MS, UnixMs};
 use crate::keyspace::Expiry;
 
 const KEYS_PER_CLOCK_READING: usize = 64;
+/// How many times its budget a step may take, while it has removed less than clients have written.
+const MOST_OVERTIME: u64 = 16;
 
 pub(super) const ACTIVE_EXPIRY: Job = Job::sliced(
     |engine| engine.next_expiry().map(|at| engine.clock.wake_for(at)),
@@ -18,12 +22,17 @@ impl Engine {
         self.expires_actively = on;
     }
 
+    /// Removing a key can cost more than setting it, so no share of the time is sure to be enough.
+    /// Each step therefore also removes as much as was written since the one before.
     fn expire_keys(&mut self, budget_nanos: u64) {
-        let started = self.clock.ticks();
+        let (started, changes) = (self.clock.ticks(), self.cx.db.changes);
+        let mut owed = changes.saturating_sub(mem::replace(&mut self.changes_at_expiry, changes));
         while self.is_expiry_due() {
             self.cx.db.expire_due(KEYS_PER_CLOCK_READING);
             self.finish_unit();
-            if self.clock.lap() - started > budget_nanos {
+            owed = owed.saturating_sub(KEYS_PER_CLOCK_READING as u64);
+            let allowed = if owed > 0 { MOST_OVERTIME * budget_nanos } else { budget_nanos };
+            if self.clock.lap() - started > allowed {
                 self.stats.expiry_budgets_spent += 1;
                 break;
             }

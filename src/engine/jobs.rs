@@ -3,6 +3,9 @@
 //! There is no periodic tick. The loop asks the jobs how long it may sleep, and the answer is often
 //! "for ever". After each turn's requests, every job gets one step: first the modules' jobs, and
 //! then the core's, in the order of the list.
+//!
+//! Long work gets a share of the loop's time: the longer the clients have run, the longer its step.
+//! With steps of a fixed length, a busy server would all but stop saving, expiring and freeing.
 
 use std::time::Duration;
 
@@ -10,9 +13,13 @@ use super::{
     Engine, blocking, dev, durability, expiry, limits, memory, pause, release, replication,
     shutdown, tracking,
 };
+use crate::clock::NANOS_PER_MS;
 
 /// Some systems refuse a timeout of centuries.
 const LONGEST_SLEEP: Duration = Duration::from_secs(24 * 60 * 60);
+/// How long clients may run before the turn moves on, and how much their buffers may grow.
+const STINT_NANOS: u64 = 4 * NANOS_PER_MS;
+const STINT_BYTES: usize = 2 << 20;
 
 /// Jobs that write come before the append-only file's, and that one before any reply goes out. So a
 /// write that a client has heard of is already in the file.
@@ -35,6 +42,36 @@ const JOBS: [Job; 14] = [
 
 /// The tick at which a job next has something to do. `None` lets the loop sleep for ever.
 type NextDeadline = fn(&Engine) -> Option<u64>;
+
+/// Counts the time that goes to clients between one round of the jobs and the next.
+#[derive(Default)]
+pub(super) struct Scheduler {
+    /// The tick since which the loop has been serving clients.
+    serving_since: u64,
+    served_nanos: u64,
+}
+
+impl Scheduler {
+    pub fn begin_serving(&mut self, now: u64) {
+        self.serving_since = now;
+    }
+
+    pub fn end_serving(&mut self, now: u64) {
+        self.served_nanos += now - self.serving_since;
+    }
+
+    /// What each sliced job has earned. A job that always has work gets two fifths of the loop.
+    fn take_share(&mut self) -> u64 {
+        std::mem::take(&mut self.served_nanos) / 3 * 2
+    }
+}
+
+/// The point at which the clients that are still in line wait for the next turn.
+#[derive(Clone, Copy)]
+pub struct Stint {
+    end: u64,
+    most_client_bytes: usize,
+}
 
 #[derive(Clone, Copy)]
 pub struct Job {
@@ -60,7 +97,7 @@ impl Job {
     }
 
     /// Long work. `run` is called every turn with the nanoseconds that it may take, and goes on in
-    /// the next turn from where it stopped.
+    /// the next turn from where it stopped. That is `slice_nanos`, or its share if that is more.
     pub const fn sliced(
         next_deadline: NextDeadline,
         run: fn(&mut Engine, u64),
@@ -70,10 +107,10 @@ impl Job {
     }
 
     #[inline(always)]
-    fn step(&self, engine: &mut Engine) {
+    fn step(&self, engine: &mut Engine, share_nanos: u64) {
         match self.step {
             Step::Whole(run) => run(engine),
-            Step::Sliced { run, slice_nanos } => run(engine, slice_nanos),
+            Step::Sliced { run, slice_nanos } => run(engine, slice_nanos.max(share_nanos)),
         }
     }
 }
@@ -89,6 +126,17 @@ impl Engine {
         Some(Duration::from_nanos(tick.saturating_sub(self.clock.lap())).min(LONGEST_SLEEP))
     }
 
+    pub fn begin_stint(&self) -> Stint {
+        let most_client_bytes = self.memory.client_bytes + STINT_BYTES;
+        Stint { end: self.clock.ticks() + STINT_NANOS, most_client_bytes }
+    }
+
+    /// Whether the jobs should run and the replies go out before any more clients are served.
+    #[inline]
+    pub fn is_over(&self, stint: Stint) -> bool {
+        self.clock.ticks() > stint.end || self.memory.client_bytes > stint.most_client_bytes
+    }
+
     /// Gives every job a step. The loop calls this once a turn.
     pub fn run_timers(&mut self) {
         if self.stopping {
@@ -98,15 +146,18 @@ impl Engine {
         self.clock.sync();
         let (started, aof_nanos_before) = (self.clock.ticks(), self.stats.turns.aof_nanos);
         self.cx.db.now = self.clock.unix_ms();
+        self.scheduler.end_serving(started);
+        let share_nanos = self.scheduler.take_share();
         for job in &self.catalog.jobs {
-            job.step(self);
+            job.step(self, share_nanos);
         }
         for job in &JOBS {
-            job.step(self);
+            job.step(self, share_nanos);
         }
         // INFO gives the append-only file's time apart from the rest.
         let aof_nanos = self.stats.turns.aof_nanos.saturating_sub(aof_nanos_before);
         self.stats.turns.timer_nanos += (self.clock.lap() - started).saturating_sub(aof_nanos);
+        self.scheduler.begin_serving(self.clock.ticks());
         self.end_span(span, "timers", None, 0, 0);
     }
 }

@@ -153,6 +153,7 @@ impl Engine {
         let client = &mut self.clients[key];
         client.input = None;
         client.output.clear();
+        self.spare_outputs.take_back(&mut client.output);
         self.recount_client(key);
     }
 

@@ -8,8 +8,6 @@ use super::client::ClientKey;
 use crate::clock::NANOS_PER_MS;
 
 const KEYS_PER_CLOCK_READING: usize = 16;
-/// Buffers that eviction grew by less than this in all are not worth a walk over the clients.
-const FEW_NOTICE_BYTES: usize = 4096;
 
 #[derive(Default)]
 pub struct Memory {
@@ -25,14 +23,15 @@ pub struct Memory {
 }
 
 /// Goes on with what a command had no time to evict.
-pub(super) const EVICTION: Job = Job::timer(
+pub(super) const EVICTION: Job = Job::sliced(
     |engine| engine.memory.evicting.then_some(0),
-    |engine| {
+    |engine, share_nanos| {
         if engine.memory.evicting {
-            engine.evict();
+            engine.evict(share_nanos);
             engine.finish_unit();
         }
     },
+    0,
 );
 
 impl Engine {
@@ -61,7 +60,7 @@ impl Engine {
 
     /// What the engine takes when empty.
     pub fn fixed_memory(&self) -> usize {
-        size_of::<Self>() + size_of_val(&*self.stats.commands) + size_of_val(self.cx.db.databases())
+        size_of::<Self>() + size_of_val(&*self.stats.commands) + self.cx.db.fixed_bytes()
     }
 
     pub fn note_peak_memory(&mut self) {
@@ -79,12 +78,13 @@ impl Engine {
     #[inline]
     pub(super) fn make_room(&mut self) {
         if self.cx.config.maxmemory > 0 && !self.serving_in_pause {
-            self.evict();
+            self.evict(0);
             self.release_held_pushes();
         }
     }
 
-    pub(super) fn evict(&mut self) {
+    /// It may take as long as the tenacity allows, or `share_nanos` if that is more.
+    fn evict(&mut self, share_nanos: u64) {
         (self.memory.evicting, self.memory.exhausted) = (false, false);
         let started = self.clock.ticks();
         let (policy, samples) = (self.cx.config.maxmemory_policy, self.cx.config.maxmemory_samples);
@@ -107,7 +107,7 @@ impl Engine {
             evicted += 1;
             if evicted % KEYS_PER_CLOCK_READING == 0
                 && self.clock.lap() - started
-                    > eviction_budget(self.cx.config.maxmemory_eviction_tenacity)
+                    > eviction_budget(self.cx.config.maxmemory_eviction_tenacity).max(share_nanos)
             {
                 self.memory.evicting = true;
                 break;
@@ -116,20 +116,6 @@ impl Engine {
         if evicted > 0 {
             let nanos = self.clock.lap() - started;
             self.note_latency("eviction-cycle", nanos);
-        }
-    }
-
-    /// Once the news of evicted keys has gone out, frees the buffers that it grew.
-    pub(super) fn free_notice_buffers(&mut self) {
-        if std::mem::take(&mut self.memory.notice_bytes) < FEW_NOTICE_BYTES {
-            return;
-        }
-        let drained = self.clients.iter().filter(|(_, client)| client.output.is_empty());
-        for key in drained.map(|(key, _)| key).collect::<Vec<_>>() {
-            let output = &mut self.clients[key].output;
-            let protocol = std::mem::take(output).protocol();
-            output.set_protocol(protocol);
-            self.recount_client(key);
         }
     }
 

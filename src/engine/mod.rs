@@ -60,7 +60,7 @@ pub use report::Report;
 
 use crate::clock::{Clock, TimeSource};
 use crate::config::Config;
-use crate::resp::{Protocol, Reader, Reply};
+use crate::resp::{Protocol, Reader, Reply, SpareBuffers};
 use command::{CommandTable, NameIndex};
 use module::Catalog;
 
@@ -129,7 +129,10 @@ pub struct Engine {
     /// The server stops after this turn.
     stopping: bool,
     release: release::Release,
+    scheduler: jobs::Scheduler,
     expires_actively: bool,
+    /// The keyspace's count of changes when active expiry last had its step.
+    changes_at_expiry: u64,
     /// The tick at which to look for idle and stalled clients.
     next_sweep: Option<u64>,
 
@@ -146,6 +149,7 @@ pub struct Engine {
     run_queue: VecDeque<ClientKey>,
     outbox: VecDeque<ClientKey>,
     spare_reader: Option<Box<Reader>>,
+    spare_outputs: SpareBuffers,
 }
 
 impl Engine {
@@ -181,7 +185,9 @@ impl Engine {
             pause: Default::default(),
             shutdown: None,
             release: Default::default(),
+            scheduler: Default::default(),
             expires_actively: true,
+            changes_at_expiry: 0,
             next_sweep: None,
             current: 0,
             serving_in_pause: false,
@@ -190,6 +196,7 @@ impl Engine {
             run_queue: VecDeque::new(),
             outbox: VecDeque::new(),
             spare_reader: None,
+            spare_outputs: Default::default(),
             cx: Context::new(config, catalog, rng),
         };
         engine.load_acl_users()?;
@@ -257,8 +264,8 @@ impl Engine {
         self.update_journal();
         self.limit_tracked_keys();
         self.plan_sweep();
-        // It may be too wide for a new limit on the clients' memory.
-        self.spare_reader = None;
+        // They may be too wide for a new limit on the clients' memory.
+        (self.spare_reader, self.spare_outputs) = Default::default();
         // A lower limit takes effect once this command has ended, and a higher one at once.
         self.memory = memory::Memory { evicting: true, exhausted: false, ..self.memory };
         Ok(())

@@ -116,6 +116,7 @@ impl Engine {
         let was_replaying = mem::replace(&mut self.cx.is_replaying, client.role.replays());
         self.update_expiry();
         let client = &mut self.clients[key];
+        self.spare_outputs.lend(&mut client.output);
         let outer_reply = mem::replace(&mut self.cx.reply, mem::take(&mut client.output));
 
         let result = work(self);
@@ -124,6 +125,7 @@ impl Engine {
         let client = &mut self.clients[key];
         client.running = false;
         client.output = mem::replace(&mut self.cx.reply, outer_reply);
+        self.spare_outputs.take_back(&mut client.output);
         if !client.output.is_empty() || client.life != Life::Open {
             self.note_output(key);
         }
@@ -141,6 +143,7 @@ impl Engine {
         let held = &mut self.clients[self.current].held_pushes;
         if !held.is_empty() {
             self.cx.reply.take_from(held);
+            self.spare_outputs.take_back(held);
         }
     }
 

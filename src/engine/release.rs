@@ -63,7 +63,7 @@ pub(super) const FREEING: Job =
 impl Engine {
     /// Gives back what can go at once.
     pub fn release_memory(&mut self) {
-        self.spare_reader = None;
+        (self.spare_reader, self.spare_outputs) = Default::default();
         self.release.high_water = self.used_memory();
         self.host.advise_allocator(Advice::ReleaseNow);
     }

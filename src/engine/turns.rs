@@ -34,6 +34,7 @@ pub struct Turns {
 impl Engine {
     pub fn begin_turn(&mut self) {
         let now = self.clock.lap();
+        self.scheduler.begin_serving(now);
         let latest = self.stats.turns.samples.back();
         if latest.is_none_or(|(tick, _)| now - tick >= SAMPLE_INTERVAL_NANOS) {
             self.take_sample(now);
@@ -44,9 +45,11 @@ impl Engine {
     }
 
     pub fn end_turn(&mut self) {
-        self.free_notice_buffers();
+        let now = self.clock.lap();
+        self.scheduler.end_serving(now);
+        self.memory.notice_bytes = 0;
         let turns = &mut self.stats.turns;
-        let nanos = self.clock.lap() - turns.began_at;
+        let nanos = now - turns.began_at;
         turns.nanos += nanos;
         turns.longest_nanos = turns.longest_nanos.max(nanos);
         turns.most_commands = turns.most_commands.max(self.stats.calls - turns.commands_before);

@@ -10,7 +10,7 @@ impl Keyspace {
         if let Some(snapshot) = self.snapshot.take() {
             self.discard_databases(snapshot.flushed);
         }
-        self.databases = other.databases;
+        (self.databases, self.census) = (other.databases, other.census);
         self.earliest_deadline = other.earliest_deadline;
         self.snapshot_parity = other.snapshot_parity;
         self.eviction_pool.clear();

@@ -1,6 +1,7 @@
 //! Starting over, for tests: from a copy of every database, from a seed, or at an earlier time.
 
 use super::Keyspace;
+use super::census::Census;
 use super::database::Database;
 use super::entry::{Entry, Flag};
 
@@ -14,6 +15,7 @@ impl Keyspace {
     pub fn restore(&mut self, checkpoint: &[Database]) {
         debug_assert!(self.databases.iter().all(|it| it.entries.is_empty() && it.walk.is_none()));
         self.databases = checkpoint.iter().map(Database::copy).collect();
+        self.census = Census::of(&self.databases);
         self.forget_accesses();
         for database in &self.databases {
             // Like any new key, these are no part of a snapshot that is running.

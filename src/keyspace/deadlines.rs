@@ -3,10 +3,16 @@
 use std::collections::VecDeque;
 
 use crate::clock::UnixMs;
+use crate::platform::cpu::prefetch;
+use crate::types::allocated;
 
 /// A chunk grows by `GROWTH` timers, just under 256 bytes, which allocators serve without waste.
 const GROWTH: usize = 21;
 const CHUNK_LEN: usize = 6 * GROWTH;
+/// How many chunks a shelf holds. A new chunk moves only the others on its shelf.
+const SHELF_LEN: usize = if cfg!(test) { 8 } else { 128 };
+/// Sampling gives up on being even after this many tries, which only a sparse list needs.
+const MOST_TRIES: usize = 32;
 
 /// A key's place in line, in 12 bytes. It names the key by a short hash, which stays good when the
 /// entry moves. Two keys may have equal timers, and then either timer stands for either key.
@@ -24,13 +30,69 @@ struct Chunk {
     timers: Vec<Timer>,
 }
 
-/// A sorted list cut into chunks. Unlike a `BTreeSet` it stays dense when deadlines arrive in
-/// order, as they mostly do, and it can be sampled at random.
-#[derive(Clone, Default)]
+impl Chunk {
+    fn heap_bytes(&self) -> usize {
+        allocated(self.timers.capacity() * size_of::<Timer>())
+    }
+
+    /// Bisecting cold memory would wait for one miss after another.
+    fn prefetch(&self) {
+        self.timers.iter().step_by(64 / size_of::<Timer>()).for_each(|timer| prefetch(timer));
+    }
+
+    /// Returns the upper half, if the chunk had to split.
+    fn insert(&mut self, timer: Timer) -> Option<Self> {
+        self.prefetch();
+        let Self { last, timers } = self;
+        if timers.len() == timers.capacity() {
+            timers.reserve_exact(GROWTH);
+        }
+        timers.insert(timers.partition_point(|other| *other < timer), timer);
+        *last = timer.max(*last);
+        if timers.len() < CHUNK_LEN {
+            return None;
+        }
+        let upper = Self { last: *last, timers: timers[CHUNK_LEN / 2..].to_vec() };
+        *timers = timers[..CHUNK_LEN / 2].to_vec();
+        *last = timers[CHUNK_LEN / 2 - 1];
+        Some(upper)
+    }
+
+    fn remove(&mut self, timer: Timer) {
+        self.prefetch();
+        let Self { last, timers } = self;
+        timers.remove(timers.binary_search(&timer).expect("a timer that was inserted"));
+        *last = timers.last().copied().unwrap_or(timer);
+        if timers.len() < timers.capacity() / 4 || timers.is_empty() {
+            timers.shrink_to_fit();
+        }
+    }
+}
+
+struct Shelf {
+    last: Timer,
+    chunks: Vec<Chunk>,
+}
+
+impl Shelf {
+    fn of(chunks: Vec<Chunk>) -> Self {
+        Self { last: chunks[chunks.len() - 1].last, chunks }
+    }
+
+    fn own_bytes(&self) -> usize {
+        allocated(self.chunks.capacity() * size_of::<Chunk>())
+    }
+}
+
+/// A sorted list cut into chunks, which stand on shelves. Unlike a `BTreeSet` it stays dense when
+/// deadlines arrive in order, as they mostly do, and it can be sampled at random.
+#[derive(Default)]
 pub struct Deadlines {
-    chunks: VecDeque<Chunk>,
+    shelves: VecDeque<Shelf>,
     len: usize,
     sum: i128,
+    /// The memory of the shelves and their chunks.
+    bytes: usize,
 }
 
 impl Deadlines {
@@ -39,7 +101,7 @@ impl Deadlines {
     }
 
     pub fn first(&self) -> Option<Timer> {
-        self.chunks.front().map(|chunk| chunk.timers[0])
+        self.shelves.front().map(|shelf| shelf.chunks[0].timers[0])
     }
 
     pub fn mean(&self) -> Option<UnixMs> {
@@ -47,56 +109,98 @@ impl Deadlines {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        self.len * size_of::<Timer>() + self.chunks.capacity() * size_of::<Chunk>()
+        self.bytes + self.shelves.capacity() * size_of::<Shelf>()
     }
 
+    /// A chunk is accepted in proportion to how full it and its shelf are, so that no TTL is favoured.
     pub fn random(&self, rng: &mut fastrand::Rng) -> Option<Timer> {
-        let chunk = rng.choice(&self.chunks)?;
-        rng.choice(&chunk.timers).copied()
+        let mut tries = 0..MOST_TRIES;
+        loop {
+            let chunks = &rng.choice(&self.shelves)?.chunks;
+            let timers = &rng.choice(chunks)?.timers;
+            let widest = if self.shelves.len() == 1 { chunks.len() } else { SHELF_LEN };
+            let is_accepted = rng.usize(..widest * CHUNK_LEN) < chunks.len() * timers.len();
+            if is_accepted || tries.next().is_none() {
+                return rng.choice(timers).copied();
+            }
+        }
     }
 
     pub fn insert(&mut self, timer: Timer) {
         self.len += 1;
         self.sum += i128::from(timer.deadline);
-        let Some(last_index) = self.chunks.len().checked_sub(1) else {
-            return self.chunks.push_back(Chunk { last: timer, timers: vec![timer] });
-        };
-        let index = self.chunk_for(timer).min(last_index);
-        let Chunk { last, timers } = &mut self.chunks[index];
-        if timers.len() == timers.capacity() {
-            timers.reserve_exact(GROWTH);
+        if self.shelves.is_empty() {
+            self.add_shelf(0, vec![Chunk { last: timer, timers: Vec::new() }]);
         }
-        timers.insert(timers.partition_point(|other| *other < timer), timer);
-        *last = timer.max(*last);
-        if timers.len() == CHUNK_LEN {
-            let upper = Chunk { last: *last, timers: timers[CHUNK_LEN / 2..].to_vec() };
-            *timers = timers[..CHUNK_LEN / 2].to_vec();
-            *last = timers[CHUNK_LEN / 2 - 1];
-            self.chunks.insert(index + 1, upper);
+        let (at, index) = self.place_for(timer);
+        let shelf = &mut self.shelves[at];
+        shelf.last = timer.max(shelf.last);
+        self.bytes -= shelf.chunks[index].heap_bytes();
+        let upper = shelf.chunks[index].insert(timer);
+        self.bytes += shelf.chunks[index].heap_bytes();
+        let Some(upper) = upper else { return };
+
+        self.bytes = self.bytes + upper.heap_bytes() - shelf.own_bytes();
+        shelf.chunks.insert(index + 1, upper);
+        let upper = (shelf.chunks.len() == SHELF_LEN).then(|| {
+            let upper = shelf.chunks.split_off(SHELF_LEN / 2);
+            shelf.chunks.shrink_to_fit();
+            shelf.last = shelf.chunks[SHELF_LEN / 2 - 1].last;
+            upper
+        });
+        self.bytes += shelf.own_bytes();
+        if let Some(chunks) = upper {
+            self.add_shelf(at + 1, chunks);
         }
     }
 
     pub fn remove(&mut self, timer: Timer) {
-        let index = self.chunk_for(timer);
-        let Chunk { last, timers } = &mut self.chunks[index];
-        timers.remove(timers.binary_search(&timer).expect("a timer that was inserted"));
         self.len -= 1;
         self.sum -= i128::from(timer.deadline);
-        match timers.last() {
-            Some(new_last) => *last = *new_last,
-            None => return drop(self.chunks.remove(index)),
+        let (at, index) = self.place_for(timer);
+        let shelf = &mut self.shelves[at];
+        self.bytes -= shelf.chunks[index].heap_bytes();
+        shelf.chunks[index].remove(timer);
+        self.bytes += shelf.chunks[index].heap_bytes();
+        if shelf.chunks[index].timers.is_empty() {
+            shelf.chunks.remove(index);
         }
-        if timers.len() < timers.capacity() / 4 {
-            timers.shrink_to_fit();
+        if let Some(chunk) = shelf.chunks.last() {
+            shelf.last = chunk.last;
+        } else {
+            self.bytes -= shelf.own_bytes();
+            self.shelves.remove(at);
         }
     }
 
-    fn chunk_for(&self, timer: Timer) -> usize {
-        self.chunks.partition_point(|chunk| chunk.last < timer)
+    fn add_shelf(&mut self, at: usize, chunks: Vec<Chunk>) {
+        self.shelves.insert(at, Shelf::of(chunks));
+        self.bytes += self.shelves[at].own_bytes();
+    }
+
+    /// The first shelf and chunk that reach as far as `timer`, or else the last.
+    fn place_for(&self, timer: Timer) -> (usize, usize) {
+        let at = self.shelves.partition_point(|shelf| shelf.last < timer);
+        let at = at.min(self.shelves.len() - 1);
+        let chunks = &self.shelves[at].chunks;
+        (at, chunks.partition_point(|chunk| chunk.last < timer).min(chunks.len() - 1))
     }
 
     pub fn into_teardown(self) -> impl Iterator<Item = ()> {
-        self.chunks.into_iter().map(drop)
+        self.shelves.into_iter().flat_map(|shelf| shelf.chunks).map(drop)
+    }
+}
+
+/// A copy has no spare room, so its memory is counted afresh.
+impl Clone for Deadlines {
+    fn clone(&self) -> Self {
+        let mut copy = Self { len: self.len, sum: self.sum, ..Self::default() };
+        for shelf in &self.shelves {
+            let chunks = shelf.chunks.clone();
+            copy.bytes += chunks.iter().map(Chunk::heap_bytes).sum::<usize>();
+            copy.add_shelf(copy.shelves.len(), chunks);
+        }
+        copy
     }
 }
 
@@ -117,6 +221,10 @@ mod tests {
                 deadlines.remove(model.remove(rng.usize(..model.len())));
             }
             assert_eq!((deadlines.len(), deadlines.first()), (model.len(), model.first().copied()));
+            let chunks = deadlines.shelves.iter().flat_map(|shelf| &shelf.chunks);
+            let shelves: usize = deadlines.shelves.iter().map(Shelf::own_bytes).sum();
+            assert_eq!(deadlines.bytes, shelves + chunks.map(Chunk::heap_bytes).sum::<usize>());
+            assert!(deadlines.shelves.iter().all(|shelf| shelf.chunks.len() < SHELF_LEN));
         }
     }
 }

@@ -19,6 +19,7 @@ use crate::types::extension::box_bytes;
 use crate::types::tagged::TaggedPtr;
 use crate::types::{
     AnyExtension, Collection, Hash, Item, Kind, List, Set, SortedSet, Stream, Teardown, allocated,
+    shared_bytes,
 };
 
 /// A longer string gets its own allocation, so that a new deadline or name does not copy it.
@@ -37,6 +38,8 @@ pub type Buffer = Rc<Vec<u8>>;
 /// A fact that the keyspace notes on an entry.
 #[derive(Clone, Copy)]
 pub(super) enum Flag {
+    /// A snapshot has frozen the value's table, and must hear where the entry goes.
+    Frozen = 1 << 4,
     /// Matches the keyspace's own bit once the running snapshot is done with this entry.
     SnapshotParity = 1 << 5,
     /// OBJECT ENCODING does not call this string `int`, even if it reads as one.
@@ -392,8 +395,7 @@ impl Entry {
 }
 
 fn buffer_bytes(buffer: &Buffer) -> usize {
-    let counts = 2 * size_of::<usize>();
-    allocated(counts + size_of::<Vec<u8>>()) + allocated(buffer.capacity())
+    shared_bytes::<Vec<u8>>() + allocated(buffer.capacity())
 }
 
 fn payload_offset(has_deadline: bool) -> usize {
@@ -426,7 +428,7 @@ impl Clone for Entry {
         let copy = with_payload_type!(self,
             T => Self::embed(key, self.embedded::<T>().expect("the entry's own type").clone(), deadline),
             _ => Self::new_string(key, self.inline_value(), deadline));
-        copy.with_notes(self.header().state.get(), self.0.tag())
+        copy.with_notes(self.header().state.get() & !(Flag::Frozen as u32), self.0.tag())
     }
 }
 

@@ -4,6 +4,7 @@
 //! candidates seen so far wait in a small pool, which comes close.
 
 use super::Keyspace;
+use super::census::Totals;
 use super::journal::Cause;
 use crate::config::EvictionPolicy;
 use crate::types::Item;
@@ -15,6 +16,8 @@ const POOL_LEN: usize = 16;
 pub(super) struct Candidate {
     /// The higher, the sooner it goes.
     score: u32,
+    /// Scores are coarse, so most are tied. Chance decides, or else names and databases would.
+    lot: u32,
     db: usize,
     key: Vec<u8>,
 }
@@ -22,6 +25,7 @@ pub(super) struct Candidate {
 impl Keyspace {
     /// Evicts one key, and says whether the policy allowed any.
     pub fn evict(&mut self, policy: EvictionPolicy, samples: usize) -> bool {
+        self.take_census();
         let victim = match policy {
             EvictionPolicy::NoEviction => None,
             EvictionPolicy::VolatileTtl => self.nearest_to_expiry(),
@@ -35,8 +39,8 @@ impl Keyspace {
     }
 
     fn nearest_to_expiry(&mut self) -> Option<(usize, Position)> {
-        let firsts = self.databases.iter().enumerate();
-        let (timer, db) = firsts.filter_map(|(db, it)| Some((it.deadlines.first()?, db))).min()?;
+        let db = self.census.least(|it| it.first_key_timer);
+        let timer = self.databases[db].deadlines.first()?;
         Some((db, self.in_database(db, |space| space.entry_of(timer, true))))
     }
 
@@ -44,15 +48,17 @@ impl Keyspace {
         loop {
             for _ in 0..samples {
                 let (db, position) = self.sample(policy)?;
-                let key = self.databases[db].entries.at(position).key().to_vec();
-                let candidate = Candidate { score: self.score(policy, db, position), db, key };
-                if let Err(index) = self.eviction_pool.binary_search(&candidate) {
-                    self.eviction_pool.insert(index, candidate);
+                let (score, lot) = (self.score(policy, db, position), self.rng.get_mut().u32(..));
+                let key = self.databases[db].entries.at(position).key();
+                let pool = &mut self.eviction_pool;
+                if !pool.iter().any(|it| (it.score, it.db, &*it.key) == (score, db, key)) {
+                    let candidate = Candidate { score, lot, db, key: key.to_vec() };
+                    pool.insert(pool.partition_point(|it| *it < candidate), candidate);
                 }
             }
             self.eviction_pool.drain(..self.eviction_pool.len().saturating_sub(POOL_LEN));
             // A candidate may have gone, been used or lost its TTL while it waited.
-            while let Some(Candidate { score, db, key }) = self.eviction_pool.pop() {
+            while let Some(Candidate { score, db, key, .. }) = self.eviction_pool.pop() {
                 let entries = &self.databases[db].entries;
                 if let Some(position) = entries.find(entries.hash(&key), &key)
                     && self.score(policy, db, position) >= score
@@ -75,15 +81,10 @@ impl Keyspace {
     /// A random key that the policy may evict, from any database.
     fn sample(&mut self, policy: EvictionPolicy) -> Option<(usize, Position)> {
         let any_key = takes_any_key(policy);
-        let sizes = (self.databases.iter()).map(|database| {
-            if any_key { database.entries.len() } else { database.deadlines.len() }
-        });
+        let count =
+            |totals: &Totals| if any_key { totals.keys } else { totals.keys_with_deadlines };
         let rng = self.rng.get_mut();
-        let (nth, mut passed) = (rng.choice(0..sizes.clone().sum())?, 0);
-        let db = sizes.into_iter().position(|size| {
-            passed += size;
-            passed > nth
-        })?;
+        let db = self.census.holder(rng.choice(0..count(&self.census.all()))?, count);
         let database = &self.databases[db];
         if any_key {
             let key = database.entries.random(rng)?.key();

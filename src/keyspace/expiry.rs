@@ -41,12 +41,14 @@ impl Keyspace {
 
     /// Removes up to `most` keys and fields that are due.
     pub fn expire_due(&mut self, mut most: usize) {
-        self.earliest_deadline = UnixMs::MAX;
-        for index in 0..self.databases.len() {
-            self.in_database(index, |space| {
+        loop {
+            self.earliest_deadline = self.take_census().all().first_deadline;
+            if self.earliest_deadline >= self.now || most == 0 {
+                return;
+            }
+            self.in_database(self.census.least(|it| it.first_deadline), |space| {
                 while let Some((timer, of_key)) = space.first_timer() {
                     if timer.deadline >= space.now || most == 0 {
-                        space.earliest_deadline = space.earliest_deadline.min(timer.deadline);
                         break;
                     }
                     let position = space.entry_of(timer, of_key);

@@ -5,6 +5,7 @@
 
 mod access;
 mod adoption;
+mod census;
 mod checkpoint;
 mod database;
 mod deadlines;
@@ -12,6 +13,7 @@ mod entry;
 mod eviction;
 mod expiry;
 mod journal;
+mod large_values;
 mod observer;
 mod payload;
 mod reclaimer;
@@ -29,6 +31,7 @@ pub use database::Database;
 pub use entry::{Buffer, Entry};
 pub use expiry::Expiry;
 pub use journal::{Cause, Change, ChangeKind};
+pub use large_values::Parts;
 pub use observer::{Observer, Replacement};
 pub use payload::{Payload, Value};
 pub use slot::{Edit, Slot};
@@ -71,6 +74,7 @@ pub struct KeyspaceStats {
 
 pub struct Keyspace {
     databases: Vec<Database>,
+    census: census::Census,
     selected: usize,
     /// Stands still during a command, so that no key expires halfway through one.
     pub now: UnixMs,
@@ -97,8 +101,10 @@ pub struct Keyspace {
 impl Keyspace {
     pub fn new(config: &Config, seed: u64) -> Self {
         let mut rng = fastrand::Rng::with_seed(seed);
+        let databases: Vec<_> = (0..config.databases).map(|_| Database::new(rng.u64(..))).collect();
         Self {
-            databases: (0..config.databases).map(|_| Database::new(rng.u64(..))).collect(),
+            census: census::Census::of(&databases),
+            databases,
             selected: 0,
             now: 0,
             expiry: Expiry::Remove,
@@ -244,24 +250,31 @@ impl Keyspace {
     fn replace_with_empty(&mut self, index: usize, in_background: bool) {
         let empty = Database::new(self.rng.get_mut().u64(..));
         let old = std::mem::replace(&mut self.databases[index], empty);
+        self.note_for_census(index);
         self.changes += old.entries.len() as u64;
-        match &mut self.snapshot {
-            Some(snapshot) if old.walk.is_some() => snapshot.flushed.push(old),
-            _ if in_background => self.discard_databases(vec![old]),
-            _ => drop(old),
+        if let Some(snapshot) = &mut self.snapshot {
+            let has_frozen =
+                snapshot.renumber(index, self.databases.len() + snapshot.flushed.len());
+            if has_frozen || old.walk.is_some() {
+                return snapshot.flushed.push(old);
+            }
+        }
+        if in_background {
+            self.discard_databases(vec![old]);
         }
     }
 
     /// Commands go through the engine's `swap_databases`, which also tells clients.
     pub fn swap(&mut self, one: usize, other: usize) {
         self.databases.swap(one, other);
+        if let Some(snapshot) = &mut self.snapshot {
+            snapshot.renumber(one, other);
+        }
+        self.note_for_census(one);
+        self.note_for_census(other);
         self.note_replaced(one, Replacement::Swap);
         self.note_replaced(other, Replacement::Swap);
         self.changes += 1;
-    }
-
-    pub fn heap_bytes(&self) -> usize {
-        self.databases.iter().map(Database::heap_bytes).sum()
     }
 
     #[inline]

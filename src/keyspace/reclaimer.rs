@@ -8,11 +8,13 @@ use std::collections::VecDeque;
 use super::Keyspace;
 use super::database::Database;
 use super::deadlines::Deadlines;
-use super::entry::Entry;
+use super::entry::{Entry, Flag};
 use crate::types::{Dict, Teardown};
 
 /// A value smaller than this is freed at once.
 const LARGE_BYTES: usize = 32 * 1024;
+/// Any step frees at least this much.
+const LEAST_STEP_BYTES: usize = 8;
 
 struct Garbage {
     /// The keys that are still to go, and what is left of the large value that went last.
@@ -41,7 +43,7 @@ pub struct Reclaimer {
     queue: VecDeque<Garbage>,
     /// The size of all the garbage in the queue.
     bytes: usize,
-    /// The most that data and garbage may come to: twice what they were when the queue began.
+    /// The most that data and garbage may come to: a little over what they were when the queue began.
     most_bytes: usize,
     pub pending_keys: u64,
     pub freed_keys: u64,
@@ -62,14 +64,24 @@ impl Reclaimer {
         }
     }
 
+    /// Takes what a snapshot is done with, which was never counted as data.
+    pub(super) fn add_uncounted(&mut self, teardown: Teardown) {
+        let entries = Box::new(std::iter::empty());
+        self.queue.push_back(Garbage { entries, teardown, keys: 0, bytes: 0 });
+    }
+
     /// `data_bytes` is the size of the keyspace with this garbage still in it.
     fn add(&mut self, garbage: Garbage, data_bytes: usize) {
-        // A script can make garbage for as long as it likes, with no turn in which to free it.
-        while self.is_busy() && data_bytes + self.bytes > self.most_bytes {
-            self.free_some(usize::MAX);
+        // Clients can make garbage faster than the job frees it, and a script can for as long as it
+        // likes. So once memory grows, each new piece first frees at least its own size.
+        const STEPS: usize = 64;
+        let mut rounds = 0..garbage.bytes.div_ceil(STEPS * LEAST_STEP_BYTES);
+        while self.bytes > 0 && data_bytes + self.bytes > self.most_bytes && rounds.next().is_some()
+        {
+            self.free_some(STEPS);
         }
-        if !self.is_busy() {
-            self.most_bytes = 2 * data_bytes;
+        if self.bytes == 0 {
+            self.most_bytes = data_bytes + data_bytes / 32;
         }
         self.bytes += garbage.bytes;
         self.pending_keys += garbage.keys;
@@ -81,7 +93,9 @@ impl Keyspace {
     /// Takes an entry that a slot has given up, and has not yet taken off the totals.
     #[inline]
     pub(super) fn discard_entry(&mut self, entry: Entry) {
-        if is_large(&entry) {
+        if entry.flag(Flag::Frozen) {
+            self.keep_frozen(entry);
+        } else if is_large(&entry) {
             let (bytes, entries) = (entry.heap_bytes(), Box::new(std::iter::empty()));
             let garbage = Garbage { entries, teardown: entry.into_teardown(), keys: 1, bytes };
             self.reclaimer.add(garbage, self.heap_bytes());
@@ -161,7 +175,7 @@ mod tests {
         for _ in 0..20 {
             add_large_hash(&mut space, b"again");
             space.write(b"again").delete();
-            assert!(space.reclaimer.pending_keys <= 11);
+            assert!(space.reclaimer.pending_keys <= 5);
         }
     }
 }

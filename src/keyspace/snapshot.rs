@@ -4,16 +4,26 @@
 //! A walk then saves the unsaved entries a slice at a time, and a write that gets to one first saves
 //! it before changing it. Either way the entry's bit flips, so each is saved exactly once.
 
+use std::collections::VecDeque;
+
 use super::database::Database;
 use super::entry::{Entry, Flag};
+use super::large_values::{LargeValue, Parts};
 use super::{Keyspace, Usage};
 use crate::types::Item;
 
 const PREFETCH_DISTANCE: usize = 16;
+/// Saving this much takes about a millisecond.
+const LARGE_BYTES: usize = if cfg!(test) { 8 * 1024 } else { 256 * 1024 };
 
 /// Receives each entry as it was when the snapshot began. Databases come interleaved.
 pub trait Sink {
     fn save(&mut self, db: usize, entry: &Entry, usage: Usage);
+
+    /// Takes the place of `save` for a large value, if the sink can save it in parts.
+    fn begin_parts(&mut self, _db: usize, _: &Entry, _: Usage) -> Option<Box<dyn Parts>> {
+        None
+    }
 }
 
 /// The walk's progress in one database. It travels with the data through SWAPDB and FLUSHDB.
@@ -27,6 +37,9 @@ pub(super) struct Snapshot {
     sink: Box<dyn Sink>,
     /// Flushed databases that the walk still needs.
     pub(super) flushed: Vec<Database>,
+    pub(super) large_values: VecDeque<LargeValue>,
+    /// Where the walk is, counting the keyspace's databases and then the flushed ones.
+    at: usize,
 }
 
 impl Keyspace {
@@ -37,28 +50,44 @@ impl Keyspace {
         for (db, database) in self.databases.iter_mut().enumerate() {
             database.walk = (!database.entries.is_empty()).then_some(Walk { db, cursor: 0 });
         }
-        self.snapshot = Some(Snapshot { sink, flushed: Vec::new() });
+        let large_values = VecDeque::new();
+        self.snapshot = Some(Snapshot { sink, flushed: Vec::new(), large_values, at: 0 });
     }
 
-    /// Walks about `count` more entries, and says whether the snapshot is still running.
+    /// Saves about `count` more entries, or a part of a large one. Says whether any are left.
     pub fn continue_snapshot(&mut self, count: usize) -> bool {
         let Some(mut snapshot) = self.snapshot.take() else { return false };
-        let Snapshot { sink, flushed } = &mut snapshot;
-        let mut databases = flushed.iter().chain(&self.databases);
-        let Some((entries, Walk { db, cursor })) =
-            databases.find_map(|database| Some((&database.entries, database.walk?)))
-        else {
+        if !snapshot.large_values.is_empty() {
+            if let Some(teardown) = snapshot.save_part(&self.databases) {
+                self.reclaimer.add_uncounted(teardown);
+            }
+        } else if !self.walk(&mut snapshot, count) {
             self.discard_databases(snapshot.flushed);
             return false;
-        };
-        entries.scan(cursor, count, Item::prefetch);
-        entries.scan(cursor, count, |entry| entry.prefetch_element(b""));
-        let cursor = entries.scan(cursor, count, |entry| self.save_once(sink.as_mut(), db, entry));
-        let mut walks = flushed.iter_mut().chain(&mut self.databases).map(|it| &mut it.walk);
-        if let Some(walk) = walks.find(|walk| walk.is_some()) {
-            *walk = (cursor != 0).then_some(Walk { db, cursor });
         }
         self.snapshot = Some(snapshot);
+        true
+    }
+
+    /// Says whether there was a database left to walk.
+    fn walk(&mut self, snapshot: &mut Snapshot, count: usize) -> bool {
+        let Snapshot { sink, flushed, large_values, at } = snapshot;
+        let live = self.databases.len();
+        let database = |at: usize| self.databases.get(at).unwrap_or_else(|| &flushed[at - live]);
+        // SWAPDB can put a database that is still to do behind the walk.
+        let mut places = (*at..live + flushed.len()).chain(0..*at);
+        let next = places.find_map(|at| Some((at, &database(at).entries, database(at).walk?)));
+        let Some((place, entries, Walk { db, cursor })) = next else { return false };
+        entries.scan(cursor, count, Item::prefetch);
+        entries.scan(cursor, count, |entry| entry.prefetch_element(b""));
+        let cursor = entries.scan(cursor, count, |entry| {
+            if let Some(parts) = self.save_once(sink.as_mut(), db, entry) {
+                large_values.push_back(LargeValue::new(parts, place, entry));
+            }
+        });
+        let database = self.databases.get_mut(place).unwrap_or_else(|| &mut flushed[place - live]);
+        database.walk = (cursor != 0).then_some(Walk { db, cursor });
+        *at = place;
         true
     }
 
@@ -87,16 +116,27 @@ impl Keyspace {
         if let Some(walk) = self.database().walk
             && let Some(mut snapshot) = self.snapshot.take()
         {
-            self.save_once(snapshot.sink.as_mut(), walk.db, entry);
+            if let Some(parts) = self.save_once(snapshot.sink.as_mut(), walk.db, entry) {
+                snapshot.large_values.push_back(LargeValue::new(parts, self.selected, entry));
+            }
             self.snapshot = Some(snapshot);
         }
     }
 
-    fn save_once(&self, sink: &mut dyn Sink, db: usize, entry: &Entry) {
-        if entry.flag(Flag::SnapshotParity) != self.snapshot_parity {
-            entry.set_flag(Flag::SnapshotParity, self.snapshot_parity);
-            sink.save(db, entry, self.usage(entry));
+    /// A large value is only begun.
+    fn save_once(&self, sink: &mut dyn Sink, db: usize, entry: &Entry) -> Option<Box<dyn Parts>> {
+        if entry.flag(Flag::SnapshotParity) == self.snapshot_parity {
+            return None;
         }
+        entry.set_flag(Flag::SnapshotParity, self.snapshot_parity);
+        let usage = self.usage(entry);
+        if entry.heap_bytes() >= LARGE_BYTES
+            && let Some(parts) = sink.begin_parts(db, entry, usage)
+        {
+            return Some(parts);
+        }
+        sink.save(db, entry, usage);
+        None
     }
 }
 

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use tempfile::TempDir;
 
-use crate::clock::SystemTimeSource;
+use crate::clock::{Clock, SystemTimeSource, TimeSource};
 use crate::config::Config;
 use crate::engine::client::{Address, Peer};
 use crate::engine::durability::Channel;
@@ -26,6 +26,23 @@ impl Host for NoNetwork {
 
     fn dial(&self, _: &str, _: u16, _: Duration) -> io::Result<Box<dyn Channel>> {
         Err(io::ErrorKind::NetworkUnreachable.into())
+    }
+}
+
+/// Time that passes only when it is read.
+struct Stepping {
+    ticks: u64,
+    step: u64,
+}
+
+impl TimeSource for Stepping {
+    fn ticks(&mut self) -> u64 {
+        self.ticks += self.step;
+        self.ticks
+    }
+
+    fn wall(&self) -> i64 {
+        1_700_000_000_000_000_000 + self.ticks as i64
     }
 }
 
@@ -66,6 +83,13 @@ impl TestServer {
         let mut server = Self { engine, client: 0, folder };
         server.connect("127.0.0.1:5000");
         server
+    }
+
+    /// From now on each reading of the clock takes `nanos`, and nothing else takes any time. So a
+    /// job's budget is a count of its steps.
+    pub fn step_clock_by(&mut self, nanos: u64) {
+        let ticks = self.engine.clock.lap();
+        self.engine.clock = Clock::new(Box::new(Stepping { ticks, step: nanos }));
     }
 
     /// Speaks as a new client from now on, and gives the one before.

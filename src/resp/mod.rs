@@ -4,7 +4,9 @@ mod attachments;
 mod reader;
 mod reply;
 mod request;
+mod spare;
 
 pub use reader::{Limits, Reader};
 pub use reply::{Mark, Protocol, Reply};
 pub use request::{Argv, Request};
+pub use spare::SpareBuffers;

@@ -281,6 +281,15 @@ impl Reply {
         }
     }
 
+    /// Nothing may be unsent.
+    #[inline]
+    pub(super) fn swap_buffer(&mut self, mut buffer: Vec<u8>) -> Vec<u8> {
+        std::mem::swap(&mut self.bytes, &mut buffer);
+        self.sent = 0;
+        buffer.clear();
+        buffer
+    }
+
     pub fn clear(&mut self) {
         self.consume(self.len());
     }

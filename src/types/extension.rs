@@ -15,7 +15,18 @@ use crate::config::EventClass;
 pub trait Extension: Collection + Clone + 'static {
     const TYPE: &'static ExtensionType;
 
+    /// Whether a snapshot should save a large value with `save_part`. It then works on a clone, so
+    /// `Clone` must be quick, as it is for a value whose blocks are shared until they change.
+    const SAVES_IN_PARTS: bool = false;
+
     fn save(&self, out: &mut dyn ValueWriter);
+
+    /// Writes some tens of KB of what `save` writes, from a position that is 0 at first. Gives the
+    /// next position, or `None` at the end.
+    fn save_part(&self, _position: u64, out: &mut dyn ValueWriter) -> Option<u64> {
+        self.save(out);
+        None
+    }
 
     /// Reads what `save` wrote with the given encoding version. The bytes may be damaged or
     /// hostile, so nothing in them is trusted, and no count may reserve memory on its own word.
@@ -78,6 +89,8 @@ pub trait AnyExtension: Collection + Any {
     fn extension_type(&self) -> &'static ExtensionType;
     fn saved_version(&self) -> u16;
     fn save_to(&self, out: &mut dyn ValueWriter);
+    fn saves_in_parts(&self) -> bool;
+    fn save_part_to(&self, position: u64, out: &mut dyn ValueWriter) -> Option<u64>;
     fn digest_to(&self, out: &mut dyn ValueWriter);
     fn duplicate(&self) -> Box<dyn AnyExtension>;
     fn boxed_teardown(self: Box<Self>) -> Teardown;
@@ -94,6 +107,14 @@ impl<T: Extension> AnyExtension for T {
 
     fn save_to(&self, out: &mut dyn ValueWriter) {
         self.save(out);
+    }
+
+    fn saves_in_parts(&self) -> bool {
+        T::SAVES_IN_PARTS
+    }
+
+    fn save_part_to(&self, position: u64, out: &mut dyn ValueWriter) -> Option<u64> {
+        self.save_part(position, out)
     }
 
     fn digest_to(&self, out: &mut dyn ValueWriter) {

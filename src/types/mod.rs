@@ -4,6 +4,7 @@ mod bytes;
 pub mod dict;
 pub mod extension;
 pub mod fields;
+pub mod frozen;
 pub mod hash;
 pub mod hyperloglog;
 pub mod list;
@@ -13,6 +14,7 @@ mod record;
 pub mod set;
 pub mod stream;
 pub mod tagged;
+mod thin;
 pub mod zset;
 
 use std::cell::Cell;
@@ -90,6 +92,11 @@ pub trait Collection {
         None
     }
 
+    /// The table of a large hash, set or sorted set, which a snapshot can freeze.
+    fn freezable(&self) -> Option<frozen::Freezable<'_>> {
+        None
+    }
+
     /// Takes the value apart, for it to be freed in steps.
     fn into_teardown(self) -> Teardown
     where
@@ -101,6 +108,15 @@ pub trait Collection {
 pub struct PackedLimit {
     pub entries: usize,
     pub value_len: usize,
+}
+
+impl PackedLimit {
+    /// A collection that has outgrown the limit reports its large encoding, as in Redis. But while
+    /// it has few elements a table would double its size, so it stays packed.
+    #[inline]
+    pub fn spares_table(self, len: usize, bytes: usize) -> bool {
+        len <= self.entries.min(32) && (len <= 1 || bytes <= 4096)
+    }
 }
 
 /// What it takes to build a value: the thresholds, seeds for new dictionaries, and the types that a
@@ -150,8 +166,29 @@ impl Tuning {
     }
 }
 
-/// What an allocation of `size` bytes costs, given that allocators round up.
+/// What an allocation of `size` bytes adds to the resident size. The binary's allocator packs
+/// small blocks in steps of 8 bytes, and has four sizes to each doubling after that. Of a large
+/// block, only the pages that are used count.
 #[inline]
 pub fn allocated(size: usize) -> usize {
-    size.next_multiple_of(16)
+    let step = match size {
+        ..=64 => 8,
+        65..=16_384 => 1 << ((size - 1).ilog2() - 2),
+        _ => 4096,
+    };
+    (size + step - 1) & !(step - 1)
+}
+
+/// About what a `BTreeMap` of `len` items of type `T` takes. Even one item needs a whole node, and
+/// nodes are a little over half full.
+#[inline]
+pub fn btree_bytes<T>(len: usize) -> usize {
+    const CAPACITY: usize = 11;
+    let nodes = if len <= CAPACITY { len.min(1) } else { 1 + 2 * len / 13 };
+    nodes * allocated(16 + CAPACITY * size_of::<T>())
+}
+
+/// What an `Rc` of a `T` takes, with its two counts.
+pub fn shared_bytes<T>() -> usize {
+    allocated(2 * size_of::<usize>() + size_of::<T>())
 }

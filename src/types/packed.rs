@@ -2,15 +2,23 @@
 //!
 //! The bytes are the element count and then each element's length and content, with counts and
 //! lengths as LEB128 varints. Walking it is linear, but within a few cache lines. The count gives
-//! up its low bit to a mark, by which an owner tells two layouts apart without a tag of its own.
+//! up its two low bits to flags, so that an owner needs no tag of its own.
 
 use std::ops::Range;
 
-use super::same_bytes;
+use super::thin::Bytes;
+use super::{PackedLimit, same_bytes};
 use crate::platform::cpu::prefetch;
 
+/// The owner has two layouts, and this is the second.
+const MARKED: u8 = 1;
+/// Redis would no longer have the collection packed.
+const OUTGROWN: u8 = 2;
+const FLAG_BITS: u32 = 2;
+
 #[derive(Clone, Default)]
-pub struct Packed(Box<[u8]>);
+#[repr(transparent)]
+pub struct Packed(Bytes);
 
 /// The place just before an element, or the end. Good until the sequence changes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -19,11 +27,11 @@ pub struct Offset(usize);
 impl Packed {
     /// A whole sequence, in one allocation.
     pub fn of<'e>(elements: impl Iterator<Item = &'e [u8]> + Clone) -> Self {
-        let header = elements.clone().count() << 1;
+        let header = elements.clone().count() << FLAG_BITS;
         let mut bytes =
-            vec![0; varint_len(header) + elements.clone().map(encoded_len).sum::<usize>()];
+            Bytes::zeroed(varint_len(header) + elements.clone().map(encoded_len).sum::<usize>());
         write_elements(write_varint(&mut bytes, header), elements);
-        Self(bytes.into_boxed_slice())
+        Self(bytes)
     }
 
     #[inline]
@@ -35,17 +43,45 @@ impl Packed {
 
     /// An empty sequence that stays marked through every change.
     pub fn marked() -> Self {
-        Self(Box::new([1]))
+        Self(Bytes::from(&[MARKED][..]))
     }
 
     #[inline]
     pub fn is_marked(&self) -> bool {
-        self.0.first().is_some_and(|byte| byte & 1 == 1)
+        self.flags() & MARKED != 0
+    }
+
+    #[inline]
+    pub fn is_outgrown(&self) -> bool {
+        self.flags() & OUTGROWN != 0
+    }
+
+    /// This too stays through every change.
+    pub fn outgrow(&mut self) {
+        if self.0.is_empty() {
+            self.0 = Bytes::zeroed(1);
+        }
+        self.0[0] |= OUTGROWN;
+    }
+
+    /// Whether a collection may stay in this sequence once it has `len` members, with a new one
+    /// whose longest part is `longest`, and `added` more bytes.
+    #[inline(always)]
+    pub fn has_room(&self, limit: PackedLimit, len: usize, longest: usize, added: usize) -> bool {
+        if self.is_outgrown() {
+            return limit.spares_table(len, self.0.len() + added);
+        }
+        len <= limit.entries && longest <= limit.value_len
+    }
+
+    #[inline]
+    fn flags(&self) -> u8 {
+        self.0.first().map_or(0, |byte| byte & (MARKED | OUTGROWN))
     }
 
     #[inline(always)]
     pub fn len(&self) -> usize {
-        if self.0.is_empty() { 0 } else { read_varint(&self.0).0 >> 1 }
+        if self.0.is_empty() { 0 } else { read_varint(&self.0).0 >> FLAG_BITS }
     }
 
     pub fn heap_bytes(&self) -> usize {
@@ -106,15 +142,16 @@ impl Packed {
         if width == end - start && removed == elements.len() {
             return write_elements(&mut self.0[start..end], elements.iter().copied());
         }
-        let header = (self.len() - removed + elements.len()) << 1 | usize::from(self.is_marked());
+        let header =
+            (self.len() - removed + elements.len()) << FLAG_BITS | usize::from(self.flags());
         let (before, after) = (&self.0[self.iter().offset().0..start], &self.0[end..]);
-        let mut bytes = vec![0; varint_len(header) + before.len() + width + after.len()];
+        let mut bytes = Bytes::zeroed(varint_len(header) + before.len() + width + after.len());
         let (head, rest) = write_varint(&mut bytes, header).split_at_mut(before.len());
         let (middle, tail) = rest.split_at_mut(width);
         head.copy_from_slice(before);
         write_elements(middle, elements.iter().copied());
         tail.copy_from_slice(after);
-        self.0 = bytes.into_boxed_slice();
+        self.0 = bytes;
     }
 }
 

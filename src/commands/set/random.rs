@@ -91,7 +91,7 @@ fn pop_many(cx: &mut Context, key: &[u8], count: usize) -> Result {
     let size = set.len();
     if count >= size {
         reply_with_set(&mut cx.reply, &set);
-        *set = Set::default();
+        set.clear();
         set.commit_many("spop", size);
         cx.propagation.send_removal_instead(key, cx.config.lazyfree_lazy_server_del);
         return Ok(());
@@ -107,7 +107,7 @@ fn pop_many(cx: &mut Context, key: &[u8], count: usize) -> Result {
     }
     // Like Redis, give a small remnant the chance to be packed again.
     if size - count <= count / 5 && !set.is_numeric() {
-        *set = Set::packed().with(set.iter(), &cx.tuning);
+        set.repack(&cx.tuning);
     }
     set.commit_many("spop", count);
     for start in (0..count).step_by(FED_BATCH) {

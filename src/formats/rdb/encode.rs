@@ -3,8 +3,10 @@
 use super::listpack::DISPUTED_LEN;
 use super::output::Output;
 use super::{code, extension, stream};
+use crate::clock::UnixMs;
 use crate::keyspace::Value;
 use crate::number::{DoubleText, parse_i64};
+use crate::types::hash::Field;
 use crate::types::{Collection, Hash, List, Set};
 
 /// A list goes out in nodes of about this size, which is Redis's default.
@@ -110,17 +112,20 @@ fn write_packed_hash(out: &mut Output, hash: &Hash) {
     });
 }
 
-/// A field's deadline counts from the earliest, plus one so that zero can mean none.
 fn write_hash(out: &mut Output, hash: &Hash) {
     let earliest = hash.earliest_deadline().inspect(|&earliest| out.time(earliest));
     out.count(hash.len());
-    for field in hash.iter() {
-        if let Some(earliest) = earliest {
-            out.length(field.deadline.map_or(0, |deadline| deadline.abs_diff(earliest) + 1));
-        }
-        out.string(field.name);
-        out.string(field.value);
+    hash.iter().for_each(|field| write_field(out, earliest, field));
+}
+
+/// A field's deadline counts from the earliest, plus one so that zero can mean none.
+#[inline]
+pub fn write_field(out: &mut Output, earliest: Option<UnixMs>, field: Field) {
+    if let Some(earliest) = earliest {
+        out.length(field.deadline.map_or(0, |deadline| deadline.abs_diff(earliest) + 1));
     }
+    out.string(field.name);
+    out.string(field.value);
 }
 
 fn write_intset(out: &mut Output, set: &Set) {

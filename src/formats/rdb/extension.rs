@@ -45,6 +45,19 @@ pub fn write(out: &mut Output, value: &dyn AnyExtension) {
     out.length(tag::END);
 }
 
+/// The same, a part at a time. Gives the next position, or `None` at the end.
+pub fn write_part(out: &mut Output, value: &dyn AnyExtension, position: u64) -> Option<u64> {
+    let is_tagged = code_of(value) == code::MODULE;
+    if is_tagged && position == 0 {
+        write_id(out, value.extension_type().name, value.saved_version());
+    }
+    let next = value.save_part_to(position, &mut FieldWriter { out, is_tagged });
+    if is_tagged && next.is_none() {
+        out.length(tag::END);
+    }
+    next
+}
+
 /// Reads the value that follows a code which no core type has.
 pub fn read(
     input: &mut Input,

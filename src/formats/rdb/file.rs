@@ -5,6 +5,7 @@ use std::io::BufRead;
 use super::decode::Decoder;
 use super::input::Input;
 use super::output::Output;
+use super::parts::{Parts, Rest};
 use super::{CRC, Checksum, NEWEST_VERSION, Result, VALKEY_VERSION};
 use super::{code, encode, ensure, extension};
 use crate::keyspace::{Entry, Usage};
@@ -29,6 +30,9 @@ pub struct Writer {
     checksum: Option<Checksum>,
     has_usage: bool,
     db: Option<usize>,
+    /// While a large value is partly written, the keys that must wait for its end.
+    held: Option<Vec<u8>>,
+    is_spoiled: bool,
 }
 
 impl Writer {
@@ -36,7 +40,7 @@ impl Writer {
         let mut out = Output::new(style.compresses);
         out.raw(format!("REDIS{:04}", style.version).as_bytes());
         let checksum = style.has_checksum.then(|| CRC.digest());
-        Self { out, checksum, has_usage: style.has_usage, db: None }
+        Self { out, checksum, has_usage: style.has_usage, db: None, held: None, is_spoiled: false }
     }
 
     pub fn aux(&mut self, name: &str, value: &str) {
@@ -65,25 +69,46 @@ impl Writer {
 
     #[inline]
     pub fn entry(&mut self, db: usize, entry: &Entry, usage: Usage) {
+        self.swap_with_held();
         self.select(db);
-        let out = &mut self.out;
-        if let Some(deadline) = entry.deadline() {
-            out.byte(code::EXPIRE_MS);
-            out.time(deadline);
-        }
-        match usage {
-            _ if !self.has_usage => {}
-            Usage::IdleSeconds(seconds) => {
-                out.byte(code::IDLE);
-                out.length(seconds);
-            }
-            Usage::Frequency(count) => out.raw(&[code::FREQUENCY, count]),
-        }
         let value = entry.value();
         let code = encode::code_of(value);
-        out.byte(code);
-        out.string(entry.key());
-        encode::write(out, code, value);
+        write_key(&mut self.out, entry, self.has_usage.then_some(usage), code);
+        encode::write(&mut self.out, code, value);
+        self.swap_with_held();
+    }
+
+    /// Notes all that comes before a large value's elements. `None` if it must be written whole.
+    pub fn begin_parts(&self, db: usize, entry: &Entry, usage: Usage) -> Option<Parts> {
+        let usage = self.has_usage.then_some(usage);
+        Parts::begin(db, entry, |out, code| write_key(out, entry, usage, code))
+    }
+
+    /// Says whether there are more parts. If so, no other value's part may come next.
+    pub fn next_part(&mut self, parts: &mut Parts, entry: Option<&Entry>) -> bool {
+        if self.held.is_none() {
+            self.select(parts.db);
+            self.out.raw(&std::mem::take(&mut parts.head));
+            self.held = Some(Vec::new());
+        }
+        let rest = entry.map_or(Rest::Spoiled, |entry| parts.write_next(&mut self.out, entry));
+        self.is_spoiled |= rest == Rest::Spoiled;
+        if let Some(held) = self.held.take_if(|_| rest != Rest::More) {
+            self.out.raw(&held);
+        }
+        rest == Rest::More
+    }
+
+    /// Whether a large value could not be finished, so that the file is of no use.
+    pub fn is_spoiled(&self) -> bool {
+        self.is_spoiled
+    }
+
+    #[inline]
+    fn swap_with_held(&mut self) {
+        if let Some(held) = &mut self.held {
+            std::mem::swap(held, &mut self.out.bytes);
+        }
     }
 
     /// How many bytes `take` would return.
@@ -114,6 +139,25 @@ impl Writer {
             self.out.count(db);
         }
     }
+}
+
+/// All that comes before a value.
+#[inline]
+fn write_key(out: &mut Output, entry: &Entry, usage: Option<Usage>, code: u8) {
+    if let Some(deadline) = entry.deadline() {
+        out.byte(code::EXPIRE_MS);
+        out.time(deadline);
+    }
+    match usage {
+        None => {}
+        Some(Usage::IdleSeconds(seconds)) => {
+            out.byte(code::IDLE);
+            out.length(seconds);
+        }
+        Some(Usage::Frequency(count)) => out.raw(&[code::FREQUENCY, count]),
+    }
+    out.byte(code);
+    out.string(entry.key());
 }
 
 pub enum Record {

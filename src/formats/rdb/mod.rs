@@ -18,6 +18,7 @@ mod input;
 mod listpack;
 mod lzf;
 mod output;
+mod parts;
 pub mod payload;
 mod piecemeal;
 mod stream;
@@ -27,6 +28,7 @@ use crc::{CRC_64_REDIS, Crc, Table};
 pub use decode::LATEST_FIELD_DEADLINE;
 pub use extension::unknown_module_type;
 pub use file::{Reader, Record, Style, Writer};
+pub use parts::Parts;
 pub use piecemeal::{PiecemealReader, Stop};
 
 use crate::keyspace::Database;

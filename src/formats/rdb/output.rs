@@ -77,16 +77,26 @@ impl Output {
         self.listpack = listpack;
     }
 
+    pub fn compresses(&self) -> bool {
+        self.compressor.is_some()
+    }
+
+    /// Writes nothing. The result is empty if compression is off.
+    pub fn compress(&mut self, string: &[u8]) -> &[u8] {
+        self.compressed.clear();
+        if let Some(compressor) = &mut self.compressor {
+            compressor.compress(string, &mut self.compressed);
+        }
+        &self.compressed
+    }
+
     fn tagged(&mut self, tag: u8, bytes: &[u8]) {
         self.byte(tag);
         self.raw(bytes);
     }
 
     fn try_compressed(&mut self, string: &[u8]) -> bool {
-        let Some(compressor) = &mut self.compressor else { return false };
-        self.compressed.clear();
-        compressor.compress(string, &mut self.compressed);
-        let pays = self.compressed.len() + 4 <= string.len();
+        let pays = self.compresses() && self.compress(string).len() + 4 <= string.len();
         if pays {
             self.byte(code::COMPRESSED);
             self.count(self.compressed.len());

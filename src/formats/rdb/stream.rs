@@ -9,6 +9,7 @@
 //! ```
 
 use std::collections::BTreeMap;
+use std::ops::Bound;
 
 use super::compact::{Elements, Layout};
 use super::decode::Decoder;
@@ -39,13 +40,32 @@ pub fn code_of(stream: &Stream) -> u8 {
 }
 
 pub fn write(out: &mut Output, code: u8, stream: &Stream) {
-    let log = stream.log();
-    let nodes = || log.nodes().filter_map(|entries| Some((entries.clone().next()?, entries)));
-    out.count(nodes().count());
-    for (first, entries) in nodes() {
-        out.string(&id_bytes(first.id));
-        out.listpack(|pack| write_node(pack, &first, entries));
+    out.count(stream.log().filled_node_count());
+    let mut from = Bound::Unbounded;
+    while let Some(next) = write_part(out, code, stream, from) {
+        from = next;
     }
+}
+
+/// Writes the next node and says where to go on, or else writes all that follows the nodes.
+pub fn write_part(
+    out: &mut Output,
+    code: u8,
+    stream: &Stream,
+    from: Bound<Id>,
+) -> Option<Bound<Id>> {
+    let Some((entries, next)) = stream.log().node_from(from) else {
+        write_state(out, code, stream);
+        return None;
+    };
+    let first = entries.clone().next().expect("the node has entries");
+    out.string(&id_bytes(first.id));
+    out.listpack(|pack| write_node(pack, &first, entries));
+    Some(next)
+}
+
+fn write_state(out: &mut Output, code: u8, stream: &Stream) {
+    let log = stream.log();
     out.count(log.len());
     for id in [log.history.last_id, log.first_id(), log.history.max_deleted_id] {
         write_id(out, id);

@@ -120,6 +120,9 @@ impl<'a> Slot<'a> {
     pub fn put_entry(&mut self, entry: Entry) {
         self.note_overwrite(entry.kind());
         self.remove();
+        if entry.flag(Flag::Frozen) {
+            self.space.note_frozen_arriving(self.key);
+        }
         let deadline = entry.deadline();
         self.store(if entry.key() == self.key { entry } else { entry.rebuilt(self.key, deadline) });
     }
@@ -135,6 +138,14 @@ impl<'a> Slot<'a> {
 
     /// Moves the entry out, for RENAME and MOVE.
     pub fn take(&mut self) -> Option<Entry> {
+        let entry = self.vacate()?;
+        if entry.flag(Flag::Frozen) {
+            self.space.note_frozen_leaving(self.key);
+        }
+        Some(entry)
+    }
+
+    fn vacate(&mut self) -> Option<Entry> {
         self.begin_change();
         self.replaced |= self.exists();
         self.entry.take()
@@ -143,7 +154,7 @@ impl<'a> Slot<'a> {
     /// Says whether the key existed.
     #[inline(never)]
     pub fn remove(&mut self) -> bool {
-        self.take().map(|entry| self.space.discard_entry(entry)).is_some()
+        self.vacate().map(|entry| self.space.discard_entry(entry)).is_some()
     }
 
     /// Deletes the key as DEL does, and says whether it existed.
@@ -301,6 +312,7 @@ impl<'a> Slot<'a> {
     #[inline(never)]
     fn update_totals(&mut self, before: Footprint, after: Footprint) {
         let space = &mut *self.space;
+        space.note_for_census(space.selected);
         let database = &mut space.databases[space.selected];
         database.entry_bytes = database.entry_bytes + after.bytes - before.bytes;
         database.sizes.update(before.size, after.size);

@@ -1,9 +1,11 @@
 //! Holds the extension interface to its word, with a type and an index that exist only here.
 
 mod changes;
+mod large_snapshots;
 mod registration;
 mod tally;
 mod toy_index;
+mod under_load;
 mod value_type;
 
 use std::sync::LazyLock;

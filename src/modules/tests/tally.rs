@@ -39,9 +39,19 @@ impl Extension for Tally {
         EventClass::MODULE,
     );
 
+    const SAVES_IN_PARTS: bool = true;
+
     fn save(&self, out: &mut dyn ValueWriter) {
         out.unsigned(self.0.len() as u64);
         self.0.iter().for_each(|&number| out.signed(number));
+    }
+
+    fn save_part(&self, position: u64, out: &mut dyn ValueWriter) -> Option<u64> {
+        if position == 0 {
+            out.unsigned(self.0.len() as u64);
+        }
+        self.0[position as usize..].iter().take(1000).for_each(|&number| out.signed(number));
+        Some(position + 1000).filter(|&next| next < self.0.len() as u64)
     }
 
     fn load(input: &mut dyn ValueReader, _: u16) -> std::result::Result<Self, String> {

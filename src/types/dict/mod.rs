@@ -14,8 +14,8 @@ use std::hash::Hasher;
 use foldhash::SharedSeed;
 use foldhash::quality::FoldHasher;
 
-use super::same_bytes;
 use super::tagged::TaggedPtr;
+use super::{allocated, same_bytes};
 use crate::platform::cpu::prefetch;
 use segment::Segment;
 
@@ -107,8 +107,8 @@ impl<T: Item> Dict<T> {
     /// The table's own memory, without what its items point to.
     pub fn heap_bytes(&self) -> usize {
         self.slot_count * size_of::<Option<T>>()
-            + self.directory.capacity() * size_of::<u32>()
-            + self.segments.capacity() * size_of::<Segment<T>>()
+            + allocated(self.directory.capacity() * size_of::<u32>())
+            + allocated(self.segments.capacity() * size_of::<Segment<T>>())
     }
 
     #[inline]
@@ -264,6 +264,11 @@ impl<T: Item> Dict<T> {
                 None => return 0,
             }
         }
+    }
+
+    /// Whether a scan that has come to `cursor` has gone past this key.
+    pub fn is_behind(&self, key: &[u8], cursor: u64) -> bool {
+        self.hash(key) >> CURSOR_SHIFT < cursor
     }
 
     /// Every item is equally likely.

@@ -10,20 +10,16 @@ mod timetable;
 use std::ops::Range;
 
 use super::dict::Position;
+use super::frozen::Freezable;
 use super::packed::Offset;
+use super::thin::{Either, Form};
 use super::{Collection, Teardown, Tuning};
 use crate::clock::UnixMs;
 use rows::Rows;
 use table::Table;
 
-#[derive(Clone)]
-pub struct Hash(Form);
-
-#[derive(Clone)]
-enum Form {
-    Rows(Rows),
-    Table(Box<Table>),
-}
+#[derive(Clone, Default)]
+pub struct Hash(Either<Rows, Table>);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Field<'a> {
@@ -35,12 +31,6 @@ pub struct Field<'a> {
 impl Field<'_> {
     pub fn ends_before(&self, time: UnixMs) -> bool {
         self.deadline.is_some_and(|deadline| deadline < time)
-    }
-}
-
-impl Default for Hash {
-    fn default() -> Self {
-        Self(Form::Rows(Rows::default()))
     }
 }
 
@@ -57,7 +47,7 @@ impl Hash {
                 && later.clone().all(|[other, _]| other.last() != name.last() || other != name)
         };
         let fits = pairs.len() <= tuning.hash.entries && pairs.clone().all(is_fit);
-        fits.then(|| Self(Form::Rows(Rows::of(pairs))))
+        fits.then(|| Self(Either::small(Rows::of(pairs))))
     }
 
     pub fn get(&self, name: &[u8]) -> Option<&[u8]> {
@@ -66,18 +56,18 @@ impl Hash {
 
     #[inline]
     pub fn field(&self, name: &[u8]) -> Option<Field<'_>> {
-        match &self.0 {
-            Form::Rows(rows) => rows.get(name),
-            Form::Table(table) => table.records().get(name).map(|record| table.field_of(record)),
+        match self.0.get() {
+            Form::Small(rows) => rows.get(name),
+            Form::Large(table) => table.records().get(name).map(|record| table.field_of(record)),
         }
     }
 
     /// Finds a field once, to read it and then write it.
     #[inline(always)]
     pub fn entry<'a>(&'a mut self, name: &'a [u8]) -> FieldEntry<'a> {
-        let place = match &self.0 {
-            Form::Rows(rows) => rows.locate(name).map_or(Place::AfterRows, Place::InRows),
-            Form::Table(table) => {
+        let place = match self.0.get() {
+            Form::Small(rows) => rows.locate(name).map_or(Place::AfterRows, Place::InRows),
+            Form::Large(table) => {
                 let hash = table.records().hash(name);
                 table.records().find(hash, name).map_or(Place::Vacant { hash }, Place::InTable)
             }
@@ -105,48 +95,48 @@ impl Hash {
 
     /// Says whether the field was there.
     pub fn remove(&mut self, name: &[u8]) -> bool {
-        match &mut self.0 {
-            Form::Rows(rows) => rows.remove(name),
-            Form::Table(table) => table.remove(name),
+        match self.0.get_mut() {
+            Form::Small(rows) => rows.remove(name),
+            Form::Large(table) => table.remove(name),
         }
     }
 
     /// Does nothing to a missing field.
     pub fn set_deadline(&mut self, name: &[u8], deadline: UnixMs, tuning: &Tuning) {
-        match &mut self.0 {
-            Form::Rows(rows) => rows.set_deadline(name, Some(deadline)),
-            Form::Table(table) => table.set_deadline(name, deadline, tuning),
+        match self.0.get_mut() {
+            Form::Small(rows) => rows.set_deadline(name, Some(deadline)),
+            Form::Large(table) => table.set_deadline(name, deadline, tuning),
         }
     }
 
     #[inline]
     pub fn clear_deadline(&mut self, name: &[u8]) {
-        match &mut self.0 {
-            Form::Rows(rows) if rows.is_timed() => rows.set_deadline(name, None),
-            Form::Rows(_) => {}
-            Form::Table(table) => table.clear_deadline(name),
+        match self.0.get_mut() {
+            Form::Small(rows) if rows.is_timed() => rows.set_deadline(name, None),
+            Form::Small(_) => {}
+            Form::Large(table) => table.clear_deadline(name),
         }
     }
 
     /// Removes and returns up to `most` of the fields whose deadline is before `now`.
     pub fn remove_expired(&mut self, now: UnixMs, most: usize) -> Vec<Vec<u8>> {
-        match &mut self.0 {
-            Form::Rows(rows) => rows.remove_expired(now, most),
-            Form::Table(table) => table.remove_expired(now, most),
+        match self.0.get_mut() {
+            Form::Small(rows) => rows.remove_expired(now, most),
+            Form::Large(table) => table.remove_expired(now, most),
         }
     }
 
     /// Turns `listpack` into `listpackex`, as Redis does on any attempt to set a deadline.
     pub fn expect_deadlines(&mut self) {
-        if let Form::Rows(rows) = &mut self.0 {
+        if let Form::Small(rows) = self.0.get_mut() {
             rows.become_timed();
         }
     }
 
     pub fn iter(&self) -> impl Iterator<Item = Field<'_>> + Clone {
-        let (rows, table) = match &self.0 {
-            Form::Rows(rows) => (Some(rows.iter()), None),
-            Form::Table(table) => {
+        let (rows, table) = match self.0.get() {
+            Form::Small(rows) => (Some(rows.iter()), None),
+            Form::Large(table) => {
                 (None, Some(table.records().iter().map(|record| table.field_of(record))))
             }
         };
@@ -155,7 +145,7 @@ impl Hash {
 
     /// Visits about `count` fields from `cursor` on, or all of a small hash. Returns the next cursor.
     pub fn scan(&self, cursor: u64, count: usize, mut visit: impl FnMut(Field)) -> u64 {
-        if let Form::Table(table) = &self.0 {
+        if let Form::Large(table) = self.0.get() {
             return table.records().scan(cursor, count, |record| visit(table.field_of(record)));
         }
         self.iter().for_each(visit);
@@ -164,21 +154,24 @@ impl Hash {
 
     /// Any field, each equally likely. `None` while the hash is packed and has to be walked.
     pub fn quick_pick(&self, rng: &mut fastrand::Rng) -> Option<Field<'_>> {
-        let Form::Table(table) = &self.0 else { return None };
+        let Form::Large(table) = self.0.get() else { return None };
         table.records().random(rng).map(|record| table.field_of(record))
     }
 
     #[cold]
     #[inline(never)]
-    fn set_in_new_table(&mut self, name: &[u8], value: &[u8], tuning: &Tuning) {
-        self.become_table(tuning);
+    fn set_in_next_form(&mut self, name: &[u8], value: &[u8], tuning: &Tuning) {
+        match self.0.get_mut() {
+            Form::Small(rows) if !rows.packed().is_outgrown() => rows.outgrow(),
+            _ => self.become_table(tuning),
+        }
         self.entry(name).set(value, tuning);
     }
 
     #[cold]
     fn become_table(&mut self, tuning: &Tuning) {
-        if let Form::Rows(rows) = &self.0 {
-            self.0 = Form::Table(Box::new(Table::new(rows.iter(), tuning)));
+        if let Form::Small(rows) = self.0.get() {
+            self.0 = Either::large(Table::new(rows.iter(), tuning));
         }
     }
 }
@@ -200,9 +193,9 @@ enum Place {
 impl FieldEntry<'_> {
     #[inline(always)]
     pub fn value(&self) -> Option<&[u8]> {
-        match (&self.owner.0, &self.place) {
-            (Form::Rows(rows), Place::InRows(place)) => Some(rows.value_at(place)),
-            (Form::Table(table), &Place::InTable(at)) => Some(table.records().at(at).value()),
+        match (self.owner.0.get(), &self.place) {
+            (Form::Small(rows), Place::InRows(place)) => Some(rows.value_at(place)),
+            (Form::Large(table), &Place::InTable(at)) => Some(table.records().at(at).value()),
             _ => None,
         }
     }
@@ -211,17 +204,21 @@ impl FieldEntry<'_> {
     #[inline(always)]
     pub fn set(self, value: &[u8], tuning: &Tuning) {
         let Self { owner, name, place } = self;
-        let fits = |len| {
-            len <= tuning.hash.entries && name.len().max(value.len()) <= tuning.hash.value_len
-        };
-        match (&mut owner.0, place) {
-            (Form::Rows(rows), Place::InRows(at)) if fits(rows.len()) => {
+        let longest = name.len().max(value.len());
+        let fits =
+            |rows: &Rows, len, added| rows.packed().has_room(tuning.hash, len, longest, added);
+        match (owner.0.get_mut(), place) {
+            (Form::Small(rows), Place::InRows(at)) if fits(rows, rows.len(), value.len()) => {
                 rows.set_value_at(at, value)
             }
-            (Form::Rows(rows), Place::AfterRows) if fits(rows.len() + 1) => rows.push(name, value),
-            (Form::Table(table), Place::InTable(at)) => table.set_value_at(at, value),
-            (Form::Table(table), Place::Vacant { hash }) => table.insert_new(hash, name, value),
-            _ => owner.set_in_new_table(name, value, tuning),
+            (Form::Small(rows), Place::AfterRows)
+                if fits(rows, rows.len() + 1, name.len() + value.len()) =>
+            {
+                rows.push(name, value)
+            }
+            (Form::Large(table), Place::InTable(at)) => table.set_value_at(at, value),
+            (Form::Large(table), Place::Vacant { hash }) => table.insert_new(hash, name, value),
+            _ => owner.set_in_next_form(name, value, tuning),
         }
     }
 }
@@ -229,48 +226,51 @@ impl FieldEntry<'_> {
 impl Collection for Hash {
     #[inline]
     fn prefetch(&self, name: &[u8]) {
-        match &self.0 {
-            Form::Rows(rows) => rows.prefetch(),
-            Form::Table(table) => table.records().prefetch_slot(table.records().hash(name)),
+        match self.0.get() {
+            Form::Small(rows) => rows.prefetch(),
+            Form::Large(table) => table.records().prefetch_slot(table.records().hash(name)),
         }
     }
 
     #[inline(always)]
     fn len(&self) -> usize {
-        match &self.0 {
-            Form::Rows(rows) => rows.len(),
-            Form::Table(table) => table.records().len(),
+        match self.0.get() {
+            Form::Small(rows) => rows.len(),
+            Form::Large(table) => table.records().len(),
         }
     }
 
     #[inline(always)]
     fn heap_bytes(&self) -> usize {
-        match &self.0 {
-            Form::Rows(rows) => rows.heap_bytes(),
-            Form::Table(table) => table.heap_bytes(),
+        match self.0.get() {
+            Form::Small(rows) => rows.heap_bytes(),
+            Form::Large(table) => table.heap_bytes(),
         }
     }
 
     fn encoding(&self) -> &'static str {
-        match &self.0 {
-            Form::Rows(rows) if rows.is_timed() => "listpackex",
-            Form::Rows(_) => "listpack",
-            Form::Table(_) => "hashtable",
+        match self.0.get() {
+            Form::Small(rows) if rows.packed().is_outgrown() => "hashtable",
+            Form::Small(rows) if rows.is_timed() => "listpackex",
+            Form::Small(_) => "listpack",
+            Form::Large(_) => "hashtable",
         }
     }
 
     #[inline(always)]
     fn earliest_deadline(&self) -> Option<UnixMs> {
-        match &self.0 {
-            Form::Rows(rows) => rows.earliest_deadline(),
-            Form::Table(table) => table.earliest_deadline(),
+        match self.0.get() {
+            Form::Small(rows) => rows.earliest_deadline(),
+            Form::Large(table) => table.earliest_deadline(),
         }
     }
 
+    fn freezable(&self) -> Option<Freezable<'_>> {
+        let Form::Large(table) = self.0.get() else { return None };
+        Some(table.freezable())
+    }
+
     fn into_teardown(self) -> Teardown {
-        match self.0 {
-            Form::Rows(_) => Box::new(std::iter::empty()),
-            Form::Table(table) => Box::new(table.into_teardown()),
-        }
+        Box::new(self.0.into_large().into_iter().flat_map(|table| table.into_teardown()))
     }
 }

@@ -8,14 +8,29 @@ use std::ops::Range;
 use super::Field;
 use crate::clock::UnixMs;
 use crate::types::packed::{Iter, Offset, Packed};
+use crate::types::thin::WrapsBytes;
 
 #[derive(Clone, Default)]
+#[repr(transparent)]
 pub struct Rows(Packed);
+
+#[allow(unsafe_code)]
+// SAFETY: both this and `Packed` are transparent.
+unsafe impl WrapsBytes for Rows {}
 
 impl Rows {
     /// The names must be distinct.
     pub fn of<'f>(pairs: impl Iterator<Item = [&'f [u8]; 2]> + Clone) -> Self {
         Self(Packed::of(pairs.flatten()))
+    }
+
+    #[inline(always)]
+    pub fn packed(&self) -> &Packed {
+        &self.0
+    }
+
+    pub fn outgrow(&mut self) {
+        self.0.outgrow();
     }
 
     #[inline]
@@ -84,6 +99,9 @@ impl Rows {
             let rows = self.iter().flat_map(|field| [field.name, field.value, b""]);
             let mut timed = Packed::marked();
             timed.append(&rows.collect::<Vec<_>>());
+            if self.0.is_outgrown() {
+                timed.outgrow();
+            }
             self.0 = timed;
         }
     }

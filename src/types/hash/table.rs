@@ -4,6 +4,7 @@ use super::Field;
 use super::timetable::Timetable;
 use crate::clock::UnixMs;
 use crate::types::dict::Position;
+use crate::types::frozen::{Freezable, Frozen};
 use crate::types::{Dict, Item, Record, Tuning, allocated};
 
 #[derive(Clone)]
@@ -11,11 +12,13 @@ pub struct Table {
     records: Dict<Record>,
     record_bytes: usize,
     timetable: Option<Box<Timetable>>,
+    frozen: Frozen,
 }
 
 impl Table {
     pub fn new<'a>(fields: impl Iterator<Item = Field<'a>>, tuning: &Tuning) -> Self {
-        let mut table = Self { records: tuning.new_dict(), record_bytes: 0, timetable: None };
+        let (records, frozen) = (tuning.new_dict(), Frozen::default());
+        let mut table = Self { records, record_bytes: 0, timetable: None, frozen };
         for Field { name, value, deadline } in fields {
             table.insert_new(table.records.hash(name), name, value);
             if let Some(deadline) = deadline {
@@ -30,6 +33,15 @@ impl Table {
         &self.records
     }
 
+    pub fn freezable(&self) -> Freezable<'_> {
+        self.frozen.of(&self.records)
+    }
+
+    #[inline]
+    fn before_change(&mut self, name: &[u8]) {
+        self.frozen.before_change(&self.records, name, || self.timetable.as_ref()?.get(name));
+    }
+
     pub fn heap_bytes(&self) -> usize {
         let timetable = self.timetable.as_deref().map_or(0, Timetable::heap_bytes);
         allocated(size_of::<Self>()) + self.records.heap_bytes() + self.record_bytes + timetable
@@ -42,12 +54,15 @@ impl Table {
     }
 
     pub fn insert_new(&mut self, hash: u64, name: &[u8], value: &[u8]) {
+        self.before_change(name);
         let record = Record::new(name, value);
         self.record_bytes += record.heap_bytes();
         self.records.insert_new(hash, record);
     }
 
     pub fn set_value_at(&mut self, position: Position, value: &[u8]) {
+        let name = self.records.at(position).key();
+        self.frozen.before_change(&self.records, name, || self.timetable.as_ref()?.get(name));
         let record = self.records.at_mut(position);
         self.record_bytes -= record.heap_bytes();
         record.set_value(value);
@@ -55,6 +70,7 @@ impl Table {
     }
 
     pub fn remove(&mut self, name: &[u8]) -> bool {
+        self.before_change(name);
         let Some(record) = self.records.remove(name) else { return false };
         self.record_bytes -= record.heap_bytes();
         self.clear_deadline(name);
@@ -63,12 +79,14 @@ impl Table {
 
     pub fn set_deadline(&mut self, name: &[u8], deadline: UnixMs, tuning: &Tuning) {
         if self.records.get(name).is_some() {
+            self.before_change(name);
             let new = || Box::new(Timetable::new(tuning.new_dict()));
             self.timetable.get_or_insert_with(new).set(name, deadline);
         }
     }
 
     pub fn clear_deadline(&mut self, name: &[u8]) {
+        self.before_change(name);
         self.timetable.take_if(|timetable| {
             timetable.remove(name);
             timetable.is_empty()

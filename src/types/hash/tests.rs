@@ -13,7 +13,7 @@ fn tuning() -> Tuning {
 
 fn change_both(hash: &mut Hash, model: &mut Model, name: Vec<u8>, rng: &mut fastrand::Rng) {
     let mut tuning = tuning();
-    tuning.hash.entries = 16;
+    (tuning.hash.entries, tuning.hash.value_len) = (16, 8 + usize::from(name.len() > 1));
     let (value, time) = (vec![rng.u8(..); rng.usize(..10)], rng.i64(..).rem_euclid(20));
     match rng.u8(..12) {
         0..3 => {
@@ -73,12 +73,13 @@ fn five_short_fields_cost_a_length_byte_each_beyond_their_text() {
     for name in [b"f1", b"f2", b"f3", b"f4", b"f5"] {
         hash.insert(name, b"value", &tuning());
     }
-    assert_eq!((size_of::<Hash>(), hash.heap_bytes()), (16, 48));
+    assert_eq!((size_of::<Hash>(), hash.heap_bytes()), (8, 48));
 }
 
 #[test]
 fn a_table_gives_back_the_memory_of_its_deadlines() {
     let mut hash = Hash::default();
+    hash.reserve(usize::MAX, &tuning());
     hash.insert(b"name", &[0; 100], &tuning());
     let plain = hash.heap_bytes();
     hash.set_deadline(b"name", 5, &tuning());

@@ -3,10 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::clock::UnixMs;
-use crate::types::{Dict, Item, Record};
-
-/// What one ticket costs in a B-tree whose nodes are about two thirds full.
-const TICKET_BYTES: usize = size_of::<Timer>() * 3 / 2;
+use crate::types::{Dict, Item, Record, allocated, btree_bytes};
 
 /// A deadline and the hash of a name, which leads back to the record without a copy of the name.
 type Timer = (UnixMs, u64);
@@ -28,8 +25,8 @@ impl Timetable {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        let indexes = self.by_name.heap_bytes() + self.by_time.len() * TICKET_BYTES;
-        size_of::<Self>() + indexes + self.record_bytes
+        let indexes = self.by_name.heap_bytes() + btree_bytes::<Timer>(self.by_time.len());
+        allocated(size_of::<Self>()) + indexes + self.record_bytes
     }
 
     pub fn get(&self, name: &[u8]) -> Option<UnixMs> {

@@ -5,18 +5,20 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
+use std::rc::Rc;
 
 use super::End;
 use super::limit::Limit;
 use super::node::Node;
-use crate::types::allocated;
+use crate::types::{allocated, shared_bytes};
 
 /// Replacing elements may take a node past its limit, but not past this.
 const MAX_SWOLLEN_NODE: usize = 1 << 20;
 
 #[derive(Clone)]
 pub struct Chain {
-    nodes: VecDeque<Node>,
+    /// A copy of the list shares each node until one of them changes it.
+    nodes: VecDeque<Rc<Node>>,
     len: usize,
     node_bytes: usize,
     /// The limit in force when the list grew large.
@@ -35,12 +37,19 @@ impl Chain {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        let index = allocated(self.nodes.capacity() * size_of::<Node>());
-        allocated(size_of::<Self>()) + index + self.node_bytes
+        let index = allocated(self.nodes.capacity() * size_of::<Rc<Node>>());
+        allocated(size_of::<Self>())
+            + index
+            + self.nodes.len() * shared_bytes::<Node>()
+            + self.node_bytes
     }
 
-    pub fn nodes(&self) -> &VecDeque<Node> {
+    pub fn nodes(&self) -> &VecDeque<Rc<Node>> {
         &self.nodes
+    }
+
+    pub fn limit(&self) -> Limit {
+        self.limit
     }
 
     /// Takes the only node, if it is within one `parts`th of `limit`.
@@ -55,7 +64,7 @@ impl Chain {
     /// The node that holds the element at `index`, and the element's index within it.
     #[inline]
     pub fn locate(&self, index: usize) -> Option<(usize, usize)> {
-        let mut lengths = self.nodes.iter().map(Node::len).enumerate();
+        let mut lengths = self.nodes.iter().map(|node| node.len()).enumerate();
         if index < self.len / 2 {
             let mut end = 0;
             lengths.find_map(|(at, len)| {
@@ -149,20 +158,24 @@ impl Chain {
     }
 
     pub fn remove_equal(&mut self, unwanted: &[u8], from: End, most: usize) -> usize {
-        let (count, mut removed, mut emptied) = (self.nodes.len(), 0, false);
+        let (count, mut removed, mut emptied) = (self.nodes.len(), 0, Vec::new());
         for step in 0..count {
             let at = from.choose(step, count - 1 - step);
             removed +=
                 self.change_node(at, |node| node.remove_equal(unwanted, from, most - removed));
-            emptied |= self.nodes[at].len() == 0;
+            if self.nodes[at].len() == 0 {
+                emptied.push(at);
+            }
             if removed == most {
                 break;
             }
         }
-        if emptied {
-            self.nodes.retain(|node| node.len() > 0);
-            self.shrink_index();
+        match emptied[..] {
+            [] => {}
+            [at] => drop(self.nodes.remove(at)),
+            _ => self.nodes.retain(|node| node.len() > 0),
         }
+        self.shrink_index();
         removed
     }
 
@@ -204,7 +217,7 @@ impl Chain {
 
     #[inline]
     fn change_node<R>(&mut self, at: usize, change: impl FnOnce(&mut Node) -> R) -> R {
-        let node = &mut self.nodes[at];
+        let node = Rc::make_mut(&mut self.nodes[at]);
         let (len, bytes) = (node.len(), node.heap_bytes());
         let result = change(node);
         self.len = self.len + node.len() - len;
@@ -216,7 +229,7 @@ impl Chain {
         if node.len() > 0 {
             self.len += node.len();
             self.node_bytes += node.heap_bytes();
-            self.nodes.insert(at, node);
+            self.nodes.insert(at, Rc::new(node));
         }
     }
 

@@ -7,7 +7,6 @@ mod node;
 mod tests;
 
 use std::ops::Range;
-use std::slice;
 
 use super::{Collection, Teardown, Tuning};
 use chain::Chain;
@@ -81,11 +80,28 @@ impl List {
         first.chain(nodes.flat_map(Node::iter))
     }
 
+    pub fn node_count(&self) -> usize {
+        match &self.0 {
+            Form::Small(_) => 1,
+            Form::Large(chain) => chain.nodes().len(),
+        }
+    }
+
+    /// The elements of one node.
+    pub fn node(&self, at: usize) -> impl Iterator<Item = &[u8]> + Clone {
+        self.nodes_from(at).take(1).flat_map(Node::iter)
+    }
+
+    /// Whether an element of this length is sure to have a node to itself.
+    pub fn isolates(&self, element_len: usize) -> bool {
+        matches!(&self.0, Form::Large(chain) if !chain.limit().allows(1, element_len))
+    }
+
     #[inline]
     pub fn peek(&self, end: End) -> Option<&[u8]> {
         let node = match &self.0 {
             Form::Small(node) => node,
-            Form::Large(chain) => end.choose(chain.nodes().front(), chain.nodes().back())?,
+            Form::Large(chain) => &**end.choose(chain.nodes().front(), chain.nodes().back())?,
         };
         match end {
             End::Front => node.iter().next(),
@@ -175,12 +191,13 @@ impl List {
 
     #[inline]
     fn nodes_from(&self, at: usize) -> impl DoubleEndedIterator<Item = &Node> + Clone {
-        let (head, tail) = match &self.0 {
-            Form::Small(node) => (slice::from_ref(node), [].as_slice()),
-            Form::Large(chain) => chain.nodes().as_slices(),
+        let (only, (head, tail)) = match &self.0 {
+            Form::Small(node) => (Some(node).filter(|_| at == 0), Default::default()),
+            Form::Large(chain) => (None, chain.nodes().as_slices()),
         };
         let tail = tail.get(at.saturating_sub(head.len())..).unwrap_or_default();
-        head.get(at..).unwrap_or_default().iter().chain(tail)
+        let shared = head.get(at..).unwrap_or_default().iter().chain(tail);
+        only.into_iter().chain(shared.map(|node| &**node))
     }
 
     #[inline]

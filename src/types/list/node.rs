@@ -16,6 +16,8 @@ use crate::types::{allocated, listpack_size};
 const HEADER: usize = 12;
 /// The most room that a node is given at one end. The header can record twice as much.
 const MAX_NEW_ROOM: usize = u16::MAX as usize / 2;
+/// Up to this many elements are removed one by one. For more, the node is built again.
+const FEW_REMOVALS: usize = 8;
 
 #[derive(Clone, Copy, Default)]
 struct Header {
@@ -132,20 +134,26 @@ impl Node {
 
     /// Removes up to `most` elements that equal `unwanted`, nearest `from` first. Says how many.
     pub fn remove_equal(&mut self, unwanted: &[u8], from: End, most: usize) -> usize {
-        let matches = self.iter().filter(|&element| element == unwanted).count();
-        let removed = matches.min(most);
-        if removed > 0 {
-            let doomed = from.choose(0..removed, matches - removed..matches);
-            let (mut kept, mut seen) = (Self::default(), 0);
-            for element in self.iter() {
-                if element != unwanted || !doomed.contains(&seen) {
-                    kept.push(End::Back, element);
-                }
-                seen += usize::from(element == unwanted);
+        let (len, is_unwanted) = (self.len(), |(_, element): &(usize, &[u8])| *element == unwanted);
+        let mut doomed: Vec<usize> = match from {
+            End::Front => {
+                self.iter().enumerate().filter(is_unwanted).take(most).map(|(at, _)| at).collect()
             }
+            End::Back => {
+                let found = self.iter().rev().enumerate().filter(is_unwanted).take(most);
+                found.map(|(from_back, _)| len - 1 - from_back).collect()
+            }
+        };
+        doomed.sort_unstable();
+        if doomed.len() <= FEW_REMOVALS {
+            doomed.iter().rev().for_each(|&index| self.remove(index..index + 1));
+        } else {
+            let mut kept = Self::default();
+            let rest = self.iter().enumerate().filter(|(at, _)| doomed.binary_search(at).is_err());
+            rest.for_each(|(_, element)| kept.push(End::Back, element));
             *self = kept;
         }
-        removed
+        doomed.len()
     }
 
     /// Moves the elements from `index` on into a node of their own.
@@ -196,7 +204,7 @@ impl Node {
             return Header { front_room, back_room: room - front_room, ..header };
         }
         let used = HEADER + body.len() + far_room;
-        let near_room = allocated(used + width + spare) - used;
+        let near_room = allocated(used + width + spare / 2) - used;
         self.reallocate(header, end.choose(near_room, far_room), end.choose(far_room, near_room))
     }
 

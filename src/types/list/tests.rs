@@ -90,7 +90,7 @@ fn agrees_with_a_deque_at_every_node_size() {
             let size = |node: &Node| node.iter().map(listpack_size::of_element).sum::<usize>();
             assert!(list.nodes_from(0).all(|node| node.listpack_size() == 7 + size(node)));
             let node_bytes = list.nodes_from(0).map(Node::heap_bytes).sum::<usize>();
-            assert!((node_bytes..node_bytes + 400 + 64 * model.len()).contains(&list.heap_bytes()));
+            assert!((node_bytes..node_bytes + 400 + 96 * model.len()).contains(&list.heap_bytes()));
         }
         assert!(List::from_elements(&model, &tuning).iter().eq(&model));
     }

@@ -1,17 +1,18 @@
 //! A sorted array of integers, each as wide as the widest of them needs: 2, 4 or 8 bytes.
 
 use crate::types::allocated;
+use crate::types::thin::Bytes;
 
 /// The width in its first byte, then the values in little-endian order. Empty until first filled.
 #[derive(Clone, Default)]
-pub struct Ints(Box<[u8]>);
+pub struct Ints(Bytes);
 
 impl Ints {
     pub fn from_sorted(values: impl Iterator<Item = i64> + Clone) -> Self {
         let width = values.clone().map(width_of).max().unwrap_or(2);
         let mut bytes = vec![width as u8];
         values.for_each(|value| bytes.extend_from_slice(&value.to_le_bytes()[..width]));
-        Self(bytes.into())
+        Self(bytes[..].into())
     }
 
     pub fn len(&self) -> usize {
@@ -55,14 +56,14 @@ impl Ints {
             *self = Self::from_sorted(values);
         } else {
             let (before, after) = self.0.split_at(self.offset(index));
-            self.0 = [before, &value.to_le_bytes()[..self.width()], after].concat().into();
+            self.0 = joined(&[before, &value.to_le_bytes()[..self.width()], after]);
         }
         true
     }
 
     pub fn remove(&mut self, value: i64) -> bool {
         let Ok(index) = self.search(value) else { return false };
-        self.0 = [&self.0[..self.offset(index)], &self.0[self.offset(index + 1)..]].concat().into();
+        self.0 = joined(&[&self.0[..self.offset(index)], &self.0[self.offset(index + 1)..]]);
         true
     }
 
@@ -73,6 +74,15 @@ impl Ints {
     fn offset(&self, index: usize) -> usize {
         1 + index * self.width()
     }
+}
+
+fn joined(parts: &[&[u8]]) -> Bytes {
+    let (mut bytes, mut at) = (Bytes::zeroed(parts.iter().map(|part| part.len()).sum()), 0);
+    for part in parts {
+        bytes[at..at + part.len()].copy_from_slice(part);
+        at += part.len();
+    }
+    bytes
 }
 
 fn width_of(value: i64) -> usize {

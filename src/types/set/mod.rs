@@ -10,6 +10,7 @@ mod tests;
 
 pub use member::Member;
 
+use super::frozen::{Freezable, Frozen};
 use super::packed::Packed;
 use super::{Collection, Dict, Item, Record, Teardown, Tuning, allocated};
 use crate::number::parse_i64;
@@ -29,6 +30,7 @@ enum Form {
 struct Table {
     members: Dict<Record>,
     member_bytes: usize,
+    frozen: Frozen,
 }
 
 impl Default for Set {
@@ -54,13 +56,15 @@ impl Set {
     /// Says whether the member is new.
     pub fn insert(&mut self, member: &[u8], tuning: &Tuning) -> bool {
         let fits = |member: &[u8]| member.len() <= tuning.set.value_len;
+        let len = member.len();
         match &mut self.0 {
             Form::Table(table) => return table.insert(member),
             Form::Packed(packed) if packed.iter().any(|stored| stored == member) => return false,
-            Form::Packed(packed) if packed.len() < tuning.set.entries && fits(member) => {
+            Form::Packed(packed) if packed.has_room(tuning.set, packed.len() + 1, len, len) => {
                 packed.append(&[member]);
                 return true;
             }
+            Form::Packed(packed) if !packed.is_outgrown() => packed.outgrow(),
             Form::Packed(_) => self.become_table(tuning),
             Form::Ints(ints) => {
                 if let Some(value) = parse_i64(member) {
@@ -110,10 +114,31 @@ impl Set {
                 true
             }
             Form::Table(table) => {
+                table.frozen.before_change(&table.members, member, || None);
                 let removed = table.members.remove(member);
                 removed.map(|record| table.member_bytes -= record.heap_bytes()).is_some()
             }
         }
+    }
+
+    pub fn clear(&mut self) {
+        if !self.is_frozen() {
+            return *self = Self::default();
+        }
+        let members: Vec<_> = self.iter().map(|member| member.to_vec()).collect();
+        members.iter().for_each(|member| _ = self.remove(member));
+    }
+
+    /// Gives a set that has shrunk the chance to be packed again.
+    pub fn repack(&mut self, tuning: &Tuning) {
+        if !self.is_frozen() {
+            *self = Self::packed().with(self.iter(), tuning);
+        }
+    }
+
+    /// A snapshot is reading the table, so it must not be replaced.
+    fn is_frozen(&self) -> bool {
+        self.freezable().is_some_and(Freezable::is_frozen)
     }
 
     /// Shows `take` a member picked at random, and removes it.
@@ -134,6 +159,7 @@ impl Set {
             Form::Table(table) => {
                 let member = table.members.random(rng).expect("the set is not empty").key();
                 take(member);
+                table.frozen.before_change(&table.members, member, || None);
                 let position = table.members.find(table.members.hash(member), member);
                 let record = table.members.remove_at(position.expect("it was just picked"));
                 table.member_bytes -= record.heap_bytes();
@@ -182,7 +208,8 @@ impl Set {
     }
 
     fn become_table(&mut self, tuning: &Tuning) {
-        let mut table = Table { members: tuning.new_dict(), member_bytes: 0 };
+        let mut table =
+            Table { members: tuning.new_dict(), member_bytes: 0, frozen: Frozen::default() };
         for member in self.iter() {
             table.insert(&member);
         }
@@ -195,6 +222,7 @@ impl Table {
         let hash = self.members.hash(member);
         let is_new = self.members.find(hash, member).is_none();
         if is_new {
+            self.frozen.before_change(&self.members, member, || None);
             let record = Record::new(member, b"");
             self.member_bytes += record.heap_bytes();
             self.members.insert_new(hash, record);
@@ -223,11 +251,17 @@ impl Collection for Set {
     }
 
     fn encoding(&self) -> &'static str {
-        match self.0 {
+        match &self.0 {
             Form::Ints(_) => "intset",
+            Form::Packed(packed) if packed.is_outgrown() => "hashtable",
             Form::Packed(_) => "listpack",
             Form::Table(_) => "hashtable",
         }
+    }
+
+    fn freezable(&self) -> Option<Freezable<'_>> {
+        let Form::Table(table) = &self.0 else { return None };
+        Some(table.frozen.of(&table.members))
     }
 
     fn into_teardown(self) -> Teardown {

@@ -5,12 +5,7 @@ use std::sync::Arc;
 
 use super::{Id, Log};
 use crate::clock::UnixMs;
-use crate::types::allocated;
-
-/// A pending entry's share of the group's map and its consumer's set, each about half full.
-const PENDING_BYTES: usize = 2 * (size_of::<(Id, Pending)>() + size_of::<Id>());
-/// The same for the index by age.
-const AGE_BYTES: usize = 2 * size_of::<(Age, Id)>();
+use crate::types::{allocated, btree_bytes};
 
 /// An entry that was delivered and is not yet acknowledged.
 #[derive(Clone)]
@@ -83,8 +78,13 @@ impl Group {
     }
 
     pub(super) fn heap_bytes(&self) -> usize {
-        let index_bytes = self.by_age.as_ref().map_or(0, |index| index.len() * AGE_BYTES);
-        self.consumer_bytes + self.pending.len() * PENDING_BYTES + index_bytes
+        let index_bytes =
+            self.by_age.as_ref().map_or(0, |index| btree_bytes::<(Age, Id)>(index.len()));
+        // Once a consumer has read, the map keeps its root. Each ID is in a consumer's set too.
+        let len = self.pending.len().max(self.consumers.len().min(1));
+        let pending = btree_bytes::<(Id, Pending)>(len) + btree_bytes::<Id>(len);
+        let consumers = btree_bytes::<(Arc<[u8]>, Consumer)>(self.consumers.len());
+        pending + consumers + self.consumer_bytes + index_bytes
     }
 
     pub fn pending(&self) -> &BTreeMap<Id, Pending> {
@@ -246,5 +246,5 @@ impl Group {
 }
 
 fn consumer_bytes(name: &[u8]) -> usize {
-    2 * size_of::<(Arc<[u8]>, Consumer)>() + allocated(2 * size_of::<usize>() + name.len())
+    btree_bytes::<Id>(1) + allocated(2 * size_of::<usize>() + name.len())
 }

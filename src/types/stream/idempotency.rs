@@ -6,14 +6,15 @@ use std::sync::Arc;
 
 use super::Id;
 use crate::clock::UnixMs;
-use crate::types::allocated;
+use crate::types::{allocated, btree_bytes};
 
 /// A producer's ID, or the idempotent ID that it gives a message.
 type Name = Arc<[u8]>;
 
 /// A message's share of its producer's queue and map, each about half full.
 const MESSAGE_BYTES: usize = 4 * size_of::<(Name, Id)>();
-const PRODUCER_BYTES: usize = 2 * (size_of::<(Name, Producer)>() + size_of::<(u64, Name)>());
+/// The first node of a producer's map, and the first room in its queue.
+const PRODUCER_BYTES: usize = 14 * size_of::<(Name, Id)>();
 
 /// How long a message is remembered, and how many are for each producer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -156,7 +157,8 @@ impl Idempotency {
     }
 
     pub(super) fn heap_bytes(&self) -> usize {
-        self.heap_bytes
+        let count = self.producers.len();
+        self.heap_bytes + btree_bytes::<(Name, Producer)>(count) + btree_bytes::<(u64, Name)>(count)
     }
 
     pub(super) fn into_teardown(self) -> impl Iterator<Item = ()> {

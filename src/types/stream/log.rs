@@ -1,18 +1,17 @@
 //! A stream's entries, in an ordered map of nodes, and what it remembers of those that are gone.
 
 use std::collections::BTreeMap;
-use std::ops::Bound::{Excluded, Unbounded};
+use std::ops::Bound::{self, Excluded, Unbounded};
+use std::rc::Rc;
 
 use super::node::{Node, Verdict};
 use super::{Entry, Id, Pairs};
-use crate::types::Tuning;
+use crate::types::{Tuning, btree_bytes};
 
 /// The most bytes of names and values in one entry, and in one node.
 pub const MAX_PAYLOAD: usize = 1 << 30;
 /// A new node expects to be as large as the one before it, up to this.
 const MAX_PREALLOCATION: usize = 8192;
-/// A node's share of the map, whose pages are a little over half full after appends.
-const INDEX_BYTES: usize = 2 * size_of::<(Id, Node)>();
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct History {
@@ -42,8 +41,8 @@ impl Threshold {
 
 #[derive(Clone, Default)]
 pub struct Log {
-    /// By the first ID that each ever held.
-    nodes: BTreeMap<Id, Node>,
+    /// By the first ID that each ever held. A copy of the log shares them until one changes.
+    nodes: BTreeMap<Id, Rc<Node>>,
     len: usize,
     node_bytes: usize,
     pub history: History,
@@ -59,16 +58,26 @@ impl Log {
     }
 
     pub(super) fn heap_bytes(&self) -> usize {
-        self.node_bytes + self.nodes.len() * INDEX_BYTES
+        // A map that has been emptied keeps its root.
+        let len = self.nodes.len().max(usize::from(self.history.entries_added > 0));
+        self.node_bytes + btree_bytes::<(Id, Rc<Node>)>(len)
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = Entry<'_>> {
-        self.nodes.values().flat_map(Node::entries)
+        self.nodes.values().flat_map(|node| node.entries())
     }
 
-    /// The entries, node by node.
-    pub fn nodes(&self) -> impl Iterator<Item: Iterator<Item = Entry<'_>> + Clone> {
-        self.nodes.values().map(Node::entries)
+    /// The first node from `start` on that has entries, and where to look for the next one.
+    pub fn node_from(
+        &self,
+        start: Bound<Id>,
+    ) -> Option<(impl Iterator<Item = Entry<'_>> + Clone, Bound<Id>)> {
+        let (base, node) = self.nodes.range((start, Unbounded)).find(|(_, node)| node.len() > 0)?;
+        Some((node.entries(), Excluded(*base)))
+    }
+
+    pub fn filled_node_count(&self) -> usize {
+        self.nodes.values().filter(|node| node.len() > 0).count()
     }
 
     /// The first entry's ID, or 0-0.
@@ -108,8 +117,8 @@ impl Log {
 
         let mut capacity = 0;
         if let Some(mut tail) = self.nodes.last_entry() {
-            let tail = tail.get_mut();
-            self.node_bytes -= tail.heap_bytes();
+            self.node_bytes -= tail.get().heap_bytes();
+            let tail = Rc::make_mut(tail.get_mut());
             if tail.has_room(payload(pairs.clone()), max_entries, max_bytes) {
                 tail.push(id, pairs);
                 self.node_bytes += tail.heap_bytes();
@@ -121,14 +130,14 @@ impl Log {
         let mut node = Node::new(id, pairs.clone(), capacity);
         node.push(id, pairs);
         self.node_bytes += node.heap_bytes();
-        self.nodes.insert(id, node);
+        self.nodes.insert(id, Rc::new(node));
     }
 
     /// For loading, which keeps a file's nodes as they are: starts one that shares these names.
     pub fn open_node<'a>(&mut self, base: Id, pairs: impl Pairs<'a>) {
         let node = Node::new(base, pairs, 0);
         self.node_bytes += node.heap_bytes();
-        self.nodes.insert(base, node);
+        self.nodes.insert(base, Rc::new(node));
     }
 
     /// Like `append`, whatever the limits on a node's size.
@@ -232,7 +241,7 @@ impl Log {
     fn edit_last_node(&mut self, edit: impl FnOnce(&mut Node)) {
         if let Some(node) = self.nodes.values_mut().next_back() {
             self.node_bytes -= node.heap_bytes();
-            edit(node);
+            edit(Rc::make_mut(node));
             self.node_bytes += node.heap_bytes();
         }
     }
@@ -240,7 +249,7 @@ impl Log {
     fn sweep(&mut self, base: Id, judge: impl FnMut(Id) -> Verdict) -> usize {
         let Some(node) = self.nodes.get_mut(&base) else { return 0 };
         self.node_bytes -= node.heap_bytes();
-        let removed = node.sweep(judge);
+        let removed = Rc::make_mut(node).sweep(judge);
         self.len -= removed;
         self.node_bytes += node.heap_bytes();
         removed

@@ -17,7 +17,7 @@ pub use idempotency::{Idempotency, Window};
 pub use log::{History, Log, MAX_PAYLOAD, Threshold, payload};
 pub use node::{Entry, Pairs};
 
-use super::{Collection, Teardown, Tuning, allocated};
+use super::{Collection, Teardown, Tuning, allocated, btree_bytes};
 
 /// What becomes of an entry that consumer groups still refer to, when it is to be removed.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -185,7 +185,7 @@ impl Stream {
 }
 
 fn group_bytes(name: &[u8], group: &Group) -> usize {
-    2 * size_of::<(Box<[u8]>, Group)>() + allocated(name.len()) + group.heap_bytes()
+    allocated(name.len()) + group.heap_bytes()
 }
 
 impl Collection for Stream {
@@ -198,6 +198,7 @@ impl Collection for Stream {
         let idempotency = self.idempotency().map_or(0, |it| boxed + it.heap_bytes());
         allocated(size_of::<Parts>())
             + self.0.log.heap_bytes()
+            + btree_bytes::<(Box<[u8]>, Group)>(self.0.groups.by_name.len())
             + self.0.groups.heap_bytes
             + idempotency
     }

@@ -12,8 +12,8 @@
 
 use super::Id;
 use super::size_in_redis::SizeInRedis;
-use crate::types::allocated;
 use crate::types::packed::{read_varint, read_varint_backwards, varint_len};
+use crate::types::{allocated, shared_bytes};
 
 /// The names and values of an entry on its way in.
 pub trait Pairs<'a>: ExactSizeIterator<Item = (&'a [u8], &'a [u8])> + Clone {}
@@ -53,7 +53,7 @@ impl Node {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        allocated(self.bytes.capacity())
+        shared_bytes::<Self>() + allocated(self.bytes.capacity())
     }
 
     /// Whether an entry with `payload` bytes of names and values belongs in this node.

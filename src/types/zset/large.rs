@@ -14,6 +14,7 @@ use super::Scored;
 use super::tree::{self, Entry, Handle, Tree};
 use crate::platform::cpu::prefetch;
 use crate::types::dict::Position;
+use crate::types::frozen::{Freezable, Frozen};
 use crate::types::{Dict, Item, Record, allocated};
 
 /// A second pointer to a record, which does not own it.
@@ -46,11 +47,16 @@ pub struct Large {
     order: Tree<Member>,
     records: Dict<Record>,
     record_bytes: usize,
+    frozen: Frozen,
 }
 
 impl Large {
     pub fn new(records: Dict<Record>) -> Self {
-        Self { order: Tree::default(), records, record_bytes: 0 }
+        Self { order: Tree::default(), records, record_bytes: 0, frozen: Frozen::default() }
+    }
+
+    pub fn freezable(&self) -> Freezable<'_> {
+        self.frozen.of(&self.records)
     }
 
     pub fn len(&self) -> usize {
@@ -92,6 +98,7 @@ impl Large {
         let found = self.records.find(hash, member);
         let old = found.map(|position| score_of(self.records.at(position)));
         let Some(score) = decide(old).filter(|&score| Some(score) != old) else { return old };
+        self.frozen.before_change(&self.records, member, || None);
         self.change(|set| match found {
             Some(position) => set.move_to(position, score),
             None => set.add(hash, Record::new(member, &score.to_ne_bytes())),
@@ -100,6 +107,7 @@ impl Large {
     }
 
     pub fn remove(&mut self, member: &[u8]) -> bool {
+        self.frozen.before_change(&self.records, member, || None);
         self.change(|set| {
             let Some(record) = set.records.remove(member) else { return false };
             set.order.remove(scored(&record));
@@ -111,6 +119,7 @@ impl Large {
     pub fn remove_range(&mut self, ranks: Range<usize>) {
         self.change(|set| {
             set.order.remove_range(ranks, |entry| {
+                set.frozen.before_change(&set.records, entry.member.bytes(), || None);
                 let record = set.records.remove(entry.member.bytes());
                 set.record_bytes -= record.expect("an entry has a record").heap_bytes();
             });
@@ -149,6 +158,7 @@ impl Large {
         // The new set is built aside, so that a second panic leaves this one empty.
         let mut rebuilt = Self::new(self.records.empty_like());
         let damaged = mem::replace(self, Self::new(self.records.empty_like()));
+        rebuilt.frozen = damaged.frozen;
         for record in damaged.records.into_items() {
             rebuilt.add(rebuilt.records.hash(record.key()), record);
         }
@@ -188,7 +198,7 @@ impl Clone for Large {
             // SAFETY: as in `add_to_order`, for the copy's own record.
             unsafe { Member::new(record) }
         });
-        Self { order, records, record_bytes: self.record_bytes }
+        Self { order, records, record_bytes: self.record_bytes, frozen: Frozen::default() }
     }
 }
 

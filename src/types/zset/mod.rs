@@ -11,6 +11,8 @@ mod tree;
 use std::cmp::Ordering;
 use std::ops::Range;
 
+use super::frozen::Freezable;
+use super::thin::{Either, Form};
 use super::{Collection, Teardown, Tuning};
 use large::Large;
 use small::Small;
@@ -19,19 +21,7 @@ use small::Small;
 pub type Scored<'a> = (&'a [u8], f64);
 
 #[derive(Clone, Default)]
-pub struct SortedSet(Form);
-
-#[derive(Clone)]
-enum Form {
-    Small(Small),
-    Large(Box<Large>),
-}
-
-impl Default for Form {
-    fn default() -> Self {
-        Self::Small(Small::default())
-    }
-}
+pub struct SortedSet(Either<Small, Large>);
 
 /// Runs the same expression on whichever form the set has.
 macro_rules! either {
@@ -57,38 +47,48 @@ impl SortedSet {
         set
     }
 
+    /// Whether Redis would have it packed.
     pub fn is_packed(&self) -> bool {
-        matches!(self.0, Form::Small(_))
+        matches!(self.0.get(), Form::Small(small) if !small.packed().is_outgrown())
     }
 
-    /// Takes the large form for good.
+    /// Takes the large encoding for good.
     pub fn unpack(&mut self, tuning: &Tuning) {
-        if let Form::Small(small) = &self.0 {
+        match self.0.get_mut() {
+            Form::Small(small) if tuning.zset.spares_table(small.len(), small.heap_bytes()) => {
+                small.outgrow();
+            }
+            _ => self.become_large(tuning),
+        }
+    }
+
+    fn become_large(&mut self, tuning: &Tuning) {
+        if let Form::Small(small) = self.0.get() {
             let mut large = Large::new(tuning.new_dict());
             for (member, score) in small.range(0..small.len()) {
                 large.update(member, |_| Some(score));
             }
-            self.0 = Form::Large(Box::new(large));
+            self.0 = Either::large(large);
         }
     }
 
     pub fn score(&self, member: &[u8]) -> Option<f64> {
-        either!(&self.0, set => set.score(member))
+        either!(self.0.get(), set => set.score(member))
     }
 
     /// How many members come before this one, and its score.
     pub fn rank(&self, member: &[u8]) -> Option<(usize, f64)> {
-        either!(&self.0, set => set.rank(member))
+        either!(self.0.get(), set => set.rank(member))
     }
 
     /// How many members have a score that `is_low`, which must hold up to some score and no further.
     pub fn count_low_scores(&self, is_low: impl Fn(f64) -> bool) -> usize {
-        either!(&self.0, set => set.count_low_scores(is_low))
+        either!(self.0.get(), set => set.count_low_scores(is_low))
     }
 
     /// The same for members. It means something only if the scores leave them in byte order.
     pub fn count_low_members(&self, is_low: impl Fn(&[u8]) -> bool) -> usize {
-        either!(&self.0, set => set.count_low_members(is_low))
+        either!(self.0.get(), set => set.count_low_members(is_low))
     }
 
     /// Adds a member or moves it, and returns its old score.
@@ -104,7 +104,7 @@ impl SortedSet {
         tuning: &Tuning,
         decide: impl FnOnce(Option<f64>) -> Option<f64>,
     ) -> Option<f64> {
-        let small = match &mut self.0 {
+        let small = match self.0.get_mut() {
             Form::Large(large) => return large.update(member, decide),
             Form::Small(small) => small,
         };
@@ -112,8 +112,13 @@ impl SortedSet {
         let Some(score) = decide(old).filter(|&score| Some(score) != old) else { return old };
         if old.is_some() {
             small.remove(member);
-        } else if small.len() >= tuning.zset.entries || member.len() > tuning.zset.value_len {
-            self.unpack(tuning);
+        } else if !small.packed().has_room(tuning.zset, small.len() + 1, member.len(), member.len())
+        {
+            if small.packed().is_outgrown() {
+                self.become_large(tuning);
+            } else {
+                small.outgrow();
+            }
             return self.insert(member, score, tuning);
         }
         small.insert_new(member, score);
@@ -122,13 +127,13 @@ impl SortedSet {
 
     /// Says whether the member was there.
     pub fn remove(&mut self, member: &[u8]) -> bool {
-        either!(&mut self.0, set => set.remove(member))
+        either!(self.0.get_mut(), set => set.remove(member))
     }
 
     /// `ranks` must end within the set.
     pub fn remove_range(&mut self, ranks: Range<usize>) {
         if !ranks.is_empty() {
-            either!(&mut self.0, set => set.remove_range(ranks))
+            either!(self.0.get_mut(), set => set.remove_range(ranks))
         }
     }
 
@@ -139,7 +144,7 @@ impl SortedSet {
 
     /// `ranks` must end within the set.
     pub fn range(&self, ranks: Range<usize>) -> Iter<'_> {
-        Iter(match &self.0 {
+        Iter(match self.0.get() {
             Form::Small(small) => Walk::Small(small.range(ranks)),
             Form::Large(large) => Walk::Large(large.range(ranks)),
         })
@@ -147,7 +152,7 @@ impl SortedSet {
 
     /// Visits about `count` members and returns the next cursor. A packed set is visited whole.
     pub fn scan<'a>(&'a self, cursor: u64, count: usize, visit: impl FnMut(Scored<'a>)) -> u64 {
-        if let Form::Large(large) = &self.0 {
+        if let Form::Large(large) = self.0.get() {
             return large.scan(cursor, count, visit);
         }
         self.iter().for_each(visit);
@@ -156,32 +161,34 @@ impl SortedSet {
 
     /// Every member is equally likely.
     pub fn random(&self, rng: &mut fastrand::Rng) -> Option<Scored<'_>> {
-        either!(&self.0, set => set.random(rng))
+        either!(self.0.get(), set => set.random(rng))
     }
 }
 
 impl Collection for SortedSet {
     fn prefetch(&self, member: &[u8]) {
-        either!(&self.0, set => set.prefetch(member))
+        either!(self.0.get(), set => set.prefetch(member))
     }
 
     fn len(&self) -> usize {
-        either!(&self.0, set => set.len())
+        either!(self.0.get(), set => set.len())
     }
 
     fn heap_bytes(&self) -> usize {
-        either!(&self.0, set => set.heap_bytes())
+        either!(self.0.get(), set => set.heap_bytes())
     }
 
     fn encoding(&self) -> &'static str {
         if self.is_packed() { "listpack" } else { "skiplist" }
     }
 
+    fn freezable(&self) -> Option<Freezable<'_>> {
+        let Form::Large(large) = self.0.get() else { return None };
+        Some(large.freezable())
+    }
+
     fn into_teardown(self) -> Teardown {
-        match self.0 {
-            Form::Small(_) => Box::new(std::iter::empty()),
-            Form::Large(large) => Box::new(large.into_teardown()),
-        }
+        Box::new(self.0.into_large().into_iter().flat_map(|large| large.into_teardown()))
     }
 }
 

@@ -4,11 +4,26 @@ use std::ops::Range;
 
 use super::{Scored, order};
 use crate::types::packed::{self, Offset, Packed};
+use crate::types::thin::WrapsBytes;
 
 #[derive(Clone, Default)]
+#[repr(transparent)]
 pub struct Small(Packed);
 
+#[allow(unsafe_code)]
+// SAFETY: both this and `Packed` are transparent.
+unsafe impl WrapsBytes for Small {}
+
 impl Small {
+    #[inline(always)]
+    pub fn packed(&self) -> &Packed {
+        &self.0
+    }
+
+    pub fn outgrow(&mut self) {
+        self.0.outgrow();
+    }
+
     pub fn prefetch(&self, _member: &[u8]) {
         self.0.prefetch();
     }
@@ -41,6 +56,8 @@ impl Small {
     pub fn insert_new(&mut self, member: &[u8], score: f64) {
         let (_, rest) = self
             .skip_while(|other, encoded| order((other, decode(encoded)), (member, score)).is_lt());
+        // Redis's small sets drop the sign of zero, and its large ones keep it.
+        let score = if self.0.is_outgrown() { score } else { score + 0.0 };
         let (place, (bytes, width)) = (rest.offset(), encode(score));
         self.0.splice(place..place, 0, &[member, &bytes[..width]]);
     }
@@ -133,15 +150,22 @@ fn span(mut elements: packed::Iter, count: usize) -> Range<Offset> {
     start..elements.offset()
 }
 
-/// A whole number takes up to seven bytes, with its sign in the lowest bit, and any other score
-/// eight. That drops the sign of zero, as Redis's small sets do.
+/// A score is divided by one of these, and the index says which.
+const SCALES: [f64; 4] = [1e1, 1e2, 1e3, 1e6];
+
+/// A whole number or a short decimal takes up to seven bytes, and any other score eight. From the
+/// lowest bit up, the short form has whether there is a scale, that scale, the sign and the digits.
 fn encode(score: f64) -> ([u8; 8], usize) {
-    let whole = score as i64;
-    if whole as f64 != score || whole.unsigned_abs() >= 1 << 55 {
-        return (score.to_le_bytes(), 8);
+    let digits_at = |scale: f64| {
+        let digits = (score * scale + 0.5f64.copysign(score)) as i64;
+        let is_exact = (digits as f64 / scale).to_bits() == score.to_bits();
+        (is_exact && digits.unsigned_abs() < 1 << 52).then_some((digits << 1 ^ digits >> 63) as u64)
+    };
+    let decimal = |index: usize| Some(digits_at(SCALES[index])? << 3 | (index as u64) << 1 | 1);
+    match digits_at(1.0).map(|whole| whole << 1).or_else(|| (0..SCALES.len()).find_map(decimal)) {
+        Some(short) => (short.to_le_bytes(), 8 - short.leading_zeros() as usize / 8),
+        None => (score.to_le_bytes(), 8),
     }
-    let folded = (whole << 1 ^ whole >> 63) as u64;
-    (folded.to_le_bytes(), 8 - folded.leading_zeros() as usize / 8)
 }
 
 #[inline]
@@ -149,6 +173,29 @@ fn decode(bytes: &[u8]) -> f64 {
     if let Ok(bytes) = bytes.try_into() {
         return f64::from_le_bytes(bytes);
     }
-    let folded = bytes.iter().rev().fold(0, |value, &byte| value << 8 | i64::from(byte));
-    (folded >> 1 ^ -(folded & 1)) as f64
+    let short = bytes.iter().rev().fold(0, |value, &byte| value << 8 | i64::from(byte));
+    let unfold = |folded: i64| (folded >> 1 ^ -(folded & 1)) as f64;
+    if short & 1 == 0 {
+        return unfold(short >> 1);
+    }
+    unfold(short >> 3) / SCALES[short as usize >> 1 & 3]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_score_comes_back_to_the_bit_and_short_ones_are_short() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let edges = [0.0, -0.0, f64::INFINITY, f64::MIN, 5e-324, (1u64 << 52) as f64 - 1.0];
+        let decimals = (0..20_000).map(|_| {
+            (rng.i64(..) >> rng.u32(..64)) as f64 / [1.0, 1e1, 1e2, 1e3, 1e6, 3.0][rng.usize(..6)]
+        });
+        for score in edges.into_iter().chain(decimals) {
+            let (bytes, width) = encode(score);
+            assert_eq!(decode(&bytes[..width]).to_bits(), score.to_bits());
+        }
+        assert_eq!([0.0, 63.0, 1.5, -19.99, 1.7e12].map(|score| encode(score).1), [0, 1, 1, 2, 6]);
+    }
 }

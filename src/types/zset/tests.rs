@@ -124,6 +124,6 @@ fn the_tree_stays_dense_in_any_order_of_arrival() {
 }
 
 #[test]
-fn a_set_is_two_words() {
-    assert_eq!(size_of::<SortedSet>(), 16);
+fn a_set_is_one_word() {
+    assert_eq!(size_of::<SortedSet>(), 8);
 }

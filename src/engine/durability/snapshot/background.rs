@@ -9,7 +9,8 @@ use super::{Outcome, Purpose, Snapshots, delay_nanos};
 use crate::clock::NANOS_PER_MS;
 use crate::engine::Engine;
 use crate::formats::aof::Encoder;
-use crate::keyspace::{Entry, Sink, Usage};
+use crate::formats::rdb;
+use crate::keyspace::{Entry, Parts, Sink, Usage};
 
 const MOST_KEYS_PER_STEP: usize = 64;
 /// Where keys are large, a step takes fewer of them, to stay near this size.
@@ -47,11 +48,37 @@ impl Sink for Rc<RefCell<Capture>> {
             capture.keys += 1;
         }
     }
+
+    fn begin_parts(&mut self, db: usize, entry: &Entry, usage: Usage) -> Option<Box<dyn Parts>> {
+        let capture = &mut *self.borrow_mut();
+        let Some(Encoder::Rdb(writer)) = &capture.writer else { return None };
+        let parts = writer.begin_parts(db, entry, usage)?;
+        capture.keys += 1;
+        Some(Box::new(LargeCapture { capture: Rc::clone(self), parts }))
+    }
+}
+
+struct LargeCapture {
+    capture: Rc<RefCell<Capture>>,
+    parts: rdb::Parts,
+}
+
+impl Parts for LargeCapture {
+    fn save_next(&mut self, entry: Option<&Entry>) -> bool {
+        match &mut self.capture.borrow_mut().writer {
+            Some(Encoder::Rdb(writer)) => writer.next_part(&mut self.parts, entry),
+            _ => false,
+        }
+    }
 }
 
 impl Snapshot {
     fn pending(&self) -> usize {
         self.capture.borrow().writer.as_ref().map_or(0, Encoder::pending)
+    }
+
+    fn is_spoiled(&self) -> bool {
+        matches!(&self.capture.borrow().writer, Some(Encoder::Rdb(writer)) if writer.is_spoiled())
     }
 
     /// The tick before which the walk must rest.
@@ -146,12 +173,15 @@ impl Engine {
             snapshot.delay = 0;
         }
         let slice_end = self.clock.lap() + budget_nanos;
-        while self.step_snapshot() && self.clock.lap() < slice_end {}
+        while self.step_snapshot() && self.clock.lap() < slice_end {
+            self.deliver_snapshot_bytes();
+        }
         self.deliver_snapshot_bytes();
 
         let Some(snapshot) = &mut self.durability.snapshots.running else { return };
         let outcome = match snapshot.file.take_if(|file| file.has_stopped()) {
             Some(file) => file.wait(),
+            None if snapshot.is_spoiled() => Err("BUG: a large value was lost while saving".into()),
             None if snapshot.is_walking || snapshot.file.is_some() => return,
             None => Ok(()),
         };
@@ -174,7 +204,7 @@ impl Engine {
         }
     }
 
-    /// Walks a few more keys, and says whether the slice may go on.
+    /// Walks a few more keys, and says whether there are more.
     fn step_snapshot(&mut self) -> bool {
         let may_step = self.durability.snapshots.running.as_ref().is_some_and(|it| {
             it.is_walking && it.delayed_until() <= self.clock.ticks() && self.has_room_for(it)
@@ -188,11 +218,12 @@ impl Engine {
             let fitting = keys * STEP_BYTES / (snapshot.pending() - before).max(1);
             snapshot.keys_per_step = fitting.clamp(1, MOST_KEYS_PER_STEP.min(2 * keys));
         }
-        snapshot.pending() < CHUNK_BYTES
+        snapshot.is_walking
     }
 
     fn deliver_snapshot_bytes(&mut self) {
-        let Some(snapshot) = &self.durability.snapshots.running else { return };
+        let running = self.durability.snapshots.running.as_ref();
+        let Some(snapshot) = running.filter(|snapshot| !snapshot.is_spoiled()) else { return };
         // A replica must hear something even from a slow walk, or it gives up.
         let least = if snapshot.file.is_none() && snapshot.delay != 0 { 1 } else { CHUNK_BYTES };
         let bytes = {

@@ -9,6 +9,7 @@ use std::ops::Range;
 use std::slice;
 
 use super::Scored;
+use crate::types::allocated;
 use node::{Content, Node};
 
 /// How the tree reaches a member that is stored elsewhere.
@@ -36,14 +37,17 @@ pub struct Tree<H> {
 
 impl<H: Handle> Default for Tree<H> {
     fn default() -> Self {
-        let root = Node::empty_leaf();
+        let root = Node::first_leaf();
         Self { heap_bytes: root.own_bytes(), root }
     }
 }
 
 impl<H: Handle> Tree<H> {
     pub fn heap_bytes(&self) -> usize {
-        self.heap_bytes
+        match &self.root.content {
+            Content::Leaf(entries) => allocated(entries.capacity() * size_of::<Entry<H>>()),
+            Content::Branch(_) => self.heap_bytes,
+        }
     }
 
     /// Adds an entry whose member is absent.

@@ -57,7 +57,12 @@ impl Separator {
 }
 
 impl<H: Handle> Node<H> {
-    pub fn empty_leaf() -> Self {
+    /// It starts with no room, and doubles until it is as large as any other.
+    pub fn first_leaf() -> Self {
+        Self::empty(Content::Leaf(Vec::new()))
+    }
+
+    fn empty_leaf() -> Self {
         Self::empty(Content::Leaf(Vec::with_capacity(LEAF_CAPACITY)))
     }
 
@@ -177,7 +182,7 @@ impl<H: Handle> Node<H> {
     pub fn copy_with(&self, copy: &impl Fn(&H) -> H) -> Self {
         let content = match &self.content {
             Content::Leaf(entries) => {
-                let mut copies = Vec::with_capacity(LEAF_CAPACITY);
+                let mut copies = Vec::with_capacity(entries.capacity());
                 copies.extend(entries.iter().map(|e| Entry { member: copy(&e.member), ..*e }));
                 Content::Leaf(copies)
             }

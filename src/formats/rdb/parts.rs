@@ -1,0 +1,210 @@
+//! Writes a large value a part at a time. Each part takes a fraction of a millisecond.
+
+use std::collections::VecDeque;
+use std::ops::Bound;
+
+use super::listpack::DISPUTED_LEN;
+use super::output::Output;
+use super::{code, encode, extension, stream};
+use crate::clock::UnixMs;
+use crate::keyspace::{Entry, Value};
+use crate::types::hash::Field;
+use crate::types::stream::Id;
+use crate::types::{Collection, List};
+
+const PART_BYTES: usize = if cfg!(test) { 1024 } else { 64 * 1024 };
+const MOST_ELEMENTS: usize = 256;
+
+pub struct Parts {
+    pub(super) db: usize,
+    code: u8,
+    /// All that goes before the first part. It is empty once that is written.
+    pub(super) head: Vec<u8>,
+    progress: Progress,
+}
+
+enum Progress {
+    /// A string's length comes first, so it is all compressed before any of it is written.
+    Compressing {
+        at: usize,
+        pieces: VecDeque<Vec<u8>>,
+    },
+    Compressed {
+        pieces: VecDeque<Vec<u8>>,
+    },
+    Plain {
+        at: usize,
+    },
+    List {
+        node: usize,
+    },
+    Stream {
+        from: Bound<Id>,
+    },
+    Table {
+        left: usize,
+        per_part: usize,
+        earliest: Option<UnixMs>,
+    },
+    Extension {
+        position: u64,
+    },
+}
+
+/// What is left after a part.
+#[derive(PartialEq, Eq)]
+pub(super) enum Rest {
+    More,
+    Nothing,
+    /// The value is not what it was when it was begun, which takes a bug.
+    Spoiled,
+}
+
+impl Parts {
+    /// `None` if the value has to be written whole. `write_key` writes the code and the key.
+    pub(super) fn begin(
+        db: usize,
+        entry: &Entry,
+        write_key: impl FnOnce(&mut Output, u8),
+    ) -> Option<Self> {
+        let (mut head, value) = (Output::default(), entry.value());
+        let code = match value {
+            // The oldest form of a list has no listpacks, and so nothing to dispute.
+            Value::List(list) if !list.isolates(DISPUTED_LEN) => code::LIST,
+            _ => encode::code_of(value),
+        };
+        write_key(&mut head, code);
+        let progress = match value {
+            Value::String(_) => Progress::Compressing { at: 0, pieces: VecDeque::new() },
+            Value::List(list) => {
+                head.count(if code == code::LIST { list.len() } else { list.node_count() });
+                Progress::List { node: 0 }
+            }
+            Value::Stream(stream) => {
+                head.count(stream.log().filled_node_count());
+                Progress::Stream { from: Bound::Unbounded }
+            }
+            Value::Hash(_) | Value::Set(_) | Value::SortedSet(_) => {
+                let table = entry.collection().filter(|it| it.freezable().is_some())?;
+                let (left, earliest) = (table.len(), table.earliest_deadline());
+                earliest.inspect(|&earliest| head.time(earliest));
+                head.count(left);
+                let per_part = (PART_BYTES * left / table.heap_bytes()).clamp(1, MOST_ELEMENTS);
+                Progress::Table { left, per_part, earliest }
+            }
+            Value::Extension(value) if value.saves_in_parts() => {
+                Progress::Extension { position: 0 }
+            }
+            Value::Extension(_) => return None,
+        };
+        Some(Self { db, code, head: head.bytes, progress })
+    }
+
+    pub(super) fn write_next(&mut self, out: &mut Output, entry: &Entry) -> Rest {
+        let has_more = match (&mut self.progress, entry.value()) {
+            (_, Value::String(string)) => self.write_string_part(out, string),
+            (Progress::List { node }, Value::List(list)) => {
+                write_list_node(out, self.code, list, *node);
+                *node += 1;
+                *node < list.node_count()
+            }
+            (Progress::Stream { from }, Value::Stream(value)) => {
+                stream::write_part(out, self.code, value, *from).map(|next| *from = next).is_some()
+            }
+            (Progress::Extension { position }, Value::Extension(value)) => {
+                extension::write_part(out, value, *position).map(|next| *position = next).is_some()
+            }
+            (Progress::Table { left, per_part, earliest }, value) => {
+                let Some(table) = entry.collection().and_then(Collection::freezable) else {
+                    return Rest::Spoiled;
+                };
+                let deadline_of = |name: &[u8]| match value {
+                    Value::Hash(hash) if earliest.is_some() => hash.field(name)?.deadline,
+                    _ => None,
+                };
+                let has_more = table.read(*per_part, deadline_of, |name, value, deadline| {
+                    *left = left.wrapping_sub(1);
+                    write_element(out, self.code, *earliest, (name, value, deadline));
+                });
+                if !has_more && *left != 0 {
+                    return Rest::Spoiled;
+                }
+                has_more
+            }
+            _ => return Rest::Spoiled,
+        };
+        if has_more { Rest::More } else { Rest::Nothing }
+    }
+
+    /// Pieces that are compressed apart can be joined, since each refers only to itself.
+    fn write_string_part(&mut self, out: &mut Output, string: &[u8]) -> bool {
+        let piece_at = |at: usize| &string[at..string.len().min(at + PART_BYTES)];
+        match &mut self.progress {
+            Progress::Compressing { at, pieces } if *at < string.len() && out.compresses() => {
+                pieces.push_back(out.compress(piece_at(*at)).to_vec());
+                *at += PART_BYTES;
+                // A string that starts badly is not worth a second copy of itself.
+                if pieces.len() == 1 && pieces[0].len() >= PART_BYTES {
+                    (*at, *pieces) = (string.len(), VecDeque::new());
+                }
+            }
+            Progress::Compressing { pieces, .. } => {
+                let len: usize = pieces.iter().map(Vec::len).sum();
+                if len > 0 && len + 4 <= string.len() {
+                    out.byte(code::COMPRESSED);
+                    out.count(len);
+                    self.progress = Progress::Compressed { pieces: std::mem::take(pieces) };
+                } else {
+                    self.progress = Progress::Plain { at: 0 };
+                }
+                out.count(string.len());
+            }
+            Progress::Compressed { pieces } => {
+                out.raw(&pieces.pop_front().unwrap_or_default());
+                return !pieces.is_empty();
+            }
+            Progress::Plain { at } => {
+                out.raw(piece_at(*at));
+                *at += PART_BYTES;
+                return *at < string.len();
+            }
+            _ => unreachable!("a string is begun as one"),
+        }
+        true
+    }
+}
+
+fn write_list_node(out: &mut Output, code: u8, list: &List, at: usize) {
+    let mut elements = list.node(at);
+    if code == code::LIST {
+        return elements.for_each(|element| out.string(element));
+    }
+    let mut ahead = elements.clone();
+    match (ahead.next(), ahead.next()) {
+        (Some(lone), None) if list.isolates(lone.len()) => {
+            out.length(code::PLAIN_NODE);
+            out.string(lone);
+        }
+        _ => {
+            out.length(code::PACKED_NODE);
+            out.listpack(|pack| elements.by_ref().for_each(|element| pack.push(element)));
+        }
+    }
+}
+
+fn write_element(
+    out: &mut Output,
+    code: u8,
+    earliest: Option<UnixMs>,
+    (name, value, deadline): (&[u8], &[u8], Option<UnixMs>),
+) {
+    match code {
+        code::SET => out.string(name),
+        code::ZSET => {
+            out.string(name);
+            let score = f64::from_ne_bytes(value.try_into().expect("a score is eight bytes"));
+            out.raw(&score.to_le_bytes());
+        }
+        _ => encode::write_field(out, earliest, Field { name, value, deadline }),
+    }
+}

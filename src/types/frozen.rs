@@ -1,0 +1,134 @@
+//! Lets a snapshot read a table as it was at one instant, a slice at a time, while it changes.
+//!
+//! The reading goes through the table in hash order. Ahead of it, the first change to a name puts
+//! the original aside. The reading skips such names, and gives their originals last.
+
+use std::cell::Cell;
+
+use super::{Dict, Item, Record, Teardown};
+use crate::clock::UnixMs;
+
+const NO_DEADLINE: UnixMs = UnixMs::MIN;
+
+/// Part of a table. It is empty unless a snapshot has frozen that.
+#[derive(Default)]
+pub struct Frozen(Cell<Option<Box<Past>>>);
+
+struct Past {
+    /// Each value is a deadline and then the old value. It is empty if the name was absent.
+    originals: Dict<Record>,
+    next: Next,
+}
+
+#[derive(Clone, Copy)]
+enum Next {
+    InTable { cursor: u64 },
+    InOriginals { cursor: u64 },
+    End,
+}
+
+/// A copy of a table is no part of the snapshot.
+impl Clone for Frozen {
+    fn clone(&self) -> Self {
+        Self::default()
+    }
+}
+
+impl Frozen {
+    pub(super) fn of<'a>(&'a self, records: &'a Dict<Record>) -> Freezable<'a> {
+        Freezable { past: &self.0, records }
+    }
+
+    /// The table calls this before it adds, changes or removes a name.
+    #[inline(always)]
+    pub(super) fn before_change(
+        &mut self,
+        records: &Dict<Record>,
+        name: &[u8],
+        deadline: impl FnOnce() -> Option<UnixMs>,
+    ) {
+        if let Some(past) = self.0.get_mut() {
+            past.keep(records, name, deadline());
+        }
+    }
+}
+
+impl Past {
+    #[cold]
+    fn keep(&mut self, records: &Dict<Record>, name: &[u8], deadline: Option<UnixMs>) {
+        let Next::InTable { cursor } = self.next else { return };
+        let hash = self.originals.hash(name);
+        if records.is_behind(name, cursor) || self.originals.find(hash, name).is_some() {
+            return;
+        }
+        let deadline = deadline.unwrap_or(NO_DEADLINE).to_le_bytes();
+        let original = records.get(name).map(|record| [&deadline[..], record.value()].concat());
+        self.originals.insert_new(hash, Record::new(name, &original.unwrap_or_default()));
+    }
+}
+
+/// A table, as a snapshot sees it.
+#[derive(Clone, Copy)]
+pub struct Freezable<'a> {
+    past: &'a Cell<Option<Box<Past>>>,
+    records: &'a Dict<Record>,
+}
+
+impl Freezable<'_> {
+    pub fn freeze(self) {
+        // With the table's own seed, changes in the order of a SCAN would crowd one end.
+        let originals = Dict::new(self.records.hash(b"the seed of the originals"));
+        self.past.set(Some(Box::new(Past { originals, next: Next::InTable { cursor: 0 } })));
+    }
+
+    pub fn is_frozen(self) -> bool {
+        let past = self.past.take();
+        let is_frozen = past.is_some();
+        self.past.set(past);
+        is_frozen
+    }
+
+    /// Shows `visit` about `count` more names, each with the value and deadline that it had at the
+    /// freeze. Says whether any are left. `deadline_of` gives a name's deadline now.
+    pub fn read(
+        self,
+        count: usize,
+        deadline_of: impl Fn(&[u8]) -> Option<UnixMs>,
+        mut visit: impl FnMut(&[u8], &[u8], Option<UnixMs>),
+    ) -> bool {
+        let Some(mut past) = self.past.take() else { return false };
+        let (records, originals) = (self.records, &past.originals);
+        past.next = match past.next {
+            Next::InTable { cursor } => {
+                records.scan(cursor, count, Item::prefetch);
+                let cursor = records.scan(cursor, count, |record| {
+                    let name = record.key();
+                    // A scan may go back a little after the table has shrunk.
+                    let is_repeat = records.is_behind(name, cursor);
+                    if !is_repeat && (originals.is_empty() || originals.get(name).is_none()) {
+                        visit(name, record.value(), deadline_of(name));
+                    }
+                });
+                if cursor == 0 { Next::InOriginals { cursor } } else { Next::InTable { cursor } }
+            }
+            Next::InOriginals { cursor } => {
+                let cursor = originals.scan(cursor, count, |record| {
+                    if let Some((deadline, value)) = record.value().split_first_chunk() {
+                        let deadline = UnixMs::from_le_bytes(*deadline);
+                        visit(record.key(), value, (deadline != NO_DEADLINE).then_some(deadline));
+                    }
+                });
+                if cursor == 0 { Next::End } else { Next::InOriginals { cursor } }
+            }
+            Next::End => Next::End,
+        };
+        let has_more = !matches!(past.next, Next::End);
+        self.past.set(Some(past));
+        has_more
+    }
+
+    /// Ends the freeze, and leaves the originals to be freed in steps.
+    pub fn thaw(self) -> Teardown {
+        Box::new(self.past.take().into_iter().flat_map(|it| it.originals.into_items().map(drop)))
+    }
+}
