@@ -1,4 +1,4 @@
-//! The one-node cluster. The replies are those of Redis 8.2 with every slot assigned to it.
+//! The one-node cluster. The replies are those of Redis 8.8 with every slot assigned to it.
 
 mod support;
 
@@ -65,6 +65,23 @@ fn the_node_owns_every_slot_at_the_address_that_it_was_reached_at() {
         ],
     );
     assert!(client.text("CLIENT INFO").contains(" flags=r "));
+}
+
+#[test]
+fn no_slot_is_ever_on_its_way() {
+    let (_server, mut client) = cluster();
+    expect(
+        &mut client,
+        &[
+            ("CLUSTER MIGRATION STATUS ALL", "[]"),
+            ("CLUSTER MIGRATION CANCEL ID x", ":0"),
+            ("CLUSTER MIGRATION STATUS x", "-ERR unknown argument"),
+            (
+                "CLUSTER MIGRATION IMPORT 0 100",
+                "-ERR this node is already the owner of the slot range",
+            ),
+        ],
+    );
 }
 
 #[test]

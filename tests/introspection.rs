@@ -12,7 +12,7 @@ fn info_counts_what_happened() {
     for command in ["SET a 12345 EX 1000", "GET a", "GET b", "GET", "LPUSH a x", "RPUSH l x y z"] {
         client.run(command);
     }
-    assert_eq!(client.info("redis_version"), "8.2.3");
+    assert_eq!(client.info("redis_version"), "8.8.0");
     assert_eq!(client.info("redloop_version"), env!("CARGO_PKG_VERSION"));
     assert_eq!(client.info("tcp_port"), server.address().port().to_string());
     assert_eq!([client.info("keyspace_hits"), client.info("keyspace_misses")], ["1", "1"]);

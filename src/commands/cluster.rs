@@ -56,9 +56,10 @@ pub fn family() -> Family {
 }
 
 fn queries() -> Vec<Command> {
-    let steady = |name, arity, handler| Command::on_engine(name, arity, handler).flags(STALE);
+    let steady =
+        |name, arity, handler| Command::on_engine(name, arity, handler).flags(LOADING | STALE);
     let varying = |name, arity, handler| steady(name, arity, handler).tips(VARIES);
-    let of_node = |name, handler| varying(name, 3, handler).flags(ADMIN | STALE);
+    let of_node = |name, handler| varying(name, 3, handler).flags(ADMIN | LOADING | STALE);
     let mut help_row = help_command("cluster|help", "5.0.0");
     help_row.handler = AnyHandler::Engine(in_cluster!(help));
     vec![
@@ -67,12 +68,12 @@ fn queries() -> Vec<Command> {
             "",
             "Gives the cluster's state.",
         ),
-        varying("cluster|slots", 2, in_cluster!(slots)).flags(LOADING | STALE).doc(
+        varying("cluster|slots", 2, in_cluster!(slots)).doc(
             "3.0.0",
             "",
             "Lists each range of slots with its node.",
         ),
-        varying("cluster|shards", 2, in_cluster!(shards)).flags(LOADING | STALE).doc(
+        varying("cluster|shards", 2, in_cluster!(shards)).doc(
             "7.0.0",
             "",
             "Lists each shard with its slots and nodes.",
@@ -93,12 +94,12 @@ fn queries() -> Vec<Command> {
             "key",
             "Gives a key's slot.",
         ),
-        steady("cluster|countkeysinslot", 3, in_cluster!(count_keys)).doc(
+        steady("cluster|countkeysinslot", 3, in_cluster!(count_keys)).flags(STALE).doc(
             "3.0.0",
             "slot",
             "Counts the keys in a slot.",
         ),
-        varying("cluster|getkeysinslot", 4, in_cluster!(get_keys)).doc(
+        varying("cluster|getkeysinslot", 4, in_cluster!(get_keys)).flags(STALE).doc(
             "3.0.0",
             "slot count",
             "Lists some of the keys in a slot.",
@@ -128,7 +129,7 @@ fn queries() -> Vec<Command> {
 }
 
 /// The node has every slot already, so a script that sets a cluster up can go on.
-fn claims() -> [Command; 2] {
+fn claims() -> [Command; 4] {
     let row = |name, arity, handler| {
         Command::on_engine(name, arity, handler).flags(ADMIN | STALE | NO_ASYNC_LOADING)
     };
@@ -142,6 +143,25 @@ fn claims() -> [Command; 2] {
             "7.0.0",
             RANGES,
             "Confirms that the node has these ranges of slots.",
+        ),
+        row("cluster|migration", -4, in_cluster!(migration)).doc(
+            "8.4.0",
+            "<IMPORT start-slot end-slot [start-slot end-slot ...] | CANCEL <ID task-id | ALL> | \
+             STATUS <ID task-id | ALL>>",
+            "Tells of slots on their way between nodes, of which there are none.",
+        ),
+        row(
+            "cluster|syncslots",
+            -3,
+            in_cluster!(|_, _| {
+                Err(err!("ERR CLUSTER SYNCSLOTS subcommands are only allowed for internal clients"))
+            }),
+        )
+        .tips(VARIES)
+        .doc(
+            "8.4.0",
+            "subcommand [argument [argument ...]]",
+            "Refused, since only another node may send it.",
         ),
     ]
 }
@@ -178,8 +198,37 @@ fn layout_changes() -> impl Iterator<Item = Command> {
     })
 }
 
-/// Each range takes `width` arguments.
 fn claim(engine: &mut Engine, args: &mut Args, width: usize) -> Result {
+    check_slots(args, width)?;
+    engine.cx.reply.ok();
+    Ok(())
+}
+
+fn migration(engine: &mut Engine, args: &mut Args) -> Result {
+    if args.accept("IMPORT") {
+        check_slots(args, 2)?;
+        return Err(err!("ERR this node is already the owner of the slot range"));
+    }
+    let (action, tasks) = (args.keyword(), args.keyword());
+    let (cancels, values) = match (action.as_deref(), tasks.as_deref()) {
+        (Some(action @ (b"CANCEL" | b"STATUS")), Some(tasks @ (b"ID" | b"ALL"))) => {
+            (action == b"CANCEL", usize::from(tasks == b"ID"))
+        }
+        _ => return Err(err!("ERR unknown argument")),
+    };
+    if args.remaining() != values {
+        return Err(Error::Arity);
+    }
+    if cancels {
+        engine.cx.reply.integer(0)
+    } else {
+        engine.cx.reply.array(0)
+    }
+    Ok(())
+}
+
+/// Each range takes `width` arguments.
+fn check_slots(args: &mut Args, width: usize) -> Result {
     if !args.remaining().is_multiple_of(width) {
         return Err(Error::Arity);
     }
@@ -194,7 +243,6 @@ fn claim(engine: &mut Engine, args: &mut Args, width: usize) -> Result {
             ));
         }
     }
-    engine.cx.reply.ok();
     Ok(())
 }
 

@@ -9,21 +9,21 @@ pub fn family() -> Family {
     let publishing = PUBSUB | LOADING | STALE | FAST | MAY_REPLICATE;
     let commands = vec![
         Command::on_engine("subscribe", -2, |engine, args| subscribe(engine, args, Channel))
-            .flags(subscribing)
+            .flags(subscribing | DENYOOM)
             .doc(
                 "2.0.0",
                 "channel [channel ...]",
                 "Has the channels' messages sent to this connection.",
             ),
         Command::on_engine("psubscribe", -2, |engine, args| subscribe(engine, args, Pattern))
-            .flags(subscribing)
+            .flags(subscribing | DENYOOM)
             .doc(
                 "2.0.0",
                 "pattern [pattern ...]",
                 "Subscribes to every channel that a glob matches.",
             ),
         Command::on_engine("ssubscribe", -2, |engine, args| subscribe(engine, args, Shard))
-            .flags(subscribing)
+            .flags(subscribing | DENYOOM)
             .keys(1, -1, 1, NOT_KEY)
             .doc("7.0.0", "shardchannel [shardchannel ...]", "Like SUBSCRIBE, for shard channels."),
         Command::on_engine("unsubscribe", -1, |engine, args| unsubscribe(engine, args, Channel))

@@ -3,7 +3,7 @@
 //! Each is checked, stored, shown and rewritten, so that any config file or tool works. Nothing
 //! else reads one. A value that would promise what is not there is refused.
 
-use super::kinds::Memory::{Signed, Unsigned};
+use super::kinds::Memory::AtLeast;
 use super::kinds::*;
 use super::{Config, Setting, Traits};
 
@@ -51,7 +51,7 @@ inert_settings! {
         "dynamic-hz", YesNo, "yes";
         "io-threads", Int(1, 128), "1", IMMUTABLE;
         "prefetch-batch-max-size", Int(0, 128), "16", HIDDEN;
-        "max-new-connections-per-cycle", Count(1, 1000), "10";
+        "max-new-connections-per-cycle", Int(1, 1000), "10";
         "server-cpulist" | "server_cpulist", Text, "", IMMUTABLE;
         "bio-cpulist" | "bio_cpulist", Text, "", IMMUTABLE;
         "aof-rewrite-cpulist" | "aof_rewrite_cpulist", Text, "", IMMUTABLE;
@@ -66,7 +66,7 @@ inert_settings! {
         "activedefrag", YesNo, "no";
         "active-defrag-cycle-min", Int(1, 99), "1";
         "active-defrag-cycle-max", Int(1, 99), "25";
-        "active-defrag-ignore-bytes", Unsigned(1), "100mb";
+        "active-defrag-ignore-bytes", AtLeast(1), "100mb";
         "active-defrag-max-scan-fields", Int(1, LONG), "1000";
         "active-defrag-threshold-lower", Int(0, 1000), "10";
         "active-defrag-threshold-upper", Int(0, 1000), "100";
@@ -80,7 +80,7 @@ inert_settings! {
         "set-proc-title", YesNo, "yes", IMMUTABLE;
         "proc-title-template", Then(Text, title_template), "{title} {listen-addr} {server-mode}";
         "locale-collate", Text, "";
-        "socket-mark-id", Count(0, u32::MAX as i64), "0", IMMUTABLE;
+        "socket-mark-id", Int(0, u32::MAX as i64), "0", IMMUTABLE;
         "bind-source-addr", Text, "";
     }
     "Logging and crash reports" {
@@ -105,7 +105,7 @@ inert_settings! {
         "repl-disable-tcp-nodelay", YesNo, "no";
         "replica-ignore-disk-write-errors", YesNo, "no";
         "repl-rdb-channel", YesNo, "yes", HIDDEN;
-        "replica-full-sync-buffer-limit", Signed(0), "0";
+        "replica-full-sync-buffer-limit", AtLeast(0), "0";
     }
     "Modules and scripts" {
         "enable-module-command", OneOf(&["no", "yes", "local"]), "no", IMMUTABLE;
@@ -121,7 +121,7 @@ inert_settings! {
         "cluster-announce-human-nodename", Then(Text, node_name), "";
         "cluster-compatibility-sample-ratio", Int(0, 100), "0";
         "cluster-config-file", Text, "nodes.conf", IMMUTABLE;
-        "cluster-link-sendbuf-limit", Unsigned(0), "0";
+        "cluster-link-sendbuf-limit", AtLeast(0), "0";
         "cluster-migration-barrier", Int(0, INT), "1";
         "cluster-node-timeout", Int(0, LONG), "15000";
         "cluster-ping-interval", Int(0, LONG), "0", HIDDEN;
@@ -136,7 +136,7 @@ inert_settings! {
         "tls-key-file-pass", Bytes, "", SENSITIVE;
         "tls-client-key-file-pass", Bytes, "", SENSITIVE;
         "tls-dh-params-file", Text, "";
-        "max-new-tls-connections-per-cycle", Count(1, 1000), "1";
+        "max-new-tls-connections-per-cycle", Int(1, 1000), "1";
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use super::kinds::Memory::{Signed, Unsigned};
+use super::kinds::Memory::{AnySize, AtLeast};
 use super::kinds::*;
 use super::modules::GroupValues;
 use super::values::*;
@@ -105,11 +105,11 @@ settings! {
     /// Microseconds to poll for the next request before sleeping. 0 turns that off.
     busy_poll_us: i64 = "busy-poll-us", Int(0, 10_000), "100";
     /// The most clients at once.
-    maxclients: i64 = "maxclients", Count(1, u32::MAX as i64), "10000", FALLIBLE;
+    maxclients: i64 = "maxclients", Int(1, u32::MAX as i64), "10000", FALLIBLE;
     /// The longest argument, and the longest string.
-    proto_max_bulk_len: u64 = "proto-max-bulk-len", Signed(1 << 20), "512mb";
+    proto_max_bulk_len: u64 = "proto-max-bulk-len", AtLeast(1 << 20), "512mb";
     /// A client with more unprocessed input than this is closed.
-    client_query_buffer_limit: u64 = "client-query-buffer-limit", Unsigned(1 << 20), "1gb";
+    client_query_buffer_limit: u64 = "client-query-buffer-limit", AtLeast(1 << 20), "1gb";
     /// For each class of client: a hard limit on unsent output, a soft one, and its seconds.
     client_output_buffer_limit: OutputLimits = "client-output-buffer-limit", BufferLimits,
         "normal 0 0 0 slave 256mb 64mb 60 pubsub 32mb 8mb 60", MULTI_WORD;
@@ -201,7 +201,7 @@ settings! {
     enable_protected_configs: Allowed = "enable-protected-configs", Choice, "no", IMMUTABLE;
 
     /// The memory limit. 0 means none.
-    maxmemory: u64 = "maxmemory", Unsigned(0), "0";
+    maxmemory: u64 = "maxmemory", AnySize, "0";
     /// Which keys go when memory runs out.
     maxmemory_policy: EvictionPolicy = "maxmemory-policy", Choice, "noeviction";
     /// How many keys eviction compares at a time.
@@ -223,40 +223,40 @@ settings! {
 
     /// The most fields in a packed hash.
     hash_max_listpack_entries: i64 = "hash-max-listpack-entries" | "hash-max-ziplist-entries",
-        Count(0, LONG), "512";
+        Int(0, LONG), "512";
     /// The longest field or value in a packed hash.
     hash_max_listpack_value: u64 = "hash-max-listpack-value" | "hash-max-ziplist-value",
-        Unsigned(0), "64";
+        AtLeast(0), "64";
     /// The size of a list's nodes: a count, or -1 to -5 for 4 to 64 KB.
     list_max_listpack_size: i64 = "list-max-listpack-size" | "list-max-ziplist-size",
         Int(-INT - 1, INT), "-2";
     /// The most members in a set kept as sorted integers.
-    set_max_intset_entries: i64 = "set-max-intset-entries", Count(0, LONG), "512";
+    set_max_intset_entries: i64 = "set-max-intset-entries", Int(0, LONG), "512";
     /// The most members in a packed set.
-    set_max_listpack_entries: i64 = "set-max-listpack-entries", Count(0, LONG), "128";
+    set_max_listpack_entries: i64 = "set-max-listpack-entries", Int(0, LONG), "128";
     /// The longest member in a packed set.
-    set_max_listpack_value: i64 = "set-max-listpack-value", Count(0, LONG), "64";
+    set_max_listpack_value: i64 = "set-max-listpack-value", Int(0, LONG), "64";
     /// The most members in a packed sorted set.
     zset_max_listpack_entries: i64 = "zset-max-listpack-entries" | "zset-max-ziplist-entries",
-        Count(0, LONG), "128";
+        Int(0, LONG), "128";
     /// The longest member in a packed sorted set.
     zset_max_listpack_value: u64 = "zset-max-listpack-value" | "zset-max-ziplist-value",
-        Unsigned(0), "64";
+        AtLeast(0), "64";
     /// The most entries in one node of a stream. 0 means no limit.
     stream_node_max_entries: i64 = "stream-node-max-entries", Int(0, LONG), "100";
     /// The most bytes in one node of a stream. 0 means no limit.
-    stream_node_max_bytes: u64 = "stream-node-max-bytes", Unsigned(0), "4096";
+    stream_node_max_bytes: u64 = "stream-node-max-bytes", AtLeast(0), "4096";
     /// Seconds for which a new stream remembers a message from an idempotent producer.
     stream_idmp_duration: i64 = "stream-idmp-duration", Int(1, 86_400), "100";
     /// How many messages a new stream remembers for each idempotent producer.
     stream_idmp_maxsize: i64 = "stream-idmp-maxsize", Int(1, 10_000), "100";
     /// The size at which a HyperLogLog turns from sparse to dense.
-    hll_sparse_max_bytes: u64 = "hll-sparse-max-bytes", Unsigned(0), "3000";
+    hll_sparse_max_bytes: u64 = "hll-sparse-max-bytes", AtLeast(0), "3000";
 
     /// The classes of keyspace event to publish.
     notify_keyspace_events: EventClass = "notify-keyspace-events", Events, "";
     /// The most keys that client-side caching remembers. 0 means no limit.
-    tracking_table_max_keys: i64 = "tracking-table-max-keys", Count(0, LONG), "1000000";
+    tracking_table_max_keys: i64 = "tracking-table-max-keys", Int(0, LONG), "1000000";
     /// Milliseconds after which a running script makes other clients get BUSY.
     busy_reply_threshold: i64 = "busy-reply-threshold" | "lua-time-limit", Int(0, LONG), "5000";
 
@@ -324,7 +324,7 @@ settings! {
     /// The growth since the last rewrite, in percent, that starts the next. 0 means never.
     auto_aof_rewrite_percentage: i64 = "auto-aof-rewrite-percentage", Int(0, INT), "100";
     /// The size below which no rewrite starts by itself.
-    auto_aof_rewrite_min_size: u64 = "auto-aof-rewrite-min-size", Signed(0), "64mb";
+    auto_aof_rewrite_min_size: u64 = "auto-aof-rewrite-min-size", AtLeast(0), "64mb";
 
     /// The host and port of the primary to follow.
     replicaof: Option<Primary> = "replicaof" | "slaveof", HostAndPort, "", IMMUTABLE, MULTI_WORD;
@@ -334,7 +334,7 @@ settings! {
     masterauth: Vec<u8> = "masterauth", Bytes, "", SENSITIVE;
     /// How much of the stream of writes is kept for replicas that reconnect.
     repl_backlog_size: u64 = "repl-backlog-size",
-        Then(Signed(1), |bytes: u64| Ok(bytes.max(16 << 10))), "1mb";
+        Then(AtLeast(1), |bytes: u64| Ok(bytes.max(16 << 10))), "1mb";
     /// Seconds without a replica after which that backlog is freed. 0 means never.
     repl_backlog_ttl: i64 = "repl-backlog-ttl", Int(0, LONG), "3600";
     /// Seconds of silence after which a replication link is dropped.

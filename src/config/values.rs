@@ -75,7 +75,7 @@ named_enum!(
 named_enum!(ChannelDefault { All = "allchannels", None = "resetchannels" });
 
 bitflags::bitflags! {
-    /// The classes of keyspace event, and the two kinds of channel that carry them.
+    /// The classes of keyspace event, and the kinds of channel that carry them.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
     pub struct EventClass: u32 {
         const GENERIC = 1;
@@ -95,7 +95,19 @@ bitflags::bitflags! {
         const KEYSPACE_CHANNEL = 1 << 14;
         const KEYEVENT_CHANNEL = 1 << 15;
         const MISS = 1 << 16;
+        const SUBKEYSPACE_CHANNEL = 1 << 17;
+        const SUBKEYEVENT_CHANNEL = 1 << 18;
+        const SUBKEYSPACE_ITEM_CHANNEL = 1 << 19;
+        const SUBKEYSPACE_EVENT_CHANNEL = 1 << 20;
     }
+}
+
+impl EventClass {
+    /// The channels that name the fields of a hash.
+    pub const SUBKEY_CHANNELS: Self = Self::SUBKEYSPACE_CHANNEL
+        .union(Self::SUBKEYEVENT_CHANNEL)
+        .union(Self::SUBKEYSPACE_ITEM_CHANNEL)
+        .union(Self::SUBKEYSPACE_EVENT_CHANNEL);
 }
 
 /// How much unsent output a client may hold. Zero means no limit.

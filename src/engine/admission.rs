@@ -50,7 +50,8 @@ impl Engine {
         } else {
             command.flags
         };
-        if self.is_out_of_memory() && flags.contains(DENYOOM) {
+        // Redis 8.8 turns a new subscriber away too. Here one is still taken, as in Redis 8.2.
+        if self.is_out_of_memory() && flags & (DENYOOM | PUBSUB) == DENYOOM {
             return Err(Error::OutOfMemory);
         }
         if flags.contains(WRITE) {
@@ -161,6 +162,9 @@ fn unknown_command(argv: Argv) -> Error {
         quoted += &format!("'{}' ", clipped(argument, room));
     }
     let name = clipped(&argv[0], QUOTED_BYTES);
+    if quoted.is_empty() {
+        return err!("ERR unknown command '{name}'");
+    }
     err!("ERR unknown command '{name}', with args beginning with: {quoted}")
 }
 

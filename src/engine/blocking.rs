@@ -21,11 +21,13 @@ pub struct Wait {
     /// It also wakes when a key is deleted or changes type, as XREADGROUP does.
     pub wakes_on_loss: bool,
     pub deadline: Option<UnixMs>,
+    /// When time alone may give it something, so that it runs again without a write.
+    pub retry_at: Option<UnixMs>,
 }
 
 impl Wait {
     pub fn new(kind: Kind, deadline: Option<UnixMs>) -> Self {
-        Self { kind, wakes_on_loss: false, deadline }
+        Self { kind, wakes_on_loss: false, deadline, retry_at: None }
     }
 }
 
@@ -49,6 +51,7 @@ pub struct Blocking {
     queues: BTreeMap<DbKey, Queue>,
     ready: VecDeque<DbKey>,
     timeouts: BTreeSet<(UnixMs, ClientKey)>,
+    retries: BTreeSet<(UnixMs, ClientKey)>,
     last_turn: u64,
     serving: bool,
 }
@@ -93,6 +96,11 @@ pub(super) const TIMEOUTS: Job = Job::timer(
         Some(engine.clock.wake_for(deadline.saturating_add(1)))
     },
     Engine::time_out_waits,
+);
+
+pub(super) const RETRIES: Job = Job::timer(
+    |engine| engine.blocking.retries.first().map(|(at, _)| engine.clock.wake_for(*at)),
+    Engine::retry_due_waits,
 );
 
 /// A handler's wish to wait.
@@ -186,6 +194,19 @@ impl Engine {
         }
     }
 
+    /// The keys count as ready, so that those who wait on them are still served in their order.
+    fn retry_due_waits(&mut self) {
+        while let Some(&(at, client)) = self.blocking.retries.first()
+            && at <= self.cx.db.now
+        {
+            self.blocking.retries.pop_first();
+            for key in self.clients[client].blocked.iter().flat_map(|blocked| &blocked.keys) {
+                self.blocking.mark_ready(key.clone());
+            }
+        }
+        self.serve_ready_keys();
+    }
+
     #[inline(always)]
     pub(super) fn serve_ready_keys(&mut self) {
         if !self.blocking.ready.is_empty() {
@@ -221,7 +242,7 @@ impl Engine {
     }
 
     fn retry(&mut self, key: ClientKey) {
-        let Some(blocked) = self.stop_waiting(key) else { return };
+        let Some(mut blocked) = self.stop_waiting(key) else { return };
         let argv = blocked.request.argv();
         let run = |engine: &mut Self| {
             engine.is_retry = true;
@@ -236,7 +257,10 @@ impl Engine {
         }
         match self.stop_waiting(key) {
             // It found nothing after all, and keeps its place and its deadline.
-            Some(_) => self.start_waiting(key, blocked),
+            Some(again) => {
+                blocked.wait.retry_at = again.wait.retry_at;
+                self.start_waiting(key, blocked);
+            }
             None => self.schedule(key),
         }
     }
@@ -251,6 +275,7 @@ impl Engine {
                 .insert(blocked.turn, client);
         }
         self.blocking.timeouts.extend(blocked.wait.deadline.map(|deadline| (deadline, client)));
+        self.blocking.retries.extend(blocked.wait.retry_at.map(|at| (at, client)));
         self.clients[client].blocked = Some(blocked);
         self.update_journal();
     }
@@ -267,6 +292,9 @@ impl Engine {
         }
         if let Some(deadline) = blocked.wait.deadline {
             self.blocking.timeouts.remove(&(deadline, client));
+        }
+        if let Some(at) = blocked.wait.retry_at {
+            self.blocking.retries.remove(&(at, client));
         }
         self.update_journal();
         Some(blocked)

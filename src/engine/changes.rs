@@ -83,6 +83,9 @@ impl Engine {
                 self.apply_change(Change { db, key, kind: ChangeKind::Written });
             }
             ChangeKind::Event(_, event) => self.publish_event(db, &key, event),
+            ChangeKind::FieldEvent(event, fields) => {
+                self.publish_field_event(db, &key, event, &fields)
+            }
             ChangeKind::Removed(cause) => {
                 let is_lazy = match cause {
                     Cause::Expiry => self.cx.config.lazyfree_lazy_expire,

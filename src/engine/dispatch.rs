@@ -80,8 +80,12 @@ impl Engine {
         let nanos = self.clock.lap() - started;
         if let Err(error) = &result {
             self.cx.reply.rewind(reply_start);
-            self.write_error(&error_text(error, command, argv));
+            let text = error_text(error, command, argv);
+            self.write_error(&text);
             self.stats.commands[command.id].failed += 1;
+            if self.cx.is_replaying {
+                self.note_failed_replay(command, error, text);
+            }
         }
         self.apply_changes();
         let changed = self.cx.db.changes != changes_before && !command.flags.contains(NESTS);

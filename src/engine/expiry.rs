@@ -9,11 +9,21 @@ use crate::keyspace::Expiry;
 const KEYS_PER_CLOCK_READING: usize = 64;
 /// How many times its budget a step may take, while it has removed less than clients have written.
 const MOST_OVERTIME: u64 = 16;
+const MESSAGES_PER_TURN: usize = 1000;
 
 pub(super) const ACTIVE_EXPIRY: Job = Job::sliced(
     |engine| engine.next_expiry().map(|at| engine.clock.wake_for(at)),
     Engine::expire_keys,
     NANOS_PER_MS / 2,
+);
+
+pub(super) const MESSAGE_SWEEP: Job = Job::timer(
+    |engine| engine.cx.db.next_message_sweep().map(|at| engine.clock.wake_for(at)),
+    |engine| {
+        if engine.cx.db.next_message_sweep().is_some_and(|at| at <= engine.cx.db.now) {
+            engine.cx.db.forget_due_messages(MESSAGES_PER_TURN);
+        }
+    },
 );
 
 impl Engine {

@@ -23,10 +23,12 @@ const STINT_BYTES: usize = 2 << 20;
 
 /// Jobs that write come before the append-only file's, and that one before any reply goes out. So a
 /// write that a client has heard of is already in the file.
-const JOBS: [Job; 14] = [
+const JOBS: [Job; 16] = [
+    blocking::RETRIES,
     blocking::TIMEOUTS,
     pause::END,
     expiry::ACTIVE_EXPIRY,
+    expiry::MESSAGE_SWEEP,
     memory::EVICTION,
     limits::SWEEP,
     release::FREEING,

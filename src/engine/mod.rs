@@ -27,6 +27,7 @@ mod limits;
 mod memory;
 pub mod module;
 mod monitor;
+mod notifications;
 pub mod pause;
 mod pipeline;
 mod propagation;
@@ -65,7 +66,7 @@ use command::{CommandTable, NameIndex};
 use module::Catalog;
 
 /// The version of Redis whose behaviour this is. Libraries gate features on it.
-pub const REDIS_VERSION: &str = "8.2.3";
+pub const REDIS_VERSION: &str = "8.8.0";
 
 /// A database's index and a key in it.
 type DbKey = (usize, Vec<u8>);
@@ -142,6 +143,8 @@ pub struct Engine {
     serving_in_pause: bool,
     /// It had blocked, and is having another try.
     is_retry: bool,
+    /// The first command of a replayed unit that its handler did not understand.
+    misread: Option<replay::ReplayError>,
     /// Which of its arguments are secret.
     redacted: BTreeSet<usize>,
 
@@ -192,6 +195,7 @@ impl Engine {
             current: 0,
             serving_in_pause: false,
             is_retry: false,
+            misread: None,
             redacted: BTreeSet::new(),
             run_queue: VecDeque::new(),
             outbox: VecDeque::new(),

@@ -1,11 +1,10 @@
-//! Subscriptions, and the delivery of messages and keyspace events.
+//! Subscriptions, and the delivery of messages.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::{Index, IndexMut};
 
 use super::Engine;
 use super::client::ClientKey;
-use crate::config::EventClass;
 use crate::glob;
 
 /// The three kinds of thing to subscribe to. They share no names.
@@ -123,27 +122,5 @@ impl Engine {
         }
         self.subscribers = subscribers;
         deliveries
-    }
-
-    /// The classes of keyspace event that anyone could receive.
-    pub(super) fn audible_events(&self) -> EventClass {
-        let classes = self.cx.config.notify_keyspace_events;
-        let carried =
-            classes.intersects(EventClass::KEYSPACE_CHANNEL | EventClass::KEYEVENT_CHANNEL);
-        let heard = !self.subscribers.channels.is_empty() || !self.subscribers.patterns.is_empty();
-        if carried && heard { classes } else { EventClass::empty() }
-    }
-
-    pub(super) fn publish_event(&mut self, db: usize, key: &[u8], event: &str) {
-        let event = event.as_bytes();
-        for (carrier, prefix, subject, message) in [
-            (EventClass::KEYSPACE_CHANNEL, "keyspace", key, event),
-            (EventClass::KEYEVENT_CHANNEL, "keyevent", event, key),
-        ] {
-            if self.cx.config.notify_keyspace_events.contains(carrier) {
-                let channel = [format!("__{prefix}@{db}__:").as_bytes(), subject].concat();
-                self.publish(Topic::Channel, &channel, message);
-            }
-        }
     }
 }

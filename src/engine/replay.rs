@@ -4,10 +4,10 @@ use super::acl::Session;
 use super::admission::descend;
 use super::client::{ClientKey, Peer, Role};
 use super::command::flags::UNQUEUED;
-use super::{Engine, Error, shown};
+use super::{Command, Engine, Error};
 use crate::resp::Argv;
 
-/// Why a command could not be run at all.
+/// Why a command could not be understood.
 #[derive(Debug, thiserror::Error)]
 pub(super) enum ReplayError {
     /// There is no such command or subcommand.
@@ -15,6 +15,9 @@ pub(super) enum ReplayError {
     Unknown(Error),
     #[error("wrong number of arguments for '{0}' command")]
     Arity(&'static str),
+    /// Its handler refused its arguments.
+    #[error("'{0}' failed: {1}")]
+    Refused(&'static str, String),
 }
 
 impl Engine {
@@ -45,13 +48,27 @@ impl Engine {
         } else {
             self.call(command, argv);
         }
-        if let [b'-', error @ ..] = self.cx.reply.since(reply_start) {
-            let error = shown(error.trim_ascii()).into_owned();
-            self.report_replay_error(&format!("'{}' failed: {error}", command.name));
-        }
         self.cx.reply.rewind(reply_start);
         self.finish_unit();
-        Ok(())
+        self.misread.take().map_or(Ok(()), Err)
+    }
+
+    /// Hears of a replayed command that has failed, also inside a transaction. It succeeded for its
+    /// writer, so unless the error is about the data, it means something that this server lacks.
+    #[cold]
+    pub(super) fn note_failed_replay(&mut self, command: &Command, error: &Error, text: String) {
+        // A script may catch the error, as it did the first time.
+        if self.scripting.is_running() {
+            return;
+        }
+        let is_about_data = matches!(error, Error::WrongType | Error::NoSuchKey | Error::Overflow)
+            || ["NOGROUP ", "BUSYGROUP ", "BUSYKEY "].iter().any(|code| text.starts_with(code));
+        let refusal = ReplayError::Refused(command.name, text);
+        if is_about_data || self.misread.is_some() {
+            self.report_replay_error(&refusal.to_string());
+        } else {
+            self.misread = Some(refusal);
+        }
     }
 
     /// From here on the data may differ from that of whoever wrote the command.

@@ -14,6 +14,7 @@ impl Keyspace {
         self.earliest_deadline = other.earliest_deadline;
         self.snapshot_parity = other.snapshot_parity;
         self.eviction_pool.clear();
+        self.plan_message_sweep();
         self.note_filled();
     }
 

@@ -28,6 +28,7 @@ impl Keyspace {
             }
             self.changes += database.entries.len() as u64;
         }
+        self.plan_message_sweep();
         self.note_filled();
     }
 
@@ -61,6 +62,7 @@ impl Database {
             entries,
             deadlines: self.deadlines.clone(),
             element_deadlines: self.element_deadlines.clone(),
+            message_deadlines: self.message_deadlines.clone(),
             sizes: self.sizes.clone(),
             rdb_versions: self.rdb_versions.clone(),
             walk: None,

@@ -13,6 +13,8 @@ pub struct Database {
     pub(super) deadlines: Deadlines,
     /// For each hash with field TTLs, the earliest.
     pub(super) element_deadlines: Deadlines,
+    /// For each stream that remembers messages of idempotent producers, when the first is due.
+    pub(super) message_deadlines: Deadlines,
     pub(super) entry_bytes: usize,
     pub(super) sizes: Sizes,
     /// How many values need each RDB version past 12.
@@ -27,6 +29,7 @@ impl Database {
             entries: Dict::new(seed),
             deadlines: Deadlines::default(),
             element_deadlines: Deadlines::default(),
+            message_deadlines: Deadlines::default(),
             entry_bytes: 0,
             sizes: Sizes::default(),
             rdb_versions: BTreeMap::new(),
@@ -72,7 +75,9 @@ impl Database {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        let indexes = self.deadlines.heap_bytes() + self.element_deadlines.heap_bytes();
+        let indexes = self.deadlines.heap_bytes()
+            + self.element_deadlines.heap_bytes()
+            + self.message_deadlines.heap_bytes();
         self.entry_bytes + self.entries.heap_bytes() + indexes
     }
 }

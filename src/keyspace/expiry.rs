@@ -185,6 +185,7 @@ impl Keyspace {
             };
             let fields = remove(hash);
             let (count, spent) = (fields.len(), hash.is_spent());
+            slot.name_fields(fields.iter().map(Vec::as_slice));
             slot.announce(EventClass::HASH, "hexpired");
             if spent {
                 slot.remove();
@@ -198,7 +199,11 @@ impl Keyspace {
         count
     }
 
-    fn with_slot_at<R>(&mut self, position: Position, work: impl FnOnce(&mut Slot) -> R) -> R {
+    pub(super) fn with_slot_at<R>(
+        &mut self,
+        position: Position,
+        work: impl FnOnce(&mut Slot) -> R,
+    ) -> R {
         let key = self.database().entries.at(position).key().to_vec();
         work(&mut Slot::new(self, &key, Found::At(position)))
     }

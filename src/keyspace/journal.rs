@@ -20,6 +20,8 @@ pub enum ChangeKind {
     /// It has not changed as far as WATCH goes, but clients that block on it should look again.
     Ready,
     Event(EventClass, &'static str),
+    /// The event before this one concerned these fields of the hash.
+    FieldEvent(&'static str, Vec<Vec<u8>>),
     /// It went without any command's asking.
     Removed(Cause),
     /// These fields of the hash expired.
@@ -40,6 +42,8 @@ pub struct Journal {
     pub wants_writes: bool,
     pub wants_removals: bool,
     pub wants_events: EventClass,
+    /// The fields that the next event will name.
+    pub(super) fields: Vec<Vec<u8>>,
 }
 
 impl Journal {
@@ -48,6 +52,7 @@ impl Journal {
         let wanted = match kind {
             ChangeKind::Written | ChangeKind::Edited | ChangeKind::Ready => self.wants_writes,
             ChangeKind::Event(class, _) => self.wants_events.intersects(class),
+            ChangeKind::FieldEvent(..) => self.wants_events.contains(EventClass::HASH),
             ChangeKind::Removed(_) | ChangeKind::FieldsExpired(_) => self.wants_removals,
             ChangeKind::Uncommitted => true,
         };

@@ -12,6 +12,7 @@ mod deadlines;
 mod entry;
 mod eviction;
 mod expiry;
+mod forgetting;
 mod journal;
 mod large_values;
 mod observer;
@@ -83,6 +84,8 @@ pub struct Keyspace {
     pub hint: Option<Position>,
     /// No deadline in any database is earlier than this.
     earliest_deadline: UnixMs,
+    /// When streams next forget the messages of idempotent producers.
+    message_sweep: Option<UnixMs>,
     /// How many changes commands have made, ever.
     pub changes: u64,
     pub journal: journal::Journal,
@@ -110,6 +113,7 @@ impl Keyspace {
             expiry: Expiry::Remove,
             hint: None,
             earliest_deadline: UnixMs::MAX,
+            message_sweep: None,
             changes: 0,
             journal: journal::Journal::default(),
             observed: observer::Notes::default(),

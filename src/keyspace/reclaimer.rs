@@ -109,8 +109,9 @@ impl Keyspace {
         if keys == 0 {
             return;
         }
-        let parts =
-            databases.into_iter().map(|it| (it.entries, [it.deadlines, it.element_deadlines]));
+        let parts = databases
+            .into_iter()
+            .map(|it| (it.entries, [it.deadlines, it.element_deadlines, it.message_deadlines]));
         let (tables, indexes): (Vec<_>, Vec<_>) = parts.unzip();
         let entries = Box::new(tables.into_iter().flat_map(Dict::into_items));
         let teardown = Box::new(indexes.into_iter().flatten().flat_map(Deadlines::into_teardown));

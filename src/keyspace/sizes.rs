@@ -13,6 +13,10 @@ impl SizeClass {
     pub(super) fn new(kind: Kind, size: usize) -> Self {
         Self((first_bin(kind) + (usize::BITS - size.leading_zeros()) as usize) as u16)
     }
+
+    pub(super) fn is_of(self, kind: Kind) -> bool {
+        usize::from(self.0) / BINS == first_bin(kind) / BINS
+    }
 }
 
 #[derive(Clone, Default)]

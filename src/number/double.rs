@@ -18,18 +18,31 @@ pub fn parse_f64(text: &[u8]) -> Option<f64> {
     }
     let literal = Literal::parse(text)?;
     if let Magnitude::Hex(_) = literal.magnitude {
-        return literal.convert().map(|value: Double| f64::from_bits(value.to_bits() as u64));
+        return literal.convert().map(to_native);
     }
     decimal.filter(|value| !literal.is_out_of_range(Double::from_bits(value.to_bits().into())))
 }
 
-/// A double as score ranges read one: overflow gives infinity, a NUL ends the text, and empty
-/// text is zero. Hex is refused.
+/// A decimal in which overflow gives infinity, a NUL ends the text, and empty text is zero.
 pub fn parse_f64_leniently(text: &[u8]) -> Option<f64> {
     match before_nul(text) {
         [] => Some(0.0),
         text => parse_decimal(text),
     }
+}
+
+/// A double as score ranges read one: leniently, after any spaces, and in hex too.
+pub fn parse_range_end(text: &[u8]) -> Option<f64> {
+    parse_f64_leniently(text).or_else(|| {
+        let text = before_nul(text);
+        let start = text.iter().position(|byte| !matches!(byte, b' ' | b'\t'..=b'\r'))?;
+        let text = &text[start..];
+        parse_decimal(text).or_else(|| Literal::parse(text)?.round().map(to_native))
+    })
+}
+
+fn to_native(value: Double) -> f64 {
+    f64::from_bits(value.to_bits() as u64)
 }
 
 fn parse_decimal(text: &[u8]) -> Option<f64> {
@@ -119,27 +132,29 @@ mod tests {
 
     #[test]
     fn scores_and_range_ends_are_read_as_redis_reads_them() {
-        let infinity = f64::INFINITY;
+        let (infinity, above_one) = (f64::INFINITY, 1.0 + f64::EPSILON);
         for (text, score, range_end) in [
             ("+1.", Some(1.0), Some(1.0)),
             ("-Infinity", Some(-infinity), Some(-infinity)),
             ("4e-324", Some(5e-324), Some(5e-324)),
             ("0e999999999999999999999", Some(0.0), Some(0.0)),
-            ("-0x1.8p1", Some(-3.0), None),
-            ("0x1p-1074", Some(5e-324), None),
-            ("0x1.00000000000008000000000000000001", Some(1.0 + f64::EPSILON), None),
-            ("0x1.00000000000008000000000000000000", Some(1.0), None),
+            ("-0x1.8p1", Some(-3.0), Some(-3.0)),
+            ("0x1p-1074", Some(5e-324), Some(5e-324)),
+            ("0x1.00000000000008000000000000000001", Some(above_one), Some(above_one)),
+            ("0x1.00000000000008000000000000000000", Some(1.0), Some(1.0)),
             ("1e309", None, Some(infinity)),
             ("2e-324", None, Some(0.0)),
+            ("0x1p1024", None, Some(infinity)),
+            (" 1", None, Some(1.0)),
             ("", None, Some(0.0)),
             ("1\0x", None, Some(1.0)),
         ] {
             assert_eq!(parse_f64(text.as_bytes()), score, "{text}");
-            assert_eq!(parse_f64_leniently(text.as_bytes()), range_end, "{text}");
+            assert_eq!(parse_range_end(text.as_bytes()), range_end, "{text}");
         }
-        for text in [" 1", "1 ", ".", "1e", "+-1", "0x", "0x1p", "0x1p1024", "infin", "nan"] {
+        for text in [" ", "1 ", ".", "1e", "+-1", "0x", "0x1p", "infin", "nan"] {
             assert_eq!(parse_f64(text.as_bytes()), None, "{text}");
-            assert_eq!(parse_f64_leniently(text.as_bytes()), None, "{text}");
+            assert_eq!(parse_range_end(text.as_bytes()), None, "{text}");
         }
     }
 

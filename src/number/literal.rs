@@ -56,8 +56,13 @@ impl<'a> Literal<'a> {
     }
 
     /// The nearest `F`, if in range. The time grows with the square of a decimal's length.
-    #[cold]
     pub fn convert<F: Float>(&self) -> Option<F> {
+        self.round().filter(|&value| !self.is_out_of_range(value))
+    }
+
+    /// The nearest `F`, though that be zero or infinity.
+    #[cold]
+    pub fn round<F: Float>(&self) -> Option<F> {
         let magnitude: F = match &self.magnitude {
             Magnitude::Infinity => F::INFINITY,
             Magnitude::Decimal(digits) => {
@@ -69,8 +74,7 @@ impl<'a> Literal<'a> {
                 format!("0x0.{text}p{exponent}").parse().ok()?
             }
         };
-        let value = if self.negative { -magnitude } else { magnitude };
-        (!self.is_out_of_range(value)).then_some(value)
+        Some(if self.negative { -magnitude } else { magnitude })
     }
 }
 

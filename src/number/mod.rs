@@ -1,5 +1,6 @@
 //! Numbers as Redis reads and writes them.
 
+mod counter;
 mod double;
 mod extended;
 mod increment;
@@ -8,8 +9,9 @@ mod literal;
 mod short_text;
 mod unsigned;
 
-pub use double::{DoubleText, parse_f64, parse_f64_leniently};
+pub use counter::{Addition, Bounds, Counter};
+pub use double::{DoubleText, parse_f64, parse_f64_leniently, parse_range_end};
 pub use extended::{Extended, SumText};
-pub use increment::{BadSum, FloatArithmetic};
+pub use increment::{BadSum, FloatArithmetic, Increment};
 pub use integer::parse_i64;
 pub use unsigned::parse_u64_leniently;

@@ -83,6 +83,13 @@ impl Reply {
         self.bytes.extend_from_slice(if value { b":1\r\n" } else { b":0\r\n" });
     }
 
+    /// An integer that is already in digits.
+    pub fn integer_text(&mut self, digits: &[u8]) {
+        self.bytes.push(b':');
+        self.bytes.extend_from_slice(digits);
+        self.end_line();
+    }
+
     pub fn boolean(&mut self, value: bool) {
         match self.protocol {
             Protocol::Resp2 => self.flag(value),

@@ -35,14 +35,7 @@ pub fn of_integer(value: i64) -> usize {
 }
 
 /// The bytes of the length that ends an element, given the `size` of its tag and content.
-/// From two bytes on, Redis widens it one size sooner than a varint would need.
 #[inline]
 pub fn back_length_width(size: usize) -> usize {
-    match size {
-        ..128 => 1,
-        128..16_383 => 2,
-        16_383..2_097_151 => 3,
-        2_097_151..268_435_455 => 4,
-        _ => 5,
-    }
+    (size | 1).ilog2() as usize / 7 + 1
 }

@@ -26,6 +26,7 @@ fn hincrby(cx: &mut Context, args: &mut Args) -> Result {
     let old = old.ok_or_else(|| err!("ERR hash value is not an integer"))?;
     let new = old.checked_add(step).ok_or(Error::Overflow)?;
     field.set(itoa::Buffer::new().format(new).as_bytes(), &cx.tuning);
+    hash.name_fields([name]);
     hash.commit("hincrby");
     cx.reply.integer(new);
     Ok(())
@@ -56,6 +57,7 @@ fn hincrbyfloat(cx: &mut Context, args: &mut Args) -> Result {
         }
         request.extend([name, text]);
     });
+    hash.name_fields([name]);
     hash.commit("hincrbyfloat");
     cx.reply.bulk(text);
     Ok(())

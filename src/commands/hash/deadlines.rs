@@ -1,8 +1,8 @@
 //! The commands that set, read and clear the deadlines of fields.
 
-use super::timing::{Deadline, Scale, parse_fields, parse_fields_or};
+use super::timing::{Deadline, Dialect, Scale, Timing, parse_fields, parse_fields_among_options};
 use super::view::{View, edit_fields};
-use crate::clock::UnixMs;
+use crate::commands::keys::deadline::Conditions;
 use crate::commands::prelude::*;
 use crate::engine::command::Handler;
 use crate::resp::Request;
@@ -104,40 +104,22 @@ pub fn note_expired(cx: &mut Context, key: &[u8], names: &[&[u8]]) {
     }
 }
 
-#[derive(Clone, Copy)]
-enum Condition {
-    Unset,
-    Set,
-    Later,
-    Sooner,
-}
-
-impl Condition {
-    const WORDS: [(&str, Self); 4] =
-        [("NX", Self::Unset), ("XX", Self::Set), ("GT", Self::Later), ("LT", Self::Sooner)];
-
-    /// The condition, with its word as the client spelt it.
-    fn parse<'a>(args: &mut Args<'a>) -> Option<(Self, &'a [u8])> {
-        let word = args.peek()?;
-        Self::WORDS.into_iter().find(|(name, _)| args.accept(name)).map(|(_, found)| (found, word))
+/// Reads the fields of HEXPIRE and its kin, and the one condition that may stand around them.
+fn parse_expire_options<'a>(args: &mut Args<'a>, condition: &mut Conditions) -> Result<Argv<'a>> {
+    let names = parse_fields_among_options(args, Dialect::Expire, |keyword, _| {
+        Ok(Conditions::from_keyword(keyword).map(|found| condition.insert(found)).is_some())
+    })?;
+    if condition.bits().count_ones() > 1 {
+        return Err(err!("ERR Multiple condition flags specified"));
     }
-
-    /// A field with no deadline counts as living for ever.
-    fn allows(self, old: Option<UnixMs>, new: UnixMs) -> bool {
-        match self {
-            Self::Unset => old.is_none(),
-            Self::Set => old.is_some(),
-            Self::Later => old.is_some_and(|old| new > old),
-            Self::Sooner => old.is_none_or(|old| new < old),
-        }
-    }
+    Ok(names)
 }
 
 fn expire(cx: &mut Context, args: &mut Args, scale: Scale) -> Result {
     // A wrong type is reported ahead of any bad argument.
     let (key, deadline) = (args.bytes()?, scale.parse(args, &cx.db));
-    let condition = Condition::parse(args);
-    let names = parse_fields_or(args, "Parameter `numFields` should be greater than 0");
+    let mut condition = Conditions::empty();
+    let names = parse_expire_options(args, &mut condition);
     let Some(mut hash) = edit_fields(&mut cx.db, key, &names)? else {
         return reply_no_fields(&mut cx.reply, deadline.and(names)?);
     };
@@ -145,18 +127,18 @@ fn expire(cx: &mut Context, args: &mut Args, scale: Scale) -> Result {
 
     cx.reply.array(names.len());
     hash.expect_deadlines();
-    let allows = |old| condition.is_none_or(|(condition, _)| condition.allows(old, deadline.at));
     let mut changed = Vec::new();
     for name in names.iter() {
         cx.reply.integer(match hash.field(name) {
             None => NO_FIELD,
-            Some(field) if !allows(field.deadline) => REFUSED,
+            Some(field) if !condition.allow(field.deadline, deadline.at) => REFUSED,
             Some(_) => {
                 changed.push(name);
                 if deadline.apply(&mut hash, name, &cx.tuning) { DELETED } else { CHANGED }
             }
         });
     }
+    hash.name_fields(changed.iter().copied());
     hash.commit_many(deadline.event(), changed.len());
     if deadline.is_past {
         note_expired(cx, key, &changed);
@@ -164,7 +146,7 @@ fn expire(cx: &mut Context, args: &mut Args, scale: Scale) -> Result {
         cx.propagation.send_instead(|request| {
             request.extend([b"HPEXPIREAT", key]);
             request.push_integer(deadline.at);
-            request.extend(condition.map(|(_, word)| word));
+            request.extend(condition.iter_names().map(|(name, _)| name));
             push_fields(request, changed.into_iter());
         });
     }
@@ -200,6 +182,7 @@ fn hpersist(cx: &mut Context, args: &mut Args) -> Result {
             Some(None) => NO_DEADLINE,
             Some(Some(_)) => {
                 hash.clear_deadline(name);
+                hash.name_fields([name]);
                 changed = true;
                 CHANGED
             }
@@ -212,20 +195,18 @@ fn hpersist(cx: &mut Context, args: &mut Args) -> Result {
 
 fn hgetex(cx: &mut Context, args: &mut Args) -> Result {
     let key = args.bytes()?;
-    let scale = args.clone().keyword().and_then(|option| Scale::named(&option));
-    let deadline = scale.map(|scale| {
-        args.optional();
-        scale.parse(args, &cx.db)
+    let mut timing = Timing::default();
+    let names = parse_fields_among_options(args, Dialect::Getex, |keyword, args| {
+        timing.accept(keyword, args, "PERSIST", &cx.db)
     });
-    let persists = deadline.is_none() && args.accept("PERSIST");
-    let (deadline, names) = (deadline.transpose(), parse_fields(args));
+    let Timing { deadline, is_alternative: persists } = timing;
     let Some(mut hash) = edit_fields(&mut cx.db, key, &names)? else {
-        let names = deadline.and(names)?;
+        let names = names?;
         cx.reply.array(names.len());
         names.iter().for_each(|_| cx.reply.null());
         return Ok(());
     };
-    let (deadline, names) = (deadline?, names?);
+    let names = names?;
 
     cx.reply.array(names.len());
     if persists || deadline.is_some() {
@@ -244,6 +225,7 @@ fn hgetex(cx: &mut Context, args: &mut Args) -> Result {
         }
         changed.push(name);
     }
+    hash.name_fields(changed.iter().copied());
     hash.commit_many(deadline.map_or("hpersist", Deadline::event), changed.len());
     if deadline.is_some_and(|deadline| deadline.is_past) {
         note_expired(cx, key, &changed);

@@ -2,6 +2,7 @@
 
 use crate::clock::UnixMs;
 use crate::commands::prelude::*;
+use crate::engine::Keyword;
 use crate::formats::rdb;
 use crate::keyspace::{Expiry, Keyspace};
 
@@ -22,7 +23,7 @@ impl Scale {
     pub const PXAT: Self = Self { unit_ms: 1, is_relative: false };
 
     /// `option` is in upper case.
-    pub fn named(option: &[u8]) -> Option<Self> {
+    fn named(option: &[u8]) -> Option<Self> {
         match option {
             b"EX" => Some(Self::EX),
             b"PX" => Some(Self::PX),
@@ -65,19 +66,93 @@ pub struct Deadline {
 
 /// Reads `FIELDS numfields field [field ...]`, which must end the request.
 pub fn parse_fields<'a>(args: &mut Args<'a>) -> Result<Argv<'a>> {
-    parse_fields_or(args, "Number of fields must be a positive integer")
-}
-
-/// Like `parse_fields`, with another message for a count that is not positive.
-pub fn parse_fields_or<'a>(args: &mut Args<'a>, bad_count: &str) -> Result<Argv<'a>> {
     if args.remaining() < 2 {
         return Err(Error::Arity);
     }
     if !args.accept("FIELDS") {
         return Err(err!("ERR Mandatory argument FIELDS is missing or not at the right position"));
     }
-    if args.integer_or(1..=i64::MAX, bad_count)? != args.remaining() as i64 {
+    let count = args.integer_or(1..=i64::MAX, "Number of fields must be a positive integer")?;
+    if count != args.remaining() as i64 {
         return Err(err!("ERR The `numfields` parameter must match the number of arguments"));
     }
     Ok(args.rest())
+}
+
+/// The three kinds of command that take options on either side of their fields.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Dialect {
+    Expire,
+    Getex,
+    Setex,
+}
+
+/// Reads the rest of a request: `FIELDS numfields` with the fields, and options anywhere around
+/// them. `accept` reads the option that a keyword begins, and says whether it knew it.
+pub fn parse_fields_among_options<'a>(
+    args: &mut Args<'a>,
+    dialect: Dialect,
+    mut accept: impl FnMut(&Keyword<'a>, &mut Args<'a>) -> Result<bool>,
+) -> Result<Argv<'a>> {
+    let mut fields = None;
+    while let Some(keyword) = args.keyword() {
+        if &*keyword == b"FIELDS" {
+            if fields.is_some() {
+                return Err(err!("ERR FIELDS keyword specified multiple times"));
+            }
+            fields = Some(parse_counted_fields(args, dialect)?);
+        } else if !accept(&keyword, args)? {
+            return Err(err!("ERR unknown argument: {}", shown(keyword.original)));
+        }
+    }
+    fields.ok_or_else(|| err!("ERR missing FIELDS argument"))
+}
+
+fn parse_counted_fields<'a>(args: &mut Args<'a>, dialect: Dialect) -> Result<Argv<'a>> {
+    let bad_count = match dialect {
+        Dialect::Expire if args.remaining() < 2 => {
+            return Err(err!("ERR FIELDS requires at least numfields and one field argument"));
+        }
+        Dialect::Expire => "Parameter `numFields` should be greater than 0",
+        _ if args.is_empty() => return Err(Error::Arity),
+        _ => "invalid number of fields",
+    };
+    let count = args.integer_or(1..=i32::MAX.into(), bad_count)? as usize;
+    let words = if dialect == Dialect::Setex { 2 * count } else { count };
+    args.take(words).map_err(|_| err!("ERR wrong number of arguments"))
+}
+
+/// The one option of HGETEX or HSETEX that says what becomes of the deadlines.
+#[derive(Clone, Copy, Default)]
+pub struct Timing {
+    pub deadline: Option<Deadline>,
+    /// The command's word for no new deadline was given: PERSIST or KEEPTTL.
+    pub is_alternative: bool,
+}
+
+impl Timing {
+    /// Reads the option that `keyword` begins, and says whether it was one of these.
+    pub fn accept(
+        &mut self,
+        keyword: &Keyword,
+        args: &mut Args,
+        alternative: &str,
+        db: &Keyspace,
+    ) -> Result<bool> {
+        let scale = Scale::named(keyword);
+        if scale.is_none() && **keyword != *alternative.as_bytes() {
+            return Ok(false);
+        }
+        if self.deadline.is_some() || self.is_alternative {
+            return Err(err!(
+                "ERR Only one of EX, PX, EXAT, PXAT or {alternative} arguments can be specified"
+            ));
+        }
+        match scale {
+            Some(_) if args.is_empty() => return Err(err!("ERR missing expire time")),
+            Some(scale) => self.deadline = Some(scale.parse(args, db)?),
+            None => self.is_alternative = true,
+        }
+        Ok(true)
+    }
 }

@@ -1,10 +1,10 @@
 //! The commands that set and delete fields.
 
 use super::deadlines::note_expired;
-use super::timing::{Deadline, Scale, parse_fields};
+use super::timing::{Dialect, Timing, parse_fields, parse_fields_among_options};
 use super::view::edit_fields;
 use crate::commands::prelude::*;
-use crate::keyspace::Keyspace;
+use crate::keyspace::Edit;
 use crate::types::Hash;
 
 pub fn commands() -> Vec<Command> {
@@ -63,12 +63,14 @@ fn store_pairs(cx: &mut Context, args: &mut Args) -> Result<usize> {
     if !args.remaining().is_multiple_of(2) {
         return Err(Error::Arity);
     }
-    let pairs = args.rest().pairs();
+    let words = args.rest();
+    let pairs = words.pairs();
     let count = pairs.len();
     let mut edit = cx.db.edit_or_new::<Hash>(key)?;
     let hash = &mut *edit;
     hash.reserve(count, &cx.tuning);
     let added = pairs.filter(|(name, value)| hash.insert(name, value, &cx.tuning)).count();
+    edit.name_fields(words.pairs().map(|(name, _)| name));
     edit.commit_many("hset", count);
     Ok(added)
 }
@@ -81,60 +83,29 @@ fn hsetnx(cx: &mut Context, args: &mut Args) -> Result {
     let is_new = field.value().is_none();
     if is_new {
         field.set(value, &cx.tuning);
+        hash.name_fields([name]);
         hash.commit("hset");
     }
     cx.reply.flag(is_new);
     Ok(())
 }
 
-#[derive(Default)]
-struct SetOptions {
-    /// Whether every field must exist, or every field must not.
-    must_exist: Option<bool>,
-    deadline: Option<Deadline>,
-    keeps_deadlines: bool,
-}
-
-impl SetOptions {
-    /// Reads up to the first field.
-    fn parse(args: &mut Args, db: &Keyspace) -> Result<Self> {
-        let mut options = Self::default();
-        loop {
-            let option = args.keyword().ok_or(Error::Arity)?;
-            let has_timing = options.keeps_deadlines || options.deadline.is_some();
-            match (&*option, Scale::named(&option)) {
-                (b"FIELDS", _) => break,
-                (b"FNX" | b"FXX", _) if options.must_exist.is_some() => {
-                    return Err(err!("ERR Only one of FXX or FNX arguments can be specified"));
-                }
-                (b"FNX" | b"FXX", _) => options.must_exist = Some(&*option == b"FXX"),
-                (b"KEEPTTL", _) | (_, Some(_)) if has_timing => {
-                    return Err(err!(
-                        "ERR Only one of EX, PX, EXAT, PXAT or KEEPTTL arguments can be specified"
-                    ));
-                }
-                (b"KEEPTTL", _) => options.keeps_deadlines = true,
-                (_, Some(scale)) => options.deadline = Some(scale.parse(args, db)?),
-                _ => return Err(err!("ERR unknown argument: {}", shown(option.original))),
-            }
-        }
-        if args.remaining() < 3 {
-            return Err(Error::Arity);
-        }
-        let count = args.integer_or(1..=i32::MAX.into(), "invalid number of fields")?;
-        if count * 2 != args.remaining() as i64 {
-            return Err(Error::Arity);
-        }
-        Ok(options)
-    }
-}
-
 fn hsetex(cx: &mut Context, args: &mut Args) -> Result {
     let key = args.bytes()?;
-    let SetOptions { must_exist, deadline, keeps_deadlines } = SetOptions::parse(args, &cx.db)?;
-    let fields = args.rest();
+    let (mut must_exist, mut timing) = (None, Timing::default());
+    let fields = parse_fields_among_options(args, Dialect::Setex, |keyword, args| {
+        if !matches!(&**keyword, b"FNX" | b"FXX") {
+            return timing.accept(keyword, args, "KEEPTTL", &cx.db);
+        }
+        match must_exist.replace(&**keyword == b"FXX") {
+            Some(_) => Err(err!("ERR Only one of FXX or FNX arguments can be specified")),
+            None => Ok(true),
+        }
+    })?;
+    let Timing { deadline, is_alternative: keeps_deadlines } = timing;
+    let names = || fields.pairs().map(|(name, _)| name);
     if must_exist.is_some() || keeps_deadlines {
-        cx.db.expire_fields(key, fields.pairs().map(|(name, _)| name));
+        cx.db.expire_fields(key, names());
     }
     let mut hash = cx.db.edit_or_new::<Hash>(key)?;
     let allowed = must_exist.is_none_or(|must_exist| {
@@ -159,11 +130,13 @@ fn hsetex(cx: &mut Context, args: &mut Args) -> Result {
             _ => {}
         }
     }
+    hash.name_fields(names());
     let Some(deadline) = deadline else {
         hash.commit_many("hset", count);
         return Ok(());
     };
     hash.announce("hset");
+    hash.name_fields(names());
     hash.commit_many(deadline.event(), count);
     if deadline.is_past {
         note_expired(cx, key, &expired);
@@ -181,10 +154,18 @@ fn hsetex(cx: &mut Context, args: &mut Args) -> Result {
     Ok(())
 }
 
+/// Says whether the field existed.
+#[inline]
+fn remove(hash: &mut Edit<Hash>, name: &[u8]) -> bool {
+    let existed = hash.remove(name);
+    hash.name_fields(existed.then_some(name));
+    existed
+}
+
 fn hdel(cx: &mut Context, args: &mut Args) -> Result {
     let mut removed = 0;
     if let Some(mut hash) = cx.db.edit::<Hash>(args.bytes()?)? {
-        removed = args.rest().iter().filter(|name| hash.remove(name)).count();
+        removed = args.rest().iter().filter(|name| remove(&mut hash, name)).count();
         hash.commit_many("hdel", removed);
     }
     cx.reply.integer(removed);
@@ -202,7 +183,7 @@ fn hgetdel(cx: &mut Context, args: &mut Args) -> Result {
     let mut removed = 0;
     for name in names.iter() {
         cx.reply.bulk_or_null(hash.get(name));
-        removed += usize::from(hash.remove(name));
+        removed += usize::from(remove(&mut hash, name));
     }
     hash.commit_many("hdel", removed);
     if removed > 0 {

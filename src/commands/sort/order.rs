@@ -13,7 +13,7 @@ pub fn by_number(db: &mut Keyspace, all: &Elements, options: &Options) -> Result
     let (mut rows, mut scratch) = (Vec::with_capacity(all.len()), Vec::new());
     for element in all.iter() {
         let weight = options.by.read(db, element, &mut scratch);
-        let weight = weight.map_or(Some(0.0), number::parse_f64_leniently);
+        let weight = weight.map_or(Some(0.0), parse_weight);
         let weight =
             weight.ok_or_else(|| err!("ERR One or more scores can't be converted into double"))?;
         rows.push((weight, element));
@@ -22,6 +22,11 @@ pub fn by_number(db: &mut Keyspace, all: &Elements, options: &Options) -> Result
         options.directed(one.partial_cmp(other).unwrap_or(Ordering::Equal))
     });
     Ok(Elements::new(kept.iter().map(|(_, element)| element)))
+}
+
+/// Takes hex as Redis 8.8 does, and still takes the empty and out-of-range texts that Redis 8.2 did.
+fn parse_weight(text: &[u8]) -> Option<f64> {
+    number::parse_f64_leniently(text).or_else(|| number::parse_f64(text))
 }
 
 struct TextRow<'a> {

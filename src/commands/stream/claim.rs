@@ -8,7 +8,7 @@ use crate::commands::prelude::*;
 
 use crate::keyspace::Edit;
 use crate::types::Stream;
-use crate::types::stream::{Group, Id, Log};
+use crate::types::stream::{Group, Id, Log, Pending};
 
 /// XAUTOCLAIM looks at this many pending entries for each that it may claim.
 const ATTEMPTS_PER_CLAIM: usize = 10;
@@ -63,18 +63,22 @@ impl<'a> Claims<'a> {
         effects: &mut Effects,
     ) {
         let Some(entry) = log.get(id) else {
-            if let Some(pending) = group.acknowledge(id) {
-                effects.dropped(id, &pending, group);
+            if group.acknowledge(id).is_some() {
+                effects.dropped(id);
                 self.dropped.push(id);
             }
             return;
         };
         let so_far = match group.pending().get(&id) {
-            Some(pending) if pending.idle(self.now) >= self.min_idle => pending.deliveries,
+            Some(pending) if pending.is_idle_for(self.min_idle, self.now) => pending.deliveries,
             None if self.force => 1,
             _ => return,
         };
-        let deliveries = self.deliveries.unwrap_or(so_far.wrapping_add(u64::from(!self.just_id)));
+        let deliveries = self.deliveries.unwrap_or(if self.just_id {
+            so_far
+        } else {
+            Pending::count_delivery(so_far)
+        });
         group.assign(id, self.path.consumer, self.delivered_at, deliveries);
         group.mark_active(self.path.consumer, self.now);
         effects.assigned(id, group);
@@ -139,14 +143,20 @@ pub fn xclaim(cx: &mut Context, args: &mut Args) -> Result {
         let moves_group = last_id > group.last_id;
         group.last_id = group.last_id.max(last_id);
         ids.for_each(|id| claims.attempt(id, log, group, &mut cx.reply, &mut effects));
-        claims.only_moves_group = moves_group && claims.changes() == 0;
+        claims.only_moves_group = moves_group && claims.claimed == 0;
         if claims.only_moves_group {
             effects.group_moved(group);
         }
     });
     outcome.ok_or_else(missing)?;
+    // The claims may be dated back, so a blocked reader's time to claim them may come sooner.
+    let wakes_readers =
+        claims.claimed > 0 && stream.group(path.group).is_some_and(Group::may_have_claimers);
     claims.commit(stream, &mut effects);
     effects.send(cx);
+    if wakes_readers {
+        cx.db.wake_waiters(path.key);
+    }
     cx.reply.insert_header(start, |reply| reply.array(claims.claimed));
     Ok(())
 }

@@ -35,9 +35,11 @@ impl<'a> Effects<'a> {
         self.add(|request, path| push_claim(request, path, id, &group.pending()[&id], group));
     }
 
-    /// A claim on an entry that has left the stream drops its record.
-    pub fn dropped(&mut self, id: Id, pending: &Pending, group: &Group) {
-        self.add(|request, path| push_claim(request, path, id, pending, group));
+    /// A pending entry had left the stream, so its record has gone too.
+    pub fn dropped(&mut self, id: Id) {
+        self.add(|request, path| {
+            request.extend([b"XACK", path.key, path.group, id.text().as_ref()])
+        });
     }
 
     pub fn group_moved(&mut self, group: &Group) {

@@ -1,10 +1,12 @@
 //! Adding entries and reading ranges of them.
 
+use super::producers::{Message, Sender};
 use super::replies::write_entries;
 use super::syntax::{parse_end, parse_id, parse_start};
 use super::trim::{TrimOptions, push_exact_trim};
 use crate::clock::UnixMs;
 use crate::commands::prelude::*;
+use crate::keyspace::Edit;
 use crate::types::Stream;
 use crate::types::stream::{History, Id, MAX_PAYLOAD, payload};
 
@@ -45,15 +47,23 @@ pub fn xadd(cx: &mut Context, args: &mut Args) -> Result {
     let (key, now) = (args.bytes()?, cx.db.now);
     let (mut options, mut may_create, mut new_id) =
         (TrimOptions::default(), true, NewId::Automatic);
+    let mut sender = None;
     while !args.accept("*")
         && let Some(keyword) = args.keyword()
     {
         if &*keyword == b"NOMKSTREAM" {
             may_create = false;
-        } else if !options.accept(&keyword, args)? {
+        } else if !options.accept(&keyword, args)? && !Sender::accept(&mut sender, &keyword, args)?
+        {
             new_id = NewId::parse(keyword.original)?;
             break;
         }
+    }
+    let is_replaying = cx.is_replaying();
+    if sender.is_some() && new_id != NewId::Automatic && !is_replaying {
+        return Err(err!(
+            "ERR syntax error, IDMP/IDMPAUTO can be used only with auto-generated IDs"
+        ));
     }
     let (trim, fields) = (options.finish(cx)?, args.rest());
     if fields.is_empty() || !fields.len().is_multiple_of(2) {
@@ -68,30 +78,67 @@ pub fn xadd(cx: &mut Context, args: &mut Args) -> Result {
         cx.reply.null();
         return Ok(());
     }
+    if stream.is_new() {
+        stream.set_window(cx.tuning.stream_window, &cx.tuning);
+    }
+    let message = sender.map(|sender| sender.message(fields));
+    if let Some(message) = &message
+        && let Some(id) = earlier_entry(&stream, message, new_id, is_replaying)
+    {
+        count_repeat(stream);
+        cx.propagation.send_instead(|request| message.push_repeat(request, key, id));
+        cx.reply.bulk(id.text());
+        return Ok(());
+    }
     let id = new_id.after(stream.log().history.last_id, now)?;
     if payload(fields.pairs()) > MAX_PAYLOAD {
         return Err(err!("ERR Elements are too large to be stored"));
     }
     stream.log_mut().append(id, fields.pairs(), &cx.tuning);
-    let trimmed = trim.is_some_and(|trim| stream.trim(trim) > 0);
+    let trimmed = trim.map(|trim| stream.trim(trim)).unwrap_or_default();
 
-    let id = id.text();
+    let text = id.text();
     cx.propagation.send_instead(|request| {
         request.extend([b"XADD", key]);
         if let Some(trim) = trim {
-            push_exact_trim(request, trim, stream.log());
+            push_exact_trim(request, trim, trimmed, stream.log());
         }
-        request.push(id.as_ref());
+        request.push(text.as_ref());
         request.extend(fields.iter());
     });
-    if trimmed {
+    if let Some(message) = message {
+        message.remember_in(&mut stream, id);
+        cx.propagation.send_instead(|request| message.push_record(request, key, id));
+    }
+    if trimmed.count > 0 {
         stream.announce("xadd");
     }
-    stream.commit(if trimmed { "xtrim" } else { "xadd" });
+    stream.commit(if trimmed.count > 0 { "xtrim" } else { "xadd" });
     // A commit wakes waiters only for a new key, and readers also wait on streams that exist.
     cx.db.wake_waiters(key);
-    cx.reply.bulk(id);
+    cx.reply.bulk(text);
     Ok(())
+}
+
+/// The entry that a message already is, if it repeats one. In a replay the writer has decided: it
+/// gave a fresh ID to each message that it added, whatever this server still remembers.
+fn earlier_entry(
+    stream: &Stream,
+    message: &Message,
+    new_id: NewId,
+    is_replaying: bool,
+) -> Option<Id> {
+    let last_id = stream.log().history.last_id;
+    match new_id {
+        NewId::Exactly(id) => (id <= last_id).then_some(id),
+        _ => message.entry_in(stream).or(is_replaying.then_some(last_id)),
+    }
+}
+
+fn count_repeat(mut stream: Edit<Stream>) {
+    let idempotency = stream.idempotency_mut();
+    idempotency.duplicates = idempotency.duplicates.wrapping_add(1);
+    stream.commit_unwatched(1);
 }
 
 pub fn xlen(cx: &mut Context, args: &mut Args) -> Result {

@@ -69,6 +69,7 @@ pub fn create(cx: &mut Context, args: &mut Args) -> Result {
         return Err(err!("BUSYGROUP Consumer Group name already exists"));
     }
     if stream.is_new() {
+        stream.set_window(cx.tuning.stream_window, &cx.tuning);
         stream.commit("xgroup-create");
     } else {
         commit(stream, "xgroup-create");

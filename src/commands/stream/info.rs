@@ -4,7 +4,7 @@ use super::replies::{no_group, write_array, write_entries, write_entry};
 use crate::commands::counts::limit_or_all;
 use crate::commands::prelude::*;
 use crate::types::Stream;
-use crate::types::stream::{Consumer, Group, Log};
+use crate::types::stream::{Consumer, Group, Idempotency, Log};
 
 /// How many entries of each list FULL shows unless COUNT says otherwise.
 const DEFAULT_COUNT: usize = 10;
@@ -21,7 +21,7 @@ pub fn stream(cx: &mut Context, args: &mut Args) -> Result {
     args.finish().map_err(|_| Error::SubcommandSyntax)?;
 
     let (reply, log) = (&mut cx.reply, stream.log());
-    reply.map(if full { 9 } else { 10 });
+    reply.map(if full { 15 } else { 16 });
     reply.field("length").integer(log.len());
     // There is no radix tree: the index has one key for each node of entries.
     reply.field("radix-tree-keys").integer(log.node_count());
@@ -30,6 +30,7 @@ pub fn stream(cx: &mut Context, args: &mut Args) -> Result {
     reply.field("max-deleted-entry-id").bulk(log.history.max_deleted_id.text());
     reply.field("entries-added").integer(log.history.entries_added as i64);
     reply.field("recorded-first-entry-id").bulk(log.first_id().text());
+    write_producers(reply, stream);
     if full {
         write_entries(reply.field("entries"), log.iter().take(count));
         reply.field("groups").array(stream.groups().len());
@@ -48,11 +49,24 @@ pub fn stream(cx: &mut Context, args: &mut Args) -> Result {
     Ok(())
 }
 
+/// Six fields of a stream's map.
+fn write_producers(reply: &mut Reply, stream: &Stream) {
+    let unused = Idempotency::default();
+    let idempotency = stream.idempotency().unwrap_or(&unused);
+    reply.field("idmp-duration").integer(idempotency.window().seconds);
+    reply.field("idmp-maxsize").integer(idempotency.window().messages);
+    reply.field("pids-tracked").integer(idempotency.producers().len());
+    reply.field("iids-tracked").integer(idempotency.tracked());
+    reply.field("iids-added").integer(idempotency.added as i64);
+    reply.field("iids-duplicates").integer(idempotency.duplicates as i64);
+}
+
 fn write_full_group(reply: &mut Reply, log: &Log, name: &[u8], group: &Group, count: usize) {
-    reply.map(7);
+    reply.map(8);
     reply.field("name").bulk(name);
     write_progress(reply, log, group);
     reply.field("pel-count").integer(group.pending().len());
+    reply.field("nacked-count").integer(group.released_count());
     write_array(
         reply.field("pending"),
         group.pending().iter().take(count),

@@ -7,7 +7,9 @@ mod entries;
 mod groups;
 mod info;
 mod pending;
+mod producers;
 mod read;
+mod release;
 mod replies;
 mod syntax;
 mod trim;
@@ -33,8 +35,9 @@ fn entry_commands() -> Vec<Command> {
             .tips(VARIES)
             .doc(
                 "5.0.0",
-                "key [NOMKSTREAM] [KEEPREF | DELREF | ACKED] [<MAXLEN | MINID> \
-                 [= | ~] threshold [LIMIT count]] <* | id> field value [field value ...]",
+                "key [NOMKSTREAM] [KEEPREF | DELREF | ACKED] [IDMPAUTO pid | IDMP pid iid] \
+                 [<MAXLEN | MINID> [= | ~] threshold [LIMIT count]] <* | id> \
+                 field value [field value ...]",
                 "Adds an entry at the end of a stream, and can trim its start.",
             ),
         Command::new("xrange", -4, entries::xrange).flags(READONLY).key(1, RO | ACCESS).doc(
@@ -76,6 +79,22 @@ fn entry_commands() -> Vec<Command> {
                 "key last-id [ENTRIESADDED entries-added] [MAXDELETEDID max-deleted-id]",
                 "Overwrites a stream's last ID and its counters.",
             ),
+        Command::new("xcfgset", -2, producers::xcfgset)
+            .flags(WRITE | FAST)
+            .key(1, RW | UPDATE)
+            .doc(
+                "8.6.0",
+                "key [IDMP-DURATION idmp-duration] [IDMP-MAXSIZE idmp-maxsize]",
+                "Sets how long and how many of a producer's messages a stream remembers.",
+            ),
+        Command::new("xidmprecord", 5, producers::xidmprecord)
+            .flags(WRITE | DENYOOM | FAST)
+            .key(1, RW | UPDATE)
+            .doc(
+                "8.6.2",
+                "key pid iid stream-id",
+                "Records an entry as a producer's message, so that a repeat is recognised.",
+            ),
         Command::new("xread", -4, read::xread)
             .flags(READONLY | BLOCKING)
             .key_spec(Begin::Keyword("STREAMS", 1), FIRST_HALF, RO | ACCESS)
@@ -95,14 +114,19 @@ fn group_commands() -> Vec<Command> {
             .key_finder(read::find_keys)
             .doc(
                 "5.0.0",
-                "GROUP group consumer [COUNT count] [BLOCK milliseconds] [NOACK] STREAMS key \
-                 [key ...] id [id ...]",
+                "GROUP group consumer [COUNT count] [BLOCK milliseconds] [CLAIM min-idle-time] \
+                 [NOACK] STREAMS key [key ...] id [id ...]",
                 "Hands a consumer its group's next entries, or its own pending ones again.",
             ),
         Command::new("xack", -4, pending::xack).flags(WRITE | FAST).key(1, RW | UPDATE).doc(
             "5.0.0",
             "key group id [id ...]",
             "Marks a group's pending entries as done.",
+        ),
+        Command::new("xnack", -7, release::xnack).flags(WRITE | FAST).key(1, RW | UPDATE).doc(
+            "8.8.0",
+            "key group <SILENT | FAIL | FATAL> IDS numids id [id ...] [RETRYCOUNT count] [FORCE]",
+            "Hands pending entries back to their group, to be claimed at once.",
         ),
         Command::new("xackdel", -6, delete::xackdel)
             .flags(WRITE | FAST)

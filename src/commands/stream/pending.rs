@@ -48,7 +48,7 @@ impl<'a> Query<'a> {
     ) {
         let matches = from_start
             .take_while(|(id, _)| **id <= self.end)
-            .filter(|(_, pending)| pending.idle(now) >= self.min_idle);
+            .filter(|(_, pending)| pending.is_idle_for(self.min_idle, now));
         write_array(reply, matches.take(self.count), |reply, (id, pending)| {
             reply.array(4);
             reply.bulk(id.text());

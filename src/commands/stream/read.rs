@@ -1,7 +1,7 @@
 //! XREAD and XREADGROUP: following several streams, and waiting for more.
 
 use super::effects::{ConsumerPath, Effects};
-use super::replies::{write_array, write_entries, write_entry};
+use super::replies::{write_array, write_entries, write_entry, write_entry_with_past};
 use super::syntax::parse_id;
 use crate::clock::UnixMs;
 use crate::commands::counts::limit_or_all;
@@ -9,7 +9,7 @@ use crate::commands::prelude::*;
 
 use crate::engine::blocking::Wait;
 use crate::resp::Request;
-use crate::types::stream::{Group, Id, Log};
+use crate::types::stream::{Group, Id, Log, Pending};
 use crate::types::{Kind, Stream};
 
 struct Options<'a> {
@@ -19,6 +19,8 @@ struct Options<'a> {
     /// The names of the group and the consumer.
     group: Option<(&'a [u8], &'a [u8])>,
     no_ack: bool,
+    /// Set by CLAIM.
+    min_idle: Option<i64>,
     keys: Argv<'a>,
     ids: Argv<'a>,
 }
@@ -26,6 +28,7 @@ struct Options<'a> {
 impl<'a> Options<'a> {
     fn parse(cx: &Context, args: &mut Args<'a>, in_group: bool) -> Result<Self> {
         let (mut count, mut wait, mut group, mut no_ack) = (usize::MAX, None, None, false);
+        let mut min_idle = None;
         let only_in_group = |option| {
             err!(
                 "ERR The {option} option is only supported by XREADGROUP. You called XREAD instead."
@@ -36,12 +39,15 @@ impl<'a> Options<'a> {
                 (b"COUNT", _) => count = limit_or_all(args.integer()?),
                 (b"BLOCK", _) => {
                     let deadline = cx.deadline_in_ms(args.bytes()?)?;
-                    wait = Some(Wait { kind: Kind::Stream, wakes_on_loss: in_group, deadline });
+                    wait =
+                        Some(Wait { wakes_on_loss: in_group, ..Wait::new(Kind::Stream, deadline) });
                 }
                 (b"GROUP", 2..) if in_group => group = Some((args.bytes()?, args.bytes()?)),
                 (b"GROUP", 2..) => return Err(only_in_group("GROUP")),
                 (b"NOACK", _) if in_group => no_ack = true,
                 (b"NOACK", _) => return Err(only_in_group("NOACK")),
+                (b"CLAIM", 1..) if in_group => min_idle = Some(parse_min_idle(args)?),
+                (b"CLAIM", 1..) => return Err(only_in_group("CLAIM")),
                 (b"STREAMS", 1..) => break,
                 _ => return Err(Error::Syntax),
             }
@@ -54,11 +60,19 @@ impl<'a> Options<'a> {
             ));
         }
         let keys = args.take(args.remaining() / 2)?;
-        Ok(Self { count, wait, group, no_ack, keys, ids: args.rest() })
+        Ok(Self { count, wait, group, no_ack, min_idle, keys, ids: args.rest() })
     }
 
     fn streams(&self) -> impl Iterator<Item = (&'a [u8], &'a [u8])> + use<'a> {
         self.keys.iter().zip(self.ids.iter())
+    }
+}
+
+fn parse_min_idle(args: &mut Args) -> Result<i64> {
+    let any = i64::MIN..=i64::MAX;
+    match args.integer_or(any, "min-idle-time is not an integer or out of range")? {
+        ..0 => Err(err!("ERR min-idle-time must be a positive integer")),
+        min_idle => Ok(min_idle),
     }
 }
 
@@ -69,7 +83,7 @@ pub fn find_keys(argv: Argv) -> Vec<(usize, KeyFlags)> {
         let values = match &*keyword {
             b"STREAMS" => break,
             b"GROUP" => 2,
-            b"COUNT" | b"BLOCK" => 1,
+            b"COUNT" | b"BLOCK" | b"CLAIM" => 1,
             _ => 0,
         };
         if args.take(values).is_err() {
@@ -161,41 +175,58 @@ pub fn xreadgroup(cx: &mut Context, args: &mut Args) -> Result {
     }
 
     let (start, now, mut served) = (cx.reply.mark(), cx.db.now, 0);
+    let (mut min_idle, mut next_claim) = (options.min_idle, None);
     for (key, id) in options.streams() {
         let (path, history_start) =
             (ConsumerPath { key, group, consumer }, parse_history_start(id)?);
+        // As in Redis, CLAIM ends at the first stream whose history is asked for.
+        min_idle = min_idle.filter(|_| history_start.is_none());
         let mut effects = Effects::new(cx, path);
         let Some(mut stream) = cx.db.read_and_write(key).edit::<Stream>()? else { continue };
-        let mut reader = Reader { path, options: &options, now, reply: &mut cx.reply };
+        let mut reader = Reader {
+            path,
+            options: &options,
+            now,
+            reply: &mut cx.reply,
+            min_idle,
+            next_claim: &mut next_claim,
+        };
         let outcome = stream.edit_group(group, |log, group| {
             let is_new = group.see_consumer(consumer, now);
+            let last_id = group.last_id;
             let delivered = match history_start {
                 Some(first) => {
                     reader.read_history(log, group, first, &mut effects);
                     false
                 }
-                None => reader.read_new(log, group, &mut effects),
+                None => reader.read_next(log, group, &mut effects),
             };
             // A propagated claim creates its consumer as well.
             if is_new && (options.no_ack || !delivered) {
                 effects.consumer_created();
             }
-            if delivered {
+            if group.last_id != last_id {
                 effects.group_moved(group);
             }
-            (is_new, delivered)
+            (is_new, delivered, group.may_have_claimers())
         });
-        let (is_new, delivered) = outcome.unwrap_or_default();
+        let (is_new, delivered, may_have_claimers) = outcome.unwrap_or_default();
         if is_new {
             stream.announce("xgroup-createconsumer");
         }
         stream.commit_unwatched(usize::from(is_new) + usize::from(delivered));
         effects.send(cx);
+        // A blocked reader has yet to learn when it may claim these.
+        if delivered && may_have_claimers {
+            cx.db.wake_waiters(key);
+        }
         served += usize::from(delivered || history_start.is_some());
     }
     match options.wait {
         _ if served > 0 => cx.reply.insert_header(start, |reply| reply.entry_map(served)),
-        Some(wait) if cx.may_block() => cx.block(options.keys, wait, args.all().to_request()),
+        Some(wait) if cx.may_block() => {
+            cx.block(options.keys, Wait { retry_at: next_claim, ..wait }, args.all().to_request());
+        }
         _ => cx.reply.null_array(),
     }
     Ok(())
@@ -207,31 +238,80 @@ struct Reader<'a> {
     options: &'a Options<'a>,
     now: UnixMs,
     reply: &'a mut Reply,
+    min_idle: Option<i64>,
+    /// When CLAIM will next find an entry, in any of the command's streams.
+    next_claim: &'a mut Option<UnixMs>,
 }
 
 impl Reader<'_> {
-    /// Delivers entries that the group has not seen, and says whether there were any.
-    fn read_new(&mut self, log: &Log, group: &mut Group, effects: &mut Effects) -> bool {
-        let Some(first) = group.last_id.next() else { return false };
-        let mut entries = log.ascending(first).take(self.options.count).peekable();
-        if entries.peek().is_none() {
-            return false;
-        }
-        self.reply.entry();
-        self.reply.bulk(self.path.key);
-        write_array(self.reply, entries, |reply, entry| {
+    /// Delivers what CLAIM allows and then what the group has not seen. Says whether there was any.
+    fn read_next(&mut self, log: &Log, group: &mut Group, effects: &mut Effects) -> bool {
+        let start = self.reply.mark();
+        let claimed = self.min_idle.map_or(0, |min_idle| self.claim(log, group, min_idle, effects));
+        let first = group.last_id.next();
+        let unseen = first.into_iter().flat_map(|first| log.ascending(first));
+        let mut count = claimed;
+        for entry in unseen.take(self.options.count - claimed) {
             let id = entry.id;
-            write_entry(reply, entry);
+            match self.min_idle {
+                Some(_) => write_entry_with_past(self.reply, entry, 0, 0),
+                None => write_entry(self.reply, entry),
+            }
             group.advance(log, id);
             if !self.options.no_ack {
                 group.assign(id, self.path.consumer, self.now, 1);
                 effects.assigned(id, group);
             }
-        });
-        if !self.options.no_ack {
+            count += 1;
+        }
+        if count == 0 {
+            return false;
+        }
+        if claimed > 0 || !self.options.no_ack {
             group.mark_active(self.path.consumer, self.now);
         }
+        self.reply.insert_header(start, |reply| {
+            reply.entry();
+            reply.bulk(self.path.key);
+            reply.array(count);
+        });
         true
+    }
+
+    /// Takes over entries that are released or idle, and returns how many. One that has left the
+    /// stream is passed over, and stays pending.
+    fn claim(
+        &mut self,
+        log: &Log,
+        group: &mut Group,
+        min_idle: i64,
+        effects: &mut Effects,
+    ) -> usize {
+        let mut claimed = Vec::new();
+        for (id, pending) in group.longest_idle_first() {
+            if claimed.len() == self.options.count {
+                break;
+            }
+            if pending.idle(self.now) < min_idle {
+                let due = pending.delivered_at.saturating_add(min_idle);
+                *self.next_claim = Some(self.next_claim.map_or(due, |other| other.min(due)));
+                break;
+            }
+            if let Some(entry) = log.get(id) {
+                write_entry_with_past(
+                    self.reply,
+                    entry,
+                    pending.idle(self.now),
+                    pending.deliveries,
+                );
+                claimed.push((id, Pending::count_delivery(pending.deliveries)));
+            }
+        }
+        for &(id, deliveries) in &claimed {
+            group.assign(id, self.path.consumer, self.now, deliveries);
+            effects.assigned(id, group);
+        }
+        claimed.len()
     }
 
     /// Delivers the consumer's pending entries again. One that has left the stream has no fields.
@@ -244,7 +324,7 @@ impl Reader<'_> {
             from = id.next();
             let entry = log.get(id);
             if entry.is_some() {
-                let deliveries = group.pending()[&id].deliveries.wrapping_add(1);
+                let deliveries = Pending::count_delivery(group.pending()[&id].deliveries);
                 group.assign(id, self.path.consumer, self.now, deliveries);
                 effects.assigned(id, group);
             }

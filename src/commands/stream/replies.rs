@@ -13,6 +13,19 @@ pub fn no_group(key: &[u8], group: &[u8]) -> Error {
 
 pub fn write_entry(reply: &mut Reply, entry: Entry) {
     reply.array(2);
+    write_id_and_fields(reply, entry);
+}
+
+/// An entry as XREADGROUP gives it with CLAIM: with its idle time and its earlier deliveries.
+pub fn write_entry_with_past(reply: &mut Reply, entry: Entry, idle: i64, deliveries: u64) {
+    reply.array(4);
+    write_id_and_fields(reply, entry);
+    reply.integer(idle);
+    reply.integer(deliveries as i64);
+}
+
+#[inline]
+fn write_id_and_fields(reply: &mut Reply, entry: Entry) {
     reply.bulk(entry.id.text());
     reply.array(2 * entry.fields.len());
     for (name, value) in entry.fields {

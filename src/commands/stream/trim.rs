@@ -5,7 +5,7 @@ use crate::commands::prelude::*;
 use crate::engine::Keyword;
 use crate::resp::Request;
 use crate::types::Stream;
-use crate::types::stream::{Id, Log, References, Threshold, Trim};
+use crate::types::stream::{Id, Log, References, Threshold, Trim, Trimmed};
 
 #[derive(Default)]
 pub struct TrimOptions {
@@ -72,14 +72,17 @@ fn non_negative(args: &mut Args, option: &str) -> Result<usize> {
 }
 
 /// Adds options that repeat a finished trim exactly, wherever the follower's nodes end.
-pub fn push_exact_trim(request: &mut Request, trim: Trim, log: &Log) {
+pub fn push_exact_trim(request: &mut Request, trim: Trim, trimmed: Trimmed, log: &Log) {
     // Nothing that an approximate trim left behind may go, whatever refers to it.
     let threshold = match trim.threshold {
         exact if trim.limit.is_none() => exact,
-        Threshold::MaxLen(_) => Threshold::MaxLen(log.len()),
-        Threshold::MinId(_) => {
-            Threshold::MinId(log.iter().next().map_or(Id::MAX, |first| first.id))
-        }
+        // Entries that were still needed may lie among those that went.
+        _ if trim.references == References::Respect => match trimmed.last_id {
+            Some(Id::MAX) => Threshold::MaxLen(0),
+            last_id => Threshold::MinId(last_id.and_then(Id::next).unwrap_or(Id::MIN)),
+        },
+        Threshold::MinId(_) if log.len() > 0 => Threshold::MinId(log.first_id()),
+        _ => Threshold::MaxLen(log.len()),
     };
     match trim.references {
         References::Keep => {}
@@ -110,11 +113,12 @@ pub fn xtrim(cx: &mut Context, args: &mut Args) -> Result {
         cx.reply.integer(0);
         return Ok(());
     };
-    let removed = stream.trim(trim);
+    let trimmed = stream.trim(trim);
+    let removed = trimmed.count;
     if removed > 0 && trim.limit.is_some() {
         cx.propagation.send_instead(|request| {
             request.extend([b"XTRIM", key]);
-            push_exact_trim(request, trim, stream.log());
+            push_exact_trim(request, trim, trimmed, stream.log());
         });
     }
     stream.commit_many("xtrim", removed);

@@ -1,5 +1,6 @@
 //! Reading whole strings, and deleting them or changing their deadlines on the way.
 
+use super::comparison::{self, Comparison};
 use super::options::{Dialect, Options, Ttl};
 use crate::commands::keys::deadline::Conditions;
 use crate::commands::keys::expire::{clear_deadline, set_deadline};
@@ -29,6 +30,20 @@ pub fn commands() -> Vec<Command> {
             "key",
             "Reads a string and removes its key.",
         ),
+        Command::new("digest", 2, digest).flags(READONLY | FAST).key(1, RO | ACCESS).doc(
+            "8.4.0",
+            "key",
+            "Hashes a string with XXH3, for SET or DELEX to compare.",
+        ),
+        Command::new("delex", -2, delex)
+            .flags(WRITE | FAST)
+            .key(1, RW | DELETE | VARIABLE_FLAGS)
+            .key_finder(find_delex_key)
+            .doc(
+                "8.4.0",
+                "key [IFEQ ifeq-value | IFNE ifne-value | IFDEQ ifdeq-digest | IFDNE ifdne-digest]",
+                "Removes a key, or a string only if its value or digest compares as asked.",
+            ),
         Command::new("delifeq", 3, delifeq).flags(WRITE | FAST).key(1, RM | DELETE).doc(
             "9.0.0",
             "key value",
@@ -86,6 +101,40 @@ fn getdel(cx: &mut Context, args: &mut Args) -> Result {
     if slot.delete() {
         cx.propagation.send_instead(|request| request.extend([b"DEL", key]));
     }
+    Ok(())
+}
+
+fn digest(cx: &mut Context, args: &mut Args) -> Result {
+    cx.reply.bulk_or_null(cx.db.get_string(args.bytes()?)?.map(comparison::digest));
+    Ok(())
+}
+
+/// Only a comparison reads the value.
+fn find_delex_key(argv: Argv) -> Vec<(usize, KeyFlags)> {
+    let compares = argv.skip(2).iter().any(Comparison::is_keyword);
+    vec![(1, if compares { RW | DELETE } else { RM | DELETE })]
+}
+
+fn delex(cx: &mut Context, args: &mut Args) -> Result {
+    let key = args.bytes()?;
+    if !matches!(args.remaining(), 0 | 2) {
+        return Err(Error::Arity);
+    }
+    let slot = if args.is_empty() { cx.db.write(key) } else { cx.db.read_and_write(key) };
+    let mut deletes = slot.exists();
+    if deletes && let Some(keyword) = args.keyword() {
+        let stored = slot.string();
+        let stored = stored
+            .map_err(|_| err!("ERR Key should be of string type if conditions are specified"))?;
+        let comparison = Comparison::from_keyword(&keyword)
+            .ok_or_else(|| err!("ERR Invalid condition. Use IFEQ, IFNE, IFDEQ, or IFDNE"))?;
+        deletes = comparison.holds(stored, args.bytes()?)?;
+    }
+    if deletes {
+        slot.delete();
+        cx.propagation.send_removal_instead(key, false);
+    }
+    cx.reply.flag(deletes);
     Ok(())
 }
 

@@ -1,8 +1,10 @@
 //! String commands.
 
+mod comparison;
 mod counter;
 mod get;
 pub(super) mod growth;
+mod increx;
 mod lcs;
 mod options;
 mod range;
@@ -11,7 +13,14 @@ mod set;
 use super::prelude::*;
 
 pub fn family() -> Family {
-    let groups = [get::commands, set::commands, counter::commands, range::commands, lcs::commands];
+    let groups = [
+        get::commands,
+        set::commands,
+        counter::commands,
+        increx::commands,
+        range::commands,
+        lcs::commands,
+    ];
     let commands = groups.into_iter().flat_map(|rows| rows()).collect();
     Family { group: "string", category: Category::STRING, commands }
 }

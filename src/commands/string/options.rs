@@ -1,5 +1,6 @@
 //! The options that SET, MSETEX and GETEX share.
 
+use super::comparison::Comparison;
 use crate::clock::UnixMs;
 use crate::commands::keys::deadline::TimeForm;
 use crate::commands::prelude::*;
@@ -12,12 +13,11 @@ pub enum Dialect {
     Getex,
 }
 
-/// What must hold of a key for it to be set.
+/// Whether a key must exist to be set.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Condition<'a> {
+pub enum Condition {
     Absent,
     Present,
-    Equals(&'a [u8]),
 }
 
 /// A TTL option as the client wrote it. Its number is checked only after all of the syntax.
@@ -38,21 +38,23 @@ pub enum Ttl {
 
 #[derive(Default)]
 pub struct Options<'a> {
-    pub condition: Option<Condition<'a>>,
+    pub condition: Option<Condition>,
+    /// With the value or digest to compare with.
+    pub comparison: Option<(Comparison, &'a [u8])>,
     pub get: bool,
     ttl: Option<TtlOption<'a>>,
 }
 
 impl<'a> Options<'a> {
-    /// An option may be repeated, apart from IFEQ, but not mixed with a rival.
+    /// An option may be repeated, but not mixed with a rival.
     pub fn parse(args: &mut Args<'a>, dialect: Dialect) -> Result<Self> {
         let mut options = Self::default();
         while let Some(option) = args.keyword() {
             match (&*option, dialect) {
                 (b"NX", Dialect::Set | Dialect::Msetex) => options.require(Condition::Absent)?,
                 (b"XX", Dialect::Set | Dialect::Msetex) => options.require(Condition::Present)?,
-                (b"IFEQ", Dialect::Set) if options.condition.is_none() => {
-                    options.require(Condition::Equals(args.bytes()?))?;
+                (other, Dialect::Set) if other.starts_with(b"IF") => {
+                    options.compare(other, args)?
                 }
                 (b"GET", Dialect::Set) => options.get = true,
                 (b"KEEPTTL", Dialect::Set | Dialect::Msetex) => options.choose(TtlOption::Keep)?,
@@ -81,11 +83,21 @@ impl<'a> Options<'a> {
         matches!(self.ttl, Some(TtlOption::Time(TimeForm::UnixMillis, _)))
     }
 
-    fn require(&mut self, condition: Condition<'a>) -> Result {
+    fn require(&mut self, condition: Condition) -> Result {
         match self.condition.replace(condition) {
             Some(earlier) if earlier != condition => Err(Error::Syntax),
             _ => Ok(()),
         }
+    }
+
+    /// Redis takes NX or XX after a comparison, but not before one.
+    fn compare(&mut self, keyword: &[u8], args: &mut Args<'a>) -> Result {
+        let comparison = Comparison::from_keyword(keyword).ok_or(Error::Syntax)?;
+        if self.condition.is_some() || self.comparison.is_some_and(|(it, _)| it != comparison) {
+            return Err(Error::Syntax);
+        }
+        self.comparison = Some((comparison, args.bytes()?));
+        Ok(())
     }
 
     fn choose(&mut self, option: TtlOption<'a>) -> Result {

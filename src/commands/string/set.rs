@@ -1,5 +1,6 @@
 //! Storing whole strings.
 
+use super::comparison::Comparison;
 use super::options::{Condition, Dialect, Options, Ttl};
 use crate::commands::keys::deadline::TimeForm;
 use crate::commands::prelude::*;
@@ -18,7 +19,8 @@ pub fn commands() -> Vec<Command> {
             .key_finder(find_set_key)
             .doc(
                 "1.0.0",
-                "key value [NX | XX | IFEQ comparison-value] [GET] [EX seconds | PX milliseconds | \
+                "key value [NX | XX | IFEQ ifeq-value | IFNE ifne-value | IFDEQ ifdeq-digest | \
+                    IFDNE ifdne-digest] [GET] [EX seconds | PX milliseconds | \
                     EXAT unix-time-seconds | PXAT unix-time-milliseconds | KEEPTTL]",
                 "Stores a string over whatever the key held.",
             ),
@@ -54,7 +56,7 @@ pub fn commands() -> Vec<Command> {
             .key_spec(Begin::Index(1), Find::Counted { step: 2 }, OW | UPDATE)
             .tips(ALL_SHARDS_SUCCEED)
             .doc(
-                "9.1.0",
+                "8.4.0",
                 "numkeys key value [key value ...] [NX | XX] [EX seconds | PX milliseconds | \
                     EXAT unix-time-seconds | PXAT unix-time-milliseconds | KEEPTTL]",
                 "Stores several strings with one deadline, all or none.",
@@ -64,8 +66,12 @@ pub fn commands() -> Vec<Command> {
 
 /// SET reveals the old value only with GET, so only then does it need leave to read.
 fn find_set_key(argv: Argv) -> Vec<(usize, KeyFlags)> {
-    let reads = argv.skip(3).iter().any(|option| option.eq_ignore_ascii_case(b"GET"));
-    vec![(1, if reads { RW | ACCESS | UPDATE } else { OW | UPDATE })]
+    let options = argv.skip(3);
+    if options.iter().any(|option| option.eq_ignore_ascii_case(b"GET")) {
+        return vec![(1, RW | ACCESS | UPDATE)];
+    }
+    let compares = options.iter().any(Comparison::is_keyword);
+    vec![(1, if compares { RW | UPDATE } else { OW | UPDATE })]
 }
 
 fn set(cx: &mut Context, args: &mut Args) -> Result {
@@ -80,13 +86,16 @@ fn set(cx: &mut Context, args: &mut Args) -> Result {
 
 fn set_with_options(cx: &mut Context, key: &[u8], value: &[u8], options: &Options) -> Result {
     let ttl = options.ttl(cx.db.now)?.unwrap_or(Ttl::Clear);
+    let is_past = matches!(ttl, Ttl::At(deadline) if cx.db.is_past(deadline));
     let slot = if options.get { cx.db.read_and_write(key) } else { cx.db.write(key) };
-    let allowed = match options.condition {
+    let mut allowed = match options.condition {
         None => true,
         Some(Condition::Absent) => !slot.exists(),
         Some(Condition::Present) => slot.exists(),
-        Some(Condition::Equals(expected)) => slot.string()? == Some(expected),
     };
+    if allowed && let Some((comparison, operand)) = options.comparison {
+        allowed = comparison.holds(slot.string()?, operand)?;
+    }
     match (options.get, allowed) {
         (true, _) => cx.reply.bulk_or_null(slot.string()?),
         (false, true) => cx.reply.ok(),
@@ -95,13 +104,26 @@ fn set_with_options(cx: &mut Context, key: &[u8], value: &[u8], options: &Option
     if !allowed {
         return Ok(());
     }
+    if is_past {
+        drop(slot);
+        delete_as_expired(cx, key);
+        return Ok(());
+    }
     store(slot, value, ttl);
-    // Redis's replicas know no IFEQ, have no use for GET, and must not count time from their now.
-    let compares = matches!(options.condition, Some(Condition::Equals(_)));
+    // Older replicas know no comparison. None needs GET, or may count time from its own now.
+    let compares = options.comparison.is_some();
     if compares || options.get || matches!(ttl, Ttl::At(_)) && !options.has_pxat() {
         cx.propagation.send_instead(|request| plain_set(request, key, value, ttl));
     }
     Ok(())
+}
+
+/// What becomes of a key that is written with a deadline in the past.
+pub fn delete_as_expired(cx: &mut Context, key: &[u8]) {
+    cx.db.stats.expired_keys += 1;
+    if cx.db.write(key).delete() {
+        cx.propagation.send_removal_instead(key, cx.config.lazyfree_lazy_expire);
+    }
 }
 
 fn setnx(cx: &mut Context, args: &mut Args) -> Result {
@@ -148,7 +170,7 @@ fn msetex(cx: &mut Context, args: &mut Args) -> Result {
     let ttl = options.ttl(cx.db.now)?.unwrap_or(Ttl::Clear);
     let stored = store_all(cx, pairs, options.condition, ttl);
     if stored {
-        // As SETs, which Redis can replay too.
+        // As SETs, which older servers can replay too.
         for (key, value) in pairs.pairs() {
             cx.propagation.send_instead(|request| plain_set(request, key, value, ttl));
         }
@@ -162,8 +184,8 @@ fn remaining_pairs<'a>(args: &mut Args<'a>) -> Result<Argv<'a>> {
 }
 
 fn counted_pairs<'a>(args: &mut Args<'a>) -> Result<Argv<'a>> {
-    let count = args.integer_or(1..=i32::MAX.into(), "invalid numkeys value or out of range")?;
-    args.take(2 * count as usize)
+    let count = args.integer_or(1..=i32::MAX.into(), "invalid numkeys value")?;
+    args.take(2 * count as usize).map_err(|_| err!("ERR wrong number of key-value pairs"))
 }
 
 /// Stores every pair, or none if any key's presence goes against `condition`. Says which.
@@ -171,10 +193,21 @@ fn store_all(cx: &mut Context, pairs: Argv, condition: Option<Condition>, ttl: T
     let allowed = condition.is_none_or(|condition| {
         pairs.pairs().all(|(key, _)| cx.db.exists(key) == (condition == Condition::Present))
     });
-    if allowed {
-        pairs.pairs().for_each(|(key, value)| store(cx.db.write(key), value, ttl));
+    if !allowed {
+        return false;
     }
-    allowed
+    for (key, value) in pairs.pairs() {
+        let mut slot = cx.db.write(key);
+        if let Ttl::At(deadline) = ttl {
+            // Redis raises these in the other order than for SET.
+            slot.set_string(value, Some(deadline));
+            slot.announce(EventClass::GENERIC, "expire");
+            slot.commit(EventClass::STRING, "set");
+        } else {
+            store(slot, value, ttl);
+        }
+    }
+    true
 }
 
 #[inline]

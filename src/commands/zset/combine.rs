@@ -15,7 +15,7 @@ pub fn commands() -> Vec<Command> {
         Command::new("zunion", -3, zunion).flags(READONLY).counted_keys(1, RO | ACCESS).doc(
             "6.2.0",
             "numkeys key [key ...] [WEIGHTS weight [weight ...]] \
-             [AGGREGATE <SUM | MIN | MAX>] [WITHSCORES]",
+             [AGGREGATE <SUM | MIN | MAX | COUNT>] [WITHSCORES]",
             "Lists the members found in any of the keys.",
         ),
         Command::new("zunionstore", -4, zunionstore)
@@ -25,13 +25,13 @@ pub fn commands() -> Vec<Command> {
             .doc(
                 "2.0.0",
                 "destination numkeys key [key ...] [WEIGHTS weight [weight ...]] \
-                 [AGGREGATE <SUM | MIN | MAX>]",
+                 [AGGREGATE <SUM | MIN | MAX | COUNT>]",
                 "Saves the members found in any of the keys.",
             ),
         Command::new("zinter", -3, zinter).flags(READONLY).counted_keys(1, RO | ACCESS).doc(
             "6.2.0",
             "numkeys key [key ...] [WEIGHTS weight [weight ...]] \
-             [AGGREGATE <SUM | MIN | MAX>] [WITHSCORES]",
+             [AGGREGATE <SUM | MIN | MAX | COUNT>] [WITHSCORES]",
             "Lists the members found in all of the keys.",
         ),
         Command::new("zinterstore", -4, zinterstore)
@@ -41,7 +41,7 @@ pub fn commands() -> Vec<Command> {
             .doc(
                 "2.0.0",
                 "destination numkeys key [key ...] [WEIGHTS weight [weight ...]] \
-                 [AGGREGATE <SUM | MIN | MAX>]",
+                 [AGGREGATE <SUM | MIN | MAX | COUNT>]",
                 "Saves the members found in all of the keys.",
             ),
         Command::new("zintercard", -3, zintercard)
@@ -105,21 +105,27 @@ struct Source<'a> {
     sorted: Option<&'a SortedSet>,
     plain: Option<&'a Set>,
     weight: f64,
+    /// Every member scores 1, as for AGGREGATE COUNT.
+    ignores_scores: bool,
 }
 
 impl<'a> Source<'a> {
     fn new(entry: Option<&'a Entry>) -> Self {
         let (sorted, plain) = (entry.and_then(Entry::payload), entry.and_then(Entry::payload));
-        Self { sorted, plain, weight: 1.0 }
+        Self { sorted, plain, weight: 1.0, ignores_scores: false }
     }
 
     fn len(&self) -> usize {
         self.sorted.map_or(0, SortedSet::len) + self.plain.map_or(0, Set::len)
     }
 
+    fn weigh(&self, score: f64) -> f64 {
+        if self.ignores_scores { self.weight } else { score * self.weight }
+    }
+
     fn weighted_score(&self, member: &[u8]) -> Option<f64> {
         match self.sorted {
-            Some(sorted) => Some(sorted.score(member)? * self.weight),
+            Some(sorted) => Some(self.weigh(sorted.score(member)?)),
             None => self.plain?.contains(member).then_some(self.weight),
         }
     }
@@ -129,7 +135,7 @@ impl<'a> Source<'a> {
         let plain = self.plain.into_iter().flat_map(Set::iter);
         (sorted.map(|(member, score)| (Member::Stored(member), score)))
             .chain(plain.map(|member| (member, 1.0)))
-            .map(move |(member, score)| (member, zero_if_nan(score * self.weight)))
+            .map(move |(member, score)| (member, zero_if_nan(self.weigh(score))))
     }
 }
 
@@ -227,12 +233,14 @@ fn parse_options(
                 }
             }
             b"AGGREGATE" if merges_scores => {
-                aggregate = match args.keyword().as_deref() {
-                    Some(b"SUM") => Aggregate::Sum,
-                    Some(b"MIN") => Aggregate::Min,
-                    Some(b"MAX") => Aggregate::Max,
+                let name = args.keyword().ok_or(Error::Syntax)?;
+                aggregate = match &*name {
+                    b"SUM" | b"COUNT" => Aggregate::Sum,
+                    b"MIN" => Aggregate::Min,
+                    b"MAX" => Aggregate::Max,
                     _ => return Err(Error::Syntax),
-                }
+                };
+                sources.iter_mut().for_each(|source| source.ignores_scores = &*name == b"COUNT");
             }
             b"WITHSCORES" if may_show_scores => with_scores = true,
             _ => return Err(Error::Syntax),

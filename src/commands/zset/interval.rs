@@ -92,7 +92,7 @@ pub fn window(ranks: Range<usize>, from: End, offset: usize, count: usize) -> Ra
 
 fn parse_score(text: &[u8], end: End) -> Option<Cut<f64>> {
     let open = text.strip_prefix(b"(");
-    Some(Cut::new(number::parse_f64_leniently(open.unwrap_or(text))?, open.is_some(), end))
+    Some(Cut::new(number::parse_range_end(open.unwrap_or(text))?, open.is_some(), end))
 }
 
 fn parse_name(text: &[u8], end: End) -> Option<Cut<Name<'_>>> {

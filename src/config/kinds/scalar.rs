@@ -72,34 +72,19 @@ impl Kind<i64> for Port {
     }
 }
 
-/// An [`Int`] that Redis keeps unsigned, and so has another error for when it is negative.
-pub struct Count(pub i64, pub i64);
-
-impl Kind<i64> for Count {
-    fn parse(&self, text: &[u8], value: &mut i64) -> Result<(), String> {
-        let number = Some(integer(text)?).filter(|&number| number >= 0).ok_or(NEGATIVE)?;
-        *value = within(number, self.0, self.1)?;
-        Ok(())
-    }
-
-    fn show(&self, value: &i64) -> Vec<u8> {
-        value.to_string().into()
-    }
-}
-
-/// A byte count with an optional unit. Each variant holds the least that is allowed.
+/// A byte count with an optional unit.
 pub enum Memory {
-    /// Redis keeps it unsigned, which changes the error for one that is too large.
-    Unsigned(u64),
-    Signed(u64),
+    /// From this many up to what a signed number holds.
+    AtLeast(u64),
+    AnySize,
 }
 
 impl Kind<u64> for Memory {
     fn parse(&self, text: &[u8], value: &mut u64) -> Result<(), String> {
         let bytes = parse_memory(text).ok_or("argument must be a memory value")?;
         *value = match *self {
-            Self::Unsigned(_) if bytes > LONG as u64 => return Err(NEGATIVE.into()),
-            Self::Unsigned(least) | Self::Signed(least) => within(bytes, least, LONG as u64)?,
+            Self::AtLeast(least) => within(bytes, least, LONG as u64)?,
+            Self::AnySize => bytes,
         };
         Ok(())
     }
@@ -136,8 +121,6 @@ impl Kind<ClientMemory> for MemoryOrPercent {
         }
     }
 }
-
-const NEGATIVE: &str = "argument must be greater or equal to 0";
 
 const UNITS: [(&str, u64); 8] = [
     ("gb", 1 << 30),
@@ -286,7 +269,7 @@ impl Kind<&'static str> for OneOf {
 pub struct Events;
 
 /// One letter for each bit of [`EventClass`], in order.
-const EVENT_LETTERS: &[u8] = b"g$lshzxetdanocKEm";
+const EVENT_LETTERS: &[u8] = b"g$lshzxetdanocKEmSTIV";
 /// What the letter `A` stands for.
 const COMMON_EVENTS: u32 = (1 << 11) - 1;
 
@@ -296,7 +279,7 @@ impl Kind<EventClass> for Events {
             b'A' => Some(bits | COMMON_EVENTS),
             _ => Some(bits | 1 << EVENT_LETTERS.iter().position(|known| known == letter)?),
         });
-        let bits = bits.ok_or("Invalid event class character. Use 'Ag$lshzxeKEtmdn'.")?;
+        let bits = bits.ok_or("Invalid event class character. Use 'Ag$lshzxeKEtmdnocaSTIV'.")?;
         *value = EventClass::from_bits_truncate(bits);
         Ok(())
     }

@@ -6,6 +6,7 @@
 //! offset can resume without a snapshot, even from a sibling that has been promoted.
 
 pub mod acks;
+mod back_off;
 pub mod downstream;
 pub mod failover;
 mod handshake;

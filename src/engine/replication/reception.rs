@@ -113,7 +113,7 @@ impl Engine {
         reader: &mut Reader,
     ) -> Result<(), String> {
         if !reception.is_decoding {
-            return reception.take_bytes(reader).map_err(refusal);
+            return reception.take_bytes(reader).map_err(refusal).inspect_err(|_| self.back_off());
         }
         // A client that is scheduled is not read from, so bytes cannot pile up.
         self.schedule(self.current);
@@ -137,7 +137,10 @@ impl Engine {
         match self.decode_incoming(&mut reception.incoming, has_all) {
             Ok(Stop::Finished) if has_all => return self.finish_reception(*reception),
             Ok(stop) => reception.is_decoding = stop == Stop::Paused,
-            Err(problem) => self.give_up_link(key, &refusal(problem)),
+            Err(problem) => {
+                self.give_up_link(key, &refusal(problem));
+                self.back_off();
+            }
         }
         self.set_handshake(Handshake::Receiving(reception));
     }
@@ -171,7 +174,10 @@ impl Engine {
         };
         match adopted {
             Ok(()) => self.bring_link_up(),
-            Err(error) => self.give_up_link(key, &error),
+            Err(error) => {
+                self.give_up_link(key, &error);
+                self.back_off();
+            }
         }
     }
 

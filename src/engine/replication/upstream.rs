@@ -1,5 +1,6 @@
 //! Following a primary: keeping a link to it, and applying its stream.
 
+use super::back_off::BackOff;
 use super::handshake::Handshake;
 use crate::config::Primary;
 use crate::engine::acl::Session;
@@ -13,7 +14,7 @@ const BATCH: usize = 64;
 pub enum Link {
     /// The server is to dial now.
     Due,
-    /// The next heartbeat tries again.
+    /// The next heartbeat tries again, unless the replica is backing off.
     Down,
     Syncing(ClientKey, Handshake),
     Up(ClientKey),
@@ -32,6 +33,7 @@ pub struct Upstream {
     pub(super) down_since: Option<u64>,
     /// The AOF offset that the primary was last told.
     reported_synced: Option<u64>,
+    back_off: BackOff,
 }
 
 impl Upstream {
@@ -76,6 +78,7 @@ impl Engine {
             heard_at,
             down_since: None,
             reported_synced: None,
+            back_off: BackOff::default(),
         });
         self.propagate_to_replicas(false);
         self.update_expiry();
@@ -157,7 +160,9 @@ impl Engine {
         upstream.unapplied.clear();
         if upstream.is_up() {
             log::info!("Connection with master lost.");
-            (upstream.link, upstream.down_since) = (Link::Due, Some(self.clock.ticks()));
+            let now = self.clock.ticks();
+            upstream.link = if upstream.back_off.is_over(now) { Link::Due } else { Link::Down };
+            upstream.down_since = Some(now);
         } else {
             log::warn!("The connection to the master ended before it was in sync.");
             let link = std::mem::replace(&mut upstream.link, Link::Down);
@@ -179,12 +184,22 @@ impl Engine {
             // To resume would be to get the same bytes again.
             self.forget_history();
             self.give_up_link(self.current, &format!("Protocol error: {error}"));
+            self.back_off();
         }
     }
 
     pub(super) fn give_up_link(&mut self, key: ClientKey, error: &str) {
         log::warn!("MASTER <-> REPLICA sync: {error}");
         self.close(key, Life::Closed);
+    }
+
+    /// Puts off the next attempt, after data from the primary could not be taken.
+    pub(super) fn back_off(&mut self) {
+        let Some(upstream) = &mut self.replication.upstream else { return };
+        let seconds = upstream.back_off.note_failure(self.clock.ticks());
+        if seconds > 0 {
+            log::warn!("The next attempt to sync with the master is in {seconds} seconds.");
+        }
     }
 
     fn apply_stream(&mut self, reader: &mut Reader) -> Result<(), String> {
@@ -268,14 +283,18 @@ impl Engine {
 
     pub(super) fn beat_upstream(&mut self) {
         let Some(upstream) = &mut self.replication.upstream else { return };
-        let heard_at = upstream.heard_at;
+        let (heard_at, now) = (upstream.heard_at, self.clock.ticks());
+        if upstream.is_up() {
+            upstream.back_off.note_link_is_up(now);
+        }
         let complaint = match upstream.transfer_progress() {
             Some(_) => "Timeout receiving bulk data from MASTER...",
             None if upstream.is_up() => "MASTER timeout: no data nor PING received...",
             None => "Timeout connecting to the MASTER...",
         };
         match upstream.client() {
-            None => upstream.link = Link::Due,
+            None if upstream.back_off.is_over(now) => upstream.link = Link::Due,
+            None => {}
             Some(key) if self.seconds_since(heard_at) > self.cx.config.repl_timeout as u64 => {
                 log::warn!("{complaint}");
                 self.close(key, Life::Closed);

@@ -7,7 +7,7 @@ use crate::keyspace::{Entry, Value};
 use crate::number::DoubleText;
 use crate::resp::{Reply, Request};
 use crate::types::stream::Id;
-use crate::types::{Hash, Item, Stream};
+use crate::types::{Collection, Hash, Item, Stream};
 
 /// How many of a collection's items one command carries.
 const BATCH: usize = 64;
@@ -40,8 +40,11 @@ impl Script {
                 })
             }
             Value::Hash(hash) => self.hash(key, hash),
-            Value::Stream(stream) => self.stream(key, stream),
-            Value::Extension(_) => {
+            Value::Stream(stream) if stream.newer_rdb_version().is_none() => {
+                self.stream(key, stream)
+            }
+            // No command sets the counters of a stream's idempotent producers.
+            Value::Stream(_) | Value::Extension(_) => {
                 return self.out.bulks(payload::restore_command(entry, true).argv().iter());
             }
         }

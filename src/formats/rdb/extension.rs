@@ -18,6 +18,8 @@ const LETTERS: &[u8] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz012
 const VERSION_BITS: u32 = 10;
 const BEFORE_KEYS: u64 = 1;
 const AFTER_KEYS: u64 = 2;
+/// A flag on a class of key metadata.
+const MAY_BE_IGNORED: u32 = 1;
 
 mod tag {
     pub const END: u64 = 0;
@@ -66,7 +68,7 @@ pub fn read(
 ) -> Result<Box<dyn AnyExtension>> {
     if code != code::MODULE && code != code::MODULE_PRE_GA {
         let known = types.iter().find(|it| it.mark == RdbMark::Code(code));
-        let known = known.ok_or_else(|| format!("unknown value type {code}"))?;
+        let known = known.ok_or_else(|| unknown_type(code))?;
         return (known.load)(&mut FieldReader { input, is_tagged: false }, 0);
     }
     let (name, version) = read_id(input)?;
@@ -100,10 +102,15 @@ pub fn write_data(out: &mut Output, data: &ModuleData) {
 pub fn read_data(input: &mut Input) -> Result<ModuleData> {
     let (name, version) = read_id(input)?;
     let follows_keys = FieldReader { input, is_tagged: true }.unsigned()? == AFTER_KEYS;
+    Ok(ModuleData { name, version, follows_keys, fields: read_fields(input)? })
+}
+
+/// Reads tagged fields, and the tag that ends them.
+fn read_fields(input: &mut Input) -> Result<Vec<SavedField>> {
     let mut fields = Vec::new();
     loop {
         fields.push(match input.length()? {
-            tag::END => return Ok(ModuleData { name, version, follows_keys, fields }),
+            tag::END => return Ok(fields),
             tag::SIGNED | tag::UNSIGNED => SavedField::Integer(input.length()?),
             tag::FLOAT => SavedField::Float(f32::from_le_bytes(input.array()?)),
             tag::DOUBLE => SavedField::Double(f64::from_le_bytes(input.array()?)),
@@ -111,6 +118,32 @@ pub fn read_data(input: &mut Input) -> Result<ModuleData> {
             _ => return Err(WRONG_FIELD.into()),
         });
     }
+}
+
+/// Passes over what modules have attached to a key. Gives the name of a class of it that may not be
+/// left behind, since the key is then incomplete.
+pub fn skip_key_metadata(input: &mut Input) -> Result<Option<String>> {
+    let mut essential = None;
+    for _ in 0..input.length()? {
+        // Four characters of 6 bits, a version of 5, and flags.
+        let class = u32::from_le_bytes(input.array()?);
+        read_fields(input)?;
+        if class & MAY_BE_IGNORED == 0 {
+            let letter =
+                |index: u32| char::from(LETTERS[(class >> (26 - 6 * index) & 63) as usize]);
+            essential = Some((0..4).map(letter).collect());
+        }
+    }
+    Ok(essential)
+}
+
+fn unknown_type(code: u8) -> String {
+    let kind = if code::TEMPLATE_HASHES.contains(&code) {
+        " (a hash with a template, from Redis 8.10)"
+    } else {
+        ""
+    };
+    format!("unknown value type {code}{kind}")
 }
 
 pub fn unknown_module_type(name: &str) -> String {

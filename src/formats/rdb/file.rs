@@ -230,7 +230,8 @@ impl<'a> Reader<'a> {
         if !self.is_past_signature {
             self.read_signature()?;
         }
-        let (mut deadline, mut usage) = (None, None);
+        let (mut deadline, mut usage, mut metadata) = (None, None, None);
+        let is_valkey = self.decoder.version == VALKEY_VERSION;
         loop {
             let input = &mut self.decoder.input;
             match input.byte()? {
@@ -242,6 +243,13 @@ impl<'a> Reader<'a> {
                 code::FREQUENCY => usage = Some(Usage::Frequency(input.byte()?)),
                 code::DATABASE_SIZE => (0..2).try_for_each(|_| input.length().map(drop))?,
                 code::SLOT_INFO => (0..3).try_for_each(|_| input.length().map(drop))?,
+                code::KEY_METADATA if !is_valkey => metadata = extension::skip_key_metadata(input)?,
+                code::HASH_TEMPLATE if !is_valkey => {
+                    return Err(format!(
+                        "unknown record type {} (a template for hashes, from Redis 8.10)",
+                        code::HASH_TEMPLATE
+                    ));
+                }
                 code::SELECT => return Ok(Some(Record::Select(input.length()?))),
                 code::AUX => {
                     let mut text =
@@ -258,6 +266,12 @@ impl<'a> Reader<'a> {
                 code::END => return self.finish().map(|()| None),
                 code => {
                     input.string(&mut self.key)?;
+                    if let Some(class) = metadata {
+                        let problem = format!(
+                            "metadata of the module class '{class}', which redloop does not have"
+                        );
+                        return Err(Self::about_key(&self.key, &problem));
+                    }
                     return match self.decoder.entry(code, &self.key, deadline, tuning) {
                         Ok(Some(entry)) => Ok(Some(Record::Key(entry, usage))),
                         Ok(None) => Ok(Some(Record::EmptyKey)),

@@ -9,7 +9,7 @@ use super::compact::{END, Elements, UNKNOWN_COUNT, signed, take};
 use crate::number::parse_i64;
 use crate::types::listpack_size::back_length_width;
 
-/// The shortest element that Redis and Valkey end differently, so that each misreads the other's.
+/// The shortest element that Redis 8.2 and older end in a way of their own, and so misread.
 pub const DISPUTED_LEN: usize = 16_378;
 const HEADER_BYTES: usize = 6;
 const LONG_STRING: u8 = 0xf0;
@@ -104,9 +104,9 @@ pub fn unpack(mut bytes: &[u8], out: &mut Elements) -> Option<()> {
             }
         }
         let size = before - rest.len();
-        // At the last size of each width, Redis pads it with a zero and Valkey does not.
+        // At the last size of each width, Redis 8.2 and older pad it with a zero.
         let is_padded = *rest.first()? == 0;
-        let width = (size.ilog2() / 7) as usize + 1 + usize::from(is_padded);
+        let width = back_length_width(size) + usize::from(is_padded);
         let groups = rest.split_off(..width)?.iter();
         (groups.fold(0, |sum, byte| sum << 7 | usize::from(byte & 0x7f)) == size).then_some(())?;
     }

@@ -96,6 +96,11 @@ mod code {
     /// Adds released entries.
     pub const STREAM_5: u8 = 27;
 
+    /// Redis 8.10's hashes that share the names of their fields.
+    pub const TEMPLATE_HASHES: std::ops::RangeInclusive<u8> = 29..=32;
+
+    pub const HASH_TEMPLATE: u8 = 242;
+    pub const KEY_METADATA: u8 = 243;
     pub const SLOT_INFO: u8 = 244;
     pub const FUNCTION: u8 = 245;
     pub const FUNCTION_PRE_GA: u8 = 246;

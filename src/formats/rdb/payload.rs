@@ -3,7 +3,9 @@
 use super::decode::Decoder;
 use super::input::Input;
 use super::output::Output;
-use super::{COMMON_VERSION, CRC, NEWEST_VERSION, VALKEY_VERSION, code, encode, version};
+use super::{
+    COMMON_VERSION, CRC, NEWEST_VERSION, VALKEY_VERSION, code, encode, extension, version,
+};
 use crate::clock::UnixMs;
 use crate::keyspace::Entry;
 use crate::resp::Request;
@@ -57,7 +59,8 @@ pub fn restore(
     let (mut body, version) = open(payload, verifies_checksum).ok_or(Refusal::Footer)?;
     let len = body.len() as u64;
     let mut decoder = Decoder::new(Input::new(&mut body, None), version);
-    let entry = decoder.input.byte().and_then(|code| decoder.entry(code, key, deadline, tuning));
+    let entry = read_value_code(&mut decoder.input)
+        .and_then(|code| decoder.entry(code, key, deadline, tuning));
     let entry = entry.inspect_err(|problem| log::debug!("A RESTORE payload is refused: {problem}"));
     entry.ok().flatten().filter(|_| decoder.input.offset() == len).ok_or(Refusal::DamagedValue)
 }
@@ -78,6 +81,17 @@ pub fn restore_libraries(payload: &[u8]) -> Result<Vec<Vec<u8>>, Refusal> {
     Ok(sources)
 }
 
+/// The value's code, which may follow a key's metadata.
+fn read_value_code(input: &mut Input) -> Result<u8, String> {
+    match input.byte()? {
+        code::KEY_METADATA => match extension::skip_key_metadata(input)? {
+            Some(class) => Err(format!("metadata of the module class '{class}'")),
+            None => input.byte(),
+        },
+        code => Ok(code),
+    }
+}
+
 fn seal(mut body: Vec<u8>, version: u16) -> Vec<u8> {
     body.extend(version.to_le_bytes());
     body.extend(CRC.checksum(&body).to_le_bytes());
@@ -89,6 +103,8 @@ fn open(payload: &[u8], verifies_checksum: bool) -> Option<(&[u8], u16)> {
     let (body, version) = summed.split_last_chunk()?;
     let version = u16::from_le_bytes(*version);
     let is_known = version <= NEWEST_VERSION || version == VALKEY_VERSION;
-    let is_sound = !verifies_checksum || CRC.checksum(summed) == u64::from_le_bytes(*checksum);
+    // Zero says that the writer kept no checksum.
+    let checksum = u64::from_le_bytes(*checksum);
+    let is_sound = !verifies_checksum || checksum == 0 || CRC.checksum(summed) == checksum;
     (is_known && is_sound).then_some((body, version))
 }

@@ -86,6 +86,12 @@ impl<'a, T: Payload + Collection> Edit<'a, T> {
         self.slot.announce(Self::CLASS, event);
     }
 
+    /// Adds fields for the next event to name, on the channels that tell of subkeys.
+    #[inline(always)]
+    pub fn name_fields<'n>(&mut self, names: impl IntoIterator<Item = &'n [u8]>) {
+        self.slot.name_fields(names);
+    }
+
     /// Ends a write that changed the collection. If that emptied it, the key goes too.
     #[inline(always)]
     pub fn commit(self, event: &'static str) {

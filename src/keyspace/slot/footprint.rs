@@ -27,6 +27,18 @@ impl PartialEq for Footprint {
 }
 
 impl Footprint {
+    pub fn field_deadline(&self) -> Option<UnixMs> {
+        self.element_deadline.filter(|_| !self.is_stream())
+    }
+
+    pub fn message_deadline(&self) -> Option<UnixMs> {
+        self.element_deadline.filter(|_| self.is_stream())
+    }
+
+    fn is_stream(&self) -> bool {
+        self.size.is_some_and(|size| size.is_of(Kind::Stream))
+    }
+
     pub fn of(entry: &Entry) -> Self {
         match entry.value() {
             Value::String(string) => Self {

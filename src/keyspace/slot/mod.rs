@@ -178,6 +178,18 @@ impl<'a> Slot<'a> {
     fn record_events(&mut self, class: EventClass, event: &'static str) {
         self.record_arrival();
         self.record(ChangeKind::Event(class, event));
+        let fields = std::mem::take(&mut self.space.journal.fields);
+        if !fields.is_empty() {
+            self.record(ChangeKind::FieldEvent(event, fields));
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn name_fields<'n>(&mut self, names: impl IntoIterator<Item = &'n [u8]>) {
+        let journal = &mut self.space.journal;
+        if journal.wants_events.intersects(EventClass::SUBKEY_CHANNELS) {
+            journal.fields.extend(names.into_iter().map(<[u8]>::to_vec));
+        }
     }
 
     fn record_arrival(&mut self) {
@@ -319,21 +331,31 @@ impl<'a> Slot<'a> {
         if before.rdb_version != after.rdb_version {
             database.recount_rdb_version(before.rdb_version, after.rdb_version);
         }
-        let mut reindex = |index: &mut Deadlines, old: Option<UnixMs>, new: Option<UnixMs>| {
+        // Moves a timer, and returns its deadline if that is new.
+        let reindex = |index: &mut Deadlines, old: Option<UnixMs>, new: Option<UnixMs>| {
             if old == new {
-                return;
+                return None;
             }
             let hash = database.entries.short_hash(self.key);
             if let Some(deadline) = old {
                 index.remove(Timer { deadline, hash });
             }
-            if let Some(deadline) = new {
-                index.insert(Timer { deadline, hash });
-                space.earliest_deadline = space.earliest_deadline.min(deadline);
-            }
+            new.inspect(|&deadline| index.insert(Timer { deadline, hash }))
         };
-        reindex(&mut database.deadlines, before.deadline, after.deadline);
-        reindex(&mut database.element_deadlines, before.element_deadline, after.element_deadline);
+        if let Some(deadline) = reindex(&mut database.deadlines, before.deadline, after.deadline) {
+            space.earliest_deadline = space.earliest_deadline.min(deadline);
+        }
+        if before.element_deadline.is_none() && after.element_deadline.is_none() {
+            return;
+        }
+        let (old, new) = (before.field_deadline(), after.field_deadline());
+        if let Some(deadline) = reindex(&mut database.element_deadlines, old, new) {
+            space.earliest_deadline = space.earliest_deadline.min(deadline);
+        }
+        let (old, new) = (before.message_deadline(), after.message_deadline());
+        if let Some(deadline) = reindex(&mut database.message_deadlines, old, new) {
+            space.sweep_messages_after(deadline);
+        }
     }
 }
 

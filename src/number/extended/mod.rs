@@ -9,6 +9,8 @@ mod print;
 mod tests;
 mod totals;
 
+use std::cmp::Ordering;
+
 use rustc_apfloat::Float;
 use rustc_apfloat::ieee::X87DoubleExtended;
 
@@ -59,6 +61,8 @@ pub struct Extended {
 
 impl Extended {
     pub const ZERO: Self = Self { negative: false, exponent: 0, significand: 0 };
+    pub const MAX: Self =
+        Self { negative: false, exponent: INFINITE_EXPONENT - 1, significand: u64::MAX };
 
     /// Reads a whole argument as `strtold` does. Spaces, NaN, overflow and underflow to zero are
     /// refused.
@@ -108,6 +112,10 @@ impl Extended {
 
     pub fn is_finite(self) -> bool {
         self.exponent != INFINITE_EXPONENT
+    }
+
+    pub const fn negated(self) -> Self {
+        Self { negative: !self.negative, ..self }
     }
 
     /// The sum rounded to nearest, ties to even, or `None` if it is infinite or NaN.
@@ -213,6 +221,19 @@ impl Extended {
     fn to_general(self) -> X87DoubleExtended {
         let high = u128::from(self.negative) << 15 | u128::from(self.exponent);
         X87DoubleExtended::from_bits(high << 64 | u128::from(self.significand))
+    }
+}
+
+impl PartialEq for Extended {
+    fn eq(&self, other: &Self) -> bool {
+        self.order(*other).is_eq()
+    }
+}
+
+impl PartialOrd for Extended {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.order(*other))
     }
 }
 

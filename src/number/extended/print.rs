@@ -15,7 +15,12 @@ pub struct SumText {
 impl SumText {
     /// Writes `significand * 2^power`.
     #[inline]
-    pub(super) fn print(&mut self, negative: bool, significand: u64, power: i32) -> &[u8] {
+    pub(in crate::number) fn print(
+        &mut self,
+        negative: bool,
+        significand: u64,
+        power: i32,
+    ) -> &[u8] {
         match power {
             ..0 => print_fraction(&mut self.short, negative, significand, power.unsigned_abs()),
             0..=64 => {

@@ -22,6 +22,19 @@ pub struct Pending {
 type Age = (bool, UnixMs, u64);
 
 impl Pending {
+    /// The count stops here. XNACK FATAL marks an entry with it.
+    pub const MOST_DELIVERIES: u64 = i64::MAX as u64;
+
+    /// A count of deliveries after one more.
+    pub fn count_delivery(deliveries: u64) -> u64 {
+        deliveries + u64::from(deliveries < Self::MOST_DELIVERIES)
+    }
+
+    /// A released entry has been idle for long enough, however long that is.
+    pub fn is_idle_for(&self, min_idle: i64, now: UnixMs) -> bool {
+        self.consumer.is_none() || self.idle(now) >= min_idle
+    }
+
     /// The milliseconds since its last delivery.
     pub fn idle(&self, now: UnixMs) -> i64 {
         now.saturating_sub(self.delivered_at).max(0)
@@ -98,6 +111,11 @@ impl Group {
     /// The pending entries that have no consumer, in the order of their release.
     pub fn released(&self) -> impl Iterator<Item = Id> {
         self.by_age.iter().flat_map(BTreeMap::values).copied().take(self.released_count)
+    }
+
+    /// Whether a reader may be waiting for a pending entry to grow idle.
+    pub fn may_have_claimers(&self) -> bool {
+        self.by_age.is_some()
     }
 
     /// The pending entries in the order in which readers claim them.

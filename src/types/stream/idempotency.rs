@@ -95,8 +95,12 @@ impl Idempotency {
         self.producers.get(producer)?.entries.get(message).copied()
     }
 
-    /// Remembers a message that is not known yet. The producer's oldest may have to make room.
+    /// Remembers a message. The producer's oldest may have to make room.
     pub fn remember(&mut self, name: &[u8], message: &[u8], id: Id) {
+        // Whoever sends a known one has forgotten it, and so all that came before it.
+        while self.entry_of(name, message).is_some() {
+            self.forget_oldest_of(name);
+        }
         if !self.producers.contains_key(name) {
             let name = Name::from(name);
             self.heap_bytes += PRODUCER_BYTES + name_bytes(&name);

@@ -180,14 +180,17 @@ impl Log {
     }
 
     /// Removes each surplus entry that `may_go` agrees to. Like Redis, it looks no further than the
-    /// first node that is not surplus as a whole.
+    /// first node that is not surplus as a whole, and stops before one that could exceed `most`.
     pub(super) fn trim_entries(
         &mut self,
         threshold: Threshold,
+        most: usize,
         mut may_go: impl FnMut(Id) -> bool,
     ) {
-        let mut after = Unbounded;
-        while let Some((&base, node)) = self.nodes.range((after, Unbounded)).next() {
+        let (mut after, floor) = (Unbounded, self.len.saturating_sub(most));
+        while let Some((&base, node)) = self.nodes.range((after, Unbounded)).next()
+            && self.len - node.len() >= floor
+        {
             let mut len = self.len;
             let is_surplus = threshold.condemns(node.last_id(), node.len(), len);
             self.sweep(base, |id| {

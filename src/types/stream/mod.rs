@@ -18,6 +18,7 @@ pub use log::{History, Log, MAX_PAYLOAD, Threshold, payload};
 pub use node::{Entry, Pairs};
 
 use super::{Collection, Teardown, Tuning, allocated, btree_bytes};
+use crate::clock::UnixMs;
 
 /// What becomes of an entry that consumer groups still refer to, when it is to be removed.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -34,9 +35,17 @@ pub enum References {
 #[derive(Clone, Copy)]
 pub struct Trim {
     pub threshold: Threshold,
-    /// Makes the trim approximate: it drops only whole nodes, and at most this many entries.
+    /// Makes the trim approximate: it takes on no node that could bring it past this many entries,
+    /// and unless references matter it drops only whole nodes.
     pub limit: Option<usize>,
     pub references: References,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Trimmed {
+    pub count: usize,
+    /// The last entry to go, of those that did not go with a whole node.
+    pub last_id: Option<Id>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -125,18 +134,25 @@ impl Stream {
         }
     }
 
-    /// Returns how many entries went.
-    pub fn trim(&mut self, Trim { threshold, limit, references }: Trim) -> usize {
+    pub fn trim(&mut self, Trim { threshold, limit, references }: Trim) -> Trimmed {
         let Parts { log, groups, .. } = &mut *self.0;
         let before = log.len();
         // Whole nodes go unread, so Redis drops them only when references do not matter.
+        let most = limit.unwrap_or(usize::MAX);
         if references == References::Keep {
-            log.trim_nodes(threshold, limit.unwrap_or(usize::MAX));
+            log.trim_nodes(threshold, most);
         }
-        if limit.is_none() {
-            log.trim_entries(threshold, |id| groups.release(id, references));
+        let mut last_id = None;
+        if limit.is_none() || references != References::Keep {
+            log.trim_entries(threshold, most, |id| {
+                let may_go = groups.release(id, references);
+                if may_go {
+                    last_id = Some(id);
+                }
+                may_go
+            });
         }
-        before - log.len()
+        Trimmed { count: before - log.len(), last_id }
     }
 
     /// In the order of their names.
@@ -210,6 +226,10 @@ impl Collection for Stream {
     /// An empty stream still has its last ID and its groups.
     fn is_spent(&self) -> bool {
         false
+    }
+
+    fn earliest_deadline(&self) -> Option<UnixMs> {
+        self.idempotency()?.earliest_deadline()
     }
 
     fn newer_rdb_version(&self) -> Option<u8> {

@@ -33,6 +33,11 @@ def fields(g: Draw) -> Word:
     return counted(g.some(g.member))
 
 
+def around(g: Draw, names: Word, *options: Word) -> Word:
+    """The options, on either side of the fields."""
+    return g.options(names, *options, p=1)
+
+
 def time(g: Draw, option: str) -> Word:
     """A time for EX, PX, EXAT or PXAT: far off, past or invalid."""
     if g.with_probability(0.2):
@@ -61,13 +66,13 @@ family.add(lambda g: cmd("HINCRBYFLOAT", g.key(), g.member(), g.double()), weigh
 family.add(lambda g: cmd(g.pick("HPERSIST", "HGETDEL"), g.key(), fields(g)), weight=2)
 family.add(lambda g: cmd(g.pick("HTTL", "HEXPIRETIME"), g.key(), fields(g)).near(10))
 family.add(lambda g: cmd(g.pick("HPTTL", "HPEXPIRETIME"), g.key(), fields(g)).near(10000))
-family.add(lambda g: cmd("HGETEX", g.key(), timing(g, "PERSIST"), fields(g)), weight=2)
+family.add(lambda g: cmd("HGETEX", g.key(), around(g, fields(g), timing(g, "PERSIST"))), weight=2)
 
 
 @family.weighted(3)
 def set_with_deadline(g: Draw) -> Steps:
     options = g.options(g.pick("FNX", "FXX", None, None), timing(g, "KEEPTTL"), p=0.9)
-    return cmd("HSETEX", g.key(), options, counted(pairs(g)))
+    return cmd("HSETEX", g.key(), around(g, counted(pairs(g)), *options))
 
 
 @family.weighted(4)
@@ -76,7 +81,8 @@ def expire(g: Draw) -> Steps:
     name = "H" + option.replace("PX", "PEX").replace("EX", "EXPIRE")
     # Two equal relative times would compare by the millisecond that each arrived in.
     conditions = ("NX", "XX", "GT", "LT") if option.endswith("AT") else ("NX", "XX")
-    return cmd(name, g.key(), time(g, option), g.maybe(g.pick(*conditions)), fields(g))
+    chosen = g.some(lambda: g.pick(*conditions), 0, g.pick(1, 1, 1, 2))
+    return cmd(name, g.key(), time(g, option), around(g, fields(g), *chosen))
 
 
 @family.add

@@ -4,9 +4,9 @@ from redloop_tools.differential.api import Draw, Family, Steps, cmd
 
 
 def listen(g: Draw) -> Steps:
-    classes = g.pick("EA", "KA", "KEA", "EAn", "EAnoc", "Eg$", "Klshzt")
+    classes = g.pick("EA", "KA", "KEA", "EAn", "EAnoc", "Eg$", "Klshzt", "ESTIVA", "Sh", "TVg")
     yield cmd("CONFIG", "SET", "notify-keyspace-events", classes)
-    yield cmd("PSUBSCRIBE", "__key*").on("d")
+    yield cmd("PSUBSCRIBE", "__*key*").on("d")
 
 
 family = Family(data=False, alone=True, setup=listen)

@@ -6,16 +6,19 @@ family = Family(setup=lambda g: cmd("CONFIG", "SET", "list-max-listpack-size", g
 
 BY = ("weight:*", "row:*->weight", "row:*->", "row:*", "missing:*")
 GET = (*BY, "#", "row:*->name", "constant", "*")
+# Weights that Redis took until 8.2, and that redloop still takes.
+STILL_TAKEN = ("", "1e309", "1e-400")
 
 
 def name(g: Draw) -> Word:
     return (
-        g.between(1, 12) if g.with_probability(0.97) else g.word("a", "", "1.5", "-0", "B", "1e2")
+        g.between(1, 12) if g.with_probability(0.97) else g.word("a", "0x10", "1.5", "-0", "B", "1e2")
     )
 
 
 def weight(g: Draw) -> Word:
-    return g.between(-3, 3) if g.with_probability(0.9) else g.double()
+    number = g.between(-3, 3) if g.with_probability(0.9) else g.double()
+    return "x" if number in STILL_TAKEN else number
 
 
 def ending(g: Draw) -> Word:

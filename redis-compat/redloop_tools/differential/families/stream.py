@@ -116,7 +116,17 @@ def xreadgroup(g: Draw) -> Steps:
     keys = g.some(lambda: key(g), 1, g.pick(1, 1, 2))
     ids = [g.pick(">", ">", ">", "0", entry_id(g)) for _ in keys]
     options = [g.maybe("COUNT", g.integer(-1, 3), p=0.7), g.maybe("NOACK", p=0.15)]
-    return cmd("XREADGROUP", "GROUP", group(g), consumer(g), options, "STREAMS", keys, ids)
+    options.append(g.maybe("CLAIM", g.pick(500_000, 500_000, 2**62, -1), p=0.4))
+    step = cmd("XREADGROUP", "GROUP", group(g), consumer(g), options, "STREAMS", keys, ids)
+    return step.normalised(without_times)
+
+
+@family.weighted(3)
+def xnack(g: Draw) -> Steps:
+    ids = g.some(lambda: entry_id(g))
+    extras = g.options("FORCE", ["RETRYCOUNT", g.integer(-1, 6)])
+    options = g.options(["IDS", len(ids), ids], *extras, p=1)
+    return cmd("XNACK", key(g), group(g), g.pick("SILENT", "FAIL", "FATAL"), options)
 
 
 @family.weighted(3)
@@ -171,7 +181,7 @@ def xgroup(g: Draw) -> Steps:
 
 
 def destroy_group(name: str, doomed: str) -> list[Step]:
-    """Redis 8.2 caches its slowest group's position for ACKED, even once that group is gone.
+    """Redis caches its slowest group's position for ACKED, even once that group is gone.
 
     Moving a scratch group from one end to the other makes it look again.
     """

@@ -25,7 +25,8 @@ def xread(g: Draw) -> Steps:
 @family.weighted(4)
 def xreadgroup(g: Draw) -> Steps:
     reader = ["GROUP", "g", g.pick("ann", "bob"), g.maybe("NOACK", p=0.2)]
-    return cmd("XREADGROUP", reader, streams(g, ">", ">", ">", "0")).on(g.client()).intact()
+    options = [g.maybe("CLAIM", 500_000, p=0.3), streams(g, ">", ">", ">", "0")]
+    return cmd("XREADGROUP", reader, options).on(g.client()).intact()
 
 
 @family.add

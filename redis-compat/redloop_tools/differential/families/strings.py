@@ -1,10 +1,12 @@
 """Strings."""
 
-from redloop_tools.differential.api import Draw, Family, Word, cmd
+from redloop_tools.differential.api import Draw, Family, Steps, Word, cmd
 
 family = Family()
 
 YEAR_2100 = 4102444800
+# The digest of "1", in both cases, and one of nothing in particular.
+DIGESTS = ("65cd25028f98f158", "65CD25028F98F158", "0123456789abcdef")
 
 
 def bad_time(g: Draw) -> Word:
@@ -67,3 +69,39 @@ family.add(
     ),
     weight=3,
 )
+
+
+def comparison(g: Draw, *bad_digests: str) -> Word:
+    by_value = [g.pick("IFEQ", "IFNE"), g.word(1, g.member())]
+    return g.word(by_value, [g.pick("IFDEQ", "IFDNE"), g.pick(*DIGESTS, *bad_digests)])
+
+
+@family.weighted(5)
+def set_if(g: Draw) -> Steps:
+    """With GET and a malformed digest, Redis sends two replies."""
+    rivals = g.options("NX", "XX", comparison(g), p=0.1)
+    key, value = g.key(), g.word(1, g.member())
+    if g.with_probability(0.3):
+        return cmd("SET", key, value, comparison(g), rivals, "GET", ttl_options(g)).intact()
+    return cmd("SET", key, value, g.options(comparison(g, "1"), *rivals, *ttl_options(g), p=0.9))
+
+
+@family.weighted(3)
+def msetex(g: Draw) -> Steps:
+    """A past deadline is left out: each server would remove those keys in its own time."""
+    chosen = pairs(g)
+    count = len(chosen) if g.with_probability(0.9) else g.integer()
+    times = (["EX", 10**6], ["PXAT", YEAR_2100 * 1000], ["PX", bad_time(g)], "KEEPTTL")
+    return cmd("MSETEX", count, chosen, g.options("NX", "XX"), g.options(*times, p=0.2))
+
+
+@family.weighted(8)
+def increx(g: Draw) -> Steps:
+    kind, number = g.pick(("BYINT", g.integer), ("BYINT", g.integer), ("BYFLOAT", g.double))
+    limits = g.options(["LBOUND", number()], ["UBOUND", number()], "SATURATE", p=0.4)
+    ttl = g.options(lifetime(g), g.maybe("ENX"), g.maybe("PERSIST", p=0.3))
+    return cmd("INCREX", g.key(), g.options([kind, number()], *limits, *ttl, p=0.9))
+
+
+family.add(lambda g: cmd("DIGEST", g.key()))
+family.add(lambda g: cmd("DELEX", g.key(), g.maybe(comparison(g, "1"), p=0.8)), weight=2)

@@ -112,7 +112,7 @@ family.add(lambda g: cmd("ZINTERCARD", sources(g), g.maybe("LIMIT", g.integer(0,
 def merge(g: Draw) -> Iterator[Step]:
     name, keys = g.pick("ZUNION", "ZINTER"), sources(g)
     weights = ["WEIGHTS", *(score(g) for _ in keys[1:])]
-    options = g.options(weights, ["AGGREGATE", g.pick("SUM", "MIN", "max")])
+    options = g.options(weights, ["AGGREGATE", g.pick("SUM", "MIN", "max", "COUNT")])
     listed = cmd(name, keys, options, g.maybe("WITHSCORES"))
     step = listed if g.with_probability(0.6) else cmd(name + "STORE", g.key(), keys, options)
     yield g.mutate(step) if g.with_probability(0.1) else step

@@ -208,7 +208,7 @@ impl Engine {
             ReplayError::Unknown(_) => {
                 format!("Unknown command '{}'", shown(&name[..name.len().min(128)]))
             }
-            ReplayError::Arity(_) => format!("Bad command ({error})"),
+            ReplayError::Arity(_) | ReplayError::Refused(..) => format!("Bad command ({error})"),
         })
     }
 
