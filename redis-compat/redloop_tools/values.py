@@ -6,5 +6,6 @@ from redloop_tools.wire import Word
 
 # By TYPE's reply. Each gives the words of one command.
 READERS: dict[str, Callable[[bytes], list[Word]]] = {
+    "+ReJSON-RL": lambda key: ["JSON.GET", key],
     "array": lambda key: ["ARSCAN", key, 0, 2**64 - 2],
 }

@@ -4,6 +4,8 @@
 //! working server.
 
 mod array;
+#[cfg(feature = "json")]
+pub mod json;
 #[cfg(test)]
 mod manual;
 #[cfg(test)]
@@ -16,7 +18,11 @@ use std::sync::LazyLock;
 use crate::commands;
 use crate::engine::module::{Catalog, Module};
 
-static MODULES: &[&Module] = &[&array::MODULE];
+static MODULES: &[&Module] = &[
+    #[cfg(feature = "json")]
+    &json::MODULE,
+    &array::MODULE,
+];
 
 pub fn catalog() -> &'static Catalog {
     static CATALOG: LazyLock<Catalog> =

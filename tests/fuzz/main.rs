@@ -9,6 +9,8 @@
 mod commands;
 mod files;
 mod harness;
+#[cfg(feature = "json")]
+mod json;
 mod mutate;
 mod parsers;
 #[path = "../support/mod.rs"]

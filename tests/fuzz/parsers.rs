@@ -18,7 +18,7 @@ fn fuzz_wire(target: &str, sample: &[u8], tokens: &[&str]) {
     });
 }
 
-fn fuzz_arguments(target: &str, mut requests: impl FnMut(&mut Rng) -> Vec<u8>) {
+pub fn fuzz_arguments(target: &str, mut requests: impl FnMut(&mut Rng) -> Vec<u8>) {
     let folder = tempfile::tempdir().unwrap();
     fuzz(target, 10, |rng| {
         let bytes: Vec<u8> = (0..INPUTS_PER_ROUND).flat_map(|_| requests(rng)).collect();

@@ -23,6 +23,7 @@ class Step:
     normaliser: Normaliser | None = None
     arrow: str = "=>"
     may_mutate: bool = True
+    error_normaliser: Callable[[str], str] | None = None
 
     @property
     def name(self) -> bytes:
@@ -49,6 +50,9 @@ class Step:
 
     def normalised(self, normaliser: Normaliser) -> "Step":
         return replace(self, normaliser=normaliser, arrow="=shape=>")
+
+    def errors_normalised(self, normaliser: Callable[[str], str]) -> "Step":
+        return replace(self, error_normaliser=normaliser)
 
     def intact(self) -> "Step":
         return replace(self, may_mutate=False)

@@ -68,6 +68,8 @@ class Client:
                 self.queued = []
             if isinstance(reply, Aggregate) and len(reply.items) == len(queued):
                 return Aggregate(reply.kind, list(map(self._normalise, queued, reply.items)))
+        if step.error_normaliser and isinstance(reply, str) and is_error(reply):
+            return step.error_normaliser(reply)
         return step.normaliser(reply) if step.normaliser and not is_error(reply) else reply
 
 

@@ -1,0 +1,152 @@
+//! Changes to numbers, booleans and strings.
+
+use std::collections::BTreeMap;
+
+use super::get::write_number;
+use super::targets::{Limits, Targets};
+use super::{next_text, wrong_value_type};
+use crate::commands::prelude::*;
+use crate::modules::json::formats::parse;
+use crate::modules::json::number::Precision;
+use crate::modules::json::tree::{Change, Node};
+use crate::modules::json::{Document, Number, Value, write_list};
+use crate::resp::Protocol;
+
+struct Arithmetic {
+    event: &'static str,
+    on_integers: fn(i64, i64) -> Option<i64>,
+    on_floats: fn(f64, f64) -> f64,
+}
+
+pub fn numincrby(cx: &mut Context, args: &mut Args) -> Result {
+    let (event, on_floats) = ("json.numincrby", |a, b| a + b);
+    calculate(cx, args, Arithmetic { event, on_integers: i64::checked_add, on_floats })
+}
+
+pub fn nummultby(cx: &mut Context, args: &mut Args) -> Result {
+    let (event, on_floats) = ("json.nummultby", |a, b| a * b);
+    calculate(cx, args, Arithmetic { event, on_integers: i64::checked_mul, on_floats })
+}
+
+pub fn numpowby(cx: &mut Context, args: &mut Args) -> Result {
+    let on_integers = |base: i64, power: i64| base.checked_pow(power.try_into().ok()?);
+    calculate(cx, args, Arithmetic { event: "json.numpowby", on_integers, on_floats: f64::powf })
+}
+
+impl Arithmetic {
+    fn apply(&self, old: Number, operand: Number) -> Result<Number> {
+        if let (Some(old), Some(operand)) = (old.to_i64(), operand.to_i64()) {
+            let result = (self.on_integers)(old, operand).map(Number::Integer);
+            return result.ok_or_else(|| err!("ERR numeric overflow"));
+        }
+        let result = Number::double((self.on_floats)(old.to_f64(), operand.to_f64()));
+        let precision = if let Number::Float(_, it) = old { it } else { Precision::Double };
+        let stored = result.rounded_to(precision).or(result.rounded_to(Precision::Double));
+        stored.map(Number::widened).ok_or_else(|| err!("ERR result is not a number"))
+    }
+
+    /// A path may match one number several times, and then each result builds on the last.
+    fn results(&self, targets: &Targets, json: &[u8]) -> Result<Vec<Number>> {
+        if targets.locations.is_empty() {
+            return Ok(Vec::new());
+        }
+        let operand = parse::operand(json)?.value().as_number();
+        let operand = operand.ok_or_else(|| err!("bad input number"))?;
+        let (mut latest, mut results) = (BTreeMap::new(), Vec::new());
+        for location in &targets.locations {
+            let stored = || targets.document.root().at(location).as_number();
+            let old = latest.get(location).copied().or_else(stored).expect("targets are numbers");
+            let result = self.apply(old, operand)?;
+            if targets.locations.len() > 1 {
+                latest.insert(location, result);
+            }
+            results.push(result);
+        }
+        Ok(results)
+    }
+}
+
+fn calculate(cx: &mut Context, args: &mut Args, arithmetic: Arithmetic) -> Result {
+    let (place, json) = ((args.bytes()?, next_text(args)?), next_text(args)?);
+    let (limits, is_resp3) = (Limits::of(cx), cx.reply.protocol() == Protocol::Resp3);
+    let mut targets = Targets::find(&mut cx.db, limits, place, |it| it.as_number().is_some())?;
+    targets.is_legacy &= !is_resp3;
+    let mut targets = targets.required("does not contains a number")?;
+    let results = arithmetic.results(&targets, json)?;
+    for (location, &result) in targets.locations.iter().zip(&results) {
+        replace(&mut targets.document, location, Value::Number(result));
+    }
+    if is_resp3 {
+        targets.reply(&mut cx.reply, results, write_number);
+    } else if targets.is_legacy {
+        targets.reply(&mut cx.reply, results, |reply, it| reply.bulk(Value::Number(it).to_json()));
+    } else {
+        let values = targets.spread(results).map(|it| it.map_or(Value::Null, Value::Number));
+        let mut text = Vec::new();
+        write_list(&values.collect::<Vec<_>>(), &mut text);
+        cx.reply.bulk(text);
+    }
+    targets.commit(arithmetic.event);
+    Ok(())
+}
+
+pub fn toggle(cx: &mut Context, args: &mut Args) -> Result {
+    let (place, limits) = ((args.bytes()?, next_text(args)?), Limits::of(cx));
+    let targets = Targets::find(&mut cx.db, limits, place, |it| it.as_bool().is_some())?;
+    let mut targets = targets.required("not a bool")?;
+    let results = targets.change_each(|document, location| {
+        let flipped = document.root().at(location).as_bool() == Some(false);
+        replace(document, location, Value::Bool(flipped));
+        flipped
+    });
+    if targets.is_legacy {
+        targets.reply(&mut cx.reply, results, |reply, it| reply.bulk(it.to_string()));
+    } else {
+        targets.reply(&mut cx.reply, results, Reply::flag);
+    }
+    targets.commit("json.toggle");
+    Ok(())
+}
+
+pub fn strappend(cx: &mut Context, args: &mut Args) -> Result {
+    let (key, limits) = (args.bytes()?, Limits::of(cx));
+    let path = if args.remaining() == 1 { b"." } else { next_text(args)? };
+    let json = next_text(args)?;
+    let targets = Targets::find(&mut cx.db, limits, (key, path), |it| it.as_string().is_some())?;
+    let mut targets = targets.required("not a string")?;
+    // With nothing to append to, Redis does not look at the value.
+    let operand = parse::operand(if targets.locations.is_empty() { b"\"\"" } else { json })?;
+    let tail = operand.value().as_string().ok_or_else(|| wrong_value_type("string"))?;
+    check_lengths(&targets, tail.len(), limits)?;
+    let lengths = targets.change_each(|document, location| {
+        let joined = [string_at(document, location), tail].concat();
+        replace(document, location, Value::String(&joined));
+        joined.len()
+    });
+    targets.reply(&mut cx.reply, lengths, Reply::integer);
+    targets.commit("json.strappend");
+    Ok(())
+}
+
+/// Each append copies its string, so a string that the path matches many times counts each time.
+fn check_lengths(targets: &Targets, added: usize, limits: Limits) -> Result {
+    limits.check_copies(added, targets.locations.len())?;
+    let mut sorted: Vec<_> = targets.locations.iter().collect();
+    sorted.sort_unstable();
+    for repeats in sorted.chunk_by(|one, other| one == other) {
+        let len = string_at(&targets.document, repeats[0]).len() + added * repeats.len();
+        if len > limits.string_bytes {
+            return Err(Error::StringTooLong);
+        }
+        limits.check_copies(len, repeats.len())?;
+    }
+    Ok(())
+}
+
+fn string_at<'a>(document: &'a Document, location: &[usize]) -> &'a [u8] {
+    document.root().at(location).as_string().expect("targets are strings")
+}
+
+fn replace(document: &mut Document, location: &[usize], value: Value) {
+    document.change(location, Change::Replace(&Node::copy_of(value)));
+}
