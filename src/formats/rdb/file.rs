@@ -1,11 +1,12 @@
 //! A whole RDB file, written and read one record at a time.
 
+use std::collections::VecDeque;
 use std::io::BufRead;
 
 use super::decode::Decoder;
 use super::input::Input;
 use super::output::Output;
-use super::parts::{Parts, Rest};
+use super::parts::{PART_BYTES, Parts, Rest};
 use super::{CRC, Checksum, NEWEST_VERSION, Result, VALKEY_VERSION};
 use super::{code, encode, ensure, extension};
 use crate::keyspace::{Entry, Usage};
@@ -30,8 +31,8 @@ pub struct Writer {
     checksum: Option<Checksum>,
     has_usage: bool,
     db: Option<usize>,
-    /// While a large value is partly written, the keys that must wait for its end.
-    held: Option<Vec<u8>>,
+    /// While a large value is partly written, the keys that must wait for its end, in pieces.
+    held: Option<VecDeque<Vec<u8>>>,
     is_spoiled: bool,
 }
 
@@ -69,13 +70,28 @@ impl Writer {
 
     #[inline]
     pub fn entry(&mut self, db: usize, entry: &Entry, usage: Usage) {
-        self.swap_with_held();
+        if self.held.is_some() {
+            return self.hold(db, entry, usage);
+        }
+        self.write_entry(db, entry, usage);
+    }
+
+    #[cold]
+    fn hold(&mut self, db: usize, entry: &Entry, usage: Usage) {
+        let last = self.held.as_mut().and_then(|it| it.pop_back_if(|it| it.len() < PART_BYTES));
+        let pending = std::mem::replace(&mut self.out.bytes, last.unwrap_or_default());
+        self.write_entry(db, entry, usage);
+        let piece = std::mem::replace(&mut self.out.bytes, pending);
+        self.held.get_or_insert_default().push_back(piece);
+    }
+
+    #[inline]
+    fn write_entry(&mut self, db: usize, entry: &Entry, usage: Usage) {
         self.select(db);
         let value = entry.value();
         let code = encode::code_of(value);
         write_key(&mut self.out, entry, self.has_usage.then_some(usage), code);
         encode::write(&mut self.out, code, value);
-        self.swap_with_held();
     }
 
     /// Notes all that comes before a large value's elements. `None` if it must be written whole.
@@ -84,31 +100,28 @@ impl Writer {
         Parts::begin(db, entry, |out, code| write_key(out, entry, usage, code))
     }
 
-    /// Says whether there are more parts. If so, no other value's part may come next.
+    /// Writes a part of the value, or of the keys that waited for it, and says whether there are
+    /// more. If so, no other value's part may come next.
     pub fn next_part(&mut self, parts: &mut Parts, entry: Option<&Entry>) -> bool {
         if self.held.is_none() {
             self.select(parts.db);
             self.out.raw(&std::mem::take(&mut parts.head));
-            self.held = Some(Vec::new());
+            self.held = Some(VecDeque::new());
         }
-        let rest = entry.map_or(Rest::Spoiled, |entry| parts.write_next(&mut self.out, entry));
-        self.is_spoiled |= rest == Rest::Spoiled;
-        if let Some(held) = self.held.take_if(|_| rest != Rest::More) {
-            self.out.raw(&held);
+        if parts.rest == Rest::More {
+            parts.rest = entry.map_or(Rest::Spoiled, |it| parts.write_next(&mut self.out, it));
+            self.is_spoiled |= parts.rest == Rest::Spoiled;
+        } else if let Some(piece) = self.held.as_mut().and_then(VecDeque::pop_front) {
+            self.out.raw(&piece);
+        } else {
+            self.held = None;
         }
-        rest == Rest::More
+        self.held.is_some()
     }
 
     /// Whether a large value could not be finished, so that the file is of no use.
     pub fn is_spoiled(&self) -> bool {
         self.is_spoiled
-    }
-
-    #[inline]
-    fn swap_with_held(&mut self) {
-        if let Some(held) = &mut self.held {
-            std::mem::swap(held, &mut self.out.bytes);
-        }
     }
 
     /// How many bytes `take` would return.

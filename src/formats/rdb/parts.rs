@@ -12,7 +12,7 @@ use crate::types::hash::Field;
 use crate::types::stream::Id;
 use crate::types::{Collection, List};
 
-const PART_BYTES: usize = if cfg!(test) { 1024 } else { 64 * 1024 };
+pub(super) const PART_BYTES: usize = if cfg!(test) { 1024 } else { 64 * 1024 };
 const MOST_ELEMENTS: usize = 256;
 
 pub struct Parts {
@@ -20,6 +20,7 @@ pub struct Parts {
     code: u8,
     /// All that goes before the first part. It is empty once that is written.
     pub(super) head: Vec<u8>,
+    pub(super) rest: Rest,
     progress: Progress,
 }
 
@@ -97,7 +98,7 @@ impl Parts {
             }
             Value::Extension(_) => return None,
         };
-        Some(Self { db, code, head: head.bytes, progress })
+        Some(Self { db, code, head: head.bytes, rest: Rest::More, progress })
     }
 
     pub(super) fn write_next(&mut self, out: &mut Output, entry: &Entry) -> Rest {
