@@ -12,7 +12,7 @@ def growth(testbed: Testbed) -> Figures:
     testbed.ask("CONFIG SET save ''")
     options = f"--csv -c 2 -P 64 -n {testbed.scaled(10 * MILLION)} -r 2000000000 -t set"
     client = testbed.start("redis-benchmark", options)
-    figures = _slowest_ping(testbed, lambda: client.poll() is not None)
+    figures = slowest_ping(testbed, lambda: client.poll() is not None)
     testbed.finish(client)
     return figures
 
@@ -32,14 +32,14 @@ def expiry(testbed: Testbed) -> Figures:
     if time.time() > deadline - 0.1:
         raise SystemExit("the keys began to expire before all were set")
     time.sleep(deadline - 0.1 - time.time())
-    return _slowest_ping(
+    return slowest_ping(
         testbed, lambda: testbed.ask("DBSIZE") == ":0" and time.time() > deadline + 2
     )
 
 
 def snapshot(testbed: Testbed) -> Figures:
     testbed.fill(STRING, testbed.scaled(MILLION))
-    figures = _slowest_ping(
+    figures = slowest_ping(
         testbed, lambda: testbed.info("rdb_bgsave_in_progress") == "0", b"BGSAVE"
     )
     if testbed.info("rdb_changes_since_last_save") != "0":
@@ -59,7 +59,7 @@ def flush(testbed: Testbed) -> Figures:
         writer.send([[b"SET", b"%f" % time.time(), b"x" * size] for size in range(1, 1000, 50)])
         return is_over
 
-    figures = _slowest_ping(testbed, write_and_check, b"FLUSHALL", b"ASYNC")
+    figures = slowest_ping(testbed, write_and_check, b"FLUSHALL", b"ASYNC")
     writer.close()
     return figures
 
@@ -67,10 +67,10 @@ def flush(testbed: Testbed) -> Figures:
 def nothing(testbed: Testbed) -> Figures:
     """What the machine's own noise adds to the other rows."""
     ends_at = time.time() + 2
-    return _slowest_ping(testbed, lambda: time.time() > ends_at)
+    return slowest_ping(testbed, lambda: time.time() > ends_at)
 
 
-def _slowest_ping(testbed: Testbed, is_over: Callable[[], bool], *trigger: bytes) -> Figures:
+def slowest_ping(testbed: Testbed, is_over: Callable[[], bool], *trigger: bytes) -> Figures:
     probe, other = Connection(testbed.server.port), Connection(testbed.server.port)
     probe.ask(b"PING")
     testbed.ask("CONFIG RESETSTAT")
