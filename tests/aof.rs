@@ -242,6 +242,8 @@ fn other_damage_stops_start_up_and_changes_nothing() {
         ("*2\r\n$4\r\nINCR\r\n$900\r\nn\r\n".into(), "Bad file format"),
         (wire(&["NOPE a"]), "Unknown command 'NOPE'"),
         (wire(&["SET a"]), "wrong number of arguments"),
+        (wire(&["SET a new IFLIKE x"]), "'set' failed: ERR syntax error"),
+        (wire(&["XADD s LATER 1-0 f v"]), "'xadd' failed: ERR Invalid stream ID"),
         (wire(&["SELECT 16"]), "'databases' setting"),
     ];
     for (damage, problem) in cases {
@@ -252,6 +254,22 @@ fn other_damage_stops_start_up_and_changes_nothing() {
         assert!(refusal.contains(problem) && refusal.contains(&place), "{refusal}");
         assert_eq!(files(&folder), before);
     }
+}
+
+#[test]
+fn a_command_that_is_not_understood_stops_start_up_inside_a_transaction_too() {
+    let folder = folder_with(&wire(&["MULTI", "SET a 1", "SET a new IFLIKE x", "EXEC"]));
+    let refusal = folder.refusal(&ON);
+    assert!(refusal.contains("'set' failed: ERR syntax error"), "{refusal}");
+}
+
+#[test]
+fn a_command_that_does_not_suit_the_data_is_counted_and_passed_over() {
+    let caught = "EVAL redis.pcall('set','a','new','iflike','x') 0";
+    let folder = folder_with(&wire(&["SET a old", "LPUSH a x", caught, "SET a new IFNE x"]));
+    let (_server, mut client) = start(&folder, &[]);
+    assert_eq!(client.text("GET a"), "new");
+    assert_eq!(client.info("unexpected_error_replies"), "1");
 }
 
 #[test]
@@ -327,6 +345,33 @@ fn redis_may_leave_a_limit_on_an_exact_trim() {
     let folder = folder_with(&wire(&adds));
     let (_server, mut client) = start(&folder, &[]);
     assert_eq!(client.run("XRANGE s - +"), r#"[["3-0", ["f", "v"]]]"#);
+}
+
+#[test]
+fn an_approximate_trim_around_pending_entries_is_replayed_exactly() {
+    let folder = Folder::new();
+    let (server, mut client) = start(&folder, &["--stream-node-max-entries", "3"]);
+    (1..=12).for_each(|id| run_all(&mut client, &[&format!("XADD s {id} f v")]));
+    run_all(&mut client, &["XGROUP CREATE s g $", "XCLAIM s g c 0 1 4 5 6 FORCE"]);
+    run_all(&mut client, &["XTRIM s MINID ~ 4 ACKED", "XADD s ACKED MAXLEN ~ 1 LIMIT 3 13 f v"]);
+    let before = client.run("XRANGE s - +");
+    assert_eq!(client.run("XLEN s"), ":8");
+    let (_server, mut client) = restart(&folder, server);
+    assert_eq!(client.run("XRANGE s - +"), before);
+}
+
+/// Redis logs a repeat as it came, and a name that it had forgotten with a new ID.
+#[test]
+fn the_writer_of_the_file_decides_which_messages_were_repeats() {
+    let folder = folder_with(&wire(&[
+        "XADD s IDMP p a 4102444800000-0 f 1",
+        "XADD s IDMP p a * f 1",
+        "XADD s IDMP p a 4102444900000-0 f 2",
+        "XADD s IDMP p forgotten * f 3",
+    ]));
+    let (_server, mut client) = start(&folder, &[]);
+    assert_eq!(client.run("XLEN s"), ":2");
+    assert_eq!(client.text("XADD s IDMP p a * f 2"), "4102444900000-0");
 }
 
 #[test]
@@ -499,8 +544,13 @@ fn kills_under_load_lose_no_acknowledged_write() {
 #[test]
 fn fixtures_open() {
     let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/aof");
-    let expected = fs::read_to_string(fixtures.join("expected.txt")).unwrap();
-    for name in ["0.1-rdb-base", "0.1-command-base"] {
+    for (name, expected) in [
+        ("0.1-rdb-base", "expected.txt"),
+        ("0.1-command-base", "expected.txt"),
+        ("0.1-trims", "trims-expected.txt"),
+        ("0.1-producers", "producers-expected.txt"),
+    ] {
+        let expected = fs::read_to_string(fixtures.join(expected)).unwrap();
         let folder = Folder::new();
         for file in fs::read_dir(fixtures.join(name)).unwrap().flatten() {
             let name = format!("appendonlydir/{}", file.file_name().display());

@@ -113,3 +113,48 @@ fn slow_expiry_and_eviction_reach_the_latency_monitor() {
         assert!(graph.starts_with(&format!("{event} - high ")), "{graph}");
     }
 }
+
+fn frozen_server() -> (Server, Client) {
+    let server = Server::start().unwrap();
+    let mut client = Client::of(&server);
+    assert_eq!(client.run("DEV.CLOCK FREEZE"), "+OK");
+    (server, client)
+}
+
+#[test]
+fn a_stream_forgets_messages_after_its_window_and_frees_them() {
+    let (_server, mut client) = frozen_server();
+    let tracks = |client: &mut Client, count: usize| {
+        client.run("XINFO STREAM s").contains(&format!("\"iids-tracked\", :{count},"))
+    };
+    let first = client.text("XADD s IDMP early a * f v");
+    client.run("DEV.CLOCK ADVANCE 50000");
+    client.run("EVAL \"for i = 1, 3000 do redis.call('XADD', 's', 'IDMP', i, 'a', 'MAXLEN', 0, '*', 'f', 'v') end\" 0");
+    assert!(client.text("INFO keyspace").contains("subexpiry=0"));
+    let full = client.integer("MEMORY USAGE s");
+
+    client.run("DEV.CLOCK ADVANCE 49999");
+    assert_eq!(client.text("XADD s IDMP early a * f v"), first);
+    client.run("DEV.CLOCK ADVANCE 1");
+    eventually("the first is forgotten", || tracks(&mut client, 3000));
+    client.run("DEV.CLOCK ADVANCE 50000");
+    eventually("all are forgotten", || tracks(&mut client, 0));
+    assert!(client.integer("MEMORY USAGE s") < full / 100);
+    assert_ne!(client.text("XADD s IDMP early a * f v"), first);
+}
+
+#[test]
+fn a_blocked_reader_claims_an_entry_the_moment_that_it_has_been_idle_long_enough() {
+    let (server, mut client) = frozen_server();
+    let mut claimer = Client::of(&server);
+    client.run("XADD s 1 f v");
+    client.run("XGROUP CREATE s g $");
+    claimer.send("XREADGROUP GROUP g late BLOCK 0 CLAIM 5000 STREAMS s >");
+    eventually("it blocks", || client.info("blocked_clients") == "1");
+    client.run("XCLAIM s g early 0 1 FORCE JUSTID");
+
+    client.run("DEV.CLOCK ADVANCE 4999");
+    assert_eq!(client.info("blocked_clients"), "1");
+    client.run("DEV.CLOCK ADVANCE 1");
+    assert_eq!(claimer.read(), r#"[["s", [["1-0", ["f", "v"], :5000, :1]]]]"#);
+}

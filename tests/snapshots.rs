@@ -16,14 +16,17 @@ use support::{Client, eventually};
 
 const CRC: Crc<u64> = Crc::<u64>::new(&CRC_64_REDIS);
 const NO_SAVE_POINTS: &[&str] = &["--save", ""];
+/// Each adds data that takes the next RDB version, from 11. A fixture is named for its last.
+const SCRIPTS: [&str; 4] = ["data", "field-ttls", "producers", "releases"];
 
 fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/rdb").join(name)
 }
 
-fn fill(client: &mut Client, has_field_ttls: bool) {
-    for script in &["data.txt", "field-ttls.txt"][..=usize::from(has_field_ttls)] {
-        for command in fs::read_to_string(fixture(script)).unwrap().lines() {
+/// Runs the scripts from the first to the one at `last`.
+fn fill(client: &mut Client, last: usize) {
+    for script in &SCRIPTS[..=last] {
+        for command in fs::read_to_string(fixture(&format!("{script}.txt"))).unwrap().lines() {
             assert!(!client.run(command).starts_with('-'), "{command}");
         }
     }
@@ -105,11 +108,12 @@ fn restore(client: &mut Client, payload: &[u8]) -> String {
 fn every_fixture_loads() {
     let paths = fs::read_dir(fixture("")).unwrap().map(|entry| entry.unwrap().path());
     let paths: Vec<_> = paths.filter(|path| path.extension().unwrap() == "rdb").collect();
-    assert!(paths.len() >= 4);
+    assert!(paths.len() >= 8);
     for path in paths {
         let (folder, model) = (Folder::new(), Server::start().unwrap());
         let mut expected = Client::of(&model);
-        fill(&mut expected, path.to_str().unwrap().ends_with("field-ttls.rdb"));
+        let name = path.file_stem().unwrap().to_str().unwrap();
+        fill(&mut expected, SCRIPTS.iter().position(|it| name.ends_with(it)).unwrap_or(0));
         folder.write("dump.rdb", fs::read(&path).unwrap());
         let server = folder.start(NO_SAVE_POINTS);
         assert_eq!(contents(&mut server.client()), contents(&mut expected), "{path:?}");
@@ -119,10 +123,12 @@ fn every_fixture_loads() {
 
 #[test]
 fn a_signal_saves_in_the_oldest_version_that_holds_the_data() {
-    for (has_field_ttls, magic) in [(false, "REDIS0011"), (true, "REDIS0012")] {
+    for (last, magic) in
+        ["REDIS0011", "REDIS0012", "REDIS0013", "REDIS0014"].into_iter().enumerate()
+    {
         let folder = Folder::new();
         let mut server = folder.start(&[]);
-        fill(&mut server.client(), has_field_ttls);
+        fill(&mut server.client(), last);
         let before = contents(&mut server.client());
         server.signal(Signal::TERM);
         assert!(server.wait().success());
@@ -132,11 +138,36 @@ fn a_signal_saves_in_the_oldest_version_that_holds_the_data() {
 }
 
 #[test]
+fn version_15_loads_while_its_types_are_known() {
+    let folder = Folder::new();
+    folder.write("dump.rdb", b"REDIS0015\x00\x01k\x01v\xff\0\0\0\0\0\0\0\0");
+    assert_eq!(folder.start(NO_SAVE_POINTS).client().text("GET k"), "v");
+}
+
+#[test]
+fn a_dump_falls_back_to_an_older_version_when_it_can() {
+    let server = Server::start().unwrap();
+    let mut client = Client::of(&server);
+    for (command, code_and_version) in [
+        ("XGROUP CREATE s g $ MKSTREAM", [21, 11]),
+        ("XADD s 1 f v", [21, 11]),
+        ("XNACK s g FAIL IDS 1 1 FORCE", [27, 14]),
+        ("XACK s g 1", [21, 11]),
+        ("XCFGSET s IDMP-MAXSIZE 5", [26, 13]),
+        ("XCFGSET s IDMP-MAXSIZE 100", [21, 11]),
+    ] {
+        client.run(command);
+        let payload = dump(&mut client, "s");
+        assert_eq!([payload[0], payload[payload.len() - 10]], code_and_version, "{command}");
+    }
+}
+
+#[test]
 fn a_background_save_holds_one_instant() {
     let folder = Folder::new();
     let server = folder.start(&["--save", "", "--rdb-key-save-delay", "1000"]);
     let mut client = server.client();
-    fill(&mut client, true);
+    fill(&mut client, SCRIPTS.len() - 1);
     client.run("EVAL \"for i = 1, 500 do redis.call('RPUSH', i, i) end\" 0");
     let before = contents(&mut client);
     // In one piece, so that the writes surely overtake the walk.
@@ -157,7 +188,7 @@ fn a_cancelled_save_leaves_no_file_and_spoils_no_later_one() {
     let folder = Folder::new();
     let server = folder.start(&["--save", "", "--rdb-key-save-delay", "100000000"]);
     let mut client = server.client();
-    fill(&mut client, false);
+    fill(&mut client, 0);
     client.run("BGSAVE");
     client.run("CONFIG SET rdb-key-save-delay 0");
     eventually("the save begins", || temporary_files(&folder) == 1);
@@ -250,9 +281,15 @@ fn a_damaged_file_stops_start_up_and_stays_as_it_was() {
     let mut flipped = good.clone();
     flipped[good.windows(9).position(|bytes| bytes == b"two words").unwrap()] ^= 1;
     let module = b"REDIS0009\x07\x03doc\x81\x45\xe2\x52\x38\xdf\x91\x2c\x03";
-    let cases: [(&[u8], &str); 8] = [
+    let cases: [(&[u8], &str); 11] = [
         (b"", "offset 0: unexpected end of file"),
-        (b"REDIS0013", "can't handle RDB format version 0013"),
+        (b"REDIS0016", "can't handle RDB format version 0016"),
+        (b"REDIS0015\x1d\x04user", "key 'user': unknown value type 29 (a hash with a template"),
+        (b"REDIS0015\xf2\x00", "unknown record type 242"),
+        (
+            b"REDIS0014\xf3\x01\x00\x02\x03\x04\x00\x00\x01k\x01v",
+            "key 'k': metadata of the module class 'BAMC'",
+        ),
         (&good[..1000], "offset 1000: "),
         (&flipped, "wrong RDB checksum (CRC error)"),
         (module, "key 'doc': data of the module type 'ReJSON-RL'"),
@@ -273,7 +310,7 @@ fn a_damaged_file_stops_start_up_and_stays_as_it_was() {
 fn a_mutated_payload_is_refused_or_makes_a_sound_value() {
     let server = Server::start().unwrap();
     let mut client = Client::of(&server);
-    fill(&mut client, true);
+    fill(&mut client, SCRIPTS.len() - 1);
     client.run("CONFIG SET rdbcompression no");
     client.run("XTRIM stream MAXLEN 4");
     let keys = ["list", "ints32", "set", "zset", "hash", "timed-hash", "stream", "big-zset"];

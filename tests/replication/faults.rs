@@ -1,5 +1,7 @@
 //! A peer that stalls, stops short or sends nonsense.
 
+use std::time::{Duration, Instant};
+
 use crate::mock::{self, Link};
 use crate::node::Node;
 use crate::support::eventually;
@@ -95,6 +97,24 @@ fn the_old_data_and_its_history_outlast_any_bad_transfer() {
         replica.catch_up_with(&mut source);
     }
     assert_eq!(source.syncs()[0], 1);
+}
+
+#[test]
+fn a_replica_that_cannot_read_its_primary_asks_less_and_less_often() {
+    let primary = mock::Primary::new();
+    let mut replica = Node::new();
+    replica.follow(primary.address());
+    let mut refused_at = Instant::now();
+    for _ in 0..2 {
+        let (mut link, _) = primary.await_psync();
+        refused_at = Instant::now();
+        link.send(with_length(b"REDIS0099"));
+        link.await_close();
+    }
+    let (mut link, _) = primary.await_psync();
+    assert!(refused_at.elapsed() >= Duration::from_secs(2));
+    link.send(with_length(&snapshot()));
+    replica.await_reply("GET new", "\"1\"");
 }
 
 #[test]

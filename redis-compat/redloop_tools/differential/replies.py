@@ -33,11 +33,11 @@ def blank(reply: Reply) -> Reply:
 
 
 def without_fields(reply: Reply, names: Sequence[bytes]) -> Reply:
-    """Drops the value that follows each of these names, at any depth."""
+    """Drops each of these names with the value that follows it, at any depth."""
     if not isinstance(reply, Aggregate):
         return reply
     labelled = zip([None, *reply.items], reply.items, strict=False)
-    kept = (item for label, item in labelled if label not in names)
+    kept = (item for label, item in labelled if label not in names and item not in names)
     return Aggregate(reply.kind, [without_fields(item, names) for item in kept])
 
 

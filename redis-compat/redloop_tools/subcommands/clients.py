@@ -70,7 +70,7 @@ def report(comparisons: list[Comparison], versions: list[str]) -> bool:
         for test in entry["tests"]
     }
     notes, clean = [], True
-    print("| Software | Version | Pass on Redis 8.2 | Of those, pass on redloop | Known failures |")
+    print("| Software | Version | Pass on Redis 8.8 | Of those, pass on redloop | Known failures |")
     print("|---|---|--:|--:|--:|")
     for comparison, version in zip(comparisons, versions, strict=True):
         suite, failures = comparison.suite, comparison.failures()

@@ -19,7 +19,7 @@ from pathlib import Path
 
 from redloop_tools.binaries import peer_binary, redloop_binary, require_programs
 from redloop_tools.checks import check
-from redloop_tools.dataset import Dataset, read_dataset
+from redloop_tools.dataset import ONLY_IN_REDIS, Dataset, read_dataset
 from redloop_tools.differential.api import Step, cmd
 from redloop_tools.differential.episode import Episode, shrunk_report
 from redloop_tools.differential.options import add_episode_options, random_episodes
@@ -34,7 +34,10 @@ PEERS = ("redis", "valkey")
 LIBRARY = "#!lua name=lib\nredis.register_function('one', function() return 1 end)"
 DROP_LINKS = cmd("CLIENT", "KILL", "TYPE", "replica")
 # Valkey has none of these commands and options.
-REDIS_ONLY = frozenset(b"XDELEX XACKDEL KEEPREF DELREF ACKED DIFF DIFF1 ANDOR ONE".split())
+REDIS_ONLY = frozenset(
+    b"XDELEX XACKDEL KEEPREF DELREF ACKED DIFF DIFF1 ANDOR ONE".split()
+    + b"XNACK XCFGSET XIDMPRECORD IDMP IDMPAUTO".split()
+)
 # Nor does it take a score in hexadecimal.
 HEXADECIMAL = frozenset((b"0X10", b"0X1P-2"))
 # Valkey reads no snapshot that holds Redis's form of field TTLs.
@@ -45,9 +48,9 @@ def running(binary: Path, *arguments: str) -> Server:
     return Server([binary, "--save", "", *arguments])
 
 
-def without_lag(reply: Reply) -> Reply:
+def shared_with_valkey(reply: Reply) -> Reply:
     """Valkey has rules of its own for how many entries a consumer group has read."""
-    return without_fields(reply, (b"entries-read", b"lag"))
+    return without_fields(reply, (b"entries-read", b"lag", *ONLY_IN_REDIS))
 
 
 class Primary(Player):
@@ -95,7 +98,7 @@ class Primary(Player):
     def _compare(self, *datasets: Dataset) -> str | None:
         for name in sorted({name for dataset in datasets for name in dataset}):
             views = [dataset.get(name, "(none)") for dataset in datasets]
-            was, ours, theirs = map(without_lag, views) if self._peer == "valkey" else views
+            was, ours, theirs = map(shared_with_valkey, views) if self._peer == "valkey" else views
             # What a peer does not send its own replica is not redloop's to restore.
             if not (ours == was == theirs if self._is_redloop else ours in (was, theirs)):
                 titles = ("primary", "redloop replica", "peer replica")
@@ -113,7 +116,8 @@ def is_excluded(step: Step, peer: str, is_primary: bool) -> bool:
     if peer != "valkey":
         return False
     if is_primary:
-        return not (REDIS_ONLY | HEXADECIMAL | FIELD_TTLS).isdisjoint(words)
+        counts = {b"AGGREGATE", b"COUNT"}.issubset(words)
+        return counts or not (REDIS_ONLY | HEXADECIMAL | FIELD_TTLS).isdisjoint(words)
     # Valkey 9.1.0 runs such an HGETDEL and sends it on as it is. Redis and redloop refuse it.
     return words[:1] == [b"HGETDEL"] and words[2:3] != [b"FIELDS"]
 

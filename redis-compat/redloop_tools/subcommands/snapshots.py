@@ -12,6 +12,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from redloop_tools.binaries import ROOT, peer_binary, redloop_binary, require_programs
+from redloop_tools.dataset import ONLY_IN_REDIS
+from redloop_tools.differential.replies import without_fields
 from redloop_tools.server import Server
 from redloop_tools.values import READERS
 from redloop_tools.wire import bulk, items
@@ -19,6 +21,7 @@ from redloop_tools.wire import bulk, items
 FIXTURES = ROOT / "tests" / "fixtures" / "rdb"
 PLAIN = ["data.txt"]
 TIMED = ["data.txt", "field-ttls.txt"]
+STREAMS = [*TIMED, "producers.txt", "releases.txt"]
 DATABASES = (9, 0)
 
 Contents = dict[tuple[int, bytes], object]
@@ -41,8 +44,10 @@ def value(server: Server, key: bytes) -> object:
         case str(kind) if kind in READERS:
             return server.require(*READERS[kind](key))
         case _:
-            # The first three pairs end with the sizes of the server's own index.
-            return items(server.require("XINFO", "STREAM", key, "FULL", "COUNT", 0))[6:]
+            stream = server.require("XINFO", "STREAM", key, "FULL", "COUNT", 0)
+            # Only the sample of the newer streams is sure to stay among servers with those fields.
+            absent = () if key == b"orders" else ONLY_IN_REDIS
+            return without_fields(stream, (b"radix-tree-keys", b"radix-tree-nodes", *absent))
 
 
 def keys(server: Server) -> Iterator[tuple[int, bytes]]:
@@ -119,6 +124,7 @@ def by_migration(route: list[Path], scripts: list[str]) -> None:
 
 def write_fixtures(binaries: dict[str, Path]) -> None:
     wanted = [("redloop", PLAIN, ""), *((name, TIMED, "-field-ttls") for name in binaries)]
+    wanted += [(name, STREAMS, "-releases") for name in ("redis", "redloop")]
     for name, scripts, suffix in wanted:
         with running(binaries[name]) as server:
             path = FIXTURES / f"{name}-{server.info()[f'{name}_version']}{suffix}.rdb"
@@ -140,6 +146,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     # Valkey reads no field TTLs in Redis's format, so none can end there.
     routes = [("redis", "valkey", PLAIN), ("redis", "redis", TIMED), ("valkey", "redis", TIMED)]
+    routes.append(("redis", "redis", STREAMS))
     failures = 0
     for first, last, scripts in routes:
         for carry in (by_snapshot, by_migration):
@@ -148,7 +155,7 @@ def run(arguments: argparse.Namespace) -> int:
                 verdict = "ok"
             except (OSError, RuntimeError, SystemExit) as error:
                 verdict, failures = f"FAILED: {error}", failures + 1
-            data = " with field TTLs" if scripts is TIMED else ""
+            data = f" with {scripts[-1]}"
             way = carry.__name__.replace("_", " ")
             print(f"{first} -> redloop -> {last}{data}, {way}: {verdict}")
     return int(failures > 0)

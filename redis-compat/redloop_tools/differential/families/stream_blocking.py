@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from redloop_tools.differential.api import Draw, Family, Step, Steps, Word, cmd
-from redloop_tools.differential.families.stream import destroy_group
+from redloop_tools.differential.families.stream import destroy_group, without_times
 
 family = Family(data=False)
 
@@ -26,7 +26,7 @@ def xread(g: Draw) -> Steps:
 def xreadgroup(g: Draw) -> Steps:
     reader = ["GROUP", "g", g.pick("ann", "bob"), g.maybe("NOACK", p=0.2)]
     options = [g.maybe("CLAIM", 500_000, p=0.3), streams(g, ">", ">", ">", "0")]
-    return cmd("XREADGROUP", reader, options).on(g.client()).intact()
+    return cmd("XREADGROUP", reader, options).on(g.client()).normalised(without_times).intact()
 
 
 @family.add
