@@ -1,5 +1,7 @@
 //! Scripts where no transcript can follow: the sandbox's guards, and scripts that run long.
 
+#[path = "scripting/debugger.rs"]
+mod debugger;
 mod support;
 
 use std::net::TcpListener;
@@ -127,7 +129,9 @@ fn runaway_allocation_is_an_error() {
         "local s = 'x' while true do s = s .. s end",
         "local t = {} for i = 1, 1e9 do t[i] = i end",
         "return ('x'):rep(2^31 - 1)",
-        "collectgarbage('stop') for i = 1, 1e9 do local s = ('x'):rep(1e6) .. i end",
+        "local t, s = {}, ('x'):rep(1e6) for i = 1, 100 do t[i] = s .. i end",
+        "coroutine.wrap(function() local s = 'x' while true do s = s .. s end end)()",
+        &format!("{many} return table.concat(t)"),
         &format!("{doubled} return t"),
         &format!("{doubled} return cjson.encode(t)"),
         &format!("{doubled} return cmsgpack.pack(t)"),
@@ -254,14 +258,8 @@ fn eval_keeps_its_most_recent_scripts_and_script_load_keeps_all() {
 }
 
 #[test]
-fn server_is_another_name_for_redis_and_there_is_no_debugger() {
+fn server_is_another_name_for_redis() {
     check(&[("return server.call('ECHO', tostring(server == redis))", "\"true\"")]);
-    let server = Server::start().unwrap();
-    assert_eq!(
-        Client::of(&server).run("SCRIPT DEBUG YES"),
-        "-ERR This server has no script debugger"
-    );
-    assert!(Client::of(&server).run("SCRIPT DEBUG SYNC").starts_with("+NOTE "));
 }
 
 #[test]
@@ -330,4 +328,56 @@ fn an_error_that_a_script_passes_on_is_counted_once() {
     let mut client = support::Client::of(&server);
     assert!(client.run("EVAL \"return redis.pcall('SELECT', 99)\" 0").starts_with("-ERR DB index"));
     assert_eq!(client.info("errorstat_ERR"), "count=1");
+}
+
+#[test]
+fn garbage_does_not_count_against_the_limit() {
+    // Most of the 64 MB stays alive, and ten times the limit becomes garbage.
+    let kept = "local kept, s = ('k'):rep(40 * 2^20), ('x'):rep(2^22)";
+    let churn = "for i = 1, 160 do local garbage = s .. i end return #kept";
+    let scripts = [
+        format!("{kept} {churn}"),
+        format!("{kept} collectgarbage('stop') {churn}"),
+        format!("{kept} return coroutine.wrap(function() {churn} end)()"),
+        format!("{kept} for i = 1, 160 do ('y'):rep(2^22 + i) end return #kept"),
+    ];
+    check(&scripts.each_ref().map(|script| (script.as_str(), ":41943040")));
+}
+
+#[test]
+fn an_idle_server_frees_what_a_large_script_has_left() {
+    let server = Server::start().unwrap();
+    let mut client = Client::of(&server);
+    client.run(&eval_command("local t = {} for i = 1, 1e5 do t[i] = {i .. ''} end"));
+    eventually("the heap shrinks", || {
+        client.info("used_memory_lua").parse::<u32>().unwrap() < 300_000
+    });
+}
+
+/// Each expected value is what Redis 8.8 gives.
+#[test]
+fn strings_hash_print_and_join_as_in_redis() {
+    let long_keys = "local t, order = {}, {} \
+        for i = 1, 8 do t[('k'):rep(40) .. i .. ('z'):rep(i * 9)] = i end \
+        for _, i in pairs(t) do order[#order + 1] = i end return table.concat(order, ',')";
+    check(&[
+        (long_keys, "2,8,4,1,5,7,3,6"),
+        ("return tostring(-7) .. tostring(1e14) .. tostring(1.5)", "-71e+141.5"),
+        ("return ('%d-%s-%%-%s'):format(1, 'a', 2) .. ('%3d'):format(4.5)", "1-a-%-2  4"),
+        ("return string.format('%d')", "bad argument #2 to 'format' (no value)"),
+        ("return table.concat({1, 2.5, 'x', 1e15}, ', ', 2)", "2.5, x, 1e+15"),
+        ("return table.concat({1, {}})", "invalid value (table) at index 2 in table for 'concat'"),
+        ("return cjson.encode({0.1, 1/3, 1e-5, 1e14})", "[0.1,0.33333333333333,1e-05,1e+14]"),
+    ]);
+}
+
+#[test]
+fn cjson_can_keep_empty_arrays_apart_from_empty_objects() {
+    let marking = "local json = cjson.new() json.decode_array_with_array_mt(true)";
+    check(&[
+        ("return cjson.encode(cjson.decode('[[],{}]'))", "[{},{}]"),
+        (&format!("{marking} return json.encode(json.decode('[[],{{}}]'))"), "[[],{}]"),
+        (&format!("{marking} getmetatable(json.decode('[]')).x = 1"), "readonly table"),
+        ("return cjson.encode(setmetatable({5, a = 1}, {__is_cjson_array = true}))", "[5]"),
+    ]);
 }

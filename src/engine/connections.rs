@@ -197,6 +197,7 @@ impl Engine {
             .iter_mut()
             .for_each(|pending| pending.clients.retain(|&client| client != key));
         self.forget_dev_client(key);
+        self.forget_debugging(key);
         self.pause.forget(key);
         self.unwatch(key);
         self.unsubscribe_from_all(key);

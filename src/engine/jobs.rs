@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use super::{
     Engine, blocking, dev, durability, expiry, limits, memory, pause, release, replication,
-    shutdown, tracking,
+    scripting, shutdown, tracking,
 };
 use crate::clock::NANOS_PER_MS;
 
@@ -23,7 +23,7 @@ const STINT_BYTES: usize = 2 << 20;
 
 /// Jobs that write come before the append-only file's, and that one before any reply goes out. So a
 /// write that a client has heard of is already in the file.
-const JOBS: [Job; 16] = [
+const JOBS: [Job; 18] = [
     blocking::RETRIES,
     blocking::TIMEOUTS,
     pause::END,
@@ -32,6 +32,8 @@ const JOBS: [Job; 16] = [
     memory::EVICTION,
     limits::SWEEP,
     release::FREEING,
+    scripting::TIDYING,
+    scripting::DEBUGGING_RELAY,
     dev::faults::DELAYS,
     durability::SNAPSHOTS,
     durability::AOF_REWRITES,

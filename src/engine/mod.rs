@@ -71,6 +71,9 @@ pub const REDIS_VERSION: &str = "8.8.0";
 /// A database's index and a key in it.
 type DbKey = (usize, Vec<u8>);
 
+/// Makes the loop take a turn, from any thread.
+pub type Wake = Box<dyn Fn() + Send>;
+
 /// The few things that the engine must ask of the server around it.
 pub trait Host {
     /// Serves the other clients once, without sleeping, from inside a command that is running long.
@@ -83,6 +86,20 @@ pub trait Host {
         port: u16,
         timeout: std::time::Duration,
     ) -> std::io::Result<Box<dyn durability::Channel>>;
+
+    /// Writes to the current client while all others wait, for the script debugger.
+    fn send_now(&self, _: &mut Engine, _bytes: &[u8]) -> std::io::Result<()> {
+        Err(std::io::ErrorKind::Unsupported.into())
+    }
+
+    /// Waits in the same way for at least one byte from that client.
+    fn receive_now(&self, _: &mut Engine, _space: &mut [u8]) -> std::io::Result<usize> {
+        Err(std::io::ErrorKind::Unsupported.into())
+    }
+
+    fn waker(&self) -> Option<Wake> {
+        None
+    }
 
     fn advise_allocator(&self, _: Advice) {}
 
@@ -286,13 +303,20 @@ impl Engine {
 
     /// Lets other clients be answered from inside a command that is running long.
     pub fn serve_waiting_clients(&mut self) {
+        let host = Rc::clone(&self.host);
+        self.in_pause(|engine| host.serve_waiting_clients(engine));
+    }
+
+    /// Lets the server call back into the engine while a command is half done.
+    fn in_pause<R>(&mut self, work: impl FnOnce(&mut Self) -> R) -> R {
         let outer = (std::mem::take(&mut self.cx.depth), self.cx.db.now);
         self.flush_aof();
         let was_serving = std::mem::replace(&mut self.serving_in_pause, true);
-        Rc::clone(&self.host).serve_waiting_clients(self);
+        let result = work(self);
         self.serving_in_pause = was_serving;
         self.update_expiry();
         (self.cx.depth, self.cx.db.now) = outer;
+        result
     }
 }
 

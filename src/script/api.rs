@@ -1,10 +1,10 @@
 //! The `redis` table, also known as `server`.
 
 use super::vm::{Kind, Raise, Result, Stack};
-use super::{Purpose, digest, from_reply, lossy, recycle, truncate};
+use super::{Purpose, debugger, digest, from_reply, lossy, recycle, truncate};
 use crate::c_string::before_nul;
 use crate::number::DoubleText;
-use crate::resp::{Protocol, Request};
+use crate::resp::{Argv, Protocol, Reply, Request};
 
 const LOG_LEVELS: [(&str, log::Level); 4] = [
     ("LOG_DEBUG", log::Level::Trace),
@@ -29,11 +29,11 @@ pub fn push(lua: &mut Stack, purpose: Purpose) {
         ("acl_check_cmd", acl_check_cmd),
     ]);
     if purpose == Purpose::Scripts {
-        // Effects are always what is replicated, and no debugger is ever attached.
+        // Effects are always what is replicated.
         lua.set_functions(&[
             ("replicate_commands", |lua| return_boolean(lua, true)),
-            ("breakpoint", |lua| return_boolean(lua, false)),
-            ("debug", |_| Ok(0)),
+            ("breakpoint", debugger::breakpoint),
+            ("debug", debugger::debug),
         ]);
     }
     for (name, targets) in [
@@ -85,15 +85,24 @@ fn call(lua: &mut Stack) -> Result<i32> {
     let context = lua.context();
     let (mut request, mut reply) = (context.request.borrow_mut(), context.reply.borrow_mut());
     read_request(lua, &mut request)?;
-    reply.clear();
-    reply.set_protocol(context.protocol.get());
-    lua.with_host(|host| host.call(request.argv(), &mut reply));
+    execute(lua, request.argv(), &mut reply);
     recycle(&mut request);
     lua.set_top(0);
     let failed = reply.unsent().starts_with(b"-");
     let pushed = from_reply::push(lua, &mut reply.unsent());
     reply.clear();
     pushed.and(if failed { Err(Raise::Top) } else { Ok(1) })
+}
+
+/// Runs a command for the script, and leaves only its reply in `reply`.
+#[inline]
+pub fn execute(lua: &Stack, request: Argv, reply: &mut Reply) {
+    reply.clear();
+    reply.set_protocol(lua.context().protocol.get());
+    lua.with_host(|host| host.call(request, reply));
+    if let Some(debugger) = lua.debugger() {
+        debugger.note_call(request, reply.unsent());
+    }
 }
 
 fn pcall(lua: &mut Stack) -> Result<i32> {
@@ -135,7 +144,7 @@ fn read_request(lua: &Stack, request: &mut Request) -> Result {
 
 /// Lua's own conversion keeps 14 digits, and would write a large round number with an exponent.
 fn push_number(request: &mut Request, number: f64) {
-    if number.fract() == 0.0 && number.abs() <= (1u64 << 62) as f64 {
+    if number as i64 as f64 == number && number.abs() <= (1u64 << 62) as f64 {
         request.push_integer(number as i64);
     } else if number.is_nan() {
         request.push(if number.is_sign_negative() { b"-nan" } else { b"nan" });

@@ -86,7 +86,7 @@ fn push_wrapped(lua: &mut Stack, name: &str, text: &[u8]) {
 }
 
 /// Takes `len` bytes and the line ending after them.
-fn take_line<'a>(input: &mut &'a [u8], len: usize) -> &'a [u8] {
+pub fn take_line<'a>(input: &mut &'a [u8], len: usize) -> &'a [u8] {
     let (line, rest) = input.split_at(len);
     *input = rest.get(2..).unwrap_or_default();
     line

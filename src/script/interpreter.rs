@@ -1,11 +1,12 @@
 //! One sandboxed Lua state: compiles scripts, loads libraries, and runs either to a reply.
 
 use std::cell::{Cell, RefCell};
+use std::rc::Rc;
 
 use super::from_reply::COUNTED;
 use super::sandbox::{self, Globals};
 use super::vm::{Handle, Kind, Result, Stack, Vm};
-use super::{Function, Host, lossy, registration, to_reply};
+use super::{Debugger, Function, Host, lossy, registration, to_reply};
 use crate::c_string::before_nul;
 use crate::resp::{Argv, Protocol, Reply, Request};
 
@@ -31,6 +32,7 @@ pub struct Context {
     pub registered: RefCell<Option<Vec<Function>>>,
     /// Whether the script has called `collectgarbage`, and so may have stopped the collector.
     pub collector_used: Cell<bool>,
+    pub debugger: RefCell<Option<Rc<Debugger>>>,
     /// The source and line of the error that is ending the script.
     failed_at: Cell<Option<String>>,
 }
@@ -41,6 +43,7 @@ pub struct Invocation<'a> {
     pub name: &'a [u8],
     pub keys: Argv<'a>,
     pub arguments: Argv<'a>,
+    pub debugger: Option<Rc<Debugger>>,
 }
 
 pub struct Interpreter {
@@ -70,6 +73,25 @@ impl Interpreter {
 
     pub fn used_bytes(&self) -> usize {
         self.vm.used_bytes()
+    }
+
+    /// About how much [`compact`](Self::compact) could give back to the system.
+    pub fn surplus_bytes(&self) -> usize {
+        self.vm.surplus_bytes()
+    }
+
+    /// Frees all that the scripts so far have left behind.
+    pub fn compact(&self, host: &mut (dyn Host + 'static)) {
+        self.vm.enter(host, |lua| {
+            if self.purpose == Purpose::Scripts {
+                lua.push_kept(&self.globals.real);
+                for name in ["KEYS", "ARGV"] {
+                    lua.push_table(0);
+                    lua.set_field(-2, name);
+                }
+            }
+            lua.compact();
+        });
     }
 
     /// An error is a whole reply's text.
@@ -120,7 +142,13 @@ impl Interpreter {
         self.vm.enter(host, |lua| {
             let context = lua.context();
             context.protocol.set(Protocol::Resp2);
+            lua.pace_collector();
+            if invocation.debugger.is_some() {
+                lua.follow_lines();
+            }
+            context.debugger.replace(invocation.debugger.clone());
             let outcome = self.call(lua, invocation).and_then(|()| lua.check_stopped());
+            context.debugger.take();
             let outcome = outcome
                 .and_then(|()| lua.with_stack_and_host(|lua, host| to_reply::write(lua, host)));
             if let Err(raise) = outcome {
@@ -192,7 +220,7 @@ fn write_failure(lua: &mut Stack, name: &[u8]) {
 }
 
 /// The reply for the error value on top, and whether statistics have already counted it.
-fn failure(lua: &mut Stack) -> (Vec<u8>, bool) {
+pub(super) fn failure(lua: &mut Stack) -> (Vec<u8>, bool) {
     if let Some(why) = lua.stopped() {
         return (why.into(), false);
     }

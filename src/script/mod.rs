@@ -9,6 +9,7 @@
 
 mod api;
 mod arguments;
+mod debugger;
 mod from_reply;
 mod header;
 mod interpreter;
@@ -20,6 +21,7 @@ mod sandbox;
 mod to_reply;
 mod vm;
 
+pub use debugger::Debugger;
 pub use header::{LibraryHeader, ScriptFlags, ScriptHeader};
 pub use interpreter::{Interpreter, Invocation, Purpose};
 pub use libraries::Random;
@@ -45,6 +47,12 @@ pub trait Host {
 
     /// Called now and then while a script runs. An error text ends the script.
     fn interruption(&mut self) -> Option<&'static str>;
+
+    /// Shows the debugger's client some lines, and waits for its next command, unless it is gone.
+    fn ask_debugger(&mut self, lines: Vec<Vec<u8>>) -> Option<Request>;
+
+    /// Whether so long has passed since that command that the script should stop by itself.
+    fn has_kept_debugger_waiting(&mut self) -> bool;
 
     /// Where the script's result goes.
     fn reply(&mut self) -> &mut Reply;

@@ -14,7 +14,7 @@ use crate::resp::Reply;
 const PIECES_PER_WRITE: usize = 256;
 
 pub struct Connection {
-    transport: Box<dyn Transport>,
+    pub transport: Box<dyn Transport>,
     pub client: ClientKey,
     /// Input may be waiting, in the socket or in the transport.
     pub readable: bool,

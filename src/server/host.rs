@@ -9,9 +9,10 @@ use super::listener::Security;
 use super::migrate;
 use super::resolver::{NameService, ask_system};
 use super::tls::Tls;
+use super::transport::{Transport, attempt};
 use crate::config::Config;
 use crate::engine::durability::Channel;
-use crate::engine::{Advice, Engine, Host};
+use crate::engine::{Advice, Engine, Host, Wake};
 
 /// What the program around the loop adds to it: the binary's signals, or an embedder's stop call.
 pub trait Hooks {
@@ -55,6 +56,26 @@ impl Host for Driver {
         )
     }
 
+    fn send_now(&self, engine: &mut Engine, mut bytes: &[u8]) -> io::Result<()> {
+        while !bytes.is_empty() {
+            bytes = &bytes[self.block_on(engine, |transport| transport.write(bytes))?..];
+        }
+        self.block_on(engine, |transport| transport.flush())
+    }
+
+    fn receive_now(&self, engine: &mut Engine, space: &mut [u8]) -> io::Result<usize> {
+        match self.block_on(engine, |transport| transport.read(space))? {
+            0 => Err(io::ErrorKind::UnexpectedEof.into()),
+            count => Ok(count),
+        }
+    }
+
+    fn waker(&self) -> Option<Wake> {
+        let waker = self.network.borrow().waker();
+        // A loop that has ended needs no waking.
+        Some(Box::new(move || drop(waker.wake())))
+    }
+
     fn advise_allocator(&self, advice: Advice) {
         self.hooks.advise_allocator(advice);
     }
@@ -83,5 +104,30 @@ impl Host for Driver {
             network.set_tls(tls);
         }
         Ok(())
+    }
+}
+
+impl Driver {
+    /// Tries a call on the current client's transport until it goes through. Other clients are not
+    /// served meanwhile, but a signal can still stop the server.
+    fn block_on<T>(
+        &self,
+        engine: &mut Engine,
+        mut call: impl FnMut(&mut dyn Transport) -> io::Result<T>,
+    ) -> io::Result<T> {
+        let token = engine.client().peer.token.ok_or(io::ErrorKind::NotConnected)?;
+        while !engine.is_stopping() {
+            let mut network = self.network.borrow_mut();
+            let transport = network.transport(token).ok_or(io::ErrorKind::NotConnected)?;
+            if let Some(value) = attempt(|| call(transport))? {
+                return Ok(value);
+            }
+            let was_woken = network.wait_for_news(engine)?;
+            drop(network);
+            if was_woken {
+                self.hooks.on_wake(engine);
+            }
+        }
+        Err(io::ErrorKind::ConnectionAborted.into())
     }
 }

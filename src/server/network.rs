@@ -19,7 +19,7 @@ use super::listener::{Listener, Security};
 use super::poller::Poller;
 use super::resolver::{NameService, Resolver};
 use super::tls::Tls;
-use super::transport::attempt;
+use super::transport::{Transport, attempt};
 use super::workload::Workload;
 use crate::config::{ANY_PORT, Config};
 use crate::engine::client::Life;
@@ -181,6 +181,19 @@ impl Network {
             self.accept(engine);
         }
         Ok(was_woken)
+    }
+
+    /// As [`wait`](Self::wait), but sleeps even though input is known to be waiting.
+    pub fn wait_for_news(&mut self, engine: &mut Engine) -> io::Result<bool> {
+        let mut known = std::mem::take(&mut self.readable);
+        let outcome = self.wait(engine, None);
+        known.append(&mut self.readable);
+        self.readable = known;
+        outcome
+    }
+
+    pub fn transport(&mut self, token: usize) -> Option<&mut dyn Transport> {
+        Some(self.connections.get_mut(token)?.transport.as_mut())
     }
 
     pub fn readable_count(&self) -> usize {

@@ -32,7 +32,9 @@ def check_redis_cli(binary: Path) -> None:
         without_certificate = options[: options.index("--cert")]
         for what, flags in (("no certificate", without_certificate), ("no TLS", options[:2])):
             reply = cli(*flags, "SET", "intruder", "1")
-            check(f"redis-cli with {what} is refused", server.ask("EXISTS", "intruder") == 0, reply)
+            check(
+                f"redis-cli with {what} is refused", server.ask("EXISTS", "intruder") == ":0", reply
+            )
 
 
 def check_pair(names: str, first: Path, second: Path) -> None:

@@ -147,6 +147,7 @@ fn flush(engine: &mut Engine, args: &mut Args) -> Result {
     if !is_flush_mode(args) {
         return Err(err!("ERR FUNCTION FLUSH only supports SYNC|ASYNC option"));
     }
+    engine.plan_release_of(Purpose::Functions);
     engine.scripting.flush_libraries();
     engine.cx.db.changes += 1;
     engine.cx.reply.ok();

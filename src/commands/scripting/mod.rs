@@ -4,7 +4,7 @@ mod function;
 
 use super::prelude::*;
 use crate::engine::command::EngineHandler;
-use crate::engine::scripting::{Call, no_such_script};
+use crate::engine::scripting::{Call, DebugMode, no_such_script};
 use crate::script::{Digest, Purpose};
 
 const ANY_SHARD: &[&str] = &["request_policy:all_shards", "response_policy:one_succeeded"];
@@ -44,7 +44,7 @@ fn script_subcommands() -> Vec<Command> {
         Command::on_engine("script|debug", 3, debug).flags(NOSCRIPT).doc(
             "3.2.0",
             "<YES | SYNC | NO>",
-            "Refuses YES and answers SYNC with a note, since there is no script debugger.",
+            "Has the next EVAL run in the debugger: on a copy of the data, or with SYNC on the data.",
         ),
         Command::on_engine("script|exists", -3, exists)
             .flags(NOSCRIPT)
@@ -90,7 +90,11 @@ fn parse_call<'a>(args: &mut Args<'a>, key_count: i64, read_only: bool) -> Resul
 
 fn eval<const READ_ONLY: bool>(engine: &mut Engine, args: &mut Args) -> Result {
     let (source, key_count) = (args.bytes()?, args.integer()?);
-    engine.eval(source, &parse_call(args, key_count, READ_ONLY)?)
+    let call = parse_call(args, key_count, READ_ONLY)?;
+    match engine.debug_mode() {
+        Some(mode) => engine.debug_script(mode, source, &call),
+        None => engine.eval(source, &call),
+    }
 }
 
 fn evalsha<const READ_ONLY: bool>(engine: &mut Engine, args: &mut Args) -> Result {
@@ -98,22 +102,24 @@ fn evalsha<const READ_ONLY: bool>(engine: &mut Engine, args: &mut Args) -> Resul
     if digest.len() != size_of::<Digest>() {
         return Err(no_such_script());
     }
+    if engine.debug_mode().is_some() {
+        return Err(err!("ERR Please use EVAL instead of EVALSHA for debugging"));
+    }
     let key_count = args.integer()?;
     engine.eval_by_digest(digest, &parse_call(args, key_count, READ_ONLY)?)
 }
 
 fn debug(engine: &mut Engine, args: &mut Args) -> Result {
-    // YES promises to undo a script's writes, so going on without a debugger would harm the data.
-    if args.accept("YES") {
-        return Err(err!("ERR This server has no script debugger"));
-    }
-    if args.accept("SYNC") {
-        engine.cx.reply.status("NOTE this server has no script debugger: scripts run to their end");
-        return Ok(());
-    }
-    if !args.accept("NO") {
+    let mode = if args.accept("YES") {
+        Some(DebugMode::Isolated)
+    } else if args.accept("SYNC") {
+        Some(DebugMode::Blocking)
+    } else if args.accept("NO") {
+        None
+    } else {
         return Err(err!("ERR Use SCRIPT DEBUG YES/SYNC/NO"));
-    }
+    };
+    engine.set_debug_mode(mode);
     engine.cx.reply.ok();
     Ok(())
 }

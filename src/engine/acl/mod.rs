@@ -50,6 +50,15 @@ impl Session {
         Self::new(None, true)
     }
 
+    /// Its user's rules, in a form that another thread can take.
+    pub fn user_copy(&self) -> Option<User> {
+        self.user.as_deref().cloned()
+    }
+
+    pub fn of_copy(user: Option<User>) -> Self {
+        Self::new(user.map(Rc::new), true)
+    }
+
     pub fn user_name(&self) -> Vec<u8> {
         self.user.as_ref().map_or(b"(superuser)".to_vec(), |user| user.name.clone())
     }

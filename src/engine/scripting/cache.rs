@@ -77,6 +77,7 @@ impl Engine {
 
     /// Forgets every script, and the Lua state with them.
     pub fn flush_scripts(&mut self) {
+        self.plan_release_of(Purpose::Scripts);
         self.scripting.cache = Cache::default();
     }
 

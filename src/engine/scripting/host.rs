@@ -4,7 +4,7 @@ use std::mem;
 
 use crate::engine::command::flags::*;
 use crate::engine::{Command, Engine, Error, REDIS_VERSION, Result, err, error_text, shown};
-use crate::resp::{Argv, Reply};
+use crate::resp::{Argv, Reply, Request};
 use crate::script::{Host, Random};
 
 const LEAST_MEMORY_LIMIT: usize = 64 << 20;
@@ -33,6 +33,14 @@ impl Host for Engine {
 
     fn interruption(&mut self) -> Option<&'static str> {
         self.check_on_script()
+    }
+
+    fn ask_debugger(&mut self, lines: Vec<Vec<u8>>) -> Option<Request> {
+        self.next_debugger_command(&lines)
+    }
+
+    fn has_kept_debugger_waiting(&mut self) -> bool {
+        self.is_debugger_overdue()
     }
 
     fn reply(&mut self) -> &mut Reply {

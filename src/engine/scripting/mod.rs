@@ -1,15 +1,20 @@
 //! Scripts and functions as the engine runs them: what is loaded, and the rules of a run.
 
 mod cache;
+mod debugging;
 mod host;
 mod libraries;
 mod run;
 #[cfg(test)]
 mod tests;
+mod tidying;
 
 pub use cache::no_such_script;
+pub use debugging::DebugMode;
+pub(super) use debugging::RELAY as DEBUGGING_RELAY;
 pub use libraries::{Library, LoadError, LoadPolicy, no_such_function};
 pub use run::Call;
+pub(super) use tidying::TIDYING;
 
 use std::panic::{self, AssertUnwindSafe};
 use std::rc::Rc;
@@ -32,6 +37,9 @@ pub struct Scripting {
     /// While a library's own code runs, the tick at which it has had long enough.
     load_deadline: Option<u64>,
     random: Random,
+    debugging: debugging::Debugging,
+    /// The tick at which to free what large scripts have left behind.
+    tidy_at: Option<u64>,
     /// How many scripts the bound on EVAL's cache has pushed out.
     evicted_scripts: u64,
     /// DEBUG SET-DISABLE-DENY-SCRIPTS turns this on.

@@ -101,7 +101,9 @@ impl Engine {
         });
         let db = self.cx.db.selected();
 
-        let invocation = Invocation { code, name, keys: call.keys, arguments: call.arguments };
+        let (keys, arguments) = (call.keys, call.arguments);
+        let debugger = self.scripting.debugging.debugger();
+        let invocation = Invocation { code, name, keys, arguments, debugger };
         let mut ended = None;
         self.restoring(
             |engine| interpreter.run(engine, &invocation),
@@ -113,6 +115,7 @@ impl Engine {
             },
         );
 
+        self.plan_tidying(interpreter.surplus_bytes());
         let Some(run) = ended else { return Ok(()) };
         if run.is_slow {
             log::warn!("The slow script {} has ended.", shown(name));
@@ -144,6 +147,10 @@ impl Engine {
         let now = self.clock.lap();
         if let Some(deadline) = self.scripting.load_deadline {
             return (now > deadline).then_some("ERR FUNCTION LOAD timeout");
+        }
+        // The debugger has its own way to stop a script, and nobody else is answered meanwhile.
+        if self.scripting.debugging.debugger().is_some() {
+            return self.stopping.then_some(STOPPING);
         }
         let run = self.scripting.run.as_mut()?;
         let (elapsed, limit) =

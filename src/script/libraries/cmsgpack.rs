@@ -64,7 +64,7 @@ fn pack_table(lua: &mut Stack, table: i32, depth: usize, out: &mut ByteBuf) -> R
     if !lua.reserve(4) {
         return Err(raise!("stack overflow (in function mp_encode_lua_table)"));
     }
-    let (count, largest) = super::survey_keys(lua, table)?;
+    let (count, largest) = super::survey_keys(lua, table);
     if largest != f64::from(count) {
         _ = encode::write_map_len(out, count);
         return lua.for_each(table, |lua| {

@@ -5,12 +5,15 @@ mod cjson;
 mod cmsgpack;
 mod random;
 mod structs;
+mod text;
 
+pub use cjson::write_rounded;
 pub use random::Random;
 
-use super::vm::{GLOBALS, Kind, Result, Stack};
+use super::vm::{GLOBALS, Stack};
 
 pub fn open(lua: &mut Stack) {
+    text::speed_up(lua);
     bit::push(lua);
     lua.set_field(GLOBALS, "bit");
     cjson::push(lua);
@@ -25,14 +28,17 @@ pub fn open(lua: &mut Stack) {
     lua.pop(1);
 }
 
-/// How many keys a table has, and the largest: infinity if any is not a whole number from 1 up.
-fn survey_keys(lua: &mut Stack, table: i32) -> Result<(u32, f64)> {
+/// The value of a key that is a whole number from 1 up.
+fn position(key: Option<f64>) -> Option<f64> {
+    key.filter(|&key| key >= 1.0 && (key as u64 as f64 == key || key > u64::MAX as f64))
+}
+
+/// How many keys a table has, and the largest: infinity if any is not a [`position`].
+fn survey_keys(lua: &mut Stack, table: i32) -> (u32, f64) {
     let (mut count, mut largest) = (0u32, 0f64);
-    lua.for_each(table, |lua| {
-        let key = (lua.kind(-2) == Kind::Number).then(|| lua.number(-2)).flatten();
-        let position = key.filter(|key| *key >= 1.0 && key.fract() == 0.0);
-        (count, largest) = (count + 1, largest.max(position.unwrap_or(f64::INFINITY)));
-        Ok(())
-    })?;
-    Ok((count, largest))
+    lua.while_keys(table, |key| {
+        (count, largest) = (count + 1, largest.max(position(key).unwrap_or(f64::INFINITY)));
+        true
+    });
+    (count, largest)
 }

@@ -11,6 +11,9 @@
 //!   the limit itself and returns an error as a value.
 //! - A Rust function returns its error to a trampoline, which owns nothing when it raises it.
 //!
+//! The string table and the fastest stack operations work on Lua's own structures, which
+//! [`layout`] describes.
+//!
 //! A panic must not unwind through Lua either, which would keep pointers into the frames that went.
 //! The trampoline catches it, and [`Vm::enter`] resumes it once Lua has unwound in its own way.
 //!
@@ -18,14 +21,25 @@
 //! so there is never a second reference to it.
 #![allow(unsafe_code, reason = "safe bindings to Lua allocate on every call")]
 
-mod stack;
+/// Calls a C function on a stack's state.
+macro_rules! lua {
+    ($stack:ident.$function:ident($($argument:expr),*)) => {
+        // SAFETY: the state is live, and the method has checked what the function requires.
+        unsafe { ffi::$function($stack.state $(, $argument)*) }
+    };
+}
 
-use std::alloc::{self, Layout};
+mod frames;
+mod heap;
+mod layout;
+mod stack;
+mod strings;
+
 use std::any::Any;
 use std::cell::{Cell, RefCell};
 use std::ffi::{c_int, c_void};
 use std::panic::{self, AssertUnwindSafe};
-use std::ptr::{self, NonNull};
+use std::ptr::NonNull;
 use std::rc::Rc;
 
 use mlua_sys::{self as ffi, lua_State};
@@ -37,8 +51,6 @@ use super::interpreter::Context;
 
 /// How many Lua instructions run between two questions to the host.
 const INSTRUCTIONS_PER_CHECK: c_int = 10_000;
-/// Enough for a double or a pointer, which is all that Lua stores.
-const ALIGNMENT: usize = 8;
 
 pub type Result<T = ()> = std::result::Result<T, Raise>;
 /// A function for Lua to call. It returns how many values on top of the stack are its results.
@@ -74,11 +86,12 @@ impl Drop for Handle {
 /// What every thread of one Lua state can reach, through the allocator's own pointer.
 #[derive(Default)]
 struct Shared {
-    used: Cell<usize>,
-    limit: Cell<usize>,
+    heap: heap::Heap,
     /// Whether Lua's own code is running, so that an allocation may fail.
     in_lua: Cell<bool>,
     entered: Cell<bool>,
+    /// The running [`Guard`] has pushed the result itself.
+    skips_original: Cell<bool>,
     host: Cell<Option<NonNull<dyn Host>>>,
     /// Once this is set, no more of the script may run.
     stopped: Cell<Option<&'static str>>,
@@ -108,8 +121,10 @@ impl Vm {
     pub fn new() -> Self {
         let shared = Rc::<Shared>::default();
         // SAFETY: `shared` outlives the state, which `drop` closes first.
-        let state = unsafe { ffi::lua_newstate(allocate, Rc::as_ptr(&shared).cast_mut().cast()) };
+        let state =
+            unsafe { ffi::lua_newstate(heap::allocate, Rc::as_ptr(&shared).cast_mut().cast()) };
         let state = NonNull::new(state).expect("memory for a Lua state");
+        shared.heap.main_thread.set(state.as_ptr());
         let (base, table, string) = (ffi::luaopen_base, ffi::luaopen_table, ffi::luaopen_string);
         for open in [base, table, string, ffi::luaopen_math, ffi::luaopen_os] {
             // SAFETY: a new state has room for one value, and these fail only for want of memory.
@@ -122,7 +137,13 @@ impl Vm {
     }
 
     pub fn used_bytes(&self) -> usize {
-        self.shared.used.get()
+        self.shared.heap.used.get()
+    }
+
+    /// How far the heap has outgrown what Lua's collector keeps around its live data anyway.
+    pub fn surplus_bytes(&self) -> usize {
+        let heap = &self.shared.heap;
+        heap.peak.get().saturating_sub(heap.compacted.get() * 2)
     }
 
     /// Runs `work` on an empty stack, with `host` at the service of any Lua code that it calls.
@@ -135,7 +156,7 @@ impl Vm {
         // The host is asked first, since a panic would leave the state marked as entered.
         let limit = host.memory_limit();
         assert!(!shared.entered.replace(true), "a script cannot start another");
-        shared.limit.set(limit);
+        shared.heap.set_limit(limit);
         shared.host.set(Some(NonNull::from(host)));
         shared.stopped.set(None);
         // SAFETY: nothing else is using the state, and its base frame has the usual free slots.
@@ -161,38 +182,6 @@ impl Drop for Vm {
         // SAFETY: every `Stack` on this state ended with the `enter` that made it.
         unsafe { ffi::lua_close(self.state.as_ptr()) }
     }
-}
-
-unsafe extern "C" fn allocate(
-    shared: *mut c_void,
-    block: *mut c_void,
-    old: usize,
-    new: usize,
-) -> *mut c_void {
-    // SAFETY: this is the pointer that `Vm::new` gave.
-    let shared = unsafe { &*shared.cast::<Shared>() };
-    let used = (shared.used.get() - old).saturating_add(new);
-    let refused = new > old && shared.in_lua.get() && used > shared.limit.get();
-    let (Ok(layout), false) = (Layout::from_size_align(new, ALIGNMENT), refused) else {
-        return ptr::null_mut();
-    };
-    // SAFETY: Lua passes a block from this function with its exact size, or null and zero.
-    let moved = unsafe {
-        let old_layout = Layout::from_size_align_unchecked(old, ALIGNMENT);
-        match (old, new) {
-            (0, 0) => ptr::null_mut(),
-            (0, _) => alloc::alloc(layout),
-            (_, 0) => {
-                alloc::dealloc(block.cast(), old_layout);
-                ptr::null_mut()
-            }
-            _ => alloc::realloc(block.cast(), old_layout, new),
-        }
-    };
-    if new == 0 || !moved.is_null() {
-        shared.used.set(used);
-    }
-    moved.cast()
 }
 
 /// Runs Rust code on behalf of Lua. `None` means that an error value is on top of the stack.
@@ -243,22 +232,37 @@ unsafe extern "C-unwind" fn call_guarded(state: *mut lua_State) -> c_int {
     unsafe {
         let guard = ffi::lua_touserdata(state, ffi::lua_upvalueindex(2));
         let guard = std::mem::transmute::<*mut c_void, Guard>(guard);
-        match from_lua(state, guard).and(ffi::lua_tocfunction(state, ffi::lua_upvalueindex(3))) {
-            Some(original) => original(state),
+        let guarded = |stack: &mut Stack| guard(stack).map(|()| stack.shared.skips_original.take());
+        match from_lua(state, guarded).zip(ffi::lua_tocfunction(state, ffi::lua_upvalueindex(3))) {
+            Some((true, _)) => 1,
+            Some((false, original)) => original(state),
             None => ffi::lua_error(state),
         }
     }
 }
 
-unsafe extern "C-unwind" fn hook(state: *mut lua_State, _: *mut ffi::lua_Debug) {
+unsafe extern "C-unwind" fn hook(state: *mut lua_State, record: *mut ffi::lua_Debug) {
     // SAFETY: Lua is calling a hook, and this frame owns nothing for `lua_error` to skip.
     unsafe {
-        if from_lua(state, |stack| stack.check_interruption()).is_none() {
-            // Failing at every instruction leaves `pcall` nowhere to carry on.
-            ffi::lua_sethook(state, Some(hook), ffi::LUA_MASKCOUNT, 1);
+        let is_new_line = (*record).event == ffi::LUA_HOOKLINE;
+        let may_go_on = from_lua(state, |stack| check_on_script(stack, is_new_line)).is_some();
+        // Failing at every instruction leaves `pcall` nowhere to carry on.
+        let count = if may_go_on { INSTRUCTIONS_PER_CHECK } else { 1 };
+        if ffi::lua_gethookcount(state) != count {
+            ffi::lua_sethook(state, Some(hook), ffi::lua_gethookmask(state), count);
+        }
+        if !may_go_on {
             ffi::lua_error(state)
         }
     }
+}
+
+fn check_on_script(stack: &mut Stack, is_new_line: bool) -> Result {
+    if stack.shared.heap.is_overdrawn.get() {
+        stack.collect_garbage();
+    }
+    stack.check_interruption()?;
+    stack.debugger().map_or(Ok(()), |debugger| debugger.on_hook(stack, is_new_line))
 }
 
 #[cfg(test)]
@@ -270,7 +274,7 @@ mod tests {
     #[cfg(debug_assertions)]
     fn a_panic_while_an_error_is_worded_does_not_unwind_through_lua() {
         let vm = Vm::new();
-        vm.shared.limit.set(usize::MAX);
+        vm.shared.heap.set_limit(usize::MAX);
         // SAFETY: the state is new, and outlives the stack.
         let mut stack = unsafe { Stack::of(vm.state.as_ptr()) };
         assert!(stack.compile(b"local object = {method = ...} object:method()", b"test").is_ok());

@@ -4,12 +4,13 @@
 //! `&mut self`, so a borrowed string stays on the stack, where the collector leaves it alone.
 
 use std::cell::Cell;
-use std::ffi::{CStr, CString, c_char, c_void};
+use std::ffi::{CString, c_void};
 use std::ptr;
 use std::rc::Rc;
 
 use mlua_sys::{self as ffi, lua_State};
 
+use super::layout::{self, Slot, Thread, Value};
 use super::{Context, Guard, Handle, Host, Native, Raise, Result, Shared};
 use crate::c_string::before_nul;
 
@@ -21,7 +22,7 @@ pub const CAPTURED: i32 = ffi::lua_upvalueindex(1);
 /// The lexer counts the `=` of a long bracket in an `int`, which a longer source could overflow
 /// (CVE-2025-46819).
 const MAX_SOURCE_BYTES: usize = 1 << 30;
-const OUT_OF_MEMORY: &str = "not enough memory";
+const LONG_SOURCE_BYTES: usize = 64 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -39,31 +40,21 @@ pub enum Kind {
 }
 
 pub struct Stack<'vm> {
-    state: *mut lua_State,
+    pub(super) state: *mut lua_State,
     pub(super) shared: &'vm Shared,
     /// How many values Lua has promised room for in this frame.
     capacity: Cell<i32>,
-}
-
-/// Calls a C function on the stack's state.
-macro_rules! lua {
-    ($stack:ident.$function:ident($($argument:expr),*)) => {
-        // SAFETY: the state is live, and the method has checked what the function requires.
-        unsafe { ffi::$function($stack.state $(, $argument)*) }
-    };
 }
 
 impl<'vm> Stack<'vm> {
     /// # Safety
     /// `state` must be a running thread of a `Vm` that outlives `'vm`, at the start of a frame.
     pub(super) unsafe fn of(state: *mut lua_State) -> Self {
-        let mut shared = ptr::null_mut();
         // SAFETY: the allocator's pointer is the `Shared` of that `Vm`.
-        let (shared, top) = unsafe {
-            ffi::lua_getallocf(state, &mut shared);
-            (&*shared.cast::<Shared>(), ffi::lua_gettop(state))
-        };
-        Self { state, shared, capacity: Cell::new(top + ffi::LUA_MINSTACK) }
+        let shared = unsafe { &*(*layout::runtime(state)).allocator_data.cast::<Shared>() };
+        let stack = Self { state, shared, capacity: Cell::new(0) };
+        stack.capacity.set(stack.top() + ffi::LUA_MINSTACK);
+        stack
     }
 
     pub fn context(&self) -> &'vm Context {
@@ -99,35 +90,16 @@ impl<'vm> Stack<'vm> {
         self.check_stopped()
     }
 
-    /// Fails unless `bytes` more would fit in Lua's heap.
-    pub fn check_memory(&self, bytes: usize) -> Result {
-        self.check_size(bytes.saturating_add(self.shared.used.get()))
+    /// Ends the script in a way that it cannot catch.
+    pub fn stop(&self, why: &'static str) -> Result {
+        self.shared.stopped.set(Some(why));
+        self.check_stopped()
     }
 
-    /// Fails if a buffer outside Lua's heap is larger than that may be.
-    pub fn check_size(&self, bytes: usize) -> Result {
-        if bytes <= self.shared.limit.get() { Ok(()) } else { Err(Raise::Bare(OUT_OF_MEMORY)) }
-    }
-
-    /// Whether so much of the limit is taken that garbage could fail the next script.
-    pub fn is_crowded(&self) -> bool {
-        self.shared.used.get() > self.shared.limit.get() / 2
-    }
-
-    /// Undoes a script's tuning of the collector.
-    pub fn restore_collector(&mut self) {
-        lua!(self.lua_gc(ffi::LUA_GCSETPAUSE, 200));
-        lua!(self.lua_gc(ffi::LUA_GCSETSTEPMUL, 200));
-        lua!(self.lua_gc(ffi::LUA_GCRESTART, 0));
-    }
-
-    /// Does the collecting that `kilobytes` of new allocations would cause.
-    pub fn step_collector(&mut self, kilobytes: i32) {
-        lua!(self.lua_gc(ffi::LUA_GCSTEP, kilobytes));
-    }
-
-    pub fn collect_garbage(&mut self) {
-        lua!(self.lua_gc(ffi::LUA_GCCOLLECT, 0));
+    /// For a [`Guard`] that has pushed the one result itself.
+    pub fn skip_original(&self) {
+        assert!(self.holds(-1));
+        self.shared.skips_original.set(true);
     }
 
     /// Makes room for `count` more values, if Lua's limit allows it.
@@ -140,8 +112,11 @@ impl<'vm> Stack<'vm> {
         needed <= self.capacity.get()
     }
 
+    #[inline]
     pub fn top(&self) -> i32 {
-        lua!(self.lua_gettop())
+        let thread = self.state.cast::<Thread>();
+        // SAFETY: the thread is live, and both point into its stack.
+        unsafe { (*thread).top.offset_from((*thread).base) as i32 }
     }
 
     pub fn set_top(&mut self, top: i32) {
@@ -149,15 +124,22 @@ impl<'vm> Stack<'vm> {
         lua!(self.lua_settop(top));
     }
 
+    #[inline]
     pub fn pop(&mut self, count: i32) {
-        self.set_top(self.top() - count);
+        assert!((0..=self.top()).contains(&count));
+        let thread = self.state.cast::<Thread>();
+        // SAFETY: the frame holds that many values.
+        unsafe { (*thread).top = (*thread).top.sub(count as usize) };
     }
 
+    #[inline]
     pub fn kind(&self, index: i32) -> Kind {
-        if !self.holds(index) {
-            return Kind::Absent;
-        }
-        match lua!(self.lua_type(index)) {
+        let code = match self.slot(index) {
+            Some(slot) => slot.kind,
+            None if self.holds(index) => lua!(self.lua_type(index)),
+            None => return Kind::Absent,
+        };
+        match code {
             ffi::LUA_TNIL => Kind::Nil,
             ffi::LUA_TBOOLEAN => Kind::Boolean,
             ffi::LUA_TNUMBER => Kind::Number,
@@ -174,13 +156,23 @@ impl<'vm> Stack<'vm> {
     }
 
     /// A number, or a string that spells one.
+    #[inline]
     pub fn number(&self, index: i32) -> Option<f64> {
+        if let Some(Slot { value, kind: ffi::LUA_TNUMBER }) = self.slot(index) {
+            // SAFETY: the kind says which field is in use.
+            return Some(unsafe { value.number });
+        }
         let is_number = self.holds(index) && lua!(self.lua_isnumber(index)) != 0;
         is_number.then(|| lua!(self.lua_tonumber(index)))
     }
 
     /// A string, or a number, which becomes a string in place.
+    #[inline]
     pub fn bytes(&self, index: i32) -> Option<&[u8]> {
+        if let Some(Slot { value, kind: ffi::LUA_TSTRING }) = self.slot(index) {
+            // SAFETY: the kind says which field is in use, and the string stays as explained below.
+            return Some(unsafe { layout::bytes_of(value.text) });
+        }
         let mut len = 0;
         let start = self.holds(index).then(|| lua!(self.lua_tolstring(index, &mut len)))?;
         // SAFETY: Lua strings never move, and this one stays on the stack while `self` is borrowed.
@@ -212,9 +204,7 @@ impl<'vm> Stack<'vm> {
     }
 
     pub fn push_number(&self, value: impl Into<f64>) {
-        self.expect_room(1);
-        let value = value.into();
-        lua!(self.lua_pushnumber(value));
+        self.push_slot(Slot { value: Value { number: value.into() }, kind: ffi::LUA_TNUMBER });
     }
 
     pub fn push_bytes(&self, value: impl AsRef<[u8]>) {
@@ -229,7 +219,11 @@ impl<'vm> Stack<'vm> {
         lua!(self.lua_createtable(elements.min(1 << 24) as i32, 0));
     }
 
+    #[inline]
     pub fn push_copy(&self, index: i32) {
+        if let Some(slot) = self.slot(index) {
+            return self.push_slot(slot);
+        }
         self.expect_room(1);
         assert!(self.holds(index));
         lua!(self.lua_pushvalue(index));
@@ -339,6 +333,25 @@ impl<'vm> Stack<'vm> {
         lua!(self.lua_setmetatable(index));
     }
 
+    /// Pushes the metatable of the value at `index`, if it has one.
+    pub fn push_metatable(&self, index: i32) -> bool {
+        self.expect_room(1);
+        self.holds(index) && lua!(self.lua_getmetatable(index)) != 0
+    }
+
+    /// Gives `visit` each key, or `None` for one that is no number, for as long as it returns true.
+    pub fn while_keys(&mut self, table: i32, mut visit: impl FnMut(Option<f64>) -> bool) {
+        let table = self.expect_table(table);
+        self.expect_room(2);
+        self.push_nil();
+        while lua!(self.lua_next(table)) != 0 {
+            self.pop(1);
+            if !visit(if self.kind(-1) == Kind::Number { self.number(-1) } else { None }) {
+                return self.pop(1);
+            }
+        }
+    }
+
     /// Calls `visit` with each key at -2 and its value at -1. It must leave alone what lies below
     /// those, and add no key to the table. Takes three slots.
     pub fn for_each(&mut self, table: i32, mut visit: impl FnMut(&mut Self) -> Result) -> Result {
@@ -347,11 +360,13 @@ impl<'vm> Stack<'vm> {
         self.push_nil();
         let key = self.top();
         while lua!(self.lua_next(table)) != 0 {
+            // A copy of the key goes under the value, since `visit` may turn it into a string.
+            let value = self.slot(-1).expect("Lua has pushed a value");
+            self.pop(1);
             self.push_copy(key);
-            self.insert(-2);
+            self.push_slot(value);
             visit(self)?;
-            assert!(self.top() >= key);
-            self.set_top(key);
+            self.pop(self.top() - key);
         }
         Ok(())
     }
@@ -387,34 +402,18 @@ impl<'vm> Stack<'vm> {
         // are one object, so this copy does.
         self.push_bytes(before_nul(name));
         let name = CString::new(before_nul(name)).unwrap_or_default();
+        // No hook runs in the parser, so a long source may not overdraw the heap.
+        if self.is_crowded() && source.len() > LONG_SOURCE_BYTES {
+            self.collect_garbage();
+        }
+        let was_full = self.shared.heap.is_full.replace(source.len() > LONG_SOURCE_BYTES);
         self.shared.in_lua.set(true);
         let status =
             lua!(self.luaL_loadbuffer(source.as_ptr().cast(), source.len(), name.as_ptr()));
         self.shared.in_lua.set(false);
+        self.shared.heap.is_full.set(was_full);
         self.replace(-2);
         if status == 0 { Ok(()) } else { Err(Raise::Top) }
-    }
-
-    /// Describes the function that is `level` calls out from the running one.
-    pub fn frame(&self, level: i32) -> Option<Frame> {
-        // SAFETY: the record is plain integers and pointers, for which zero is valid.
-        let mut record: ffi::lua_Debug = unsafe { std::mem::zeroed() };
-        if lua!(self.lua_getstack(level, &mut record)) == 0 {
-            return None;
-        }
-        lua!(self.lua_getinfo(c"nSl".as_ptr(), &mut record));
-        // SAFETY: Lua filled these fields with null or with C strings that are still alive.
-        let text = |start: *const c_char| unsafe {
-            (!start.is_null()).then(|| CStr::from_ptr(start).to_string_lossy().into_owned())
-        };
-        Some(Frame {
-            name: text(record.name),
-            is_method: text(record.namewhat)? == "method",
-            is_native: text(record.what)? == "C",
-            source: text(record.source)?,
-            short_source: text(record.short_src.as_ptr())?,
-            line: record.currentline,
-        })
     }
 
     /// Leaves the error's value on top. The frame began with `base` values.
@@ -425,27 +424,42 @@ impl<'vm> Stack<'vm> {
         }
     }
 
-    fn holds(&self, index: i32) -> bool {
+    /// The value at an ordinary index. Reading it here spares a call into C.
+    #[inline]
+    fn slot(&self, index: i32) -> Option<Slot> {
+        let top = self.top();
+        let position = if index > 0 { index - 1 } else { top + index };
+        // SAFETY: the position lies in the frame. The special indexes lie below any frame's size.
+        (index > REGISTRY && (0..top).contains(&position))
+            .then(|| unsafe { *(*self.state.cast::<Thread>()).base.add(position as usize) })
+    }
+
+    #[inline]
+    fn push_slot(&self, slot: Slot) {
+        self.expect_room(1);
+        let thread = self.state.cast::<Thread>();
+        // SAFETY: there is room. The collector looks at stacks last, so it need not be told.
+        unsafe {
+            (*thread).top.write(slot);
+            (*thread).top = (*thread).top.add(1);
+        }
+    }
+
+    #[inline]
+    pub(super) fn holds(&self, index: i32) -> bool {
         matches!(index, REGISTRY | GLOBALS | CAPTURED)
             || index != 0 && index > REGISTRY && index.abs() <= self.top()
     }
 
-    fn expect_room(&self, count: i32) {
+    #[inline]
+    pub(super) fn expect_room(&self, count: i32) {
         assert!(self.top() + count <= self.capacity.get(), "room on Lua's stack was not reserved");
     }
 
     /// Returns an index that stays right when more is pushed.
+    #[inline]
     fn expect_table(&self, index: i32) -> i32 {
         assert_eq!(self.kind(index), Kind::Table);
         if (REGISTRY + 1..0).contains(&index) { self.top() + 1 + index } else { index }
     }
-}
-
-pub struct Frame {
-    pub name: Option<String>,
-    pub is_method: bool,
-    pub is_native: bool,
-    pub source: String,
-    pub short_source: String,
-    pub line: i32,
 }

@@ -84,6 +84,15 @@ impl Engine {
         self.write_now(path.into(), true)
     }
 
+    /// All the data as one RDB file's bytes.
+    pub(in crate::engine) fn snapshot_in_memory(&mut self) -> Vec<u8> {
+        let mut writer = self.begin_rdb(true);
+        for (db, entry, usage) in self.cx.db.every_entry() {
+            writer.entry(db, entry, usage);
+        }
+        writer.finish()
+    }
+
     pub(super) fn snapshot_path(&self) -> PathBuf {
         self.cx.config.resolve(&self.cx.config.dbfilename)
     }

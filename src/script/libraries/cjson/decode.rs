@@ -1,11 +1,16 @@
 //! `cjson.decode`.
 
 use super::Setting::*;
-use super::{ON, expect_one_argument};
+use super::{ON, expect_one_argument, push_array_metatable};
 use crate::c_string::before_nul;
 use crate::script::MAX_NESTING;
 use crate::script::arguments::raise;
 use crate::script::vm::{Raise, Result, Stack};
+
+/// An array's first elements wait on the stack, so that its table is made once, at its full size.
+const ELEMENTS_GATHERED: i32 = 64;
+/// Deeper arrays do without, since the stack has room for only so much.
+const DEEPEST_GATHERING: usize = 16;
 
 pub fn decode(lua: &mut Stack) -> Result<i32> {
     expect_one_argument(lua)?;
@@ -17,7 +22,9 @@ pub fn decode(lua: &mut Stack) -> Result<i32> {
         json: before_nul(&json),
         next: 0,
         start: 0,
-        string: Vec::new(),
+        string: &[],
+        unescaped: Vec::new(),
+        marks_arrays: MarkArrays.get(lua) == ON,
         max_depth: MAX_NESTING.min(DecodeMaxDepth.get(lua) as usize),
         lenient: DecodeInvalidNumbers.get(lua) == ON,
     };
@@ -66,7 +73,11 @@ struct Decoder<'a> {
     next: usize,
     /// Where the latest token began, or went wrong.
     start: usize,
-    string: Vec<u8>,
+    /// The latest string, or the part of it after its last escape.
+    string: &'a [u8],
+    /// The part before that.
+    unescaped: Vec<u8>,
+    marks_arrays: bool,
     max_depth: usize,
     /// Whether to take numbers that C reads and JSON forbids.
     lenient: bool,
@@ -77,42 +88,85 @@ impl<'a> Decoder<'a> {
     fn value(&mut self, lua: &mut Stack, token: Token, depth: usize) -> Result {
         lua.check_memory(0)?;
         match token {
-            Token::String => lua.push_bytes(&self.string),
+            Token::String => self.push_string(lua),
             Token::Number(number) => lua.push_number(number),
             Token::Boolean(value) => lua.push_boolean(value),
             Token::Null => lua.push_null(),
-            Token::Mark(b'[') => self.table(lua, b']', depth + 1)?,
-            Token::Mark(b'{') => self.table(lua, b'}', depth + 1)?,
+            Token::Mark(b'[') => self.array(lua, depth + 1)?,
+            Token::Mark(b'{') => self.object(lua, depth + 1)?,
             _ => return Err(self.expected("value", token)),
         }
         Ok(())
     }
 
-    fn table(&mut self, lua: &mut Stack, closer: u8, depth: usize) -> Result {
-        if depth > self.max_depth || !lua.reserve(4) {
+    fn push_string(&mut self, lua: &Stack) {
+        if self.unescaped.is_empty() {
+            return lua.push_bytes(self.string);
+        }
+        self.unescaped.extend_from_slice(self.string);
+        lua.push_bytes(&self.unescaped);
+    }
+
+    fn descend(&self, lua: &Stack, depth: usize) -> Result {
+        if depth > self.max_depth || !lua.reserve(if self.marks_arrays { 8 } else { 4 }) {
             let at = self.next;
             return Err(raise!(
                 "Found too many nested data structures ({depth}) at character {at}"
             ));
         }
-        lua.push_table(0);
-        let mut token = self.token(lua);
-        if token == Token::Mark(closer) {
-            return Ok(());
+        Ok(())
+    }
+
+    /// The token that begins a table's next element, unless the table ends here.
+    #[inline]
+    fn element(&mut self, lua: &mut Stack, closer: u8, is_first: bool) -> Result<Option<Token>> {
+        match self.token(lua) {
+            Token::Mark(mark) if mark == closer => Ok(None),
+            token if is_first => Ok(Some(token)),
+            Token::Mark(b',') => Ok(Some(self.token(lua))),
+            other if closer == b']' => Err(self.expected("comma or array end", other)),
+            other => Err(self.expected("comma or object end", other)),
         }
-        for index in 1.. {
-            if closer == b']' {
-                self.value(lua, token, depth)?;
-                lua.set_index(-2, index);
-            } else {
-                self.member(lua, token, depth)?;
-            }
-            match self.token(lua) {
-                Token::Mark(b',') => token = self.token(lua),
-                Token::Mark(mark) if mark == closer => break,
-                other if closer == b']' => return Err(self.expected("comma or array end", other)),
-                other => return Err(self.expected("comma or object end", other)),
-            }
+    }
+
+    fn array(&mut self, lua: &mut Stack, depth: usize) -> Result {
+        self.descend(lua, depth)?;
+        let gathers = depth <= DEEPEST_GATHERING && lua.reserve(ELEMENTS_GATHERED + 8);
+        let mut next = self.element(lua, b']', true)?;
+        let mut count = 0;
+        while let Some(token) = next.filter(|_| gathers && count < ELEMENTS_GATHERED) {
+            self.value(lua, token, depth)?;
+            count += 1;
+            next = self.element(lua, b']', false)?;
+        }
+        // Lua would have doubled its way to this size, and `#` can tell if an element is removed.
+        lua.push_table(if count == 0 { 0 } else { (count as usize).next_power_of_two() });
+        let table = lua.top() - count;
+        lua.insert(table);
+        for index in (1..=count).rev() {
+            lua.set_index(table, index);
+        }
+        while let Some(token) = next {
+            self.value(lua, token, depth)?;
+            count += 1;
+            lua.set_index(table, count);
+            next = self.element(lua, b']', false)?;
+        }
+        if self.marks_arrays {
+            push_array_metatable(lua);
+            lua.set_metatable(table);
+        }
+        Ok(())
+    }
+
+    fn object(&mut self, lua: &mut Stack, depth: usize) -> Result {
+        self.descend(lua, depth)?;
+        // Setting room aside would change the order of `pairs`.
+        lua.push_table(0);
+        let mut next = self.element(lua, b'}', true)?;
+        while let Some(key) = next {
+            self.member(lua, key, depth)?;
+            next = self.element(lua, b'}', false)?;
         }
         Ok(())
     }
@@ -121,7 +175,7 @@ impl<'a> Decoder<'a> {
         if key != Token::String {
             return Err(self.expected("object key string", key));
         }
-        lua.push_bytes(&self.string);
+        self.push_string(lua);
         match self.token(lua) {
             Token::Mark(b':') => {}
             other => return Err(self.expected("colon", other)),
@@ -140,7 +194,11 @@ impl<'a> Decoder<'a> {
     }
 
     fn token(&mut self, lua: &mut Stack) -> Token {
-        self.next += self.rest().iter().take_while(|byte| b" \t\r\n".contains(byte)).count();
+        self.next += self
+            .rest()
+            .iter()
+            .take_while(|byte| matches!(byte, b' ' | b'\t' | b'\r' | b'\n'))
+            .count();
         self.start = self.next;
         let (token, len) = match self.rest() {
             [] => (Token::End, 0),
@@ -161,11 +219,14 @@ impl<'a> Decoder<'a> {
     }
 
     fn string(&mut self) -> Token {
-        self.string.clear();
+        self.unescaped.clear();
         self.next += 1;
         let why = loop {
-            let plain = memchr::memchr2(b'"', b'\\', self.rest()).unwrap_or(self.rest().len());
-            self.string.extend_from_slice(&self.rest()[..plain]);
+            let plain = plain_len(self.rest());
+            self.string = &self.rest()[..plain];
+            if self.rest().get(plain) == Some(&b'\\') {
+                self.unescaped.extend_from_slice(self.string);
+            }
             self.next += plain;
             let escaped = match self.rest() {
                 [] => break "unexpected end of string",
@@ -185,7 +246,7 @@ impl<'a> Decoder<'a> {
                 [_, b'r', ..] => b'\r',
                 _ => break "invalid escape code",
             };
-            self.string.push(escaped);
+            self.unescaped.push(escaped);
             self.next += 2;
         };
         self.start = self.next;
@@ -201,10 +262,17 @@ impl<'a> Decoder<'a> {
             })
         });
         let character = char::decode_utf16(units).next()?.ok()?;
-        self.string.extend(character.encode_utf8(&mut [0; 4]).bytes());
+        self.unescaped.extend(character.encode_utf8(&mut [0; 4]).bytes());
         self.next += 6 * character.len_utf16();
         Some(())
     }
+}
+
+/// How many bytes come before a quote or a backslash. Most strings are too short for a wide search.
+fn plain_len(text: &[u8]) -> usize {
+    let (head, tail) = text.split_at(text.len().min(16));
+    let near = head.iter().position(|byte| matches!(byte, b'"' | b'\\'));
+    near.unwrap_or_else(|| head.len() + memchr::memchr2(b'"', b'\\', tail).unwrap_or(tail.len()))
 }
 
 fn starts_with_word(text: &[u8], word: &str) -> bool {
@@ -221,6 +289,12 @@ fn is_beyond_json(text: &[u8]) -> bool {
 
 /// The longest number at the start of `text`, as C's `strtod` reads it, and its length.
 fn number(lua: &mut Stack, text: &[u8]) -> (Token, usize) {
+    let digits = text.iter().take_while(|byte| byte.is_ascii_digit()).count();
+    if (1..=15).contains(&digits) && matches!(text.get(digits), None | Some(b',' | b']' | b'}')) {
+        let integer =
+            text[..digits].iter().fold(0, |sum, digit| sum * 10 + i64::from(digit - b'0'));
+        return (Token::Number(integer as f64), digits);
+    }
     let text = &text[..number_len(text)];
     let number = str::from_utf8(text).ok().and_then(|text| text.parse().ok()).or_else(|| {
         // Lua reads hexadecimal, which Rust does not.

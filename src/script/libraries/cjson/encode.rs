@@ -1,16 +1,28 @@
 //! `cjson.encode`.
 
 use super::Setting::*;
-use super::{OFF, ON, expect_one_argument};
+use super::{ARRAY_MARK, OFF, ON, expect_one_argument};
 use crate::script::MAX_NESTING;
 use crate::script::arguments::raise;
-use crate::script::libraries::survey_keys;
+use crate::script::libraries::position;
 use crate::script::vm::{Kind, Raise, Result, Stack};
+
+/// Lua gives up on a chain of `__index` tables at this length.
+const MOST_ANCESTORS: usize = 100;
+
+const NEEDS_ESCAPE: [bool; 256] = {
+    let (mut table, mut byte) = ([false; 256], 0);
+    while byte < table.len() {
+        table[byte] = matches!(byte as u8, 0..=0x1f | b'"' | b'\\' | b'/' | 0x7f);
+        byte += 1;
+    }
+    table
+};
 
 pub fn encode(lua: &mut Stack) -> Result<i32> {
     expect_one_argument(lua)?;
     let mut encoder = Encoder {
-        json: Vec::with_capacity(128),
+        json: Vec::with_capacity(512),
         max_depth: MAX_NESTING.min(EncodeMaxDepth.get(lua) as usize),
         precision: Precision.get(lua) as usize,
     };
@@ -45,8 +57,11 @@ impl Encoder {
             return Err(raise!("Cannot serialise, excessive nesting ({depth})"));
         }
         let Some(len) = array_len(lua)? else { return self.object(lua, depth) };
+        self.json.push(b'[');
         for index in 1..=len {
-            self.json.push(if index == 1 { b'[' } else { b',' });
+            if index > 1 {
+                self.json.push(b',');
+            }
             lua.get_index(-1, index);
             self.value(lua, depth)?;
             lua.pop(1);
@@ -82,7 +97,11 @@ impl Encoder {
 
     fn string(&mut self, lua: &Stack, index: i32) -> Result {
         self.json.push(b'"');
-        for &byte in lua.check_bytes(index)? {
+        let mut rest = lua.check_bytes(index)?;
+        while let Some(plain) = rest.iter().position(|&byte| NEEDS_ESCAPE[usize::from(byte)]) {
+            self.json.extend_from_slice(&rest[..plain]);
+            let byte = rest[plain];
+            rest = &rest[plain + 1..];
             match byte {
                 b'"' | b'\\' | b'/' => self.json.extend([b'\\', byte]),
                 0x08 => self.json.extend(b"\\b"),
@@ -90,13 +109,13 @@ impl Encoder {
                 b'\n' => self.json.extend(b"\\n"),
                 0x0c => self.json.extend(b"\\f"),
                 b'\r' => self.json.extend(b"\\r"),
-                ..0x20 | 0x7f => {
+                _ => {
                     lua.check_size(self.json.len())?;
                     self.json.extend(format!("\\u{byte:04x}").bytes());
                 }
-                _ => self.json.push(byte),
             }
         }
+        self.json.extend_from_slice(rest);
         self.json.push(b'"');
         Ok(())
     }
@@ -124,8 +143,14 @@ fn cannot_serialise(kind: Kind, why: &str) -> Raise {
 
 /// The length of the table on top, if it is to be written as an array.
 fn array_len(lua: &mut Stack) -> Result<Option<i32>> {
-    let (count, largest) = survey_keys(lua, -1)?;
-    let count = f64::from(count);
+    if is_marked_as_array(lua) {
+        return Ok(Some(lua.len(-1) as i32));
+    }
+    let (mut count, mut largest) = (0f64, 0f64);
+    lua.while_keys(-1, |key| {
+        (count, largest) = (count + 1.0, largest.max(position(key).unwrap_or(f64::INFINITY)));
+        largest.is_finite()
+    });
     if count == 0.0 || largest > f64::from(i32::MAX) {
         return Ok(None);
     }
@@ -139,10 +164,42 @@ fn array_len(lua: &mut Stack) -> Result<Option<i32>> {
     Ok(Some(largest as i32))
 }
 
+/// Whether the metatable of the table on top has the mark, or inherits it.
+fn is_marked_as_array(lua: &mut Stack) -> bool {
+    let top = lua.top();
+    if !lua.push_metatable(top) {
+        return false;
+    }
+    let mut is_marked = false;
+    for _ in 0..MOST_ANCESTORS {
+        if lua.get_field(top + 1, ARRAY_MARK) != Kind::Nil {
+            is_marked = lua.is_true(-1);
+            break;
+        }
+        if !lua.push_metatable(top + 1) || lua.get_field(-1, "__index") != Kind::Table {
+            break;
+        }
+        lua.replace(top + 1);
+        lua.set_top(top + 1);
+    }
+    lua.set_top(top);
+    is_marked
+}
+
 /// Writes a finite number as C's `%.<digits>g` does.
-fn write_rounded(out: &mut Vec<u8>, number: f64, digits: usize) {
-    if number != 0.0 && number.fract() == 0.0 && number.abs() < 10f64.powi(digits as i32) {
-        return out.extend(itoa::Buffer::new().format(number as i64).bytes());
+pub fn write_rounded(out: &mut Vec<u8>, number: f64, digits: usize) {
+    let integer = number as i64;
+    if (integer as f64).to_bits() == number.to_bits() {
+        if integer.unsigned_abs() < 10u64.pow(digits as u32) {
+            return out.extend_from_slice(itoa::Buffer::new().format(integer).as_bytes());
+        }
+    } else if (1e-4..1e14).contains(&number.abs()) {
+        // If the shortest exact text has no more digits than are wanted, rounding gives that text.
+        let mut buffer = ryu::Buffer::new();
+        let shortest = buffer.format_finite(number);
+        if shortest.bytes().filter(u8::is_ascii_digit).count() <= digits {
+            return out.extend_from_slice(shortest.as_bytes());
+        }
     }
     let scientific = format!("{number:.*e}", digits - 1);
     let (mantissa, exponent) = scientific.split_once('e').unwrap_or_default();

@@ -5,8 +5,10 @@
 mod decode;
 mod encode;
 
-use crate::script::lossy;
-use crate::script::vm::{CAPTURED, Kind, Native, Raise, Result, Stack};
+pub use encode::write_rounded;
+
+use crate::script::vm::{CAPTURED, Kind, Native, REGISTRY, Raise, Result, Stack};
+use crate::script::{lossy, read_only};
 
 /// The index of a setting in its table.
 #[derive(Clone, Copy)]
@@ -20,19 +22,22 @@ enum Setting {
     KeepBuffer,
     EncodeInvalidNumbers,
     DecodeInvalidNumbers,
+    MarkArrays,
 }
 
 use Setting::*;
 
 /// In the order of [`Setting`].
-const DEFAULTS: [i32; 9] = [OFF, 2, 10, 1000, 1000, 14, ON, OFF, ON];
+const DEFAULTS: [i32; 10] = [OFF, 2, 10, 1000, 1000, 14, ON, OFF, ON, OFF];
+/// A table whose metatable has this field is written as an array, even if it is empty.
+const ARRAY_MARK: &str = "__is_cjson_array";
 /// A choice is stored as its position here.
 const CHOICES: [&str; 3] = ["off", "on", "null"];
 const OFF: i32 = 0;
 const ON: i32 = 1;
 
 pub fn push(lua: &mut Stack) {
-    let functions: [(&str, Native); 9] = [
+    let functions: [(&str, Native); 10] = [
         ("encode", encode::encode),
         ("decode", decode::decode),
         ("encode_sparse_array", |lua| {
@@ -47,6 +52,7 @@ pub fn push(lua: &mut Stack) {
         ("encode_keep_buffer", |lua| only_choice(lua, KeepBuffer, 2)),
         ("encode_invalid_numbers", |lua| only_choice(lua, EncodeInvalidNumbers, 3)),
         ("decode_invalid_numbers", |lua| only_choice(lua, DecodeInvalidNumbers, 2)),
+        ("decode_array_with_array_mt", |lua| only_choice(lua, MarkArrays, 2)),
     ];
     lua.push_table(0);
     lua.push_table(DEFAULTS.len());
@@ -70,6 +76,18 @@ fn new(lua: &mut Stack) -> Result<i32> {
     lua.check_memory(0)?;
     push(lua);
     Ok(1)
+}
+
+/// Pushes the read-only metatable that decoded arrays share. The registry keeps it.
+fn push_array_metatable(lua: &mut Stack) {
+    if lua.get_field(REGISTRY, ARRAY_MARK) == Kind::Nil {
+        lua.pop(1);
+        lua.push_boolean(true);
+        lua.wrap_in_table(ARRAY_MARK);
+        read_only::freeze(lua);
+        lua.push_copy(-1);
+        lua.set_field(REGISTRY, ARRAY_MARK);
+    }
 }
 
 impl Setting {
