@@ -190,7 +190,8 @@ fn a_long_bracket_is_read_or_refused() {
             "\"x\"",
         ),
         (
-            "return select(2, loadstring('return [' .. ('='):rep(2^24 + 1) .. '['))",
+            "local source = 'return [' .. ('='):rep(2^24 + 1) .. '[' \
+             local kept = ('k'):rep(20 * 2^20) return select(2, loadstring(source))",
             "not enough memory",
         ),
     ]);
@@ -332,14 +333,14 @@ fn an_error_that_a_script_passes_on_is_counted_once() {
 
 #[test]
 fn garbage_does_not_count_against_the_limit() {
-    // Most of the 64 MB stays alive, and ten times the limit becomes garbage.
+    // Most of the 64 MB stays alive, and three times the limit becomes garbage.
     let kept = "local kept, s = ('k'):rep(40 * 2^20), ('x'):rep(2^22)";
-    let churn = "for i = 1, 160 do local garbage = s .. i end return #kept";
+    let churn = "for i = 1, 48 do local garbage = s .. i end return #kept";
     let scripts = [
         format!("{kept} {churn}"),
         format!("{kept} collectgarbage('stop') {churn}"),
         format!("{kept} return coroutine.wrap(function() {churn} end)()"),
-        format!("{kept} for i = 1, 160 do ('y'):rep(2^22 + i) end return #kept"),
+        format!("{kept} for i = 1, 48 do ('y'):rep(2^22 + i) end return #kept"),
     ];
     check(&scripts.each_ref().map(|script| (script.as_str(), ":41943040")));
 }

@@ -19,8 +19,14 @@ return redis.call('GET', KEYS[1])
 
 /// The debugger's next lines, joined with `|`.
 fn lines(client: &mut Client) -> String {
-    let Reply::Array(lines) = client.0.read().unwrap() else { panic!("the session has ended") };
-    lines.iter().map(|line| line.to_string()[1..].to_owned()).collect::<Vec<_>>().join("|")
+    let Reply::Aggregate(_, lines) = client.0.read().unwrap() else {
+        panic!("the session has ended")
+    };
+    let text = |line: &Reply| match line {
+        Reply::Line(line) => String::from_utf8_lossy(&line[1..]).into_owned(),
+        other => panic!("{other} is no line"),
+    };
+    lines.iter().map(text).collect::<Vec<_>>().join("|")
 }
 
 fn ask(client: &mut Client, command: &str) -> String {

@@ -9,8 +9,8 @@ use std::time::{Duration, Instant};
 use super::certificate::Certificate;
 use super::client::BlockingStream;
 use super::{ClientOptions, Connector, ThrowawayCertificate, ciphers, files};
-use crate::Server;
 use crate::config::Config;
+use crate::server::Server;
 
 /// The files of one authority and of a certificate for `localhost` that it has signed.
 struct Files {
