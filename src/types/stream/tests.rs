@@ -45,7 +45,7 @@ fn entries_agree_with_a_map() {
             17 => {
                 let max = rng.usize(..80);
                 assert_eq!(
-                    stream.trim(exact(Threshold::MaxLen(max))),
+                    stream.trim(exact(Threshold::MaxLen(max))).count,
                     model.len().saturating_sub(max)
                 );
                 while model.len() > max {
