@@ -43,8 +43,8 @@ fn every_row_has_the_facts_that_redis_gives() {
     for line in fs::read_to_string(path).unwrap().lines().skip(1) {
         let recorded: Vec<_> = line.split('\t').collect();
         let Some(row) = ours.get(recorded[0]) else {
-            // The vector sets, named in upper case, are a module's. One node has no use for the other.
-            if !recorded[0].starts_with('V') && recorded[0] != "cluster|slot-stats" {
+            // One node has no use for this one.
+            if recorded[0] != "cluster|slot-stats" {
                 differences.push(format!("{} is missing", recorded[0]));
             }
             continue;

@@ -8,4 +8,5 @@ from redloop_tools.wire import Word
 READERS: dict[str, Callable[[bytes], list[Word]]] = {
     "+ReJSON-RL": lambda key: ["JSON.GET", key],
     "array": lambda key: ["ARSCAN", key, 0, 2**64 - 2],
+    "vectorset": lambda key: ["VRANGE", key, "-", "+"],
 }

@@ -24,7 +24,7 @@ mod popping;
 pub mod prelude;
 mod pubsub;
 mod replication;
-mod sampling;
+pub mod sampling;
 mod scan;
 mod scripting;
 mod server;

@@ -109,7 +109,6 @@ inert_settings! {
     }
     "Modules and scripts" {
         "enable-module-command", OneOf(&["no", "yes", "local"]), "no", IMMUTABLE;
-        "vset-force-single-threaded-execution", YesNo, "no";
         "lua-enable-deprecated-api", YesNo, "no", IMMUTABLE, HIDDEN;
     }
     "Cluster" {

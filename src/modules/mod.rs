@@ -12,6 +12,8 @@ mod manual;
 pub mod testing;
 #[cfg(test)]
 mod tests;
+#[cfg(feature = "vectors")]
+mod vectors;
 
 use std::sync::LazyLock;
 
@@ -22,6 +24,8 @@ static MODULES: &[&Module] = &[
     #[cfg(feature = "json")]
     &json::MODULE,
     &array::MODULE,
+    #[cfg(feature = "vectors")]
+    &vectors::MODULE,
 ];
 
 pub fn catalog() -> &'static Catalog {

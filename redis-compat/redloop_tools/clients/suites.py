@@ -29,6 +29,7 @@ REDIS_PY = [PYTHON, PROGRAMS / "python" / "redis_py_suite.py", install.REDIS_PY_
 # For each module, the pattern of its test files in redis-py.
 MODULE_TESTS = {
     "json": "test_json.py",
+    "vectors": "test_vsets.py",
 }
 
 

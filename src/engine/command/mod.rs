@@ -27,7 +27,7 @@ pub enum AnyHandler {
 pub type KeyFinder = fn(Argv) -> Vec<(usize, KeyFlags)>;
 
 pub struct Command {
-    /// In lower case. A subcommand's is `parent|name`.
+    /// In lower case, unless Redis's module spells it in capitals. A subcommand's is `parent|name`.
     pub name: &'static str,
     /// The number of arguments with the name. A negative one is a minimum.
     pub arity: i32,

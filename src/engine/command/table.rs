@@ -122,7 +122,13 @@ struct Named {
 impl NameIndex {
     /// Each of `renames` gives a command another name, or takes it away if that is empty.
     pub fn new(table: &'static CommandTable, renames: &[(String, String)]) -> Result<Self, String> {
-        let named = |command: &'static Command| Named { name: command.name.into(), command };
+        let named = |command: &'static Command| {
+            let mut name = Cow::from(command.name);
+            if name.starts_with(|letter: char| letter.is_ascii_uppercase()) {
+                name.to_mut().make_ascii_lowercase();
+            }
+            Named { name, command }
+        };
         let mut all: Vec<_> = table.commands().iter().map(named).collect();
         for (old, new) in renames {
             let find = |name: &str| all.iter().position(|it| it.name.eq_ignore_ascii_case(name));

@@ -108,7 +108,9 @@ impl<'a, T: Payload + Collection> Edit<'a, T> {
         self.announce(event);
         if self.is_spent() {
             self.slot.remove();
-            self.slot.announce(EventClass::GENERIC, "del");
+            // A type that publishes no events of its own is silent about this too.
+            let class = if Self::CLASS.is_empty() { Self::CLASS } else { EventClass::GENERIC };
+            self.slot.announce(class, "del");
         } else {
             self.slot.settle(self.footprint());
         }

@@ -27,7 +27,6 @@ MODULE_FILES = (
     "test_json.py",
     "test_search*",
     "test_timeseries.py",
-    "test_vsets.py",
 )
 LEFT_OUT_FILES = (
     # TLS.

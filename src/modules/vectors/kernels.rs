@@ -1,0 +1,193 @@
+//! The inner loops of every distance, compiled once for each kind of processor.
+//!
+//! Each loop keeps many independent sums, which the compiler turns into vector instructions: AVX2
+//! if the processor turns out to have it, and otherwise SSE2 or NEON. Products are rounded before
+//! they are added, so that every processor gives the same bits. Fusing the two would gain nothing,
+//! since loads set the pace.
+
+use std::ops::{AddAssign, Mul, Sub};
+
+use half::slice::HalfFloatSliceExt;
+use half::{bf16, f16};
+use multiversion::multiversion;
+
+/// Four AVX2 registers of `f32`, which is enough to hide the latency of an addition.
+const LANES: usize = 32;
+/// So many products of two bytes fit in an `i32`.
+const BYTE_RUN: usize = 1 << 15;
+
+/// A number type that vectors are made of. Both slices must have the same length.
+pub trait Component: Copy {
+    fn dot(left: &[Self], right: &[Self]) -> f64;
+    fn squared_distance(left: &[Self], right: &[Self]) -> f64;
+}
+
+#[inline(always)]
+fn product<F: Mul<Output = F>>(left: F, right: F) -> F {
+    left * right
+}
+
+#[inline(always)]
+fn squared_gap<F: Copy + Mul<Output = F> + Sub<Output = F>>(left: F, right: F) -> F {
+    (left - right) * (left - right)
+}
+
+#[inline(always)]
+fn sum_in_lanes<T: Copy, F>(left: &[T], right: &[T], term: impl Fn(T, T) -> F) -> F
+where
+    F: Copy + Default + AddAssign,
+{
+    let ((left, left_tail), (right, right_tail)) =
+        (left.as_chunks::<LANES>(), right.as_chunks::<LANES>());
+    let mut sum = F::default();
+    if !left.is_empty() {
+        let mut lanes = [F::default(); LANES];
+        for (left, right) in left.iter().zip(right) {
+            for lane in 0..LANES {
+                lanes[lane] += term(left[lane], right[lane]);
+            }
+        }
+        let mut folded = [F::default(); 8];
+        for eight in lanes.as_chunks::<8>().0 {
+            for lane in 0..8 {
+                folded[lane] += eight[lane];
+            }
+        }
+        folded.into_iter().for_each(|lane| sum += lane);
+    }
+    left_tail.iter().zip(right_tail).for_each(|(&left, &right)| sum += term(left, right));
+    sum
+}
+
+/// Sums of integers come out the same in any order, so the compiler picks its own lanes.
+#[inline(always)]
+fn sum_of_bytes<T: Copy>(left: &[T], right: &[T], term: impl Fn(T, T) -> i32) -> f64 {
+    let mut total = 0;
+    for (left, right) in left.chunks(BYTE_RUN).zip(right.chunks(BYTE_RUN)) {
+        let mut sum = 0;
+        for (&left, &right) in left.iter().zip(right) {
+            sum += term(left, right);
+        }
+        total += i64::from(sum);
+    }
+    total as f64
+}
+
+/// Widens a piece at a time, which uses the processor's own conversion where it has one.
+#[inline(always)]
+fn sum_of_halves(left: &[f16], right: &[f16], kernel: fn(&[f32], &[f32]) -> f64) -> f64 {
+    let (mut wide_left, mut wide_right, mut sum) = ([0.0; 128], [0.0; 128], 0.0);
+    for (left, right) in left.chunks(128).zip(right.chunks(128)) {
+        let len = left.len();
+        left.convert_to_f32_slice(&mut wide_left[..len]);
+        right.convert_to_f32_slice(&mut wide_right[..len]);
+        sum += kernel(&wide_left[..len], &wide_right[..len]) as f32;
+    }
+    sum.into()
+}
+
+/// Implements [`Component`] from a way to sum, and a way to widen one number first.
+macro_rules! component {
+    ($type:ty, $sum:ident, $widen:expr) => {
+        impl Component for $type {
+            #[inline]
+            fn dot(left: &[Self], right: &[Self]) -> f64 {
+                #[multiversion(targets("x86_64+avx2+fma"))]
+                fn kernel(left: &[$type], right: &[$type]) -> f64 {
+                    f64::from($sum(left, right, |x, y| product($widen(x), $widen(y))))
+                }
+                kernel(left, right)
+            }
+
+            #[inline]
+            fn squared_distance(left: &[Self], right: &[Self]) -> f64 {
+                #[multiversion(targets("x86_64+avx2+fma"))]
+                fn kernel(left: &[$type], right: &[$type]) -> f64 {
+                    f64::from($sum(left, right, |x, y| squared_gap($widen(x), $widen(y))))
+                }
+                kernel(left, right)
+            }
+        }
+    };
+}
+
+#[inline(always)]
+fn widen_brain_float(number: bf16) -> f32 {
+    f32::from_bits(u32::from(number.to_bits()) << 16)
+}
+
+component!(f32, sum_in_lanes, f32::from);
+component!(f64, sum_in_lanes, f64::from);
+component!(bf16, sum_in_lanes, widen_brain_float);
+component!(i8, sum_of_bytes, i32::from);
+component!(u8, sum_of_bytes, i32::from);
+
+impl Component for f16 {
+    fn dot(left: &[Self], right: &[Self]) -> f64 {
+        sum_of_halves(left, right, f32::dot)
+    }
+
+    fn squared_distance(left: &[Self], right: &[Self]) -> f64 {
+        sum_of_halves(left, right, f32::squared_distance)
+    }
+}
+
+/// How many bits differ.
+#[multiversion(targets("x86_64+avx2+popcnt", "x86_64+popcnt"))]
+pub fn hamming(left: &[u64], right: &[u64]) -> u32 {
+    let mut count = 0;
+    for (left, right) in left.iter().zip(right) {
+        count += (left ^ right).count_ones();
+    }
+    count
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Small whole numbers are exact in every type, so the order of the sums cannot matter.
+    fn agrees_with_a_plain_loop<T: Component>(low: i32, high: i32, convert: fn(i32) -> T) {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for len in (0..70).chain([127, 128, 129, 384, 1000]) {
+            let pairs: Vec<_> =
+                (0..len).map(|_| (rng.i32(low..high), rng.i32(low..high))).collect();
+            let (left, right): (Vec<T>, Vec<T>) =
+                pairs.iter().map(|&(left, right)| (convert(left), convert(right))).unzip();
+            let dot: i32 = pairs.iter().map(|(left, right)| left * right).sum();
+            let gap: i32 = pairs.iter().map(|(left, right)| (left - right).pow(2)).sum();
+            assert_eq!(T::dot(&left, &right), f64::from(dot), "{len}");
+            assert_eq!(T::squared_distance(&left, &right), f64::from(gap), "{len}");
+        }
+    }
+
+    #[test]
+    fn every_kernel_agrees_with_a_plain_loop() {
+        agrees_with_a_plain_loop(-50, 50, |number| number as f32);
+        agrees_with_a_plain_loop(-50, 50, f64::from);
+        agrees_with_a_plain_loop(-50, 50, |number| f16::from_f32(number as f32));
+        agrees_with_a_plain_loop(-50, 50, |number| bf16::from_f32(number as f32));
+        agrees_with_a_plain_loop(-128, 128, |number| number as i8);
+        agrees_with_a_plain_loop(0, 256, |number| number as u8);
+    }
+
+    #[test]
+    fn the_chosen_instructions_give_the_same_bits_as_the_portable_ones() {
+        let mut rng = fastrand::Rng::with_seed(2);
+        let numbers: Vec<f32> = (0..2002).map(|_| rng.f32() - 0.5).collect();
+        let (left, right) = numbers.split_at(1001);
+        assert_eq!(f32::dot(left, right), f64::from(sum_in_lanes(left, right, product)));
+    }
+
+    #[test]
+    fn long_vectors_of_bytes_do_not_overflow() {
+        assert_eq!(u8::dot(&[255; 70_000], &[255; 70_000]), 255.0 * 255.0 * 70_000.0);
+    }
+
+    #[test]
+    fn hamming_counts_the_bits_that_differ() {
+        for words in 0..40 {
+            assert_eq!(hamming(&vec![0b1101; words], &vec![1 << 63 | 1; words]), 3 * words as u32);
+        }
+    }
+}

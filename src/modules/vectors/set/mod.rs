@@ -1,0 +1,181 @@
+//! The value of a vector set: named vectors with attributes, and the graph that links them.
+
+mod codec;
+pub mod projection;
+pub mod quantized;
+
+use std::collections::BTreeMap;
+use std::ops::Bound;
+use std::rc::Rc;
+
+use self::projection::Projection;
+use self::quantized::Vectors;
+use super::hnsw::{self, Effort, Graph, Neighbour, Node};
+use super::rows::release_spare;
+use crate::types::{Collection, Teardown, allocated, btree_bytes};
+
+pub const MOST_DIMENSIONS: usize = 65_536;
+pub const DEGREES: std::ops::RangeInclusive<usize> = 4..=4096;
+
+#[derive(Clone)]
+struct Element {
+    name: Rc<[u8]>,
+    attributes: Option<Box<[u8]>>,
+}
+
+impl Element {
+    fn heap_bytes(&self) -> usize {
+        let name = allocated(2 * size_of::<usize>() + self.name.len());
+        let attributes = self.attributes.as_ref().map_or(0, |text| allocated(text.len()));
+        size_of::<Self>() + name + attributes
+    }
+}
+
+/// An element's number is the same in `elements`, `vectors` and `graph`.
+#[derive(Clone)]
+pub struct VectorSet {
+    elements: Vec<Element>,
+    by_name: BTreeMap<Rc<[u8]>, Node>,
+    pub vectors: Vectors,
+    pub graph: Graph,
+    pub projection: Option<Projection>,
+    /// Tells this set from another that had the same key.
+    pub id: u32,
+    /// How many vectors have ever been added or replaced.
+    pub insertions: u64,
+    with_attributes: usize,
+    element_bytes: usize,
+}
+
+impl VectorSet {
+    pub fn new(vectors: Vectors, degree: usize, projection: Option<Projection>, id: u32) -> Self {
+        Self {
+            elements: Vec::new(),
+            by_name: BTreeMap::new(),
+            vectors,
+            graph: Graph::new(degree),
+            projection,
+            id,
+            insertions: 0,
+            with_attributes: 0,
+            element_bytes: 0,
+        }
+    }
+
+    pub fn find(&self, name: &[u8]) -> Option<Node> {
+        self.by_name.get(name).copied()
+    }
+
+    pub fn name(&self, node: Node) -> &[u8] {
+        &self.elements[node as usize].name
+    }
+
+    /// In byte order.
+    pub fn names_from(&self, start: Bound<&[u8]>) -> impl Iterator<Item = &[u8]> {
+        self.by_name.range::<[u8], _>((start, Bound::Unbounded)).map(|(name, _)| &**name)
+    }
+
+    pub fn attributes(&self, node: Node) -> Option<&[u8]> {
+        self.elements[node as usize].attributes.as_deref()
+    }
+
+    /// How many elements have attributes.
+    pub fn with_attributes(&self) -> usize {
+        self.with_attributes
+    }
+
+    /// Empty text removes them.
+    pub fn set_attributes(&mut self, node: Node, text: &[u8]) {
+        let element = &mut self.elements[node as usize];
+        self.element_bytes -= element.heap_bytes();
+        self.with_attributes -= usize::from(element.attributes.is_some());
+        element.attributes = (!text.is_empty()).then(|| text.into());
+        self.with_attributes += usize::from(element.attributes.is_some());
+        self.element_bytes += element.heap_bytes();
+    }
+
+    /// Adds an element or replaces its vector, which has the set's own dimensions. Says if it is new.
+    pub fn insert(
+        &mut self,
+        name: &[u8],
+        vector: &[f32],
+        attributes: Option<&[u8]>,
+        breadth: usize,
+        rng: &mut fastrand::Rng,
+    ) -> bool {
+        let old = self.take(name);
+        let old_attributes = old.as_ref().and_then(|old| old.attributes.as_deref());
+        self.push_element(name, attributes.or(old_attributes).unwrap_or_default());
+        self.vectors.push(vector);
+        self.graph.insert(&self.vectors, breadth, rng);
+        self.insertions += 1;
+        old.is_none()
+    }
+
+    fn push_element(&mut self, name: &[u8], attributes: &[u8]) {
+        let node = self.elements.len() as Node;
+        let element = Element { name: name.into(), attributes: None };
+        self.by_name.insert(element.name.clone(), node);
+        self.element_bytes += element.heap_bytes();
+        self.elements.push(element);
+        self.set_attributes(node, attributes);
+    }
+
+    pub fn remove(&mut self, name: &[u8]) -> bool {
+        self.take(name).is_some()
+    }
+
+    fn take(&mut self, name: &[u8]) -> Option<Element> {
+        let node = self.by_name.remove(name)?;
+        self.graph.swap_remove(&self.vectors, node);
+        self.vectors.swap_remove(node);
+        let element = self.elements.swap_remove(node as usize);
+        release_spare(&mut self.elements);
+        if let Some(moved) = self.elements.get(node as usize) {
+            self.by_name.insert(moved.name.clone(), node);
+        }
+        self.element_bytes -= element.heap_bytes();
+        self.with_attributes -= usize::from(element.attributes.is_some());
+        Some(element)
+    }
+
+    /// The nearest `count` accepted elements, in order. With no effort given, the answer is exact.
+    pub fn nearest(
+        &self,
+        vector: &[f32],
+        count: usize,
+        effort: Option<Effort>,
+        accepts: impl FnMut(Node) -> bool,
+    ) -> Vec<Neighbour> {
+        let mut query = Vectors::new(self.vectors.quantization(), self.vectors.dimensions());
+        query.push(vector);
+        let distance_to = |node| query.distance(0, &self.vectors, node);
+        let mut found = match effort {
+            Some(effort) => self.graph.search(&self.vectors, effort, distance_to, accepts),
+            None => hnsw::scan(self.graph.nodes(), count, distance_to, accepts),
+        };
+        found.truncate(count);
+        found
+    }
+}
+
+impl Collection for VectorSet {
+    fn len(&self) -> usize {
+        self.elements.len()
+    }
+
+    fn heap_bytes(&self) -> usize {
+        let projection = self.projection.as_ref().map_or(0, Projection::heap_bytes);
+        let tree = btree_bytes::<(Rc<[u8]>, Node)>(self.len());
+        tree + self.element_bytes + self.vectors.heap_bytes() + self.graph.heap_bytes() + projection
+    }
+
+    fn encoding(&self) -> &'static str {
+        "raw"
+    }
+
+    fn into_teardown(self) -> Teardown {
+        let names = self.by_name.into_iter().map(drop).chain(self.elements.into_iter().map(drop));
+        Box::new(names.chain(self.graph.into_teardown()).chain(self.vectors.into_teardown()))
+    }
+}

@@ -1,0 +1,158 @@
+//! Vector sets as citizens of the server, and their readers under damaged input.
+
+use fastrand::Rng;
+
+use super::filter::Filter;
+use super::set::VectorSet;
+use crate::modules::testing::TestServer;
+use crate::types::fields::SavedField;
+use crate::types::{Collection, Extension};
+
+const KINDS: [(&str, &str); 4] = [("", "Q8"), ("", "NOQUANT"), ("", "BIN"), ("REDUCE 3", "M 4")];
+
+/// Fills the keys `v0` to `v3`, with replacements and removals on the way.
+fn fill(server: &mut TestServer, size: usize) {
+    let mut rng = Rng::with_seed(1);
+    for (key, (reduce, option)) in KINDS.iter().enumerate() {
+        for step in 0..size {
+            let [a, b, c, d, e] = [(); 5].map(|()| rng.i8(..));
+            let name = rng.usize(..size);
+            let added = server.run(&format!(
+                "VADD v{key} {reduce} VALUES 5 {a} {b} {c} {d} {e} e{name} {option} EF 20 \
+                 SETATTR '{{\"n\":{name}}}'"
+            ));
+            assert!(added.starts_with(':'), "{added}");
+            if step % 5 == 4 {
+                server.run(&format!("VREM v{key} e{}", rng.usize(..size)));
+            }
+        }
+    }
+}
+
+fn searches(server: &mut TestServer) -> Vec<String> {
+    let search =
+        |key| format!("VSIM v{key} VALUES 5 1 -2 3 4 5 WITHSCORES WITHATTRIBS EF 3 COUNT 3");
+    [1, 3].map(|key| server.run(&search(key))).into()
+}
+
+#[test]
+fn a_snapshot_keeps_the_data_and_the_graph() {
+    let mut server = TestServer::new(&[]);
+    fill(&mut server, 150);
+    let before = (server.run("DEBUG DIGEST"), searches(&mut server));
+    assert_eq!(server.run("DEBUG RELOAD"), "+OK");
+    assert_eq!((server.run("DEBUG DIGEST"), searches(&mut server)), before);
+}
+
+#[test]
+fn the_append_only_file_gives_the_same_data() {
+    let mut server = TestServer::new(&[("appendonly", "yes")]);
+    fill(&mut server, 40);
+    let before = server.run("DEBUG DIGEST");
+    let mut server = server.restart();
+    assert_eq!(server.run("DEBUG DIGEST"), before);
+    server.run("VADD v0 VALUES 5 1 1 1 1 1 another");
+    assert_ne!(server.run("DEBUG DIGEST"), before);
+}
+
+#[test]
+fn a_copy_is_equal_and_apart() {
+    let mut server = TestServer::new(&[]);
+    server.run("VADD a VALUES 2 1 0 east");
+    assert_eq!(server.run("COPY a b"), ":1");
+    assert_eq!(server.run("DEBUG DIGEST-VALUE a"), server.run("DEBUG DIGEST-VALUE b"));
+    assert_eq!(server.run("VREM b east"), ":1");
+    assert_eq!(server.run("EXISTS a b"), ":1");
+}
+
+#[test]
+fn removal_gives_memory_back() {
+    let mut server = TestServer::new(&[]);
+    fill(&mut server, 200);
+    let bytes =
+        |server: &mut TestServer| server.run("MEMORY USAGE v1")[1..].parse::<u64>().unwrap();
+    server.run("VADD v1 VALUES 5 1 1 1 1 1 last NOQUANT");
+    let full = bytes(&mut server);
+    (0..200).for_each(|name| drop(server.run(&format!("VREM v1 e{name}"))));
+    assert!(bytes(&mut server) < 1000 && full > 15_000, "{full}");
+}
+
+#[test]
+fn a_huge_matrix_or_filter_is_refused() {
+    let mut server = TestServer::new(&[]);
+    let vector = "a".repeat(4 << 16);
+    let reply = server.run(&format!("VADD v REDUCE 513 FP32 {vector} x"));
+    assert!(reply.contains("matrix would have more than"), "{reply}");
+    assert_eq!(server.run("EXISTS v"), ":0");
+    assert!(Filter::parse(&b"1".repeat(300_000)).is_err());
+    let nested = format!("{}.a{}", "(".repeat(100_000), ")".repeat(100_000));
+    let mut filter = Filter::parse(nested.as_bytes()).unwrap();
+    let deep_list = format!("{{\"a\":{}", "[".repeat(100_000));
+    assert!(filter.accepts(br#"{"a":1}"#) && !filter.accepts(deep_list.as_bytes()));
+}
+
+#[test]
+fn no_filter_or_attribute_panics() {
+    let words =
+        r#".a .b 1 -2 1e9 'x' "\ " [ ] , ( ) + - ** % ! not in and == < null { } : "a" true é"#;
+    let (words, mut rng) = (words.split(' ').collect::<Vec<_>>(), Rng::with_seed(1));
+    let mut soup = |most| -> String {
+        (0..rng.usize(..most)).map(|_| words[rng.usize(..words.len())]).collect()
+    };
+    let mut accepted = 0;
+    for _ in 0..50_000 {
+        let (text, json) = (soup(7), format!("{{\"{}\":{}", ["a", "b"][accepted % 2], soup(8)));
+        for text in [&text, ".a"] {
+            let filter = Filter::parse(text.as_bytes());
+            accepted += usize::from(filter.is_ok_and(|mut filter| filter.accepts(json.as_bytes())));
+        }
+    }
+    assert!(accepted > 500, "{accepted}");
+}
+
+#[test]
+fn a_damaged_value_is_refused_or_works() {
+    let (mut server, mut rng) = (TestServer::new(&[]), Rng::with_seed(1));
+    fill(&mut server, 8);
+    let mut outcomes = [0, 0];
+    for round in 0..4000 {
+        let mut fields = Vec::new();
+        let set = server.engine.cx.db.get::<VectorSet>(format!("v{}", round % 4).as_bytes());
+        set.ok().flatten().unwrap().save(&mut fields);
+        let place = rng.usize(..fields.len());
+        match &mut fields[place] {
+            SavedField::Integer(number) if rng.bool() => *number ^= 1 << rng.u8(..64),
+            SavedField::Integer(number) => *number = [0, 1, 2, u64::MAX][rng.usize(..4)],
+            SavedField::String(bytes) if rng.bool() => bytes.fill(rng.u8(..)),
+            _ => drop(fields.remove(place)),
+        }
+        let loaded = VectorSet::load(&mut fields.iter(), 0);
+        outcomes[usize::from(loaded.is_ok())] += 1;
+        if let Ok(mut set) = loaded {
+            let vector = set.vectors.restore(0);
+            set.insert(b"new", &vector, None, 2, &mut rng);
+            set.save(&mut Vec::new());
+            while set.len() > 0 {
+                assert!(set.remove(&set.name(0).to_vec()));
+            }
+        }
+    }
+    assert!(outcomes.iter().all(|&count| count > 400), "{outcomes:?}");
+}
+
+/// Redis 8.8.0 and this version each saved the same commands, which are beside the files.
+#[test]
+fn saved_files_hold_what_their_commands_make() {
+    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/vectors");
+    let mut fresh = TestServer::new(&[]);
+    for line in std::fs::read_to_string(folder.join("commands.txt")).unwrap().lines() {
+        assert!(!fresh.run(line).starts_with('-'), "{line}");
+    }
+    for file in ["redis-8.8.0.rdb", "redloop.rdb"] {
+        let server = TestServer::new(&[]);
+        std::fs::copy(folder.join(file), server.engine.cx.config.dir.join("dump.rdb")).unwrap();
+        let mut server = server.restart();
+        assert_eq!(server.run("DEBUG DIGEST"), fresh.run("DEBUG DIGEST"), "{file}");
+        assert_eq!(server.run("VSIM floats ELE e7 COUNT 1 EF 20"), "*1 $2 e7", "{file}");
+    }
+}
