@@ -7,7 +7,7 @@ use half::{bf16, f16};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Number {
     Integer(i64),
-    /// An integer above `i64::MAX`. Arithmetic and replies treat it as a float.
+    /// An integer above `i64::MAX`. Filters and typed replies treat it as a float.
     Unsigned(u64),
     /// Always finite, and exact in its precision.
     Float(f64, Precision),
@@ -44,6 +44,14 @@ impl Number {
         match self {
             Self::Integer(value) => Some(value),
             _ => None,
+        }
+    }
+
+    pub fn to_i128(self) -> Option<i128> {
+        match self {
+            Self::Integer(value) => Some(value.into()),
+            Self::Unsigned(value) => Some(value.into()),
+            Self::Float(..) => None,
         }
     }
 

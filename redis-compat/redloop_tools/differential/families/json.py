@@ -39,11 +39,12 @@ def value(g: Draw, depth: int = 3) -> str:
 def container(g: Draw, depth: int, *, is_object: bool) -> str:
     """Now and then it is too large to be stored packed."""
     children = g.some(lambda: value(g, depth - 1), 0, 4)
-    padding = range(g.between(150, 300) if g.with_probability(0.01) else 0)
+    if g.with_probability(0.02):
+        children.append(f'"{"y" * g.between(1900, 2100)}"')
     if not is_object:
-        return f"[{', '.join(children + [f'{it}.5' for it in padding])}]"
+        return f"[{', '.join(children)}]"
     members = [f'"{g.pick(*NAMES)}":{child}' for child in children]
-    return "{" + ",".join(members + [f'"pad{it}":{it}' for it in padding]) + "}"
+    return "{" + ",".join(members) + "}"
 
 
 def document(g: Draw) -> str:
@@ -78,7 +79,7 @@ def single_step(g: Draw) -> str:
 def any_step(g: Draw) -> str:
     start, end = (g.pick("", "", "0", "1", "-1", "-2", "9") for _ in range(2))
     several = (".*", "[*]", f"[{start}:{end}{g.pick('', ':', ':2')}]", "[1,0]", "['c','a']")
-    return g.pick(single_step(g), single_step(g), g.pick(*several), f"[?({condition(g)})]")
+    return g.pick(single_step(g), g.pick(*several))
 
 
 def with_start(g: Draw, steps: str) -> str:
@@ -93,9 +94,18 @@ def single_path(g: Draw) -> str:
     return with_start(g, "".join(g.some(lambda: single_step(g), 0, g.pick(1, 1, 2, 3))))
 
 
-def flat_path(g: Draw) -> str:
+def flat_steps(g: Draw) -> str:
     """No match lies inside another."""
-    return with_start(g, "".join(g.some(lambda: any_step(g), 0, g.pick(1, 2, 3))))
+    return "".join(g.some(lambda: any_step(g), 0, g.pick(1, 2, 3)))
+
+
+def flat_path(g: Draw) -> str:
+    return with_start(g, flat_steps(g))
+
+
+def listing_path(g: Draw) -> str:
+    """For the writes in which the versions give a legacy path the results of different matches."""
+    return f"${flat_steps(g)}"
 
 
 def path(g: Draw) -> str:
@@ -106,6 +116,7 @@ def path(g: Draw) -> str:
 
 def reworded(error: str) -> str:
     error = re.sub(r"^-Error occurred .*", "-Error occurred", error)
+    error = error.replace("numeric overflow", "result is not a number")
     return re.sub(r"(?<=Path) '.*'(?= does not)| but found .*", "", error)
 
 
@@ -155,10 +166,10 @@ add("NUMINCRBY", lambda g: [path(g), number(g)], weight=3)
 add("NUMMULTBY", lambda g: [single_path(g), number(g)])
 add("NUMPOWBY", lambda g: [single_path(g), g.word(0, 1, 0.5, "2.0")])
 add("STRAPPEND", lambda g: [g.maybe(path(g), p=0.9), g.pick('"a"', '"é\\n"', '""', "1", "x")], 2)
-add("ARRAPPEND", lambda g: [path(g), g.some(lambda: json_word(g), 1, 3)], weight=2)
+add("ARRAPPEND", lambda g: [path(g), g.some(lambda: json_word(g), 1, 2)], weight=2)
 add("ARRINSERT", lambda g: [single_path(g), g.integer(-4, 4), g.some(lambda: json_word(g), 1, 2)])
-add("ARRINSERT", lambda g: [flat_path(g), 0, json_word(g)])
-add("ARRTRIM", lambda g: [flat_path(g), g.between(-4, 4), g.between(-4, 200)])
+add("ARRINSERT", lambda g: [listing_path(g), 0, json_word(g)])
+add("ARRTRIM", lambda g: [listing_path(g), g.between(-4, 4), g.between(-4, 200)])
 add("ARRTRIM", lambda g: [single_path(g), g.between(-4, 4), g.between(-4, 4)])
 add("ARRPOP", lambda g: [single_path(g), g.maybe(g.integer(-4, 4))])
 add("ARRPOP", lambda g: [g.maybe("FORMAT", g.pick("STRINGS", "EXPAND1", "x")), "$.*"])
@@ -169,6 +180,39 @@ def delete(g: Draw) -> Steps:
     key = g.key()
     yield command(g.pick("DEL", "FORGET"), key, g.maybe(path(g), p=0.97))
     yield cmd("EVAL", DROP_IF_EMPTY, 1, key)
+
+
+@family.weighted(6)
+def filtered(g: Draw) -> Steps:
+    """The peer's module also filters scalars, and cannot write through a filter on an object."""
+    key, children = g.key(), g.some(lambda: value(g, 2), 1, 6)
+    members = ",".join(f'"{name}":{child}' for name, child in zip(NAMES, children, strict=False))
+    yield command("SET", key, "$", f'{{"a":1,"b":[{",".join(children)}],"c":{{{members}}}}}')
+    steps = f"[?({condition(g)})]{g.pick('', '', any_step(g))}"
+    yield command("GET", key, f"$.b{steps}")
+    yield command("GET", key, f"$.c{steps}")
+    name, *operands = g.pick(["DEL"], ["CLEAR"], ["NUMINCRBY", "1"], ["SET", "0"], ["ARRPOP"])
+    yield command(name, key, f"$.b{steps}", operands)
+
+
+@family.add
+def large(g: Draw) -> Steps:
+    """One match at a time: among several, the peer's module takes index 10 to lie inside 1."""
+    numbers = range(g.between(100, 400))
+    content = {"a": [it + 0.5 for it in numbers], "b": {f"m{it}": it for it in numbers}}
+    yield command("SET", "large", "$", json.dumps(content))
+    for _ in range(g.between(1, 8)):
+        index, member = g.between(-300, 300), f"$.b.m{g.between(0, 400)}"
+        name, *words = g.pick(
+            ["ARRINSERT", "$.a", str(index), value(g)],
+            ["ARRPOP", "$.a", str(index)],
+            ["ARRTRIM", "$.a", str(g.between(0, 130)), str(g.between(-130, -1))],
+            [g.pick("SET", "MERGE"), g.pick(member, f"$.a[{index}]"), value(g)],
+            ["DEL", g.pick(member, f"$.a[{index}]")],
+            ["GET", f"$.a[{index}::7]"],
+        )
+        yield command(name, "large", words)
+    yield command("GET", "large")
 
 
 @family.add

@@ -12,7 +12,9 @@ STILL_TAKEN = ("", "1e309", "1e-400")
 
 def name(g: Draw) -> Word:
     return (
-        g.between(1, 12) if g.with_probability(0.97) else g.word("a", "0x10", "1.5", "-0", "B", "1e2")
+        g.between(1, 12)
+        if g.with_probability(0.97)
+        else g.word("a", "0x10", "1.5", "-0", "B", "1e2")
     )
 
 

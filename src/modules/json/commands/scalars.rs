@@ -9,40 +9,66 @@ use crate::commands::prelude::*;
 use crate::modules::json::formats::parse;
 use crate::modules::json::number::Precision;
 use crate::modules::json::tree::{Change, Node};
+use crate::modules::json::value::Array;
 use crate::modules::json::{Document, Number, Value, write_list};
 use crate::resp::Protocol;
 
 struct Arithmetic {
     event: &'static str,
-    on_integers: fn(i64, i64) -> Option<i64>,
+    on_integers: fn(i128, i128) -> Option<i128>,
     on_floats: fn(f64, f64) -> f64,
 }
 
 pub fn numincrby(cx: &mut Context, args: &mut Args) -> Result {
     let (event, on_floats) = ("json.numincrby", |a, b| a + b);
-    calculate(cx, args, Arithmetic { event, on_integers: i64::checked_add, on_floats })
+    calculate(cx, args, Arithmetic { event, on_integers: i128::checked_add, on_floats })
 }
 
 pub fn nummultby(cx: &mut Context, args: &mut Args) -> Result {
     let (event, on_floats) = ("json.nummultby", |a, b| a * b);
-    calculate(cx, args, Arithmetic { event, on_integers: i64::checked_mul, on_floats })
+    calculate(cx, args, Arithmetic { event, on_integers: i128::checked_mul, on_floats })
 }
 
 pub fn numpowby(cx: &mut Context, args: &mut Args) -> Result {
-    let on_integers = |base: i64, power: i64| base.checked_pow(power.try_into().ok()?);
+    let on_integers = |base: i128, power: i128| base.checked_pow(power.try_into().ok()?);
     calculate(cx, args, Arithmetic { event: "json.numpowby", on_integers, on_floats: f64::powf })
 }
 
 impl Arithmetic {
-    fn apply(&self, old: Number, operand: Number) -> Result<Number> {
-        if let (Some(old), Some(operand)) = (old.to_i64(), operand.to_i64()) {
-            let result = (self.on_integers)(old, operand).map(Number::Integer);
-            return result.ok_or_else(|| err!("ERR numeric overflow"));
+    /// Redis has other rules at the edges for an array that holds only integers, or only floats.
+    /// `siblings` gives the array that `old` is in, and is called only for such an edge.
+    fn apply<'a>(
+        &self,
+        old: Number,
+        operand: Number,
+        siblings: impl Fn() -> Option<Array<'a>>,
+    ) -> Result<Number> {
+        let is_among_only = |is_alike: &dyn Fn(Number) -> bool| {
+            siblings().is_some_and(|it| it.iter().all(|it| it.as_number().is_some_and(is_alike)))
+        };
+        let overflow = || err!("ERR numeric overflow");
+        if let (Some(left), Some(right)) = (old.to_i128(), operand.to_i128()) {
+            let exact = (self.on_integers)(left, right);
+            let are_signed = old.to_i64().and(operand.to_i64()).is_some();
+            let signed = exact.and_then(|it| it.try_into().ok()).map(Number::Integer);
+            if are_signed && let Some(result) = signed {
+                return Ok(result);
+            }
+            if is_among_only(&|it| it.to_i128().is_some()) {
+                let unsigned = exact.and_then(|it| it.try_into().ok()).map(Number::Unsigned);
+                return signed.or(unsigned).ok_or_else(overflow);
+            }
+            if are_signed {
+                return Err(overflow());
+            }
         }
         let result = Number::double((self.on_floats)(old.to_f64(), operand.to_f64()));
         let precision = if let Number::Float(_, it) = old { it } else { Precision::Double };
-        let stored = result.rounded_to(precision).or(result.rounded_to(Precision::Double));
-        stored.map(Number::widened).ok_or_else(|| err!("ERR result is not a number"))
+        match result.rounded_to(precision).or(result.rounded_to(Precision::Double)) {
+            Some(stored) => Ok(stored.widened()),
+            None if is_among_only(&|it| it.to_i128().is_none()) => Err(overflow()),
+            None => Err(err!("ERR result is not a number")),
+        }
     }
 
     /// A path may match one number several times, and then each result builds on the last.
@@ -56,7 +82,11 @@ impl Arithmetic {
         for location in &targets.locations {
             let stored = || targets.document.root().at(location).as_number();
             let old = latest.get(location).copied().or_else(stored).expect("targets are numbers");
-            let result = self.apply(old, operand)?;
+            let siblings = || {
+                let (_, parent) = location.split_last()?;
+                targets.document.root().at(parent).as_array()
+            };
+            let result = self.apply(old, operand, siblings)?;
             if targets.locations.len() > 1 {
                 latest.insert(location, result);
             }

@@ -22,6 +22,10 @@ fn errors_and_edge_cases_are_those_of_8_8() {
         JSON.SET k $ {} => +OK
         JSON.DEL k $.* => :0
         EXISTS k => :1
+        JSON.SET k $ [[9223372036854775807],[1e308]] => +OK
+        JSON.NUMINCRBY k [0][0] 2 => 9223372036854775809
+        JSON.NUMMULTBY k [0][0] 2 => -ERR numeric overflow
+        JSON.NUMMULTBY k [1][0] 2 => -ERR numeric overflow
     "#;
     check(&mut TestServer::new(&[]), script);
 }
