@@ -57,10 +57,9 @@ fn every_typed_array_is_read() {
 #[test]
 fn the_oldest_encodings_are_read() {
     let tree = [
-        [Integer(0x20), Integer(1), Integer(0x80), string("a"), Integer(0x40), Integer(5)]
-            .as_slice(),
-        &[Integer(1), Integer(2), string("s"), Integer(4), Double(0.5), Integer(8), Integer(!0)],
-        &[Integer(0x10), string("1")],
+        vec![Integer(0x20), Integer(1), Integer(0x80), string("a"), Integer(0x40), Integer(5)],
+        vec![Integer(1), Integer(2), string("s"), Integer(4), Double(0.5), Integer(8), Integer(!0)],
+        vec![Integer(0x10), string("1")],
     ];
     assert_eq!(load(0, &tree.concat()).unwrap(), r#"{"a":[null,"s",0.5,-1,true]}"#);
     assert_eq!(load(2, &[string("[1]"), Integer(1), string("i"), string("j")]).unwrap(), "[1]");
