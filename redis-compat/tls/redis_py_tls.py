@@ -11,7 +11,9 @@ URL, CA_FILE = os.environ["REDIS_URL"], os.environ["REDIS_CA_FILE"]
 def main() -> None:
     client = redis.Redis.from_url(URL, ssl_ca_certs=CA_FILE, ssl_check_hostname=True)
     value = os.urandom(20 << 20)
-    pipeline = client.pipeline(transaction=False).set("large", value).get("large")
+    pipeline = client.pipeline(transaction=False)
+    pipeline.set("large", value)
+    pipeline.get("large")
     for _ in range(10_000):
         pipeline.incr("count")
     if pipeline.execute() != [True, value, *range(1, 10_001)]:

@@ -43,7 +43,9 @@ ROWS = [
     _headline("set-p64", Speed("-t set", 2 * M, 64, keys=M)),
     _headline("get-p64", Speed("-t get", 2 * M, 64, keys=M, fill=FILL, fill_count=M)),
     _counter("incrbyfloat", "0.1"),
-    Row("increx-float-p64", Speed("INCREX key:__rand_int__ BYFLOAT 0.1", 1500 * K, 64, keys=100 * K)),
+    Row(
+        "increx-float-p64", Speed("INCREX key:__rand_int__ BYFLOAT 0.1", 1500 * K, 64, keys=100 * K)
+    ),
     _counter("hincrbyfloat", "f 0.1"),
     _counter("hincrby", "f 1"),
     _headline("zadd-p64", Speed("ZADD myzset __rand_int__ m:__rand_int__", M, 64, keys=M)),

@@ -7,21 +7,22 @@ from redloop_tools.benchmark.row import Row
 from redloop_tools.benchmark.throughput import Speed
 
 DOCUMENT = '{"id":7,"name":"Ada Lovelace","score":9.5,"tags":["a","b","c"],"seen":[1,2,3,4,5,6]}'
-CJSON = "local d = cjson.decode(ARGV[1]) d.id = d.id + 1 return cjson.encode(d)"
-JOIN = "local t = {} for i = 1, 50 do t[i] = ('%s:%d'):format('key', i) end return table.concat(t)"
+CJSON = f"local d = cjson.decode([[{DOCUMENT}]]) d.id = d.id + 1 return cjson.encode(d)"
+# In a fill, `{}` would stand for a counter.
+JOIN = "local t = { } for i = 1, 50 do t[i] = ('%s:%d'):format('key', i) end return table.concat(t)"
 APPEND = "local s = '' for i = 1, 50 do s = s .. 'item:' .. i end return #s"
 MEMBERS = "return #redis.call('SMEMBERS', 'set')"
 
 
-def _script(name: str, script: str, requests: int, argument: str = "") -> Row:
-    test = f"EVALSHA {hashlib.sha1(script.encode()).hexdigest()} 0 {shlex.quote(argument)}"
+def _script(name: str, script: str, requests: int) -> Row:
+    test = f"EVALSHA {hashlib.sha1(script.encode()).hexdigest()} 0"
     return Row(
         f"lua-{name}-p16", Speed(test, requests, 16, fill=shlex.join(["SCRIPT", "LOAD", script]))
     )
 
 
 ROWS = [
-    _script("cjson", CJSON, 150_000, DOCUMENT),
+    _script("cjson", CJSON, 150_000),
     _script("join", JOIN, 40_000),
     _script("append", APPEND, 40_000),
     Row(
