@@ -11,6 +11,11 @@ Dataset = dict[str, Reply]
 
 # Neither server's log carries when a consumer was last seen, nor how a stream is laid out.
 UNLOGGED = (b"seen-time", b"active-time", b"radix-tree-keys", b"radix-tree-nodes")
+# Valkey's XINFO has none of these.
+ONLY_IN_REDIS = (
+    *(b"idmp-duration", b"idmp-maxsize", b"pids-tracked", b"iids-tracked", b"iids-added"),
+    *(b"iids-duplicates", b"nacked-count"),
+)
 
 
 def read_value(server: Server, key: bytes) -> Iterator[Reply]:
