@@ -55,7 +55,7 @@
 
 // Parts of the core serve only modules, and a build may leave those out.
 #![cfg_attr(
-    not(all(feature = "bloom", feature = "search", feature = "timeseries")),
+    not(all(feature = "bloom", feature = "search", feature = "timeseries", feature = "tools")),
     allow(dead_code, unused_imports)
 )]
 

@@ -10,8 +10,7 @@ use crate::{modules, words};
 
 pub const USAGE: &str = "\
 Usage: redloop [redis.conf] [--name value ...] [-]
-       redloop run [--name value ...] -- COMMAND ...
-       redloop trace [--port N] [--seconds N] [-o trace.html]
+       redloop SUBCOMMAND ...
        redloop --help | --version
 
 Starts a server that speaks Redis's protocol, by default on 127.0.0.1:6379.
@@ -19,8 +18,11 @@ Starts a server that speaks Redis's protocol, by default on 127.0.0.1:6379.
 Any setting of redis.conf can be given as --name value, which overrides the file.
 A lone - reads settings from standard input.
 
-'redloop run' gives one command a private server: see 'redloop run --help'.
-'redloop trace' records a running server's event loop as a web page: see 'redloop trace --help'.
+Subcommands, each explained by 'redloop help SUBCOMMAND':
+  run    Gives one command, such as a test suite, a private server
+  cli    Sends commands to a server, as redis-cli does
+  bench  Measures the latency of servers at a fixed rate of requests
+  trace  Records a running server's event loop as a web page
 
 Examples:
   redloop --port 7000 --save ''
@@ -65,6 +67,10 @@ impl Sources {
             piped: Vec::new(),
             options: option_lines(arguments.map(OsString::into_encoded_bytes)),
         }
+    }
+
+    pub fn with_file(self, file: Option<PathBuf>) -> Self {
+        Self { file, ..self }
     }
 
     /// Whether an option names the setting.

@@ -2,15 +2,24 @@
 
 mod allocator;
 mod arguments;
+#[cfg(feature = "tools")]
+mod bench;
+mod client;
 mod daemon;
 mod descriptors;
+mod flags;
 mod logging;
+mod output;
 mod port_file;
 mod run;
 mod serve;
+#[cfg(feature = "tools")]
+mod shell;
 mod trace;
 
+use std::ffi::OsString;
 use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use crate::engine::REDIS_VERSION;
@@ -20,23 +29,75 @@ use arguments::USAGE;
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
+/// A subcommand's name, and what runs it with the arguments that follow.
+type Subcommand = (&'static str, fn(&[OsString]) -> Result<ExitCode, String>);
+
+const SUBCOMMANDS: &[Subcommand] = &[
+    ("run", run::main),
+    #[cfg(feature = "tools")]
+    ("cli", shell::main),
+    #[cfg(feature = "tools")]
+    ("bench", |arguments| bench::main(arguments).map(succeeded)),
+    ("trace", |arguments| trace::main(arguments).map(succeeded)),
+    ("help", help),
+];
+
 pub fn main() -> ExitCode {
-    let arguments: Vec<_> = std::env::args_os().skip(1).collect();
+    let mut arguments = std::env::args_os();
+    let program = PathBuf::from(arguments.next().unwrap_or_default());
+    let arguments: Vec<_> = arguments.collect();
+    let outcome = match program.file_stem().and_then(|name| name.to_str()) {
+        Some("redis-cli" | "valkey-cli") => run_subcommand("cli", &arguments),
+        Some("redis-server" | "valkey-server") => act_as_server(arguments),
+        _ => match arguments.first().and_then(|first| first.to_str()) {
+            Some(name) if is_meant_as_subcommand(name) => run_subcommand(name, &arguments[1..]),
+            _ => act_as_server(arguments),
+        },
+    };
+    outcome.unwrap_or_else(|message| {
+        eprintln!("redloop: {message}");
+        ExitCode::FAILURE
+    })
+}
+
+/// The first argument may also be a config file, or a flag of the server.
+fn is_meant_as_subcommand(word: &str) -> bool {
+    let is_plain_word = !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_alphabetic());
+    SUBCOMMANDS.iter().any(|(name, _)| *name == word) || is_plain_word && !Path::new(word).exists()
+}
+
+fn run_subcommand(name: &str, arguments: &[OsString]) -> Result<ExitCode, String> {
+    if let Some((_, main)) = SUBCOMMANDS.iter().find(|(known, _)| *known == name) {
+        return main(arguments);
+    }
+    let distances =
+        SUBCOMMANDS.iter().map(|(known, _)| (strsim::damerau_levenshtein(name, known), known));
+    let advice = match distances.min() {
+        Some((..=2, nearest)) => format!("Did you mean '{nearest}'?"),
+        _ => "See 'redloop help'.".into(),
+    };
+    Err(format!("'{name}' is neither a subcommand nor a config file. {advice}"))
+}
+
+fn act_as_server(arguments: Vec<OsString>) -> Result<ExitCode, String> {
     let outcome = match arguments.first().and_then(|first| first.to_str()) {
         Some("-h" | "--help") => print(USAGE),
         // Tools find the version of Redis by looking for `v=`.
         Some("-v" | "--version") => print(&format!("redloop {VERSION} (Redis v={REDIS_VERSION})")),
-        Some("trace") => trace::main(&arguments[1..]),
-        Some("run") => match run::main(&arguments[1..]) {
-            Ok(status) => return status,
-            Err(message) => Err(message),
-        },
         _ => serve::main(arguments),
     };
-    if let Err(message) = &outcome {
-        eprintln!("redloop: {message}");
+    outcome.map(succeeded)
+}
+
+fn help(arguments: &[OsString]) -> Result<ExitCode, String> {
+    match arguments.first().map(|name| name.to_string_lossy()) {
+        Some(name) if !name.starts_with('-') => run_subcommand(&name, &["--help".into()]),
+        _ => print(USAGE).map(succeeded),
     }
-    if outcome.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}
+
+fn succeeded((): ()) -> ExitCode {
+    ExitCode::SUCCESS
 }
 
 fn print(text: &str) -> Result<(), String> {

@@ -17,7 +17,7 @@ mod resolver;
 mod tests;
 #[cfg_attr(not(feature = "tls"), path = "no_tls.rs")]
 pub mod tls;
-mod transport;
+pub mod transport;
 mod workload;
 
 pub use embedded::Server;

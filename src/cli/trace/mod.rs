@@ -1,25 +1,27 @@
 //! `redloop trace`: records a running server, and writes a web page that shows the recording.
 
 mod options;
-mod session;
 
 use std::ffi::OsString;
-use std::fs::{self, File};
-use std::path::Path;
+use std::fs;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use options::{Options, USAGE};
-use session::Session;
 
+use super::client::{Connection, Value};
+use super::output::check_writable;
 use crate::platform::signals;
+
+/// This is long, since a server worth tracing may be a slow one.
+const REPLY_TIMEOUT: Duration = Duration::from_secs(60);
 
 pub fn main(arguments: &[OsString]) -> Result<(), String> {
     let Some(options) = Options::read(arguments)? else { return super::print(USAGE) };
     let path = options.output.display();
     let cannot_write = |error| format!("Cannot write {path}: {error}");
-    let cannot_trace = |error| format!("Cannot trace {}:{}: {error}", options.host, options.port);
+    let cannot_trace = |error| format!("Cannot trace {}: {error}", options.endpoint);
 
     check_writable(&options.output).map_err(cannot_write)?;
     let json = record(&options).map_err(cannot_trace)?;
@@ -32,22 +34,17 @@ pub fn main(arguments: &[OsString]) -> Result<(), String> {
     })
 }
 
-/// Finds a bad path before a recording is spent on it, and leaves the path as it was.
-fn check_writable(path: &Path) -> io::Result<()> {
-    match File::create_new(path) {
-        Ok(_) => fs::remove_file(path),
-        Err(_) if path.is_symlink() => Ok(()),
-        Err(_) if path.exists() => File::options().append(true).open(path).map(drop),
-        Err(error) => Err(error),
-    }
-}
-
 fn record(options: &Options) -> io::Result<String> {
-    let mut session = Session::open(options)?;
+    let connect = || Connection::open(&options.endpoint, Some(REPLY_TIMEOUT));
+    let mut connection = connect()?;
     let interrupted = signals::catch_first_interrupt()?;
     // This only labels our own lane, so a user who may not do it goes without.
-    session.ask(&[b"CLIENT", b"SETNAME", b"redloop-trace"]).ok();
-    session.ask(&[b"DEV.TRACE", b"START"])?;
+    connection.ask(&["CLIENT", "SETNAME", "redloop-trace"]).ok();
+    if let Value::Error(text) = connection.ask(&["DEV.TRACE", "START"])? {
+        let is_unknown = text.starts_with("ERR unknown command");
+        let why = if is_unknown { "it lacks DEV.TRACE, which only redloop has" } else { &text };
+        return Err(io::Error::other(why));
+    }
     eprintln!("Recording for {:?}. Ctrl-C ends it early.", options.length);
     let began = Instant::now();
     while let Some(left) = options.length.checked_sub(began.elapsed())
@@ -55,9 +52,9 @@ fn record(options: &Options) -> io::Result<String> {
     {
         thread::sleep(left.min(Duration::from_millis(50)));
     }
-    let stop = |session: &mut Session| session.ask(&[b"DEV.TRACE", b"STOP"]);
+    let stop = |connection: &mut Connection| connection.require(&["DEV.TRACE", "STOP"]);
     // The server may have closed the connection for being idle.
-    stop(&mut session).or_else(|_| stop(&mut Session::open(options)?))
+    Ok(stop(&mut connection).or_else(|_| stop(&mut connect()?))?.text())
 }
 
 /// How many events a trace holds, and how many it dropped.

@@ -12,6 +12,7 @@ use socket2::{Domain, SockAddr, SockRef, Socket, TcpKeepalive, Type};
 
 /// Sockets that have a path for an address, and so reach only this machine.
 pub use mio::net::{UnixListener as LocalListener, UnixStream as LocalStream};
+pub type BlockingLocalStream = std::os::unix::net::UnixStream;
 
 /// The name of the system call that mio waits in.
 pub const POLL_API: &str = if cfg!(target_os = "linux") { "epoll" } else { "kqueue" };

@@ -11,10 +11,12 @@ use rustls::pki_types::ServerName;
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{ClientConfig, ClientConnection, StreamOwned};
 
+use super::stream::TlsStream;
 use super::trust::Trust;
 use super::{ciphers, files};
 use crate::config::ClientCertificates;
 use crate::engine::durability::Channel;
+use crate::server::transport::Transport;
 
 /// A blocking connection, which reads and writes plain text.
 pub type BlockingStream = StreamOwned<ClientConnection, TcpStream>;
@@ -38,7 +40,6 @@ pub struct ClientOptions {
 pub struct Connector(Arc<ClientConfig>);
 
 impl Connector {
-    #[allow(dead_code, reason = "a build may leave out the tools, which call this")]
     pub fn new(options: &ClientOptions) -> Result<Self, String> {
         let identity = match (&options.cert_file, &options.key_file) {
             (None, None) => None,
@@ -75,7 +76,12 @@ impl Connector {
         Ok(StreamOwned::new(session, socket))
     }
 
-    pub(super) fn begin(&self, host: &str) -> io::Result<ClientConnection> {
+    /// For a socket that does not block. The handshake goes on as the transport is used.
+    pub fn start(&self, socket: mio::net::TcpStream, host: &str) -> io::Result<Box<dyn Transport>> {
+        Ok(Box::new(TlsStream::new(socket, self.begin(host)?.into())))
+    }
+
+    fn begin(&self, host: &str) -> io::Result<ClientConnection> {
         // No name is sent for an address, so one stands in for a host that TLS cannot spell.
         let name = ServerName::try_from(host.to_owned()).unwrap_or(Ipv4Addr::UNSPECIFIED.into());
         ClientConnection::new(self.0.clone(), name).map_err(io::Error::other)

@@ -111,7 +111,7 @@ impl Tls {
 
     /// Speaks TLS to a primary, on a socket that may still be connecting.
     pub fn dial(&self, socket: TcpStream, host: &str) -> io::Result<Box<dyn Transport>> {
-        Ok(Box::new(TlsStream::new(socket, self.connector.begin(host)?.into())))
+        self.connector.start(socket, host)
     }
 
     /// The same for MIGRATE, whose socket blocks.

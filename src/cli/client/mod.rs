@@ -1,0 +1,9 @@
+//! What the tools share as clients of a server: its address, a connection, and its replies.
+
+mod connection;
+mod endpoint;
+mod value;
+
+pub use connection::{Connection, encode};
+pub use endpoint::Endpoint;
+pub use value::Value;
