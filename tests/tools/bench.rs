@@ -1,5 +1,9 @@
 //! `redloop bench`. A busy machine can only add to a latency, so these check lower bounds alone.
 
+use std::io::{Read, Write};
+use std::net::TcpListener;
+use std::time::Duration;
+
 use redloop::Server;
 use serde_json::Value;
 
@@ -7,18 +11,31 @@ use super::support::process::Folder;
 use super::support::{Client, eventually};
 use super::{finish, mock_server, redloop};
 
+/// Answers PINGs on one connection at a time, and stalls before the 60th.
+fn stall_once(listener: TcpListener, stall: Duration) {
+    let mut count = 0;
+    for mut socket in listener.incoming().map(Result::unwrap) {
+        socket.set_nodelay(true).unwrap();
+        while socket.read_exact(&mut [0; b"*1\r\n$4\r\nPING\r\n".len()]).is_ok() {
+            count += 1;
+            if count == 60 {
+                std::thread::sleep(stall);
+            }
+            socket.write_all(b"+PONG\r\n").unwrap();
+        }
+    }
+}
+
 #[test]
 fn a_stall_counts_against_every_request_that_was_due_in_it() {
-    let server = Server::start().unwrap();
-    let mut client = Client::of(&server);
-    // The 60th request after the 20 of the warm-up holds the server for 200 ms, in which 40 are due.
-    let script = "if redis.call('incr', 'n') == 80 then \
-        local function now() local t = redis.call('time') return t[1] * 1e6 + t[2] end \
-        local began = now() while now() - began < 200000 do end end";
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = listener.local_addr().unwrap().to_string();
+    // The stall falls in the first round, and 40 requests are due in it.
+    std::thread::spawn(|| stall_once(listener, Duration::from_millis(200)));
     let words = ["bench", "--rate", "200", "--seconds", "2.5", "--clients", "1", "--json"];
-    let ran = finish(redloop(&words).args([&server.url(), "--", "EVAL", script, "0"]), "");
+    let ran = finish(redloop(&words).args([&address, "--", "PING"]), "");
     let figures = &serde_json::from_str::<Value>(&ran.out).unwrap()["servers"][0];
-    assert_eq!((figures["requests"].as_u64(), client.text("GET n").as_str()), (Some(500), "520"));
+    assert_eq!(figures["requests"], 500);
     assert!(figures["max_us"].as_f64().unwrap() >= 199_000.0, "{figures}");
     // The slowest 1% are five requests, and a client that waited would have had just one slow one.
     assert!(figures["p99_us"].as_f64().unwrap() >= 170_000.0, "{figures}");
