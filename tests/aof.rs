@@ -266,10 +266,12 @@ fn a_command_that_is_not_understood_stops_start_up_inside_a_transaction_too() {
 #[test]
 fn a_command_that_does_not_suit_the_data_is_counted_and_passed_over() {
     let caught = "EVAL redis.pcall('set','a','new','iflike','x') 0";
-    let folder = folder_with(&wire(&["SET a old", "LPUSH a x", caught, "SET a new IFNE x"]));
+    let failing = ["LPUSH a x", caught, "EVAL error('x') 0"];
+    let folder =
+        folder_with(&[wire(&["SET a old"]), wire(&failing), wire(&["SET a new IFNE x"])].concat());
     let (_server, mut client) = start(&folder, &[]);
     assert_eq!(client.text("GET a"), "new");
-    assert_eq!(client.info("unexpected_error_replies"), "1");
+    assert_eq!(client.info("unexpected_error_replies"), "2");
 }
 
 #[test]
@@ -372,6 +374,20 @@ fn the_writer_of_the_file_decides_which_messages_were_repeats() {
     let (_server, mut client) = start(&folder, &[]);
     assert_eq!(client.run("XLEN s"), ":2");
     assert_eq!(client.text("XADD s IDMP p a * f 2"), "4102444900000-0");
+}
+
+#[test]
+fn a_stream_keeps_the_window_of_the_settings_that_it_was_made_under() {
+    let folder = Folder::new();
+    let (server, mut client) = start(&folder, &["--stream-idmp-duration", "500"]);
+    run_all(&mut client, &["XADD added IDMP p a * f v", "XGROUP CREATE made g $ MKSTREAM"]);
+    let describe = |client: &mut Client| {
+        ["added", "made"].map(|key| client.run(&format!("XINFO STREAM {key}")))
+    };
+    let before = describe(&mut client);
+    assert!(before.iter().all(|info| info.contains(r#""idmp-duration", :500"#)));
+    let (_server, mut client) = restart(&folder, server);
+    assert_eq!(describe(&mut client), before);
 }
 
 #[test]

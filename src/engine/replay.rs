@@ -3,8 +3,8 @@
 use super::acl::Session;
 use super::admission::descend;
 use super::client::{ClientKey, Peer, Role};
-use super::command::flags::UNQUEUED;
-use super::{Command, Engine, Error};
+use super::command::flags::{NESTS, UNQUEUED};
+use super::{Command, Engine, Error, shown};
 use crate::resp::Argv;
 
 /// Why a command could not be understood.
@@ -47,6 +47,14 @@ impl Engine {
             self.enqueue(command, argv, command.flags);
         } else {
             self.call(command, argv);
+        }
+        // A script writes its own error, which its writer met as well.
+        if command.flags.contains(NESTS)
+            && self.misread.is_none()
+            && let [b'-', error @ ..] = self.cx.reply.since(reply_start)
+        {
+            let error = shown(error.trim_ascii()).into_owned();
+            self.report_replay_error(&format!("'{}' failed: {error}", command.name));
         }
         self.cx.reply.rewind(reply_start);
         self.finish_unit();

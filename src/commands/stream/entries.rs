@@ -1,6 +1,6 @@
 //! Adding entries and reading ranges of them.
 
-use super::producers::{Message, Sender};
+use super::producers::{Message, Sender, begin_window};
 use super::replies::write_entries;
 use super::syntax::{parse_end, parse_id, parse_start};
 use super::trim::{TrimOptions, push_exact_trim};
@@ -8,7 +8,7 @@ use crate::clock::UnixMs;
 use crate::commands::prelude::*;
 use crate::keyspace::Edit;
 use crate::types::Stream;
-use crate::types::stream::{History, Id, MAX_PAYLOAD, payload};
+use crate::types::stream::{History, Id, MAX_PAYLOAD, Trim, payload};
 
 /// How much of a new entry's ID the client gave.
 #[derive(Clone, Copy, PartialEq)]
@@ -43,45 +43,57 @@ impl NewId {
     }
 }
 
-pub fn xadd(cx: &mut Context, args: &mut Args) -> Result {
-    let (key, now) = (args.bytes()?, cx.db.now);
-    let (mut options, mut may_create, mut new_id) =
-        (TrimOptions::default(), true, NewId::Automatic);
-    let mut sender = None;
-    while !args.accept("*")
-        && let Some(keyword) = args.keyword()
-    {
-        if &*keyword == b"NOMKSTREAM" {
-            may_create = false;
-        } else if !options.accept(&keyword, args)? && !Sender::accept(&mut sender, &keyword, args)?
-        {
-            new_id = NewId::parse(keyword.original)?;
-            break;
-        }
-    }
-    let is_replaying = cx.is_replaying();
-    if sender.is_some() && new_id != NewId::Automatic && !is_replaying {
-        return Err(err!(
-            "ERR syntax error, IDMP/IDMPAUTO can be used only with auto-generated IDs"
-        ));
-    }
-    let (trim, fields) = (options.finish(cx)?, args.rest());
-    if fields.is_empty() || !fields.len().is_multiple_of(2) {
-        return Err(Error::Arity);
-    }
-    if new_id == NewId::Exactly(Id::MIN) {
-        return Err(err!("ERR The ID specified in XADD must be greater than 0-0"));
-    }
+/// What an XADD asks for.
+struct Addition<'a> {
+    may_create: bool,
+    new_id: NewId,
+    trim: Option<Trim>,
+    message: Option<Message<'a>>,
+    fields: Argv<'a>,
+}
 
+impl<'a> Addition<'a> {
+    #[inline(always)]
+    fn parse(cx: &Context, args: &mut Args<'a>) -> Result<Self> {
+        let (mut options, mut sender) = (TrimOptions::default(), None);
+        let (mut may_create, mut new_id) = (true, NewId::Automatic);
+        while !args.accept("*")
+            && let Some(keyword) = args.keyword()
+        {
+            if &*keyword == b"NOMKSTREAM" {
+                may_create = false;
+            } else if !options.accept(&keyword, args)?
+                && !Sender::accept(&mut sender, &keyword, args)?
+            {
+                new_id = NewId::parse(keyword.original)?;
+                break;
+            }
+        }
+        if sender.is_some() && new_id != NewId::Automatic && !cx.is_replaying() {
+            return Err(err!(
+                "ERR syntax error, IDMP/IDMPAUTO can be used only with auto-generated IDs"
+            ));
+        }
+        let (trim, fields) = (options.finish(cx)?, args.rest());
+        if fields.is_empty() || !fields.len().is_multiple_of(2) {
+            return Err(Error::Arity);
+        }
+        if new_id == NewId::Exactly(Id::MIN) {
+            return Err(err!("ERR The ID specified in XADD must be greater than 0-0"));
+        }
+        let message = sender.map(|sender| sender.message(fields));
+        Ok(Self { may_create, new_id, trim, message, fields })
+    }
+}
+
+pub fn xadd(cx: &mut Context, args: &mut Args) -> Result {
+    let (key, now, is_replaying) = (args.bytes()?, cx.db.now, cx.is_replaying());
+    let Addition { may_create, new_id, trim, message, fields } = Addition::parse(cx, args)?;
     let mut stream = cx.db.edit_or_new::<Stream>(key)?;
     if !may_create && stream.is_new() {
         cx.reply.null();
         return Ok(());
     }
-    if stream.is_new() {
-        stream.set_window(cx.tuning.stream_window, &cx.tuning);
-    }
-    let message = sender.map(|sender| sender.message(fields));
     if let Some(message) = &message
         && let Some(id) = earlier_entry(&stream, message, new_id, is_replaying)
     {
@@ -100,15 +112,25 @@ pub fn xadd(cx: &mut Context, args: &mut Args) -> Result {
     let text = id.text();
     cx.propagation.send_instead(|request| {
         request.extend([b"XADD", key]);
-        if let Some(trim) = trim {
+        if let Some(trim) = trim.filter(|_| message.is_none()) {
             push_exact_trim(request, trim, trimmed, stream.log());
         }
         request.push(text.as_ref());
         request.extend(fields.iter());
     });
+    if stream.is_new() {
+        begin_window(&mut stream, key, &cx.tuning, &mut cx.propagation);
+    }
     if let Some(message) = message {
         message.remember_in(&mut stream, id);
         cx.propagation.send_instead(|request| message.push_record(request, key, id));
+        // A follower must still have the entry when it hears of the message.
+        if let Some(trim) = trim.filter(|_| trimmed.count > 0) {
+            cx.propagation.send_instead(|request| {
+                request.extend([b"XTRIM", key]);
+                push_exact_trim(request, trim, trimmed, stream.log());
+            });
+        }
     }
     if trimmed.count > 0 {
         stream.announce("xadd");

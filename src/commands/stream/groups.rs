@@ -1,5 +1,6 @@
 //! XGROUP: creating, moving and removing groups and their consumers.
 
+use super::producers::begin_window;
 use super::replies::no_group;
 use super::syntax::{parse_bound, parse_id};
 use crate::commands::prelude::*;
@@ -69,7 +70,8 @@ pub fn create(cx: &mut Context, args: &mut Args) -> Result {
         return Err(err!("BUSYGROUP Consumer Group name already exists"));
     }
     if stream.is_new() {
-        stream.set_window(cx.tuning.stream_window, &cx.tuning);
+        cx.propagation.send_instead(|request| request.extend(args.all().iter()));
+        begin_window(&mut stream, key, &cx.tuning, &mut cx.propagation);
         stream.commit("xgroup-create");
     } else {
         commit(stream, "xgroup-create");

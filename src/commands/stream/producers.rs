@@ -7,10 +7,10 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::syntax::parse_id;
 use crate::commands::prelude::*;
-use crate::engine::Keyword;
+use crate::engine::{Keyword, Propagation};
 use crate::resp::Request;
-use crate::types::Stream;
 use crate::types::stream::{Id, Window};
+use crate::types::{Stream, Tuning};
 
 /// The option by which XADD names its producer.
 #[derive(Clone, Copy)]
@@ -99,6 +99,25 @@ fn fingerprint(fields: Argv) -> [u8; 16] {
     (u128::from(high) << 64 | u128::from(low)).to_le_bytes()
 }
 
+/// Gives a new stream the window of the settings. Followers are told, since theirs may differ.
+pub fn begin_window(
+    stream: &mut Stream,
+    key: &[u8],
+    tuning: &Tuning,
+    propagation: &mut Propagation,
+) {
+    let window = tuning.stream_window;
+    stream.set_window(window, tuning);
+    if window != Window::default() {
+        propagation.send_instead(|request| {
+            request.extend([b"XCFGSET", key, b"IDMP-DURATION"]);
+            request.push_integer(window.seconds);
+            request.push(b"IDMP-MAXSIZE");
+            request.push_integer(window.messages);
+        });
+    }
+}
+
 pub fn xcfgset(cx: &mut Context, args: &mut Args) -> Result {
     let mut stream = cx.db.edit::<Stream>(args.bytes()?)?.ok_or(Error::NoSuchKey)?;
     if args.is_empty() {
@@ -163,7 +182,7 @@ pub fn xidmprecord(cx: &mut Context, args: &mut Args) -> Result {
     }
     let message = Message { producer, name: name.into() };
     let mut stream = cx.db.edit::<Stream>(key)?.ok_or(Error::NoSuchKey)?;
-    // The writer may have trimmed the entry as it added it, or forgotten a name that is known here.
+    // The writer has made these checks, and may have forgotten a name that is still known here.
     let known = message.entry_in(&stream);
     if !is_replaying && stream.log().get(id).is_none() {
         return Err(err!("ERR No such message in stream"));

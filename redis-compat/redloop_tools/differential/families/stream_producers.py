@@ -4,20 +4,12 @@ They need automatic IDs, which differ between two servers unless the stream's la
 future. So each command here first makes sure of that. No message is forgotten during an episode.
 """
 
-from collections.abc import Iterator
-
-from redloop_tools.differential.api import Draw, Family, Step, Steps, Word, cmd
+from redloop_tools.differential.api import Draw, Family, Steps, Word, cmd
 from redloop_tools.differential.families.stream import without_times
 
 FUTURE_MS = 4102444800000
 
-
-def setup(g: Draw) -> Iterator[Step]:
-    yield cmd("CONFIG", "SET", "stream-idmp-maxsize", g.pick(1, 3, 100))
-    yield cmd("CONFIG", "SET", "stream-idmp-duration", g.pick(100, 5000))
-
-
-family = Family(setup=setup)
+family = Family()
 
 
 def key(g: Draw) -> str:
