@@ -23,11 +23,13 @@ pub struct Wait {
     pub deadline: Option<UnixMs>,
     /// When time alone may give it something, so that it runs again without a write.
     pub retry_at: Option<UnixMs>,
+    /// It claims elements that have been idle for this many milliseconds.
+    pub min_idle: Option<i64>,
 }
 
 impl Wait {
     pub fn new(kind: Kind, deadline: Option<UnixMs>) -> Self {
-        Self { kind, wakes_on_loss: false, deadline, retry_at: None }
+        Self { kind, wakes_on_loss: false, deadline, retry_at: None, min_idle: None }
     }
 }
 
@@ -191,6 +193,22 @@ impl Engine {
             && deadline < self.cx.db.now
         {
             self.unblock(key, None);
+        }
+    }
+
+    /// Has those who wait to claim from a key look again once an element is idle enough for them.
+    pub(super) fn bring_retries_forward(&mut self, key: &DbKey, idle_since: UnixMs) {
+        let Some(queue) = self.blocking.queues.get(key) else { return };
+        for &client in queue.waiters.values() {
+            let Some(blocked) = &mut self.clients[client].blocked else { continue };
+            let Some(min_idle) = blocked.wait.min_idle else { continue };
+            let due = idle_since.saturating_add(min_idle);
+            if blocked.wait.retry_at.is_none_or(|planned| due < planned) {
+                if let Some(planned) = blocked.wait.retry_at.replace(due) {
+                    self.blocking.retries.remove(&(planned, client));
+                }
+                self.blocking.retries.insert((due, client));
+            }
         }
     }
 

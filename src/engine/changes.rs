@@ -77,6 +77,7 @@ impl Engine {
                 self.break_watches(&(db, key));
             }
             ChangeKind::Ready => self.blocking.note_write(db, &key),
+            ChangeKind::Idle(since) => self.bring_retries_forward(&(db, key), since),
             ChangeKind::Uncommitted => {
                 log::error!("BUG: a command changed a key and did not commit.");
                 self.propagate_whole_key(db, &key);

@@ -3,6 +3,7 @@
 //! The keyspace knows nothing of clients. It records only what the engine has asked to hear of, so
 //! WATCH, blocking, tracking and notifications cost one test each while nobody uses them.
 
+use crate::clock::UnixMs;
 use crate::config::EventClass;
 
 /// Why the server removed a key of its own accord.
@@ -19,6 +20,8 @@ pub enum ChangeKind {
     Edited,
     /// It has not changed as far as WATCH goes, but clients that block on it should look again.
     Ready,
+    /// One of its elements has been idle since this time, which a blocked client may wait out.
+    Idle(UnixMs),
     Event(EventClass, &'static str),
     /// The event before this one concerned these fields of the hash.
     FieldEvent(&'static str, Vec<Vec<u8>>),
@@ -50,7 +53,9 @@ impl Journal {
     #[inline(always)]
     pub(super) fn record(&mut self, db: usize, key: &[u8], kind: ChangeKind) {
         let wanted = match kind {
-            ChangeKind::Written | ChangeKind::Edited | ChangeKind::Ready => self.wants_writes,
+            ChangeKind::Written | ChangeKind::Edited | ChangeKind::Ready | ChangeKind::Idle(_) => {
+                self.wants_writes
+            }
             ChangeKind::Event(class, _) => self.wants_events.intersects(class),
             ChangeKind::FieldEvent(..) => self.wants_events.contains(EventClass::HASH),
             ChangeKind::Removed(_) | ChangeKind::FieldsExpired(_) => self.wants_removals,

@@ -233,6 +233,11 @@ impl Keyspace {
         self.journal.record(self.selected, key, ChangeKind::Ready);
     }
 
+    /// Tells the clients that wait to claim an element of the key since when one has been idle.
+    pub fn note_idle(&mut self, key: &[u8], since: UnixMs) {
+        self.journal.record(self.selected, key, ChangeKind::Idle(since));
+    }
+
     pub fn random_key(&mut self) -> Option<Vec<u8>> {
         // Hidden keys never go away, so the search must be able to give up on them.
         let mut hidden_left = 100;

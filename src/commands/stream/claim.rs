@@ -149,13 +149,10 @@ pub fn xclaim(cx: &mut Context, args: &mut Args) -> Result {
         }
     });
     outcome.ok_or_else(missing)?;
-    // The claims may be dated back, so a blocked reader's time to claim them may come sooner.
-    let wakes_readers =
-        claims.claimed > 0 && stream.group(path.group).is_some_and(Group::may_have_claimers);
     claims.commit(stream, &mut effects);
     effects.send(cx);
-    if wakes_readers {
-        cx.db.wake_waiters(path.key);
+    if claims.claimed > 0 {
+        cx.db.note_idle(path.key, claims.delivered_at);
     }
     cx.reply.insert_header(start, |reply| reply.array(claims.claimed));
     Ok(())

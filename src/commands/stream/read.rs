@@ -208,24 +208,28 @@ pub fn xreadgroup(cx: &mut Context, args: &mut Args) -> Result {
             if group.last_id != last_id {
                 effects.group_moved(group);
             }
-            (is_new, delivered, group.may_have_claimers())
+            (is_new, delivered)
         });
-        let (is_new, delivered, may_have_claimers) = outcome.unwrap_or_default();
+        let (is_new, delivered) = outcome.unwrap_or_default();
         if is_new {
             stream.announce("xgroup-createconsumer");
         }
         stream.commit_unwatched(usize::from(is_new) + usize::from(delivered));
         effects.send(cx);
         // A blocked reader has yet to learn when it may claim these.
-        if delivered && may_have_claimers {
-            cx.db.wake_waiters(key);
+        if delivered {
+            cx.db.note_idle(key, now);
         }
         served += usize::from(delivered || history_start.is_some());
     }
     match options.wait {
         _ if served > 0 => cx.reply.insert_header(start, |reply| reply.entry_map(served)),
         Some(wait) if cx.may_block() => {
-            cx.block(options.keys, Wait { retry_at: next_claim, ..wait }, args.all().to_request());
+            cx.block(
+                options.keys,
+                Wait { retry_at: next_claim, min_idle, ..wait },
+                args.all().to_request(),
+            );
         }
         _ => cx.reply.null_array(),
     }

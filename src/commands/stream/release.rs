@@ -91,7 +91,7 @@ pub fn xnack(cx: &mut Context, args: &mut Args) -> Result {
     stream.commit_unwatched(released);
     if released > 0 {
         // A reader that is blocked with CLAIM can have them now.
-        cx.db.wake_waiters(key);
+        cx.db.note_idle(key, 0);
     }
     cx.reply.integer(released);
     Ok(())

@@ -113,11 +113,6 @@ impl Group {
         self.by_age.iter().flat_map(BTreeMap::values).copied().take(self.released_count)
     }
 
-    /// Whether a reader may be waiting for a pending entry to grow idle.
-    pub fn may_have_claimers(&self) -> bool {
-        self.by_age.is_some()
-    }
-
     /// The pending entries in the order in which readers claim them.
     pub fn longest_idle_first(&mut self) -> impl Iterator<Item = (Id, &Pending)> {
         self.index_by_age();

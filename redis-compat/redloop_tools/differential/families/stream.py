@@ -146,7 +146,9 @@ def xclaim(g: Draw) -> Steps:
 
 @family.weighted(2)
 def xautoclaim(g: Draw) -> Steps:
-    options = g.options("JUSTID", ["COUNT", g.integer(0, 3)], p=0.5)
+    """Redis reserves room for COUNT entries at once, and fails if that is huge but valid."""
+    count = g.between(0, 3) if g.with_probability(0.9) else g.word(-1, "x", 2**62, 2**63)
+    options = g.options("JUSTID", ["COUNT", count], p=0.5)
     return cmd("XAUTOCLAIM", key(g), group(g), consumer(g), min_idle(g), bound(g, "-"), options)
 
 
