@@ -1,20 +1,17 @@
 //! What a stream remembers of its producers' messages, so that one sent twice is added once.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Bound::Included;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::Id;
+use super::producer::Producer;
 use crate::clock::UnixMs;
 use crate::types::{allocated, btree_bytes};
 
-/// A producer's ID, or the idempotent ID that it gives a message.
+/// A producer's ID.
 type Name = Arc<[u8]>;
-
-/// A message's share of its producer's queue and map, each about half full.
-const MESSAGE_BYTES: usize = 4 * size_of::<(Name, Id)>();
-/// The first node of a producer's map, and the first room in its queue.
-const PRODUCER_BYTES: usize = 14 * size_of::<(Name, Id)>();
 
 /// How long a message is remembered, and how many are for each producer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,13 +29,6 @@ impl Default for Window {
     fn default() -> Self {
         Self { seconds: 100, messages: 100 }
     }
-}
-
-#[derive(Clone, Default)]
-struct Producer {
-    /// Oldest first, and never empty between calls.
-    queue: VecDeque<(Name, Id)>,
-    entries: BTreeMap<Name, Id>,
 }
 
 #[derive(Clone, Default)]
@@ -85,38 +75,23 @@ impl Idempotency {
     pub fn producers(
         &self,
     ) -> impl ExactSizeIterator<Item = (&[u8], impl ExactSizeIterator<Item = (&[u8], Id)>)> {
-        self.producers.iter().map(|(name, producer)| {
-            (&**name, producer.queue.iter().map(|(message, id)| (&**message, *id)))
-        })
+        self.producers.iter().map(|(name, producer)| (&**name, producer.messages()))
     }
 
     /// The entry that a message became, if it is remembered.
     pub fn entry_of(&self, producer: &[u8], message: &[u8]) -> Option<Id> {
-        self.producers.get(producer)?.entries.get(message).copied()
+        self.producers.get(producer)?.entry_of(message)
     }
 
     /// Remembers a message. The producer's oldest may have to make room.
     pub fn remember(&mut self, name: &[u8], message: &[u8], id: Id) {
-        // Whoever sends a known one has forgotten it, and so all that came before it.
-        while self.entry_of(name, message).is_some() {
-            self.forget_oldest_of(name);
-        }
         if !self.producers.contains_key(name) {
-            let name = Name::from(name);
-            self.heap_bytes += PRODUCER_BYTES + name_bytes(&name);
-            self.by_age.insert((id.ms, Arc::clone(&name)));
-            self.producers.insert(name, Producer::default());
+            self.heap_bytes += name_bytes(name) + Producer::default().heap_bytes();
+            self.producers.insert(name.into(), Producer::default());
         }
-        let Some(producer) = self.producers.get_mut(name) else { return };
-        let message = Name::from(message);
-        self.heap_bytes += MESSAGE_BYTES + name_bytes(&message);
-        self.tracked += 1;
+        let most = self.window.messages as usize;
+        self.edit(name, |producer| producer.push(message, id, most));
         self.added = self.added.wrapping_add(1);
-        producer.entries.insert(Arc::clone(&message), id);
-        producer.queue.push_back((message, id));
-        if producer.queue.len() as u64 > self.window.messages {
-            self.forget_oldest_of(name);
-        }
     }
 
     /// The last moment at which every message is still remembered.
@@ -132,31 +107,36 @@ impl Idempotency {
             && self.earliest_deadline().is_some_and(|deadline| deadline < now)
             && let Some((_, name)) = self.by_age.first().cloned()
         {
-            self.forget_oldest_of(&name);
+            self.edit(&name, Producer::pop);
             count += 1;
         }
         count
     }
 
-    fn forget_oldest_of(&mut self, name: &[u8]) {
-        let Some((name, _)) = self.producers.get_key_value(name) else { return };
-        let name = Arc::clone(name);
-        let Some(producer) = self.producers.get_mut(&name) else { return };
-        let Some((message, id)) = producer.queue.pop_front() else { return };
-        producer.entries.remove(&message);
-        self.heap_bytes -= MESSAGE_BYTES + name_bytes(&message);
-        self.tracked -= 1;
-
-        let next_ms = producer.queue.front().map(|(_, next)| next.ms);
-        if next_ms == Some(id.ms) {
+    /// Changes a producer, and keeps the totals and the index true. One with no messages goes.
+    fn edit(&mut self, name: &[u8], change: impl FnOnce(&mut Producer)) {
+        let only = (Included(name), Included(name));
+        let Some((name, producer)) = self.producers.range_mut::<[u8], _>(only).next() else {
             return;
-        }
-        self.by_age.remove(&(id.ms, Arc::clone(&name)));
-        if let Some(ms) = next_ms {
-            self.by_age.insert((ms, name));
+        };
+        let oldest_ms = |producer: &Producer| producer.messages().next().map(|(_, id)| id.ms);
+        let (name, old_ms) = (Arc::clone(name), oldest_ms(producer));
+        self.tracked -= producer.messages().len();
+        self.heap_bytes -= producer.heap_bytes();
+        change(producer);
+        let new_ms = oldest_ms(producer);
+        if new_ms.is_some() {
+            self.tracked += producer.messages().len();
+            self.heap_bytes += producer.heap_bytes();
         } else {
-            self.heap_bytes -= PRODUCER_BYTES + name_bytes(&name);
+            self.heap_bytes -= name_bytes(&name);
             self.producers.remove(&name);
+        }
+        if old_ms != new_ms {
+            if let Some(ms) = old_ms {
+                self.by_age.remove(&(ms, Arc::clone(&name)));
+            }
+            self.by_age.extend(new_ms.map(|ms| (ms, name)));
         }
     }
 
@@ -166,9 +146,7 @@ impl Idempotency {
     }
 
     pub(super) fn into_teardown(self) -> impl Iterator<Item = ()> {
-        let messages = self.producers.into_values().flat_map(|producer| {
-            producer.queue.into_iter().map(drop).chain(producer.entries.into_keys().map(drop))
-        });
+        let messages = self.producers.into_values().flat_map(Producer::into_teardown);
         self.by_age.into_iter().map(drop).chain(messages)
     }
 }

@@ -5,6 +5,7 @@ mod id;
 mod idempotency;
 mod log;
 mod node;
+mod producer;
 mod size_in_redis;
 #[cfg(test)]
 mod tests;
