@@ -31,7 +31,7 @@ def sender(g: Draw) -> Word:
 @family.weighted(10)
 def xadd(g: Draw) -> Steps:
     stream = key(g)
-    trim = ["MAXLEN", g.between(0, 6)]
+    trim: Word = ["MAXLEN", g.between(0, 6)]
     options = g.options(sender(g), g.maybe(trim, p=0.1), g.maybe(sender(g), p=0.03), p=0.95)
     fields = g.some(lambda: [g.pick("f", "g", "fg"), g.pick("", "g", "1")], 1, 3)
     step = cmd("XADD", stream, options, "*" if g.with_probability(0.95) else entry_id(g), fields)

@@ -91,7 +91,7 @@ def msetex(g: Draw) -> Steps:
     """A past deadline is left out: each server would remove those keys in its own time."""
     chosen = pairs(g)
     count = len(chosen) if g.with_probability(0.9) else g.integer()
-    times = (["EX", 10**6], ["PXAT", YEAR_2100 * 1000], ["PX", bad_time(g)], "KEEPTTL")
+    times: list[Word] = [["EX", 10**6], ["PXAT", YEAR_2100 * 1000], ["PX", bad_time(g)], "KEEPTTL"]
     return cmd("MSETEX", count, chosen, g.options("NX", "XX"), g.options(*times, p=0.2))
 
 
