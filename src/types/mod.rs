@@ -171,11 +171,10 @@ impl Tuning {
 /// block, only the pages that are used count.
 #[inline]
 pub fn allocated(size: usize) -> usize {
-    let step = match size {
-        ..=64 => 8,
-        65..=16_384 => 1 << ((size - 1).ilog2() - 2),
-        _ => 4096,
-    };
+    if size <= 64 {
+        return size.next_multiple_of(8);
+    }
+    let step = if size <= 16_384 { 1 << ((size - 1).ilog2() - 2) } else { 4096 };
     (size + step - 1) & !(step - 1)
 }
 
