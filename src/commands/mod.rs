@@ -11,7 +11,7 @@ mod connection;
 mod counts;
 mod dev;
 mod dump;
-mod geo;
+pub mod geo;
 mod hash;
 mod help;
 mod hyperloglog;

@@ -54,6 +54,7 @@ impl Context {
             block_request: None,
         };
         cx.tuning.extension_types = &catalog.types;
+        cx.modules.follow_config(&cx.config);
         cx.update_observers();
         cx
     }
@@ -109,6 +110,7 @@ impl Context {
     /// Brings all that is derived from the settings up to date with them.
     pub(super) fn follow_config(&mut self) {
         self.retune();
+        self.modules.follow_config(&self.config);
         self.db.access_record = AccessRecord::new(&self.config);
     }
 

@@ -141,6 +141,17 @@ impl Engine {
         self.clock.ticks() > stint.end || self.memory.client_bytes > stint.most_client_bytes
     }
 
+    /// Lets a module's job write to database 0. Followers get what it gives to `send_instead`.
+    pub fn write_in_background(&mut self, work: impl FnOnce(&mut super::Context)) {
+        let selected = self.cx.db.selected();
+        self.cx.db.select(0);
+        work(&mut self.cx);
+        self.cx.db.select(selected);
+        self.apply_changes();
+        self.cx.propagation.end_command(0, crate::resp::Request::default().argv(), false);
+        self.finish_unit();
+    }
+
     /// Gives every job a step. The loop calls this once a turn.
     pub fn run_timers(&mut self) {
         if self.stopping {

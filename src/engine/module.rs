@@ -58,6 +58,9 @@ pub trait ModuleState: Observer + Any {
     /// Counts towards `maxmemory`, and so must take constant time or nearly.
     fn heap_bytes(&self) -> usize;
 
+    /// Is told the settings at the start, and whenever they change.
+    fn follow_config(&mut self, _config: &Config) {}
+
     /// What a snapshot or a checkpoint must keep. All that follows from the keys is left out.
     fn save(&self) -> Vec<ModuleData> {
         Vec::new()
@@ -140,6 +143,10 @@ impl ModuleStates {
 
     pub fn heap_bytes(&self) -> usize {
         self.0.iter().map(|state| state.heap_bytes()).sum()
+    }
+
+    pub(super) fn follow_config(&mut self, config: &Config) {
+        self.0.iter_mut().for_each(|state| state.follow_config(config));
     }
 
     pub(super) fn save(&self) -> Vec<ModuleData> {

@@ -8,6 +8,8 @@ mod array;
 pub mod json;
 #[cfg(test)]
 mod manual;
+#[cfg(feature = "search")]
+mod search;
 #[cfg(test)]
 pub mod testing;
 #[cfg(test)]
@@ -23,6 +25,8 @@ use crate::engine::module::{Catalog, Module};
 static MODULES: &[&Module] = &[
     #[cfg(feature = "json")]
     &json::MODULE,
+    #[cfg(feature = "search")]
+    &search::MODULE,
     &array::MODULE,
     #[cfg(feature = "vectors")]
     &vectors::MODULE,

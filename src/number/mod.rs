@@ -3,6 +3,7 @@
 mod counter;
 mod double;
 mod extended;
+mod general;
 mod increment;
 mod integer;
 mod literal;
@@ -12,6 +13,7 @@ mod unsigned;
 pub use counter::{Addition, Bounds, Counter};
 pub use double::{DoubleText, parse_f64, parse_f64_leniently, parse_range_end};
 pub use extended::{Extended, SumText};
+pub use general::{general, write_rounded};
 pub use increment::{BadSum, FloatArithmetic, Increment};
 pub use integer::parse_i64;
 pub use unsigned::parse_u64_leniently;

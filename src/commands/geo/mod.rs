@@ -6,6 +6,9 @@ mod query;
 mod search;
 mod sphere;
 
+pub use cell::{Cell, is_on_map};
+pub use sphere::{Area, Point, Shape};
+
 use super::prelude::*;
 use crate::engine::command::{Begin, Find};
 

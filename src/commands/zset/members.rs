@@ -165,7 +165,7 @@ fn zscan(cx: &mut Context, args: &mut Args) -> Result {
                 reply.bulk(member);
                 match set.is_packed() {
                     true => reply.bulk(number::DoubleText::new(score).as_bytes()),
-                    false => reply.bulk(seventeen_digits(score)),
+                    false => reply.bulk(number::general(score, 17)),
                 }
                 written += 2;
             }
@@ -173,16 +173,4 @@ fn zscan(cx: &mut Context, args: &mut Args) -> Result {
         (cursor, written)
     });
     Ok(())
-}
-
-/// C's `%.17g`, which is how Redis spells a score in a scan of a large set and nowhere else.
-fn seventeen_digits(score: f64) -> String {
-    let scientific = format!("{score:.16e}");
-    let Some((digits, exponent)) = scientific.split_once('e') else { return scientific };
-    let trimmed = |digits: &str| digits.trim_end_matches('0').trim_end_matches('.').to_owned();
-    match exponent.parse::<i32>().expect("an exponent is an integer") {
-        16 => format!("{score:.0}"),
-        exponent @ -4..16 => trimmed(&format!("{score:.*}", (16 - exponent) as usize)),
-        exponent => format!("{}e{exponent:+03}", trimmed(digits)),
-    }
 }

@@ -1,8 +1,8 @@
 //! Puts Lua values and replies on one line of text.
 
 use crate::number::parse_i64;
+use crate::number::write_rounded;
 use crate::script::from_reply::take_line;
-use crate::script::libraries::write_rounded;
 use crate::script::vm::{Kind, Result, Stack};
 use crate::words::quote;
 

@@ -7,7 +7,6 @@ mod random;
 mod structs;
 mod text;
 
-pub use cjson::write_rounded;
 pub use random::Random;
 
 use super::vm::{GLOBALS, Stack};

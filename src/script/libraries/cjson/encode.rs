@@ -123,7 +123,7 @@ impl Encoder {
     fn number(&mut self, lua: &mut Stack, index: i32) -> Result {
         let number = lua.check_number(index)?;
         if number.is_finite() {
-            write_rounded(&mut self.json, number, self.precision);
+            crate::number::write_rounded(&mut self.json, number, self.precision);
             return Ok(());
         }
         self.json.extend(match EncodeInvalidNumbers.get(lua) {
@@ -184,34 +184,4 @@ fn is_marked_as_array(lua: &mut Stack) -> bool {
     }
     lua.set_top(top);
     is_marked
-}
-
-/// Writes a finite number as C's `%.<digits>g` does.
-pub fn write_rounded(out: &mut Vec<u8>, number: f64, digits: usize) {
-    let integer = number as i64;
-    if (integer as f64).to_bits() == number.to_bits() {
-        if integer.unsigned_abs() < 10u64.pow(digits as u32) {
-            return out.extend_from_slice(itoa::Buffer::new().format(integer).as_bytes());
-        }
-    } else if (1e-4..1e14).contains(&number.abs()) {
-        // If the shortest exact text has no more digits than are wanted, rounding gives that text.
-        let mut buffer = ryu::Buffer::new();
-        let shortest = buffer.format_finite(number);
-        if shortest.bytes().filter(u8::is_ascii_digit).count() <= digits {
-            return out.extend_from_slice(shortest.as_bytes());
-        }
-    }
-    let scientific = format!("{number:.*e}", digits - 1);
-    let (mantissa, exponent) = scientific.split_once('e').unwrap_or_default();
-    let exponent: i32 = exponent.parse().unwrap_or_default();
-    if (-4..digits as i32).contains(&exponent) {
-        let fixed = format!("{number:.*}", (digits as i32 - 1 - exponent) as usize);
-        out.extend(without_trailing_zeros(&fixed).bytes());
-    } else {
-        out.extend(format!("{}e{exponent:+03}", without_trailing_zeros(mantissa)).bytes());
-    }
-}
-
-fn without_trailing_zeros(text: &str) -> &str {
-    if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.') } else { text }
 }

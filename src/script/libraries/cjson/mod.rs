@@ -5,8 +5,6 @@
 mod decode;
 mod encode;
 
-pub use encode::write_rounded;
-
 use crate::script::vm::{CAPTURED, Kind, Native, REGISTRY, Raise, Result, Stack};
 use crate::script::{lossy, read_only};
 

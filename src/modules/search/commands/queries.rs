@@ -1,0 +1,211 @@
+//! FT.SEARCH, and the commands that explain and profile a query.
+
+use std::time::Instant;
+
+use super::search_options::SearchOptions;
+use crate::commands::prelude::*;
+use crate::modules::search::execution::{Execution, Order, Profile};
+use crate::modules::search::index::Index;
+use crate::modules::search::replies::{self, Page};
+use crate::modules::search::schema::Source;
+use crate::modules::search::{Search, errors, prepare, query};
+use crate::resp::Protocol;
+
+/// From this dialect on, a query reports no more matches than it was asked for.
+const UNCOUNTED_DIALECT: u8 = 4;
+
+pub fn commands() -> Vec<Command> {
+    let row = |name, arity, handler| Command::new(name, arity, handler).flags(READONLY);
+    vec![
+        row("FT.SEARCH", -2, search).exact_acl(Category::READ).doc(
+            "1.0.0",
+            "index query [NOCONTENT] [VERBATIM] [NOSTOPWORDS] [WITHSCORES] [WITHPAYLOADS] \
+             [WITHSORTKEYS] [FILTER field min max] [GEOFILTER field lon lat radius unit] \
+             [INKEYS count key [key ...]] [INFIELDS count field [field ...]] \
+             [RETURN count field [field ...]] \
+             [SUMMARIZE [FIELDS count field [field ...]] [FRAGS count] [LEN words] [SEPARATOR text]] \
+             [HIGHLIGHT [FIELDS count field [field ...]] [TAGS open close]] [SLOP slop] \
+             [TIMEOUT ms] [INORDER] [LANGUAGE language] [SCORER scorer] [EXPLAINSCORE] \
+             [PAYLOAD payload] [SORTBY field [ASC | DESC]] [LIMIT offset count] \
+             [PARAMS count name value [name value ...]] [DIALECT dialect]",
+            "Finds the documents that match a query.",
+        ),
+        row("FT.EXPLAIN", -3, explain).exact_acl(Category::empty()).doc(
+            "1.0.0",
+            "index query [DIALECT dialect]",
+            "Shows how a query is read.",
+        ),
+        row("FT.EXPLAINCLI", -3, explain_in_lines).exact_acl(Category::empty()).doc(
+            "1.0.0",
+            "index query [DIALECT dialect]",
+            "Shows how a query is read, a line at a time.",
+        ),
+        row("FT.PROFILE", -5, profile).exact_acl(Category::READ).doc(
+            "2.2.0",
+            "index <SEARCH | AGGREGATE> [LIMITED] QUERY query [option ...]",
+            "Runs a query, and reports what each part of it did.",
+        ),
+    ]
+}
+
+fn search(cx: &mut Context, args: &mut Args) -> Result {
+    let name = args.bytes()?;
+    run(cx, name, args, false).map(drop)
+}
+
+/// Takes the arguments from the query on, and writes the reply.
+fn run(cx: &mut Context, name: &[u8], args: &mut Args, is_profiled: bool) -> Result<Profile> {
+    let text = args.optional().ok_or_else(|| errors::parse_args("No query string provided"))?;
+    let options = SearchOptions::parse(args, &cx.modules.get::<Search>().settings)?;
+    let slot = prepare(cx, name)?;
+    let search = cx.modules.get::<Search>();
+    let index = search.at(slot);
+    check_layout(&options, index, cx.reply.protocol())?;
+    let SearchOptions { query, layout, offset, count, sort, counts_all } = &options;
+
+    let mut execution = Execution::new(search, index, text, query)?;
+    let order = sort.map_or(Ok(Order::Score), |sort| find_order(index, &execution, sort))?;
+    let limit = (offset + count).min(search.settings.max_search_results as usize);
+    let (matched, mut ranked) = execution.rank(&cx.db, &order, limit)?;
+    if is_profiled {
+        execution.record_stages();
+        execution.profile.steps = steps(&execution, &options, matched, ranked.len());
+    }
+    let counts_all = counts_all.unwrap_or(query.dialect < UNCOUNTED_DIALECT) || limit == 0;
+    let total = if counts_all { matched } else { matched.min(limit) };
+    ranked.drain(..ranked.len().min(*offset));
+
+    let lacks_scores = layout.has_scores && sort.is_some() && !execution.normalizes();
+    let mut reasons = Vec::new();
+    if lacks_scores || layout.explains_scores || layout.marks_text() {
+        let docs: Vec<_> = ranked.iter().map(|it| it.hit.doc).collect();
+        reasons = execution.reasons(&docs, layout.explains_scores);
+    }
+    if lacks_scores {
+        ranked.iter_mut().zip(&reasons).for_each(|(it, reasons)| it.hit.score = reasons.score);
+    }
+    let page = Page {
+        index,
+        space: &cx.db,
+        layout,
+        dialect: query.dialect,
+        total,
+        ranked: &ranked,
+        reasons: &reasons,
+        distances: &execution.distances,
+        sorted_by: sort.map(|(name, _)| name),
+        warnings: &execution.profile.warnings,
+    };
+    page.write(&mut cx.reply);
+    Ok(execution.profile)
+}
+
+/// Refuses a layout that the index or the protocol cannot give.
+fn check_layout(options: &SearchOptions, index: &Index, protocol: Protocol) -> Result {
+    let (layout, is_json) = (&options.layout, index.definition.source == Source::Json);
+    if layout.marks_text() && !index.definition.allows_highlights {
+        return Err(errors::invalid(
+            "Cannot use HIGHLIGHT/SUMMARIZE because NOOFSETS was specified at index level",
+        ));
+    }
+    if layout.marks_text() && is_json {
+        return Err(errors::invalid("HIGHLIGHT/SUMMARIZE is not supported with JSON indexes"));
+    }
+    if let Some(name) = layout.marked_fields().find(|name| index.definition.field(name).is_none()) {
+        return Err(errors::invalid(format_args!("Property `{}` is not in schema", shown(name))));
+    }
+    if layout.expands_json {
+        if protocol == Protocol::Resp2 {
+            return Err(errors::bad_value("EXPAND format is only supported with RESP3"));
+        }
+        if !is_json {
+            return Err(errors::bad_value("EXPAND format is only supported with JSON"));
+        }
+        if options.query.dialect < 3 {
+            return Err(errors::limit("EXPAND format requires dialect 3 or greater"));
+        }
+    }
+    Ok(())
+}
+
+fn find_order(
+    index: &Index,
+    execution: &Execution,
+    (name, is_descending): (&[u8], bool),
+) -> Result<Order> {
+    if let Some(number) = execution.distances.iter().position(|(known, _)| known == name) {
+        return Ok(Order::Distance(number, is_descending));
+    }
+    let selector = index.selector(name);
+    if selector.field.is_none() {
+        return Err(err!(
+            "SEARCH_PROP_NOT_FOUND Property `{}` not loaded nor in schema",
+            shown(name)
+        ));
+    }
+    Ok(Order::Field(selector, is_descending))
+}
+
+/// The work of a search, under the names that Redis has for its steps.
+fn steps(
+    execution: &Execution,
+    options: &SearchOptions,
+    matched: usize,
+    kept: usize,
+) -> Vec<(String, usize)> {
+    let is_paged = options.count > 0;
+    let steps = [
+        ("Index", true, matched),
+        ("Metrics Applier", !execution.distances.is_empty(), matched),
+        ("Scorer", is_paged && (options.sort.is_none() || options.layout.has_scores), matched),
+        ("Counter", !is_paged, 1),
+        ("Sorter", is_paged, kept),
+        ("Loader", is_paged && !options.layout.omits_content, kept.saturating_sub(options.offset)),
+        (
+            "Highlighter",
+            is_paged && options.layout.marks_text(),
+            kept.saturating_sub(options.offset),
+        ),
+    ];
+    steps.into_iter().filter(|step| step.1).map(|(name, _, count)| (name.into(), count)).collect()
+}
+
+fn explanation(cx: &mut Context, args: &mut Args) -> Result<Vec<u8>> {
+    let (name, text) = (args.bytes()?, args.bytes()?);
+    let options = SearchOptions::parse(args, &cx.modules.get::<Search>().settings)?;
+    let slot = prepare(cx, name)?;
+    let index = cx.modules.get::<Search>().at(slot);
+    Ok(query::explain(&query::compile(text, &index.definition, &options.query)?, index))
+}
+
+fn explain(cx: &mut Context, args: &mut Args) -> Result {
+    explanation(cx, args).map(|text| cx.reply.bulk(text))
+}
+
+fn explain_in_lines(cx: &mut Context, args: &mut Args) -> Result {
+    let text = explanation(cx, args)?;
+    let lines = text.split(|&byte| byte == b'\n');
+    cx.reply.array(lines.clone().count());
+    lines.for_each(|line| replies::name(&mut cx.reply, line));
+    Ok(())
+}
+
+fn profile(cx: &mut Context, args: &mut Args) -> Result {
+    let (started, name) = (Instant::now(), args.bytes()?);
+    let runner: fn(&mut Context, &[u8], &mut Args) -> Result<Profile> =
+        match args.keyword().as_deref() {
+            Some(b"SEARCH") => |cx, name, args| run(cx, name, args, true),
+            _ => return Err(err!("No `SEARCH`, `AGGREGATE`, or `HYBRID` provided")),
+        };
+    let is_limited = args.accept("LIMITED");
+    if !args.accept("QUERY") {
+        return Err(err!("The QUERY keyword is expected"));
+    }
+    replies::begin_profile(&mut cx.reply);
+    let profile = runner(cx, name, args)?;
+    let total_time = Some(started.elapsed());
+    let total_time =
+        total_time.filter(|_| cx.modules.get::<Search>().settings.prints_profile_clock);
+    replies::end_profile(&mut cx.reply, &profile, total_time, is_limited);
+    Ok(())
+}

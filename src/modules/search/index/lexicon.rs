@@ -1,0 +1,187 @@
+//! Terms and their postings: the words of all TEXT fields, or the tags of one field.
+
+use std::collections::BTreeMap;
+use std::hash::{BuildHasher, RandomState};
+use std::ops::Bound;
+use std::rc::Rc;
+
+use slab::Slab;
+
+use super::postings::{Posting, Postings, Tally};
+use crate::modules::search::DocId;
+use crate::types::{Dict, Record, allocated, btree_bytes};
+
+pub type TermId = u32;
+
+const RC_HEADER_BYTES: usize = 16;
+
+pub struct Term {
+    pub text: Rc<[u8]>,
+    pub postings: Postings,
+    /// Tells it from earlier terms that had its number.
+    serial: u32,
+    stem: Stem,
+}
+
+/// Stemming costs more than all the rest of indexing a word, so a term remembers the outcome.
+#[derive(Clone, Copy)]
+enum Stem {
+    Unknown,
+    Itself,
+    Other { id: TermId, serial: u32 },
+}
+
+pub struct Lexicon {
+    terms: Slab<Term>,
+    /// Finds a term in constant time, and grows without a pause.
+    by_hash: Dict<Record>,
+    pub in_order: BTreeMap<Rc<[u8]>, TermId>,
+    next_serial: u32,
+    /// The slab is cut back when there are fewer terms than this.
+    shrinks_below: usize,
+    text_bytes: usize,
+    pub tally: Tally,
+    pub posting_count: usize,
+}
+
+/// No reply depends on the order of these dictionaries, so their seeds need not be the server's.
+pub fn new_dict() -> Dict<Record> {
+    Dict::new(RandomState::new().hash_one(0))
+}
+
+impl Default for Lexicon {
+    fn default() -> Self {
+        Self {
+            terms: Slab::new(),
+            by_hash: new_dict(),
+            in_order: BTreeMap::new(),
+            next_serial: 0,
+            shrinks_below: 0,
+            text_bytes: 0,
+            tally: Tally::default(),
+            posting_count: 0,
+        }
+    }
+}
+
+fn id_in(record: &Record) -> TermId {
+    TermId::from_ne_bytes(record.value().try_into().expect("a record holds a term's number"))
+}
+
+fn text_bytes(text: &[u8], record: &Record) -> usize {
+    allocated(RC_HEADER_BYTES + text.len()) + record.heap_bytes()
+}
+
+impl Lexicon {
+    pub fn len(&self) -> usize {
+        self.terms.len()
+    }
+
+    /// Without the postings.
+    pub fn term_bytes(&self) -> usize {
+        let tree = btree_bytes::<(Rc<[u8]>, TermId)>(self.len());
+        self.text_bytes
+            + tree
+            + self.by_hash.heap_bytes()
+            + self.terms.capacity() * size_of::<Term>()
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        self.term_bytes() + self.tally.bytes
+    }
+
+    pub fn term(&self, id: TermId) -> &Term {
+        &self.terms[id as usize]
+    }
+
+    pub fn find(&self, text: &[u8]) -> Option<&Term> {
+        self.by_hash.get(text).map(|record| self.term(id_in(record)))
+    }
+
+    /// In order.
+    pub fn starting_with<'a>(&'a self, prefix: &[u8]) -> impl Iterator<Item = (&'a [u8], TermId)> {
+        let later = self.in_order.range::<[u8], _>((Bound::Included(prefix), Bound::Unbounded));
+        later.map(|(text, &id)| (&**text, id)).take_while(move |(text, _)| text.starts_with(prefix))
+    }
+
+    /// A term that is new must get a posting before the lexicon is read.
+    #[inline]
+    pub fn find_or_add(&mut self, text: &[u8]) -> TermId {
+        let hash = self.by_hash.hash(text);
+        match self.by_hash.find(hash, text) {
+            Some(position) => id_in(self.by_hash.at(position)),
+            None => self.add(hash, text),
+        }
+    }
+
+    fn add(&mut self, hash: u64, text: &[u8]) -> TermId {
+        let text: Rc<[u8]> = text.into();
+        self.next_serial = self.next_serial.wrapping_add(1);
+        let (postings, serial) = (Postings::default(), self.next_serial);
+        if self.terms.len() == self.terms.capacity() {
+            self.terms.reserve_exact(self.terms.len() / 2 + 1);
+        }
+        let term = Term { text: text.clone(), postings, serial, stem: Stem::Unknown };
+        let id = self.terms.insert(term) as TermId;
+        let record = Record::new(&text, &id.to_ne_bytes());
+        self.text_bytes += text_bytes(&text, &record);
+        self.by_hash.insert_new(hash, record);
+        self.in_order.insert(text, id);
+        self.shrinks_below = self.shrinks_below.max(self.terms.len() / 2);
+        id
+    }
+
+    /// The term for a word's stem. `work_out` is asked only if that is not remembered.
+    #[inline]
+    pub fn stem_of(
+        &mut self,
+        word: TermId,
+        work_out: impl FnOnce() -> Option<Vec<u8>>,
+    ) -> Option<TermId> {
+        match self.term(word).stem {
+            Stem::Itself => return None,
+            Stem::Other { id, serial }
+                if self.terms.get(id as usize).is_some_and(|stem| stem.serial == serial) =>
+            {
+                return Some(id);
+            }
+            _ => {}
+        }
+        let stem = work_out().map(|text| self.find_or_add(&text));
+        self.terms[word as usize].stem =
+            stem.map_or(Stem::Itself, |id| Stem::Other { id, serial: self.term(id).serial });
+        stem
+    }
+
+    #[inline]
+    pub fn add_posting(&mut self, id: TermId, posting: Posting) {
+        self.terms[id as usize].postings.push(posting, &mut self.tally);
+        self.posting_count += 1;
+    }
+
+    /// A term goes with its last document.
+    pub fn remove_posting(&mut self, id: TermId, doc: DocId, is_live: &impl Fn(DocId) -> bool) {
+        let postings = &mut self.terms[id as usize].postings;
+        postings.remove(doc, is_live, &mut self.tally);
+        self.posting_count -= 1;
+        if postings.len() > 0 {
+            return;
+        }
+        let Term { text, mut postings, .. } = self.terms.remove(id as usize);
+        postings.clear(&mut self.tally);
+        let record = self.by_hash.remove(&text).expect("every term has a record");
+        self.text_bytes -= text_bytes(&text, &record);
+        self.in_order.remove(&text);
+        if self.terms.is_empty() {
+            *self = Self::default();
+        } else if self.terms.len() < self.shrinks_below {
+            self.terms.shrink_to_fit();
+            self.shrinks_below /= 2;
+        }
+    }
+
+    pub fn into_teardown(self) -> impl Iterator<Item = ()> {
+        let records = self.by_hash.into_items().map(drop);
+        records.chain(self.in_order.into_iter().map(drop)).chain(self.terms.into_iter().map(drop))
+    }
+}

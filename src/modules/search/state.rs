@@ -1,0 +1,186 @@
+//! All of one server's indexes and dictionaries, and the hook that keeps the indexes true.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
+
+use slab::Slab;
+
+use super::index::Index;
+use super::routes::Routes;
+use super::schema::{Definition, Source};
+use super::suggestions::Dictionaries;
+use super::{Settings, errors};
+use crate::engine::{Context, Result};
+use crate::keyspace::{Entry, Keyspace, Observer, Payload, Replacement};
+use crate::modules::json;
+use crate::types::{Kind, Teardown};
+
+/// A dropped index that takes more than this is freed in slices.
+const FREED_AT_ONCE_BYTES: usize = 256 * 1024;
+
+/// An index's place among the others, for as long as it exists.
+pub type Slot = usize;
+
+#[derive(Default)]
+pub struct Search {
+    /// A copy, since the hook for changes is not given the configuration.
+    pub settings: Settings,
+    pub dictionaries: Dictionaries,
+    indexes: Slab<Index>,
+    names: BTreeMap<Vec<u8>, Slot>,
+    aliases: BTreeMap<Vec<u8>, Slot>,
+    routes: Routes,
+    /// The indexes that cover the key in hand. It is kept for its buffer.
+    covering: Vec<Slot>,
+    last_serial: u64,
+    pub(super) index_bytes: usize,
+    pub(super) scanning: BTreeSet<Slot>,
+    pub(super) temporary: BTreeSet<Slot>,
+    pub(super) dropped: Vec<Teardown>,
+}
+
+/// Readies an index for a command that reads it.
+pub fn prepare(cx: &mut Context, name: &[u8]) -> Result<Slot> {
+    let search = cx.modules.get_mut::<Search>();
+    let slot = search.slot_of(name)?;
+    search.change(slot, |index, settings| {
+        index.note_use(cx.db.now);
+        index.catch_up(&cx.db, settings);
+    });
+    Ok(slot)
+}
+
+impl Search {
+    /// Takes an index's name or an alias.
+    pub fn slot_of(&self, name: &[u8]) -> Result<Slot> {
+        self.named(name).or_else(|| self.aliased(name)).ok_or_else(|| errors::no_index(name))
+    }
+
+    pub fn named(&self, name: &[u8]) -> Option<Slot> {
+        self.names.get(name).copied()
+    }
+
+    pub fn aliased(&self, alias: &[u8]) -> Option<Slot> {
+        self.aliases.get(alias).copied()
+    }
+
+    pub fn index(&self, name: &[u8]) -> Result<&Index> {
+        self.slot_of(name).map(|slot| self.at(slot))
+    }
+
+    pub fn at(&self, slot: Slot) -> &Index {
+        &self.indexes[slot]
+    }
+
+    /// In the order of their names.
+    pub fn indexes(&self) -> impl ExactSizeIterator<Item = &Index> + Clone {
+        self.names.values().map(|&slot| self.at(slot))
+    }
+
+    /// Every change to an index goes through here, so that the sum of their memory stays true.
+    #[inline]
+    pub fn change<R>(&mut self, slot: Slot, work: impl FnOnce(&mut Index, &Settings) -> R) -> R {
+        let index = &mut self.indexes[slot];
+        let was_scanning = index.is_scanning();
+        let result = work(index, &self.settings);
+        let bytes = index.heap_bytes();
+        self.index_bytes += bytes;
+        self.index_bytes -= std::mem::replace(&mut index.counted_bytes, bytes);
+        match (was_scanning, index.is_scanning()) {
+            (false, true) => self.scanning.insert(slot),
+            (true, false) => self.scanning.remove(&slot),
+            _ => false,
+        };
+        result
+    }
+
+    /// Adds an empty index, in place of any of the same name. `Context::update_observers` or a
+    /// load's end must follow.
+    pub fn add(&mut self, mut definition: Definition) -> Slot {
+        if let Some(old) = self.named(&definition.name) {
+            self.remove(old);
+        }
+        let slot = self.indexes.vacant_key();
+        self.names.insert(definition.name.clone(), slot);
+        definition
+            .aliases
+            .retain(|alias| *self.aliases.entry(alias.clone()).or_insert(slot) == slot);
+        definition.prefixes.iter().for_each(|prefix| self.routes.add(prefix, slot));
+        if definition.idle_limit_ms.is_some() {
+            self.temporary.insert(slot);
+        }
+        self.last_serial += 1;
+        self.indexes.insert(Index::new(Rc::new(definition), self.last_serial));
+        self.change(slot, |_, _| slot)
+    }
+
+    pub fn remove(&mut self, slot: Slot) {
+        let index = self.indexes.remove(slot);
+        let definition = &index.definition;
+        self.names.remove(&definition.name);
+        for alias in &definition.aliases {
+            self.aliases.remove(alias);
+        }
+        definition.prefixes.iter().for_each(|prefix| self.routes.remove(prefix, slot));
+        self.scanning.remove(&slot);
+        self.temporary.remove(&slot);
+        self.index_bytes -= index.counted_bytes;
+        if index.counted_bytes > FREED_AT_ONCE_BYTES {
+            self.dropped.push(index.into_teardown());
+        }
+    }
+
+    /// Points an alias at an index, or at none.
+    pub fn set_alias(&mut self, alias: &[u8], slot: Option<Slot>) {
+        if let Some(old) = self.aliases.remove(alias) {
+            Rc::make_mut(&mut self.indexes[old].definition).aliases.remove(alias);
+        }
+        if let Some(slot) = slot {
+            self.aliases.insert(alias.to_vec(), slot);
+            Rc::make_mut(&mut self.indexes[slot].definition).aliases.insert(alias.to_vec());
+        }
+    }
+
+    #[inline(never)]
+    fn update(&mut self, key: &[u8], entry: Option<&Entry>) {
+        let mut covering = std::mem::take(&mut self.covering);
+        self.routes.find(key, &mut covering);
+        for &slot in &covering {
+            self.change(slot, |index, settings| index.update(key, entry, settings));
+        }
+        self.covering = covering;
+    }
+}
+
+/// As in Redis, only database 0 is indexed.
+impl Observer for Search {
+    fn kinds(&self) -> Vec<Kind> {
+        let is_read = |source| self.indexes().any(|index| index.definition.source == source);
+        let kinds = [(Source::Hash, Kind::Hash), (Source::Json, json::Document::KIND)];
+        kinds.into_iter().filter(|(source, _)| is_read(*source)).map(|(_, kind)| kind).collect()
+    }
+
+    fn changed(&mut self, db: usize, key: &[u8], now: Option<&Entry>) {
+        if db == 0 && self.routes.may_cover(key) {
+            self.update(key, now);
+        }
+    }
+
+    fn replaced(&mut self, space: &Keyspace, db: usize, how: Replacement) {
+        if db != 0 {
+            return;
+        }
+        if how == Replacement::Flush {
+            self.dictionaries = Dictionaries::default();
+        }
+        for slot in self.names.values().copied().collect::<Vec<_>>() {
+            let definition = Definition::clone(&self.at(slot).definition);
+            self.remove(slot);
+            if how != Replacement::Flush {
+                // No query may see half an index after a load, so this is not left to the job.
+                let slot = self.add(definition);
+                self.change(slot, |index, settings| index.scan_at_once(space, settings));
+            }
+        }
+    }
+}
