@@ -88,6 +88,13 @@ impl<'a> Args<'a> {
         found
     }
 
+    /// A cursor just past the first `word` among the remaining arguments, in any case. Redis's
+    /// modules find their options this way, and pass over what they do not know.
+    pub fn after(&self, word: &str) -> Option<Self> {
+        let is_word = |&index: &usize| self.all[index].eq_ignore_ascii_case(word.as_bytes());
+        (self.next..self.all.len()).find(is_word).map(|index| Self::new(self.all, index + 1))
+    }
+
     pub fn take(&mut self, count: usize) -> Result<Argv<'a>> {
         let (taken, _) = self.all.skip(self.next).split_at(count).ok_or(Error::Syntax)?;
         self.next += count;

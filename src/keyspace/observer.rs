@@ -2,7 +2,7 @@
 //!
 //! An observer names the types that it follows. Whatever then happens to a key of such a type, by
 //! a command, expiry or eviction, the observer hears of it before the next command runs, also inside
-//! a transaction or a script. A write to any other key pays for one test.
+//! a transaction or a script. A write to any other key pays for two tests.
 
 use super::{Entry, Keyspace};
 use crate::types::{Item, Kind};
@@ -46,6 +46,8 @@ enum Note {
 #[derive(Default)]
 pub(super) struct Notes {
     kinds: Vec<Kind>,
+    /// While only extension types are followed, a write to a core type skips the search of `kinds`.
+    follows_core: bool,
     notes: Vec<Note>,
     /// The keys lie end to end, so that a note allocates nothing.
     keys: Vec<u8>,
@@ -56,6 +58,7 @@ const KEPT_KEY_BYTES: usize = 16 * 1024;
 
 impl Keyspace {
     pub fn observe(&mut self, kinds: Vec<Kind>) {
+        self.observed.follows_core = kinds.iter().any(|kind| !matches!(kind, Kind::Extension(_)));
         self.observed.kinds = kinds;
     }
 
@@ -111,7 +114,7 @@ impl Keyspace {
     }
 
     pub(super) fn note_renamed(&mut self, kind: Kind, from: &[u8], to: &[u8]) {
-        let Notes { kinds, notes, keys } = &mut self.observed;
+        let Notes { kinds, notes, keys, .. } = &mut self.observed;
         if kinds.contains(&kind) {
             notes.push(Note::Renamed { db: self.selected, from_len: from.len(), to_len: to.len() });
             keys.extend_from_slice(from);
@@ -122,14 +125,14 @@ impl Keyspace {
     /// Takes an entry that is about to change, or to be stored.
     #[inline(always)]
     pub(super) fn note_for_observers(&mut self, entry: &Entry) {
-        if !self.observed.kinds.is_empty() {
+        if self.observed.follows_core || entry.extension().is_some() {
             self.note_changed(entry);
         }
     }
 
     #[inline(never)]
     fn note_changed(&mut self, entry: &Entry) {
-        let Notes { kinds, notes, keys } = &mut self.observed;
+        let Notes { kinds, notes, keys, .. } = &mut self.observed;
         if !kinds.contains(&entry.kind()) {
             return;
         }

@@ -2,14 +2,27 @@
 //!
 //! These are one change to two keys, whose events interleave, so neither slot's commit will do.
 
+use std::borrow::Cow;
+
 use super::{ChangeKind, Entry, Keyspace};
 use crate::config::EventClass;
+use crate::types::Item;
 
 /// A key in a particular database.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Location<'a> {
     pub db: usize,
     pub key: &'a [u8],
+}
+
+impl Entry {
+    /// The entry without any ties to other keys, for a copy that is to stand on its own.
+    pub fn detached(&self) -> Cow<'_, Self> {
+        match self.extension().and_then(|value| value.boxed_detached()) {
+            Some(value) => Cow::Owned(Self::new_extension(self.key(), value, self.deadline())),
+            None => Cow::Borrowed(self),
+        }
+    }
 }
 
 impl Keyspace {
@@ -36,7 +49,9 @@ impl Keyspace {
     }
 
     pub fn copy_key(&mut self, from: &[u8], to: Location) {
-        let Some(entry) = self.peek(from).cloned() else { return };
+        let Some(entry) = self.peek(from).map(|entry| entry.detached().into_owned()) else {
+            return;
+        };
         self.receive(to, entry, &[(to, "copy_to")]);
     }
 

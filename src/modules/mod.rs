@@ -4,6 +4,8 @@
 //! working server.
 
 mod array;
+#[cfg(feature = "bloom")]
+mod bloom;
 #[cfg(feature = "json")]
 pub mod json;
 #[cfg(test)]
@@ -14,6 +16,10 @@ mod search;
 pub mod testing;
 #[cfg(test)]
 mod tests;
+#[cfg(feature = "timeseries")]
+mod timeseries;
+#[cfg(all(test, any(feature = "bloom", feature = "timeseries")))]
+mod trials;
 #[cfg(feature = "vectors")]
 mod vectors;
 
@@ -30,6 +36,10 @@ static MODULES: &[&Module] = &[
     &array::MODULE,
     #[cfg(feature = "vectors")]
     &vectors::MODULE,
+    #[cfg(feature = "bloom")]
+    &bloom::MODULE,
+    #[cfg(feature = "timeseries")]
+    &timeseries::MODULE,
 ];
 
 pub fn catalog() -> &'static Catalog {

@@ -41,6 +41,11 @@ pub trait Extension: Collection + Clone + 'static {
     fn digest(&self, out: &mut dyn ValueWriter) {
         self.save(out);
     }
+
+    /// The value as COPY, DUMP and MIGRATE hand it on, if that leaves out its ties to other keys.
+    fn detached(&self) -> Option<Self> {
+        None
+    }
 }
 
 /// How an RDB file marks the values of a type.
@@ -93,6 +98,7 @@ pub trait AnyExtension: Collection + Any {
     fn save_part_to(&self, position: u64, out: &mut dyn ValueWriter) -> Option<u64>;
     fn digest_to(&self, out: &mut dyn ValueWriter);
     fn duplicate(&self) -> Box<dyn AnyExtension>;
+    fn boxed_detached(&self) -> Option<Box<dyn AnyExtension>>;
     fn boxed_teardown(self: Box<Self>) -> Teardown;
 }
 
@@ -123,6 +129,10 @@ impl<T: Extension> AnyExtension for T {
 
     fn duplicate(&self) -> Box<dyn AnyExtension> {
         Box::new(self.clone())
+    }
+
+    fn boxed_detached(&self) -> Option<Box<dyn AnyExtension>> {
+        Some(Box::new(self.detached()?))
     }
 
     fn boxed_teardown(self: Box<Self>) -> Teardown {

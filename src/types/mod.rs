@@ -9,6 +9,7 @@ pub mod hash;
 pub mod hyperloglog;
 pub mod list;
 pub mod listpack_size;
+pub mod murmur;
 pub mod packed;
 mod record;
 pub mod set;

@@ -28,7 +28,9 @@ REDIS_PY = [PYTHON, PROGRAMS / "python" / "redis_py_suite.py", install.REDIS_PY_
 
 # For each module, the pattern of its test files in redis-py.
 MODULE_TESTS = {
+    "bloom": "test_bloom.py",
     "json": "test_json.py",
+    "timeseries": "test_timeseries.py",
     "vectors": "test_vsets.py",
 }
 

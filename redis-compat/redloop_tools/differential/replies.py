@@ -32,7 +32,7 @@ def blank(reply: Reply) -> Reply:
     return b"_"
 
 
-def without_fields(reply: Reply, names: Sequence[bytes]) -> Reply:
+def without_fields(reply: Reply, names: Sequence[bytes | str]) -> Reply:
     """Drops each of these names with the value that follows it, at any depth."""
     if not isinstance(reply, Aggregate):
         return reply

@@ -122,7 +122,7 @@ fn restore_requests<'a>(engine: &mut Engine, options: &Options<'a>) -> (Vec<&'a 
         requests.bulk(if engine.cx.config.cluster_enabled { "RESTORE-ASKING" } else { "RESTORE" });
         requests.bulk(key);
         requests.bulk_integer(entry.deadline().map_or(0, |at| at.saturating_sub(now).max(1)));
-        requests.bulk(payload::dump(entry, engine.cx.config.rdbcompression));
+        requests.bulk(payload::dump(&entry.detached(), engine.cx.config.rdbcompression));
         if options.replaces {
             requests.bulk("REPLACE");
         }

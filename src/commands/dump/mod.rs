@@ -52,7 +52,7 @@ impl From<Refusal> for Error {
 
 fn dump(cx: &mut Context, args: &mut Args) -> Result {
     let entry = cx.db.lookup(args.bytes()?);
-    cx.reply.bulk_or_null(entry.map(|it| payload::dump(it, cx.config.rdbcompression)));
+    cx.reply.bulk_or_null(entry.map(|it| payload::dump(&it.detached(), cx.config.rdbcompression)));
     Ok(())
 }
 

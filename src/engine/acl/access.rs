@@ -106,6 +106,11 @@ impl Engine {
         self.client().session.reads_every_key
     }
 
+    /// Whether the current client's user may read a key that a command has found for itself.
+    pub fn may_read_key(&self, key: &[u8]) -> bool {
+        self.client().session.user.as_ref().is_none_or(|user| user.reads_key(key))
+    }
+
     fn check_rules(&mut self, command: &Command, argv: Argv) -> Verdict {
         let session = &mut self.client_mut().session;
         let Some(user) = session.user.clone() else { return Ok(()) };

@@ -64,6 +64,13 @@ impl Selector {
         self.keys.as_ref().is_none_or(|patterns| patterns.iter().any(reads_all))
     }
 
+    pub(super) fn reads_key(&self, key: &[u8]) -> bool {
+        let covers = |(pattern, rights): &(Vec<u8>, Rights)| {
+            rights.contains(Rights::READ) && glob::matches(pattern, key)
+        };
+        self.keys.as_ref().is_none_or(|patterns| patterns.iter().any(covers))
+    }
+
     pub(super) fn has_channels(&self) -> bool {
         self.channels.as_ref().is_none_or(|rules| !rules.is_empty())
     }

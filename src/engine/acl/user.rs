@@ -86,6 +86,10 @@ impl User {
         self.selectors().any(|each| each.reads_every_key() && each.check(command, argv).is_ok())
     }
 
+    pub(super) fn reads_key(&self, key: &[u8]) -> bool {
+        self.selectors().any(|each| each.reads_key(key))
+    }
+
     pub(super) fn has_channels(&self) -> bool {
         self.selectors().any(Selector::has_channels)
     }

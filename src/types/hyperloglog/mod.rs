@@ -9,7 +9,6 @@
 
 mod dense;
 mod estimate;
-mod hash;
 mod self_test;
 mod sparse;
 
@@ -17,6 +16,7 @@ pub use self_test::self_test;
 use sparse::Outcome;
 pub use sparse::Run;
 
+const HASH_SEED: u64 = 0xadc8_3b19;
 const INDEX_BITS: u32 = 14;
 const REGISTER_COUNT: usize = 1 << INDEX_BITS;
 /// The bits of a hash that are left to give a register its value.
@@ -115,7 +115,7 @@ impl<B: AsRef<[u8]>> HyperLogLog<B> {
 impl HyperLogLog<&mut Vec<u8>> {
     /// Says whether a register changed. The string turns dense rather than outgrow `sparse_limit`.
     pub fn add(&mut self, element: &[u8], sparse_limit: usize) -> Result<bool, Corrupt> {
-        let hash = hash::murmur64a(element);
+        let hash = super::murmur::murmur64a(element, HASH_SEED);
         let rank = (hash >> INDEX_BITS | 1 << RANK_BITS).trailing_zeros() as u8 + 1;
         self.raise(hash as usize % REGISTER_COUNT, rank, sparse_limit)
     }

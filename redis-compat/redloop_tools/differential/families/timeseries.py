@@ -1,0 +1,129 @@
+"""Time series.
+
+The peer's module is older than Redis 8.8. It has no NaN, shows no default policy, and words the
+refusal of a duplicate differently, so every series here names a policy that takes duplicates.
+It keeps the labels of a series that RENAME replaces.
+It also crashes when a deletion empties a rule's open bucket, which is left to the unit tests.
+"""
+
+from redloop_tools.differential import replies
+from redloop_tools.differential.api import Draw, Family, Reply, Step, Steps, Word, cmd
+
+family = Family(peer="modules", alone=True)
+
+POLICIES = ("last", "first", "min", "max", "sum")
+REDUCERS = ("min", "max", "sum", "avg", "count", "range", "std.p", "std.s", "var.p", "var.s")
+AGGREGATORS = (*REDUCERS, "first", "last", "twa")
+
+
+def key(g: Draw) -> str:
+    return f"ts{g.between(1, 3)}"
+
+
+def time(g: Draw) -> int:
+    return g.between(0, 300)
+
+
+def value(g: Draw) -> float:
+    """A quarter at the finest, so that a sum is exact in any order."""
+    return g.between(-40, 40) / g.pick(1, 1, 4)
+
+
+def labels(g: Draw) -> Word:
+    return ["LABELS", g.options(*([name, g.pick(*"xyz")] for name in "abc"), p=0.7)]
+
+
+def options(g: Draw) -> Word:
+    sizes = ["CHUNK_SIZE", g.pick(48, 64, 128)], ["ENCODING", g.pick("compressed", "uncompressed")]
+    rare = g.options(["RETENTION", g.between(0, 200)], ["IGNORE", g.between(0, 9), 5], p=0.15)
+    return ["DUPLICATE_POLICY", g.pick(*POLICIES), g.options(*sizes, p=0.7), rare, labels(g)]
+
+
+def without_memory(reply: Reply) -> Reply:
+    return replies.without_fields(reply, ["+memoryUsage"])
+
+
+def info(name: str, *debug: Word) -> Step:
+    return cmd("TS.INFO", name, debug).normalised(without_memory).intact()
+
+
+def query(g: Draw) -> Word:
+    start, end = g.word("-", time(g) // 2), g.word("+", 100 + time(g))
+    times = ["FILTER_BY_TS", g.some(lambda: time(g), 1, 100)]
+    count = ["COUNT", g.between(1, 9)]
+    filters = g.options(["FILTER_BY_VALUE", -9, g.between(0, 40)], count, p=0.2)
+    if g.with_probability(0.3):
+        return [start, end, filters, g.maybe(times, p=0.2)]
+    aggregation = [g.pick(*AGGREGATORS), g.between(1, 60)]
+    stamp = g.maybe("BUCKETTIMESTAMP", g.pick("-", "+", "~", "mid"), p=0.2)
+    # The peer miscounts the empty buckets beside one that is cut short at zero, or is restamped.
+    # It can also overwrite a row when it fills in a weighted mean.
+    if stamp is None and "twa" not in aggregation and g.with_probability(0.4):
+        return [start, end, filters, "AGGREGATION", aggregation, "EMPTY"]
+    alignment = g.maybe("ALIGN", g.word("-", "+", time(g)))
+    return [start, end, filters, alignment, "AGGREGATION", aggregation, stamp]
+
+
+def matchers(g: Draw) -> Word:
+    def matcher() -> str:
+        return g.pick(*"abc") + g.pick("=", "!=") + g.pick("x", "y", "", "(x,y)", "(z)", "()")
+
+    return [g.maybe(g.pick("a=x", "b=(x,y,z)"), p=0.9), g.some(matcher, 0, 2)]
+
+
+def shown(g: Draw) -> Word:
+    return g.word(None, "WITHLABELS", ["SELECTED_LABELS", "a", "B", "d"])
+
+
+family.add(lambda g: cmd("TS.CREATE", key(g), options(g)).intact())
+family.add(lambda g: cmd("TS.ADD", key(g), time(g), value(g), options(g)).intact(), weight=3)
+family.add(lambda g: cmd("TS.MADD", g.some(lambda: [key(g), time(g), value(g)], 1, 30)).intact(), 4)
+family.add(lambda g: cmd("TS.ALTER", key(g), options(g)).intact())
+family.add(lambda g: cmd("TS.GET", key(g)))
+family.add(lambda g: info(key(g), g.maybe("DEBUG")))
+family.add(lambda g: cmd("TS.DEL", key(g), start := time(g), start + g.between(0, 40)))
+family.add(lambda g: cmd(g.pick("TS.RANGE", "TS.REVRANGE"), key(g), query(g)).intact(), weight=8)
+family.add(lambda g: cmd("TS.QUERYINDEX", matchers(g)))
+family.add(lambda g: cmd("TS.MGET", shown(g), "FILTER", matchers(g)))
+family.add(lambda g: cmd(g.pick("RENAMENX", "COPY"), key(g), key(g)).intact())
+
+
+@family.add
+def increment(g: Draw) -> Steps:
+    name = g.pick("TS.INCRBY", "TS.DECRBY")
+    return cmd(name, key(g), value(g), "TIMESTAMP", 200 + time(g), options(g)).intact()
+
+
+@family.weighted(3)
+def range_by_labels(g: Draw) -> Steps:
+    # A reducer's rounding depends on the order of the series, so only exact ones follow a mean.
+    grouping = g.maybe("GROUPBY", g.pick(*"abc"), "REDUCE", g.pick("min", "max", "count", "range"))
+    name = g.pick("TS.MRANGE", "TS.MREVRANGE")
+    return cmd(name, query(g), shown(g), "FILTER", matchers(g), grouping).intact()
+
+
+@family.weighted(2)
+def compact(g: Draw) -> Steps:
+    """The whole life of a rule, with late samples and a deletion."""
+    source, destination, latest = "source", "destination", 0
+    yield cmd("TS.CREATE", source, "DUPLICATE_POLICY", g.pick(*POLICIES), "CHUNK_SIZE", 48)
+    yield cmd("TS.CREATE", destination, "DUPLICATE_POLICY", "last")
+    rule = g.pick(*AGGREGATORS), g.between(5, 40), g.maybe(time(g))
+    yield cmd("TS.CREATERULE", source, destination, "AGGREGATION", rule)
+    for _ in range(g.between(1, 25)):
+        latest += g.between(1, 15)
+        late = g.between(0, latest) if g.with_probability(0.2) else latest
+        yield cmd("TS.ADD", source, late, value(g))
+    yield cmd("TS.RANGE", destination, "-", "+", g.maybe("LATEST"))
+    if g.with_probability(0.5):
+        yield cmd("TS.ADD", source, latest + 1, value(g))
+        yield cmd("TS.DEL", source, sorted(g.between(0, latest) for _ in range(2)))
+    yield cmd("TS.GET", destination, "LATEST")
+    yield cmd("RENAME", destination, "renamed")
+    yield cmd("TS.ADD", source, latest + 50, value(g))
+    ends = source, "renamed"
+    yield g.pick(cmd("PING"), cmd("DEL", g.pick(*ends)), cmd("TS.DELETERULE", ends))
+    for name in ends:
+        yield cmd("TS.REVRANGE", name, "-", "+")
+        yield info(name)
+    yield cmd("DEL", ends)

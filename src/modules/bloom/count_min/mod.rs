@@ -1,0 +1,107 @@
+//! A count-min sketch: rows of counters, in each of which an item raises one. The least of an item's
+//! counters is never below its true count.
+
+mod commands;
+
+pub use commands::commands;
+
+use super::{Loaded, NO_EVENTS, blocks, ensure, sketch_collection};
+use crate::types::murmur::murmur2;
+use crate::types::{
+    Collection, Extension, ExtensionType, RdbMark, ValueReader, ValueWriter, allocated,
+};
+
+#[derive(Clone)]
+pub struct CountMin {
+    /// Row after row.
+    counters: Box<[u32]>,
+    width: usize,
+    /// The sum of all increments.
+    total: u64,
+}
+
+/// Where an item's cell is in each row of a table.
+pub fn cells_of(item: &[u8], width: usize, cells: usize) -> impl Iterator<Item = usize> {
+    (0..cells / width).map(move |row| row * width + murmur2(item, row as u32) as usize % width)
+}
+
+impl CountMin {
+    fn new(width: u64, depth: u64, room: usize) -> Option<Self> {
+        let counters = blocks::zeros(width.checked_mul(depth)?, room)?;
+        Some(Self { counters, width: width as usize, total: 0 })
+    }
+
+    fn depth(&self) -> usize {
+        self.counters.len() / self.width
+    }
+
+    fn count(&self, item: &[u8]) -> u32 {
+        let cells = cells_of(item, self.width, self.counters.len());
+        cells.map(|cell| self.counters[cell]).min().unwrap_or(0)
+    }
+
+    /// Gives the item's new count. A counter stops at its largest value.
+    fn raise(&mut self, item: &[u8], increment: u64) -> u32 {
+        self.total = self.total.wrapping_add(increment);
+        let increment = u32::try_from(increment).unwrap_or(u32::MAX);
+        let mut least = u32::MAX;
+        for cell in cells_of(item, self.width, self.counters.len()) {
+            self.counters[cell] = self.counters[cell].saturating_add(increment);
+            least = least.min(self.counters[cell]);
+        }
+        least
+    }
+
+    /// The weighted sum of sketches of one size, unless a counter would leave its range.
+    fn sum(parts: &[(&Self, i64)]) -> Option<Self> {
+        let weighted = |value_of: &dyn Fn(&Self) -> u64| {
+            parts.iter().try_fold(0_i64, |sum, (part, weight)| {
+                sum.checked_add(
+                    i64::try_from(i128::from(value_of(part)) * i128::from(*weight)).ok()?,
+                )
+            })
+        };
+        let (first, _) = parts.first()?;
+        let counters = (0..first.counters.len())
+            .map(|cell| u32::try_from(weighted(&|part| part.counters[cell].into())?).ok());
+        Some(Self {
+            total: weighted(&|part| part.total)?.try_into().ok()?,
+            counters: counters.collect::<Option<_>>()?,
+            width: first.width,
+        })
+    }
+}
+
+impl Collection for CountMin {
+    fn len(&self) -> usize {
+        1
+    }
+
+    fn heap_bytes(&self) -> usize {
+        allocated(size_of_val(&*self.counters))
+    }
+
+    sketch_collection!();
+}
+
+impl Extension for CountMin {
+    const TYPE: &'static ExtensionType =
+        &ExtensionType::new::<Self>("CMSk-TYPE", RdbMark::Module { newest_version: 0 }, NO_EVENTS);
+
+    fn save(&self, out: &mut dyn ValueWriter) {
+        out.unsigned(self.width as u64);
+        out.unsigned(self.depth() as u64);
+        out.unsigned(self.total);
+        out.string(&self.counters.iter().flat_map(|it| it.to_le_bytes()).collect::<Vec<_>>());
+    }
+
+    fn load(input: &mut dyn ValueReader, _: u16) -> Loaded<Self> {
+        let (width, depth, total) = (input.unsigned()?, input.unsigned()?, input.unsigned()?);
+        let bytes = input.string()?;
+        let (counters, rest) = bytes.as_chunks();
+        let is_whole = rest.is_empty() && width.checked_mul(depth) == Some(counters.len() as u64);
+        ensure(is_whole && !counters.is_empty(), "count-min sketch")?;
+        let counters = counters.iter().copied().map(u32::from_le_bytes).collect();
+        Ok(Self { counters, width: width as usize, total })
+    }
+}

@@ -1,0 +1,224 @@
+//! A cuckoo filter, which unlike a Bloom filter can count and delete. It grows by adding tables.
+
+mod commands;
+mod table;
+
+pub use commands::commands;
+use table::{Print, Table, VACANT};
+
+use super::blocks::{self, Fields, LARGEST_VALUE};
+use super::settings::{BUCKET_SIZES, EXPANSIONS, ITERATIONS};
+use super::{Loaded, NO_EVENTS, ensure, sketch_collection};
+use crate::types::{
+    Collection, Extension, ExtensionType, RdbMark, ValueReader, ValueWriter, allocated,
+};
+
+const MOST_TABLES: u64 = u16::MAX as u64;
+const HEADER_LEN: usize = 38;
+
+#[derive(Clone, Default)]
+pub struct CuckooFilter {
+    /// Oldest first, and never empty.
+    tables: Vec<Table>,
+    /// How many buckets the first table has.
+    buckets: u64,
+    bucket_size: u64,
+    max_iterations: u64,
+    expansion: u64,
+    items: u64,
+    /// Deletions since the last compaction.
+    deletions: u64,
+    /// The sum over the tables.
+    bytes: usize,
+}
+
+#[derive(Clone, Copy)]
+struct Sizing {
+    capacity: i64,
+    bucket_size: i64,
+    max_iterations: i64,
+    expansion: i64,
+}
+
+enum Refusal {
+    Full,
+    CannotGrow,
+}
+
+impl CuckooFilter {
+    fn new(sizing: Sizing, room: usize) -> Option<Self> {
+        let expansion = sizing.expansion as u64;
+        let mut filter = Self {
+            buckets: ((sizing.capacity / sizing.bucket_size) as u64).next_power_of_two(),
+            bucket_size: sizing.bucket_size as u64,
+            max_iterations: sizing.max_iterations as u64,
+            expansion: if expansion == 0 { 0 } else { expansion.next_power_of_two() },
+            ..Self::default()
+        };
+        filter.grow(room).map(|()| filter)
+    }
+
+    fn is_sound(&self, tables: u64) -> bool {
+        BUCKET_SIZES.contains(&(self.bucket_size as i64))
+            && ITERATIONS.contains(&(self.max_iterations as i64))
+            && EXPANSIONS.contains(&(self.expansion as i64))
+            && (1..=MOST_TABLES).contains(&tables)
+            && self.buckets.is_power_of_two()
+    }
+
+    /// Adds a table, if the whole filter then fits into `room` bytes.
+    fn grow(&mut self, room: usize) -> Option<()> {
+        let growth = self.expansion.checked_pow(self.tables.len() as u32)?;
+        let buckets = self.buckets.checked_mul(growth).filter(|count| count.is_power_of_two())?;
+        let len = buckets.checked_mul(self.bucket_size)?;
+        if self.tables.len() as u64 == MOST_TABLES {
+            return None;
+        }
+        self.push(buckets, blocks::zeros(len, room.checked_sub(self.bytes)?)?);
+        Some(())
+    }
+
+    fn push(&mut self, buckets: u64, slots: Box<[u8]>) {
+        self.bytes += slots.len();
+        if self.tables.is_empty() {
+            self.tables.reserve_exact(1);
+        }
+        self.tables.push(Table { slots, buckets, bucket_size: self.bucket_size as usize });
+    }
+
+    fn matches(&self, print: Print) -> impl Iterator<Item = usize> {
+        self.tables.iter().flat_map(move |table| table.holding(print.mark, print))
+    }
+
+    fn contains(&self, print: Print) -> bool {
+        self.matches(print).next().is_some()
+    }
+
+    fn insert(&mut self, print: Print) -> Result<(), Refusal> {
+        let newest = self.tables.len() - 1;
+        let is_placed = self.tables.iter_mut().rev().any(|table| table.place(print))
+            || self.tables[newest].force(print, self.max_iterations);
+        if !is_placed {
+            if self.expansion == 0 {
+                return Err(Refusal::Full);
+            }
+            self.grow(LARGEST_VALUE).ok_or(Refusal::CannotGrow)?;
+            self.tables[newest + 1].place(print);
+        }
+        self.items = self.items.saturating_add(1);
+        Ok(())
+    }
+
+    /// Removes one copy of an item that the filter contains.
+    fn remove(&mut self, print: Print) {
+        self.tables.iter_mut().rev().any(|table| table.replace(print, print.mark, VACANT));
+        self.items = self.items.saturating_sub(1);
+        self.deletions = self.deletions.saturating_add(1);
+        if self.tables.len() > 1 && self.deletions as f64 > self.items as f64 * 0.1 {
+            self.compact(false);
+        }
+    }
+
+    /// Moves items into older tables, and drops the newest ones as they empty. Unless it
+    /// `is_thorough`, it stops at the first table that keeps an item.
+    fn compact(&mut self, is_thorough: bool) {
+        for index in (1..self.tables.len()).rev() {
+            let (older, newer) = self.tables.split_at_mut(index);
+            let is_drained = newer[0].drain_into(older);
+            if is_drained && newer.len() == 1 {
+                self.bytes -= newer[0].slots.len();
+                self.tables.pop();
+            } else if !is_drained && !is_thorough {
+                break;
+            }
+        }
+        self.deletions = 0;
+    }
+
+    /// The first chunk of CF.SCANDUMP.
+    fn header(&self) -> Vec<u8> {
+        let fields = [
+            (self.items, 8),
+            (self.buckets, 8),
+            (self.deletions, 8),
+            (self.tables.len() as u64, 8),
+            (self.bucket_size, 2),
+            (self.max_iterations, 2),
+            (self.expansion, 2),
+        ];
+        blocks::pack(&fields).collect()
+    }
+
+    /// A filter whose slots are all still vacant.
+    fn from_header(header: &[u8], room: usize) -> Option<Self> {
+        let mut fields = Fields(header);
+        let mut filter = Self {
+            items: fields.unsigned(8)?,
+            buckets: fields.unsigned(8)?,
+            deletions: fields.unsigned(8)?,
+            ..Self::default()
+        };
+        let tables = fields.unsigned(8)?;
+        filter.bucket_size = fields.unsigned(2)?;
+        filter.max_iterations = fields.unsigned(2)?;
+        filter.expansion = fields.unsigned(2)?;
+        if !filter.is_sound(tables) {
+            return None;
+        }
+        (0..tables).try_for_each(|_| filter.grow(room)).map(|()| filter)
+    }
+}
+
+impl Collection for CuckooFilter {
+    fn len(&self) -> usize {
+        self.tables.len()
+    }
+
+    fn heap_bytes(&self) -> usize {
+        allocated(self.bytes) + self.tables.capacity() * size_of::<Table>()
+    }
+
+    sketch_collection!();
+}
+
+impl Extension for CuckooFilter {
+    const TYPE: &'static ExtensionType =
+        &ExtensionType::new::<Self>("MBbloomCF", RdbMark::Module { newest_version: 4 }, NO_EVENTS);
+
+    fn encoding_version(&self) -> u16 {
+        4
+    }
+
+    fn save(&self, out: &mut dyn ValueWriter) {
+        let counts = [self.tables.len() as u64, self.buckets, self.items, self.deletions];
+        let sizes = [self.bucket_size, self.max_iterations, self.expansion];
+        counts.into_iter().chain(sizes).for_each(|number| out.unsigned(number));
+        for table in &self.tables {
+            out.unsigned(table.buckets);
+            out.string(&table.slots);
+        }
+    }
+
+    fn load(input: &mut dyn ValueReader, version: u16) -> Loaded<Self> {
+        let (tables, buckets, items) = (input.unsigned()?, input.unsigned()?, input.unsigned()?);
+        let mut newer_field = |default| if version < 4 { Ok(default) } else { input.unsigned() };
+        let mut filter = Self {
+            buckets,
+            items,
+            deletions: newer_field(0)?,
+            bucket_size: newer_field(2)?,
+            max_iterations: newer_field(20)?,
+            expansion: newer_field(1)?,
+            ..Self::default()
+        };
+        ensure(filter.is_sound(tables), "cuckoo filter")?;
+        for _ in 0..tables {
+            let buckets = if version < 4 { buckets } else { input.unsigned()? };
+            let slots = input.string()?;
+            let is_whole = buckets.checked_mul(filter.bucket_size) == Some(slots.len() as u64);
+            ensure(is_whole && buckets.is_power_of_two(), "cuckoo filter")?;
+            filter.push(buckets, slots.into());
+        }
+        Ok(filter)
+    }
+}
