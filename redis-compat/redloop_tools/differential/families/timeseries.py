@@ -47,7 +47,7 @@ def info(name: str, *debug: Word) -> Step:
     return cmd("TS.INFO", name, debug).normalised(without_memory).intact()
 
 
-def query(g: Draw) -> Word:
+def query(g: Draw, name: str) -> Word:
     start, end = g.word("-", time(g) // 2), g.word("+", 100 + time(g))
     times = ["FILTER_BY_TS", g.some(lambda: time(g), 1, 100)]
     count = ["COUNT", g.between(1, 9)]
@@ -57,8 +57,9 @@ def query(g: Draw) -> Word:
     aggregation = [g.pick(*AGGREGATORS), g.between(1, 60)]
     stamp = g.maybe("BUCKETTIMESTAMP", g.pick("-", "+", "~", "mid"), p=0.2)
     # The peer miscounts the empty buckets beside one that is cut short at zero, or is restamped.
-    # It can also overwrite a row when it fills in a weighted mean.
-    if stamp is None and "twa" not in aggregation and g.with_probability(0.4):
+    # It can also overwrite a row when it fills a gap backwards, or with a weighted mean.
+    may_fill = "REV" not in name and "twa" not in aggregation
+    if stamp is None and may_fill and g.with_probability(0.4):
         return [start, end, filters, "AGGREGATION", aggregation, "EMPTY"]
     alignment = g.maybe("ALIGN", g.word("-", "+", time(g)))
     return [start, end, filters, alignment, "AGGREGATION", aggregation, stamp]
@@ -82,7 +83,8 @@ family.add(lambda g: cmd("TS.ALTER", key(g), options(g)).intact())
 family.add(lambda g: cmd("TS.GET", key(g)))
 family.add(lambda g: info(key(g), g.maybe("DEBUG")))
 family.add(lambda g: cmd("TS.DEL", key(g), start := time(g), start + g.between(0, 40)))
-family.add(lambda g: cmd(g.pick("TS.RANGE", "TS.REVRANGE"), key(g), query(g)).intact(), weight=8)
+family.add(lambda g: cmd("TS.RANGE", key(g), query(g, "TS.RANGE")).intact(), weight=5)
+family.add(lambda g: cmd("TS.REVRANGE", key(g), query(g, "TS.REVRANGE")).intact(), weight=3)
 family.add(lambda g: cmd("TS.QUERYINDEX", matchers(g)))
 family.add(lambda g: cmd("TS.MGET", shown(g), "FILTER", matchers(g)))
 family.add(lambda g: cmd(g.pick("RENAMENX", "COPY"), key(g), key(g)).intact())
@@ -99,7 +101,7 @@ def range_by_labels(g: Draw) -> Steps:
     # A reducer's rounding depends on the order of the series, so only exact ones follow a mean.
     grouping = g.maybe("GROUPBY", g.pick(*"abc"), "REDUCE", g.pick("min", "max", "count", "range"))
     name = g.pick("TS.MRANGE", "TS.MREVRANGE")
-    return cmd(name, query(g), shown(g), "FILTER", matchers(g), grouping).intact()
+    return cmd(name, query(g, name), shown(g), "FILTER", matchers(g), grouping).intact()
 
 
 @family.weighted(2)
