@@ -40,7 +40,8 @@ def options(g: Draw) -> Word:
 
 
 def without_memory(reply: Reply) -> Reply:
-    return replies.without_fields(reply, ["+memoryUsage"])
+    """The bytes per sample can lie halfway between two shortest texts, which print differently."""
+    return replies.without_fields(reply, ["+memoryUsage", "+bytesPerSample"])
 
 
 def info(name: str, *debug: Word) -> Step:
