@@ -170,3 +170,56 @@ fn a_script_with_a_header_keeps_to_one_slot() {
         assert!(reply.starts_with(start), "{header} {body} gave {reply}");
     }
 }
+
+#[test]
+fn slot_stats_count_keys_and_what_is_enabled() {
+    let (_server, mut client) = cluster();
+    expect(
+        &mut client,
+        &[
+            ("MSET {b}1 x {b}2 y", "+OK"),
+            ("CLUSTER SLOT-STATS SLOTSRANGE 3300 3300", r#"[[:3300, ["key-count", :2]]]"#),
+            ("CLUSTER SLOT-STATS ORDERBY cpu-usec", "-ERR Unrecognized sort metric for ORDERBY."),
+            ("CONFIG SET cluster-slot-stats-enabled net", "+OK"),
+            ("SET a 1", "+OK"),
+            (
+                "CLUSTER SLOT-STATS ORDERBY network-bytes-out LIMIT 1",
+                r#"[[:15495, ["key-count", :1, "network-bytes-in", :27, "network-bytes-out", :5]]]"#,
+            ),
+        ],
+    );
+}
+
+#[test]
+fn no_slot_can_be_trimmed_or_safely_left() {
+    let (_server, mut client) = cluster();
+    expect(
+        &mut client,
+        &[
+            ("TRIMSLOTS RANGES 1 5 15495", "-ERR the slot 5 is served by this node"),
+            ("TRIMSLOTS RANGES 2 0 5 3 9", "-ERR Slot 3 specified multiple times"),
+            ("TRIMSLOTS RANGES 2 0 1", "-ERR invalid number of ranges"),
+            ("SHUTDOWN SAFE", "-ERR Errors trying to SHUTDOWN. Check logs."),
+        ],
+    );
+}
+
+#[test]
+fn a_logged_trim_removes_the_keys_of_its_slots() {
+    let folder = support::process::Folder::new();
+    let set = |key| format!("*3\r\n$3\r\nSET\r\n$1\r\n{key}\r\n$1\r\n1\r\n");
+    let trim = "*5\r\n$9\r\nTRIMSLOTS\r\n$6\r\nRANGES\r\n$1\r\n1\r\n$1\r\n0\r\n$4\r\n3300\r\n";
+    folder.write("appendonly.aof", set("a") + &set("b") + trim);
+    let server = folder.start(&["--cluster-enabled", "yes", "--appendonly", "yes"]);
+    assert_eq!(server.client().run("KEYS *"), r#"["a"]"#);
+}
+
+#[test]
+fn hot_keys_can_be_sought_in_some_slots() {
+    let (_server, mut client) = cluster();
+    let start = "HOTKEYS START METRICS 1 NET SLOTS 3 15495 2 3";
+    expect(&mut client, &[(start, "+OK"), ("SET a 1", "+OK"), ("SET b 1", "+OK")]);
+    let results = client.run("HOTKEYS GET");
+    assert!(results.contains(r#""selected-slots", [[:2, :3], [:15495]]"#), "{results}");
+    assert!(results.ends_with(r#""by-net-bytes", ["a", :32]]]"#), "{results}");
+}

@@ -43,10 +43,7 @@ fn every_row_has_the_facts_that_redis_gives() {
     for line in fs::read_to_string(path).unwrap().lines().skip(1) {
         let recorded: Vec<_> = line.split('\t').collect();
         let Some(row) = ours.get(recorded[0]) else {
-            // One node has no use for this one.
-            if recorded[0] != "cluster|slot-stats" {
-                differences.push(format!("{} is missing", recorded[0]));
-            }
+            differences.push(format!("{} is missing", recorded[0]));
             continue;
         };
         for ((column, redis), redloop) in COLUMNS.iter().zip(&recorded).zip(row) {

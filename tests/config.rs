@@ -149,3 +149,53 @@ fn the_folder_cannot_change_during_a_load() {
     assert_eq!(loader.read(), "+OK");
     assert_eq!(other.run("CONFIG SET dir ."), "+OK");
 }
+
+#[test]
+fn the_defaults_of_newer_servers_load() {
+    let folder = Folder::new();
+    folder.write("r.conf", include_str!("fixtures/settings/newer-defaults.conf"));
+    let server = folder.start(&["r.conf", "--repl-diskless-load", "flush-before-load"]);
+    let settings = server.client().run("CONFIG GET rdb-version-check repl-diskless-load");
+    assert_eq!(settings, r#"["rdb-version-check", "strict", "repl-diskless-load", "flushdb"]"#);
+}
+
+#[test]
+fn a_damaged_end_of_the_log_is_cut_only_within_its_limit() {
+    let folder = Folder::new();
+    folder.write("appendonly.aof", "*3\r\n$3\r\nSET\r\n$1\r\na\r\n$1\r\n1\r\n!damaged!\n");
+    let limited_to = |bytes| ["--appendonly", "yes", "--aof-load-corrupt-tail-max-size", bytes];
+    assert!(folder.refusal(&limited_to("9")).contains("Bad file format"));
+    assert_eq!(folder.start(&limited_to("10")).client().run("GET a"), "\"1\"");
+    assert_eq!(folder.start(&limited_to("0")).client().run("GET a"), "\"1\"");
+}
+
+#[test]
+fn lrm_evicts_a_key_that_is_read_but_never_written() {
+    let settings = [("maxmemory-policy", "allkeys-lrm"), ("maxmemory-samples", "64")];
+    let server = Server::start_with(&settings).unwrap();
+    let mut client = Client::of(&server);
+    client.run("DEV.CLOCK FREEZE");
+    client.run("SETRANGE read 2000000 x");
+    client.run("SETRANGE written 2000000 x");
+    assert!(!client.run("DEV.CLOCK ADVANCE 100000").starts_with('-'));
+    client.run("SETRANGE written 0 x");
+    client.run("DEV.CLOCK ADVANCE 100000");
+    client.run("GETRANGE read 0 0");
+    assert_eq!(client.run("OBJECT IDLETIME read"), ":200");
+    assert_eq!(client.run("OBJECT IDLETIME written"), ":100");
+    let used: u64 = client.info("used_memory").parse().unwrap();
+    client.run(&format!("CONFIG SET maxmemory {}", used - 1_000_000));
+    eventually("one key has gone", || client.run("KEYS *") == r#"["written"]"#);
+}
+
+#[test]
+fn the_slow_log_keeps_as_much_of_a_command_as_it_is_told() {
+    let server = Server::start().unwrap();
+    let mut client = Client::of(&server);
+    client.run("CONFIG SET slowlog-entry-max-argc 3 slowlog-entry-max-string-len 4");
+    client.run("CONFIG SET slowlog-log-slower-than 0");
+    client.run("MGET abcdef b c");
+    let kept = r#"["MGET", "abcd... (2 more bytes)", "... (2 more arguments)"]"#;
+    assert!(client.run("SLOWLOG GET 1").contains(kept));
+    assert!(client.text("INFO commandstats").contains("failed_calls=0,slowlog_count=1,"));
+}

@@ -106,3 +106,31 @@ fn invalidations_can_be_redirected_to_a_resp2_subscriber() {
     assert_eq!(reader.run("SET b 1"), "+OK");
     assert_eq!(reader.read(), format!(r#">["tracking-redir-broken", :{id}]"#));
 }
+
+#[test]
+fn hot_keys_are_ranked_by_their_traffic_until_tracking_stops() {
+    let server = redloop::Server::start().unwrap();
+    let mut client = support::Client::of(&server);
+    assert_eq!(client.run("HOTKEYS START METRICS 1 NET COUNT 3"), "+OK");
+    let script = r#"EVAL "return redis.call('get',KEYS[1])" 1 q"#;
+    for command in ["SET a 1", "MSET b 1 c 2", "GET zz", "MULTI", "GET a", "EXEC", script] {
+        client.run(command);
+    }
+    client.run("HOTKEYS STOP");
+    client.run("GET late-and-longer-than-any-of-the-others");
+    let results = client.run("HOTKEYS GET");
+    assert!(results.ends_with(r#""by-net-bytes", ["q", :72, "a", :59, "zz", :26]]]"#), "{results}");
+
+    assert_eq!(client.run("HOTKEYS START METRICS 1 CPU DURATION 1"), "+OK");
+    support::eventually("time is up", || client.info("hotkeys-tracking-active") == "0");
+}
+
+/// A transcript cannot hold this, since the modules add to the list.
+#[test]
+fn the_acl_categories_start_with_those_of_the_core() {
+    let server = redloop::Server::start().unwrap();
+    let listed = support::Client::of(&server).run("ACL CAT").replace(['[', ']', '"', ','], "");
+    let core = "keyspace read write set sortedset list hash string array bitmap hyperloglog geo \
+                stream pubsub admin fast slow blocking dangerous connection transaction scripting";
+    assert!(listed.starts_with(core), "{listed}");
+}

@@ -380,3 +380,35 @@ fn migrate_removes_only_the_keys_that_arrived() {
     assert!(reply.starts_with("-IOERR error or timeout"), "{reply}");
     assert_eq!(here.integer("EXISTS taken"), 1);
 }
+
+#[test]
+fn arrays_load_from_redis_and_from_every_release() {
+    let fixture = |name| fixture("../arrays").join(name);
+    for name in ["redis-8.8.0-arrays.rdb", "redloop-arrays.rdb"] {
+        let folder = Folder::new();
+        folder.write("dump.rdb", fs::read(fixture(name)).unwrap());
+        let (loaded, made) = (folder.start(NO_SAVE_POINTS), Server::start().unwrap());
+        let (mut loaded, mut made) = (loaded.client(), Client::of(&made));
+        for command in fs::read_to_string(fixture("arrays.txt")).unwrap().lines() {
+            made.run(command);
+        }
+        assert_eq!(loaded.run("DBSIZE"), ":3");
+        for key in ["mixed", "far", "ring"] {
+            for query in [format!("ARSCAN {key} 0 18446744073709551614"), format!("ARNEXT {key}")] {
+                assert_eq!(loaded.run(&query), made.run(&query), "{name}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_cancelled_save_leaves_no_file() {
+    let folder = Folder::new();
+    let server = folder.start(&["--save", "", "--rdb-key-save-delay", "100000000"]);
+    let mut client = server.client();
+    client.run("MSET a 1 b 2");
+    assert_eq!(client.run("BGSAVE"), "+Background saving started");
+    assert_eq!(client.run("BGSAVE CANCEL"), "+Background saving cancelled");
+    assert_eq!(client.info("rdb_bgsave_in_progress"), "0");
+    assert!(!folder.path("dump.rdb").exists());
+}

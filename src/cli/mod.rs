@@ -82,8 +82,7 @@ fn run_subcommand(name: &str, arguments: &[OsString]) -> Result<ExitCode, String
 fn act_as_server(arguments: Vec<OsString>) -> Result<ExitCode, String> {
     let outcome = match arguments.first().and_then(|first| first.to_str()) {
         Some("-h" | "--help") => print(USAGE),
-        // Tools find the version of Redis by looking for `v=`.
-        Some("-v" | "--version") => print(&format!("redloop {VERSION} (Redis v={REDIS_VERSION})")),
+        Some("-v" | "--version") => print(&version()),
         _ => serve::main(arguments),
     };
     outcome.map(succeeded)
@@ -98,6 +97,16 @@ fn help(arguments: &[OsString]) -> Result<ExitCode, String> {
 
 fn succeeded((): ()) -> ExitCode {
     ExitCode::SUCCESS
+}
+
+/// Tools take the first number, or the one after `v=`, for the version of Redis.
+fn version() -> String {
+    let allocator = if cfg!(feature = "mimalloc") { "mimalloc" } else { "libc" };
+    format!(
+        "Redis server v={REDIS_VERSION} sha=00000000:0 malloc={allocator} bits={} build=redloop\n\
+         redloop {VERSION} (Redis v={REDIS_VERSION})",
+        usize::BITS
+    )
 }
 
 fn print(text: &str) -> Result<(), String> {

@@ -146,7 +146,7 @@ fn dryrun(engine: &mut Engine, args: &mut Args) -> Result {
     if !command.accepts(argv.len()) {
         return Err(err!("{}", crate::engine::error_text(&Error::Arity, command, argv)));
     }
-    match user.explain_refusal(command, argv) {
+    match user.explain_refusal(command, argv, engine.cx.db.selected()) {
         Some(explanation) => engine.cx.reply.bulk(wire_text(&explanation)),
         None => engine.cx.reply.ok(),
     }

@@ -9,7 +9,7 @@ pub fn family() -> Family {
             .doc("1.0.0", "", "Writes a snapshot to disk, and serves nobody until it is there."),
         Command::on_engine("bgsave", -1, bgsave).flags(ADMIN | NOSCRIPT | NO_ASYNC_LOADING).doc(
             "1.0.0",
-            "[SCHEDULE]",
+            "[SCHEDULE | CANCEL]",
             "Starts writing a snapshot of this instant, while commands go on.",
         ),
         Command::on_engine("lastsave", 1, lastsave)
@@ -30,6 +30,9 @@ fn save(engine: &mut Engine, _: &mut Args) -> Result {
 }
 
 fn bgsave(engine: &mut Engine, args: &mut Args) -> Result {
+    if args.remaining() == 1 && args.accept("CANCEL") {
+        return cancel_bgsave(engine);
+    }
     let may_wait = args.accept("SCHEDULE") || engine.cx.is_nested();
     args.finish()?;
     refuse_second_save(engine)?;
@@ -45,6 +48,16 @@ fn bgsave(engine: &mut Engine, args: &mut Args) -> Result {
              SCHEDULE in order to schedule a BGSAVE whenever possible."
         ));
     }
+    Ok(())
+}
+
+fn cancel_bgsave(engine: &mut Engine) -> Result {
+    let what = if engine.durability.is_saving() { "Background" } else { "Scheduled background" };
+    if !engine.cancel_background_save() {
+        return Err(err!("ERR Background saving is currently not in progress or scheduled"));
+    }
+    log::info!("{what} saving cancelled");
+    engine.cx.reply.status(format!("{what} saving cancelled"));
     Ok(())
 }
 

@@ -3,12 +3,13 @@
 use super::prelude::*;
 use crate::glob;
 
-/// Which command the options belong to, since two of them have one of their own.
+/// Which command the options belong to, since three of them have one of their own.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Scanned {
     Keys,
     Hash,
     Members,
+    SortedSet,
 }
 
 pub struct ScanOptions<'a> {
@@ -30,6 +31,7 @@ impl<'a> ScanOptions<'a> {
                 b"MATCH" => options.pattern = Some(args.bytes()?).filter(|glob| *glob != b"*"),
                 b"TYPE" if scanned == Scanned::Keys => options.type_name = Some(args.bytes()?),
                 b"NOVALUES" if scanned == Scanned::Hash => options.without_values = true,
+                b"NOSCORES" if scanned == Scanned::SortedSet => options.without_values = true,
                 b"NOVALUES" => return Err(err!("ERR NOVALUES option can only be used in HSCAN")),
                 _ => return Err(Error::Syntax),
             }

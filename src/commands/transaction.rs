@@ -74,6 +74,7 @@ fn run_queued(engine: &mut Engine, command: &'static Command, argv: Argv) {
             "no permission to execute the command or subcommand"
         }
         Reason::Channel => "no permission to access one of the channels used as arguments",
+        Reason::Database => "no permission to access the database",
         Reason::Key => "no permission to touch the specified keys",
     };
     engine.write_error(&format!(

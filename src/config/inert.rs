@@ -51,6 +51,7 @@ inert_settings! {
         "dynamic-hz", YesNo, "yes";
         "io-threads", Int(1, 128), "1", IMMUTABLE;
         "prefetch-batch-max-size", Int(0, 128), "16", HIDDEN;
+        "lookahead", Int(1, INT), "16";
         "max-new-connections-per-cycle", Int(1, 1000), "10";
         "server-cpulist" | "server_cpulist", Text, "", IMMUTABLE;
         "bio-cpulist" | "bio_cpulist", Text, "", IMMUTABLE;
@@ -60,6 +61,8 @@ inert_settings! {
     "Memory management" {
         "activerehashing", YesNo, "yes";
         "active-expire-effort", Int(1, 10), "1";
+        "lazyexpire-nested-arbitrary-keys", YesNo, "yes", HIDDEN;
+        "key-memory-histograms", YesNo, "no";
         "list-compress-depth", Int(0, INT), "0";
         "lazyfree-lazy-user-del", YesNo, "no";
         "replica-lazy-flush" | "slave-lazy-flush", YesNo, "no";
@@ -111,6 +114,47 @@ inert_settings! {
         "enable-module-command", OneOf(&["no", "yes", "local"]), "no", IMMUTABLE;
         "lua-enable-deprecated-api", YesNo, "no", IMMUTABLE, HIDDEN;
     }
+    "Valkey's own" {
+        "active-defrag-cycle-us", Int(0, 100_000), "500", HIDDEN;
+        "availability-zone", Text, "", HIDDEN;
+        "cluster-announce-client-ipv4", Text, "", HIDDEN;
+        "cluster-announce-client-ipv6", Text, "", HIDDEN;
+        "cluster-announce-client-port", Int(0, 65535), "0", HIDDEN;
+        "cluster-announce-client-tls-port", Int(0, 65535), "0", HIDDEN;
+        "cluster-blacklist-ttl", Int(0, LONG), "60", HIDDEN;
+        "cluster-config-save-behavior", OneOf(&["sync", "best-effort"]), "sync", HIDDEN;
+        "cluster-databases", Then(Int(1, INT),
+            |count| only_if(count == 1, count, "redloop's cluster has one database")),
+            "1", IMMUTABLE, HIDDEN;
+        "cluster-manual-failover-timeout", Int(1, INT), "5000", HIDDEN;
+        "cluster-message-gossip-perc", Int(1, 100), "10", HIDDEN;
+        "cluster-slot-migration-log-max-len", Int(0, LONG), "1000", HIDDEN;
+        "debug-context", Text, "", HIDDEN;
+        "dual-channel-replication-enabled", YesNo, "no", HIDDEN;
+        "enable-debug-assert", YesNo, "no", IMMUTABLE, HIDDEN;
+        "events-per-io-thread", Int(0, INT), "2", HIDDEN;
+        "extended-redis-compatibility", YesNo, "no", HIDDEN;
+        "hash-seed", Text, "", IMMUTABLE, HIDDEN;
+        "import-mode", Then(YesNo, |on: bool| only_if(!on, on, "redloop has no import mode")), "no", HIDDEN;
+        "io-threads-always-active", YesNo, "no", HIDDEN;
+        "log-format", OneOf(&["legacy", "logfmt", "json"]), "legacy", HIDDEN;
+        "log-timestamp-format", OneOf(&["legacy", "iso8601", "milliseconds"]), "legacy", HIDDEN;
+        "lua-enable-insecure-api", YesNo, "no", PROTECTED, HIDDEN;
+        "min-io-threads-avoid-copy-reply", Int(0, INT), "7", HIDDEN;
+        "min-string-size-avoid-copy-reply", Int(0, INT), "16384", HIDDEN;
+        "min-string-size-avoid-copy-reply-threaded", Int(0, INT), "65536", HIDDEN;
+        "mptcp", YesNo, "no", IMMUTABLE, HIDDEN;
+        "rdb-version-check", OneOf(&["strict", "relaxed"]), "strict", HIDDEN;
+        "rdma-bind", Addresses, "", MULTI_WORD, HIDDEN;
+        "rdma-completion-vector", Int(-1, 1024), "-1", IMMUTABLE, HIDDEN;
+        "rdma-port", Then(Int(0, 65535), |port| only_if(port == 0, port, "redloop has no RDMA")),
+            "0", HIDDEN;
+        "rdma-rx-size", Int(64 << 10, 16 << 20), "1048576", IMMUTABLE, HIDDEN;
+        "repl-mptcp", YesNo, "no", IMMUTABLE, HIDDEN;
+        "slot-migration-max-failover-repl-bytes", Also(AtLeast(0), "-1", "0"), "0", HIDDEN;
+        "tls-auto-reload-interval", Int(0, INT), "0", HIDDEN;
+        "unixsocketgroup", Text, "", IMMUTABLE, HIDDEN;
+    }
     "Cluster" {
         "cluster-allow-pubsubshard-when-down", YesNo, "yes";
         "cluster-allow-reads-when-down", YesNo, "no";
@@ -129,7 +173,10 @@ inert_settings! {
         "cluster-replica-no-failover" | "cluster-slave-no-failover", YesNo, "no";
         "cluster-replica-validity-factor" | "cluster-slave-validity-factor", Int(0, INT), "10";
         "cluster-require-full-coverage", YesNo, "yes";
-        "cluster-slot-stats-enabled", YesNo, "no";
+        "cluster-slot-migration-handoff-max-lag-bytes", AtLeast(0), "1mb";
+        "cluster-slot-migration-max-archived-tasks", Int(1, INT), "32", HIDDEN;
+        "cluster-slot-migration-sync-buffer-drain-timeout", Int(0, LONG), "60000", HIDDEN;
+        "cluster-slot-migration-write-pause-timeout", Int(0, LONG), "10000";
     }
     "TLS" {
         "tls-key-file-pass", Bytes, "", SENSITIVE;

@@ -179,6 +179,8 @@ settings! {
     cluster_announce_port: i64 = "cluster-announce-port", Int(0, 65535), "0";
     /// The port that the cluster gives clients that speak TLS. 0 means `tls-port`.
     cluster_announce_tls_port: i64 = "cluster-announce-tls-port", Int(0, 65535), "0";
+    /// What CLUSTER SLOT-STATS gives beside the keys: `yes`, `no`, or any of `cpu`, `net` and `mem`.
+    cluster_slot_stats: SlotMetrics = "cluster-slot-stats-enabled", Metrics, "no", MULTI_WORD;
     /// The number of databases.
     databases: i64 = "databases", Int(1, INT), "16", IMMUTABLE;
     /// How INCRBYFLOAT and HINCRBYFLOAT add: `extended` as Redis does, or `double`.
@@ -266,6 +268,10 @@ settings! {
     /// How many commands the slow log keeps.
     slowlog_max_len: i64 = "slowlog-max-len" | "commandlog-slow-execution-max-len",
         Int(0, LONG), "128";
+    /// The most arguments that a command log keeps of a command.
+    slowlog_entry_max_argc: i64 = "slowlog-entry-max-argc", Int(2, INT), "32";
+    /// The most bytes that a command log keeps of an argument.
+    slowlog_entry_max_string_len: i64 = "slowlog-entry-max-string-len", Int(1, LONG), "128";
     /// Bytes from which a request enters its command log. -1 turns it off.
     commandlog_request_larger_than: i64 = "commandlog-request-larger-than", Int(-1, LONG), "1048576";
     /// How many large requests the command log keeps.
@@ -315,6 +321,8 @@ settings! {
     no_appendfsync_on_rewrite: bool = "no-appendfsync-on-rewrite", YesNo, "no";
     /// Loads an append-only file whose last command is cut short.
     aof_load_truncated: bool = "aof-load-truncated", YesNo, "yes";
+    /// The most bytes that are cut off the append-only file if its end is damaged.
+    aof_load_corrupt_tail_max_size: i64 = "aof-load-corrupt-tail-max-size", Int(0, LONG), "0";
     /// Makes a rewrite's base file a snapshot instead of commands.
     aof_use_rdb_preamble: bool = "aof-use-rdb-preamble", YesNo, "yes";
     /// Notes the time in the append-only file.
@@ -329,9 +337,9 @@ settings! {
     /// The host and port of the primary to follow.
     replicaof: Option<Primary> = "replicaof" | "slaveof", HostAndPort, "", IMMUTABLE, MULTI_WORD;
     /// The user that a replica signs in to its primary as.
-    masteruser: Vec<u8> = "masteruser", Bytes, "", SENSITIVE;
+    masteruser: Vec<u8> = "masteruser" | "primaryuser", Bytes, "", SENSITIVE;
     /// The password that a replica gives its primary.
-    masterauth: Vec<u8> = "masterauth", Bytes, "", SENSITIVE;
+    masterauth: Vec<u8> = "masterauth" | "primaryauth", Bytes, "", SENSITIVE;
     /// How much of the stream of writes is kept for replicas that reconnect.
     repl_backlog_size: u64 = "repl-backlog-size",
         Then(AtLeast(1), |bytes: u64| Ok(bytes.max(16 << 10))), "1mb";
@@ -348,8 +356,9 @@ settings! {
     repl_diskless_sync_delay: i64 = "repl-diskless-sync-delay", Int(0, INT), "5";
     /// How many waiting replicas end that wait early. 0 means no number does.
     repl_diskless_sync_max_replicas: i64 = "repl-diskless-sync-max-replicas", Int(0, INT), "0";
-    /// When a replica loads a snapshot beside its old data, instead of by way of a file.
-    repl_diskless_load: DisklessLoad = "repl-diskless-load", Choice, "disabled";
+    /// When a replica loads a snapshot as it arrives, instead of by way of a file.
+    repl_diskless_load: DisklessLoad = "repl-diskless-load",
+        Also(Choice, "flush-before-load", "flushdb"), "disabled";
     /// Makes a replica refuse writes from its own clients.
     replica_read_only: bool = "replica-read-only" | "slave-read-only", YesNo, "yes";
     /// Lets a replica answer while its link is down.

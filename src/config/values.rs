@@ -55,9 +55,11 @@ named_enum!(EvictionPolicy {
     VolatileLfu = "volatile-lfu",
     VolatileRandom = "volatile-random",
     VolatileTtl = "volatile-ttl",
+    VolatileLrm = "volatile-lrm",
     AllKeysLru = "allkeys-lru",
     AllKeysLfu = "allkeys-lfu",
     AllKeysRandom = "allkeys-random",
+    AllKeysLrm = "allkeys-lrm",
     NoEviction = "noeviction",
 });
 
@@ -132,7 +134,7 @@ named_enum!(
 
 named_enum!(
     /// When a replica loads its primary's snapshot without a file.
-    DisklessLoad { Disabled = "disabled", OnEmpty = "on-empty-db", Swap = "swapdb" }
+    DisklessLoad { Disabled = "disabled", OnEmpty = "on-empty-db", Swap = "swapdb", Flush = "flushdb" }
 );
 
 named_enum!(Supervisor { Upstart = "upstart", Systemd = "systemd", Auto = "auto", No = "no" });
@@ -174,6 +176,18 @@ bitflags::bitflags! {
         const NOSAVE = 1 << 1;
         const NOW = 1 << 2;
         const FORCE = 1 << 3;
+        /// Valkey's: stay up if slots would be left with no node.
+        const SAFE = 1 << 4;
+        /// Valkey's: hand the slots to a replica first. A cluster of one node has none.
+        const FAILOVER = 1 << 5;
+    }
+
+    /// What CLUSTER SLOT-STATS gives beside the number of keys.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub struct SlotMetrics: u8 {
+        const CPU = 1;
+        const NET = 1 << 1;
+        const MEM = 1 << 2;
     }
 }
 

@@ -50,6 +50,9 @@ impl Engine {
         } else {
             command.flags
         };
+        if self.client().follows_redirects {
+            self.check_redirect(flags)?;
+        }
         // Redis 8.8 turns a new subscriber away too. Here one is still taken, as in Redis 8.2.
         if self.is_out_of_memory() && flags & (DENYOOM | PUBSUB) == DENYOOM {
             return Err(Error::OutOfMemory);
@@ -82,6 +85,18 @@ impl Engine {
             return Err(err!("ERR Replica can't interact with the keyspace"));
         }
         Ok(flags)
+    }
+
+    /// A replica sends such a client to its primary, unless it only reads and has said READONLY.
+    #[cold]
+    fn check_redirect(&self, flags: Flags) -> Result {
+        let reads_elsewhere = flags.contains(READONLY) && !self.client().read_only;
+        match &self.cx.config.replicaof {
+            Some(primary) if flags.contains(WRITE) || reads_elsewhere => {
+                Err(err!("REDIRECT {}:{}", primary.host, primary.port))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Refuses a write that the server as a whole cannot take just now.

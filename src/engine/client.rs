@@ -98,6 +98,8 @@ pub struct Traffic {
     pub bytes_in: u64,
     pub bytes_out: u64,
     pub commands: u64,
+    pub reads: u64,
+    pub batches: super::stats::Batches,
 }
 
 pub struct Client {
@@ -119,6 +121,8 @@ pub struct Client {
     pub no_touch: bool,
     /// It has sent READONLY.
     pub read_only: bool,
+    /// CLIENT CAPA redirect: a replica sends it to the primary.
+    pub follows_redirects: bool,
     pub transaction: Option<Box<Transaction>>,
     pub watch: Watch,
     pub subscriptions: Subscriptions,
@@ -166,6 +170,7 @@ impl Client {
             no_evict: false,
             no_touch: false,
             read_only: false,
+            follows_redirects: false,
             transaction: None,
             watch: Watch::default(),
             subscriptions: Subscriptions::default(),

@@ -43,6 +43,8 @@ impl Engine {
             // Output is one buffer, with no list of blocks behind it.
             ("oll", &0),
             ("omem", &unsent),
+            ("omem-shared", &0),
+            ("omem-unshared", &unsent),
             ("tot-mem", &client.heap_bytes()),
             ("events", &if client.output.is_empty() { "r" } else { "rw" }),
             ("cmd", &client.last_command.map_or("NULL", |command| command.name)),
@@ -55,11 +57,14 @@ impl Engine {
             ("tot-net-in", &client.traffic.bytes_in),
             ("tot-net-out", &client.traffic.bytes_out),
             ("tot-cmds", &client.traffic.commands),
+            ("read-events", &client.traffic.reads),
+            ("avg-pipeline-len-sum", &client.traffic.batches.requests),
+            ("avg-pipeline-len-cnt", &client.traffic.batches.count),
         ];
         fields.iter().map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join(" ")
     }
 
-    fn client_flags(&self, key: ClientKey) -> String {
+    pub fn client_flags(&self, key: ClientKey) -> String {
         let client = &self.clients[key];
         let tracker = client.tracker.as_deref();
         let flags = [

@@ -5,6 +5,7 @@
 use crc::{CRC_16_XMODEM, Crc};
 
 use super::command::flags::NOT_KEY;
+use super::hot_keys::Cost;
 use super::{Command, Engine, Result, err};
 use crate::resp::{Argv, Request};
 use crate::script::ScriptFlags;
@@ -80,6 +81,17 @@ impl Engine {
             Ok(())
         } else {
             common_slot(slots(command, argv)).map(drop)
+        }
+    }
+
+    /// Counts a command's cost for CLUSTER SLOT-STATS.
+    pub(super) fn charge_slot(&mut self, command: &Command, argv: Argv, cost: Cost) {
+        if self.cx.config.cluster_enabled
+            && !self.cx.config.cluster_slot_stats.is_empty()
+            && let Some(slot) = slots(command, argv).next()
+        {
+            self.stats.slot_costs.resize(SLOT_COUNT.into(), Cost::default());
+            self.stats.slot_costs[usize::from(slot)].add(cost);
         }
     }
 

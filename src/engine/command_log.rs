@@ -2,12 +2,9 @@
 
 use std::collections::VecDeque;
 
-use super::Engine;
+use super::{Command, Engine};
 use crate::config::Config;
 use crate::resp::{Argv, Request};
-
-const MAX_ARGUMENTS: usize = 32;
-const MAX_ARGUMENT_BYTES: usize = 128;
 
 #[derive(Clone, Copy)]
 pub enum Measure {
@@ -54,21 +51,27 @@ pub struct CommandLog {
 impl Engine {
     /// `amounts` are in the order of [`Measure`].
     #[inline]
-    pub(super) fn log_if_notable(&mut self, argv: Argv, amounts: [u64; 3]) {
+    pub(super) fn log_if_notable(&mut self, command: &Command, argv: Argv, amounts: [u64; 3]) {
         for (measure, amount) in Measure::ALL.into_iter().zip(amounts) {
             if amount >= measure.threshold_and_length(&self.cx.config).0 {
-                self.log_command(measure, argv, amount);
+                self.log_command(measure, command, argv, amount);
             }
         }
     }
 
     #[cold]
-    fn log_command(&mut self, measure: Measure, argv: Argv, amount: u64) {
+    fn log_command(&mut self, measure: Measure, command: &Command, argv: Argv, amount: u64) {
         let (_, length) = measure.threshold_and_length(&self.cx.config);
         if length == 0 {
             return self.diagnostics.command_logs[measure as usize].entries.clear();
         }
-        let kept = if argv.len() > MAX_ARGUMENTS { MAX_ARGUMENTS - 1 } else { argv.len() };
+        if matches!(measure, Measure::Micros) {
+            self.stats.slow.add(amount);
+            self.stats.commands[command.id].slow.add(amount);
+        }
+        let most = self.cx.config.slowlog_entry_max_argc as usize;
+        let abridge = |word| abridge(word, self.cx.config.slowlog_entry_max_string_len as usize);
+        let kept = if argv.len() > most { most - 1 } else { argv.len() };
         let mut request: Request = self.loggable(argv).take(kept).map(abridge).collect();
         if kept < argv.len() {
             request.push(format!("... ({} more arguments)", argv.len() - kept).as_bytes());
@@ -90,8 +93,8 @@ impl Engine {
     }
 }
 
-fn abridge(word: &[u8]) -> Vec<u8> {
-    match word.split_at_checked(MAX_ARGUMENT_BYTES) {
+fn abridge(word: &[u8], most_bytes: usize) -> Vec<u8> {
+    match word.split_at_checked(most_bytes) {
         Some((head, rest @ [_, ..])) => {
             [head, format!("... ({} more bytes)", rest.len()).as_bytes()].concat()
         }

@@ -66,6 +66,7 @@ impl Engine {
     pub fn receive(&mut self, key: ClientKey, count: usize) {
         let client = &mut self.clients[key];
         client.traffic.bytes_in += count as u64;
+        client.traffic.reads += 1;
         match client.role {
             Role::Primary => self.stats.replication_bytes_in += count as u64,
             _ => self.stats.bytes_in += count as u64,

@@ -143,11 +143,13 @@ impl Engine {
                 if command.flags.contains(FAST) { "fast-command" } else { "command" },
                 nanos,
             );
+            let (bytes_in, bytes_out) = (argv.wire().len() as u64, reply_bytes as u64);
             if !command.flags.contains(SKIP_SLOWLOG) {
-                self.log_if_notable(
-                    argv,
-                    [nanos / 1000, argv.wire().len() as u64, reply_bytes as u64],
-                );
+                self.log_if_notable(command, argv, [nanos / 1000, bytes_in, bytes_out]);
+            }
+            if self.diagnostics.hot_keys.is_some() || !self.cx.config.cluster_slot_stats.is_empty()
+            {
+                self.charge_keys(command, argv, nanos, bytes_out);
             }
         }
         if !self.redacted.is_empty() {

@@ -37,6 +37,7 @@ impl Engine {
     fn expire_keys(&mut self, budget_nanos: u64) {
         let (started, changes) = (self.clock.ticks(), self.cx.db.changes);
         let mut owed = changes.saturating_sub(mem::replace(&mut self.changes_at_expiry, changes));
+        let before = (self.cx.db.stats.expired_keys, self.cx.db.stats.expired_fields);
         while self.is_expiry_due() {
             self.cx.db.expire_due(KEYS_PER_CLOCK_READING);
             self.finish_unit();
@@ -48,6 +49,8 @@ impl Engine {
             }
         }
         let nanos = self.clock.ticks() - started;
+        self.stats.actively_expired_keys += self.cx.db.stats.expired_keys - before.0;
+        self.stats.actively_expired_fields += self.cx.db.stats.expired_fields - before.1;
         self.stats.expiry_nanos += nanos;
         self.note_latency("expire-cycle", nanos);
     }

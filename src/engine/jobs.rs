@@ -23,7 +23,7 @@ const STINT_BYTES: usize = 2 << 20;
 
 /// Jobs that write come before the append-only file's, and that one before any reply goes out. So a
 /// write that a client has heard of is already in the file.
-const JOBS: [Job; 18] = [
+const JOBS: [Job; 19] = [
     blocking::RETRIES,
     blocking::TIMEOUTS,
     pause::END,
@@ -40,6 +40,7 @@ const JOBS: [Job; 18] = [
     durability::AOF_FLUSH,
     replication::UPKEEP,
     shutdown::WAIT_FOR_REPLICAS,
+    super::hot_keys::END,
     tracking::BROADCAST,
     limits::CLIENT_MEMORY,
 ];

@@ -13,6 +13,7 @@ const KEYS_PER_CLOCK_READING: usize = 16;
 pub struct Memory {
     pub client_bytes: usize,
     pub peak: usize,
+    pub peak_at: crate::clock::UnixMs,
     /// Eviction ran out of time and has more to do.
     pub(super) evicting: bool,
     /// Over the limit, with nothing left that the policy may evict.
@@ -65,7 +66,9 @@ impl Engine {
 
     pub fn note_peak_memory(&mut self) {
         let used = self.used_memory();
-        self.memory.peak = self.memory.peak.max(used);
+        if used > self.memory.peak {
+            (self.memory.peak, self.memory.peak_at) = (used, self.clock.unix_ms());
+        }
         self.release.high_water = self.release.high_water.max(used);
     }
 

@@ -21,6 +21,7 @@ mod dispatch;
 pub mod durability;
 mod error;
 mod expiry;
+pub mod hot_keys;
 mod jobs;
 pub mod latency;
 mod limits;
@@ -113,6 +114,7 @@ pub struct Diagnostics {
     /// By [`command_log::Measure`].
     pub command_logs: [command_log::CommandLog; 3],
     pub latency: latency::LatencyMonitor,
+    pub hot_keys: Option<Box<hot_keys::Session>>,
     trace: trace::Trace,
     monitors: BTreeSet<ClientKey>,
 }

@@ -161,6 +161,9 @@ impl Engine {
             if !reader.has_request() {
                 return;
             }
+            let batch_len = reader.requests().count();
+            self.stats.batches.add(batch_len);
+            self.client_mut().traffic.batches.add(batch_len);
             for prefetched in &self.prefetch_batch(reader) {
                 let Some(argv) = reader.requests().next() else { break };
                 if !argv.is_empty() {

@@ -59,6 +59,12 @@ impl Engine {
     /// Says whether the shutdown has happened or is on its way.
     pub fn shut_down(&mut self, flags: ShutdownFlags, asker: Option<ClientKey>) -> bool {
         log::warn!("User requested shutdown...");
+        let is_careful =
+            flags.contains(ShutdownFlags::SAFE) && !flags.contains(ShutdownFlags::FORCE);
+        if is_careful && self.cx.config.cluster_enabled {
+            log::warn!("Not shutting down: SAFE was asked for, and no other node has these slots.");
+            return false;
+        }
         let patience = self.cx.config.shutdown_timeout as u64 * NANOS_PER_SECOND;
         let offset = self.shutdown.as_ref().map_or(self.replication.offset(), |it| it.offset);
         // Replicas cannot be served while a script holds the loop.

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use hdrhistogram::Histogram;
 
 use super::command::{Command, CommandTable};
+use super::hot_keys::Cost;
 use super::turns::Turns;
 use crate::clock::NANOS_PER_SECOND;
 
@@ -19,12 +20,48 @@ pub struct CommandStats {
     pub rejected: u64,
     pub failed: u64,
     pub latency: Option<Box<Histogram<u64>>>,
+    pub slow: SlowCalls,
+}
+
+/// The calls that have entered the slow log.
+#[derive(Clone, Copy, Default)]
+pub struct SlowCalls {
+    pub count: u64,
+    pub micros: u64,
+    pub longest_micros: u64,
+}
+
+impl SlowCalls {
+    pub(super) fn add(&mut self, micros: u64) {
+        self.count += 1;
+        self.micros += micros;
+        self.longest_micros = self.longest_micros.max(micros);
+    }
+}
+
+/// The batches in which requests have been parsed.
+#[derive(Clone, Copy, Default)]
+pub struct Batches {
+    pub count: u64,
+    pub requests: u64,
+}
+
+impl Batches {
+    #[inline]
+    pub(super) fn add(&mut self, requests: usize) {
+        self.count += 1;
+        self.requests += requests as u64;
+    }
 }
 
 #[derive(Default)]
 pub struct Stats {
     /// By command id.
     pub commands: Vec<CommandStats>,
+    /// By slot. Empty until one is charged.
+    pub slot_costs: Vec<Cost>,
+    pub slow: SlowCalls,
+    pub batches: Batches,
     pub calls: u64,
     pub errors: u64,
     pub errors_by_code: BTreeMap<String, u64>,
@@ -34,6 +71,8 @@ pub struct Stats {
     pub query_limit_disconnections: u64,
     pub output_limit_disconnections: u64,
     pub evicted_clients: u64,
+    pub actively_expired_keys: u64,
+    pub actively_expired_fields: u64,
     pub expiry_nanos: u64,
     pub expiry_budgets_spent: u64,
     pub full_syncs: u64,

@@ -17,6 +17,8 @@ pub struct Transaction {
     pub(super) any_flags: Flags,
     /// The flags that at least one queued command lacks.
     pub(super) missing_flags: Flags,
+    /// The database of the last SELECT in the queue.
+    pub(super) selects: Option<usize>,
     pub heap_bytes: usize,
 }
 
@@ -37,6 +39,10 @@ impl Engine {
             let request = argv.to_request();
             transaction.heap_bytes += request.heap_bytes();
             transaction.queue.push((command, request));
+            if command.name == "select" {
+                transaction.selects =
+                    crate::number::parse_i64(&argv[1]).and_then(|db| db.try_into().ok());
+            }
             transaction.any_flags |= flags;
             transaction.missing_flags |= !flags;
         }

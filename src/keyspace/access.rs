@@ -5,7 +5,7 @@
 
 use super::entry::Entry;
 use super::{Keyspace, Slot};
-use crate::config::Config;
+use crate::config::{Config, EvictionPolicy};
 
 const SECONDS_MASK: u32 = (1 << 24) - 1;
 /// A new key's counter starts above zero, so that it is not the first to be evicted.
@@ -14,11 +14,19 @@ const FIRST_COUNT: u8 = 5;
 #[derive(Clone, Copy)]
 pub enum AccessRecord {
     Recency,
-    Frequency { log_factor: u32, decay_minutes: u32 },
+    /// Recency, but only a write counts.
+    Modification,
+    Frequency {
+        log_factor: u32,
+        decay_minutes: u32,
+    },
 }
 
 impl AccessRecord {
     pub fn new(config: &Config) -> Self {
+        if let EvictionPolicy::AllKeysLrm | EvictionPolicy::VolatileLrm = config.maxmemory_policy {
+            return Self::Modification;
+        }
         if !config.maxmemory_policy.counts_frequency() {
             return Self::Recency;
         }
@@ -38,7 +46,7 @@ impl Slot<'_> {
     /// Does nothing if the eviction policy keeps the other kind of record.
     pub fn set_usage(&mut self, usage: Usage) {
         let access = match (usage, self.space.access_record) {
-            (Usage::IdleSeconds(idle), AccessRecord::Recency) => {
+            (Usage::IdleSeconds(idle), AccessRecord::Recency | AccessRecord::Modification) => {
                 // Half the clock's range, so that the oldest key does not soon look the newest.
                 let idle = idle.min(u64::from(SECONDS_MASK / 2)) as u32;
                 self.space.lru_clock().wrapping_sub(idle) & SECONDS_MASK
@@ -54,7 +62,9 @@ impl Keyspace {
     #[inline]
     pub(super) fn usage(&self, entry: &Entry) -> Usage {
         match self.access_record {
-            AccessRecord::Recency => Usage::IdleSeconds(self.idle_seconds(entry).into()),
+            AccessRecord::Recency | AccessRecord::Modification => {
+                Usage::IdleSeconds(self.idle_seconds(entry).into())
+            }
             AccessRecord::Frequency { .. } => Usage::Frequency(self.frequency(entry)),
         }
     }
@@ -76,7 +86,7 @@ impl Keyspace {
     #[inline]
     pub(super) fn first_access(&self) -> u32 {
         match self.access_record {
-            AccessRecord::Recency => self.lru_clock(),
+            AccessRecord::Recency | AccessRecord::Modification => self.lru_clock(),
             AccessRecord::Frequency { .. } => self.stamp(FIRST_COUNT),
         }
     }
@@ -88,8 +98,16 @@ impl Keyspace {
         }
         entry.set_access(match self.access_record {
             AccessRecord::Recency => self.lru_clock(),
+            AccessRecord::Modification => return,
             AccessRecord::Frequency { log_factor, .. } => self.counted_once_more(entry, log_factor),
         });
+    }
+
+    #[inline]
+    pub(super) fn note_modification(&self, entry: &Entry) {
+        if matches!(self.access_record, AccessRecord::Modification) {
+            entry.set_access(self.lru_clock());
+        }
     }
 
     fn counted_once_more(&self, entry: &Entry, log_factor: u32) -> u32 {

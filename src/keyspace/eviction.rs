@@ -97,5 +97,5 @@ impl Keyspace {
 
 fn takes_any_key(policy: EvictionPolicy) -> bool {
     use EvictionPolicy::*;
-    matches!(policy, AllKeysLru | AllKeysLfu | AllKeysRandom)
+    matches!(policy, AllKeysLru | AllKeysLfu | AllKeysRandom | AllKeysLrm)
 }

@@ -67,6 +67,7 @@ fn the_mode_decides_who_is_served_during_a_transfer() {
         ("on-empty-db", true, LOADING),
         ("on-empty-db", false, "\"1\""),
         ("swapdb", false, LOADING),
+        ("flushdb", false, LOADING),
     ] {
         let (mut replica, primary) =
             (Node::with(&[("repl-diskless-load", mode)]), mock::Primary::new());
@@ -189,4 +190,31 @@ fn a_replica_with_nowhere_to_write_still_syncs() {
     replica.follow(primary.address);
     replica.assert_copies(&mut primary);
     assert!(replica.server.output().contains("so it skips the disk"));
+}
+
+#[test]
+fn flushdb_drops_the_old_data_and_its_history_first() {
+    let primary = mock::Primary::new();
+    let (mut replica, _link) = synced_replica(&primary);
+    replica.ok("CONFIG SET repl-diskless-load flushdb");
+    assert_eq!(replica.run("CLIENT KILL TYPE master"), ":1");
+    let (mut link, _) = primary.await_psync();
+    let transfer = with_length(&snapshot());
+    link.send(&transfer[..transfer.len() - 1]);
+    replica.await_info("loading", "1");
+    drop(link);
+    replica.await_reply("DBSIZE", ":0");
+    assert_ne!(replica.info("master_replid"), ID);
+}
+
+#[test]
+fn a_client_that_follows_redirects_is_sent_to_the_primary() {
+    let primary = mock::Primary::new();
+    let (mut replica, _link) = synced_replica(&primary);
+    let redirect = format!("-REDIRECT {}", primary.address());
+    replica.ok("CLIENT CAPA redirect");
+    assert_eq!(replica.run("GET new"), redirect);
+    replica.ok("READONLY");
+    assert_eq!(replica.run("GET new"), "\"1\"");
+    assert_eq!(replica.run("SET new 2"), redirect);
 }

@@ -68,6 +68,7 @@ def _run_inside(name: str, binary: str, *tests: str) -> None:
             "HOME": folder,
             "LANG": "C.UTF-8",
             "REDIS_URL": URL,
+            "REDIS_SERVER": binary,
             "NODE_PATH": f"{NODE}/node_modules",
             "GEM_PATH": f"{DEBIAN}/usr/share/rubygems-integration/all:",
         }

@@ -91,5 +91,6 @@ SUITES = (
         "prometheus-redis-exporter",
         partial(install.debian_package, "prometheus-redis-exporter"),
     ),
+    _python("pytest-redis", "pytest-redis", partial(install.python_package, "pytest-redis")),
     _python("tools", "redis-cli and redis-benchmark", install.redis_tools),
 )

@@ -18,13 +18,14 @@ pub fn container() -> Command {
             .tips(VARIES)
             .doc(
                 "2.4.0",
-                "[TYPE <NORMAL | MASTER | REPLICA | PUBSUB>] [ID client-id [client-id ...]]",
+                "[TYPE <NORMAL | MASTER | REPLICA | PUBSUB>] [ID client-id [client-id ...]] [filter value [filter value ...]]",
                 "Describes the connections, one a line.",
             ),
         Command::on_engine("client|kill", -3, selection::kill).flags(own | ADMIN).doc(
             "2.4.0",
             "[address] [ID client-id] [TYPE <NORMAL | MASTER | REPLICA | PUBSUB>] [USER username] \
-             [ADDR address] [LADDR address] [SKIPME <YES | NO>] [MAXAGE seconds]",
+             [ADDR address] [LADDR address] [SKIPME <YES | NO>] [MAXAGE seconds] \
+             [filter value [filter value ...]]",
             "Closes the connections that match every filter.",
         ),
         Command::on_engine("client|getname", 2, getname).flags(own).doc("2.6.9", "", "Gives this connection's name."),
@@ -66,6 +67,9 @@ pub fn container() -> Command {
         Command::on_engine("client|trackinginfo", 2, tracking::trackinginfo)
             .flags(own)
             .doc("6.2.0", "", "Describes this connection's tracking."),
+        Command::on_engine("client|capa", -3, capa)
+            .flags(own | ALLOW_BUSY)
+            .doc("8.0.0", "capability [capability ...]", "With `redirect`, asks a replica to send this connection to its primary."),
         help_command("client|help", "5.0.0"),
     ];
     Command::container("client", subcommands).doc("2.4.0", "", "Inspects and controls connections.")
@@ -80,6 +84,13 @@ fn id(engine: &mut Engine, _: &mut Args) -> Result {
 fn info(engine: &mut Engine, args: &mut Args) -> Result {
     let line = engine.describe_asking_client(engine.client_key(), args.all().wire().len()) + "\n";
     engine.cx.reply.text(line);
+    Ok(())
+}
+
+fn capa(engine: &mut Engine, args: &mut Args) -> Result {
+    let is_redirect = |capability: &[u8]| capability.eq_ignore_ascii_case(b"redirect");
+    engine.client_mut().follows_redirects |= args.rest().iter().any(is_redirect);
+    engine.cx.reply.ok();
     Ok(())
 }
 

@@ -2,6 +2,7 @@
 
 mod cell;
 mod places;
+mod polygon;
 mod query;
 mod search;
 mod sphere;
@@ -38,10 +39,11 @@ pub fn family() -> Family {
         ),
         Command::new("geosearch", -7, search::geosearch).flags(READONLY).key(1, RO | ACCESS).doc(
             "6.2.0",
-            "key <FROMMEMBER member | FROMLONLAT longitude latitude> <BYRADIUS radius \
-             <M | KM | FT | MI> | BYBOX width height <M | KM | FT | MI>> [ASC | DESC] \
+            "key [FROMMEMBER member | FROMLONLAT longitude latitude] <BYRADIUS radius \
+             <M | KM | FT | MI> | BYBOX width height <M | KM | FT | MI> | \
+             BYPOLYGON count longitude latitude [longitude latitude ...]> [ASC | DESC] \
              [COUNT count [ANY]] [WITHCOORD] [WITHDIST] [WITHHASH]",
-            "Lists the places in a circle or a box.",
+            "Lists the places in a circle, a box or a polygon.",
         ),
         Command::new("geosearchstore", -8, search::geosearchstore)
             .flags(WRITE | DENYOOM)
@@ -49,10 +51,11 @@ pub fn family() -> Family {
             .key(2, RO | ACCESS)
             .doc(
                 "6.2.0",
-                "destination source <FROMMEMBER member | FROMLONLAT longitude latitude> \
-                 <BYRADIUS radius <M | KM | FT | MI> | BYBOX width height <M | KM | FT | MI>> \
+                "destination source [FROMMEMBER member | FROMLONLAT longitude latitude] \
+                 <BYRADIUS radius <M | KM | FT | MI> | BYBOX width height <M | KM | FT | MI> | \
+                 BYPOLYGON count longitude latitude [longitude latitude ...]> \
                  [ASC | DESC] [COUNT count [ANY]] [STOREDIST]",
-                "Saves the places in a circle or a box.",
+                "Saves the places in a circle, a box or a polygon.",
             ),
         Command::new("georadius", -6, search::georadius)
             .flags(WRITE | DENYOOM)

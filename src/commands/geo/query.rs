@@ -1,6 +1,7 @@
 //! The arguments of the six search commands.
 
 use super::places::{cell_of, parse_point, parse_unit};
+use super::polygon::Polygon;
 use super::sphere::{Area, Point, Shape};
 use crate::commands::prelude::*;
 use crate::types::SortedSet;
@@ -24,6 +25,7 @@ pub struct Query<'a> {
     /// These two may be absent only if the key is.
     pub centre: Option<Point>,
     pub area: Option<Area>,
+    pub polygon: Option<Polygon>,
     pub order: Option<Order>,
     pub count: Option<usize>,
     /// Stop at the first `count` places found.
@@ -94,6 +96,17 @@ impl<'a> Query<'a> {
                 }
                 _ if !is_search => return Err(Error::Syntax),
                 b"STOREDIST" if self.destination.is_some() => self.stores_distances = true,
+                _ if self.polygon.is_some() => return Err(Error::Syntax),
+                b"BYPOLYGON"
+                    if left >= 2
+                        && shape.is_none()
+                        && self.centre.is_none()
+                        && !self.is_from_member =>
+                {
+                    let polygon = Polygon::parse(args)?;
+                    (self.centre, self.area) = (Some(polygon.centre()), Some(polygon.area()));
+                    self.polygon = Some(polygon);
+                }
                 b"FROMMEMBER" if !is_from_point => {
                     (self.centre, self.is_from_member) = (locate(set, args.bytes()?)?, true);
                 }

@@ -73,7 +73,11 @@ fn find<'a>(set: &'a SortedSet, query: &Query) -> Option<Vec<Found<'a>>> {
         .map(Cell::scores)
         .flat_map(|scores| set.range(rank_of(scores.start)..rank_of(scores.end)))
         .filter_map(|(member, score)| {
-            let meters = area.meters_if_inside(centre, Cell::from_score(score).centre())?;
+            let point = Cell::from_score(score).centre();
+            if query.polygon.as_ref().is_some_and(|polygon| !polygon.contains(point)) {
+                return None;
+            }
+            let meters = area.meters_if_inside(centre, point)?;
             Some(Found { member, score, meters, distance: meters / area.meters_per_unit })
         })
         .take(if query.takes_any { count } else { usize::MAX })

@@ -33,6 +33,7 @@ impl Point {
 }
 
 /// What lies between two meridians and two parallels.
+#[derive(Clone, Copy)]
 pub struct Bounds {
     pub south_west: Point,
     pub north_east: Point,
@@ -41,8 +42,18 @@ pub struct Bounds {
 /// The ground that a search covers around its centre, in its own unit.
 #[derive(Clone, Copy)]
 pub enum Shape {
-    Circle { radius: f64 },
-    Box { width: f64, height: f64 },
+    Circle {
+        radius: f64,
+    },
+    Box {
+        width: f64,
+        height: f64,
+    },
+    /// What encloses a polygon, and how far its corners are from the centre.
+    Within {
+        bounds: Bounds,
+        reach: f64,
+    },
 }
 
 #[derive(Clone, Copy)]
@@ -57,6 +68,7 @@ impl Area {
         let (half_width, half_height) = self.half_extents();
         match self.shape {
             Shape::Circle { .. } => Some(centre.meters_to(point)).filter(|&far| far <= half_width),
+            Shape::Within { .. } => Some(centre.meters_to(point)),
             Shape::Box { .. } => {
                 let abreast = Point { longitude: centre.longitude, ..point };
                 let is_inside = point.meters_north_or_south(centre) <= half_height
@@ -70,7 +82,7 @@ impl Area {
     pub fn reach_meters(self) -> f64 {
         self.meters_per_unit
             * match self.shape {
-                Shape::Circle { radius } => radius,
+                Shape::Circle { radius } | Shape::Within { reach: radius, .. } => radius,
                 Shape::Box { width, height } => {
                     ((width / 2.0) * (width / 2.0) + (height / 2.0) * (height / 2.0)).sqrt()
                 }
@@ -78,6 +90,9 @@ impl Area {
     }
 
     pub fn bounds(self, Point { longitude, latitude }: Point) -> Bounds {
+        if let Shape::Within { bounds, .. } = self.shape {
+            return bounds;
+        }
         let (half_width, half_height) = self.half_extents();
         let rise = half_height / EARTH_RADIUS_METERS / RADIANS_PER_DEGREE;
         // Meridians are closest together along the edge that is nearer to the pole.
@@ -92,7 +107,7 @@ impl Area {
     /// In meters.
     fn half_extents(self) -> (f64, f64) {
         let (across, along) = match self.shape {
-            Shape::Circle { radius } => (radius, radius),
+            Shape::Circle { radius } | Shape::Within { reach: radius, .. } => (radius, radius),
             Shape::Box { width, height } => (width / 2.0, height / 2.0),
         };
         (across * self.meters_per_unit, along * self.meters_per_unit)

@@ -28,7 +28,7 @@ pub fn commands() -> Vec<Command> {
         ),
         setter("hsetex", -6, hsetex).key(1, RW | UPDATE).doc(
             "8.0.0",
-            "key [FNX | FXX] [EX seconds | PX milliseconds | EXAT unix-time-seconds \
+            "key [NX | XX] [FNX | FXX] [EX seconds | PX milliseconds | EXAT unix-time-seconds \
              | PXAT unix-time-milliseconds | KEEPTTL] FIELDS numfields field value [field value ...]",
             "Stores fields with a deadline, all or none.",
         ),
@@ -93,7 +93,13 @@ fn hsetnx(cx: &mut Context, args: &mut Args) -> Result {
 fn hsetex(cx: &mut Context, args: &mut Args) -> Result {
     let key = args.bytes()?;
     let (mut must_exist, mut timing) = (None, Timing::default());
+    let mut key_must_exist = None;
     let fields = parse_fields_among_options(args, Dialect::Setex, |keyword, args| {
+        if matches!(&**keyword, b"NX" | b"XX") {
+            let wanted = &**keyword == b"XX";
+            let agrees = *key_must_exist.get_or_insert(wanted) == wanted;
+            return if agrees { Ok(true) } else { Err(Error::Syntax) };
+        }
         if !matches!(&**keyword, b"FNX" | b"FXX") {
             return timing.accept(keyword, args, "KEEPTTL", &cx.db);
         }
@@ -111,6 +117,7 @@ fn hsetex(cx: &mut Context, args: &mut Args) -> Result {
     let allowed = must_exist.is_none_or(|must_exist| {
         fields.pairs().all(|(name, _)| hash.field(name).is_some() == must_exist)
     });
+    let allowed = allowed && key_must_exist != Some(hash.is_new());
     cx.reply.flag(allowed);
     if !allowed {
         return Ok(());

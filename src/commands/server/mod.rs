@@ -4,6 +4,7 @@ mod command_log;
 mod databases;
 mod debug;
 mod extras;
+mod hot_keys;
 mod info;
 mod latency;
 mod memory;
@@ -27,11 +28,12 @@ pub fn family() -> Family {
                 .doc("1.0.0", "", "Streams every command that the server runs to this connection."),
             Command::on_engine("shutdown", -1, shutdown)
                 .flags(ADMIN | NOSCRIPT | LOADING | STALE | NO_MULTI | ALLOW_BUSY)
-                .doc("1.0.0", "[NOSAVE | SAVE] [NOW] [FORCE] [ABORT]", "Stops the server."),
+                .doc("1.0.0", "[NOSAVE | SAVE] [NOW] [FORCE] [SAFE] [ABORT]", "Stops the server."),
             info::command(),
             memory::container(),
             latency::container(),
             debug::command(),
+            hot_keys::container(),
         ];
     commands.extend(databases::commands());
     commands.extend(command_log::commands());

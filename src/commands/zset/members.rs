@@ -50,7 +50,7 @@ pub fn commands() -> Vec<Command> {
             ),
         Command::new("zscan", -3, zscan).flags(READONLY).key(1, RO | ACCESS).tips(VARIES).doc(
             "2.8.0",
-            "key cursor [MATCH pattern] [COUNT count]",
+            "key cursor [MATCH pattern] [COUNT count] [NOSCORES]",
             "Walks the members and their scores, a page at a time.",
         ),
     ]
@@ -157,17 +157,18 @@ fn zscan(cx: &mut Context, args: &mut Args) -> Result {
         reply_page(&mut cx.reply, |_| (0, 0));
         return Ok(());
     };
-    let options = ScanOptions::parse(args, Scanned::Members)?;
+    let options = ScanOptions::parse(args, Scanned::SortedSet)?;
     reply_page(&mut cx.reply, |reply| {
         let mut written = 0;
         let cursor = set.scan(cursor, options.count, |(member, score)| {
             if options.matches(member) {
                 reply.bulk(member);
                 match set.is_packed() {
+                    _ if options.without_values => {}
                     true => reply.bulk(number::DoubleText::new(score).as_bytes()),
                     false => reply.bulk(number::general(score, 17)),
                 }
-                written += 2;
+                written += if options.without_values { 1 } else { 2 };
             }
         });
         (cursor, written)

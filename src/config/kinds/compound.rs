@@ -3,7 +3,9 @@
 use super::scalar::{parse_memory, with_unit};
 use super::{Kind, line_of_words, not_one_of, split, utf8};
 use crate::config::WRONG_COUNT;
-use crate::config::values::{OutputLimit, OutputLimits, Primary, SavePoint, ShutdownFlags};
+use crate::config::values::{
+    OutputLimit, OutputLimits, Primary, SavePoint, ShutdownFlags, SlotMetrics,
+};
 use crate::number::{parse_f64, parse_i64};
 
 pub struct Addresses;
@@ -148,17 +150,13 @@ impl Kind<Option<Primary>> for HostAndPort {
 
 pub struct ShutdownOptions;
 
-/// After the first, one for each bit of [`ShutdownFlags`], in order.
+/// Redis's, which its error lists.
 const SHUTDOWN_WORDS: [&str; 5] = ["default", "save", "nosave", "now", "force"];
 
 impl Kind<ShutdownFlags> for ShutdownOptions {
     fn parse(&self, text: &[u8], value: &mut ShutdownFlags) -> Result<(), String> {
-        let bits = text.split(|&byte| byte == b' ').try_fold(0, |bits, word| {
-            let is_word = |known: &&str| word.eq_ignore_ascii_case(known.as_bytes());
-            let position = SHUTDOWN_WORDS.iter().position(is_word)?;
-            Some(if position == 0 { bits } else { bits | 1 << (position - 1) })
-        });
-        let flags = ShutdownFlags::from_bits_truncate(bits.ok_or(not_one_of(&SHUTDOWN_WORDS))?);
+        let flags = flags_named(text, &[("default", ShutdownFlags::empty())]);
+        let flags = flags.ok_or_else(|| not_one_of(&SHUTDOWN_WORDS))?;
         if flags.contains(ShutdownFlags::SAVE | ShutdownFlags::NOSAVE) {
             return Err("shutdown options SAVE and NOSAVE can't be used simultaneously".into());
         }
@@ -167,13 +165,50 @@ impl Kind<ShutdownFlags> for ShutdownOptions {
     }
 
     fn show(&self, value: &ShutdownFlags) -> Vec<u8> {
-        let words: Vec<_> = value.iter_names().map(|(name, _)| name.to_lowercase()).collect();
-        if words.is_empty() { SHUTDOWN_WORDS[0].into() } else { words.join(" ").into() }
+        if value.is_empty() { SHUTDOWN_WORDS[0].into() } else { names_of(value) }
     }
 
     fn lines(&self, value: &ShutdownFlags) -> Vec<Vec<u8>> {
         line_of_words(&self.show(value))
     }
+}
+
+pub struct Metrics;
+
+impl Kind<SlotMetrics> for Metrics {
+    fn parse(&self, text: &[u8], value: &mut SlotMetrics) -> Result<(), String> {
+        let flags = flags_named(text, &[("no", SlotMetrics::empty()), ("yes", SlotMetrics::all())]);
+        *value = flags.ok_or_else(|| not_one_of(&["no", "yes", "cpu", "net", "mem"]))?;
+        Ok(())
+    }
+
+    fn show(&self, value: &SlotMetrics) -> Vec<u8> {
+        match value {
+            _ if value.is_empty() => "no".into(),
+            _ if value.is_all() => "yes".into(),
+            _ => names_of(value),
+        }
+    }
+
+    fn lines(&self, value: &SlotMetrics) -> Vec<Vec<u8>> {
+        line_of_words(&self.show(value))
+    }
+}
+
+/// The union of what each word names: a flag, or one of some `others`.
+fn flags_named<T: bitflags::Flags + Copy>(text: &[u8], others: &[(&str, T)]) -> Option<T> {
+    text.split(|&byte| byte == b' ').try_fold(T::empty(), |flags, word| {
+        let mut known = T::all()
+            .iter_names()
+            .map(|(name, flag)| (name as &str, flag))
+            .chain(others.iter().copied());
+        let (_, flag) = known.find(|(name, _)| word.eq_ignore_ascii_case(name.as_bytes()))?;
+        Some(flags.union(flag))
+    })
+}
+
+fn names_of(flags: &impl bitflags::Flags) -> Vec<u8> {
+    flags.iter_names().map(|(name, _)| name.to_lowercase()).collect::<Vec<_>>().join(" ").into()
 }
 
 /// What the kernel's out-of-memory score would be for a primary, a replica and a child process.

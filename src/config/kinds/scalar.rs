@@ -250,6 +250,23 @@ impl<T: Named> Kind<T> for Choice {
     }
 }
 
+/// Another kind, which also takes a second spelling of one value.
+pub struct Also<K>(pub K, pub &'static str, pub &'static str);
+
+impl<K: Kind<T>, T> Kind<T> for Also<K> {
+    fn parse(&self, text: &[u8], value: &mut T) -> Result<(), String> {
+        let Self(kind, spelling, usual) = self;
+        kind.parse(
+            if text.eq_ignore_ascii_case(spelling.as_bytes()) { usual.as_bytes() } else { text },
+            value,
+        )
+    }
+
+    fn show(&self, value: &T) -> Vec<u8> {
+        self.0.show(value)
+    }
+}
+
 /// One of some names, for a setting that needs no enum.
 pub struct OneOf(pub &'static [&'static str]);
 

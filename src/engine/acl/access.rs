@@ -33,13 +33,17 @@ type Verdict = std::result::Result<(), Denial>;
 
 impl User {
     /// Why the user may not make the request, with the key or channel named.
-    pub fn explain_refusal(&self, command: &Command, argv: Argv) -> Option<String> {
-        self.check(command, argv).err().map(|refusal| self.explain(refusal, command, argv))
+    pub fn explain_refusal(&self, command: &Command, argv: Argv, db: usize) -> Option<String> {
+        self.check(command, argv, db).err().map(|refusal| self.explain(refusal, command, argv))
     }
 
     fn explain(&self, Refusal { reason, index }: Refusal, command: &Command, argv: Argv) -> String {
         let action = match reason {
             Reason::Command => format!("run the '{}'", command.name),
+            Reason::Database => {
+                let (user, object) = (shown(&self.name), shown(&argv[index]));
+                return format!("User {user} has no permissions to access database {object}");
+            }
             _ => format!("access the '{}'", shown(&argv[index])),
         };
         format!("User {} has no permissions to {action} {}", shown(&self.name), reason.name())
@@ -98,7 +102,8 @@ impl Engine {
 
     /// Whether [`check_access`](Self::check_access) would pass. Logs nothing.
     pub fn would_allow(&self, command: &Command, argv: Argv) -> bool {
-        self.client().session.user.as_ref().is_none_or(|user| user.check(command, argv).is_ok())
+        let db = self.cx.db.selected();
+        self.client().session.user.as_ref().is_none_or(|user| user.check(command, argv, db).is_ok())
     }
 
     /// Whether the running command may read keys that it does not name, as SORT's patterns do.
@@ -112,14 +117,21 @@ impl Engine {
     }
 
     fn check_rules(&mut self, command: &Command, argv: Argv) -> Verdict {
+        let db = self.database_at_run();
         let session = &mut self.client_mut().session;
         let Some(user) = session.user.clone() else { return Ok(()) };
-        session.reads_every_key = user.reads_every_key_in(command, argv);
+        session.reads_every_key = user.reads_every_key_in(command, argv, db);
         // That was a check of the whole request too.
         if session.reads_every_key {
             return Ok(());
         }
-        user.check(command, argv).map_err(|refusal| self.deny(&user, refusal, command, argv))
+        user.check(command, argv, db).map_err(|refusal| self.deny(&user, refusal, command, argv))
+    }
+
+    /// The database that a command will run in. In a transaction, a queued SELECT decides that.
+    fn database_at_run(&self) -> usize {
+        let queued = self.client().transaction.as_ref().filter(|_| self.cx.depth == 0);
+        queued.and_then(|transaction| transaction.selects).unwrap_or(self.cx.db.selected())
     }
 
     #[cold]
@@ -133,6 +145,7 @@ impl Engine {
         // The client is not told which key or channel it was. The log is.
         let (object, message) = match reason {
             Reason::Command => (command.name.as_bytes(), user.explain(refusal, command, argv)),
+            Reason::Database => (&argv[refusal.index], "No permissions to access database".into()),
             _ => (&argv[refusal.index], format!("No permissions to access a {}", reason.name())),
         };
         let user_name = user.name.clone();

@@ -12,6 +12,7 @@ const GROUPING_ENTRIES: usize = 10;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Reason {
     Auth,
+    Database,
     Command,
     Key,
     Channel,
@@ -24,6 +25,7 @@ impl Reason {
         match self {
             Self::Auth => "auth",
             Self::Command => "command",
+            Self::Database => "database",
             Self::Key => "key",
             Self::Channel => "channel",
             Self::Certificate => "tls-cert",
@@ -36,6 +38,7 @@ impl Reason {
 pub struct Denials {
     pub(super) auth: u64,
     pub(super) command: u64,
+    pub(super) database: u64,
     pub(super) key: u64,
     pub(super) channel: u64,
     pub(super) certificate: u64,
@@ -78,6 +81,7 @@ impl Log {
         *match incident.reason {
             Reason::Auth => &mut self.denials.auth,
             Reason::Command => &mut self.denials.command,
+            Reason::Database => &mut self.denials.database,
             Reason::Key => &mut self.denials.key,
             Reason::Channel => &mut self.denials.channel,
             Reason::Certificate => &mut self.denials.certificate,

@@ -5,6 +5,7 @@
 
 mod access;
 mod command_rules;
+mod databases;
 mod file;
 mod log;
 mod report;

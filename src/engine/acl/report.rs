@@ -10,14 +10,14 @@ impl User {
     /// The reply to ACL GETUSER.
     pub fn write_fields(&self, reply: &mut Reply) {
         let flags = self.flags();
-        reply.map(6);
+        reply.map(6 + usize::from(!self.root.databases.allows_all()));
         reply.field("flags").set(flags.len());
         flags.iter().for_each(|flag| reply.bulk(flag));
         reply.field("passwords").bulks(self.password_hashes.iter());
         write_selector_fields(reply, &self.root);
         reply.field("selectors").array(self.extra.len());
         for selector in &self.extra {
-            reply.map(3);
+            reply.map(3 + usize::from(!selector.databases.allows_all()));
             write_selector_fields(reply, selector);
         }
     }
@@ -27,6 +27,9 @@ fn write_selector_fields(reply: &mut Reply, selector: &Selector) {
     reply.field("commands").bulk(selector.commands.describe());
     reply.field("keys").bulk(selector.describe_keys());
     reply.field("channels").bulk(selector.describe_channels());
+    if !selector.databases.allows_all() {
+        reply.field("databases").bulk(selector.databases.describe());
+    }
 }
 
 impl Acl {
@@ -58,5 +61,6 @@ impl Acl {
         out.field("acl_access_denied_key", denials.key);
         out.field("acl_access_denied_channel", denials.channel);
         out.field("acl_access_denied_tls_cert", denials.certificate);
+        out.field("acl_access_denied_db", denials.database);
     }
 }

@@ -4,6 +4,8 @@
 pub enum RuleError {
     #[error("Syntax error")]
     Syntax,
+    #[error("The provided database ID is out of range")]
+    DatabaseRange,
     #[error("Unmatched parenthesis")]
     Parenthesis,
     #[error("Unknown command or category name in ACL")]

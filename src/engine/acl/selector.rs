@@ -1,6 +1,7 @@
-//! One set of permissions: commands, keys and channels. A request must fit wholly within one.
+//! One set of permissions: commands, keys, channels and databases. A request must fit wholly within one.
 
 use super::command_rules::CommandRules;
+use super::databases::Databases;
 use super::log::Reason;
 use super::rule_error::RuleError;
 use crate::config::{ChannelDefault, Config};
@@ -37,6 +38,7 @@ pub struct Refusal {
 #[derive(Clone)]
 pub struct Selector {
     pub(super) commands: CommandRules,
+    pub(super) databases: Databases,
     /// `None` allows every key.
     keys: Option<Vec<(Vec<u8>, Rights)>>,
     /// `None` allows every channel.
@@ -46,15 +48,28 @@ pub struct Selector {
 impl Selector {
     pub(super) fn new(config: &Config) -> Self {
         let channels = (config.acl_pubsub_default == ChannelDefault::None).then(Vec::new);
-        Self { commands: CommandRules::default(), keys: Some(Vec::new()), channels }
+        Self {
+            commands: CommandRules::default(),
+            databases: Databases::default(),
+            keys: Some(Vec::new()),
+            channels,
+        }
     }
 
     pub(super) fn everything() -> Self {
-        Self { commands: CommandRules::all(), keys: None, channels: None }
+        Self {
+            commands: CommandRules::all(),
+            databases: Databases::default(),
+            keys: None,
+            channels: None,
+        }
     }
 
     pub(super) fn allows_everything(&self) -> bool {
-        self.keys.is_none() && self.channels.is_none() && self.commands.allows_all()
+        self.keys.is_none()
+            && self.channels.is_none()
+            && self.commands.allows_all()
+            && self.databases.allows_all()
     }
 
     pub(super) fn reads_every_key(&self) -> bool {
@@ -82,7 +97,10 @@ impl Selector {
         self.channels.as_ref().is_none_or(|rules| rules.iter().any(covers))
     }
 
-    pub(super) fn check(&self, command: &Command, argv: Argv) -> Result<(), Refusal> {
+    pub(super) fn check(&self, command: &Command, argv: Argv, db: usize) -> Result<(), Refusal> {
+        if let Some(index) = self.databases.refused_argument(command, argv, db) {
+            return Err(Refusal { reason: Reason::Database, index });
+        }
         if !command.flags.contains(NO_AUTH) && !self.commands.allows(command, argv) {
             return Err(Refusal { reason: Reason::Command, index: 0 });
         }
@@ -113,6 +131,9 @@ impl Selector {
             b"resetkeys" => self.keys = Some(Vec::new()),
             b"allchannels" | b"&*" => self.channels = None,
             b"resetchannels" => self.channels = Some(Vec::new()),
+            b"alldbs" => self.databases = Databases::default(),
+            b"resetdbs" => self.databases = Databases::none(),
+            [b'd', b'b', b'=', list @ ..] => self.databases = Databases::parse(list)?,
             b"allcommands" => self.commands = CommandRules::all(),
             b"nocommands" => self.commands = CommandRules::default(),
             [b'~' | b'%', ..] => self.add_keys(rule)?,
@@ -184,8 +205,13 @@ impl Selector {
     /// Rules that build this selector again, whatever `acl-pubsub-default` is.
     pub(super) fn describe(&self) -> Vec<u8> {
         let reset = if self.channels.is_some() { b"resetchannels".to_vec() } else { Vec::new() };
-        let mut parts =
-            vec![self.describe_keys(), reset, self.describe_channels(), self.commands.describe()];
+        let mut parts = vec![
+            self.describe_keys(),
+            reset,
+            self.describe_channels(),
+            self.databases.describe(),
+            self.commands.describe(),
+        ];
         parts.retain(|part| !part.is_empty());
         parts.join(&b' ')
     }

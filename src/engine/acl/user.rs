@@ -72,18 +72,18 @@ impl User {
         [&self.root].into_iter().chain(&self.extra)
     }
 
-    pub(super) fn check(&self, command: &Command, argv: Argv) -> Result<(), Refusal> {
-        let Err(mut nearest) = self.root.check(command, argv) else { return Ok(()) };
+    pub(super) fn check(&self, command: &Command, argv: Argv, db: usize) -> Result<(), Refusal> {
+        let Err(mut nearest) = self.root.check(command, argv, db) else { return Ok(()) };
         for selector in &self.extra {
-            let Err(refusal) = selector.check(command, argv) else { return Ok(()) };
+            let Err(refusal) = selector.check(command, argv, db) else { return Ok(()) };
             nearest = nearest.max(refusal);
         }
         Err(nearest)
     }
 
     /// Whether one selector both allows the request and reads every key.
-    pub(super) fn reads_every_key_in(&self, command: &Command, argv: Argv) -> bool {
-        self.selectors().any(|each| each.reads_every_key() && each.check(command, argv).is_ok())
+    pub(super) fn reads_every_key_in(&self, command: &Command, argv: Argv, db: usize) -> bool {
+        self.selectors().any(|each| each.reads_every_key() && each.check(command, argv, db).is_ok())
     }
 
     pub(super) fn reads_key(&self, key: &[u8]) -> bool {

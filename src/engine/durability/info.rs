@@ -25,6 +25,7 @@ pub fn write_info(engine: &Engine, out: &mut Report) {
     out.field("rdb_last_bgsave_time_sec", or_none(history.last_seconds));
     out.field("rdb_current_bgsave_time_sec", or_none(running));
     out.field("rdb_saves", history.saves);
+    out.field("rdb_saves_consecutive_failures", history.failures_in_a_row);
     out.field("rdb_last_cow_size", 0);
     out.field("rdb_last_load_keys_expired", state.progress.keys_expired);
     out.field("rdb_last_load_keys_loaded", state.progress.keys_loaded);

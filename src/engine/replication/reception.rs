@@ -8,6 +8,7 @@ use std::collections::VecDeque;
 use super::handshake::Handshake;
 use super::upstream::{Link, Upstream};
 use crate::clock::NANOS_PER_SECOND;
+use crate::config::DisklessLoad;
 use crate::engine::Engine;
 use crate::engine::client::{ClientKey, Life};
 use crate::engine::durability::Incoming;
@@ -103,6 +104,13 @@ impl Engine {
     }
 
     pub(super) fn begin_reception(&mut self, origin: Origin, end: End) -> Box<Reception> {
+        if self.cx.config.repl_diskless_load == DisklessLoad::Flush {
+            // The two sets of data never share memory, at the price of having none if this fails.
+            self.forget_history();
+            self.replication.local_deadlines = Default::default();
+            self.clear_for_incoming();
+            self.restart_aof();
+        }
         let incoming = self.begin_incoming(end.length().unwrap_or(0) as u64);
         Box::new(Reception { origin, end, received: 0, incoming, is_decoding: false })
     }
@@ -148,7 +156,9 @@ impl Engine {
     pub(super) fn abandon_reception(&mut self, reception: Reception) {
         if reception.incoming.is_diskless() {
             let offset = reception.received;
-            log::warn!("Internal error in RDB reading offset {offset}: the old data stays.");
+            let is_flushed = self.cx.config.repl_diskless_load == DisklessLoad::Flush;
+            let fate = if is_flushed { "is gone" } else { "stays" };
+            log::warn!("Internal error in RDB reading offset {offset}: the old data {fate}.");
         }
         self.discard_incoming(reception.incoming);
     }

@@ -17,6 +17,7 @@ pub struct Script {
     digest: Digest,
     pub(super) flags: Option<ScriptFlags>,
     code: Handle,
+    source: Box<[u8]>,
     last_use: Cell<u64>,
 }
 
@@ -29,6 +30,7 @@ pub struct Cache {
     /// Those that only EVAL has brought.
     evictable: Vec<Rc<Script>>,
     uses: u64,
+    source_bytes: usize,
 }
 
 impl Cache {
@@ -48,13 +50,15 @@ impl Cache {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        self.len() * (size_of::<Script>() + size_of::<(Digest, Rc<Script>)>())
+        self.len() * (size_of::<Script>() + size_of::<(Digest, Rc<Script>)>()) + self.source_bytes
     }
 
     fn evict_least_recent(&mut self) {
         let by_age = |&index: &usize| self.evictable[index].last_use.get();
         if let Some(oldest) = (0..self.evictable.len()).min_by_key(by_age) {
-            self.scripts.remove(&self.evictable.swap_remove(oldest).digest);
+            let script = self.evictable.swap_remove(oldest);
+            self.scripts.remove(&script.digest);
+            self.source_bytes -= script.source.len();
         }
     }
 }
@@ -69,6 +73,13 @@ impl Engine {
             self.compile_script(digest, source)?;
         }
         Ok(digest)
+    }
+
+    /// The reply to SCRIPT SHOW.
+    pub fn write_script(&mut self, digest: &[u8]) -> Result {
+        let script = self.scripting.cache.get(digest);
+        self.cx.reply.bulk(&script.ok_or_else(|| err!("NOSCRIPT No matching script."))?.source);
+        Ok(())
     }
 
     pub fn has_script(&self, digest: &[u8]) -> bool {
@@ -112,7 +123,14 @@ impl Engine {
         let interpreter = self.interpreter(Purpose::Scripts);
         let code =
             interpreter.compile(self, header.code).map_err(|text| Error::Other(text.into()))?;
-        let script = Rc::new(Script { digest, flags: header.flags, code, last_use: Cell::new(0) });
+        let script = Rc::new(Script {
+            digest,
+            flags: header.flags,
+            code,
+            source: source.into(),
+            last_use: Cell::new(0),
+        });
+        self.scripting.cache.source_bytes += source.len();
         self.scripting.cache.scripts.insert(digest, Rc::clone(&script));
         Ok(script)
     }

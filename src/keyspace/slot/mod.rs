@@ -363,6 +363,7 @@ impl Keyspace {
     #[inline(always)]
     fn before_change(&mut self, entry: &Entry) {
         self.preserve_for_snapshot(entry);
+        self.note_modification(entry);
         self.note_for_observers(entry);
     }
 }

@@ -229,7 +229,8 @@ impl<'a> Rewriter<'a> {
                     if low > high {
                         return Err(invalid("Invalid character range"));
                     }
-                    self.out += &format!("\\x{low:02x}-\\x{high:02x}");
+                    // The matcher refuses a range of letters when it ignores case.
+                    (low..=high).for_each(|byte| self.literal(byte));
                     self.rest = &self.rest[3..];
                 }
                 [b'[', b'.' | b'=', ..] => return Err(invalid("Unknown collating element")),

@@ -110,7 +110,7 @@ proptest! {
     /// The matcher takes every small pattern that the rewriter does.
     #[test]
     fn a_pattern_is_refused_only_for_its_syntax(pattern in r"[-a1(){}\[\]|*+?^$.,:\\xQEié]{1,8}") {
-        if let Err(error) = PosixRegex::new(pattern.as_bytes(), false) {
+        if let Err(error) = PosixRegex::new(pattern.as_bytes(), true) {
             prop_assert!(!error.to_string().contains("Out of memory"));
         }
     }

@@ -7,13 +7,11 @@ use std::ops::RangeInclusive;
 
 use super::chunk::Chunk;
 use super::element::Element;
-use crate::types::{Collection, Teardown};
+use crate::types::{Collection, Teardown, btree_bytes};
 
 /// The length, which is one more, must fit as well.
 pub const LAST_INDEX: u64 = u64::MAX - 1;
 const FIRST_RDB_VERSION: u8 = 14;
-/// A chunk's share of the tree, whose nodes are a little over half full.
-const TREE_BYTES_PER_CHUNK: usize = size_of::<(u64, Chunk)>() * 7 / 4;
 
 #[derive(Clone, Default)]
 pub struct Array {
@@ -120,7 +118,7 @@ impl Collection for Array {
     }
 
     fn heap_bytes(&self) -> usize {
-        self.chunk_bytes + self.rest.len() * TREE_BYTES_PER_CHUNK
+        self.chunk_bytes + btree_bytes::<(u64, Chunk)>(self.rest.len())
     }
 
     fn encoding(&self) -> &'static str {

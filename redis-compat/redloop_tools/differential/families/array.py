@@ -6,8 +6,8 @@ family = Family()
 
 LAST = 2**64 - 2
 # Pieces of regular expressions, which are joined at random.
-PIECES = r"""a b 1 0 A - . ^ $ * + ? | ( ) (?i) (?: [ab] [^a] [0-9] [[:alpha:]] [ ] {2} {1,} {,2} \d
-\w \s a\b \. \x61 \ é""".split()
+PIECES = r"""a b 1 0 A - . ^ $ * + ? | ( ) (?i) (?: [ab] [^a] [0-9] [A-C] [^Z-a] [[:alpha:]]
+[ ] {2} {1,} {,2} \d \w \s a\b \. \x61 \ é""".split()
 
 
 def index(g: Draw) -> Word:

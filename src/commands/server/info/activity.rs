@@ -3,6 +3,7 @@
 use super::Report;
 use crate::clock::NANOS_PER_MS;
 use crate::engine::Engine;
+use crate::engine::stats::{Batches, SlowCalls};
 
 pub(super) fn threads(engine: &Engine, out: &mut Report) {
     let (clients, reads, writes) = (engine.clients.len(), engine.stats.reads, engine.stats.writes);
@@ -26,7 +27,9 @@ pub(super) fn stats(engine: &Engine, out: &mut Report) {
     out.field("sync_partial_ok", stats.partial_syncs);
     out.field("sync_partial_err", stats.refused_partial_syncs);
     out.field("expired_subkeys", keys.expired_fields);
+    out.field("expired_subkeys_active", stats.actively_expired_fields);
     out.field("expired_keys", keys.expired_keys);
+    out.field("expired_keys_active", stats.actively_expired_keys);
     out.field("expired_time_cap_reached_count", stats.expiry_budgets_spent);
     out.field("expire_cycle_cpu_milliseconds", stats.expiry_nanos / NANOS_PER_MS);
     out.field("evicted_keys", keys.evicted_keys);
@@ -61,6 +64,13 @@ pub(super) fn stats(engine: &Engine, out: &mut Report) {
     out.field("instantaneous_eventloop_cycles_per_sec", turns.round() as u64);
     let mean_turn_nanos = if turns > 0.0 { turn_nanos / turns } else { 0.0 };
     out.field("instantaneous_eventloop_duration_usec", mean_turn_nanos as u64 / 1000);
+    let Batches { count, requests } = stats.batches;
+    out.field("avg_pipeline_length_sum", requests);
+    out.field("avg_pipeline_length_cnt", count);
+    out.field("avg_pipeline_length", format_args!("{:.2}", requests as f64 / count.max(1) as f64));
+    out.field("slowlog_commands_count", stats.slow.count);
+    out.field("slowlog_commands_time_ms_max", milliseconds(stats.slow.longest_micros));
+    out.field("slowlog_commands_time_ms_sum", milliseconds(stats.slow.micros));
     engine.acl.write_info(out);
 }
 
@@ -78,14 +88,27 @@ pub(super) fn commandstats(engine: &Engine, out: &mut Report) {
             (stats.calls, stats.nanos / 1000, stats.rejected, stats.failed);
         let mean = stats.nanos as f64 / 1000.0 / calls.max(1) as f64;
         if calls + rejected + failed > 0 {
+            let slow = describe_slow_calls(stats.slow);
             out.field(
                 format_args!("cmdstat_{}", command.name),
                 format_args!(
-                    "calls={calls},usec={micros},usec_per_call={mean:.2},rejected_calls={rejected},failed_calls={failed}"
+                    "calls={calls},usec={micros},usec_per_call={mean:.2},rejected_calls={rejected},failed_calls={failed}{slow}"
                 ),
             );
         }
     }
+}
+
+fn describe_slow_calls(SlowCalls { count, micros, longest_micros }: SlowCalls) -> String {
+    if count == 0 {
+        return String::new();
+    }
+    let (sum, longest) = (milliseconds(micros), milliseconds(longest_micros));
+    format!(",slowlog_count={count},slowlog_time_ms_sum={sum},slowlog_time_ms_max={longest}")
+}
+
+fn milliseconds(micros: u64) -> String {
+    format!("{:.2}", micros as f64 / 1000.0)
 }
 
 pub(super) fn errorstats(engine: &Engine, out: &mut Report) {

@@ -10,6 +10,7 @@ pub(super) fn memory(engine: &Engine, out: &mut Report) {
     let usage = Usage::of(engine);
     out.bytes("used_memory", usage.total);
     out.bytes("used_memory_peak", usage.peak);
+    out.field("used_memory_peak_time", engine.memory.peak_at / 1000);
     out.field("used_memory_peak_perc", format_args!("{:.2}%", usage.percent_of_peak()));
     out.field("used_memory_overhead", usage.overhead());
     out.field("used_memory_startup", usage.fixed);
@@ -42,6 +43,11 @@ pub(super) fn memory(engine: &Engine, out: &mut Report) {
     out.field("mem_total_replication_buffers", backlog + replicas);
     out.field("mem_clients_slaves", replicas);
     out.field("mem_clients_normal", engine.memory.client_bytes - replicas);
+    out.field("mem_clients_normal_shared", 0);
+    out.field("mem_clients_normal_unshared", engine.memory.client_bytes - replicas);
+    for buffer in ["output_buffer", "input_buffer", "input_buffer_peak"] {
+        out.field(format_args!("mem_cluster_slot_migration_{buffer}"), 0);
+    }
     out.field("mem_aof_buffer", engine.cx.propagation.aof.ready.unsent().len());
     out.field("active_defrag_running", 0);
     out.field("lazyfree_pending_objects", engine.cx.db.reclaimer.pending_keys);

@@ -12,6 +12,9 @@ use crate::engine::{Client, REDIS_VERSION, Report, durability, replication, wire
 use crate::platform::process::{self, CpuTime};
 use crate::platform::{sockets, system};
 
+/// A client counts as active for this long after a request.
+const ACTIVE_MS: i64 = 512;
+
 /// When a section appears without being named.
 enum Shown {
     ByDefault,
@@ -31,6 +34,7 @@ const SECTIONS: &[Section] = &[
     ("Stats", Shown::ByDefault, activity::stats),
     ("Replication", Shown::ByDefault, replication::write_info),
     ("CPU", Shown::ByDefault, cpu),
+    ("Hotkeys", Shown::ByDefault, Engine::write_hot_keys_info),
     ("Modules", Shown::ByDefault, modules),
     ("Commandstats", Shown::InAll, activity::commandstats),
     ("Errorstats", Shown::ByDefault, activity::errorstats),
@@ -140,6 +144,8 @@ fn clients(engine: &Engine, out: &mut Report) {
     out.field("client_recent_max_input_buffer", largest_input.unwrap_or(0));
     let largest_output = clients().map(|(key, _)| engine.unsent_bytes(key)).max();
     out.field("client_recent_max_output_buffer", largest_output.unwrap_or(0));
+    let is_active = |client: &Client| engine.clock.unix_ms() - client.active_at < ACTIVE_MS;
+    out.field("active_clients", clients().filter(|(_, client)| is_active(client)).count());
     out.field("blocked_clients", count(|client| client.is_waiting()));
     out.field("tracking_clients", engine.tracking.client_count());
     out.field("pubsub_clients", count(|client| !client.subscriptions.is_empty()));

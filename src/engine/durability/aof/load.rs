@@ -26,6 +26,13 @@ struct Source {
     may_be_torn: bool,
 }
 
+/// What follows a file's last whole unit, with the offset where it starts.
+enum Tail {
+    Torn(u64),
+    /// And no longer than `aof-load-corrupt-tail-max-size`.
+    Damaged(u64),
+}
+
 impl Engine {
     /// At start-up.
     pub(in crate::engine) fn load_aof(&mut self) -> Result<(), String> {
@@ -145,7 +152,8 @@ impl Engine {
         self.disconnect(loader);
         match outcome {
             Ok(None) => {}
-            Ok(Some(whole_len)) => self.cut_tail(source, whole_len)?,
+            Ok(Some(Tail::Torn(whole_len))) => self.cut_tail(source, whole_len)?,
+            Ok(Some(Tail::Damaged(whole_len))) => cut_damaged_tail(source, whole_len)?,
             Err((offset, problem)) => {
                 return Err(format!(
                     "{problem} reading the append only file {name} at offset {offset}. The file is \
@@ -159,12 +167,12 @@ impl Engine {
         Ok(())
     }
 
-    /// Gives the length of the file's whole units, if a torn one follows. An error has its offset.
+    /// Gives the tail that is to be cut off, if any. An error has its offset.
     fn replay_commands(
         &mut self,
         loader: ClientKey,
         mut reader: CommandReader<impl BufRead>,
-    ) -> Result<Option<u64>, (u64, String)> {
+    ) -> Result<Option<Tail>, (u64, String)> {
         let (mut whole_len, mut served_at) = (reader.offset(), reader.offset());
         for nth in 1.. {
             if self.stopping {
@@ -182,7 +190,13 @@ impl Engine {
                     if in_transaction {
                         log::warn!("Revert incomplete MULTI/EXEC transaction in AOF file");
                     }
-                    return Ok(Some(whole_len));
+                    return Ok(Some(Tail::Torn(whole_len)));
+                }
+                Err(ReadError::Damaged)
+                    if self.durability.progress.total_bytes.saturating_sub(whole_len)
+                        <= self.cx.config.aof_load_corrupt_tail_max_size as u64 =>
+                {
+                    return Ok(Some(Tail::Damaged(whole_len)));
                 }
                 Err(error) => return Err((offset, error.to_string())),
             }
@@ -232,6 +246,22 @@ impl Engine {
         log::warn!("AOF {name} loaded anyway because aof-load-truncated is enabled");
         Ok(())
     }
+}
+
+fn cut_damaged_tail(source: &Source, len: u64) -> Result<(), String> {
+    let name = source.path.display();
+    if !source.may_be_torn {
+        return Err(format!(
+            "Bad file format reading the append only file {name} at offset {len}. Fatal error: \
+             the corrupted file is not the last file"
+        ));
+    }
+    log::warn!("!!! Warning: corrupt AOF file tail!!!");
+    log::warn!("!!! Truncating the AOF {name} at offset {len} !!!");
+    truncate(&source.path, len)
+        .map_err(|error| format!("Error truncating the AOF file {name}: {}", reason(&error)))?;
+    log::warn!("AOF {name} loaded anyway because aof-load-corrupt-tail-max-size is enabled");
+    Ok(())
 }
 
 fn sources(folder: &Folder) -> Vec<Source> {

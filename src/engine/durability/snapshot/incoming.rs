@@ -54,7 +54,7 @@ impl Engine {
             DisklessLoad::OnEmpty => {
                 self.cx.db.databases().iter().all(|db| db.entries().is_empty())
             }
-            DisklessLoad::Swap => true,
+            DisklessLoad::Swap | DisklessLoad::Flush => true,
         };
         let opened = (!is_diskless).then(|| self.open_nameless_file()).transpose();
         let file = opened.unwrap_or_else(|error| {
@@ -130,10 +130,14 @@ impl Engine {
         self.load_stored_libraries(&incoming.libraries, LoadPolicy::Flush)
     }
 
-    /// Replaces the data. Only a file that cannot be read back makes it fail, and leaves none.
-    pub(in crate::engine) fn adopt_incoming(&mut self, incoming: Incoming) -> Outcome<Aux> {
+    pub(in crate::engine) fn clear_for_incoming(&mut self) {
         self.cancel_snapshot(&Purpose::Save);
         self.forget_keys();
+    }
+
+    /// Replaces the data. Only a file that cannot be read back makes it fail, and leaves none.
+    pub(in crate::engine) fn adopt_incoming(&mut self, incoming: Incoming) -> Outcome<Aux> {
+        self.clear_for_incoming();
         let Incoming { space, module_data, aux, file, .. } = incoming;
         if let Some(mut file) = file {
             self.cx.db.discard(space);

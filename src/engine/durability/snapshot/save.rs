@@ -28,6 +28,7 @@ pub struct History {
     /// How long the last background save took.
     pub(in crate::engine::durability) last_seconds: Option<u64>,
     pub(in crate::engine::durability) saves: u64,
+    pub(in crate::engine::durability) failures_in_a_row: u64,
 }
 
 impl Engine {
@@ -54,6 +55,13 @@ impl Engine {
         self.start_snapshot(Purpose::Save).inspect_err(|error| self.note_failure(error))?;
         log::info!("Background saving started");
         Ok(())
+    }
+
+    /// BGSAVE CANCEL. Says whether a save was running or waiting to.
+    pub fn cancel_background_save(&mut self) -> bool {
+        let was_running = self.durability.is_saving();
+        self.cancel_snapshot(&Purpose::Save);
+        std::mem::take(&mut self.durability.snapshots.scheduled) || was_running
     }
 
     /// FLUSHALL has emptied every database.
@@ -151,12 +159,14 @@ impl Engine {
         let history = &mut self.durability.snapshots.history;
         (history.saved_tick, history.saved_at) = (self.clock.lap(), self.clock.unix_ms());
         (history.saved_changes, history.failed_at) = (changes, None);
+        history.failures_in_a_row = 0;
     }
 
     fn note_failure(&mut self, error: &str) {
         log::warn!("{error}");
         log::warn!("Background saving error");
         self.durability.snapshots.history.failed_at = Some(self.clock.ticks());
+        self.durability.snapshots.history.failures_in_a_row += 1;
     }
 
     /// A file with all that comes before the keys.

@@ -1,5 +1,8 @@
 //! CLUSTER and its kin, for a cluster of one node that owns every slot.
 
+mod migration;
+mod slot_stats;
+
 use std::net::{IpAddr, Ipv4Addr};
 
 use super::help::help;
@@ -18,13 +21,18 @@ const RANGES: &str = "start-slot end-slot [start-slot end-slot ...]";
 macro_rules! in_cluster {
     ($handler:expr) => {
         |engine, args| {
-            if !engine.cx.config.cluster_enabled {
-                return Err(err!("ERR This instance has cluster support disabled"));
-            }
+            check_enabled(engine)?;
             let handler: EngineHandler = $handler;
             handler(engine, args)
         }
     };
+}
+
+fn check_enabled(engine: &Engine) -> Result {
+    if !engine.cx.config.cluster_enabled {
+        return Err(err!("ERR This instance has cluster support disabled"));
+    }
+    Ok(())
 }
 
 pub fn family() -> Family {
@@ -34,15 +42,11 @@ pub fn family() -> Family {
     };
     let commands = vec![
         Command::container("cluster", subcommands).doc("3.0.0", "", "Describes the cluster."),
-        of_connection(
-            "readonly",
-            in_cluster!(|engine, _| set_read_only(engine, true)),
-            LOADING | STALE | FAST,
-        )
-        .doc("3.0.0", "", "Marks the connection as willing to read from a replica."),
+        of_connection("readonly", |engine, _| set_read_only(engine, true), LOADING | STALE | FAST)
+            .doc("3.0.0", "", "Marks the connection as willing to read from a replica."),
         of_connection(
             "readwrite",
-            in_cluster!(|engine, _| set_read_only(engine, false)),
+            |engine, _| set_read_only(engine, false),
             LOADING | STALE | FAST,
         )
         .doc("3.0.0", "", "Undoes READONLY."),
@@ -51,6 +55,15 @@ pub fn family() -> Family {
             "",
             "Announces a redirected request. This node serves it in any case.",
         ),
+        Command::on_engine("trimslots", -5, in_cluster!(migration::trim_slots))
+            .flags(WRITE)
+            .acl(Category::KEYSPACE | Category::DANGEROUS)
+            .group("server")
+            .doc(
+                "8.4.0",
+                "RANGES count start-slot end-slot [start-slot end-slot ...]",
+                "Removes the keys of slots that have moved away. Here only a replayed log has any.",
+            ),
     ];
     Family { group: "cluster", category: Category::empty(), commands }
 }
@@ -124,6 +137,14 @@ fn queries() -> Vec<Command> {
             "node-id",
             "Counts the nodes that say a node is down.",
         ),
+        Command::on_engine("cluster|slot-stats", -4, in_cluster!(slot_stats::slot_stats))
+            .flags(LOADING | STALE)
+            .tips(&["nondeterministic_output", "request_policy:all_shards"])
+            .doc(
+                "8.2.0",
+                "<SLOTSRANGE start-slot end-slot | ORDERBY metric [LIMIT limit] [ASC | DESC]>",
+                "Gives the keys, memory, time and traffic of slots.",
+            ),
         help_row,
     ]
 }
@@ -144,7 +165,7 @@ fn claims() -> [Command; 4] {
             RANGES,
             "Confirms that the node has these ranges of slots.",
         ),
-        row("cluster|migration", -4, in_cluster!(migration)).doc(
+        row("cluster|migration", -4, in_cluster!(migration::migration)).doc(
             "8.4.0",
             "<IMPORT start-slot end-slot [start-slot end-slot ...] | CANCEL <ID task-id | ALL> | \
              STATUS <ID task-id | ALL>>",
@@ -198,43 +219,13 @@ fn layout_changes() -> impl Iterator<Item = Command> {
     })
 }
 
-fn claim(engine: &mut Engine, args: &mut Args, width: usize) -> Result {
-    check_slots(args, width)?;
-    engine.cx.reply.ok();
-    Ok(())
-}
-
-fn migration(engine: &mut Engine, args: &mut Args) -> Result {
-    if args.accept("IMPORT") {
-        check_slots(args, 2)?;
-        return Err(err!("ERR this node is already the owner of the slot range"));
-    }
-    let (action, tasks) = (args.keyword(), args.keyword());
-    let (cancels, values) = match (action.as_deref(), tasks.as_deref()) {
-        (Some(action @ (b"CANCEL" | b"STATUS")), Some(tasks @ (b"ID" | b"ALL"))) => {
-            (action == b"CANCEL", usize::from(tasks == b"ID"))
-        }
-        _ => return Err(err!("ERR unknown argument")),
-    };
-    if args.remaining() != values {
-        return Err(Error::Arity);
-    }
-    if cancels {
-        engine.cx.reply.integer(0)
-    } else {
-        engine.cx.reply.array(0)
-    }
-    Ok(())
-}
-
 /// Each range takes `width` arguments.
-fn check_slots(args: &mut Args, width: usize) -> Result {
+fn claim(engine: &mut Engine, args: &mut Args, width: usize) -> Result {
     if !args.remaining().is_multiple_of(width) {
         return Err(Error::Arity);
     }
-    let slots: Option<Vec<_>> =
-        args.rest().iter().map(|text| as_slot(number::parse_i64(text)?)).collect();
-    for range in slots.ok_or_else(|| err!("ERR Invalid or out of range slot"))?.chunks(width) {
+    let slots: Vec<_> = args.rest().iter().map(parse_slot).collect::<Result<_>>()?;
+    for range in slots.chunks(width) {
         if let [start, end] = range
             && start > end
         {
@@ -243,10 +234,14 @@ fn check_slots(args: &mut Args, width: usize) -> Result {
             ));
         }
     }
+    engine.cx.reply.ok();
     Ok(())
 }
 
 fn set_read_only(engine: &mut Engine, on: bool) -> Result {
+    if !engine.client().follows_redirects {
+        check_enabled(engine)?;
+    }
     engine.client_mut().read_only = on;
     engine.cx.reply.ok();
     Ok(())
@@ -258,11 +253,22 @@ fn asking(engine: &mut Engine, _: &mut Args) -> Result {
 }
 
 fn info(engine: &mut Engine, _: &mut Args) -> Result {
+    let migrations = [
+        "active_tasks",
+        "active_trim_running",
+        "active_trim_current_job_keys",
+        "active_trim_current_job_trimmed",
+        "stats_active_trim_started",
+        "stats_active_trim_completed",
+        "stats_active_trim_cancelled",
+    ];
+    let migrations = migrations.map(|name| format!("cluster_slot_migration_{name}:0\r\n")).concat();
     engine.cx.reply.text(format!(
         "cluster_state:ok\r\ncluster_slots_assigned:{SLOT_COUNT}\r\ncluster_slots_ok:{SLOT_COUNT}\r\n\
          cluster_slots_pfail:0\r\ncluster_slots_fail:0\r\ncluster_known_nodes:1\r\ncluster_size:1\r\n\
          cluster_current_epoch:0\r\ncluster_my_epoch:0\r\ncluster_stats_messages_sent:0\r\n\
-         cluster_stats_messages_received:0\r\ntotal_cluster_links_buffer_limit_exceeded:0\r\n"
+         cluster_stats_messages_received:0\r\ntotal_cluster_links_buffer_limit_exceeded:0\r\n\
+         {migrations}"
     ));
     Ok(())
 }
@@ -364,6 +370,12 @@ fn get_keys(engine: &mut Engine, args: &mut Args) -> Result {
     let (slot, most) = slot.zip(most).ok_or_else(|| err!("ERR Invalid slot or number of keys"))?;
     engine.cx.reply.bulks(keys_in(&engine.cx.db, slot).take(most).collect::<Vec<_>>());
     Ok(())
+}
+
+pub(super) fn parse_slot(text: &[u8]) -> Result<u16> {
+    number::parse_i64(text)
+        .and_then(as_slot)
+        .ok_or_else(|| err!("ERR Invalid or out of range slot"))
 }
 
 fn as_slot(number: i64) -> Option<u16> {
