@@ -5,9 +5,9 @@ from redloop_tools.differential.api import Aggregate, Draw, Family, Reply, Steps
 family = Family()
 
 LAST = 2**64 - 2
-# Pieces of regular expressions, which are joined at random.
-PIECES = r"""a b 1 0 A - . ^ $ * + ? | ( ) (?i) (?: [ab] [^a] [0-9] [A-C] [^Z-a] [[:alpha:]]
-[ ] {2} {1,} {,2} \d \w \s a\b \. \x61 \ é""".split()
+# Pieces of regular expressions, which are joined at random. None can put `\b` first.
+PIECES = r"""a b 1 0 A - . ^ $ * + ? | ( ) (?i) (?: [ab] [^a] [0-9] [A-C] [^A-C] [[:alpha:]]
+[ ] {2} {1,} {,2} \d \w \s a\b \. \x61 \\ é""".split()
 
 
 def index(g: Draw) -> Word:
