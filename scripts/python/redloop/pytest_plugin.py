@@ -1,10 +1,10 @@
-"""The `redloop_url` fixture. Installing the package is enough for pytest to find it."""
+"""The pytest fixtures. Installing the package is enough for pytest to find them."""
 
 from collections.abc import Iterator
 
 import pytest
 
-from redloop import server
+from redloop import Clock, Server
 
 
 def pytest_configure(config: pytest.Config) -> None:
@@ -12,9 +12,22 @@ def pytest_configure(config: pytest.Config) -> None:
 
 
 @pytest.fixture
-def redloop_url(request: pytest.FixtureRequest) -> Iterator[str]:
-    """The URL of an empty server that no other test shares."""
+def redloop_server(request: pytest.FixtureRequest) -> Iterator[Server]:
+    """An empty server that no other test shares, with its controls."""
     # The marker closest to the test comes last, so that it wins.
     markers = reversed(list(request.node.iter_markers("redloop")))
-    with server(*(option for marker in markers for option in marker.args)) as url:
-        yield url
+    with Server(*(option for marker in markers for option in marker.args)) as server:
+        yield server
+
+
+@pytest.fixture
+def redloop_url(redloop_server: Server) -> str:
+    """The URL of that server."""
+    return redloop_server.url
+
+
+@pytest.fixture
+def redloop_clock(redloop_server: Server) -> Clock:
+    """That server's clock, which moves this process's clock with it."""
+    redloop_server.clock.move_application_too()
+    return redloop_server.clock

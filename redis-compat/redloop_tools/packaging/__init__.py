@@ -1,0 +1,1 @@
+"""Builds the binary for each system, and wraps it as an archive, a wheel and an npm package."""

@@ -1,0 +1,19 @@
+// Servers for node:test.
+"use strict";
+
+const { after, afterEach, before, beforeEach } = require("node:test");
+const { serverBetween } = require("./hooks.js");
+
+/**
+ * Gives each test a server of its own.
+ * @param {import("./index.js").Options} [options]
+ */
+const serverPerTest = (options) => serverBetween(beforeEach, afterEach, options);
+
+/**
+ * Gives the tests of this file, or of this group, one server.
+ * @param {import("./index.js").Options} [options]
+ */
+const serverPerFile = (options) => serverBetween(before, after, options);
+
+module.exports = { serverPerFile, serverPerTest };
