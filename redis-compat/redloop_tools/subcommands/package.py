@@ -23,7 +23,9 @@ def run(arguments: argparse.Namespace) -> int:
     folder: Path = arguments.out
     folder.mkdir(parents=True, exist_ok=True)
     packages = [formats.npm_package(folder)]
-    for system in [this_system()] if arguments.binary else map(SYSTEMS.__getitem__, arguments.system):
+    for system in (
+        [this_system()] if arguments.binary else map(SYSTEMS.__getitem__, arguments.system)
+    ):
         binary = (arguments.binary or build(system, release=not arguments.debug)).read_bytes()
         for wrap in (formats.archive, formats.wheel, formats.npm_binary_package):
             packages.append(wrap(system, binary, folder))

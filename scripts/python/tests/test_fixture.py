@@ -1,4 +1,4 @@
-"""Tests of the installed wheel, which `scripts/check-install wheel` runs."""
+"""Tests of the installed wheel, which `scripts/tools check-packages` runs."""
 
 import os
 import subprocess

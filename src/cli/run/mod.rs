@@ -2,35 +2,31 @@
 //!
 //! The server is a thread of this process, so it cannot outlive it, however that ends.
 
+mod private_server;
+
 use std::ffi::OsString;
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::process::{Command, ExitCode, ExitStatus};
+use std::sync::atomic::Ordering;
+use std::thread;
+use std::time::Duration;
 
-use env_logger::Target;
+use private_server::PrivateServer;
 
-use super::arguments::Sources;
-use super::daemon::PidFile;
-use super::port_file::PortFile;
-use super::{descriptors, logging};
 use crate::config::reason;
 use crate::platform::process::exit_code;
 use crate::platform::signals::{self, SignalForwarder};
-use crate::server::Server;
-use crate::server::tls::ThrowawayCertificate;
-
-const TLS_PRESETS: [(&str, &str); 3] =
-    [("port", "0"), ("tls-port", "auto"), ("tls-auth-clients", "no")];
-
-/// What a config file may name that belongs to the server that it was written for.
-const NOT_FROM_FILE: [(&str, &str); 5] =
-    [("tls-port", "0"), ("unixsocket", ""), ("pidfile", ""), ("port-file", ""), ("logfile", "")];
 
 const USAGE: &str = "\
 Usage: redloop run [redis.conf] [--tls] [--name value ...] -- COMMAND [ARGUMENT ...]
+       redloop run [redis.conf] [--tls] [--name value ...] --hold
 
 Starts an empty server on a free loopback port, runs the command with REDIS_URL, REDIS_HOST and
 REDIS_PORT set, then stops the server and exits with the command's status.
+
+With --hold, which is for test harnesses, it runs no command. It prints those variables and an empty
+line, and serves until its standard input gives a line or closes.
 
 With --tls the port speaks TLS, with a certificate made for this run. REDIS_URL then starts with
 rediss://, and REDIS_CA_FILE names the certificate for clients to trust.
@@ -49,6 +45,13 @@ pub fn main(arguments: &[OsString]) -> Result<ExitCode, String> {
     if arguments.first().is_some_and(|first| first == "--help" || first == "-h") {
         return super::print(USAGE).map(|()| ExitCode::SUCCESS);
     }
+    signals::survive_file_size_limit().map_err(|error| error.to_string())?;
+    if let [options @ .., last] = arguments
+        && last == "--hold"
+        && !options.iter().any(|word| word == "--")
+    {
+        return hold(options).map(|()| ExitCode::SUCCESS);
+    }
     let (options, program, program_arguments) = split(arguments)
         .ok_or("usage: redloop run [redis.conf] [--name value ...] -- COMMAND [ARGUMENT ...]")?;
     match run(options, program, program_arguments)? {
@@ -60,6 +63,28 @@ pub fn main(arguments: &[OsString]) -> Result<ExitCode, String> {
     }
 }
 
+/// The input closes when the harness ends, however that happens, so no server is left behind.
+fn hold(options: &[OsString]) -> Result<(), String> {
+    let interrupted = signals::catch_first_interrupt().map_err(|error| error.to_string())?;
+    let server = PrivateServer::start(options)?;
+    server.raise_descriptor_limit();
+    let lines =
+        server.environment.iter().map(|(name, value)| format!("{name}={}\n", value.display()));
+    super::print(&lines.collect::<String>())?;
+
+    let (should_stop, waiter) = (interrupted.clone(), thread::current());
+    thread::spawn(move || {
+        io::stdin().lines().next();
+        should_stop.store(true, Ordering::Relaxed);
+        waiter.unpark();
+    });
+    while !interrupted.load(Ordering::Relaxed) {
+        // A signal sets the flag, but cannot wake this thread.
+        thread::park_timeout(Duration::from_millis(100));
+    }
+    Ok(())
+}
+
 enum Ending {
     NotStarted(u8),
     Ran(ExitStatus),
@@ -67,43 +92,11 @@ enum Ending {
 
 /// The server and its files are gone when this returns.
 fn run(options: &[OsString], program: &OsString, arguments: &[OsString]) -> Result<Ending, String> {
-    signals::survive_file_size_limit().map_err(|error| error.to_string())?;
     // From here on no signal can end this process before it has cleaned up.
     let mut signals = SignalForwarder::catch().map_err(|error| error.to_string())?;
 
-    let uses_tls = options.iter().any(|option| option == "--tls");
-    let file = options.first().filter(|first| !first.as_encoded_bytes().starts_with(b"-"));
-    let options = &options[usize::from(file.is_some())..];
-    let asks_for_log_file = Sources::of_options(options.iter().cloned()).has_option("logfile");
-    let presets = NOT_FROM_FILE.iter().filter(|_| file.is_some()).chain(Server::PRESETS.iter());
-    let presets = presets.chain(if uses_tls { &TLS_PRESETS[..] } else { &[] });
-    let presets = presets.flat_map(|(name, value)| [format!("--{name}"), value.to_string()]);
-    let options = options.iter().filter(|option| *option != "--tls").cloned();
-    let sources = Sources::of_options(presets.map(OsString::from).chain(options))
-        .with_file(file.map(Into::into));
-    let mut config = sources.load()?;
-    let mut command = Command::new(program);
-    let needs_certificate = uses_tls && config.tls_cert_file.is_empty();
-    let certificate =
-        if needs_certificate { Some(ThrowawayCertificate::install(&mut config)?) } else { None };
-    if let Some(certificate) = &certificate {
-        command.env("REDIS_CA_FILE", certificate.ca_file());
-    } else if !config.tls_ca_cert_file.is_empty() {
-        command.env("REDIS_CA_FILE", config.resolve(&config.tls_ca_cert_file));
-    }
-    if sources.has_option("loglevel") || asks_for_log_file {
-        logging::start(&config, Target::Stderr)?;
-    }
-    let server = Server::launch(config.clone(), sources.has_option("dir"))
-        .map_err(|error| error.to_string())?;
-    config.port = server.address().port().into();
-    let _files = (PidFile::create(&config), PortFile::create(&config)?);
-
-    let child = (command.args(arguments))
-        .env("REDIS_URL", server.url())
-        .env("REDIS_HOST", server.address().ip().to_string())
-        .env("REDIS_PORT", config.port.to_string())
-        .spawn();
+    let server = PrivateServer::start(options)?;
+    let child = Command::new(program).args(arguments).envs(server.environment.clone()).spawn();
     let mut child = match child {
         Ok(child) => child,
         Err(error) => {
@@ -114,7 +107,7 @@ fn run(options: &[OsString], program: &OsString, arguments: &[OsString]) -> Resu
         }
     };
     // The limit is raised only now, so that the command inherits the caller's own.
-    descriptors::make_room_for(config.maxclients);
+    server.raise_descriptor_limit();
 
     // The server stays up until the command has ended, since its teardown may need the server.
     let report = |error| eprintln!("redloop: can't pass a signal on: {error}");

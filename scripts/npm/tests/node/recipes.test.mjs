@@ -1,0 +1,52 @@
+// The recipes of docs/testing.md, and the controls that they leave out.
+
+import assert from "node:assert/strict";
+import { once } from "node:events";
+import { test } from "node:test";
+import { Queue, Worker } from "bullmq";
+import { Cluster } from "ioredis";
+import { startServer } from "redloop";
+import { serverPerTest } from "redloop/node-test";
+
+const redis = serverPerTest();
+
+test("a job that is delayed by an hour runs", async () => {
+  const clock = redis.clock.moveApplicationToo();
+  const connection = { host: redis.host, port: redis.port };
+  const queue = new Queue("mail", { connection });
+  const job = await queue.add("reminder", {}, { delay: 3_600_000 });
+  const worker = new Worker("mail", async () => "sent", { connection });
+  const completed = once(worker, "completed");
+  assert.equal(await job.getState(), "delayed");
+
+  await clock.advance(3_600_000);
+  assert.equal((await completed)[1], "sent");
+  await Promise.all([worker.close(), queue.close()]);
+});
+
+test("faults, checkpoints and a reset", async () => {
+  await redis.clock.freeze();
+  await redis.call("SET", "k", "v", "PX", 1000);
+  await redis.checkpoints.save("start");
+  await redis.clock.advance(600);
+  await redis.checkpoints.restore("start", { fresh: true });
+  assert.equal(await redis.call("PTTL", "k"), 1000);
+  await redis.faults.error("READONLY not now", { category: "write", skip: 1 });
+  await redis.call("DEL", "other");
+  await assert.rejects(redis.call("DEL", "k"), /READONLY not now/);
+  await redis.reset();
+  assert.deepEqual([await redis.call("DEL", "k"), await redis.checkpoints.names()], [0, ["start"]]);
+});
+
+test("a cluster client outlives a node", async () => {
+  const server = await startServer({ cluster: { shards: 3, replicas: 1 } });
+  const client = new Cluster(await server.cluster.nodes());
+  client.on("error", () => {});
+  await client.set("cart", "full");
+  const owner = await server.cluster.owner("cart");
+  await server.cluster.kill(owner);
+  assert.notEqual((await server.cluster.owner("cart")).id, owner.id);
+  assert.equal(await client.get("cart"), "full");
+  client.disconnect();
+  await server.stop();
+});

@@ -1,0 +1,78 @@
+//! Starts the server of `redloop run`, and says how a client finds it.
+
+use std::ffi::OsString;
+
+use env_logger::Target;
+
+use crate::cli::arguments::Sources;
+use crate::cli::daemon::PidFile;
+use crate::cli::port_file::PortFile;
+use crate::cli::{descriptors, logging};
+use crate::server::Server;
+use crate::server::tls::ThrowawayCertificate;
+
+const TLS_PRESETS: [(&str, &str); 3] =
+    [("port", "0"), ("tls-port", "auto"), ("tls-auth-clients", "no")];
+
+/// What a config file may name that belongs to the server that it was written for.
+const NOT_FROM_FILE: [(&str, &str); 5] =
+    [("tls-port", "0"), ("unixsocket", ""), ("pidfile", ""), ("port-file", ""), ("logfile", "")];
+
+/// The server and its files go when this is dropped.
+pub struct PrivateServer {
+    pub environment: Vec<(&'static str, OsString)>,
+    maxclients: i64,
+    _files: (Option<PidFile>, Option<PortFile>),
+    _server: Server,
+    _certificate: Option<ThrowawayCertificate>,
+}
+
+impl PrivateServer {
+    pub fn start(options: &[OsString]) -> Result<Self, String> {
+        let uses_tls = options.iter().any(|option| option == "--tls");
+        let file = options.first().filter(|first| !first.as_encoded_bytes().starts_with(b"-"));
+        let options = &options[usize::from(file.is_some())..];
+        let asks_for_log_file = Sources::of_options(options.iter().cloned()).has_option("logfile");
+        let presets = NOT_FROM_FILE.iter().filter(|_| file.is_some()).chain(Server::PRESETS.iter());
+        let presets = presets.chain(if uses_tls { &TLS_PRESETS[..] } else { &[] });
+        let presets = presets.flat_map(|(name, value)| [format!("--{name}"), value.to_string()]);
+        let options = options.iter().filter(|option| *option != "--tls").cloned();
+        let sources = Sources::of_options(presets.map(OsString::from).chain(options))
+            .with_file(file.map(Into::into));
+        let mut config = sources.load()?;
+        let needs_certificate = uses_tls && config.tls_cert_file.is_empty();
+        let certificate = if needs_certificate {
+            Some(ThrowawayCertificate::install(&mut config)?)
+        } else {
+            None
+        };
+        if sources.has_option("loglevel") || asks_for_log_file {
+            logging::start(&config, Target::Stderr)?;
+        }
+        let server = Server::launch(config.clone(), sources.has_option("dir"))
+            .map_err(|error| error.to_string())?;
+        config.port = server.address().port().into();
+
+        let mut environment = vec![
+            ("REDIS_URL", server.url().into()),
+            ("REDIS_HOST", server.address().ip().to_string().into()),
+            ("REDIS_PORT", config.port.to_string().into()),
+        ];
+        if let Some(certificate) = &certificate {
+            environment.push(("REDIS_CA_FILE", certificate.ca_file().into()));
+        } else if !config.tls_ca_cert_file.is_empty() {
+            environment.push(("REDIS_CA_FILE", config.resolve(&config.tls_ca_cert_file).into()));
+        }
+        Ok(Self {
+            environment,
+            maxclients: config.maxclients,
+            _files: (PidFile::create(&config), PortFile::create(&config)?),
+            _server: server,
+            _certificate: certificate,
+        })
+    }
+
+    pub fn raise_descriptor_limit(&self) {
+        descriptors::make_room_for(self.maxclients);
+    }
+}
