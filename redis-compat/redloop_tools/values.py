@@ -7,8 +7,8 @@ from redloop_tools.wire import Word
 # By TYPE's reply. Each gives the words of one command.
 READERS: dict[str, Callable[[bytes], list[Word]]] = {
     "+ReJSON-RL": lambda key: ["JSON.GET", key],
-    "array": lambda key: ["ARSCAN", key, 0, 2**64 - 2],
-    "vectorset": lambda key: ["VRANGE", key, "-", "+"],
+    "+array": lambda key: ["ARSCAN", key, 0, 2**64 - 2],
+    "+vectorset": lambda key: ["VRANGE", key, "-", "+"],
     "+MBbloom--": lambda key: ["BF.SCANDUMP", key, 1],
     "+MBbloomCF": lambda key: ["CF.SCANDUMP", key, 1],
     "+CMSk-TYPE": lambda key: ["CMS.QUERY", key, *"abcdefgh"],

@@ -1,9 +1,12 @@
-"""Builds an archive, a wheel and an npm package for each system, with checksums."""
+"""Builds an archive, a wheel and an npm package for each system, with checksums.
+
+With --binary it builds nothing, and packages that binary for this system alone.
+"""
 
 import argparse
 from pathlib import Path
 
-from redloop_tools.binaries import ROOT, executable
+from redloop_tools.binaries import ROOT
 from redloop_tools.options import some_of
 from redloop_tools.packaging import formats
 from redloop_tools.packaging.build import build
@@ -12,9 +15,7 @@ from redloop_tools.packaging.systems import SYSTEMS, this_system
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    which = parser.add_mutually_exclusive_group().add_argument
-    which("--system", type=some_of(SYSTEMS), default=list(SYSTEMS), help=", ".join(SYSTEMS))
-    which("--binary", type=executable, help="build nothing, and package this for this system")
+    add("--system", type=some_of(SYSTEMS), default=list(SYSTEMS), help=", ".join(SYSTEMS))
     add("--debug", action="store_true", help="package debug builds, which are quicker to make")
     add("--out", type=Path, default=ROOT / "target" / "packages", help="the folder to fill")
 
