@@ -6,6 +6,7 @@
 //! links, and its scale.
 
 use std::collections::HashMap;
+use std::rc::Rc;
 
 use super::projection::Projection;
 use super::quantized::{Quantization, Scale, Vectors};
@@ -13,6 +14,8 @@ use super::{DEGREES, MOST_DIMENSIONS, VectorSet};
 use crate::config::EventClass;
 use crate::modules::vectors::hnsw::{Graph, Neighbour, Node, Space};
 use crate::types::{Collection, Extension, ExtensionType, RdbMark, ValueReader, ValueWriter};
+
+const NODES_PER_PART: u64 = 32;
 
 const HAS_PROJECTION: u64 = 1;
 const HAS_ATTRIBUTES: u64 = 2;
@@ -27,16 +30,27 @@ impl Extension for VectorSet {
         EventClass::empty(),
     );
 
+    const SAVES_IN_PARTS: bool = true;
+
     fn save(&self, out: &mut dyn ValueWriter) {
-        self.save_header(out);
+        let mut position = Some(0);
+        while let Some(next) = position {
+            position = self.save_part(next, out);
+        }
+    }
+
+    /// A position is the number of the next node.
+    fn save_part(&self, position: u64, out: &mut dyn ValueWriter) -> Option<u64> {
         // A loader starts its searches at the first node of the top layer.
         let entry = self.graph.entry();
-        for node in [entry].into_iter().chain(self.graph.nodes().filter(|&node| node != entry)) {
-            self.save_element(node, out);
-            let numbers = self.node_numbers(node);
-            out.unsigned(numbers.len() as u64);
-            numbers.into_iter().for_each(|number| out.unsigned(number));
+        if position == 0 {
+            self.save_header(out);
+            self.save_node(entry, out);
         }
+        let end = (position + NODES_PER_PART).min(self.len() as u64);
+        let nodes = (position as Node..end as Node).filter(|&node| node != entry);
+        nodes.for_each(|node| self.save_node(node, out));
+        (end < self.len() as u64).then_some(end)
     }
 
     /// Leaves out the graph, which a replica builds with random levels of its own.
@@ -95,6 +109,13 @@ impl VectorSet {
         out.string(&self.vectors.raw(node));
     }
 
+    fn save_node(&self, node: Node, out: &mut dyn ValueWriter) {
+        self.save_element(node, out);
+        let numbers = self.node_numbers(node);
+        out.unsigned(numbers.len() as u64);
+        numbers.into_iter().for_each(|number| out.unsigned(number));
+    }
+
     fn node_numbers(&self, node: Node) -> Vec<u64> {
         // The highest id is the count of insertions, which VINFO shows.
         let id = |node: Node| self.insertions - self.len() as u64 + 1 + u64::from(node);
@@ -128,7 +149,9 @@ impl VectorSet {
         if self.find(&name).is_some() {
             return Err(damaged("list of names"));
         }
-        self.vectors.push_raw(&vector, scale).ok_or_else(|| damaged("vector"))?;
+        Rc::make_mut(&mut self.vectors)
+            .push_raw(&vector, scale)
+            .ok_or_else(|| damaged("vector"))?;
         self.push_element(&name, &attributes);
         Ok(node)
     }
@@ -143,7 +166,7 @@ impl VectorSet {
         self.id = xxhash_rust::xxh3::xxh3_64_with_seed(self.name(0), highest_id) as u32;
         let resolve = |ids: Vec<u64>| ids.iter().map(|id| by_id.get(id).copied()).collect();
         let nodes = saved.into_iter().map(|node| node.layers.into_iter().map(resolve).collect());
-        self.graph = Graph::from_links(self.graph.degree(), nodes.collect::<Option<_>>()?)?;
+        self.graph = Graph::from_links(self.graph.degree(), nodes.collect::<Option<_>>()?)?.into();
         Some(())
     }
 }

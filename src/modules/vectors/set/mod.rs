@@ -32,13 +32,15 @@ impl Element {
 }
 
 /// An element's number is the same in `elements`, `vectors` and `graph`.
+///
+/// A clone shares each part until that part changes, so a snapshot can save a large set in slices.
 #[derive(Clone)]
 pub struct VectorSet {
-    elements: Vec<Element>,
-    by_name: BTreeMap<Rc<[u8]>, Node>,
-    pub vectors: Vectors,
-    pub graph: Graph,
-    pub projection: Option<Projection>,
+    elements: Rc<Vec<Element>>,
+    by_name: Rc<BTreeMap<Rc<[u8]>, Node>>,
+    pub vectors: Rc<Vectors>,
+    pub graph: Rc<Graph>,
+    pub projection: Option<Rc<Projection>>,
     /// Tells this set from another that had the same key.
     pub id: u32,
     /// How many vectors have ever been added or replaced.
@@ -50,11 +52,11 @@ pub struct VectorSet {
 impl VectorSet {
     pub fn new(vectors: Vectors, degree: usize, projection: Option<Projection>, id: u32) -> Self {
         Self {
-            elements: Vec::new(),
-            by_name: BTreeMap::new(),
-            vectors,
-            graph: Graph::new(degree),
-            projection,
+            elements: Rc::default(),
+            by_name: Rc::default(),
+            vectors: Rc::new(vectors),
+            graph: Rc::new(Graph::new(degree)),
+            projection: projection.map(Rc::new),
             id,
             insertions: 0,
             with_attributes: 0,
@@ -86,7 +88,7 @@ impl VectorSet {
 
     /// Empty text removes them.
     pub fn set_attributes(&mut self, node: Node, text: &[u8]) {
-        let element = &mut self.elements[node as usize];
+        let element = &mut Rc::make_mut(&mut self.elements)[node as usize];
         self.element_bytes -= element.heap_bytes();
         self.with_attributes -= usize::from(element.attributes.is_some());
         element.attributes = (!text.is_empty()).then(|| text.into());
@@ -106,8 +108,8 @@ impl VectorSet {
         let old = self.take(name);
         let old_attributes = old.as_ref().and_then(|old| old.attributes.as_deref());
         self.push_element(name, attributes.or(old_attributes).unwrap_or_default());
-        self.vectors.push(vector);
-        self.graph.insert(&self.vectors, breadth, rng);
+        Rc::make_mut(&mut self.vectors).push(vector);
+        Rc::make_mut(&mut self.graph).insert(&*self.vectors, breadth, rng);
         self.insertions += 1;
         old.is_none()
     }
@@ -115,9 +117,9 @@ impl VectorSet {
     fn push_element(&mut self, name: &[u8], attributes: &[u8]) {
         let node = self.elements.len() as Node;
         let element = Element { name: name.into(), attributes: None };
-        self.by_name.insert(element.name.clone(), node);
+        Rc::make_mut(&mut self.by_name).insert(element.name.clone(), node);
         self.element_bytes += element.heap_bytes();
-        self.elements.push(element);
+        Rc::make_mut(&mut self.elements).push(element);
         self.set_attributes(node, attributes);
     }
 
@@ -126,13 +128,14 @@ impl VectorSet {
     }
 
     fn take(&mut self, name: &[u8]) -> Option<Element> {
-        let node = self.by_name.remove(name)?;
-        self.graph.swap_remove(&self.vectors, node);
-        self.vectors.swap_remove(node);
-        let element = self.elements.swap_remove(node as usize);
-        release_spare(&mut self.elements);
+        let node = self.find(name)?;
+        Rc::make_mut(&mut self.by_name).remove(name);
+        Rc::make_mut(&mut self.graph).swap_remove(&*self.vectors, node);
+        Rc::make_mut(&mut self.vectors).swap_remove(node);
+        let element = Rc::make_mut(&mut self.elements).swap_remove(node as usize);
+        release_spare(Rc::make_mut(&mut self.elements));
         if let Some(moved) = self.elements.get(node as usize) {
-            self.by_name.insert(moved.name.clone(), node);
+            Rc::make_mut(&mut self.by_name).insert(moved.name.clone(), node);
         }
         self.element_bytes -= element.heap_bytes();
         self.with_attributes -= usize::from(element.attributes.is_some());
@@ -151,7 +154,7 @@ impl VectorSet {
         query.push(vector);
         let distance_to = |node| query.distance(0, &self.vectors, node);
         let mut found = match effort {
-            Some(effort) => self.graph.search(&self.vectors, effort, distance_to, accepts),
+            Some(effort) => self.graph.search(&*self.vectors, effort, distance_to, accepts),
             None => hnsw::scan(self.graph.nodes(), count, distance_to, accepts),
         };
         found.truncate(count);
@@ -165,7 +168,7 @@ impl Collection for VectorSet {
     }
 
     fn heap_bytes(&self) -> usize {
-        let projection = self.projection.as_ref().map_or(0, Projection::heap_bytes);
+        let projection = self.projection.as_deref().map_or(0, Projection::heap_bytes);
         let tree = btree_bytes::<(Rc<[u8]>, Node)>(self.len());
         tree + self.element_bytes + self.vectors.heap_bytes() + self.graph.heap_bytes() + projection
     }
@@ -175,7 +178,10 @@ impl Collection for VectorSet {
     }
 
     fn into_teardown(self) -> Teardown {
-        let names = self.by_name.into_iter().map(drop).chain(self.elements.into_iter().map(drop));
-        Box::new(names.chain(self.graph.into_teardown()).chain(self.vectors.into_teardown()))
+        let names = Rc::into_inner(self.by_name).into_iter().flatten().map(drop);
+        let elements = Rc::into_inner(self.elements).into_iter().flatten().map(drop);
+        let graph = Rc::into_inner(self.graph).into_iter().flat_map(Graph::into_teardown);
+        let vectors = Rc::into_inner(self.vectors).into_iter().flat_map(Vectors::into_teardown);
+        Box::new(names.chain(elements).chain(graph).chain(vectors))
     }
 }
