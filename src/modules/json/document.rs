@@ -21,7 +21,7 @@ impl Document {
         Self(root)
     }
 
-    #[cfg(test)]
+    #[cfg(any(test, feature = "search"))]
     pub fn parse(text: &[u8]) -> crate::engine::Result<Self> {
         parse::argument(text, None).map(Self)
     }

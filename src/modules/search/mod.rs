@@ -4,6 +4,7 @@
 //! `state` hears of every change to a key, and keeps the indexes true. A `query` is parsed into a
 //! tree, `execution` matches and ranks its documents, and `replies` writes them out.
 
+mod aggregate;
 mod arguments;
 mod commands;
 mod deadline;
@@ -26,7 +27,6 @@ mod upkeep;
 mod vector;
 
 use deadline::Deadline;
-use document::Stored;
 use settings::Settings;
 use state::{Search, prepare};
 
@@ -45,7 +45,7 @@ pub static MODULE: Module = Module {
     library: Some(Library { names: &["redisearch"], read_arguments: settings::read_arguments }),
     info: replies::INFO_SECTIONS,
     types: &[suggestions::Suggestions::TYPE],
-    jobs: &[upkeep::UPKEEP],
+    jobs: &[upkeep::UPKEEP, aggregate::CURSOR_EXPIRY],
     new_state: Some(|| Box::new(Search::default())),
     ..Module::EMPTY
 };

@@ -14,7 +14,7 @@ const WORDS_PER_COMMAND: usize = 1000;
 
 impl ModuleState for Search {
     fn heap_bytes(&self) -> usize {
-        self.index_bytes + self.dictionaries.heap_bytes()
+        self.index_bytes + self.dictionaries.heap_bytes() + self.cursors.heap_bytes()
     }
 
     fn follow_config(&mut self, config: &Config) {

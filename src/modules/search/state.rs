@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use slab::Slab;
 
+use super::aggregate::Cursors;
 use super::index::Index;
 use super::routes::Routes;
 use super::schema::{Definition, Source};
@@ -26,6 +27,7 @@ pub struct Search {
     /// A copy, since the hook for changes is not given the configuration.
     pub settings: Settings,
     pub dictionaries: Dictionaries,
+    pub cursors: Cursors,
     indexes: Slab<Index>,
     names: BTreeMap<Vec<u8>, Slot>,
     aliases: BTreeMap<Vec<u8>, Slot>,

@@ -40,7 +40,8 @@ def vector(g: Draw) -> list[Word]:
 
 
 def attributes(g: Draw) -> str:
-    values = (0, 1, -2.5, 1990, "", "drama", "1", 'a"\n', "é", True, None, [1, "drama"], [], {})
+    values: list[object] = [0, 1, -2.5, 1990, "", "drama", "1", 'a"\n', "é", True, None]
+    values += [[1, "drama"], [], {}]
     text = json.dumps({it: g.rng.choice(values) for it in FIELDS if g.with_probability(0.8)})
     return text if g.with_probability(0.9) else text[: g.between(1, len(text))]
 

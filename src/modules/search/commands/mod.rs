@@ -8,6 +8,8 @@ mod spelling;
 mod suggestions;
 
 pub use indexes::drop_index;
+pub use queries::check_expansion;
+pub use search_options::{parse_format, parse_limit};
 
 use crate::commands::prelude::*;
 
@@ -15,6 +17,7 @@ pub fn families() -> Vec<Family> {
     let parts = [
         indexes::commands(),
         queries::commands(),
+        super::aggregate::commands(),
         spelling::commands(),
         suggestions::commands(),
         config::commands(),

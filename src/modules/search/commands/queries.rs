@@ -4,8 +4,10 @@ use std::time::Instant;
 
 use super::search_options::SearchOptions;
 use crate::commands::prelude::*;
+use crate::modules::search::aggregate;
 use crate::modules::search::execution::{Execution, Order, Profile};
 use crate::modules::search::index::Index;
+use crate::modules::search::query::QueryOptions;
 use crate::modules::search::replies::{self, Page};
 use crate::modules::search::schema::Source;
 use crate::modules::search::{Search, errors, prepare, query};
@@ -42,7 +44,7 @@ pub fn commands() -> Vec<Command> {
         ),
         row("FT.PROFILE", -5, profile).exact_acl(Category::READ).doc(
             "2.2.0",
-            "index <SEARCH | AGGREGATE> [LIMITED] QUERY query [option ...]",
+            "index <SEARCH | AGGREGATE | HYBRID> [LIMITED] QUERY query [option ...]",
             "Runs a query, and reports what each part of it did.",
         ),
     ]
@@ -115,15 +117,20 @@ fn check_layout(options: &SearchOptions, index: &Index, protocol: Protocol) -> R
         return Err(errors::invalid(format_args!("Property `{}` is not in schema", shown(name))));
     }
     if layout.expands_json {
-        if protocol == Protocol::Resp2 {
-            return Err(errors::bad_value("EXPAND format is only supported with RESP3"));
-        }
-        if !is_json {
-            return Err(errors::bad_value("EXPAND format is only supported with JSON"));
-        }
-        if options.query.dialect < 3 {
-            return Err(errors::limit("EXPAND format requires dialect 3 or greater"));
-        }
+        check_expansion(protocol, index, &options.query)?;
+    }
+    Ok(())
+}
+
+pub fn check_expansion(protocol: Protocol, index: &Index, query: &QueryOptions) -> Result {
+    if protocol == Protocol::Resp2 {
+        return Err(errors::bad_value("EXPAND format is only supported with RESP3"));
+    }
+    if index.definition.source != Source::Json {
+        return Err(errors::bad_value("EXPAND format is only supported with JSON"));
+    }
+    if query.dialect < 3 {
+        return Err(errors::limit("EXPAND format requires dialect 3 or greater"));
     }
     Ok(())
 }
@@ -195,6 +202,8 @@ fn profile(cx: &mut Context, args: &mut Args) -> Result {
     let runner: fn(&mut Context, &[u8], &mut Args) -> Result<Profile> =
         match args.keyword().as_deref() {
             Some(b"SEARCH") => |cx, name, args| run(cx, name, args, true),
+            Some(b"AGGREGATE") => aggregate::run,
+            Some(b"HYBRID") => aggregate::hybrid::run,
             _ => return Err(err!("No `SEARCH`, `AGGREGATE`, or `HYBRID` provided")),
         };
     let is_limited = args.accept("LIMITED");

@@ -91,7 +91,7 @@ impl<'a> SearchOptions<'a> {
 }
 
 /// Says whether it is EXPAND.
-fn parse_format(args: &mut Args) -> Result<bool> {
+pub fn parse_format(args: &mut Args) -> Result<bool> {
     let format = args.keyword().ok_or_else(|| errors::bad_value("Need an argument for FORMAT"))?;
     match &*format {
         b"EXPAND" => Ok(true),
@@ -103,7 +103,7 @@ fn parse_format(args: &mut Args) -> Result<bool> {
     }
 }
 
-fn parse_limit(args: &mut Args, most: i64) -> Result<(usize, usize)> {
+pub fn parse_limit(args: &mut Args, most: i64) -> Result<(usize, usize)> {
     let words = args.take(2).map_err(|_| errors::parse_args("LIMIT requires two arguments"))?;
     let (Some(offset @ 0..), Some(count @ 0..)) =
         (number::parse_i64(&words[0]), number::parse_i64(&words[1]))

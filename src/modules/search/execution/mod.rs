@@ -11,7 +11,7 @@ mod scoring;
 use std::collections::HashMap;
 use std::time::Instant;
 
-use matcher::{Kind, Matcher, Walk};
+use matcher::{Kind, Listing, Matcher, Walk};
 pub use profile::{Profile, Stage};
 pub use ranking::{Order, Ranked};
 use scoring::Scoring;
@@ -21,7 +21,6 @@ use super::index::{Doc, END, Index};
 use super::query::{self, QueryOptions};
 use super::{Deadline, DocId, Search, errors};
 use crate::engine::Result;
-use crate::keyspace::Keyspace;
 
 /// For each vector query that yields them: the name, and each document's distance.
 pub type Distances = Vec<(Vec<u8>, HashMap<DocId, f64>)>;
@@ -39,6 +38,8 @@ pub struct Matches {
     /// In ascending order.
     pub hits: Vec<Hit>,
     pub distances: Distances,
+    /// Whether they are the result of a KNN clause.
+    pub is_nearest: bool,
     pub timed_out: bool,
     pub profile: Profile,
 }
@@ -175,7 +176,6 @@ fn normalize<'s>(scores: impl Iterator<Item = &'s mut f64>, best: f64) {
 pub fn find_all(
     search: &Search,
     index: &Index,
-    _: &Keyspace,
     text: &[u8],
     options: &QueryOptions,
     wants_scores: bool,
@@ -188,7 +188,8 @@ pub fn find_all(
         normalize(hits.iter_mut().map(|hit| &mut hit.score), best);
     }
     execution.record_stages();
-    let Execution { distances, mut profile, walk, .. } = execution;
+    let Execution { distances, mut profile, walk, root, .. } = execution;
+    let is_nearest = matches!(root.kind, Kind::Nearest(..) | Kind::Listed(_, Listing::Nearest));
     profile.steps.push(("Index".into(), hits.len()));
-    Ok(Matches { hits, distances, timed_out: walk.deadline.was_reached(), profile })
+    Ok(Matches { hits, distances, is_nearest, timed_out: walk.deadline.was_reached(), profile })
 }

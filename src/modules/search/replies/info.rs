@@ -42,7 +42,7 @@ pub fn write_info(reply: &mut Reply, search: &Search, index: &Index, space: &Key
             COLLECTOR_FIGURES.iter().for_each(|it| map.key(it).double(0.0))
         });
         Map::write(info.key("cursor_stats"), |map| {
-            let (all, own) = (0, 0);
+            let (all, own) = (search.cursors.len(), search.cursors.count_of(index));
             map.key("global_idle").integer(all);
             map.key("global_total").integer(all);
             map.key("index_capacity").integer(search.settings.cursor_limit);

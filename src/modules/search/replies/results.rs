@@ -288,7 +288,7 @@ fn write_matches(reply: &mut Reply, name: &[u8], matches: &[Value]) -> usize {
     1
 }
 
-fn write_expanded(reply: &mut Reply, value: Value) {
+pub fn write_expanded(reply: &mut Reply, value: Value) {
     match value {
         Value::Null => reply.null(),
         Value::Bool(truth) => reply.boolean(truth),

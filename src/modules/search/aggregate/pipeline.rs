@@ -1,0 +1,308 @@
+//! Runs a planned aggregation, a row at a time.
+//!
+//! Stages work on one row. A gather, which is a sort or a grouping, needs all the rows before it and
+//! becomes the source of those after. A pipeline borrows nothing, so a cursor can keep it.
+
+use std::collections::{HashMap, VecDeque};
+use std::vec::IntoIter;
+
+use super::group::Grouping;
+use super::sort::Sorting;
+use crate::engine::Result;
+use crate::keyspace::Keyspace;
+use crate::modules::search::document::{Document, Selector};
+use crate::modules::search::execution::Hit;
+use crate::modules::search::expression::{Expression, Value};
+use crate::modules::search::index::Index;
+use crate::modules::search::{Deadline, DocId};
+
+#[derive(Default)]
+pub struct Row {
+    /// Zero for a group.
+    pub doc: DocId,
+    pub score: f64,
+    /// By column. It ends after the last one that was set.
+    pub values: Vec<Option<Value>>,
+    /// What `LOAD *` found.
+    pub rest: Vec<(Box<[u8]>, Value)>,
+}
+
+impl Row {
+    #[inline]
+    pub fn get(&self, column: usize) -> Option<&Value> {
+        self.values.get(column)?.as_ref()
+    }
+
+    #[inline]
+    fn set(&mut self, column: usize, value: Option<Value>) {
+        if column >= self.values.len() {
+            self.values.resize(column + 1, None);
+        }
+        self.values[column] = value;
+    }
+
+    fn heap_bytes(&self) -> usize {
+        let values = self.values.iter().flatten().chain(self.rest.iter().map(|(_, value)| value));
+        size_of::<Self>() + values.map(|it| size_of::<Value>() + it.heap_bytes()).sum::<usize>()
+    }
+}
+
+pub enum Fetch {
+    Key,
+    Score,
+    Null,
+    /// What the index keeps of a field, by its number.
+    Indexed(usize),
+    Field(Selector),
+    Supplied(HashMap<DocId, Value>),
+}
+
+pub enum Stage {
+    /// Each fetch with its column.
+    Load(Vec<(usize, Fetch)>),
+    LoadAll,
+    /// `inputs` has the column of each of the expression's properties.
+    Apply {
+        expression: Expression,
+        inputs: Vec<usize>,
+        column: usize,
+    },
+    Filter {
+        expression: Expression,
+        inputs: Vec<usize>,
+    },
+    Page {
+        skipped: usize,
+        left: usize,
+    },
+}
+
+pub enum Gather {
+    Group(Grouping),
+    Sort(Sorting),
+}
+
+pub enum Source {
+    /// Counted as they are read.
+    Hits(IntoIter<Hit>),
+    Rows(IntoIter<Row>),
+}
+
+/// What a pipeline reads while it runs.
+pub struct Surroundings<'a> {
+    pub index: &'a Index,
+    pub space: &'a Keyspace,
+    pub deadline: &'a Deadline,
+}
+
+/// A source, and the stages that its rows go through.
+pub struct Flow {
+    source: Source,
+    stages: Vec<Stage>,
+    dialect: u8,
+    /// How many rows are known to be in the result, were there no LIMIT.
+    pub total: usize,
+    /// How many rows each stage has let through.
+    passed: Vec<usize>,
+    is_over: bool,
+}
+
+pub struct Pipeline {
+    pub flow: Flow,
+    /// Each gather still to come, with the stages after it.
+    later: VecDeque<(Gather, Vec<Stage>)>,
+    /// The names of the last stages' columns.
+    pub columns: Vec<Vec<u8>>,
+    /// Each finished step's name in FT.PROFILE, and how many rows it gave.
+    finished: Vec<(String, usize)>,
+}
+
+impl Pipeline {
+    /// Each gather comes with the stages before it.
+    pub fn new(
+        source: Source,
+        gathers: Vec<(Vec<Stage>, Gather)>,
+        mut stages: Vec<Stage>,
+        columns: Vec<Vec<u8>>,
+        dialect: u8,
+    ) -> Self {
+        let mut later = VecDeque::new();
+        for (before, gather) in gathers.into_iter().rev() {
+            later.push_front((gather, std::mem::replace(&mut stages, before)));
+        }
+        let total = if let Source::Rows(rows) = &source { rows.len() } else { 0 };
+        Self {
+            flow: Flow::new(source, stages, dialect, total),
+            later,
+            columns,
+            finished: Vec::new(),
+        }
+    }
+
+    /// Runs every gather, after which `flow` gives the result. If time runs out, the gather in hand
+    /// goes on with the rows that it has.
+    pub fn settle(&mut self, around: &Surroundings, rng: &mut fastrand::Rng) -> Result {
+        let unlimited = Surroundings { deadline: &Deadline::after(0), ..*around };
+        while let Some((gather, stages)) = self.later.pop_front() {
+            let around = if around.deadline.was_reached() { &unlimited } else { around };
+            let (name, rows) = match &gather {
+                Gather::Group(grouping) => ("Grouper", grouping.run(&mut self.flow, around, rng)?),
+                Gather::Sort(sorting) => ("Sorter", sorting.run(&mut self.flow, around)?),
+            };
+            self.finished = self.steps();
+            self.finished.push((name.into(), rows.len()));
+            let total =
+                if matches!(gather, Gather::Group(_)) { rows.len() } else { self.flow.total };
+            self.flow = Flow::new(Source::Rows(rows.into_iter()), stages, self.flow.dialect, total);
+        }
+        Ok(())
+    }
+
+    /// What has been done so far, for FT.PROFILE.
+    pub fn steps(&self) -> Vec<(String, usize)> {
+        let stages = self.flow.stages.iter().zip(&self.flow.passed);
+        let named = stages.filter_map(|(stage, &passed)| Some((stage.name()?.to_owned(), passed)));
+        self.finished.iter().cloned().chain(named).collect()
+    }
+
+    /// Takes time by the number of rows.
+    pub fn heap_bytes(&self) -> usize {
+        let fetches = self.flow.stages.iter().flat_map(|stage| match stage {
+            Stage::Load(fetches) => &fetches[..],
+            _ => &[],
+        });
+        let supplied = fetches.map(|(_, fetch)| match fetch {
+            Fetch::Supplied(values) => values.capacity() * size_of::<(DocId, Value)>(),
+            _ => size_of::<Fetch>(),
+        });
+        let rows = match &self.flow.source {
+            Source::Hits(hits) => size_of_val(hits.as_slice()),
+            Source::Rows(rows) => rows.as_slice().iter().map(Row::heap_bytes).sum(),
+        };
+        size_of::<Self>() + rows + supplied.sum::<usize>()
+    }
+}
+
+impl Stage {
+    fn name(&self) -> Option<&'static str> {
+        Some(match self {
+            Self::Load(fetches)
+                if !fetches.iter().any(|it| matches!(it.1, Fetch::Field(_) | Fetch::Key)) =>
+            {
+                return None;
+            }
+            Self::Load(_) | Self::LoadAll => "Loader",
+            Self::Apply { .. } => "Projector",
+            Self::Filter { .. } => "Filter",
+            Self::Page { .. } => "Pager/Limiter",
+        })
+    }
+}
+
+impl Flow {
+    fn new(source: Source, stages: Vec<Stage>, dialect: u8, total: usize) -> Self {
+        Self { source, passed: vec![0; stages.len()], stages, dialect, total, is_over: false }
+    }
+
+    /// Whether `next` has found that there are no more rows, as opposed to no more time.
+    pub fn is_over(&self) -> bool {
+        self.is_over
+    }
+
+    /// Puts the next row in `row`, whose buffers it reuses. Says whether there was one in time.
+    pub fn next(&mut self, row: &mut Row, around: &Surroundings) -> Result<bool> {
+        let is_full = |stage: &Stage| matches!(stage, Stage::Page { skipped: 0, left: 0 });
+        while !around.deadline.has_passed() {
+            if self.stages.iter().any(is_full) || !self.read(row) {
+                self.is_over = true;
+                break;
+            }
+            if self.run_stages(row, around)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn read(&mut self, row: &mut Row) -> bool {
+        match &mut self.source {
+            Source::Rows(rows) => rows.next().map(|next| *row = next).is_some(),
+            Source::Hits(hits) => {
+                let Some(hit) = hits.next() else { return false };
+                (row.doc, row.score) = (hit.doc, hit.score);
+                row.values.clear();
+                row.rest.clear();
+                self.total += 1;
+                true
+            }
+        }
+    }
+
+    /// Says whether the row came through.
+    fn run_stages(&mut self, row: &mut Row, around: &Surroundings) -> Result<bool> {
+        for (stage, passed) in self.stages.iter_mut().zip(&mut self.passed) {
+            let is_kept = match stage {
+                Stage::Load(fetches) => load(row, fetches, around, self.dialect).is_some(),
+                Stage::LoadAll => {
+                    let document = around.index.open(around.space, row.doc);
+                    let fields = document.iter().flat_map(|document| document.all(self.dialect));
+                    row.rest = fields.map(|(name, value)| (name.into(), value.into())).collect();
+                    document.is_some()
+                }
+                Stage::Apply { expression, inputs, column } => {
+                    let value = expression.evaluate(&|slot| row.get(inputs[slot]).cloned())?;
+                    row.set(*column, Some(value));
+                    true
+                }
+                Stage::Filter { expression, inputs } => {
+                    expression.evaluate(&|slot| row.get(inputs[slot]).cloned())?.is_true()
+                }
+                Stage::Page { skipped: skipped @ 1.., .. } => {
+                    *skipped -= 1;
+                    return Ok(false);
+                }
+                Stage::Page { left, .. } => {
+                    *left -= 1;
+                    true
+                }
+            };
+            if !is_kept {
+                self.total = self.total.saturating_sub(1);
+                return Ok(false);
+            }
+            *passed += 1;
+        }
+        Ok(true)
+    }
+}
+
+/// `None` if the document has gone, as it may between two reads of a cursor.
+fn load(
+    row: &mut Row,
+    fetches: &[(usize, Fetch)],
+    around: &Surroundings,
+    dialect: u8,
+) -> Option<()> {
+    let Surroundings { index, space, .. } = *around;
+    let mut opened: Option<Document> = None;
+    for (column, fetch) in fetches {
+        let value = match fetch {
+            Fetch::Key => Some(index.key_of(row.doc)?.into()),
+            Fetch::Score => Some(Value::Number(row.score)),
+            Fetch::Null => Some(Value::Null),
+            Fetch::Supplied(values) => values.get(&row.doc).cloned(),
+            Fetch::Indexed(field) => match index.sort_value(row.doc, *field) {
+                Some(value) => Some(value.into()),
+                None => index.key_of(row.doc).map(|_| None)?,
+            },
+            Fetch::Field(selector) => {
+                if opened.is_none() {
+                    opened = index.open(space, row.doc);
+                }
+                opened.as_ref()?.get(selector, dialect).map(Value::from)
+            }
+        };
+        row.set(*column, value);
+    }
+    Some(())
+}
