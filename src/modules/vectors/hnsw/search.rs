@@ -44,7 +44,8 @@ impl Neighbour {
 pub struct Effort {
     /// The paper's ef: how many of the nearest nodes so far are kept and explored.
     pub breadth: usize,
-    /// A filter may accept next to nothing, so the search gives up after exploring this many.
+    /// A filter may accept next to nothing, so the search gives up at this many steps.
+    /// Arriving from the layer above is the first.
     pub most_steps: usize,
 }
 
@@ -170,7 +171,7 @@ impl Graph {
         distance_to: impl Fn(Node) -> f32,
         accepts: impl FnMut(Node) -> bool,
     ) -> Vec<Neighbour> {
-        if self.len() <= effort.breadth {
+        if self.len() <= effort.breadth.min(effort.most_steps) {
             return scan(self.nodes(), effort.breadth, distance_to, accepts);
         }
         let starts = self.descend(space, 0, &distance_to);
@@ -218,7 +219,7 @@ impl Graph {
             scratch.marks[start.node() as usize] = scratch.mark;
             offer(start, &mut nearest, &mut scratch.unexplored);
         }
-        for _ in 0..effort.most_steps {
+        for _ in 1..effort.most_steps {
             let Some(Reverse(current)) = scratch.unexplored.pop() else { break };
             if nearest.excludes(current) {
                 break;
