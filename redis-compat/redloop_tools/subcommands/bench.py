@@ -2,6 +2,7 @@
 
 It builds a release binary unless given one. Some rows also run the null server, which does no work
 and so shows the most that the client can measure. With a given binary, name it with --null-server.
+They run kevy too, if it is at .peers/kevy-server.
 """
 
 import argparse
@@ -10,15 +11,17 @@ import subprocess
 import sys
 import textwrap
 from dataclasses import replace
-from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
-from statistics import median
 
-from redloop_tools.benchmark.charts import Results, write_charts
-from redloop_tools.benchmark.row import Row, all_rows
+from redloop_tools.benchmark import broad, pages
+from redloop_tools.benchmark.charts import write_charts
+from redloop_tools.benchmark.results import PEERS, Result, overall, table_head, table_lines
+from redloop_tools.benchmark.row import Row, all_rows, names_matching
 from redloop_tools.benchmark.testbed import THROUGHPUT, Cores, Figures, Testbed
 from redloop_tools.benchmark.throughput import Speed
 from redloop_tools.binaries import (
+    ROOT,
     cargo_build,
     executable,
     peer_binary,
@@ -27,27 +30,35 @@ from redloop_tools.binaries import (
 )
 from redloop_tools.options import positive
 
+KEVY = ROOT / ".peers" / "kevy-server"
 LEGEND = (
-    "Medians of {rounds} interleaved rounds. The ratio is redloop's figure over the better peer's:"
-    f"\nhigher is better for {THROUGHPUT}, and lower for the rest.\n"
+    "The ratio is redloop's figure over the better of Redis's and Valkey's:\n"
+    f"higher is better for {THROUGHPUT}, and lower for the rest.\n"
 )
-
-
-def rows_matching(patterns: str) -> list[Row]:
-    rows: list[Row] = []
-    for pattern in patterns.split(","):
-        if not (found := [row for row in all_rows() if fnmatchcase(row.name, pattern)]):
-            raise argparse.ArgumentTypeError(f"no row matches {pattern!r}: see --help")
-        rows += [row for row in found if row not in rows]
-    return rows
+BROAD_LEGEND = "The ratio is the better peer's CPU time over redloop's, so higher is better.\n"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    rows = all_rows()
-    names = ", ".join(row.name for row in rows)
-    parser.epilog = textwrap.fill(f"rows: {names}", break_on_hyphens=False)
+    lists = {"rows": [row.name for row in all_rows()], "workloads": broad.names()}
+    parser.epilog = "\n\n".join(
+        textwrap.fill(f"{title}: {', '.join(names)}", break_on_hyphens=False)
+        for title, names in lists.items()
+    )
     add = parser.add_argument
-    add("--only", type=rows_matching, default=rows, help="names or globs: 'set-p64,memory-*'")
+    add("--only", type=names_matching, metavar="ROWS", help="names or globs: 'set-p64,memory-*'")
+    add(
+        "--broad",
+        type=partial(names_matching, names=broad.names()),
+        nargs="?",
+        const=broad.names(),
+        metavar="WORKLOADS",
+        help="run the broad table, or part of it, and no rows but those of --only",
+    )
+    add(
+        "--write-docs",
+        action="store_true",
+        help="write the tables and charts in the docs; alone, it runs just what they show",
+    )
     add("--rounds", type=positive, default=3, help="runs of each row on each server (default: 3)")
     add("--scale", type=float, default=1, help="multiplies every count of requests, keys or items")
     add("--charts", type=Path, help="a folder to write SVG charts to")
@@ -55,20 +66,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--null-server", type=executable, metavar="PATH", help="a release build of example `null`")
 
 
-def print_line(name: str, unit: str, cells: list[str]) -> None:
-    print(f"| {name:17} | {unit:15} |", *(f"{cell:>9} |" for cell in cells), flush=True)
-
-
-def null_server(arguments: argparse.Namespace) -> Path | None:
-    if arguments.no_ceiling or not any(row.ceiling for row in arguments.only):
+def null_server(arguments: argparse.Namespace, rows: list[Row]) -> Path | None:
+    if arguments.no_ceiling or not any(row.ceiling for row in rows):
         return None
     given: Path | None = arguments.null_server
     if given:
         return given
     if not arguments.binary:
         return cargo_build("--example", "null", release=True)
-    if arguments.charts:
-        arguments.usage_error("with a given binary, --charts needs --null-server")
+    if arguments.charts or arguments.write_docs:
+        arguments.usage_error("with a given binary, the charts need --null-server")
     print("The null server is left out: name one with --null-server.", file=sys.stderr)
     return None
 
@@ -77,6 +84,7 @@ def servers_for(row: Row, servers: dict[str, Path]) -> dict[str, Path]:
     chosen = dict(servers)
     if not row.ceiling:
         chosen.pop("Null", None)
+        chosen.pop("kevy", None)
     if row.modules:
         chosen["Redis"] = peer_binary("modules")
         del chosen["Valkey"]
@@ -84,9 +92,8 @@ def servers_for(row: Row, servers: dict[str, Path]) -> dict[str, Path]:
 
 
 def measure(row: Row, server: str, binary: Path, cores: Cores, scale: float) -> Figures:
-    testbed = Testbed(
-        [binary, *row.settings, *row.own_settings * (server == "redloop")], cores, scale
-    )
+    own = {"redloop": row.own_settings, "kevy": ("--threads", "1", "--no-aof")}.get(server, ())
+    testbed = Testbed([binary, *row.settings, *own], cores, scale)
     try:
         if server == "Null" and isinstance(row.measure, Speed):
             return replace(row.measure, fill="")(testbed)
@@ -95,47 +102,70 @@ def measure(row: Row, server: str, binary: Path, cores: Cores, scale: float) -> 
         testbed.server.stop()
 
 
-def show(value: float | None) -> str:
-    if value is None:
-        return ""
-    return f"{value:,.0f}" if value >= 100 else f"{value:.{1 if value >= 10 else 2}f}"
+def interleaved(
+    row: Row, servers: dict[str, Path], cores: Cores, rounds: int, scale: float
+) -> list[Result]:
+    order = list(servers)
+    runs: dict[str, list[Figures]] = {name: [] for name in order}
+    for _ in range(rounds):
+        for name in order:
+            runs[name].append(measure(row, name, servers[name], cores, scale))
+        order.append(order.pop(0))
+    return [
+        Result(row.name, unit, {name: [each[unit] for each in runs[name]] for name in runs})
+        for unit in runs["redloop"][0]
+    ]
+
+
+def chosen_work(arguments: argparse.Namespace) -> tuple[list[Row], list[str]]:
+    """The rows, and the workloads of the broad table."""
+    rows = {row.name: row for row in all_rows()}
+    if arguments.only or arguments.broad:
+        return [rows[name] for name in arguments.only or ()], arguments.broad or []
+    names = pages.rows_in_pages() if arguments.write_docs else list(rows)
+    return [rows[name] for name in names], broad.names()
 
 
 def run(arguments: argparse.Namespace) -> None:
-    if not 0 < arguments.scale <= 1000:
+    rows, workloads = chosen_work(arguments)
+    rounds, scale = arguments.rounds, arguments.scale
+    if not 0 < scale <= 1000:
         arguments.usage_error("--scale must be above 0 and at most 1000")
+    if workloads and rounds * max(scale, 1) > broad.MOST_ROUNDS:
+        arguments.usage_error(f"the broad table has data for {broad.MOST_ROUNDS} rounds at scale 1")
     require_programs("redis-benchmark", "redis-cli", "taskset")
     available = sorted(os.sched_getaffinity(0))
     if len(available) < 2:
         sys.exit("the server and the client need a core each, and there is only one")
     cores = Cores(server=available[0], client=available[-1])
-    peers = {"Redis": peer_binary("redis"), "Valkey": peer_binary("valkey")}
-    servers = {"redloop": redloop_binary(arguments, release=True), **peers}
-    if null := null_server(arguments):
+    peers = {name: peer_binary(name.lower()) for name in PEERS}
+    usual = {"redloop": redloop_binary(arguments, release=True), **peers}
+    servers = dict(usual)
+    if KEVY.exists() and any(row.ceiling for row in rows):
+        servers["kevy"] = KEVY
+    if null := null_server(arguments, rows):
         servers["Null"] = null
     os.sched_setaffinity(0, {cores.client})
 
     for binary in peers.values():
         # The line names the allocator too, which matters to every figure.
         subprocess.run([binary, "--version"], check=True)
-    print(LEGEND.format(rounds=arguments.rounds))
-    print_line("Row", "Figure", [*servers, "Ratio"])
-    print_line("-" * 17, "-" * 15, ["-" * 8 + ":"] * (len(servers) + 1))
-    results: Results = {}
-    for row in arguments.only:
-        binaries = servers_for(row, servers)
-        order = list(binaries)
-        runs: dict[str, list[Figures]] = {name: [] for name in order}
-        for _ in range(arguments.rounds):
-            for name in order:
-                runs[name].append(measure(row, name, binaries[name], cores, arguments.scale))
-            order.append(order.pop(0))
-        for index, unit in enumerate(runs["redloop"][0]):
-            medians = {name: median(each[unit] for each in runs[name]) for name in runs}
-            results[row.name, unit] = medians
-            best = (max if unit == THROUGHPUT else min)(medians[it] for it in peers if it in runs)
-            ratio = f"{medians['redloop'] / best:.2f}x" if best > 0 else "-"
-            cells = [show(medians.get(name)) for name in servers]
-            print_line("" if index else row.name, unit, [*cells, ratio])
+    print(f"Medians of {rounds} interleaved rounds. The spread is that of the rounds' ratios.")
+    results: list[Result] = []
+    if workloads:
+        print(BROAD_LEGEND, table_head(list(usual)), sep="\n")
+        for result in broad.measure(workloads, usual, cores, rounds, scale):
+            results.append(result)
+            print(table_lines([result], list(usual)), flush=True)
+        print(f"\n{overall(results)}\n")
+    if rows:
+        print(LEGEND, table_head(list(servers)), sep="\n")
+    for row in rows:
+        figures = interleaved(row, servers_for(row, servers), cores, rounds, scale)
+        results += figures
+        print(table_lines(figures, list(servers)), flush=True)
     if arguments.charts:
         write_charts(results, arguments.charts)
+    if arguments.write_docs:
+        pages.write_pages(results)
+        write_charts(results, ROOT / "docs" / "charts")
