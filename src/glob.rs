@@ -4,6 +4,38 @@ pub fn matches(pattern: &[u8], text: &[u8]) -> bool {
     matches_folded(pattern, text, |byte| byte)
 }
 
+/// A pattern for many texts. Its literal ends settle most of them at once.
+pub struct Pattern<'a> {
+    whole: &'a [u8],
+    prefix: &'a [u8],
+    suffix: &'a [u8],
+    /// Nothing but one `*` lies between the two.
+    is_settled_by_ends: bool,
+}
+
+impl<'a> Pattern<'a> {
+    pub fn new(whole: &'a [u8]) -> Self {
+        let is_literal = |byte: &&u8| !b"*?[\\".contains(byte);
+        let (prefix, rest) = whole.split_at(whole.iter().take_while(is_literal).count());
+        // After a class or an escape, what looks literal may not be.
+        let is_plain = !rest.iter().any(|byte| b"[\\".contains(byte));
+        let suffix_len =
+            if is_plain { rest.iter().rev().take_while(is_literal).count() } else { 0 };
+        let (middle, suffix) = rest.split_at(rest.len() - suffix_len);
+        Self { whole, prefix, suffix, is_settled_by_ends: middle == b"*" }
+    }
+
+    /// As [`matches`], but a lone `*` matches empty text too.
+    #[inline]
+    pub fn matches(&self, text: &[u8]) -> bool {
+        let Self { whole, prefix, suffix, is_settled_by_ends } = *self;
+        text.len() >= prefix.len() + suffix.len()
+            && (prefix.is_empty() || text.starts_with(prefix))
+            && (suffix.is_empty() || text.ends_with(suffix))
+            && (is_settled_by_ends || matches(whole, text))
+    }
+}
+
 pub fn matches_ignoring_case(pattern: &[u8], text: &[u8]) -> bool {
     matches_folded(pattern, text, |byte| byte.to_ascii_lowercase())
 }
@@ -101,5 +133,18 @@ mod tests {
     fn many_stars_do_not_backtrack_exponentially() {
         let pattern = "a*".repeat(5_000) + "b";
         assert!(!matches(pattern.as_bytes(), &[b'a'; 10_000]));
+    }
+
+    #[test]
+    fn a_prepared_pattern_matches_what_the_plain_one_does() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut text_of = |letters: &[u8]| -> Vec<u8> {
+            (0..rng.usize(..6)).map(|_| letters[rng.usize(..letters.len())]).collect()
+        };
+        for _ in 0..50_000 {
+            let (pattern, text) = (text_of(b"aaab***?[]^-\\"), text_of(b"aaab]\\"));
+            let expected = pattern == b"*" || matches(&pattern, &text);
+            assert_eq!(Pattern::new(&pattern).matches(&text), expected, "{pattern:?} {text:?}");
+        }
     }
 }

@@ -145,7 +145,7 @@ fn pfdebug(cx: &mut Context, args: &mut Args) -> Result {
         if !args.accept("ON") && !args.accept("OFF") {
             return Err(err!("ERR Argument must be ON or OFF"));
         }
-        // There is no separate vector path to turn on.
+        // The processor alone decides which instructions are used.
         cx.reply.status("disabled");
         return Ok(());
     }

@@ -1,8 +1,10 @@
 //! The count argument of SRANDMEMBER, HRANDFIELD and ZRANDMEMBER, and the picks that it asks for.
 
 use std::collections::HashSet;
+use std::hash::Hash;
 
 use fastrand::Rng;
+use foldhash::quality::FixedState;
 
 use super::counts::NEGATABLE;
 use super::prelude::*;
@@ -12,7 +14,7 @@ const SMALLEST_PICK: u64 = 6;
 
 /// A borrowed collection to pick from.
 pub trait Pool: Copy {
-    type Name: AsRef<[u8]> + Copy;
+    type Name: AsRef<[u8]> + Copy + Eq + Hash;
     type Value: Copy;
 
     fn size(self) -> usize;
@@ -114,11 +116,12 @@ pub fn pick_distinct<P: Pool>(
     let (mut wanted, mut unseen) = (count, pool.size());
     // While most elements stay unpicked, a blind pick is seldom a repeat.
     if wanted < unseen / 3 {
-        let mut picked = HashSet::new();
+        let mut picked =
+            HashSet::with_capacity_and_hasher(wanted, FixedState::with_seed(rng.u64(..)));
         while wanted > 0
             && let Some(pick) = pool.quick_pick(rng)
         {
-            if picked.insert(pick.0.as_ref().to_vec()) {
+            if picked.insert(pick.0) {
                 visit(pick);
                 wanted -= 1;
             }

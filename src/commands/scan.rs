@@ -13,7 +13,7 @@ pub enum Scanned {
 }
 
 pub struct ScanOptions<'a> {
-    pattern: Option<&'a [u8]>,
+    pattern: Option<glob::Pattern<'a>>,
     pub count: usize,
     pub type_name: Option<&'a [u8]>,
     pub without_values: bool,
@@ -28,7 +28,7 @@ impl<'a> ScanOptions<'a> {
                     count @ 1.. => options.count = count as usize,
                     _ => return Err(Error::Syntax),
                 },
-                b"MATCH" => options.pattern = Some(args.bytes()?).filter(|glob| *glob != b"*"),
+                b"MATCH" => options.pattern = Some(glob::Pattern::new(args.bytes()?)),
                 b"TYPE" if scanned == Scanned::Keys => options.type_name = Some(args.bytes()?),
                 b"NOVALUES" if scanned == Scanned::Hash => options.without_values = true,
                 b"NOSCORES" if scanned == Scanned::SortedSet => options.without_values = true,
@@ -40,7 +40,7 @@ impl<'a> ScanOptions<'a> {
     }
 
     pub fn matches(&self, name: &[u8]) -> bool {
-        self.pattern.is_none_or(|pattern| glob::matches(pattern, name))
+        self.pattern.as_ref().is_none_or(|pattern| pattern.matches(name))
     }
 }
 

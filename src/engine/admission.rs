@@ -1,6 +1,6 @@
 //! The checks between a parsed request and its handler, in the order that Redis makes them.
 
-use super::client::{Life, Role};
+use super::client::{Life, Replies, Role};
 use super::command::flags::*;
 use super::{Command, Engine, Error, Result, err, shown, wire_text};
 use crate::config::Allowed;
@@ -97,6 +97,30 @@ impl Engine {
             }
             _ => Ok(()),
         }
+    }
+
+    /// Whether no state of the client or the server calls for any step of `dispatch` that
+    /// `dispatch_routine` leaves out. A new check in `admit` needs its condition here too.
+    pub(super) fn is_unhindered(&self) -> bool {
+        let client = self.client();
+        let limit = self.output_limit(client);
+        let is_plain_client = client.transaction.is_none()
+            && client.session.is_unrestricted()
+            && client.role == Role::Normal
+            && client.replies == Replies::On
+            && client.tracker.is_none()
+            && client.subscriptions.is_empty()
+            && (limit.hard, limit.soft) == (0, 0)
+            && !self.needs_auth();
+        is_plain_client
+            && !self.cx.config.cluster_enabled
+            && !self.replication.is_replica()
+            && !self.scripting.is_running()
+            && !self.is_loading()
+            && self.pause.scope().is_none()
+            && self.dev.faults.list.is_empty()
+            && self.diagnostics.monitors.is_empty()
+            && self.check_writable().is_ok()
     }
 
     /// Refuses a write that the server as a whole cannot take just now.

@@ -11,7 +11,6 @@ use crate::resp::Argv;
 
 impl Engine {
     /// Runs a request from the current client. `named` is the command that its first word names.
-    #[inline]
     pub(super) fn dispatch(&mut self, named: Option<&'static Command>, argv: Argv) {
         self.cx.db.now = self.clock.unix_ms();
         // First, so that news of an evicted key comes before the reply that might restore it.
@@ -36,12 +35,27 @@ impl Engine {
         self.release_held_pushes();
     }
 
+    /// Does what `dispatch` would for a routine command, when nothing hinders the client.
+    #[inline(always)]
+    pub(super) fn dispatch_routine(&mut self, command: &'static Command, argv: Argv) {
+        debug_assert!(self.memory.exhausted || self.admit(command, argv).is_ok());
+        self.cx.db.now = self.clock.unix_ms();
+        self.make_room();
+        self.client_mut().last_command = Some(command);
+        if self.memory.exhausted {
+            self.admit_and_run(command, argv);
+        } else {
+            self.call(command, argv);
+        }
+        self.finish_unit();
+        self.release_held_pushes();
+    }
+
     /// Runs a request that was put aside, so that no prefetch has found its command.
     pub(super) fn dispatch_stored(&mut self, argv: Argv) {
         self.dispatch(self.names.get(&argv[0]), argv);
     }
 
-    #[inline]
     fn admit_and_run(&mut self, command: &'static Command, argv: Argv) {
         match self.admit(command, argv) {
             Err(error) => self.refuse(command, &error_text(&error, command, argv)),
@@ -157,7 +171,7 @@ impl Engine {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn count_call(&mut self, command: &Command, nanos: u64) {
         self.client_mut().traffic.commands += 1;
         self.stats.count_call(command, nanos, self.cx.config.latency_tracking);
@@ -176,7 +190,7 @@ impl Engine {
     }
 
     /// Ends one atomic unit: a command, a transaction, a script, or a round of expiry.
-    #[inline]
+    #[inline(always)]
     pub(super) fn finish_unit(&mut self) {
         // A client that is answered in a script's pause must not end the script's unit, and a
         // script that a shutdown has cut short must never be propagated.

@@ -31,6 +31,7 @@ mod monitor;
 mod notifications;
 pub mod pause;
 mod pipeline;
+mod prefetch;
 mod propagation;
 pub mod pubsub;
 mod release;

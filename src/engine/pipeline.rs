@@ -1,34 +1,19 @@
 //! Runs a client's buffered requests: a batch at a time, within a budget.
-//!
-//! A lookup in a large keyspace misses the CPU's cache twice, for the slot and then for the entry.
-//! Asking for a whole batch's slots and then its entries lets those waits overlap.
-//! A third pass does the same for the first step inside a hash or a sorted set.
 
 use std::mem;
 
 use super::Engine;
 use super::client::{ClientKey, Life, Role};
-use super::command::{Category, Command};
+use super::prefetch::{BATCH, Prefetched};
 use crate::clock::NANOS_PER_MS;
-use crate::resp::{Argv, Limits, Reader};
-use crate::types::dict::Position;
-use crate::types::same_bytes;
+use crate::resp::{Limits, Reader};
 
-const BATCH: usize = 32;
 /// How long one client may run before the others get a turn.
 const BUDGET_NANOS: u64 = 2 * NANOS_PER_MS;
 /// The same in bytes copied into replies, so that large ones are sent while still in the CPU's cache.
 const BUDGET_BYTES: usize = 128 * 1024;
 /// A client with this much unsent output waits for it to drain before it runs any more.
 const BACK_PRESSURE_BYTES: usize = 16 << 20;
-
-/// What prefetching has found out about a request.
-#[derive(Clone, Copy, Default)]
-struct Prefetched {
-    command: Option<&'static Command>,
-    /// Where its first key probably is. The requests before it may yet move that.
-    key_at: Option<Position>,
-}
 
 impl Engine {
     /// How many clients were cut short or have been woken, and so are owed a turn.
@@ -150,6 +135,9 @@ impl Engine {
     fn run_batches(&mut self, reader: &mut Reader) {
         let budget_end = self.clock.ticks() + BUDGET_NANOS;
         let output_end = self.cx.reply.unsent().len() + BUDGET_BYTES;
+        let mut batch = [Prefetched::default(); BATCH];
+        // A data command cannot change this, so it is asked once for a whole run of them.
+        let mut is_unhindered = false;
         while self.may_go_on(reader) {
             let authenticated = !self.needs_auth();
             let max_bulk_len = self.cx.config.proto_max_bulk_len as i64;
@@ -161,17 +149,24 @@ impl Engine {
             if !reader.has_request() {
                 return;
             }
-            let batch_len = reader.requests().count();
-            self.stats.batches.add(batch_len);
-            self.client_mut().traffic.batches.add(batch_len);
-            for prefetched in &self.prefetch_batch(reader) {
-                let Some(argv) = reader.requests().next() else { break };
-                if !argv.is_empty() {
-                    self.cx.db.hint = prefetched.key_at;
-                    self.dispatch(prefetched.command, argv);
+            let batch = &mut batch[..reader.request_count()];
+            self.stats.batches.add(batch.len());
+            self.client_mut().traffic.batches.add(batch.len());
+            self.prefetch_batch(reader, batch);
+            for prefetched in &*batch {
+                let argv = reader.request(0);
+                self.cx.db.hint = prefetched.key_at;
+                let routine = prefetched.command.filter(|command| command.is_routine(argv.len()));
+                is_unhindered = routine.is_some() && (is_unhindered || self.is_unhindered());
+                match routine {
+                    Some(command) if is_unhindered => self.dispatch_routine(command, argv),
+                    _ if argv.is_empty() => {}
+                    _ => {
+                        self.dispatch(prefetched.command, argv);
+                        self.limit_own_output();
+                    }
                 }
                 reader.pop_request();
-                self.limit_own_output();
                 if !self.may_go_on(reader) {
                     return;
                 }
@@ -184,7 +179,7 @@ impl Engine {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn may_go_on(&self, reader: &Reader) -> bool {
         let client = self.client();
         let held_back = self.cx.reply.len() >= BACK_PRESSURE_BYTES && self.can_hold_back(reader);
@@ -198,52 +193,5 @@ impl Engine {
         let limit = self.output_limit(self.client());
         let room = BACK_PRESSURE_BYTES.min(self.cx.config.client_query_buffer_limit as usize / 2);
         reader.pending() < room && !self.client().input_ended && (limit.hard, limit.soft) == (0, 0)
-    }
-
-    /// Finds each waiting request's command and key, and starts loading that into the CPU's cache.
-    #[inline]
-    fn prefetch_batch(&self, reader: &Reader) -> [Prefetched; BATCH] {
-        let entries = self.cx.db.database().entries();
-        let mut batch = [Prefetched::default(); BATCH];
-        let mut lookups = [(0, 0, None); BATCH];
-        let mut count = 0;
-        let mut previous = (&[][..], None);
-        for (index, (argv, prefetched)) in reader.requests().zip(&mut batch).enumerate() {
-            // A pipeline tends to repeat one command.
-            let name = argv.get(0).unwrap_or_default();
-            if !same_bytes(name, previous.0) {
-                previous = (name, self.names.get(name));
-            }
-            prefetched.command = previous.1;
-            if let Some(command) = prefetched.command
-                && let Some(key) = command.first_key.and_then(|index| argv.get(index))
-            {
-                let hash = entries.hash(key);
-                entries.prefetch_slot(hash);
-                lookups[count] = (index, hash, likely_element(command, argv));
-                count += 1;
-            }
-        }
-        for &(index, hash, _) in &lookups[..count] {
-            batch[index].key_at = entries.prefetch_item(hash);
-        }
-        for &(index, _, element) in &lookups[..count] {
-            if let (Some(element), Some(position)) = (element, batch[index].key_at) {
-                entries.at(position).prefetch_element(element);
-            }
-        }
-        batch
-    }
-}
-
-/// The field or member that a request probably names. A wrong guess only wastes a prefetch.
-#[inline]
-fn likely_element<'a>(command: &Command, argv: Argv<'a>) -> Option<&'a [u8]> {
-    if command.categories.contains(Category::HASH) {
-        argv.get(2)
-    } else if command.categories.contains(Category::SORTEDSET) {
-        argv.get(argv.len() - 1)
-    } else {
-        None
     }
 }

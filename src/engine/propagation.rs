@@ -151,7 +151,7 @@ impl super::Engine {
     }
 
     /// Hands the unit that has just ended to the followers.
-    #[inline]
+    #[inline(always)]
     pub(super) fn end_propagation_unit(&mut self) {
         let Propagation { aof, replicas, atomic, .. } = &mut self.cx.propagation;
         if aof.unit_len + replicas.unit_len > 0 {

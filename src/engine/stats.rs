@@ -12,6 +12,8 @@ use crate::clock::NANOS_PER_SECOND;
 /// Scripts can invent error codes, so the table of them has a bound.
 const MAX_ERROR_CODES: usize = 128;
 const MAX_TRACKED_NANOS: u64 = NANOS_PER_SECOND;
+const STEP_NANOS: u64 = 16;
+const QUICK_STEPS: usize = 128;
 
 #[derive(Default)]
 pub struct CommandStats {
@@ -19,7 +21,7 @@ pub struct CommandStats {
     pub nanos: u64,
     pub rejected: u64,
     pub failed: u64,
-    pub latency: Option<Box<Histogram<u64>>>,
+    pub latency: Option<Box<Latencies>>,
     pub slow: SlowCalls,
 }
 
@@ -51,6 +53,41 @@ impl Batches {
     pub(super) fn add(&mut self, requests: usize) {
         self.count += 1;
         self.requests += requests as u64;
+    }
+}
+
+/// How long the calls of one command took. Most are quick, and for those one increment is enough.
+pub struct Latencies {
+    quick: [u64; QUICK_STEPS],
+    slow: Histogram<u64>,
+}
+
+impl Latencies {
+    #[cold]
+    fn new() -> Box<Self> {
+        let slow = Histogram::new_with_max(MAX_TRACKED_NANOS, 2).expect("valid bounds");
+        Box::new(Self { quick: [0; QUICK_STEPS], slow })
+    }
+
+    #[inline(always)]
+    fn record(&mut self, nanos: u64) {
+        match self.quick.get_mut((nanos / STEP_NANOS) as usize) {
+            Some(count) => *count += 1,
+            None => self.record_slow(nanos),
+        }
+    }
+
+    #[inline(never)]
+    fn record_slow(&mut self, nanos: u64) {
+        self.slow.saturating_record(nanos);
+    }
+
+    pub fn histogram(&self) -> Histogram<u64> {
+        let mut all = self.slow.clone();
+        for (step, &count) in (0..).zip(&self.quick).filter(|(_, count)| **count > 0) {
+            all.saturating_record_n(step * STEP_NANOS + STEP_NANOS / 2, count);
+        }
+        all
     }
 }
 
@@ -98,14 +135,14 @@ impl Stats {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn count_call(&mut self, command: &Command, nanos: u64, tracks_latency: bool) {
         self.calls += 1;
         let stats = &mut self.commands[command.id];
         stats.calls += 1;
         stats.nanos += nanos;
         if tracks_latency {
-            stats.latency.get_or_insert_with(new_histogram).saturating_record(nanos);
+            stats.latency.get_or_insert_with(Latencies::new).record(nanos);
         }
     }
 
@@ -139,7 +176,16 @@ impl Stats {
     }
 }
 
-#[cold]
-fn new_histogram() -> Box<Histogram<u64>> {
-    Box::new(Histogram::new_with_max(MAX_TRACKED_NANOS, 2).expect("valid bounds"))
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quick_and_slow_calls_come_out_in_one_histogram() {
+        let mut latencies = Latencies::new();
+        [100, 100, 2047, 2048, 50_000].into_iter().for_each(|nanos| latencies.record(nanos));
+        let histogram = latencies.histogram();
+        assert_eq!((histogram.len(), histogram.min()), (5, 104));
+        assert_eq!([1023, 2047, 4095].map(|most| histogram.count_between(0, most)), [2, 3, 4]);
+    }
 }

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use crate::clock::UnixMs;
-use crate::platform::cpu::prefetch;
+use crate::platform::cpu::prefetch_all;
 use crate::types::allocated;
 
 /// A chunk grows by `GROWTH` timers, just under 256 bytes, which allocators serve without waste.
@@ -23,6 +23,15 @@ pub struct Timer {
     pub hash: u32,
 }
 
+impl Timer {
+    /// The same as `<`, but with no branch for a search to mispredict.
+    #[inline(always)]
+    fn is_before(self, other: Self) -> bool {
+        let place = |timer: Self| i128::from(timer.deadline) << 64 | i128::from(timer.hash);
+        place(self) < place(other)
+    }
+}
+
 #[derive(Clone)]
 struct Chunk {
     /// Kept out here so that the search for a chunk loads no other.
@@ -37,17 +46,16 @@ impl Chunk {
 
     /// Bisecting cold memory would wait for one miss after another.
     fn prefetch(&self) {
-        self.timers.iter().step_by(64 / size_of::<Timer>()).for_each(|timer| prefetch(timer));
+        prefetch_all(&self.timers);
     }
 
     /// Returns the upper half, if the chunk had to split.
     fn insert(&mut self, timer: Timer) -> Option<Self> {
-        self.prefetch();
         let Self { last, timers } = self;
         if timers.len() == timers.capacity() {
             timers.reserve_exact(GROWTH);
         }
-        timers.insert(timers.partition_point(|other| *other < timer), timer);
+        timers.insert(timers.partition_point(|other| other.is_before(timer)), timer);
         *last = timer.max(*last);
         if timers.len() < CHUNK_LEN {
             return None;
@@ -61,7 +69,8 @@ impl Chunk {
     fn remove(&mut self, timer: Timer) {
         self.prefetch();
         let Self { last, timers } = self;
-        timers.remove(timers.binary_search(&timer).expect("a timer that was inserted"));
+        let removed = timers.remove(timers.partition_point(|other| other.is_before(timer)));
+        assert!(removed == timer, "the timer was never inserted");
         *last = timers.last().copied().unwrap_or(timer);
         if timers.len() < timers.capacity() / 4 || timers.is_empty() {
             timers.shrink_to_fit();
@@ -134,6 +143,10 @@ impl Deadlines {
         }
         let (at, index) = self.place_for(timer);
         let shelf = &mut self.shelves[at];
+        // Most new deadlines go in the last chunk, which is still in the cache.
+        if index + 1 < shelf.chunks.len() {
+            shelf.chunks[index].prefetch();
+        }
         shelf.last = timer.max(shelf.last);
         self.bytes -= shelf.chunks[index].heap_bytes();
         let upper = shelf.chunks[index].insert(timer);
@@ -180,10 +193,10 @@ impl Deadlines {
 
     /// The first shelf and chunk that reach as far as `timer`, or else the last.
     fn place_for(&self, timer: Timer) -> (usize, usize) {
-        let at = self.shelves.partition_point(|shelf| shelf.last < timer);
+        let at = self.shelves.partition_point(|shelf| shelf.last.is_before(timer));
         let at = at.min(self.shelves.len() - 1);
         let chunks = &self.shelves[at].chunks;
-        (at, chunks.partition_point(|chunk| chunk.last < timer).min(chunks.len() - 1))
+        (at, chunks.partition_point(|chunk| chunk.last.is_before(timer)).min(chunks.len() - 1))
     }
 
     pub fn into_teardown(self) -> impl Iterator<Item = ()> {

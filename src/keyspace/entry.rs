@@ -18,8 +18,8 @@ use crate::number::parse_i64;
 use crate::types::extension::box_bytes;
 use crate::types::tagged::TaggedPtr;
 use crate::types::{
-    AnyExtension, Collection, Hash, Item, Kind, List, Set, SortedSet, Stream, Teardown, allocated,
-    shared_bytes,
+    AnyExtension, Collection, Dict, Hash, Item, Kind, List, Record, Set, SortedSet, Stream,
+    Teardown, allocated, shared_bytes,
 };
 
 /// A longer string gets its own allocation, so that a new deadline or name does not copy it.
@@ -227,6 +227,18 @@ impl Entry {
         fits
     }
 
+    /// The same for a long string that nobody shares, and a value that needs as large a block.
+    pub(super) fn overwrite_buffer(&mut self, value: &[u8]) -> bool {
+        let Some(bytes) = self.payload_mut::<Buffer>().and_then(Rc::get_mut) else { return false };
+        let fits = (MAX_INLINE_VALUE + 1..=bytes.capacity()).contains(&value.len())
+            && allocated(value.len()) == allocated(bytes.capacity());
+        if fits {
+            bytes.clear();
+            bytes.extend_from_slice(value);
+        }
+        fits
+    }
+
     #[inline]
     pub fn deadline(&self) -> Option<UnixMs> {
         // SAFETY: the flag says that a deadline follows the header.
@@ -297,12 +309,20 @@ impl Entry {
         }
     }
 
-    /// Starts loading what a search for `element` will read first. The entry must have arrived.
+    /// Starts loading a small collection, or else gives the table of a large one. The entry must
+    /// have arrived.
     #[inline]
-    pub fn prefetch_element(&self, element: &[u8]) {
+    pub fn prefetch_collection(&self) -> Option<&Dict<Record>> {
+        fn prefetch(collection: &impl Collection) -> Option<&Dict<Record>> {
+            collection.prefetch();
+            collection.table()
+        }
         match self.value() {
-            Value::Hash(hash) => hash.prefetch(element),
-            _ => self.collection().into_iter().for_each(|it| it.prefetch(element)),
+            Value::Hash(hash) => prefetch(hash),
+            Value::List(list) => prefetch(list),
+            Value::Set(set) => prefetch(set),
+            Value::SortedSet(sorted_set) => prefetch(sorted_set),
+            _ => None,
         }
     }
 

@@ -162,6 +162,11 @@ impl Keyspace {
         Some(entry)
     }
 
+    /// Starts loading the entries of several keys at once, so that their cache misses overlap.
+    pub fn prefetch<'k>(&self, keys: impl Iterator<Item = &'k [u8]>) {
+        self.database().entries.prefetch_all(keys);
+    }
+
     /// Reads a key without recording the access, as TYPE and TTL do.
     pub fn inspect(&mut self, key: &[u8]) -> Option<&Entry> {
         self.find_counting(key).map(|position| self.database().entries.at(position))
@@ -320,7 +325,7 @@ impl Keyspace {
         entries.find(hash, key).map_or(Found::Missing { hash }, Found::At)
     }
 
-    #[inline]
+    #[inline(always)]
     fn find_counting(&mut self, key: &[u8]) -> Option<Position> {
         let position = self.find_live(key, self.expiry).position();
         if position.is_some() {

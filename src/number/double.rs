@@ -3,7 +3,7 @@
 use rustc_apfloat::Float;
 use rustc_apfloat::ieee::Double;
 
-use super::literal::{Literal, Magnitude};
+use super::literal::{Literal, Magnitude, short_digits};
 use super::short_text::ShortText;
 use crate::c_string::before_nul;
 
@@ -13,7 +13,7 @@ const LARGEST_PLAIN_INTEGER: f64 = (1u64 << 62) as f64;
 /// A whole argument as a double. NaN, overflow and underflow to zero are refused.
 pub fn parse_f64(text: &[u8]) -> Option<f64> {
     let decimal = parse_decimal(text);
-    if decimal.is_some_and(f64::is_normal) {
+    if decimal.is_some_and(f64::is_normal) || text == b"0" {
         return decimal;
     }
     let literal = Literal::parse(text)?;
@@ -46,7 +46,18 @@ fn to_native(value: Double) -> f64 {
 }
 
 fn parse_decimal(text: &[u8]) -> Option<f64> {
-    str::from_utf8(text).ok()?.parse().ok().filter(|value: &f64| !value.is_nan())
+    parse_short_decimal(text)
+        .or_else(|| str::from_utf8(text).ok()?.parse().ok().filter(|value: &f64| !value.is_nan()))
+}
+
+/// Takes the likes of `-12.5`. Up to 15 digits and their power of ten are exact as doubles, so the
+/// one division rounds as the true number does.
+#[inline]
+fn parse_short_decimal(text: &[u8]) -> Option<f64> {
+    let (sign, text) = text.strip_prefix(b"-").map_or((1.0, text), |rest| (-1.0, rest));
+    let (digits, decimals) = short_digits(text, 15)?;
+    let size = digits as i64 as f64;
+    Some(sign * if decimals == 0 { size } else { size / 10i64.pow(decimals as u32) as f64 })
 }
 
 /// A double's text, on the stack: the shortest digits that read back the same, in Redis's layout.
@@ -59,8 +70,14 @@ impl DoubleText {
         if size <= LARGEST_PLAIN_INTEGER && size as i64 as f64 == size {
             text.push_integer(size as i64);
         } else if size.is_finite() {
-            let (digits, scale) = shortest_digits(size);
-            lay_out(&mut text, itoa::Buffer::new().format(digits).as_bytes(), scale);
+            let mut buffer = ryu::Buffer::new();
+            let shortest = buffer.format_finite(size);
+            if is_laid_out_alike(size, shortest) {
+                text.push(shortest.as_bytes());
+            } else {
+                let (digits, scale) = digits_of(shortest);
+                lay_out(&mut text, itoa::Buffer::new().format(digits).as_bytes(), scale);
+            }
         } else {
             text.push(if size.is_nan() { b"nan" } else { b"inf" });
         }
@@ -77,7 +94,7 @@ pub(super) fn plain_text(value: f64) -> String {
     if value == 0.0 {
         return "0".into();
     }
-    let (digits, scale) = shortest_digits(value.abs());
+    let (digits, scale) = digits_of(ryu::Buffer::new().format_finite(value.abs()));
     let decimals = scale.min(0).unsigned_abs() as usize;
     let padded = format!("{digits:0>0$}{1}", decimals + 1, "0".repeat(scale.max(0) as usize));
     let (whole, fraction) = padded.split_at(padded.len() - decimals);
@@ -85,10 +102,14 @@ pub(super) fn plain_text(value: f64) -> String {
     [sign, whole, if fraction.is_empty() { "" } else { "." }, fraction].concat()
 }
 
-/// A positive, finite double as `digits * 10^scale`.
-fn shortest_digits(size: f64) -> (u64, i32) {
-    let mut buffer = ryu::Buffer::new();
-    let text = buffer.format_finite(size);
+/// Whether ryu's text for a positive fraction is Redis's too, as it is for everyday ones.
+fn is_laid_out_alike(size: f64, text: &str) -> bool {
+    let has_few_decimals = || text.bytes().rev().take(7).any(|byte| byte == b'.');
+    (1e-3..1e4).contains(&size) || (1e4..1e15).contains(&size) && has_few_decimals()
+}
+
+/// ryu's text for a positive double as `digits * 10^scale`.
+fn digits_of(text: &str) -> (u64, i32) {
     let (mantissa, exponent) = text.split_once('e').unwrap_or((text, "0"));
     let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
     let digits =
@@ -173,6 +194,18 @@ mod tests {
     }
 
     proptest! {
+        #[test]
+        fn the_short_ways_agree_with_the_general_ones(text in "-?[0-9]{0,12}[.]?[0-9]{0,9}") {
+            let value = text.parse::<f64>().ok();
+            prop_assert_eq!(parse_f64(text.as_bytes()).map(f64::to_bits), value.map(f64::to_bits));
+            if let Some(size) = value.map(f64::abs).filter(|size| size.fract() != 0.0) {
+                let (digits, scale) = digits_of(ryu::Buffer::new().format_finite(size));
+                let (mut general, printed) = (ShortText::default(), DoubleText::new(size));
+                lay_out(&mut general, digits.to_string().as_bytes(), scale);
+                prop_assert_eq!(printed.as_bytes(), general.as_bytes());
+            }
+        }
+
         #[test]
         fn text_reads_back_as_the_same_double(
             value in prop_oneof![any::<f64>(), -1e5..1e5, -1e25..1e25, -1e-2..1e-2],

@@ -107,6 +107,33 @@ impl<'a> Digits<'a> {
     }
 }
 
+/// The digits of a text like `12.5` as one number, and how many follow the point. `longest` must be
+/// at most 19.
+#[inline(always)]
+pub fn short_digits(text: &[u8], longest: usize) -> Option<(u64, usize)> {
+    if !(1..=longest).contains(&text.len()) {
+        return None;
+    }
+    let (whole, rest) = leading_digits(text, 0);
+    match rest {
+        [] => Some((whole, 0)),
+        [b'.', fraction @ ..] if !fraction.is_empty() => {
+            let (digits, rest) = leading_digits(fraction, whole);
+            rest.is_empty().then_some((digits, fraction.len()))
+        }
+        _ => None,
+    }
+}
+
+/// Appends the digits that `text` starts with to `value`, and gives the rest of the text.
+#[inline(always)]
+fn leading_digits(mut text: &[u8], mut value: u64) -> (u64, &[u8]) {
+    while let [digit @ b'0'..=b'9', rest @ ..] = text {
+        (value, text) = (value * 10 + u64::from(digit - b'0'), rest);
+    }
+    (value, text)
+}
+
 fn split_sign(text: &[u8]) -> (bool, &[u8]) {
     match text {
         [sign @ (b'-' | b'+'), rest @ ..] => (*sign == b'-', rest),

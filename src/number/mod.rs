@@ -16,4 +16,5 @@ pub use extended::{Extended, SumText};
 pub use general::{general, write_rounded};
 pub use increment::{BadSum, FloatArithmetic, Increment};
 pub use integer::parse_i64;
+pub use short_text::ShortText;
 pub use unsigned::parse_u64_leniently;

@@ -14,6 +14,24 @@ pub fn prefetch<T>(address: *const T) {
     let _ = address;
 }
 
+/// Asks for each cache line that `items` lie in.
+#[inline]
+pub fn prefetch_all<T>(items: &[T]) {
+    const CACHE_LINE: usize = 64;
+    let (start, mut offset) = (items.as_ptr().cast::<u8>(), 0);
+    while offset < size_of_val(items) {
+        prefetch(start.wrapping_add(offset));
+        offset += CACHE_LINE;
+    }
+}
+
+#[inline]
+pub fn prefetch_ends(bytes: &[u8]) {
+    let bytes = bytes.as_ptr_range();
+    prefetch(bytes.start);
+    prefetch(bytes.end.wrapping_sub(1));
+}
+
 /// Reads the CPU's cycle counter. Where there is none to read, the count stays at zero.
 #[inline]
 pub fn cycle_count() -> u64 {

@@ -4,6 +4,7 @@ mod attachments;
 mod reader;
 mod reply;
 mod request;
+mod short;
 mod spare;
 
 pub use reader::{Limits, Reader};

@@ -1,6 +1,6 @@
 //! The read buffer and the incremental request parser.
 //!
-//! The parser stops wherever the bytes run out and resumes from there, so nothing is scanned twice.
+//! The parser stops wherever the bytes run out and resumes from there, so its work stays linear.
 //! It copies nothing: a parsed request is a list of spans into the buffer. It parses a batch of
 //! requests ahead, which lets the engine prefetch their keys before it runs the first.
 
@@ -9,6 +9,7 @@ use std::ops::Range;
 use memchr::memchr;
 
 use super::request::{Argv, Span};
+use super::short;
 use crate::number::parse_i64;
 use crate::words;
 
@@ -120,10 +121,22 @@ impl Reader {
 
     /// The parsed requests that have not run, in order. A blank line is a request with no arguments.
     pub fn requests(&self) -> impl Iterator<Item = Argv<'_>> {
-        self.frames[self.next_frame..].iter().map(|frame| Argv {
-            bytes: &self.buffer[frame.bytes.clone()],
-            spans: &self.spans[frame.spans.clone()],
-        })
+        self.frames[self.next_frame..].iter().map(|frame| self.argv_of(frame))
+    }
+
+    pub fn request_count(&self) -> usize {
+        self.frames.len() - self.next_frame
+    }
+
+    /// One of [`requests`](Self::requests).
+    #[inline(always)]
+    pub fn request(&self, index: usize) -> Argv<'_> {
+        self.argv_of(&self.frames[self.next_frame + index])
+    }
+
+    #[inline(always)]
+    fn argv_of(&self, frame: &Frame) -> Argv<'_> {
+        Argv { bytes: &self.buffer[frame.bytes.clone()], spans: &self.spans[frame.spans.clone()] }
     }
 
     /// Marks the first of [`requests`](Self::requests) as run.
@@ -145,6 +158,13 @@ impl Reader {
 
         let mut first_span = 0;
         while self.frames.len() < most {
+            if self.cursor == self.request_start && limits.authenticated {
+                self.parse_short_requests(most);
+                first_span = self.spans.len();
+                if self.frames.len() == most {
+                    break;
+                }
+            }
             match self.parse_request(limits) {
                 Ok(true) => {}
                 Err(error) if self.frames.is_empty() => return Err(error),
@@ -156,6 +176,24 @@ impl Reader {
             self.request_start = self.cursor;
         }
         Ok(())
+    }
+
+    /// Takes requests for as long as they are whole and short, as most are.
+    #[inline(never)]
+    fn parse_short_requests(&mut self, most: usize) {
+        let (input, mut start) = (&self.buffer[..self.filled], self.cursor);
+        while self.frames.len() < most {
+            let first_span = self.spans.len();
+            let Some(len) = short::request(&input[start..], &mut self.spans) else {
+                self.spans.truncate(first_span);
+                break;
+            };
+            let spans = first_span..self.spans.len();
+            self.frames.push(Frame { bytes: start..start + len, spans });
+            start += len;
+            self.searched = 0;
+        }
+        (self.request_start, self.cursor) = (start, start);
     }
 
     /// Goes on with the current request, and says whether it is now whole.
@@ -172,9 +210,6 @@ impl Reader {
         }
         while self.arguments_left > 0 {
             if self.bulk_len.is_none() {
-                if self.parse_short_arguments() {
-                    break;
-                }
                 self.bulk_len = self.parse_bulk_len(limits)?;
             }
             let Some(len) = self.bulk_len.filter(|len| len + 2 <= self.filled - self.cursor) else {
@@ -189,28 +224,9 @@ impl Reader {
         Ok(true)
     }
 
-    /// Takes arguments for as long as they are whole and short, as most are, and so within every
-    /// limit. Says whether that ended the request.
-    #[inline(always)]
-    fn parse_short_arguments(&mut self) -> bool {
-        let request = &self.buffer[self.request_start..self.filled];
-        let (mut at, mut left) = (self.cursor - self.request_start, self.arguments_left);
-        while left > 0
-            && let Some((len, width)) = short_header(b'$', &request[at..])
-            && at + width + len + 2 <= request.len()
-        {
-            self.spans.push(Span { start: at + width, end: at + width + len });
-            at += width + len + 2;
-            left -= 1;
-            self.searched = 0;
-        }
-        (self.cursor, self.arguments_left) = (self.request_start + at, left);
-        left == 0
-    }
-
     #[inline]
     fn parse_count(&mut self, limits: Limits) -> Result<Option<usize>, ProtocolError> {
-        let Some((count, width)) = self.header(ProtocolError::CountTooBig)? else {
+        let Some((count, width)) = self.header(b'*', ProtocolError::CountTooBig)? else {
             return Ok(None);
         };
         let count = count.filter(|&n| n <= i32::MAX.into()).ok_or(ProtocolError::InvalidCount)?;
@@ -223,7 +239,9 @@ impl Reader {
 
     #[inline]
     fn parse_bulk_len(&mut self, limits: Limits) -> Result<Option<usize>, ProtocolError> {
-        let Some((len, width)) = self.header(ProtocolError::LengthTooBig)? else { return Ok(None) };
+        let Some((len, width)) = self.header(b'$', ProtocolError::LengthTooBig)? else {
+            return Ok(None);
+        };
         if self.buffer[self.cursor] != b'$' {
             return Err(ProtocolError::ExpectedBulk(self.buffer[self.cursor]));
         }
@@ -240,9 +258,10 @@ impl Reader {
     #[inline(always)]
     fn header(
         &mut self,
+        kind: u8,
         too_big: ProtocolError,
     ) -> Result<Option<(Option<i64>, usize)>, ProtocolError> {
-        if let Some((count, width)) = short_header(b'*', self.unparsed()) {
+        if let Some((count, width)) = short::header(kind, self.unparsed()) {
             return Ok(Some((Some(count as i64), width)));
         }
         let end = self.find(b'\r', too_big)?.filter(|end| end + 1 < self.unparsed().len());
@@ -290,20 +309,6 @@ impl Reader {
 
     pub fn unparsed(&self) -> &[u8] {
         &self.buffer[self.cursor..self.filled]
-    }
-}
-
-/// The number and width of a line like `$16`. One or two digits are too few for a search to pay off.
-#[inline(always)]
-fn short_header(kind: u8, bytes: &[u8]) -> Option<(usize, usize)> {
-    let digit = |byte: u8| usize::from(byte - b'0');
-    match *bytes {
-        [first, ..] if first != kind => None,
-        [_, ones @ b'0'..=b'9', b'\r', _, ..] => Some((digit(ones), 4)),
-        [_, tens @ b'1'..=b'9', ones @ b'0'..=b'9', b'\r', _, ..] => {
-            Some((digit(tens) * 10 + digit(ones), 5))
-        }
-        _ => None,
     }
 }
 

@@ -73,9 +73,7 @@ impl Reply {
     }
 
     pub fn integer(&mut self, value: impl itoa::Integer) {
-        self.bytes.push(b':');
-        self.bytes.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
-        self.end_line();
+        self.integer_text(itoa::Buffer::new().format(value).as_bytes());
     }
 
     /// The integer 1 or 0, in both protocols.
@@ -85,6 +83,9 @@ impl Reply {
 
     /// An integer that is already in digits.
     pub fn integer_text(&mut self, digits: &[u8]) {
+        if let &[digit] = digits {
+            return self.raw(&[b':', digit, b'\r', b'\n']);
+        }
         self.bytes.push(b':');
         self.bytes.extend_from_slice(digits);
         self.end_line();
@@ -103,8 +104,11 @@ impl Reply {
         if self.is_at_ceiling() {
             return;
         }
-        self.bytes.reserve(value.len() + 16);
-        self.header(b'$', value.len());
+        if value.len() >= 100 {
+            // Otherwise the line's end could double a buffer that the value has just filled.
+            self.bytes.reserve(value.len() + 16);
+        }
+        self.counted_line(b'$', value.len());
         self.bytes.extend_from_slice(value);
         self.end_line();
     }
@@ -224,6 +228,7 @@ impl Reply {
     }
 
     /// Bytes that are already encoded.
+    #[inline(always)]
     pub fn raw(&mut self, bytes: &[u8]) {
         self.bytes.extend_from_slice(bytes);
     }
@@ -315,17 +320,26 @@ impl Reply {
 
     #[inline]
     fn header(&mut self, kind: u8, len: usize) {
+        if !self.is_at_ceiling() {
+            self.counted_line(kind, len);
+        }
+    }
+
+    #[inline(always)]
+    fn counted_line(&mut self, kind: u8, len: usize) {
         let digit = |value: usize| b'0' + value as u8;
         match len {
-            _ if self.is_at_ceiling() => {}
             0..10 => self.raw(&[kind, digit(len), b'\r', b'\n']),
             10..100 => self.raw(&[kind, digit(len / 10), digit(len % 10), b'\r', b'\n']),
-            _ => {
-                self.bytes.push(kind);
-                self.raw(itoa::Buffer::new().format(len).as_bytes());
-                self.end_line();
-            }
+            _ => self.long_counted_line(kind, len),
         }
+    }
+
+    #[inline(never)]
+    fn long_counted_line(&mut self, kind: u8, len: usize) {
+        self.bytes.push(kind);
+        self.raw(itoa::Buffer::new().format(len).as_bytes());
+        self.end_line();
     }
 
     fn line_or_bulk(&mut self, resp3_kind: u8, text: &[u8]) {
@@ -343,6 +357,7 @@ impl Reply {
         self.end_line();
     }
 
+    #[inline(always)]
     fn end_line(&mut self) {
         self.bytes.extend_from_slice(b"\r\n");
     }

@@ -20,6 +20,8 @@ pub mod zset;
 
 use std::cell::Cell;
 
+use foldhash::quality::SeedableRandomState;
+
 pub use bytes::same_bytes;
 pub use dict::{Dict, Item};
 pub use extension::{AnyExtension, Extension, ExtensionType, RdbMark};
@@ -79,8 +81,13 @@ pub trait Collection {
         self.len() == 0
     }
 
-    /// Starts loading what a search for `element` will read first.
-    fn prefetch(&self, _element: &[u8]) {}
+    /// Starts loading a collection that lies in one block.
+    fn prefetch(&self) {}
+
+    /// The dictionary in which a large hash, set or sorted set finds its elements.
+    fn table(&self) -> Option<&Dict<Record>> {
+        None
+    }
 
     /// When the first of its elements expires.
     fn earliest_deadline(&self) -> Option<UnixMs> {
@@ -159,11 +166,26 @@ impl Tuning {
         }
     }
 
+    /// A set with more members is a table, whose order means nothing.
+    pub fn largest_small_set(&self) -> usize {
+        self.intset_entries.max(self.set.entries)
+    }
+
     pub fn new_dict<T: Item>(&self) -> Dict<T> {
+        Dict::new(self.next_seed())
+    }
+
+    /// For a table that lasts for one command. It is quicker than the standard library's, and its
+    /// secrets vary from run to run, so no reply may follow the table's order.
+    pub fn new_hasher(&self) -> SeedableRandomState {
+        SeedableRandomState::with_seed(self.next_seed(), foldhash::SharedSeed::global_random())
+    }
+
+    fn next_seed(&self) -> u64 {
         let mut rng = fastrand::Rng::with_seed(self.seeds.get());
-        let dict = Dict::new(rng.u64(..));
+        let seed = rng.u64(..);
         self.seeds.set(rng.get_seed());
-        dict
+        seed
     }
 }
 

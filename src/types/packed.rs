@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::thin::Bytes;
 use super::{PackedLimit, same_bytes};
-use crate::platform::cpu::prefetch;
+use crate::platform::cpu::{prefetch_all, prefetch_ends};
 
 /// The owner has two layouts, and this is the second.
 const MARKED: u8 = 1;
@@ -36,9 +36,9 @@ impl Packed {
 
     #[inline]
     pub fn prefetch(&self) {
-        let bytes = self.0.as_ptr_range();
-        prefetch(bytes.start);
-        prefetch(bytes.end.wrapping_sub(1));
+        // A search reads from the start, and the CPU follows once it has seen a few lines.
+        prefetch_all(&self.0[..self.0.len().min(256)]);
+        prefetch_ends(&self.0);
     }
 
     /// An empty sequence that stays marked through every change.
@@ -88,7 +88,7 @@ impl Packed {
         super::allocated(self.0.len())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn iter(&self) -> Iter<'_> {
         self.iter_from(Offset(if self.0.is_empty() { 0 } else { read_varint(&self.0).1 }))
     }
@@ -144,14 +144,9 @@ impl Packed {
         }
         let header =
             (self.len() - removed + elements.len()) << FLAG_BITS | usize::from(self.flags());
-        let (before, after) = (&self.0[self.iter().offset().0..start], &self.0[end..]);
-        let mut bytes = Bytes::zeroed(varint_len(header) + before.len() + width + after.len());
-        let (head, rest) = write_varint(&mut bytes, header).split_at_mut(before.len());
-        let (middle, tail) = rest.split_at_mut(width);
-        head.copy_from_slice(before);
-        write_elements(middle, elements.iter().copied());
-        tail.copy_from_slice(after);
-        self.0 = bytes;
+        let old_header = 0..self.iter().offset().0;
+        write_elements(self.0.splice(start..end, width), elements.iter().copied());
+        write_varint(self.0.splice(old_header, varint_len(header)), header);
     }
 }
 
@@ -171,7 +166,7 @@ impl Iter<'_> {
 impl<'a> Iterator for Iter<'a> {
     type Item = &'a [u8];
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<&'a [u8]> {
         if self.rest.is_empty() {
             return None;
@@ -200,7 +195,7 @@ pub fn varint_len(value: usize) -> usize {
 }
 
 /// The value at the start of `bytes`, and its width.
-#[inline]
+#[inline(always)]
 pub fn read_varint(bytes: &[u8]) -> (usize, usize) {
     if let byte @ ..0x80 = bytes[0] {
         return (byte.into(), 1);

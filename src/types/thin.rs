@@ -4,8 +4,10 @@
 use std::alloc::{self, Layout};
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Range};
 use std::{ptr, slice};
+
+use super::allocated;
 
 const ADDRESS_BITS: u32 = 48;
 const ALIGN: usize = 8;
@@ -32,6 +34,51 @@ impl Bytes {
             }
             block.add(prefix(len))
         };
+        Self::from_parts(bytes, len)
+    }
+
+    /// Puts `width` bytes in the place of `range`, and returns them for the caller to fill.
+    #[inline]
+    pub fn splice(&mut self, range: Range<usize>, width: usize) -> &mut [u8] {
+        if width != range.len() {
+            self.move_tail(range.end, range.start + width);
+        }
+        &mut self[range.start..range.start + width]
+    }
+
+    fn move_tail(&mut self, from: usize, to: usize) {
+        let (old, new) = (self.len(), self.len() - from + to);
+        // Only then will the allocator keep the block, and no memory go uncounted.
+        if allocated(old) != allocated(new) || old.max(new) >= LONG {
+            let (mut moved, kept) = (Self::zeroed(new), from.min(to));
+            moved[..kept].copy_from_slice(&self[..kept]);
+            moved[to..].copy_from_slice(&self[from..]);
+            *self = moved;
+        } else if new > old {
+            self.resize(new);
+            self.copy_within(from..old, to);
+        } else {
+            self.copy_within(from..old, to);
+            self.resize(new);
+        }
+    }
+
+    fn resize(&mut self, len: usize) {
+        let (start, old) = self.parts();
+        assert!(old.min(len) > 0 && old.max(len) < LONG);
+        // SAFETY: the block is live and has no prefix at either length. Its new bytes are zeroed,
+        // and its old address is overwritten without a drop.
+        unsafe {
+            let block = alloc::realloc(start, layout(old), len);
+            if block.is_null() {
+                alloc::handle_alloc_error(layout(len));
+            }
+            block.add(old.min(len)).write_bytes(0, len.saturating_sub(old));
+            ptr::write(self, Self::from_parts(block, len));
+        }
+    }
+
+    fn from_parts(bytes: *mut u8, len: usize) -> Self {
         let address = bytes.expose_provenance() as u64;
         assert!(address >> ADDRESS_BITS == 0, "the allocator returned an address above 48 bits");
         Self(address | (len.min(LONG) as u64) << ADDRESS_BITS)

@@ -10,6 +10,7 @@ use std::cell::UnsafeCell;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::{ptr, thread};
 
+use libmimalloc_sys::mi_malloc;
 use mimalloc::MiMalloc;
 
 /// The largest block of mimalloc's small pages, so memory goes back to the system as it would
@@ -30,6 +31,8 @@ unsafe impl GlobalAlloc for Allocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         match pool_for(layout) {
             Some(pool) => pool.with_slabs(Slabs::take),
+            // SAFETY: any size is valid, and every block of mimalloc's is aligned this well.
+            None if layout.align() <= 8 => unsafe { mi_malloc(layout.size()).cast() },
             // SAFETY: the caller's promise.
             None => unsafe { MiMalloc.alloc(layout) },
         }
@@ -50,7 +53,8 @@ unsafe impl GlobalAlloc for Allocator {
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promise, and a new block has room for its layout.
         unsafe {
-            if pool_for(layout).is_none() {
+            // Only a large block may come fresh from the system, and so be zeros already.
+            if layout.size() > SLAB.size() {
                 return MiMalloc.alloc_zeroed(layout);
             }
             let block = self.alloc(layout);

@@ -1,11 +1,13 @@
 //! The commands that treat a string as an array of bits. Bit 0 is the first byte's highest.
 
 mod field;
+mod kernels;
 mod range;
 
 use super::prelude::*;
 use super::string::growth::with_room;
 use crate::keyspace::{Buffer, Slot};
+use kernels::Operation;
 
 pub fn family() -> Family {
     let commands = vec![
@@ -103,13 +105,10 @@ fn setbit(cx: &mut Context, args: &mut Args) -> Result {
     Ok(())
 }
 
-/// Combines the first source, padded to the length of the longest, with the others.
-type Combine = fn(&mut [u8], &[&[u8]]);
-
 fn bitop(cx: &mut Context, args: &mut Args) -> Result {
     let name = args.keyword().ok_or(Error::Syntax)?;
     let (destination, keys) = (args.bytes()?, args.rest());
-    let combine: Combine = match &*name {
+    let operation = match &*name {
         b"NOT" if keys.len() > 1 => {
             return Err(err!("ERR BITOP NOT must be called with a single source key."));
         }
@@ -119,14 +118,14 @@ fn bitop(cx: &mut Context, args: &mut Args) -> Result {
                 shown(&name)
             ));
         }
-        b"NOT" => |first, _| first.iter_mut().for_each(|byte| *byte = !*byte),
-        b"AND" => |first, others| fold(first, others, |a, b| a & b),
-        b"OR" => |first, others| fold(first, others, |a, b| a | b),
-        b"XOR" => |first, others| fold(first, others, |a, b| a ^ b),
-        b"DIFF" => |first, others| fold(first, others, |a, b| a & !b),
-        b"DIFF1" => |first, others| fold(first, &[&union(others, first.len())], |a, b| !a & b),
-        b"ANDOR" => |first, others| fold(first, &[&union(others, first.len())], |a, b| a & b),
-        b"ONE" => in_exactly_one,
+        b"NOT" => Operation::Not,
+        b"AND" => Operation::And,
+        b"OR" => Operation::Or,
+        b"XOR" => Operation::Xor,
+        b"DIFF" => Operation::OnlyFirst,
+        b"DIFF1" => Operation::OnlyOthers,
+        b"ANDOR" => Operation::FirstAndOthers,
+        b"ONE" => Operation::ExactlyOne,
         _ => return Err(Error::Syntax),
     };
     for key in keys.iter() {
@@ -134,10 +133,8 @@ fn bitop(cx: &mut Context, args: &mut Args) -> Result {
     }
     let string = |key| cx.db.peek(key).and_then(|entry| entry.string()).unwrap_or_default();
     let sources: Vec<_> = keys.iter().map(string).collect();
-    let len = sources.iter().map(|source| source.len()).max().unwrap_or(0);
-    let mut result = vec![0; len];
-    result[..sources[0].len()].copy_from_slice(sources[0]);
-    combine(&mut result, &sources[1..]);
+    let result = kernels::combine(operation, &sources);
+    let len = result.len();
 
     let mut slot = cx.db.write(destination);
     if result.is_empty() {
@@ -148,29 +145,4 @@ fn bitop(cx: &mut Context, args: &mut Args) -> Result {
     }
     cx.reply.integer(len);
     Ok(())
-}
-
-/// Applies `operation` with each source in turn. A short source ends in zeros.
-fn fold(result: &mut [u8], sources: &[&[u8]], operation: impl Fn(u8, u8) -> u8) {
-    for source in sources {
-        let (covered, beyond) = result.split_at_mut(source.len());
-        covered.iter_mut().zip(*source).for_each(|(byte, &other)| *byte = operation(*byte, other));
-        beyond.iter_mut().for_each(|byte| *byte = operation(*byte, 0));
-    }
-}
-
-fn union(sources: &[&[u8]], len: usize) -> Vec<u8> {
-    let mut result = vec![0; len];
-    fold(&mut result, sources, |a, b| a | b);
-    result
-}
-
-fn in_exactly_one(once: &mut [u8], others: &[&[u8]]) {
-    let mut ever = once.to_vec();
-    for source in others {
-        for ((once, ever), &byte) in once.iter_mut().zip(&mut ever).zip(*source) {
-            *once = (*once & !byte) | (byte & !*ever);
-            *ever |= byte;
-        }
-    }
 }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::kernels;
 use crate::commands::indexes;
 use crate::commands::prelude::*;
 
@@ -29,12 +30,8 @@ fn covering<'a>(bytes: &'a [u8], bits: &Range<usize>) -> (&'a [u8], u8, u8) {
 
 fn count_ones(bytes: &[u8], bits: Range<usize>) -> u64 {
     let (bytes, before, after) = covering(bytes, &bits);
-    let (words, tail) = bytes.as_chunks();
-    let in_words = words.iter().map(|&word| u64::from(u64::from_ne_bytes(word).count_ones()));
-    let in_bytes =
-        |bytes: &[u8]| bytes.iter().map(|byte| u64::from(byte.count_ones())).sum::<u64>();
-    in_words.sum::<u64>() + in_bytes(tail)
-        - in_bytes(&[bytes[0] & before, bytes[bytes.len() - 1] & after])
+    let outside = (bytes[0] & before).count_ones() + (bytes[bytes.len() - 1] & after).count_ones();
+    kernels::count_ones(bytes) - u64::from(outside)
 }
 
 fn find_bit(bytes: &[u8], bits: Range<usize>, wanted: bool) -> Option<usize> {
@@ -43,9 +40,7 @@ fn find_bit(bytes: &[u8], bits: Range<usize>, wanted: bool) -> Option<usize> {
     let barren = if wanted { 0 } else { 0xff };
     let (index, matches) = match (bytes[0] ^ barren) & !before {
         0 => {
-            let blocks = bytes[1..].as_chunks::<32>().0.iter();
-            let skipped = 1 + 32 * blocks.take_while(|&&block| block == [barren; 32]).count();
-            let index = skipped + bytes[skipped..].iter().position(|&byte| byte != barren)?;
+            let index = 1 + kernels::first_other_than(&bytes[1..], barren)?;
             (index, bytes[index] ^ barren)
         }
         matches => (0, matches),

@@ -36,6 +36,7 @@ impl Cell {
     }
 
     /// ZADD can put any score in the set, so this reads one as x86-64 converts it to unsigned.
+    #[inline(always)]
     pub fn from_score(score: f64) -> Self {
         let code = match score {
             ..0.0 => score as i64 as u64,
@@ -55,6 +56,7 @@ impl Cell {
         score(self.code())..score(self.code() + 1)
     }
 
+    #[inline(always)]
     pub fn centre(self) -> Point {
         let Bounds { south_west: low, north_east: high } = self.bounds();
         let middle = |low: f64, high: f64, limit: f64| ((low + high) / 2.0).clamp(-limit, limit);
@@ -107,6 +109,7 @@ impl Cell {
         Self { column, row, level }
     }
 
+    #[inline(always)]
     fn bounds(self) -> Bounds {
         let degrees = |index: u32, limit: f64| {
             f64::from(index) / f64::from(1 << self.level) * (2.0 * limit) - limit

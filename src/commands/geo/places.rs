@@ -1,12 +1,11 @@
 //! Commands on places that are named, and how points and distances are read and written.
 
-use std::io::Write;
-
 use super::cell::{self, Cell};
 use super::sphere::Point;
 use crate::commands::prelude::*;
 use crate::commands::zset::add::{AddOptions, add};
 use crate::engine::Keyword;
+use crate::number::ShortText;
 use crate::types::SortedSet;
 
 pub fn geoadd(cx: &mut Context, args: &mut Args) -> Result {
@@ -113,9 +112,9 @@ pub fn reply_point(reply: &mut Reply, point: Point) {
 /// Always with four decimals, and a string in both protocols.
 pub fn reply_distance(reply: &mut Reply, distance: f64) {
     let scaled = (distance * 10_000.0).round_ties_even() as u64;
-    let mut text = [0; 24];
-    let mut rest = &mut text[..];
-    write!(rest, "{}.{:04}", scaled / 10_000, scaled % 10_000).expect("room for any u64");
-    let unused = rest.len();
-    reply.bulk(&text[..text.len() - unused]);
+    let mut text = ShortText::default();
+    text.push_integer(scaled / 10_000);
+    text.push(b".");
+    text.push(&[1000, 100, 10, 1].map(|power| b'0' + (scaled / power % 10) as u8));
+    reply.bulk(text.as_bytes());
 }

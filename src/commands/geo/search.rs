@@ -3,8 +3,9 @@
 use super::cell::Cell;
 use super::places::{reply_distance, reply_point};
 use super::query::{Order, Query, Syntax};
+use super::sphere::Surroundings;
 use crate::commands::prelude::*;
-use crate::types::SortedSet;
+use crate::types::{SortedSet, zset};
 
 struct Found<'a> {
     member: &'a [u8],
@@ -54,8 +55,9 @@ fn search<'a>(
         return Ok(());
     };
     let score = |place: &Found| if query.stores_distances { place.distance } else { place.score };
-    let members: Vec<_> = places.iter().map(|place| (place.member, score(place))).collect();
-    let stored = SortedSet::from_members(&members, &cx.tuning);
+    let mut members: Vec<_> = places.iter().map(|place| (place.member, score(place))).collect();
+    zset::sort(&mut members);
+    let stored = SortedSet::from_sorted(&members, &cx.tuning);
     let count = stored.len();
     let event = if syntax == Syntax::Search { "geosearchstore" } else { "georadiusstore" };
     cx.db.store(destination, stored, EventClass::ZSET, event);
@@ -69,21 +71,32 @@ fn find<'a>(set: &'a SortedSet, query: &Query) -> Option<Vec<Found<'a>>> {
     let (centre, area) = query.centre.zip(query.area)?;
     let count = query.count.unwrap_or(usize::MAX);
     let rank_of = |bound: f64| set.count_low_scores(|score| score < bound);
-    let mut places: Vec<_> = Cell::covering(centre, area)
-        .map(Cell::scores)
-        .flat_map(|scores| set.range(rank_of(scores.start)..rank_of(scores.end)))
-        .filter_map(|(member, score)| {
-            let point = Cell::from_score(score).centre();
-            if query.polygon.as_ref().is_some_and(|polygon| !polygon.contains(point)) {
-                return None;
-            }
-            let meters = area.meters_if_inside(centre, point)?;
-            Some(Found { member, score, meters, distance: meters / area.meters_per_unit })
-        })
-        .take(if query.takes_any { count } else { usize::MAX })
-        .collect();
     let wants_nearest = query.count.is_some() && !query.takes_any;
-    if let Some(order) = query.order.or(wants_nearest.then_some(Order::NearestFirst)) {
+    let order = query.order.or(wants_nearest.then_some(Order::NearestFirst));
+    let keeps_nearest = wants_nearest && order == Some(Order::NearestFirst);
+    // Nothing beyond the horizon can be in the result, and most of that is known without a sine.
+    let (surroundings, mut horizon) = (Surroundings::of(centre), area.horizon_meters());
+    let mut places = Vec::new();
+    for scores in Cell::covering(centre, area).map(Cell::scores) {
+        for (member, score) in set.range(rank_of(scores.start)..rank_of(scores.end)) {
+            if query.takes_any && places.len() == count {
+                break;
+            }
+            let point = Cell::from_score(score).centre();
+            if surroundings.is_surely_beyond(point, horizon)
+                || query.polygon.as_ref().is_some_and(|polygon| !polygon.contains(point))
+            {
+                continue;
+            }
+            let Some(meters) = area.meters_if_inside(centre, point) else { continue };
+            places.push(Found { member, score, meters, distance: meters / area.meters_per_unit });
+            if keeps_nearest && places.len() / 2 >= count.max(8) {
+                keep_first(&mut places, count, Order::NearestFirst);
+                horizon = places[count - 1].meters;
+            }
+        }
+    }
+    if let Some(order) = order {
         keep_first(&mut places, count, order);
     }
     Some(places)

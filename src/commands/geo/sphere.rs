@@ -32,6 +32,33 @@ impl Point {
     }
 }
 
+/// Puts a lower bound on distances from one point, with no call for trigonometry.
+pub struct Surroundings {
+    centre: Point,
+    cosine: f64,
+}
+
+impl Surroundings {
+    pub fn of(centre: Point) -> Self {
+        Self { centre, cosine: radians(centre.latitude).cos() }
+    }
+
+    /// The haversine formula, with each function replaced by one that is never greater.
+    #[inline]
+    pub fn is_surely_beyond(&self, point: Point, meters: f64) -> bool {
+        /// Far more than rounding can account for.
+        const MARGIN: f64 = 1.000_001;
+        let gap = |from: f64, to: f64| (radians(to) - radians(from)).abs();
+        let least_sine = |angle: f64| (angle - angle * angle * angle * (1.0 / 6.0)).max(0.0);
+        let rise = gap(self.centre.latitude, point.latitude);
+        let along = least_sine(rise / 2.0);
+        let across = least_sine(gap(self.centre.longitude, point.longitude) / 2.0);
+        let cosines = self.cosine * (self.cosine - rise).max(0.0);
+        let half_angle = meters * (MARGIN / (2.0 * EARTH_RADIUS_METERS));
+        along * along + cosines * across * across > half_angle * half_angle
+    }
+}
+
 /// What lies between two meridians and two parallels.
 #[derive(Clone, Copy)]
 pub struct Bounds {
@@ -78,6 +105,11 @@ impl Area {
         }
     }
 
+    /// No point inside is further from the centre. Only for a circle is that known exactly.
+    pub fn horizon_meters(self) -> f64 {
+        if matches!(self.shape, Shape::Circle { .. }) { self.reach_meters() } else { f64::INFINITY }
+    }
+
     /// From the centre to the furthest point.
     pub fn reach_meters(self) -> f64 {
         self.meters_per_unit
@@ -116,4 +148,28 @@ impl Area {
 
 fn radians(degrees: f64) -> f64 {
     degrees * RADIANS_PER_DEGREE
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_point_is_surely_beyond_its_own_distance_and_a_near_one_is_beyond_a_little_less() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..50_000 {
+            let spread = 0.1f64.powi(rng.i32(0..9));
+            let mut around = |Point { longitude, latitude }: Point, spread: f64| Point {
+                longitude: (longitude + (rng.f64() - 0.5) * 720.0 * spread).clamp(-180.0, 180.0),
+                latitude: (latitude + (rng.f64() - 0.5) * 340.0 * spread).clamp(-85.0, 85.0),
+            };
+            let centre = around(Point { longitude: 0.0, latitude: 0.0 }, 0.5);
+            let point = around(centre, spread);
+            let (surroundings, meters) = (Surroundings::of(centre), centre.meters_to(point));
+            assert!(!surroundings.is_surely_beyond(point, meters));
+            if (1.0..50_000.0).contains(&meters) {
+                assert!(surroundings.is_surely_beyond(point, 0.9 * meters));
+            }
+        }
+    }
 }

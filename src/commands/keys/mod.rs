@@ -46,13 +46,25 @@ pub fn family() -> Family {
     Family { group: "generic", category: Category::KEYSPACE, commands }
 }
 
+/// The engine has seen to the first key.
+#[inline]
+fn prefetched_keys<'a>(cx: &Context, args: &mut Args<'a>) -> Argv<'a> {
+    let keys = args.rest();
+    if keys.len() > 2 {
+        cx.db.prefetch(keys.iter().skip(1));
+    }
+    keys
+}
+
 fn del(cx: &mut Context, args: &mut Args) -> Result {
-    cx.reply.integer(args.rest().iter().filter(|key| cx.db.write(key).delete()).count());
+    let keys = prefetched_keys(cx, args);
+    cx.reply.integer(keys.iter().filter(|key| cx.db.write(key).delete()).count());
     Ok(())
 }
 
 fn exists(cx: &mut Context, args: &mut Args) -> Result {
-    cx.reply.integer(args.rest().iter().filter(|key| cx.db.inspect(key).is_some()).count());
+    let keys = prefetched_keys(cx, args);
+    cx.reply.integer(keys.iter().filter(|key| cx.db.inspect(key).is_some()).count());
     Ok(())
 }
 

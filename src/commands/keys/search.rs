@@ -33,14 +33,14 @@ pub fn commands() -> Vec<Command> {
 }
 
 fn keys(cx: &mut Context, args: &mut Args) -> Result {
-    let pattern = args.bytes()?;
+    let pattern = glob::Pattern::new(args.bytes()?);
     let (start, mut count) = (cx.reply.mark(), 0);
-    for entry in cx.db.database().entries().iter() {
-        if (pattern == b"*" || glob::matches(pattern, entry.key())) && cx.db.is_live(entry) {
+    cx.db.database().entries().for_each(|entry| {
+        if pattern.matches(entry.key()) && cx.db.is_live(entry) {
             cx.reply.bulk(entry.key());
             count += 1;
         }
-    }
+    });
     cx.reply.insert_header(start, |reply| reply.array(count));
     Ok(())
 }

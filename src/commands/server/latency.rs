@@ -129,8 +129,9 @@ fn histogram(engine: &mut Engine, args: &mut Args) -> Result {
         Some((command.name, engine.stats.commands[command.id].latency.as_ref()?))
     };
     engine.cx.reply.map(commands.iter().filter_map(timed).count());
-    for (name, histogram) in commands.iter().filter_map(timed) {
-        let buckets = cumulative_buckets(histogram);
+    for (name, latencies) in commands.iter().filter_map(timed) {
+        let histogram = latencies.histogram();
+        let buckets = cumulative_buckets(&histogram);
         engine.cx.reply.field(name).map(2);
         engine.cx.reply.field("calls").integer(histogram.len());
         engine.cx.reply.field("histogram_usec").map(buckets.len());

@@ -1,5 +1,7 @@
 //! Intersection, union and difference.
 
+use std::collections::HashSet;
+
 use super::reply_with_set;
 use crate::commands::counts::{parse_final_limit, parse_key_count};
 use crate::commands::prelude::*;
@@ -10,7 +12,22 @@ use crate::types::{Kind, Set, Tuning};
 
 /// The operands in the request's order, with `None` for a missing key.
 type Operands<'a> = Vec<Option<&'a Set>>;
-type Operation = fn(Operands, &Tuning) -> Set;
+type Operation = for<'a> fn(Operands<'a>, &Tuning) -> Outcome<'a>;
+
+enum Outcome<'a> {
+    Set(Set),
+    /// Distinct members, for a set that starts out empty.
+    Members(Vec<Member<'a>>),
+}
+
+impl Outcome<'_> {
+    fn into_set(self, tuning: &Tuning) -> Set {
+        match self {
+            Self::Set(set) => set,
+            Self::Members(members) => Set::default().with_distinct(&members, tuning),
+        }
+    }
+}
 
 pub fn commands() -> Vec<Command> {
     let reading = |name, handler: Handler, summary| {
@@ -78,14 +95,20 @@ fn sintercard(cx: &mut Context, args: &mut Args) -> Result {
 }
 
 fn show(cx: &mut Context, args: &mut Args, operation: Operation) -> Result {
-    let result = operation(operands(&mut cx.db, args.rest())?, &cx.tuning);
-    reply_with_set(&mut cx.reply, &result);
+    match operation(operands(&mut cx.db, args.rest())?, &cx.tuning) {
+        // Only a small set's order has to be Redis's, so a large one need not be built.
+        Outcome::Members(members) if members.len() > cx.tuning.largest_small_set() => {
+            cx.reply.set(members.len());
+            members.iter().for_each(|member| cx.reply.bulk(member));
+        }
+        outcome => reply_with_set(&mut cx.reply, &outcome.into_set(&cx.tuning)),
+    }
     Ok(())
 }
 
 fn store(cx: &mut Context, args: &mut Args, operation: Operation, event: &'static str) -> Result {
     let destination = args.bytes()?;
-    let result = operation(operands(&mut cx.db, args.rest())?, &cx.tuning);
+    let result = operation(operands(&mut cx.db, args.rest())?, &cx.tuning).into_set(&cx.tuning);
     cx.reply.integer(result.len());
     cx.db.store(destination, result, EventClass::SET, event);
     Ok(())
@@ -104,42 +127,57 @@ fn smallest_first(operands: Operands<'_>) -> Vec<&Set> {
 }
 
 fn shared_members<'a>(sets: &'a [&Set]) -> impl Iterator<Item = Member<'a>> {
-    let candidates = sets.first().into_iter().flat_map(|smallest| smallest.iter());
-    candidates.filter(|member| sets[1..].iter().all(|set| set.contains(member)))
+    sets.first().into_iter().flat_map(|smallest| smallest.shared_with(&sets[1..]))
 }
 
-fn intersection(operands: Operands, tuning: &Tuning) -> Set {
+fn intersection<'a>(operands: Operands<'a>, tuning: &Tuning) -> Outcome<'a> {
     let sets = smallest_first(operands);
-    let members: Vec<_> = shared_members(&sets).collect();
+    let mut members = Vec::new();
+    shared_members(&sets).for_each(|member| members.push(member));
     // The form decides the order that clients see, so it is chosen as Redis chooses it.
     let is_numeric = sets.first().is_some_and(|smallest| smallest.is_numeric())
         || members.len() <= tuning.intset_entries
             && members.iter().all(|member| number::parse_i64(member).is_some());
     let empty = if is_numeric { Set::default() } else { Set::packed() };
-    empty.with(members.into_iter(), tuning)
+    Outcome::Set(empty.with_distinct(&members, tuning))
 }
 
-fn union(operands: Operands, tuning: &Tuning) -> Set {
-    Set::default().with(operands.into_iter().flatten().flat_map(Set::iter), tuning)
-}
-
-fn difference(operands: Operands, tuning: &Tuning) -> Set {
-    let Some(first) = operands[0] else { return Set::default() };
-    let mut others: Vec<_> = operands[1..].iter().copied().flatten().collect();
-    if others.iter().any(|&other| std::ptr::eq(other, first)) {
-        return Set::default();
+fn union<'a>(operands: Operands<'a>, tuning: &Tuning) -> Outcome<'a> {
+    let largest = operands.iter().flatten().map(|set| set.len()).max().unwrap_or(0);
+    let mut seen = HashSet::with_capacity_and_hasher(2 * largest, tuning.new_hasher());
+    let mut members = Vec::with_capacity(largest);
+    for set in operands.into_iter().flatten() {
+        set.for_each(|member| {
+            if seen.insert(member) {
+                members.push(member);
+            }
+        });
     }
+    Outcome::Members(members)
+}
+
+fn difference<'a>(operands: Operands<'a>, tuning: &Tuning) -> Outcome<'a> {
+    let mut kept = Vec::new();
+    let mut others: Vec<_> = operands[1..].iter().copied().flatten().collect();
+    let is_cancelled = |first: &Set| others.iter().any(|&other| std::ptr::eq(other, first));
+    let Some(first) = operands[0].filter(|first| !is_cancelled(first)) else {
+        return Outcome::Members(kept);
+    };
     // Probing often stops early, so it counts for half.
     let probing_cost = first.len().saturating_mul(others.len() + 1) / 2;
     let removing_cost = first.len() + others.iter().map(|other| other.len()).sum::<usize>();
     if probing_cost <= removing_cost {
         others.sort_by_key(|other| std::cmp::Reverse(other.len()));
-        let kept = first.iter().filter(|member| !others.iter().any(|set| set.contains(member)));
-        return Set::default().with(kept, tuning);
+        first.for_each(|member| {
+            if !others.iter().any(|set| set.contains(&member)) {
+                kept.push(member);
+            }
+        });
+        return Outcome::Members(kept);
     }
     let mut result = Set::default().with(first.iter(), tuning);
-    for member in others.into_iter().flat_map(Set::iter) {
-        result.remove(&member);
+    for other in others {
+        other.for_each(|member| _ = result.remove(&member));
     }
-    result
+    Outcome::Set(result)
 }

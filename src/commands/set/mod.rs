@@ -15,5 +15,5 @@ pub fn family() -> Family {
 
 fn reply_with_set(reply: &mut Reply, set: &Set) {
     reply.set(set.len());
-    set.iter().for_each(|member| reply.bulk(member));
+    set.for_each(|member| reply.bulk(member));
 }

@@ -68,7 +68,9 @@ fn get(cx: &mut Context, args: &mut Args) -> Result {
 
 fn mget(cx: &mut Context, args: &mut Args) -> Result {
     cx.reply.array(args.remaining());
-    for key in args.rest().iter() {
+    let keys = args.rest();
+    cx.db.prefetch(keys.iter().skip(1));
+    for key in keys.iter() {
         cx.reply.bulk_or_null(cx.db.lookup(key).and_then(Entry::string));
     }
     Ok(())

@@ -190,6 +190,7 @@ fn counted_pairs<'a>(args: &mut Args<'a>) -> Result<Argv<'a>> {
 
 /// Stores every pair, or none if any key's presence goes against `condition`. Says which.
 fn store_all(cx: &mut Context, pairs: Argv, condition: Option<Condition>, ttl: Ttl) -> bool {
+    cx.db.prefetch(pairs.iter().step_by(2).skip(1));
     let allowed = condition.is_none_or(|condition| {
         pairs.pairs().all(|(key, _)| cx.db.exists(key) == (condition == Condition::Present))
     });
@@ -210,7 +211,7 @@ fn store_all(cx: &mut Context, pairs: Argv, condition: Option<Condition>, ttl: T
     true
 }
 
-#[inline]
+#[inline(always)]
 fn store(mut slot: Slot, value: &[u8], ttl: Ttl) {
     if let Ttl::At(deadline) = ttl {
         slot.set_string(value, Some(deadline));

@@ -1,14 +1,15 @@
 //! Union, intersection and difference, over sorted sets and plain sets alike.
 
-use std::collections::{HashMap, HashSet};
-use std::hash::{Hash, Hasher};
+use std::collections::HashSet;
+
+use indexmap::IndexMap;
 
 use super::{End, reply_members, store};
 use crate::commands::counts::parse_final_limit;
 use crate::commands::prelude::*;
 use crate::keyspace::{Entry, Keyspace};
 use crate::types::set::Member;
-use crate::types::{Kind, Set, SortedSet, zset};
+use crate::types::{Kind, Set, SortedSet, Tuning, zset};
 
 pub fn commands() -> Vec<Command> {
     vec![
@@ -139,23 +140,6 @@ impl<'a> Source<'a> {
     }
 }
 
-/// A member as the key of a table.
-struct ByBytes<'a>(Member<'a>);
-
-impl PartialEq for ByBytes<'_> {
-    fn eq(&self, other: &Self) -> bool {
-        *self.0 == *other.0
-    }
-}
-
-impl Eq for ByBytes<'_> {}
-
-impl Hash for ByBytes<'_> {
-    fn hash<H: Hasher>(&self, hasher: &mut H) {
-        hasher.write(&self.0);
-    }
-}
-
 fn zunion(cx: &mut Context, args: &mut Args) -> Result {
     list(cx, args, Operation::Union, "zunion")
 }
@@ -190,7 +174,7 @@ fn zintercard(cx: &mut Context, args: &mut Args) -> Result {
 fn list(cx: &mut Context, args: &mut Args, operation: Operation, name: &str) -> Result {
     let mut sources = open_sources(&mut cx.db, args, name)?;
     let (aggregate, with_scores) = parse_options(args, &mut sources, operation, true)?;
-    let members = combine(&mut sources, operation, aggregate);
+    let members = combine(&mut sources, operation, aggregate, &cx.tuning);
     let members = members.iter().map(|(member, score)| (&**member, *score));
     reply_members(&mut cx.reply, members, End::Low, with_scores);
     Ok(())
@@ -200,7 +184,8 @@ fn save(cx: &mut Context, args: &mut Args, operation: Operation, name: &'static 
     let destination = args.bytes()?;
     let mut sources = open_sources(&mut cx.db, args, name)?;
     let (aggregate, _) = parse_options(args, &mut sources, operation, false)?;
-    let set = SortedSet::from_members(&combine(&mut sources, operation, aggregate), &cx.tuning);
+    let members = combine(&mut sources, operation, aggregate, &cx.tuning);
+    let set = SortedSet::from_sorted(&members, &cx.tuning);
     store(cx, destination, set, name);
     Ok(())
 }
@@ -254,25 +239,32 @@ fn combine<'a>(
     sources: &mut [Source<'a>],
     operation: Operation,
     aggregate: Aggregate,
+    tuning: &Tuning,
 ) -> Vec<(Member<'a>, f64)> {
-    let mut members = match operation {
-        Operation::Union => union(sources, aggregate),
-        Operation::Intersection => intersection(sources, aggregate).collect(),
-        Operation::Difference => difference(sources[0], &sources[1..]),
-    };
-    members.sort_unstable_by(|one, other| zset::order((&one.0, one.1), (&other.0, other.1)));
+    let mut members = Vec::new();
+    match operation {
+        Operation::Union => members.extend(union(sources, aggregate, tuning)),
+        Operation::Intersection => intersection(sources, aggregate).for_each(|it| members.push(it)),
+        Operation::Difference => members = difference(sources[0], &sources[1..], tuning),
+    }
+    zset::sort(&mut members);
     members
 }
 
-fn union<'a>(sources: &mut [Source<'a>], aggregate: Aggregate) -> Vec<(Member<'a>, f64)> {
+fn union<'a>(
+    sources: &mut [Source<'a>],
+    aggregate: Aggregate,
+    tuning: &Tuning,
+) -> impl Iterator<Item = (Member<'a>, f64)> + use<'a> {
     // The order of additions shows in a sum's last digits. Redis starts with the smallest set.
     sources.sort_by_key(Source::len);
-    let mut totals = HashMap::with_capacity(sources.last().map_or(0, Source::len));
-    for (member, score) in sources.iter().flat_map(|source| source.weighted_members()) {
+    let expected = sources.iter().rev().take(2).map(Source::len).sum();
+    let mut totals = IndexMap::with_capacity_and_hasher(expected, tuning.new_hasher());
+    sources.iter().flat_map(|source| source.weighted_members()).for_each(|(member, score)| {
         let merge = |total: &mut f64| *total = aggregate.apply(*total, score);
-        totals.entry(ByBytes(member)).and_modify(merge).or_insert(score);
-    }
-    totals.into_iter().map(|(member, total)| (member.0, total)).collect()
+        totals.entry(member).and_modify(merge).or_insert(score);
+    });
+    totals.into_iter()
 }
 
 fn intersection<'a>(
@@ -288,15 +280,19 @@ fn intersection<'a>(
     })
 }
 
-fn difference<'a>(first: Source<'a>, others: &[Source<'a>]) -> Vec<(Member<'a>, f64)> {
+fn difference<'a>(
+    first: Source<'a>,
+    others: &[Source<'a>],
+    tuning: &Tuning,
+) -> Vec<(Member<'a>, f64)> {
     let members = first.weighted_members();
     // Asking each of many small sets about every member would be quadratic.
     let probing_cost = first.len().saturating_mul(others.len()) / 2;
     let gathering_cost = first.len() + others.iter().map(Source::len).sum::<usize>();
     if probing_cost > gathering_cost {
-        let unwanted = others.iter().flat_map(|other| other.weighted_members());
-        let unwanted: HashSet<_> = unwanted.map(|(member, _)| ByBytes(member)).collect();
-        return members.filter(|(member, _)| !unwanted.contains(&ByBytes(*member))).collect();
+        let mut unwanted = HashSet::with_hasher(tuning.new_hasher());
+        unwanted.extend(others.iter().flat_map(|other| other.weighted_members()).map(|it| it.0));
+        return members.filter(|(member, _)| !unwanted.contains(member)).collect();
     }
     let is_unwanted =
         |member: &[u8]| others.iter().any(|other| other.weighted_score(member).is_some());

@@ -174,12 +174,13 @@ fn zrangestore(cx: &mut Context, args: &mut Args) -> Result {
     if let Some(source) = cx.db.get::<SortedSet>(key)? {
         let members = query.members(source);
         // Redis sizes the copy only for ranks. It shows, since a packed set turns -0 into 0.
-        if matches!(query.interval, Interval::Ranks(..)) && members.len() > cx.tuning.zset.entries {
-            copy.unpack(&cx.tuning);
+        let is_sized = matches!(query.interval, Interval::Ranks(..))
+            || members.clone().all(|(_, score)| score.to_bits() != (-0.0f64).to_bits());
+        if is_sized && members.len() > cx.tuning.zset.entries {
+            copy = SortedSet::from_sorted(&members.collect::<Vec<_>>(), &cx.tuning);
+        } else {
+            query.from.walk(members, |(member, score)| _ = copy.insert(member, score, &cx.tuning));
         }
-        query.from.walk(members, |(member, score)| {
-            copy.insert(member, score, &cx.tuning);
-        });
     }
     store(cx, destination, copy, "zrangestore");
     Ok(())

@@ -46,6 +46,10 @@ impl Session {
         Self { user, authenticated, unrestricted, reads_every_key: unrestricted }
     }
 
+    pub fn is_unrestricted(&self) -> bool {
+        self.unrestricted
+    }
+
     /// For a client that the server runs itself, which no rule binds.
     pub fn unrestricted() -> Self {
         Self::new(None, true)

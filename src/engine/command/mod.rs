@@ -170,6 +170,15 @@ impl Command {
         argument_count == needed || self.arity < 0 && argument_count > needed
     }
 
+    /// Whether this is a request for data, with nothing about it that needs a closer look.
+    #[inline]
+    pub fn is_routine(&self, argument_count: usize) -> bool {
+        matches!(self.handler, AnyHandler::Data(_))
+            && self.subcommands.is_empty()
+            && !self.flags.intersects(Flags::PROTECTED | Flags::NESTS)
+            && self.accepts(argument_count)
+    }
+
     /// The index and flags of each key in a request of the right arity. None if it is malformed.
     pub fn find_keys(&self, argv: Argv) -> Vec<(usize, KeyFlags)> {
         if let Some(finder) = self.key_finder {

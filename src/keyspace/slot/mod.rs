@@ -82,7 +82,7 @@ impl<'a> Slot<'a> {
     }
 
     /// Replaces whatever the key held with a string, as SET does.
-    #[inline]
+    #[inline(always)]
     pub fn set_string(&mut self, value: &[u8], deadline: Option<UnixMs>) {
         self.note_overwrite(Kind::String);
         self.store_string(value, deadline, false);
@@ -242,7 +242,7 @@ impl<'a> Slot<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn note_overwrite(&mut self, new_kind: Kind) {
         if !self.space.journal.wants_events.is_empty()
             && let Some(old) = self.entry().map(Entry::kind)
@@ -260,6 +260,18 @@ impl<'a> Slot<'a> {
             if entry.deadline() == deadline && entry.overwrite_inline(value) {
                 return entry.set_flag(Flag::Text, is_text);
             }
+        }
+        self.store_other_string(value, deadline, is_text);
+    }
+
+    #[inline(never)]
+    fn store_other_string(&mut self, value: &[u8], deadline: Option<UnixMs>, is_text: bool) {
+        if let Some(entry) = self.entry_mut()
+            && entry.deadline().is_some() == deadline.is_some()
+            && (entry.overwrite_inline(value) || entry.overwrite_buffer(value))
+        {
+            deadline.inspect(|&deadline| _ = entry.move_deadline(deadline));
+            return entry.set_flag(Flag::Text, is_text);
         }
         let entry = Entry::new_string(self.key, value, deadline);
         entry.set_flag(Flag::Text, is_text);

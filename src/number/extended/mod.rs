@@ -14,7 +14,7 @@ use std::cmp::Ordering;
 use rustc_apfloat::Float;
 use rustc_apfloat::ieee::X87DoubleExtended;
 
-use super::literal::{Digits, Literal, Magnitude};
+use super::literal::{Digits, Literal, Magnitude, short_digits};
 pub use print::SumText;
 
 /// Redis refuses longer text.
@@ -75,19 +75,7 @@ impl Extended {
     #[inline(always)]
     fn parse_short(text: &[u8]) -> Option<Self> {
         let (negative, text) = text.strip_prefix(b"-").map_or((false, text), |rest| (true, rest));
-        if !(1..=U64_DIGITS).contains(&text.len()) {
-            return None;
-        }
-        let (mut digits, mut decimals) = (0u64, 0);
-        for (index, byte) in text.iter().enumerate() {
-            match byte {
-                b'0'..=b'9' => digits = digits * 10 + u64::from(byte - b'0'),
-                b'.' if decimals == 0 && index + 1 < text.len() => {
-                    decimals = text.len() - index - 1
-                }
-                _ => return None,
-            }
-        }
+        let (digits, decimals) = short_digits(text, U64_DIGITS)?;
         if decimals == 0 || digits == 0 {
             return Self::round(negative, digits.into(), 0, false);
         }
@@ -191,7 +179,7 @@ impl Extended {
 
     /// Rounds `wide * 2^power`, if the result is zero or normal. `inexact` says that the true
     /// number is a little more, and requires `wide` to have more than 64 bits.
-    #[inline]
+    #[inline(always)]
     fn round(negative: bool, wide: u128, power: i32, inexact: bool) -> Option<Self> {
         if wide == 0 {
             return Some(Self { negative, ..Self::ZERO });

@@ -8,6 +8,7 @@
 mod segment;
 #[cfg(test)]
 mod tests;
+mod walk;
 
 use std::hash::Hasher;
 
@@ -22,10 +23,13 @@ use segment::Segment;
 /// A full segment with this many items splits instead of growing. That keeps its slots under 8 KB,
 /// where the allocator can reuse the space of an outgrown segment for entries.
 const SPLIT_LEN: u32 = 700;
+/// No more are planned for a segment, since it may get more than its share.
+const RESERVED_LEN: usize = 600;
+/// A smaller dictionary is likely to be in the cache already.
+const LEAST_PREFETCHED_LEN: usize = 2048;
+const MOST_PREFETCHED: usize = 1024;
 /// Sibling segments merge when together they hold fewer than this.
 const MERGE_LEN: u32 = SPLIT_LEN / 3;
-/// A cursor leaves out the hash's low bits, so that it is exact even as a JavaScript number.
-const CURSOR_SHIFT: u32 = 16;
 
 /// Something one pointer wide that knows its own key.
 pub trait Item {
@@ -94,6 +98,19 @@ impl<T: Item> Dict<T> {
     /// An empty dictionary with the same seed, in which this one's SCAN cursors mean the same.
     pub fn empty_like(&self) -> Self {
         Self::new(self.seed)
+    }
+
+    /// Lays out an empty dictionary for `len` items that are about to come, so that it need not grow.
+    pub fn reserve(&mut self, len: usize) {
+        if !self.is_empty() {
+            return;
+        }
+        let count = len.div_ceil(RESERVED_LEN).next_power_of_two();
+        (self.directory, self.depth) = ((0..count as u32).collect(), count.ilog2());
+        let segment = |prefix: u32| Segment::with_room(self.depth, prefix, len / count);
+        self.segments = (0..count as u32).map(segment).collect();
+        self.widest = self.segments[0].slots.len();
+        self.slot_count = count * self.widest;
     }
 
     pub fn len(&self) -> usize {
@@ -234,54 +251,6 @@ impl<T: Item> Dict<T> {
         }
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &T> + Clone {
-        self.segments.iter().flat_map(|segment| segment.slots.iter().flatten())
-    }
-
-    pub fn into_items(self) -> impl Iterator<Item = T> {
-        self.segments.into_iter().flat_map(|mut segment| segment.take_items())
-    }
-
-    /// Visits about `count` items from `cursor` on, and returns the next cursor: 0 at the end.
-    pub fn scan<'a>(&'a self, cursor: u64, count: usize, mut visit: impl FnMut(&'a T)) -> u64 {
-        let mut from = cursor << CURSOR_SHIFT;
-        let mut visited = 0;
-        loop {
-            let segment = &self.segments[self.segment_of(from)];
-            let base = u64::from(segment.prefix) << 32 << (32 - segment.depth);
-            let mut last_tag = None;
-            for item in segment.slots[segment.seek(segment.tag_of(from))..].iter().flatten() {
-                // A cursor cannot point between two items with the same tag.
-                if visited >= count.max(1) && last_tag != Some(item.tag()) {
-                    return (base | u64::from(item.tag()) << (48 - segment.depth)) >> CURSOR_SHIFT;
-                }
-                visit(item);
-                visited += 1;
-                last_tag = Some(item.tag());
-            }
-            match (base | u64::MAX >> segment.depth).checked_add(1) {
-                Some(next_segment) => from = next_segment,
-                None => return 0,
-            }
-        }
-    }
-
-    /// Whether a scan that has come to `cursor` has gone past this key.
-    pub fn is_behind(&self, key: &[u8], cursor: u64) -> bool {
-        self.hash(key) >> CURSOR_SHIFT < cursor
-    }
-
-    /// Every item is equally likely.
-    pub fn random(&self, rng: &mut fastrand::Rng) -> Option<&T> {
-        while !self.is_empty() {
-            let segment = &self.segments[rng.usize(..self.segments.len())];
-            if let Some(Some(item)) = segment.slots.get(rng.usize(..self.widest)) {
-                return Some(item);
-            }
-        }
-        None
-    }
-
     /// The first step of a lookup in the background: start loading the slots for `hash`.
     #[inline]
     pub fn prefetch_slot(&self, hash: u64) {
@@ -297,6 +266,27 @@ impl<T: Item> Dict<T> {
             item.prefetch();
             true
         })
+    }
+
+    /// Both steps, for keys that one command is about to look up. It stops before the first ones
+    /// would be pushed out of the cache again.
+    pub fn prefetch_all<'k>(&self, keys: impl Iterator<Item = &'k [u8]>) {
+        if self.len < LEAST_PREFETCHED_LEN {
+            return;
+        }
+        let (mut keys, mut hashes) = (keys.take(MOST_PREFETCHED), [0; 16]);
+        loop {
+            let mut count = 0;
+            for (hash, key) in hashes.iter_mut().zip(&mut keys) {
+                *hash = self.hash(key);
+                self.prefetch_slot(*hash);
+                count += 1;
+            }
+            hashes[..count].iter().for_each(|&hash| _ = self.prefetch_item(hash));
+            if count < hashes.len() {
+                return;
+            }
+        }
     }
 
     #[inline(always)]

@@ -37,6 +37,12 @@ impl<T: Item> Segment<T> {
         segment
     }
 
+    pub fn with_room(depth: u32, prefix: u32, len: usize) -> Self {
+        let mut segment = Self::new(depth, prefix, len, std::iter::empty());
+        segment.len = 0;
+        segment
+    }
+
     /// The 16 bits of `hash` that follow the prefix.
     #[inline]
     pub fn tag_of(&self, hash: u64) -> u16 {

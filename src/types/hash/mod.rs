@@ -13,7 +13,7 @@ use super::dict::Position;
 use super::frozen::Freezable;
 use super::packed::Offset;
 use super::thin::{Either, Form};
-use super::{Collection, Teardown, Tuning};
+use super::{Collection, Dict, Record, Teardown, Tuning};
 use crate::clock::UnixMs;
 use rows::Rows;
 use table::Table;
@@ -225,11 +225,16 @@ impl FieldEntry<'_> {
 
 impl Collection for Hash {
     #[inline]
-    fn prefetch(&self, name: &[u8]) {
-        match self.0.get() {
-            Form::Small(rows) => rows.prefetch(),
-            Form::Large(table) => table.records().prefetch_slot(table.records().hash(name)),
+    fn prefetch(&self) {
+        if let Form::Small(rows) = self.0.get() {
+            rows.prefetch();
         }
+    }
+
+    #[inline]
+    fn table(&self) -> Option<&Dict<Record>> {
+        let Form::Large(table) = self.0.get() else { return None };
+        Some(table.records())
     }
 
     #[inline(always)]

@@ -108,6 +108,9 @@ impl Rows {
 
     /// Moves the row ahead of all that end no sooner, or to the back if it loses its deadline.
     pub fn set_deadline(&mut self, name: &[u8], deadline: Option<UnixMs>) {
+        if deadline.is_some_and(|deadline| self.move_deadline_in_place(name, deadline)) {
+            return;
+        }
         let changing = self.get(name).filter(|field| field.deadline.or(deadline).is_some());
         let Some(value) = changing.map(|field| field.value.to_vec()) else { return };
         self.remove(name);
@@ -128,6 +131,21 @@ impl Rows {
         let rows = self.offset_of(0)..self.offset_of(names.len());
         self.0.splice(rows, names.len() * self.width(), &[]);
         names
+    }
+
+    /// Says whether the field has a deadline already, and its row stays in order with the new one.
+    fn move_deadline_in_place(&mut self, name: &[u8], deadline: UnixMs) -> bool {
+        let mut rows = self.iter().take_while(|row| row.deadline.is_some());
+        let stays = rows
+            .find(|row| row.name == name || !row.ends_before(deadline))
+            .is_some_and(|row| row.name == name)
+            && rows.next().is_none_or(|next| !next.ends_before(deadline));
+        drop(rows);
+        let Some(value) = self.locate(name).filter(|_| stays) else { return false };
+        let mut rest = self.0.iter_from(value.end);
+        rest.next();
+        self.0.replace(value.end..rest.offset(), &deadline.to_le_bytes());
+        true
     }
 
     #[inline]

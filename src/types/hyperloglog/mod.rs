@@ -47,9 +47,7 @@ impl Default for Registers {
 
 impl Registers {
     pub fn count(&self) -> u64 {
-        let mut histogram = [0; 64];
-        self.0.iter().for_each(|&value| histogram[usize::from(value & 63)] += 1);
-        estimate::cardinality(&histogram)
+        estimate::cardinality(&dense::histogram(&self.0))
     }
 }
 
@@ -82,12 +80,13 @@ impl<B: AsRef<[u8]>> HyperLogLog<B> {
     }
 
     pub fn count(&self) -> Result<u64, Corrupt> {
-        let mut histogram = [0; 64];
         if self.is_dense() {
-            dense::values(self.body()).for_each(|value| histogram[usize::from(value)] += 1);
-        } else {
-            sparse::visit(self.body(), |span, value| histogram[usize::from(value)] += span.len())?;
+            let mut registers = Registers::default();
+            self.merge_into(&mut registers)?;
+            return Ok(registers.count());
         }
+        let mut histogram = [0; 64];
+        sparse::visit(self.body(), |span, value| histogram[usize::from(value)] += span.len())?;
         Ok(estimate::cardinality(&histogram))
     }
 
@@ -98,7 +97,9 @@ impl<B: AsRef<[u8]>> HyperLogLog<B> {
             return Ok(());
         }
         sparse::visit(self.body(), |span, value| {
-            registers[span].iter_mut().for_each(|register| *register = value.max(*register));
+            if value > 0 {
+                registers[span].iter_mut().for_each(|register| *register = value.max(*register));
+            }
         })
     }
 

@@ -15,7 +15,9 @@ fn check_packing(rng: &mut fastrand::Rng) -> Result<(), String> {
     let wanted: Vec<_> = (0..REGISTER_COUNT).map(|_| rng.u8(..64)).collect();
     let mut body = [0; dense::SIZE];
     wanted.iter().enumerate().for_each(|(index, &value)| _ = dense::raise(&mut body, index, value));
-    match dense::values(&body).zip(wanted).position(|(found, wanted)| found != wanted) {
+    let mut found = Registers::default();
+    dense::merge_into(&body, &mut found.0);
+    match found.0.into_iter().zip(wanted).position(|(found, wanted)| found != wanted) {
         Some(index) => Err(format!("register {index} did not keep its value")),
         None => Ok(()),
     }

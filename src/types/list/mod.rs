@@ -235,6 +235,13 @@ impl List {
 
 impl Collection for List {
     #[inline]
+    fn prefetch(&self) {
+        if let Form::Small(node) = &self.0 {
+            node.prefetch();
+        }
+    }
+
+    #[inline]
     fn len(&self) -> usize {
         match &self.0 {
             Form::Small(node) => node.len(),

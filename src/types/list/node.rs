@@ -10,6 +10,7 @@
 use std::ops::Range;
 
 use super::End;
+use crate::platform::cpu::{prefetch_all, prefetch_ends};
 use crate::types::packed::{read_varint, read_varint_backwards, varint_len, write_varint};
 use crate::types::{allocated, listpack_size};
 
@@ -18,6 +19,7 @@ const HEADER: usize = 12;
 const MAX_NEW_ROOM: usize = u16::MAX as usize / 2;
 /// Up to this many elements are removed one by one. For more, the node is built again.
 const FEW_REMOVALS: usize = 8;
+const LONG_WALK: usize = 8;
 
 #[derive(Clone, Copy, Default)]
 struct Header {
@@ -41,6 +43,12 @@ impl Node {
     #[inline]
     pub fn len(&self) -> usize {
         self.header().len
+    }
+
+    /// Starts loading both ends.
+    #[inline]
+    pub fn prefetch(&self) {
+        prefetch_ends(&self.0);
     }
 
     /// The size of the listpack in which Redis would hold these elements.
@@ -71,6 +79,14 @@ impl Node {
     }
 
     pub fn replace(&mut self, index: usize, element: &[u8]) {
+        let (mut header, mut rest) = (self.header(), self.iter_from(index));
+        let start = self.body_range(header).end - rest.0.len() + varint_len(element.len());
+        if let Some(old) = rest.next().filter(|old| old.len() == element.len()) {
+            header.entry_bytes += listpack_size::of_element(element);
+            header.entry_bytes -= listpack_size::of_element(old);
+            self.0[start..start + element.len()].copy_from_slice(element);
+            return self.set_header(header);
+        }
         self.remove(index..index + 1);
         self.insert(index, element);
     }
@@ -181,6 +197,15 @@ impl Node {
     fn offset(&self, index: usize) -> usize {
         let (mut elements, len) = (self.iter(), self.len());
         let total = elements.0.len();
+        // Each step of a walk depends on the last, so its cache misses would not overlap.
+        if index.min(len.saturating_sub(index)) > LONG_WALK {
+            let middle = total / len * index;
+            prefetch_all(if index * 2 < len {
+                &elements.0[..middle]
+            } else {
+                &elements.0[middle..]
+            });
+        }
         if index * 2 < len {
             (0..index).for_each(|_| _ = elements.next());
             total - elements.0.len()

@@ -16,7 +16,7 @@ impl Ints {
     }
 
     pub fn len(&self) -> usize {
-        self.0.len().saturating_sub(1) / self.width().max(1)
+        self.0.len().saturating_sub(1) >> self.width().max(1).ilog2()
     }
 
     pub fn heap_bytes(&self) -> usize {
@@ -37,16 +37,12 @@ impl Ints {
 
     /// The value's index, or else the index that it would take.
     pub fn search(&self, value: i64) -> Result<usize, usize> {
-        let (mut low, mut high) = (0, self.len());
-        while low < high {
-            let middle = low.midpoint(high);
-            match self.get(middle) {
-                found if found == value => return Ok(middle),
-                found if found < value => low = middle + 1,
-                _ => high = middle,
-            }
+        match &*self.0 {
+            [] => Err(0),
+            [2, values @ ..] => search(values, value, |bytes| i16::from_le_bytes(bytes).into()),
+            [4, values @ ..] => search(values, value, |bytes| i32::from_le_bytes(bytes).into()),
+            [_, values @ ..] => search(values, value, i64::from_le_bytes),
         }
-        Err(low)
     }
 
     pub fn insert(&mut self, value: i64) -> bool {
@@ -55,15 +51,15 @@ impl Ints {
             let values = self.iter().take(index).chain([value]).chain(self.iter().skip(index));
             *self = Self::from_sorted(values);
         } else {
-            let (before, after) = self.0.split_at(self.offset(index));
-            self.0 = joined(&[before, &value.to_le_bytes()[..self.width()], after]);
+            let (at, width) = (self.offset(index), self.width());
+            self.0.splice(at..at, width).copy_from_slice(&value.to_le_bytes()[..width]);
         }
         true
     }
 
     pub fn remove(&mut self, value: i64) -> bool {
         let Ok(index) = self.search(value) else { return false };
-        self.0 = joined(&[&self.0[..self.offset(index)], &self.0[self.offset(index + 1)..]]);
+        self.0.splice(self.offset(index)..self.offset(index + 1), 0);
         true
     }
 
@@ -76,13 +72,13 @@ impl Ints {
     }
 }
 
-fn joined(parts: &[&[u8]]) -> Bytes {
-    let (mut bytes, mut at) = (Bytes::zeroed(parts.iter().map(|part| part.len()).sum()), 0);
-    for part in parts {
-        bytes[at..at + part.len()].copy_from_slice(part);
-        at += part.len();
-    }
-    bytes
+#[inline(always)]
+fn search<const WIDTH: usize>(
+    values: &[u8],
+    wanted: i64,
+    read: impl Fn([u8; WIDTH]) -> i64,
+) -> Result<usize, usize> {
+    values.as_chunks().0.binary_search_by_key(&wanted, |&bytes| read(bytes))
 }
 
 fn width_of(value: i64) -> usize {

@@ -1,6 +1,9 @@
 //! A set's member as text, whichever way the set stores it.
 
+use std::hash::{Hash, Hasher};
 use std::ops::Deref;
+
+use crate::types::same_bytes;
 
 /// The length of `i64::MIN` in decimal.
 const MOST_DIGITS: usize = 20;
@@ -38,5 +41,21 @@ impl Deref for Member<'_> {
 impl AsRef<[u8]> for Member<'_> {
     fn as_ref(&self) -> &[u8] {
         self
+    }
+}
+
+impl PartialEq for Member<'_> {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        same_bytes(self, other)
+    }
+}
+
+impl Eq for Member<'_> {}
+
+impl Hash for Member<'_> {
+    #[inline]
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        hasher.write(self);
     }
 }

@@ -48,8 +48,30 @@ impl Set {
     pub fn contains(&self, member: &[u8]) -> bool {
         match &self.0 {
             Form::Ints(ints) => parse_i64(member).is_some_and(|value| ints.search(value).is_ok()),
-            Form::Packed(packed) => packed.iter().any(|stored| stored == member),
+            Form::Packed(packed) => packed.find(member, 1).is_some(),
             Form::Table(table) => table.members.get(member).is_some(),
+        }
+    }
+
+    /// The members that each of `others` has too, in this set's order.
+    pub fn shared_with<'a>(&'a self, others: &'a [&Set]) -> impl Iterator<Item = Member<'a>> {
+        // Integers are compared as they are, and spelt out only if they stay.
+        let (integers, texts) = match &self.0 {
+            Form::Ints(ints) => (Some(ints.iter()), None),
+            _ => (None, Some(self.iter())),
+        };
+        let integers = integers.into_iter().flatten();
+        let texts = texts.into_iter().flatten();
+        (integers.filter(|&value| others.iter().all(|set| set.contains_integer(value))))
+            .map(Member::from)
+            .chain(texts.filter(|member| others.iter().all(|set| set.contains(member))))
+    }
+
+    #[inline]
+    fn contains_integer(&self, value: i64) -> bool {
+        match &self.0 {
+            Form::Ints(ints) => ints.search(value).is_ok(),
+            _ => self.contains(&Member::from(value)),
         }
     }
 
@@ -59,7 +81,7 @@ impl Set {
         let len = member.len();
         match &mut self.0 {
             Form::Table(table) => return table.insert(member),
-            Form::Packed(packed) if packed.iter().any(|stored| stored == member) => return false,
+            Form::Packed(packed) if packed.find(member, 1).is_some() => return false,
             Form::Packed(packed) if packed.has_room(tuning.set, packed.len() + 1, len, len) => {
                 packed.append(&[member]);
                 return true;
@@ -86,10 +108,28 @@ impl Set {
 
     /// This set with `members` added in order.
     pub fn with<'a>(mut self, members: impl Iterator<Item = Member<'a>>, tuning: &Tuning) -> Self {
-        for member in members {
-            self.insert(&member, tuning);
-        }
+        members.for_each(|member| _ = self.insert(&member, tuning));
         self
+    }
+
+    /// The same for distinct members and an empty set, which then need not pass through each form.
+    pub fn with_distinct(mut self, members: &[Member], tuning: &Tuning) -> Self {
+        if members.len() > tuning.largest_small_set() {
+            self.become_table(tuning);
+        }
+        if let Form::Table(table) = &mut self.0 {
+            table.members.reserve(members.len());
+        }
+        self.with(members.iter().copied(), tuning)
+    }
+
+    /// As [`iter`](Self::iter), but quicker for a large set.
+    #[inline]
+    pub fn for_each<'a>(&'a self, mut visit: impl FnMut(Member<'a>)) {
+        match &self.0 {
+            Form::Table(table) => table.members.for_each(|it| visit(Member::Stored(it.key()))),
+            _ => self.iter().for_each(visit),
+        }
     }
 
     /// Picks the form ahead of `count` insertions that start with `first`.
@@ -232,6 +272,19 @@ impl Table {
 }
 
 impl Collection for Set {
+    #[inline]
+    fn prefetch(&self) {
+        if let Form::Packed(packed) = &self.0 {
+            packed.prefetch();
+        }
+    }
+
+    #[inline]
+    fn table(&self) -> Option<&Dict<Record>> {
+        let Form::Table(table) = &self.0 else { return None };
+        Some(&table.members)
+    }
+
     fn len(&self) -> usize {
         match &self.0 {
             Form::Ints(ints) => ints.len(),

@@ -55,6 +55,23 @@ impl Large {
         Self { order: Tree::default(), records, record_bytes: 0, frozen: Frozen::default() }
     }
 
+    /// The members must be distinct and in order, and `records` empty.
+    pub fn from_sorted<'a>(
+        members: impl ExactSizeIterator<Item = Scored<'a>>,
+        mut records: Dict<Record>,
+    ) -> Self {
+        records.reserve(members.len());
+        let mut record_bytes = 0;
+        let order = Tree::from_sorted(members.map(|(member, score)| {
+            let record = Record::new(member, &score.to_ne_bytes());
+            record_bytes += record.heap_bytes();
+            let position = records.insert_new(records.hash(member), record);
+            // SAFETY: as in `add_to_order`. After a panic here, the tree is dropped unread.
+            Entry { score, member: unsafe { Member::new(records.at(position)) } }
+        }));
+        Self { order, records, record_bytes, frozen: Frozen::default() }
+    }
+
     pub fn freezable(&self) -> Freezable<'_> {
         self.frozen.of(&self.records)
     }
@@ -68,8 +85,8 @@ impl Large {
         allocated(size_of::<Self>()) + tables + self.record_bytes
     }
 
-    pub fn prefetch(&self, member: &[u8]) {
-        self.records.prefetch_slot(self.records.hash(member));
+    pub fn records(&self) -> &Dict<Record> {
+        &self.records
     }
 
     pub fn score(&self, member: &[u8]) -> Option<f64> {

@@ -13,7 +13,7 @@ use std::ops::Range;
 
 use super::frozen::Freezable;
 use super::thin::{Either, Form};
-use super::{Collection, Teardown, Tuning};
+use super::{Collection, Dict, Record, Teardown, Tuning};
 use large::Large;
 use small::Small;
 
@@ -34,16 +34,18 @@ macro_rules! either {
 }
 
 impl SortedSet {
-    /// A set in the form that suits all of `members`.
-    pub fn from_members<M: AsRef<[u8]>>(members: &[(M, f64)], tuning: &Tuning) -> Self {
+    /// A set in the form that suits all of `members`, which are distinct and in [`order`].
+    pub fn from_sorted<M: AsRef<[u8]>>(members: &[(M, f64)], tuning: &Tuning) -> Self {
+        let members = members.iter().map(|(member, score)| (member.as_ref(), *score));
+        if members.len() > tuning.zset.entries {
+            return Self(Either::large(Large::from_sorted(members, tuning.new_dict())));
+        }
+        if members.clone().all(|(member, _)| member.len() <= tuning.zset.value_len) {
+            return Self(Either::small(Small::from_sorted(members)));
+        }
         let mut set = Self::default();
-        let is_long = |(member, _): &(M, f64)| member.as_ref().len() > tuning.zset.value_len;
-        if members.len() > tuning.zset.entries || members.iter().any(is_long) {
-            set.unpack(tuning);
-        }
-        for (member, score) in members {
-            set.insert(member.as_ref(), *score, tuning);
-        }
+        set.unpack(tuning);
+        members.for_each(|(member, score)| _ = set.insert(member, score, tuning));
         set
     }
 
@@ -63,12 +65,8 @@ impl SortedSet {
     }
 
     fn become_large(&mut self, tuning: &Tuning) {
-        if let Form::Small(small) = self.0.get() {
-            let mut large = Large::new(tuning.new_dict());
-            for (member, score) in small.range(0..small.len()) {
-                large.update(member, |_| Some(score));
-            }
-            self.0 = Either::large(large);
+        if let Form::Small(_) = self.0.get() {
+            self.0 = Either::large(Large::from_sorted(self.iter(), tuning.new_dict()));
         }
     }
 
@@ -166,8 +164,17 @@ impl SortedSet {
 }
 
 impl Collection for SortedSet {
-    fn prefetch(&self, member: &[u8]) {
-        either!(self.0.get(), set => set.prefetch(member))
+    #[inline]
+    fn prefetch(&self) {
+        if let Form::Small(small) = self.0.get() {
+            small.packed().prefetch();
+        }
+    }
+
+    #[inline]
+    fn table(&self) -> Option<&Dict<Record>> {
+        let Form::Large(large) = self.0.get() else { return None };
+        Some(large.records())
     }
 
     fn len(&self) -> usize {
@@ -239,5 +246,13 @@ pub fn order((member, score): Scored, (other_member, other_score): Scored) -> Or
     match score.partial_cmp(&other_score) {
         Some(Ordering::Equal) | None => member.cmp(other_member),
         Some(unequal) => unequal,
+    }
+}
+
+/// Puts members in the set's order. Scores alone compare without a branch, so ties are left to last.
+pub fn sort<M: AsRef<[u8]>>(members: &mut [(M, f64)]) {
+    members.sort_unstable_by(|one, other| one.1.total_cmp(&other.1));
+    for tied in members.chunk_by_mut(|one, other| one.1 == other.1).filter(|it| it.len() > 1) {
+        tied.sort_unstable_by(|one, other| one.0.as_ref().cmp(other.0.as_ref()));
     }
 }

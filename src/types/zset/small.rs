@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::{Scored, order};
 use crate::types::packed::{self, Offset, Packed};
+use crate::types::same_bytes;
 use crate::types::thin::WrapsBytes;
 
 #[derive(Clone, Default)]
@@ -15,6 +16,14 @@ pub struct Small(Packed);
 unsafe impl WrapsBytes for Small {}
 
 impl Small {
+    pub fn from_sorted<'a>(members: impl Iterator<Item = Scored<'a>>) -> Self {
+        // Adding zero drops the sign of zero, as `insert_new` does.
+        let encoded: Vec<_> =
+            members.map(|(member, score)| (member, encode(score + 0.0))).collect();
+        let pairs = encoded.iter().map(|(member, (bytes, width))| [*member, &bytes[..*width]]);
+        Self(Packed::of(pairs.flatten()))
+    }
+
     #[inline(always)]
     pub fn packed(&self) -> &Packed {
         &self.0
@@ -22,10 +31,6 @@ impl Small {
 
     pub fn outgrow(&mut self) {
         self.0.outgrow();
-    }
-
-    pub fn prefetch(&self, _member: &[u8]) {
-        self.0.prefetch();
     }
 
     pub fn len(&self) -> usize {
@@ -41,7 +46,7 @@ impl Small {
     }
 
     pub fn rank(&self, member: &[u8]) -> Option<(usize, f64)> {
-        let (rank, mut rest) = self.skip_while(|other, _| other != member);
+        let (rank, mut rest) = self.skip_while(|other, _| !same_bytes(other, member));
         rest.nth(1).map(|score| (rank, decode(score)))
     }
 
@@ -63,7 +68,7 @@ impl Small {
     }
 
     pub fn remove(&mut self, member: &[u8]) -> bool {
-        let (rank, rest) = self.skip_while(|other, _| other != member);
+        let (rank, rest) = self.skip_while(|other, _| !same_bytes(other, member));
         let found = rank < self.len();
         if found {
             self.0.splice(span(rest, 1), 2, &[]);

@@ -92,7 +92,7 @@ fn members_in_byte_order_can_be_counted_whatever_their_scores() {
     for members_per_score in [1, 10, 5000] {
         let members: Vec<_> =
             (0..5000).map(|n| (name(n), (n / members_per_score) as f64)).collect();
-        let set = SortedSet::from_members(&members, &tuning(128));
+        let set = SortedSet::from_sorted(&members, &tuning(128));
         for rank in (0..=5000).step_by(25) {
             assert_eq!(set.count_low_members(|member| member < &name(rank)[..]), rank);
         }
@@ -126,4 +126,32 @@ fn the_tree_stays_dense_in_any_order_of_arrival() {
 #[test]
 fn a_set_is_one_word() {
     assert_eq!(size_of::<SortedSet>(), 8);
+}
+
+#[test]
+fn a_set_that_is_built_at_once_reads_and_changes_as_any_other() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    for (len, packed_entries) in
+        [0, 1, 64, 65, 128, 129, 2048, 2049].map(|len| (len, 128)).into_iter().chain([(3, 0)])
+    {
+        let tuning = tuning(packed_entries);
+        let mut model: BTreeMap<_, _> =
+            (0..len).map(|n| (format!("{n}").into_bytes(), f64::from(rng.u8(..40)))).collect();
+        let mut members: Vec<_> = model.clone().into_iter().rev().collect();
+        sort(&mut members);
+        let mut set = SortedSet::from_sorted(&members, &tuning);
+        assert_eq!(set.is_packed(), len <= packed_entries);
+        assert_reads_as(&set, &in_order(&model), &mut rng);
+        for _ in 0..300 {
+            let member = rng.usize(..=2 * len).to_string().into_bytes();
+            if rng.bool() {
+                assert_eq!(set.insert(&member, 7.0, &tuning), model.insert(member, 7.0));
+            } else {
+                assert_eq!(set.remove(&member), model.remove(&member).is_some());
+            }
+        }
+        assert_reads_as(&set, &in_order(&model), &mut rng);
+        set.remove_range(0..set.len());
+        assert!(set.len() == 0 && set.heap_bytes() < 4096);
+    }
 }

@@ -121,10 +121,11 @@ pub(super) fn errorstats(engine: &Engine, out: &mut Report) {
 
 pub(super) fn latencystats(engine: &Engine, out: &mut Report) {
     for (command, stats) in engine.table().rows().zip(&engine.stats.commands) {
-        let Some(histogram) = stats.latency.as_ref().filter(|_| engine.cx.config.latency_tracking)
+        let Some(latencies) = stats.latency.as_ref().filter(|_| engine.cx.config.latency_tracking)
         else {
             continue;
         };
+        let histogram = latencies.histogram();
         let percentiles = engine.cx.config.latency_percentiles.iter().map(|&percentile| {
             format!(
                 "p{percentile}={:.3}",

@@ -43,6 +43,14 @@ impl<H: Handle> Default for Tree<H> {
 }
 
 impl<H: Handle> Tree<H> {
+    pub fn from_sorted(entries: impl ExactSizeIterator<Item = Entry<H>>) -> Self {
+        if entries.len() == 0 {
+            return Self::default();
+        }
+        let mut heap_bytes = 0;
+        Self { root: Node::from_sorted(entries, &mut heap_bytes), heap_bytes }
+    }
+
     pub fn heap_bytes(&self) -> usize {
         match &self.root.content {
             Content::Leaf(entries) => allocated(entries.capacity() * size_of::<Entry<H>>()),
@@ -75,7 +83,7 @@ impl<H: Handle> Tree<H> {
 
     /// The rank of an entry that is present, named as for `remove`.
     pub fn rank(&self, target: Scored) -> usize {
-        let (before, leaf) = self.descend(|child| child.starts_by(target));
+        let (before, leaf) = self.descend_by(|children| node::child_for(children, target));
         before + node::index_of(leaf, target)
     }
 
@@ -101,12 +109,16 @@ impl<H: Handle> Tree<H> {
 
     /// Follows the last child that `is_low` down to a leaf, and counts the entries before that.
     fn descend(&self, is_low: impl Fn(&Node<H>) -> bool) -> (usize, &[Entry<H>]) {
+        self.descend_by(|children| children[1..].partition_point(&is_low))
+    }
+
+    fn descend_by(&self, pick: impl Fn(&[Node<H>]) -> usize) -> (usize, &[Entry<H>]) {
         let (mut before, mut node) = (0, &self.root);
         loop {
             match &node.content {
                 Content::Leaf(entries) => return (before, entries),
                 Content::Branch(children) => {
-                    let index = children[1..].partition_point(&is_low);
+                    let index = pick(children);
                     before += children[..index].iter().map(|child| child.len).sum::<usize>();
                     node = &children[index];
                 }

@@ -8,7 +8,7 @@
 use std::{mem, ptr};
 
 use super::{Entry, Handle};
-use crate::platform::cpu::prefetch;
+use crate::platform::cpu::prefetch_all;
 use crate::types::allocated;
 use crate::types::zset::{Scored, order};
 
@@ -62,6 +62,33 @@ impl<H: Handle> Node<H> {
         Self::empty(Content::Leaf(Vec::new()))
     }
 
+    /// Builds a tree from the leaves up, each level as full as it can be. There must be an entry.
+    pub fn from_sorted(
+        entries: impl ExactSizeIterator<Item = Entry<H>>,
+        bytes: &mut usize,
+    ) -> Self {
+        let mut level: Vec<Self> = Vec::new();
+        for entries in share_out(entries, LEAF_CAPACITY) {
+            let separator = match level.last().map(|leaf| leaf.leaf_at(leaf.len - 1)) {
+                Some((before, last)) => Separator::between(&before[last], &entries[0]),
+                None => Separator::lowest(),
+            };
+            level.push(Self { separator, len: entries.len(), content: Content::Leaf(entries) });
+        }
+        loop {
+            *bytes += level.iter().map(Self::own_bytes).sum::<usize>();
+            if level.len() == 1 {
+                return level.remove(0);
+            }
+            let branch = |children: Vec<Self>| Self {
+                separator: children[0].separator.clone(),
+                len: children.iter().map(|child| child.len).sum(),
+                content: Content::Branch(children),
+            };
+            level = share_out(level.into_iter(), BRANCH_CAPACITY).map(branch).collect();
+        }
+    }
+
     fn empty_leaf() -> Self {
         Self::empty(Content::Leaf(Vec::with_capacity(LEAF_CAPACITY)))
     }
@@ -89,7 +116,7 @@ impl<H: Handle> Node<H> {
 
     /// Whether `target` belongs in this node or a later one.
     #[inline]
-    pub fn starts_by(&self, target: Scored) -> bool {
+    fn starts_by(&self, target: Scored) -> bool {
         order(target, (&self.separator.prefix, self.separator.score)).is_ge()
     }
 
@@ -215,9 +242,28 @@ impl<H: Handle> Node<H> {
     }
 }
 
+/// Cuts `items` into as few runs as will hold them, all about as long.
+fn share_out<T>(
+    mut items: impl ExactSizeIterator<Item = T>,
+    capacity: usize,
+) -> impl Iterator<Item = Vec<T>> {
+    (1..=items.len().div_ceil(capacity)).rev().map(move |runs_left| {
+        let (mut run, len) = (Vec::with_capacity(capacity), items.len() / runs_left);
+        run.extend(items.by_ref().take(len));
+        run
+    })
+}
+
+/// Scores alone compare without a branch, so members are looked at only after a tie.
 #[inline]
-fn child_for<H: Handle>(children: &[Node<H>], target: Scored) -> usize {
-    children[1..].partition_point(|child| child.starts_by(target))
+pub fn child_for<H: Handle>(children: &[Node<H>], target: Scored) -> usize {
+    let below = children[1..].partition_point(|child| child.separator.score < target.1);
+    match &children[1 + below..] {
+        rest @ [next, ..] if next.separator.score == target.1 => {
+            below + rest.partition_point(|child| child.starts_by(target))
+        }
+        _ => below,
+    }
 }
 
 /// The index of the child that holds `rank`, and the rank within it.
@@ -235,14 +281,23 @@ pub fn index_of<H: Handle>(entries: &[Entry<H>], (member, score): Scored) -> usi
     let is_target = |entry: &Entry<H>| {
         entry.score == score && ptr::eq(entry.member.bytes().as_ptr(), member.as_ptr())
     };
-    entries.iter().position(is_target).expect("the entry is in the tree")
+    let low = count_below(entries, score);
+    low + entries[low..].iter().position(is_target).expect("the entry is in the tree")
 }
 
-/// Where a new entry goes. Bisecting cold memory waits for one miss after another, so each step
-/// first asks for all that it may read.
+/// Bisecting cold memory waits for one miss after another, so this first asks for all of it.
+#[inline]
+fn count_below<H>(entries: &[Entry<H>], score: f64) -> usize {
+    prefetch_all(entries);
+    entries.partition_point(|entry| entry.score < score)
+}
+
+/// Where a new entry goes.
 fn place_for<H: Handle>(entries: &[Entry<H>], (member, score): Scored) -> usize {
-    entries.iter().step_by(64 / size_of::<Entry<H>>()).for_each(|entry| prefetch(entry));
-    let low = entries.partition_point(|entry| entry.score < score);
+    let low = count_below(entries, score);
+    if entries.get(low).is_none_or(|next| next.score != score) {
+        return low;
+    }
     let tied = &entries[low..];
     let tied = &tied[..tied.iter().take_while(|entry| entry.score == score).count()];
     let is_before = |entry: &Entry<H>| entry.member.bytes() < member;

@@ -1,0 +1,76 @@
+//! Looks ahead through a batch of requests, and starts loading their keys into the CPU's cache.
+//!
+//! A lookup in a large dictionary misses the cache twice, for the slot and then for the item.
+//! Asking for a whole batch's slots and then its items lets those waits overlap. The same two passes
+//! follow for the elements of large hashes, sets and sorted sets.
+
+use super::Engine;
+use super::command::{Category, Command};
+use crate::resp::{Argv, Reader};
+use crate::types::dict::Position;
+use crate::types::same_bytes;
+
+pub(super) const BATCH: usize = 32;
+
+/// What looking ahead has found out about a request.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Prefetched {
+    pub command: Option<&'static Command>,
+    /// Where its first key probably is. The requests before it may yet move that.
+    pub key_at: Option<Position>,
+    key_hash: Option<u64>,
+}
+
+impl Engine {
+    #[inline(never)]
+    pub(super) fn prefetch_batch(&self, reader: &Reader, batch: &mut [Prefetched]) {
+        let entries = self.cx.db.database().entries();
+        let (mut previous, mut command) = (&[][..], None);
+        let mut categories = Category::empty();
+        for (argv, prefetched) in reader.requests().zip(&mut *batch) {
+            // A pipeline tends to repeat one command.
+            let name = argv.get(0).unwrap_or_default();
+            if !same_bytes(name, previous) {
+                (previous, command) = (name, self.names.get(name));
+                categories |= command.map_or(Category::empty(), |it| it.categories);
+            }
+            let key = command.and_then(|command| argv.get(command.first_key?));
+            let key_hash = key.map(|key| entries.hash(key));
+            key_hash.inspect(|&hash| entries.prefetch_slot(hash));
+            *prefetched = Prefetched { command, key_at: None, key_hash };
+        }
+        for prefetched in &mut *batch {
+            prefetched.key_at = prefetched.key_hash.and_then(|hash| entries.prefetch_item(hash));
+        }
+        if categories
+            .intersects(Category::HASH | Category::LIST | Category::SET | Category::SORTEDSET)
+        {
+            self.prefetch_elements(reader, batch);
+        }
+    }
+
+    fn prefetch_elements(&self, reader: &Reader, batch: &[Prefetched]) {
+        let entries = self.cx.db.database().entries();
+        let (mut lookups, mut count) = ([None; BATCH], 0);
+        for (index, prefetched) in batch.iter().enumerate() {
+            if let (Some(command), Some(position)) = (prefetched.command, prefetched.key_at)
+                && let Some(table) = entries.at(position).prefetch_collection()
+                && let Some(element) = likely_element(command, reader.request(index))
+            {
+                let hash = table.hash(element);
+                table.prefetch_slot(hash);
+                lookups[count] = Some((table, hash));
+                count += 1;
+            }
+        }
+        for (table, hash) in lookups[..count].iter().flatten() {
+            table.prefetch_item(*hash);
+        }
+    }
+}
+
+/// The field or member that a request probably names. A wrong guess only wastes a prefetch.
+#[inline]
+fn likely_element<'a>(command: &Command, argv: Argv<'a>) -> Option<&'a [u8]> {
+    argv.get(if command.categories.contains(Category::HASH) { 2 } else { (argv.len() - 1).max(2) })
+}
