@@ -47,7 +47,8 @@ def _text_of(what: str, results: Sequence[Result]) -> str | None:
     rows = [it for it in results if not it.is_inverted]
     workloads = _all_of(broad.names(), [it for it in results if it.is_inverted])
     if what == "broad":
-        return f"{overall(workloads)}\n\n{table(workloads)}" if workloads else None
+        chart = "![The broad table](charts/broad.svg)"
+        return f"{overall(workloads)}\n\n{chart}\n\n{table(workloads)}" if workloads else None
     if what != "summary":
         chosen = _all_of(names_matching(what), rows)
         return table(chosen) if chosen else None

@@ -1,6 +1,5 @@
 """One freshly started server on its own core, and the ways to load and observe it."""
 
-import csv
 import functools
 import os
 import re
@@ -60,8 +59,9 @@ class Testbed:
 
     def benchmark_result(self, client: subprocess.Popen[bytes]) -> dict[str, str]:
         lines = self.finish(client).splitlines()
-        (result,) = csv.DictReader(line for line in lines if line.startswith('"'))
-        return result
+        names, values = (line[1:-1].split('","') for line in lines if line.startswith('"'))
+        # The test's name comes first, and its own quotes are not escaped.
+        return dict(zip(reversed(names[1:]), reversed(values), strict=False))
 
     def cpu_nanoseconds(self) -> int:
         return sum(int((it / "schedstat").read_text().split()[0]) for it in self._threads())
