@@ -33,8 +33,8 @@ class Server:
     As a context manager, it stops at the end of the block.
     """
 
-    def __init__(self, command: Sequence[str | Path]) -> None:
-        self.port = free_port()
+    def __init__(self, command: Sequence[str | Path], port: int | None = None) -> None:
+        self.port = port or free_port()
         self._folder = tempfile.TemporaryDirectory(prefix="redloop-")
         self._log = Path(self._folder.name) / "log"
         started = time.perf_counter()

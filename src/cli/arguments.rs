@@ -16,12 +16,13 @@ Usage: redloop [redis.conf] [--name value ...] [-]
 Starts a server that speaks Redis's protocol, by default on 127.0.0.1:6379.
 
 Any setting of redis.conf can be given as --name value, which overrides the file.
-A lone - reads settings from standard input.
+A lone - reads settings from standard input. --ui also serves the live page of 'redloop ui'.
 
 Subcommands, each explained by 'redloop help SUBCOMMAND':
   run    Gives one command, such as a test suite, a private server
   cli    Sends commands to a server, as redis-cli does
   bench  Measures the latency of servers at a fixed rate of requests
+  ui     Serves a live page of a server's requests, keys and event loop
   trace  Records a running server's event loop as a web page
 
 Examples:
@@ -79,6 +80,25 @@ impl Sources {
         self.options.iter().filter_map(names).any(|word| word.eq_ignore_ascii_case(name.as_bytes()))
     }
 
+    /// Takes out `--ui` and `--ui-port`, which are not settings. Gives the page's port, or 0 for any.
+    pub fn take_page_port(&mut self) -> Result<Option<u16>, String> {
+        let mut port = None;
+        for line in std::mem::take(&mut self.options) {
+            match words::split(&line).unwrap_or_default().as_slice() {
+                [name] if name == b"ui" => port = port.or(Some(0)),
+                [name, ..] if name == b"ui" => {
+                    return Err("--ui takes no value: see --ui-port".into());
+                }
+                [name, value @ ..] if name == b"ui-port" => {
+                    let number = String::from_utf8_lossy(&value.join(&b' ')).parse().ok();
+                    port = Some(number.ok_or("--ui-port needs a number up to 65535")?);
+                }
+                _ => self.options.push(line),
+            }
+        }
+        Ok(port)
+    }
+
     pub fn load(&self) -> Result<Config, String> {
         let mut loader = Loader::new(modules::catalog().default_config());
         if let Some(path) = &self.file {
@@ -93,7 +113,7 @@ impl Sources {
 }
 
 /// `--name` starts a line, and takes the next argument as a value even if that starts with `--`.
-/// Two forms need no further value: `"--name value"` as one argument, and a bare `--save`.
+/// Three forms need no further value: `"--name value"` as one argument, a bare `--save`, and `--ui`.
 fn option_lines(arguments: impl Iterator<Item = Vec<u8>>) -> Vec<Vec<u8>> {
     let mut lines: Vec<Vec<u8>> = Vec::new();
     let mut arguments = arguments.peekable();
@@ -103,7 +123,8 @@ fn option_lines(arguments: impl Iterator<Item = Vec<u8>>) -> Vec<Vec<u8>> {
             let is_bare = arguments.peek().is_none_or(|next| next.starts_with(b"--"));
             let turns_saving_off = is_bare && option.eq_ignore_ascii_case(b"save");
             let line = if turns_saving_off { b"save \"\"" } else { option };
-            needs_value = !line.trim_ascii().iter().any(|&byte| words::is_space(byte));
+            needs_value =
+                line != b"ui" && !line.trim_ascii().iter().any(|&byte| words::is_space(byte));
             lines.push(line.into());
         } else {
             let mut line = lines.pop().unwrap_or_default();

@@ -16,6 +16,8 @@ mod serve;
 #[cfg(feature = "tools")]
 mod shell;
 mod trace;
+#[cfg(feature = "tools")]
+mod ui;
 
 use std::ffi::OsString;
 use std::io::{self, Write};
@@ -38,6 +40,8 @@ const SUBCOMMANDS: &[Subcommand] = &[
     ("cli", shell::main),
     #[cfg(feature = "tools")]
     ("bench", |arguments| bench::main(arguments).map(succeeded)),
+    #[cfg(feature = "tools")]
+    ("ui", |arguments| ui::main(arguments).map(succeeded)),
     ("trace", |arguments| trace::main(arguments).map(succeeded)),
     ("help", help),
 ];
@@ -93,6 +97,24 @@ fn help(arguments: &[OsString]) -> Result<ExitCode, String> {
         Some(name) if !name.starts_with('-') => run_subcommand(&name, &["--help".into()]),
         _ => print(USAGE).map(succeeded),
     }
+}
+
+/// Serves the live page of `--ui` for the server at `url`, and says where it is.
+#[cfg(feature = "tools")]
+fn serve_page(port: u16, url: &str, config: &crate::config::Config) -> Result<(), String> {
+    let invitation = ui::attach(port, url, config)?;
+    // The address holds a token, so it goes to the log only when there is no other way out.
+    if daemon::is_daemon() {
+        log::warn!("{invitation}");
+    } else {
+        eprintln!("{invitation}");
+    }
+    Ok(())
+}
+
+#[cfg(not(feature = "tools"))]
+fn serve_page(_: u16, _: &str, _: &crate::config::Config) -> Result<(), String> {
+    Err("--ui needs a build with the 'tools' feature".into())
 }
 
 fn succeeded((): ()) -> ExitCode {

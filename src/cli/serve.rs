@@ -18,7 +18,8 @@ use crate::server::{EventLoop, Hooks, WAKE};
 
 pub fn main(arguments: Vec<OsString>) -> Result<(), String> {
     signals::survive_file_size_limit().map_err(|error| error.to_string())?;
-    let sources = Sources::read(arguments)?;
+    let mut sources = Sources::read(arguments)?;
+    let page_port = sources.take_page_port()?;
     let config = sources.load()?;
     if daemon::is_wanted(&config) {
         return daemon::launch(&sources.piped);
@@ -26,14 +27,14 @@ pub fn main(arguments: Vec<OsString>) -> Result<(), String> {
     logging::start(&config, Target::Stdout)?;
     // A failure goes to standard error, and a terminal need not show it twice.
     let logs_to_terminal = config.logfile.is_empty() && io::stdout().is_terminal();
-    serve(config).inspect_err(|message| {
+    serve(config, page_port).inspect_err(|message| {
         if !logs_to_terminal {
             log::error!("{message}");
         }
     })
 }
 
-fn serve(mut config: Config) -> Result<(), String> {
+fn serve(mut config: Config, page_port: Option<u16>) -> Result<(), String> {
     log::info!("redloop {VERSION}, compatible with Redis {REDIS_VERSION}. PID: {}", process::id());
     fit_maxclients(&mut config)?;
     allocator::refuse_huge_pages();
@@ -56,6 +57,14 @@ fn serve(mut config: Config) -> Result<(), String> {
     }
 
     let config = event_loop.config();
+    if let Some(port) = page_port {
+        let url = match (event_loop.network().tcp_address(), event_loop.network().tls_address()) {
+            (Some(address), _) => format!("redis://{address}"),
+            (None, Some(address)) if config.unixsocket.is_empty() => format!("rediss://{address}"),
+            _ => format!("unix://{}", config.resolve(&config.unixsocket).display()),
+        };
+        super::serve_page(port, &url, config)?;
+    }
     let port_file = PortFile::create(config)?;
     if let Some(address) = event_loop.network().tcp_address() {
         log::info!("Ready to accept connections tcp on {address}");

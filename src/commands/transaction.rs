@@ -77,10 +77,12 @@ fn run_queued(engine: &mut Engine, command: &'static Command, argv: Argv) {
         Reason::Database => "no permission to access the database",
         Reason::Key => "no permission to touch the specified keys",
     };
+    let reply_start = engine.cx.reply.mark();
     engine.write_error(&format!(
         "NOPERM ACLs rules changed between the moment the transaction was accumulated and the EXEC \
          call. This command is no longer allowed for the following reason: {reason}"
     ));
+    engine.note_request(argv, reply_start, None);
 }
 
 fn discard(engine: &mut Engine, _: &mut Args) -> Result {

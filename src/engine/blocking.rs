@@ -170,12 +170,14 @@ impl Engine {
     pub fn unblock(&mut self, key: ClientKey, error: Option<&str>) -> bool {
         let Some(blocked) = self.stop_waiting(key) else { return self.end_ack_wait(key, error) };
         self.resume(key, |engine| {
+            let reply_start = engine.cx.reply.mark();
             match error {
                 Some(error) => engine.write_error(error),
                 None => engine.cx.reply.null_array(),
             }
             engine.stats.commands[blocked.command.id].failed += u64::from(error.is_some());
             engine.count_call(blocked.command, 0);
+            engine.note_request(blocked.request.argv(), reply_start, None);
         });
         true
     }

@@ -93,7 +93,7 @@ impl Engine {
     }
 }
 
-fn abridge(word: &[u8], most_bytes: usize) -> Vec<u8> {
+pub(super) fn abridge(word: &[u8], most_bytes: usize) -> Vec<u8> {
     match word.split_at_checked(most_bytes) {
         Some((head, rest @ [_, ..])) => {
             [head, format!("... ({} more bytes)", rest.len()).as_bytes()].concat()

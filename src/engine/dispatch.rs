@@ -19,10 +19,12 @@ impl Engine {
             (self.cx.reply.mark(), self.client().role == Role::Replica);
         let command = descend(named, argv);
         self.client_mut().last_command = command.as_ref().ok().copied();
+        let feed_cursor = self.diagnostics.feed.cursor();
         match command {
             Ok(command) => self.admit_and_run(command, argv),
             Err(error) => self.refuse_unknown(argv, &error.to_string()),
         }
+        self.note_if_unrun(feed_cursor, argv, reply_start);
         let client = &mut self.clients[self.current];
         let silenced =
             (client.replies != Replies::On || client.tracker.is_some()) && client.end_request();
@@ -106,6 +108,7 @@ impl Engine {
         self.cx.propagation.end_command(self.cx.db.selected(), argv, changed);
         let reply_bytes = self.cx.reply.len().saturating_sub(unsent_before);
         self.end_command_span(span, command, argv, reply_bytes);
+        self.note_request(argv, reply_start, Some(nanos));
         self.observe(command, argv, nanos, reply_bytes);
     }
 

@@ -116,6 +116,7 @@ pub struct Diagnostics {
     pub command_logs: [command_log::CommandLog; 3],
     pub latency: latency::LatencyMonitor,
     pub hot_keys: Option<Box<hot_keys::Session>>,
+    pub feed: dev::feed::Feed,
     trace: trace::Trace,
     monitors: BTreeSet<ClientKey>,
 }

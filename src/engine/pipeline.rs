@@ -143,7 +143,9 @@ impl Engine {
             let max_bulk_len = self.cx.config.proto_max_bulk_len as i64;
             if let Err(error) = reader.parse_batch(BATCH, Limits { max_bulk_len, authenticated }) {
                 log::debug!("Protocol error from client id={}: {error:?}", self.client().id);
+                let reply_start = self.cx.reply.mark();
                 self.write_error(&format!("ERR Protocol error: {error}"));
+                self.note_request(crate::resp::Request::default().argv(), reply_start, None);
                 return self.close(self.current, Life::Closing);
             }
             if !reader.has_request() {

@@ -28,6 +28,12 @@ impl Attachments {
         self.queue.push_back(Attachment { at, string, sent: 0 });
     }
 
+    /// Those that were added after the reply's own bytes had reached `at`, with their offsets.
+    pub fn after(&self, at: usize) -> impl Iterator<Item = (usize, &[u8])> {
+        let first = self.queue.partition_point(|it| it.at <= at);
+        self.queue.range(first..).map(|it| (it.at, &it.string[..]))
+    }
+
     /// Drops those that were added after the reply's own bytes had reached `at`.
     pub fn rewind(&mut self, at: usize) {
         while let Some(last) = self.queue.pop_back_if(|last| last.at > at) {

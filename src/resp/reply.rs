@@ -256,6 +256,17 @@ impl Reply {
         self.bytes.get(mark.0..).unwrap_or_default()
     }
 
+    /// Up to `most` bytes of what follows `mark`, and its whole length. `most` must be less than
+    /// the length of an attached string.
+    pub fn excerpt(&self, mark: Mark, most: usize) -> (Vec<u8>, usize) {
+        let own = self.since(mark);
+        let (at, string) =
+            self.attachments.after(mark.0).next().unwrap_or((mark.0 + own.len(), &[]));
+        let start = own[..at - mark.0].iter().chain(string).take(most).copied().collect();
+        let attached: usize = self.attachments.after(mark.0).map(|(_, string)| string.len()).sum();
+        (start, own.len() + attached)
+    }
+
     pub fn rewind(&mut self, mark: Mark) {
         self.bytes.truncate(mark.0);
         self.attachments.rewind(mark.0);

@@ -5,6 +5,7 @@ mod bench;
 mod cli;
 #[path = "../support/mod.rs"]
 mod support;
+mod ui;
 
 use std::io::Write;
 use std::process::{Command, Stdio};

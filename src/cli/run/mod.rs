@@ -31,6 +31,8 @@ line, and serves until its standard input gives a line or closes.
 With --tls the port speaks TLS, with a certificate made for this run. REDIS_URL then starts with
 rediss://, and REDIS_CA_FILE names the certificate for clients to trust.
 
+With --ui it also serves the live page of 'redloop ui', and prints its address on standard error.
+
 A config file gives the settings, but not the addresses, the save points or the paths of files: the
 server stays private, whatever else uses that file. Flags override it.
 

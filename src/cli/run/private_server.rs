@@ -37,8 +37,9 @@ impl PrivateServer {
         let presets = presets.chain(if uses_tls { &TLS_PRESETS[..] } else { &[] });
         let presets = presets.flat_map(|(name, value)| [format!("--{name}"), value.to_string()]);
         let options = options.iter().filter(|option| *option != "--tls").cloned();
-        let sources = Sources::of_options(presets.map(OsString::from).chain(options))
+        let mut sources = Sources::of_options(presets.map(OsString::from).chain(options))
             .with_file(file.map(Into::into));
+        let page_port = sources.take_page_port()?;
         let mut config = sources.load()?;
         let needs_certificate = uses_tls && config.tls_cert_file.is_empty();
         let certificate = if needs_certificate {
@@ -52,6 +53,10 @@ impl PrivateServer {
         let server = Server::launch(config.clone(), sources.has_option("dir"))
             .map_err(|error| error.to_string())?;
         config.port = server.address().port().into();
+
+        if let Some(port) = page_port {
+            crate::cli::serve_page(port, &server.url(), &config)?;
+        }
 
         let mut environment = vec![
             ("REDIS_URL", server.url().into()),

@@ -64,7 +64,7 @@ fn totals(json: &str) -> Option<(u64, u64)> {
     Some((recorded.parse().ok()?, dropped.parse().ok()?))
 }
 
-fn page(json: &str) -> String {
+pub(super) fn page(json: &str) -> String {
     let script = concat!(
         include_str!("page/model.js"),
         include_str!("page/timeline.js"),

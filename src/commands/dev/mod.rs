@@ -3,6 +3,7 @@
 mod checkpoint;
 mod clock;
 mod fault;
+mod requests;
 mod trace;
 
 use super::prelude::*;
@@ -24,6 +25,7 @@ pub fn family() -> Family {
             "Makes random picks, and the order of keys and members added from now on, repeatable.",
         ),
         trace::command(),
+        requests::command(),
     ];
     Family { group: GROUP, category: CATEGORIES, commands }
 }

@@ -121,7 +121,7 @@ impl Engine {
     #[cold]
     fn try_faults(&mut self, command: &'static Command, argv: Argv) -> bool {
         let has_had_its_turn = self.is_retry || self.dev.faults.is_releasing;
-        if has_had_its_turn || self.client().role != Role::Normal {
+        if has_had_its_turn || self.client().role != Role::Normal || self.client().is_page() {
             return false;
         }
         let Some(effect) = self.draw_fault(command, argv) else { return false };

@@ -2,6 +2,8 @@
 
 mod checkpoints;
 pub mod faults;
+pub mod feed;
+mod secrets;
 mod time;
 
 use std::collections::BTreeMap;

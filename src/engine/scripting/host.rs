@@ -72,6 +72,7 @@ impl Host for Engine {
 
 impl Engine {
     fn call_from_script(&mut self, argv: Argv) {
+        let (feed_cursor, reply_start) = (self.diagnostics.feed.cursor(), self.cx.reply.mark());
         match self.resolve(argv) {
             Err(_) => self.write_error("ERR Unknown Redis command called from script"),
             Ok(command) => match self.admit_from_script(command, argv) {
@@ -79,6 +80,7 @@ impl Engine {
                 Err(error) => self.reject(command, &error_text(&error, command, argv)),
             },
         }
+        self.note_if_unrun(feed_cursor, argv, reply_start);
     }
 
     fn admit_from_script(&mut self, command: &'static Command, argv: Argv) -> Result {

@@ -1,0 +1,1 @@
+"""Tests the page of `redloop ui` in headless Chromium."""

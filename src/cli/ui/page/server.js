@@ -1,0 +1,59 @@
+// Talks to the server, through the program that serves this page.
+
+import { bytesOf, errorOf } from "./replies.js";
+
+/** @import { Bytes } from "./bytes.js" */
+/** @import { Reply } from "./replies.js" */
+/** @typedef {(Bytes | number)[]} Command */
+/** @typedef {Map<string, string>} Info */
+
+/** Where commands go. A port picks another node of a cluster. @type {{ db?: number, port?: number }} */
+export const place = {};
+/** The page's own commands, which the charts leave out. */
+export const own = { commands: 0, errors: 0 };
+
+/** Nothing answered, as opposed to an error reply. */
+export class Gone extends Error {}
+
+/** @param {string} name @param {object} query @returns {Promise<Reply>} */
+export async function call(name, query = {}) {
+  const body = JSON.stringify({ ...place, ...query });
+  const response = await fetch(`api/${name}`, { method: "POST", body }).catch(() => null);
+  if (!response) throw new Gone("The program that serves this page has stopped.");
+  if (!response.ok) throw new Gone((await response.text()) || `The request failed: ${response.status}.`);
+  const { result, gone } = await response.json();
+  if (gone !== undefined) throw new Gone(`The server is gone: ${gone}.`);
+  return result;
+}
+
+/** Sends commands together. An error reply is one of the replies. @param {Command[]} commands */
+export async function pipeline(commands) {
+  const words = commands.map((command) => command.map(String));
+  const replies = /** @type {Reply[]} */ (await call("commands", { commands: words }));
+  own.commands += replies.length;
+  own.errors += replies.filter((reply) => errorOf(reply) !== undefined).length;
+  return replies;
+}
+
+/** Sends one command, and throws an error reply. @param {Command} command */
+export async function ask(...command) {
+  const [reply] = await pipeline([command]);
+  if (errorOf(reply) !== undefined) throw new Error(errorOf(reply));
+  return reply;
+}
+
+/** @param {Reply} reply @returns {Info} */
+export function parseInfo(reply) {
+  const fields = bytesOf(reply).matchAll(/^([^#:\r\n]+):(.*)$/gm);
+  return new Map(Array.from(fields, ([, name, value]) => [name, value]));
+}
+
+/** One number from a value such as `keys=3,expires=0`. @param {string | undefined} value @param {string} name */
+export function subfield(value, name) {
+  return Number(value?.split(",").find((part) => part.startsWith(`${name}=`))?.slice(name.length + 1));
+}
+
+/** Runs `step` for ever, with a rest after each, so that calls never pile up. @param {number} ms @param {() => Promise<void>} step */
+export function every(ms, step) {
+  step().finally(() => setTimeout(every, ms, ms, step));
+}
