@@ -15,7 +15,7 @@ MANY = 20_000
 def check_requests(page: Page, server: Server) -> None:
     page.expect("an idle server says so", "#no-requests", "Waiting for requests")
     go_shopping(server.port)
-    page.expect("a request has its client and reply", ROWS, 'web HGETALL user:7 ["name", "Ada"')
+    page.expect("a request has its client and reply", ROWS, "web GET cart:7 (nil)")
     page.expect("a script's commands show", ROWS, "scriptINCR rate:10.0.0.7 1")
     page.expect("and a transaction's", ROWS, "DEL cart:7 QUEUED", "execDEL cart:7 1")
     page.expect("the page's own do not", ROWS, "XACK", without="INFO")
@@ -107,7 +107,7 @@ def check_console(page: Page, server: Server) -> None:
 def check_loop(page: Page, server: Server) -> None:
     page.show("loop")
     page.expect("the keys are counted", "#tiles", f"Keys {integer(server.ask('DBSIZE')):,}")
-    page.expect("memory is charted", "#memory", "Used", "MB")
+    page.expect("memory is charted", "#memory", "Used", "B")
     page.expect("timing is offered", "#timing", "Turn on timing")
     page.push("#loop-screen", "Turn on timing")
     page.expect("and starts", "#timing", "Turn off")

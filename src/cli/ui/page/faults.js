@@ -24,7 +24,7 @@ export function showFaults(reply) {
 byId("effect").addEventListener("change", () => {
   const isDelay = field("effect").value === "DELAY";
   byId("effect-field").hidden = field("effect").value.startsWith("DROP");
-  byId("effect-label").textContent = isDelay ? "Milliseconds" : "Error";
+  byId("effect-label").textContent = isDelay ? "Milliseconds" : "Message";
   field("effect-value").value = isDelay ? "500" : "ERR injected fault";
 });
 onSubmit(byId("add-fault"), (value) => {

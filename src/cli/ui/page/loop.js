@@ -23,7 +23,7 @@ const PARTS = [
 ];
 
 const throughput = new Chart([["Commands a second", "blue"], ["Errors", "red"]], compact);
-const memory = new Chart([["Used", "green"], ["Resident", "grey"]], size);
+const memory = new Chart([["Used", "green"]], size);
 const latency = new Chart(PARTS.map(([, ...rest]) => rest), duration);
 
 /** @type {Sample[]} */
@@ -87,7 +87,7 @@ function draw() {
   const length = Math.ceil((to - samples[0].at) / SHORTEST_WINDOW_MS || 1) * SHORTEST_WINDOW_MS;
   const span = { from: to - length, to, labels: [`${duration(length * 1000)} ago`, "now"] };
   throughput.draw(samples.map(({ at, commands, errors }) => [at, commands, errors]), span);
-  memory.draw(samples.map(({ at, info }) => [at, Number(info.get("used_memory")), Number(info.get("used_memory_rss"))]), span);
+  memory.draw(samples.map(({ at, info }) => [at, Number(info.get("used_memory"))]), span);
   latency.draw(samples.map(({ at, info }) => [at, ...PARTS.map(([part]) => timing(info, part, field("percentile").value))]), span);
 
   const { info } = last;
@@ -99,7 +99,7 @@ function draw() {
   const tiles = [
     ["Commands a second", orDash(last.commands, count)],
     ["Processor", orDash(last.cpu, (share) => `${count(100 * share)}%`)],
-    ["Memory", orDash(Number(info.get("used_memory")), size)],
+    ["Resident memory", orDash(Number(info.get("used_memory_rss")), size)],
     ["Keys", info.size ? count(keys) : "–"],
     ["Clients", orDash(Number(info.get("connected_clients")), count)],
     ["Blocked clients", orDash(Number(info.get("blocked_clients")), count)],

@@ -13,7 +13,7 @@ import { pipeline, place } from "./server.js";
  */
 
 const MOST_KEPT = 5000;
-const MOST_SHOWN = 200;
+const FIRST_SHOWN = 200;
 const SLOW_MICROS = 1000;
 /** @type {Record<string, string>} */
 const OUTCOMES = { hidden: "(redacted)", waiting: "waiting…", closed: "connection closed" };
@@ -22,6 +22,7 @@ const OUTCOMES = { hidden: "(redacted)", waiting: "waiting…", closed: "connect
 let entries = [];
 /** What there was when the screen was paused. @type {Entry[] | null} */
 let frozen = null;
+let mostShown = FIRST_SHOWN;
 let cursor = "0";
 let totals = { seen: 0, dropped: 0, atPause: 0 };
 /** Why the server gives no requests. */
@@ -36,7 +37,10 @@ function requestEntry(reply) {
   const [within, address, name, outcome, db] = ["within", "address", "name", "outcome", "db"].map((it) => bytesOf(row.get(it)));
   const [command = "(not a request)", ...rest] = listOf(row.get("words")).map((it) => word(bytesOf(it)));
   const replies = parseWire(bytesOf(row.get("reply")));
-  const answer = OUTCOMES[outcome] ?? (replies.map((it) => oneLine(it)).join(" ") || "no reply");
+  // The feed gives only the length of EXEC's reply, since each part has a row of its own.
+  const isSplit = /^exec$/i.test(command) && listOf(replies[0]).length > 0;
+  const remark = isSplit ? "its replies are below" : OUTCOMES[outcome];
+  const answer = remark ?? (replies.map((it) => oneLine(it)).join(" ") || "no reply");
   const isError = errorOf(replies[0]) !== undefined;
   const who = shown(name || address);
   const nanos = row.get("nanos");
@@ -44,7 +48,7 @@ function requestEntry(reply) {
   function draw() {
     const tags = [within, db === "0" ? "" : `db ${db}`].filter(Boolean).map((it) => element("span", "tag", it));
     const client = element("td", "client", who);
-    const result = element("td", outcome === "replied" ? "reply" : "reply faint", answer);
+    const result = element("td", remark ? "reply faint" : "reply", answer);
     const isSlow = Number(nanos) / 1000 >= SLOW_MICROS;
     const made = element(
       "tr",
@@ -61,7 +65,7 @@ function requestEntry(reply) {
       const details = [shown(name), shown(address), `id ${row.get("client")}`].filter(Boolean);
       const whole = [...replies.flatMap(lines), `(${size(Number(row.get("reply-bytes")))})`];
       client.textContent = isOpen ? details.join("\n") : who;
-      result.textContent = isOpen && outcome === "replied" ? whole.join("\n") : answer;
+      result.textContent = isOpen && !remark ? whole.join("\n") : answer;
     });
     return made;
   }
@@ -88,7 +92,7 @@ function matching() {
 
 function render() {
   const [body, found] = [byId("request-rows"), matching()];
-  const wanted = new Set(found.slice(0, MOST_SHOWN).map((entry) => (entry.row ??= entry.draw())));
+  const wanted = new Set(found.slice(0, mostShown).map((entry) => (entry.row ??= entry.draw())));
   // Rows that stay are not moved, so they keep the focus.
   for (const row of [...body.children]) if (!wanted.has(/** @type {HTMLElement} */ (row))) row.remove();
   let next = body.firstElementChild;
@@ -104,10 +108,11 @@ function render() {
   const notes = [
     counted(totals.seen + totals.dropped, "request"),
     totals.dropped ? `${count(totals.dropped)} dropped` : "",
-    found.length > MOST_SHOWN ? `showing the latest ${MOST_SHOWN}` : "",
+    found.length > mostShown ? `showing the latest ${count(mostShown)}` : "",
   ];
   setText(byId("request-count"), notes.filter(Boolean).join(" · "));
-  byId("request-count").hidden = totals.seen === 0;
+  byId("request-foot").hidden = totals.seen === 0;
+  byId("older").hidden = found.length <= mostShown;
   const missed = totals.seen + totals.dropped - totals.atPause;
   setText(byId("pause"), frozen ? `Resume${missed ? ` (${count(missed)} new)` : ""}` : "Pause");
   byId("pause").classList.toggle("primary", frozen !== null);
@@ -116,6 +121,7 @@ function render() {
 /** @param {boolean} isPaused */
 function setPaused(isPaused) {
   if (isPaused && !frozen) totals.atPause = totals.seen + totals.dropped;
+  if (!isPaused) mostShown = FIRST_SHOWN;
   frozen = isPaused ? (frozen ?? entries) : null;
   render();
 }
@@ -164,6 +170,10 @@ export function restart() {
 byId("request-filter").addEventListener("input", render);
 byId("errors-only").addEventListener("change", render);
 byId("pause").addEventListener("click", () => setPaused(!frozen));
+byId("older").addEventListener("click", () => {
+  mostShown += FIRST_SHOWN;
+  setPaused(true);
+});
 byId("clear-requests").addEventListener("click", clear);
 navigable(byId("request-rows"), (row) => {
   // A row that is being read must hold still.

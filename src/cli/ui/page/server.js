@@ -12,18 +12,17 @@ export const place = {};
 /** The page's own commands, which the charts leave out. */
 export const own = { commands: 0, errors: 0 };
 
-/** Nothing answered, as opposed to an error reply. */
-export class Gone extends Error {}
-
 /** @param {string} name @param {object} query @returns {Promise<Reply>} */
 export async function call(name, query = {}) {
   const body = JSON.stringify({ ...place, ...query });
   const response = await fetch(`api/${name}`, { method: "POST", body }).catch(() => null);
-  if (!response) throw new Gone("The program that serves this page has stopped.");
-  if (!response.ok) throw new Gone((await response.text()) || `The request failed: ${response.status}.`);
+  if (!response) throw new Error("The program that serves this page has stopped.");
+  if (!response.ok) throw new Error((await response.text()) || `The request failed: ${response.status}.`);
   const { result, gone } = await response.json();
-  if (gone !== undefined) throw new Gone(`The server is gone: ${gone}.`);
-  return result;
+  if (gone === undefined) return result;
+  // An error reply, such as WRONGPASS, starts with its code.
+  const what = /^[A-Z]{3,} /.test(gone) ? "turns this page away" : "is gone";
+  throw new Error(`The server ${what}: ${gone.replace(/\.$| \(os error \d+\)$/, "")}.`);
 }
 
 /** Sends commands together. An error reply is one of the replies. @param {Command[]} commands */

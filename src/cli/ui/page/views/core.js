@@ -40,7 +40,8 @@ export async function string(key) {
     return element("pre", "", text.includes("\\x") ? shown(bytes) : text);
   }
   const summary = [["Bytes", count(Number(length))]];
-  const [estimate] = magic === "HYLL" ? await pipeline([["PFCOUNT", key]]) : [];
+  // With a single key, PFCOUNT would write its result into the value.
+  const [estimate] = magic === "HYLL" ? await pipeline([["PFCOUNT", key, key]]) : [];
   if (typeof estimate === "number") summary.push(["HyperLogLog count", count(estimate)]);
   return { summary, parts: [pager(parts(), draw, { empty: "The string is empty.", length: 1, unit: "Part" })] };
 }

@@ -25,7 +25,7 @@ export function facts(pairs) {
 
 /** The names and values in a reply such as BF.INFO's, or only those `wanted`. @param {Reply} reply @param {string[]} [wanted] */
 export function summaryOf(reply, wanted) {
-  const pairs = pairsOf(reply).filter(([name]) => wanted?.includes(bytesOf(name)) ?? name !== "Size");
+  const pairs = pairsOf(reply).filter(([name]) => wanted?.includes(bytesOf(name)) ?? bytesOf(name) !== "Size");
   return pairs.filter(([, value]) => bytesOf(value) !== "" || listOf(value).length > 0).map(([name, value]) => {
     const words = cell(name).replace(/-|(?<=[a-z])(?=[A-Z])/g, " ").toLowerCase();
     return [words.charAt(0).toUpperCase() + words.slice(1), typeof value === "number" ? count(value) : cell(value)];
@@ -80,6 +80,7 @@ export function pager(batches, draw, { empty = "Nothing here.", length = PAGE, u
   const [back, forward] = [button("Previous", () => turn(page - 1)), button("Next", () => turn(page + 1))];
   const foot = element("div", "foot", status, back, forward);
   const whole = element("div", "stack", body, foot);
+  foot.hidden = back.disabled = forward.disabled = true;
 
   /** @param {number} to */
   async function turn(to) {
@@ -95,6 +96,7 @@ export function pager(batches, draw, { empty = "Nothing here.", length = PAGE, u
         items = items.concat(batch.value ?? []);
         status.textContent = `Searching… ${count(items.length)} found`;
         // A long search shows what it has so far.
+        foot.hidden &&= reads <= 2;
         if (reads > 2 && batch.value?.length && items.length > start) body.replaceChildren(await draw(items.slice(start, end)));
       }
       const shown = items.slice(start, end);
