@@ -76,7 +76,10 @@ pub fn attach(port: u16, url: &str, config: &Config) -> Result<String, String> {
 
     let site = Site::open(port, endpoint)?;
     let invitation = site.invitation();
-    let serve = move || log::warn!("The page has stopped: {}", site.serve());
+    let serve = move || {
+        let error = site.serve();
+        log::warn!("The page has stopped: {error}");
+    };
     let started = thread::Builder::new().name("ui".into()).spawn(serve);
     started.map(|_| invitation).map_err(|error| format!("Cannot serve the page: {error}"))
 }

@@ -9,12 +9,19 @@ import { ask } from "./server.js";
 /** Fires after each command, so that what shows can follow at once. */
 export const actions = new EventTarget();
 
-/** It shows the command, which is the one to put in a test. @param {HTMLElement} control @param {Command} command */
+/**
+ * It shows the command, which is the one to put in a test.
+ * @param {HTMLElement} control
+ * @param {Command} command
+ */
 export async function act(control, ...command) {
   const outcome = /** @type {HTMLElement} */ (control.closest(".card")?.querySelector(".outcome"));
   try {
     await ask(...command);
-    [outcome.textContent, outcome.className] = [`Done: ${command.map((it) => word(String(it))).join(" ")}`, "outcome"];
+    [outcome.textContent, outcome.className] = [
+      `Done: ${command.map((it) => word(String(it))).join(" ")}`,
+      "outcome",
+    ];
   } catch (failure) {
     [outcome.textContent, outcome.className] = [reason(failure), "outcome error"];
   }

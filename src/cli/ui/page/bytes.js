@@ -3,7 +3,8 @@
 /** @typedef {string} Bytes */
 
 /** A whole UTF-8 character of several bytes, or one byte that is not plain text. */
-const SPECIAL = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[^ -~]|\\/g;
+const SPECIAL =
+  /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[^ -~]|\\/g;
 /** These are invisible, or change the order of the text around them. */
 const UNPRINTABLE = /[\p{C}\p{Z}]/u;
 /** @type {Record<string, string>} */
@@ -35,7 +36,9 @@ function escape(bytes) {
 
 /** @param {Bytes} bytes */
 function hex(bytes) {
-  return Array.from(bytes, (byte) => `\\x${byte.charCodeAt(0).toString(16).padStart(2, "0")}`).join("");
+  return Array.from(bytes, (byte) => `\\x${byte.charCodeAt(0).toString(16).padStart(2, "0")}`).join(
+    "",
+  );
 }
 
 /** Text stays text, and every other byte is escaped. @param {Bytes} bytes */

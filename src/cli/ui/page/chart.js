@@ -12,7 +12,10 @@ function shape(tag, attributes) {
   return made;
 }
 
-/** The least round number that is at least `value`, and whose half is round too. @param {number} value */
+/**
+ * The least round number that is at least `value`, and whose half is round too.
+ * @param {number} value
+ */
 function roundUp(value) {
   if (value <= 0) return 0;
   const power = 10 ** Math.floor(Math.log10(value));
@@ -20,7 +23,10 @@ function roundUp(value) {
 }
 
 export class Chart {
-  /** @param {string[][]} series Each is a name and a colour. @param {(value: number) => string} format */
+  /**
+   * @param {string[][]} series Each is a name and a colour.
+   * @param {(value: number) => string} format
+   */
   constructor(series, format) {
     this.series = series;
     this.format = format;
@@ -30,12 +36,25 @@ export class Chart {
     /** How far across the pointer is, from 0 to 1. @type {number | null} */
     this.pointer = null;
     this.values = series.map(() => element("b"));
-    this.picture = shape("svg", { viewBox: `0 0 ${SIDE} ${SIDE}`, preserveAspectRatio: "none", "aria-hidden": "true" });
+    this.picture = shape("svg", {
+      viewBox: `0 0 ${SIDE} ${SIDE}`,
+      preserveAspectRatio: "none",
+      "aria-hidden": "true",
+    });
     this.marker = shape("path", { class: "pointer" });
     this.yLabels = element("div", "y-labels");
     this.xLabels = element("div", "x-labels");
-    const legend = series.map(([name, colour], at) => element("span", colour, name, this.values[at]));
-    this.element = element("div", "chart", element("div", "legend", ...legend), this.yLabels, this.picture, this.xLabels);
+    const legend = series.map(([name, colour], at) =>
+      element("span", colour, name, this.values[at]),
+    );
+    this.element = element(
+      "div",
+      "chart",
+      element("div", "legend", ...legend),
+      this.yLabels,
+      this.picture,
+      this.xLabels,
+    );
 
     this.picture.addEventListener("pointermove", (event) => {
       const { left, width } = this.picture.getBoundingClientRect();
@@ -64,18 +83,29 @@ export class Chart {
       /** @type {number[][][]} */
       const runs = [[]];
       for (const point of this.points) {
-        if (Number.isFinite(point[at + 1])) runs[runs.length - 1].push([this.x(point[0]), y(point[at + 1])]);
+        if (Number.isFinite(point[at + 1]))
+          runs[runs.length - 1].push([this.x(point[0]), y(point[at + 1])]);
         else runs.push([]);
       }
-      return runs.filter((run) => run.length > 0).flatMap((run) => {
-        const line = `M${run[0]}L${run.join("L")}`;
-        const area = at === 0 ? [shape("path", { class: `area ${colour}`, d: `${line}V${y(0)}H${run[0][0]}Z` })] : [];
-        return [shape("path", { class: `line ${colour}`, d: line }), ...area];
-      });
+      return runs
+        .filter((run) => run.length > 0)
+        .flatMap((run) => {
+          const line = `M${run[0]}L${run.join("L")}`;
+          const area =
+            at === 0
+              ? [shape("path", { class: `area ${colour}`, d: `${line}V${y(0)}H${run[0][0]}Z` })]
+              : [];
+          return [shape("path", { class: `line ${colour}`, d: line }), ...area];
+        });
     });
-    const rules = shape("path", { class: "rules", d: [0, SIDE / 2, SIDE].map((level) => `M0,${level}H${SIDE}`).join("") });
+    const rules = shape("path", {
+      class: "rules",
+      d: [0, SIDE / 2, SIDE].map((level) => `M0,${level}H${SIDE}`).join(""),
+    });
     this.picture.replaceChildren(rules, this.marker, ...paths.reverse());
-    this.yLabels.replaceChildren(...[top, (top + bottom) / 2, bottom].map((it) => element("span", "", this.format(it))));
+    this.yLabels.replaceChildren(
+      ...[top, (top + bottom) / 2, bottom].map((it) => element("span", "", this.format(it))),
+    );
     this.xLabels.replaceChildren(...span.labels.map((label) => element("span", "", label)));
     this.point(this.pointer);
   }
@@ -83,9 +113,18 @@ export class Chart {
   /** @param {number | null} across */
   point(across) {
     this.pointer = across;
-    const distance = (/** @type {number[]} */ [time]) => Math.abs(this.x(time) - SIDE * (across ?? 1));
+    const distance = (/** @type {number[]} */ [time]) =>
+      Math.abs(this.x(time) - SIDE * (across ?? 1));
     const [nearest] = this.points.toSorted((a, b) => distance(a) - distance(b));
-    this.marker.setAttribute("d", nearest && across !== null ? `M${this.x(nearest[0])},0V${SIDE}` : "");
-    this.values.forEach((label, at) => (label.textContent = Number.isFinite(nearest?.[at + 1]) ? this.format(nearest[at + 1]) : "–"));
+    this.marker.setAttribute(
+      "d",
+      nearest && across !== null ? `M${this.x(nearest[0])},0V${SIDE}` : "",
+    );
+    this.values.forEach(
+      (label, at) =>
+        (label.textContent = Number.isFinite(nearest?.[at + 1])
+          ? this.format(nearest[at + 1])
+          : "–"),
+    );
   }
 }

@@ -3,11 +3,12 @@
 import { shownAsDocument } from "./bytes.js";
 import { byId, element, field, onSubmit, reason } from "./dom.js";
 import { errorOf, lines } from "./replies.js";
-import { call } from "./server.js";
+import { call, place } from "./server.js";
 
 const MOST_BLOCKS = 200;
 /** A line that may hold a password is neither shown nor remembered. */
-const SECRET = /^\s*["']?(auth\b|hello\b.*\bauth|migrate\b.*\bauth|acl\b.*\bsetuser|config\b.*\bset\b.*(pass|auth))/i;
+const SECRET =
+  /^\s*["']?(auth\b|hello\b.*\bauth|migrate\b.*\bauth|acl\b.*\bsetuser|config\b.*\bset\b.*(pass|auth))/i;
 /** These reply with text that is laid out in lines. */
 const REPORT = /^\s*(info|lolwut|client\s+(list|info)|cluster\s+(info|nodes)|\w+\s+doctor)\b/i;
 
@@ -26,9 +27,11 @@ export function reconnect() {
 /** @param {string} line @param {HTMLElement} output */
 async function run(line, output) {
   try {
-    const reply = await call("console", { tab, line });
+    const reply = await call("console", { tab: `${tab} ${place.port}`, line });
     const isReport = typeof reply === "string" && REPORT.test(line);
-    output.textContent = isReport ? shownAsDocument(reply.replaceAll("\r\n", "\n")) : lines(reply).join("\n");
+    output.textContent = isReport
+      ? shownAsDocument(reply.replaceAll("\r\n", "\n"))
+      : lines(reply).join("\n");
     output.className = errorOf(reply) === undefined ? "" : "error";
   } catch (failure) {
     [output.textContent, output.className] = [reason(failure), "error"];
@@ -49,7 +52,10 @@ export function start(afterCommand) {
     recalled = history.length;
 
     const output = element("pre", "faint", "…");
-    transcript.append(element("pre", "typed", `> ${isSecret ? `${line.split(/\s/)[0]} (redacted)` : line}`), output);
+    transcript.append(
+      element("pre", "typed", `> ${isSecret ? `${line.split(/\s/)[0]} (redacted)` : line}`),
+      output,
+    );
     while (transcript.children.length > MOST_BLOCKS) transcript.firstElementChild?.remove();
     transcript.hidden = false;
     transcript.scrollTop = transcript.scrollHeight;

@@ -17,17 +17,30 @@ let lastMicros = NaN;
 /** Hides the controls whose commands the server lacks or refuses. */
 export async function discover() {
   const names = needy.map((part) => part.dataset.needs ?? "");
-  const [known, trial] = await pipeline([["COMMAND", "INFO", ...names], ["DEV.FAULT", "LIST"]]);
+  const [known, trial] = await pipeline([
+    ["COMMAND", "INFO", ...names],
+    ["DEV.FAULT", "LIST"],
+  ]);
   const refusal = errorOf(trial);
   needy.forEach((part, at) => (part.hidden = refusal !== undefined || listOf(known)[at] === null));
   byId("no-controls").hidden = refusal === undefined;
-  setText(byId("no-controls"), refusal?.includes("unknown command") ? "Only redloop has a clock to move, checkpoints and faults." : (refusal ?? ""));
+  setText(
+    byId("no-controls"),
+    refusal?.includes("unknown command")
+      ? "Only redloop has a clock to move, checkpoints and faults."
+      : (refusal ?? ""),
+  );
 }
 
 export async function refresh() {
   if (!byId("no-controls").hidden) return;
   // The frame reports a server that is gone.
-  const replies = await pipeline([["TIME"], ["INFO", "dev"], ["DEV.CHECKPOINT", "LIST"], ["DEV.FAULT", "LIST"]]).catch(() => null);
+  const replies = await pipeline([
+    ["TIME"],
+    ["INFO", "dev"],
+    ["DEV.CHECKPOINT", "LIST"],
+    ["DEV.FAULT", "LIST"],
+  ]).catch(() => null);
   if (!replies) return;
   const [time, dev, checkpoints, faults] = replies;
   showClock(time, dev);
@@ -39,11 +52,15 @@ export async function refresh() {
 function showClock(time, dev) {
   const [seconds, fraction] = listOf(time).map(Number);
   const micros = seconds * 1e6 + fraction;
-  const ahead = micros - Date.now() * 1000;
+  const info = parseInfo(dev);
+  // The browser's own clock stands in where the server does not say.
+  const ahead = 1000 * Number(info.get("dev_clock_offset_ms") ?? micros / 1000 - Date.now());
   const state = [
     micros === lastMicros ? "Frozen" : "Running",
-    Math.abs(ahead) < 2e6 ? "at real time" : `${duration(Math.abs(ahead))} ${ahead > 0 ? "ahead of" : "behind"} real time`,
-    [...parseInfo(dev)].some(([name, value]) => name.includes("waits") && value === "real") ? "with blocking timeouts in real time" : "",
+    Math.abs(ahead) < 2e6
+      ? "at real time"
+      : `${duration(Math.abs(ahead))} ${ahead > 0 ? "ahead of" : "behind"} real time`,
+    info.get("dev_clock_waits") === "real" ? "with blocking timeouts in real time" : "",
   ];
   lastMicros = micros;
   setText(byId("clock"), moment(micros / 1000).slice(0, -4));
@@ -57,21 +74,47 @@ function showCheckpoints(reply) {
     const restore = () =>
       confirm(`Replace all data with the checkpoint ${shown(name)}?`) &&
       act(list, "DEV.CHECKPOINT", "RESTORE", name, ...(field("fresh").checked ? ["FRESH"] : []));
-    return [shown(name), element("div", "actions", button("Restore", restore), button("Drop", () => act(list, "DEV.CHECKPOINT", "DROP", name)))];
+    return [
+      shown(name),
+      element(
+        "div",
+        "actions",
+        button("Restore", restore),
+        button("Drop", () => act(list, "DEV.CHECKPOINT", "DROP", name)),
+      ),
+    ];
   };
   const names = listOf(reply).map(bytesOf);
   redraw(list, names, () => (names.length ? [table(["Saved", ""], names.map(row))] : []));
 }
 
-const CLOCK_BUTTONS = { freeze: "FREEZE", resume: "RESUME", "real-time": "RESET", "waits-clock": "WAITS CLOCK", "waits-real": "WAITS REAL" };
+const CLOCK_BUTTONS = {
+  freeze: "FREEZE",
+  resume: "RESUME",
+  "real-time": "RESET",
+  "waits-clock": "WAITS CLOCK",
+  "waits-real": "WAITS REAL",
+};
 for (const [id, words] of Object.entries(CLOCK_BUTTONS)) {
   byId(id).addEventListener("click", () => act(byId(id), "DEV.CLOCK", ...words.split(" ")));
 }
-onSubmit(byId("advance"), (value) => act(byId("advance"), "DEV.CLOCK", "ADVANCE", Math.round(Number(value("amount")) * Number(value("unit")))));
-onSubmit(byId("set-clock"), (value) => act(byId("set-clock"), "DEV.CLOCK", "SET", new Date(value("moment")).getTime()));
-onSubmit(byId("save-checkpoint"), (value) => act(byId("save-checkpoint"), "DEV.CHECKPOINT", "SAVE", typed(value("name"))));
+onSubmit(byId("advance"), (value) =>
+  act(
+    byId("advance"),
+    "DEV.CLOCK",
+    "ADVANCE",
+    Math.round(Number(value("amount")) * Number(value("unit"))),
+  ),
+);
+onSubmit(byId("set-clock"), (value) =>
+  act(byId("set-clock"), "DEV.CLOCK", "SET", new Date(value("moment")).getTime()),
+);
+onSubmit(byId("save-checkpoint"), (value) =>
+  act(byId("save-checkpoint"), "DEV.CHECKPOINT", "SAVE", typed(value("name"))),
+);
 byId("reset").addEventListener("click", () => {
-  if (confirm("Return the data, clock, faults and settings to how they were at start?")) act(byId("reset"), "DEV.RESET");
+  if (confirm("Return the data, clock, faults and settings to how they were at start?"))
+    act(byId("reset"), "DEV.RESET");
 });
 // The second look tells whether the clock is moving.
 actions.addEventListener("done", () => refresh().then(refresh));

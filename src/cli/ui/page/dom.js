@@ -18,7 +18,11 @@ export const byId = (id) => /** @type {HTMLElement} */ (document.getElementById(
 /** @param {string} id */
 export const field = (id) => /** @type {HTMLInputElement} */ (byId(id));
 
-/** Leaves equal text alone, so that it is not announced again. @param {HTMLElement} target @param {string} text */
+/**
+ * Leaves equal text alone, so that it is not announced again.
+ * @param {HTMLElement} target
+ * @param {string} text
+ */
 export function setText(target, text) {
   if (target.textContent !== text) target.textContent = text;
 }
@@ -40,12 +44,23 @@ export function onSubmit(form, act) {
   });
 }
 
-/** A heading that starts with `>` is of a column of numbers. @param {string[]} headings @param {Child[][]} rows */
+/**
+ * A heading that starts with `>` is of a column of numbers.
+ * @param {string[]} headings
+ * @param {Child[][]} rows
+ */
 export function table(headings, rows) {
   const classes = headings.map((heading) => (heading.startsWith(">") ? "number" : ""));
   const head = headings.map((heading, at) => element("th", classes[at], heading.replace(/^>/, "")));
-  const body = rows.map((row) => element("tr", "", ...row.map((it, at) => element("td", classes[at], it))));
-  return element("table", "", element("thead", "", element("tr", "", ...head)), element("tbody", "", ...body));
+  const body = rows.map((row) =>
+    element("tr", "", ...row.map((it, at) => element("td", classes[at], it))),
+  );
+  return element(
+    "table",
+    "",
+    element("thead", "", element("tr", "", ...head)),
+    element("tbody", "", ...body),
+  );
 }
 
 /** @param {unknown} failure */
@@ -77,12 +92,14 @@ export function setOptions(select, options, chosen = select.value) {
 }
 
 /**
- * Makes a table's body one stop for Tab, in which the arrows move and Enter chooses. Its rows need a
+ * Makes a table's body one stop for Tab, in which the arrows move and Enter chooses. Its rows need
+ * a
  * `tabIndex` of -1.
  * @param {HTMLElement} body @param {(row: HTMLTableRowElement) => void} choose
  */
 export function navigable(body, choose) {
-  const rows = () => /** @type {HTMLTableRowElement[]} */ ([...body.querySelectorAll("tr[tabindex]")]);
+  const rows = () =>
+    /** @type {HTMLTableRowElement[]} */ ([...body.querySelectorAll("tr[tabindex]")]);
   body.tabIndex = 0;
   body.addEventListener("focusin", (event) => {
     if (event.target === body) (rows().find((row) => row.ariaCurrent) ?? rows()[0])?.focus();
@@ -91,7 +108,11 @@ export function navigable(body, choose) {
   body.addEventListener("focusout", () => (body.tabIndex = 0));
   body.addEventListener("click", (event) => {
     const row = rows().find((it) => it.contains(/** @type {Node} */ (event.target)));
-    if (row && !body.contains(getSelection()?.isCollapsed ? null : (getSelection()?.anchorNode ?? null))) choose(row);
+    if (
+      row &&
+      !body.contains(getSelection()?.isCollapsed ? null : (getSelection()?.anchorNode ?? null))
+    )
+      choose(row);
   });
   body.addEventListener("keydown", (event) => {
     const all = rows();

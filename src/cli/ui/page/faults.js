@@ -12,13 +12,27 @@ const FREQUENCIES = ["skip", "times", "probability"];
 
 /** @param {Reply} reply */
 export function showFaults(reply) {
-  const rows = listOf(reply).map(mapOf).map((fault) => {
-    const phrase = (/** @type {string[]} */ names) =>
-      names.filter((name) => fault.get(name)).map((name) => `${name} ${cell(fault.get(name))}`).join(", ");
-    const effect = fault.has("delay") ? `delay ${cell(fault.get("delay"))} ms` : phrase(["error", "drop"]);
-    return [phrase(FILTERS) || "every request", effect, phrase(FREQUENCIES) || "always", cell(fault.get("hits"))];
-  });
-  redraw(byId("faults"), rows, () => (rows.length ? [table(["Matches", "Effect", "How often", ">Hits"], rows)] : []));
+  const rows = listOf(reply)
+    .map(mapOf)
+    .map((fault) => {
+      const phrase = (/** @type {string[]} */ names) =>
+        names
+          .filter((name) => fault.get(name))
+          .map((name) => `${name} ${cell(fault.get(name))}`)
+          .join(", ");
+      const effect = fault.has("delay")
+        ? `delay ${cell(fault.get("delay"))} ms`
+        : phrase(["error", "drop"]);
+      return [
+        phrase(FILTERS) || "every request",
+        effect,
+        phrase(FREQUENCIES) || "always",
+        cell(fault.get("hits")),
+      ];
+    });
+  redraw(byId("faults"), rows, () =>
+    rows.length ? [table(["Matches", "Effect", "How often", ">Hits"], rows)] : [],
+  );
 }
 
 byId("effect").addEventListener("change", () => {
@@ -34,5 +48,7 @@ onSubmit(byId("add-fault"), (value) => {
   if (effect.length === 1) effect.push(encode(field("effect-value").value));
   act(byId("add-fault"), "DEV.FAULT", "ADD", ...options, ...effect);
 });
-byId("clear-faults").addEventListener("click", () => act(byId("clear-faults"), "DEV.FAULT", "CLEAR"));
+byId("clear-faults").addEventListener("click", () =>
+  act(byId("clear-faults"), "DEV.FAULT", "CLEAR"),
+);
 onSubmit(byId("outage"), (value) => act(byId("outage"), "DEV.OUTAGE", value("ms")));

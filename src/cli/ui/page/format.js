@@ -20,12 +20,24 @@ function scaled(amount, units) {
 
 /** @param {number} bytes */
 export function size(bytes) {
-  return scaled(bytes, [["B", 1], ["kB", 1e3], ["MB", 1e6], ["GB", 1e9]]);
+  return scaled(bytes, [
+    ["B", 1],
+    ["kB", 1e3],
+    ["MB", 1e6],
+    ["GB", 1e9],
+  ]);
 }
 
 /** @param {number} micros */
 export function duration(micros) {
-  return scaled(micros, [["µs", 1], ["ms", 1e3], ["s", 1e6], ["min", 6e7], ["h", 36e8], ["d", 864e8]]);
+  return scaled(micros, [
+    ["µs", 1],
+    ["ms", 1e3],
+    ["s", 1e6],
+    ["min", 6e7],
+    ["h", 36e8],
+    ["d", 864e8],
+  ]);
 }
 
 /** @param {number} ms What PTTL gives. */

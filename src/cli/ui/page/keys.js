@@ -1,7 +1,17 @@
 // The Keys screen: a search, the keys that it finds, and the value of one of them.
 
 import { shown, typed } from "./bytes.js";
-import { button, byId, element, field, navigable, onSubmit, reason, setOptions, table } from "./dom.js";
+import {
+  button,
+  byId,
+  element,
+  field,
+  navigable,
+  onSubmit,
+  reason,
+  setOptions,
+  table,
+} from "./dom.js";
 import { counted, size, timeToLive } from "./format.js";
 import { bytesOf, cell } from "./replies.js";
 import { pipeline, place, subfield } from "./server.js";
@@ -20,23 +30,41 @@ let openings = 0;
 
 /** @param {Bytes[]} keys */
 async function describe(keys) {
-  const replies = await pipeline(keys.flatMap((key) => [["TYPE", key], ["PTTL", key], ["MEMORY", "USAGE", key]]));
+  const replies = await pipeline(
+    keys.flatMap((key) => [
+      ["TYPE", key],
+      ["PTTL", key],
+      ["MEMORY", "USAGE", key],
+    ]),
+  );
   return keys.map((key, at) => {
     const [type, ttl, bytes] = replies.slice(3 * at, 3 * at + 3);
     const name = bytesOf(type) || "?";
     const label = TYPES.get(name)?.label ?? (name === "none" ? "gone" : shown(name));
-    return { key, type: name, label, ttl: timeToLive(Number(ttl)), size: typeof bytes === "number" ? size(bytes) : "–" };
+    return {
+      key,
+      type: name,
+      label,
+      ttl: timeToLive(Number(ttl)),
+      size: typeof bytes === "number" ? size(bytes) : "–",
+    };
   });
 }
 
 /** @param {Reply[]} found */
 async function drawKeys(found) {
   const keys = await describe(found.map(bytesOf).sort());
-  const cells = keys.map((it) => [cell(it.key) || '""', element("span", "tag", it.label), it.ttl, it.size]);
+  const cells = keys.map((it) => [
+    cell(it.key) || '""',
+    element("span", "tag", it.label),
+    it.ttl,
+    it.size,
+  ]);
   const made = table(["Key", "Type", ">TTL", ">Size"], cells);
   made.className = "rows";
   const rows = [...made.tBodies[0].rows];
-  const mark = () => rows.forEach((row, at) => (row.ariaCurrent = keys[at].key === chosen ? "true" : null));
+  const mark = () =>
+    rows.forEach((row, at) => (row.ariaCurrent = keys[at].key === chosen ? "true" : null));
   rows.forEach((row) => (row.tabIndex = -1));
   navigable(made.tBodies[0], (row) => {
     chosen = keys[row.sectionRowIndex].key;
@@ -66,10 +94,17 @@ async function drawValue() {
   const key = chosen;
   if (key === null) return [element("p", "empty", "Choose a key to see its value.")];
   const [about] = await describe([key]);
-  const heading = element("div", "heading", element("h2", "", cell(key) || '""'), element("span", "tag", about.label), button("Refresh", showValue));
+  const heading = element(
+    "div",
+    "heading",
+    element("h2", "", cell(key) || '""'),
+    element("span", "tag", about.label),
+    button("Refresh", showValue),
+  );
   const view = TYPES.get(about.type)?.view;
   if (about.type === "none") return [heading, element("p", "empty", "This key is gone.")];
-  if (!view) return [heading, element("p", "empty", "This page has no view of this type. Try the console.")];
+  if (!view)
+    return [heading, element("p", "empty", "This page has no view of this type. Try the console.")];
   const { summary, parts } = await view(key);
   return [heading, facts([["TTL", about.ttl], ["Size", about.size], ...summary]), ...parts];
 }
@@ -91,14 +126,25 @@ export function forget() {
 
 /** @param {Info} info */
 export function showDatabases(info) {
-  const used = [...info.keys()].filter((name) => /^db\d+$/.test(name)).map((name) => Number(name.slice(2)));
+  const used = [...info.keys()]
+    .filter((name) => /^db\d+$/.test(name))
+    .map((name) => Number(name.slice(2)));
   const numbers = [...new Set([0, place.db ?? 0, ...used])].sort((a, b) => a - b);
-  const label = (/** @type {number} */ db) => `db ${db} · ${counted(subfield(info.get(`db${db}`), "keys") || 0, "key")}`;
+  const label = (/** @type {number} */ db) =>
+    `db ${db} · ${counted(subfield(info.get(`db${db}`), "keys") || 0, "key")}`;
   // A list that is open would close if it were redrawn.
-  if (document.activeElement !== byId("db")) setOptions(field("db"), numbers.map((db) => [String(db), label(db)]), String(place.db));
+  if (document.activeElement !== byId("db"))
+    setOptions(
+      field("db"),
+      numbers.map((db) => [String(db), label(db)]),
+      String(place.db),
+    );
 }
 
-setOptions(field("type"), [["", "Any type"], ...Array.from(TYPES, ([name, { label }]) => [name, label])]);
+setOptions(field("type"), [
+  ["", "Any type"],
+  ...Array.from(TYPES, ([name, { label }]) => [name, label]),
+]);
 onSubmit(byId("search"), refresh);
 byId("type").addEventListener("change", search);
 byId("db").addEventListener("change", () => {

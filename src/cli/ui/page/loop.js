@@ -22,9 +22,18 @@ const PARTS = [
   ["write", "Waiting to be written", "green"],
 ];
 
-const throughput = new Chart([["Commands a second", "blue"], ["Errors", "red"]], compact);
+const throughput = new Chart(
+  [
+    ["Commands a second", "blue"],
+    ["Errors", "red"],
+  ],
+  compact,
+);
 const memory = new Chart([["Used", "green"]], size);
-const latency = new Chart(PARTS.map(([, ...rest]) => rest), duration);
+const latency = new Chart(
+  PARTS.map(([, ...rest]) => rest),
+  duration,
+);
 
 /** @type {Sample[]} */
 let samples = [];
@@ -35,7 +44,8 @@ let isTiming = false;
 let traceTimer;
 
 /** @param {Info} info @param {string} part @param {string} percentile */
-const timing = (info, part, percentile) => subfield(info.get(`timing_percentiles_usec_${part}`), percentile);
+const timing = (info, part, percentile) =>
+  subfield(info.get(`timing_percentiles_usec_${part}`), percentile);
 /** @param {number} value @param {(value: number) => string} format */
 const orDash = (value, format) => (Number.isFinite(value) ? format(value) : "–");
 
@@ -75,8 +85,17 @@ async function showTimingSetting() {
   byId("timing").hidden = setting === undefined;
   byId("timing-figures").hidden = byId("percentile").hidden = !isTiming;
   setText(byId("timing"), isTiming ? "Turn off" : "Turn on timing");
-  const off = setting === undefined ? "This server does not time its requests." : "Timing splits each request's latency into waiting and running. It is off, since it costs a little.";
-  setText(byId("timing-note"), errorOf(reply) ?? (isTiming ? "Percentiles of all the requests that have been timed. CONFIG RESETSTAT starts them afresh." : off));
+  const off =
+    setting === undefined
+      ? "This server does not time its requests."
+      : "Timing splits each request's latency into waiting and running. It is off, since it costs a little.";
+  setText(
+    byId("timing-note"),
+    errorOf(reply) ??
+      (isTiming
+        ? "Percentiles of all the requests that have been timed. CONFIG RESETSTAT starts them afresh."
+        : off),
+  );
 }
 
 function draw() {
@@ -86,16 +105,35 @@ function draw() {
   if (!last || byId("loop-screen").hidden) return;
   const length = Math.ceil((to - samples[0].at) / SHORTEST_WINDOW_MS || 1) * SHORTEST_WINDOW_MS;
   const span = { from: to - length, to, labels: [`${duration(length * 1000)} ago`, "now"] };
-  throughput.draw(samples.map(({ at, commands, errors }) => [at, commands, errors]), span);
-  memory.draw(samples.map(({ at, info }) => [at, Number(info.get("used_memory"))]), span);
-  latency.draw(samples.map(({ at, info }) => [at, ...PARTS.map(([part]) => timing(info, part, field("percentile").value))]), span);
+  throughput.draw(
+    samples.map(({ at, commands, errors }) => [at, commands, errors]),
+    span,
+  );
+  memory.draw(
+    samples.map(({ at, info }) => [at, Number(info.get("used_memory"))]),
+    span,
+  );
+  latency.draw(
+    samples.map(({ at, info }) => [
+      at,
+      ...PARTS.map(([part]) => timing(info, part, field("percentile").value)),
+    ]),
+    span,
+  );
 
   const { info } = last;
   const parts = [...PARTS.slice(1), PARTS[0], ["turn", "A turn of the loop"]];
-  const rows = parts.map(([part, label]) => [label, ...PERCENTILES.map((it) => orDash(timing(info, part, it), duration))]);
-  redraw(byId("percentiles"), rows, () => [table(["Part", ...PERCENTILES.map((it) => `>${it}`)], rows)]);
+  const rows = parts.map(([part, label]) => [
+    label,
+    ...PERCENTILES.map((it) => orDash(timing(info, part, it), duration)),
+  ]);
+  redraw(byId("percentiles"), rows, () => [
+    table(["Part", ...PERCENTILES.map((it) => `>${it}`)], rows),
+  ]);
 
-  const keys = [...info].filter(([name]) => /^db\d+$/.test(name)).reduce((sum, [, it]) => sum + subfield(it, "keys"), 0);
+  const keys = [...info]
+    .filter(([name]) => /^db\d+$/.test(name))
+    .reduce((sum, [, it]) => sum + subfield(it, "keys"), 0);
   const tiles = [
     ["Commands a second", orDash(last.commands, count)],
     ["Processor", orDash(last.cpu, (share) => `${count(100 * share)}%`)],
@@ -104,7 +142,11 @@ function draw() {
     ["Clients", orDash(Number(info.get("connected_clients")), count)],
     ["Blocked clients", orDash(Number(info.get("blocked_clients")), count)],
   ];
-  redraw(byId("tiles"), tiles, () => tiles.map(([name, value]) => element("div", "card", element("dt", "", name), element("dd", "", value))));
+  redraw(byId("tiles"), tiles, () =>
+    tiles.map(([name, value]) =>
+      element("div", "card", element("dt", "", name), element("dd", "", value)),
+    ),
+  );
 }
 
 async function toggleTrace() {
@@ -126,7 +168,9 @@ async function toggleTrace() {
       note.textContent = `Recording, for up to ${duration(LONGEST_TRACE_MS * 1000)}…`;
     }
   } catch (failure) {
-    note.textContent = reason(failure).includes("unknown command") ? "Only redloop can record a trace." : reason(failure);
+    note.textContent = reason(failure).includes("unknown command")
+      ? "Only redloop can record a trace."
+      : reason(failure);
   }
   byId("record").textContent = traceTimer === undefined ? "Record" : "Stop";
 }

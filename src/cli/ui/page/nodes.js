@@ -14,7 +14,9 @@ function parseNode(line) {
   const [id, endpoint, flagList, primary, , , , , ...slots] = line.split(" ").map(shown);
   const [address, flags] = [endpoint.split("@")[0], flagList.split(",")];
   const [, host, port] = address.match(/^(.*):(\d+)$/) ?? [];
-  const [isSelf, isPrimary, isDown] = ["myself", "master", "fail"].map((flag) => flags.includes(flag));
+  const [isSelf, isPrimary, isDown] = ["myself", "master", "fail"].map((flag) =>
+    flags.includes(flag),
+  );
   return { id, address, host, port, primary, slots, isSelf, isPrimary, isDown };
 }
 
@@ -35,7 +37,12 @@ function draw(nodes, hasControls) {
     const primary = nodes.find(({ id }) => id === node.primary);
     const buttons = node.isDown
       ? [button("Revive", () => act(byId("nodes"), "DEV.CLUSTER", "REVIVE", node.id))]
-      : [...(node.isPrimary ? [button("Kill, no failover", () => kill(node, nodes, "NOFAILOVER"))] : []), button("Kill", () => kill(node, nodes))];
+      : [
+          ...(node.isPrimary
+            ? [button("Kill, no failover", () => kill(node, nodes, "NOFAILOVER"))]
+            : []),
+          button("Kill", () => kill(node, nodes)),
+        ];
     return [
       node.address,
       node.id.slice(0, 8),
@@ -55,22 +62,40 @@ export async function refresh(info) {
     const note = "This server is not in a cluster. redloop --cluster-shards 3 starts a whole one.";
     return redraw(byId("nodes"), note, () => [element("p", "note", note)]);
   }
-  const [listing, known] = await pipeline([["CLUSTER", "NODES"], ["COMMAND", "INFO", "dev.cluster"]]);
+  const [listing, known] = await pipeline([
+    ["CLUSTER", "NODES"],
+    ["COMMAND", "INFO", "dev.cluster"],
+  ]);
   const nodes = bytesOf(listing).split("\n").filter(Boolean).map(parseNode);
   nodes.sort((a, b) => a.address.localeCompare(b.address, "en", { numeric: true }));
   const hasControls = nodes.length > 1 && Boolean(listOf(known)[0]);
   redraw(byId("nodes"), [nodes, hasControls], () => draw(nodes, hasControls));
   byId("move-slot").hidden = !hasControls;
-  setOptions(field("move-to"), nodes.filter((it) => it.isPrimary && !it.isDown).map((it) => [it.id, it.address]));
+  setOptions(
+    field("move-to"),
+    nodes.filter((it) => it.isPrimary && !it.isDown).map((it) => [it.id, it.address]),
+  );
 
   // The password is for this host, so the page goes to no other.
   const self = nodes.find((it) => it.isSelf);
   const reachable = nodes.filter((it) => it.host === self?.host);
-  const label = (/** @type {ClusterNode} */ it) => `${it.port} ${it.isDown ? "down" : it.isPrimary ? "primary" : "replica"}`;
-  setOptions(field("node"), reachable.map((it) => [it.port, label(it)]), String(place.port ?? self?.port));
+  const label = (/** @type {ClusterNode} */ it) =>
+    `${it.port} ${it.isDown ? "down" : it.isPrimary ? "primary" : "replica"}`;
+  setOptions(
+    field("node"),
+    reachable.map((it) => [it.port, label(it)]),
+    String(place.port ?? self?.port),
+  );
   byId("node").hidden = reachable.length < 2;
 }
 
 onSubmit(byId("move-slot"), (value) =>
-  act(byId("move-slot"), "DEV.CLUSTER", "MOVE", value("slot"), value("node"), ...(value("halfway") ? ["HALFWAY"] : [])),
+  act(
+    byId("move-slot"),
+    "DEV.CLUSTER",
+    "MOVE",
+    value("slot"),
+    value("node"),
+    ...(value("halfway") ? ["HALFWAY"] : []),
+  ),
 );

@@ -8,7 +8,8 @@ import { count, size } from "./format.js";
 /**
  * A reply that JSON has no type for. `start` and `bytes` stand for a string that was cut short, and
  * `more` for the end of a list that was.
- * @typedef {{ status?: Bytes, error?: Bytes, digits?: string, start?: Bytes, bytes?: number, more?: number }} Tagged
+ * @typedef {{ status?: Bytes, error?: Bytes, digits?: string, start?: Bytes, bytes?: number, more?:
+ * number }} Tagged
  */
 /** @typedef {null | number | Bytes | Tagged | unknown[]} Reply */
 
@@ -23,7 +24,11 @@ export function errorOf(reply) {
   return error === undefined ? undefined : shown(error);
 }
 
-/** Empty unless the reply is a string or a number. @param {Reply | undefined} reply @returns {Bytes} */
+/**
+ * Empty unless the reply is a string or a number.
+ * @param {Reply | undefined} reply
+ * @returns {Bytes}
+ */
 export function bytesOf(reply) {
   if (typeof reply === "string" || typeof reply === "number") return String(reply);
   const { status, digits, start } = tags(reply);
@@ -46,21 +51,35 @@ export function mapOf(reply) {
   return new Map(pairsOf(reply).map(([name, value]) => [bytesOf(name), value]));
 }
 
-/** A reply on one line. @param {Reply | undefined} reply @param {(bytes: Bytes) => string} string @returns {string} */
+/**
+ * A reply on one line.
+ * @param {Reply | undefined} reply
+ * @param {(bytes: Bytes) => string} string
+ * @returns {string}
+ */
 export function oneLine(reply, string = quoted) {
   if (reply == null) return "(nil)";
   if (typeof reply === "string") return string(reply);
-  if (Array.isArray(reply)) return `[${listOf(reply).map((item) => oneLine(item, string)).join(", ")}]`;
+  if (Array.isArray(reply))
+    return `[${listOf(reply)
+      .map((item) => oneLine(item, string))
+      .join(", ")}]`;
   const { start, bytes, more } = tags(reply);
   if (start !== undefined) return `${string(start)}… (${size(bytes ?? 0)})`;
   if (more !== undefined) return `… ${count(more)} more`;
   return errorOf(reply) ?? shown(bytesOf(reply));
 }
 
-/** A reply as a cell of a table, without quotes and cut to a readable length. @param {Reply | undefined} reply */
+/**
+ * A reply as a cell of a table, without quotes and cut to a readable length.
+ * @param {Reply | undefined} reply
+ */
 export function cell(reply) {
   const whole = tags(reply).bytes ?? bytesOf(reply).length;
-  return oneLine(whole > 1000 ? { start: bytesOf(reply).slice(0, 1000), bytes: whole } : reply, shown);
+  return oneLine(
+    whole > 1000 ? { start: bytesOf(reply).slice(0, 1000), bytes: whole } : reply,
+    shown,
+  );
 }
 
 /** A reply as redis-cli lays it out. @param {Reply} reply @returns {string[]} */
@@ -75,7 +94,11 @@ export function lines(reply) {
   );
 }
 
-/** Reads the replies in some RESP, which may be cut short anywhere. @param {Bytes} wire @returns {Reply[]} */
+/**
+ * Reads the replies in some RESP, which may be cut short anywhere.
+ * @param {Bytes} wire
+ * @returns {Reply[]}
+ */
 export function parseWire(wire) {
   let at = 0;
   /** @returns {Reply | undefined} */
@@ -97,10 +120,10 @@ export function parseWire(wire) {
       return at - 2 > wire.length ? { start: text, bytes: length } : text;
     }
     const [items, wanted] = [/** @type {Reply[]} */ ([]), kind === "%" ? 2 * length : length];
-    for (let item; items.length < wanted && (item = next()) !== undefined; ) items.push(item);
+    for (let item; items.length < wanted && (item = next()) !== undefined;) items.push(item);
     return items.length < wanted ? [...items, { more: wanted - items.length }] : items;
   }
   const replies = [];
-  for (let reply; (reply = next()) !== undefined; ) replies.push(reply);
+  for (let reply; (reply = next()) !== undefined;) replies.push(reply);
   return replies;
 }

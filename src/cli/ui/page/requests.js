@@ -9,7 +9,8 @@ import { pipeline, place } from "./server.js";
 /** @import { Reply } from "./replies.js" */
 /**
  * A request, or a notice of a gap. `draw` is put off, since in a flood most rows never show.
- * @typedef {{ text: string, isError: boolean, isGap: boolean, draw: () => HTMLElement, row?: HTMLElement }} Entry
+ * @typedef {{ text: string, isError: boolean, isGap: boolean, draw: () => HTMLElement, row?:
+ * HTMLElement }} Entry
  */
 
 const MOST_KEPT = 5000;
@@ -34,8 +35,12 @@ const togglers = new WeakMap();
 /** @param {Reply} reply @returns {Entry} */
 function requestEntry(reply) {
   const row = mapOf(reply);
-  const [within, address, name, outcome, db] = ["within", "address", "name", "outcome", "db"].map((it) => bytesOf(row.get(it)));
-  const [command = "(not a request)", ...rest] = listOf(row.get("words")).map((it) => word(bytesOf(it)));
+  const [within, address, name, outcome, db] = ["within", "address", "name", "outcome", "db"].map(
+    (it) => bytesOf(row.get(it)),
+  );
+  const [command = "(not a request)", ...rest] = listOf(row.get("words")).map((it) =>
+    word(bytesOf(it)),
+  );
   const replies = parseWire(bytesOf(row.get("reply")));
   // The feed gives only the length of EXEC's reply, since each part has a row of its own.
   const isSplit = /^exec$/i.test(command) && listOf(replies[0]).length > 0;
@@ -46,7 +51,9 @@ function requestEntry(reply) {
   const nanos = row.get("nanos");
 
   function draw() {
-    const tags = [within, db === "0" ? "" : `db ${db}`].filter(Boolean).map((it) => element("span", "tag", it));
+    const tags = [within, db === "0" ? "" : `db ${db}`]
+      .filter(Boolean)
+      .map((it) => element("span", "tag", it));
     const client = element("td", "client", who);
     const result = element("td", remark ? "reply faint" : "reply", answer);
     const isSlow = Number(nanos) / 1000 >= SLOW_MICROS;
@@ -55,9 +62,19 @@ function requestEntry(reply) {
       `${isError ? "failed" : ""} ${within ? "nested" : ""}`,
       element("td", "when", moment(Number(bytesOf(row.get("unix-us"))) / 1000).slice(-12)),
       client,
-      element("td", "request", ...tags, element("b", "", command), rest.map((it) => ` ${it}`).join("")),
+      element(
+        "td",
+        "request",
+        ...tags,
+        element("b", "", command),
+        rest.map((it) => ` ${it}`).join(""),
+      ),
       result,
-      element("td", `took number ${isSlow ? "slow" : ""}`, nanos === null ? "–" : duration(Number(nanos) / 1000)),
+      element(
+        "td",
+        `took number ${isSlow ? "slow" : ""}`,
+        nanos === null ? "–" : duration(Number(nanos) / 1000),
+      ),
     );
     made.tabIndex = -1;
     togglers.set(made, () => {
@@ -85,23 +102,29 @@ function matching() {
   const errorsOnly = field("errors-only").checked;
   /** @param {Entry} entry */
   const passes = ({ text, isError }) =>
-    (isError || !errorsOnly) && words.every((it) => (/^-./.test(it) ? !text.includes(it.slice(1)) : text.includes(it)));
+    (isError || !errorsOnly) &&
+    words.every((it) => (/^-./.test(it) ? !text.includes(it.slice(1)) : text.includes(it)));
   const isFiltered = errorsOnly || words.length > 0;
-  return (frozen ?? entries).filter((entry) => (entry.isGap ? !isFiltered : passes(entry))).reverse();
+  return (frozen ?? entries)
+    .filter((entry) => (entry.isGap ? !isFiltered : passes(entry)))
+    .reverse();
 }
 
 function render() {
   const [body, found] = [byId("request-rows"), matching()];
   const wanted = new Set(found.slice(0, mostShown).map((entry) => (entry.row ??= entry.draw())));
   // Rows that stay are not moved, so they keep the focus.
-  for (const row of [...body.children]) if (!wanted.has(/** @type {HTMLElement} */ (row))) row.remove();
+  for (const row of [...body.children])
+    if (!wanted.has(/** @type {HTMLElement} */ (row))) row.remove();
   let next = body.firstElementChild;
   for (const row of wanted) {
     if (row === next) next = row.nextElementSibling;
     else body.insertBefore(row, next);
   }
 
-  const idle = entries.length ? "No request matches." : "Waiting for requests. Run your application, and they appear here.";
+  const idle = entries.length
+    ? "No request matches."
+    : "Waiting for requests. Run your application, and they appear here.";
   setText(byId("no-requests"), refusal || idle);
   byId("no-requests").hidden = wanted.size > 0 && !refusal;
   byId("requests").hidden = wanted.size === 0;
@@ -133,7 +156,9 @@ export async function poll() {
   const [reply] = await pipeline([["DEV.REQUESTS", "READ", cursor]]).catch(() => []);
   if (reply === undefined || port !== place.port) return;
   const error = errorOf(reply);
-  refusal = error?.includes("unknown command") ? "Only redloop can show requests with their replies. Keys and Loop work with this server." : (error ?? "");
+  refusal = error?.includes("unknown command")
+    ? "Only redloop can show requests with their replies. Keys and Loop work with this server."
+    : (error ?? "");
   if (error !== undefined) {
     retryAt = performance.now() + 10_000;
     return render();
@@ -144,10 +169,16 @@ export async function poll() {
   const dropped = feed.get("dropped");
   totals.seen += fresh.length;
   if (dropped === null && cursor !== "0") {
-    fresh.unshift(gapEntry("Requests may be missing here: the page was out of touch with the server."));
+    fresh.unshift(
+      gapEntry("Requests may be missing here: the page was out of touch with the server."),
+    );
   } else if (Number(dropped) > 0) {
     totals.dropped += Number(dropped);
-    fresh.push(gapEntry(`${counted(Number(dropped), "request")} dropped here, so as not to slow the server.`));
+    fresh.push(
+      gapEntry(
+        `${counted(Number(dropped), "request")} dropped here, so as not to slow the server.`,
+      ),
+    );
   }
   cursor = bytesOf(feed.get("cursor"));
   if (fresh.length > 0) entries = [...entries, ...fresh].slice(-MOST_KEPT);

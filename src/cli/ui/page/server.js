@@ -7,7 +7,10 @@ import { bytesOf, errorOf } from "./replies.js";
 /** @typedef {(Bytes | number)[]} Command */
 /** @typedef {Map<string, string>} Info */
 
-/** Where commands go. A port picks another node of a cluster. @type {{ db?: number, port?: number }} */
+/**
+ * Where commands go. A port picks another node of a cluster.
+ * @type {{ db?: number, port?: number }}
+ */
 export const place = {};
 /** The page's own commands, which the charts leave out. */
 export const own = { commands: 0, errors: 0 };
@@ -17,7 +20,8 @@ export async function call(name, query = {}) {
   const body = JSON.stringify({ ...place, ...query });
   const response = await fetch(`api/${name}`, { method: "POST", body }).catch(() => null);
   if (!response) throw new Error("The program that serves this page has stopped.");
-  if (!response.ok) throw new Error((await response.text()) || `The request failed: ${response.status}.`);
+  if (!response.ok)
+    throw new Error((await response.text()) || `The request failed: ${response.status}.`);
   const { result, gone } = await response.json();
   if (gone === undefined) return result;
   // An error reply, such as WRONGPASS, starts with its code.
@@ -47,12 +51,25 @@ export function parseInfo(reply) {
   return new Map(Array.from(fields, ([, name, value]) => [name, value]));
 }
 
-/** One number from a value such as `keys=3,expires=0`. @param {string | undefined} value @param {string} name */
+/**
+ * One number from a value such as `keys=3,expires=0`.
+ * @param {string | undefined} value
+ * @param {string} name
+ */
 export function subfield(value, name) {
-  return Number(value?.split(",").find((part) => part.startsWith(`${name}=`))?.slice(name.length + 1));
+  return Number(
+    value
+      ?.split(",")
+      .find((part) => part.startsWith(`${name}=`))
+      ?.slice(name.length + 1),
+  );
 }
 
-/** Runs `step` for ever, with a rest after each, so that calls never pile up. @param {number} ms @param {() => Promise<void>} step */
+/**
+ * Runs `step` for ever, with a rest after each, so that calls never pile up.
+ * @param {number} ms
+ * @param {() => Promise<void>} step
+ */
 export function every(ms, step) {
   step().finally(() => setTimeout(every, ms, ms, step));
 }

@@ -19,7 +19,12 @@ async function lengthFact(label, command, key) {
   return [label, count(BigInt(bytesOf(await ask(command, key))))];
 }
 
-/** Where a typed index lies. A negative one counts from the end. @param {Bytes} text @param {string} command @param {Bytes} key */
+/**
+ * Where a typed index lies. A negative one counts from the end.
+ * @param {Bytes} text
+ * @param {string} command
+ * @param {Bytes} key
+ */
 async function position(text, command, key) {
   const index = Number(text);
   if (!Number.isSafeInteger(index)) throw new Error("Type a whole number.");
@@ -28,13 +33,19 @@ async function position(text, command, key) {
 
 /** @type {View} */
 export async function string(key) {
-  const [length, magic] = await pipeline([["STRLEN", key], ["GETRANGE", key, 0, 3]]);
+  const [length, magic] = await pipeline([
+    ["STRLEN", key],
+    ["GETRANGE", key, 0, 3],
+  ]);
   async function* parts() {
     for (let start = 0; start < Number(length); start += STRING_PART_BYTES) {
       yield [bytesOf(await ask("GETRANGE", key, start, start + STRING_PART_BYTES - 1))];
     }
   }
-  /** In text, lines and backslashes stand as they are. Among escapes they would mislead. @param {Bytes[]} part */
+  /**
+   * In text, lines and backslashes stand as they are. Among escapes they would mislead.
+   * @param {Bytes[]} part
+   */
   function draw([bytes]) {
     const text = shownAsDocument(bytes);
     return element("pre", "", text.includes("\\x") ? shown(bytes) : text);
@@ -43,7 +54,10 @@ export async function string(key) {
   // With a single key, PFCOUNT would write its result into the value.
   const [estimate] = magic === "HYLL" ? await pipeline([["PFCOUNT", key, key]]) : [];
   if (typeof estimate === "number") summary.push(["HyperLogLog count", count(estimate)]);
-  return { summary, parts: [pager(parts(), draw, { empty: "The string is empty.", length: 1, unit: "Part" })] };
+  return {
+    summary,
+    parts: [pager(parts(), draw, { empty: "The string is empty.", length: 1, unit: "Part" })],
+  };
 }
 
 /** @type {View} */
@@ -54,11 +68,19 @@ export async function hash(key) {
       const pairs = pairsOf(batch);
       const names = pairs.map(([name]) => bytesOf(name));
       // An older server has no TTLs on fields, and gives an error.
-      const [ttls] = names.length ? await pipeline([["HPTTL", key, "FIELDS", names.length, ...names]]) : [];
-      yield pairs.map((pair, at) => [...pair, new Text(timeToLive(Number(listOf(ttls)[at] ?? -1)))]);
+      const [ttls] = names.length
+        ? await pipeline([["HPTTL", key, "FIELDS", names.length, ...names]])
+        : [];
+      yield pairs.map((pair, at) => [
+        ...pair,
+        new Text(timeToLive(Number(listOf(ttls)[at] ?? -1))),
+      ]);
     }
   }
-  return { summary: [await lengthFact("Fields", "HLEN", key)], parts: [browser("Find fields", ["Field", "Value", ">TTL"], fields)] };
+  return {
+    summary: [await lengthFact("Fields", "HLEN", key)],
+    parts: [browser("Find fields", ["Field", "Value", ">TTL"], fields)],
+  };
 }
 
 /** @type {View} */
@@ -67,13 +89,17 @@ export async function set(key) {
   async function* members(pattern) {
     for await (const batch of scan(["SSCAN", key], pattern)) yield batch.map((member) => [member]);
   }
-  return { summary: [await lengthFact("Members", "SCARD", key)], parts: [browser("Find members", ["Member"], members)] };
+  return {
+    summary: [await lengthFact("Members", "SCARD", key)],
+    parts: [browser("Find members", ["Member"], members)],
+  };
 }
 
 /** @type {View} */
 export async function list(key) {
   /** @param {number} from */
-  const read = async (from) => listOf(await ask("LRANGE", key, from, from + BATCH - 1)).map((it, at) => [from + at, it]);
+  const read = async (from) =>
+    listOf(await ask("LRANGE", key, from, from + BATCH - 1)).map((it, at) => [from + at, it]);
   /** @param {Bytes} start */
   async function* elements(start) {
     yield* ranges(await position(start, "LLEN", key), read, ([index]) => Number(index) + 1);
@@ -85,25 +111,41 @@ export async function list(key) {
 /** @type {View} */
 export async function sortedSet(key) {
   /** @param {number} from */
-  const read = async (from) => pairsOf(await ask("ZRANGE", key, from, from + BATCH - 1, "WITHSCORES")).map((pair, at) => [from + at, ...pair]);
+  const read = async (from) =>
+    pairsOf(await ask("ZRANGE", key, from, from + BATCH - 1, "WITHSCORES")).map((pair, at) => [
+      from + at,
+      ...pair,
+    ]);
   /** @param {Bytes} start */
   async function* members(start) {
     yield* ranges(await position(start, "ZCARD", key), read, ([rank]) => Number(rank) + 1);
   }
-  const part = browser("Start at a rank, such as 1000 or -10", ["Rank", "Member", ">Score"], members);
+  const part = browser(
+    "Start at a rank, such as 1000 or -10",
+    ["Rank", "Member", ">Score"],
+    members,
+  );
   return { summary: [await lengthFact("Members", "ZCARD", key)], parts: [part] };
 }
 
 /** @type {View} */
 export async function array(key) {
   /** @param {bigint} from */
-  const read = async (from) => (from > LAST_ARRAY_INDEX ? [] : listOf(await ask("ARSCAN", key, `${from}`, `${LAST_ARRAY_INDEX}`, "LIMIT", BATCH)).map(listOf));
+  const read = async (from) =>
+    from > LAST_ARRAY_INDEX
+      ? []
+      : listOf(await ask("ARSCAN", key, `${from}`, `${LAST_ARRAY_INDEX}`, "LIMIT", BATCH)).map(
+          listOf,
+        );
   /** @param {Bytes} start */
   async function* elements(start) {
     if (!/^\d*$/.test(start)) throw new Error("Type an index of 0 or more.");
     yield* ranges(BigInt(start), read, ([index]) => BigInt(bytesOf(index)) + 1n);
   }
-  const summary = [await lengthFact("Elements", "ARCOUNT", key), await lengthFact("Length", "ARLEN", key)];
+  const summary = [
+    await lengthFact("Elements", "ARCOUNT", key),
+    await lengthFact("Length", "ARLEN", key),
+  ];
   return { summary, parts: [browser("Start at an index", ["Index", "Element"], elements)] };
 }
 
@@ -112,18 +154,31 @@ export async function stream(key) {
   /** @param {Reply} entry */
   function row(entry) {
     const [id, fields] = listOf(entry);
-    const pairs = pairsOf(fields).slice(0, 100).map(([name, value]) => element("div", "", element("span", "faint", `${cell(name)} `), cell(value)));
-    if (listOf(fields).length > 200) pairs.push(element("div", "faint", oneLine({ more: listOf(fields).length / 2 - 100 })));
+    const pairs = pairsOf(fields)
+      .slice(0, 100)
+      .map(([name, value]) =>
+        element("div", "", element("span", "faint", `${cell(name)} `), cell(value)),
+      );
+    if (listOf(fields).length > 200)
+      pairs.push(element("div", "faint", oneLine({ more: listOf(fields).length / 2 - 100 })));
     return [id, new Text(moment(parseInt(bytesOf(id)))), element("div", "", ...pairs)];
   }
   /** @param {Bytes} from */
-  const read = async (from) => listOf(await ask("XREVRANGE", key, from, "-", "COUNT", BATCH)).map(row);
-  const entries = browser("Newest first, or back from an ID", ["ID", "Time", "Fields"], (start) => ranges(start || "+", read, ([id]) => `(${id}`));
+  const read = async (from) =>
+    listOf(await ask("XREVRANGE", key, from, "-", "COUNT", BATCH)).map(row);
+  const entries = browser("Newest first, or back from an ID", ["ID", "Time", "Fields"], (start) =>
+    ranges(start || "+", read, ([id]) => `(${id}`),
+  );
 
-  const [info, groups] = await pipeline([["XINFO", "STREAM", key], ["XINFO", "GROUPS", key]]);
+  const [info, groups] = await pipeline([
+    ["XINFO", "STREAM", key],
+    ["XINFO", "GROUPS", key],
+  ]);
   const columns = ["name", "last-delivered-id", "consumers", "pending", "lag"];
   const rows = listOf(groups).map((group) => columns.map((name) => cell(mapOf(group).get(name))));
   const headings = ["Name", "Last delivered", ">Consumers", ">Pending", ">Lag"];
-  const parts = rows.length ? [titled("Groups", table(headings, rows)), titled("Entries", entries)] : [entries];
+  const parts = rows.length
+    ? [titled("Groups", table(headings, rows)), titled("Entries", entries)]
+    : [entries];
   return { summary: summaryOf(info, ["length", "last-generated-id", "entries-added"]), parts };
 }

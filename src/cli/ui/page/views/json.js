@@ -14,7 +14,13 @@ import { BATCH, pager, question } from "./parts.js";
 const MOST_WHOLE_BYTES = 32_000;
 const MOST_PREVIEW_BYTES = 500;
 
-/** The names or indexes in a container. @param {Bytes} key @param {Bytes} path @param {Bytes} type @returns {AsyncGenerator<Reply[]>} */
+/**
+ * The names or indexes in a container.
+ * @param {Bytes} key
+ * @param {Bytes} path
+ * @param {Bytes} type
+ * @returns {AsyncGenerator<Reply[]>}
+ */
 async function* children(key, path, type) {
   if (type === "object") return yield listOf(listOf(await ask("JSON.OBJKEYS", key, path))[0]);
   const length = Number(listOf(await ask("JSON.ARRLEN", key, path))[0]);
@@ -23,11 +29,20 @@ async function* children(key, path, type) {
   }
 }
 
-/** The server prints the value, since JavaScript would round its large numbers. @param {Bytes} key @param {Bytes} path @param {boolean} isSingle */
+/**
+ * The server prints the value, since JavaScript would round its large numbers.
+ * @param {Bytes} key
+ * @param {Bytes} path
+ * @param {boolean} isSingle
+ */
 async function whole(key, path, isSingle) {
   const reply = await ask("JSON.GET", key, "INDENT", "  ", "NEWLINE", "\n", "SPACE", " ", path);
   // A path gives a list of its matches.
-  const text = isSingle ? bytesOf(reply).replace(/^\[\n|\n\]$/g, "").replace(/^ {2}/gm, "") : bytesOf(reply);
+  const text = isSingle
+    ? bytesOf(reply)
+        .replace(/^\[\n|\n\]$/g, "")
+        .replace(/^ {2}/gm, "")
+    : bytesOf(reply);
   return element("pre", "", shownAsDocument(text), typeof reply === "string" ? "" : "…");
 }
 
@@ -36,17 +51,26 @@ async function explore(key, path, open) {
   const sizes = listOf(await ask("JSON.DEBUG", "MEMORY", key, path)).map(Number);
   const type = bytesOf(listOf(await ask("JSON.TYPE", key, path))[0]);
   if (sizes.length === 0) return element("p", "empty", "The path matches nothing.");
-  if (sizes.length > 1 || sizes[0] <= MOST_WHOLE_BYTES || !["object", "array"].includes(type)) return whole(key, path, sizes.length === 1);
+  if (sizes.length > 1 || sizes[0] <= MOST_WHOLE_BYTES || !["object", "array"].includes(type))
+    return whole(key, path, sizes.length === 1);
 
   /** @param {Reply[]} names */
   async function draw(names) {
-    const paths = names.map((name) => `${path}[${typeof name === "number" ? name : JSON.stringify(bytesOf(name))}]`);
-    const bytes = (await pipeline(paths.map((it) => ["JSON.DEBUG", "MEMORY", key, it]))).map((it) => Number(listOf(it)[0]));
-    const previews = await pipeline(paths.map((it, at) => [bytes[at] <= MOST_PREVIEW_BYTES ? "JSON.GET" : "JSON.TYPE", key, it]));
+    const paths = names.map(
+      (name) => `${path}[${typeof name === "number" ? name : JSON.stringify(bytesOf(name))}]`,
+    );
+    const bytes = (await pipeline(paths.map((it) => ["JSON.DEBUG", "MEMORY", key, it]))).map((it) =>
+      Number(listOf(it)[0]),
+    );
+    const previews = await pipeline(
+      paths.map((it, at) => [bytes[at] <= MOST_PREVIEW_BYTES ? "JSON.GET" : "JSON.TYPE", key, it]),
+    );
     const rows = names.map((name, at) => {
       if (Number.isNaN(bytes[at])) return [oneLine(name), "", ""];
       const isSmall = bytes[at] <= MOST_PREVIEW_BYTES;
-      const preview = isSmall ? shownAsDocument(bytesOf(previews[at]).slice(1, -1)) : element("span", "tag", cell(listOf(previews[at])[0]));
+      const preview = isSmall
+        ? shownAsDocument(bytesOf(previews[at]).slice(1, -1))
+        : element("span", "tag", cell(listOf(previews[at])[0]));
       return [button(cell(name) || '""', () => open(paths[at]), "link"), preview, size(bytes[at])];
     });
     return table([type === "object" ? "Name" : "Index", "Value", ">Size"], rows);
@@ -59,8 +83,11 @@ export async function json(key) {
   const holder = element("div");
   /** @param {Bytes} path */
   function open(path) {
-    const answer = (/** @type {Bytes} */ typed) => explore(key, typed.startsWith("$") ? typed : `$${typed && "."}${typed}`, open);
-    holder.replaceChildren(question("A path, such as $.items[0]", answer, shown(path).replaceAll("\\\\", "\\")));
+    const answer = (/** @type {Bytes} */ typed) =>
+      explore(key, typed.startsWith("$") ? typed : `$${typed && "."}${typed}`, open);
+    holder.replaceChildren(
+      question("A path, such as $.items[0]", answer, shown(path).replaceAll("\\\\", "\\")),
+    );
     if (path !== "$") holder.querySelector("input")?.focus();
   }
   open("$");

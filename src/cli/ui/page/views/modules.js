@@ -23,9 +23,14 @@ const rounded = (reply) => String(Number(Number(bytesOf(reply)).toPrecision(4)))
 export async function timeSeries(key) {
   const info = await ask("TS.INFO", key);
   const labels = listOf(mapOf(info).get("labels")).map((label) => listOf(label).map(cell));
-  const summary = [...summaryOf(info, ["totalSamples", "retentionTime", "duplicatePolicy", "sourceKey", "rules"]), ...labels];
+  const summary = [
+    ...summaryOf(info, ["totalSamples", "retentionTime", "duplicatePolicy", "sourceKey", "rules"]),
+    ...labels,
+  ];
 
-  const latest = listOf(await ask("TS.REVRANGE", key, "-", "+", "COUNT", CHARTED_SAMPLES)).reverse();
+  const latest = listOf(
+    await ask("TS.REVRANGE", key, "-", "+", "COUNT", CHARTED_SAMPLES),
+  ).reverse();
   const points = latest.map((sample) => listOf(sample).map((it) => Number(bytesOf(it))));
   const chart = new Chart([["Value", "blue"]], compact);
   const [from, to] = [points[0]?.[0], points.at(-1)?.[0] ?? 0];
@@ -33,11 +38,20 @@ export async function timeSeries(key) {
 
   /** @param {Bytes} end */
   async function read(end) {
-    const samples = end === "-1" ? [] : listOf(await ask("TS.REVRANGE", key, "-", end, "COUNT", BATCH)).map(listOf);
-    return samples.map(([time, value]) => [bytesOf(time), new Text(moment(Number(bytesOf(time)))), value]);
+    const samples =
+      end === "-1"
+        ? []
+        : listOf(await ask("TS.REVRANGE", key, "-", end, "COUNT", BATCH)).map(listOf);
+    return samples.map(([time, value]) => [
+      bytesOf(time),
+      new Text(moment(Number(bytesOf(time)))),
+      value,
+    ]);
   }
-  const samples = browser("Newest first, or back from a timestamp", ["Timestamp", "Time", ">Value"], (start) =>
-    ranges(start || "+", read, ([time]) => String(BigInt(String(time)) - 1n)),
+  const samples = browser(
+    "Newest first, or back from a timestamp",
+    ["Timestamp", "Time", ">Value"],
+    (start) => ranges(start || "+", read, ([time]) => String(BigInt(String(time)) - 1n)),
   );
   return { summary, parts: points.length > 1 ? [chart.element, samples] : [samples] };
 }
@@ -46,7 +60,12 @@ export async function timeSeries(key) {
 export async function vectorSet(key) {
   /** @param {Reply[]} names */
   async function draw(names) {
-    const replies = await pipeline(names.flatMap((name) => [["VEMB", key, bytesOf(name)], ["VGETATTR", key, bytesOf(name)]]));
+    const replies = await pipeline(
+      names.flatMap((name) => [
+        ["VEMB", key, bytesOf(name)],
+        ["VGETATTR", key, bytesOf(name)],
+      ]),
+    );
     const rows = names.map((name, at) => {
       const vector = listOf(replies[2 * at]);
       const start = vector.slice(0, SHOWN_COMPONENTS).map(rounded).join(", ");
@@ -55,19 +74,37 @@ export async function vectorSet(key) {
     });
     return table(["Element", "Vector", "Attributes"], rows);
   }
-  const read = async (/** @type {Bytes} */ from) => listOf(await ask("VRANGE", key, from, "+", BATCH));
-  const elements = question("Start at an element", (start) => pager(ranges(`[${start}`.replace(/^\[$/, "-"), read, (last) => `(${bytesOf(last)}`), draw), "");
+  const read = async (/** @type {Bytes} */ from) =>
+    listOf(await ask("VRANGE", key, from, "+", BATCH));
+  const elements = question(
+    "Start at an element",
+    (start) =>
+      pager(
+        ranges(`[${start}`.replace(/^\[$/, "-"), read, (last) => `(${bytesOf(last)}`),
+        draw,
+      ),
+    "",
+  );
   const nearest = question("Find the nearest to an element", async (name) => {
     const found = pairsOf(await ask("VSIM", key, "ELE", name, "WITHSCORES"));
-    return table(["Element", ">Similarity"], found.map(([other, score]) => [cell(other), rounded(score)]));
+    return table(
+      ["Element", ">Similarity"],
+      found.map(([other, score]) => [cell(other), rounded(score)]),
+    );
   });
   const summary = summaryOf(await ask("VINFO", key), ["size", "vector-dim", "quant-type"]);
-  return { summary: summary.map(([name, value]) => [name === "Size" ? "Elements" : name, value]), parts: [nearest, elements] };
+  return {
+    summary: summary.map(([name, value]) => [name === "Size" ? "Elements" : name, value]),
+    parts: [nearest, elements],
+  };
 }
 
 /**
  * A filter or a sketch cannot list its items, but it can be asked about one.
- * @param {string} info @param {string} query @param {(answer: number) => string} explain @returns {View}
+ * @param {string} info
+ * @param {string} query
+ * @param {(answer: number) => string} explain
+ * @returns {View}
  */
 function askable(info, query, explain) {
   return async (key) => {
@@ -75,11 +112,15 @@ function askable(info, query, explain) {
       const reply = await ask(query, key, item);
       return element("p", "", explain(Number(listOf(reply)[0] ?? reply)));
     };
-    return { summary: summaryOf(await ask(info, key)), parts: [question("Look up an item", answer)] };
+    return {
+      summary: summaryOf(await ask(info, key)),
+      parts: [question("Look up an item", answer)],
+    };
   };
 }
 
-const membership = (/** @type {number} */ found) => (found ? "It is probably there." : "It is certainly not there.");
+const membership = (/** @type {number} */ found) =>
+  found ? "It is probably there." : "It is certainly not there.";
 export const bloom = askable("BF.INFO", "BF.EXISTS", membership);
 export const cuckoo = askable("CF.INFO", "CF.EXISTS", membership);
 export const countMin = askable("CMS.INFO", "CMS.QUERY", (most) => `Its count is at most ${most}.`);
@@ -89,13 +130,27 @@ export async function topK(key) {
   async function* items() {
     yield pairsOf(await ask("TOPK.LIST", key, "WITHCOUNT"));
   }
-  const part = pager(items(), (rows) => table(["Item", ">Count"], rows.map((row) => row.map(cell))));
+  const part = pager(items(), (rows) =>
+    table(
+      ["Item", ">Count"],
+      rows.map((row) => row.map(cell)),
+    ),
+  );
   return { summary: summaryOf(await ask("TOPK.INFO", key)), parts: [part] };
 }
 
 /** @type {View} */
 export async function tDigest(key) {
   const values = listOf(await ask("TDIGEST.QUANTILE", key, ...QUANTILES));
-  const part = titled("Estimates", table(["Quantile", ">Value"], QUANTILES.map((it, at) => [it, cell(values[at])])));
-  return { summary: summaryOf(await ask("TDIGEST.INFO", key), ["Compression", "Observations"]), parts: [part] };
+  const part = titled(
+    "Estimates",
+    table(
+      ["Quantile", ">Value"],
+      QUANTILES.map((it, at) => [it, cell(values[at])]),
+    ),
+  );
+  return {
+    summary: summaryOf(await ask("TDIGEST.INFO", key), ["Compression", "Observations"]),
+    parts: [part],
+  };
 }

@@ -19,17 +19,31 @@ const WIDEST_SCAN = 4000;
 
 /** @param {string[][]} pairs */
 export function facts(pairs) {
-  const fact = (/** @type {string[]} */ [name, value]) => element("div", "", element("dt", "", name), element("dd", "", value));
+  const fact = (/** @type {string[]} */ [name, value]) =>
+    element("div", "", element("dt", "", name), element("dd", "", value));
   return element("dl", "facts", ...pairs.map(fact));
 }
 
-/** The names and values in a reply such as BF.INFO's, or only those `wanted`. @param {Reply} reply @param {string[]} [wanted] */
+/**
+ * The names and values in a reply such as BF.INFO's, or only those `wanted`.
+ * @param {Reply} reply
+ * @param {string[]} [wanted]
+ */
 export function summaryOf(reply, wanted) {
-  const pairs = pairsOf(reply).filter(([name]) => wanted?.includes(bytesOf(name)) ?? bytesOf(name) !== "Size");
-  return pairs.filter(([, value]) => bytesOf(value) !== "" || listOf(value).length > 0).map(([name, value]) => {
-    const words = cell(name).replace(/-|(?<=[a-z])(?=[A-Z])/g, " ").toLowerCase();
-    return [words.charAt(0).toUpperCase() + words.slice(1), typeof value === "number" ? count(value) : cell(value)];
-  });
+  const pairs = pairsOf(reply).filter(
+    ([name]) => wanted?.includes(bytesOf(name)) ?? bytesOf(name) !== "Size",
+  );
+  return pairs
+    .filter(([, value]) => bytesOf(value) !== "" || listOf(value).length > 0)
+    .map(([name, value]) => {
+      const words = cell(name)
+        .replace(/-|(?<=[a-z])(?=[A-Z])/g, " ")
+        .toLowerCase();
+      return [
+        words.charAt(0).toUpperCase() + words.slice(1),
+        typeof value === "number" ? count(value) : cell(value),
+      ];
+    });
 }
 
 /** @param {string} title @param {Child[]} children */
@@ -45,7 +59,9 @@ export async function* scan(command, pattern, options = []) {
   const match = pattern ? ["MATCH", /[*?[]/.test(pattern) ? pattern : `*${pattern}*`] : [];
   let [cursor, stride] = ["0", 2 * PAGE];
   do {
-    const [next, found] = listOf(await ask(...command, cursor, ...match, "COUNT", stride, ...options));
+    const [next, found] = listOf(
+      await ask(...command, cursor, ...match, "COUNT", stride, ...options),
+    );
     cursor = bytesOf(next);
     // Rare matches are found in longer steps, each still too short to hold up other clients.
     if (listOf(found).length < PAGE) stride = Math.min(4 * stride, WIDEST_SCAN);
@@ -56,10 +72,12 @@ export async function* scan(command, pattern, options = []) {
 /**
  * Walks in order. `after` says where the batch that follows a given item starts.
  * @template Position, Item
- * @param {Position} start @param {(from: Position) => Promise<Item[]>} read @param {(last: Item) => Position} after
+ * @param {Position} start
+ * @param {(from: Position) => Promise<Item[]>} read
+ * @param {(last: Item) => Position} after
  */
 export async function* ranges(start, read, after) {
-  for (let from = start; ; ) {
+  for (let from = start; ;) {
     const items = await read(from);
     yield items;
     if (items.length < BATCH) return;
@@ -77,10 +95,23 @@ export function pager(batches, draw, { empty = "Nothing here.", length = PAGE, u
   let items = [];
   let [page, isDone, isBusy] = [0, false, false];
   const [body, status] = [element("div", "scroll"), element("span")];
-  const [back, forward] = [button("Previous", () => turn(page - 1)), button("Next", () => turn(page + 1))];
+  const [back, forward] = [
+    button("Previous", () => turn(page - 1)),
+    button("Next", () => turn(page + 1)),
+  ];
   const foot = element("div", "foot", status, back, forward);
   const whole = element("div", "stack", body, foot);
   foot.hidden = back.disabled = forward.disabled = true;
+
+  let drawn = "";
+  /** Drawing the same items again would take the focus from them. @param {number} start */
+  async function show(start) {
+    const shown = items.slice(start, start + length);
+    const range = `${start}+${shown.length}`;
+    if (range === drawn) return;
+    body.replaceChildren(shown.length ? await draw(shown) : element("p", "empty", empty));
+    [body.scrollTop, drawn] = [0, range];
+  }
 
   /** @param {number} to */
   async function turn(to) {
@@ -97,13 +128,12 @@ export function pager(batches, draw, { empty = "Nothing here.", length = PAGE, u
         status.textContent = `Searching… ${count(items.length)} found`;
         // A long search shows what it has so far.
         foot.hidden &&= reads <= 2;
-        if (reads > 2 && batch.value?.length && items.length > start) body.replaceChildren(await draw(items.slice(start, end)));
+        if (reads > 2 && items.length > start) await show(start);
       }
-      const shown = items.slice(start, end);
-      body.replaceChildren(shown.length ? await draw(shown) : element("p", "empty", empty));
-      body.scrollTop = 0;
+      await show(start);
       page = to;
-      const range = length === 1 ? count(end) : `${count(start + 1)}–${count(start + shown.length)}`;
+      const range =
+        length === 1 ? count(end) : `${count(start + 1)}–${count(Math.min(end, items.length))}`;
       status.textContent = `${unit} ${range}${isDone ? ` of ${count(items.length)}` : ""}`.trim();
       const focused = document.activeElement;
       [back.disabled, forward.disabled] = [page === 0, items.length <= end];
@@ -123,12 +153,17 @@ export function pager(batches, draw, { empty = "Nothing here.", length = PAGE, u
 
 /**
  * A box to type in, and below it what `answer` makes of the text.
- * @param {string} label @param {(text: Bytes) => Promise<Node> | Node} answer @param {string} [first] Is answered at once.
+ * @param {string} label
+ * @param {(text: Bytes) => Promise<Node> | Node} answer
+ * @param {string} [first] Is answered at once.
  */
 export function question(label, answer, first) {
   const input = element("input", "grow");
   [input.placeholder, input.ariaLabel] = [label, label];
-  const [form, result] = [element("form", "bar", input, element("button", "", "Go")), element("div")];
+  const [form, result] = [
+    element("form", "bar", input, element("button", "", "Go")),
+    element("div"),
+  ];
   async function respond() {
     try {
       result.replaceChildren(await answer(typed(input.value)));
@@ -146,10 +181,16 @@ export function question(label, answer, first) {
 
 /**
  * A paged table under a box that narrows it, or moves its start.
- * @param {string} label @param {string[]} headings @param {(text: Bytes) => AsyncIterator<(Reply | Node)[][]>} batches
+ * @param {string} label
+ * @param {string[]} headings
+ * @param {(text: Bytes) => AsyncIterator<(Reply | Node)[][]>} batches
  */
 export function browser(label, headings, batches) {
   /** @param {(Reply | Node)[][]} rows */
-  const draw = (rows) => table(headings, rows.map((row) => row.map((it) => (it instanceof Node ? it : cell(it)))));
+  const draw = (rows) =>
+    table(
+      headings,
+      rows.map((row) => row.map((it) => (it instanceof Node ? it : cell(it)))),
+    );
   return question(label, (text) => pager(batches(text), draw), "");
 }
