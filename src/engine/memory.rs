@@ -78,7 +78,7 @@ impl Engine {
     }
 
     /// Evicts keys until memory is within the limit. No key goes in the middle of a command.
-    #[inline]
+    #[inline(always)]
     pub(super) fn make_room(&mut self) {
         if self.cx.config.maxmemory > 0 && !self.serving_in_pause {
             self.evict(0);

@@ -1,8 +1,8 @@
 //! Looks ahead through a batch of requests, and starts loading their keys into the CPU's cache.
 //!
 //! A lookup in a large dictionary misses the cache twice, for the slot and then for the item.
-//! Asking for a whole batch's slots and then its items lets those waits overlap. The same two passes
-//! follow for the elements of large hashes, sets and sorted sets.
+//! Asking for a whole batch's slots and then its items lets those waits overlap. Then come the values,
+//! with the same two passes for the elements of large hashes, sets and sorted sets.
 
 use super::Engine;
 use super::command::{Category, Command};
@@ -26,13 +26,11 @@ impl Engine {
     pub(super) fn prefetch_batch(&self, reader: &Reader, batch: &mut [Prefetched]) {
         let entries = self.cx.db.database().entries();
         let (mut previous, mut command) = (&[][..], None);
-        let mut categories = Category::empty();
         for (argv, prefetched) in reader.requests().zip(&mut *batch) {
             // A pipeline tends to repeat one command.
             let name = argv.get(0).unwrap_or_default();
             if !same_bytes(name, previous) {
                 (previous, command) = (name, self.names.get(name));
-                categories |= command.map_or(Category::empty(), |it| it.categories);
             }
             let key = command.and_then(|command| argv.get(command.first_key?));
             let key_hash = key.map(|key| entries.hash(key));
@@ -42,19 +40,15 @@ impl Engine {
         for prefetched in &mut *batch {
             prefetched.key_at = prefetched.key_hash.and_then(|hash| entries.prefetch_item(hash));
         }
-        if categories
-            .intersects(Category::HASH | Category::LIST | Category::SET | Category::SORTEDSET)
-        {
-            self.prefetch_elements(reader, batch);
-        }
+        self.prefetch_values(reader, batch);
     }
 
-    fn prefetch_elements(&self, reader: &Reader, batch: &[Prefetched]) {
+    fn prefetch_values(&self, reader: &Reader, batch: &[Prefetched]) {
         let entries = self.cx.db.database().entries();
         let (mut lookups, mut count) = ([None; BATCH], 0);
         for (index, prefetched) in batch.iter().enumerate() {
             if let (Some(command), Some(position)) = (prefetched.command, prefetched.key_at)
-                && let Some(table) = entries.at(position).prefetch_collection()
+                && let Some(table) = entries.at(position).prefetch_value()
                 && let Some(element) = likely_element(command, reader.request(index))
             {
                 let hash = table.hash(element);

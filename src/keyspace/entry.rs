@@ -15,6 +15,7 @@ use std::{mem, slice};
 use super::payload::{Payload, Value};
 use crate::clock::UnixMs;
 use crate::number::parse_i64;
+use crate::platform::cpu;
 use crate::types::extension::box_bytes;
 use crate::types::tagged::TaggedPtr;
 use crate::types::{
@@ -309,10 +310,25 @@ impl Entry {
         }
     }
 
-    /// Starts loading a small collection, or else gives the table of a large one. The entry must
-    /// have arrived.
-    #[inline]
-    pub fn prefetch_collection(&self) -> Option<&Dict<Record>> {
+    /// Starts loading the value, or gives the table of a large collection. The entry must have arrived.
+    #[inline(always)]
+    pub fn prefetch_value(&self) -> Option<&Dict<Record>> {
+        if self.form() != INLINE_STRING {
+            return self.prefetch_payload();
+        }
+        // The shortest strings have come with the entry, and the CPU finds the rest of a long one.
+        if self.inline_len() > 16 {
+            cpu::prefetch_all(&self.inline_value()[..self.inline_len().min(256)]);
+            cpu::prefetch_ends(self.inline_value());
+        }
+        None
+    }
+
+    fn prefetch_payload(&self) -> Option<&Dict<Record>> {
+        if let Some(buffer) = self.payload::<Buffer>() {
+            cpu::prefetch(Rc::as_ptr(buffer));
+            return None;
+        }
         fn prefetch(collection: &impl Collection) -> Option<&Dict<Record>> {
             collection.prefetch();
             collection.table()

@@ -79,7 +79,7 @@ impl Keyspace {
         let next = places.find_map(|at| Some((at, &database(at).entries, database(at).walk?)));
         let Some((place, entries, Walk { db, cursor })) = next else { return false };
         entries.scan(cursor, count, Item::prefetch);
-        entries.scan(cursor, count, |entry| _ = entry.prefetch_collection());
+        entries.scan(cursor, count, |entry| _ = entry.prefetch_value());
         let cursor = entries.scan(cursor, count, |entry| {
             if let Some(parts) = self.save_once(sink.as_mut(), db, entry) {
                 large_values.push_back(LargeValue::new(parts, place, entry));
@@ -98,7 +98,7 @@ impl Keyspace {
             let mut nearer = database.entries.iter().skip(PREFETCH_DISTANCE / 2);
             database.entries.iter().map(move |entry| {
                 ahead.next().map(Item::prefetch);
-                nearer.next().inspect(|entry| _ = entry.prefetch_collection());
+                nearer.next().inspect(|entry| _ = entry.prefetch_value());
                 (db, entry, self.usage(entry))
             })
         })

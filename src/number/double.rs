@@ -69,6 +69,11 @@ impl DoubleText {
         let size = value.abs();
         if size <= LARGEST_PLAIN_INTEGER && size as i64 as f64 == size {
             text.push_integer(size as i64);
+        } else if let Some(thousandths) = in_thousandths(size) {
+            text.push_integer(thousandths / 1000);
+            let digit = |power: i64| b'0' + (thousandths / power % 10) as u8;
+            text.push(&[b'.', digit(100), digit(10), digit(1)]);
+            text.trim_zeros();
         } else if size.is_finite() {
             let mut buffer = ryu::Buffer::new();
             let shortest = buffer.format_finite(size);
@@ -100,6 +105,14 @@ pub(super) fn plain_text(value: f64) -> String {
     let (whole, fraction) = padded.split_at(padded.len() - decimals);
     let (sign, fraction) = (if value < 0.0 { "-" } else { "" }, fraction.trim_end_matches('0'));
     [sign, whole, if fraction.is_empty() { "" } else { "." }, fraction].concat()
+}
+
+/// Prices and the like need no search for their shortest digits: no two numbers of up to 15 digits
+/// read as the same double.
+#[inline]
+fn in_thousandths(size: f64) -> Option<i64> {
+    let thousandths = (size * 1e3 + 0.5) as i64;
+    (size < 1e12 && thousandths as f64 / 1e3 == size).then_some(thousandths)
 }
 
 /// Whether ryu's text for a positive fraction is Redis's too, as it is for everyday ones.

@@ -22,6 +22,7 @@ impl ShortText {
         Self { bytes, len: negative.into() }
     }
 
+    #[inline(always)]
     pub fn push(&mut self, text: &[u8]) {
         self.bytes[self.len.into()..][..text.len()].copy_from_slice(text);
         self.len += text.len() as u8;
@@ -34,6 +35,12 @@ impl ShortText {
     /// The unused bytes are zeros already.
     pub fn push_zeros(&mut self, count: usize) {
         self.len += count as u8;
+    }
+
+    pub fn trim_zeros(&mut self) {
+        while self.as_bytes().last() == Some(&b'0') {
+            self.len -= 1;
+        }
     }
 
     pub fn as_bytes(&self) -> &[u8] {

@@ -4,6 +4,7 @@
 //! `tests/platform.rs` checks. A port adds a folder beside `unix` that has the same modules.
 
 pub mod cpu;
+pub mod six_bit;
 #[cfg(unix)]
 mod unix;
 

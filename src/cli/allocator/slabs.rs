@@ -69,10 +69,12 @@ unsafe impl GlobalAlloc for Allocator {
         // SAFETY: the caller promises a live block of the old layout, and a valid new size.
         unsafe {
             let new = Layout::from_size_align_unchecked(size, old.align());
-            match (pool_for(old), pool_for(new)) {
-                (None, None) => return MiMalloc.realloc(block, old, size),
-                (Some(from), Some(to)) if ptr::eq(from, to) => return block,
-                _ => {}
+            // Every block is a whole number of words, and each pool has the sizes of one number.
+            if size.div_ceil(8) == old.size().div_ceil(8) {
+                return block;
+            }
+            if pool_for(old).is_none() && pool_for(new).is_none() {
+                return MiMalloc.realloc(block, old, size);
             }
             let moved = self.alloc(new);
             if !moved.is_null() {

@@ -1,11 +1,9 @@
 //! The dense encoding: six bits a register, lowest bits first, so four in every three bytes.
-//!
-//! The loops over all registers become vector instructions: AVX2 where an x86-64 processor has it,
-//! and NEON on ARM.
 
 use multiversion::multiversion;
 
 use super::REGISTER_COUNT;
+use crate::platform::six_bit;
 
 pub const SIZE: usize = REGISTER_COUNT / 4 * 3;
 
@@ -19,8 +17,19 @@ fn pack_group([first, second, third, fourth]: [u8; 4]) -> [u8; 3] {
     [first | second << 6, second >> 2 | third << 4, third >> 4 | fourth << 2]
 }
 
-#[multiversion(targets("x86_64+avx2"))]
 pub fn merge_into(body: &[u8], registers: &mut [u8]) {
+    if !six_bit::merge_into(body.as_chunks().0, registers.as_chunks_mut().0) {
+        merge_plainly(body, registers);
+    }
+}
+
+pub fn pack(registers: &[u8], body: &mut [u8]) {
+    if !six_bit::pack(registers.as_chunks().0, body.as_chunks_mut().0) {
+        pack_plainly(registers, body);
+    }
+}
+
+fn merge_plainly(body: &[u8], registers: &mut [u8]) {
     for (&group, four) in body.as_chunks().0.iter().zip(registers.as_chunks_mut::<4>().0) {
         let values = unpack_group(group);
         for index in 0..4 {
@@ -29,8 +38,7 @@ pub fn merge_into(body: &[u8], registers: &mut [u8]) {
     }
 }
 
-#[multiversion(targets("x86_64+avx2"))]
-pub fn pack(registers: &[u8], body: &mut [u8]) {
+fn pack_plainly(registers: &[u8], body: &mut [u8]) {
     for (group, &four) in body.as_chunks_mut().0.iter_mut().zip(registers.as_chunks().0) {
         *group = pack_group(four);
     }
@@ -83,12 +91,16 @@ mod tests {
             let value = |index: usize| (0..6).map(|at| bit(6 * index + at) << at).sum::<u8>();
             let plain: Vec<_> = (0..REGISTER_COUNT).map(value).collect();
 
-            let mut merged = vec![20; REGISTER_COUNT];
-            merge_into(&body, &mut merged);
-            assert!(merged.into_iter().eq(plain.iter().map(|&value| value.max(20))));
-            let mut packed = vec![1; SIZE];
-            pack(&plain, &mut packed);
-            assert!(packed == body);
+            for merge in [merge_into, merge_plainly] {
+                let mut merged = vec![20; REGISTER_COUNT];
+                merge(&body, &mut merged);
+                assert!(merged.into_iter().eq(plain.iter().map(|&value| value.max(20))));
+            }
+            for pack in [pack, pack_plainly] {
+                let mut packed = vec![1; SIZE];
+                pack(&plain, &mut packed);
+                assert!(packed == body);
+            }
             let mut counts = [0; 64];
             plain.iter().for_each(|&value| counts[usize::from(value)] += 1);
             assert_eq!(histogram(&plain), counts);

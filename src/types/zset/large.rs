@@ -134,6 +134,7 @@ impl Large {
     }
 
     pub fn remove_range(&mut self, ranks: Range<usize>) {
+        let (is_low_end, is_high_end) = (ranks.start == 0, ranks.end == self.len());
         self.change(|set| {
             set.order.remove_range(ranks, |entry| {
                 set.frozen.before_change(&set.records, entry.member.bytes(), || None);
@@ -141,6 +142,17 @@ impl Large {
                 set.record_bytes -= record.expect("an entry has a record").heap_bytes();
             });
         });
+        // One pop is often followed by another. Reading a range prefetches its members, so the
+        // next one's bytes were asked for two pops ago.
+        let len = self.len();
+        let next = match (is_low_end, is_high_end) {
+            (true, _) => self.range(0..len.min(3)).next(),
+            (_, true) => self.range(len.saturating_sub(3)..len).next_back(),
+            _ => None,
+        };
+        if let Some(entry) = next {
+            self.records.prefetch_slot(self.records.hash(entry.member.bytes()));
+        }
     }
 
     pub fn range(&self, ranks: Range<usize>) -> tree::Iter<'_, Member> {

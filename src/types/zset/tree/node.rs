@@ -16,6 +16,8 @@ const LEAF_CAPACITY: usize = 64;
 const BRANCH_CAPACITY: usize = 32;
 /// A neighbour with less room than this is not worth sharing with.
 const USEFUL_ROOM: usize = 4;
+/// A branch is searched first among every so many children, and then between two of those.
+const SEARCH_STRIDE: usize = 5;
 /// Tied members are fetched from memory this many at a time.
 const TIE_STRIDE: usize = 8;
 
@@ -257,7 +259,13 @@ fn share_out<T>(
 /// Scores alone compare without a branch, so members are looked at only after a tie.
 #[inline]
 pub fn child_for<H: Handle>(children: &[Node<H>], target: Scored) -> usize {
-    let below = children[1..].partition_point(|child| child.separator.score < target.1);
+    // Unlike a bisection's, these loads do not wait for each other, so their cache misses overlap.
+    let is_below = |child: &&Node<H>| child.separator.score < target.1;
+    let runs = children[1..].as_chunks::<SEARCH_STRIDE>().0;
+    let passed =
+        SEARCH_STRIDE * runs.iter().map(|run| &run[SEARCH_STRIDE - 1]).filter(is_below).count();
+    let below =
+        passed + children[1 + passed..].iter().take(SEARCH_STRIDE - 1).filter(is_below).count();
     match &children[1 + below..] {
         rest @ [next, ..] if next.separator.score == target.1 => {
             below + rest.partition_point(|child| child.starts_by(target))
