@@ -133,7 +133,8 @@ fn a_damaged_value_is_refused_or_works() {
             set.insert(b"new", &vector, None, 2, &mut rng);
             set.save(&mut Vec::new());
             while set.len() > 0 {
-                assert!(set.remove(&set.name(0).to_vec()));
+                let name = set.name(0).to_vec();
+                assert!(set.remove(&name));
             }
         }
     }

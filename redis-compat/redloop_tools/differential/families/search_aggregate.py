@@ -19,7 +19,7 @@ def create(g: Draw) -> Steps:
     schema: list[Word] = ["word", "TAG", "name", "TEXT", "SORTABLE", "place", "GEO"]
     schema += ["size", "NUMERIC", g.maybe("SORTABLE"), "rare", "NUMERIC", "SORTABLE"]
     for kind in VECTORS:
-        options = ["TYPE", kind, "DIM", 2, "DISTANCE_METRIC", g.pick("L2", "IP")]
+        options: list[Word] = ["TYPE", kind, "DIM", 2, "DISTANCE_METRIC", g.pick("L2", "IP")]
         schema += [kind, "VECTOR", g.pick("FLAT", "HNSW"), 6, options]
     yield cmd("FT.CREATE", "rows", "PREFIX", 1, "row:", "SKIPINITIALSCAN", "SCHEMA", schema)
 
@@ -37,7 +37,8 @@ def write(g: Draw) -> Steps:
     key = f"row:{g.between(0, 15)}"
     fields: list[Word] = ["word", g.pick(*WORDS), "name", g.pick(*WORDS), "size", g.between(-4, 9)]
     fields += ["place", f"{g.between(-90, 90)},{g.between(-60, 60)}"]
-    fields += [g.maybe("rare", g.between(0, 40) / 8), [[it, vector(g, it)] for it in VECTORS]]
+    # The reference can put a zero and a missing value in one group.
+    fields += [g.maybe("rare", g.between(1, 40) / 8), [[it, vector(g, it)] for it in VECTORS]]
     return [cmd("DEL", key), cmd("HSET", key, fields)]
 
 
@@ -132,7 +133,8 @@ def group(g: Draw) -> Steps:
         *[["REDUCE", it, 1, "@size"] for it in ("SUM", "AVG", "MIN", "MAX", "STDDEV")],
         ["REDUCE", "COUNT", 0, "AS", "count"],
         ["REDUCE", "COUNT_DISTINCT", 1, "@rare"],
-        ["REDUCE", "TOLIST", 1, g.pick("@parts", "@rare")],
+        # The reference loses values in a TOLIST of lists.
+        ["REDUCE", "TOLIST", 1, g.pick("@word", "@rare")],
         ["REDUCE", "QUANTILE", 2, "@size", g.pick(0, 0.3, 0.5, 1)],
         ["REDUCE", "FIRST_VALUE", 4, "@name", "BY", "@size", g.pick("ASC", "DESC")],
         ["REDUCE", "RANDOM_SAMPLE", 2, "@size", 20],

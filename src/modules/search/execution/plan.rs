@@ -119,7 +119,11 @@ impl<'a, 'p> Planner<'a, 'p> {
             Query::Optional(inner) => {
                 Matcher::new(Kind::Optional(Box::new(self.plan(inner)?)), usize::MAX)
             }
-            Query::Tags(field, tags) => self.tags(field, tags),
+            Query::Tags(field, tags) => {
+                let mut matcher = self.tags(field, tags);
+                matcher.weight *= self.options.tag_weight;
+                matcher
+            }
             Query::Interval(field, interval) => {
                 self.range(field, Region::Interval(interval.closed()))
             }

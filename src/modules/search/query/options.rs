@@ -17,6 +17,8 @@ pub struct QueryOptions {
     pub timeout_ms: i64,
     pub scorer: Scorer,
     pub tanh_factor: i64,
+    /// Scales what a tag adds to a score. In FT.HYBRID it adds nothing.
+    pub tag_weight: f64,
     /// What the HAMMING scorer compares with.
     pub payload: Vec<u8>,
     pub language: Option<Language>,
@@ -38,6 +40,7 @@ impl QueryOptions {
             timeout_ms: settings.timeout_ms,
             scorer: Scorer::named(settings.default_scorer.as_bytes()).unwrap_or(Scorer::Bm25Std),
             tanh_factor: settings.tanh_factor,
+            tag_weight: 1.0,
             payload: Vec::new(),
             language: None,
             is_verbatim: false,

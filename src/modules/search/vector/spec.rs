@@ -261,7 +261,7 @@ impl VectorSpec {
                 self.compression.map(|_| ("training_threshold", Number(self.training_threshold))),
             );
             pairs.extend(
-                self.is_reduced().then(|| ("reduced_dim", Number(self.reduced_dimensions))),
+                self.is_reduced().then_some(("reduced_dim", Number(self.reduced_dimensions))),
             );
         }
         for &(name, value) in &pairs {

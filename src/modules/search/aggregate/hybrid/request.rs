@@ -68,6 +68,7 @@ impl<'a> Request<'a> {
     pub fn parse(args: &mut Args<'a>, settings: &Settings) -> Result<Self> {
         let mut query = QueryOptions::new(settings);
         query.dialect = query.dialect.max(2);
+        query.tag_weight = 0.0;
         let text = parse_opening(args)?;
         let mut text_score_name = None;
         loop {
