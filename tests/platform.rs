@@ -4,10 +4,13 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// Text that ties a file to some systems or processors.
-const MARKERS: [&str; 20] = [
+const MARKERS: [&str; 23] = [
     "std::os::",
     "std::arch",
     "rustix",
+    "libc::",
+    "windows_sys",
+    "fs::rename(",
     "signal_hook",
     "safe_arch",
     "socket2",

@@ -14,6 +14,7 @@ use super::{VERSION, allocator, daemon, descriptors, logging};
 use crate::config::{ANY_PORT, Config};
 use crate::engine::{Advice, Engine, REDIS_VERSION};
 use crate::platform::signals::{self, Shutdown, ShutdownSignals};
+use crate::platform::system;
 use crate::server::{EventLoop, Hooks, WAKE};
 
 pub fn main(arguments: Vec<OsString>) -> Result<(), String> {
@@ -21,6 +22,7 @@ pub fn main(arguments: Vec<OsString>) -> Result<(), String> {
     let mut sources = Sources::read(arguments)?;
     let page_port = sources.take_page_port()?;
     let config = sources.load()?;
+    check_availability(&config)?;
     if daemon::is_wanted(&config) {
         return daemon::launch(&sources.piped);
     }
@@ -44,7 +46,8 @@ fn serve(mut config: Config, page_port: Option<u16>) -> Result<(), String> {
     let hooks = Process { signals: signals.clone() };
     let any_port = config.port == ANY_PORT;
     let mut event_loop = EventLoop::new(config, any_port, Box::new(hooks))?;
-    let registered = signals.borrow_mut().register(event_loop.network().registry(), WAKE);
+    let waker = event_loop.network().waker();
+    let registered = signals.borrow_mut().register(event_loop.network().registry(), WAKE, waker);
     registered.map_err(|error| error.to_string())?;
 
     // This follows the listeners, so that a server that finds its port busy leaves the running
@@ -82,6 +85,17 @@ fn serve(mut config: Config, page_port: Option<u16>) -> Result<(), String> {
     event_loop.run().map_err(|error| format!("The event loop failed: {error}"))?;
     drop((port_file, pid_file));
     log::warn!("redloop is now ready to exit, bye bye...");
+    Ok(())
+}
+
+fn check_availability(config: &Config) -> Result<(), String> {
+    for lack in system::UNAVAILABLE {
+        let Some((_, setting)) = config.find(lack.setting.as_bytes()) else { continue };
+        let value = String::from_utf8_lossy(&(setting.get)(config)).into_owned();
+        if !lack.harmless.contains(&value.as_str()) {
+            return Err(format!("Can't use '{} {value}': {}", lack.setting, lack.why));
+        }
+    }
     Ok(())
 }
 

@@ -25,12 +25,12 @@ fn replace_through_draft(path: &Path, text: &[u8]) -> io::Result<()> {
     // Private from the first, since it may hold passwords.
     let mut file = files::create_private(&draft)?;
     let mut finish = || {
-        if let Ok(old) = path.metadata() {
-            files::copy_access(&old, &file)?;
+        if path.exists() {
+            files::copy_access(path, &file)?;
         }
         file.write_all(text)?;
         files::sync_file(&file)?;
-        fs::rename(&draft, path)
+        files::rename(&draft, path)
     };
     finish().inspect_err(|_| drop(fs::remove_file(&draft)))?;
     path.parent().map_or(Ok(()), files::sync_folder)

@@ -10,7 +10,16 @@ pub fn prefetch<T>(address: *const T) {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
         _mm_prefetch::<_MM_HINT_T0>(address.cast());
     }
-    #[cfg(not(target_arch = "x86_64"))]
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: the same.
+    unsafe {
+        std::arch::asm!(
+            "prfm pldl1keep, [{}]",
+            in(reg) address.addr(),
+            options(nomem, nostack, preserves_flags),
+        );
+    }
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
     let _ = address;
 }
 
@@ -32,11 +41,28 @@ pub fn prefetch_ends(bytes: &[u8]) {
     prefetch(bytes.end.wrapping_sub(1));
 }
 
-/// Reads the CPU's cycle counter. Where there is none to read, the count stays at zero.
+/// Reads a counter that rises a few times a nanosecond. Where there is none, it stays at zero.
 #[inline]
+#[allow(unsafe_code)]
 pub fn cycle_count() -> u64 {
     #[cfg(target_arch = "x86_64")]
     return safe_arch::read_timestamp_counter();
-    #[cfg(not(target_arch = "x86_64"))]
+    #[cfg(target_arch = "aarch64")]
+    {
+        let (count, per_second): (u64, u64);
+        // SAFETY: Linux, macOS and Windows all let a program read these two registers.
+        unsafe {
+            std::arch::asm!(
+                "mrs {}, cntvct_el0",
+                "mrs {}, cntfrq_el0",
+                out(reg) count,
+                out(reg) per_second,
+                options(nomem, nostack, preserves_flags),
+            );
+        }
+        // ARM's counter runs at anything from 24 MHz to 1 GHz. This scales it to 2 to 4 GHz.
+        count << (per_second as u32).leading_zeros()
+    }
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
     0
 }

@@ -92,8 +92,7 @@ impl Dialer {
 }
 
 fn open(address: SocketAddr, registry: &Registry, token: usize) -> io::Result<(TcpStream, Peer)> {
-    let mut stream = TcpStream::connect(address)?;
-    stream.set_nodelay(true)?;
+    let mut stream = sockets::dial(address)?;
     registry.register(&mut stream, Token(token), sockets::CONNECTION_EVENTS)?;
     let (remote, local) = (Address::Tcp(address), Address::Tcp(stream.local_addr()?));
     let peer = Peer { token: Some(token), descriptor: sockets::descriptor(&stream), remote, local };

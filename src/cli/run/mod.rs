@@ -7,7 +7,7 @@ mod private_server;
 use std::ffi::OsString;
 use std::io::{self, ErrorKind};
 use std::path::Path;
-use std::process::{Command, ExitCode, ExitStatus};
+use std::process::{ExitCode, ExitStatus};
 use std::sync::atomic::Ordering;
 use std::thread;
 use std::time::Duration;
@@ -15,7 +15,7 @@ use std::time::Duration;
 use private_server::PrivateServer;
 
 use crate::config::reason;
-use crate::platform::process::exit_code;
+use crate::platform::process::{self, exit_code};
 use crate::platform::signals::{self, SignalForwarder};
 
 const USAGE: &str = "\
@@ -98,7 +98,7 @@ fn run(options: &[OsString], program: &OsString, arguments: &[OsString]) -> Resu
     let mut signals = SignalForwarder::catch().map_err(|error| error.to_string())?;
 
     let server = PrivateServer::start(options)?;
-    let child = Command::new(program).args(arguments).envs(server.environment.clone()).spawn();
+    let child = process::command(program).args(arguments).envs(server.environment.clone()).spawn();
     let mut child = match child {
         Ok(child) => child,
         Err(error) => {

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use super::{Kind, file_word, not_one_of, quoted, utf8};
 use crate::config::values::{ANY_PORT, ClientMemory, EventClass, Named};
 use crate::number::{parse_f64, parse_i64};
-use crate::platform::os_str::path_from_bytes;
+use crate::platform::files;
+use crate::platform::os_str::{SEPARATORS, path_from_bytes};
 
 /// The bounds of C's types, which most settings have.
 pub const INT: i64 = i32::MAX as i64;
@@ -199,10 +200,11 @@ pub struct Folder;
 impl Kind<PathBuf> for Folder {
     fn parse(&self, text: &[u8], value: &mut PathBuf) -> Result<(), String> {
         let given = path_from_bytes(text);
-        // The final dot makes the system refuse what is not a folder.
-        let path = if text.is_empty() { PathBuf::new() } else { value.join(given).join(".") };
-        let found = path.metadata().and_then(|_| path.canonicalize());
-        *value = found.map_err(|error| crate::config::reason(&error))?;
+        if text.is_empty() {
+            return Err("No such file or directory".into());
+        }
+        *value = files::real_folder(&value.join(given))
+            .map_err(|error| crate::config::reason(&error))?;
         Ok(())
     }
 
@@ -354,5 +356,5 @@ pub fn bare_name(setting: &str, name: String) -> Result<String, String> {
     }
     let what = if setting.ends_with("dirname") { "dirname" } else { "filename" };
     let message = format!("{setting} can't be a path, just a {what}");
-    only_if(!name.contains(['/', '\\']), name, &message)
+    only_if(!name.contains(SEPARATORS), name, &message)
 }

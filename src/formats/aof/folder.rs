@@ -110,7 +110,7 @@ impl Folder {
         let base = Part { name: self.stem.clone(), seq: 1 };
         self.create()?;
         self.commit(self.manifest.rewritten(base.clone(), None))?;
-        fs::rename(single_file, self.path(&base))?;
+        files::rename(single_file, self.path(&base))?;
         files::sync_folder(&self.path)
     }
 
@@ -158,7 +158,7 @@ impl Folder {
             files::sync_file(&file)?;
             // The names of the files that it lists must get to the disk first.
             files::sync_folder(&self.path)?;
-            fs::rename(&draft, self.path.join(format!("{}.manifest", self.stem)))
+            files::rename(&draft, self.path.join(format!("{}.manifest", self.stem)))
         };
         replace().inspect_err(|_| drop(fs::remove_file(&draft)))?;
         self.last_increment = manifest.increments.last().map_or(self.last_increment, |it| it.seq);

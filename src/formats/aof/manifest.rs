@@ -51,7 +51,7 @@ impl Manifest {
             pair.map(|[_, value]| &value[..]).ok_or(INVALID)
         };
         let name = str::from_utf8(field("file")?).map_err(|_| INVALID)?;
-        if name.contains(['/', '\\']) {
+        if name.contains(crate::platform::os_str::SEPARATORS) {
             return Err("File can't be a path, just a filename");
         }
         let seq = parse_i64(field("seq")?).filter(|&seq| seq > 0).ok_or(INVALID)? as u64;

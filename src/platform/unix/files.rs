@@ -1,12 +1,29 @@
-//! Permissions of files, and getting files and folders onto the disk.
+//! Names and permissions of files, and getting files and folders onto the disk.
 
-use std::fs::{File, Metadata, Permissions};
+pub use std::fs::rename;
+use std::fs::{File, Permissions};
 use std::io;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use rustix::io::Errno;
 use tempfile::NamedTempFile;
+
+/// The absolute path of a folder that exists, with no links in it.
+pub fn real_folder(path: &Path) -> io::Result<PathBuf> {
+    // The final dot makes the system refuse what is not a folder.
+    path.join(".").metadata()?;
+    path.canonicalize()
+}
+
+/// Opens a file so that writes go to its end, also after [`truncate`].
+pub fn open_to_append(path: &Path) -> io::Result<File> {
+    File::options().append(true).open(path)
+}
+
+pub fn truncate(file: &File, len: u64) -> io::Result<()> {
+    file.set_len(len)
+}
 
 /// Creates a new file that only its owner may read.
 pub fn create_private(path: &Path) -> io::Result<File> {
@@ -19,7 +36,8 @@ pub fn create_public_temporary(folder: &Path) -> io::Result<NamedTempFile> {
 }
 
 /// Gives `file` the permissions of another file, and its owner too if the system allows that.
-pub fn copy_access(from: &Metadata, file: &File) -> io::Result<()> {
+pub fn copy_access(from: &Path, file: &File) -> io::Result<()> {
+    let from = from.metadata()?;
     // Only a privileged process can keep another's ownership.
     let _ = fchown(file, Some(from.uid()), Some(from.gid()));
     file.set_permissions(from.permissions())
@@ -27,17 +45,25 @@ pub fn copy_access(from: &Metadata, file: &File) -> io::Result<()> {
 
 /// Waits until a file's content and all its metadata are on the disk.
 pub fn sync_file(file: &File) -> io::Result<()> {
-    file.sync_all()
+    or_plain_sync(file, file.sync_all())
 }
 
 /// Waits until a file's content is on the disk. Its timestamps may follow later.
 pub fn sync_content(file: &File) -> io::Result<()> {
-    file.sync_data()
+    or_plain_sync(file, file.sync_data())
+}
+
+/// On macOS `fsync` leaves data in the drive's cache, so the standard library asks for
+/// `F_FULLFSYNC` instead. Some file systems, such as network shares, have only `fsync`.
+fn or_plain_sync(file: &File, outcome: io::Result<()>) -> io::Result<()> {
+    let errno = outcome.as_ref().err().and_then(Errno::from_io_error);
+    let is_refused = matches!(errno, Some(Errno::NOTSUP | Errno::NOTTY | Errno::INVAL));
+    if cfg!(target_os = "macos") && is_refused { Ok(rustix::fs::fsync(file)?) } else { outcome }
 }
 
 /// Waits until the names in a folder are on the disk, on the file systems that can sync a folder.
 pub fn sync_folder(path: &Path) -> io::Result<()> {
-    match File::open(path)?.sync_all() {
+    match sync_file(&File::open(path)?) {
         Err(error) if means_unsupported(&error) => Ok(()),
         outcome => outcome,
     }

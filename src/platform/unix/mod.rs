@@ -1,6 +1,9 @@
 //! Linux, macOS and the other Unix systems.
 
 pub mod daemon;
+#[cfg_attr(target_os = "macos", path = "macos.rs")]
+#[cfg_attr(not(target_os = "macos"), path = "procfs.rs")]
+mod figures;
 pub mod files;
 mod forwarding;
 pub mod os_str;

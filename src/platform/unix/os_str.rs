@@ -6,6 +6,9 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
+/// The characters that would lead a file's name out of its folder.
+pub const SEPARATORS: &[char] = &['/', '\\'];
+
 /// The path that `bytes` spell. On Unix any bytes do, whether or not they are UTF-8.
 pub fn path_from_bytes(bytes: &[u8]) -> PathBuf {
     OsStr::from_bytes(bytes).into()

@@ -1,46 +1,14 @@
 //! This process's limits and use of resources, and the exit status of a child.
-//!
-//! The figures come from `/proc`, so they are absent on a system that has none.
 
+use std::ffi::OsStr;
+use std::io;
 use std::os::unix::process::ExitStatusExt;
-use std::process::ExitStatus;
-use std::{fs, io};
+use std::process::{Command, ExitStatus};
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-/// Seconds spent on a CPU.
-#[derive(Clone, Copy)]
-pub struct CpuTime {
-    pub user: f64,
-    pub system: f64,
-}
-
-pub struct CpuUsage {
-    pub process: CpuTime,
-    pub children: CpuTime,
-    pub this_thread: CpuTime,
-}
-
-pub fn cpu_usage() -> Option<CpuUsage> {
-    let (process, children) = cpu_times("self")?;
-    let this_thread = cpu_times("thread-self").map_or(process, |(thread, _)| thread);
-    Some(CpuUsage { process, children, this_thread })
-}
-
-/// The time of `/proc/<task>`, and that of its children.
-fn cpu_times(task: &str) -> Option<(CpuTime, CpuTime)> {
-    let stat = fs::read_to_string(format!("/proc/{task}/stat")).ok()?;
-    // The program's name comes before these in brackets, and may hold spaces.
-    let mut ticks = stat.rsplit_once(')')?.1.split_whitespace().skip(11);
-    let per_second = rustix::param::clock_ticks_per_second() as f64;
-    let mut seconds = || Some(ticks.next()?.parse::<f64>().ok()? / per_second);
-    let mut time = || Some(CpuTime { user: seconds()?, system: seconds()? });
-    Some((time()?, time()?))
-}
-
-pub fn resident_bytes() -> Option<usize> {
-    super::system::bytes_listed_in("/proc/self/status", "VmRSS:")
-}
+pub use super::figures::{cpu_usage, resident_bytes};
+pub use crate::platform::common::CpuTime;
 
 /// Keeps the system from backing this process's memory with huge pages. Only Linux does so unasked.
 pub fn disable_huge_pages() -> io::Result<()> {
@@ -62,6 +30,11 @@ pub fn raise_open_file_limit(needed: u64) -> u64 {
         limit /= 2;
     }
     current
+}
+
+/// The command that a shell would run for this name.
+pub fn command(program: &OsStr) -> Command {
+    Command::new(program)
 }
 
 /// The status that a shell would report for a child: its own, or 128 plus the signal that ended it.

@@ -4,20 +4,12 @@ use std::io;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use mio::{Interest, Registry, Token};
+use mio::{Interest, Registry, Token, Waker};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::flag;
 
 pub use super::forwarding::{SignalForwarder, share_interruption};
-
-/// How the server was asked to shut down.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Shutdown {
-    /// By Ctrl-C.
-    Interrupt,
-    /// By `kill` or a service manager.
-    Terminate,
-}
+pub use crate::platform::common::Shutdown;
 
 /// Catches the signals that ask a server to shut down, so that the loop can act on them.
 pub struct ShutdownSignals(signal_hook_mio::v1_0::Signals);
@@ -27,8 +19,8 @@ impl ShutdownSignals {
         signal_hook_mio::v1_0::Signals::new([SIGINT, SIGTERM, SIGHUP]).map(Self)
     }
 
-    /// Makes each signal raise an event with `token`.
-    pub fn register(&mut self, registry: &Registry, token: Token) -> io::Result<()> {
+    /// Makes each signal raise an event with `token`, which is also the waker's.
+    pub fn register(&mut self, registry: &Registry, token: Token, _: Arc<Waker>) -> io::Result<()> {
         registry.register(&mut self.0, token, Interest::READABLE)
     }
 

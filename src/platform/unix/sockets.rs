@@ -49,6 +49,12 @@ pub fn set_keepalive(stream: &TcpStream, idle_seconds: u64) -> io::Result<()> {
     SockRef::from(stream).set_tcp_keepalive(&keepalive)
 }
 
+/// Begins to connect. What is written to the socket will be sent without delay.
+pub fn dial(address: SocketAddr) -> io::Result<TcpStream> {
+    let stream = TcpStream::connect(address)?;
+    stream.set_nodelay(true).map(|()| stream)
+}
+
 pub fn listen_tcp(address: SocketAddr, backlog: i32) -> io::Result<TcpListener> {
     let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
     // A restarted server can then take its port back while old connections are still closing.

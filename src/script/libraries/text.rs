@@ -1,4 +1,4 @@
-//! Faster ways for Lua's own functions that build strings, with the same results.
+//! Faster ways for Lua's own functions that build and read strings, with the same results.
 //!
 //! Lua prints every number through C's `sprintf`, and joins strings in pieces that become garbage.
 
@@ -10,6 +10,9 @@ const LEAST_WITH_EXPONENT: u64 = 10u64.pow(14);
 
 pub fn speed_up(lua: &mut Stack) {
     lua.guard(GLOBALS, "tostring", integer_to_string);
+    if size_of::<std::ffi::c_long>() < size_of::<u64>() {
+        lua.guard(GLOBALS, "tonumber", digits_to_number);
+    }
     lua.get_field(GLOBALS, "string");
     lua.guard(lua.top(), "format", simple_format);
     lua.get_field(GLOBALS, "table");
@@ -32,6 +35,22 @@ fn plain_integer(lua: &Stack, index: i32) -> Option<i64> {
 fn integer_to_string(lua: &mut Stack) -> Result {
     if let Some(integer) = plain_integer(lua, 1) {
         lua.push_bytes(itoa::Buffer::new().format(integer));
+        lua.skip_original();
+    }
+    Ok(())
+}
+
+/// Lua reads digits in another base into C's `long`, which has only 32 bits on Windows.
+fn digits_to_number(lua: &mut Stack) -> Result {
+    let parse = || {
+        let base = plain_integer(lua, 2).filter(|&base| (2..=36).contains(&base) && base != 10)?;
+        let text = str::from_utf8(lua.bytes(1)?).ok()?;
+        let digits = text.strip_prefix("0x").filter(|_| base == 16).unwrap_or(text);
+        // Rust would take a sign after the prefix, and C would not.
+        u64::from_str_radix(digits, base as u32).ok().filter(|_| !digits.starts_with('+'))
+    };
+    if let Some(number) = parse() {
+        lua.push_number(number as f64);
         lua.skip_original();
     }
     Ok(())

@@ -38,7 +38,7 @@ impl Appender {
     }
 
     fn at_end_of(path: &Path) -> io::Result<Self> {
-        let file = File::options().append(true).open(path)?;
+        let file = files::open_to_append(path)?;
         let len = file.metadata()?.len();
         Ok(Self { file: file.into(), len, torn: false, dirty: false, syncing: None, stamped: None })
     }
@@ -58,10 +58,10 @@ impl Appender {
     /// Adds all of the bytes or none.
     pub fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
         if self.torn {
-            self.file.set_len(self.len)?;
+            files::truncate(&self.file, self.len)?;
         }
         let outcome = (&*self.file).write_all(bytes);
-        self.torn = outcome.is_err() && self.file.set_len(self.len).is_err();
+        self.torn = outcome.is_err() && files::truncate(&self.file, self.len).is_err();
         outcome?;
         self.len += bytes.len() as u64;
         self.dirty = true;

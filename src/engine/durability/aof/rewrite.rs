@@ -3,8 +3,8 @@
 //! Writes move to a new file at the instant that the snapshot captures. Until the snapshot is whole
 //! the manifest lists that file after the old ones, so a rewrite that fails loses nothing.
 
+use std::io;
 use std::path::PathBuf;
-use std::{fs, io};
 
 use super::appender::Appender;
 use super::{Fault, State};
@@ -13,6 +13,7 @@ use crate::config::reason;
 use crate::engine::Engine;
 use crate::engine::durability::Purpose;
 use crate::formats::aof::{Folder, Part};
+use crate::platform::files;
 
 /// After this many failures in a row, the pause between attempts is counted in minutes.
 const QUICK_ATTEMPTS: u32 = 3;
@@ -169,7 +170,7 @@ impl Engine {
                 State::On => folder.manifest().increments.last().cloned(),
                 State::Starting => {
                     let part = folder.next_increment();
-                    fs::rename(folder.path(&folder.draft_increment()), folder.path(&part))?;
+                    files::rename(folder.path(&folder.draft_increment()), folder.path(&part))?;
                     Some(part)
                 }
             };

@@ -95,7 +95,7 @@ impl Shared {
         let renamed = self.fill(&mut file, chunks).and_then(|()| {
             // While the old file is open, the rename need not wait for its blocks to be freed.
             let _old = path.is_file().then(|| File::open(path));
-            self.unless_abandoned(|| fs::rename(&self.temporary, path))
+            self.unless_abandoned(|| files::rename(&self.temporary, path))
         });
         renamed.inspect_err(|_| drop(fs::remove_file(&self.temporary)))?;
         path.parent().map_or(Ok(()), files::sync_folder)
