@@ -1,6 +1,8 @@
 //! Fills in a transcript's replies from real Redis, in place.
 //!
 //! `cargo run --example record -- redis-compat/transcripts/list.txt`
+//!
+//! With `--binary PATH` before the files, the replies come from that server instead.
 
 #[path = "mod.rs"]
 mod transcript;
@@ -41,10 +43,13 @@ fn start(binary: &Path) -> io::Result<(Peer, SocketAddr)> {
 
 fn main() -> io::Result<()> {
     let peers = Path::new(env!("CARGO_MANIFEST_DIR")).join(".peers");
-    for path in env::args().skip(1) {
+    let mut arguments = env::args().skip(1).peekable();
+    let given = arguments.next_if_eq("--binary").and_then(|_| arguments.next());
+    for path in arguments {
         let name = Path::new(&path).file_name().unwrap_or_default().to_string_lossy();
         let peer = ["valkey", "modules"].into_iter().find(|peer| name.starts_with(peer));
         let binary = peers.join(format!("{}-server", peer.unwrap_or("redis")));
+        let binary = given.as_ref().map_or(binary, Into::into);
         fs::write(&path, transcript::play(&fs::read_to_string(&path)?, || start(&binary))?)?;
     }
     Ok(())

@@ -1,16 +1,50 @@
 """Builds the binary for a system."""
 
+import os
 import subprocess
+import sys
 from pathlib import Path
 
 from redloop_tools.binaries import ROOT
+from redloop_tools.packaging import toolchain
 from redloop_tools.packaging.systems import System
 
+TARGET_FOLDER = ROOT / "target/systems"
 
-def build(system: System, *, release: bool) -> Path:
-    """It needs the target's standard library and C compiler."""
-    profile = ["--release"] if release else []
-    command = ["cargo", "build", "--locked", "--target", system.rust_target, *profile]
-    subprocess.run(command, cwd=ROOT, check=True)
-    folder = "release" if release else "debug"
-    return ROOT / "target" / system.rust_target / folder / system.program
+
+def build(system: System, *, release: bool, lint: bool = False) -> Path:
+    """Linux builds for every system. macOS and Windows build for themselves, with rustup's target.
+
+    With `lint`, the compiler is clippy, and a warning fails the build.
+    """
+    profile = "release" if release else "unoptimised"
+    environment = dict(os.environ)
+    if system.os == "darwin":
+        # The wheels' names promise this version.
+        environment["MACOSX_DEPLOYMENT_TARGET"] = "11.0"
+    if lint:
+        environment["RUSTC_WORKSPACE_WRAPPER"] = "clippy-driver"
+        environment.setdefault("CLIPPY_ARGS", "-Dwarnings")
+    command = _cross(system, environment) if sys.platform == "linux" else ["cargo", "build"]
+    command += ["--locked", "--profile", profile, "--target", system.rust_target]
+    subprocess.run([*command, "--target-dir", TARGET_FOLDER], cwd=ROOT, env=environment, check=True)
+    return TARGET_FOLDER / system.rust_target / profile / system.program
+
+
+def _cross(system: System, environment: dict[str, str]) -> list[str]:
+    """The command that builds for `system`. Adds what it needs to `environment`."""
+    environment["PATH"] = f"{toolchain.rust()}:{toolchain.zig()}:{environment['PATH']}"
+    # Building the standard library from source is an unstable feature of Cargo.
+    environment["RUSTC_BOOTSTRAP"] = "1"
+    target = system.rust_target.replace("-", "_")
+    if system.os == "win32":
+        toolchain.mingw()
+        return ["cargo", "build", "-Zbuild-std"]
+    # Zig would otherwise make unoptimised C trap on what it takes for undefined behaviour.
+    environment[f"CFLAGS_{target}"] = "-fno-sanitize=undefined"
+    if system.os == "darwin":
+        environment[f"CFLAGS_{target}"] += f" -I{toolchain.apple_headers().resolve()}"
+    else:
+        # Zig brings musl and its start-up files.
+        environment[f"CARGO_TARGET_{target.upper()}_RUSTFLAGS"] = "-Clink-self-contained=no"
+    return ["cargo-zigbuild", "zigbuild", "-Zbuild-std"]

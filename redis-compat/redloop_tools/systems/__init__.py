@@ -1,0 +1,1 @@
+"""Runs the binary of another system under an emulator, and checks what differs between systems."""

@@ -1,0 +1,56 @@
+"""Checks that a binary replies as Redis does on x86-64 Linux."""
+
+import difflib
+import random
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+from redloop_tools.binaries import COMPAT, peer_binary
+from redloop_tools.checks import check
+from redloop_tools.server import Server
+from redloop_tools.systems.emulators import Runnable
+from redloop_tools.wire import Connection, Reply, flatten, is_error
+
+# The transcripts that lean most on the processor and the C library.
+QUICK_TRANSCRIPTS = ("counters", "geo", "script_libraries", "vectors")
+
+
+def check_transcripts(program: Runnable, recorder: Path, *, quick: bool) -> None:
+    """Records a copy of each transcript from the program, and expects the same text."""
+    originals = sorted((COMPAT / "transcripts").glob("*.txt"))
+    originals = [path for path in originals if not quick or path.stem in QUICK_TRANSCRIPTS]
+    differences: list[str] = []
+    with tempfile.TemporaryDirectory(prefix="redloop-") as scratch:
+        for original in originals:
+            copy = Path(shutil.copy(original, scratch))
+            subprocess.run([recorder, "--binary", program.launcher, copy], check=True)
+            texts = [path.read_text().splitlines() for path in (original, copy)]
+            differences += difflib.unified_diff(texts[0], texts[1], original.name, "played", n=0)
+    check(f"{len(originals)} transcripts", not differences, "\n".join(differences))
+
+
+def check_float_increments(program: Runnable, count: int) -> None:
+    rng = random.Random(1)
+    commands = []
+    for _ in range(count):
+        digits = rng.randrange(10 ** rng.randrange(1, 22))
+        amount = f"{rng.choice('+-')}{digits}e{rng.randrange(-30, 10)}"
+        name = rng.randrange(count // 5)
+        command = rng.choice((("INCRBYFLOAT", name), ("HINCRBYFLOAT", "hash", name)))
+        commands.append(flatten((*command, amount)))
+
+    def replies_of(binary: Path) -> list[Reply]:
+        with Server([binary, "--save", ""]) as server:
+            connection = Connection(server.port)
+            connection.send(commands)
+            replies = [connection.read() for _ in commands]
+            connection.close()
+            return replies
+
+    pairs = zip(
+        commands, replies_of(peer_binary("redis")), replies_of(program.launcher), strict=True
+    )
+    unequal = [row for row in pairs if row[1] != row[2] or is_error(row[1])]
+    check(f"{count} float increments equal Redis's to the byte", not unequal, unequal[:3])
