@@ -280,7 +280,7 @@ fn a_damaged_file_stops_start_up_and_stays_as_it_was() {
     let good = fs::read(fixture("redloop-0.1.0.rdb")).unwrap();
     let mut flipped = good.clone();
     flipped[good.windows(9).position(|bytes| bytes == b"two words").unwrap()] ^= 1;
-    let module = b"REDIS0009\x07\x03doc\x81\x45\xe2\x52\x38\xdf\x91\x2c\x03";
+    let module = b"REDIS0009\x07\x03doc\x81\x01\xe2\x52\x38\xdf\x91\x2c\x03";
     let cases: [(&[u8], &str); 11] = [
         (b"", "offset 0: unexpected end of file"),
         (b"REDIS0016", "can't handle RDB format version 0016"),
@@ -292,7 +292,7 @@ fn a_damaged_file_stops_start_up_and_stays_as_it_was() {
         ),
         (&good[..1000], "offset 1000: "),
         (&flipped, "wrong RDB checksum (CRC error)"),
-        (module, "key 'doc': data of the module type 'ReJSON-RL'"),
+        (module, "key 'doc': data of the module type 'AeJSON-RL'"),
         (b"REDIS0004\xfe\x10\xff", "keys of database 16"),
         (b"REDIS0004\x00\x01k\x01v\x00\x01k\x01v\xff", "key 'k': it is there twice"),
         (b"REDIS0004\x00\x01k\x80\xff\xff\xff\xff", "offset 17: key 'k': unexpected end of file"),

@@ -18,7 +18,7 @@ fn setting(client: &mut Client, name: &str) -> String {
 
 #[test]
 fn help_and_version_print_and_exit() {
-    for (flag, expected) in [("--help", "Usage:"), ("--version", "v=8.2."), ("-v", "redloop 0.")] {
+    for (flag, expected) in [("--help", "Usage:"), ("--version", "v=8.8."), ("-v", "redloop 0.")] {
         let output = Folder::new().command(BINARY, &[flag]).output().unwrap();
         assert!(output.status.success());
         assert!(String::from_utf8_lossy(&output.stdout).contains(expected), "{flag}");

@@ -1,24 +1,89 @@
 //! Holds the tour to what it says: each failure, each cure, and each pointer into the source.
+#![cfg(feature = "tools")]
+#![allow(clippy::duplicate_mod, reason = "each program declares the shared modules for itself")]
 
+#[allow(dead_code, reason = "each program has a `main` of its own")]
+#[path = "../docs/tour/programs"]
+mod programs {
+    #[path = "blocking.rs"]
+    pub mod blocking;
+    #[path = "buffers.rs"]
+    pub mod buffers;
+    #[path = "fairness.rs"]
+    pub mod fairness;
+    #[path = "futures.rs"]
+    pub mod futures;
+    #[path = "parsing.rs"]
+    pub mod parsing;
+    #[path = "readiness.rs"]
+    pub mod readiness;
+    #[path = "snapshot.rs"]
+    pub mod snapshot;
+    pub mod solutions;
+    #[path = "spinning.rs"]
+    pub mod spinning;
+    #[path = "timers.rs"]
+    pub mod timers;
+    #[path = "waiting.rs"]
+    pub mod waiting;
+}
 mod support;
-#[path = "../docs/tour/programs/troubles.rs"]
-mod troubles;
 
+use std::net::{SocketAddr, TcpListener};
 use std::path::{Path, PathBuf};
+use std::process::Command;
 use std::time::Duration;
 use std::{fs, thread};
 
+use programs::solutions::threads;
 use support::Client;
-use support::process::Folder;
+use support::process::{BINARY, Folder};
 
-/// The servers in order, each with the trouble that it is the first to cope with.
-const CURES: [(&str, &str); 5] = [
-    ("readiness", "idle-client"),
-    ("parsing", "half-request"),
-    ("buffers", "slow-reader"),
-    ("timers", "unread-keys"),
-    ("fairness", "long-pipeline"),
+const CHECKS: [&str; 7] = [
+    "idle-client",
+    "half-request",
+    "slow-reader",
+    "expiry",
+    "long-pipeline",
+    "lost-updates",
+    "blocked-client",
 ];
+
+/// How each server does in each check: it passes (`.`), fails (`F`) or lacks the commands (`-`). With
+/// `?` it does not pass, but which of its two flaws shows first is a matter of timing.
+const SCORECARDS: [(&str, &str); 10] = [
+    ("blocking", "F.F-F--"),
+    ("readiness", ".F--?--"),
+    ("parsing", "..FFF.-"),
+    ("buffers", "...FF.-"),
+    ("timers", "....F.-"),
+    ("fairness", "......-"),
+    ("waiting", "......."),
+    ("futures", "....F.-"),
+    ("threads", "..--..-"),
+    ("racy", "..--.F-"),
+];
+
+/// Starts a chapter's program on a free loopback port, until the process ends.
+fn start(name: &str) -> SocketAddr {
+    let serve = match name {
+        "blocking" => programs::blocking::serve,
+        "readiness" => programs::readiness::serve,
+        "parsing" => programs::parsing::serve,
+        "buffers" => programs::buffers::serve,
+        "timers" => programs::timers::serve,
+        "fairness" => programs::fairness::serve,
+        "waiting" => programs::waiting::serve,
+        "futures" => programs::futures::serve,
+        "threads" => |listener| threads::serve(listener, threads::atomic_increment),
+        "racy" => |listener| threads::serve(listener, threads::racy_increment),
+        _ => panic!("there is no server named {name}"),
+    };
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = listener.local_addr().unwrap();
+    thread::spawn(move || serve(listener));
+    address
+}
 
 fn tour() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("docs/tour")
@@ -39,44 +104,73 @@ fn links(page: &str) -> Vec<(&str, &str)> {
     page.match_indices("](").filter_map(link).collect()
 }
 
-/// A failure takes all the patience that it is given, and a cure only as much as it needs.
-fn check(trouble: &str, server: &str, copes: bool) {
-    let patience = Duration::from_secs(if copes { 20 } else { 1 });
-    let outcome = troubles::make(trouble, troubles::start(server).unwrap(), patience).unwrap();
-    assert_eq!(outcome.coped, copes, "{trouble} on {server}: {}", outcome.seen);
+/// The exit status, and the scorecard.
+fn check(address: SocketAddr, flags: &[&str]) -> (bool, String) {
+    let output =
+        Command::new(BINARY).arg("check").arg(address.to_string()).args(flags).output().unwrap();
+    (output.status.success(), String::from_utf8([output.stdout, output.stderr].concat()).unwrap())
 }
 
 #[test]
-fn each_trouble_ends_as_the_pages_show() {
-    let (mut failures, mut cures) = (0, 0);
-    for page in pages() {
-        for shown in page.split("$ cargo run -q --example trouble -- ").skip(1) {
-            let words: Vec<_> = shown.split_whitespace().take(3).collect();
-            let copes = words[2] == "ok:";
-            check(words[0], words[1], copes);
-            *(if copes { &mut cures } else { &mut failures }) += 1;
+fn every_check_ends_as_it_should_on_every_chapters_server() {
+    for (server, scorecard) in SCORECARDS {
+        for (name, expected) in CHECKS.into_iter().zip(scorecard.chars()) {
+            // A failure takes all the patience that it is given, and a pass only what it needs.
+            let patience = if matches!(expected, 'F' | '?') { "1" } else { "30" };
+            let (passed, report) = check(start(server), &["--only", name, "--patience", patience]);
+            let verdicts = match expected {
+                '.' => &["ok"][..],
+                'F' => &["FAILED"],
+                '-' => &["not supported"],
+                _ => &["FAILED", "not supported"],
+            };
+            assert!(verdicts.iter().any(|it| report.starts_with(it)), "{server}: {report}");
+            assert_eq!(passed, expected == '.', "{server}: {report}");
+            if let Some((_, page)) = report.split_once("See docs/tour/") {
+                assert!(tour().join(page.split(".\n").next().unwrap()).is_file(), "{report}");
+            }
         }
     }
-    assert_eq!((failures, cures), (6, 6));
 }
 
 #[test]
-fn a_cure_lasts_through_later_chapters_and_in_redloop() {
-    for (chapter, (_, trouble)) in CURES.iter().enumerate() {
-        let later = CURES[chapter + 1..].iter().map(|(server, _)| *server);
-        // The last program keeps only counters, so it has no SET.
-        let needs_set = ["slow-reader", "unread-keys"].contains(trouble);
-        for server in later.filter(|&server| !(needs_set && server == "fairness")) {
-            check(trouble, server, true);
-        }
-        check(trouble, "redloop", true);
+fn redloop_passes_every_check_and_keeps_only_its_own_keys() {
+    let server = redloop::Server::start().unwrap();
+    Client::of(&server).run("SET mine 1");
+    let (passed, report) = check(server.address(), &["--patience", "30"]);
+    assert!(passed && report.ends_with("7 of 7 passed.\n"), "{report}");
+    assert_eq!(Client::of(&server).run("KEYS *"), r#"["mine"]"#);
+}
+
+#[test]
+fn a_snapshot_is_of_one_instant_only_if_writes_save_first() {
+    assert_eq!([false, true].map(programs::snapshot::saved_total), [99_100, 100_000]);
+}
+
+#[test]
+fn the_spinning_program_measures_both_ways() {
+    for spins in [false, true] {
+        assert!(programs::spinning::median_round_trip(spins, 20).unwrap() > Duration::ZERO);
     }
+}
+
+#[test]
+fn a_waiter_that_has_left_gets_no_element() {
+    let server = start("waiting");
+    let (mut gone, mut waiter, mut pusher) =
+        (Client::at(server), Client::at(server), Client::at(server));
+    gone.send_raw(b"BLPOP jobs 0\r\n");
+    gone.0.socket().shutdown(std::net::Shutdown::Write).unwrap();
+    assert_eq!(gone.read(), "(closed)");
+    waiter.send_raw(b"BLPOP jobs 0\r\nPING\r\n");
+    assert_eq!(pusher.run("RPUSH jobs one"), ":1");
+    assert_eq!([waiter.read(), waiter.read()], [r#"["jobs", "one"]"#, "+PONG"]);
 }
 
 #[test]
 fn the_programs_store_strings() {
     for name in ["blocking", "readiness", "parsing", "buffers", "timers"] {
-        let mut client = Client::at(troubles::start(name).unwrap());
+        let mut client = Client::at(start(name));
         client.send_raw(b"GET colour\r\nSET colour red\r\nGET colour\r\nNONSENSE\r\n");
         let replies = [(); 4].map(|()| client.read());
         assert_eq!(replies, ["$-1", "+OK", "\"red\"", "-ERR unknown command"], "{name}");
@@ -85,7 +179,7 @@ fn the_programs_store_strings() {
 
 #[test]
 fn the_parser_takes_a_pipeline_cut_at_any_byte() {
-    let server = troubles::start("parsing").unwrap();
+    let server = start("parsing");
     let wire = b"*3\r\n$3\r\nset\r\n$1\r\nk\r\n$4\r\na\r\nb\r\n\r\n*0\r\nGET k\r\n";
     for cut in 1..wire.len() {
         let mut client = Client::at(server);
@@ -100,19 +194,8 @@ fn the_parser_takes_a_pipeline_cut_at_any_byte() {
 }
 
 #[test]
-fn a_slow_reader_gets_every_reply_in_the_end() {
-    let mut client = Client::at(troubles::start("buffers").unwrap());
-    let value = "x".repeat(1 << 20);
-    assert_eq!(client.run(&format!("SET big {value}")), "+OK");
-    client.send_raw("GET big\r\n".repeat(32).as_bytes());
-    for _ in 0..32 {
-        assert!(client.0.read().unwrap() == support::wire::Reply::Bulk(value.clone().into()));
-    }
-}
-
-#[test]
 fn an_old_deadline_does_not_remove_a_new_value() {
-    let mut client = Client::at(troubles::start("timers").unwrap());
+    let mut client = Client::at(start("timers"));
     client.send_raw(b"SET kept old PX 20\r\nSET kept new\r\nSET gone soon PX 20\r\n");
     assert_eq!([(); 3].map(|()| client.read()), ["+OK"; 3]);
     support::eventually("a key expires", || client.integer("DBSIZE") < 2);
@@ -121,26 +204,26 @@ fn an_old_deadline_does_not_remove_a_new_value() {
 
 #[test]
 fn increments_and_transactions_are_atomic() {
-    let server = troubles::start("fairness").unwrap();
-    // The sleep outlasts the budget, so a pipeline would be cut between the two increments.
-    let transfer =
-        "MULTI\r\nINCRBYFLOAT a 0.5\r\nDEBUG SLEEP 0.003\r\nINCRBYFLOAT b 0.5\r\nEXEC\r\n";
+    let server = start("fairness");
+    // The PINGs outlast the budget, so a pipeline would be cut between the two increments.
+    let transfer = format!("MULTI\r\nINCR a\r\n{}INCR b\r\nEXEC\r\n", "PING\r\n".repeat(1000));
     let transfers = || {
         let mut client = Client::at(server);
-        client.send_raw(transfer.repeat(25).as_bytes());
-        for _ in 0..25 {
-            let [.., sums] = [(); 5].map(|()| client.read());
-            let (a, b) = sums.trim_matches(['[', ']']).split_once(", +OK, ").unwrap();
+        for _ in 0..10 {
+            client.send_raw(transfer.as_bytes());
+            let [.., sums] = [(); 1004].map(|()| client.read());
+            let sums = sums.replace("+PONG, ", "");
+            let (a, b) = sums.trim_matches(['[', ']']).split_once(", ").unwrap();
             assert_eq!(a, b);
         }
     };
     thread::scope(|scope| (0..4).for_each(|_| _ = scope.spawn(transfers)));
     let mut client = Client::at(server);
-    assert_eq!([client.run("GET a"), client.run("GET b")], ["\"50\""; 2]);
+    assert_eq!([client.run("GET a"), client.run("GET b")], ["\"40\""; 2]);
 }
 
 #[test]
-fn the_increment_of_the_last_chapter_is_in_the_file_before_its_reply() {
+fn the_increment_of_chapter_six_is_in_the_file_before_its_reply() {
     let folder = Folder::new();
     let server = folder.start(&["--appendonly", "yes", "--appendfsync", "always"]);
     let mut client = server.client();
@@ -172,13 +255,15 @@ fn each_link_leads_to_a_file_that_defines_what_it_names() {
 fn each_chapter_quotes_its_program_truly() {
     let squeeze = |code: &str| code.split_whitespace().collect::<String>();
     let chapters: Vec<_> = pages().into_iter().filter(|page| page.contains("```rust")).collect();
-    assert_eq!(chapters.len(), 6);
+    assert_eq!(chapters.len(), 10);
+    let paths = fs::read_dir(tour().join("programs")).unwrap().map(|entry| entry.unwrap().path());
+    let paths = paths.filter(|path| path.extension().is_some_and(|extension| extension == "rs"));
+    let programs: Vec<_> = paths.map(|path| fs::read_to_string(path).unwrap()).collect();
+    assert!(programs.iter().all(|it| it.lines().count() <= 150), "one is too long for a sitting");
     for page in chapters {
-        let (_, path) = links(&page)[0];
-        let program = fs::read_to_string(tour().join(path)).unwrap();
-        assert!(program.lines().count() <= 150, "{path} has grown too long to read at a sitting");
         for quote in page.split("```rust").skip(1).filter_map(|rest| rest.split("```").next()) {
-            assert!(squeeze(&program).contains(&squeeze(quote)), "{path} does not hold {quote}");
+            let holds_it = |program: &String| squeeze(program).contains(&squeeze(quote));
+            assert!(programs.iter().any(holds_it), "no program holds {quote}");
         }
     }
 }

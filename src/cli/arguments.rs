@@ -23,6 +23,7 @@ Subcommands, each explained by 'redloop help SUBCOMMAND':
   cli    Sends commands to a server, as redis-cli does
   bench  Measures the latency of servers at a fixed rate of requests
   ui     Serves a live page of a server's requests, keys and event loop
+  check  Sets the tour's awkward clients on any server, and prints a scorecard
   trace  Records a running server's event loop as a web page
 
 Examples:

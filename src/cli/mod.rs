@@ -4,6 +4,8 @@ mod allocator;
 mod arguments;
 #[cfg(feature = "tools")]
 mod bench;
+#[cfg(feature = "tools")]
+mod check;
 mod client;
 mod daemon;
 mod descriptors;
@@ -42,6 +44,8 @@ const SUBCOMMANDS: &[Subcommand] = &[
     ("bench", |arguments| bench::main(arguments).map(succeeded)),
     #[cfg(feature = "tools")]
     ("ui", |arguments| ui::main(arguments).map(succeeded)),
+    #[cfg(feature = "tools")]
+    ("check", check::main),
     ("trace", |arguments| trace::main(arguments).map(succeeded)),
     ("help", help),
 ];

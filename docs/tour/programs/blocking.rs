@@ -32,7 +32,8 @@ fn talk(mut socket: &TcpStream, keys: &mut Keys) -> io::Result<()> {
 }
 
 fn run(request: &str, keys: &mut Keys) -> String {
-    match request.split_whitespace().collect::<Vec<_>>()[..] {
+    let words: Vec<&str> = request.split_whitespace().collect();
+    match words[..] {
         ["PING"] => "+PONG\r\n".into(),
         ["SET", key, value] => {
             keys.insert(key.into(), value.into());

@@ -21,24 +21,31 @@ fn main() -> io::Result<()> {
 pub fn serve(listener: std::net::TcpListener) -> io::Result<()> {
     listener.set_nonblocking(true)?;
     let mut listener = TcpListener::from_std(listener);
-    let (mut poll, mut events) = (Poll::new()?, Events::with_capacity(128));
+    let mut poll = Poll::new()?;
     poll.registry().register(&mut listener, LISTENER, Interest::READABLE)?;
-    let (mut clients, mut keys) = (Slab::new(), Keys::new());
+    let mut events = Events::with_capacity(128);
+    let mut clients = Slab::new();
+    let mut keys = Keys::new();
     loop {
         // The only place where the thread sleeps.
         match poll.poll(&mut events, None) {
+            Ok(()) => {}
             Err(error) if error.kind() == ErrorKind::Interrupted => continue,
-            other => other?,
+            Err(error) => return Err(error),
         }
-        for token in events.iter().map(|event| event.token()) {
-            if token == LISTENER {
+        for event in &events {
+            if event.token() == LISTENER {
                 while let Ok((mut socket, _)) = listener.accept() {
                     let token = Token(clients.vacant_key());
                     poll.registry().register(&mut socket, token, Interest::READABLE)?;
                     clients.insert(socket);
                 }
-            } else if clients.get_mut(token.0).is_some_and(|it| talk(it, &mut keys).is_err()) {
-                clients.remove(token.0);
+                continue;
+            }
+            let Token(key) = event.token();
+            let Some(socket) = clients.get_mut(key) else { continue };
+            if talk(socket, &mut keys).is_err() {
+                clients.remove(key);
             }
         }
     }
@@ -51,8 +58,9 @@ fn talk(socket: &mut TcpStream, keys: &mut Keys) -> io::Result<()> {
     loop {
         let count = match socket.read(&mut buffer) {
             Ok(0) => return Err(ErrorKind::UnexpectedEof.into()),
+            Ok(count) => count,
             Err(error) if error.kind() == ErrorKind::WouldBlock => return Ok(()),
-            other => other?,
+            Err(error) => return Err(error),
         };
         // The flaw: this takes it for granted that a read ends where a request ends.
         for line in String::from_utf8_lossy(&buffer[..count]).lines() {
@@ -62,7 +70,8 @@ fn talk(socket: &mut TcpStream, keys: &mut Keys) -> io::Result<()> {
 }
 
 fn run(request: &str, keys: &mut Keys) -> String {
-    match request.split_whitespace().collect::<Vec<_>>()[..] {
+    let words: Vec<&str> = request.split_whitespace().collect();
+    match words[..] {
         ["PING"] => "+PONG\r\n".into(),
         ["SET", key, value] => {
             keys.insert(key.into(), value.into());

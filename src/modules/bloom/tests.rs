@@ -1,3 +1,5 @@
+//! Filters and sketches, through their commands and their stored forms.
+
 use crate::modules::testing::TestServer;
 use crate::modules::trials::{self, expect};
 

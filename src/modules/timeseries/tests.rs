@@ -1,3 +1,5 @@
+//! Time series, through their commands and their stored forms.
+
 use std::collections::BTreeMap;
 
 use proptest::prelude::*;

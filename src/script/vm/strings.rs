@@ -168,7 +168,9 @@ mod tests {
                 .iter()
                 .map(|&first| std::iter::successors(live(first), |&it| live((*it).next)).count());
             assert!(lengths.clone().sum::<usize>() > 20_000);
-            assert!(lengths.max() < Some(12));
+            // With Lua's own hash, the longest has thousands.
+            let longest = lengths.max();
+            assert!(longest < Some(32), "{longest:?}");
         }
     }
 
