@@ -159,6 +159,20 @@ fn the_defaults_of_newer_servers_load() {
     assert_eq!(settings, r#"["rdb-version-check", "strict", "repl-diskless-load", "flushdb"]"#);
 }
 
+#[cfg(all(feature = "bloom", feature = "search", feature = "timeseries"))]
+#[test]
+fn files_that_name_the_bundled_modules_and_their_commands_load() {
+    let folder = Folder::new();
+    folder.write("r.conf", include_str!("fixtures/settings/bundled-modules.conf"));
+    folder.write("users.acl", include_str!("fixtures/settings/module-command.acl"));
+    let server = folder.start(&["r.conf", "--aclfile", "users.acl"]);
+    let mut client = server.client();
+    let limit = client.run("CONFIG GET search-max-search-results");
+    assert_eq!(limit, r#"["search-max-search-results", "10000"]"#);
+    assert_eq!(client.run("ACL DRYRUN sensors TS.ADD t 1 1"), "+OK");
+    assert!(client.run("ACL DRYRUN sensors TS.GET t").contains("no permissions"));
+}
+
 #[test]
 fn a_damaged_end_of_the_log_is_cut_only_within_its_limit() {
     let folder = Folder::new();
