@@ -5,8 +5,6 @@
 import js from "@eslint/js";
 import globals from "globals";
 
-const readonly = (names) => Object.fromEntries(names.map((name) => [name, "readonly"]));
-
 export default [
   { ignores: ["target/", ".peers/", ".ci/venv/", "**/.installed/"] },
   js.configs.recommended,
@@ -28,14 +26,10 @@ export default [
   {
     // These files are joined into one script, so they share their top-level names.
     files: ["src/cli/trace/page/*.js"],
-    languageOptions: {
-      sourceType: "script",
-      globals: readonly([
-        ...["SLOW", "buildModel", "sum", "greatest", "isSlow", "blame"],
-        ...["formatTime", "formatCount", "byId", "Timeline", "element"],
-      ]),
-    },
+    languageOptions: { sourceType: "script" },
     rules: {
+      // tsc sees all the files at once, and checks this.
+      "no-undef": "off",
       "no-redeclare": ["error", { builtinGlobals: false }],
       "no-unused-vars": ["error", { vars: "local" }],
     },

@@ -1,8 +1,13 @@
-//! DEV.TRACE and `redloop trace`. `scripts/tools trace-page` tests the page in a browser.
+//! DEV.TRACE, `redloop trace` and `request-timing`.
+//!
+//! `scripts/tools trace-page` tests the page in a browser.
 
+#[path = "trace/request_timing.rs"]
+mod request_timing;
 mod support;
 
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Write};
+use std::net::{Shutdown, TcpStream};
 use std::process::{Child, Stdio};
 
 use redloop::Server;
@@ -13,7 +18,7 @@ use support::{Client, eventually};
 
 /// The trace of what `work` does, with one client that has a connection of its own.
 fn trace_of(work: impl FnOnce(&mut Client)) -> Value {
-    let server = Server::start().unwrap();
+    let server = Server::start_with(&[("enable-debug-command", "yes")]).unwrap();
     let (mut tracer, mut client) = (Client::of(&server), Client::of(&server));
     assert_eq!(tracer.run("DEV.TRACE START"), "+OK");
     work(&mut client);
@@ -124,12 +129,52 @@ fn keys_and_names_of_any_bytes_stay_short_valid_text() {
 }
 
 #[test]
-fn a_full_buffer_says_how_much_it_dropped() {
+fn a_turn_tells_who_was_ready_their_buffers_and_the_timers() {
     let trace = trace_of(|client| {
+        client.send_raw(b"SET a 1 EX 600\r\nGET a\r\n");
+        assert_eq!(client.read(), "+OK");
+        client.read();
+    });
+    let set = named(&trace, "set")[0];
+    let own = |name| named(&trace, name).into_iter().find(|it| it["tid"] == set["tid"]).unwrap();
+    let buffers = ["readable", "read", "set", "get"]
+        .map(|name| json!([own(name)["detail"]["input"], own(name)["detail"]["output"]]));
+    assert_eq!(json!(buffers[..3]), json!([[0, 0], [23, 0], [7, 5]]));
+    assert_eq!(buffers[3][0], 0);
+    let queued = own("get")["detail"]["queue"].as_f64().unwrap();
+    assert!(queued >= set["dur"].as_f64().unwrap(), "{trace}");
+    let is_pending = |job: &&Value| job["detail"]["due_in"].as_f64().is_some_and(|it| it > 0.0);
+    assert!(named(&trace, "engine::expiry").iter().any(is_pending), "{trace}");
+}
+
+#[test]
+fn stop_answers_in_order_and_to_a_client_that_has_stopped_sending() {
+    let server = Server::start().unwrap();
+    let mut stream = TcpStream::connect(server.address()).unwrap();
+    stream.write_all(b"DEV.TRACE START\r\nDEV.TRACE STOP\r\nPING\r\n").unwrap();
+    stream.shutdown(Shutdown::Write).unwrap();
+    let replies = std::io::read_to_string(stream).unwrap();
+    assert!(replies.starts_with("+OK\r\n$"), "{replies}");
+    assert!(replies.ends_with("\"dropped_events\":0}}\r\n+PONG\r\n"), "{replies}");
+}
+
+#[test]
+fn a_full_buffer_keeps_the_early_slow_command_and_the_latest_stretch() {
+    let trace = trace_of(|client| {
+        assert_eq!(client.run("DEBUG SLEEP 0.5"), "+OK");
         client.send_raw("PING\r\n".repeat(110_000).as_bytes());
         (0..110_000).for_each(|_| assert_eq!(client.read(), "+PONG"));
+        client.run("ECHO last");
     });
-    assert_eq!(events(&trace).iter().filter(|event| event["ph"] == "X").count(), 100_000);
+    let spans: Vec<_> = events(&trace).iter().filter(|event| event["ph"] == "X").collect();
+    assert!((60_000..=100_000).contains(&spans.len()), "{}", spans.len());
+    assert_eq!(trace["otherData"]["recorded_events"], spans.len());
+    let start_of = |name: &str| {
+        let span = spans.iter().find(|span| span["name"].as_str().unwrap().starts_with(name));
+        span.unwrap()["ts"].as_f64().unwrap()
+    };
+    let latest_from = trace["detail"]["latest_from"].as_f64().unwrap();
+    assert!(start_of("debug") < latest_from && latest_from < start_of("echo"));
     let dropped = trace["otherData"]["dropped_events"].as_u64().unwrap();
     assert!(dropped >= 110_000 - named(&trace, "ping").len() as u64);
     assert_eq!(named(&trace, &format!("buffer full: {dropped} events dropped")).len(), 1);

@@ -93,6 +93,11 @@ impl Clock {
         }
     }
 
+    /// The tick of a real moment that has passed, which is in nanoseconds since the Unix epoch.
+    pub fn tick_of_past(&self, wall: i64) -> u64 {
+        (wall.saturating_sub(self.wall_at_tick_zero).max(0) as u64).min(self.ticks)
+    }
+
     pub fn freeze(&mut self) {
         self.pace = Pace::Frozen { at: self.unix_us() };
     }

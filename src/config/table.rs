@@ -284,6 +284,8 @@ settings! {
     latency_monitor_threshold: i64 = "latency-monitor-threshold", Int(0, LONG), "0";
     /// Keeps a histogram of each command's durations.
     latency_tracking: bool = "latency-tracking", YesNo, "yes";
+    /// Splits each request's time into its waits and its work, for INFO timing.
+    request_timing: bool = "request-timing", YesNo, "no";
     /// The percentiles that INFO latencystats shows.
     latency_percentiles: Vec<f64> = "latency-tracking-info-percentiles", Percentiles,
         "50 99 99.9", MULTI_WORD;

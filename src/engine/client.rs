@@ -7,6 +7,7 @@ use super::blocking::Blocked;
 use super::command::Command;
 use super::command::flags::{PUBSUB, WHILE_SUBSCRIBED};
 use super::pubsub::Subscriptions;
+use super::timing::InFlight;
 use super::tracking::Tracker;
 use super::transaction::{Transaction, Watch};
 use crate::clock::UnixMs;
@@ -145,6 +146,8 @@ pub struct Client {
     pub(super) over_soft_limit_since: Option<u64>,
     /// Its share of the engine's total of client memory.
     pub(super) counted_bytes: usize,
+    /// `None` unless requests are being timed.
+    pub(super) in_flight: Option<Box<InFlight>>,
     pub(super) running: bool,
     pub(super) in_run_queue: bool,
     pub(super) in_outbox: bool,
@@ -185,6 +188,7 @@ impl Client {
             held_pushes: Reply::default(),
             over_soft_limit_since: None,
             counted_bytes: 0,
+            in_flight: None,
             running: false,
             in_run_queue: false,
             in_outbox: false,

@@ -134,6 +134,9 @@ impl Engine {
         if client.output.is_empty() && client.pending_input() > 0 {
             self.schedule(key);
         }
+        if self.clients[key].in_flight.is_some() {
+            self.time_write(key);
+        }
         self.recount_client(key);
     }
 

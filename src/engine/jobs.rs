@@ -7,6 +7,7 @@
 //! Long work gets a share of the loop's time: the longer the clients have run, the longer its step.
 //! With steps of a fixed length, a busy server would all but stop saving, expiring and freeing.
 
+use std::panic::Location;
 use std::time::Duration;
 
 use super::{
@@ -23,7 +24,7 @@ const STINT_BYTES: usize = 2 << 20;
 
 /// Jobs that write come before the append-only file's, and that one before any reply goes out. So a
 /// write that a client has heard of is already in the file.
-const JOBS: [Job; 19] = [
+const JOBS: [Job; 20] = [
     blocking::RETRIES,
     blocking::TIMEOUTS,
     pause::END,
@@ -41,6 +42,7 @@ const JOBS: [Job; 19] = [
     replication::UPKEEP,
     shutdown::WAIT_FOR_REPLICAS,
     super::hot_keys::END,
+    super::trace::EXPORTS,
     tracking::BROADCAST,
     limits::CLIENT_MEMORY,
 ];
@@ -82,6 +84,8 @@ pub struct Stint {
 pub struct Job {
     next_deadline: NextDeadline,
     step: Step,
+    /// Where it is defined, by which a trace names it.
+    source: &'static Location<'static>,
 }
 
 #[derive(Clone, Copy)]
@@ -92,23 +96,26 @@ enum Step {
 
 impl Job {
     /// Short work. `run` is called every turn, and does whatever is due.
+    #[track_caller]
     pub const fn timer(next_deadline: NextDeadline, run: fn(&mut Engine)) -> Self {
-        Self { next_deadline, step: Step::Whole(run) }
+        Self { next_deadline, step: Step::Whole(run), source: Location::caller() }
     }
 
     /// Work that only follows from a turn, and so never wakes the loop.
+    #[track_caller]
     pub const fn after_each_turn(run: fn(&mut Engine)) -> Self {
         Self::timer(|_| None, run)
     }
 
     /// Long work. `run` is called every turn with the nanoseconds that it may take, and goes on in
     /// the next turn from where it stopped. That is `slice_nanos`, or its share if that is more.
+    #[track_caller]
     pub const fn sliced(
         next_deadline: NextDeadline,
         run: fn(&mut Engine, u64),
         slice_nanos: u64,
     ) -> Self {
-        Self { next_deadline, step: Step::Sliced { run, slice_nanos } }
+        Self { next_deadline, step: Step::Sliced { run, slice_nanos }, source: Location::caller() }
     }
 
     #[inline(always)]
@@ -164,16 +171,31 @@ impl Engine {
         self.cx.db.now = self.clock.unix_ms();
         self.scheduler.end_serving(started);
         let share_nanos = self.scheduler.take_share();
-        for job in &self.catalog.jobs {
-            job.step(self, share_nanos);
-        }
-        for job in &JOBS {
-            job.step(self, share_nanos);
+        if span.is_some() {
+            self.step_and_trace_jobs(share_nanos);
+        } else {
+            for job in &self.catalog.jobs {
+                job.step(self, share_nanos);
+            }
+            for job in &JOBS {
+                job.step(self, share_nanos);
+            }
         }
         // INFO gives the append-only file's time apart from the rest.
         let aof_nanos = self.stats.turns.aof_nanos.saturating_sub(aof_nanos_before);
         self.stats.turns.timer_nanos += (self.clock.lap() - started).saturating_sub(aof_nanos);
         self.scheduler.begin_serving(self.clock.ticks());
-        self.end_span(span, "timers", None, 0, 0);
+        if let Some(began) = span {
+            self.end_timers_span(began);
+        }
+    }
+
+    #[cold]
+    fn step_and_trace_jobs(&mut self, share_nanos: u64) {
+        for job in self.catalog.jobs.iter().chain(&JOBS) {
+            let (began, deadline) = (self.clock.ticks(), (job.next_deadline)(self));
+            job.step(self, share_nanos);
+            self.trace_job(began, job.source.file(), deadline);
+        }
     }
 }

@@ -41,6 +41,7 @@ mod report;
 pub mod scripting;
 pub mod shutdown;
 pub mod stats;
+mod timing;
 pub mod trace;
 pub mod tracking;
 pub mod transaction;

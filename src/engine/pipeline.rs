@@ -64,7 +64,11 @@ impl Engine {
             && !self.stopping
             && let Some(request) = client.postponed.take()
         {
-            self.as_client(key, |engine| engine.dispatch_stored(request.argv()));
+            self.as_client(key, |engine| {
+                let began = engine.clock.ticks();
+                engine.dispatch_stored(request.argv());
+                engine.time_request(began, engine.client().pending_input());
+            });
         }
         if let Some(mut reader) = self.clients[key].input.take() {
             self.clients[key].active_at = self.clock.unix_ms();
@@ -80,7 +84,7 @@ impl Engine {
             self.recycle_input(key);
         }
         let client = &self.clients[key];
-        if client.input_ended && !client.in_run_queue {
+        if client.input_ended && !client.in_run_queue && !self.awaits_trace(key) {
             // Nobody is left to take what a blocked command would pop.
             self.release(key);
             self.close(key, Life::Closing);
@@ -156,7 +160,7 @@ impl Engine {
             self.client_mut().traffic.batches.add(batch.len());
             self.prefetch_batch(reader, batch);
             for prefetched in &*batch {
-                let argv = reader.request(0);
+                let (argv, began) = (reader.request(0), self.clock.ticks());
                 self.cx.db.hint = prefetched.key_at;
                 let routine = prefetched.command.filter(|command| command.is_routine(argv.len()));
                 is_unhindered = routine.is_some() && (is_unhindered || self.is_unhindered());
@@ -169,6 +173,7 @@ impl Engine {
                     }
                 }
                 reader.pop_request();
+                self.time_request(began, reader.pending());
                 if !self.may_go_on(reader) {
                     return;
                 }

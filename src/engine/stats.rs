@@ -6,6 +6,7 @@ use hdrhistogram::Histogram;
 
 use super::command::{Command, CommandTable};
 use super::hot_keys::Cost;
+use super::timing::Timings;
 use super::turns::Turns;
 use crate::clock::NANOS_PER_SECOND;
 
@@ -121,6 +122,8 @@ pub struct Stats {
     pub unexpected_errors: u64,
     pub panics: u64,
     pub turns: Turns,
+    /// `None` until `request-timing` has measured something.
+    pub(super) timings: Option<Timings>,
     pub reads: u64,
     pub writes: u64,
     pub bytes_in: u64,

@@ -53,6 +53,8 @@ impl Engine {
         turns.nanos += nanos;
         turns.longest_nanos = turns.longest_nanos.max(nanos);
         turns.most_commands = turns.most_commands.max(self.stats.calls - turns.commands_before);
+        self.time_turn(nanos);
+        self.trace_turn(nanos);
     }
 
     /// The recent rate of commands, bytes in, bytes out, turns and their nanoseconds, per second.

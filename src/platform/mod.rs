@@ -6,6 +6,7 @@
 mod common;
 pub mod cpu;
 pub mod six_bit;
+pub mod timestamps;
 #[cfg(unix)]
 mod unix;
 #[cfg(windows)]

@@ -12,6 +12,8 @@ use crate::resp::Reply;
 
 /// This is more than a socket takes at once, since every other piece is a large string.
 const PIECES_PER_WRITE: usize = 256;
+/// A client that reads as fast as the server writes never fills its socket, so a turn has a limit.
+const WRITE_BYTES_PER_TURN: usize = 2 << 20;
 
 pub struct Connection {
     pub transport: Box<dyn Transport>,
@@ -35,6 +37,13 @@ pub enum Input {
     Later,
 }
 
+pub enum Output {
+    /// All is sent, or the socket is full and will raise an event once it has room again.
+    Settled,
+    /// The socket may take more, and no event will say so.
+    CutShort,
+}
+
 impl Connection {
     pub fn new(transport: Box<dyn Transport>, client: ClientKey) -> Self {
         Self {
@@ -53,42 +62,57 @@ impl Connection {
         if engine.is_scheduled(self.client) {
             return Ok(Input::Later);
         }
+        let is_timed = engine.wants_arrivals();
         let Some(space) = engine.input_space(self.client) else { return Ok(Input::Later) };
         self.readable = false;
-        let outcome = attempt(|| self.transport.read(space));
+        let outcome = attempt(|| {
+            if is_timed {
+                return self.transport.read_with_timestamp(space);
+            }
+            Ok((self.transport.read(space)?, None))
+        });
         self.has_own_output = self.transport.has_output();
         Ok(match outcome? {
             None => Input::Bytes(0),
-            Some(0) => Input::End,
-            Some(count) => {
+            Some((0, _)) => Input::End,
+            Some((count, timestamp)) => {
                 let is_drained = self.short_read_drains && self.transport.short_read_drains();
                 self.readable = count == space.len() || !is_drained;
                 if !self.has_received {
                     self.greet(engine);
+                }
+                if is_timed {
+                    engine.note_arrival(self.client, count, timestamp);
                 }
                 Input::Bytes(count)
             }
         })
     }
 
-    /// Writes until all output is gone or the socket is full. A full socket raises an event once
-    /// it has room again.
-    pub fn write(&mut self, engine: &mut Engine) -> io::Result<()> {
+    /// Writes until all output is gone, the socket is full, or the client has had its share.
+    pub fn write(&mut self, engine: &mut Engine) -> io::Result<Output> {
+        let mut allowance = WRITE_BYTES_PER_TURN;
         loop {
             if self.has_own_output {
                 attempt(|| self.transport.flush())?;
                 self.has_own_output = self.transport.has_output();
                 if self.has_own_output {
-                    return Ok(());
+                    return Ok(Output::Settled);
                 }
             }
             let span = engine.begin_span();
-            let Some(output) = engine.output(self.client) else { return Ok(()) };
-            let written = attempt(|| self.write_once(output))?;
+            let Some(output) = engine.output(self.client) else { return Ok(Output::Settled) };
+            if allowance == 0 {
+                return Ok(Output::CutShort);
+            }
+            let written = attempt(|| self.write_once(output, allowance))?;
             self.has_own_output = self.transport.has_output();
-            let Some(count) = written else { return Ok(()) };
+            let Some(count) = written else { return Ok(Output::Settled) };
             engine.sent(self.client, count);
-            engine.end_span(span, "write", Some(self.client), 0, count);
+            allowance -= count;
+            if let Some(began) = span {
+                engine.end_write_span(began, self.client, count);
+            }
         }
     }
 
@@ -107,11 +131,19 @@ impl Connection {
         }
     }
 
-    fn write_once(&mut self, output: &Reply) -> io::Result<usize> {
+    fn write_once(&mut self, output: &Reply, mut allowance: usize) -> io::Result<usize> {
         if output.len() == output.unsent().len() {
-            return self.transport.write(output.unsent());
+            return self.transport.write(&output.unsent()[..output.len().min(allowance)]);
         }
-        let pieces: Vec<_> = output.pieces().take(PIECES_PER_WRITE).map(IoSlice::new).collect();
+        let mut pieces = Vec::new();
+        for piece in output.pieces().take(PIECES_PER_WRITE) {
+            let piece = &piece[..piece.len().min(allowance)];
+            pieces.push(IoSlice::new(piece));
+            allowance -= piece.len();
+            if allowance == 0 {
+                break;
+            }
+        }
         self.transport.write_vectored(&pieces)
     }
 }

@@ -88,7 +88,9 @@ impl Driver {
     pub fn wait(&self, engine: &mut Engine, timeout: Option<Duration>) -> io::Result<()> {
         let span = engine.begin_span();
         let was_woken = self.network.borrow_mut().wait(engine, timeout)?;
-        engine.end_span(span, "poll", None, 0, 0);
+        if let Some(began) = span {
+            engine.end_poll_span(began, timeout, self.network.borrow().readable_clients());
+        }
         if was_woken {
             self.hooks.on_wake(engine);
         }

@@ -13,7 +13,7 @@ use std::time::Duration;
 use mio::{Interest, Registry, Token, Waker};
 use slab::Slab;
 
-use super::connection::{Connection, Input};
+use super::connection::{Connection, Input, Output};
 use super::dialer::Dialer;
 use super::listener::{Listener, Security};
 use super::poller::Poller;
@@ -41,6 +41,10 @@ pub struct Network {
     readable: VecDeque<usize>,
     /// Connections whose transports have output of their own to send. The engine lists the others.
     writable: Vec<usize>,
+    /// Connections that have had their share of writing, and go on in the next turn.
+    cut_short: Vec<usize>,
+    /// The sockets have been asked for receive timestamps.
+    has_timestamps: bool,
     accept_failed: bool,
     workload: Workload,
     /// mio allows one waker for each poll, so all other threads share this one.
@@ -60,6 +64,8 @@ impl Network {
             connections: Slab::new(),
             readable: VecDeque::new(),
             writable: Vec::new(),
+            cut_short: Vec::new(),
+            has_timestamps: false,
             accept_failed: false,
             workload: Workload::default(),
             resolver: Resolver::new(name_service, waker.clone()),
@@ -142,7 +148,10 @@ impl Network {
     /// Sleeps until a socket is ready or `timeout` passes, then notes what each is ready for.
     /// Returns whether an event came for [`WAKE`].
     pub fn wait(&mut self, engine: &mut Engine, mut timeout: Option<Duration>) -> io::Result<bool> {
-        if !self.readable.is_empty() {
+        if self.has_timestamps != engine.wants_arrivals() {
+            self.switch_timestamps(engine);
+        }
+        if !self.readable.is_empty() || !self.cut_short.is_empty() {
             timeout = Some(Duration::ZERO);
         } else if self.accept_failed {
             timeout = Some(timeout.unwrap_or(ACCEPT_RETRY).min(ACCEPT_RETRY));
@@ -177,6 +186,11 @@ impl Network {
                 }
             }
         }
+        while let Some(token) = self.cut_short.pop() {
+            if let Some(connection) = self.connections.get(token) {
+                engine.retry_output(connection.client);
+            }
+        }
         if should_accept {
             self.accept(engine);
         }
@@ -200,6 +214,10 @@ impl Network {
         self.readable.len()
     }
 
+    pub fn readable_clients(&self) -> impl Iterator<Item = ClientKey> {
+        self.readable.iter().filter_map(|&token| Some(self.connections.get(token)?.client))
+    }
+
     /// Reads once from the next connection in line. If it holds more, it goes to the back.
     pub fn read_next(&mut self, engine: &mut Engine) -> Option<(ClientKey, Input)> {
         let token = self.readable.pop_front()?;
@@ -208,8 +226,8 @@ impl Network {
         self.workload.note_read(&mut connection.last_read);
         let span = engine.begin_span();
         let input = connection.read(engine);
-        if let Ok(Input::Bytes(count)) = input {
-            engine.end_span(span, "read", Some(connection.client), count, 0);
+        if let (Some(began), Ok(Input::Bytes(count))) = (span, &input) {
+            engine.end_read_span(began, connection.client, *count);
         }
         if connection.readable {
             self.readable.push_back(token);
@@ -229,9 +247,13 @@ impl Network {
         while let Some(token) = engine.next_to_flush().or_else(|| self.writable.pop()) {
             let Some(connection) = self.connections.get_mut(token) else { continue };
             let client = connection.client;
-            if let Err(error) = connection.write(engine) {
-                log::debug!("Writing to a client failed: {error}");
-                engine.close(client, Life::Closed);
+            match connection.write(engine) {
+                Ok(Output::Settled) => {}
+                Ok(Output::CutShort) => self.cut_short.push(token),
+                Err(error) => {
+                    log::debug!("Writing to a client failed: {error}");
+                    engine.close(client, Life::Closed);
+                }
             }
             if connection.is_finished(engine) {
                 self.dialer.note_closed(connection);
@@ -256,6 +278,18 @@ impl Network {
         }
     }
 
+    /// Stamping costs the system a little for every packet, so it is on only while it is wanted.
+    #[cold]
+    fn switch_timestamps(&mut self, engine: &mut Engine) {
+        self.has_timestamps = engine.wants_arrivals();
+        for (_, connection) in &mut self.connections {
+            connection.transport.set_timestamps(self.has_timestamps);
+        }
+        if !self.has_timestamps {
+            engine.forget_arrivals();
+        }
+    }
+
     /// Accepts until no connection is left waiting, since one event may stand for many.
     fn accept(&mut self, engine: &mut Engine) {
         let failed_before = std::mem::take(&mut self.accept_failed);
@@ -266,7 +300,10 @@ impl Network {
                 let (config, tls) = (&engine.cx.config, self.tls.as_ref());
                 let accepted = attempt(|| listener.accept(registry, slot.key(), config, tls));
                 match accepted {
-                    Ok(Some((transport, peer))) => {
+                    Ok(Some((mut transport, peer))) => {
+                        if self.has_timestamps {
+                            transport.set_timestamps(true);
+                        }
                         log::debug!("Accepted {}", peer.remote);
                         slot.insert(Connection::new(transport, engine.connect(peer)));
                     }

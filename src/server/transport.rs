@@ -5,6 +5,7 @@ use std::io::{self, ErrorKind, Read, Write};
 use mio::net::TcpStream;
 
 use crate::platform::sockets::{self, LocalStream};
+use crate::platform::timestamps;
 
 /// A stream of bytes that never blocks. A call that would have to wait fails with `WouldBlock`.
 ///
@@ -23,6 +24,15 @@ pub trait Transport: Read + Write {
         false
     }
 
+    /// Has the system note when input arrives, or stop doing so.
+    fn set_timestamps(&mut self, _is_enabled: bool) {}
+
+    /// As `read`, and also gives when the newest of the bytes arrived, if that is known. The time
+    /// is in nanoseconds since the Unix epoch.
+    fn read_with_timestamp(&mut self, space: &mut [u8]) -> io::Result<(usize, Option<i64>)> {
+        Ok((self.read(space)?, None))
+    }
+
     /// The name in the peer's certificate, if it has shown one that is believed.
     fn certified_name(&self) -> Option<Vec<u8>> {
         None
@@ -30,6 +40,14 @@ pub trait Transport: Read + Write {
 }
 
 impl Transport for TcpStream {
+    fn set_timestamps(&mut self, is_enabled: bool) {
+        timestamps::set_enabled(self, is_enabled);
+    }
+
+    fn read_with_timestamp(&mut self, space: &mut [u8]) -> io::Result<(usize, Option<i64>)> {
+        timestamps::read(self, space)
+    }
+
     fn short_read_drains(&self) -> bool {
         sockets::SHORT_READ_DRAINS
     }

@@ -37,7 +37,8 @@ class Result:
 
     def _ratio(self, figures: dict[str, float]) -> float | None:
         better = max if self.unit == THROUGHPUT else min
-        own, peer = figures["redloop"], better(figures[it] for it in PEERS if it in figures)
+        own = figures["redloop"]
+        peer = better((figures[it] for it in PEERS if it in figures), default=0.0)
         above, below = (peer, own) if self.is_inverted else (own, peer)
         return above / below if below > 0 else None
 

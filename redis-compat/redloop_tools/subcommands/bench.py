@@ -111,10 +111,13 @@ def interleaved(
         for name in order:
             runs[name].append(measure(row, name, servers[name], cores, scale))
         order.append(order.pop(0))
-    return [
-        Result(row.name, unit, {name: [each[unit] for each in runs[name]] for name in runs})
-        for unit in runs["redloop"][0]
-    ]
+
+    def rounds_of(unit: str) -> dict[str, list[float]]:
+        # A figure about one of redloop's own features has no rival.
+        measured = [name for name in runs if unit in runs[name][0]]
+        return {name: [each[unit] for each in runs[name]] for name in measured}
+
+    return [Result(row.name, unit, rounds_of(unit)) for unit in runs["redloop"][0]]
 
 
 def chosen_work(arguments: argparse.Namespace) -> tuple[list[Row], list[str]]:

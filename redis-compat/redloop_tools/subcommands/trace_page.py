@@ -6,6 +6,7 @@ fixed times.
 """
 
 import argparse
+import statistics
 import tempfile
 import time
 from collections.abc import Callable
@@ -21,7 +22,7 @@ from redloop_tools.trace_page.browser import TIMEOUT_SECONDS, Browser
 from redloop_tools.trace_page.spans import longest_turn, spans_in, with_fixed_times
 
 # The middle of the lane that shows all the thread's work, from the timeline's top.
-THREAD_LANE_Y = 60
+THREAD_LANE_Y = 62
 
 
 def text(browser: Browser, element: str) -> Any:
@@ -60,6 +61,12 @@ def show_slowest_turn(browser: Browser) -> tuple[float, float]:
     return box["x"] + (gutter + box["width"]) / 2, box["y"] + THREAD_LANE_Y
 
 
+def colours(browser: Browser) -> Any:
+    """Those in the timeline, each as a little-endian RGBA word."""
+    pixels = "byId('timeline').getContext('2d').getImageData(GUTTER, 0, 800, 260).data.buffer"
+    return browser.value(f"[...new Set(new Uint32Array({pixels}))]")
+
+
 def check_figures(browser: Browser, page: Path) -> None:
     summary, spans = text(browser, "summary"), spans_in(page)
     check("every command is counted", "1,321 commands" in summary, summary)
@@ -69,12 +76,16 @@ def check_figures(browser: Browser, page: Path) -> None:
 
     rows = table(browser, "clients")
     check("the busiest client comes first", rows[0][0].endswith(" importer"), rows)
-    for name, _, per_read, *_ in rows:
+    for name, _, per_read, socket_time, _ in rows:
         own = [span for span in spans if span["args"].get("client") == int(name.split()[1])]
         commands = sum(span["cat"] == "command" for span in own)
         reads = sum(span["name"] == "read" for span in own)
         agrees = abs(float(per_read) - commands / reads) < 0.06
         check(f"{name} has the trace's commands per read", agrees, (per_read, commands, reads))
+        calls = [[span["dur"] for span in own if span["name"] == it] for it in ("read", "write")]
+        cost = sum(statistics.median_low(times) * len(times) for times in calls) / commands
+        agrees = abs(micros(socket_time) / cost - 1) < 0.01
+        check(f"{name} has its socket time by medians", agrees, (socket_time, cost))
 
     shown, longest = micros(table(browser, "slowest")[0][2]), longest_turn(spans)
     check("the slowest turn is the trace's", abs(shown / longest - 1) < 0.01, (shown, longest))
@@ -83,8 +94,11 @@ def check_figures(browser: Browser, page: Path) -> None:
 def check_timeline(browser: Browser, _: Path) -> None:
     slowest = table(browser, "slowest")[0]
     check("the slowest turn is blamed on SORT", slowest[4:6] == ["sort", "scores"], slowest)
-    pixels = "[...byId('timeline').getContext('2d').getImageData(GUTTER, 55, 900, 1).data].join()"
-    check("the slow command is drawn in red", "212,58,58,255" in browser.value(pixels), "no red")
+    drawn = colours(browser)
+    check("the slow command is drawn in red", 0xFF3A3AD4 in drawn, "no red")
+    check("a wait in the kernel is drawn", 0xFF9A28C2 in drawn, "no line")
+    waits = table(browser, "waits")
+    check("a wait is split into parts", waits[0][3:5] == ["5 ms", "10 µs"], waits)
 
     first = view(browser)
     browser.click("#show-all")
@@ -102,7 +116,39 @@ def check_timeline(browser: Browser, _: Path) -> None:
     check("the minus key zooms out", next_view(browser, moved)[1] > moved[1], view(browser))
 
 
+def check_stepper(browser: Browser, _: Path) -> None:
+    def reporter() -> Any:
+        return next(row[1:] for row in table(browser, "sockets") if row[0].endswith(" report"))
+
+    def step_to(words: str) -> None:
+        for _ in range(browser.value("Number(byId('step').max)")):
+            if words not in text(browser, "step-story"):
+                browser.click("#step-on")
+        check(f"a step says '{words}'", words in text(browser, "step-story"), words)
+
+    browser.click("#show-slowest")
+    check("a turn begins with its poll", "poll returns" in text(browser, "step-story"), "no poll")
+    check("a socket is ready", reporter() == ["ready to read", "0 bytes", "0 bytes"], reporter())
+    step_to(" report, in")
+    expected = ["has input to run", "51 bytes", "0 bytes"]
+    check("a read fills the input buffer", reporter() == expected, reporter())
+    step_to("SORT scores runs")
+    expected = ["has replies to write", "0 bytes", "11 bytes"]
+    check("a command fills the output buffer", reporter() == expected, reporter())
+    expiry = [row for row in table(browser, "timers") if row[0] == "engine::expiry"]
+    is_set = any(row[1].startswith("in ") and row[2] == "not yet" for row in expiry)
+    check("a key's deadline shows as a timer", is_set, table(browser, "timers"))
+    step_to("writes 11 bytes")
+    check("a write empties it", reporter() == ["done", "0 bytes", "0 bytes"], reporter())
+    place = text(browser, "step-place")
+    browser.click("#turn-on")
+    following = f"turn {int(place.split()[1].rstrip(',')) + 1}, step 1 "
+    check("the next turn follows", text(browser, "step-place").startswith(following), place)
+
+
 def check_hostile(browser: Browser, _: Path) -> None:
+    scrolled = browser.value("byId('lanes').scrollTop")
+    check("the culprit's lane is brought into view", scrolled > 600, scrolled)
     row = table(browser, "slowest")[0]
     check("a script passes the blame to its command", row[4] == "eval → sort", row)
     as_text = row[5] == workloads.HOSTILE_KEY and row[6].endswith(workloads.HOSTILE_NAME)
@@ -116,7 +162,7 @@ def check_hostile(browser: Browser, _: Path) -> None:
     check("and in the tip", any(workloads.HOSTILE_NAME in tip for tip in tips), set(tips))
 
     before = browser.value("byId('timeline').toDataURL()")
-    browser.value("byId('lanes').scrollTop = 600")
+    browser.value("byId('lanes').scrollTop = 300")
     check("many lanes scroll", browser.value("byId('timeline').toDataURL()") != before, "no change")
 
 
@@ -128,6 +174,10 @@ def check_markup_is_inert(browser: Browser, _: Path) -> None:
 def check_flood(browser: Browser, _: Path) -> None:
     notice = text(browser, "dropped")
     check("a full buffer is announced", "had to be dropped" in notice, notice)
+    blamed = [row[4] for row in table(browser, "slowest")]
+    check("an early slow command is kept", "debug" in " ".join(blamed), blamed)
+    shares = [float(row[2].rstrip("%")) for row in table(browser, "phases")]
+    check("the latest stretch's phases add up", abs(sum(shares) - 100) < 0.5, shares)
 
 
 def check_idle(browser: Browser, _: Path) -> None:
@@ -153,7 +203,9 @@ def run(arguments: argparse.Namespace) -> None:
     binary = redloop_binary(arguments)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
-        server = stack.enter_context(Server([binary, "--save", ""]))
+        server = stack.enter_context(
+            Server([binary, "--save", "", "--enable-debug-command", "yes"])
+        )
 
         def record(workload: Callable[[Path, Server, Path], None]) -> Path:
             page = folder / f"{workload.__name__}.html"
@@ -167,8 +219,8 @@ def run(arguments: argparse.Namespace) -> None:
         stack.callback(browser.close)
         visit(browser, shop, check_figures)
         if arguments.picture:
-            arguments.picture.write_bytes(browser.picture(down_to=".columns"))
-        visit(browser, with_fixed_times(shop), check_timeline)
+            arguments.picture.write_bytes(browser.picture(down_to="#stepper"))
+        visit(browser, with_fixed_times(shop), check_timeline, check_stepper)
         visit(browser, hostile, check_markup_is_inert)
         visit(browser, with_fixed_times(hostile), check_hostile, check_markup_is_inert)
         visit(browser, flood, check_flood)

@@ -11,6 +11,7 @@ TRACE = re.compile(r'(?<=type="application/json">).*?(?=</script>)', re.DOTALL)
 # In microseconds. No turn of the workloads has enough other work to outlast a SORT.
 FIXED_TIMES = {"poll": 100, "sort": 10_000}
 USUAL_TIME = 10
+FIXED_DETAIL = {"kernel": 5_000, "queue": 10, "took": 1}
 
 
 def _split(page: Path) -> tuple[str, Any, str]:
@@ -54,10 +55,13 @@ def with_fixed_times(page: Path) -> Path:
             now += FIXED_TIMES.get(span["name"], USUAL_TIME)
             span["dur"] = now - span["ts"]
 
-    for span in _spans(trace):
-        end_spans_until(span["ts"])
-        running.append((span, span["ts"] + span["dur"]))
-        span["ts"] = now
+    for event in trace["traceEvents"]:
+        if event["ph"] == "X":
+            end_spans_until(event["ts"])
+            running.append((event, event["ts"] + event["dur"]))
+        event["ts"] = now
+        detail = event.get("detail", {})
+        detail.update({name: FIXED_DETAIL[name] for name in FIXED_DETAIL.keys() & detail})
     end_spans_until(float("inf"))
 
     copy = page.with_stem(f"{page.stem}-fixed")

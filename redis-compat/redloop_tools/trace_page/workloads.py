@@ -2,6 +2,7 @@
 
 import signal
 import subprocess
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -39,10 +40,13 @@ def shop(binary: Path, server: Server, page: Path) -> None:
     web = [named(server, f"web-{number}") for number in (1, 2, 3)]
     importer, report = named(server, "importer"), named(server, "report")
     report.ask(b"RPUSH", b"scores", *(b"%d" % (n * 7919 % 30_011) for n in range(30_000)))
+    report.ask(b"SET", b"session", b"x", b"EX", b"600")
     with recording(binary, server, page):
         for step in range(120):
             if step == 60:
                 report.send([[b"SORT", b"scores", b"LIMIT", b"0", b"1"]])
+                # The picture is clearest if the others come while it runs. No check needs that.
+                time.sleep(0.002)
             for client in web:
                 client.send([[b"HINCRBYFLOAT", b"cart:%d" % step, b"total", b"0.1"]])
             batch = [[b"SET", b"item:%d" % n, b"x"] for n in range(32 if step % 4 == 0 else 0)]
@@ -53,19 +57,23 @@ def shop(binary: Path, server: Server, page: Path) -> None:
 
 
 def hostile(binary: Path, server: Server, page: Path) -> None:
-    """A client with markup for a name runs a slow script on a key of markup, among 40 others."""
+    """A client with markup for a name runs a slow script on a key of markup, below 40 others."""
+    others = [Connection(server.port) for _ in range(40)]
     client = named(server, HOSTILE_NAME)
     key = HOSTILE_KEY.encode()
     client.ask(b"RPUSH", key, *(b"%d" % (n * 7919 % 100_003) for n in range(100_000)))
     with recording(binary, server, page):
         client.ask(b"EVAL", b"return redis.call('SORT', KEYS[1], 'LIMIT', 0, 1)", b"1", key)
-        for number in range(40):
-            named(server, f"extra-{number}").close()
+        for other in others:
+            other.ask(b"PING")
+            other.close()
 
 
 def flood(binary: Path, server: Server, page: Path) -> None:
-    """More commands than the buffer holds."""
+    """One slow command, and then more commands than the buffer holds."""
+    sleeper = named(server, "sleeper")
     with recording(binary, server, page):
+        sleeper.ask(b"DEBUG", b"SLEEP", b"1")
         for _ in range(110):
             server.control.send([[b"PING"]] * 1000)
             for _ in range(1000):

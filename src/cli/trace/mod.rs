@@ -30,7 +30,10 @@ pub fn main(arguments: &[OsString]) -> Result<(), String> {
     fs::write(&options.output, page(&json)).map_err(cannot_write)?;
     super::print(&match dropped {
         0 => format!("Wrote {path}: {recorded} events."),
-        _ => format!("Wrote {path}: the first {recorded} events. {dropped} more were dropped."),
+        _ => format!(
+            "Wrote {path}: {recorded} events, from the latest stretch and the slowest turns. \
+             {dropped} more were dropped."
+        ),
     })
 }
 
@@ -64,10 +67,13 @@ fn totals(json: &str) -> Option<(u64, u64)> {
     Some((recorded.parse().ok()?, dropped.parse().ok()?))
 }
 
+/// Turns the reply of DEV.TRACE STOP into a web page that needs no other file.
 pub(super) fn page(json: &str) -> String {
     let script = concat!(
         include_str!("page/model.js"),
+        include_str!("page/drawing.js"),
         include_str!("page/timeline.js"),
+        include_str!("page/stepper.js"),
         include_str!("page/report.js"),
     );
     // Only `<` can end a script element. JSON has it only in strings, where it may be escaped.

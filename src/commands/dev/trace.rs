@@ -31,9 +31,5 @@ fn start(engine: &mut Engine, _: &mut Args) -> Result {
 
 fn stop(engine: &mut Engine, _: &mut Args) -> Result {
     engine.check_dev_commands()?;
-    let Some(json) = engine.stop_trace() else {
-        return Err(err!("ERR no trace is being recorded: DEV.TRACE START begins one"));
-    };
-    engine.cx.reply.bulk(json);
-    Ok(())
+    engine.stop_trace()
 }

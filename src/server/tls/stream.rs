@@ -20,11 +20,19 @@ pub struct TlsStream {
 struct Socket {
     stream: TcpStream,
     was_short: bool,
+    has_timestamps: bool,
+    /// When the bytes of the last read arrived.
+    timestamp: Option<i64>,
 }
 
 impl Read for Socket {
     fn read(&mut self, space: &mut [u8]) -> io::Result<usize> {
-        let count = self.stream.read(space)?;
+        let (count, timestamp) = if self.has_timestamps {
+            self.stream.read_with_timestamp(space)?
+        } else {
+            (self.stream.read(space)?, None)
+        };
+        self.timestamp = timestamp;
         self.was_short = count < space.len();
         Ok(count)
     }
@@ -32,7 +40,8 @@ impl Read for Socket {
 
 impl TlsStream {
     pub fn new(stream: TcpStream, session: Connection) -> Self {
-        Self { socket: Socket { stream, was_short: false }, session, has_ended: false }
+        let socket = Socket { stream, was_short: false, has_timestamps: false, timestamp: None };
+        Self { socket, session, has_ended: false }
     }
 
     /// Reads once from the socket, and decrypts the whole records. Says whether it had any input.
@@ -113,6 +122,15 @@ impl Transport for TlsStream {
 
     fn has_output(&self) -> bool {
         self.session.wants_write()
+    }
+
+    fn set_timestamps(&mut self, is_enabled: bool) {
+        self.socket.has_timestamps = is_enabled;
+        self.socket.stream.set_timestamps(is_enabled);
+    }
+
+    fn read_with_timestamp(&mut self, space: &mut [u8]) -> io::Result<(usize, Option<i64>)> {
+        Ok((self.read(space)?, self.socket.timestamp))
     }
 
     fn certified_name(&self) -> Option<Vec<u8>> {

@@ -1,4 +1,4 @@
-// Fills in the page. Keys and names come from clients, so they only ever become text nodes.
+// Fills in the page.
 
 const PHASES = {
   poll: "poll: waiting for work",
@@ -6,87 +6,107 @@ const PHASES = {
   command: "commands",
   timers: "timers and files",
   write: "write",
-  other: "parsing, accepting, tracing",
 };
 
-function element(tag, properties, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
-}
-
-function swatch(colour, label, shape = "") {
-  const style = `background: var(--${colour}); ${shape}`;
-  return element("span", {}, element("span", { className: "swatch", style }), label);
-}
-
-function bar(colour, share) {
-  return element("div", { className: "bar", style: `background: var(--${colour}); width: ${share * 100}%` });
-}
-
-function fillTable(id, rows) {
-  const table = byId(id);
-  const cell = (content, column) => element("td", { className: table.rows[0].cells[column].className }, content);
-  table.tBodies[0].append(...rows.map((cells) => element("tr", {}, ...cells.map(cell))));
-}
-
+/** @param {Model} model */
 function report(model) {
-  const length = model.end - model.start;
-  const percent = (time) => `${((100 * time) / length).toFixed(1)}%`;
-  byId("summary").textContent = [
-    formatTime(length),
-    formatCount(model.turns.length, "turn"),
-    formatCount(sum(model.clients, (client) => client.commands), "command"),
-    formatCount(model.clients.length, "client"),
-    `busy ${percent(length - model.phases.poll)} of the time`,
-  ].join(" · ");
-  byId("dropped").hidden = !model.dropped;
-  byId("dropped").textContent =
-    `The buffer filled after ${formatTime(length)}, so ${formatCount(model.dropped, "later event")} had to be dropped.`;
-
   const timeline = new Timeline(model);
-  const showSlowest = () => model.slowest.length && timeline.focusOn(model.slowest[0]);
-  byId("show-slowest").onclick = showSlowest;
-  showSlowest();
+  new Stepper(model, timeline);
+  byId("show-slowest").onclick = () => timeline.choose(model.slowest[0]);
+  timeline.choose(model.slowest[0]);
+  byId("stepper").hidden = !model.turns.length;
   byId("legend").append(
-    ...["poll", "read", "command", "timers", "write"].map((phase) => swatch(phase, phase)),
-    swatch("other", "read, but not yet answered", "height: 2px; width: 18px; vertical-align: middle"),
-    swatch("slow", `command or timers of ${formatTime(SLOW)} or more: everyone waits`),
+    ...Object.keys(PHASES).map((phase) => swatch(phase, phase)),
+    swatch("slow", `${formatTime(SLOW)} or more: everyone waits`),
+    swatch("kernel", "waits in the kernel", "line"),
+    swatch("queue", "for its turn", "line"),
+    swatch("unsent", "to be written", "line"),
   );
+  reportTotals(model);
+  reportPipelines(model);
+  reportSlowest(model, timeline);
+  reportWaits(model, timeline);
+}
 
-  fillTable("phases", Object.entries(PHASES).map(([phase, label]) => {
-    const time = model.phases[phase];
-    return [swatch(phase, label), formatTime(time), percent(time), bar(phase, time / length)];
-  }));
+/** @param {Model} model */
+function reportTotals({ start, end, latest, spans, turnCount, clients, dropped, gaps }) {
+  const length = latest.end - latest.start;
+  const percent = (/** @type {number} */ time) => `${((100 * time) / length).toFixed(1)}%`;
+  const phases = Object.entries(PHASES).map(([phase, label]) => {
+    const own = spans.filter((span) => span.phase === phase && span.start >= latest.start);
+    const time = sum(own, (span) => span.time - sum(span.inside, (inner) => inner.time));
+    return { phase, label, time, median: own.length ? formatTime(medianTime(own)) : "" };
+  });
+  const rest = Math.max(0, length - sum(phases, (phase) => phase.time));
+  phases.push({ phase: "other", label: "parsing, accepting, tracing", time: rest, median: "" });
+  fillTable("phases", phases.map(({ phase, label, time, median }) =>
+    [swatch(phase, label), formatTime(time), percent(time), median, bar(phase, time / length)]));
 
-  const busiest = model.clients.filter((client) => client.commands && client.reads)
-    .sort((a, b) => b.commands - a.commands).slice(0, 8);
-  const cost = (client) => client.socketTime / client.commands;
-  fillTable("clients", busiest.map((client) => [
-    client.name,
-    formatCount(client.commands),
-    (client.commands / client.reads).toFixed(1),
-    formatTime(cost(client)),
-    bar("write", cost(client) / cost(greatest(busiest, cost))),
-  ]));
+  byId("summary").textContent = [
+    formatTime(end - start),
+    formatCount(turnCount, "turn"),
+    formatCount(spans.filter(isRequest).length, "command") + (dropped ? " kept" : ""),
+    formatCount(clients.length, "client"),
+    `busy ${percent(length - phases[0].time)} of the ${gaps.length ? "latest stretch" : "time"}`,
+  ].join(" · ");
+  byId("show-latest").hidden = !gaps.length;
+  byId("dropped").hidden = !dropped;
+  byId("dropped").textContent = `The buffer filled, so ${formatCount(dropped, "event")} had to be dropped. ` +
+    `The page has the latest ${formatTime(length)}, which its totals cover, and the slowest turns before that.`;
+}
 
+/** @param {Model} model */
+function reportPipelines({ clients, latest }) {
+  const busiest = clients.map(({ name, spans }) => {
+    const recent = spans.filter((span) => span.start >= latest.start);
+    const [reads, writes] = ["read", "write"].map((phase) => recent.filter((span) => span.phase === phase));
+    const commands = recent.filter(isRequest).length;
+    const cost = (medianTime(reads) * reads.length + medianTime(writes) * writes.length) / commands;
+    return { name, commands, reads: reads.length, cost };
+  }).filter((client) => client.commands && client.reads).sort((a, b) => b.commands - a.commands).slice(0, 8);
+  const highest = Math.max(...busiest.map((client) => client.cost));
+  fillTable("clients", busiest.map(({ name, commands, reads, cost }) =>
+    [name, formatCount(commands), (commands / reads).toFixed(1), formatTime(cost), bar("write", cost / highest)]));
+}
+
+/** @type {(label: string, show: () => void) => HTMLElement} */
+const linkToTimeline = (label, show) => {
+  const onclick = () => {
+    show();
+    byId("overview").scrollIntoView({ block: "nearest" });
+  };
+  return element("button", { onclick }, label);
+};
+
+/** @type {(model: Model, timeline: Timeline) => void} */
+const reportSlowest = (model, timeline) => {
   fillTable("slowest", model.slowest.map((turn) => {
-    const culprit = blame(turn);
-    const onclick = () => {
-      timeline.focusOn(turn);
-      byId("overview").scrollIntoView({ block: "nearest" });
-    };
+    const culprit = blameTurn(turn);
     return [
-      element("button", { onclick }, turn.name),
+      linkToTimeline(turn.name, () => timeline.choose(turn)),
       formatTime(turn.start),
       formatTime(turn.time),
       formatCount(turn.commands),
       swatch(isSlow(culprit) ? "slow" : culprit.phase, culprit.name),
       culprit.key ?? "",
-      culprit.lane.name,
+      culprit.lane?.name ?? "",
       formatTime(culprit.time),
     ];
   }));
-}
+};
 
-report(buildModel(JSON.parse(byId("trace").textContent)));
+/** @type {(model: Model, timeline: Timeline) => void} */
+const reportWaits = (model, timeline) => {
+  const longest = model.clients.filter((lane) => lane.requests.length)
+    .map((lane) => greatest(lane.requests, waitOf)).sort((a, b) => waitOf(b) - waitOf(a)).slice(0, 8);
+  byId("waiting").hidden = !longest.length;
+  fillTable("waits", longest.map((request) => [
+    linkToTimeline(request.span.name, () => timeline.choose(request.span, request)),
+    request.span.args.key ?? "",
+    request.span.lane.name,
+    ...formatParts(request),
+    formatTime(request.end - request.start),
+  ]));
+};
+
+report(buildModel(JSON.parse(byId("trace").textContent ?? "")));

@@ -19,6 +19,7 @@ const ACTIVE_MS: i64 = 512;
 enum Shown {
     ByDefault,
     InAll,
+    WhileTiming,
     Never,
 }
 
@@ -39,6 +40,7 @@ const SECTIONS: &[Section] = &[
     ("Commandstats", Shown::InAll, activity::commandstats),
     ("Errorstats", Shown::ByDefault, activity::errorstats),
     ("Latencystats", Shown::InAll, activity::latencystats),
+    ("Timing", Shown::WhileTiming, Engine::write_timing_info),
     ("Cluster", Shown::ByDefault, |engine, out| {
         out.flag("cluster_enabled", engine.cx.config.cluster_enabled)
     }),
@@ -66,6 +68,7 @@ fn info(engine: &mut Engine, args: &mut Args) -> Result {
         let is_implied = match shown {
             Shown::ByDefault => all || defaults,
             Shown::InAll => all,
+            Shown::WhileTiming => (all || defaults) && engine.cx.config.request_timing,
             Shown::Never => false,
         };
         if is_implied || names(title) {
