@@ -29,6 +29,7 @@ Subcommands, each explained by 'redloop help SUBCOMMAND':
 Examples:
   redloop --port 7000 --save ''
   redloop --port auto --port-file port.txt
+  redloop --port 7000 --cluster-shards 3 --cluster-replicas 1
   redloop /etc/redis/redis.conf --loglevel verbose
   echo 'maxmemory 100mb' | redloop -";
 

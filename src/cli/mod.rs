@@ -15,6 +15,7 @@ mod output;
 mod port_file;
 mod run;
 mod serve;
+mod serve_cluster;
 #[cfg(feature = "tools")]
 mod shell;
 mod trace;

@@ -42,6 +42,9 @@ fn serve(mut config: Config, page_port: Option<u16>) -> Result<(), String> {
     allocator::refuse_huge_pages();
 
     let signals = ShutdownSignals::catch().map_err(|error| error.to_string())?;
+    if config.cluster_shards > 0 {
+        return super::serve_cluster::serve(config, signals);
+    }
     let signals = Rc::new(RefCell::new(signals));
     let hooks = Process { signals: signals.clone() };
     let any_port = config.port == ANY_PORT;

@@ -21,8 +21,8 @@ pub trait TimeSource {
 }
 
 /// How the time that data lives by relates to real time. Both count microseconds.
-#[derive(Clone, Copy)]
-enum Pace {
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Pace {
     Running { ahead_by: i64 },
     Frozen { at: i64 },
 }
@@ -115,6 +115,15 @@ impl Clock {
                 self.pace = Pace::Running { ahead_by: unix_us - self.real_us() }
             }
         }
+    }
+
+    pub fn pace(&self) -> Pace {
+        self.pace
+    }
+
+    /// Makes the clock agree with another on this machine, from now on.
+    pub fn set_pace(&mut self, pace: Pace) {
+        self.pace = pace;
     }
 
     /// Goes back to real time.

@@ -129,8 +129,11 @@ fn confirm(engine: &mut Engine, topic: Topic, action: &str, name: Option<&[u8]>)
 }
 
 fn publish(engine: &mut Engine, args: &mut Args, topic: Topic) -> Result {
-    let deliveries = engine.publish(topic, args.bytes()?, args.bytes()?);
-    engine.cx.propagation.send_to_replicas(engine.cx.db.selected(), args.all());
+    let (channel, message) = (args.bytes()?, args.bytes()?);
+    let deliveries = engine.publish(topic, channel, message);
+    if !engine.relay_message(topic, channel, message) {
+        engine.cx.propagation.send_to_replicas(engine.cx.db.selected(), args.all());
+    }
     engine.cx.reply.integer(deliveries);
     Ok(())
 }

@@ -49,10 +49,6 @@ fn exec(engine: &mut Engine, _: &mut Args) -> Result {
     let (queue, spoiled) = (std::mem::take(&mut transaction.queue), transaction.spoiled);
     let watch_broken = engine.is_watch_broken();
     engine.unwatch(engine.client_key());
-    if let Err(error) = engine.check_queue_slots(&queue) {
-        engine.end_transaction();
-        return Err(error);
-    }
     if spoiled {
         engine.end_transaction();
         return Err(err!("EXECABORT Transaction discarded because of previous errors."));

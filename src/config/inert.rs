@@ -156,23 +156,17 @@ inert_settings! {
         "unixsocketgroup", Text, "", IMMUTABLE, HIDDEN;
     }
     "Cluster" {
-        "cluster-allow-pubsubshard-when-down", YesNo, "yes";
-        "cluster-allow-reads-when-down", YesNo, "no";
         "cluster-allow-replica-migration", YesNo, "yes";
         "cluster-announce-bus-port", PORT, "0";
-        "cluster-announce-hostname", Then(Text, host_name), "";
         "cluster-announce-human-nodename", Then(Text, node_name), "";
         "cluster-compatibility-sample-ratio", Int(0, 100), "0";
-        "cluster-config-file", Text, "nodes.conf", IMMUTABLE;
         "cluster-link-sendbuf-limit", AtLeast(0), "0";
         "cluster-migration-barrier", Int(0, INT), "1";
         "cluster-node-timeout", Int(0, LONG), "15000";
         "cluster-ping-interval", Int(0, LONG), "0", HIDDEN;
         "cluster-port", PORT, "0", IMMUTABLE;
-        "cluster-preferred-endpoint-type", OneOf(&["ip", "hostname", "unknown-endpoint"]), "ip";
         "cluster-replica-no-failover" | "cluster-slave-no-failover", YesNo, "no";
         "cluster-replica-validity-factor" | "cluster-slave-validity-factor", Int(0, INT), "10";
-        "cluster-require-full-coverage", YesNo, "yes";
         "cluster-slot-migration-handoff-max-lag-bytes", AtLeast(0), "1mb";
         "cluster-slot-migration-max-archived-tasks", Int(1, INT), "32", HIDDEN;
         "cluster-slot-migration-sync-buffer-drain-timeout", Int(0, LONG), "60000", HIDDEN;
@@ -184,11 +178,6 @@ inert_settings! {
         "tls-dh-params-file", Text, "";
         "max-new-tls-connections-per-cycle", Int(1, 1000), "1";
     }
-}
-
-fn host_name(name: String) -> Result<String, String> {
-    let valid = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-.".contains(&byte));
-    only_if(valid, name, "Hostnames may only contain alphanumeric characters, hyphens or dots")
 }
 
 fn node_name(name: String) -> Result<String, String> {

@@ -1,5 +1,6 @@
 //! Settings. One table gives each its field, names, type, default and summary.
 
+mod cluster;
 mod files;
 mod inert;
 pub mod kinds;

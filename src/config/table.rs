@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+use super::cluster::host_name;
 use super::kinds::Memory::{AnySize, AtLeast};
 use super::kinds::*;
 use super::modules::GroupValues;
@@ -65,15 +66,8 @@ macro_rules! settings {
 }
 
 impl Config {
-    /// Fits the other settings to `cluster-enabled`, once all have been read.
-    pub fn fit_to_cluster(&mut self) -> Result<(), String> {
-        if self.cluster_enabled {
-            if self.replicaof.is_some() {
-                return Err("replicaof directive not allowed in cluster mode".into());
-            }
-            self.databases = 1;
-        }
-        Ok(())
+    pub fn is_tls_only(&self) -> bool {
+        self.port == 0 && self.tls_port != 0
     }
 
     /// Refuses what only start-up can carry out.
@@ -173,6 +167,23 @@ settings! {
     shutdown_timeout: i64 = "shutdown-timeout", Int(0, INT), "10";
     /// Makes the server a cluster of one node that owns every slot.
     cluster_enabled: bool = "cluster-enabled", YesNo, "no", IMMUTABLE;
+    /// Starts a whole cluster with this many primaries, each on its own thread and port.
+    cluster_shards: i64 = "cluster-shards", Int(0, 128), "0", IMMUTABLE, HIDDEN;
+    /// How many replicas each of those primaries has.
+    cluster_replicas: i64 = "cluster-replicas", Int(0, 8), "0", IMMUTABLE, HIDDEN;
+    /// Takes the whole cluster down while any slot has no live primary.
+    cluster_require_full_coverage: bool = "cluster-require-full-coverage", YesNo, "yes";
+    /// Lets a node serve reads of its own slots while the cluster is down.
+    cluster_allow_reads_when_down: bool = "cluster-allow-reads-when-down", YesNo, "no";
+    /// Lets a node serve its own shard channels while the cluster is down.
+    cluster_allow_pubsubshard_when_down: bool = "cluster-allow-pubsubshard-when-down", YesNo, "yes";
+    /// The file that CLUSTER SAVECONFIG writes. Nothing reads it.
+    cluster_config_file: String = "cluster-config-file", Text, "nodes.conf", IMMUTABLE;
+    /// What redirections name a node by: `ip`, `hostname` or `unknown-endpoint`.
+    cluster_preferred_endpoint_type: &'static str = "cluster-preferred-endpoint-type",
+        OneOf(&["ip", "hostname", "unknown-endpoint"]), "ip";
+    /// The host name that the cluster gives clients.
+    cluster_announce_hostname: String = "cluster-announce-hostname", Then(Text, host_name), "";
     /// The address that the cluster gives clients. Empty means the one that each has reached.
     cluster_announce_ip: String = "cluster-announce-ip", Text, "";
     /// The port that the cluster gives clients. 0 means `port`.

@@ -41,15 +41,15 @@ impl Engine {
             return Err(err!("ERR Command not allowed inside a transaction"));
         }
         self.check_access(command, argv)?;
-        if self.cx.config.cluster_enabled {
-            self.check_cluster(command, argv)?;
-        }
 
-        let flags = if command.flags.contains(NESTS) {
+        let mut flags = if command.flags.contains(NESTS) {
             self.nested_flags(command, argv)
         } else {
             command.flags
         };
+        if self.cx.config.cluster_enabled {
+            flags = self.check_cluster(command, argv, flags)?;
+        }
         if self.client().follows_redirects {
             self.check_redirect(flags)?;
         }
@@ -159,6 +159,9 @@ impl Engine {
             return self.reject(command, error);
         }
         self.end_transaction();
+        if super::cluster::is_redirection(error) {
+            return self.reject(command, error);
+        }
         let cause = error.strip_prefix("ERR ").unwrap_or(error);
         self.reject(command, &format!("EXECABORT Transaction discarded because of: {cause}"));
     }

@@ -122,6 +122,8 @@ pub struct Client {
     pub no_touch: bool,
     /// It has sent READONLY.
     pub read_only: bool,
+    /// It has sent ASKING, so its next command may use a slot that is on its way here.
+    pub asking: bool,
     /// CLIENT CAPA redirect: a replica sends it to the primary.
     pub follows_redirects: bool,
     pub transaction: Option<Box<Transaction>>,
@@ -173,6 +175,7 @@ impl Client {
             no_evict: false,
             no_touch: false,
             read_only: false,
+            asking: false,
             follows_redirects: false,
             transaction: None,
             watch: Watch::default(),

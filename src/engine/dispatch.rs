@@ -21,6 +21,7 @@ impl Engine {
         self.client_mut().last_command = command.as_ref().ok().copied();
         let feed_cursor = self.diagnostics.feed.cursor();
         match command {
+            Ok(command) if self.cx.config.cluster_enabled => self.run_in_cluster(command, argv),
             Ok(command) => self.admit_and_run(command, argv),
             Err(error) => self.refuse_unknown(argv, &error.to_string()),
         }
@@ -58,7 +59,7 @@ impl Engine {
         self.dispatch(self.names.get(&argv[0]), argv);
     }
 
-    fn admit_and_run(&mut self, command: &'static Command, argv: Argv) {
+    pub(super) fn admit_and_run(&mut self, command: &'static Command, argv: Argv) {
         match self.admit(command, argv) {
             Err(error) => self.refuse(command, &error_text(&error, command, argv)),
             Ok(flags) if self.pause.covers(flags) && self.client().role != Role::Replica => {
@@ -70,6 +71,7 @@ impl Engine {
             {
                 self.enqueue(command, argv, flags);
             }
+            Ok(_) if self.broadcast(command, argv) => {}
             Ok(_) => self.call(command, argv),
         }
     }

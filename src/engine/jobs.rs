@@ -24,7 +24,8 @@ const STINT_BYTES: usize = 2 << 20;
 
 /// Jobs that write come before the append-only file's, and that one before any reply goes out. So a
 /// write that a client has heard of is already in the file.
-const JOBS: [Job; 20] = [
+const JOBS: [Job; 21] = [
+    super::cluster::MAILBOX,
     blocking::RETRIES,
     blocking::TIMEOUTS,
     pause::END,

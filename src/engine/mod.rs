@@ -106,6 +106,11 @@ pub trait Host {
 
     fn advise_allocator(&self, _: Advice) {}
 
+    /// Closes every listener, or opens again those that the settings name.
+    fn set_listening(&self, _: &Config, _listens: bool) -> std::result::Result<(), String> {
+        Ok(())
+    }
+
     /// Follows a change of the settings that concern sockets or the process.
     fn apply_config(&self, old: &Config, new: &Config) -> std::result::Result<(), String>;
 }
@@ -139,6 +144,8 @@ pub struct Engine {
     pub memory: memory::Memory,
     pub diagnostics: Diagnostics,
     pub dev: dev::Dev,
+    /// Set on a node of a cluster of several.
+    pub cluster: Option<Box<cluster::Member>>,
 
     host: Rc<dyn Host>,
     catalog: &'static Catalog,
@@ -200,6 +207,7 @@ impl Engine {
             memory: Default::default(),
             diagnostics: Default::default(),
             dev: Default::default(),
+            cluster: None,
             stopping: false,
             host,
             catalog,
@@ -289,6 +297,7 @@ impl Engine {
         self.cx.follow_config();
         self.update_journal();
         self.limit_tracked_keys();
+        self.announce_endpoint();
         self.plan_sweep();
         // They may be too wide for a new limit on the clients' memory.
         (self.spare_reader, self.spare_outputs) = Default::default();

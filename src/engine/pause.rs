@@ -73,9 +73,11 @@ impl Engine {
         }
     }
 
-    /// A failover or a shutdown holds writes too, while replicas catch up.
+    /// A failover, a shutdown or a slot's move holds writes too, while others catch up.
     pub(super) fn update_pause(&mut self) {
-        let handing_over = self.replication.is_failing_over() || self.shutdown.is_some();
+        let handing_over = self.replication.is_failing_over()
+            || self.shutdown.is_some()
+            || self.cluster.as_ref().is_some_and(|member| member.holds_writes());
         let by_command = self.pause.by_command.map(|(scope, _)| scope);
         self.pause.scope = by_command.max(handing_over.then_some(Scope::Writes));
         self.update_expiry();

@@ -43,6 +43,7 @@ impl Engine {
     /// Ends a suspended client's command with the reply that `answer` writes, and lets it go on.
     pub(super) fn resume(&mut self, key: ClientKey, answer: impl FnOnce(&mut Self)) {
         self.clients[key].suspended = false;
+        self.clients[key].asking = false;
         self.as_client(key, |engine| {
             let start = engine.cx.reply.mark();
             answer(engine);

@@ -59,6 +59,7 @@ impl Database {
         Self {
             // A copied value has no spare room, so it may be smaller.
             entry_bytes: entries.iter().map(Entry::heap_bytes).sum(),
+            slot_index: self.slot_index.as_ref().map(|it| Box::new(it.for_copies(entries.iter()))),
             entries,
             deadlines: self.deadlines.clone(),
             element_deadlines: self.element_deadlines.clone(),

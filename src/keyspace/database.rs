@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::deadlines::Deadlines;
 use super::entry::Entry;
+use super::hash_slots::SlotIndex;
 use super::sizes::Sizes;
 use super::snapshot::Walk;
 use crate::types::Dict;
@@ -19,12 +20,13 @@ pub struct Database {
     pub(super) sizes: Sizes,
     /// How many values need each RDB version past 12.
     pub(super) rdb_versions: BTreeMap<u8, usize>,
+    pub(super) slot_index: Option<Box<SlotIndex>>,
     /// Set while a snapshot has yet to finish with this database.
     pub(super) walk: Option<Walk>,
 }
 
 impl Database {
-    pub(super) fn new(seed: u64) -> Self {
+    pub(super) fn new(seed: u64, indexes_slots: bool) -> Self {
         Self {
             entries: Dict::new(seed),
             deadlines: Deadlines::default(),
@@ -33,6 +35,7 @@ impl Database {
             entry_bytes: 0,
             sizes: Sizes::default(),
             rdb_versions: BTreeMap::new(),
+            slot_index: indexes_slots.then(Box::default),
             walk: None,
         }
     }
@@ -77,7 +80,8 @@ impl Database {
     pub fn heap_bytes(&self) -> usize {
         let indexes = self.deadlines.heap_bytes()
             + self.element_deadlines.heap_bytes()
-            + self.message_deadlines.heap_bytes();
+            + self.message_deadlines.heap_bytes()
+            + self.slot_index_bytes();
         self.entry_bytes + self.entries.heap_bytes() + indexes
     }
 }

@@ -13,6 +13,7 @@ mod entry;
 mod eviction;
 mod expiry;
 mod forgetting;
+mod hash_slots;
 mod journal;
 mod large_values;
 mod observer;
@@ -31,6 +32,7 @@ pub use access::{AccessRecord, Usage};
 pub use database::Database;
 pub use entry::{Buffer, Entry};
 pub use expiry::Expiry;
+pub use hash_slots::{SLOT_COUNT, hash_tag, slot_of};
 pub use journal::{Cause, Change, ChangeKind};
 pub use large_values::Parts;
 pub use observer::{Observer, Replacement};
@@ -104,7 +106,9 @@ pub struct Keyspace {
 impl Keyspace {
     pub fn new(config: &Config, seed: u64) -> Self {
         let mut rng = fastrand::Rng::with_seed(seed);
-        let databases: Vec<_> = (0..config.databases).map(|_| Database::new(rng.u64(..))).collect();
+        let databases: Vec<_> = (0..config.databases)
+            .map(|_| Database::new(rng.u64(..), config.cluster_enabled))
+            .collect();
         Self {
             census: census::Census::of(&databases),
             databases,
@@ -262,7 +266,8 @@ impl Keyspace {
     }
 
     fn replace_with_empty(&mut self, index: usize, in_background: bool) {
-        let empty = Database::new(self.rng.get_mut().u64(..));
+        let indexes_slots = self.databases[index].slot_index.is_some();
+        let empty = Database::new(self.rng.get_mut().u64(..), indexes_slots);
         let old = std::mem::replace(&mut self.databases[index], empty);
         self.note_for_census(index);
         self.changes += old.entries.len() as u64;

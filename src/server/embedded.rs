@@ -1,17 +1,15 @@
 //! A server on a thread of the caller's own process.
 
 use std::io;
-use std::net::{Ipv4Addr, SocketAddr};
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, mpsc};
+use std::net::SocketAddr;
+use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
-use mio::Waker;
 use tempfile::TempDir;
 
-use super::{EventLoop, Hooks};
-use crate::config::{ANY_PORT, Config};
-use crate::engine::Engine;
+use super::node_thread::{self, StopSwitch};
+use crate::config::Config;
+use crate::engine::cluster::{Conductor, Seat};
 use crate::modules;
 
 /// A private server on a free loopback port. It stops when this is dropped.
@@ -31,12 +29,12 @@ use crate::modules;
 /// ```
 #[derive(Debug)]
 pub struct Server {
-    address: SocketAddr,
+    /// One for each node, and never empty.
+    addresses: Vec<SocketAddr>,
     url: String,
-    should_stop: Arc<AtomicBool>,
-    waker: Arc<Waker>,
-    thread: Option<JoinHandle<()>>,
-    /// The folder is removed after the thread has ended.
+    pub(crate) stop_switch: Arc<StopSwitch>,
+    threads: Vec<JoinHandle<()>>,
+    /// The folder is removed after the threads have ended.
     _folder: Option<TempDir>,
 }
 
@@ -74,29 +72,69 @@ impl Server {
     pub(crate) fn launch(mut config: Config, keeps_dir: bool) -> io::Result<Self> {
         let folder = (!keeps_dir).then(|| move_to_temporary_folder(&mut config)).transpose()?;
         let credentials = credentials(&config.requirepass);
-        let scheme = if is_tls_only(&config) { "rediss" } else { "redis" };
-        let should_stop = Arc::new(AtomicBool::new(false));
-        let hooks = Embedder { should_stop: should_stop.clone() };
-        let (report, started) = mpsc::channel();
-        let thread = thread::Builder::new().name("redloop".into()).stack_size(STACK_BYTES);
-        let thread = thread.spawn(move || match open(config, hooks) {
-            Err(error) => drop(report.send(Err(error))),
-            Ok((event_loop, handles)) => {
-                if report.send(Ok(handles)).is_ok()
-                    && let Err(error) = event_loop.run()
-                {
-                    log::error!("The event loop failed: {error}");
-                }
-            }
-        })?;
-        let (address, waker) = started.recv().map_err(io::Error::other)??;
-        let url = format!("{scheme}://{credentials}{address}");
-        Ok(Self { address, url, should_stop, waker, thread: Some(thread), _folder: folder })
+        let scheme = if config.is_tls_only() { "rediss" } else { "redis" };
+        // From here on, an error drops the server and so stops whatever has started.
+        let mut server = Self {
+            addresses: Vec::new(),
+            url: String::new(),
+            stop_switch: Arc::default(),
+            threads: Vec::new(),
+            _folder: folder,
+        };
+        if config.cluster_shards == 0 {
+            server.start_nodes([(config, None)])?;
+        } else {
+            server.start_cluster(&config)?;
+        }
+        server.url = format!("{scheme}://{credentials}{}", server.address());
+        Ok(server)
     }
 
-    /// The address to connect to.
+    fn start_cluster(&mut self, config: &Config) -> io::Result<()> {
+        let (mut conductor, seats) = Conductor::new(config);
+        let seats = seats.into_iter().enumerate();
+        self.start_nodes(seats.map(|(index, seat)| (config.for_cluster_node(index), Some(seat))))?;
+        conductor.form().map_err(|error| {
+            let error = error.to_string();
+            io::Error::other(format!("No cluster: {}", error.trim_start_matches("ERR ")))
+        })?;
+        let thread = thread::Builder::new().name("redloop-conductor".into());
+        self.threads.push(thread.spawn(|| conductor.run())?);
+        Ok(())
+    }
+
+    /// They load their data side by side.
+    fn start_nodes(
+        &mut self,
+        nodes: impl IntoIterator<Item = (Config, Option<Seat>)>,
+    ) -> io::Result<()> {
+        let mut starting = Vec::new();
+        for (config, seat) in nodes {
+            let (thread, readiness) = node_thread::spawn(config, seat, self.stop_switch.clone())?;
+            self.threads.push(thread);
+            starting.push(readiness);
+        }
+        for readiness in starting {
+            self.addresses.push(readiness.recv().map_err(io::Error::other)??);
+        }
+        Ok(())
+    }
+
+    /// The address to connect to. In a cluster it is the first node's.
     pub fn address(&self) -> SocketAddr {
-        self.address
+        self.addresses[0]
+    }
+
+    /// The address of every node. Those that start as primaries come first.
+    ///
+    /// ```
+    /// let settings = [("cluster-shards", "3"), ("cluster-replicas", "1")];
+    /// let cluster = redloop::Server::start_with(&settings)?;
+    /// assert_eq!(cluster.addresses().len(), 6);
+    /// # Ok::<(), std::io::Error>(())
+    /// ```
+    pub fn addresses(&self) -> &[SocketAddr] {
+        &self.addresses
     }
 
     /// The `redis://` URL to give a client library, with the password if `requirepass` was set.
@@ -108,54 +146,12 @@ impl Server {
 
 impl Drop for Server {
     fn drop(&mut self) {
-        self.should_stop.store(true, Ordering::Release);
-        if self.waker.wake().is_ok()
-            && let Some(thread) = self.thread.take()
-        {
+        self.stop_switch.throw();
+        for thread in self.threads.drain(..) {
             // The thread has already reported a panic of its own.
             let _ = thread.join();
         }
     }
-}
-
-/// This is as much as a main thread has, since scripts recurse.
-const STACK_BYTES: usize = 8 << 20;
-
-/// Stops the loop when its [`Server`] is dropped.
-struct Embedder {
-    should_stop: Arc<AtomicBool>,
-}
-
-impl Hooks for Embedder {
-    fn on_wake(&self, engine: &mut Engine) {
-        // A drop can neither wait for replicas nor fail.
-        if self.should_stop.load(Ordering::Acquire) {
-            engine.force_shutdown();
-        }
-    }
-
-    fn apply_config(&self, _old: &Config, new: &Config) -> Result<(), String> {
-        new.check_live_change()
-    }
-}
-
-fn open(config: Config, hooks: Embedder) -> io::Result<(EventLoop, (SocketAddr, Arc<Waker>))> {
-    // A server with no TCP would have no address to give.
-    let any_port = matches!(config.port, 0 | ANY_PORT) && !is_tls_only(&config);
-    let mut event_loop =
-        EventLoop::new(config, any_port, Box::new(hooks)).map_err(io::Error::other)?;
-    event_loop.load().map_err(io::Error::other)?;
-    let address = event_loop.network().tcp_address().or(event_loop.network().tls_address());
-    let mut address = address.ok_or(io::ErrorKind::AddrNotAvailable)?;
-    if address.ip() == Ipv4Addr::UNSPECIFIED {
-        address.set_ip(Ipv4Addr::LOCALHOST.into());
-    }
-    let waker = event_loop.network().waker();
-    Ok((event_loop, (address, waker)))
-}
-
-fn is_tls_only(config: &Config) -> bool {
-    config.port == 0 && config.tls_port != 0
 }
 
 fn move_to_temporary_folder(config: &mut Config) -> io::Result<TempDir> {

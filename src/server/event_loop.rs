@@ -23,7 +23,7 @@ use crate::engine::{ClientKey, Engine};
 use crate::modules;
 
 pub struct EventLoop {
-    engine: Engine,
+    pub(super) engine: Engine,
     driver: Rc<Driver>,
 }
 

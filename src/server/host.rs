@@ -76,6 +76,17 @@ impl Host for Driver {
         Some(Box::new(move || drop(waker.wake())))
     }
 
+    fn set_listening(&self, config: &Config, listens: bool) -> Result<(), String> {
+        let mut network = self.network.borrow_mut();
+        network.close_listeners();
+        if !listens {
+            return Ok(());
+        }
+        network
+            .open_listeners(&mut config.clone(), false)
+            .inspect_err(|_| network.close_listeners())
+    }
+
     fn advise_allocator(&self, advice: Advice) {
         self.hooks.advise_allocator(advice);
     }

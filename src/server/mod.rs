@@ -11,6 +11,7 @@ mod host;
 mod listener;
 mod migrate;
 mod network;
+mod node_thread;
 mod poller;
 mod resolver;
 #[cfg(test)]

@@ -109,6 +109,10 @@ impl Network {
         Ok(())
     }
 
+    pub fn close_listeners(&mut self) {
+        self.listeners.clear();
+    }
+
     fn listen(&mut self, listeners: impl IntoIterator<Item = Listener>) -> Result<(), String> {
         for mut listener in listeners {
             let registered =

@@ -28,6 +28,8 @@ REDIS_PORT set, then stops the server and exits with the command's status.
 With --hold, which is for test harnesses, it runs no command. It prints those variables and an empty
 line, and serves until its standard input gives a line or closes.
 
+With --cluster-shards N it starts a whole cluster, and REDIS_CLUSTER_NODES lists each host:port.
+
 With --tls the port speaks TLS, with a certificate made for this run. REDIS_URL then starts with
 rediss://, and REDIS_CA_FILE names the certificate for clients to trust.
 
@@ -41,7 +43,7 @@ There is no log unless --loglevel or --logfile is given, and it never goes to st
 
 Examples:
   redloop run -- npm test
-  redloop run --cluster-enabled yes -- pytest";
+  redloop run --cluster-shards 3 --cluster-replicas 1 -- pytest";
 
 pub fn main(arguments: &[OsString]) -> Result<ExitCode, String> {
     if arguments.first().is_some_and(|first| first == "--help" || first == "-h") {

@@ -63,6 +63,10 @@ impl PrivateServer {
             ("REDIS_HOST", server.address().ip().to_string().into()),
             ("REDIS_PORT", config.port.to_string().into()),
         ];
+        if config.cluster_enabled {
+            let nodes: Vec<_> = server.addresses().iter().map(ToString::to_string).collect();
+            environment.push(("REDIS_CLUSTER_NODES", nodes.join(",").into()));
+        }
         if let Some(certificate) = &certificate {
             environment.push(("REDIS_CA_FILE", certificate.ca_file().into()));
         } else if !config.tls_ca_cert_file.is_empty() {

@@ -1,10 +1,10 @@
-//! The commands that move slots between nodes, as a node that has them all answers.
+//! Atomic slot migration: whole ranges of slots change hands in one step.
 
 use std::ops::RangeInclusive;
 
 use super::parse_slot;
 use crate::commands::prelude::*;
-use crate::engine::cluster::slot_of;
+use crate::engine::cluster::{Import, Layout, NodeIndex, slot_of};
 use crate::types::Item;
 
 pub fn migration(engine: &mut Engine, args: &mut Args) -> Result {
@@ -14,8 +14,7 @@ pub fn migration(engine: &mut Engine, args: &mut Args) -> Result {
         if !args.remaining().is_multiple_of(2) {
             return Err(Error::Arity);
         }
-        parse_ranges(args.rest())?;
-        return Err(err!("ERR this node is already the owner of the slot range"));
+        return import(engine, parse_ranges(args.rest())?);
     }
     if !matches!(&*action, b"STATUS" | b"CANCEL") {
         return Err(unknown());
@@ -25,12 +24,47 @@ pub fn migration(engine: &mut Engine, args: &mut Args) -> Result {
         (Some(b"ALL" | b"ID"), _) => return Err(Error::Arity),
         _ => return Err(unknown()),
     }
-    if &*action == b"STATUS" {
-        engine.cx.reply.array(0);
-    } else {
+    if &*action == b"CANCEL" {
+        // An import has ended by the time that anyone knows its id.
         engine.cx.reply.integer(0);
+        return Ok(());
     }
+    let ((layout, me), id) = (engine.cluster_layout(), args.optional());
+    let imports = engine.cluster.iter().flat_map(|member| member.imports.iter().rev());
+    let imports: Vec<_> = imports.filter(|it| id.is_none_or(|id| id == it.id.as_bytes())).collect();
+    engine.cx.reply.array(imports.len());
+    imports.into_iter().for_each(|import| write_import(&mut engine.cx.reply, import, &layout, me));
     Ok(())
+}
+
+fn import(engine: &mut Engine, ranges: Vec<RangeInclusive<u16>>) -> Result {
+    if engine.cluster.is_none() {
+        return Err(err!("ERR this node is already the owner of the slot range"));
+    }
+    let (_, me) = engine.cluster_layout();
+    engine.conduct_for_reply(move |conductor| {
+        let mut reply = Reply::default();
+        reply.bulk(conductor.import(ranges, me)?);
+        Ok(reply.unsent().to_vec())
+    })
+}
+
+fn write_import(reply: &mut Reply, import: &Import, layout: &Layout, me: NodeIndex) {
+    let ranges = import.ranges.iter().map(|range| format!("{}-{}", range.start(), range.end()));
+    reply.map(12);
+    reply.field("id").bulk(&import.id);
+    reply.field("slots").bulk(ranges.collect::<Vec<_>>().join(" "));
+    reply.field("source").bulk(&layout.nodes[import.source].id);
+    reply.field("dest").bulk(&layout.nodes[me].id);
+    reply.field("operation").bulk("import");
+    reply.field("state").bulk("completed");
+    reply.field("last_error").bulk("");
+    reply.field("retries").integer(0);
+    reply.field("create_time").integer(import.started_at);
+    reply.field("start_time").integer(import.started_at);
+    reply.field("end_time").integer(import.ended_at);
+    // The source holds its writes from the start to the end.
+    reply.field("write_pause_ms").integer(import.ended_at - import.started_at);
 }
 
 /// No client may trim a slot that the node serves. But the log of a node that gave slots away has
@@ -42,9 +76,13 @@ pub fn trim_slots(engine: &mut Engine, args: &mut Args) -> Result {
     if args.integer()?.checked_mul(2) != Some(args.remaining() as i64) {
         return Err(err!("ERR invalid number of ranges"));
     }
+    let (layout, me) = engine.cluster_layout();
     let (ranges, cx) = (parse_ranges(args.rest())?, &mut engine.cx);
-    if !cx.is_replaying() {
-        return Err(err!("ERR the slot {} is served by this node", ranges[0].start()));
+    let is_served = |slot: &u16| layout.owner(*slot) == Some(layout.nodes[me].shard);
+    if !cx.is_replaying()
+        && let Some(slot) = ranges.iter().cloned().flatten().find(is_served)
+    {
+        return Err(err!("ERR the slot {slot} is served by this node"));
     }
     let keys = cx.db.database().entries().iter().map(Item::key);
     let is_trimmed = |key: &&[u8]| {

@@ -3,8 +3,7 @@
 use super::parse_slot;
 use crate::commands::prelude::*;
 use crate::config::SlotMetrics;
-use crate::engine::cluster::{SLOT_COUNT, slot_of};
-use crate::types::Item;
+use crate::engine::cluster::SLOT_COUNT;
 
 const DEFAULT_LIMIT: usize = 16;
 
@@ -20,6 +19,8 @@ const METRICS: [(&str, SlotMetrics); 5] = [
 pub fn slot_stats(engine: &mut Engine, args: &mut Args) -> Result {
     let enabled = engine.cx.config.cluster_slot_stats;
     let shown: Vec<_> = (0..METRICS.len()).filter(|&it| enabled.contains(METRICS[it].1)).collect();
+    let (layout, me) = engine.cluster_layout();
+    let is_served = |slot: &u16| layout.owner(*slot) == Some(layout.nodes[me].shard);
     let (slots, figures): (Vec<u16>, _) = if args.remaining() == 3 && args.accept("SLOTSRANGE") {
         let (start, end) = (parse_slot(args.bytes()?)?, parse_slot(args.bytes()?)?);
         if start > end {
@@ -27,12 +28,12 @@ pub fn slot_stats(engine: &mut Engine, args: &mut Args) -> Result {
                 "ERR Start slot number {start} is greater than end slot number {end}"
             ));
         }
-        ((start..=end).collect(), figures(engine))
+        ((start..=end).filter(is_served).collect(), figures(engine))
     } else if args.accept("ORDERBY") {
         let metric = shown.iter().copied().find(|&it| args.accept(METRICS[it].0));
         let metric = metric.ok_or_else(|| err!("ERR Unrecognized sort metric for ORDERBY."))?;
         let ((limit, ascends), figures) = (parse_order(args)?, figures(engine));
-        let mut slots: Vec<_> = (0..SLOT_COUNT).collect();
+        let mut slots: Vec<_> = (0..SLOT_COUNT).filter(is_served).collect();
         let figure = |slot: &u16| figures[usize::from(*slot)][metric];
         slots.sort_by_key(|slot| if ascends { figure(slot) } else { u64::MAX - figure(slot) });
         slots.truncate(limit);
@@ -72,16 +73,15 @@ fn parse_order(args: &mut Args) -> Result<(usize, bool)> {
     Ok((limit.unwrap_or(DEFAULT_LIMIT), ascends.unwrap_or(false)))
 }
 
-/// By slot, in the order of [`METRICS`]. It walks every key, since there is no index by slot.
+/// By slot, in the order of [`METRICS`].
 fn figures(engine: &Engine) -> Vec<[u64; METRICS.len()]> {
     let mut figures = vec![[0; METRICS.len()]; SLOT_COUNT.into()];
     for (row, cost) in figures.iter_mut().zip(&engine.stats.slot_costs) {
         *row = [0, 0, cost.nanos / 1000, cost.bytes_in, cost.bytes_out];
     }
-    for entry in engine.cx.db.database().entries().iter() {
-        let [keys, bytes, ..] = &mut figures[usize::from(slot_of(entry.key()))];
-        *keys += 1;
-        *bytes += entry.heap_bytes() as u64;
+    for (slot, contents) in engine.cx.db.database().filled_slots() {
+        let [keys, bytes, ..] = &mut figures[usize::from(slot)];
+        (*keys, *bytes) = (contents.keys as u64, contents.bytes as u64);
     }
     figures
 }

@@ -2,6 +2,7 @@
 
 mod checkpoint;
 mod clock;
+mod cluster;
 mod fault;
 mod requests;
 mod trace;
@@ -19,6 +20,7 @@ pub fn family() -> Family {
         clock::command(),
         checkpoint::command(),
         fault::command(),
+        cluster::command(),
         Command::on_engine("dev.seed", 2, seed).flags(CONTROL).doc(
             SINCE,
             "seed",

@@ -60,6 +60,21 @@ impl Replication {
         self.upstream.is_some()
     }
 
+    pub fn is_link_up(&self) -> bool {
+        self.upstream.as_ref().is_some_and(upstream::Upstream::is_up)
+    }
+
+    /// Whether this is a replica that has a connection to its primary, in sync or not.
+    pub fn is_linking(&self) -> bool {
+        self.upstream.as_ref().is_some_and(|upstream| upstream.client().is_some())
+    }
+
+    /// How much of a snapshot has come from the primary, if one is coming.
+    pub fn snapshot_bytes_received(&self) -> usize {
+        let progress = self.upstream.as_ref().and_then(upstream::Upstream::transfer_progress);
+        progress.map_or(0, |(received, _)| received)
+    }
+
     pub fn is_failing_over(&self) -> bool {
         self.failover.is_some()
     }

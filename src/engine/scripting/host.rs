@@ -97,6 +97,9 @@ impl Engine {
         }
         self.check_access(command, argv)
             .map_err(|denial| err!("ERR ACL failure in script: {denial}"))?;
+        if self.cluster.is_some() {
+            self.check_script_route(command, argv)?;
+        }
         // Once a script has written, refusing it would leave it half done.
         let is_first_write = command.flags.contains(WRITE) && !self.scripting.has_written();
         let writable = if is_first_write { self.check_writable() } else { Ok(()) };

@@ -340,6 +340,10 @@ impl<'a> Slot<'a> {
         let database = &mut space.databases[space.selected];
         database.entry_bytes = database.entry_bytes + after.bytes - before.bytes;
         database.sizes.update(before.size, after.size);
+        if let Some(index) = &mut database.slot_index {
+            let (old, new) = (before.size.map(|_| before.bytes), after.size.map(|_| after.bytes));
+            index.update(self.key, database.entries.short_hash(self.key), old, new);
+        }
         if before.rdb_version != after.rdb_version {
             database.recount_rdb_version(before.rdb_version, after.rdb_version);
         }

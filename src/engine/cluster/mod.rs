@@ -1,27 +1,40 @@
-//! A cluster of one node that owns every slot.
+//! Cluster mode: a lone node that owns every slot, or several nodes in one process.
 //!
-//! Nothing is ever redirected. The point is to refuse what a real cluster would.
+//! A lone node redirects nothing, and only refuses what a real cluster would. Of several, each is an
+//! ordinary engine on its own thread. They have no bus and hold no elections: all read one
+//! [`Layout`], and a [`Conductor`] carries out whatever concerns more than one of them.
 
-use crc::{CRC_16_XMODEM, Crc};
+mod broadcast;
+mod conductor;
+mod layout;
+mod member;
+mod moves;
+mod roles;
+mod routing;
+mod shared;
 
-use super::command::flags::NOT_KEY;
+pub use conductor::Conductor;
+pub use layout::{Layout, NodeIndex, ShardIndex};
+pub(super) use member::MAILBOX;
+pub use member::{Member, Seat};
+pub use moves::{Extent, Import};
+pub(super) use routing::is_redirection;
+
+use super::command::flags::{Flags, NOT_KEY, WRITE};
 use super::hot_keys::Cost;
-use super::{Command, Engine, Result, err};
-use crate::resp::{Argv, Request};
+use super::{Command, Engine, Error, Result, err};
+use crate::keyspace::hash_tag;
+pub use crate::keyspace::{SLOT_COUNT, slot_of};
+use crate::resp::Argv;
 use crate::script::ScriptFlags;
 
-pub const SLOT_COUNT: u16 = 16384;
-
-static CHECKSUM: Crc<u16> = Crc::<u16>::new(&CRC_16_XMODEM);
-
-pub fn slot_of(key: &[u8]) -> u16 {
-    CHECKSUM.checksum(hash_tag(key).unwrap_or(key)) % SLOT_COUNT
+/// The answer to whatever would change the layout of a cluster of one.
+pub fn lone_node() -> Error {
+    err!("ERR redloop's cluster is always one node that owns every slot")
 }
 
-/// What lies between the first `{` and the next `}`, unless that is nothing.
-fn hash_tag(key: &[u8]) -> Option<&[u8]> {
-    let rest = &key[memchr::memchr(b'{', key)? + 1..];
-    Some(&rest[..memchr::memchr(b'}', rest)?]).filter(|tag| !tag.is_empty())
+fn needs_own_request() -> Error {
+    err!("ERR this command waits for other nodes, so it cannot run in a transaction or a script")
 }
 
 /// The slot of every key that fits a pattern, if they all have the same.
@@ -31,12 +44,16 @@ fn slot_of_pattern(pattern: &[u8]) -> Option<u16> {
     is_fixed.then(|| slot_of(pattern))
 }
 
-/// The slots of a request's keys and shard channels.
-fn slots(command: &Command, argv: Argv) -> impl Iterator<Item = u16> {
+/// A request's keys and shard channels.
+fn slotted_arguments<'a>(command: &Command, argv: Argv<'a>) -> impl Iterator<Item = &'a [u8]> {
     let keys = command.find_keys(argv).into_iter().map(|(index, _)| index);
     let channel_specs = command.key_specs.iter().filter(|spec| spec.flags.contains(NOT_KEY));
     let channels = channel_specs.filter_map(move |spec| spec.locate(argv)).flatten();
-    keys.chain(channels).map(move |index| slot_of(&argv[index]))
+    keys.chain(channels).filter_map(move |index| argv.get(index))
+}
+
+fn slots(command: &Command, argv: Argv) -> impl Iterator<Item = u16> {
+    slotted_arguments(command, argv).map(slot_of)
 }
 
 /// The one slot that they all are, if there are any.
@@ -75,13 +92,38 @@ impl ScriptSlots {
 }
 
 impl Engine {
-    /// Refuses what a real cluster would. Called only when `cluster-enabled` is on.
-    pub(super) fn check_cluster(&self, command: &'static Command, argv: Argv) -> Result {
-        if self.client().role.replays() {
-            Ok(())
-        } else {
-            common_slot(slots(command, argv)).map(drop)
+    /// Every request in cluster mode comes this way.
+    #[inline(never)]
+    pub(super) fn run_in_cluster(&mut self, command: &'static Command, argv: Argv) {
+        if let Some(member) = &mut self.cluster {
+            member.refresh();
         }
+        self.admit_and_run(command, argv);
+        // ASKING covers the next command until it ends, or the whole of a transaction.
+        let client = self.client_mut();
+        client.asking &=
+            command.name == "asking" || client.transaction.is_some() || client.is_waiting();
+    }
+
+    /// Refuses what a real cluster would, and gives the flags to judge the request by from here on.
+    pub(super) fn check_cluster(
+        &self,
+        command: &Command,
+        argv: Argv,
+        flags: Flags,
+    ) -> Result<Flags> {
+        if self.is_for_every_node(command, argv) {
+            self.check_dev_commands()?;
+            if self.client().transaction.is_some() {
+                return Err(needs_own_request());
+            }
+            // A replica takes it too, since it is the primaries that will write.
+            return Ok(flags - WRITE);
+        }
+        if !self.client().role.replays() {
+            self.check_route(command, argv, flags)?;
+        }
+        Ok(flags)
     }
 
     /// Counts a command's cost for CLUSTER SLOT-STATS.
@@ -93,15 +135,6 @@ impl Engine {
             self.stats.slot_costs.resize(SLOT_COUNT.into(), Cost::default());
             self.stats.slot_costs[usize::from(slot)].add(cost);
         }
-    }
-
-    /// A transaction's commands must all share a slot.
-    pub fn check_queue_slots(&self, queue: &[(&'static Command, Request)]) -> Result {
-        if !self.cx.config.cluster_enabled || self.client().role.replays() {
-            return Ok(());
-        }
-        let all = queue.iter().flat_map(|(command, request)| slots(command, request.argv()));
-        common_slot(all).map(drop)
     }
 
     /// SORT's `option` may read only keys in the slot of the `key` that it sorts.
