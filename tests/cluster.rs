@@ -1,5 +1,12 @@
-//! The one-node cluster. The replies are those of Redis 8.8 with every slot assigned to it.
+//! Cluster mode. Here is the lone node, whose replies are those of Redis 8.8 with every slot
+//! assigned to it. The modules test a cluster of several.
 
+#[path = "cluster/controls.rs"]
+mod controls;
+#[path = "cluster/fixture.rs"]
+mod fixture;
+#[path = "cluster/routing.rs"]
+mod routing;
 mod support;
 
 use redloop::Server;

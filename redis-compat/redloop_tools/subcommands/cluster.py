@@ -1,4 +1,4 @@
-"""Runs the cluster clients of redis-py and ioredis against a one-node cluster."""
+"""Runs the cluster clients of redis-py and ioredis against one node and against six."""
 
 import argparse
 import os
@@ -7,7 +7,14 @@ import subprocess
 from redloop_tools.binaries import COMPAT, redloop_binary
 from redloop_tools.clients import install
 
-PROGRAMS = ((install.PYTHON, "redis_py_cluster.py"), ("node", "ioredis_cluster.cjs"))
+LONE_NODE = ("--cluster-enabled", "yes")
+SIX_NODES = ("--cluster-shards", "3", "--cluster-replicas", "1")
+PROGRAMS = (
+    (LONE_NODE, install.PYTHON, "redis_py_cluster.py"),
+    (LONE_NODE, "node", "ioredis_cluster.cjs"),
+    (SIX_NODES, install.PYTHON, "redis_py_counters.py"),
+    (SIX_NODES, "node", "ioredis_counters.cjs"),
+)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -15,10 +22,10 @@ def run(arguments: argparse.Namespace) -> int:
     install.python_package("redis")
     install.node_package("ioredis")
     environment = {**os.environ, "NODE_PATH": str(install.NODE / "node_modules")}
-    for interpreter, name in PROGRAMS:
+    for settings, interpreter, name in PROGRAMS:
         program = COMPAT / "cluster" / name
         done = subprocess.run(
-            [binary, "run", "--cluster-enabled", "yes", "--", interpreter, program],
+            [binary, "run", *settings, "--", interpreter, program],
             env=environment,
             check=False,
         )

@@ -233,7 +233,7 @@ pub struct Coverage {
 
 impl Coverage {
     pub fn is_down(&self, config: &Config) -> bool {
-        let has_gap = self.live_slots < SLOT_COUNT.into();
+        let has_gap = self.live_slots < usize::from(SLOT_COUNT);
         let lacks_majority = self.live_shards <= self.shards / 2;
         self.is_forming || lacks_majority || has_gap && config.cluster_require_full_coverage
     }
