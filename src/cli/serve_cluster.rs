@@ -34,7 +34,7 @@ fn wait_for_end(cluster: &Server, mut signals: ShutdownSignals) -> io::Result<()
     // An event that is not yet polled is lost if its waker is dropped.
     let waker = Arc::new(Waker::new(poll.registry(), WAKE)?);
     cluster.stop_switch.connect(waker.clone());
-    signals.register(poll.registry(), WAKE)?;
+    signals.register(poll.registry(), WAKE, waker.clone())?;
     while !cluster.stop_switch.is_thrown() && signals.take_pending().is_empty() {
         match poll.poll(&mut events, None) {
             Err(error) if error.kind() == ErrorKind::Interrupted => {}
