@@ -18,7 +18,7 @@ fn a_killed_primary_is_replaced_and_comes_back_as_a_replica() {
         (1, "GET b", "-MOVED 3300 @3"),
         (3, "INCR b", ":2"),
     ]);
-    assert!(bystander.0.read().is_err() && cluster.clients[0].0.read().is_err());
+    assert_eq!([bystander.read(), cluster.clients[0].read()], ["(closed)"; 2]);
     assert!(TcpStream::connect(cluster.server.address()).is_err());
     let roles = cluster.roles(2);
     assert_eq!([&roles[0], &roles[3]], ["master,fail", "master 0-5460"]);
@@ -131,7 +131,7 @@ fn run_names_the_nodes_and_a_shutdown_ends_them_all() {
 
     let mut cluster = Cluster::start(&[]);
     cluster.clients[4].send("SHUTDOWN");
-    assert!(cluster.clients.iter_mut().all(|client| client.0.read().is_err()));
+    assert!(cluster.clients.iter_mut().all(|client| client.read() == "(closed)"));
 
     let mut process = folder.start(&["--cluster-shards", "1", "--save", ""]);
     process.client().send("SHUTDOWN");
