@@ -141,12 +141,12 @@ impl Engine {
     #[inline(always)]
     pub(super) fn time_request(&mut self, began: u64, pending_input: usize) {
         if self.client().in_flight.is_some() {
-            self.record_request(began, pending_input);
+            self.split_request_time(began, pending_input);
         }
     }
 
     #[inline(never)]
-    fn record_request(&mut self, began: u64, pending_input: usize) {
+    fn split_request_time(&mut self, began: u64, pending_input: usize) {
         let client = &mut self.clients[self.current];
         // A request that blocks has asked to wait. One that a pause holds is timed when it runs.
         let counts = self.cx.config.request_timing && !client.is_waiting();
