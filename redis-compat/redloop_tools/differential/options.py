@@ -24,13 +24,20 @@ def known_families() -> dict[str, Family]:
 def add_episode_options(
     parser: argparse.ArgumentParser, *, commands: int, only_mixable: bool
 ) -> None:
-    """With `only_mixable`, a family that runs alone is played only when it is named."""
+    """With `only_mixable`, a family that runs alone or needs the modules must be named."""
     known = known_families()
-    default = [name for name, family in known.items() if not (only_mixable and family.alone)]
+    mixable = [name for name, it in known.items() if not it.alone and it.peer != "modules"]
+    default = mixable if only_mixable else list(known)
     add = parser.add_argument
     add("--family", type=some_of(known), default=default, metavar="A,B", help=", ".join(known))
     add("--commands", type=positive, default=commands, help=f"how many (default: {commands})")
     add("--seed", type=int, default=random.randrange(10**6), help="default: a random one")
+
+
+def reference_for(names: Sequence[str]) -> str:
+    """The Redis that knows the commands of these families."""
+    needs_modules = any(known_families()[name].peer == "modules" for name in names)
+    return "modules" if needs_modules else "redis"
 
 
 def add_differences_option(parser: argparse.ArgumentParser) -> None:

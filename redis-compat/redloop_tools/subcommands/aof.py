@@ -21,6 +21,7 @@ from redloop_tools.differential.options import (
     add_differences_option,
     add_episode_options,
     random_episodes,
+    reference_for,
 )
 from redloop_tools.differential.player import Player
 from redloop_tools.server import Server
@@ -66,6 +67,7 @@ class Writer(Player):
 class Route:
     writer: Writer
     redloop: Path
+    reference: Path
     from_redis: bool
 
     def difference(self, episode: Episode) -> str | None:
@@ -74,7 +76,7 @@ class Route:
         if written is None:
             return f"# {events[-1].frames}"
         try:
-            by_redis = load(peer_binary("redis"), self.writer.files)
+            by_redis = load(self.reference, self.writer.files)
             by_redloop = load(self.redloop, self.writer.files)
         except OSError as error:
             return f"# A server failed while it loaded the files: {error}"
@@ -113,8 +115,9 @@ def run(arguments: argparse.Namespace) -> int:
     with ExitStack() as running:
         files = Path(running.enter_context(tempfile.TemporaryDirectory())) / "appendonlydir"
         routes: list[Route] = []
-        for binary in (redloop, peer_binary("redis")):
-            routes.append(Route(Writer(binary, files), redloop, from_redis=bool(routes)))
+        reference = peer_binary(reference_for(arguments.family))
+        for binary in (redloop, reference):
+            routes.append(Route(Writer(binary, files), redloop, reference, from_redis=bool(routes)))
             running.callback(routes[-1].writer.stop)
         while sent < arguments.commands and differences < arguments.differences:
             episode = next(source)

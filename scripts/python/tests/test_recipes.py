@@ -1,5 +1,7 @@
 """The recipes of docs/testing.md that use the typed controls."""
 
+# mypy: allow-untyped-defs, allow-untyped-calls, disable-error-code="import-not-found"
+
 import time
 from datetime import timedelta
 

@@ -131,7 +131,8 @@ family.add(lambda g: cmd("ACL", "DRYRUN", g.pick(*USERS), request(g)), weight=5)
 family.add(lambda g: cmd("ACL", "DRYRUN", g.pick(*USERS), subscription(g)))
 family.add(lambda g: cmd("AUTH", g.pick(*USERS), g.pick("p", "p", "q")).on(g.client()).intact(), 6)
 family.add(lambda g: cmd("RESET").on("d"))
-family.add(lambda g: cmd("ACL", g.word("USERS", "CAT", ["DELUSER", g.pick(*USERS, "default")])))
+# The peer has no modules, so its list of categories is shorter. A Rust test checks ours.
+family.add(lambda g: cmd("ACL", g.word("USERS", ["DELUSER", g.pick(*USERS, "default")])))
 family.add(lambda g: cmd("ACL", "GENPASS", g.maybe(g.integer(0, 5000))).shape())
 family.add(
     lambda g: cmd("ACL", "LOG", g.word(None, g.integer(), "RESET")).normalised(

@@ -101,7 +101,7 @@ def reserve_top_k(g: Draw) -> Steps:
 
 
 def letter(g: Draw) -> str:
-    return g.pick(*"abcdefghijklmnop")
+    return str(g.pick(*"abcdefghijklmnop"))
 
 
 family.add(lambda g: cmd("TOPK.ADD", key(g, "topk"), g.some(lambda: letter(g))).intact(), weight=3)

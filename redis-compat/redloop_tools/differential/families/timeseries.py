@@ -2,7 +2,8 @@
 
 The peer's module is older than Redis 8.8. It has no NaN, shows no default policy, and words the
 refusal of a duplicate differently, so every series here names a policy that takes duplicates.
-It keeps the labels of a series that RENAME replaces.
+It keeps the labels of a series that RENAME replaces, and loses samples once TS.ALTER has made the
+chunks smaller.
 It also crashes when a deletion empties a rule's open bucket, which is left to the unit tests.
 """
 
@@ -33,8 +34,9 @@ def labels(g: Draw) -> Word:
     return ["LABELS", g.options(*([name, g.pick(*"xyz")] for name in "abc"), p=0.7)]
 
 
-def options(g: Draw) -> Word:
-    sizes = ["CHUNK_SIZE", g.pick(48, 64, 128)], ["ENCODING", g.pick("compressed", "uncompressed")]
+def options(g: Draw, *, is_new: bool = True) -> Word:
+    size: Word = ["CHUNK_SIZE", g.pick(48, 64, 128)] if is_new else None
+    sizes = size, ["ENCODING", g.pick("compressed", "uncompressed")]
     rare = g.options(["RETENTION", g.between(0, 200)], ["IGNORE", g.between(0, 9), 5], p=0.15)
     return ["DUPLICATE_POLICY", g.pick(*POLICIES), g.options(*sizes, p=0.7), rare, labels(g)]
 
@@ -50,12 +52,12 @@ def info(name: str, *debug: Word) -> Step:
 
 def query(g: Draw, name: str) -> Word:
     start, end = g.word("-", time(g) // 2), g.word("+", 100 + time(g))
-    times = ["FILTER_BY_TS", g.some(lambda: time(g), 1, 100)]
-    count = ["COUNT", g.between(1, 9)]
+    times: Word = ["FILTER_BY_TS", g.some(lambda: time(g), 1, 100)]
+    count: Word = ["COUNT", g.between(1, 9)]
     filters = g.options(["FILTER_BY_VALUE", -9, g.between(0, 40)], count, p=0.2)
     if g.with_probability(0.3):
         return [start, end, filters, g.maybe(times, p=0.2)]
-    aggregation = [g.pick(*AGGREGATORS), g.between(1, 60)]
+    aggregation: list[Word] = [g.pick(*AGGREGATORS), g.between(1, 60)]
     stamp = g.maybe("BUCKETTIMESTAMP", g.pick("-", "+", "~", "mid"), p=0.2)
     # The peer miscounts the empty buckets beside one that is cut short at zero, or is restamped.
     # It can also overwrite a row when it fills a gap backwards, or with a weighted mean.
@@ -68,7 +70,9 @@ def query(g: Draw, name: str) -> Word:
 
 def matchers(g: Draw) -> Word:
     def matcher() -> str:
-        return g.pick(*"abc") + g.pick("=", "!=") + g.pick("x", "y", "", "(x,y)", "(z)", "()")
+        return (
+            g.pick("a", "b", "c") + g.pick("=", "!=") + g.pick("x", "y", "", "(x,y)", "(z)", "()")
+        )
 
     return [g.maybe(g.pick("a=x", "b=(x,y,z)"), p=0.9), g.some(matcher, 0, 2)]
 
@@ -80,7 +84,7 @@ def shown(g: Draw) -> Word:
 family.add(lambda g: cmd("TS.CREATE", key(g), options(g)).intact())
 family.add(lambda g: cmd("TS.ADD", key(g), time(g), value(g), options(g)).intact(), weight=3)
 family.add(lambda g: cmd("TS.MADD", g.some(lambda: [key(g), time(g), value(g)], 1, 30)).intact(), 4)
-family.add(lambda g: cmd("TS.ALTER", key(g), options(g)).intact())
+family.add(lambda g: cmd("TS.ALTER", key(g), options(g, is_new=False)).intact())
 family.add(lambda g: cmd("TS.GET", key(g)))
 family.add(lambda g: info(key(g), g.maybe("DEBUG")))
 family.add(lambda g: cmd("TS.DEL", key(g), start := time(g), start + g.between(0, 40)))

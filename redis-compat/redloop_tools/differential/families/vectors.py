@@ -7,8 +7,9 @@ import struct
 from redloop_tools.differential.api import Draw, Family, Steps, cmd
 from redloop_tools.wire import Aggregate, Reply, Word, items
 
-# Redis cannot COPY a vector set, and its DUMP holds a random graph.
-family = Family(alone=True)
+# Redis cannot COPY a vector set, and its DUMP holds a random graph. It also invalidates a tracked
+# set on a write that changes nothing.
+family = Family(alone=True, data=False)
 
 # What each kind of set asks of VADD, before the vector and after the element.
 KINDS: dict[str, tuple[Word, Word]] = {
