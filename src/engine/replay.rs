@@ -69,7 +69,10 @@ impl Engine {
         if self.scripting.is_running() {
             return;
         }
-        let is_about_data = matches!(error, Error::WrongType | Error::NoSuchKey | Error::Overflow)
+        // A module's command can change a value and then fail, and is logged all the same.
+        let is_partial_write = command.module.is_some() && matches!(error, Error::Other(_));
+        let is_about_data = is_partial_write
+            || matches!(error, Error::WrongType | Error::NoSuchKey | Error::Overflow)
             || ["NOGROUP ", "BUSYGROUP ", "BUSYKEY "].iter().any(|code| text.starts_with(code));
         let refusal = ReplayError::Refused(command.name, text);
         if is_about_data || self.misread.is_some() {

@@ -117,7 +117,12 @@ def is_excluded(step: Step, peer: str, is_primary: bool) -> bool:
         return False
     if is_primary:
         counts = {b"AGGREGATE", b"COUNT"}.issubset(words)
-        return counts or not (REDIS_ONLY | HEXADECIMAL | FIELD_TTLS).isdisjoint(words)
+        is_about_arrays = any(name.startswith(b"AR") for name in words[:1])
+        return (
+            counts
+            or is_about_arrays
+            or not (REDIS_ONLY | HEXADECIMAL | FIELD_TTLS).isdisjoint(words)
+        )
     # Valkey 9.1.0 runs such an HGETDEL and sends it on as it is. Redis and redloop refuse it.
     return words[:1] == [b"HGETDEL"] and words[2:3] != [b"FIELDS"]
 

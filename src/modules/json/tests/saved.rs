@@ -128,3 +128,15 @@ fn documents_outlast_a_restart_in_every_form() {
         check(&mut server.restart(), script);
     }
 }
+
+#[test]
+fn a_log_with_a_write_that_ended_in_an_error_loads() {
+    let mut server = TestServer::new(&[("appendonly", "yes")]);
+    server.run(r#"JSON.SET d $ '{"a":[1,2],"b":{"a":3}}'"#);
+    let log = server.engine.cx.config.dir.join("appendonlydir/appendonly.aof.1.incr.aof");
+    let failing = b"*3\r\n$11\r\nJSON.ARRPOP\r\n$1\r\nd\r\n$2\r\n.b\r\n";
+    std::fs::write(&log, [&std::fs::read(&log).unwrap()[..], failing].concat()).unwrap();
+    let mut server = server.restart();
+    assert_eq!(server.run("JSON.GET d .a"), "$5 [1,2]");
+    assert!(server.run("INFO stats").contains("unexpected_error_replies:1 "));
+}
