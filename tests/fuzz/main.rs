@@ -13,5 +13,7 @@ mod harness;
 mod json;
 mod mutate;
 mod parsers;
+#[cfg(feature = "search")]
+mod search;
 #[path = "../support/mod.rs"]
 mod support;

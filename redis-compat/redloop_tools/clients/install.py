@@ -19,6 +19,8 @@ INSTALLED = FOLDER / ".installed"
 REQUIREMENTS = FOLDER / "requirements.txt"
 
 PYTHON = INSTALLED / "python" / "bin" / "python"
+# The libraries that are built on search need much that the quick suites do not.
+SEARCH_PYTHON = INSTALLED / "search-python" / "bin" / "python"
 REDIS_PY_TESTS = INSTALLED / "redis-py"
 NODE = INSTALLED / "node"
 DEBIAN = INSTALLED / "debian"
@@ -64,30 +66,44 @@ def system_program(name: str, package: str) -> None:
         _apt_get("install", "--no-install-recommends", package)
 
 
-def python_package(name: str) -> str:
-    """Installs every Python package, and gives the version of this one."""
+def _python_environment(python: Path, requirements: Path) -> dict[str, str]:
+    """Installs every package of a list, and gives their versions."""
 
     def fill() -> None:
-        _run(sys.executable, "-m", "venv", PYTHON.parents[1])
-        _run(PYTHON, "-m", "pip", "install", "--no-deps", "--no-compile", "-r", REQUIREMENTS)
+        _run(sys.executable, "-m", "venv", python.parents[1])
+        _run(python, "-m", "pip", "install", "--no-deps", "--no-compile", "-r", requirements)
 
-    pins = REQUIREMENTS.read_text()
-    _fill(PYTHON.parents[1], pins, fill)
-    return dict(line.split("==") for line in pins.splitlines())[name]
+    pins = requirements.read_text()
+    _fill(python.parents[1], pins, fill)
+    return dict(line.split("==") for line in pins.splitlines())
+
+
+def python_package(name: str) -> str:
+    return _python_environment(PYTHON, REQUIREMENTS)[name]
+
+
+def _python_source(python: Path, folder: Path, name: str, version: str) -> str:
+    """Unpacks a package's source distribution, which has its tests, as `source` in the folder."""
+
+    def fill() -> None:
+        source = ["--no-deps", "--no-binary", name, f"{name}=={version}"]
+        _run(python, "-m", "pip", "download", *source, cwd=folder)
+        (download,) = folder.glob("*.tar.gz")
+        with tarfile.open(download) as archive:
+            archive.extractall(folder, filter="data")
+        (folder / download.name.removesuffix(".tar.gz")).rename(folder / "source")
+
+    _fill(folder, version, fill)
+    return version
 
 
 def redis_py_tests() -> str:
-    version = python_package("redis")
+    return _python_source(PYTHON, REDIS_PY_TESTS, "redis", python_package("redis"))
 
-    def fill() -> None:
-        source = ["--no-deps", "--no-binary", "redis", f"redis=={version}"]
-        _run(PYTHON, "-m", "pip", "download", *source, cwd=REDIS_PY_TESTS)
-        with tarfile.open(REDIS_PY_TESTS / f"redis-{version}.tar.gz") as archive:
-            archive.extractall(REDIS_PY_TESTS, filter="data")
-        (REDIS_PY_TESTS / f"redis-{version}").rename(REDIS_PY_TESTS / "source")
 
-    _fill(REDIS_PY_TESTS, version, fill)
-    return version
+def search_library_tests(name: str) -> str:
+    version = _python_environment(SEARCH_PYTHON, FOLDER / "search-requirements.txt")[name]
+    return _python_source(SEARCH_PYTHON, INSTALLED / name, name, version)
 
 
 def node_package(name: str) -> str:

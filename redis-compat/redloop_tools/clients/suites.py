@@ -22,6 +22,8 @@ class Suite:
     upstream: bool = False
     """Its tests are the software's own: they expect a replica, and some may fail on Redis too."""
     peer: str = "redis"
+    trusts_peer: bool = False
+    """A test that fails on the peer is excused, though the peer's modules are older than 8.8's."""
 
 
 REDIS_PY = [PYTHON, PROGRAMS / "python" / "redis_py_suite.py", install.REDIS_PY_TESTS / "source"]
@@ -30,6 +32,7 @@ REDIS_PY = [PYTHON, PROGRAMS / "python" / "redis_py_suite.py", install.REDIS_PY_
 MODULE_TESTS = {
     "bloom": "test_bloom.py",
     "json": "test_json.py",
+    "search": "test_search*.py",
     "timeseries": "test_timeseries.py",
     "vectors": "test_vsets.py",
 }
@@ -58,6 +61,34 @@ def _redis_py_module(module: str, protocol: int) -> Suite:
     )
 
 
+# The others need a model, a cloud service or a cluster.
+REDISVL_TESTS = (
+    *(
+        "aggregation",
+        "async_search_index",
+        "bulk_operations",
+        "field_modifier_ordering_integration",
+    ),
+    *("flow", "flow_async", "key_separator_handling", "multi_field_sorting_integration"),
+    *("multi_prefix", "query", "search_index", "search_results", "stopwords_integration"),
+    *("text_query_weights_integration", "unf_noindex_integration", "withsuffixtrie_integration"),
+)
+
+
+def _search_library(name: str, files: str) -> Suite:
+    program = PROGRAMS / "python" / "search_library_suite.py"
+    return Suite(
+        name,
+        f"{name}'s own tests",
+        partial(install.search_library_tests, name),
+        [install.SEARCH_PYTHON, program, install.INSTALLED / name / "source", files],
+        quick=False,
+        upstream=True,
+        peer="modules",
+        trusts_peer=True,
+    )
+
+
 def _python(name: str, title: str, version: Callable[[], str]) -> Suite:
     def install_with_python() -> str:
         install.python_package("redis")
@@ -76,6 +107,8 @@ SUITES = (
     _redis_py(2),
     _redis_py(3),
     *(_redis_py_module(module, protocol) for module in MODULE_TESTS for protocol in (2, 3)),
+    _search_library("redis-om", "tests_sync"),
+    _search_library("redisvl", " ".join(f"tests/integration/test_{it}.py" for it in REDISVL_TESTS)),
     _node("bullmq", "BullMQ", "bullmq"),
     _python("celery", "Celery", partial(install.python_package, "celery")),
     _python("rq", "RQ", partial(install.python_package, "rq")),

@@ -29,7 +29,8 @@ class Comparison:
     def failures(self) -> list[str]:
         """The checks that redloop should have passed and did not."""
         # The peer's modules are older than 8.8's, so a failure there excuses nothing.
-        are_all_due = not self.suite.upstream or self.suite.peer == "modules"
+        is_peer_behind = self.suite.peer == "modules" and not self.suite.trusts_peer
+        are_all_due = not self.suite.upstream or is_peer_behind
         due = [name for name, passed in self.on_redis.items() if passed or are_all_due]
         failed = [name for name in due if not self.on_redloop.get(name)]
         return failed + [FINISHED] * (FINISHED in self.on_redloop and FINISHED not in failed)

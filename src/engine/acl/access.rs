@@ -116,6 +116,11 @@ impl Engine {
         self.client().session.user.as_ref().is_none_or(|user| user.reads_key(key))
     }
 
+    /// Whether the current client may read every key that starts with the prefix.
+    pub fn may_read_keys_under(&self, prefix: &[u8]) -> bool {
+        self.client().session.user.as_ref().is_none_or(|user| user.reads_keys_under(prefix))
+    }
+
     fn check_rules(&mut self, command: &Command, argv: Argv) -> Verdict {
         let db = self.database_at_run();
         let session = &mut self.client_mut().session;

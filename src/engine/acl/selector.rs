@@ -86,6 +86,15 @@ impl Selector {
         self.keys.as_ref().is_none_or(|patterns| patterns.iter().any(covers))
     }
 
+    /// A pattern that ends in a star and matches the prefix also matches all that follows it.
+    pub(super) fn reads_keys_under(&self, prefix: &[u8]) -> bool {
+        let covers = |(pattern, rights): &(Vec<u8>, Rights)| {
+            let is_open_ended = pattern.ends_with(b"*") && !pattern.ends_with(b"\\*");
+            rights.contains(Rights::READ) && is_open_ended && glob::matches(pattern, prefix)
+        };
+        self.reads_every_key() || self.keys.iter().flatten().any(covers)
+    }
+
     pub(super) fn has_channels(&self) -> bool {
         self.channels.as_ref().is_none_or(|rules| !rules.is_empty())
     }

@@ -90,6 +90,10 @@ impl User {
         self.selectors().any(|each| each.reads_key(key))
     }
 
+    pub(super) fn reads_keys_under(&self, prefix: &[u8]) -> bool {
+        self.selectors().any(|each| each.reads_keys_under(prefix))
+    }
+
     pub(super) fn has_channels(&self) -> bool {
         self.selectors().any(Selector::has_channels)
     }

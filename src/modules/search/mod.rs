@@ -22,6 +22,8 @@ mod schema;
 mod settings;
 mod state;
 mod suggestions;
+#[cfg(test)]
+mod tests;
 mod text;
 mod upkeep;
 mod vector;

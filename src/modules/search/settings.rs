@@ -101,6 +101,8 @@ module_settings! {
         _yield_every: i64 = "search-indexer-yield-every-ops", Int(1, MOST_32), "1000";
         /// Has no effect: an index always follows expiry.
         _monitors_expiry: bool = "search-monitor-expiration", YesNo, "yes";
+        /// Has no effect: INFO always has the module's sections.
+        _info_on_zero: bool = "search-_info-on-zero-indexes", YesNo, "no";
         /// Has no effect: no feature is held back.
         _unstable: bool = "search-enable-unstable-features", YesNo, "no";
         /// Has no effect: extensions are not loaded.
@@ -161,11 +163,20 @@ pub const OLDER_NAMES: &[(&str, &str)] = &[
     ("ON_OOM", "search-on-oom"),
 ];
 
+/// Older names that have no setting and no effect, each with the value that Redis reports.
+pub const FIXED: [(&str, &str); 8] = [
+    ("GC_POLICY", "fork"),
+    ("MT_MODE", "MT_MODE_OFF"),
+    ("WORKER_THREADS", "0"),
+    ("PRIVILEGED_THREADS_NUM", "1"),
+    ("WORKERS_PRIORITY_BIAS_THRESHOLD", "1"),
+    ("FORK_GC_CLEAN_NUMERIC_EMPTY_NODES", "true"),
+    ("_FORK_GC_CLEAN_NUMERIC_EMPTY_NODES", "true"),
+    ("PARTITIONS", "AUTO"),
+];
+
 /// Arguments of `loadmodule` that stand alone.
-const SWITCHES: [&str; 2] = ["NOGC", "NO_MEM_POOLS"];
-/// Arguments of `loadmodule` that have a value and no setting.
-const IGNORED: [&str; 5] =
-    ["GC_POLICY", "MT_MODE", "WORKER_THREADS", "PRIVILEGED_THREADS_NUM", "PARTITIONS"];
+const SWITCHES: [&str; 3] = ["NOGC", "NO_MEM_POOLS", "FORK_GC_CLEAN_NUMERIC_EMPTY_NODES"];
 
 /// The older name as it is spelt in replies, and the setting's own.
 pub fn find_older(name: &[u8]) -> Option<(&'static str, &'static str)> {
@@ -202,7 +213,7 @@ pub fn read_arguments(config: &mut Config, words: &[Vec<u8>]) -> Result<(), Stri
         };
         match find_older(word) {
             Some((_, setting)) => set_older(config, setting, value)?,
-            None if IGNORED.contains(&name.as_str()) => {}
+            None if FIXED.iter().any(|(fixed, _)| *fixed == name) => {}
             None => return Err(format!("the search module has no argument {name}")),
         }
     }

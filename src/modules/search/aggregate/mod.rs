@@ -21,6 +21,7 @@ use self::output::Layout;
 use self::pipeline::{Fetch, Pipeline, Source, Surroundings};
 use self::plan::{Planner, SCORE};
 use self::steps::Steps;
+use super::commands::on_index;
 use super::commands::{check_expansion, parse_format};
 use super::execution::{Execution, Matches, Profile, find_all};
 use super::expression::{MATCHED_TERMS, Value};
@@ -30,24 +31,26 @@ use super::{Deadline, Search, Settings, errors, prepare};
 use crate::commands::prelude::*;
 
 pub fn commands() -> Vec<Command> {
-    let row = |name, arity, handler| {
-        Command::new(name, arity, handler).flags(READONLY).exact_acl(Category::READ)
-    };
+    let row = |command: Command| command.flags(READONLY).exact_acl(Category::READ);
     let cursor = vec![
-        row("FT.CURSOR|READ", -4, cursors::read).doc(
+        row(on_index!("FT.CURSOR|READ", -4, cursors::read)).doc(
             "1.1.0",
             "index cursor [COUNT count]",
             "Reads the next rows of an aggregation.",
         ),
-        row("FT.CURSOR|DEL", -4, cursors::delete).doc("1.1.0", "index cursor", "Closes a cursor."),
-        row("FT.CURSOR|GC", -4, cursors::collect).doc(
+        row(on_index!("FT.CURSOR|DEL", -4, cursors::delete)).doc(
+            "1.1.0",
+            "index cursor",
+            "Closes a cursor.",
+        ),
+        row(on_index!("FT.CURSOR|GC", -4, cursors::collect)).doc(
             "1.1.0",
             "index cursor",
             "Closes the cursors that have been idle for too long.",
         ),
     ];
     vec![
-        row("FT.AGGREGATE", -2, aggregate).doc(
+        row(on_index!("FT.AGGREGATE", -2, aggregate)).doc(
             "1.1.0",
             "index query [VERBATIM] [ADDSCORES] [LOAD count field [field ...]] \
              [GROUPBY count property [property ...] [REDUCE function count arg [arg ...] [AS name]]] \
@@ -56,7 +59,7 @@ pub fn commands() -> Vec<Command> {
              [TIMEOUT ms] [PARAMS count name value [name value ...]] [DIALECT dialect]",
             "Groups, sorts and transforms the documents that match a query.",
         ),
-        row("FT.HYBRID", -2, hybrid::hybrid).doc(
+        row(on_index!("FT.HYBRID", -2, hybrid::hybrid)).doc(
             "8.4.0",
             "index SEARCH query [SCORER scorer] VSIM field vector \
              [KNN count arg [arg ...] | RANGE count arg [arg ...]] [FILTER query] \
@@ -118,6 +121,9 @@ impl<'a> Request<'a> {
             return Err(errors::parse_args(
                 "FT.AGGREGATE does not support using WITHCOUNT and WITHCURSOR together",
             ));
+        }
+        if request.layout.is_expanded {
+            request.query.allow_expansion(settings);
         }
         Ok(request)
     }

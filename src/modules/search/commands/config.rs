@@ -1,8 +1,8 @@
 //! FT.CONFIG, which reads and writes the module's settings under their older names.
 
 use crate::commands::prelude::*;
-use crate::config::Traits;
-use crate::modules::search::settings::{self, OLDER_NAMES, UNLIMITED_RESULTS};
+use crate::config::{Config, Traits};
+use crate::modules::search::settings::{self, FIXED, OLDER_NAMES, UNLIMITED_RESULTS};
 use crate::modules::search::{arguments, errors};
 use crate::resp::Protocol;
 
@@ -28,49 +28,60 @@ fn config(engine: &mut Engine, args: &mut Args) -> Result {
 }
 
 fn get(cx: &mut Context, wanted: &[u8], describes: bool) {
-    let is_wanted =
-        |(name, _): &&(&str, &str)| wanted == b"*" || wanted.eq_ignore_ascii_case(name.as_bytes());
-    let names: Vec<_> = OLDER_NAMES.iter().filter(is_wanted).collect();
-    let is_nested = cx.reply.protocol() == Protocol::Resp3;
+    let settings = OLDER_NAMES.iter().map(|&(name, setting)| {
+        (name, format!("The same as the setting {setting}"), older_value(&cx.config, setting))
+    });
+    let fixed = FIXED.map(|(name, value)| (name, "Has no effect".into(), Some(value.into())));
+    let mut rows: Vec<_> = settings.chain(fixed).collect();
+    rows.retain(|(name, ..)| wanted == b"*" || wanted.eq_ignore_ascii_case(name.as_bytes()));
+    let (is_nested, reply) = (cx.reply.protocol() == Protocol::Resp3, &mut cx.reply);
     if is_nested {
-        cx.reply.map(names.len())
+        reply.map(rows.len())
     } else {
-        cx.reply.array(names.len())
+        reply.array(rows.len())
     }
-    for (name, setting) in names {
+    for (name, description, value) in rows {
         if !is_nested {
-            cx.reply.array(if describes { 5 } else { 2 });
+            reply.array(if describes { 5 } else { 2 });
         }
-        cx.reply.status(name);
+        reply.status(name);
         if describes {
             if is_nested {
-                cx.reply.map(2);
+                reply.map(2);
             }
-            cx.reply.status("Description");
-            cx.reply.status(format!("The same as the setting {setting}"));
-            cx.reply.status("Value");
+            ["Description", &description, "Value"].iter().for_each(|text| reply.status(text));
         }
-        let (_, row) = cx.config.find(setting.as_bytes()).expect("an older name has a setting");
-        let value = (row.get)(&cx.config);
-        let is_unlimited = settings::is_result_limit(setting)
-            && number::parse_i64(&value) == Some(UNLIMITED_RESULTS);
-        cx.reply.bulk_or_null(match &value[..] {
-            b"" => None,
-            b"yes" => Some(&b"true"[..]),
-            b"no" => Some(b"false"),
-            _ if is_unlimited => Some(b"unlimited"),
-            value => Some(value),
-        });
+        reply.bulk_or_null(value);
     }
 }
 
+fn older_value(config: &Config, setting: &str) -> Option<Vec<u8>> {
+    let (_, row) = config.find(setting.as_bytes()).expect("an older name has a setting");
+    let value = (row.get)(config);
+    let is_highest = number::parse_i64(&value) == Some(UNLIMITED_RESULTS);
+    match &value[..] {
+        b"" => None,
+        b"yes" => Some("true".into()),
+        b"no" => Some("false".into()),
+        _ if is_highest && settings::is_result_limit(setting) => Some("unlimited".into()),
+        _ => Some(value),
+    }
+}
+
+fn immutable() -> Error {
+    err!("SEARCH_OPTION_BAD Not modifiable at runtime")
+}
+
 fn set(engine: &mut Engine, name: &[u8], args: &mut Args) -> Result {
+    if FIXED.iter().any(|(fixed, _)| name.eq_ignore_ascii_case(fixed.as_bytes())) {
+        return Err(immutable());
+    }
     let (name, setting) =
         settings::find_older(name).ok_or_else(|| err!("SEARCH_OPTION_INVALID Invalid option"))?;
     let mut config = engine.cx.config.clone();
     let (_, row) = config.find(setting.as_bytes()).expect("an older name has a setting");
     if row.is(Traits::IMMUTABLE) {
-        return Err(err!("SEARCH_OPTION_BAD Not modifiable at runtime"));
+        return Err(immutable());
     }
     let value = args.optional().ok_or_else(|| errors::parse_args(arguments::MISSING))?;
     let is_numeric = number::parse_i64(row.default.as_bytes()).is_some();

@@ -1,8 +1,8 @@
 //! The commands that make, change, describe and drop indexes.
 
-use super::commit;
+use super::{commit, on_index};
 use crate::commands::prelude::*;
-use crate::engine::command::{EngineHandler, Handler};
+use crate::engine::command::EngineHandler;
 use crate::modules::search::index::Store;
 use crate::modules::search::schema::{self, Definition};
 use crate::modules::search::state::Slot;
@@ -19,16 +19,11 @@ const CREATE_SYNTAX: &str = "index [ON <HASH | JSON>] [PREFIX count prefix [pref
 const ALTER_SYNTAX: &str = "index [SKIPINITIALSCAN] SCHEMA ADD definition [definition ...]";
 
 pub fn commands() -> Vec<Command> {
-    let none = Category::empty();
-    let row = |name, arity, handler: Handler, flags| {
-        Command::new(name, arity, handler).flags(flags).exact_acl(none)
-    };
-    let creating = |name, handler: EngineHandler| {
-        Command::on_engine(name, -5, handler).flags(WRITE | DENYOOM).exact_acl(none)
-    };
-    let dropping = |name, handler| {
-        row(name, -2, handler, WRITE)
-            .exact_acl(Category::WRITE | Category::SLOW | Category::DANGEROUS)
+    let row = |command: Command, flags| command.flags(flags).exact_acl(Category::empty());
+    let creating =
+        |name, handler: EngineHandler| row(Command::on_engine(name, -5, handler), WRITE | DENYOOM);
+    let dropping = |command| {
+        row(command, WRITE).exact_acl(Category::WRITE | Category::SLOW | Category::DANGEROUS)
     };
     vec![
         creating("FT.CREATE", |engine, args| create(engine, args, false)).doc(
@@ -36,57 +31,46 @@ pub fn commands() -> Vec<Command> {
             CREATE_SYNTAX,
             "Creates an index over hashes or JSON documents.",
         ),
-        row("FT.ALTER", -5, |cx, args| alter(cx, args, false), WRITE | DENYOOM).doc(
+        row(on_index!("FT.ALTER", -5, |cx, args| alter(cx, args, false)), WRITE | DENYOOM).doc(
             "1.0.0",
             ALTER_SYNTAX,
             "Adds fields to an index.",
         ),
-        dropping("FT.DROPINDEX", |cx, args| drop_command(cx, args, "DD", false)).doc(
-            "2.0.0",
-            "index [DD]",
-            "Drops an index, and with DD its documents.",
-        ),
-        dropping("FT.DROP", |cx, args| drop_command(cx, args, "KEEPDOCS", false)).doc(
-            "1.0.0",
-            "index [KEEPDOCS]",
-            "Drops an index and its documents.",
-        ),
-        row("FT.ALIASADD", 3, |cx, args| add_alias(cx, args, false), WRITE | DENYOOM).doc(
-            "1.0.0",
-            "alias index",
-            "Gives an index another name.",
-        ),
-        row("FT.ALIASUPDATE", 3, update_alias, WRITE | DENYOOM).doc(
+        dropping(on_index!("FT.DROPINDEX", -2, |cx, args| drop_command(cx, args, "DD", false)))
+            .doc("2.0.0", "index [DD]", "Drops an index, and with DD its documents."),
+        dropping(on_index!("FT.DROP", -2, |cx, args| drop_command(cx, args, "KEEPDOCS", false)))
+            .doc("1.0.0", "index [KEEPDOCS]", "Drops an index and its documents."),
+        row(Command::new("FT.ALIASADD", 3, |cx, args| add_alias(cx, args, false)), WRITE | DENYOOM)
+            .doc("1.0.0", "alias index", "Gives an index another name."),
+        row(Command::new("FT.ALIASUPDATE", 3, update_alias), WRITE | DENYOOM).doc(
             "1.0.0",
             "alias index",
             "Points an alias at an index, whether or not it exists.",
         ),
-        row("FT.ALIASDEL", 2, |cx, args| delete_alias(cx, args, false), WRITE).doc(
+        row(Command::new("FT.ALIASDEL", 2, |cx, args| delete_alias(cx, args, false)), WRITE).doc(
             "1.0.0",
             "alias",
             "Removes an alias.",
         ),
-        row("FT.SYNUPDATE", -4, update_synonyms, WRITE | DENYOOM).doc(
+        row(on_index!("FT.SYNUPDATE", -4, update_synonyms), WRITE | DENYOOM).doc(
             "1.2.0",
             "index group [SKIPINITIALSCAN] word [word ...]",
             "Adds words to a group of synonyms.",
         ),
-        row("FT.SYNDUMP", 2, dump_synonyms, READONLY).doc(
+        row(on_index!("FT.SYNDUMP", 2, dump_synonyms), READONLY).doc(
             "1.2.0",
             "index",
             "Lists each word that has synonyms, with its groups.",
         ),
-        row("FT.INFO", -2, info, READONLY).doc(
+        row(on_index!("FT.INFO", -2, info), READONLY).doc(
             "1.0.0",
             "index",
             "Describes an index and its size.",
         ),
-        row("FT._LIST", -1, list, READONLY).exact_acl(Category::ADMIN | Category::SLOW).doc(
-            "2.0.0",
-            "",
-            "Lists the indexes.",
-        ),
-        row("FT.TAGVALS", 3, tag_values, READONLY)
+        row(Command::new("FT._LIST", -1, list), READONLY)
+            .exact_acl(Category::ADMIN | Category::SLOW)
+            .doc("2.0.0", "", "Lists the indexes."),
+        row(on_index!("FT.TAGVALS", 3, tag_values), READONLY)
             .exact_acl(Category::READ | Category::SLOW | Category::DANGEROUS)
             .doc("1.0.0", "index field", "Lists the tags of a field."),
         // Redis sends these to its replicas and its append-only file.
@@ -95,31 +79,22 @@ pub fn commands() -> Vec<Command> {
             CREATE_SYNTAX,
             "Creates an index unless it exists.",
         ),
-        row("FT._ALTERIFNX", -5, |cx, args| alter(cx, args, true), WRITE | DENYOOM).doc(
+        row(on_index!("FT._ALTERIFNX", -5, |cx, args| alter(cx, args, true)), WRITE | DENYOOM).doc(
             "2.0.0",
             ALTER_SYNTAX,
             "Adds fields to an index unless it has the first.",
         ),
-        dropping("FT._DROPINDEXIFX", |cx, args| drop_command(cx, args, "DD", true)).doc(
-            "2.0.0",
-            "index [DD]",
-            "Drops an index if it exists.",
-        ),
-        dropping("FT._DROPIFX", |cx, args| drop_command(cx, args, "KEEPDOCS", true)).doc(
-            "2.0.0",
-            "index [KEEPDOCS]",
-            "Drops an index and its documents if it exists.",
-        ),
-        row("FT._ALIASADDIFNX", 3, |cx, args| add_alias(cx, args, true), WRITE | DENYOOM).doc(
-            "2.0.0",
-            "alias index",
-            "Adds an alias unless it exists.",
-        ),
-        row("FT._ALIASDELIFX", 2, |cx, args| delete_alias(cx, args, true), WRITE).doc(
-            "2.0.0",
-            "alias",
-            "Removes an alias if it exists.",
-        ),
+        dropping(on_index!("FT._DROPINDEXIFX", -2, |cx, args| drop_command(cx, args, "DD", true)))
+            .doc("2.0.0", "index [DD]", "Drops an index if it exists."),
+        dropping(on_index!("FT._DROPIFX", -2, |cx, args| drop_command(cx, args, "KEEPDOCS", true)))
+            .doc("2.0.0", "index [KEEPDOCS]", "Drops an index and its documents if it exists."),
+        row(
+            Command::new("FT._ALIASADDIFNX", 3, |cx, args| add_alias(cx, args, true)),
+            WRITE | DENYOOM,
+        )
+        .doc("2.0.0", "alias index", "Adds an alias unless it exists."),
+        row(Command::new("FT._ALIASDELIFX", 2, |cx, args| delete_alias(cx, args, true)), WRITE)
+            .doc("2.0.0", "alias", "Removes an alias if it exists."),
     ]
 }
 

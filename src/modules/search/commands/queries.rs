@@ -2,9 +2,11 @@
 
 use std::time::Instant;
 
+use super::on_index;
 use super::search_options::SearchOptions;
 use crate::commands::prelude::*;
 use crate::modules::search::aggregate;
+use crate::modules::search::document::ALL_MATCHES_DIALECT;
 use crate::modules::search::execution::{Execution, Order, Profile};
 use crate::modules::search::index::Index;
 use crate::modules::search::query::QueryOptions;
@@ -17,9 +19,8 @@ use crate::resp::Protocol;
 const UNCOUNTED_DIALECT: u8 = 4;
 
 pub fn commands() -> Vec<Command> {
-    let row = |name, arity, handler| Command::new(name, arity, handler).flags(READONLY);
     vec![
-        row("FT.SEARCH", -2, search).exact_acl(Category::READ).doc(
+        on_index!("FT.SEARCH", -2, search).flags(READONLY).exact_acl(Category::READ).doc(
             "1.0.0",
             "index query [NOCONTENT] [VERBATIM] [NOSTOPWORDS] [WITHSCORES] [WITHPAYLOADS] \
              [WITHSORTKEYS] [FILTER field min max] [GEOFILTER field lon lat radius unit] \
@@ -32,17 +33,17 @@ pub fn commands() -> Vec<Command> {
              [PARAMS count name value [name value ...]] [DIALECT dialect]",
             "Finds the documents that match a query.",
         ),
-        row("FT.EXPLAIN", -3, explain).exact_acl(Category::empty()).doc(
+        on_index!("FT.EXPLAIN", -3, explain).flags(READONLY).exact_acl(Category::empty()).doc(
             "1.0.0",
             "index query [DIALECT dialect]",
             "Shows how a query is read.",
         ),
-        row("FT.EXPLAINCLI", -3, explain_in_lines).exact_acl(Category::empty()).doc(
+        on_index!("FT.EXPLAINCLI", -3, explain_in_lines).flags(READONLY).exact_acl(Category::empty()).doc(
             "1.0.0",
             "index query [DIALECT dialect]",
             "Shows how a query is read, a line at a time.",
         ),
-        row("FT.PROFILE", -5, profile).exact_acl(Category::READ).doc(
+        on_index!("FT.PROFILE", -5, profile).flags(READONLY).exact_acl(Category::READ).doc(
             "2.2.0",
             "index <SEARCH | AGGREGATE | HYBRID> [LIMITED] QUERY query [option ...]",
             "Runs a query, and reports what each part of it did.",
@@ -129,7 +130,7 @@ pub fn check_expansion(protocol: Protocol, index: &Index, query: &QueryOptions) 
     if index.definition.source != Source::Json {
         return Err(errors::bad_value("EXPAND format is only supported with JSON"));
     }
-    if query.dialect < 3 {
+    if query.dialect < ALL_MATCHES_DIALECT {
         return Err(errors::limit("EXPAND format requires dialect 3 or greater"));
     }
     Ok(())

@@ -1,6 +1,7 @@
 //! The options of FT.SEARCH.
 
 use crate::commands::prelude::*;
+
 use crate::modules::search::query::QueryOptions;
 use crate::modules::search::replies::{Layout, Marking, Returned, Summary, Tags};
 use crate::modules::search::{Settings, arguments, errors};
@@ -32,6 +33,9 @@ impl<'a> SearchOptions<'a> {
         }
         if options.layout.explains_scores && !options.layout.has_scores {
             return Err(errors::parse_args("EXPLAINSCORE must be accompanied with WITHSCORES"));
+        }
+        if options.layout.expands_json {
+            options.query.allow_expansion(settings);
         }
         Ok(options)
     }

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
+use super::on_index;
 use crate::commands::prelude::*;
 use crate::modules::search::index::{END, Index};
 use crate::modules::search::query::{self, Kind, Node, QueryOptions};
@@ -18,7 +19,7 @@ pub fn commands() -> Vec<Command> {
         Command::new(name, arity, handler).flags(flags).exact_acl(Category::empty())
     };
     vec![
-        row("FT.SPELLCHECK", -3, spell_check, READONLY).doc(
+        on_index!("FT.SPELLCHECK", -3, spell_check).flags(READONLY).exact_acl(Category::empty()).doc(
             "1.4.0",
             "index query [DISTANCE edits] [TERMS <INCLUDE | EXCLUDE> dictionary] [DIALECT dialect]",
             "Offers corrections for the words of a query that the index lacks.",

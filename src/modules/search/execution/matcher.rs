@@ -52,7 +52,8 @@ pub enum Listing {
     Keys,
     Shapes,
     Nearest,
-    VectorRange,
+    /// With the number of its distances, if it yields them.
+    VectorRange(Option<usize>),
 }
 
 pub struct TermMatcher<'a> {
@@ -184,6 +185,14 @@ impl<'a> Matcher<'a> {
             }
             _ => self.children().iter().filter(|child| child.at == self.at).for_each(visit),
         }
+    }
+
+    /// Whether the range query that yields these distances takes part in the current match.
+    pub fn yields(&self, number: usize) -> bool {
+        let mut is_found =
+            matches!(self.kind, Kind::Listed(_, Listing::VectorRange(Some(own))) if own == number);
+        self.for_each_match(|child| is_found |= child.yields(number));
+        is_found
     }
 
     /// The first document from `target` on. It may have been deleted.

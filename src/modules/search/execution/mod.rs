@@ -77,6 +77,23 @@ fn next_live(matcher: &mut Matcher, mut target: DocId, walk: &Walk) -> DocId {
     }
 }
 
+/// A document that another branch of a union found has no distance, even if it is within range.
+fn forget_unmatched(
+    distances: &mut HashMap<DocId, f64>,
+    number: usize,
+    root: &mut Matcher,
+    walk: &Walk,
+) {
+    let mut docs: Vec<_> = distances.keys().copied().collect();
+    docs.sort_unstable();
+    for doc in docs.into_iter().take_while(|_| !walk.deadline.has_passed()) {
+        if !(root.holds(doc, walk) && root.yields(number)) {
+            distances.remove(&doc);
+        }
+    }
+    root.rewind();
+}
+
 impl<'a> Execution<'a> {
     pub fn new(
         search: &Search,
@@ -91,7 +108,14 @@ impl<'a> Execution<'a> {
         let parsing_time = started.elapsed();
         index.dialects.set(index.dialects.get() | 1 << options.dialect);
         let mut planner = plan::Planner::new(index, options, &search.settings, &walk);
-        let root = planner.plan(&tree)?;
+        let mut root = planner.plan(&tree)?;
+        for &number in &planner.range_distances {
+            forget_unmatched(&mut planner.distances[number].1, number, &mut root, &walk);
+        }
+        // With some of a pattern's terms unknown, no result would be sure.
+        if planner.expansion_timed_out {
+            return Err(errors::timeout());
+        }
         let profile = Profile {
             parsing_time,
             planning_time: started.elapsed() - parsing_time,

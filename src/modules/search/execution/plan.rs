@@ -12,7 +12,7 @@ use crate::modules::search::query::{self, Node, QueryOptions, Reach, VectorQuery
 use crate::modules::search::schema::{ALL_FIELDS, Field, FieldKind, FieldMask};
 use crate::modules::search::text::fuzzy::{Extent, Neighbours};
 use crate::modules::search::text::pattern::{self, Pattern};
-use crate::modules::search::text::{is_derived, lowercase};
+use crate::modules::search::text::{lowercase, unescape};
 use crate::modules::search::vector::SearchOptions;
 use crate::modules::search::{Settings, errors};
 
@@ -28,7 +28,10 @@ pub struct Planner<'a, 'p> {
     allowed_fields: FieldMask,
     term_count: usize,
     pub distances: Distances,
+    /// Which of them come from range queries.
+    pub range_distances: Vec<usize>,
     pub hit_expansion_limit: bool,
+    pub expansion_timed_out: bool,
 }
 
 /// Where terms are looked up.
@@ -58,7 +61,9 @@ impl<'a, 'p> Planner<'a, 'p> {
             allowed_fields,
             term_count: 0,
             distances: Vec::new(),
+            range_distances: Vec::new(),
             hit_expansion_limit: false,
+            expansion_timed_out: false,
         }
     }
 
@@ -169,6 +174,7 @@ impl<'a, 'p> Planner<'a, 'p> {
         term.map_or_else(Matcher::nothing, |term| self.term(scope, term))
     }
 
+    /// As in Redis, a pattern or a fuzzy word may also match a stem, with its mark.
     fn pattern(&mut self, scope: Scope<'a>, shape: pattern::Shape, text: &[u8]) -> Matcher<'a> {
         let label = match shape {
             pattern::Shape::Wildcard => "WILDCARD",
@@ -178,7 +184,7 @@ impl<'a, 'p> Planner<'a, 'p> {
         let (pattern, deadline) = (Pattern::new(shape, text), &self.walk.deadline);
         let found = (scope.lexicon.starting_with(&pattern.prefix))
             .take_while(|_| !deadline.has_passed())
-            .filter(|(term, _)| (scope.is_tag || !is_derived(term)) && pattern.matches(term))
+            .filter(|(term, _)| pattern.matches(term))
             .take((self.settings.max_expansions as usize).saturating_add(1));
         let terms = found.map(|(_, id)| scope.lexicon.term(id)).collect();
         self.expansion(scope, terms, (label, text.to_vec()))
@@ -189,10 +195,8 @@ impl<'a, 'p> Planner<'a, 'p> {
             return Matcher::nothing();
         };
         let mut terms = Vec::new();
-        neighbours.walk(&scope.lexicon.in_order, &self.walk.deadline, |term, &id, _| {
-            if !is_derived(term) {
-                terms.push(scope.lexicon.term(id));
-            }
+        neighbours.walk(&scope.lexicon.in_order, &self.walk.deadline, |_, &id, _| {
+            terms.push(scope.lexicon.term(id));
             match terms.len() as i64 > self.settings.max_expansions {
                 true => ControlFlow::Break(()),
                 false => ControlFlow::Continue(()),
@@ -212,6 +216,7 @@ impl<'a, 'p> Planner<'a, 'p> {
             self.hit_expansion_limit = true;
             terms.pop();
         }
+        self.expansion_timed_out |= self.walk.deadline.was_reached();
         let children = terms.into_iter().map(|term| self.term(scope, term)).collect();
         Matcher::union(children, label, true)
     }
@@ -284,7 +289,9 @@ impl<'a, 'p> Planner<'a, 'p> {
                 (vectors.nearest(&query.blob, k, &options, among.as_deref())?, Listing::Nearest)
             }
             Reach::Radius(radius) => {
-                (vectors.within(&query.blob, radius, &options)?, Listing::VectorRange)
+                let number = query.yielded_name().map(|_| self.distances.len());
+                self.range_distances.extend(number);
+                (vectors.within(&query.blob, radius, &options)?, Listing::VectorRange(number))
             }
         };
         self.walk.deadline.has_passed_now();
@@ -314,7 +321,8 @@ impl<'a, 'p> Planner<'a, 'p> {
 /// The words of a tag are joined by single spaces.
 fn tag_text(tag: &Node) -> Vec<u8> {
     match &tag.kind {
-        query::Kind::Word(text, _) | query::Kind::Pattern(_, text) => text.clone(),
+        query::Kind::Word(text, _) => unescape(text),
+        query::Kind::Pattern(_, text) => text.clone(),
         _ => tag.children().iter().map(tag_text).collect::<Vec<_>>().join(&b' '),
     }
 }

@@ -63,7 +63,7 @@ impl Stage {
             },
             Kind::Listed(_, Listing::Keys) => ("ID-LIST", None),
             Kind::Listed(_, Listing::Shapes) => ("GEO-SHAPE", None),
-            Kind::Listed(_, Listing::VectorRange) => ("METRIC - VECTOR DISTANCE", None),
+            Kind::Listed(_, Listing::VectorRange(_)) => ("METRIC - VECTOR DISTANCE", None),
             Kind::Listed(_, Listing::Nearest) | Kind::Nearest(..) => ("VECTOR", None),
         };
         let reads_index = matches!(matcher.kind, Kind::Term(_) | Kind::Range(_) | Kind::Missing(_));

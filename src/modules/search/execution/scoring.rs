@@ -181,7 +181,7 @@ impl<'a> Scoring<'a> {
             }
             Kind::Optional(_) => (0.0, 1, false),
             Kind::Range(_) => (1.0, 1, false),
-            Kind::Everything | Kind::Missing(_) => (matcher.weight, 1, true),
+            Kind::Everything => (matcher.weight, 1, true),
             Kind::Listed(_, Listing::Shapes) => (1.0, 0, false),
             _ => (matcher.weight, 0, false),
         };

@@ -14,6 +14,7 @@ use crate::types::{Dict, Record, allocated, btree_bytes};
 pub type TermId = u32;
 
 const RC_HEADER_BYTES: usize = 16;
+const SLOT_BYTES: usize = 16;
 
 pub struct Term {
     pub text: Rc<[u8]>,
@@ -32,7 +33,8 @@ enum Stem {
 }
 
 pub struct Lexicon {
-    terms: Slab<Term>,
+    /// A term keeps its number, so the slab has holes. With boxes they take little.
+    terms: Slab<Box<Term>>,
     /// Finds a term in constant time, and grows without a pause.
     by_hash: Dict<Record>,
     pub in_order: BTreeMap<Rc<[u8]>, TermId>,
@@ -69,7 +71,7 @@ fn id_in(record: &Record) -> TermId {
 }
 
 fn text_bytes(text: &[u8], record: &Record) -> usize {
-    allocated(RC_HEADER_BYTES + text.len()) + record.heap_bytes()
+    allocated(RC_HEADER_BYTES + text.len()) + record.heap_bytes() + allocated(size_of::<Term>())
 }
 
 impl Lexicon {
@@ -80,10 +82,7 @@ impl Lexicon {
     /// Without the postings.
     pub fn term_bytes(&self) -> usize {
         let tree = btree_bytes::<(Rc<[u8]>, TermId)>(self.len());
-        self.text_bytes
-            + tree
-            + self.by_hash.heap_bytes()
-            + self.terms.capacity() * size_of::<Term>()
+        self.text_bytes + tree + self.by_hash.heap_bytes() + self.terms.capacity() * SLOT_BYTES
     }
 
     pub fn heap_bytes(&self) -> usize {
@@ -122,7 +121,7 @@ impl Lexicon {
             self.terms.reserve_exact(self.terms.len() / 2 + 1);
         }
         let term = Term { text: text.clone(), postings, serial, stem: Stem::Unknown };
-        let id = self.terms.insert(term) as TermId;
+        let id = self.terms.insert(Box::new(term)) as TermId;
         let record = Record::new(&text, &id.to_ne_bytes());
         self.text_bytes += text_bytes(&text, &record);
         self.by_hash.insert_new(hash, record);
@@ -167,7 +166,7 @@ impl Lexicon {
         if postings.len() > 0 {
             return;
         }
-        let Term { text, mut postings, .. } = self.terms.remove(id as usize);
+        let Term { text, mut postings, .. } = *self.terms.remove(id as usize);
         postings.clear(&mut self.tally);
         let record = self.by_hash.remove(&text).expect("every term has a record");
         self.text_bytes -= text_bytes(&text, &record);

@@ -85,7 +85,7 @@ impl<'a> Parser<'a> {
         Ok(Kind::Tags(self.field_name(field, "TAG")?, tags).into())
     }
 
-    /// A tag of several words has them as its children.
+    /// A tag of several words has them as its children. They keep their escapes.
     fn tag(&mut self) -> Result<Node> {
         if matches!(self.peek().symbol, Symbol::Pattern(_) | Symbol::ParamPattern(_)) {
             let (shape, text) = self.pattern()?;
@@ -93,9 +93,12 @@ impl<'a> Parser<'a> {
         }
         let mut words = Vec::new();
         loop {
-            let is_param = self.peek().symbol == Symbol::Param;
-            let word = if is_param { unescape(&self.value()?) } else { self.value()? };
-            words.push(Node::from(Kind::Word(word, Origin::Verbatim)));
+            let token = self.peek();
+            let word = match (token.symbol, self.value()?) {
+                (Symbol::Param, value) => Kind::Word(value, Origin::Param),
+                _ => Kind::Word(token.text.to_vec(), Origin::Verbatim),
+            };
+            words.push(Node::from(word));
             if matches!(self.peek().symbol, Symbol::Mark(_) | Symbol::End) {
                 return Ok(if words.len() == 1 {
                     words.remove(0)

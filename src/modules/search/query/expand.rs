@@ -28,7 +28,7 @@ impl Expander<'_> {
         if self.language == Language::CHINESE {
             split_ideographs(node);
         }
-        let Kind::Word(text, Origin::Typed) = &node.kind else {
+        let Kind::Word(text, Origin::Typed | Origin::Param) = &node.kind else {
             return node.children_mut().iter_mut().try_for_each(|child| self.visit(child));
         };
         let mut choices = self.expansions(text, node)?;

@@ -45,16 +45,18 @@ pub fn tokenize(query: &[u8], dialect: u8) -> Result<Vec<Token<'_>>> {
         return Err(errors::limit(format_args!("A query is limited to {LONGEST_QUERY} bytes")));
     }
     let mut lexer = Lexer { is_classic: dialect == 1, unclosed: [false; 2] };
-    let mut tokens = Vec::new();
+    let (mut tokens, mut is_after_field) = (Vec::new(), false);
     let (mut at, mut last) = (0, Token { symbol: Symbol::End, offset: 0, text: &query[..0] });
     while at < query.len() {
-        let Some((symbol, text, len)) = lexer.read(&query[at..], last.symbol) else {
+        let Some((symbol, text, len)) = lexer.read(&query[at..], is_after_field) else {
+            is_after_field &= is_space(query[at]);
             at += 1;
             continue;
         };
         let has_text = !matches!(symbol, Symbol::Mark(_) | Symbol::Arrow);
         last = Token { symbol, offset: at, text: if has_text { text } else { last.text } };
         tokens.push(last);
+        is_after_field = symbol == Symbol::Field;
         at += len;
         check_length(tokens.len())?;
     }
@@ -77,8 +79,8 @@ struct Lexer {
 }
 
 impl Lexer {
-    fn read<'a>(&mut self, rest: &'a [u8], previous: Symbol) -> Option<Reading<'a>> {
-        if previous == Symbol::Field
+    fn read<'a>(&mut self, rest: &'a [u8], is_after_field: bool) -> Option<Reading<'a>> {
+        if is_after_field
             && !self.is_classic
             && let Some(operator) = comparison(rest)
         {

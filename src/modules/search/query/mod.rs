@@ -33,6 +33,8 @@ pub struct Node {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Origin {
     Typed,
+    /// It is expanded like a typed word, and may be empty in any field.
+    Param,
     /// It is looked up as it stands, with no stem or synonym.
     Verbatim,
     Expansion,
@@ -168,13 +170,13 @@ pub fn compile(text: &[u8], definition: &Definition, options: &QueryOptions) -> 
 
 /// Refuses what the index cannot answer.
 fn check(node: &Node, definition: &Definition, options: &QueryOptions) -> Result {
-    let is_empty_word = |node: &Node| matches!(&node.kind, Kind::Word(word, _) if word.is_empty());
+    let is_empty_word = |node: &Node| matches!(&node.kind, Kind::Word(word, origin) if word.is_empty() && *origin != Origin::Param);
     let lacks_empty = match &node.kind {
         Kind::Tags(name, tags) => {
             let allows_empty = definition.field(name).is_none_or(|(_, field)| field.indexes_empty);
             return refuse_empty_if(!allows_empty && tags.iter().any(is_empty_word));
         }
-        _ if is_empty_word(node) => {
+        _ if is_empty_word(node) && node.fields != ALL_FIELDS => {
             node.fields & definition.mask_where(|field, _| field.indexes_empty) == 0
         }
         _ => false,
@@ -182,7 +184,8 @@ fn check(node: &Node, definition: &Definition, options: &QueryOptions) -> Result
     refuse_empty_if(lacks_empty)?;
     let needs_order = matches!(node.kind, Kind::All(_) | Kind::Phrase(_))
         && (node.slop.or(options.slop).is_some_and(|slop| slop >= 0)
-            || node.is_in_order.unwrap_or(options.is_in_order));
+            || node.is_in_order.is_some()
+            || options.is_in_order);
     let mut named = definition.fields.iter().filter(|field| field.mask() & node.fields != 0);
     if needs_order && let Some(field) = named.find(|field| !field.path.is_ordered()) {
         return Err(err!(

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{Circle, Interval};
 use crate::engine::{Args, Keyword, Result, err, shown};
+use crate::modules::search::document::ALL_MATCHES_DIALECT;
 use crate::modules::search::execution::Scorer;
 use crate::modules::search::settings::NEWEST_DIALECT;
 use crate::modules::search::text::Language;
@@ -128,6 +129,13 @@ impl QueryOptions {
         Ok(())
     }
 
+    /// FORMAT EXPAND raises the default dialect to one that gives all matches of a path.
+    pub fn allow_expansion(&mut self, settings: &Settings) {
+        if i64::from(self.dialect) == settings.default_dialect {
+            self.dialect = self.dialect.max(ALL_MATCHES_DIALECT);
+        }
+    }
+
     pub fn param(&self, name: &[u8]) -> Result<&[u8]> {
         let value = self.params.get(name).map(Vec::as_slice);
         value.ok_or_else(|| err!("SEARCH_PARAM_NOT_FOUND Parameter not found `{}`", shown(name)))
@@ -138,7 +146,9 @@ impl QueryOptions {
         let words = args.take(3).map_err(|_| errors::parse_args("FILTER requires 3 arguments"))?;
         let end = |word: &[u8], side: &str| {
             let number = word.strip_prefix(b"(");
-            let value = number::parse_f64(number.unwrap_or(word)).ok_or_else(|| {
+            let unreachable = if side == "lower" { f64::INFINITY } else { f64::NEG_INFINITY };
+            let value = number::parse_f64(number.unwrap_or(word)).filter(|it| *it != unreachable);
+            let value = value.ok_or_else(|| {
                 errors::parse_args(format_args!("Bad {side} range: {}", shown(word)))
             });
             value.map(|value| (value, number.is_none()))

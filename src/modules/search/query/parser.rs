@@ -227,9 +227,12 @@ impl<'a> Parser<'a> {
     }
 
     fn word(&mut self) -> Result<Node> {
-        let is_number = self.peek().symbol == Symbol::Number && !self.is_classic();
-        let origin = if is_number { Origin::Verbatim } else { Origin::Typed };
-        Ok(Kind::Word(lowercase(&self.value()?).into_owned(), origin).into())
+        let (text, origin) = match self.peek().symbol {
+            Symbol::Param => (unescape(&self.value()?), Origin::Param),
+            Symbol::Number if !self.is_classic() => (self.value()?, Origin::Verbatim),
+            _ => (self.value()?, Origin::Typed),
+        };
+        Ok(Kind::Word(lowercase(&text).into_owned(), origin).into())
     }
 
     /// In dialect 1, words in a row bind tighter than any operator. A stop word ends the row, and
@@ -287,6 +290,12 @@ impl<'a> Parser<'a> {
 
 /// Cuts quoted text as a document is cut, but keeps its stop words, as Redis does.
 fn phrase(quoted: &[u8]) -> Result<Kind> {
+    // In quotes, a parameter's name is a word.
+    if let [b'$', name @ ..] = quoted
+        && !name.iter().any(|&byte| text::is_separator(byte))
+    {
+        return Ok(Kind::Word(lowercase(quoted).into_owned(), Origin::Verbatim));
+    }
     let mut tokenizer = text::Tokenizer::new(quoted, text::Language::ENGLISH);
     let mut words = Vec::new();
     while let Some((word, _)) = tokenizer.next_word() {

@@ -206,6 +206,7 @@ impl Page<'_> {
             ));
         };
         let (shows_all, mut len) = (layout.returned.is_empty(), 0);
+        let mut written = Vec::new();
         for Column { name, origin } in columns {
             let (field, value) = match origin {
                 Origin::Distance(number) => {
@@ -216,7 +217,7 @@ impl Page<'_> {
                     continue;
                 }
                 Origin::Document(selector) => {
-                    (selector.field, self.value_of(document, doc, name, selector))
+                    (selector.field, self.value_of(document, name, selector))
                 }
             };
             match value {
@@ -227,6 +228,7 @@ impl Page<'_> {
                 Some(value) => write(reply, name, field, &value),
                 None => continue,
             }
+            written.push(*name);
             len += 1;
         }
         if shows_all && layout.expands_json {
@@ -234,7 +236,7 @@ impl Page<'_> {
             return len + write_matches(reply, JSON_ROOT, &root);
         }
         for (name, value) in if shows_all { document.all(self.dialect) } else { Vec::new() } {
-            if !columns.iter().any(|column| column.name == name) {
+            if !written.contains(&name) {
                 let fields = &self.index.definition.fields;
                 let field =
                     marker.as_ref().and_then(|_| fields.iter().position(|it| it.path.text == name));
@@ -248,7 +250,6 @@ impl Page<'_> {
     fn value_of<'d>(
         &'d self,
         document: &Document<'d>,
-        doc: u64,
         name: &[u8],
         selector: &Selector,
     ) -> Option<Stored<'d>> {
@@ -260,11 +261,7 @@ impl Page<'_> {
         {
             return document.first_at(&selector.location);
         }
-        let sortable = selector.field.filter(|&number| definition.fields[number].is_unnormalized);
-        match sortable.filter(|_| self.dialect < 3) {
-            Some(number) => self.index.sort_value(doc, number),
-            None => document.get(selector, self.dialect),
-        }
+        document.get(selector, self.dialect)
     }
 }
 

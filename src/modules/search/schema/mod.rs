@@ -84,7 +84,7 @@ impl Location {
     /// Whether the values that it finds come in an order that phrases can rely on.
     pub fn is_ordered(&self) -> bool {
         let has = |part: &[u8]| memchr::memmem::find(&self.text, part).is_some();
-        self.json.as_ref().is_none_or(|path| path.is_single() || !(has(b"..") || has(b".*")))
+        self.json.as_ref().is_none_or(|path| path.is_single() || !(has(b"..") || has(b"*")))
     }
 }
 

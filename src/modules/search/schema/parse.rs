@@ -119,6 +119,13 @@ pub fn add_fields(definition: &mut Definition, args: &mut Args) -> Result {
         }
         check_room(definition, name)?;
         let field = parse_field(definition.source, name, path, args)?;
+        if definition.source == Source::Json && field.text().is_some() && field.path.json.is_none()
+        {
+            let [path, name, index] = [path, name, &definition.name].map(shown);
+            return Err(err!(
+                "SEARCH_PATH_BAD Invalid JSONPath '{path}' in attribute '{name}' in index '{index}'"
+            ));
+        }
         push_field(definition, field, is_first_time)?;
     }
     Ok(())
@@ -206,7 +213,8 @@ fn parse_field(source: Source, name: &[u8], path: &[u8], args: &mut Args) -> Res
             break;
         }
     }
-    field.is_unnormalized |= field.is_sortable && source == Source::Json;
+    let keeps_case = matches!(field.kind, FieldKind::Tag(tag) if tag.is_case_sensitive);
+    field.is_unnormalized |= field.is_sortable && (keeps_case || source == Source::Json);
     if field.indexes_missing && !field.is_indexed {
         return Err(errors::parse_args(format_args!(
             "'Field cannot be defined with both `NOINDEX` and `INDEXMISSING` `{label}` '"

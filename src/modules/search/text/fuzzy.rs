@@ -76,6 +76,9 @@ impl Neighbours {
         let width = self.word.len() + 1;
         let mut edits = self.table[width - 1];
         for (depth, (character, end)) in characters(key).enumerate() {
+            // A dictionary keeps its words' capitals.
+            let character =
+                u8::try_from(character).map_or(character, |it| it.to_ascii_lowercase().into());
             if self.path.get(depth) != Some(&character) {
                 self.replace_row(depth, character);
             }
