@@ -25,6 +25,11 @@ pub fn truncate(file: &File, len: u64) -> io::Result<()> {
     file.set_len(len)
 }
 
+/// While the old file is open, a rename over it need not wait for its blocks to be freed.
+pub fn hold_for_replacing(path: &Path) -> Option<File> {
+    path.is_file().then(|| File::open(path).ok())?
+}
+
 /// Creates a new file that only its owner may read.
 pub fn create_private(path: &Path) -> io::Result<File> {
     File::options().write(true).create_new(true).mode(0o600).open(path)

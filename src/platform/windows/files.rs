@@ -58,6 +58,11 @@ pub fn truncate(mut file: &File, len: u64) -> io::Result<()> {
     file.seek(SeekFrom::Start(len)).map(drop)
 }
 
+/// Holds nothing, since only some of Windows's file systems let an open file be replaced.
+pub fn hold_for_replacing(_: &Path) -> Option<File> {
+    None
+}
+
 /// A file cannot be replaced while most programs have it open. Virus scanners and indexers open
 /// each new file for a moment, so this keeps trying for half a second.
 pub fn rename(from: impl AsRef<Path>, to: impl AsRef<Path>) -> io::Result<()> {

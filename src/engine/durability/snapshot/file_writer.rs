@@ -93,8 +93,7 @@ impl Shared {
     fn write(&self, path: &Path, chunks: &Receiver<Option<Vec<u8>>>) -> io::Result<()> {
         let mut file = self.unless_abandoned(|| File::create_new(&self.temporary))?;
         let renamed = self.fill(&mut file, chunks).and_then(|()| {
-            // While the old file is open, the rename need not wait for its blocks to be freed.
-            let _old = path.is_file().then(|| File::open(path));
+            let _old = files::hold_for_replacing(path);
             self.unless_abandoned(|| files::rename(&self.temporary, path))
         });
         renamed.inspect_err(|_| drop(fs::remove_file(&self.temporary)))?;
