@@ -174,7 +174,7 @@ impl<'a> Parser<'a> {
             let interval = Interval { low, high, has_low, has_high };
             return Ok(Kind::Interval(self.field_name(field, "NUMERIC")?, interval));
         }
-        if !(has_low && has_high) && !self.is_classic() {
+        if !(self.is_classic() || has_low && has_high) {
             return Err(self.unexpected());
         }
         let (radius, unit) = (self.number()?, self.value()?);

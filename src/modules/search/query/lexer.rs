@@ -125,7 +125,7 @@ impl Lexer {
     }
 
     fn takes_stars(&self, (symbol, text, _): &Reading) -> bool {
-        !text.is_empty() && !(self.is_classic && *symbol == Symbol::Param)
+        !(text.is_empty() || self.is_classic && *symbol == Symbol::Param)
     }
 
     /// What may stand alone or between stars.
