@@ -47,4 +47,5 @@ def _cross(system: System, environment: dict[str, str]) -> list[str]:
     else:
         # Zig brings musl and its start-up files.
         environment[f"CARGO_TARGET_{target.upper()}_RUSTFLAGS"] = "-Clink-self-contained=no"
-    return ["cargo-zigbuild", "zigbuild", "-Zbuild-std"]
+    is_ready = system.rust_target in toolchain.READY_TARGETS
+    return ["cargo-zigbuild", "zigbuild", *([] if is_ready else ["-Zbuild-std"])]

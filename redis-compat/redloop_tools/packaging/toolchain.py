@@ -10,6 +10,8 @@ from redloop_tools.binaries import ROOT
 
 FOLDER = ROOT / ".cross"
 RUST = "1.96.0"
+# conda-forge has these targets' standard libraries ready, which saves building them.
+READY_TARGETS = ("aarch64-apple-darwin",)
 ZIG = "0.15.2"
 ZIGBUILD = "0.24.1"
 
@@ -34,7 +36,8 @@ def rust() -> Path:
         create = [require("micromamba", "micromamba"), "create", "--quiet", "--yes"]
         source = ["--override-channels", "--channel", "conda-forge"]
         # Its other dependencies are a C compiler, which the machine has.
-        names = ["rust", "rust-src", f"rust-std-{platform.machine()}-unknown-linux-gnu"]
+        targets = [f"{platform.machine()}-unknown-linux-gnu", *READY_TARGETS]
+        names = ["rust", "rust-src", *(f"rust-std-{target}" for target in targets)]
         packages = ["--no-deps", *(f"{name}={RUST}" for name in names)]
         subprocess.run([*create, "--prefix", prefix, *source, *packages], check=True)
     return prefix / "bin"

@@ -16,6 +16,21 @@ from redloop_tools.wire import Connection, Reply, flatten, is_error
 # The transcripts that lean most on the processor and the C library.
 QUICK_TRANSCRIPTS = ("counters", "geo", "script_libraries", "vectors")
 
+# Lua leaves these to the processor: the sign of a NaN, and a number too large for an integer.
+# Each row is a piece of x86-64's reply, and what ARM gives instead.
+ON_ARM = (
+    (r"\xcb\xff\xf8", r"\xcb\x7f\xf8"),
+    ("""1e30)" 0  =>  "-9223372036854775808""", """1e30)" 0  =>  "9223372036854775807"""),
+)
+
+
+def expected_of(program: Runnable, transcript: Path) -> list[str]:
+    text = transcript.read_text()
+    if program.system.cpu == "arm64" and transcript.stem == "script_libraries":
+        for recorded, on_arm in ON_ARM:
+            text = text.replace(recorded, on_arm)
+    return text.splitlines()
+
 
 def check_transcripts(program: Runnable, recorder: Path, *, quick: bool) -> None:
     """Records a copy of each transcript from the program, and expects the same text."""
@@ -26,8 +41,8 @@ def check_transcripts(program: Runnable, recorder: Path, *, quick: bool) -> None
         for original in originals:
             copy = Path(shutil.copy(original, scratch))
             subprocess.run([recorder, "--binary", program.launcher, copy], check=True)
-            texts = [path.read_text().splitlines() for path in (original, copy)]
-            differences += difflib.unified_diff(texts[0], texts[1], original.name, "played", n=0)
+            expected, played = expected_of(program, original), copy.read_text().splitlines()
+            differences += difflib.unified_diff(expected, played, original.name, "played", n=0)
     check(f"{len(originals)} transcripts", not differences, "\n".join(differences))
 
 
