@@ -27,6 +27,10 @@ pub enum Pace {
     Frozen { at: i64 },
 }
 
+impl Pace {
+    pub const REAL: Self = Self::Running { ahead_by: 0 };
+}
+
 /// The latest reading of a time source. Only `sync` and `lap` take a new one.
 ///
 /// Ticks are always real. The Unix time is real too until a test freezes or moves it.
@@ -128,7 +132,12 @@ impl Clock {
 
     /// Goes back to real time.
     pub fn reset(&mut self) {
-        self.pace = Pace::Running { ahead_by: 0 };
+        self.pace = Pace::REAL;
+    }
+
+    /// How far the clock stands from real time.
+    pub fn ahead_by_ms(&self) -> i64 {
+        (self.unix_us() - self.real_us()) / 1000
     }
 
     #[inline]

@@ -14,6 +14,7 @@ mod dump;
 pub mod geo;
 mod hash;
 mod help;
+mod history;
 mod hyperloglog;
 mod indexes;
 mod introspection;
@@ -41,7 +42,7 @@ pub use introspection::is_valid_syntax;
 use crate::engine::command::Family;
 
 pub fn families() -> Vec<Family> {
-    vec![
+    let mut families = vec![
         string::family(),
         hash::family(),
         list::family(),
@@ -67,5 +68,7 @@ pub fn families() -> Vec<Family> {
         introspection::family(),
         cluster::family(),
         dev::family(),
-    ]
+    ];
+    families.iter_mut().for_each(|family| history::add_to(&mut family.commands));
+    families
 }

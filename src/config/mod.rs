@@ -12,6 +12,7 @@ mod rewrite;
 mod table;
 mod text;
 mod values;
+mod version;
 
 use std::path::{Path, PathBuf};
 
@@ -23,6 +24,7 @@ pub use rewrite::{Extent, rewrite};
 pub use table::Config;
 pub use text::read_text;
 pub use values::*;
+pub use version::RedisVersion;
 
 const WRONG_COUNT: &str = "wrong number of arguments";
 

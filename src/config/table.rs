@@ -8,7 +8,7 @@ use super::kinds::Memory::{AnySize, AtLeast};
 use super::kinds::*;
 use super::modules::GroupValues;
 use super::values::*;
-use super::{Library, Setting, Traits};
+use super::{Library, RedisVersion, Setting, Traits};
 use crate::number::FloatArithmetic;
 
 /// Each row reads `field: type = name | alias, kind, default, traits;` under its one-line summary.
@@ -210,6 +210,12 @@ settings! {
     /// Who may run the DEV commands.
     enable_dev_commands: Allowed = "enable-dev-commands", Choice, "local",
         IMMUTABLE, HIDDEN;
+    /// The most data at start of which the server keeps a copy for DEV.RESET.
+    dev_reset_max_data: u64 = "dev-reset-max-data", AnySize, "16mb", IMMUTABLE, HIDDEN;
+    /// A text file of commands that runs before the server is ready.
+    init_file: String = "init-file", Text, "", IMMUTABLE, HIDDEN;
+    /// The version of Redis to report, whose successors' commands and options are refused.
+    redis_version: RedisVersion = "redis-version", Choice, "latest", IMMUTABLE, HIDDEN;
     /// Who may change the settings that choose where files are written.
     enable_protected_configs: Allowed = "enable-protected-configs", Choice, "no", IMMUTABLE;
 

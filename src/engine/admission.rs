@@ -7,11 +7,14 @@ use crate::config::Allowed;
 use crate::resp::{Argv, Protocol};
 
 /// How much of a client's text an error quotes.
-const QUOTED_BYTES: usize = 128;
+pub(super) const QUOTED_BYTES: usize = 128;
 
 impl Engine {
     /// The command or subcommand that a request names. Its arity is not checked.
     pub fn resolve(&self, argv: Argv) -> Result<&'static Command> {
+        if self.cx.is_replaying {
+            return descend(self.find_in_any_version(&argv[0]), argv);
+        }
         descend(self.names.get(&argv[0]), argv)
     }
 
@@ -24,7 +27,7 @@ impl Engine {
     #[inline]
     pub(super) fn admit(&mut self, command: &'static Command, argv: Argv) -> Result<Flags> {
         if !command.accepts(argv.len()) {
-            return Err(Error::Arity);
+            return Err(self.arity_error(command, argv));
         }
         if command.flags.contains(PROTECTED) && !self.allows(self.cx.config.enable_debug_command) {
             return Err(err!(
@@ -174,7 +177,8 @@ impl Engine {
             return self.close(self.current, Life::Closed);
         }
         self.spoil_transaction();
-        self.write_error(error);
+        let error = self.unknown_command_text(argv, error);
+        self.write_error(&error);
     }
 
     fn spoil_transaction(&mut self) {
@@ -224,6 +228,6 @@ pub fn error_text(error: &Error, command: &Command, argv: Argv) -> String {
     }
 }
 
-fn clipped(text: &[u8], most: usize) -> String {
+pub(super) fn clipped(text: &[u8], most: usize) -> String {
     shown(&text[..text.len().min(most)]).into_owned()
 }

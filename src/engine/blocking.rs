@@ -95,7 +95,7 @@ impl Blocking {
 pub(super) const TIMEOUTS: Job = Job::timer(
     |engine| {
         let (deadline, _) = engine.blocking.timeouts.first()?;
-        Some(engine.clock.wake_for(deadline.saturating_add(1)))
+        Some(engine.wake_for_wait(deadline.saturating_add(1)))
     },
     Engine::time_out_waits,
 );
@@ -160,7 +160,8 @@ impl Engine {
     #[inline(never)]
     pub(super) fn block_client(&mut self, command: &'static Command) {
         let Some(block) = self.cx.block_request.take() else { return };
-        let BlockRequest { keys, wait, request } = *block;
+        let BlockRequest { keys, mut wait, request } = *block;
+        wait.deadline = wait.deadline.map(|deadline| self.wait_deadline(deadline));
         self.blocking.last_turn += 1;
         let turn = self.blocking.last_turn;
         self.start_waiting(self.current, Box::new(Blocked { wait, keys, turn, command, request }));
@@ -192,9 +193,19 @@ impl Engine {
 
     pub(super) fn time_out_waits(&mut self) {
         while let Some(&(deadline, key)) = self.blocking.timeouts.first()
-            && deadline < self.cx.db.now
+            && deadline < self.wait_time()
         {
             self.unblock(key, None);
+        }
+    }
+
+    pub(super) fn shift_timeouts(&mut self, ms: i64) {
+        for (deadline, key) in std::mem::take(&mut self.blocking.timeouts) {
+            let deadline = deadline.saturating_add(ms);
+            self.blocking.timeouts.insert((deadline, key));
+            if let Some(blocked) = &mut self.clients[key].blocked {
+                blocked.wait.deadline = Some(deadline);
+            }
         }
     }
 

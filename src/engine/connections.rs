@@ -28,7 +28,10 @@ impl Engine {
             None
         };
         let key = self.add_client(peer, Role::Normal, self.acl.new_session());
-        if let Some(error) = refusal {
+        if self.outage_nanos_left() > 0 && self.clients[key].peer.token.is_some() {
+            self.stats.rejected_connections += 1;
+            self.close(key, Life::Closed);
+        } else if let Some(error) = refusal {
             self.stats.rejected_connections += 1;
             self.clients[key].output.error(error);
             self.close(key, Life::Closing);

@@ -115,7 +115,7 @@ impl Engine {
     }
 
     #[inline(always)]
-    fn run_handler(&mut self, command: &'static Command, argv: Argv) -> Result {
+    pub(super) fn run_handler(&mut self, command: &'static Command, argv: Argv) -> Result {
         let args = &mut Args::new(argv, command.name_len);
         match command.handler {
             AnyHandler::Data(handler) => {

@@ -63,13 +63,13 @@ pub use release::Advice;
 pub use report::Report;
 
 use crate::clock::{Clock, TimeSource};
-use crate::config::Config;
+use crate::config::{Config, RedisVersion};
 use crate::resp::{Protocol, Reader, Reply, SpareBuffers};
 use command::{CommandTable, NameIndex};
 use module::Catalog;
 
 /// The version of Redis whose behaviour this is. Libraries gate features on it.
-pub const REDIS_VERSION: &str = "8.8.0";
+pub const REDIS_VERSION: &str = RedisVersion::Latest.release();
 
 /// A database's index and a key in it.
 type DbKey = (usize, Vec<u8>);
@@ -150,6 +150,8 @@ pub struct Engine {
     host: Rc<dyn Host>,
     catalog: &'static Catalog,
     names: NameIndex,
+    /// Set if the catalog is an older copy, for `redis-version`.
+    older_redis: Option<Box<dev::OlderRedis>>,
     run_id: String,
     /// For replication ids, which must differ even between servers that were given one seed.
     id_rng: fastrand::Rng,
@@ -192,6 +194,7 @@ impl Engine {
         time: Box<dyn TimeSource>,
         seed: u64,
     ) -> std::result::Result<Self, String> {
+        let catalog = catalog.as_of(config.redis_version);
         let mut rng = fastrand::Rng::with_seed(seed);
         let mut engine = Self {
             clock: Clock::new(time),
@@ -212,6 +215,7 @@ impl Engine {
             host,
             catalog,
             names: NameIndex::new(&catalog.table, &config.renamed_commands)?,
+            older_redis: dev::OlderRedis::new(catalog, &config)?,
             run_id: random_id(&mut rng),
             id_rng: rng.fork(),
             watchers: Default::default(),

@@ -3,10 +3,11 @@
 //! Modules lie above the engine, which never names one. The server hands it a [`Catalog`].
 
 use std::any::Any;
+use std::sync::OnceLock;
 
 use super::command::{CommandTable, Family};
 use super::{Engine, Job, Report};
-use crate::config::{Config, Library, SettingGroup};
+use crate::config::{Config, Library, RedisVersion, SettingGroup};
 use crate::formats::rdb::unknown_module_type;
 use crate::keyspace::{Entry, Keyspace, Observer, Replacement};
 use crate::resp::Request;
@@ -83,6 +84,11 @@ pub struct Catalog {
     pub modules: &'static [&'static Module],
     pub(super) types: Vec<&'static ExtensionType>,
     pub(super) jobs: Vec<Job>,
+    version: RedisVersion,
+    /// The catalog that an older one is a copy of.
+    latest: Option<&'static Catalog>,
+    /// By version. Each is made when a server first asks for it.
+    older: [OnceLock<Box<Catalog>>; RedisVersion::Latest as usize],
 }
 
 impl Catalog {
@@ -97,7 +103,36 @@ impl Catalog {
             modules,
             types: modules.iter().flat_map(|module| module.types).copied().collect(),
             jobs: modules.iter().flat_map(|module| module.jobs).copied().collect(),
+            version: RedisVersion::Latest,
+            latest: None,
+            older: Default::default(),
         }
+    }
+
+    pub(super) fn latest(&'static self) -> &'static Self {
+        self.latest.unwrap_or(self)
+    }
+
+    /// With only the commands of `version`. Every type and job stays, so that all data still loads.
+    pub(super) fn as_of(&'static self, version: RedisVersion) -> &'static Self {
+        let latest = self.latest();
+        let Some(older) = latest.older.get(version as usize) else { return latest };
+        older.get_or_init(|| {
+            Box::new(Self {
+                table: latest.table.as_of(version),
+                modules: latest.modules,
+                types: latest.types.clone(),
+                jobs: latest.jobs.clone(),
+                version,
+                latest: Some(latest),
+                older: Default::default(),
+            })
+        })
+    }
+
+    /// The modules that clients are told of.
+    pub fn shown_modules(&self) -> &'static [&'static Module] {
+        if self.version.has_modules() { self.modules } else { &[] }
     }
 
     /// The defaults of the core's settings and of every module's.
@@ -116,7 +151,7 @@ impl Catalog {
 
     /// Each module's name and version.
     pub fn listings(&self) -> impl Iterator<Item = (&'static str, u32)> + Clone {
-        self.modules.iter().filter_map(|module| module.listing)
+        self.shown_modules().iter().filter_map(|module| module.listing)
     }
 }
 

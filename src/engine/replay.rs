@@ -35,7 +35,8 @@ impl Engine {
     pub(super) fn obey(&mut self, argv: Argv) -> Result<(), ReplayError> {
         let Some(name) = argv.get(0) else { return Ok(()) };
         // The writer may know a command by its real name, where this server has renamed it.
-        let named = self.names.get(name).or_else(|| self.table().find(name));
+        let named =
+            self.find_in_any_version(name).or_else(|| self.catalog.latest().table.find(name));
         let command = descend(named, argv).map_err(ReplayError::Unknown)?;
         if !command.accepts(argv.len()) {
             return Err(ReplayError::Arity(command.name));

@@ -133,7 +133,7 @@ pub struct Stats {
 impl Stats {
     pub fn new(table: &CommandTable) -> Self {
         Self {
-            commands: table.rows().map(|_| CommandStats::default()).collect(),
+            commands: (0..table.row_count()).map(|_| CommandStats::default()).collect(),
             ..Self::default()
         }
     }

@@ -1,9 +1,10 @@
 //! Starting over, for tests: from a copy of every database, from a seed, or at an earlier time.
 
-use super::Keyspace;
 use super::census::Census;
 use super::database::Database;
 use super::entry::{Entry, Flag};
+use super::{Keyspace, Slot};
+use crate::types::{Collection, Hash, Item, Tuning};
 
 impl Keyspace {
     /// A copy of every database.
@@ -32,6 +33,24 @@ impl Keyspace {
         self.note_filled();
     }
 
+    /// Moves the deadline of every key and field. It raises no event, and counts as no change.
+    pub fn shift_deadlines(&mut self, ms: i64, tuning: &Tuning) {
+        if ms == 0 {
+            return;
+        }
+        let is_timed = |entry: &&Entry| entry.deadline().is_some() || timed_hash(entry).is_some();
+        for index in 0..self.databases.len() {
+            let timed = self.databases[index].entries.iter().filter(is_timed);
+            let keys: Vec<_> = timed.map(|entry| entry.key().to_vec()).collect();
+            self.in_database(index, |space| {
+                for key in &keys {
+                    let found = space.find(key);
+                    shift_deadlines_in(&mut Slot::new(space, key, found), ms, tuning);
+                }
+            });
+        }
+    }
+
     /// Makes random picks, and the order of each database that is empty now, follow from `seed`.
     pub fn reseed(&mut self, seed: u64) {
         self.rng.get_mut().seed(seed);
@@ -49,6 +68,22 @@ impl Keyspace {
         for database in &self.databases {
             database.entries.iter().for_each(|entry| entry.set_access(access));
         }
+    }
+}
+
+fn timed_hash(entry: &Entry) -> Option<&Hash> {
+    entry.payload::<Hash>().filter(|hash| hash.earliest_deadline().is_some())
+}
+
+fn shift_deadlines_in(slot: &mut Slot, ms: i64, tuning: &Tuning) {
+    slot.set_deadline(slot.deadline().map(|deadline| deadline.saturating_add(ms)));
+    let Some(hash) = slot.entry().and_then(timed_hash) else { return };
+    let fields = hash.iter().filter_map(|field| Some((field.name.to_vec(), field.deadline?)));
+    let fields: Vec<_> = fields.collect();
+    let Some(hash) = slot.entry_mut().and_then(Entry::payload_mut::<Hash>) else { return };
+    // From the back, so that the fields of a small hash that end together keep their order.
+    for (name, deadline) in fields.iter().rev() {
+        hash.set_deadline(name, (deadline + ms).max(1), tuning);
     }
 }
 

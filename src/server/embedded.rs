@@ -160,6 +160,7 @@ fn move_to_temporary_folder(config: &mut Config) -> io::Result<TempDir> {
     // The caller has named these files, and expects to find them in its own folder.
     for name in [
         &mut config.aclfile,
+        &mut config.init_file,
         &mut config.unixsocket,
         &mut config.tls_cert_file,
         &mut config.tls_key_file,

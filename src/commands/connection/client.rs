@@ -68,6 +68,7 @@ pub fn container() -> Command {
             .flags(own)
             .doc("6.2.0", "", "Describes this connection's tracking."),
         Command::on_engine("client|capa", -3, capa)
+            .only_in_valkey()
             .flags(own | ALLOW_BUSY)
             .doc("8.0.0", "capability [capability ...]", "With `redirect`, asks a replica to send this connection to its primary."),
         help_command("client|help", "5.0.0"),

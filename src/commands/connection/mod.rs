@@ -5,7 +5,6 @@ mod selection;
 mod tracking;
 
 use super::prelude::*;
-use crate::engine::REDIS_VERSION;
 use crate::engine::client::{Life, Replies, Role};
 use crate::resp::Protocol;
 
@@ -135,7 +134,8 @@ fn hello(engine: &mut Engine, args: &mut Args) -> Result {
     let id = engine.client().id;
     engine.cx.reply.map(7);
     engine.cx.reply.field("server").bulk("redis");
-    engine.cx.reply.field("version").bulk(REDIS_VERSION);
+    let version = engine.redis_version();
+    engine.cx.reply.field("version").bulk(version);
     engine.cx.reply.field("proto").integer(protocol as u8);
     engine.cx.reply.field("id").integer(id);
     engine.cx.reply.field("mode").bulk(if engine.cx.config.cluster_enabled {

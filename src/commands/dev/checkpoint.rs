@@ -2,6 +2,7 @@
 
 use super::{CONTROL, SINCE, container};
 use crate::commands::prelude::*;
+use crate::engine::dev::Ttls;
 
 pub fn command() -> Command {
     let subcommands = vec![
@@ -10,9 +11,9 @@ pub fn command() -> Command {
             "name",
             "Keeps a copy of every database in memory, in place of any with that name.",
         ),
-        Command::on_engine("dev.checkpoint|restore", 3, restore).flags(CONTROL | WRITE).doc(
+        Command::on_engine("dev.checkpoint|restore", -3, restore).flags(CONTROL | WRITE).doc(
             SINCE,
-            "name",
+            "name [FRESH]",
             "Replaces every database with the copy, which stays for the next time.",
         ),
         Command::on_engine("dev.checkpoint|drop", 3, forget).flags(CONTROL).doc(
@@ -39,7 +40,10 @@ fn save(engine: &mut Engine, args: &mut Args) -> Result {
 
 fn restore(engine: &mut Engine, args: &mut Args) -> Result {
     engine.check_dev_commands()?;
-    let found = engine.restore_checkpoint(args.bytes()?);
+    let name = args.bytes()?;
+    let ttls = if args.accept("FRESH") { Ttls::Fresh } else { Ttls::Aged };
+    args.finish()?;
+    let found = engine.restore_checkpoint(name, ttls);
     confirm(engine, found)
 }
 

@@ -4,6 +4,7 @@ use super::{CONTROL, SINCE, container};
 use crate::clock::{Clock, LATEST_MOMENT};
 use crate::commands::prelude::*;
 use crate::engine::command::EngineHandler;
+use crate::engine::dev::Waits;
 
 pub fn command() -> Command {
     // A move expires keys, so it waits while writes are paused.
@@ -36,6 +37,11 @@ pub fn command() -> Command {
             "",
             "Goes back to real time.",
         ),
+        Command::on_engine("dev.clock|waits", 3, waits).flags(CONTROL).doc(
+            SINCE,
+            "<REAL | CLOCK>",
+            "Chooses the time that the timeouts of blocking commands run by.",
+        ),
         help_command("dev.clock|help", SINCE),
     ];
     container("dev.clock", "Controls the time that data lives by.", subcommands)
@@ -49,6 +55,17 @@ fn advance(engine: &mut Engine, args: &mut Args) -> Result {
 fn set(engine: &mut Engine, args: &mut Args) -> Result {
     let moment = args.integer_in(0..=LATEST_MOMENT)?;
     change(engine, |clock| clock.set(moment * 1000))
+}
+
+fn waits(engine: &mut Engine, args: &mut Args) -> Result {
+    engine.check_dev_commands()?;
+    engine.time_waits_by(match &*args.keyword().ok_or(Error::Syntax)? {
+        b"REAL" => Waits::Real,
+        b"CLOCK" => Waits::Clock,
+        _ => return Err(Error::Syntax),
+    });
+    engine.cx.reply.ok();
+    Ok(())
 }
 
 fn change(engine: &mut Engine, change: impl FnOnce(&mut Clock)) -> Result {

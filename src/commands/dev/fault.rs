@@ -10,7 +10,8 @@ pub fn command() -> Command {
     let subcommands = vec![
         Command::on_engine("dev.fault|add", -4, add).flags(CONTROL | LOADING).doc(
             SINCE,
-            "[COMMAND name] [KEY pattern] [TIMES count | PROBABILITY probability] \
+            "[COMMAND name] [KEY pattern] [CLIENT name] [CATEGORY category] [SKIP count] \
+             [TIMES count | PROBABILITY probability] \
              <ERROR text | DELAY milliseconds | DROP <BEFORE | AFTER>>",
             "Makes matching requests fail, wait, or lose their connection.",
         ),
@@ -32,10 +33,18 @@ pub fn command() -> Command {
 fn add(engine: &mut Engine, args: &mut Args) -> Result {
     engine.check_dev_commands()?;
     let (mut command, mut key_pattern, mut frequency) = (None, None, Frequency::Always);
+    let (mut client_name, mut category, mut skip) = (None, None, None);
     let effect = loop {
         match &*args.keyword().ok_or(Error::Syntax)? {
             b"COMMAND" if command.is_none() => command = Some(target(engine, args.bytes()?)?),
             b"KEY" if key_pattern.is_none() => key_pattern = Some(args.bytes()?.to_vec()),
+            b"CLIENT" if client_name.is_none() => client_name = Some(args.bytes()?.to_vec()),
+            b"CATEGORY" if category.is_none() => {
+                category = Some(acl_category(engine, args.bytes()?)?);
+            }
+            b"SKIP" if skip.is_none() => {
+                skip = Some(args.integer_or(0..=i64::MAX, "SKIP must be 0 or more")? as u64);
+            }
             b"TIMES" if frequency == Frequency::Always => {
                 let times = args.integer_or(1..=i64::MAX, "TIMES must be a positive integer")?;
                 frequency = Frequency::Times(times as u64);
@@ -55,7 +64,23 @@ fn add(engine: &mut Engine, args: &mut Args) -> Result {
         }
     };
     args.finish()?;
-    engine.dev.faults.list.push(Fault { command, key_pattern, frequency, effect, hits: 0 });
+    if let (Some(command), Some((name, category))) = (command, &category) {
+        let mut rows = [command].into_iter().chain(&command.subcommands);
+        if !rows.any(|row| row.categories.contains(*category)) {
+            return Err(err!("ERR '{}' is not in the category '{name}'", command.name));
+        }
+    }
+    engine.dev.faults.list.push(Fault {
+        command,
+        key_pattern,
+        client_name,
+        category,
+        skip,
+        skipped: 0,
+        frequency,
+        effect,
+        hits: 0,
+    });
     engine.cx.reply.ok();
     Ok(())
 }
@@ -66,6 +91,16 @@ fn target(engine: &Engine, name: &[u8]) -> Result<&'static Command> {
         None => Err(err!("ERR unknown command '{}'", shown(name))),
         Some(command) if command.group == GROUP => Err(err!("ERR faults never hit DEV commands")),
         Some(command) => Ok(command),
+    }
+}
+
+/// The name may have the `@` that it has in an ACL rule.
+fn acl_category(engine: &Engine, given: &[u8]) -> Result<(String, Category)> {
+    let name = given.strip_prefix(b"@").unwrap_or(given);
+    let all = name.eq_ignore_ascii_case(b"all").then_some(Category::empty());
+    match all.or_else(|| engine.table().categories.find(name)) {
+        Some(category) => Ok((shown(name).to_lowercase(), category)),
+        None => Err(err!("ERR Unknown category '{}'", shown(given))),
     }
 }
 
@@ -81,9 +116,24 @@ fn list(engine: &mut Engine, _: &mut Args) -> Result {
     let reply = &mut engine.cx.reply;
     reply.array(engine.dev.faults.list.len());
     for fault in &engine.dev.faults.list {
-        reply.map(4 + usize::from(fault.frequency != Frequency::Always));
+        let optional = [
+            fault.client_name.is_some(),
+            fault.category.is_some(),
+            fault.skip.is_some(),
+            fault.frequency != Frequency::Always,
+        ];
+        reply.map(4 + optional.into_iter().filter(|&is_given| is_given).count());
         reply.field("command").bulk_or_null(fault.command.map(|command| command.name));
         reply.field("key").bulk_or_null(fault.key_pattern.as_ref());
+        if let Some(name) = &fault.client_name {
+            reply.field("client").bulk(name);
+        }
+        if let Some((name, _)) = &fault.category {
+            reply.field("category").bulk(name);
+        }
+        if let Some(count) = fault.skip {
+            reply.field("skip").integer(count);
+        }
         match fault.frequency {
             Frequency::Always => {}
             Frequency::Times(times) => reply.field("times").integer(times),

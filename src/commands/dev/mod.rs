@@ -26,6 +26,17 @@ pub fn family() -> Family {
             "seed",
             "Makes random picks, and the order of keys and members added from now on, repeatable.",
         ),
+        Command::on_engine("dev.outage", 2, outage).flags(CONTROL | LOADING).doc(
+            SINCE,
+            "milliseconds",
+            "Drops every other connection, and turns new ones away for that long.",
+        ),
+        // It is no WRITE, since it must undo the very settings that refuse writes.
+        Command::on_engine("dev.reset", -1, reset).flags(CONTROL).doc(
+            SINCE,
+            "",
+            "Returns the data, scripts, clock, faults and settings to how they were at start.",
+        ),
         trace::command(),
         requests::command(),
     ];
@@ -38,14 +49,40 @@ fn container(name: &'static str, summary: &'static str, subcommands: Vec<Command
 
 fn seed(engine: &mut Engine, args: &mut Args) -> Result {
     if args.accept("HELP") {
-        let row = engine.resolve(args.all())?;
-        engine.cx.reply.array(2);
-        engine.cx.reply.status(format!("DEV.SEED {}", row.syntax));
-        engine.cx.reply.status(format!("    {}", row.summary));
-        return Ok(());
+        return explain(engine, args);
     }
     engine.check_dev_commands()?;
     engine.reseed(args.integer()? as u64);
     engine.cx.reply.ok();
+    Ok(())
+}
+
+fn outage(engine: &mut Engine, args: &mut Args) -> Result {
+    if args.accept("HELP") {
+        return explain(engine, args);
+    }
+    engine.check_dev_commands()?;
+    engine.begin_outage(args.count()? as u64);
+    engine.cx.reply.ok();
+    Ok(())
+}
+
+fn reset(engine: &mut Engine, args: &mut Args) -> Result {
+    if args.accept("HELP") {
+        return explain(engine, args);
+    }
+    engine.check_dev_commands()?;
+    args.finish()?;
+    engine.reset_to_start()?;
+    engine.cx.reply.ok();
+    Ok(())
+}
+
+/// HELP, for a control that has no subcommands.
+fn explain(engine: &mut Engine, args: &Args) -> Result {
+    let row = engine.resolve(args.all())?;
+    engine.cx.reply.array(2);
+    engine.cx.reply.status(format!("{} {}", row.name.to_uppercase(), row.syntax).trim_end());
+    engine.cx.reply.status(format!("    {}", row.summary));
     Ok(())
 }

@@ -50,7 +50,7 @@ fn script_subcommands() -> Vec<Command> {
             .flags(NOSCRIPT)
             .tips(&["request_policy:all_shards", "response_policy:agg_logical_and"])
             .doc("2.6.0", "sha1 [sha1 ...]", "Says which of these digests are in the cache."),
-        Command::on_engine("script|show", 3, |engine, args| engine.write_script(args.bytes()?))
+        Command::on_engine("script|show", 3, |engine, args| engine.write_script(args.bytes()?)).only_in_valkey()
             .flags(NOSCRIPT | STALE)
             .doc("8.0.0", "sha1", "Gives the source of a script in the cache."),
         Command::on_engine("script|flush", -2, flush).flags(NOSCRIPT).tips(ON_EVERY_NODE).doc(

@@ -52,7 +52,7 @@ pub fn commands() -> [Command; 2] {
             "",
             "Shows the commands that ran slowly.",
         ),
-        Command::container("commandlog", commandlog).doc(
+        Command::container("commandlog", commandlog).only_in_valkey().doc(
             "8.1.0",
             "",
             "Shows the commands that were slow or large. From Valkey.",

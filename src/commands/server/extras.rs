@@ -1,7 +1,6 @@
 //! MODULE and LOLWUT: commands that every Redis has, with little to do here.
 
 use crate::commands::prelude::*;
-use crate::engine::REDIS_VERSION;
 
 pub fn commands() -> [Command; 2] {
     let changing = ADMIN | NOSCRIPT | NO_ASYNC_LOADING;
@@ -71,7 +70,7 @@ fn lolwut(engine: &mut Engine, args: &mut Args) -> Result {
         args.integer()?;
     }
     let picture = ".-> poll -> read -> run -.\n'--- write <-- timers <--'";
-    let version = env!("CARGO_PKG_VERSION");
-    engine.cx.reply.text(format!("{picture}\nredloop {version}, as Redis ver. {REDIS_VERSION}\n"));
+    let (version, redis) = (env!("CARGO_PKG_VERSION"), engine.redis_version());
+    engine.cx.reply.text(format!("{picture}\nredloop {version}, as Redis ver. {redis}\n"));
     Ok(())
 }

@@ -44,11 +44,11 @@ pub fn commands() -> Vec<Command> {
                 "key [IFEQ ifeq-value | IFNE ifne-value | IFDEQ ifdeq-digest | IFDNE ifdne-digest]",
                 "Removes a key, or a string only if its value or digest compares as asked.",
             ),
-        Command::new("delifeq", 3, delifeq).flags(WRITE | FAST).key(1, RM | DELETE).doc(
-            "9.0.0",
-            "key value",
-            "Removes a key only if it holds the given string.",
-        ),
+        Command::new("delifeq", 3, delifeq)
+            .only_in_valkey()
+            .flags(WRITE | FAST)
+            .key(1, RM | DELETE)
+            .doc("9.0.0", "key value", "Removes a key only if it holds the given string."),
     ]
 }
 

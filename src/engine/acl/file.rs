@@ -63,8 +63,7 @@ impl Engine {
             );
         }
         users.entry(DEFAULT_NAME.into()).or_insert_with(|| Rc::new(User::open_default()));
-        self.acl.users = users;
-        self.update_sessions();
+        self.restore_users(users);
         Ok(())
     }
 

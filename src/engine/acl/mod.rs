@@ -26,7 +26,7 @@ use log::Log;
 
 const DEFAULT_NAME: &[u8] = b"default";
 
-type Users = BTreeMap<Vec<u8>, Rc<User>>;
+pub(super) type Users = BTreeMap<Vec<u8>, Rc<User>>;
 
 /// Who a client is.
 #[derive(Clone)]
@@ -122,6 +122,10 @@ impl Acl {
         self.users.values()
     }
 
+    pub(super) fn copy_of_users(&self) -> Users {
+        self.users.clone()
+    }
+
     /// Empties ACL LOG. The totals stay.
     pub fn clear_log(&mut self) {
         self.log.entries.clear();
@@ -161,6 +165,11 @@ impl Engine {
         let deleted = names.iter().filter_map(|&name| self.acl.users.remove(name)).count();
         self.update_sessions();
         Ok(deleted)
+    }
+
+    pub(super) fn restore_users(&mut self, users: Users) {
+        self.acl.users = users;
+        self.update_sessions();
     }
 
     /// Gives each client its user's present rules. Closes those whose user is gone, and those who

@@ -3,6 +3,7 @@
 use super::Category;
 
 /// In the order of ACL CAT.
+#[derive(Clone)]
 pub struct CategoryNames(Vec<(String, Category)>);
 
 impl CategoryNames {
@@ -17,6 +18,10 @@ impl CategoryNames {
         let place = among_types.filter(|_| is_core_type).unwrap_or(self.0.len());
         self.0.insert(place, (name.into(), category));
         category
+    }
+
+    pub(super) fn keep_only(&mut self, categories: Category) {
+        self.0.retain(|(_, category)| categories.contains(*category));
     }
 
     /// Ignores case.

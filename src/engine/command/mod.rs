@@ -2,10 +2,12 @@
 
 mod categories;
 pub mod flags;
+mod history;
 mod key_spec;
 mod table;
 
 pub use flags::{Category, Flags, KeyFlags};
+pub use history::{Addition, Before};
 pub use key_spec::{Begin, Find, KeySpec};
 pub use table::{CommandTable, Family, NameIndex};
 
@@ -26,6 +28,7 @@ pub enum AnyHandler {
 /// Gives each key's index and flags, for a command whose specifications cannot.
 pub type KeyFinder = fn(Argv) -> Vec<(usize, KeyFlags)>;
 
+#[derive(Clone)]
 pub struct Command {
     /// In lower case, unless Redis's module spells it in capitals. A subcommand's is `parent|name`.
     pub name: &'static str,
@@ -39,6 +42,9 @@ pub struct Command {
     key_finder: Option<KeyFinder>,
     pub tips: &'static [&'static str],
     pub since: &'static str,
+    is_only_in_valkey: bool,
+    /// The options that came later than the command.
+    pub additions: &'static [Addition],
     /// The arguments after the name: `key [NX | XX] [EX seconds] member [member ...]`.
     pub syntax: &'static str,
     pub summary: &'static str,
@@ -80,6 +86,8 @@ impl Command {
             key_finder: None,
             tips: &[],
             since: "",
+            is_only_in_valkey: false,
+            additions: &[],
             syntax: "",
             summary: "",
             subcommands: Vec::new(),

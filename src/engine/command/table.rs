@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use super::categories::CategoryNames;
 use super::flags::MOVABLEKEYS;
 use super::{Begin, Category, Command, Find, Flags};
+use crate::config::RedisVersion;
 
 /// Commands that share a group in the docs and an ACL category.
 pub struct Family {
@@ -64,6 +65,16 @@ impl CommandTable {
                 self.commands.push(command);
             }
         }
+    }
+
+    /// The table as an older Redis had it. Rows keep their ids, so some ids have no row.
+    pub fn as_of(&self, version: RedisVersion) -> Self {
+        let commands = self.commands.iter().filter_map(|command| command.as_of(version)).collect();
+        let mut table =
+            Self { commands, row_count: self.row_count, categories: self.categories.clone() };
+        let in_use = table.rows().fold(Category::empty(), |all, row| all | row.categories);
+        table.categories.keep_only(in_use);
+        table
     }
 
     /// The top-level commands.

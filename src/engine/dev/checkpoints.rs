@@ -1,40 +1,72 @@
 //! Going back to a checkpoint, as clients and followers see it.
 
+use std::rc::Rc;
+
+use crate::clock::UnixMs;
 use crate::engine::Engine;
 use crate::formats::rdb::payload;
 use crate::keyspace::Database;
 use crate::types::ModuleData;
 
 pub struct Checkpoint {
-    databases: Vec<Database>,
+    /// `None` if there were no keys.
+    databases: Option<Vec<Database>>,
     module_data: Vec<ModuleData>,
+    saved_at: UnixMs,
+}
+
+/// What a restore makes of the TTLs of keys and fields.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Ttls {
+    /// Each ends at the same Unix time as before.
+    Aged,
+    /// Each has what it had left when it was saved.
+    Fresh,
 }
 
 impl Engine {
     pub fn save_checkpoint(&mut self, name: &[u8]) {
-        let (databases, module_data) = (self.cx.db.checkpoint(), self.cx.modules.save());
-        self.dev.checkpoints.insert(name.to_vec(), Checkpoint { databases, module_data });
+        let databases = Some(self.cx.db.checkpoint());
+        let checkpoint = self.checkpoint_of(databases);
+        self.dev.checkpoints.insert(name.to_vec(), Rc::new(checkpoint));
+    }
+
+    /// Costs nothing on a server that has no keys, however many databases it has.
+    pub(super) fn take_checkpoint(&self) -> Checkpoint {
+        let has_keys = self.cx.db.databases().iter().any(|it| !it.entries().is_empty());
+        self.checkpoint_of(has_keys.then(|| self.cx.db.checkpoint()))
+    }
+
+    fn checkpoint_of(&self, databases: Option<Vec<Database>>) -> Checkpoint {
+        Checkpoint { databases, module_data: self.cx.modules.save(), saved_at: self.cx.db.now }
     }
 
     /// Replaces all data with the named checkpoint's, and says whether there is one.
-    pub fn restore_checkpoint(&mut self, name: &[u8]) -> bool {
-        if !self.dev.checkpoints.contains_key(name) {
-            return false;
-        }
+    pub fn restore_checkpoint(&mut self, name: &[u8], ttls: Ttls) -> bool {
+        let Some(checkpoint) = self.dev.checkpoints.get(name).cloned() else { return false };
+        self.go_back_to(&checkpoint, ttls);
+        true
+    }
+
+    pub(super) fn go_back_to(&mut self, checkpoint: &Checkpoint, ttls: Ttls) {
         // This tells the clients that track, block on or watch any of the old keys.
         self.flush(None, false);
-        let checkpoint = &self.dev.checkpoints[name];
         for data in &checkpoint.module_data {
             self.cx.modules.load(data).expect("a module loads what it saved");
         }
-        self.cx.db.restore(&checkpoint.databases);
+        if let Some(databases) = &checkpoint.databases {
+            self.cx.db.restore(databases);
+        }
+        self.cx.update_observers();
+        if ttls == Ttls::Fresh {
+            self.cx.db.shift_deadlines(self.cx.db.now - checkpoint.saved_at, &self.cx.tuning);
+        }
         for db in 0..self.cx.db.databases().len() {
             self.break_watches_in(db, &[db]);
         }
         if self.cx.propagation.is_on() {
             self.propagate_whole_keyspace();
         }
-        true
     }
 
     /// Followers have no checkpoints, so they get the data as ordinary commands in one unit. That is

@@ -6,17 +6,25 @@ use crate::engine::Job;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::GROUP;
+use super::secrets::secret_words;
 use crate::clock::NANOS_PER_MS;
 use crate::engine::client::{ClientKey, Life, Role};
-use crate::engine::command::flags::UNQUEUED;
+use crate::engine::command::flags::{ADMIN, Category, NESTS, SKIP_MONITOR, UNQUEUED};
 use crate::engine::{Command, Engine};
 use crate::glob;
 use crate::resp::{Argv, Request};
 
+#[derive(Clone)]
 pub struct Fault {
     /// A container stands for all its subcommands.
     pub command: Option<&'static Command>,
     pub key_pattern: Option<Vec<u8>>,
+    /// As CLIENT SETNAME gave it.
+    pub client_name: Option<Vec<u8>>,
+    pub category: Option<(String, Category)>,
+    /// How many of the requests that it covers pass before it begins to hit.
+    pub skip: Option<u64>,
+    pub skipped: u64,
     pub frequency: Frequency,
     pub effect: Effect,
     pub hits: u64,
@@ -48,6 +56,12 @@ pub struct Faults {
     is_releasing: bool,
     /// Clients that blocked under DROP AFTER, and are closed when their wait ends.
     doomed: BTreeSet<ClientKey>,
+    /// The init file's client. The faults that it adds are meant for those who come later.
+    pub(super) spared: Option<ClientKey>,
+    /// The tick until which new connections are turned away.
+    outage_end: u64,
+    /// Also counts the hits of the faults that are gone.
+    pub(super) total_hits: u64,
 }
 
 impl Faults {
@@ -56,6 +70,12 @@ impl Faults {
         self.list.clear();
         let delayed = std::mem::take(&mut self.delayed).into_iter();
         self.delayed = delayed.map(|((_, client), request)| ((0, client), request)).collect();
+    }
+
+    /// Ends every fault and any outage, and puts `list` in force.
+    pub(super) fn reset(&mut self, list: Vec<Fault>) {
+        self.clear();
+        (self.list, self.outage_end, self.total_hits) = (list, 0, 0);
     }
 }
 
@@ -69,7 +89,20 @@ impl Fault {
         };
         command.group != GROUP
             && self.command.is_none_or(is_named)
+            && self.category.as_ref().is_none_or(|(_, it)| command.categories.contains(*it))
             && self.key_pattern.as_ref().is_none_or(has_key)
+    }
+
+    /// Counts a request that the fault covers, and says whether it is hit.
+    fn strikes(&mut self, rng: &mut fastrand::Rng) -> bool {
+        if self.skipped < self.skip.unwrap_or(0) {
+            self.skipped += 1;
+            return false;
+        }
+        match self.frequency {
+            Frequency::Probability(probability) => rng.f64() < probability,
+            Frequency::Always | Frequency::Times(_) => true,
+        }
     }
 }
 
@@ -85,6 +118,23 @@ impl Engine {
         argv: Argv,
     ) -> bool {
         !self.dev.faults.list.is_empty() && self.try_faults(command, argv)
+    }
+
+    /// Drops every connection but the current one, and turns new ones away for `ms` of real time.
+    pub fn begin_outage(&mut self, ms: u64) {
+        let nanos = ms.saturating_mul(NANOS_PER_MS);
+        self.dev.faults.outage_end = self.clock.ticks().saturating_add(nanos);
+        // The link to a primary is this server's own, and it would only dial again.
+        let connected = self.clients.iter().filter(|(key, client)| {
+            *key != self.current && client.peer.token.is_some() && client.role != Role::Primary
+        });
+        for key in connected.map(|(key, _)| key).collect::<Vec<_>>() {
+            self.close(key, Life::Closed);
+        }
+    }
+
+    pub(in crate::engine) fn outage_nanos_left(&self) -> u64 {
+        self.dev.faults.outage_end.saturating_sub(self.clock.ticks())
     }
 
     /// Once a turn.
@@ -121,10 +171,15 @@ impl Engine {
     #[cold]
     fn try_faults(&mut self, command: &'static Command, argv: Argv) -> bool {
         let has_had_its_turn = self.is_retry || self.dev.faults.is_releasing;
-        if has_had_its_turn || self.client().role != Role::Normal || self.client().is_page() {
+        let is_spared = self.dev.faults.spared == Some(self.current) || self.client().is_page();
+        if has_had_its_turn || is_spared || self.client().role != Role::Normal {
             return false;
         }
         let Some(effect) = self.draw_fault(command, argv) else { return false };
+        // After any other effect the command runs, and is shown then.
+        if matches!(effect, Effect::Error(_) | Effect::DropBefore) {
+            self.show_faulted(command, argv);
+        }
         match effect {
             // A refused EXEC would get EXECABORT in front of the text.
             Effect::Error(text) if command.name == "exec" => {
@@ -143,9 +198,23 @@ impl Engine {
         true
     }
 
+    /// Shows monitors a request that will never reach its handler.
+    fn show_faulted(&mut self, command: &Command, argv: Argv) {
+        let is_hidden =
+            command.flags.contains(ADMIN) || command.flags & (SKIP_MONITOR | NESTS) == SKIP_MONITOR;
+        if is_hidden || self.diagnostics.monitors.is_empty() {
+            return;
+        }
+        let name = command.name.as_bytes();
+        self.redacted.extend(secret_words(name, argv, &self.cx.config, usize::MAX));
+        self.show_to_monitors(argv);
+        self.redacted.clear();
+    }
+
     /// The effect of the first fault that hits the request.
     fn draw_fault(&mut self, command: &Command, argv: Argv) -> Option<Effect> {
-        let transaction = self.clients[self.current].transaction.as_ref();
+        let client = &self.clients[self.current];
+        let transaction = client.transaction.as_ref();
         let covers = |fault: &Fault| match transaction {
             // A queued command runs at EXEC, so that is the reply to lose.
             Some(transaction) if fault.effect == Effect::DropAfter => match command.name {
@@ -159,10 +228,12 @@ impl Engine {
             _ => fault.covers(command, argv),
         };
         let list = &mut self.dev.faults.list;
-        let index = list.iter().position(|fault| {
-            covers(fault)
-                && !matches!(fault.frequency, Frequency::Probability(p) if self.cx.rng.f64() >= p)
+        let index = list.iter_mut().position(|fault| {
+            fault.client_name.as_ref().is_none_or(|name| *name == client.name)
+                && covers(fault)
+                && fault.strikes(&mut self.cx.rng)
         })?;
+        self.dev.faults.total_hits += 1;
         let fault = &mut list[index];
         fault.hits += 1;
         if fault.frequency == Frequency::Times(fault.hits) {

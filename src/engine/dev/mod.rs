@@ -1,12 +1,21 @@
-//! The controls for development and tests: the clock, randomness, checkpoints and faults.
+//! The controls for development and tests: the clock, randomness, checkpoints, faults and resets.
 
 mod checkpoints;
 pub mod faults;
 pub mod feed;
+mod info;
+mod init_file;
+mod older_redis;
+mod reset;
 mod secrets;
 mod time;
 
 use std::collections::BTreeMap;
+use std::rc::Rc;
+
+pub use checkpoints::Ttls;
+pub use older_redis::{OlderRedis, bad_subcommand_in_6_2};
+pub use time::Waits;
 
 use super::{Engine, Result, err};
 use crate::script::{Host, Random};
@@ -16,8 +25,12 @@ pub const GROUP: &str = "dev";
 
 #[derive(Default)]
 pub struct Dev {
-    pub checkpoints: BTreeMap<Vec<u8>, checkpoints::Checkpoint>,
+    pub checkpoints: BTreeMap<Vec<u8>, Rc<checkpoints::Checkpoint>>,
     pub faults: faults::Faults,
+    waits: Waits,
+    /// The last that DEV.SEED gave.
+    seed: Option<u64>,
+    start: Option<Rc<reset::Start>>,
 }
 
 impl Engine {
@@ -34,6 +47,7 @@ impl Engine {
 
     /// Makes all randomness from now on follow from `seed`, that of scripts too.
     pub fn reseed(&mut self, seed: u64) {
+        self.dev.seed = Some(seed);
         self.cx.reseed(seed);
         *Host::random(self) = Random::default();
     }

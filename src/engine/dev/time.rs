@@ -3,12 +3,50 @@
 //! Deadlines are propagated as Unix times and each expiry as a removal, so followers hold the same
 //! data whatever their own clocks say.
 
-use crate::clock::Clock;
+use crate::clock::{Clock, NANOS_PER_MS, UnixMs};
 use crate::engine::Engine;
 use crate::engine::client::Role;
 use crate::keyspace::Expiry;
 
+/// The time that the timeouts of blocking commands run by.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Waits {
+    #[default]
+    Clock,
+    Real,
+}
+
 impl Engine {
+    /// Those who are waiting already keep the time that they have left.
+    pub fn time_waits_by(&mut self, waits: Waits) {
+        let before = self.wait_time();
+        self.dev.waits = waits;
+        let shift = self.wait_time() - before;
+        self.shift_timeouts(shift);
+        self.shift_ack_timeouts(shift);
+    }
+
+    /// The present, in the milliseconds that the deadlines of waiting clients are kept in.
+    pub(in crate::engine) fn wait_time(&self) -> i64 {
+        match self.dev.waits {
+            Waits::Clock => self.cx.db.now,
+            Waits::Real => (self.clock.ticks() / NANOS_PER_MS) as i64,
+        }
+    }
+
+    /// Turns the deadline that a handler has worked out into one in [`Self::wait_time`].
+    pub(in crate::engine) fn wait_deadline(&self, deadline: UnixMs) -> i64 {
+        deadline.saturating_add(self.wait_time() - self.cx.db.now)
+    }
+
+    /// The tick at which to wake for a moment in [`Self::wait_time`].
+    pub(in crate::engine) fn wake_for_wait(&self, moment: i64) -> u64 {
+        match self.dev.waits {
+            Waits::Clock => self.clock.wake_for(moment),
+            Waits::Real => (moment.max(0) as u64).saturating_mul(NANOS_PER_MS),
+        }
+    }
+
     pub fn move_clock(&mut self, change: impl FnOnce(&mut Clock)) {
         // What is dead already must not come back to life if the clock goes back.
         self.end_what_is_due();

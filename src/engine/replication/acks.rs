@@ -39,8 +39,15 @@ impl Engine {
             return self.report_acks(goal);
         }
         self.client_mut().suspended = true;
+        let deadline = deadline.map(|deadline| self.wait_deadline(deadline));
         self.replication.waits.push(AckWait { client: self.current, goal, deadline });
         self.replication.wants_acks = true;
+    }
+
+    pub(in crate::engine) fn shift_ack_timeouts(&mut self, ms: i64) {
+        for wait in &mut self.replication.waits {
+            wait.deadline = wait.deadline.map(|deadline| deadline.saturating_add(ms));
+        }
     }
 
     /// Ends a client's wait early, with its counts so far or an error. Says whether it had one.
@@ -70,7 +77,7 @@ impl Engine {
         let ending = self.replication.waits.iter().filter_map(|wait| {
             let impossible = matches!(wait.goal, Goal::Synced { locally: true, .. })
                 && !self.cx.config.appendonly;
-            let is_due = wait.deadline.is_some_and(|deadline| deadline <= self.cx.db.now);
+            let is_due = wait.deadline.is_some_and(|deadline| deadline <= self.wait_time());
             (impossible || is_due || self.is_reached(wait.client, wait.goal))
                 .then_some((wait.client, impossible))
         });

@@ -237,14 +237,15 @@ impl Engine {
         {
             return None;
         }
-        let waits = replication.waits.iter().filter_map(|wait| wait.deadline);
+        let waits = replication.waits.iter().filter_map(|wait| wait.deadline).min();
         let failover = replication.failover.as_ref().and_then(failover::Failover::deadline);
-        let moment = waits.chain(failover).chain(self.next_local_expiry()).min();
+        let moment = failover.into_iter().chain(self.next_local_expiry()).min();
         let at_once = replication.wants_acks
             || self.is_decoding_snapshot()
             || self.delivered_snapshots().next().is_some();
         [
             moment.map(|at| self.clock.ticks_at(at)),
+            waits.map(|at| self.wake_for_wait(at)),
             at_once.then_some(0),
             replication.next_beat,
             self.backlog_expiry(),

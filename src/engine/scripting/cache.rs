@@ -63,6 +63,12 @@ impl Cache {
     }
 }
 
+impl super::Scripting {
+    pub fn script_sources(&self) -> impl Iterator<Item = &[u8]> {
+        self.cache.scripts.values().map(|script| &*script.source)
+    }
+}
+
 impl Engine {
     /// Compiles a script, and keeps it until the next flush.
     pub fn load_script(&mut self, source: &[u8]) -> Result<Digest> {

@@ -3,7 +3,7 @@
 use std::mem;
 
 use crate::engine::command::flags::*;
-use crate::engine::{Command, Engine, Error, REDIS_VERSION, Result, err, error_text, shown};
+use crate::engine::{Command, Engine, Error, Result, err, error_text, shown};
 use crate::resp::{Argv, Reply, Request};
 use crate::script::{Host, Random};
 
@@ -66,7 +66,7 @@ impl Host for Engine {
     }
 
     fn version(&self) -> &'static str {
-        REDIS_VERSION
+        self.redis_version()
     }
 }
 
@@ -74,7 +74,10 @@ impl Engine {
     fn call_from_script(&mut self, argv: Argv) {
         let (feed_cursor, reply_start) = (self.diagnostics.feed.cursor(), self.cx.reply.mark());
         match self.resolve(argv) {
-            Err(_) => self.write_error("ERR Unknown Redis command called from script"),
+            Err(_) => {
+                let text = self.unknown_command_text_in_script(argv);
+                self.write_error(&text);
+            }
             Ok(command) => match self.admit_from_script(command, argv) {
                 Ok(()) => self.call(command, argv),
                 Err(error) => self.reject(command, &error_text(&error, command, argv)),
@@ -85,7 +88,7 @@ impl Engine {
 
     fn admit_from_script(&mut self, command: &'static Command, argv: Argv) -> Result {
         if !command.accepts(argv.len()) {
-            return Err(err!("ERR Wrong number of args calling Redis command from script"));
+            return Err(self.arity_error_in_script(command, argv));
         }
         // Whatever DEBUG allows, only one script can run at a time.
         let barred = if self.scripting.may_call_any_command { NESTS } else { NOSCRIPT };

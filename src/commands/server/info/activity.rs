@@ -83,7 +83,8 @@ pub(super) fn debug(engine: &Engine, out: &mut Report) {
 }
 
 pub(super) fn commandstats(engine: &Engine, out: &mut Report) {
-    for (command, stats) in engine.table().rows().zip(&engine.stats.commands) {
+    for command in engine.table().rows() {
+        let stats = &engine.stats.commands[command.id];
         let (calls, micros, rejected, failed) =
             (stats.calls, stats.nanos / 1000, stats.rejected, stats.failed);
         let mean = stats.nanos as f64 / 1000.0 / calls.max(1) as f64;
@@ -120,7 +121,8 @@ pub(super) fn errorstats(engine: &Engine, out: &mut Report) {
 }
 
 pub(super) fn latencystats(engine: &Engine, out: &mut Report) {
-    for (command, stats) in engine.table().rows().zip(&engine.stats.commands) {
+    for command in engine.table().rows() {
+        let stats = &engine.stats.commands[command.id];
         let Some(latencies) = stats.latency.as_ref().filter(|_| engine.cx.config.latency_tracking)
         else {
             continue;

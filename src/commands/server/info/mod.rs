@@ -8,7 +8,7 @@ use crate::clock::{NANOS_PER_MS, NANOS_PER_SECOND};
 use crate::commands::prelude::*;
 use crate::config::Named;
 use crate::engine::client::{Life, Role};
-use crate::engine::{Client, REDIS_VERSION, Report, durability, replication, wire_text};
+use crate::engine::{Client, Report, durability, replication, wire_text};
 use crate::platform::process::{self, CpuTime};
 use crate::platform::{sockets, system};
 
@@ -20,6 +20,8 @@ enum Shown {
     ByDefault,
     InAll,
     WhileTiming,
+    /// By default while this holds, and otherwise only in all.
+    While(fn(&Engine) -> bool),
     Never,
 }
 
@@ -46,6 +48,7 @@ const SECTIONS: &[Section] = &[
     }),
     ("Keyspace", Shown::ByDefault, keyspace::keyspace),
     ("Keysizes", Shown::ByDefault, keyspace::keysizes),
+    ("Dev", Shown::While(Engine::has_controls_in_force), Engine::write_dev_info),
     ("Debug", Shown::Never, activity::debug),
 ];
 
@@ -69,6 +72,7 @@ fn info(engine: &mut Engine, args: &mut Args) -> Result {
             Shown::ByDefault => all || defaults,
             Shown::InAll => all,
             Shown::WhileTiming => (all || defaults) && engine.cx.config.request_timing,
+            Shown::While(holds) => all || defaults && holds(engine),
             Shown::Never => false,
         };
         if is_implied || names(title) {
@@ -76,7 +80,7 @@ fn info(engine: &mut Engine, args: &mut Args) -> Result {
             write(engine, &mut report);
         }
     }
-    for module in engine.catalog().modules {
+    for module in engine.catalog().shown_modules() {
         let is_named = module.listing.is_some_and(|(name, _)| names(name));
         let is_implied = is_named || names("modules") || names("everything");
         for section in module.info.iter().filter(|section| is_implied || names(section.title)) {
@@ -91,7 +95,7 @@ fn info(engine: &mut Engine, args: &mut Args) -> Result {
 fn server(engine: &Engine, out: &mut Report) {
     let uptime = engine.clock.ticks() / NANOS_PER_SECOND;
     let path = |path: Option<std::path::PathBuf>| path.unwrap_or_default().display().to_string();
-    out.field("redis_version", REDIS_VERSION);
+    out.field("redis_version", engine.redis_version());
     out.field("redloop_version", env!("CARGO_PKG_VERSION"));
     // What Redis itself reports when it was not built from a checkout.
     out.field("redis_git_sha1", "00000000");

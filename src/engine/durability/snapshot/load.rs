@@ -46,13 +46,13 @@ struct Load {
 }
 
 impl Engine {
-    /// Loads the append-only file or the snapshot, at start-up.
+    /// Loads the append-only file or the snapshot, and runs the init file, at start-up.
     pub fn load_data(&mut self) -> Outcome {
         self.clock.sync();
         self.note_saved(0);
         let loaded = if self.cx.config.appendonly { self.load_aof() } else { self.load_dump() };
         self.note_saved(self.cx.db.changes);
-        if self.stopping { Ok(()) } else { loaded }
+        if self.stopping { Ok(()) } else { loaded.and_then(|()| self.finish_start()) }
     }
 
     /// DEBUG RELOAD.
