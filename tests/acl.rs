@@ -193,7 +193,9 @@ fn the_shortest_form_of_every_command_has_its_first_key_checked() {
         let [name, arity, flags, first_key] =
             [0, 1, 2, 3].map(|index| fields[index].to_string().replace(['"', ':'], ""));
         if first_key != "0" && !flags.contains("pubsub") {
-            let arguments = " 1".repeat(arity.parse::<isize>().unwrap().unsigned_abs() - 1);
+            // A module's arity may allow a request with no key, which its handler then refuses.
+            let least = arity.parse::<isize>().unwrap().unsigned_abs() - 1;
+            let arguments = " 1".repeat(least.max(first_key.parse().unwrap()));
             let verdict = client.run(&format!("ACL DRYRUN keyless {name}{arguments}"));
             assert!(verdict.contains("no permissions to access the '1' key"), "{name}: {verdict}");
             checked += 1;

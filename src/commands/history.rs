@@ -7,6 +7,7 @@ use super::prelude::*;
 use crate::config::RedisVersion::{self, *};
 use crate::engine::command::{Addition, Before};
 use crate::engine::dev::bad_subcommand_in_6_2;
+use crate::engine::is_any;
 
 /// Gives each row its additions.
 pub fn add_to(commands: &mut [Command]) {
@@ -152,10 +153,6 @@ const fn option(
 /// An option of a command that took just `arity` words before.
 const fn longer(since: RedisVersion, what: &'static str, arity: i32) -> Addition {
     Addition { since, what, before: Before::Arity(arity) }
-}
-
-fn is_any(word: &[u8], names: &[&str]) -> bool {
-    names.iter().any(|name| word.eq_ignore_ascii_case(name.as_bytes()))
 }
 
 fn syntax_if(is_used: bool) -> Option<Error> {

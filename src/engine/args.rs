@@ -12,6 +12,11 @@ pub struct Args<'a> {
     next: usize,
 }
 
+/// Whether `word` is one of `names`, in any case.
+pub fn is_any(word: &[u8], names: &[&str]) -> bool {
+    names.iter().any(|name| word.eq_ignore_ascii_case(name.as_bytes()))
+}
+
 impl<'a> Args<'a> {
     /// Starts after the first `name_len` arguments, which name the command.
     pub fn new(all: Argv<'a>, name_len: usize) -> Self {

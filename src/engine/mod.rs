@@ -51,7 +51,7 @@ use std::collections::{BTreeSet, VecDeque};
 use std::rc::Rc;
 
 pub use admission::error_text;
-pub use args::{Args, Keyword};
+pub use args::{Args, Keyword, is_any};
 pub use client::{Client, ClientKey};
 pub use command::Command;
 pub use context::Context;

@@ -151,6 +151,8 @@ mod tests {
         let state = vm.state.as_ptr();
         // SAFETY: the state is new, and with its collector stopped every string stays.
         unsafe {
+            // The table cannot grow while a cycle is half done.
+            ffi::lua_gc(state, ffi::LUA_GCCOLLECT, 0);
             ffi::lua_gc(state, ffi::LUA_GCSTOP, 0);
             for len in [70, 1000] {
                 for (place, byte) in (0..len).flat_map(|at| (1..20).map(move |byte| (at, byte))) {
@@ -170,7 +172,7 @@ mod tests {
             assert!(lengths.clone().sum::<usize>() > 20_000);
             // With Lua's own hash, the longest has thousands.
             let longest = lengths.max();
-            assert!(longest < Some(32), "{longest:?}");
+            assert!(longest < Some(12), "{longest:?}");
         }
     }
 

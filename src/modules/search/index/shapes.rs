@@ -1,8 +1,8 @@
 //! The points and polygons of one GEOSHAPE field.
 
 use geo::{
-    BoundingRect, Contains, Coord, CoordsIter, Densify, Geometry, Haversine, Intersects, Rect,
-    Relate, Validation,
+    BoundingRect, Contains, Coord, CoordsIter, Densify, Geometry, Haversine, Intersects,
+    MapCoordsInPlace, Rect, Relate, Validation,
 };
 use wkt::TryFromWkt;
 
@@ -42,6 +42,9 @@ impl Shape {
         if geometry.coords_count() > MOST_CORNERS {
             return Err(format!("a polygon may have at most {MOST_CORNERS} points"));
         }
+        // The geometry code takes -0 and 0 for two places, and products of tiny numbers underflow.
+        let plain = |number: f64| if number.abs() < 1e-100 { 0.0 } else { number };
+        geometry.map_coords_in_place(|Coord { x, y }| Coord { x: plain(x), y: plain(y) });
         let is_on_sphere = coordinates == Coordinates::Spherical;
         let limit = if is_on_sphere { Coord { x: 360.0, y: 90.0 } } else { (1e100, 1e100).into() };
         let is_in_range = |at: Coord| at.x.abs() <= limit.x && at.y.abs() <= limit.y;
@@ -130,5 +133,18 @@ impl Shapes {
 
     pub fn into_teardown(self) -> impl Iterator<Item = ()> {
         self.shapes.into_teardown().chain(self.west_edges.into_teardown())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn negative_zero_is_the_same_place_as_zero() {
+        let [signed, plain] =
+            ["POLYGON((-0 0, 0 9, 9 9, 9 0, 0 0))", "POLYGON((0 0, 0 9, 9 9, 9 0, 0 0))"]
+                .map(|text| Shape::parse(text.as_bytes(), Coordinates::Flat).unwrap());
+        assert!(signed.holds(&plain) && plain.holds(&signed));
     }
 }
