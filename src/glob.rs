@@ -25,7 +25,7 @@ impl<'a> Pattern<'a> {
         Self { whole, prefix, suffix, is_settled_by_ends: middle == b"*" }
     }
 
-    /// As [`matches`], but a lone `*` matches empty text too.
+    /// As [`matches()`], but a lone `*` matches empty text too.
     #[inline]
     pub fn matches(&self, text: &[u8]) -> bool {
         let Self { whole, prefix, suffix, is_settled_by_ends } = *self;

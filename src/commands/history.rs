@@ -296,7 +296,8 @@ fn kill_filters(argv: Argv<'_>) -> impl Iterator<Item = &[u8]> {
 /// Redis takes one type, or ids, and nothing else.
 fn later_list_filter(argv: Argv) -> Option<Error> {
     let filter = argv.get(2)?;
-    syntax_if(!is_any(filter, &["ID"]) && !(is_any(filter, &["TYPE"]) && argv.len() == 4))
+    let is_old = is_any(filter, &["ID"]) || is_any(filter, &["TYPE"]) && argv.len() == 4;
+    syntax_if(!is_old)
 }
 
 fn bad_rule(argv: Argv, why: &str, is_later: fn(&[u8]) -> bool) -> Option<Error> {
