@@ -44,7 +44,10 @@ ROWS = [
     _headline("get-p64", Speed("-t get", 2 * M, 64, keys=M, fill=FILL, fill_count=M)),
     _counter("incrbyfloat", "0.1"),
     Row(
-        "increx-float-p64", Speed("INCREX key:__rand_int__ BYFLOAT 0.1", 1500 * K, 64, keys=100 * K)
+        "increx-float-p64",
+        Speed("INCREX key:__rand_int__ BYFLOAT 0.1", 1500 * K, 64, keys=100 * K),
+        # Valkey has no such command.
+        modules=True,
     ),
     _counter("hincrbyfloat", "f 0.1"),
     _counter("hincrby", "f 1"),

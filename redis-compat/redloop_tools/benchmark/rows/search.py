@@ -34,7 +34,8 @@ def _packages() -> list[Package]:
     for stanza in listing.decode(errors="replace").split("\n\n"):
         fields = dict(re.findall(r"^([\w-]+): (.*(?:\n .*)*)", stanza, re.MULTILINE))
         if body := fields.get("Description-en") or fields.get("Description"):
-            name, section, size = fields["Package"], fields.get("Section", "none"), fields["Size"]
+            name, section = fields["Package"], fields.get("Section", "none")
+            size = fields.get("Size", "0")
             body = " ".join(body.split())
             packages.append({"name": name, "body": body, "section": section, "size": size})
     if len(packages) < 1000:
