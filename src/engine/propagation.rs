@@ -125,7 +125,8 @@ impl Propagation {
             }
         }
         self.replacement.clear();
-        while let Some((db, request)) = self.corrections.pop() {
+        while !self.corrections.is_empty() {
+            let (db, request) = self.corrections.remove(0);
             self.add(db, request);
         }
     }

@@ -98,7 +98,38 @@ fn keys_that_had_moved_are_found_after_a_restart() {
         (0, "DEV.CLUSTER MOVE 3300 #1", "+OK"),
         (1, "INCR b", ":2"),
     ]);
-    Cluster::start(&settings).expect(&[(0, "GET b", "\"2\""), (1, "DBSIZE", ":0")]);
+    Cluster::start(&settings).expect(&[
+        (0, "GET b", "\"2\""),
+        (1, "DBSIZE", ":0"),
+        (0, "DEV.RESET", "+OK"),
+        (0, "GET b", "\"2\""),
+    ]);
+}
+
+#[test]
+fn a_reset_ends_an_outage_and_brings_back_nodes_and_slots() {
+    let mut cluster = Cluster::start(&[]);
+    let at_start = cluster.roles(0);
+    cluster.expect(&[
+        (0, "DEV.CLUSTER MOVE 3300 #1", "+OK"),
+        (0, "DEV.CLUSTER KILL #3", "+OK"),
+        (0, "DEV.OUTAGE 3600000", "+OK"),
+        (0, "DEV.RESET", "+OK"),
+    ]);
+    assert_eq!(cluster.roles(0), at_start);
+}
+
+#[test]
+fn an_init_files_checkpoint_has_its_slots_and_a_refused_restore_changes_nothing() {
+    let folder = tempfile::TempDir::new().unwrap();
+    let file = folder.path().join("init.txt");
+    std::fs::write(&file, "SET b 1\nDEV.CHECKPOINT SAVE start\n").unwrap();
+    let mut cluster = Cluster::start(&[("init-file", file.to_str().unwrap())]);
+    cluster.expect(&[(0, "DEV.CLUSTER MOVE 3300 #1", "+OK"), (0, "DEV.CLUSTER KILL #2", "+OK")]);
+    let changed = cluster.roles(0);
+    cluster.expect(&[(0, "DEV.CHECKPOINT RESTORE start FRSH", "-ERR syntax error")]);
+    assert_eq!(cluster.roles(0), changed);
+    cluster.expect(&[(0, "DEV.CHECKPOINT RESTORE start FRESH", "+OK"), (0, "GET b", "\"1\"")]);
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! `request-timing` and INFO timing. A loaded machine only lengthens waits, so these check floors.
+//! `request-timing` and INFO timing. A loaded machine only lengthens waits, so these check lower bounds.
 
 use redloop::Server;
 

@@ -48,9 +48,14 @@ impl Conductor {
         protocol: Protocol,
     ) -> Result<Vec<u8>> {
         let name = request.argv().get(2).unwrap_or_default().to_vec();
+        // A request that the nodes will refuse must change no role.
+        let options: Vec<_> =
+            request.argv().iter().skip(3).map(<[u8]>::to_ascii_uppercase).collect();
         let earlier = match command.name {
-            RESET => Some(self.first_layout.clone()),
-            "dev.checkpoint|restore" => self.checkpoints.get(&name).cloned(),
+            RESET if request.argv().len() == 1 => Some(self.prepare_reset()?),
+            "dev.checkpoint|restore" if options.is_empty() || options == [b"FRESH"] => {
+                self.checkpoints.get(&name).cloned()
+            }
             _ => None,
         };
         if let Some(earlier) = &earlier {
@@ -72,6 +77,18 @@ impl Conductor {
         }
         self.settle(shards)?;
         Ok(reply)
+    }
+
+    /// Either every node resets or none does. An outage ends now, or no replica could be brought back.
+    fn prepare_reset(&self) -> Result<Arc<Layout>> {
+        let nodes = 0..self.first_layout.nodes.len();
+        for node in nodes.clone() {
+            self.on(node, |engine| engine.check_start_is_kept())??;
+        }
+        for node in nodes {
+            self.on(node, |engine| engine.dev.faults.reset(Vec::new()))?;
+        }
+        Ok(self.first_layout.clone())
     }
 
     fn bring_back_primaries(&self, earlier: &Layout) -> Result {

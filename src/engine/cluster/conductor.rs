@@ -47,9 +47,17 @@ impl Conductor {
         let layout = self.shared.layout();
         self.agree_on_time()?;
         self.send_keys_home(&layout)?;
+        // Keys may have moved since each node took its copy for DEV.RESET.
+        for node in 0..layout.nodes.len() {
+            self.on(node, Engine::remember_start)?;
+        }
         self.give_roles(0..layout.shards.len())?;
         self.shared.change_layout(|layout| layout.is_forming = false);
         self.first_layout = self.shared.layout();
+        // The init file may have saved some.
+        let names =
+            self.on(0, |engine| engine.dev.checkpoints.keys().cloned().collect::<Vec<_>>())?;
+        self.checkpoints.extend(names.into_iter().map(|name| (name, self.first_layout.clone())));
         Ok(())
     }
 

@@ -73,7 +73,7 @@ impl Faults {
     }
 
     /// Ends every fault and any outage, and puts `list` in force.
-    pub(super) fn reset(&mut self, list: Vec<Fault>) {
+    pub(in crate::engine) fn reset(&mut self, list: Vec<Fault>) {
         self.clear();
         (self.list, self.outage_end, self.total_hits) = (list, 0, 0);
     }

@@ -25,6 +25,21 @@ pub(super) struct Start {
     expires_actively: bool,
 }
 
+impl Start {
+    fn kept_data(&self) -> Result<&Checkpoint> {
+        self.data.as_ref().ok_or_else(|| {
+            err!(
+                "ERR the server started with more data than dev-reset-max-data, so it kept no \
+                 copy to go back to. Start it with a higher limit."
+            )
+        })
+    }
+}
+
+fn still_starting() -> crate::engine::Error {
+    err!("ERR the server is still starting")
+}
+
 impl Engine {
     /// The last step before the server is ready, once the stored data is loaded.
     pub(in crate::engine) fn finish_start(&mut self) -> std::result::Result<(), String> {
@@ -59,16 +74,15 @@ impl Engine {
         }));
     }
 
+    pub fn check_start_is_kept(&self) -> Result {
+        let start = self.dev.start.as_ref().ok_or_else(still_starting)?;
+        start.kept_data().map(drop)
+    }
+
     /// Checkpoints, connections and statistics stay. All that can refuse comes first.
     pub fn reset_to_start(&mut self) -> Result {
-        let start =
-            self.dev.start.clone().ok_or_else(|| err!("ERR the server is still starting"))?;
-        let Some(data) = &start.data else {
-            return Err(err!(
-                "ERR the server started with more data than dev-reset-max-data, so it kept no \
-                 copy to go back to. Start it with a higher limit."
-            ));
-        };
+        let start = self.dev.start.clone().ok_or_else(still_starting)?;
+        let data = start.kept_data()?;
         if self.replication.is_failing_over() || self.shutdown.is_some() {
             return Err(err!("ERR DEV.RESET is not allowed during a failover or a shutdown"));
         }
