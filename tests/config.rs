@@ -197,6 +197,7 @@ fn lrm_evicts_a_key_that_is_read_but_never_written() {
     client.run("GETRANGE read 0 0");
     assert_eq!(client.run("OBJECT IDLETIME read"), ":200");
     assert_eq!(client.run("OBJECT IDLETIME written"), ":100");
+    assert!(client.run("OBJECT FREQ read").starts_with("-ERR An LFU maxmemory policy is not"));
     let used: u64 = client.info("used_memory").parse().unwrap();
     client.run(&format!("CONFIG SET maxmemory {}", used - 1_000_000));
     eventually("one key has gone", || client.run("KEYS *") == r#"["written"]"#);
@@ -212,4 +213,12 @@ fn the_slow_log_keeps_as_much_of_a_command_as_it_is_told() {
     let kept = r#"["MGET", "abcd... (2 more bytes)", "... (2 more arguments)"]"#;
     assert!(client.run("SLOWLOG GET 1").contains(kept));
     assert!(client.text("INFO commandstats").contains("failed_calls=0,slowlog_count=1,"));
+}
+
+#[test]
+fn a_renamed_command_gives_its_help_under_the_new_name() {
+    let folder = Folder::new();
+    let server = folder.start(&["--rename-command", "config", "cfg"]);
+    let help = server.client().run("cfg help");
+    assert!(help.contains("CFG <subcommand>") && help.contains("RESETSTAT"), "{help}");
 }

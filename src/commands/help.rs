@@ -12,8 +12,10 @@ pub fn help_command(name: &'static str, since: &'static str) -> Command {
 }
 
 pub fn help(engine: &mut Engine, args: &mut Args) -> Result {
-    let container = engine.table().find(&args.all()[0]).ok_or(Error::Syntax)?;
-    let name = container.name.to_uppercase();
+    // After `rename-command`, the name that the client knows is not the one in the table.
+    let (row_name, _) = engine.resolve(args.all())?.name.split_once('|').ok_or(Error::Syntax)?;
+    let container = engine.table().find(row_name.as_bytes()).ok_or(Error::Syntax)?;
+    let name = shown(&args.all()[0]).to_uppercase();
     engine.cx.reply.array(1 + 2 * container.subcommands.len());
     engine
         .cx

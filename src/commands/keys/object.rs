@@ -61,7 +61,7 @@ fn encoding(_: &Keyspace, entry: &Entry, reply: &mut Reply) -> Result {
 }
 
 fn frequency(db: &Keyspace, entry: &Entry, reply: &mut Reply) -> Result {
-    if let AccessRecord::Recency = db.access_record {
+    if !matches!(db.access_record, AccessRecord::Frequency { .. }) {
         return Err(err!(
             "ERR An LFU maxmemory policy is not selected, access frequency not tracked. {POLICY_NOTE}"
         ));
