@@ -72,6 +72,7 @@ impl Context {
                 self.update_observers();
             }
         }
+        self.modules.resume_held_panic();
     }
 
     /// Whether the running command was called by EXEC or a script.

@@ -3,6 +3,7 @@
 //! Modules lie above the engine, which never names one. The server hands it a [`Catalog`].
 
 use std::any::Any;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::OnceLock;
 
 use super::command::{CommandTable, Family};
@@ -156,40 +157,43 @@ impl Catalog {
 }
 
 /// The state of every module in one server.
-pub struct ModuleStates(Vec<Box<dyn ModuleState>>);
+pub struct ModuleStates {
+    states: Vec<Box<dyn ModuleState>>,
+    /// An observer's panic, which waits until all have heard of every change.
+    held_panic: Option<Box<dyn Any + Send>>,
+}
 
 impl ModuleStates {
     pub(super) fn new(catalog: &Catalog) -> Self {
-        Self(
-            catalog.modules.iter().filter_map(|module| module.new_state).map(|new| new()).collect(),
-        )
+        let makers = catalog.modules.iter().filter_map(|module| module.new_state);
+        Self { states: makers.map(|new| new()).collect(), held_panic: None }
     }
 
     /// A module's own state, by its type.
     pub fn get_mut<T: ModuleState>(&mut self) -> &mut T {
-        let mut states = self.0.iter_mut().map(|state| state.as_mut() as &mut dyn Any);
+        let mut states = self.states.iter_mut().map(|state| state.as_mut() as &mut dyn Any);
         states.find_map(|state| state.downcast_mut()).expect("the module registers its state")
     }
 
     pub fn get<T: ModuleState>(&self) -> &T {
-        let mut states = self.0.iter().map(|state| state.as_ref() as &dyn Any);
+        let mut states = self.states.iter().map(|state| state.as_ref() as &dyn Any);
         states.find_map(|state| state.downcast_ref()).expect("the module registers its state")
     }
 
     pub fn heap_bytes(&self) -> usize {
-        self.0.iter().map(|state| state.heap_bytes()).sum()
+        self.states.iter().map(|state| state.heap_bytes()).sum()
     }
 
     pub(super) fn follow_config(&mut self, config: &Config) {
-        self.0.iter_mut().for_each(|state| state.follow_config(config));
+        self.states.iter_mut().for_each(|state| state.follow_config(config));
     }
 
     pub(super) fn save(&self) -> Vec<ModuleData> {
-        self.0.iter().flat_map(|state| state.save()).collect()
+        self.states.iter().flat_map(|state| state.save()).collect()
     }
 
     pub(super) fn load(&mut self, data: &ModuleData) -> Result<(), String> {
-        for state in &mut self.0 {
+        for state in &mut self.states {
             if state.load(data)? {
                 return Ok(());
             }
@@ -198,24 +202,39 @@ impl ModuleStates {
     }
 
     pub(super) fn rebuilding_commands(&self) -> Vec<Request> {
-        self.0.iter().flat_map(|state| state.rebuilding_commands()).collect()
+        self.states.iter().flat_map(|state| state.rebuilding_commands()).collect()
+    }
+
+    /// A bug that one module meets on one key must not leave other keys out of any index.
+    fn tell_each(&mut self, mut tell: impl FnMut(&mut dyn ModuleState)) {
+        for state in &mut self.states {
+            if let Err(panic) = catch_unwind(AssertUnwindSafe(|| tell(state.as_mut()))) {
+                self.held_panic.get_or_insert(panic);
+            }
+        }
+    }
+
+    pub(super) fn resume_held_panic(&mut self) {
+        if let Some(panic) = self.held_panic.take() {
+            resume_unwind(panic);
+        }
     }
 }
 
 impl Observer for ModuleStates {
     fn kinds(&self) -> Vec<Kind> {
-        self.0.iter().flat_map(|state| state.kinds()).collect()
+        self.states.iter().flat_map(|state| state.kinds()).collect()
     }
 
     fn changed(&mut self, db: usize, key: &[u8], now: Option<&Entry>) {
-        self.0.iter_mut().for_each(|state| state.changed(db, key, now));
+        self.tell_each(|state| state.changed(db, key, now));
     }
 
     fn renamed(&mut self, space: &mut Keyspace, db: usize, from: &[u8], to: &[u8]) {
-        self.0.iter_mut().for_each(|state| state.renamed(space, db, from, to));
+        self.tell_each(|state| state.renamed(space, db, from, to));
     }
 
     fn replaced(&mut self, space: &Keyspace, db: usize, how: Replacement) {
-        self.0.iter_mut().for_each(|state| state.replaced(space, db, how));
+        self.tell_each(|state| state.replaced(space, db, how));
     }
 }

@@ -27,6 +27,7 @@ mod thread_tests;
 mod transfer;
 
 use std::cell::RefCell;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 pub use access::{AccessRecord, Usage};
 pub use database::Database;
@@ -152,9 +153,19 @@ impl Keyspace {
     /// Runs `work` with another database selected.
     pub fn in_database<R>(&mut self, index: usize, work: impl FnOnce(&mut Self) -> R) -> R {
         let selected = std::mem::replace(&mut self.selected, index);
-        let result = work(self);
-        self.selected = selected;
-        result
+        self.run_then_undo(work, move |space| space.selected = selected)
+    }
+
+    /// Runs `undo` even if `work` panics, since the server goes on after a panic in a command.
+    #[inline(always)]
+    fn run_then_undo<R>(
+        &mut self,
+        work: impl FnOnce(&mut Self) -> R,
+        undo: impl FnOnce(&mut Self),
+    ) -> R {
+        let outcome = catch_unwind(AssertUnwindSafe(|| work(self)));
+        undo(self);
+        outcome.unwrap_or_else(|panic| resume_unwind(panic))
     }
 
     /// Reads a key: counts a hit or a miss, and records the access.

@@ -98,9 +98,7 @@ impl Keyspace {
     /// Lets a loader add keys to a database without a note for each. It must end with `note_filled`.
     pub fn fill<R>(&mut self, db: usize, work: impl FnOnce(&mut Self) -> R) -> R {
         let kinds = std::mem::take(&mut self.observed.kinds);
-        let result = self.in_database(db, work);
-        self.observed.kinds = kinds;
-        result
+        self.run_then_undo(|space| space.in_database(db, work), |space| space.observe(kinds))
     }
 
     pub fn note_filled(&mut self) {

@@ -2,6 +2,7 @@
 
 mod changes;
 mod large_snapshots;
+mod panics;
 mod registration;
 mod tally;
 mod toy_index;
