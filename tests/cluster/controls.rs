@@ -133,6 +133,27 @@ fn an_init_files_checkpoint_has_its_slots_and_a_refused_restore_changes_nothing(
 }
 
 #[test]
+fn an_init_files_transaction_runs_on_the_node_that_owns_its_keys() {
+    let folder = tempfile::TempDir::new().unwrap();
+    let file = folder.path().join("init.txt");
+    let text = "MULTI\nSET a 1\nINCR a\nEXEC\nWATCH b\nMULTI\nPING\n3 INCR b\nEXEC\nSET c 4\n";
+    std::fs::write(&file, text).unwrap();
+    let mut cluster = Cluster::start(&[("init-file", file.to_str().unwrap())]);
+    cluster.expect(&[(2, "GET a", "\"2\""), (0, "GET b", "\"3\""), (1, "GET c", "\"4\"")]);
+
+    let settings = [("cluster-shards", "3"), ("init-file", file.to_str().unwrap())];
+    for (text, reason) in [
+        ("MULTI\nSET a 1\nSET b 1\nEXEC", ":3: SET failed: CROSSSLOT"),
+        ("MULTI\nSET a 1\nSET a\nEXEC", ":3: SET failed: ERR wrong number"),
+        ("MULTI\nSET a 1\nLPOP a\nEXEC", ":4: EXEC failed: WRONGTYPE"),
+    ] {
+        std::fs::write(&file, text).unwrap();
+        let refusal = Server::start_with(&settings).unwrap_err().to_string();
+        assert!(refusal.contains(reason), "{refusal}");
+    }
+}
+
+#[test]
 fn replicas_sign_in_with_the_password() {
     let settings = [("cluster-shards", "1"), ("cluster-replicas", "2"), ("requirepass", "secret")];
     let server = Server::start_with(&settings).unwrap();

@@ -65,6 +65,15 @@ fn common_slot(mut slots: impl Iterator<Item = u16>) -> Result<Option<u16>> {
         .ok_or_else(|| err!("CROSSSLOT Keys in request don't hash to the same slot"))
 }
 
+/// The one slot of a request's keys and of those that came before it.
+pub(super) fn slot_shared_with(
+    earlier: Option<u16>,
+    command: &Command,
+    argv: Argv,
+) -> Result<Option<u16>> {
+    common_slot(earlier.into_iter().chain(slots(command, argv)))
+}
+
 /// Which slots a running script may touch.
 #[derive(Clone, Copy)]
 pub enum ScriptSlots {

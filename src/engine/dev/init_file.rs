@@ -2,12 +2,20 @@
 
 use crate::engine::acl::Session;
 use crate::engine::client::{ClientKey, Life, Peer, Replies, Role};
+use crate::engine::cluster::slot_shared_with;
 use crate::engine::{Engine, shown};
 use crate::resp::{Argv, Request};
 use crate::{config, number, words};
 
 /// How much of a line's first word an error quotes. The rest of the line may hold a password.
 const QUOTED_BYTES: usize = 64;
+
+/// A transaction whose EXEC is still to come.
+struct OpenMulti {
+    line: usize,
+    /// The cluster slot of its keys so far.
+    slot: Option<u16>,
+}
 
 impl Engine {
     /// An error names the file and the line.
@@ -43,17 +51,27 @@ impl Engine {
             let Some(name) = words.first() else { continue };
             let name = shown(&name[..name.len().min(QUOTED_BYTES)]);
             let request: Request = words.iter().collect();
+            let failure = |why| (number, format!("{} failed: {why}", name.escape_debug()));
             for _ in 0..times {
                 if self.stopping {
                     return Ok(());
                 }
-                self.run_line(client, request.argv())
-                    .map_err(|why| (number, format!("{} failed: {why}", name.escape_debug())))?;
+                self.run_line(client, request.argv()).map_err(failure)?;
             }
-            let is_open = self.clients[client].transaction.is_some();
-            open_multi = is_open.then(|| open_multi.unwrap_or(number));
+            if self.clients[client].transaction.is_none() {
+                open_multi = None;
+                continue;
+            }
+            let multi = open_multi.get_or_insert(OpenMulti { line: number, slot: None });
+            // Every node would skip a transaction that spans shards, and none would say so.
+            if self.cx.config.cluster_enabled
+                && let Ok(command) = self.resolve(request.argv())
+            {
+                multi.slot = slot_shared_with(multi.slot, command, request.argv())
+                    .map_err(|why| failure(why.to_string()))?;
+            }
         }
-        open_multi.map_or(Ok(()), |number| Err((number, "this MULTI has no EXEC".into())))
+        open_multi.map_or(Ok(()), |multi| Err((multi.line, "this MULTI has no EXEC".into())))
     }
 
     fn run_line(&mut self, key: ClientKey, argv: Argv) -> Result<(), String> {
@@ -76,10 +94,12 @@ impl Engine {
         }
     }
 
-    /// Every node of a cluster runs the file, and takes the keys that are its own.
+    /// Every node of a cluster runs the file, and takes the keys that are its own. Any other error
+    /// ends the file at once, so a transaction that is aborted held a command for another node.
     fn is_for_another_node(&self, error: &[u8]) -> bool {
         self.cx.config.cluster_enabled
             && (error.starts_with(b"MOVED ")
+                || error.starts_with(b"EXECABORT Transaction discarded because of previous")
                 || error.starts_with(b"READONLY ") && self.replication.is_replica())
     }
 }
