@@ -8,10 +8,10 @@ from pathlib import Path
 from redloop_tools.binaries import COMPAT, ROOT, peer_binary, redloop_binary
 from redloop_tools.certificates import certificates
 from redloop_tools.checks import check
-from redloop_tools.clients import install
+from redloop_tools.clients import under_run
 from redloop_tools.server import Server, wait_until
 
-PROGRAMS = ((install.PYTHON, "redis_py_tls.py"), ("node", "ioredis_tls.cjs"))
+PROGRAMS = ("redis_py_tls.py", "ioredis_tls.cjs")
 CLI = str(ROOT / ".peers" / "redis-cli")
 SETTINGS = ("--save", "", "--repl-diskless-sync-delay", "0", "--enable-debug-command", "yes")
 
@@ -70,12 +70,5 @@ def run(arguments: argparse.Namespace) -> int:
     check_redis_cli(binary)
     check_pair("from redloop to Redis", binary, redis)
     check_pair("from Redis to redloop", redis, binary)
-    install.python_package("redis")
-    install.node_package("ioredis")
-    environment = {**os.environ, "NODE_PATH": str(install.NODE / "node_modules")}
-    for interpreter, name in PROGRAMS:
-        command: list[str | Path] = [binary, "run", "--tls", "--", interpreter]
-        done = subprocess.run([*command, COMPAT / "tls" / name], env=environment, check=False)
-        if done.returncode:
-            return 1
-    return 0
+    passed = all(under_run.passes(binary, ["--tls"], COMPAT / "tls" / name) for name in PROGRAMS)
+    return 0 if passed else 1
