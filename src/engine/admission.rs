@@ -203,16 +203,22 @@ pub(super) fn descend(command: Option<&'static Command>, argv: Argv) -> Result<&
 
 #[cold]
 fn unknown_command(argv: Argv) -> Error {
-    let mut quoted = String::new();
-    for argument in argv.skip(1).iter() {
-        let Some(room @ 1..) = QUOTED_BYTES.checked_sub(wire_text(&quoted).len()) else { break };
-        quoted += &format!("'{}' ", clipped(argument, room));
-    }
+    let quoted = quote_arguments(argv, |argument| format!("'{argument}' "));
     let name = clipped(&argv[0], QUOTED_BYTES);
     if quoted.is_empty() {
         return err!("ERR unknown command '{name}'");
     }
     err!("ERR unknown command '{name}', with args beginning with: {quoted}")
+}
+
+/// As many of a request's arguments as an error has room for.
+pub(super) fn quote_arguments(argv: Argv, quote: fn(&str) -> String) -> String {
+    let mut quoted = String::new();
+    for argument in argv.skip(1).iter() {
+        let Some(room @ 1..) = QUOTED_BYTES.checked_sub(wire_text(&quoted).len()) else { break };
+        quoted += &quote(&clipped(argument, room));
+    }
+    quoted
 }
 
 /// The text of an error, with the names that some leave to be filled in.

@@ -140,7 +140,7 @@ pub struct Client {
     /// `None` while there is no unprocessed input, so an idle client holds no read buffer.
     pub(super) input: Option<Box<Reader>>,
     pub(super) input_ended: bool,
-    /// While the client runs, this is lent to the engine as `Engine::reply`.
+    /// While the client runs, this is lent to the engine as `Context::reply`.
     pub(super) output: Reply,
     /// Messages that arrive while the client runs wait here, so as not to split a reply.
     pub(super) held_pushes: Reply,

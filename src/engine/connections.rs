@@ -203,7 +203,7 @@ impl Engine {
         self.shutdown
             .iter_mut()
             .for_each(|pending| pending.clients.retain(|&client| client != key));
-        self.forget_dev_client(key);
+        self.forget_faults_of(key);
         self.forget_debugging(key);
         self.pause.forget(key);
         self.unwatch(key);

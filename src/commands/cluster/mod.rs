@@ -151,30 +151,32 @@ fn queries() -> Vec<Command> {
     ]
 }
 
+/// A subcommand that changes which node owns what.
+fn change(name: &'static str, arity: i32, handler: EngineHandler) -> Command {
+    Command::on_engine(name, arity, handler).flags(ADMIN | STALE | NO_ASYNC_LOADING)
+}
+
 fn claims() -> [Command; 4] {
-    let row = |name, arity, handler| {
-        Command::on_engine(name, arity, handler).flags(ADMIN | STALE | NO_ASYNC_LOADING)
-    };
     [
-        row(
+        change(
             "cluster|addslots",
             -3,
             in_cluster!(|engine, args| assignment::add_slots(engine, args, 1)),
         )
         .doc("3.0.0", SLOTS, "Gives this node slots that have no owner."),
-        row(
+        change(
             "cluster|addslotsrange",
             -4,
             in_cluster!(|engine, args| assignment::add_slots(engine, args, 2)),
         )
         .doc("7.0.0", RANGES, "Gives this node ranges of slots that have no owner."),
-        row("cluster|migration", -4, in_cluster!(migration::migration)).doc(
+        change("cluster|migration", -4, in_cluster!(migration::migration)).doc(
             "8.4.0",
             "<IMPORT start-slot end-slot [start-slot end-slot ...] | CANCEL <ID task-id | ALL> | \
              STATUS <ID task-id | ALL>>",
             "Brings ranges of slots to this node in one step, or tells of such imports.",
         ),
-        row(
+        change(
             "cluster|syncslots",
             -3,
             in_cluster!(|_, _| {
@@ -191,43 +193,40 @@ fn claims() -> [Command; 4] {
 }
 
 fn layout_changes() -> [Command; 7] {
-    let row = |name, arity, handler| {
-        Command::on_engine(name, arity, handler).flags(ADMIN | STALE | NO_ASYNC_LOADING)
-    };
     [
-        row("cluster|bumpepoch", 2, in_cluster!(assignment::bump_epoch)).tips(VARIES).doc(
+        change("cluster|bumpepoch", 2, in_cluster!(assignment::bump_epoch)).tips(VARIES).doc(
             "3.0.0",
             "",
             "Makes this shard's epoch the highest.",
         ),
-        row(
+        change(
             "cluster|delslots",
             -3,
             in_cluster!(|engine, args| assignment::delete_slots(engine, args, 1)),
         )
         .doc("3.0.0", SLOTS, "Leaves slots without an owner."),
-        row(
+        change(
             "cluster|delslotsrange",
             -4,
             in_cluster!(|engine, args| assignment::delete_slots(engine, args, 2)),
         )
         .doc("7.0.0", RANGES, "Leaves ranges of slots without an owner."),
-        row("cluster|failover", -2, in_cluster!(assignment::failover)).doc(
+        change("cluster|failover", -2, in_cluster!(assignment::failover)).doc(
             "3.0.0",
             "[FORCE | TAKEOVER]",
             "Makes this replica the primary of its shard.",
         ),
-        row("cluster|flushslots", 2, in_cluster!(assignment::flush_slots)).doc(
+        change("cluster|flushslots", 2, in_cluster!(assignment::flush_slots)).doc(
             "3.0.0",
             "",
             "Gives up every slot of this node.",
         ),
-        row("cluster|saveconfig", 2, in_cluster!(topology::save_config)).doc(
+        change("cluster|saveconfig", 2, in_cluster!(topology::save_config)).doc(
             "3.0.0",
             "",
             "Writes the lines of CLUSTER NODES to a file.",
         ),
-        row("cluster|setslot", -4, in_cluster!(assignment::set_slot)).doc(
+        change("cluster|setslot", -4, in_cluster!(assignment::set_slot)).doc(
             "3.0.0",
             "slot <IMPORTING node-id | MIGRATING node-id | NODE node-id | STABLE>",
             "Marks a slot as on its way between nodes, or gives it to one.",

@@ -1,8 +1,9 @@
 //! The commands that set, read and clear the deadlines of fields.
 
-use super::timing::{Deadline, Dialect, Scale, Timing, parse_fields, parse_fields_among_options};
+use super::timing::{Deadline, Dialect, Timing, parse_fields, parse_fields_among_options};
 use super::view::{View, edit_fields};
 use crate::commands::keys::deadline::Conditions;
+use crate::commands::keys::deadline::TimeForm::{self, Millis, Seconds, UnixMillis, UnixSeconds};
 use crate::commands::prelude::*;
 use crate::engine::command::Handler;
 use crate::resp::Request;
@@ -27,44 +28,44 @@ pub fn commands() -> Vec<Command> {
     vec![
         setter(
             "hexpire",
-            |cx, args| expire(cx, args, Scale::EX),
+            |cx, args| expire(cx, args, Seconds),
             "key seconds [NX | XX | GT | LT] FIELDS numfields field [field ...]",
             "Gives fields a number of seconds to live.",
         ),
         setter(
             "hpexpire",
-            |cx, args| expire(cx, args, Scale::PX),
+            |cx, args| expire(cx, args, Millis),
             "key milliseconds [NX | XX | GT | LT] FIELDS numfields field [field ...]",
             "Gives fields a number of milliseconds to live.",
         ),
         setter(
             "hexpireat",
-            |cx, args| expire(cx, args, Scale::EXAT),
+            |cx, args| expire(cx, args, UnixSeconds),
             "key unix-time-seconds [NX | XX | GT | LT] FIELDS numfields field [field ...]",
             "Gives fields a deadline in Unix seconds.",
         ),
         setter(
             "hpexpireat",
-            |cx, args| expire(cx, args, Scale::PXAT),
+            |cx, args| expire(cx, args, UnixMillis),
             "key unix-time-milliseconds [NX | XX | GT | LT] FIELDS numfields field [field ...]",
             "Gives fields a deadline in Unix milliseconds.",
         ),
-        getter("httl", |cx, args| tell(cx, args, Scale::EX), "Tells the seconds left to fields.")
+        getter("httl", |cx, args| tell(cx, args, Seconds), "Tells the seconds left to fields.")
             .tips(VARIES),
         getter(
             "hpttl",
-            |cx, args| tell(cx, args, Scale::PX),
+            |cx, args| tell(cx, args, Millis),
             "Tells the milliseconds left to fields.",
         )
         .tips(VARIES),
         getter(
             "hexpiretime",
-            |cx, args| tell(cx, args, Scale::EXAT),
+            |cx, args| tell(cx, args, UnixSeconds),
             "Tells the deadlines of fields in Unix seconds.",
         ),
         getter(
             "hpexpiretime",
-            |cx, args| tell(cx, args, Scale::PXAT),
+            |cx, args| tell(cx, args, UnixMillis),
             "Tells the deadlines of fields in Unix milliseconds.",
         ),
         Command::new("hpersist", -5, hpersist).flags(WRITE | FAST).key(1, RW | UPDATE).doc(
@@ -115,9 +116,9 @@ fn parse_expire_options<'a>(args: &mut Args<'a>, condition: &mut Conditions) -> 
     Ok(names)
 }
 
-fn expire(cx: &mut Context, args: &mut Args, scale: Scale) -> Result {
+fn expire(cx: &mut Context, args: &mut Args, form: TimeForm) -> Result {
     // A wrong type is reported ahead of any bad argument.
-    let (key, deadline) = (args.bytes()?, scale.parse(args, &cx.db));
+    let (key, deadline) = (args.bytes()?, Deadline::parse(form, args, &cx.db));
     let mut condition = Conditions::empty();
     let names = parse_expire_options(args, &mut condition);
     let Some(mut hash) = edit_fields(&mut cx.db, key, &names)? else {
@@ -153,7 +154,7 @@ fn expire(cx: &mut Context, args: &mut Args, scale: Scale) -> Result {
     Ok(())
 }
 
-fn tell(cx: &mut Context, args: &mut Args, scale: Scale) -> Result {
+fn tell(cx: &mut Context, args: &mut Args, form: TimeForm) -> Result {
     let now = cx.db.now;
     let hash = View::open(&mut cx.db, args.bytes()?)?;
     let names = parse_fields(args)?;
@@ -162,7 +163,7 @@ fn tell(cx: &mut Context, args: &mut Args, scale: Scale) -> Result {
         cx.reply.integer(
             match hash.and_then(|hash| hash.field(name)).map(|field| field.deadline) {
                 Some(None) => NO_DEADLINE,
-                Some(Some(deadline)) if deadline > now => scale.express(deadline, now),
+                Some(Some(deadline)) if deadline > now => form.amount_rounded_up(deadline, now),
                 _ => NO_FIELD,
             },
         );

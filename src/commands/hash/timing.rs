@@ -1,6 +1,7 @@
 //! The arguments that the commands on field deadlines share: a time, and a counted list of fields.
 
 use crate::clock::UnixMs;
+use crate::commands::keys::deadline::TimeForm;
 use crate::commands::prelude::*;
 use crate::engine::Keyword;
 use crate::formats::rdb;
@@ -9,59 +10,27 @@ use crate::keyspace::{Expiry, Keyspace};
 /// The latest deadline that Redis lets a field have.
 const LATEST_DEADLINE: UnixMs = (1 << 46) - 1;
 
-/// What a time in a request or a reply counts, and from when.
-#[derive(Clone, Copy)]
-pub struct Scale {
-    unit_ms: i64,
-    is_relative: bool,
-}
-
-impl Scale {
-    pub const EX: Self = Self { unit_ms: 1000, is_relative: true };
-    pub const PX: Self = Self { unit_ms: 1, is_relative: true };
-    pub const EXAT: Self = Self { unit_ms: 1000, is_relative: false };
-    pub const PXAT: Self = Self { unit_ms: 1, is_relative: false };
-
-    /// `option` is in upper case.
-    fn named(option: &[u8]) -> Option<Self> {
-        match option {
-            b"EX" => Some(Self::EX),
-            b"PX" => Some(Self::PX),
-            b"EXAT" => Some(Self::EXAT),
-            b"PXAT" => Some(Self::PXAT),
-            _ => None,
-        }
-    }
-
-    pub fn parse(self, args: &mut Args, db: &Keyspace) -> Result<Deadline> {
-        let amount = args.integer()?;
-        if amount < 0 {
-            return Err(err!("ERR invalid expire time, must be >= 0"));
-        }
-        let at = amount.saturating_mul(self.unit_ms).saturating_add(self.origin(db.now));
-        // A replayed command may come from Valkey, which has no such bound.
-        if at > LATEST_DEADLINE && db.expiry != Expiry::Ignore {
-            return Err(Error::ExpireTime);
-        }
-        let at = at.min(rdb::LATEST_FIELD_DEADLINE);
-        Ok(Deadline { at, is_past: db.is_past(at) })
-    }
-
-    /// Rounds up, so that a live field never shows a TTL of zero.
-    pub fn express(self, deadline: UnixMs, now: UnixMs) -> i64 {
-        (deadline - self.origin(now)).saturating_add(self.unit_ms - 1) / self.unit_ms
-    }
-
-    fn origin(self, now: UnixMs) -> UnixMs {
-        if self.is_relative { now } else { 0 }
-    }
-}
-
 #[derive(Clone, Copy)]
 pub struct Deadline {
     pub at: UnixMs,
     /// Setting it deletes the field.
     pub is_past: bool,
+}
+
+impl Deadline {
+    pub fn parse(form: TimeForm, args: &mut Args, db: &Keyspace) -> Result<Self> {
+        let amount = args.integer()?;
+        if amount < 0 {
+            return Err(err!("ERR invalid expire time, must be >= 0"));
+        }
+        let at = form.deadline(amount, db.now).unwrap_or(UnixMs::MAX);
+        // A replayed command may come from Valkey, which has no such bound.
+        if at > LATEST_DEADLINE && db.expiry != Expiry::Ignore {
+            return Err(Error::ExpireTime);
+        }
+        let at = at.min(rdb::LATEST_FIELD_DEADLINE);
+        Ok(Self { at, is_past: db.is_past(at) })
+    }
 }
 
 /// Reads `FIELDS numfields field [field ...]`, which must end the request.
@@ -139,8 +108,8 @@ impl Timing {
         alternative: &str,
         db: &Keyspace,
     ) -> Result<bool> {
-        let scale = Scale::named(keyword);
-        if scale.is_none() && **keyword != *alternative.as_bytes() {
+        let form = TimeForm::from_keyword(keyword);
+        if form.is_none() && **keyword != *alternative.as_bytes() {
             return Ok(false);
         }
         if self.deadline.is_some() || self.is_alternative {
@@ -148,9 +117,9 @@ impl Timing {
                 "ERR Only one of EX, PX, EXAT, PXAT or {alternative} arguments can be specified"
             ));
         }
-        match scale {
+        match form {
             Some(_) if args.is_empty() => return Err(err!("ERR missing expire time")),
-            Some(scale) => self.deadline = Some(scale.parse(args, db)?),
+            Some(form) => self.deadline = Some(Deadline::parse(form, args, db)?),
             None => self.is_alternative = true,
         }
         Ok(true)

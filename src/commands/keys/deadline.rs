@@ -43,6 +43,12 @@ impl TimeForm {
         (millis + unit / 2) / unit
     }
 
+    /// The same for a hash's field, which shows no TTL of zero while it lives.
+    pub fn amount_rounded_up(self, deadline: UnixMs, now: UnixMs) -> i64 {
+        let unit = self.millis_per_unit();
+        (deadline - self.origin(now)).saturating_add(unit - 1) / unit
+    }
+
     fn millis_per_unit(self) -> i64 {
         if matches!(self, Self::Seconds | Self::UnixSeconds) { 1000 } else { 1 }
     }

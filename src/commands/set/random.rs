@@ -8,7 +8,7 @@ use crate::types::Set;
 use crate::types::set::Member;
 
 /// A large SPOP is propagated as several SREMs of at most this many members.
-const FED_BATCH: usize = 1024;
+const MEMBERS_PER_SREM: usize = 1024;
 
 pub fn commands() -> Vec<Command> {
     vec![
@@ -110,10 +110,10 @@ fn pop_many(cx: &mut Context, key: &[u8], count: usize) -> Result {
         set.repack(&cx.tuning);
     }
     set.commit_many("spop", count);
-    for start in (0..count).step_by(FED_BATCH) {
+    for start in (0..count).step_by(MEMBERS_PER_SREM) {
         cx.propagation.send_instead(|request| {
             request.extend([b"SREM", key]);
-            request.extend(popped.skip(start).iter().take(FED_BATCH));
+            request.extend(popped.skip(start).iter().take(MEMBERS_PER_SREM));
         });
     }
     Ok(())

@@ -107,7 +107,7 @@ impl Fault {
 }
 
 /// Runs the requests whose delay has passed.
-pub(in crate::engine) const DELAYS: Job = Job::timer(Engine::dev_deadline, Engine::run_dev_timers);
+pub(in crate::engine) const DELAYS: Job = Job::timer(Engine::next_release, Engine::release_delayed);
 
 impl Engine {
     /// Says whether a fault has taken over an admitted request, which then is not run or queued.
@@ -137,8 +137,8 @@ impl Engine {
         self.dev.faults.outage_end.saturating_sub(self.clock.ticks())
     }
 
-    /// Once a turn.
-    fn run_dev_timers(&mut self) {
+    /// Runs the requests whose delay is over, and closes the clients that a fault has doomed.
+    fn release_delayed(&mut self) {
         while let Some(first) = self.dev.faults.delayed.first_entry()
             && first.key().0 <= self.clock.ticks()
         {
@@ -157,13 +157,13 @@ impl Engine {
         served.into_iter().for_each(|client| self.close(client, Life::Closed));
     }
 
-    /// The tick at which `run_dev_timers` next has something to do.
-    fn dev_deadline(&self) -> Option<u64> {
+    /// The tick at which `release_delayed` next has something to do.
+    fn next_release(&self) -> Option<u64> {
         self.dev.faults.delayed.first_key_value().map(|((tick, _), _)| *tick)
     }
 
     /// The client is going, or being reset.
-    pub(in crate::engine) fn forget_dev_client(&mut self, client: ClientKey) {
+    pub(in crate::engine) fn forget_faults_of(&mut self, client: ClientKey) {
         self.dev.faults.delayed.retain(|&(_, delayed), _| delayed != client);
         self.dev.faults.doomed.remove(&client);
     }

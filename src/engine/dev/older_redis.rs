@@ -6,7 +6,7 @@
 use std::collections::BTreeSet;
 
 use crate::config::{Config, Named, RedisVersion};
-use crate::engine::admission::{QUOTED_BYTES, clipped, descend};
+use crate::engine::admission::{QUOTED_BYTES, clipped, descend, quote_arguments};
 use crate::engine::command::NameIndex;
 use crate::engine::module::Catalog;
 use crate::engine::{Args, Command, Engine, Error, Result, err, shown};
@@ -156,11 +156,7 @@ pub fn bad_subcommand_in_6_2(argv: Argv) -> Error {
 }
 
 fn unknown_command_in_6_2(argv: Argv) -> String {
-    let mut quoted = String::new();
-    for argument in argv.skip(1).iter() {
-        let Some(room @ 1..) = QUOTED_BYTES.checked_sub(quoted.len()) else { break };
-        quoted += &format!("`{}`, ", clipped(argument, room));
-    }
+    let quoted = quote_arguments(argv, |argument| format!("`{argument}`, "));
     let name = clipped(&argv[0], QUOTED_BYTES);
     format!("ERR unknown command `{name}`, with args beginning with: {quoted}")
 }

@@ -6,7 +6,6 @@ use crate::engine::{Engine, Report};
 pub fn write_info(engine: &Engine, out: &mut Report) {
     let state = &engine.durability;
     let history = &state.snapshots.history;
-    let or_none = |seconds: Option<u64>| seconds.map_or(-1, |seconds| seconds as i64);
     let running = state.snapshots.saving_since().map(|tick| engine.seconds_since(tick));
     let (saved, total) = state.snapshots.keys_saved();
     out.flag("loading", engine.is_loading());
@@ -22,8 +21,8 @@ pub fn write_info(engine: &Engine, out: &mut Report) {
     out.flag("rdb_bgsave_in_progress", running.is_some());
     out.field("rdb_last_save_time", history.saved_at / 1000);
     out.field("rdb_last_bgsave_status", if history.failed_at.is_some() { "err" } else { "ok" });
-    out.field("rdb_last_bgsave_time_sec", or_none(history.last_seconds));
-    out.field("rdb_current_bgsave_time_sec", or_none(running));
+    out.field("rdb_last_bgsave_time_sec", or_minus_one(history.last_seconds));
+    out.field("rdb_current_bgsave_time_sec", or_minus_one(running));
     out.field("rdb_saves", history.saves);
     out.field("rdb_saves_consecutive_failures", history.failures_in_a_row);
     out.field("rdb_last_cow_size", 0);
@@ -48,4 +47,9 @@ fn loading(engine: &Engine, progress: &Progress, out: &mut Report) {
 
 fn percent(part: u64, whole: u64) -> String {
     format!("{:.2}", 100.0 * part as f64 / whole.max(1) as f64)
+}
+
+/// How INFO gives the length of work that is not running, or has never run.
+pub(super) fn or_minus_one(seconds: Option<u64>) -> i64 {
+    seconds.map_or(-1, |seconds| seconds as i64)
 }

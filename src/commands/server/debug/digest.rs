@@ -2,9 +2,8 @@
 //!
 //! They cover keys and values, and whether each has a deadline, but not when that falls.
 
-use std::fmt::Write;
-
 use crate::commands::prelude::*;
+use crate::engine::acl::hex;
 use crate::keyspace::{Entry, Value};
 use crate::number::DoubleText;
 use crate::types::{Item, Kind, RdbMark, ValueWriter};
@@ -96,10 +95,7 @@ impl Digest {
     }
 
     fn hex(&self) -> String {
-        self.0.iter().fold(String::new(), |mut text, byte| {
-            let _ = write!(text, "{byte:02x}");
-            text
-        })
+        hex(&self.0)
     }
 }
 

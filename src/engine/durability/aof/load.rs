@@ -240,11 +240,7 @@ impl Engine {
             return Err(refusal("Set aof-load-truncated to yes to have it cut there."));
         }
         log::warn!("!!! Warning: short read while loading the AOF file {name}!!!");
-        log::warn!("!!! Truncating the AOF {name} at offset {len} !!!");
-        truncate(&source.path, len)
-            .map_err(|error| format!("Error truncating the AOF file {name}: {}", reason(&error)))?;
-        log::warn!("AOF {name} loaded anyway because aof-load-truncated is enabled");
-        Ok(())
+        cut(source, len, "aof-load-truncated")
     }
 }
 
@@ -257,10 +253,16 @@ fn cut_damaged_tail(source: &Source, len: u64) -> Result<(), String> {
         ));
     }
     log::warn!("!!! Warning: corrupt AOF file tail!!!");
+    cut(source, len, "aof-load-corrupt-tail-max-size")
+}
+
+/// Shortens the file, and logs which setting allows that.
+fn cut(source: &Source, len: u64, setting: &str) -> Result<(), String> {
+    let name = source.path.display();
     log::warn!("!!! Truncating the AOF {name} at offset {len} !!!");
     truncate(&source.path, len)
         .map_err(|error| format!("Error truncating the AOF file {name}: {}", reason(&error)))?;
-    log::warn!("AOF {name} loaded anyway because aof-load-corrupt-tail-max-size is enabled");
+    log::warn!("AOF {name} loaded anyway because {setting} is enabled");
     Ok(())
 }
 

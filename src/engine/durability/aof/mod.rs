@@ -8,6 +8,7 @@ mod flush;
 mod load;
 mod rewrite;
 
+use super::info::or_minus_one;
 use crate::config::{Config, Fsync, reason};
 use crate::engine::{Engine, Job, Report};
 use crate::formats::aof::Folder;
@@ -60,7 +61,6 @@ impl Aof {
     /// Its part of INFO persistence.
     pub fn write_info(&self, engine: &Engine, out: &mut Report) {
         let status = |failed: bool| if failed { "err" } else { "ok" };
-        let or_none = |seconds: Option<u64>| seconds.map_or(-1, |seconds| seconds as i64);
         let rewrites = &self.rewrites;
         let running_for = rewrites.running.as_ref().map(|it| engine.seconds_since(it.since));
         let scheduled =
@@ -68,8 +68,8 @@ impl Aof {
         out.flag("aof_enabled", engine.cx.config.appendonly);
         out.flag("aof_rewrite_in_progress", running_for.is_some());
         out.flag("aof_rewrite_scheduled", scheduled);
-        out.field("aof_last_rewrite_time_sec", or_none(rewrites.last_seconds));
-        out.field("aof_current_rewrite_time_sec", or_none(running_for));
+        out.field("aof_last_rewrite_time_sec", or_minus_one(rewrites.last_seconds));
+        out.field("aof_current_rewrite_time_sec", or_minus_one(running_for));
         out.field("aof_last_bgrewrite_status", status(rewrites.last_failed));
         out.field("aof_rewrites", rewrites.started);
         out.field("aof_rewrites_consecutive_failures", rewrites.failures);

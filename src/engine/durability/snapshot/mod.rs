@@ -40,11 +40,11 @@ pub(super) struct Snapshots {
 }
 
 pub(in crate::engine) const SNAPSHOTS: Job =
-    Job::sliced(Engine::persistence_deadline, Engine::run_persistence, NANOS_PER_MS / 4);
+    Job::sliced(Engine::snapshot_job_deadline, Engine::run_snapshot_job, NANOS_PER_MS / 4);
 
 impl Engine {
     /// One turn's share of the work: save points, and a slice of the running snapshot.
-    fn run_persistence(&mut self, budget_nanos: u64) {
+    fn run_snapshot_job(&mut self, budget_nanos: u64) {
         if self.save_due().is_some_and(|tick| tick <= self.clock.ticks()) {
             self.start_due_save();
         }
@@ -52,8 +52,8 @@ impl Engine {
         self.durability.channels.close_idle(self.clock.ticks());
     }
 
-    /// The tick at which `run_persistence` next has something to do.
-    fn persistence_deadline(&self) -> Option<u64> {
+    /// The tick at which `run_snapshot_job` next has something to do.
+    fn snapshot_job_deadline(&self) -> Option<u64> {
         let closing = self.durability.channels.next_closing();
         [self.save_due(), self.snapshot_deadline(), closing].into_iter().flatten().min()
     }
