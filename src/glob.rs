@@ -1,5 +1,7 @@
 //! Glob patterns, as KEYS, SCAN, PSUBSCRIBE and ACL rules use them: `*`, `?`, `[a-z]`, `[^a]`, `\x`.
 
+use memchr::memmem::Finder;
+
 pub fn matches(pattern: &[u8], text: &[u8]) -> bool {
     matches_folded(pattern, text, |byte| byte)
 }
@@ -9,8 +11,16 @@ pub struct Pattern<'a> {
     whole: &'a [u8],
     prefix: &'a [u8],
     suffix: &'a [u8],
-    /// Nothing but one `*` lies between the two.
-    is_settled_by_ends: bool,
+    middle: Middle<'a>,
+}
+
+/// What lies between a pattern's literal ends.
+enum Middle<'a> {
+    /// `*`
+    Anything,
+    /// `*word*`
+    Holding(Box<Finder<'a>>),
+    Other,
 }
 
 impl<'a> Pattern<'a> {
@@ -22,17 +32,32 @@ impl<'a> Pattern<'a> {
         let suffix_len =
             if is_plain { rest.iter().rev().take_while(is_literal).count() } else { 0 };
         let (middle, suffix) = rest.split_at(rest.len() - suffix_len);
-        Self { whole, prefix, suffix, is_settled_by_ends: middle == b"*" }
+        let middle = match middle {
+            b"*" => Middle::Anything,
+            [b'*', word @ .., b'*']
+                if !word.is_empty() && word.iter().all(|it| is_literal(&it)) =>
+            {
+                Middle::Holding(Box::new(Finder::new(word)))
+            }
+            _ => Middle::Other,
+        };
+        Self { whole, prefix, suffix, middle }
     }
 
     /// As [`matches()`], but a lone `*` matches empty text too.
     #[inline]
     pub fn matches(&self, text: &[u8]) -> bool {
-        let Self { whole, prefix, suffix, is_settled_by_ends } = *self;
+        let Self { whole, prefix, suffix, ref middle } = *self;
         text.len() >= prefix.len() + suffix.len()
             && (prefix.is_empty() || text.starts_with(prefix))
             && (suffix.is_empty() || text.ends_with(suffix))
-            && (is_settled_by_ends || matches(whole, text))
+            && match middle {
+                Middle::Anything => true,
+                Middle::Holding(word) => {
+                    word.find(&text[prefix.len()..text.len() - suffix.len()]).is_some()
+                }
+                Middle::Other => matches(whole, text),
+            }
     }
 }
 

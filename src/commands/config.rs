@@ -38,18 +38,22 @@ pub fn family() -> Family {
 
 fn get(engine: &mut Engine, args: &mut Args) -> Result {
     let mut found: Vec<(&[u8], &Setting)> = Vec::new();
+    let mut add = |name, setting| {
+        if !found.iter().any(|(seen, _)| seen.eq_ignore_ascii_case(name)) {
+            found.push((name, setting));
+        }
+    };
     for pattern in args.rest().iter() {
-        let is_pattern = pattern.iter().any(|byte| b"*?[".contains(byte));
-        for (name, setting) in engine.cx.config.settings_by_name() {
-            let name = name.as_bytes();
-            let matches = match is_pattern {
-                true => !setting.is(Traits::HIDDEN) && glob::matches_ignoring_case(pattern, name),
-                false => pattern.eq_ignore_ascii_case(name),
-            };
-            if matches && !found.iter().any(|(seen, _)| seen.eq_ignore_ascii_case(name)) {
-                // A plain name comes back as the client spelled it.
-                found.push((if is_pattern { name } else { pattern }, setting));
+        if pattern.iter().any(|byte| b"*?[".contains(byte)) {
+            for (name, setting) in engine.cx.config.settings_by_name() {
+                let name = name.as_bytes();
+                if !setting.is(Traits::HIDDEN) && glob::matches_ignoring_case(pattern, name) {
+                    add(name, setting);
+                }
             }
+        } else if let Some((_, setting)) = engine.cx.config.find(pattern) {
+            // A plain name comes back as the client spelled it.
+            add(pattern, setting);
         }
     }
     engine.cx.reply.map(found.len());

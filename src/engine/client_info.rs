@@ -1,8 +1,12 @@
 //! A client as CLIENT LIST and the logs describe it.
 
+use std::fmt::{Display, Write};
+
 use super::Engine;
 use super::client::{Address, ClientKey, Life, Role};
 use super::tracking::Mode;
+
+const USUAL_LINE_BYTES: usize = 512;
 
 impl Engine {
     pub fn describe_client(&self, key: ClientKey) -> String {
@@ -18,7 +22,7 @@ impl Engine {
         let transaction = client.transaction.as_deref();
         let input_capacity = client.input.as_ref().map_or(0, |reader| reader.heap_bytes());
         let (unsent, user) = (self.unsent_bytes(key), client.session.user_name());
-        let fields: &[(&str, &dyn std::fmt::Display)] = &[
+        let fields: &[(&str, &dyn Display)] = &[
             ("id", &client.id),
             ("addr", &client.peer.remote),
             ("laddr", &client.peer.local),
@@ -61,7 +65,15 @@ impl Engine {
             ("avg-pipeline-len-sum", &client.traffic.batches.requests),
             ("avg-pipeline-len-cnt", &client.traffic.batches.count),
         ];
-        fields.iter().map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join(" ")
+        let mut line = String::with_capacity(USUAL_LINE_BYTES);
+        for (name, value) in fields {
+            line.push_str(name);
+            line.push('=');
+            write!(line, "{value}").expect("a String accepts every write");
+            line.push(' ');
+        }
+        line.pop();
+        line
     }
 
     pub fn client_flags(&self, key: ClientKey) -> String {

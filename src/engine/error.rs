@@ -76,6 +76,9 @@ pub fn shown(bytes: &[u8]) -> Cow<'_, str> {
 
 /// An error's text as it goes on the wire, with the bytes that [`shown`] stood in for.
 pub fn wire_text(text: &str) -> Vec<u8> {
+    if text.is_ascii() {
+        return text.into();
+    }
     let mut bytes = Vec::with_capacity(text.len());
     for character in text.chars() {
         match u32::from(character).checked_sub(RAW_BYTES) {

@@ -50,25 +50,20 @@ mod avx2 {
     pub fn merge_into(packed: &[[u8; 24]], numbers: &mut [[u8; 32]]) {
         #[rustfmt::skip]
         const SPREAD: __m256i = vector([
-            0, 1, 2, NONE, 3, 4, 5, NONE, 6, 7, 8, NONE, 9, 10, 11, NONE,
-            4, 5, 6, NONE, 7, 8, 9, NONE, 10, 11, 12, NONE, 13, 14, 15, NONE,
+            0, 1, 1, 2, 3, 4, 4, 5, 6, 7, 7, 8, 9, 10, 10, 11,
+            4, 5, 5, 6, 7, 8, 8, 9, 10, 11, 11, 12, 13, 14, 14, 15,
         ]);
         for (block, numbers) in packed.iter().zip(numbers) {
             // A shuffle stays within its half, so the halves get overlapping parts of the block.
             // SAFETY: each half is 16 bytes of the block, and neither needs alignment.
             let halves =
                 unsafe { _mm256_loadu2_m128i(block[8..].as_ptr().cast(), block.as_ptr().cast()) };
-            let groups = _mm256_shuffle_epi8(halves, SPREAD);
-            let first = _mm256_and_si256(groups, _mm256_set1_epi32(63));
-            let second =
-                _mm256_and_si256(_mm256_slli_epi32::<2>(groups), _mm256_set1_epi32(63 << 8));
-            let third =
-                _mm256_and_si256(_mm256_slli_epi32::<4>(groups), _mm256_set1_epi32(63 << 16));
-            let fourth =
-                _mm256_and_si256(_mm256_slli_epi32::<6>(groups), _mm256_set1_epi32(63 << 24));
-            let all =
-                _mm256_or_si256(_mm256_or_si256(first, second), _mm256_or_si256(third, fourth));
-            *numbers = bytes_of(_mm256_max_epu8(all, vector(*numbers)));
+            let words = _mm256_shuffle_epi8(halves, SPREAD);
+            // Each 16-bit word now holds a pair of numbers, which in every other word starts at bit 4.
+            let pairs = _mm256_blend_epi16::<0b1010_1010>(words, _mm256_srli_epi16::<4>(words));
+            let low = _mm256_and_si256(pairs, _mm256_set1_epi16(63));
+            let high = _mm256_and_si256(_mm256_slli_epi16::<2>(pairs), _mm256_set1_epi16(63 << 8));
+            *numbers = bytes_of(_mm256_max_epu8(_mm256_or_si256(low, high), vector(*numbers)));
         }
     }
 

@@ -1,7 +1,7 @@
 """Writes results into the documentation.
 
-A page holds blocks from `<!-- bench: WHAT -->` to `<!-- end -->`. WHAT is `summary`, `broad`, or
-the names of rows. A block is rewritten only by a run that has measured all of it.
+A page holds blocks from `<!-- bench: WHAT -->` to `<!-- end -->`. WHAT is `summary`, `broad`,
+`sweep`, or the names of rows. A block is rewritten only by a run that has measured all of it.
 """
 
 import re
@@ -30,13 +30,13 @@ SUMMARY = {
 
 def rows_in_pages() -> list[str]:
     blocks = [found[2] for page in PAGES for found in BLOCK.finditer(page.read_text("utf-8"))]
-    named = [it for it in blocks if it not in ("summary", "broad")]
+    named = [it for it in blocks if it not in ("summary", "broad", "sweep")]
     return names_matching(",".join([*named, *SUMMARY.values()]))
 
 
-def write_pages(results: Sequence[Result]) -> None:
+def write_pages(results: Sequence[Result], sweep_table: str | None) -> None:
     def rewrite(block: re.Match[str]) -> str:
-        text = _text_of(block[2], results)
+        text = sweep_table if block[2] == "sweep" else _text_of(block[2], results)
         return block[0] if text is None else f"{block[1]}\n{text}\n\n{block[3]}"
 
     for page in PAGES:

@@ -14,7 +14,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from redloop_tools.benchmark import broad, pages
+from redloop_tools.benchmark import broad, pages, sweep
 from redloop_tools.benchmark.charts import write_charts
 from redloop_tools.benchmark.results import PEERS, Result, overall, table_head, table_lines
 from redloop_tools.benchmark.row import Row, all_rows, names_matching
@@ -53,6 +53,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         const=broad.names(),
         metavar="WORKLOADS",
         help="run the broad table, or part of it, and no rows but those of --only",
+    )
+    add(
+        "--sweep", action="store_true", help="measure latency at rising rates, with `redloop bench`"
     )
     add(
         "--write-docs",
@@ -120,10 +123,14 @@ def interleaved(
     return [Result(row.name, unit, rounds_of(unit)) for unit in runs["redloop"][0]]
 
 
+def is_partial(arguments: argparse.Namespace) -> bool:
+    return bool(arguments.only or arguments.broad or arguments.sweep)
+
+
 def chosen_work(arguments: argparse.Namespace) -> tuple[list[Row], list[str]]:
     """The rows, and the workloads of the broad table."""
     rows = {row.name: row for row in all_rows()}
-    if arguments.only or arguments.broad:
+    if is_partial(arguments):
         return [rows[name] for name in arguments.only or ()], arguments.broad or []
     names = pages.rows_in_pages() if arguments.write_docs else list(rows)
     return [rows[name] for name in names], broad.names()
@@ -167,8 +174,15 @@ def run(arguments: argparse.Namespace) -> None:
         figures = interleaved(row, servers_for(row, servers), cores, rounds, scale)
         results += figures
         print(table_lines(figures, list(servers)), flush=True)
-    if arguments.charts:
-        write_charts(results, arguments.charts)
+    swept = None
+    if arguments.sweep or not is_partial(arguments):
+        swept = sweep.measure(usual, cores, scale)
+        print(f"\nLatency at a fixed rate, as p50 / p99 in µs:\n{swept.table()}")
+    folders = [arguments.charts] if arguments.charts else []
     if arguments.write_docs:
-        pages.write_pages(results)
-        write_charts(results, ROOT / "docs" / "charts")
+        pages.write_pages(results, swept.table() if swept else None)
+        folders.append(ROOT / "docs" / "charts")
+    for folder in folders:
+        write_charts(results, folder)
+        if swept:
+            (folder / "sweep.svg").write_text(swept.chart(), "utf-8")

@@ -103,22 +103,23 @@ pub fn combine(operation: Operation, sources: &[&[u8]]) -> Vec<u8> {
     for start in (0..len).step_by(BLOCK) {
         let end = len.min(start + BLOCK);
         let mut parts = sources.iter().map(|it| &it[start.min(it.len())..end.min(it.len())]);
-        result.extend_from_slice(parts.next().unwrap_or_default());
-        result.resize(end, 0);
-        let block = &mut result[start..];
+        let first = parts.next().unwrap_or_default();
+        let block = Block { result: &mut result, first, len: end - start };
         match operation {
-            Operation::Not => fold(block, [&[][..]].into_iter(), |a, _| !a),
-            Operation::And => fold(block, parts, |a, b| a & b),
-            Operation::Or => fold(block, parts, |a, b| a | b),
-            Operation::Xor => fold(block, parts, |a, b| a ^ b),
-            Operation::OnlyFirst => fold(block, parts, |a, b| a & !b),
+            Operation::Not => block.append(std::iter::once(first), |a, _| !a),
+            Operation::And => block.append(parts, |a, b| a & b),
+            Operation::Or => block.append(parts, |a, b| a | b),
+            Operation::Xor => block.append(parts, |a, b| a ^ b),
+            Operation::OnlyFirst => block.append(parts, |a, b| a & !b),
             Operation::OnlyOthers => {
-                fold(block, union(parts, end - start, &mut seen), |a, b| !a & b)
+                block.append(union(parts, end - start, &mut seen), |a, b| !a & b)
             }
             Operation::FirstAndOthers => {
-                fold(block, union(parts, end - start, &mut seen), |a, b| a & b)
+                block.append(union(parts, end - start, &mut seen), |a, b| a & b)
             }
             Operation::ExactlyOne => {
+                block.append(std::iter::empty(), |a, _| a);
+                let block = &mut result[start..];
                 seen.clear();
                 seen.extend_from_slice(block);
                 for part in parts {
@@ -131,6 +132,28 @@ pub fn combine(operation: Operation, sources: &[&[u8]]) -> Vec<u8> {
         }
     }
     result
+}
+
+/// The next `len` bytes of a result, and what the first source has of them.
+struct Block<'a> {
+    result: &'a mut Vec<u8>,
+    first: &'a [u8],
+    len: usize,
+}
+
+impl Block<'_> {
+    /// The first two sources are read side by side, so that the waits for their memory overlap.
+    #[inline(always)]
+    fn append<'a>(self, mut others: impl Iterator<Item = &'a [u8]>, step: impl Fn(u8, u8) -> u8) {
+        let Self { result, first, len } = self;
+        let (start, second) = (result.len(), others.next());
+        result.extend(first.iter().zip(second.unwrap_or_default()).map(|(&a, &b)| step(a, b)));
+        let done = result.len() - start;
+        result.extend_from_slice(&first[done..]);
+        result.resize(start + len, 0);
+        fold(&mut result[start + done..], second.map(|part| &part[done..]).into_iter(), &step);
+        fold(&mut result[start..], others, &step);
+    }
 }
 
 #[inline(always)]

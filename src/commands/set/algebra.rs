@@ -143,6 +143,13 @@ fn intersection<'a>(operands: Operands<'a>, tuning: &Tuning) -> Outcome<'a> {
 }
 
 fn union<'a>(operands: Operands<'a>, tuning: &Tuning) -> Outcome<'a> {
+    if let Some(integers) = Set::all_integers(operands.iter().flatten().copied()) {
+        return if integers.len() <= tuning.intset_entries {
+            Outcome::Set(Set::of_sorted_integers(&integers))
+        } else {
+            Outcome::Members(integers.into_iter().map(Member::from).collect())
+        };
+    }
     let largest = operands.iter().flatten().map(|set| set.len()).max().unwrap_or(0);
     let mut seen = HashSet::with_capacity_and_hasher(2 * largest, tuning.new_hasher());
     let mut members = Vec::with_capacity(largest);

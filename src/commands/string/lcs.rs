@@ -99,13 +99,13 @@ fn common_runs(left: &[u8], right: &[u8]) -> Option<Vec<Run>> {
     if left.is_empty() || right.is_empty() {
         return Some(Vec::new());
     }
-    let drops_left = choices(left, right)?;
+    let (rows, width) = (plateaus(left, right)?, right.len().div_ceil(64));
     let mut runs: Vec<Run> = Vec::new();
     let mut ends = [left.len(), right.len()];
     while let [Some(i), Some(j)] = ends.map(|end| end.checked_sub(1)) {
         if left[i] != right[j] {
-            let cell = i * right.len() + j;
-            ends[if drops_left[cell / 64] >> (cell % 64) & 1 == 1 { 0 } else { 1 }] -= 1;
+            let can_drop_right = rows[i * width + j / 64] >> (j % 64) & 1 == 1;
+            ends[usize::from(can_drop_right)] -= 1;
             continue;
         }
         match runs.last_mut() {
@@ -117,32 +117,73 @@ fn common_runs(left: &[u8], right: &[u8]) -> Option<Vec<Run>> {
     Some(runs)
 }
 
-/// One bit for each pair of prefixes: whether it is better to drop the last byte of `left` than
-/// that of `right`. The lengths that decide this need only be kept for one row.
-fn choices(left: &[u8], right: &[u8]) -> Option<Vec<u64>> {
-    let mut bits: Vec<u64> = zeros(left.len().checked_mul(right.len())?.div_ceil(64))?;
-    let mut lengths: Vec<u32> = zeros(right.len())?;
-    let mut cell = 0;
-    for left_byte in left {
-        let (mut without_both, mut without_right) = (0, 0);
-        for (right_byte, length) in right.iter().zip(&mut lengths) {
-            let without_left = *length;
-            bits[cell / 64] |= u64::from(without_left > without_right) << (cell % 64);
-            *length = if left_byte == right_byte {
-                without_both + 1
-            } else {
-                without_left.max(without_right)
-            };
-            (without_both, without_right) = (without_left, *length);
-            cell += 1;
+/// A row of bits for each prefix of `left`. Bit `j` is set if byte `j` of `right` makes the common
+/// subsequence no longer. One addition works out 64 of them, by the method of Allison and Dix.
+fn plateaus(left: &[u8], right: &[u8]) -> Option<Vec<u64>> {
+    let width = right.len().div_ceil(64);
+    let (mask_of, masks) = match_masks(left, right)?;
+    let mut rows = zeros(left.len().checked_mul(width)?)?;
+    let mut above = vec![u64::MAX; width];
+    for (&byte, row) in left.iter().zip(rows.chunks_exact_mut(width)) {
+        let mask = &masks[mask_of[usize::from(byte)] * width..][..width];
+        let mut carry = false;
+        for (word, &matches) in above.iter_mut().zip(mask) {
+            let sum;
+            (sum, carry) = word.carrying_add(*word & matches, carry);
+            *word = sum | (*word & !matches);
         }
+        row.copy_from_slice(&above);
     }
-    Some(bits)
+    Some(rows)
 }
 
-fn zeros<T: Clone + Default>(len: usize) -> Option<Vec<T>> {
+/// Rows of bits that show where each byte of `left` stands in `right`, and the row of each byte.
+/// Other bytes share row 0, so that a short `left` and a long `right` take little memory.
+fn match_masks(left: &[u8], right: &[u8]) -> Option<([usize; 256], Vec<u64>)> {
+    let (mut mask_of, mut count) = ([0; 256], 1);
+    for &byte in left {
+        if mask_of[usize::from(byte)] == 0 {
+            mask_of[usize::from(byte)] = count;
+            count += 1;
+        }
+    }
+    let width = right.len().div_ceil(64);
+    let mut masks = zeros(count * width)?;
+    for (at, &byte) in right.iter().enumerate() {
+        masks[mask_of[usize::from(byte)] * width + at / 64] |= 1 << (at % 64);
+    }
+    Some((mask_of, masks))
+}
+
+fn zeros(len: usize) -> Option<Vec<u64>> {
     let mut zeros = Vec::new();
     zeros.try_reserve_exact(len).ok()?;
-    zeros.resize(len, T::default());
+    zeros.resize(len, 0);
     Some(zeros)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_bits_agree_with_a_table_of_lengths() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..100 {
+            let variety = rng.u8(1..30);
+            let mut text = || (0..rng.usize(1..200)).map(|_| rng.u8(..variety)).collect::<Vec<_>>();
+            let (left, right) = (text(), text());
+            let (rows, width) = (plateaus(&left, &right).unwrap(), right.len().div_ceil(64));
+            let mut lengths = vec![0; right.len() + 1];
+            for i in 0..left.len() {
+                let above = lengths.clone();
+                for j in 0..right.len() {
+                    let with_both = above[j] + usize::from(left[i] == right[j]);
+                    lengths[j + 1] = with_both.max(above[j + 1]).max(lengths[j]);
+                    let is_set = rows[i * width + j / 64] >> (j % 64) & 1 == 1;
+                    assert_eq!(is_set, lengths[j + 1] == lengths[j]);
+                }
+            }
+        }
+    }
 }

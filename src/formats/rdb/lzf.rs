@@ -11,7 +11,7 @@
 const MAX_LITERALS: usize = 32;
 const MAX_DISTANCE: usize = 1 << 13;
 const MAX_MATCH: usize = 264;
-const TABLE_BITS: u32 = 12;
+const MOST_TABLE_BITS: u32 = 12;
 /// No input grows by more than this factor.
 pub const MAX_EXPANSION: usize = MAX_MATCH / 3;
 
@@ -23,11 +23,16 @@ pub struct Compressor {
 
 impl Compressor {
     pub fn compress(&mut self, input: &[u8], out: &mut Vec<u8>) {
-        self.seen.resize(1 << TABLE_BITS, 0);
+        // DUMP makes a compressor for each value, and a short one must not pay for the whole table.
+        let table_bits = (input.len().max(1).ilog2() + 2).min(MOST_TABLE_BITS);
+        if self.seen.len() < 1 << table_bits {
+            self.seen.resize(1 << table_bits, 0);
+        }
+        out.reserve(input.len() / 2);
         let (mut at, mut literals_from) = (0, 0);
         while let Some(&[a, b, c]) = input[at..].first_chunk() {
             let slot = u32::from_le_bytes([a, b, c, 0]).wrapping_mul(0x9e37_79b1);
-            let seen = &mut self.seen[(slot >> (32 - TABLE_BITS)) as usize];
+            let seen = &mut self.seen[(slot >> (32 - table_bits)) as usize];
             let distance = usize::from((at as u16).wrapping_sub(*seen));
             *seen = at as u16;
             if !(1..=MAX_DISTANCE.min(at)).contains(&distance)
@@ -37,8 +42,8 @@ impl Compressor {
                 at = input.len().min(at + 1 + (at - literals_from) / 64);
                 continue;
             }
-            let pairs = input[at..].iter().zip(&input[at - distance..]).take(MAX_MATCH);
-            let len = pairs.take_while(|(new, old)| new == old).count();
+            let longest = &input[at..input.len().min(at + MAX_MATCH)];
+            let len = common_prefix_len(longest, &input[at - distance..]);
             push_literals(&input[literals_from..at], out);
             let [high, low] = (distance as u16 - 1).to_be_bytes();
             match len - 2 {
@@ -50,6 +55,19 @@ impl Compressor {
         }
         push_literals(&input[literals_from..], out);
     }
+}
+
+/// Compares eight bytes at a time. `old` must be at least as long as `new`.
+fn common_prefix_len(new: &[u8], old: &[u8]) -> usize {
+    let mut len = 0;
+    for (&new, &old) in new.as_chunks().0.iter().zip(old.as_chunks().0) {
+        let differences = u64::from_le_bytes(new) ^ u64::from_le_bytes(old);
+        if differences != 0 {
+            return len + differences.trailing_zeros() as usize / 8;
+        }
+        len += 8;
+    }
+    len + new[len..].iter().zip(&old[len..]).take_while(|(new, old)| new == old).count()
 }
 
 fn push_literals(literals: &[u8], out: &mut Vec<u8>) {

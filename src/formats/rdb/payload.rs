@@ -11,6 +11,9 @@ use crate::keyspace::Entry;
 use crate::resp::Request;
 use crate::types::{Collection, Item, Tuning};
 
+/// Room for this much saves a small value's payload from growing several times.
+const USUAL_PAYLOAD_BYTES: usize = 256;
+
 #[derive(Debug, PartialEq, Eq)]
 pub enum Refusal {
     /// The version is unknown or the checksum is wrong.
@@ -24,6 +27,7 @@ pub enum Refusal {
 pub fn dump(entry: &Entry, compresses: bool) -> Vec<u8> {
     let value = entry.value();
     let (mut out, code) = (Output::new(compresses), encode::code_of(value));
+    out.bytes.reserve(USUAL_PAYLOAD_BYTES);
     out.byte(code);
     encode::write(&mut out, code, value);
     let newer = entry.collection().and_then(Collection::newer_rdb_version);

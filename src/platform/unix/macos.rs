@@ -4,21 +4,12 @@
 use std::ffi::c_int;
 use std::mem;
 
+use super::rusage::usage_of;
 use crate::platform::common::{CpuTime, CpuUsage};
 
 pub fn cpu_usage() -> Option<CpuUsage> {
     let (process, children) = (usage_of(libc::RUSAGE_SELF)?, usage_of(libc::RUSAGE_CHILDREN)?);
     Some(CpuUsage { process, children, this_thread: thread_usage().unwrap_or(process) })
-}
-
-fn usage_of(whom: c_int) -> Option<CpuTime> {
-    // SAFETY: the structure holds only numbers, and the call writes nothing beyond it.
-    let usage = unsafe {
-        let mut usage: libc::rusage = mem::zeroed();
-        (libc::getrusage(whom, &raw mut usage) == 0).then_some(usage)?
-    };
-    let seconds = |time: libc::timeval| time.tv_sec as f64 + f64::from(time.tv_usec) / 1e6;
-    Some(CpuTime { user: seconds(usage.ru_utime), system: seconds(usage.ru_stime) })
 }
 
 fn thread_usage() -> Option<CpuTime> {

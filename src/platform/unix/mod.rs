@@ -8,6 +8,7 @@ pub mod files;
 mod forwarding;
 pub mod os_str;
 pub mod process;
+mod rusage;
 pub mod signals;
 pub mod sockets;
 pub mod system;

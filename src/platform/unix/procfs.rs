@@ -1,36 +1,31 @@
-//! The figures that Linux lists under `/proc`. They are absent on a system that has none.
+//! The process's use of CPU and memory on Linux.
 
-use std::fs;
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::sync::LazyLock;
 
-use crate::platform::common::{CpuTime, CpuUsage};
+use super::rusage::usage_of;
+use crate::platform::common::CpuUsage;
 
 pub fn cpu_usage() -> Option<CpuUsage> {
-    let (process, children) = cpu_times("self")?;
-    let this_thread = cpu_times("thread-self").map_or(process, |(thread, _)| thread);
-    Some(CpuUsage { process, children, this_thread })
+    Some(CpuUsage {
+        process: usage_of(libc::RUSAGE_SELF)?,
+        children: usage_of(libc::RUSAGE_CHILDREN)?,
+        this_thread: usage_of(libc::RUSAGE_THREAD)?,
+    })
 }
 
-/// The time of `/proc/<task>`, and that of its children.
-fn cpu_times(task: &str) -> Option<(CpuTime, CpuTime)> {
-    let stat = fs::read_to_string(format!("/proc/{task}/stat")).ok()?;
-    // The program's name comes before these in brackets, and may hold spaces.
-    let mut ticks = stat.rsplit_once(')')?.1.split_whitespace().skip(11);
-    let per_second = rustix::param::clock_ticks_per_second() as f64;
-    let mut seconds = || Some(ticks.next()?.parse::<f64>().ok()? / per_second);
-    let mut time = || Some(CpuTime { user: seconds()?, system: seconds()? });
-    Some((time()?, time()?))
-}
-
+/// Absent where `/proc` is not mounted.
 pub fn resident_bytes() -> Option<usize> {
-    bytes_listed_in("/proc/self/status", "VmRSS:")
+    // Opening the file takes longer than the rest of an INFO section.
+    static SIZES: LazyLock<Option<File>> = LazyLock::new(|| File::open("/proc/self/statm").ok());
+    let mut line = [0; 128];
+    let len = SIZES.as_ref()?.read_at(&mut line, 0).ok()?;
+    let pages: usize = str::from_utf8(&line[..len]).ok()?.split(' ').nth(1)?.parse().ok()?;
+    Some(pages * rustix::param::page_size())
 }
 
 pub fn memory_bytes() -> Option<usize> {
-    bytes_listed_in("/proc/meminfo", "MemTotal:")
-}
-
-/// Reads a line such as `MemTotal: 1024 kB`.
-fn bytes_listed_in(file: &str, label: &str) -> Option<usize> {
-    let text = fs::read_to_string(file).ok()?;
-    Some(text.split_once(label)?.1.split_whitespace().next()?.parse::<usize>().ok()? * 1024)
+    let system = rustix::system::sysinfo();
+    usize::try_from(system.totalram).ok()?.checked_mul(system.mem_unit as usize)
 }

@@ -13,8 +13,8 @@ mod self_test;
 mod sparse;
 
 pub use self_test::self_test;
-use sparse::Outcome;
 pub use sparse::Run;
+use sparse::{Outcome, Place};
 
 const HASH_SEED: u64 = 0xadc8_3b19;
 const INDEX_BITS: u32 = 14;
@@ -35,8 +35,9 @@ const STALE: u8 = 0x80;
 #[derive(Debug, PartialEq)]
 pub struct Corrupt;
 
-/// Every register, one to a byte.
+/// Every register, one to a byte. The alignment keeps vector loads within a cache line.
 #[derive(PartialEq)]
+#[repr(align(64))]
 pub struct Registers(pub [u8; REGISTER_COUNT]);
 
 impl Default for Registers {
@@ -123,12 +124,16 @@ impl HyperLogLog<&mut Vec<u8>> {
 
     /// Takes on `registers`, which must already include its own.
     pub fn absorb(&mut self, registers: &Registers, sparse_limit: usize) -> Result<(), Corrupt> {
-        for (index, &value) in registers.0.iter().enumerate().filter(|(_, value)| **value > 0) {
-            if self.is_dense() {
-                dense::pack(&registers.0, &mut self.0[HEADER..]);
-                break;
-            }
-            self.raise(index, value, sparse_limit)?;
+        let (mut from, mut next) = (Place::FIRST, 0);
+        while !self.is_dense()
+            && let Some(zeros) = registers.0[next..].iter().position(|&value| value > 0)
+        {
+            let index = next + zeros;
+            self.raise_from(&mut from, index, registers.0[index], sparse_limit)?;
+            next = index + 1;
+        }
+        if self.is_dense() {
+            dense::pack(&registers.0, &mut self.0[HEADER..]);
         }
         self.forget_count();
         Ok(())
@@ -158,10 +163,21 @@ impl HyperLogLog<&mut Vec<u8>> {
     }
 
     fn raise(&mut self, index: usize, value: u8, sparse_limit: usize) -> Result<bool, Corrupt> {
+        self.raise_from(&mut { Place::FIRST }, index, value, sparse_limit)
+    }
+
+    #[inline]
+    fn raise_from(
+        &mut self,
+        from: &mut Place,
+        index: usize,
+        value: u8,
+        sparse_limit: usize,
+    ) -> Result<bool, Corrupt> {
         let outcome = if self.is_dense() {
             Outcome::NeedsDense
         } else {
-            sparse::raise(self.0, index, value, sparse_limit)?
+            sparse::raise(self.0, from, index, value, sparse_limit)?
         };
         let raised = match outcome {
             Outcome::Raised => true,
@@ -197,6 +213,23 @@ mod tests {
         assert!(registers == model && !sketch.is_dense());
         assert_eq!(sketch.raise(0, 33, usize::MAX), Ok(true));
         assert!(sketch.is_dense());
+    }
+
+    #[test]
+    fn absorbing_gives_the_bytes_of_raising_each_register_in_turn() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let (mut absorbed, mut raised, mut registers) = (empty(), empty(), Registers::default());
+        for _ in 0..30 {
+            for _ in 0..60 {
+                let register = &mut registers.0[rng.usize(..400)];
+                *register = rng.u8(1..4).max(*register);
+            }
+            HyperLogLog(&mut absorbed).absorb(&registers, usize::MAX).unwrap();
+            for (index, &value) in registers.0[..400].iter().enumerate() {
+                HyperLogLog(&mut raised).raise(index, value, usize::MAX).unwrap();
+            }
+            assert_eq!(absorbed, raised);
+        }
     }
 
     #[test]

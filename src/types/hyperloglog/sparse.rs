@@ -75,9 +75,36 @@ pub enum Outcome {
     NeedsDense,
 }
 
+/// Where a run begins: its offset in the string, and its first register.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Place {
+    at: usize,
+    register: usize,
+}
+
+impl Place {
+    pub const FIRST: Self = Self { at: HEADER, register: 0 };
+}
+
+/// The run that holds the register at `index`, after the place of the run ahead of it and its own.
+#[inline]
+fn find(string: &[u8], from: Place, index: usize) -> Result<(Place, Place, Run), Corrupt> {
+    let (mut previous, mut place) = (from, from);
+    loop {
+        let run = Run::read(&string[place.at..]).ok_or(Corrupt)?;
+        let next = Place { at: place.at + run.width, register: place.register + run.len };
+        if index < next.register {
+            return Ok((previous, place, run));
+        }
+        (previous, place) = (place, next);
+    }
+}
+
 /// Brings the register at `index` up to `value`, by splitting the run that holds it into three.
+/// The search starts at `from`, which it leaves where the search for a later register may start.
 pub fn raise(
     string: &mut Vec<u8>,
+    from: &mut Place,
     index: usize,
     value: u8,
     size_limit: usize,
@@ -85,15 +112,12 @@ pub fn raise(
     if value > MAX_VALUE {
         return Ok(Outcome::NeedsDense);
     }
-    // The offsets of the run and of the one ahead of it, and how many of its registers come first.
-    let (mut previous, mut at, mut before) = (HEADER, HEADER, index);
-    let run = loop {
-        let run = Run::read(&string[at..]).ok_or(Corrupt)?;
-        if before < run.len {
-            break run;
-        }
-        (previous, at, before) = (at, at + run.width, before - run.len);
-    };
+    let (mut previous, place, run) = find(string, *from, index)?;
+    if previous == place && place != Place::FIRST {
+        previous = find(string, Place::FIRST, index)?.0;
+    }
+    *from = previous;
+    let (at, before) = (place.at, index - place.register);
     if run.value >= value {
         return Ok(Outcome::Unchanged);
     }
@@ -111,7 +135,7 @@ pub fn raise(
         string.reserve_exact(width + string.len() / 8);
     }
     string.splice(at..at + run.width, encoded[..width].iter().copied());
-    join_runs(string, previous);
+    join_runs(string, previous.at);
     Ok(Outcome::Raised)
 }
 

@@ -10,8 +10,13 @@ pub struct Ints(Bytes);
 impl Ints {
     pub fn from_sorted(values: impl Iterator<Item = i64> + Clone) -> Self {
         let width = values.clone().map(width_of).max().unwrap_or(2);
-        let mut bytes = vec![width as u8];
-        values.for_each(|value| bytes.extend_from_slice(&value.to_le_bytes()[..width]));
+        let mut bytes = Vec::with_capacity(1 + 8 * values.size_hint().0);
+        bytes.push(width as u8);
+        for value in values {
+            // A copy of a fixed length is much quicker than one of `width` bytes.
+            bytes.extend_from_slice(&value.to_le_bytes());
+            bytes.truncate(bytes.len() - 8 + width);
+        }
         Self(bytes[..].into())
     }
 

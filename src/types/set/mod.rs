@@ -45,6 +45,24 @@ impl Set {
         Self(Form::Packed(Packed::default()))
     }
 
+    /// The values must be distinct.
+    pub fn of_sorted_integers(values: &[i64]) -> Self {
+        Self(Form::Ints(Ints::from_sorted(values.iter().copied())))
+    }
+
+    /// The members of all the sets, in order and each once, if every set is stored as integers.
+    pub fn all_integers<'a>(sets: impl Iterator<Item = &'a Self>) -> Option<Vec<i64>> {
+        let mut values = Vec::new();
+        for set in sets {
+            let Form::Ints(ints) = &set.0 else { return None };
+            values.extend(ints.iter());
+        }
+        // The stable sort finds the sorted runs, and only merges them.
+        values.sort();
+        values.dedup();
+        Some(values)
+    }
+
     pub fn contains(&self, member: &[u8]) -> bool {
         match &self.0 {
             Form::Ints(ints) => parse_i64(member).is_some_and(|value| ints.search(value).is_ok()),

@@ -19,7 +19,8 @@ pub(super) fn keyspace(engine: &Engine, out: &mut Report) {
 }
 
 pub(super) fn keysizes(engine: &Engine, out: &mut Report) {
-    for (index, database) in engine.cx.db.databases().iter().enumerate() {
+    let databases = engine.cx.db.databases().iter().enumerate();
+    for (index, database) in databases.filter(|(_, it)| !it.entries().is_empty()) {
         for (kind, name) in [
             (Kind::String, "strings_sizes"),
             (Kind::List, "lists_items"),

@@ -4,6 +4,9 @@ mod activity;
 mod keyspace;
 mod memory;
 
+use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
+
 use crate::clock::{NANOS_PER_MS, NANOS_PER_SECOND};
 use crate::commands::prelude::*;
 use crate::config::Named;
@@ -14,6 +17,10 @@ use crate::platform::{sockets, system};
 
 /// A client counts as active for this long after a request.
 const ACTIVE_MS: i64 = 512;
+
+static SYSTEM: LazyLock<String> = LazyLock::new(system::description);
+static EXECUTABLE: LazyLock<PathBuf> =
+    LazyLock::new(|| std::env::current_exe().unwrap_or_default());
 
 /// When a section appears without being named.
 enum Shown {
@@ -94,7 +101,6 @@ fn info(engine: &mut Engine, args: &mut Args) -> Result {
 
 fn server(engine: &Engine, out: &mut Report) {
     let uptime = engine.clock.ticks() / NANOS_PER_SECOND;
-    let path = |path: Option<std::path::PathBuf>| path.unwrap_or_default().display().to_string();
     out.field("redis_version", engine.redis_version());
     out.field("redloop_version", env!("CARGO_PKG_VERSION"));
     // What Redis itself reports when it was not built from a checkout.
@@ -105,7 +111,7 @@ fn server(engine: &Engine, out: &mut Report) {
         "redis_mode",
         if engine.cx.config.cluster_enabled { "cluster" } else { "standalone" },
     );
-    out.field("os", system::description());
+    out.field("os", &*SYSTEM);
     out.field("arch_bits", usize::BITS);
     out.field("multiplexing_api", sockets::POLL_API);
     out.field("process_id", std::process::id());
@@ -117,8 +123,8 @@ fn server(engine: &Engine, out: &mut Report) {
     out.field("uptime_in_seconds", uptime);
     out.field("uptime_in_days", uptime / 86_400);
     out.field("lru_clock", engine.cx.db.lru_clock());
-    out.field("executable", path(std::env::current_exe().ok()));
-    out.field("config_file", path(engine.cx.config.file.clone()));
+    out.field("executable", EXECUTABLE.display());
+    out.field("config_file", engine.cx.config.file.as_deref().unwrap_or(Path::new("")).display());
     out.field("io_threads_active", 0);
     if let Some(deadline) = engine.shutdown_deadline() {
         out.field(
