@@ -12,6 +12,9 @@ use crate::modules::bloom::{NO_EVENT, blocks, create, ensure_missing};
 use crate::resp::Protocol;
 
 const INSERT_SYNTAX: &str = "key [CAPACITY capacity] [NOCREATE] ITEMS item [item ...]";
+/// How far one command may take a filter past `cf-max-expansions`, which Redis checks only at the
+/// start. Each item is tried in every layer, so without this the work would be quadratic.
+const MOST_EXTRA_LAYERS: usize = 256;
 
 pub fn commands() -> Vec<Command> {
     let reader = |name, arity, handler| reader(name, arity, handler).flags(READONLY | FAST);
@@ -152,28 +155,35 @@ fn add_rest<const ONLY_NEW: bool>(
     sizing: Option<Sizing>,
     answer: impl Fn(&mut Reply, Outcome) -> Result,
 ) -> Result {
-    let (request, max_layers) = (args.all(), cx.config.of::<Settings>().max_layers as usize);
-    let key = &request[1];
+    let (request, is_limited) = (args.all(), !cx.is_replaying());
+    let (key, max_layers) = (&request[1], cx.config.of::<Settings>().max_layers as usize);
     let layers = cx.db.edit::<CuckooFilter>(key)?.map(|filter| filter.tables.len());
     match layers {
-        Some(layers) if layers >= max_layers && !cx.is_replaying() => {
+        Some(layers) if layers >= max_layers && is_limited => {
             return Err(err!("Maximum expansions reached"));
         }
         Some(_) => {}
-        None => {
-            create_filter(cx, key, sizing.ok_or_else(not_found)?)?;
-            cx.propagation.send_instead(|copy| copy.extend(request.iter()));
-        }
+        None => create_filter(cx, key, sizing.ok_or_else(not_found)?)?,
     }
     let mut filter = cx.db.edit::<CuckooFilter>(key)?.ok_or_else(not_found)?;
-    let mut added = 0;
+    let (mut added, mut untried) = (0, 0);
     for print in args.rest().iter().map(Print::of) {
-        let is_skipped = ONLY_NEW && filter.contains(print);
-        let outcome = if is_skipped { Ok(false) } else { filter.insert(print).map(|()| true) };
+        let outcome = if is_limited && filter.tables.len() >= max_layers + MOST_EXTRA_LAYERS {
+            untried += 1;
+            Err(Refusal::Full)
+        } else if ONLY_NEW && filter.contains(print) {
+            Ok(false)
+        } else {
+            filter.insert(print).map(|()| true)
+        };
         added += usize::from(matches!(outcome, Ok(true)));
         answer(&mut cx.reply, outcome)?;
     }
     filter.commit_many(NO_EVENT, added);
+    if layers.is_none() || untried > 0 {
+        let tried = request.iter().take(request.len() - untried);
+        cx.propagation.send_instead(|copy| copy.extend(tried));
+    }
     Ok(())
 }
 
