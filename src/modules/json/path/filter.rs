@@ -185,11 +185,17 @@ impl<'a> Search<'a> {
 fn compile(pattern: &[u8]) -> Result<Option<(Regex, usize)>> {
     if pattern.len() <= MOST_PATTERN_BYTES {
         let pattern = String::from_utf8_lossy(pattern);
+        // The crate's errors have no kinds, so this one is known by an example.
+        let is_too_large =
+            |error| RegexBuilder::new("a").size_limit(0).build().err() == Some(error);
         for size in PATTERN_SIZES {
             match RegexBuilder::new(&pattern).size_limit(size).build() {
                 Ok(regex) => return Ok(Some((regex, size >> 10))),
-                Err(error) if error.to_string().contains("size limit") => {}
-                Err(_) => return Ok(None),
+                Err(error) => {
+                    if !is_too_large(error) {
+                        return Ok(None);
+                    }
+                }
             }
         }
     }

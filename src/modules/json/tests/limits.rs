@@ -29,6 +29,7 @@ fn a_regular_expression_is_bounded() {
     let script = format!(
         r#"JSON.SET k $ '["{text}"]' => +OK
         JSON.GET k '$[?(@ =~ "(a+)+b")]' => []
+        JSON.GET k '$[?(@ =~ "(a")]' => []
         JSON.GET k '$[?(@ =~ "(a{{1000}}){{1000}}")]' => -ERR regular expression is too large
         JSON.GET k '$[?(@ =~ "(a?){{300}}b")]' => {TOO_COSTLY}"#
     );
