@@ -2,7 +2,8 @@
 //!
 //! A lookup in a large dictionary misses the cache twice, for the slot and then for the item.
 //! Asking for a whole batch's slots and then its items lets those waits overlap. Then come the values,
-//! with the same two passes for the elements of large hashes, sets and sorted sets.
+//! with the same two passes for the elements of large hashes, sets and sorted sets. A module's value
+//! gets one more pass, in which it asks for what its command will read.
 
 use super::Engine;
 use super::command::{Category, Command};
@@ -26,11 +27,13 @@ impl Engine {
     pub(super) fn prefetch_batch(&self, reader: &Reader, batch: &mut [Prefetched]) {
         let entries = self.cx.db.database().entries();
         let (mut previous, mut command) = (&[][..], None);
+        let mut has_module_command = false;
         for (argv, prefetched) in reader.requests().zip(&mut *batch) {
             // A pipeline tends to repeat one command.
             let name = argv.get(0).unwrap_or_default();
             if !same_bytes(name, previous) {
                 (previous, command) = (name, self.names.get(name));
+                has_module_command |= command.is_some_and(|command| command.module.is_some());
             }
             let key = command.and_then(|command| argv.get(command.first_key?));
             let key_hash = key.map(|key| entries.hash(key));
@@ -41,6 +44,19 @@ impl Engine {
             prefetched.key_at = prefetched.key_hash.and_then(|hash| entries.prefetch_item(hash));
         }
         self.prefetch_values(reader, batch);
+        if has_module_command {
+            self.prefetch_for_modules(reader, batch);
+        }
+    }
+
+    #[inline(never)]
+    fn prefetch_for_modules(&self, reader: &Reader, batch: &[Prefetched]) {
+        let entries = self.cx.db.database().entries();
+        for (argv, prefetched) in reader.requests().zip(batch) {
+            if let Some(value) = prefetched.key_at.and_then(|it| entries.at(it).collection()) {
+                value.prefetch_for(argv.get(2).unwrap_or_default());
+            }
+        }
     }
 
     fn prefetch_values(&self, reader: &Reader, batch: &[Prefetched]) {

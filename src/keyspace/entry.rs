@@ -338,6 +338,10 @@ impl Entry {
             Value::List(list) => prefetch(list),
             Value::Set(set) => prefetch(set),
             Value::SortedSet(sorted_set) => prefetch(sorted_set),
+            Value::Extension(extension) => {
+                cpu::prefetch(std::ptr::from_ref(extension).cast::<u8>());
+                None
+            }
             _ => None,
         }
     }

@@ -12,13 +12,15 @@ pub mod json;
 mod manual;
 #[cfg(feature = "search")]
 mod search;
+#[cfg(any(feature = "bloom", feature = "timeseries"))]
+mod shared_bytes;
 #[cfg(test)]
 pub mod testing;
 #[cfg(test)]
 mod tests;
 #[cfg(feature = "timeseries")]
 mod timeseries;
-#[cfg(all(test, any(feature = "bloom", feature = "timeseries")))]
+#[cfg(all(test, any(feature = "bloom", feature = "json", feature = "timeseries")))]
 mod trials;
 #[cfg(feature = "vectors")]
 mod vectors;

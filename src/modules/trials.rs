@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use fastrand::Rng;
 
 use super::testing::TestServer;
+use crate::clock::NANOS_PER_MS;
 use crate::formats::rdb::payload;
 use crate::types::Item;
 
@@ -61,6 +62,34 @@ pub fn replay_agrees(module: &str, more: &str) {
     assert_eq!(server.run("DEBUG DIGEST"), digest);
     expect(&mut server, "DEV.CHECKPOINT SAVE c\nFLUSHALL\nDEV.CHECKPOINT RESTORE c");
     assert_eq!(server.restart().run("DEBUG DIGEST"), digest);
+}
+
+/// `fill` makes one large value. A snapshot of it takes many turns, and holds none of the
+/// `changes` that are made in each.
+pub fn is_saved_in_parts(fill: &str, changes: &str) {
+    for compression in ["yes", "no"] {
+        let mut server = TestServer::new(&[("rdbcompression", compression)]);
+        expect(&mut server, fill);
+        let digest = server.run("DEBUG DIGEST");
+        server.step_clock_by(NANOS_PER_MS);
+        server.run("BGSAVE");
+        let (changes, mut turns) = (changes.replace('\n', "\r\n") + "\r\n", 0);
+        while server.engine.is_snapshot_running() {
+            if turns < 3 {
+                server.send(server.client, changes.as_bytes());
+                while server.engine.run_next_scheduled().is_some() {}
+                assert!(!server.take_output(server.client).starts_with(b"-"), "{changes}");
+            }
+            server.engine.begin_turn();
+            server.engine.run_timers();
+            turns += 1;
+        }
+        assert!(turns >= 10, "{changes} was saved in {turns} turns");
+        server.run_until("INFO persistence", "rdb_bgsave_in_progress:0");
+        assert_ne!(server.run("DEBUG DIGEST"), digest, "{changes}");
+        assert_eq!(server.run("DEBUG RELOAD NOSAVE"), "+OK", "{changes}");
+        assert_eq!(server.run("DEBUG DIGEST"), digest, "{changes}");
+    }
 }
 
 /// Damages every value's dump, and sends the script and `reads` with extreme arguments to whatever

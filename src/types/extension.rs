@@ -22,7 +22,8 @@ pub trait Extension: Collection + Clone + 'static {
     fn save(&self, out: &mut dyn ValueWriter);
 
     /// Writes some tens of KB of what `save` writes, from a position that is 0 at first. Gives the
-    /// next position, or `None` at the end.
+    /// next position, or `None` at the end. A value whose bulk goes to
+    /// [`ValueWriter::long_string`] can write it all at once.
     fn save_part(&self, _position: u64, out: &mut dyn ValueWriter) -> Option<u64> {
         self.save(out);
         None

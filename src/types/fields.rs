@@ -1,5 +1,7 @@
 //! The numbers and strings that an extension's value, or a module's other data, is saved as.
 
+use std::borrow::Cow;
+
 /// Takes a value's fields in order. An RDB file is one such writer, and a digest is another.
 pub trait ValueWriter {
     fn unsigned(&mut self, number: u64);
@@ -7,6 +9,22 @@ pub trait ValueWriter {
     fn float(&mut self, number: f32);
     fn double(&mut self, number: f64);
     fn string(&mut self, bytes: &[u8]);
+
+    /// Writes the same field as `string`. A snapshot may spread the work over many turns.
+    fn long_string(&mut self, string: Box<dyn LongString>) {
+        self.string(&string.whole());
+    }
+}
+
+/// A string field that can be made a piece at a time. Later changes to its value do not reach it.
+pub trait LongString {
+    fn whole(&self) -> Cow<'_, [u8]>;
+
+    /// The length of the whole, if that is known before it is made.
+    fn known_len(&self) -> Option<usize>;
+
+    /// Up to `most` more bytes. There are none at the end, and ever after.
+    fn next_piece(&mut self, most: usize) -> &[u8];
 }
 
 /// Gives the fields back in the same order. An error says what is wrong with the bytes.

@@ -25,7 +25,7 @@ use foldhash::quality::SeedableRandomState;
 pub use bytes::same_bytes;
 pub use dict::{Dict, Item};
 pub use extension::{AnyExtension, Extension, ExtensionType, RdbMark};
-pub use fields::{ModuleData, ValueReader, ValueWriter};
+pub use fields::{LongString, ModuleData, ValueReader, ValueWriter};
 pub use hash::Hash;
 pub use list::List;
 pub use record::Record;
@@ -83,6 +83,9 @@ pub trait Collection {
 
     /// Starts loading a collection that lies in one block.
     fn prefetch(&self) {}
+
+    /// Starts loading what a module's command will read. `_argument` is the one after the key.
+    fn prefetch_for(&self, _argument: &[u8]) {}
 
     /// The dictionary in which a large hash, set or sorted set finds its elements.
     fn table(&self) -> Option<&Dict<Record>> {

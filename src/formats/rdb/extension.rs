@@ -8,11 +8,17 @@
 //!
 //! A type with a code of its own has bare fields, with no id, tags or end.
 
+use std::collections::VecDeque;
+
 use super::input::Input;
+use super::long_string::StringWriter;
 use super::output::Output;
+use super::parts::PART_BYTES;
 use super::{Result, code, ensure};
 use crate::types::fields::{SavedField, WRONG_FIELD};
-use crate::types::{AnyExtension, ExtensionType, ModuleData, RdbMark, ValueReader, ValueWriter};
+use crate::types::{
+    AnyExtension, ExtensionType, LongString, ModuleData, RdbMark, ValueReader, ValueWriter,
+};
 
 const LETTERS: &[u8] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
 const VERSION_BITS: u32 = 10;
@@ -40,24 +46,57 @@ pub fn code_of(value: &dyn AnyExtension) -> u8 {
 
 pub fn write(out: &mut Output, value: &dyn AnyExtension) {
     if code_of(value) != code::MODULE {
-        return value.save_to(&mut FieldWriter { out, is_tagged: false });
+        return value.save_to(&mut FieldWriter::new(out, false));
     }
     write_id(out, value.extension_type().name, value.saved_version());
-    value.save_to(&mut FieldWriter { out, is_tagged: true });
+    value.save_to(&mut FieldWriter::new(out, true));
     out.length(tag::END);
 }
 
-/// The same, a part at a time. Gives the next position, or `None` at the end.
-pub fn write_part(out: &mut Output, value: &dyn AnyExtension, position: u64) -> Option<u64> {
-    let is_tagged = code_of(value) == code::MODULE;
-    if is_tagged && position == 0 {
-        write_id(out, value.extension_type().name, value.saved_version());
+/// Writes the same as [`write`], a part at a time.
+pub(super) struct PartWriter {
+    /// None once the value has given its last part.
+    position: Option<u64>,
+    /// The long strings of the latest part, each with the bytes that follow it.
+    waiting: VecDeque<(Box<dyn LongString>, Vec<u8>)>,
+    string: StringWriter,
+}
+
+impl PartWriter {
+    pub fn new() -> Self {
+        Self { position: Some(0), waiting: VecDeque::new(), string: StringWriter::default() }
     }
-    let next = value.save_part_to(position, &mut FieldWriter { out, is_tagged });
-    if is_tagged && next.is_none() {
-        out.length(tag::END);
+
+    /// Says whether there is more.
+    pub fn write_next(&mut self, out: &mut Output, value: &dyn AnyExtension) -> bool {
+        if let Some((string, following)) = self.waiting.front_mut() {
+            let len = string.known_len();
+            if !self.string.write(out, string.next_piece(PART_BYTES), len) {
+                out.raw(following);
+                self.waiting.pop_front();
+                self.string = StringWriter::default();
+            }
+        } else if let Some(position) = self.position {
+            self.write_part(out, value, position);
+        }
+        self.position.is_some() || !self.waiting.is_empty()
     }
-    next
+
+    fn write_part(&mut self, out: &mut Output, value: &dyn AnyExtension, position: u64) {
+        let is_tagged = code_of(value) == code::MODULE;
+        if is_tagged && position == 0 {
+            write_id(out, value.extension_type().name, value.saved_version());
+        }
+        let mut fields = FieldWriter { out, is_tagged, postponed: Some(Vec::new()) };
+        self.position = value.save_part_to(position, &mut fields);
+        let postponed = fields.postponed.unwrap_or_default();
+        if is_tagged && self.position.is_none() {
+            out.length(tag::END);
+        }
+        for (offset, string) in postponed.into_iter().rev() {
+            self.waiting.push_front((string, out.bytes.split_off(offset)));
+        }
+    }
 }
 
 /// Reads the value that follows a code which no core type has.
@@ -86,7 +125,7 @@ pub fn read(
 
 pub fn write_data(out: &mut Output, data: &ModuleData) {
     write_id(out, &data.name, data.version);
-    let mut fields = FieldWriter { out, is_tagged: true };
+    let mut fields = FieldWriter::new(out, true);
     fields.unsigned(if data.follows_keys { AFTER_KEYS } else { BEFORE_KEYS });
     for field in &data.fields {
         match field {
@@ -165,9 +204,15 @@ fn read_id(input: &mut Input) -> Result<(String, u16)> {
 struct FieldWriter<'a> {
     out: &'a mut Output,
     is_tagged: bool,
+    /// In a snapshot, the long strings that are left for later, and where in `out` each belongs.
+    postponed: Option<Vec<(usize, Box<dyn LongString>)>>,
 }
 
-impl FieldWriter<'_> {
+impl<'a> FieldWriter<'a> {
+    fn new(out: &'a mut Output, is_tagged: bool) -> Self {
+        Self { out, is_tagged, postponed: None }
+    }
+
     fn after_tag(&mut self, tag: u64) -> &mut Output {
         if self.is_tagged {
             self.out.length(tag);
@@ -199,6 +244,14 @@ impl ValueWriter for FieldWriter<'_> {
 
     fn string(&mut self, bytes: &[u8]) {
         self.after_tag(tag::STRING).string(bytes);
+    }
+
+    fn long_string(&mut self, string: Box<dyn LongString>) {
+        let offset = self.after_tag(tag::STRING).bytes.len();
+        match &mut self.postponed {
+            Some(postponed) => postponed.push((offset, string)),
+            None => self.out.string(&string.whole()),
+        }
     }
 }
 

@@ -16,6 +16,7 @@ mod extension;
 mod file;
 mod input;
 mod listpack;
+mod long_string;
 mod lzf;
 mod output;
 mod parts;

@@ -1,9 +1,9 @@
 //! Writes a large value a part at a time. Each part takes a fraction of a millisecond.
 
-use std::collections::VecDeque;
 use std::ops::Bound;
 
 use super::listpack::DISPUTED_LEN;
+use super::long_string::StringWriter;
 use super::output::Output;
 use super::{code, encode, extension, stream};
 use crate::clock::UnixMs;
@@ -25,31 +25,11 @@ pub struct Parts {
 }
 
 enum Progress {
-    /// A string's length comes first, so it is all compressed before any of it is written.
-    Compressing {
-        at: usize,
-        pieces: VecDeque<Vec<u8>>,
-    },
-    Compressed {
-        pieces: VecDeque<Vec<u8>>,
-    },
-    Plain {
-        at: usize,
-    },
-    List {
-        node: usize,
-    },
-    Stream {
-        from: Bound<Id>,
-    },
-    Table {
-        left: usize,
-        per_part: usize,
-        earliest: Option<UnixMs>,
-    },
-    Extension {
-        position: u64,
-    },
+    String(StringWriter),
+    List { node: usize },
+    Stream { from: Bound<Id> },
+    Table { left: usize, per_part: usize, earliest: Option<UnixMs> },
+    Extension(extension::PartWriter),
 }
 
 /// What is left after a part.
@@ -76,7 +56,7 @@ impl Parts {
         };
         write_key(&mut head, code);
         let progress = match value {
-            Value::String(_) => Progress::Compressing { at: 0, pieces: VecDeque::new() },
+            Value::String(_) => Progress::String(StringWriter::default()),
             Value::List(list) => {
                 head.count(if code == code::LIST { list.len() } else { list.node_count() });
                 Progress::List { node: 0 }
@@ -94,7 +74,7 @@ impl Parts {
                 Progress::Table { left, per_part, earliest }
             }
             Value::Extension(value) if value.saves_in_parts() => {
-                Progress::Extension { position: 0 }
+                Progress::Extension(extension::PartWriter::new())
             }
             Value::Extension(_) => return None,
         };
@@ -103,7 +83,10 @@ impl Parts {
 
     pub(super) fn write_next(&mut self, out: &mut Output, entry: &Entry) -> Rest {
         let has_more = match (&mut self.progress, entry.value()) {
-            (_, Value::String(string)) => self.write_string_part(out, string),
+            (Progress::String(writer), Value::String(string)) => {
+                let rest = &string[writer.taken..];
+                writer.write(out, &rest[..rest.len().min(PART_BYTES)], Some(string.len()))
+            }
             (Progress::List { node }, Value::List(list)) => {
                 write_list_node(out, self.code, list, *node);
                 *node += 1;
@@ -112,9 +95,7 @@ impl Parts {
             (Progress::Stream { from }, Value::Stream(value)) => {
                 stream::write_part(out, self.code, value, *from).map(|next| *from = next).is_some()
             }
-            (Progress::Extension { position }, Value::Extension(value)) => {
-                extension::write_part(out, value, *position).map(|next| *position = next).is_some()
-            }
+            (Progress::Extension(writer), Value::Extension(value)) => writer.write_next(out, value),
             (Progress::Table { left, per_part, earliest }, value) => {
                 let Some(table) = entry.collection().and_then(Collection::freezable) else {
                     return Rest::Spoiled;
@@ -135,43 +116,6 @@ impl Parts {
             _ => return Rest::Spoiled,
         };
         if has_more { Rest::More } else { Rest::Nothing }
-    }
-
-    /// Pieces that are compressed apart can be joined, since each refers only to itself.
-    fn write_string_part(&mut self, out: &mut Output, string: &[u8]) -> bool {
-        let piece_at = |at: usize| &string[at..string.len().min(at + PART_BYTES)];
-        match &mut self.progress {
-            Progress::Compressing { at, pieces } if *at < string.len() && out.compresses() => {
-                pieces.push_back(out.compress(piece_at(*at)).to_vec());
-                *at += PART_BYTES;
-                // A string that starts badly is not worth a second copy of itself.
-                if pieces.len() == 1 && pieces[0].len() >= PART_BYTES {
-                    (*at, *pieces) = (string.len(), VecDeque::new());
-                }
-            }
-            Progress::Compressing { pieces, .. } => {
-                let len: usize = pieces.iter().map(Vec::len).sum();
-                if len > 0 && len + 4 <= string.len() {
-                    out.byte(code::COMPRESSED);
-                    out.count(len);
-                    self.progress = Progress::Compressed { pieces: std::mem::take(pieces) };
-                } else {
-                    self.progress = Progress::Plain { at: 0 };
-                }
-                out.count(string.len());
-            }
-            Progress::Compressed { pieces } => {
-                out.raw(&pieces.pop_front().unwrap_or_default());
-                return !pieces.is_empty();
-            }
-            Progress::Plain { at } => {
-                out.raw(piece_at(*at));
-                *at += PART_BYTES;
-                return *at < string.len();
-            }
-            _ => unreachable!("a string is begun as one"),
-        }
-        true
     }
 }
 

@@ -1,7 +1,11 @@
-//! The large blocks that filters and sketches are made of: how large they may be, and how SCANDUMP
-//! cuts them into chunks.
+//! The large blocks that filters and sketches are made of: how large they may be, how they are
+//! saved, and how SCANDUMP cuts them into chunks.
+
+use std::borrow::Cow;
 
 use crate::engine::Context;
+use crate::modules::shared_bytes::SharedBytes;
+use crate::types::{LongString, ValueWriter};
 
 /// No value grows past this. It is fixed, so that a replica refuses just what its primary did.
 pub const LARGEST_VALUE: usize = u32::MAX as usize;
@@ -16,11 +20,39 @@ pub fn room(cx: &Context) -> usize {
 }
 
 /// `len` zeros, if they fit into `room` bytes and the system has the memory.
-pub fn zeros<T: Clone + Default>(len: u64, room: usize) -> Option<Box<[T]>> {
+pub fn zeros<T: Clone + Default>(len: u64, room: usize) -> Option<Vec<T>> {
     let len = usize::try_from(len).ok().filter(|&len| len <= room / size_of::<T>())?;
     // Only this call can fail gently, and only the next one leaves the pages untouched.
     Vec::<T>::new().try_reserve_exact(len).ok()?;
-    Some(vec![T::default(); len].into())
+    Some(vec![T::default(); len])
+}
+
+pub fn save(block: &SharedBytes, out: &mut dyn ValueWriter) {
+    match block {
+        SharedBytes::Short(bytes) => out.string(bytes),
+        long => out.long_string(Box::new(SavedBlock { block: long.clone(), given: 0 })),
+    }
+}
+
+struct SavedBlock {
+    block: SharedBytes,
+    given: usize,
+}
+
+impl LongString for SavedBlock {
+    fn whole(&self) -> Cow<'_, [u8]> {
+        Cow::Borrowed(&self.block)
+    }
+
+    fn known_len(&self) -> Option<usize> {
+        Some(self.block.len())
+    }
+
+    fn next_piece(&mut self, most: usize) -> &[u8] {
+        let start = self.given;
+        self.given = self.block.len().min(start + most);
+        &self.block[start..self.given]
+    }
 }
 
 /// Which block holds the byte at `offset`, when they lie end to end, and where in it.

@@ -51,6 +51,9 @@ fn families() -> Vec<Family> {
 const NO_EVENTS: EventClass = EventClass::empty();
 const NO_EVENT: &str = "";
 
+/// Looking ahead hashes an item a second time, which for a longer one costs more than it saves.
+const LONGEST_PREFETCHED_ITEM: usize = 128;
+
 type Loaded<T> = std::result::Result<T, String>;
 
 fn ensure(is_sound: bool, what: &str) -> Loaded<()> {

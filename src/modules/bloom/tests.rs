@@ -50,6 +50,31 @@ fn damaged_dumps_and_extreme_arguments_cause_no_panic() {
     trials::survives_fuzzing("bloom", reads);
 }
 
+#[test]
+fn a_large_filter_or_sketch_is_saved_in_parts() {
+    let items: String = (0..4000).map(|item| format!(" {item}")).collect();
+    for (fill, change) in [
+        (format!("BF.INSERT k CAPACITY 1500 EXPANSION 60 ITEMS{items}"), "BF.ADD k new"),
+        (format!("CF.RESERVE k 2048 EXPANSION 64\nCF.INSERT k ITEMS{items}"), "CF.DEL k 1"),
+        ("CMS.INITBYDIM k 9000 4\nCMS.INCRBY k a 1".into(), "CMS.INCRBY k b 1"),
+        ("TOPK.RESERVE k 3 4000 4 0.9\nTOPK.ADD k a b".into(), "TOPK.ADD k c"),
+    ] {
+        trials::is_saved_in_parts(&fill, change);
+    }
+}
+
+#[test]
+fn one_command_adds_a_bounded_number_of_cuckoo_layers() {
+    let mut server = TestServer::new(&[("appendonly", "yes")]);
+    server.run("CF.RESERVE k 2 BUCKETSIZE 1");
+    let reply = server.run(&format!("CF.INSERT k ITEMS{}", " 1".repeat(20_000)));
+    let added = reply.matches(":1").count();
+    assert_eq!(reply.matches(":-1").count(), 20_000 - added);
+    let expected = format!("items:{added} deletes:0 filters:288 ");
+    assert!(server.run("CF.DEBUG k").contains(&expected));
+    assert!(server.restart().run("CF.DEBUG k").contains(&expected));
+}
+
 /// The cursor and the chunk in a reply to SCANDUMP.
 fn scan(server: &mut TestServer, family: &str, cursor: &[u8]) -> (Vec<u8>, Vec<u8>) {
     let reply = server.call(&[format!("{family}.SCANDUMP").as_bytes(), b"old", cursor]);

@@ -1,10 +1,12 @@
 //! The value under a key.
 
+use super::formats::pieces::{Encoding, SavedDocument};
 use super::formats::{cbor, legacy, parse};
 use super::number::{Number, Precision};
 use super::tree::{Builder, Change, Node, packed};
 use super::value::Value;
 use crate::config::EventClass;
+use crate::platform::cpu::prefetch_all;
 use crate::types::{
     Collection, Extension, ExtensionType, RdbMark, Teardown, ValueReader, ValueWriter,
 };
@@ -14,44 +16,56 @@ const TEXT_VERSION: u16 = 3;
 const CBOR_VERSION: u16 = 4;
 
 #[derive(Clone)]
-pub struct Document(Node);
+pub struct Document {
+    root: Node,
+    /// Without it the document has no narrow floats, and need not be searched for them.
+    may_be_narrow: bool,
+}
 
 impl Document {
     pub(super) fn new(root: Node) -> Self {
-        Self(root)
+        Self { root, may_be_narrow: false }
     }
 
     #[cfg(any(test, feature = "search"))]
     pub fn parse(text: &[u8]) -> crate::engine::Result<Self> {
-        parse::argument(text, None).map(Self)
+        parse::argument(text, None).map(Self::new)
     }
 
     pub fn root(&self) -> Value<'_> {
-        self.0.value()
+        self.root.value()
+    }
+
+    /// Must be told of the precision of each value that the document is given.
+    pub(super) fn note_precision(&mut self, precision: Option<Precision>) {
+        self.may_be_narrow |= precision.is_some_and(|it| it != Precision::Double);
     }
 
     /// `location` leads to a value of the kind that the change is for.
     pub(super) fn change(&mut self, location: &[usize], change: Change) {
+        if !self.may_be_narrow {
+            return self.root.change(location, change);
+        }
         let (array, nodes) = match (location, change) {
             ([parent @ .., _], Change::Replace(node)) => (parent, std::slice::from_ref(node)),
             (_, Change::Splice { nodes, .. }) => (location, nodes),
-            _ => return self.0.change(location, change),
+            _ => return self.root.change(location, change),
         };
         let Some(precision) = self.root().at(array).as_array().and_then(|it| it.narrow_precision())
         else {
-            return self.0.change(location, change);
+            return self.root.change(location, change);
         };
         // An array stays narrow only while all its elements are exact in its precision.
         let narrowed: Option<Vec<Node>> = nodes.iter().map(|it| narrow(it, precision)).collect();
         match (&narrowed, change) {
             (Some(nodes), Change::Splice { start, end, .. }) => {
-                self.0.change(location, Change::Splice { start, end, nodes });
+                self.root.change(location, Change::Splice { start, end, nodes });
             }
-            (Some(nodes), _) => self.0.change(location, Change::Replace(&nodes[0])),
+            (Some(nodes), _) => self.root.change(location, Change::Replace(&nodes[0])),
             (None, _) => {
                 let widened = widened(self.root().at(array));
-                self.0.change(array, Change::Replace(&widened));
-                self.0.change(location, change);
+                self.root.change(array, Change::Replace(&widened));
+                self.root.change(location, change);
             }
         }
     }
@@ -83,14 +97,14 @@ fn has_narrow_floats(value: Value) -> bool {
 impl Collection for Document {
     /// A guess at the number of blocks, which decides whether the value is freed in steps.
     fn len(&self) -> usize {
-        match &self.0 {
+        match &self.root {
             Node::Packed(_) => 1,
             large => large.heap_bytes() / 256,
         }
     }
 
     fn heap_bytes(&self) -> usize {
-        self.0.heap_bytes()
+        self.root.heap_bytes()
     }
 
     fn encoding(&self) -> &'static str {
@@ -101,8 +115,14 @@ impl Collection for Document {
         false
     }
 
+    fn prefetch_for(&self, _: &[u8]) {
+        if let Some(bytes) = self.root.packed() {
+            prefetch_all(&bytes[..bytes.len().min(512)]);
+        }
+    }
+
     fn into_teardown(self) -> Teardown {
-        self.0.into_teardown()
+        self.root.into_teardown()
     }
 }
 
@@ -113,14 +133,23 @@ impl Extension for Document {
         EventClass::MODULE,
     );
 
+    const SAVES_IN_PARTS: bool = true;
+
     fn encoding_version(&self) -> u16 {
-        if has_narrow_floats(self.root()) { CBOR_VERSION } else { TEXT_VERSION }
+        if self.may_be_narrow && has_narrow_floats(self.root()) {
+            CBOR_VERSION
+        } else {
+            TEXT_VERSION
+        }
     }
 
     fn save(&self, out: &mut dyn ValueWriter) {
-        match self.encoding_version() {
-            CBOR_VERSION => out.string(&cbor::encode(self.root())),
-            _ => out.string(&self.root().to_json()),
+        let is_cbor = self.encoding_version() == CBOR_VERSION;
+        let encoding = if is_cbor { Encoding::Cbor } else { Encoding::Text };
+        if self.root().size() <= packed::MOST_BYTES {
+            out.string(&encoding.encode(self.root()));
+        } else {
+            out.long_string(Box::new(SavedDocument::new(self.root.clone(), encoding)));
         }
     }
 
@@ -132,6 +161,6 @@ impl Extension for Document {
             CBOR_VERSION => cbor::decode(&input.string()?),
             _ => Err(format!("a JSON document has the unknown encoding {version}")),
         };
-        root.map(Self)
+        root.map(|root| Self { root, may_be_narrow: version == CBOR_VERSION })
     }
 }

@@ -20,6 +20,11 @@ const COMPRESSED: u64 = 2;
 const NO_BUCKET: u64 = u64::MAX;
 
 impl Series {
+    fn write_header(&self, out: &mut dyn ValueWriter) {
+        out.string(&self.key.borrow());
+        self.write_options(out, self.encoding_version());
+    }
+
     fn write_options(&self, out: &mut dyn ValueWriter, version: u16) {
         let last = self.samples.last().unwrap_or_default();
         out.unsigned(self.retention);
@@ -77,6 +82,8 @@ impl Extension for Series {
         EventClass::MODULE,
     );
 
+    const SAVES_IN_PARTS: bool = true;
+
     fn encoding_version(&self) -> u16 {
         let is_newer = |Rule { open, accumulator, .. }: &Rule| {
             matches!(accumulator.aggregator, Aggregator::CountNan | Aggregator::CountAll)
@@ -86,9 +93,16 @@ impl Extension for Series {
     }
 
     fn save(&self, out: &mut dyn ValueWriter) {
-        out.string(&self.key.borrow());
-        self.write_options(out, self.encoding_version());
+        self.write_header(out);
         self.samples.save(out);
+    }
+
+    /// A position is the index of the next chunk.
+    fn save_part(&self, position: u64, out: &mut dyn ValueWriter) -> Option<u64> {
+        if position == 0 {
+            self.write_header(out);
+        }
+        self.samples.save_part(position as usize, out).map(|next| next as u64)
     }
 
     fn digest(&self, out: &mut dyn ValueWriter) {

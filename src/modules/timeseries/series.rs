@@ -184,6 +184,12 @@ impl Collection for Series {
         false
     }
 
+    fn prefetch_for(&self, _: &[u8]) {
+        if let Some(latest) = self.samples.chunks().back() {
+            latest.prefetch_end();
+        }
+    }
+
     fn into_teardown(self) -> Teardown {
         self.samples.into_teardown()
     }

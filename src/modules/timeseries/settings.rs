@@ -50,8 +50,10 @@ pub fn read_arguments(config: &mut Config, words: &[Vec<u8>]) -> Result<(), Stri
         ("IGNORE_MAX_TIME_DIFF", "ts-ignore-max-time-diff"),
         ("IGNORE_MAX_VAL_DIFF", "ts-ignore-max-val-diff"),
         ("NUM_THREADS", "ts-num-threads"),
+        ("ts-num-threads", "ts-num-threads"),
         ("LIBMR_PROTOCOL", "ts-libmr-protocol"),
         ("OSS_GLOBAL_PASSWORD", ""),
+        ("global-password", ""),
     ];
     config.set_from_arguments(words, &names)
 }

@@ -52,6 +52,23 @@ fn damaged_dumps_and_extreme_arguments_cause_no_panic() {
 }
 
 #[test]
+fn a_long_series_is_saved_in_parts() {
+    let samples: String = (1..9000).map(|time| format!(" k {time} 0.{time}")).collect();
+    let fill = format!("TS.CREATE k CHUNK_SIZE 2048 DUPLICATE_POLICY sum\nTS.MADD{samples}");
+    trials::is_saved_in_parts(&fill, "TS.ADD k 9000 1\nTS.ADD k 8000 1\nTS.DEL k 3000 6000");
+}
+
+#[test]
+fn a_value_has_the_digits_that_redis_gives_it() {
+    check(
+        "TS.ADD k 1 0.0000000298023223876953125
+         TS.MADD k 2 -0.25 k 3 0.00001 k 4 1e16 k 5 -10.5e20 k 6 0.1
+         TS.RANGE k 1 3 => *3 *2 :1 +2.9802322387695312E-8 *2 :2 +-2.5E-1 *2 :3 +1E-5
+         TS.RANGE k 4 6 => *3 *2 :4 +1E16 *2 :5 +-1.05E21 *2 :6 +1E-1",
+    );
+}
+
+#[test]
 fn nan_and_several_aggregators_work_as_in_redis_8() {
     check(
         "TS.ADD k 1 nan

@@ -275,17 +275,6 @@ fn info(cx: &mut Context, args: &mut Args) -> Result {
     Ok(())
 }
 
-/// A number between 0 and 1, to six significant digits, as C's `%g` prints it.
-fn short_ratio(ratio: f64) -> String {
-    let rounded: f64 = format!("{ratio:.5e}").parse().unwrap_or(ratio);
-    if rounded >= 1e-4 {
-        return rounded.to_string();
-    }
-    let text = format!("{rounded:e}");
-    let (digits, exponent) = text.split_once("e-").unwrap_or((&text, "0"));
-    format!("{digits}e-{exponent:0>2}")
-}
-
 fn debug(cx: &mut Context, args: &mut Args) -> Result {
     let filter = cx.db.get::<BloomFilter>(args.bytes()?)?.ok_or_else(not_found)?;
     let width = if filter.options & WIDE_HASH == 0 { 32 } else { 64 };
@@ -299,7 +288,7 @@ fn debug(cx: &mut Context, args: &mut Args) -> Result {
             shape.hashes,
             shape.capacity,
             shape.items,
-            short_ratio(shape.error_rate),
+            number::general(shape.error_rate, 6),
         ));
     }
     Ok(())

@@ -3,6 +3,8 @@
 use std::f64::consts::LN_2;
 
 use crate::modules::bloom::blocks;
+use crate::modules::shared_bytes::SharedBytes;
+use crate::platform::cpu::prefetch;
 
 /// The square of ln 2, to the digits that Redis sizes its filters with.
 const LN_2_SQUARED: f64 = 0.480453013918201;
@@ -51,7 +53,7 @@ impl Shape {
 #[derive(Clone)]
 pub struct Layer {
     pub shape: Shape,
-    pub bytes: Box<[u8]>,
+    pub bytes: SharedBytes,
     modulus: u64,
     /// Turns each division by `modulus` into a multiplication.
     reciprocal: u64,
@@ -63,9 +65,9 @@ impl Layer {
     }
 
     /// The shape must be sound for these bytes.
-    pub fn with_bytes(shape: Shape, bytes: Box<[u8]>) -> Self {
+    pub fn with_bytes(shape: Shape, bytes: Vec<u8>) -> Self {
         let modulus = if shape.power > 0 { 1 << shape.power } else { shape.bits };
-        Self { shape, bytes, modulus, reciprocal: u64::MAX / modulus }
+        Self { shape, bytes: bytes.into(), modulus, reciprocal: u64::MAX / modulus }
     }
 
     /// The byte and the mask of each of an item's bits.
@@ -82,14 +84,23 @@ impl Layer {
         })
     }
 
+    /// Starts loading the first `count` of an item's bits.
+    #[inline]
+    pub fn prefetch(&self, probe: Probe, count: usize) {
+        let start = self.bytes.as_ptr();
+        self.bits_of(probe).take(count).for_each(|(at, _)| prefetch(start.wrapping_add(at)));
+    }
+
     #[inline]
     pub fn contains(&self, probe: Probe) -> bool {
-        self.bits_of(probe).all(|(at, mask)| self.bytes[at] & mask != 0)
+        let bytes = &*self.bytes;
+        self.bits_of(probe).all(|(at, mask)| bytes[at] & mask != 0)
     }
 
     #[inline]
     pub fn insert(&mut self, probe: Probe) {
-        self.bits_of(probe).for_each(|(at, mask)| self.bytes[at] |= mask);
+        let (bits, bytes) = (self.bits_of(probe), &mut *self.bytes);
+        bits.for_each(|(at, mask)| bytes[at] |= mask);
         self.shape.items = self.shape.items.saturating_add(1);
     }
 }

@@ -7,7 +7,7 @@ pub use commands::commands;
 use layer::{Layer, Probe, Shape};
 
 use super::blocks::{self, Fields, LARGEST_VALUE};
-use super::{Loaded, NO_EVENTS, ensure, sketch_collection};
+use super::{LONGEST_PREFETCHED_ITEM, Loaded, NO_EVENTS, ensure, sketch_collection};
 use crate::types::murmur::{murmur2, murmur64a};
 use crate::types::{
     Collection, Extension, ExtensionType, RdbMark, ValueReader, ValueWriter, allocated,
@@ -23,6 +23,8 @@ const KNOWN_OPTIONS: u64 = 15;
 const TIGHTENING: f64 = 0.5;
 /// No double can be halved more often.
 const MOST_LAYERS: u64 = 1100;
+/// A layer up to this size is likely to be in the processor's cache, if it is in much use.
+const CACHED_BYTES: usize = 32 * 1024;
 
 #[derive(Clone)]
 pub struct BloomFilter {
@@ -166,12 +168,27 @@ impl Collection for BloomFilter {
         allocated(self.bytes) + self.layers.capacity() * size_of::<Layer>()
     }
 
+    /// Each bit of an item is a cache miss of its own, and these then overlap. An older layer is
+    /// half full, so two bits mostly show that it lacks the item.
+    fn prefetch_for(&self, item: &[u8]) {
+        if self.bytes <= CACHED_BYTES || item.len() > LONGEST_PREFETCHED_ITEM {
+            return;
+        }
+        let (probe, mut count) = (self.probe(item), 16);
+        for layer in self.layers.iter().rev().take_while(|it| it.bytes.len() > CACHED_BYTES) {
+            layer.prefetch(probe, count);
+            count = 2;
+        }
+    }
+
     sketch_collection!();
 }
 
 impl Extension for BloomFilter {
     const TYPE: &'static ExtensionType =
         &ExtensionType::new::<Self>("MBbloom--", RdbMark::Module { newest_version: 4 }, NO_EVENTS);
+
+    const SAVES_IN_PARTS: bool = true;
 
     fn encoding_version(&self) -> u16 {
         4
@@ -188,7 +205,7 @@ impl Extension for BloomFilter {
             out.double(shape.bits_per_item);
             out.unsigned(shape.bits);
             out.unsigned(shape.power);
-            out.string(bytes);
+            blocks::save(bytes, out);
             out.unsigned(shape.items);
         }
     }
@@ -213,7 +230,7 @@ impl Extension for BloomFilter {
             let bytes = input.string()?;
             shape.items = input.unsigned()?;
             ensure(shape.is_sound(bytes.len() as u64), "Bloom filter")?;
-            layers.push(Layer::with_bytes(shape, bytes.into()));
+            layers.push(Layer::with_bytes(shape, bytes));
         }
         layers.shrink_to_fit();
         Ok(Self::of(layers, items, options, expansion))

@@ -6,6 +6,7 @@ mod commands;
 pub use commands::commands;
 
 use super::{Loaded, NO_EVENTS, blocks, ensure, sketch_collection};
+use crate::modules::shared_bytes::SharedBytes;
 use crate::types::murmur::murmur2;
 use crate::types::{
     Collection, Extension, ExtensionType, RdbMark, ValueReader, ValueWriter, allocated,
@@ -13,8 +14,8 @@ use crate::types::{
 
 #[derive(Clone)]
 pub struct CountMin {
-    /// Row after row.
-    counters: Box<[u32]>,
+    /// Little-endian numbers of 32 bits, row after row.
+    bytes: SharedBytes,
     width: usize,
     /// The sum of all increments.
     total: u64,
@@ -27,17 +28,25 @@ pub fn cells_of(item: &[u8], width: usize, cells: usize) -> impl Iterator<Item =
 
 impl CountMin {
     fn new(width: u64, depth: u64, room: usize) -> Option<Self> {
-        let counters = blocks::zeros(width.checked_mul(depth)?, room)?;
-        Some(Self { counters, width: width as usize, total: 0 })
+        let bytes = blocks::zeros(width.checked_mul(depth)?.checked_mul(4)?, room)?;
+        Some(Self { bytes: bytes.into(), width: width as usize, total: 0 })
+    }
+
+    fn cell_count(&self) -> usize {
+        self.bytes.len() / 4
     }
 
     fn depth(&self) -> usize {
-        self.counters.len() / self.width
+        self.cell_count() / self.width
+    }
+
+    fn counter(&self, cell: usize) -> u32 {
+        u32::from_le_bytes(self.bytes.as_chunks().0[cell])
     }
 
     fn count(&self, item: &[u8]) -> u32 {
-        let cells = cells_of(item, self.width, self.counters.len());
-        cells.map(|cell| self.counters[cell]).min().unwrap_or(0)
+        let cells = cells_of(item, self.width, self.cell_count());
+        cells.map(|cell| self.counter(cell)).min().unwrap_or(0)
     }
 
     /// Gives the item's new count. A counter stops at its largest value.
@@ -45,9 +54,10 @@ impl CountMin {
         self.total = self.total.wrapping_add(increment);
         let increment = u32::try_from(increment).unwrap_or(u32::MAX);
         let mut least = u32::MAX;
-        for cell in cells_of(item, self.width, self.counters.len()) {
-            self.counters[cell] = self.counters[cell].saturating_add(increment);
-            least = least.min(self.counters[cell]);
+        for cell in cells_of(item, self.width, self.cell_count()) {
+            let raised = self.counter(cell).saturating_add(increment);
+            self.bytes.as_chunks_mut().0[cell] = raised.to_le_bytes();
+            least = least.min(raised);
         }
         least
     }
@@ -62,13 +72,13 @@ impl CountMin {
             })
         };
         let (first, _) = parts.first()?;
-        let counters = (0..first.counters.len())
-            .map(|cell| u32::try_from(weighted(&|part| part.counters[cell].into())?).ok());
-        Some(Self {
-            total: weighted(&|part| part.total)?.try_into().ok()?,
-            counters: counters.collect::<Option<_>>()?,
-            width: first.width,
-        })
+        let total = weighted(&|part| part.total)?.try_into().ok()?;
+        let mut bytes = Vec::with_capacity(first.bytes.len());
+        for cell in 0..first.cell_count() {
+            let counter = u32::try_from(weighted(&|part| part.counter(cell).into())?).ok()?;
+            bytes.extend(counter.to_le_bytes());
+        }
+        Some(Self { bytes: bytes.into(), width: first.width, total })
     }
 }
 
@@ -78,7 +88,7 @@ impl Collection for CountMin {
     }
 
     fn heap_bytes(&self) -> usize {
-        allocated(size_of_val(&*self.counters))
+        allocated(self.bytes.len())
     }
 
     sketch_collection!();
@@ -88,20 +98,21 @@ impl Extension for CountMin {
     const TYPE: &'static ExtensionType =
         &ExtensionType::new::<Self>("CMSk-TYPE", RdbMark::Module { newest_version: 0 }, NO_EVENTS);
 
+    const SAVES_IN_PARTS: bool = true;
+
     fn save(&self, out: &mut dyn ValueWriter) {
         out.unsigned(self.width as u64);
         out.unsigned(self.depth() as u64);
         out.unsigned(self.total);
-        out.string(&self.counters.iter().flat_map(|it| it.to_le_bytes()).collect::<Vec<_>>());
+        blocks::save(&self.bytes, out);
     }
 
     fn load(input: &mut dyn ValueReader, _: u16) -> Loaded<Self> {
         let (width, depth, total) = (input.unsigned()?, input.unsigned()?, input.unsigned()?);
         let bytes = input.string()?;
-        let (counters, rest) = bytes.as_chunks();
+        let (counters, rest) = bytes.as_chunks::<4>();
         let is_whole = rest.is_empty() && width.checked_mul(depth) == Some(counters.len() as u64);
         ensure(is_whole && !counters.is_empty(), "count-min sketch")?;
-        let counters = counters.iter().copied().map(u32::from_le_bytes).collect();
-        Ok(Self { counters, width: width as usize, total })
+        Ok(Self { bytes: bytes.into(), width: width as usize, total })
     }
 }

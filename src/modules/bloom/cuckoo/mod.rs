@@ -8,7 +8,7 @@ use table::{Print, Table, VACANT};
 
 use super::blocks::{self, Fields, LARGEST_VALUE};
 use super::settings::{BUCKET_SIZES, EXPANSIONS, ITERATIONS};
-use super::{Loaded, NO_EVENTS, ensure, sketch_collection};
+use super::{LONGEST_PREFETCHED_ITEM, Loaded, NO_EVENTS, ensure, sketch_collection};
 use crate::types::{
     Collection, Extension, ExtensionType, RdbMark, ValueReader, ValueWriter, allocated,
 };
@@ -78,12 +78,13 @@ impl CuckooFilter {
         Some(())
     }
 
-    fn push(&mut self, buckets: u64, slots: Box<[u8]>) {
+    fn push(&mut self, buckets: u64, slots: Vec<u8>) {
         self.bytes += slots.len();
         if self.tables.is_empty() {
             self.tables.reserve_exact(1);
         }
-        self.tables.push(Table { slots, buckets, bucket_size: self.bucket_size as usize });
+        let bucket_size = self.bucket_size as usize;
+        self.tables.push(Table { slots: slots.into(), buckets, bucket_size });
     }
 
     fn matches(&self, print: Print) -> impl Iterator<Item = usize> {
@@ -178,12 +179,20 @@ impl Collection for CuckooFilter {
         allocated(self.bytes) + self.tables.capacity() * size_of::<Table>()
     }
 
+    fn prefetch_for(&self, item: &[u8]) {
+        if let Some(newest) = self.tables.last().filter(|_| item.len() <= LONGEST_PREFETCHED_ITEM) {
+            newest.prefetch(Print::of(item));
+        }
+    }
+
     sketch_collection!();
 }
 
 impl Extension for CuckooFilter {
     const TYPE: &'static ExtensionType =
         &ExtensionType::new::<Self>("MBbloomCF", RdbMark::Module { newest_version: 4 }, NO_EVENTS);
+
+    const SAVES_IN_PARTS: bool = true;
 
     fn encoding_version(&self) -> u16 {
         4
@@ -195,7 +204,7 @@ impl Extension for CuckooFilter {
         counts.into_iter().chain(sizes).for_each(|number| out.unsigned(number));
         for table in &self.tables {
             out.unsigned(table.buckets);
-            out.string(&table.slots);
+            blocks::save(&table.slots, out);
         }
     }
 
@@ -217,7 +226,7 @@ impl Extension for CuckooFilter {
             let slots = input.string()?;
             let is_whole = buckets.checked_mul(filter.bucket_size) == Some(slots.len() as u64);
             ensure(is_whole && buckets.is_power_of_two(), "cuckoo filter")?;
-            filter.push(buckets, slots.into());
+            filter.push(buckets, slots);
         }
         Ok(filter)
     }

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::modules::shared_bytes::SharedBytes;
+use crate::platform::cpu::prefetch;
 use crate::types::murmur::murmur64a;
 
 pub const VACANT: u8 = 0;
@@ -27,7 +29,7 @@ impl Print {
 
 #[derive(Clone)]
 pub struct Table {
-    pub slots: Box<[u8]>,
+    pub slots: SharedBytes,
     /// A power of two.
     pub buckets: u64,
     pub bucket_size: usize,
@@ -39,10 +41,16 @@ impl Table {
         start..start + self.bucket_size
     }
 
+    pub fn prefetch(&self, print: Print) {
+        for print in [print, print.moved()] {
+            prefetch(self.slots.as_ptr().wrapping_add(self.bucket(print).start));
+        }
+    }
+
     /// The slots of an item's two buckets that hold `mark`.
     pub fn holding(&self, mark: u8, print: Print) -> impl Iterator<Item = usize> {
-        let slots = self.bucket(print).chain(self.bucket(print.moved()));
-        slots.filter(move |&slot| self.slots[slot] == mark)
+        let (slots, marks) = (self.bucket(print).chain(self.bucket(print.moved())), &*self.slots);
+        slots.filter(move |&slot| marks[slot] == mark)
     }
 
     /// Says whether one of the item's buckets had `old`, which is now `new`.

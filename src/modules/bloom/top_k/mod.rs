@@ -10,12 +10,14 @@ pub use commands::commands;
 use super::blocks::{self, Fields};
 use super::count_min::cells_of;
 use super::{Loaded, NO_EVENTS, ensure, sketch_collection};
+use crate::modules::shared_bytes::SharedBytes;
 use crate::types::murmur::murmur2;
 use crate::types::{
     Collection, Extension, ExtensionType, RdbMark, ValueReader, ValueWriter, allocated,
 };
 
 const FINGERPRINT_SEED: u32 = 1919;
+const CELL_LEN: usize = 8;
 const SAVED_LEADER_LEN: usize = 24;
 
 #[derive(Clone, Default)]
@@ -28,8 +30,8 @@ struct Leader {
 
 #[derive(Clone)]
 pub struct TopK {
-    /// A fingerprint and a count each, row after row.
-    cells: Box<[[u32; 2]]>,
+    /// Row after row, as they are saved. Each is a fingerprint and a count.
+    cells: SharedBytes,
     width: usize,
     decay: f64,
     /// A min-heap by count, of `k` places.
@@ -64,13 +66,28 @@ fn wear_down(count: &mut u32, mut hits: u32, decay: f64, dice: &mut fastrand::Rn
 impl TopK {
     fn new([k, width, depth]: [u64; 3], decay: f64, dice: u64, room: usize) -> Option<Self> {
         // Vacant places are written out, so they get a small share of the room.
-        let leaders = blocks::zeros::<Leader>(k, room / 16)?;
-        let cells = blocks::zeros(width * depth, room - size_of_val(&*leaders))?;
+        let leaders = blocks::zeros::<Leader>(k, room / 16)?.into_boxed_slice();
+        let len = (width * depth).checked_mul(CELL_LEN as u64)?;
+        let cells = blocks::zeros(len, room - size_of_val(&*leaders))?.into();
         Some(Self { cells, width: width as usize, decay, leaders, item_bytes: 0, dice })
     }
 
+    fn cell_count(&self) -> usize {
+        self.cells.len() / CELL_LEN
+    }
+
     fn depth(&self) -> usize {
-        self.cells.len() / self.width
+        self.cell_count() / self.width
+    }
+
+    fn cell(&self, index: usize) -> [u32; 2] {
+        let both = u64::from_le_bytes(self.cells.as_chunks().0[index]);
+        [both as u32, (both >> 32) as u32]
+    }
+
+    fn set_cell(&mut self, index: usize, [owner, count]: [u32; 2]) {
+        let both = u64::from(count) << 32 | u64::from(owner);
+        self.cells.as_chunks_mut().0[index] = both.to_le_bytes();
     }
 
     fn place_of(&self, item: &[u8], fingerprint: u32) -> Option<usize> {
@@ -86,7 +103,7 @@ impl TopK {
     fn count(&self, item: &[u8]) -> u32 {
         let fingerprint = murmur2(item, FINGERPRINT_SEED);
         let least = self.place_of(item, fingerprint).map_or(0, |_| self.leaders[0].count);
-        let cells = cells_of(item, self.width, self.cells.len()).map(|cell| self.cells[cell]);
+        let cells = cells_of(item, self.width, self.cell_count()).map(|cell| self.cell(cell));
         let own = cells.filter(|&[owner, count]| owner == fingerprint && count >= least);
         own.map(|[_, count]| count).max().unwrap_or(0)
     }
@@ -95,16 +112,15 @@ impl TopK {
     fn add(&mut self, item: &[u8], hits: u32) -> Option<Box<[u8]>> {
         let fingerprint = murmur2(item, FINGERPRINT_SEED);
         let (mut dice, mut estimate) = (fastrand::Rng::with_seed(self.dice), 0);
-        for cell in cells_of(item, self.width, self.cells.len()) {
-            let [owner, count] = &mut self.cells[cell];
-            if *count == 0 || *owner == fingerprint {
-                (*owner, *count) = (fingerprint, count.saturating_add(hits));
-            } else if let Some(left) = wear_down(count, hits, self.decay, &mut dice) {
-                (*owner, *count) = (fingerprint, left);
+        for cell in cells_of(item, self.width, self.cell_count()) {
+            let [owner, mut count] = self.cell(cell);
+            let own_count = if count == 0 || owner == fingerprint {
+                Some(count.saturating_add(hits))
             } else {
-                continue;
-            }
-            estimate = estimate.max(*count);
+                wear_down(&mut count, hits, self.decay, &mut dice)
+            };
+            self.set_cell(cell, own_count.map_or([owner, count], |own| [fingerprint, own]));
+            estimate = estimate.max(own_count.unwrap_or(0));
         }
         self.dice = dice.get_seed();
         if estimate < self.leaders[0].count {
@@ -152,8 +168,7 @@ impl TopK {
             out.unsigned(size as u64);
         }
         out.double(self.decay);
-        let numbers = self.cells.as_flattened().iter();
-        out.string(&numbers.flat_map(|number| number.to_le_bytes()).collect::<Vec<_>>());
+        blocks::save(&self.cells, out);
         let mut places = Vec::new();
         for (place, leader) in self.leaders.iter().enumerate() {
             let len = leader.item.as_ref().map_or(0, |item| item.len() as u64);
@@ -175,7 +190,7 @@ impl Collection for TopK {
     }
 
     fn heap_bytes(&self) -> usize {
-        allocated(size_of_val(&*self.cells)) + size_of_val(&*self.leaders) + self.item_bytes
+        allocated(self.cells.len()) + size_of_val(&*self.leaders) + self.item_bytes
     }
 
     sketch_collection!();
@@ -184,6 +199,8 @@ impl Collection for TopK {
 impl Extension for TopK {
     const TYPE: &'static ExtensionType =
         &ExtensionType::new::<Self>("TopK-TYPE", RdbMark::Module { newest_version: 0 }, NO_EVENTS);
+
+    const SAVES_IN_PARTS: bool = true;
 
     fn save(&self, out: &mut dyn ValueWriter) {
         self.write(out, self.dice);
@@ -196,7 +213,8 @@ impl Extension for TopK {
     fn load(input: &mut dyn ValueReader, _: u16) -> Loaded<Self> {
         let (k, width, depth) = (input.unsigned()?, input.unsigned()?, input.unsigned()?);
         let (decay, cells, places) = (input.double()?, input.string()?, input.string()?);
-        let has_cells = width.saturating_mul(depth).saturating_mul(8) == cells.len() as u64;
+        let has_cells =
+            width.saturating_mul(depth).saturating_mul(CELL_LEN as u64) == cells.len() as u64;
         let has_places = k.saturating_mul(SAVED_LEADER_LEN as u64) == places.len() as u64;
         let is_sized = has_cells && has_places && k > 0 && !cells.is_empty();
         ensure(is_sized && decay > 0.0 && decay <= 1.0, "top-k list")?;
@@ -211,7 +229,7 @@ impl Extension for TopK {
             leaders.push(Leader { fingerprint, count, item: is_taken.then(|| item.into()) });
         }
         Ok(Self {
-            cells: cells.chunks(8).map(|cell| [0, 4].map(|at| field(cell, at, 4) as u32)).collect(),
+            cells: cells.into(),
             width: width as usize,
             decay,
             leaders: leaders.into(),

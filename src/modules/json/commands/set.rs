@@ -39,7 +39,7 @@ pub fn set(cx: &mut Context, args: &mut Args) -> Result {
     }
     let node = parse_value(&cx.db, key, json, precision)?;
     let limits = Limits::of(cx);
-    let is_set = store(&mut cx.db, limits, (key, path), node, condition, "json.set")?;
+    let is_set = store(&mut cx.db, limits, (key, path), (node, precision), condition, "json.set")?;
     reply_whether(is_set, &mut cx.reply);
     Ok(())
 }
@@ -61,7 +61,7 @@ pub fn mset(cx: &mut Context, args: &mut Args) -> Result {
     }
     for (key, path, node) in writes {
         // Only an earlier write to the same key can have taken a path away. Redis then skips it.
-        _ = store(&mut cx.db, limits, (key, path), node, Condition::Always, "json.mset");
+        _ = store(&mut cx.db, limits, (key, path), (node, None), Condition::Always, "json.mset");
     }
     cx.reply.ok();
     Ok(())
@@ -77,7 +77,7 @@ pub fn merge(cx: &mut Context, args: &mut Args) -> Result {
     }
     let (patch, limits) = (parse_value(&cx.db, key, json, None)?, Limits::of(cx));
     if !cx.db.exists(key) {
-        store(&mut cx.db, limits, (key, path), patch, Condition::Always, "json.merge")?;
+        store(&mut cx.db, limits, (key, path), (patch, None), Condition::Always, "json.merge")?;
         cx.reply.ok();
         return Ok(());
     }
@@ -138,10 +138,15 @@ fn store(
     db: &mut Keyspace,
     limits: Limits,
     (key, path): (&[u8], &[u8]),
-    node: Node,
+    (node, precision): (Node, Option<Precision>),
     condition: Condition,
     event: &'static str,
 ) -> Result<bool> {
+    let new_document = |node| {
+        let mut document = Document::new(node);
+        document.note_precision(precision);
+        document
+    };
     let mut slot = db.write(key);
     if !slot.exists() {
         if condition == Condition::IfPresent {
@@ -150,7 +155,7 @@ fn store(
         if !is_root(path) {
             return Err(not_at_root());
         }
-        slot.put(Document::new(node));
+        slot.put(new_document(node));
         slot.commit(EventClass::MODULE, event);
         return Ok(true);
     }
@@ -159,7 +164,7 @@ fn store(
         if condition == Condition::IfMissing {
             return Ok(false);
         }
-        *document = Document::new(node);
+        *document = new_document(node);
         document.commit(event);
         return Ok(true);
     }
@@ -178,7 +183,10 @@ fn store(
         }
         _ => false,
     };
-    document.commit_many(event, is_set.into());
+    if is_set {
+        document.note_precision(precision);
+        document.commit(event);
+    }
     Ok(is_set)
 }
 

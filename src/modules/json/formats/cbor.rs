@@ -20,12 +20,6 @@ const SIGNED_TAGS: [(u64, usize); 4] = [(72, 1), (77, 2), (78, 4), (79, 8)];
 
 const DAMAGED: &str = "a JSON document's CBOR is damaged";
 
-pub fn encode(value: Value) -> Vec<u8> {
-    let mut out = Vec::with_capacity(value.size());
-    write(value, &mut out);
-    out
-}
-
 fn write_header(header: Header, out: &mut Vec<u8>) {
     let mut buffer = [0; 9];
     let mut unused = &mut buffer[..];
@@ -34,7 +28,20 @@ fn write_header(header: Header, out: &mut Vec<u8>) {
     out.extend_from_slice(&buffer[..buffer.len() - unused]);
 }
 
-fn write(value: Value, out: &mut Vec<u8>) {
+pub fn write(value: Value, out: &mut Vec<u8>) {
+    write_start(value, out);
+    match value {
+        Value::Array(array) => array.iter().for_each(|element| write(element, out)),
+        Value::Object(object) => object.iter().for_each(|(name, value)| {
+            write(Value::String(name), out);
+            write(value, out);
+        }),
+        _ => {}
+    }
+}
+
+/// Writes all of a value but its children.
+pub fn write_start(value: Value, out: &mut Vec<u8>) {
     let header = match value {
         Value::Null => Header::Simple(simple::NULL),
         Value::Bool(false) => Header::Simple(simple::FALSE),
@@ -42,29 +49,24 @@ fn write(value: Value, out: &mut Vec<u8>) {
         Value::Number(Number::Integer(value @ 0..)) => Header::Positive(value as u64),
         Value::Number(Number::Integer(value)) => Header::Negative(!value as u64),
         Value::Number(Number::Unsigned(value)) => Header::Positive(value),
-        Value::Number(Number::Float(value, _)) => Header::Float(value),
+        Value::Number(Number::Float(value, Precision::Double)) => Header::Float(value),
+        // A narrow float lies in a typed array, whose elements have no headers.
+        Value::Number(Number::Float(value, precision)) => return precision.write(value, out),
         Value::String(text) => {
             write_header(Header::Text(Some(text.len())), out);
             return out.extend_from_slice(text);
         }
         Value::Array(array) => {
             let narrow = array.narrow_precision();
-            let Some(&(tag, precision)) = FLOAT_TAGS.iter().find(|it| Some(it.1) == narrow) else {
-                write_header(Header::Array(Some(array.len())), out);
-                return array.iter().for_each(|element| write(element, out));
-            };
-            write_header(Header::Tag(tag), out);
-            write_header(Header::Bytes(Some(array.len() * precision.width())), out);
-            let floats = array.iter().filter_map(Value::as_number);
-            return floats.for_each(|float| precision.write(float.to_f64(), out));
+            match FLOAT_TAGS.iter().find(|it| Some(it.1) == narrow) {
+                Some(&(tag, precision)) => {
+                    write_header(Header::Tag(tag), out);
+                    Header::Bytes(Some(array.len() * precision.width()))
+                }
+                None => Header::Array(Some(array.len())),
+            }
         }
-        Value::Object(object) => {
-            write_header(Header::Map(Some(object.len())), out);
-            return object.iter().for_each(|(name, value)| {
-                write(Value::String(name), out);
-                write(value, out);
-            });
-        }
+        Value::Object(object) => Header::Map(Some(object.len())),
     };
     write_header(header, out);
 }

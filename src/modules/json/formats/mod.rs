@@ -3,6 +3,7 @@
 pub mod cbor;
 pub mod legacy;
 pub mod parse;
+pub mod pieces;
 pub mod print;
 
 use super::number::{Number, Precision};

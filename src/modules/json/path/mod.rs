@@ -8,6 +8,7 @@ use filter::Filter;
 use select::Search;
 
 use super::formats::parse::text;
+use super::tree::Blob;
 use super::value::Value;
 use crate::engine::Result;
 
@@ -22,8 +23,8 @@ pub struct Path {
 
 #[derive(Clone, Debug)]
 enum Step {
-    Name(Box<[u8]>),
-    Names(Vec<Box<[u8]>>),
+    Name(Blob),
+    Names(Vec<Blob>),
     Index(i64),
     Indexes(Vec<i64>),
     Slice {

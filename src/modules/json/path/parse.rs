@@ -4,7 +4,7 @@ use super::Step;
 use super::filter::{Filter, Operator, Term};
 use crate::engine::{Error, Result, err};
 use crate::modules::json::number::Number;
-use crate::modules::json::tree::Node;
+use crate::modules::json::tree::{Blob, Node};
 use crate::modules::json::value::Value;
 
 /// How deep filters and their parentheses may nest.
@@ -76,7 +76,7 @@ impl<'a> Parser<'a> {
             return self.filter().map(Step::Filter);
         }
         if let Some((first, _)) = self.string()? {
-            let name = |text: String| text.into_bytes().into_boxed_slice();
+            let name = |text: String| Blob::from(text.as_bytes());
             let mut names = vec![name(first)];
             while self.accept(",") {
                 names.push(name(self.string()?.ok_or_else(|| self.expected("<string>"))?.0));

@@ -2,6 +2,7 @@
 
 use fastrand::Rng;
 
+use crate::modules::json::formats::pieces::Encoding;
 use crate::modules::json::formats::{cbor, parse};
 use crate::modules::json::tree::{Change, Node};
 use crate::modules::json::{Document, Value};
@@ -96,7 +97,7 @@ fn the_tree_equals_a_plain_one_after_any_changes() {
             let text = plain.text().into_bytes();
             assert!(document.root().to_json() == text, "seed {seed}, round {round}");
             check_lookups(document.root());
-            let decoded = cbor::decode(&cbor::encode(document.root())).unwrap();
+            let decoded = cbor::decode(&Encoding::Cbor.encode(document.root())).unwrap();
             assert!(decoded.value().to_json() == text, "seed {seed}, round {round}");
         }
         // Whatever was counted for the children is taken off again with them.

@@ -4,6 +4,7 @@ use super::{bulk, check, nested};
 use crate::modules::json::Document;
 use crate::modules::json::formats::cbor;
 use crate::modules::testing::TestServer;
+use crate::modules::trials;
 use crate::types::Extension;
 use crate::types::fields::SavedField::{self, Double, Integer};
 
@@ -126,6 +127,18 @@ fn documents_outlast_a_restart_in_every_form() {
             DBSIZE => :2
         "#;
         check(&mut server.restart(), script);
+    }
+}
+
+#[test]
+fn a_large_document_is_saved_in_parts() {
+    let members: Vec<_> = (0..2000).map(|it| format!(r#""m{it}":[{it},"a"]"#)).collect();
+    let (object, floats) = (members.join(","), vec!["0.3"; 9000].join(","));
+    let text = "x".repeat(9000);
+    let json = format!(r#"{{"a":[1,{{{object}}},[[{floats}]],{{}}],"text":"{text}","z":[]}}"#);
+    let changes = "JSON.NUMINCRBY k $.a[1].m1999[0] 1\nJSON.ARRPOP k $.a[2][0]\nJSON.DEL k $.z";
+    for option in ["", "FPHA FP32"] {
+        trials::is_saved_in_parts(&format!("JSON.SET k $ '{json}' {option}"), changes);
     }
 }
 

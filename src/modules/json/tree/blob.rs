@@ -7,7 +7,7 @@ use crate::types::allocated;
 /// What fits beside the variant and the length in three words.
 const MOST_INLINE: usize = 22;
 
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub enum Blob {
     Inline(u8, [u8; MOST_INLINE]),
     Heap(Box<[u8]>),

@@ -4,6 +4,7 @@
 //! takes each further child from the buffer as soon as it is whole.
 
 use std::hash::BuildHasher;
+use std::rc::Rc;
 
 use foldhash::fast::FixedState;
 
@@ -68,8 +69,8 @@ impl Builder {
     pub fn close(&mut self, open: Open) {
         self.large = open.large;
         match &mut self.large {
-            Some(Node::Array(array)) => array.shrink(),
-            Some(Node::Object(object)) => object.shrink(),
+            Some(Node::Array(array)) => Rc::make_mut(array).shrink(),
+            Some(Node::Object(object)) => Rc::make_mut(object).shrink(),
             _ => packed::set_header(&mut self.bytes[open.start..], open.count),
         }
     }
@@ -126,10 +127,12 @@ impl Builder {
         let (earlier, child) = self.bytes.split_at(open.child_start);
         let container = open.large.get_or_insert_with(|| Node::unpacked(&earlier[open.start..]));
         match (container, self.large.take()) {
-            (Node::Array(array), Some(node)) => array.push(node),
-            (Node::Array(array), None) => array.push_packed(child),
-            (Node::Object(object), Some(node)) => object.set(packed::name(child), node),
-            (Node::Object(object), None) => object.set_packed(child),
+            (Node::Array(array), Some(node)) => Rc::make_mut(array).push(node),
+            (Node::Array(array), None) => Rc::make_mut(array).push_packed(child),
+            (Node::Object(object), Some(node)) => {
+                Rc::make_mut(object).set(packed::name(child), node)
+            }
+            (Node::Object(object), None) => Rc::make_mut(object).set_packed(child),
             (Node::Packed(_), _) => unreachable!("the container was unpacked"),
         }
         self.bytes.truncate(open.start);

@@ -3,6 +3,7 @@
 //! A subtree of up to 2 KB is [`packed`] into one block, so most documents are one allocation, and
 //! a change copies that block. A larger array or object has a structure of its own, in which a
 //! child is reached and changed without touching the others. Each keeps the sum of its memory.
+//! Clones share the large containers, and a change first copies the shared ones on its path.
 
 pub mod array;
 mod blob;
@@ -10,8 +11,10 @@ mod builder;
 pub mod object;
 pub mod packed;
 
+use std::rc::Rc;
+
 pub use array::LargeArray;
-use blob::Blob;
+pub use blob::Blob;
 pub use builder::Builder;
 pub use object::LargeObject;
 
@@ -26,8 +29,8 @@ pub const MOST_DEPTH: usize = 127;
 pub enum Node {
     /// A small container, or any other value, however long.
     Packed(Blob),
-    Array(Box<LargeArray>),
-    Object(Box<LargeObject>),
+    Array(Rc<LargeArray>),
+    Object(Rc<LargeObject>),
 }
 
 /// What to do to the value at some location.
@@ -65,8 +68,8 @@ impl Node {
             Value::Array(Array::Packed(bytes)) | Value::Object(Object::Packed(bytes)) => {
                 Self::Packed(bytes.into())
             }
-            Value::Array(Array::Large(array)) => Self::Array(Box::new(array.clone())),
-            Value::Object(Object::Large(object)) => Self::Object(Box::new(object.clone())),
+            Value::Array(Array::Large(array)) => Self::Array(Rc::new(array.clone())),
+            Value::Object(Object::Large(object)) => Self::Object(Rc::new(object.clone())),
             scalar => {
                 let mut builder = Builder::with_capacity(scalar.size());
                 builder.scalar(scalar);
@@ -106,8 +109,8 @@ impl Node {
             return;
         }
         match self {
-            Self::Array(array) => array.change(location, change),
-            Self::Object(object) => object.change(location, change),
+            Self::Array(array) => Rc::make_mut(array).change(location, change),
+            Self::Object(object) => Rc::make_mut(object).change(location, change),
             Self::Packed(old) => match change.packed_growth().map(|growth| old.len() + growth) {
                 Some(size @ ..=packed::MOST_BYTES) => {
                     let mut new = Vec::with_capacity(size);
@@ -122,14 +125,15 @@ impl Node {
         }
     }
 
-    /// Frees one piece of an array or one member at each step.
+    /// Frees one piece of an array or one member at each step. A shared container is left to its
+    /// last owner.
     pub fn into_teardown(self) -> Teardown {
         let mut stack = vec![self];
         Box::new(std::iter::from_fn(move || {
             let child = match stack.last_mut()? {
                 Self::Packed(_) => None,
-                Self::Array(array) => array.dismantle_one(),
-                Self::Object(object) => object.dismantle_one(),
+                Self::Array(array) => Rc::get_mut(array).and_then(LargeArray::dismantle_one),
+                Self::Object(object) => Rc::get_mut(object).and_then(LargeObject::dismantle_one),
             };
             match child {
                 Some(child) => stack.extend(child),
@@ -143,13 +147,13 @@ impl Node {
     fn unpacked(container: &[u8]) -> Self {
         let body = packed::body(container);
         if container[0] == packed::ARRAY {
-            Self::Array(Box::new(LargeArray::of_packed(body)))
+            Self::Array(Rc::new(LargeArray::of_packed(body)))
         } else {
-            Self::Object(Box::new(LargeObject::of_packed(body)))
+            Self::Object(Rc::new(LargeObject::of_packed(body)))
         }
     }
 
-    fn packed(&self) -> Option<&[u8]> {
+    pub fn packed(&self) -> Option<&[u8]> {
         if let Self::Packed(bytes) = self { Some(bytes) } else { None }
     }
 

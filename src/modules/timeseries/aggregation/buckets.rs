@@ -64,14 +64,11 @@ impl<'a, F: FnMut(Time, &[f64]) -> ControlFlow<Stop>> Bucketer<'a, F> {
     pub fn feed(&mut self, mut samples: &[Sample]) -> ControlFlow<Stop> {
         while let Some(&next) = samples.first() {
             let bucket = match self.open {
-                Some(open) if (open.start..open.end).contains(&next.time) => open,
+                Some(open) if open.contains(next.time) => open,
                 _ => self.advance_to(next)?,
             };
-            let is_outside =
-                |it: &Sample| it.time.wrapping_sub(bucket.start) >= bucket.end - bucket.start;
             let run;
-            (run, samples) =
-                samples.split_at(samples.iter().position(is_outside).unwrap_or(samples.len()));
+            (run, samples) = samples.split_at(count_inside(bucket, samples));
             self.accumulators.iter_mut().for_each(|accumulator| accumulator.add(run));
         }
         Continue(())
@@ -180,4 +177,12 @@ impl<'a, F: FnMut(Time, &[f64]) -> ControlFlow<Stop>> Bucketer<'a, F> {
         }
         Continue(())
     }
+}
+
+/// How many of the first samples lie in a bucket. They are in order, so it can take long strides.
+fn count_inside(bucket: Bucket, samples: &[Sample]) -> usize {
+    const STRIDE: usize = 16;
+    let is_inside = |sample: &&Sample| bucket.contains(sample.time);
+    let passed = STRIDE * samples.iter().skip(STRIDE).step_by(STRIDE).take_while(is_inside).count();
+    passed + samples[passed..].iter().take_while(is_inside).count()
 }

@@ -74,6 +74,13 @@ pub struct Bucket {
     pub end: Time,
 }
 
+impl Bucket {
+    #[inline]
+    fn contains(self, time: Time) -> bool {
+        (self.start..self.end).contains(&time)
+    }
+}
+
 impl Grid {
     /// The first bucket is cut short at zero.
     #[inline]
@@ -87,7 +94,8 @@ impl Grid {
 #[derive(Clone)]
 pub struct Accumulator {
     pub aggregator: Aggregator,
-    /// How many samples it has taken. Most aggregators pass over a NaN.
+    /// How many samples it has taken, or just 1 if their number does not matter. Most aggregators
+    /// pass over a NaN.
     pub count: u64,
     /// The sum, or the one value that `first` or `last` keeps.
     value: f64,
@@ -138,19 +146,21 @@ impl Accumulator {
                 }
             }
             Min | Max | Range => {
-                (self.min, self.max, self.count) =
-                    values.fold((self.min, self.max, self.count), |(min, max, count), value| {
-                        let min = if value < min { value } else { min };
-                        (min, if value > max { value } else { max }, count + 1)
+                // No comparison with a NaN holds, so the loop need not look for one.
+                (self.min, self.max) =
+                    samples.iter().fold((self.min, self.max), |(min, max), it| {
+                        let min = if it.value < min { it.value } else { min };
+                        (min, if it.value > max { it.value } else { max })
                     });
+                self.count = self.count.max(values.next().is_some().into());
             }
             Sum | Mean => {
-                let add = |(sum, count), value| (sum + value, count + 1);
-                let (sum, count): (f64, u64) = values.clone().fold((self.value, self.count), add);
-                if self.aggregator == Sum || sum.is_finite() && !self.is_averaged {
-                    (self.value, self.count) = (sum, count);
+                // A sum that stays finite has met no NaN.
+                let sum = samples.iter().fold(self.value, |sum, sample| sum + sample.value);
+                if sum.is_finite() && !self.is_averaged {
+                    (self.value, self.count) = (sum, self.count + samples.len() as u64);
                 } else {
-                    values.for_each(|value| self.add_to_huge_mean(value));
+                    values.for_each(|value| self.add_with_care(value));
                 }
             }
             TimeWeightedMean => numbers.for_each(|&sample| {
@@ -167,11 +177,12 @@ impl Accumulator {
         }
     }
 
+    /// Adds to a sum or a mean that may grow too large.
     #[cold]
-    fn add_to_huge_mean(&mut self, value: f64) {
+    fn add_with_care(&mut self, value: f64) {
         let before = self.count as f64;
         self.count += 1;
-        if !self.is_averaged && (self.value + value).is_finite() {
+        if self.aggregator == Sum || !self.is_averaged && (self.value + value).is_finite() {
             self.value += value;
             return;
         }

@@ -20,11 +20,22 @@ fn value(reply: &mut Reply, value: f64) {
         reply.status(text.strip_suffix(".0").unwrap_or(text));
     } else if value.is_infinite() {
         reply.status(if value < 0.0 { "-Infinity" } else { "Infinity" });
+    } else if value.is_nan() {
+        reply.status("NaN");
     } else {
-        let mut text = std::io::Cursor::new([0; 32]);
-        std::io::Write::write_fmt(&mut text, format_args!("{value:E}")).expect("a double is short");
-        reply.status(&text.get_ref()[..text.position() as usize]);
+        reply.status(scientific(buffer.format_finite(value)));
     }
+}
+
+/// Rewrites ryu's text for a number outside the plain range. Its digits are Redis's even when two
+/// texts are equally near, which is not so for those of the standard library.
+fn scientific(text: &str) -> String {
+    let parts = text.split_once("0.").filter(|(sign, _)| matches!(*sign, "" | "-"));
+    let Some((sign, decimals)) = parts else { return text.replace('e', "E") };
+    let (first, rest) = decimals.trim_start_matches('0').split_at(1);
+    let mut exponent = itoa::Buffer::new();
+    let point = if rest.is_empty() { "" } else { "." };
+    [sign, first, point, rest, "E-", exponent.format(decimals.len() - rest.len())].concat()
 }
 
 #[inline]

@@ -1,7 +1,9 @@
 //! A run of samples in order of time, compressed or plain.
 
 use super::gorilla::{self, Cursor};
+use crate::modules::shared_bytes::SharedBytes;
 use crate::modules::timeseries::{END_OF_TIME, Loaded, Sample, Time, ensure};
+use crate::platform::cpu::prefetch;
 use crate::types::{ValueReader, ValueWriter, allocated};
 
 const PLAIN_SAMPLE_LEN: usize = 16;
@@ -11,7 +13,7 @@ const LARGEST_SAVED_SIZE: usize = 16 << 20;
 #[derive(Clone)]
 pub struct Chunk {
     /// Grows towards `size`, which Redis would reserve at once.
-    bytes: Box<[u8]>,
+    bytes: SharedBytes,
     first: Sample,
     end: Cursor,
     size: u32,
@@ -23,7 +25,7 @@ impl Chunk {
     pub fn new(size: usize, is_compressed: bool) -> Self {
         let (first, size) = (Sample::default(), size as u32);
         Self {
-            bytes: Box::default(),
+            bytes: Vec::new().into(),
             first,
             end: Cursor::new(first),
             size,
@@ -83,10 +85,19 @@ impl Chunk {
     #[cold]
     fn reserve(&mut self, needed: usize) {
         let len = needed.next_power_of_two().max(32).min(self.size().next_multiple_of(8));
-        let mut bytes = Vec::from(std::mem::take(&mut self.bytes));
-        bytes.reserve_exact(len - bytes.len());
+        self.bytes = self.bytes_resized(len).into();
+    }
+
+    fn bytes_resized(&self, len: usize) -> Vec<u8> {
+        let mut bytes = Vec::with_capacity(len);
+        bytes.extend_from_slice(&self.bytes[..len.min(self.bytes.len())]);
         bytes.resize(len, 0);
-        self.bytes = bytes.into();
+        bytes
+    }
+
+    /// Starts loading the place where the next sample goes.
+    pub fn prefetch_end(&self) {
+        prefetch(self.bytes.as_ptr().wrapping_add(self.end.bits as usize / 8));
     }
 
     /// Appends samples, and lets the chunk outgrow its size in the steps that Redis takes.
@@ -115,12 +126,13 @@ impl Chunk {
 
     /// Appends to `out` the samples from `from` to `to`.
     pub fn read(&self, from: Time, to: Time, out: &mut Vec<Sample>) {
-        let mut cursor = Cursor::new(self.first);
         if self.is_compressed && self.count > 0 && from <= self.first.time && self.last().time <= to
         {
-            out.push(self.first);
-            return out.extend((1..self.count).map(|_| cursor.decode(&self.bytes)));
+            let start = out.len();
+            out.resize(start + self.len(), self.first);
+            return gorilla::decode_all(self.first, &self.bytes, &mut out[start + 1..]);
         }
+        let mut cursor = Cursor::new(self.first);
         let samples = (0..self.count).map(|passed| self.step(&mut cursor, passed));
         out.extend(samples.take_while(|it| it.time <= to).filter(|it| it.time >= from));
     }
@@ -156,7 +168,7 @@ impl Chunk {
             let used = half.end.bits.div_ceil(8);
             half.size =
                 if self.is_compressed { ((used + 1) / 8 * 8 + 8).min(half.size) } else { used };
-            half.bytes = half.bytes[..half.bytes.len().min(half.size())].into();
+            half.bytes = half.bytes_resized(half.bytes.len().min(half.size())).into();
             half
         })
     }
@@ -180,9 +192,7 @@ impl Chunk {
             ],
         };
         fields.iter().for_each(|&field| out.unsigned(field));
-        let mut bytes = self.bytes.to_vec();
-        bytes.resize(self.size(), 0);
-        out.string(&bytes);
+        out.string(&self.bytes_resized(self.size()));
     }
 
     /// Only the samples are taken from the saved chunk. All else is worked out from them.

@@ -114,6 +114,16 @@ impl Cursor {
     }
 }
 
+/// Fills `out` with the samples after `first`. In a function of its own, the cursor stays in
+/// registers.
+#[inline(never)]
+pub fn decode_all(first: Sample, bytes: &[u8], out: &mut [Sample]) {
+    let mut cursor = Cursor::new(first);
+    for sample in out {
+        *sample = cursor.decode(bytes);
+    }
+}
+
 #[inline(always)]
 fn low_bits(number: u64, width: u32) -> u64 {
     number & u64::MAX.unbounded_shr(64 - width)

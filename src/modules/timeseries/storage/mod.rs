@@ -13,6 +13,8 @@ use crate::types::{Teardown, ValueReader, ValueWriter};
 
 /// A chunk that late samples have swollen by this much is split.
 const SPLIT_RATIO: f64 = 1.2;
+/// A snapshot saves chunks until they add up to this, and then may end its turn.
+const PART_BYTES: usize = if cfg!(test) { 1024 } else { 32 * 1024 };
 
 #[derive(Clone)]
 pub struct Samples {
@@ -192,8 +194,26 @@ impl Samples {
     }
 
     pub fn save(&self, out: &mut dyn ValueWriter) {
-        out.unsigned(self.chunks.len() as u64);
-        self.chunks.iter().for_each(|chunk| chunk.save(out));
+        let mut next = Some(0);
+        while let Some(start) = next {
+            next = self.save_part(start, out);
+        }
+    }
+
+    /// Saves some chunks from an index on, and gives the index of the next, if there is one.
+    pub fn save_part(&self, start: usize, out: &mut dyn ValueWriter) -> Option<usize> {
+        if start == 0 {
+            out.unsigned(self.chunks.len() as u64);
+        }
+        let mut saved_bytes = 0;
+        for index in start..self.chunks.len() {
+            if saved_bytes >= PART_BYTES {
+                return Some(index);
+            }
+            self.chunks[index].save(out);
+            saved_bytes += size_of::<Chunk>() + self.chunks[index].size();
+        }
+        None
     }
 
     /// Fills an empty series.
