@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from redloop_tools.differential import replies
 from redloop_tools.server import Server
-from redloop_tools.values import READERS
+from redloop_tools.values import READERS, read_whole
 from redloop_tools.wire import Aggregate, Reply, bulks, items
 
 Dataset = dict[str, Reply]
@@ -39,7 +39,7 @@ def read_value(server: Server, key: bytes) -> Iterator[Reply]:
             stream = server.ask("XINFO", "STREAM", key, "FULL", "COUNT", 0)
             yield replies.without_fields(stream, UNLOGGED)
         case str() if kind in READERS:
-            yield server.ask(*READERS[kind](key))
+            yield from read_whole(server, kind, key)
         case _:
             yield server.ask("GET", key)
 

@@ -2,7 +2,7 @@
 
 Episodes of the differential tester's generators are played on a primary that has two replicas, a
 redloop and a peer. Links are dropped along the way, and all three datasets are compared after each.
---commands counts for each role and peer.
+--commands counts for each role and peer. If a family needs the modules, they are the only peer.
 """
 
 import argparse
@@ -22,7 +22,7 @@ from redloop_tools.checks import check
 from redloop_tools.dataset import ONLY_IN_REDIS, Dataset, read_dataset
 from redloop_tools.differential.api import Step, cmd
 from redloop_tools.differential.episode import Episode, shrunk_report
-from redloop_tools.differential.options import add_episode_options, random_episodes
+from redloop_tools.differential.options import add_episode_options, random_episodes, reference_for
 from redloop_tools.differential.player import Client, Player
 from redloop_tools.differential.replies import without_fields
 from redloop_tools.links import catch_up, follow
@@ -233,6 +233,7 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"seed {arguments.seed}", flush=True)
     command_line(redloop)
     failovers(redloop)
-    for peer in arguments.peer:
+    needs_modules = reference_for(arguments.family) == "modules"
+    for peer in ["modules"] if needs_modules else arguments.peer:
         for is_primary in (True, False):
             random_writes(redloop, peer, is_primary, arguments)

@@ -1,5 +1,6 @@
 """Checks that snapshots and DUMP payloads pass between redloop, Redis and Valkey.
 
+The modules' types go to and from Redis with its modules, and filters go as SCANDUMP chunks too.
 With --write-fixtures it also saves each server's snapshot in tests/fixtures/rdb/, unless one of
 that version is there already.
 """
@@ -15,19 +16,20 @@ from redloop_tools.binaries import ROOT, peer_binary, redloop_binary, require_pr
 from redloop_tools.dataset import ONLY_IN_REDIS
 from redloop_tools.differential.replies import without_fields
 from redloop_tools.server import Server
-from redloop_tools.values import READERS
-from redloop_tools.wire import bulk, items
+from redloop_tools.values import FILTER_PREFIXES, READERS, filter_chunks, read_whole
+from redloop_tools.wire import bulk, integer, items
 
 FIXTURES = ROOT / "tests" / "fixtures" / "rdb"
 PLAIN = ["data.txt"]
 TIMED = ["data.txt", "field-ttls.txt"]
 STREAMS = [*TIMED, "producers.txt", "releases.txt"]
+MODULE_SCRIPTS = ("json.txt", "bloom.txt", "timeseries.txt", "large.txt")
 DATABASES = (9, 0)
 
 Contents = dict[tuple[int, bytes], object]
 
 
-def value(server: Server, key: bytes) -> object:
+def value(server: Server, key: bytes, *, with_rules: bool) -> object:
     match server.require("TYPE", key):
         case "+string":
             return server.require("GET", key)
@@ -42,7 +44,7 @@ def value(server: Server, key: bytes) -> object:
             deadlines = server.require("HPEXPIRETIME", key, "FIELDS", len(names), *names)
             return names, server.require("HMGET", key, *names), deadlines
         case str(kind) if kind in READERS:
-            return server.require(*READERS[kind](key))
+            return read_whole(server, kind, key, with_rules=with_rules)
         case _:
             stream = server.require("XINFO", "STREAM", key, "FULL", "COUNT", 0)
             # Only the sample of the newer streams is sure to stay among servers with those fields.
@@ -56,9 +58,9 @@ def keys(server: Server) -> Iterator[tuple[int, bytes]]:
         yield from ((db, bulk(key)) for key in items(server.require("KEYS", "*")))
 
 
-def contents(server: Server) -> Contents:
+def contents(server: Server, *, with_rules: bool = True) -> Contents:
     found: Contents = {
-        (db, key): (value(server, key), server.require("PEXPIRETIME", key))
+        (db, key): (value(server, key, with_rules=with_rules), server.require("PEXPIRETIME", key))
         for db, key in keys(server)
     }
     return found | {(-1, b"function"): server.require("FCALL", "answer", 0)}
@@ -89,8 +91,8 @@ def save(server: Server) -> bytes:
     return (server.data_folder() / "dump.rdb").read_bytes()
 
 
-def expect(server: Server, expected: Contents) -> None:
-    found = contents(server)
+def expect(server: Server, expected: Contents, *, with_rules: bool = True) -> None:
+    found = contents(server, with_rules=with_rules)
     if wrong := [key for key in expected | found if expected.get(key) != found.get(key)]:
         raise RuntimeError(f"these differ: {wrong}")
 
@@ -108,7 +110,8 @@ def by_snapshot(route: list[Path], scripts: list[str]) -> None:
 def by_migration(route: list[Path], scripts: list[str]) -> None:
     with running(route[0]) as first, running(route[1]) as second, running(route[2]) as third:
         fill(first, scripts)
-        expected = contents(first)
+        # A time series leaves its compaction rules behind.
+        expected = contents(first, with_rules=False)
         for source, target in ((first, second), (second, third)):
             target.require("FUNCTION", "RESTORE", bulk(source.require("FUNCTION", "DUMP")))
             for db, key in keys(source):
@@ -119,7 +122,23 @@ def by_migration(route: list[Path], scripts: list[str]) -> None:
                     target.require("SELECT", db)
                     if target.require("PEXPIREAT", key, deadline, "XX") != ":1":
                         raise RuntimeError(f"{key!r} lost its deadline")
-            expect(target, expected)
+            expect(target, expected, with_rules=False)
+
+
+def by_chunks(route: list[Path], scripts: list[str]) -> None:
+    with running(route[0]) as first, running(route[1]) as second, running(route[2]) as third:
+        fill(first, scripts)
+        kinds = {key: str(first.require("TYPE", key)) for _, key in keys(first)}
+        filters = {key: kind for key, kind in kinds.items() if kind in FILTER_PREFIXES}
+        if len(set(filters.values())) < len(FILTER_PREFIXES):
+            raise RuntimeError("the sample data lacks a kind of filter")
+        for source, target in ((first, second), (second, third)):
+            for key, kind in filters.items():
+                prefix = FILTER_PREFIXES[kind]
+                for cursor, chunk in filter_chunks(source, prefix, key):
+                    target.require(f"{prefix}.LOADCHUNK", key, integer(cursor), bulk(chunk))
+                if read_whole(target, kind, key) != read_whole(first, kind, key):
+                    raise RuntimeError(f"{key!r} differs")
 
 
 def write_fixtures(binaries: dict[str, Path]) -> None:
@@ -144,18 +163,21 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.write_fixtures:
         write_fixtures(binaries)
 
+    binaries["modules"] = peer_binary("modules")
     # Valkey reads no field TTLs in Redis's format, so none can end there.
     routes = [("redis", "valkey", PLAIN), ("redis", "redis", TIMED), ("valkey", "redis", TIMED)]
     routes.append(("redis", "redis", STREAMS))
+    routes += [("modules", "modules", [*PLAIN, f"../modules/{it}"]) for it in MODULE_SCRIPTS]
     failures = 0
     for first, last, scripts in routes:
-        for carry in (by_snapshot, by_migration):
+        has_filters = scripts[-1].endswith(("bloom.txt", "large.txt"))
+        for carry in [by_snapshot, by_migration] + [by_chunks] * has_filters:
             try:
                 carry([binaries[name] for name in (first, "redloop", last)], scripts)
                 verdict = "ok"
             except (OSError, RuntimeError, SystemExit) as error:
                 verdict, failures = f"FAILED: {error}", failures + 1
-            data = f" with {scripts[-1]}"
+            data = f" with {Path(scripts[-1]).name}"
             way = carry.__name__.replace("_", " ")
             print(f"{first} -> redloop -> {last}{data}, {way}: {verdict}")
     return int(failures > 0)
