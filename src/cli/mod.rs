@@ -28,6 +28,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use crate::engine::REDIS_VERSION;
+use crate::platform::process::with_deep_stack;
 #[cfg(feature = "mimalloc")]
 pub use allocator::Allocator;
 use arguments::USAGE;
@@ -52,21 +53,25 @@ const SUBCOMMANDS: &[Subcommand] = &[
 ];
 
 pub fn main() -> ExitCode {
+    let outcome = with_deep_stack(dispatch).unwrap_or_else(|error| Err(error.to_string()));
+    outcome.unwrap_or_else(|message| {
+        eprintln!("redloop: {message}");
+        ExitCode::FAILURE
+    })
+}
+
+fn dispatch() -> Result<ExitCode, String> {
     let mut arguments = std::env::args_os();
     let program = PathBuf::from(arguments.next().unwrap_or_default());
     let arguments: Vec<_> = arguments.collect();
-    let outcome = match program.file_stem().and_then(|name| name.to_str()) {
+    match program.file_stem().and_then(|name| name.to_str()) {
         Some("redis-cli" | "valkey-cli") => run_subcommand("cli", &arguments),
         Some("redis-server" | "valkey-server") => act_as_server(arguments),
         _ => match arguments.first().and_then(|first| first.to_str()) {
             Some(name) if is_meant_as_subcommand(name) => run_subcommand(name, &arguments[1..]),
             _ => act_as_server(arguments),
         },
-    };
-    outcome.unwrap_or_else(|message| {
-        eprintln!("redloop: {message}");
-        ExitCode::FAILURE
-    })
+    }
 }
 
 /// The first argument may also be a config file, or a flag of the server.

@@ -1,4 +1,7 @@
-//! The types in which every system gives its answers.
+//! What every system shares, such as the types in which it gives its answers.
+
+/// The stack of a main thread on Linux and macOS. The limits on nesting assume this much.
+pub const DEEP_STACK_BYTES: usize = 8 << 20;
 
 /// Seconds spent on a CPU.
 #[derive(Clone, Copy, Default)]

@@ -13,9 +13,7 @@ use super::{EventLoop, Hooks};
 use crate::config::{ANY_PORT, Config};
 use crate::engine::Engine;
 use crate::engine::cluster::Seat;
-
-/// This is as much as a main thread has, since scripts recurse.
-const STACK_BYTES: usize = 8 << 20;
+use crate::platform::process::DEEP_STACK_BYTES;
 
 /// Stops a server, or all the nodes of a cluster.
 #[derive(Debug, Default)]
@@ -77,7 +75,7 @@ pub fn spawn(
     switch: Arc<StopSwitch>,
 ) -> io::Result<(JoinHandle<()>, Readiness)> {
     let (report, readiness) = mpsc::channel();
-    let thread = thread::Builder::new().name("redloop".into()).stack_size(STACK_BYTES);
+    let thread = thread::Builder::new().name("redloop".into()).stack_size(DEEP_STACK_BYTES);
     let thread = thread.spawn(move || match open(config, seat, switch) {
         Err(error) => drop(report.send(Err(error))),
         Ok((event_loop, address)) => {

@@ -8,7 +8,12 @@ use std::process::{Command, ExitStatus};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 pub use super::figures::{cpu_usage, resident_bytes};
-pub use crate::platform::common::CpuTime;
+pub use crate::platform::common::{CpuTime, DEEP_STACK_BYTES};
+
+/// Runs a program's `main` with [`DEEP_STACK_BYTES`] of stack, which the main thread has already.
+pub fn with_deep_stack<T>(main: fn() -> T) -> io::Result<T> {
+    Ok(main())
+}
 
 /// Keeps the system from backing this process's memory with huge pages. Only Linux does so unasked.
 pub fn disable_huge_pages() -> io::Result<()> {

@@ -3,7 +3,7 @@
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus};
-use std::{env, io, ptr};
+use std::{env, io, panic, ptr, thread};
 
 use windows_sys::Win32::Foundation::FILETIME;
 use windows_sys::Win32::System::JobObjects::{
@@ -17,11 +17,17 @@ use windows_sys::Win32::System::Threading::{
 };
 
 use super::succeeded;
-pub use crate::platform::common::CpuTime;
 use crate::platform::common::CpuUsage;
+pub use crate::platform::common::{CpuTime, DEEP_STACK_BYTES};
 
 /// The endings of the files that can be started, in the order in which a shell tries them.
 const PROGRAM_EXTENSIONS: [&str; 4] = ["com", "exe", "bat", "cmd"];
+
+/// Runs a program's `main` with [`DEEP_STACK_BYTES`] of stack. The main thread has only 1 or 2 MB.
+pub fn with_deep_stack<T: Send + 'static>(main: fn() -> T) -> io::Result<T> {
+    let thread = thread::Builder::new().name("main".into()).stack_size(DEEP_STACK_BYTES);
+    Ok(thread.spawn(main)?.join().unwrap_or_else(|payload| panic::resume_unwind(payload)))
+}
 
 /// Windows does not add up the time of a process's children.
 pub fn cpu_usage() -> Option<CpuUsage> {

@@ -3,6 +3,7 @@
 mod bit;
 mod cjson;
 mod cmsgpack;
+mod integer_formats;
 mod random;
 mod structs;
 mod text;

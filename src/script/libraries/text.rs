@@ -2,6 +2,7 @@
 //!
 //! Lua prints every number through C's `sprintf`, and joins strings in pieces that become garbage.
 
+use super::integer_formats;
 use crate::script::arguments::raise;
 use crate::script::vm::{GLOBALS, Kind, Result, Stack};
 
@@ -57,14 +58,15 @@ fn digits_to_number(lua: &mut Stack) -> Result {
 }
 
 fn simple_format(lua: &mut Stack) -> Result {
-    if let Some(text) = format_without_flags(lua) {
-        lua.push_built(&text)?;
-        lua.skip_original();
-    }
+    let Some(text) = format_without_flags(lua) else {
+        return integer_formats::convert_in_place(lua);
+    };
+    lua.push_built(&text)?;
+    lua.skip_original();
     Ok(())
 }
 
-/// Handles `%d`, `%s` and `%%`. Anything else, and any mistake, is left to Lua.
+/// Handles `%d`, `%s` and `%%`. It gives nothing for anything else, or for a mistake.
 fn format_without_flags(lua: &Stack) -> Option<Vec<u8>> {
     let mut pattern = lua.bytes(1)?;
     let (mut text, mut index) = (Vec::with_capacity(pattern.len() + 64), 1);

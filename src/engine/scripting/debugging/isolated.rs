@@ -19,12 +19,11 @@ use crate::engine::client::{Life, Peer};
 use crate::engine::durability::Channel;
 use crate::engine::module::Catalog;
 use crate::engine::{ClientKey, Engine, Host, Job, Result, Wake, err};
+use crate::platform::process::DEEP_STACK_BYTES;
 use crate::resp::{Argv, Protocol, Reply, Request};
 
 /// Each holds a copy of all the data.
 const MOST_SESSIONS: usize = 8;
-/// This is as much as a main thread has, since scripts recurse.
-const STACK_BYTES: usize = 8 << 20;
 
 pub(in crate::engine) const RELAY: Job = Job::after_each_turn(Engine::relay_sessions);
 
@@ -67,7 +66,8 @@ impl Engine {
             request: request.to_request(),
         };
         let ((commands, asked), (told, output)) = (mpsc::sync_channel(1), mpsc::channel());
-        let thread = thread::Builder::new().name("redloop-debug".into()).stack_size(STACK_BYTES);
+        let thread =
+            thread::Builder::new().name("redloop-debug".into()).stack_size(DEEP_STACK_BYTES);
         let link = Link { commands: asked, unread: Default::default(), output: Some(told), wake };
         let started = thread.spawn(move || {
             let link = Rc::new(link);
