@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind};
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
 
 use mio::event::Source;
-use mio::net::TcpListener;
+use mio::net::{TcpListener, TcpStream};
 use mio::{Registry, Token};
 
 use super::tls::Tls;
@@ -98,12 +98,10 @@ impl Listener {
         match self {
             Self::Tcp(socket, security) => {
                 let (mut stream, remote) = socket.accept()?;
-                stream.set_nodelay(true)?;
-                if config.tcp_keepalive > 0 {
-                    sockets::set_keepalive(&stream, config.tcp_keepalive as u64)?;
-                }
+                // macOS refuses these calls once the client has reset the connection.
+                let local = prepare(&stream, config).map_err(|_| ErrorKind::ConnectionAborted)?;
                 registry.register(&mut stream, Token(token), CONNECTION_EVENTS)?;
-                let (remote, local) = (Address::Tcp(remote), Address::Tcp(stream.local_addr()?));
+                let (remote, local) = (Address::Tcp(remote), Address::Tcp(local));
                 let peer = peer(sockets::descriptor(&stream), remote, local);
                 match security {
                     Security::Plain => Ok((Box::new(stream), peer)),
@@ -129,6 +127,15 @@ impl Drop for Listener {
             log::warn!("Could not remove the Unix socket {path}: {error}");
         }
     }
+}
+
+/// Sets a new connection's options, and gives the address of this end.
+fn prepare(stream: &TcpStream, config: &Config) -> io::Result<SocketAddr> {
+    stream.set_nodelay(true)?;
+    if config.tcp_keepalive > 0 {
+        sockets::set_keepalive(stream, config.tcp_keepalive as u64)?;
+    }
+    stream.local_addr()
 }
 
 fn listen_tcp(host: &str, port: u16, backlog: i32) -> io::Result<TcpListener> {

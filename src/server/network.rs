@@ -312,6 +312,8 @@ impl Network {
                         slot.insert(Connection::new(transport, engine.connect(peer)));
                     }
                     Ok(None) => break,
+                    // A client that has left already must not hold up those behind it.
+                    Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
                     Err(error) => {
                         if !failed_before {
                             log::warn!("Accepting client connection: {error}");

@@ -19,6 +19,9 @@ const MAX_BACKOFF: u32 = 256;
 /// The length of a short sleep. Linux adds up to 50 µs of its own.
 const SHORT_SLEEP: Duration = Duration::from_micros(20);
 
+/// macOS refuses to wait for over about three years, and a setting can put a deadline further off.
+const LONGEST_WAIT: Duration = Duration::from_secs(24 * 60 * 60);
+
 /// What to do between two polls of the busy-poll window.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum BusyPoll {
@@ -65,7 +68,7 @@ impl Poller {
         // Only a turn that served someone makes another request likely.
         let is_worth_it = !self.events.is_empty() && self.has_spare_cpu && !window.is_zero();
         if !(is_worth_it && self.busy_poll(window, mode)?) {
-            self.poll_once(timeout)?;
+            self.poll_once(timeout.map(|timeout| timeout.min(LONGEST_WAIT)))?;
         }
         Ok(&self.events)
     }

@@ -62,7 +62,8 @@ pub fn sync_content(file: &File) -> io::Result<()> {
 /// `F_FULLFSYNC` instead. Some file systems, such as network shares, have only `fsync`.
 fn or_plain_sync(file: &File, outcome: io::Result<()>) -> io::Result<()> {
     let errno = outcome.as_ref().err().and_then(Errno::from_io_error);
-    let is_refused = matches!(errno, Some(Errno::NOTSUP | Errno::NOTTY | Errno::INVAL));
+    let refusals = [Errno::NOTSUP, Errno::OPNOTSUPP, Errno::NOTTY, Errno::INVAL];
+    let is_refused = errno.is_some_and(|errno| refusals.contains(&errno));
     if cfg!(target_os = "macos") && is_refused { Ok(rustix::fs::fsync(file)?) } else { outcome }
 }
 

@@ -2,7 +2,8 @@
 
 use std::net::SocketAddr;
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::{FileTypeExt, PermissionsExt};
+use std::os::unix::fs::{FileTypeExt, PermissionsExt, symlink};
+use std::path::{self, Path};
 use std::time::Duration;
 use std::{fs, io};
 
@@ -57,12 +58,14 @@ pub fn dial(address: SocketAddr) -> io::Result<TcpStream> {
 
 pub fn listen_tcp(address: SocketAddr, backlog: i32) -> io::Result<TcpListener> {
     let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
-    // A restarted server can then take its port back while old connections are still closing.
-    socket.set_reuse_address(true)?;
+    // A restarted server can then take its port back while old connections are still closing. A
+    // free port is picked without it, or macOS may pick one that another program listens on.
+    socket.set_reuse_address(address.port() != 0)?;
     if address.is_ipv6() {
         socket.set_only_v6(true)?;
     }
     socket.bind(&address.into())?;
+    socket.set_reuse_address(true)?;
     listen(&socket, backlog)?;
     Ok(TcpListener::from_std(socket.into()))
 }
@@ -74,13 +77,27 @@ pub fn listen_local(path: &str, mode: u32, backlog: i32) -> io::Result<LocalList
         fs::remove_file(path)?;
     }
     let socket = Socket::new(Domain::UNIX, Type::STREAM, None)?;
-    socket.bind(&SockAddr::unix(path)?)?;
+    bind_local(&socket, Path::new(path))?;
     // Nobody can connect before it listens, and so nobody slips in under the wrong mode.
     if mode != 0 {
         fs::set_permissions(path, fs::Permissions::from_mode(mode))?;
     }
     listen(&socket, backlog)?;
     Ok(LocalListener::from_std(socket.into()))
+}
+
+/// A socket's path may have only 103 bytes on macOS and 107 on Linux. A short name in a deep folder
+/// is reached through a link to that folder.
+fn bind_local(socket: &Socket, path: &Path) -> io::Result<()> {
+    let too_long = match SockAddr::unix(path) {
+        Ok(address) => return socket.bind(&address),
+        Err(error) => error,
+    };
+    let (folder, name) = path.parent().zip(path.file_name()).ok_or(too_long)?;
+    let scratch = tempfile::tempdir_in("/tmp")?;
+    let link = scratch.path().join("d");
+    symlink(path::absolute(folder)?, &link)?;
+    socket.bind(&SockAddr::unix(link.join(name))?)
 }
 
 fn listen(socket: &Socket, backlog: i32) -> io::Result<()> {
@@ -91,6 +108,31 @@ fn listen(socket: &Socket, backlog: i32) -> io::Result<()> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_socket_may_lie_in_a_folder_too_deep_for_an_address() {
+        let scratch = tempfile::tempdir().unwrap();
+        let folder = scratch.path().join("deep".repeat(40));
+        fs::create_dir(&folder).unwrap();
+        let listen_at = |name: &str| listen_local(folder.join(name).to_str().unwrap(), 0o700, 1);
+        let listener = listen_at("redis.sock").unwrap();
+        symlink(&folder, scratch.path().join("near")).unwrap();
+        let _client = BlockingLocalStream::connect(scratch.path().join("near/redis.sock")).unwrap();
+        assert!(listener.accept().is_ok());
+        assert!(listen_at(&"long".repeat(40)).is_err());
+    }
+
+    #[test]
+    fn connections_to_a_picked_port_leave_it_free_for_a_restart() {
+        let listener = listen_tcp(([127, 0, 0, 1], 0).into(), 1).unwrap();
+        let address = listener.local_addr().unwrap();
+        let _client = std::net::TcpStream::connect(address).unwrap();
+        let listener = std::net::TcpListener::from(listener);
+        listener.set_nonblocking(false).unwrap();
+        let (connection, _) = listener.accept().unwrap();
+        assert!(SockRef::from(&connection).reuse_address().unwrap());
+        assert!(listen_tcp(address, 1).is_err());
+    }
 
     #[test]
     fn keepalive_sets_the_interval_and_the_count_too() {
