@@ -51,6 +51,9 @@ fn replies_print_as_in_redis_cli() {
         ("-r 2 incr n", "1\n2\n"),
         ("-n 1 exists q", "0\n"),
         ("--scan --pattern h*", "h\n"),
+        ("--scan --json --pattern h*", "h\n"),
+        ("-d , -D ; lrange l 0 2", "1,2,3;"),
+        ("--name me client getname", "me\n"),
     ] {
         let ran = cli(&server, line, "");
         assert_eq!((ran.status, &*ran.out, &*ran.errors), (0, expected, ""), "{line}");
@@ -66,6 +69,13 @@ fn standard_input_gives_commands_a_value_or_a_pipeline() {
     assert_eq!(cli(&server, "-x set big", &"x".repeat(3_000_000)).out, "OK\n");
     assert_eq!(cli(&server, "strlen big", "").out, "3000000\n");
 
+    assert_eq!(cli(&server, "-X tag mset a tag b c", "in").out, "OK\n");
+    assert_eq!(cli(&server, "mget a b", "").out, "in\nc\n");
+    assert!(cli(&server, "help get", "").out.contains("  GET key\n"));
+    let other = Server::start().unwrap();
+    let moving = format!("get a\nconnect 127.0.0.1 {}\nget a\n", other.address().port());
+    assert_eq!(cli(&server, "", &moving).out, "in\n\n");
+
     let piped = cli(&server, "--pipe", &("INCR n\r\n".repeat(50_000) + "INCR big"));
     assert_eq!((piped.status, piped.out.lines().last()), (1, Some("errors: 1, replies: 50001")));
 
@@ -75,6 +85,14 @@ fn standard_input_gives_commands_a_value_or_a_pipeline() {
         finish(eval.arg(folder.path("s.lua")).args(["a", "b", ",", "c"]), "").out,
         "2\nb\nc\n"
     );
+}
+
+#[test]
+fn a_long_pipe_reads_its_replies_as_it_goes() {
+    let server = Server::start_with(&[("client-query-buffer-limit", "20mb")]).unwrap();
+    let echo = format!("*2\r\n$4\r\nECHO\r\n$10000\r\n{}\r\n", "x".repeat(10_000));
+    let piped = cli(&server, "--pipe", &echo.repeat(8000));
+    assert_eq!((piped.status, piped.out.lines().last()), (0, Some("errors: 0, replies: 8000")));
 }
 
 #[test]

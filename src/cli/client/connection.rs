@@ -79,6 +79,22 @@ impl Connection {
         self.stream.get_mut().flush()
     }
 
+    /// Whether something comes to be read within `patience`. It leaves the connection no timeout.
+    #[cfg(feature = "tools")]
+    pub fn has_input(&mut self, patience: Duration) -> io::Result<bool> {
+        use ErrorKind::{Interrupted, TimedOut, WouldBlock};
+        if !self.stream.buffer().is_empty() {
+            return Ok(true);
+        }
+        self.set_timeout(Some(patience))?;
+        let has_input = match io::BufRead::fill_buf(&mut self.stream) {
+            Ok(_) => true,
+            Err(error) if matches!(error.kind(), WouldBlock | TimedOut | Interrupted) => false,
+            Err(error) => return Err(error),
+        };
+        self.set_timeout(None).map(|()| has_input)
+    }
+
     /// The next reply or push.
     pub fn read(&mut self) -> io::Result<Value> {
         Value::read(&mut self.stream).map_err(|error| match error.kind() {

@@ -12,17 +12,30 @@ pub enum Format {
     Csv,
 }
 
+/// What the raw format puts between a reply's elements, and after the reply.
+#[derive(Clone)]
+pub struct Delimiters {
+    pub between: Vec<u8>,
+    pub after: Vec<u8>,
+}
+
+impl Default for Delimiters {
+    fn default() -> Self {
+        Self { between: b"\n".into(), after: b"\n".into() }
+    }
+}
+
 impl Format {
     /// The reply's lines, each with its end.
-    pub fn render(self, value: &Value) -> Vec<u8> {
+    pub fn render(self, value: &Value, delimiters: &Delimiters) -> Vec<u8> {
         let mut out = Vec::new();
         match self {
             Self::Quoted => quoted(value, 0, &mut out),
-            Self::Raw => raw(value, &mut out),
+            Self::Raw => raw(value, &delimiters.between, &mut out),
             Self::Json => json(value, &mut out),
             Self::Csv => csv(value, &mut out),
         }
-        out.push(b'\n');
+        out.extend(if self == Self::Raw { &delimiters.after[..] } else { b"\n" });
         out
     }
 }
@@ -36,7 +49,7 @@ fn quoted(value: &Value, indent: usize, out: &mut Vec<u8>) {
         Value::Double(digits) => return out.extend(format!("(double) {digits}").bytes()),
         Value::BigNumber(digits) => return out.extend(format!("(big number) {digits}").bytes()),
         Value::Bulk(bytes) => return quote(bytes, out),
-        Value::Boolean(_) | Value::Status(_) | Value::Verbatim(_) => return raw(value, out),
+        Value::Boolean(_) | Value::Status(_) | Value::Verbatim(_) => return raw(value, b"", out),
         Value::Array(_) => (')', "(empty array)"),
         Value::Push(_) => (')', "(empty push)"),
         Value::Set(_) => ('~', "(empty set)"),
@@ -76,7 +89,7 @@ fn takes_several_lines(value: &Value) -> bool {
     }
 }
 
-fn raw(value: &Value, out: &mut Vec<u8>) {
+fn raw(value: &Value, between: &[u8], out: &mut Vec<u8>) {
     match value {
         Value::Null => {}
         Value::Error(text) => out.extend(format!("{text}\n").bytes()),
@@ -84,8 +97,10 @@ fn raw(value: &Value, out: &mut Vec<u8>) {
         Value::Double(digits) | Value::BigNumber(digits) => out.extend(digits.bytes()),
         Value::Boolean(truth) => out.extend(format!("({truth})").bytes()),
         Value::Status(bytes) | Value::Bulk(bytes) | Value::Verbatim(bytes) => out.extend(bytes),
-        Value::Map(items) => join(items, b" \n", out, |_, item, out| raw(item, out)),
-        _ => join(value.items(), b"\n", out, |_, item, out| raw(item, out)),
+        Value::Map(items) => {
+            join(items, [b" ", between], out, |_, item, out| raw(item, between, out))
+        }
+        _ => join(value.items(), [between; 2], out, |_, item, out| raw(item, between, out)),
     }
 }
 
@@ -97,9 +112,9 @@ fn csv(value: &Value, out: &mut Vec<u8>) {
             quote(text.as_bytes(), out);
         }
         Value::Boolean(truth) => out.extend(truth.to_string().bytes()),
-        Value::Integer(_) | Value::Double(_) | Value::BigNumber(_) => raw(value, out),
+        Value::Integer(_) | Value::Double(_) | Value::BigNumber(_) => raw(value, b"", out),
         Value::Status(bytes) | Value::Bulk(bytes) | Value::Verbatim(bytes) => quote(bytes, out),
-        _ => join(value.items(), b",", out, |_, item, out| csv(item, out)),
+        _ => join(value.items(), [b",", b","], out, |_, item, out| csv(item, out)),
     }
 }
 
@@ -115,7 +130,7 @@ fn json(value: &Value, out: &mut Vec<u8>) {
         }
         Value::Map(items) => {
             out.push(b'{');
-            join(items, b":,", out, |index, item, out| {
+            join(items, [b":", b","], out, |index, item, out| {
                 if index % 2 == 0 && item.bytes().is_none() {
                     // JSON allows only strings as keys.
                     let mut key = Vec::new();
@@ -129,7 +144,7 @@ fn json(value: &Value, out: &mut Vec<u8>) {
         }
         Value::Array(items) | Value::Set(items) | Value::Push(items) => {
             out.push(b'[');
-            join(items, b",", out, |_, item, out| json(item, out));
+            join(items, [b",", b","], out, |_, item, out| json(item, out));
             out.push(b']');
         }
         _ => csv(value, out),
@@ -157,13 +172,13 @@ fn json_string(bytes: &[u8], out: &mut Vec<u8>) {
 /// Writes the items with each of `separators` between them in turn.
 fn join(
     items: &[Value],
-    separators: &[u8],
+    separators: [&[u8]; 2],
     out: &mut Vec<u8>,
-    write: fn(usize, &Value, &mut Vec<u8>),
+    write: impl Fn(usize, &Value, &mut Vec<u8>),
 ) {
     for (index, item) in items.iter().enumerate() {
         if index > 0 {
-            out.push(separators[(index - 1) % separators.len()]);
+            out.extend(separators[(index - 1) % 2]);
         }
         write(index, item, out);
     }

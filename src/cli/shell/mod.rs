@@ -43,22 +43,34 @@ pub fn main(arguments: &[OsString]) -> Result<ExitCode, String> {
 fn run(session: &mut Session, options: &Options) -> io::Result<bool> {
     let mut words = options.words.clone();
     match &options.mode {
-        Mode::Scan => return batch::scan(session, &options.scan).map(|()| true),
-        Mode::Pipe => return batch::pipe(session.connection()?, io::stdin().lock()),
+        Mode::Scan => return batch::scan(session, options).map(|()| true),
+        Mode::Pipe => {
+            return batch::pipe(session.connection()?, io::stdin().lock(), options.pipe_timeout);
+        }
         Mode::Eval(path) => words = batch::eval_command(path, &words)?,
         _ if words.is_empty() && io::stdin().is_terminal() => {
             return prompt::interact(session).map(|()| true);
         }
         _ if words.is_empty() => return run_lines(session, options),
+        _ if words[0].eq_ignore_ascii_case(b"help") => {
+            session.connection()?;
+            return prompt::print_help(session, &words[1..]).map(|()| true);
+        }
         _ => {}
     }
     if options.appends_stdin {
-        let mut last = Vec::new();
-        io::stdin().read_to_end(&mut last)?;
-        words.push(last);
+        words.push(read_stdin()?);
+    } else if let Some(tag) = &options.stdin_tag {
+        let tagged = words.iter_mut().find(|word| *word == tag);
+        *tagged.ok_or(io::Error::other("No argument is the tag that -X names"))? = read_stdin()?;
     }
     let is_error_free = session.repeat(&words, options.repeats, options.interval)?;
     Ok(is_error_free || !options.fails_on_error)
+}
+
+fn read_stdin() -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    io::stdin().read_to_end(&mut bytes).map(|_| bytes)
 }
 
 fn run_lines(session: &mut Session, options: &Options) -> io::Result<bool> {

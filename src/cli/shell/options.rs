@@ -5,7 +5,7 @@ use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::format::Format;
+use super::format::{Delimiters, Format};
 use crate::cli::client::Endpoint;
 use crate::cli::flags::Flags;
 
@@ -24,13 +24,16 @@ that speaks Redis's protocol. Without -h, -p, -s or -u it uses REDIS_URL, or els
   -t SECONDS         How long to try to connect
   -2, -3             Speak RESP2 (the default) or RESP3
   -c                 Follow a cluster's redirections
-  -x                 Take the last argument from standard input
+  --name NAME        The name of the connection
+  -x, -X TAG         Take the last argument, or the one that is TAG, from standard input
   -r N, -i SECONDS   Run the command N times (-1: for ever), and wait between them
   -e                 Exit with status 1 if a command gives an error
   --raw, --no-raw    Print bare values, or quoted ones. The default is quoted on a terminal
+  -d TEXT, -D TEXT   What --raw puts between elements, and after a reply
   --json, --csv      Print each reply as JSON (in RESP3, unless -2 is given), or as CSV
   --scan             List the keys. --pattern GLOB and --count N narrow and pace it
   --pipe             Send standard input as it is, and count the replies
+  --pipe-timeout N   Give up after N seconds with no reply at the end (default: 30; 0: never)
   --eval FILE        Run a Lua script: --eval FILE key1 key2 , argument1 argument2
   --tls              Use TLS, with --cacert FILE (default: REDIS_CA_FILE), --cacertdir FOLDER,
                      --cert FILE, --key FILE, --sni NAME and --insecure
@@ -58,7 +61,12 @@ pub struct Options {
     pub uses_resp3: bool,
     pub follows_redirections: bool,
     pub format: Format,
+    pub delimiters: Delimiters,
+    pub client_name: Option<Vec<u8>>,
     pub appends_stdin: bool,
+    /// The argument that standard input takes the place of.
+    pub stdin_tag: Option<Vec<u8>>,
+    pub pipe_timeout: Option<Duration>,
     pub fails_on_error: bool,
     /// A negative count means for ever.
     pub repeats: i64,
@@ -86,7 +94,11 @@ impl Options {
             uses_resp3: false,
             follows_redirections: false,
             format: if io::stdout().is_terminal() { Format::Quoted } else { Format::Raw },
+            delimiters: Delimiters::default(),
+            client_name: None,
             appends_stdin: false,
+            stdin_tag: None,
+            pipe_timeout: Some(Duration::from_secs(30)),
             fails_on_error: false,
             repeats: 1,
             interval: Duration::ZERO,
@@ -115,12 +127,15 @@ impl Options {
                 "--key" => endpoint.tls.key_file = Some(flags.path()?),
                 "--sni" => endpoint.tls.server_name = Some(flags.text()?),
                 "--insecure" => endpoint.tls.accepts_any_server = true,
-                "-t" => {
-                    options.connect_timeout = Some(flags.duration()?).filter(|it| !it.is_zero())
-                }
+                "-t" => options.connect_timeout = unless_zero(flags.duration()?),
+                "--pipe-timeout" => options.pipe_timeout = unless_zero(flags.duration()?),
+                "--name" => options.client_name = Some(flags.bytes()?),
                 "-2" | "-3" => resp3 = Some(name == "-3"),
                 "-c" => options.follows_redirections = true,
                 "-x" => options.appends_stdin = true,
+                "-X" => options.stdin_tag = Some(flags.bytes()?),
+                "-d" => options.delimiters.between = flags.bytes()?,
+                "-D" => options.delimiters.after = flags.bytes()?,
                 "-e" => options.fails_on_error = true,
                 "-r" => options.repeats = flags.number(-1..=i64::MAX)?,
                 "-i" => options.interval = flags.duration()?,
@@ -142,4 +157,8 @@ impl Options {
         options.words = flags.rest().iter().map(|word| word.as_encoded_bytes().to_vec()).collect();
         Ok((options, names_server))
     }
+}
+
+fn unless_zero(timeout: Duration) -> Option<Duration> {
+    (!timeout.is_zero()).then_some(timeout)
 }

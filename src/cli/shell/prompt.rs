@@ -1,8 +1,9 @@
 //! The interactive prompt, with history, completion and hints.
 
 use std::borrow::Cow;
-use std::io;
+use std::io::{self, ErrorKind};
 use std::path::PathBuf;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use rustyline::completion::Completer;
@@ -16,6 +17,7 @@ use rustyline::{Context, Editor, Helper};
 use super::hints::Manual;
 use super::session::{Session, write_out};
 use crate::config::reason;
+use crate::platform::signals;
 use crate::words;
 
 /// A line with one of these words may hold a password, and stays out of the history file.
@@ -29,6 +31,7 @@ pub enum Outcome {
 }
 
 pub fn interact(session: &mut Session) -> io::Result<()> {
+    let ctrl_c = session.ctrl_c.insert(signals::catch_ctrl_c()?).clone();
     let mut editor = Editor::<Manual, FileHistory>::new().map_err(io::Error::other)?;
     match session.connection() {
         Ok(_) => editor.set_helper(Some(fetch_manual(session))),
@@ -50,9 +53,15 @@ pub fn interact(session: &mut Session) -> io::Result<()> {
             editor.clear_screen().map_err(io::Error::other)?;
             continue;
         }
+        ctrl_c.store(false, Ordering::Relaxed);
         match run_line(session, line.as_bytes()) {
             Ok(Outcome::Quit) => return Ok(()),
             Ok(_) => {}
+            // Only a new connection is sure to be out of a subscription or a blocking command.
+            Err(error) if error.kind() == ErrorKind::Interrupted => {
+                write_out(b"\n")?;
+                _ = session.connection();
+            }
             Err(error) => eprintln!("{}", reason(&error)),
         }
         // The server was down at first, or has only now let us in.
@@ -72,14 +81,17 @@ pub fn run_line(session: &mut Session, line: &[u8]) -> io::Result<Outcome> {
     let first = String::from_utf8_lossy(first).to_lowercase();
     let succeeded = match (&*first, first.parse::<i64>()) {
         ("quit" | "exit", _) => return Ok(Outcome::Quit),
-        ("help" | "?", _) if !session.in_transaction => {
-            let topic = String::from_utf8_lossy(&rest.join(&b' ')).into_owned();
-            write_out(fetch_manual(session).help(&topic).as_bytes()).map(|()| true)?
-        }
+        ("help" | "?", _) if !session.in_transaction => print_help(session, rest).map(|()| true)?,
+        ("connect", _) if rest.len() == 2 => session.move_to(&rest[0], &rest[1]).map(|()| true)?,
         (_, Ok(count @ 1..)) if !rest.is_empty() => session.repeat(rest, count, Duration::ZERO)?,
         _ => session.repeat(&words, 1, Duration::ZERO)?,
     };
     Ok(if succeeded { Outcome::Done } else { Outcome::Failed })
+}
+
+pub fn print_help(session: &mut Session, topic: &[Vec<u8>]) -> io::Result<()> {
+    let topic = String::from_utf8_lossy(&topic.join(&b' ')).into_owned();
+    write_out(fetch_manual(session).help(&topic).as_bytes())
 }
 
 /// It is empty for a server that has no COMMAND DOCS, or that refuses it.

@@ -1,15 +1,20 @@
 //! Runs commands and prints their replies, and follows what they do to the connection.
 
 use std::io::{self, ErrorKind, Write};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use super::format::Format;
+use super::format::{Delimiters, Format};
 use super::options::Options;
 use crate::cli::client::{Connection, Endpoint, Value};
 use crate::config::reason;
 
 /// Two nodes that each name the other must not hold the client for ever.
 const MOST_REDIRECTIONS: usize = 16;
+
+/// How often a wait for a reply looks whether Ctrl-C has been pressed.
+const CTRL_C_CHECKS: Duration = Duration::from_millis(50);
 
 /// The commands whose reply is text for people, and so is never quoted.
 const TEXT_REPLIES: [&str; 11] = [
@@ -30,12 +35,16 @@ pub struct Session {
     /// It follows AUTH, SELECT and redirections, so that a new connection is like the last.
     pub endpoint: Endpoint,
     pub in_transaction: bool,
+    /// At a prompt, Ctrl-C sets this flag to give up the command that is running.
+    pub ctrl_c: Option<Arc<AtomicBool>>,
     connection: Option<Connection>,
+    client_name: Option<Vec<u8>>,
     connect_timeout: Option<Duration>,
     uses_resp3: bool,
     follows_redirections: bool,
     reports_errors_apart: bool,
     format: Format,
+    delimiters: Delimiters,
 }
 
 impl Session {
@@ -43,12 +52,15 @@ impl Session {
         Self {
             endpoint: options.endpoint.clone(),
             in_transaction: false,
+            ctrl_c: None,
             connection: None,
+            client_name: options.client_name.clone(),
             connect_timeout: options.connect_timeout,
             uses_resp3: options.uses_resp3,
             follows_redirections: options.follows_redirections,
             reports_errors_apart: options.fails_on_error,
             format: options.format,
+            delimiters: options.delimiters.clone(),
         }
     }
 
@@ -58,6 +70,15 @@ impl Session {
 
     pub fn disconnect(&mut self) {
         (self.connection, self.in_transaction) = (None, false);
+    }
+
+    /// Leaves this server for another.
+    pub fn move_to(&mut self, host: &[u8], port: &[u8]) -> io::Result<()> {
+        let port = String::from_utf8_lossy(port).parse();
+        self.endpoint.port = port.map_err(|_| io::Error::other("Invalid server port."))?;
+        (self.endpoint.host, self.endpoint.socket) = (String::from_utf8_lossy(host).into(), None);
+        self.disconnect();
+        self.connection().map(drop)
     }
 
     /// Connects first, if need be.
@@ -87,6 +108,9 @@ impl Session {
         if self.uses_resp3 {
             connection.require(&["HELLO", "3"])?;
         }
+        if let Some(name) = &self.client_name {
+            connection.require(&[b"CLIENT", &b"SETNAME"[..], name])?;
+        }
         connection.set_timeout(None).map(|()| connection)
     }
 
@@ -110,8 +134,8 @@ impl Session {
         Ok(is_error_free)
     }
 
-    pub fn print(&self, value: &Value) -> io::Result<()> {
-        write_out(&self.format.render(value))
+    fn print(&self, value: &Value) -> io::Result<()> {
+        write_out(&self.format.render(value, &self.delimiters))
     }
 
     fn run(&mut self, words: &[Vec<u8>]) -> io::Result<bool> {
@@ -153,12 +177,12 @@ impl Session {
             }
             ("unsubscribe" | "punsubscribe" | "sunsubscribe", [_, more @ ..]) => {
                 for _ in more {
-                    let confirmation = self.exchange(Connection::read)?;
+                    let confirmation = self.read()?;
                     self.print(&confirmation)?;
                 }
             }
             ("subscribe" | "psubscribe" | "ssubscribe" | "monitor", _) => loop {
-                let message = self.exchange(Connection::read)?;
+                let message = self.read()?;
                 self.print(&message)?;
             },
             _ => {}
@@ -169,12 +193,13 @@ impl Session {
     /// `wants_push` says that a push is the command's own reply.
     fn ask_following(&mut self, words: &[Vec<u8>], wants_push: bool) -> io::Result<Value> {
         for _ in 0..MOST_REDIRECTIONS {
-            let mut reply = self.exchange(|connection| connection.ask(words))?;
+            self.exchange(|connection| connection.send(words))?;
+            let mut reply = self.read()?;
             while matches!(reply, Value::Push(_)) && !wants_push {
                 if self.format == Format::Quoted {
                     self.print(&reply)?;
                 }
-                reply = self.exchange(Connection::read)?;
+                reply = self.read()?;
             }
             if !self.redirect(&reply)? {
                 return Ok(reply);
@@ -208,11 +233,24 @@ impl Session {
         Ok(true)
     }
 
+    fn read(&mut self) -> io::Result<Value> {
+        while let Some(ctrl_c) = &self.ctrl_c {
+            if ctrl_c.swap(false, Ordering::Relaxed) {
+                self.disconnect();
+                return Err(ErrorKind::Interrupted.into());
+            }
+            if self.exchange(|connection| connection.has_input(CTRL_C_CHECKS))? {
+                break;
+            }
+        }
+        self.exchange(Connection::read)
+    }
+
     /// After a failure the connection is dropped, and the next command makes a new one.
-    fn exchange(
+    fn exchange<T>(
         &mut self,
-        talk: impl FnOnce(&mut Connection) -> io::Result<Value>,
-    ) -> io::Result<Value> {
+        talk: impl FnOnce(&mut Connection) -> io::Result<T>,
+    ) -> io::Result<T> {
         talk(self.connection()?).map_err(|error| {
             self.disconnect();
             io::Error::new(ErrorKind::ConnectionAborted, format!("Error: {}", reason(&error)))

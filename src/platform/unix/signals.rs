@@ -38,8 +38,18 @@ impl ShutdownSignals {
 
 /// Returns a flag that the first request to stop sets. A second request ends the process.
 pub fn catch_first_interrupt() -> io::Result<Arc<AtomicBool>> {
+    catch_first(&[SIGINT, SIGTERM])
+}
+
+/// Returns a flag that Ctrl-C sets. If it is set already, Ctrl-C ends the process.
+#[cfg(feature = "tools")]
+pub fn catch_ctrl_c() -> io::Result<Arc<AtomicBool>> {
+    catch_first(&[SIGINT])
+}
+
+fn catch_first(signals: &[i32]) -> io::Result<Arc<AtomicBool>> {
     let interrupted = Arc::new(AtomicBool::new(false));
-    for signal in [SIGINT, SIGTERM] {
+    for &signal in signals {
         flag::register_conditional_default(signal, interrupted.clone())?;
         flag::register(signal, interrupted.clone())?;
     }

@@ -43,9 +43,19 @@ impl ShutdownSignals {
 
 /// Returns a flag that the first request to stop sets. A second request ends the process.
 pub fn catch_first_interrupt() -> io::Result<Arc<AtomicBool>> {
+    catch_first(&[Shutdown::Interrupt, Shutdown::Terminate])
+}
+
+/// Returns a flag that Ctrl-C sets. If it is set already, Ctrl-C ends the process.
+#[cfg(feature = "tools")]
+pub fn catch_ctrl_c() -> io::Result<Arc<AtomicBool>> {
+    catch_first(&[Shutdown::Interrupt])
+}
+
+fn catch_first(requests: &'static [Shutdown]) -> io::Result<Arc<AtomicBool>> {
     let interrupted = Arc::new(AtomicBool::new(false));
     let flag = interrupted.clone();
-    console::listen(move |_| !flag.swap(true, Ordering::Relaxed))?;
+    console::listen(move |it| requests.contains(&it) && !flag.swap(true, Ordering::Relaxed))?;
     Ok(interrupted)
 }
 
