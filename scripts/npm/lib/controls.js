@@ -144,6 +144,8 @@ class Cluster {
   /** @param {ClusterNode} node */
   async kill(node, { failover = true } = {}) {
     await this.#call("DEV.CLUSTER", "KILL", node.id, ...(failover ? [] : ["NOFAILOVER"]));
+    // If that was our own node, it closes the connection after its reply. The next call must not meet that.
+    await this.#call("PING").catch(() => {});
   }
 
   /** @param {ClusterNode} node */

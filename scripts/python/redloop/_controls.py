@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Literal, TypedDict, Unpack
@@ -176,6 +176,10 @@ class Cluster:
 
     def kill(self, node: Node, *, failover: bool = True) -> None:
         self._call("DEV.CLUSTER", "KILL", node.id, *([] if failover else ["NOFAILOVER"]))
+        # If that was our own node, it closes the connection after its reply. The next call must
+        # not meet that.
+        with suppress(OSError):
+            self._call("PING")
 
     def revive(self, node: Node) -> None:
         self._call("DEV.CLUSTER", "REVIVE", node.id)

@@ -55,3 +55,13 @@ def test_the_server_cleans_up_after_a_killed_owner(tmp_path: Path) -> None:
     while any(tmp_path.iterdir()):
         assert time.monotonic() < deadline
         time.sleep(0.01)
+
+
+def test_the_controls_outlive_the_node_that_they_are_connected_to() -> None:
+    with redloop.Server("--cluster-shards", "2") as server:
+        for _ in range(10):
+            ours = server.call("CLUSTER", "MYID")
+            node = next(node for node in server.cluster.nodes() if node.id == ours)
+            server.cluster.kill(node)
+            server.cluster.revive(node)
+        assert not any(node.is_down for node in server.cluster.nodes())

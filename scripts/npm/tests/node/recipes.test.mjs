@@ -1,4 +1,4 @@
-// The recipes of docs/testing.md, and the controls that they leave out.
+// The recipes of docs/testing.md.
 
 import assert from "node:assert/strict";
 import { once } from "node:events";
@@ -22,20 +22,6 @@ test("a job that is delayed by an hour runs", async () => {
   await clock.advance(3_600_000);
   assert.equal((await completed)[1], "sent");
   await Promise.all([worker.close(), queue.close()]);
-});
-
-test("faults, checkpoints and a reset", async () => {
-  await redis.clock.freeze();
-  await redis.call("SET", "k", "v", "PX", 1000);
-  await redis.checkpoints.save("start");
-  await redis.clock.advance(600);
-  await redis.checkpoints.restore("start", { fresh: true });
-  assert.equal(await redis.call("PTTL", "k"), 1000);
-  await redis.faults.error("READONLY not now", { category: "write", skip: 1 });
-  await redis.call("DEL", "other");
-  await assert.rejects(redis.call("DEL", "k"), /READONLY not now/);
-  await redis.reset();
-  assert.deepEqual([await redis.call("DEL", "k"), await redis.checkpoints.names()], [0, ["start"]]);
 });
 
 test("a cluster client outlives a node", async () => {

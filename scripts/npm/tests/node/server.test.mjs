@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
 import { mkdtempSync, readdirSync } from "node:fs";
+import { connect } from "node:net";
 import { describe, test } from "node:test";
 import { setTimeout as pause } from "node:timers/promises";
 import { startServer } from "redloop";
@@ -29,6 +31,17 @@ test("a server does not keep its parent alive, and cleans up after it", async ()
     assert.ok(tries < 6000);
     await pause(10);
   }
+});
+
+test("a server stops when its parent is killed", { timeout: 60_000 }, async () => {
+  const program = "console.log(process.env.REDIS_PORT); process.stdin.resume()";
+  const parent = spawn(process.execPath, ["--import", "redloop/register", "-e", program]);
+  const [port] = await once(parent.stdout, "data");
+  const socket = connect(Number(port), "127.0.0.1").on("error", () => {});
+  socket.write("PING\r\n");
+  assert.equal(String(await once(socket, "data")), "+PONG\r\n");
+  parent.kill("SIGKILL");
+  await new Promise((resolve) => socket.resume().once("close", resolve));
 });
 
 describe("a group that shares a server", () => {

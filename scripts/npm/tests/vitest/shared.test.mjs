@@ -1,0 +1,8 @@
+import { expect, test } from "vitest";
+import { serverPerFile } from "redloop/vitest";
+
+const server = serverPerFile();
+
+test.each([1, 2])("test %i shares a server with this file alone", async (visits) => {
+  expect(await server.call("INCR", "visits")).toBe(visits);
+});
