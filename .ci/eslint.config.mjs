@@ -6,7 +6,7 @@ import js from "@eslint/js";
 import globals from "globals";
 
 export default [
-  { ignores: ["target/", ".peers/", ".ci/venv/", "**/.installed/"] },
+  { ignores: ["target/", ".cross/", ".peers/", ".ci/venv/", "**/.installed/"] },
   js.configs.recommended,
   {
     rules: {

@@ -12,6 +12,11 @@ use super::{Client, eventually};
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_redloop");
 
+/// `scripts/tools systems` names a script here, which starts another system's binary in an emulator.
+fn server_program() -> PathBuf {
+    std::env::var_os("REDLOOP_LAUNCHER").map_or(BINARY.into(), Into::into)
+}
+
 /// The working folder of a server, which outlasts its restarts.
 pub struct Folder(TempDir);
 
@@ -43,7 +48,7 @@ impl Folder {
 
     /// Starts a server, and waits until it is ready.
     pub fn start(&self, arguments: &[&str]) -> Process {
-        self.start_command(|| self.command(BINARY, arguments))
+        self.start_command(|| self.command(server_program(), arguments))
     }
 
     /// Starts the server that `command` describes, with a port and a pid file added.
@@ -53,7 +58,7 @@ impl Folder {
 
     /// All that a server prints when it refuses to start.
     pub fn refusal(&self, arguments: &[&str]) -> String {
-        self.launch(|| self.command(BINARY, arguments)).err().expect("the server started")
+        self.launch(|| self.command(server_program(), arguments)).err().expect("the server started")
     }
 
     fn launch(&self, command: impl Fn() -> Command) -> Result<Process, String> {

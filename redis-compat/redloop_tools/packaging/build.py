@@ -10,19 +10,20 @@ from redloop_tools.packaging import toolchain
 from redloop_tools.packaging.systems import System
 
 TARGET_FOLDER = ROOT / "target/systems"
+BUILD_STD = "-Zbuild-std=std,panic_unwind"
+PROFILES = ("release", "unoptimised")
 
 
-def build(system: System, *, release: bool, lint: bool = False) -> Path:
+def build(system: System, profile: str) -> Path:
     """Linux builds for every system. macOS and Windows build for themselves, with rustup's target.
 
-    With `lint`, the compiler is clippy, and a warning fails the build.
+    An unoptimised build is a check, so its compiler is clippy, and a warning fails it.
     """
-    profile = "release" if release else "unoptimised"
     environment = dict(os.environ)
     if system.os == "darwin":
         # The wheels' names promise this version.
         environment["MACOSX_DEPLOYMENT_TARGET"] = "11.0"
-    if lint:
+    if profile == "unoptimised":
         environment["RUSTC_WORKSPACE_WRAPPER"] = "clippy-driver"
         environment.setdefault("CLIPPY_ARGS", "-Dwarnings")
     command = _cross(system, environment) if sys.platform == "linux" else ["cargo", "build"]
@@ -39,7 +40,7 @@ def _cross(system: System, environment: dict[str, str]) -> list[str]:
     target = system.rust_target.replace("-", "_")
     if system.os == "win32":
         toolchain.mingw()
-        return ["cargo", "build", "-Zbuild-std"]
+        return ["cargo", "build", BUILD_STD]
     # Zig would otherwise make unoptimised C trap on what it takes for undefined behaviour.
     environment[f"CFLAGS_{target}"] = "-fno-sanitize=undefined"
     if system.os == "darwin":
@@ -48,4 +49,4 @@ def _cross(system: System, environment: dict[str, str]) -> list[str]:
         # Zig brings musl and its start-up files.
         environment[f"CARGO_TARGET_{target.upper()}_RUSTFLAGS"] = "-Clink-self-contained=no"
     is_ready = system.rust_target in toolchain.READY_TARGETS
-    return ["cargo-zigbuild", "zigbuild", *([] if is_ready else ["-Zbuild-std"])]
+    return ["cargo-zigbuild", "zigbuild", *([] if is_ready else [BUILD_STD])]

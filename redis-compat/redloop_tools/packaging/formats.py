@@ -53,7 +53,9 @@ def wheel(system: System, binary: bytes, folder: Path) -> Path:
     plugins = [f"{key} = {value}" for key, value in project["entry-points"]["pytest11"].items()]
     information = {
         "METADATA": _lines(*metadata),
-        "WHEEL": _lines("Wheel-Version: 1.0", "Root-Is-Purelib: false", *tags),
+        "WHEEL": _lines(
+            "Wheel-Version: 1.0", "Generator: redloop", "Root-Is-Purelib: false", *tags
+        ),
         "entry_points.txt": _lines("[pytest11]", *plugins),
         "licenses/LICENSE": LICENSE,
     }

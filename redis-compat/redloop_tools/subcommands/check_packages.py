@@ -1,7 +1,12 @@
-"""Installs this system's packages into empty folders, with no Rust on the PATH, and tests them."""
+"""Installs the packages into empty folders, with no Rust on the PATH, and tests them.
+
+This system's packages run their own tests. For every system, pip and npm must pick the right
+binary, and it must answer if an emulator can run it here.
+"""
 
 import argparse
 import hashlib
+import json
 import os
 import shutil
 import subprocess
@@ -10,8 +15,12 @@ import tempfile
 from pathlib import Path
 
 from redloop_tools.binaries import ROOT
+from redloop_tools.checks import check
 from redloop_tools.packaging.formats import NPM_SOURCE, PYTHON_SOURCE, VERSION
-from redloop_tools.packaging.systems import this_system
+from redloop_tools.packaging.systems import SYSTEMS, System, this_system
+from redloop_tools.systems.emulators import can_run, runnable
+
+PIP_INSTALL = ("-m", "pip", "install", "--quiet", "--disable-pip-version-check")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,42 +30,82 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     packages: Path = arguments.folder.resolve()
-    for digest, name in map(str.split, (packages / "SHA256SUMS").read_text().splitlines()):
+    checksums = (packages / "SHA256SUMS").read_text()
+    for digest, name in map(str.split, checksums.splitlines()):
         if hashlib.sha256((packages / name).read_bytes()).hexdigest() != digest:
             raise SystemExit(f"{name} does not match its checksum")
-    for check in (check_archive, check_wheel, check_npm):
+    systems = [system for system in SYSTEMS.values() if system.name in checksums]
+    check("some system has packages", systems)
+    for system in systems:
         with tempfile.TemporaryDirectory(prefix="redloop é ") as scratch:
-            check(packages, Path(scratch))
-        print(f"ok: {check.__name__.removeprefix('check_')}", flush=True)
+            check_binaries(system, packages, Path(scratch))
+    for name, test in (("wheel", check_wheel), ("npm package", check_npm)):
+        if this_system() in systems:
+            with tempfile.TemporaryDirectory(prefix="redloop é ") as scratch:
+                test(packages, Path(scratch))
+            print(f"ok: the tests of the {name}", flush=True)
     return 0
 
 
-def check_archive(packages: Path, scratch: Path) -> None:
-    system = this_system()
+def check_binaries(system: System, packages: Path, scratch: Path) -> None:
+    """Installs as that system would, and expects the same program from each kind of package."""
     name = f"redloop-{VERSION}-{system.name}"
     shutil.unpack_archive(next(packages.glob(f"{name}.*")), scratch)
-    binary = scratch / name / system.program
-    _expect_pong(scratch, binary, "run", "--", binary, "cli", "ping")
+    binaries = [scratch / name / system.program]
+    for platform in system.wheel_platforms:
+        choice = ["--platform", platform, "--only-binary", ":all:", "--target", platform]
+        _run(scratch, sys.executable, *PIP_INSTALL, *choice, *_from(packages))
+        binaries += (scratch / platform).glob(f"*/{system.program}")
+    # npm passes over an optional package whose fields do not suit the system.
+    optional = {f"redloop-{system.name}": str(_npm_binary_package(system, packages))}
+    (scratch / "package.json").write_text(json.dumps({"optionalDependencies": optional}))
+    choice = ["--offline", "--os", system.os, "--cpu", system.cpu, "--libc", "musl"]
+    _run(scratch, *_npm_install(), *choice)
+    binaries.append(scratch / "node_modules" / f"redloop-{system.name}" / system.program)
+
+    contents = {binary.read_bytes() for binary in binaries}
+    holds = len(binaries) == 2 + len(system.wheel_platforms) and len(contents) == 1
+    holds &= system.os == "win32" or all(os.access(binary, os.X_OK) for binary in binaries)
+    check(f"{system.name}: each package installs the same executable", holds, binaries)
+    if can_run(system):
+        with runnable(system, binaries[0]) as program:
+            client = [str(program.launcher), "cli", "ping"]
+            if system.os == "win32":
+                client[0] = program.path(program.binary)
+            _expect_pong(scratch, program.launcher, "run", "--", *client)
+        print(f"ok: {system.name}: it serves, and its client gets an answer", flush=True)
 
 
 def check_wheel(packages: Path, scratch: Path) -> None:
     _run(scratch, sys.executable, "-m", "venv", "venv")
     python = scratch / "venv" / ("Scripts" if sys.platform == "win32" else "bin") / "python"
     shutil.copytree(PYTHON_SOURCE / "tests", scratch / "tests")
-    install = [str(python), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    _run(scratch, *install, "--requirement", "tests/requirements.txt")
-    _run(scratch, *install, "--no-index", "--find-links", packages, "redloop")
+    _run(scratch, python, *PIP_INSTALL, "--requirement", "tests/requirements.txt")
+    _run(scratch, python, *PIP_INSTALL, *_from(packages))
     _run(scratch, python, "-m", "pytest", "--quiet", "--numprocesses", "2", "tests")
 
 
 def check_npm(packages: Path, scratch: Path) -> None:
     shutil.copytree(NPM_SOURCE / "tests", scratch, dirs_exist_ok=True)
     npm, npx = (shutil.which(name) or name for name in ("npm", "npx"))
-    ours = [packages / f"redloop{it}-{VERSION}.tgz" for it in ("", f"-{this_system().name}")]
-    _run(scratch, npm, "install", "--silent", "--ignore-scripts", "--no-audit", "--no-fund", *ours)
+    ours = [packages / f"redloop-{VERSION}.tgz", _npm_binary_package(this_system(), packages)]
+    _run(scratch, *_npm_install(), *ours)
     binary = scratch / "node_modules" / f"redloop-{this_system().name}" / this_system().program
     _expect_pong(scratch, npx, "--no", "--", "redloop", "run", "--", binary, "cli", "ping")
     _run(scratch, npm, "test", "--silent")
+
+
+def _from(packages: Path) -> list[str]:
+    return ["--no-index", "--find-links", str(packages), "redloop"]
+
+
+def _npm_install() -> list[str]:
+    npm = shutil.which("npm") or "npm"
+    return [npm, "install", "--silent", "--ignore-scripts", "--no-audit", "--no-fund"]
+
+
+def _npm_binary_package(system: System, packages: Path) -> Path:
+    return packages / f"redloop-{system.name}-{VERSION}.tgz"
 
 
 def _environment() -> dict[str, str]:

@@ -9,14 +9,14 @@ from pathlib import Path
 from redloop_tools.binaries import ROOT
 from redloop_tools.options import some_of
 from redloop_tools.packaging import formats
-from redloop_tools.packaging.build import build
+from redloop_tools.packaging.build import PROFILES, build
 from redloop_tools.packaging.systems import SYSTEMS, this_system
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--system", type=some_of(SYSTEMS), default=list(SYSTEMS), help=", ".join(SYSTEMS))
-    add("--debug", action="store_true", help="package debug builds, which are quicker to make")
+    add("--profile", choices=PROFILES, default="release", help="`systems` builds the unoptimised")
     add("--out", type=Path, default=ROOT / "target" / "packages", help="the folder to fill")
 
 
@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     for system in (
         [this_system()] if arguments.binary else map(SYSTEMS.__getitem__, arguments.system)
     ):
-        binary = (arguments.binary or build(system, release=not arguments.debug)).read_bytes()
+        binary = (arguments.binary or build(system, arguments.profile)).read_bytes()
         for wrap in (formats.archive, formats.wheel, formats.npm_binary_package):
             packages.append(wrap(system, binary, folder))
     print(*packages, formats.write_checksums(packages, folder), sep="\n")

@@ -11,14 +11,14 @@ from redloop_tools.binaries import cargo_build, executable
 from redloop_tools.options import some_of
 from redloop_tools.packaging.build import build
 from redloop_tools.packaging.systems import SYSTEMS, this_system
-from redloop_tools.systems import behaviour, replies, windows
+from redloop_tools.systems import behaviour, linux, persistence, replies, windows
 from redloop_tools.systems.emulators import Runnable, can_run, runnable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--system", type=some_of(SYSTEMS), default=list(SYSTEMS), help=", ".join(SYSTEMS))
-    add("--quick", action="store_true", help="play only a few of the transcripts")
+    add("--quick", action="store_true", help="skip the persistence tests and most transcripts")
     add("--recorder", type=executable, help="the `record` example (default: a fresh build)")
 
 
@@ -35,11 +35,16 @@ def run(arguments: argparse.Namespace) -> None:
     recorder = arguments.recorder or cargo_build("--example", "record", release=False)
     for system in map(SYSTEMS.__getitem__, arguments.system):
         print(f"== {system.name}", flush=True)
-        binary = build(system, release=False, lint=True)
+        binary = build(system, "unoptimised")
         if not can_run(system):
             print("ok: built and linked. It cannot be run here.")
             continue
         with runnable(system, binary) as program:
             check_behaviour(program)
             replies.check_float_increments(program, 500 if arguments.quick else 5000)
+            replies.check_kernels(program)
             replies.check_transcripts(program, recorder, quick=arguments.quick)
+            if system == this_system() and system.os == "linux":
+                linux.check_bare_system(program)
+            if not arguments.quick:
+                persistence.check_rust_tests(program)

@@ -16,19 +16,14 @@ from redloop_tools.wire import Connection, Reply, flatten, is_error
 # The transcripts that lean most on the processor and the C library.
 QUICK_TRANSCRIPTS = ("counters", "geo", "script_libraries", "vectors")
 
-# Lua leaves these to the processor: the sign of a NaN, and a number too large for an integer.
-# Each row is a piece of x86-64's reply, and what ARM gives instead.
-ON_ARM = (
-    (r"\xcb\xff\xf8", r"\xcb\x7f\xf8"),
-    ("""1e30)" 0  =>  "-9223372036854775808""", """1e30)" 0  =>  "9223372036854775807"""),
-)
+# The sign of Lua's 0/0 is the processor's choice. This is the NaN of x86-64, and then ARM's.
+PACKED_NANS = (r"\xcb\xff\xf8", r"\xcb\x7f\xf8")
 
 
 def expected_of(program: Runnable, transcript: Path) -> list[str]:
     text = transcript.read_text()
     if program.system.cpu == "arm64" and transcript.stem == "script_libraries":
-        for recorded, on_arm in ON_ARM:
-            text = text.replace(recorded, on_arm)
+        text = text.replace(*PACKED_NANS)
     return text.splitlines()
 
 
@@ -55,7 +50,30 @@ def check_float_increments(program: Runnable, count: int) -> None:
         name = rng.randrange(count // 5)
         command = rng.choice((("INCRBYFLOAT", name), ("HINCRBYFLOAT", "hash", name)))
         commands.append(flatten((*command, amount)))
+    _compare_with_redis(program, f"{count} float increments", commands)
 
+
+def check_kernels(program: Runnable) -> None:
+    """The values are long enough for the loops that work on many bytes at a time."""
+    rng = random.Random(1)
+    commands = []
+    for size in (511, 4096, 10_001):
+        commands += [
+            flatten(("MSET", "a", rng.randbytes(size), "b", rng.randbytes(size + 77))),
+            flatten(("BITCOUNT", "a")),
+            flatten(("SET", "late", bytes(size) + b"\1")),
+            flatten(("BITPOS", "late", 1)),
+            flatten(("PFADD", f"log{size}", *(rng.randbytes(8) for _ in range(size)))),
+            flatten(("PFMERGE", "merged", f"log{size}")),
+            flatten(("PFCOUNT", "merged", f"log{size}")),
+        ]
+        for operation in ("AND", "OR", "XOR", "DIFF", "DIFF1", "ANDOR", "ONE"):
+            commands += [flatten(("BITOP", operation, "c", "a", "b")), flatten(("GET", "c"))]
+    commands.append(flatten(("GET", "merged")))
+    _compare_with_redis(program, "bitmaps and HyperLogLogs", commands)
+
+
+def _compare_with_redis(program: Runnable, what: str, commands: list[list[bytes]]) -> None:
     def replies_of(binary: Path) -> list[Reply]:
         with Server([binary, "--save", ""]) as server:
             connection = Connection(server.port)
@@ -68,4 +86,4 @@ def check_float_increments(program: Runnable, count: int) -> None:
         commands, replies_of(peer_binary("redis")), replies_of(program.launcher), strict=True
     )
     unequal = [row for row in pairs if row[1] != row[2] or is_error(row[1])]
-    check(f"{count} float increments equal Redis's to the byte", not unequal, unequal[:3])
+    check(f"{what} equal Redis's to the byte", not unequal, str(unequal[:3])[:1000])
