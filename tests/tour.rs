@@ -51,7 +51,7 @@ const CHECKS: [&str; 7] = [
 
 /// How each server does in each check: it passes (`.`), fails (`F`) or lacks the commands (`-`). With
 /// `?` it does not pass, but which of its two flaws shows first is a matter of timing.
-const SCORECARDS: [(&str, &str); 10] = [
+const SCORECARDS: [(&str, &str); 12] = [
     ("blocking", "F.F-F--"),
     ("readiness", ".F--?--"),
     ("parsing", "..FFF.-"),
@@ -62,6 +62,8 @@ const SCORECARDS: [(&str, &str); 10] = [
     ("futures", "....F.-"),
     ("threads", "..--..-"),
     ("racy", "..--.F-"),
+    ("timeouts", "......."),
+    ("yielding", "......-"),
 ];
 
 /// Starts a chapter's program on a free loopback port, until the process ends.
@@ -77,6 +79,8 @@ fn start(name: &str) -> SocketAddr {
         "futures" => programs::futures::serve,
         "threads" => |listener| threads::serve(listener, threads::atomic_increment),
         "racy" => |listener| threads::serve(listener, threads::racy_increment),
+        "timeouts" => programs::solutions::timeouts::serve,
+        "yielding" => programs::solutions::yielding::serve,
         _ => panic!("there is no server named {name}"),
     };
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();

@@ -25,11 +25,8 @@ pub fn serve(listener: TcpListener) -> io::Result<()> {
     // No event will announce the work that a client has left over, so the loop remembers it.
     let mut ready = BTreeSet::new();
     loop {
-        let timeout = if ready.is_empty() {
-            store.next_deadline().map(|deadline| deadline - Instant::now())
-        } else {
-            Some(Duration::ZERO)
-        };
+        let timeout =
+            if ready.is_empty() { store.time_to_next_deadline() } else { Some(Duration::ZERO) };
         ready.extend(network.wait(timeout)?);
         for key in std::mem::take(&mut ready) {
             let Some(client) = network.clients.get_mut(key) else { continue };
@@ -68,13 +65,11 @@ fn talk(client: &mut Client, store: &mut Store) -> io::Result<Turn> {
 }
 
 fn dispatch(client: &mut Client, request: Vec<String>, store: &mut Store) -> String {
-    let Some(queued) = &mut client.queued else {
-        if request[0] == "MULTI" {
-            client.queued = Some(Vec::new());
-            return "+OK\r\n".into();
-        }
-        return store.run(&request);
-    };
+    if request[0] == "MULTI" && client.queued.is_none() {
+        client.queued = Some(Vec::new());
+        return "+OK\r\n".into();
+    }
+    let Some(queued) = &mut client.queued else { return store.run(&request) };
     if request[0] != "EXEC" {
         queued.push(request);
         return "+QUEUED\r\n".into();

@@ -11,7 +11,6 @@ use std::io;
 use std::net::TcpListener;
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker};
-use std::time::Instant;
 
 use network::Network;
 use store::Store;
@@ -30,7 +29,7 @@ pub fn serve(listener: TcpListener) -> io::Result<()> {
     // A token already says which task an event is for, so nothing needs a real waker.
     let mut context = Context::from_waker(Waker::noop());
     loop {
-        let timeout = store.borrow().next_deadline().map(|deadline| deadline - Instant::now());
+        let timeout = store.borrow().time_to_next_deadline();
         let ready = network.borrow_mut().wait(timeout)?;
         for key in ready {
             if !network.borrow().clients.contains(key) {
@@ -69,7 +68,10 @@ async fn write_reply(key: usize, network: &RefCell<Network>, reply: &str) -> io:
     poll_fn(|_| {
         let client = &mut network.borrow_mut().clients[key];
         client.flush()?;
-        if client.output.is_empty() { Poll::Ready(Ok(())) } else { Poll::Pending }
+        if client.output.is_empty() {
+            return Poll::Ready(Ok(()));
+        }
+        Poll::Pending
     })
     .await
 }

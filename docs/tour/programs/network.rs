@@ -55,7 +55,8 @@ impl Network {
         let mut ready = Vec::new();
         for event in &self.events {
             if event.token() != LISTENER {
-                ready.push(event.token().0);
+                let Token(key) = event.token();
+                ready.push(key);
                 continue;
             }
             while let Ok((mut socket, _)) = self.listener.accept() {
@@ -93,6 +94,14 @@ impl Client {
                 Err(error) if error.kind() == ErrorKind::WouldBlock => return Ok(None),
                 Err(error) => return Err(error),
             }
+        }
+    }
+
+    /// Looks for the end of the stream, and takes no byte out of the socket.
+    pub fn has_left(&self) -> bool {
+        match self.socket.peek(&mut [0]) {
+            Ok(count) => count == 0,
+            Err(error) => error.kind() != ErrorKind::WouldBlock,
         }
     }
 

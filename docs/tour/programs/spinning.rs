@@ -8,14 +8,10 @@ use std::time::{Duration, Instant};
 const ROUND_TRIPS: usize = 2000;
 
 fn main() -> io::Result<()> {
-    println!(
-        "Median round trip to a server that sleeps: {:?}",
-        median_round_trip(false, ROUND_TRIPS)?
-    );
-    println!(
-        "Median round trip to a server that spins:  {:?}",
-        median_round_trip(true, ROUND_TRIPS)?
-    );
+    let sleeping = median_round_trip(false, ROUND_TRIPS)?;
+    println!("Median round trip to a server that sleeps: {sleeping:?}");
+    let spinning = median_round_trip(true, ROUND_TRIPS)?;
+    println!("Median round trip to a server that spins:  {spinning:?}");
     Ok(())
 }
 

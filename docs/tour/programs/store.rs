@@ -4,9 +4,14 @@
 use std::collections::{BTreeSet, HashMap};
 use std::time::{Duration, Instant};
 
+struct Entry {
+    value: String,
+    deadline: Option<Instant>,
+}
+
 #[derive(Default)]
 pub struct Store {
-    values: HashMap<String, (String, Option<Instant>)>,
+    entries: HashMap<String, Entry>,
     /// The keys that have a deadline, with the soonest first.
     deadlines: BTreeSet<(Instant, String)>,
 }
@@ -16,8 +21,11 @@ impl Store {
         let words: Vec<&str> = request.iter().map(String::as_str).collect();
         match words[..] {
             ["PING"] => "+PONG\r\n".into(),
-            ["DBSIZE"] => format!(":{}\r\n", self.values.len()),
-            ["DEL", key] => format!(":{}\r\n", u8::from(self.remove(key))),
+            ["DBSIZE"] => format!(":{}\r\n", self.entries.len()),
+            ["DEL", key] => match self.remove(key) {
+                true => ":1\r\n".into(),
+                false => ":0\r\n".into(),
+            },
             ["GET", key] => match self.get(key) {
                 Some(value) => bulk(value),
                 None => "$-1\r\n".into(),
@@ -35,30 +43,36 @@ impl Store {
         }
     }
 
-    pub fn next_deadline(&self) -> Option<Instant> {
-        self.deadlines.first().map(|(deadline, _)| *deadline)
+    /// This is zero if the soonest deadline has passed, and `None` if no key has one.
+    pub fn time_to_next_deadline(&self) -> Option<Duration> {
+        let (deadline, _) = self.deadlines.first()?;
+        Some(deadline.saturating_duration_since(Instant::now()))
     }
 
     /// Removes the key with the soonest deadline if that has come, and says whether it had.
     pub fn expire_one(&mut self) -> bool {
-        match self.deadlines.first() {
-            Some((deadline, key)) if *deadline <= Instant::now() => self.remove(&key.clone()),
-            _ => false,
+        let Some((deadline, key)) = self.deadlines.first() else { return false };
+        if *deadline > Instant::now() {
+            return false;
         }
+        let key = key.clone();
+        self.remove(&key)
     }
 
     fn get(&mut self, key: &str) -> Option<&str> {
-        let (_, deadline) = self.values.get(key)?;
-        if deadline.is_some_and(|deadline| deadline <= Instant::now()) {
+        if let Some(deadline) = self.entries.get(key)?.deadline
+            && deadline <= Instant::now()
+        {
             self.remove(key);
+            return None;
         }
-        self.values.get(key).map(|(value, _)| value.as_str())
+        Some(&self.entries[key].value)
     }
 
     fn set(&mut self, key: &str, value: &str, deadline: Option<Instant>) -> String {
         // The old deadline must go, or it would remove the new value.
         self.remove(key);
-        self.values.insert(key.into(), (value.into(), deadline));
+        self.entries.insert(key.into(), Entry { value: value.into(), deadline });
         if let Some(deadline) = deadline {
             self.deadlines.insert((deadline, key.into()));
         }
@@ -66,17 +80,20 @@ impl Store {
     }
 
     fn increment(&mut self, key: &str) -> String {
-        let Ok(old) = self.get(key).unwrap_or("0").parse::<i32>() else {
+        let Ok(old) = self.get(key).unwrap_or("0").parse::<i64>() else {
             return "-ERR value is not an integer or out of range\r\n".into();
         };
-        let new = i64::from(old) + 1;
-        self.values.entry(key.into()).or_default().0 = new.to_string();
+        let Some(new) = old.checked_add(1) else {
+            return "-ERR increment would overflow\r\n".into();
+        };
+        let deadline = self.entries.get(key).and_then(|entry| entry.deadline);
+        self.set(key, &new.to_string(), deadline);
         format!(":{new}\r\n")
     }
 
     fn remove(&mut self, key: &str) -> bool {
-        let Some((_, deadline)) = self.values.remove(key) else { return false };
-        if let Some(deadline) = deadline {
+        let Some(entry) = self.entries.remove(key) else { return false };
+        if let Some(deadline) = entry.deadline {
             self.deadlines.remove(&(deadline, key.into()));
         }
         true

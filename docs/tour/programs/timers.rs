@@ -6,7 +6,6 @@ mod store;
 
 use std::io;
 use std::net::TcpListener;
-use std::time::Instant;
 
 use network::{Client, Network};
 use store::Store;
@@ -19,7 +18,7 @@ pub fn serve(listener: TcpListener) -> io::Result<()> {
     let mut network = Network::new(listener)?;
     let mut store = Store::default();
     loop {
-        let timeout = store.next_deadline().map(|deadline| deadline - Instant::now());
+        let timeout = store.time_to_next_deadline();
         for key in network.wait(timeout)? {
             let Some(client) = network.clients.get_mut(key) else { continue };
             if talk(client, &mut store).is_err() {

@@ -38,7 +38,7 @@ pub fn serve(listener: TcpListener) -> io::Result<()> {
     };
     loop {
         let timeout = if server.ready.is_empty() {
-            server.store.next_deadline().map(|deadline| deadline - Instant::now())
+            server.store.time_to_next_deadline()
         } else {
             Some(Duration::ZERO)
         };
@@ -61,7 +61,7 @@ impl Server {
             let client = &mut self.network.clients[key];
             if self.blocked.iter().any(|(waiter, _)| *waiter == key) {
                 // Its later requests stay unread. But if it has left, it must get no element.
-                if let Ok(0) = client.socket.peek(&mut [0]) {
+                if client.has_left() {
                     return Err(io::ErrorKind::UnexpectedEof.into());
                 }
                 return client.flush();

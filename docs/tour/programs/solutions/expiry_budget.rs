@@ -1,6 +1,6 @@
 //! Exercise 5: at most 100 keys expire in a turn.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::store::Store;
 
@@ -20,10 +20,10 @@ fn the_loop_does_not_sleep_while_keys_are_due() {
     }
     for left in [":150\r\n", ":50\r\n", ":0\r\n"] {
         // A deadline in the past gives a timeout of zero, so the next turn comes at once.
-        let timeout = store.next_deadline().map(|deadline| deadline - Instant::now());
+        let timeout = store.time_to_next_deadline();
         assert_eq!(timeout, Some(Duration::ZERO));
         expire_some(&mut store);
         assert_eq!(store.run(&super::request("DBSIZE")), left);
     }
-    assert_eq!(store.next_deadline(), None);
+    assert_eq!(store.time_to_next_deadline(), None);
 }

@@ -18,8 +18,8 @@ mod fixed_rate;
 mod line_limit;
 mod log;
 pub mod threads;
-mod timeouts;
-mod yielding;
+pub mod timeouts;
+pub mod yielding;
 
 /// The two ends of a connection: a client's, and a server's, which does not block.
 fn connected_pair() -> (std::net::TcpStream, mio::net::TcpStream) {
