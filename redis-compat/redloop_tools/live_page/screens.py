@@ -6,10 +6,11 @@ from redloop_tools.checks import check
 from redloop_tools.live_page.page import Page
 from redloop_tools.live_page.samples import MARKUP, VALUES, go_shopping, run
 from redloop_tools.server import Server
-from redloop_tools.wire import Connection, integer, is_error
+from redloop_tools.wire import Connection, bulk, integer, is_error
 
 ROWS = "#request-rows"
 MANY = 20_000
+SLOW_SCRIPT = b"while true do end"
 
 
 def check_requests(page: Page, server: Server) -> None:
@@ -82,6 +83,8 @@ def check_awkward_values(page: Page, server: Server) -> None:
     page.expect("many keys are paged", "#key-list", "many:", "1–50")
     page.push("#key-list", "Next")
     page.expect("to their next page", "#key-list", "51–100")
+    server.require("SET", " ", "blank")
+    open_key(page, " ", '" "')
 
     server.require("JSON.SET", "tree", "$", json.dumps({'a"b': list(range(MANY)), "c": True}))
     open_key(page, "tree", "tree")
@@ -114,7 +117,7 @@ def check_loop(page: Page, server: Server) -> None:
     page.push("#loop-screen", "Record")
     page.expect("a trace starts", "#trace-note", "Recording")
     go_shopping(server.port)
-    page.expect("latency is split", "#percentiles", "Running", "µs", without="Running –")
+    page.expect("latency is split", "#percentiles", "max", "Running", "µs", without="–")
     page.push("#loop-screen", "Stop")
     page.expect("the trace is offered", "#open-trace", "Open")
 
@@ -142,6 +145,20 @@ def check_controls(page: Page, server: Server) -> None:
     page.photograph("controls")
     page.push("#controls-screen", "Clear all")
     page.expect("faults are cleared", "#faults", without="times")
+
+
+def check_busy_server(page: Page, server: Server) -> None:
+    """The page loses its connection, and makes the next while a script keeps the server busy."""
+    server.require("CONFIG", "SET", "busy-reply-threshold", "10")
+    server.control.send([[b"CLIENT", b"KILL", b"TYPE", b"normal"], [b"EVAL", SLOW_SCRIPT, b"0"]])
+    page.expect("a busy server is announced", "#trouble", "BUSY")
+    rescuer = Connection(server.port)
+    run(rescuer, "SCRIPT KILL")
+    rescuer.close()
+    server.control.read()
+    server.control.read()
+    page.expect("the page goes on afterwards", "body", without="BUSY")
+    check("under its own name", b"name=redloop-ui" in bulk(server.ask("CLIENT", "LIST")))
 
 
 def check_appearance(page: Page, server: Server) -> None:

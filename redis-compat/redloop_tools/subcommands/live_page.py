@@ -72,6 +72,7 @@ def run(arguments: argparse.Namespace) -> None:
             screens.check_console(page, server)
             screens.check_loop(page, server)
             screens.check_controls(page, server)
+            screens.check_busy_server(page, server)
             screens.check_appearance(page, server)
             check_recovery(binary, page, server)
             events = page.events.copy()

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, VecDeque};
 use std::io::{self, ErrorKind};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde_json::{Value as Json, json};
 
@@ -15,6 +15,8 @@ use crate::words;
 
 const PAGE_TIMEOUT: Duration = Duration::from_secs(5);
 const CONSOLE_TIMEOUT: Duration = Duration::from_secs(30);
+/// A search reports to the page this often.
+const SCAN_TIME: Duration = Duration::from_millis(200);
 const MOST_CONSOLES: usize = 16;
 const MOST_CONSOLE_ELEMENTS: usize = 2000;
 const MOST_PAGE_ELEMENTS: usize = 200_000;
@@ -69,9 +71,15 @@ impl Link {
 
 fn open_for_page(endpoint: &Endpoint) -> io::Result<Connection> {
     let mut connection = Connection::open(endpoint, Some(PAGE_TIMEOUT))?;
+    // The name keeps this connection out of the feed and safe from faults. So if a long script is
+    // in the way, the page must connect again later.
+    if let Value::Error(text) = connection.ask(&["CLIENT", "SETNAME", PAGE_CLIENT_NAME])?
+        && text.starts_with("BUSY")
+    {
+        return Err(io::Error::other(text));
+    }
     // A server or a user that lacks these can still be shown. With NO-TOUCH, looking at a key does
     // not save it from eviction, and READONLY lets a replica in a cluster show its keys.
-    connection.ask(&["CLIENT", "SETNAME", PAGE_CLIENT_NAME])?;
     connection.ask(&["CLIENT", "NO-TOUCH", "ON"])?;
     if connection.ask(&["INFO", "cluster"])?.text().contains("cluster_enabled:1") {
         connection.ask(&["READONLY"])?;
@@ -121,6 +129,15 @@ impl Api {
                     .map(|replies| replies.iter().map(shown).collect::<Json>())
                     .map_err(ToString::to_string)
             }
+            "scan" => {
+                let command = json::words(query.get("command")?)?;
+                let cursor_at = usize::try_from(query.get("cursorAt")?.as_u64()?).ok()?;
+                let wanted = usize::try_from(query.get("wanted")?.as_u64()?).ok()?;
+                if cursor_at >= command.len() {
+                    return None;
+                }
+                self.scan(&endpoint, command, cursor_at, wanted).map_err(|error| error.to_string())
+            }
             "console" => {
                 let (tab, line) = (query.get("tab")?.as_str()?, query.get("line")?.as_str()?);
                 let reply = self.run_line(&endpoint, tab, line);
@@ -138,6 +155,30 @@ impl Api {
     fn ask(&self, endpoint: &Endpoint, commands: &[Vec<Vec<u8>>]) -> io::Result<Vec<Value>> {
         let link = lock(&self.links).entry(endpoint.port).or_default().clone();
         lock(&link).run(endpoint, open_for_page, commands)
+    }
+
+    /// Repeats a command of the SCAN family until it has found `wanted` elements, and gives the
+    /// replies. A rare match takes hundreds of steps, and a call from the browser costs far more
+    /// than a step does.
+    fn scan(
+        &self,
+        endpoint: &Endpoint,
+        mut command: Vec<Vec<u8>>,
+        cursor_at: usize,
+        wanted: usize,
+    ) -> io::Result<Json> {
+        let (began, mut found, mut replies) = (Instant::now(), 0, Vec::new());
+        loop {
+            let reply = self.ask(endpoint, std::slice::from_ref(&command))?.remove(0);
+            replies.push(json::reply(&reply, &mut { MOST_PAGE_ELEMENTS }));
+            let [cursor, elements] = reply.items() else { break };
+            found += elements.items().len();
+            command[cursor_at] = cursor.text().into_bytes();
+            if command[cursor_at] == b"0" || found >= wanted || began.elapsed() >= SCAN_TIME {
+                break;
+            }
+        }
+        Ok(replies.into())
     }
 
     fn stop_trace(&self, endpoint: &Endpoint) -> io::Result<Json> {

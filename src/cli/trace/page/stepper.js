@@ -117,7 +117,7 @@ function tellStep({ name, phase, time, lane, args, detail, inside, request }) {
   if (phase === "poll") {
     if (detail.ready === undefined) return `The loop waits for ${took}.`;
     const limit = detail.timeout === undefined ? "No timer was set."
-      : detail.timeout ? `The next timer was due in ${formatTime(detail.timeout)}.` : "Work was due, so it did not sleep.";
+      : detail.timeout ? `Its timeout was ${formatTime(detail.timeout)}.` : "Work was due, so it did not sleep.";
     return `The poll returns after ${took}, with ${formatCount(detail.ready, "client")} in line. ${limit}`;
   }
   if (phase === "read") {

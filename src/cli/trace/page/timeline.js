@@ -1,6 +1,8 @@
 // The zoomable timeline. Only the lanes in sight are drawn, so any number of clients fits.
 
-const GUTTER = 170, AXIS = 22, ROW = 28, FIXED_ROWS = 2, MAX_HEIGHT = 440;
+/** The width of the lanes' names. */
+const GUTTER = innerWidth > 640 ? 170 : 100;
+const AXIS = 22, ROW = 28, FIXED_ROWS = 2, MAX_HEIGHT = 440;
 
 /** @typedef {{name: string, spans: (Span | Turn)[], requests: TimedRequest[]}} Row */
 

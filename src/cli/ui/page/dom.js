@@ -93,8 +93,7 @@ export function setOptions(select, options, chosen = select.value) {
 
 /**
  * Makes a table's body one stop for Tab, in which the arrows move and Enter chooses. Its rows need
- * a
- * `tabIndex` of -1.
+ * a `tabIndex` of -1.
  * @param {HTMLElement} body @param {(row: HTMLTableRowElement) => void} choose
  */
 export function navigable(body, choose) {

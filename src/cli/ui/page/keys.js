@@ -28,6 +28,11 @@ let hasSearched = false;
 /** Counts the values asked for, so that a slow one cannot replace a later one. */
 let openings = 0;
 
+/** Quotes show a name that is empty, or has a space at either end. @param {Bytes} key */
+function keyName(key) {
+  return /^$|^ | $/.test(key) ? `"${cell(key)}"` : cell(key);
+}
+
 /** @param {Bytes[]} keys */
 async function describe(keys) {
   const replies = await pipeline(
@@ -55,7 +60,7 @@ async function describe(keys) {
 async function drawKeys(found) {
   const keys = await describe(found.map(bytesOf).sort());
   const cells = keys.map((it) => [
-    cell(it.key) || '""',
+    keyName(it.key),
     element("span", "tag", it.label),
     it.ttl,
     it.size,
@@ -75,13 +80,14 @@ async function drawKeys(found) {
   return made;
 }
 
-function search() {
+/** @param {Node[]} [meanwhile] */
+function search(meanwhile) {
   hasSearched = true;
   const type = field("type").value;
   const found = scan(["SCAN"], typed(field("pattern").value), type ? ["TYPE", type] : []);
   const isNarrowed = field("pattern").value !== "" || type !== "";
   const empty = isNarrowed ? "No key matches." : "This database is empty.";
-  byId("key-list").replaceChildren(pager(found, drawKeys, { empty }));
+  byId("key-list").replaceChildren(pager(found, drawKeys, { empty, meanwhile }));
 }
 
 async function showValue() {
@@ -97,7 +103,7 @@ async function drawValue() {
   const heading = element(
     "div",
     "heading",
-    element("h2", "", cell(key) || '""'),
+    element("h2", "", keyName(key)),
     element("span", "tag", about.label),
     button("Refresh", showValue),
   );
@@ -109,8 +115,14 @@ async function drawValue() {
   return [heading, facts([["TTL", about.ttl], ["Size", about.size], ...summary]), ...parts];
 }
 
-export function refresh() {
+function refresh() {
   search();
+  showValue();
+}
+
+/** Repeats the search. The keys stay in view meanwhile, so that the list does not blink. */
+export function update() {
+  search([...byId("key-list").querySelectorAll("table")]);
   showValue();
 }
 
@@ -146,7 +158,7 @@ setOptions(field("type"), [
   ...Array.from(TYPES, ([name, { label }]) => [name, label]),
 ]);
 onSubmit(byId("search"), refresh);
-byId("type").addEventListener("change", search);
+byId("type").addEventListener("change", () => search());
 byId("db").addEventListener("change", () => {
   [place.db, chosen] = [Number(field("db").value), null];
   refresh();

@@ -12,7 +12,7 @@ import { ask, call, own, pipeline, subfield } from "./server.js";
 const SHORTEST_WINDOW_MS = 30_000;
 const LONGEST_WINDOW_MS = 180_000;
 const LONGEST_TRACE_MS = 30_000;
-const PERCENTILES = ["p50", "p99", "p99.9"];
+const PERCENTILES = ["p50", "p99", "p99.9", "max"];
 /** Each part's name in INFO, its label and its colour. */
 const PARTS = [
   ["total", "Total", "grey"],
@@ -25,7 +25,7 @@ const PARTS = [
 const throughput = new Chart(
   [
     ["Commands a second", "blue"],
-    ["Errors", "red"],
+    ["Errors a second", "red"],
   ],
   compact,
 );
@@ -44,8 +44,11 @@ let isTiming = false;
 let traceTimer;
 
 /** @param {Info} info @param {string} part @param {string} percentile */
-const timing = (info, part, percentile) =>
-  subfield(info.get(`timing_percentiles_usec_${part}`), percentile);
+function timing(info, part, percentile) {
+  if (percentile === "max") return subfield(info.get("timing_max_usec"), part);
+  return subfield(info.get(`timing_percentiles_usec_${part}`), percentile);
+}
+
 /** @param {number} value @param {(value: number) => string} format */
 const orDash = (value, format) => (Number.isFinite(value) ? format(value) : "–");
 
@@ -88,12 +91,12 @@ async function showTimingSetting() {
   const off =
     setting === undefined
       ? "This server does not time its requests."
-      : "Timing splits each request's latency into waiting and running. It is off, since it costs a little.";
+      : "Timing splits each request's latency into waiting and running. It is off, since it costs a little processor time.";
   setText(
     byId("timing-note"),
     errorOf(reply) ??
       (isTiming
-        ? "Percentiles of all the requests that have been timed. CONFIG RESETSTAT starts them afresh."
+        ? "These cover every request timed so far, so a rare stall shows only under max. CONFIG RESETSTAT clears them."
         : off),
   );
 }

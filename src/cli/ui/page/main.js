@@ -107,7 +107,7 @@ field("node").addEventListener("change", () => {
 });
 addEventListener("hashchange", showScreen);
 addEventListener("keydown", useShortcut);
-commandLine.start(keys.refresh);
+commandLine.start(keys.update);
 showScreen();
 every(1000, checkOnServer);
 every(250, requests.poll);

@@ -8,8 +8,9 @@ import { count, size } from "./format.js";
 /**
  * A reply that JSON has no type for. `start` and `bytes` stand for a string that was cut short, and
  * `more` for the end of a list that was.
- * @typedef {{ status?: Bytes, error?: Bytes, digits?: string, start?: Bytes, bytes?: number, more?:
- * number }} Tagged
+ * @typedef {{
+ *   status?: Bytes, error?: Bytes, digits?: string, start?: Bytes, bytes?: number, more?: number
+ * }} Tagged
  */
 /** @typedef {null | number | Bytes | Tagged | unknown[]} Reply */
 

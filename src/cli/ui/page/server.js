@@ -1,6 +1,6 @@
 // Talks to the server, through the program that serves this page.
 
-import { bytesOf, errorOf } from "./replies.js";
+import { bytesOf, errorOf, listOf } from "./replies.js";
 
 /** @import { Bytes } from "./bytes.js" */
 /** @import { Reply } from "./replies.js" */
@@ -24,15 +24,35 @@ export async function call(name, query = {}) {
     throw new Error((await response.text()) || `The request failed: ${response.status}.`);
   const { result, gone } = await response.json();
   if (gone === undefined) return result;
+  let what = "is gone";
   // An error reply, such as WRONGPASS, starts with its code.
-  const what = /^[A-Z]{3,} /.test(gone) ? "turns this page away" : "is gone";
+  if (/^[A-Z]{3,} /.test(gone)) what = "turns this page away";
+  if (gone.startsWith("no reply")) what = "is not answering";
   throw new Error(`The server ${what}: ${gone.replace(/\.$| \(os error \d+\)$/, "")}.`);
 }
 
 /** Sends commands together. An error reply is one of the replies. @param {Command[]} commands */
 export async function pipeline(commands) {
   const words = commands.map((command) => command.map(String));
-  const replies = /** @type {Reply[]} */ (await call("commands", { commands: words }));
+  return countAsOwn(await call("commands", { commands: words }));
+}
+
+/**
+ * Takes steps of a SCAN or one of its kin until they have found `wanted` elements, or a moment has
+ * passed. It gives the next cursor and the elements, and throws an error reply.
+ * @param {Command} command @param {number} cursorAt @param {number} wanted
+ */
+export async function scanSome(command, cursorAt, wanted) {
+  const steps = countAsOwn(await call("scan", { command: command.map(String), cursorAt, wanted }));
+  const last = steps.at(-1);
+  if (errorOf(last) !== undefined) throw new Error(errorOf(last));
+  const found = steps.flatMap((step) => listOf(listOf(step)[1]));
+  return { cursor: bytesOf(listOf(last)[0]), found };
+}
+
+/** @param {Reply} result The replies to some of the page's commands. */
+function countAsOwn(result) {
+  const replies = listOf(result);
   own.commands += replies.length;
   own.errors += replies.filter((reply) => errorOf(reply) !== undefined).length;
   return replies;

@@ -4,7 +4,7 @@ import { typed } from "../bytes.js";
 import { button, element, onSubmit, reason, table } from "../dom.js";
 import { count } from "../format.js";
 import { bytesOf, cell, listOf, pairsOf } from "../replies.js";
-import { ask } from "../server.js";
+import { scanSome } from "../server.js";
 
 /** @import { Bytes } from "../bytes.js" */
 /** @import { Child } from "../dom.js" */
@@ -59,13 +59,12 @@ export async function* scan(command, pattern, options = []) {
   const match = pattern ? ["MATCH", /[*?[]/.test(pattern) ? pattern : `*${pattern}*`] : [];
   let [cursor, stride] = ["0", 2 * PAGE];
   do {
-    const [next, found] = listOf(
-      await ask(...command, cursor, ...match, "COUNT", stride, ...options),
-    );
-    cursor = bytesOf(next);
+    const words = [...command, cursor, ...match, "COUNT", stride, ...options];
+    const step = await scanSome(words, command.length, BATCH);
+    cursor = step.cursor;
     // Rare matches are found in longer steps, each still too short to hold up other clients.
-    if (listOf(found).length < PAGE) stride = Math.min(4 * stride, WIDEST_SCAN);
-    yield listOf(found);
+    if (step.found.length < PAGE) stride = WIDEST_SCAN;
+    yield step.found;
   } while (cursor !== "0");
 }
 
@@ -86,15 +85,20 @@ export async function* ranges(start, read, after) {
 }
 
 /**
- * Shows a page at a time. It stops reading once it has left the document.
+ * Shows a page at a time. It stops reading once it has left the document. Until it has something
+ * to show, it shows the nodes in `meanwhile`.
  * @template Item
  * @param {AsyncIterator<Item[]>} batches @param {(items: Item[]) => Promise<Node> | Node} draw
  */
-export function pager(batches, draw, { empty = "Nothing here.", length = PAGE, unit = "" } = {}) {
+export function pager(
+  batches,
+  draw,
+  { empty = "Nothing here.", length = PAGE, unit = "", meanwhile = /** @type {Node[]} */ ([]) } = {},
+) {
   /** @type {Item[]} */
   let items = [];
   let [page, isDone, isBusy] = [0, false, false];
-  const [body, status] = [element("div", "scroll"), element("span")];
+  const [body, status] = [element("div", "scroll", ...meanwhile), element("span")];
   const [back, forward] = [
     button("Previous", () => turn(page - 1)),
     button("Next", () => turn(page + 1)),
@@ -121,14 +125,15 @@ export function pager(batches, draw, { empty = "Nothing here.", length = PAGE, u
       const [start, end] = [to * length, (to + 1) * length];
       for (let reads = 0; !isDone && items.length <= end; reads++) {
         // It is put in the document a few replies after it is made.
-        if (!whole.isConnected && reads > 10) return;
+        if (!whole.isConnected && reads > 3) return;
         const batch = await batches.next();
         isDone = batch.done === true;
         items = items.concat(batch.value ?? []);
         status.textContent = `Searching… ${count(items.length)} found`;
         // A long search shows what it has so far.
-        foot.hidden &&= reads <= 2;
-        if (reads > 2 && items.length > start) await show(start);
+        if (isDone || items.length > end || reads === 0) continue;
+        foot.hidden = false;
+        if (items.length > start) await show(start);
       }
       await show(start);
       page = to;
