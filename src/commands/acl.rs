@@ -32,7 +32,7 @@ pub fn family() -> Family {
         anyone("acl|genpass", -2, genpass).doc(
             "6.0.0",
             "[bits]",
-            "Makes up a password from the system's randomness, 256 bits unless told.",
+            "Generates a random password, of 256 bits by default.",
         ),
         admin("acl|getuser", 3, getuser).doc(
             "6.0.0",

@@ -10,7 +10,7 @@ pub fn family() -> Family {
         Command::new("pfadd", -2, pfadd).flags(WRITE | DENYOOM | FAST).key(1, RW | INSERT).doc(
             "2.8.9",
             "key [element [element ...]]",
-            "Shows elements to a HyperLogLog, and says whether that changed it.",
+            "Adds elements to a HyperLogLog, and says whether that changed it.",
         ),
         Command::new("pfcount", -2, pfcount)
             .flags(READONLY | MAY_REPLICATE)
@@ -18,7 +18,7 @@ pub fn family() -> Family {
             .doc(
                 "2.8.9",
                 "key [key ...]",
-                "Estimates how many distinct elements the keys have seen between them.",
+                "Estimates the number of distinct elements in the union of HyperLogLogs.",
             ),
         Command::new("pfmerge", -2, pfmerge)
             .flags(WRITE | DENYOOM)
@@ -27,7 +27,7 @@ pub fn family() -> Family {
             .doc(
                 "2.8.9",
                 "destkey [sourcekey [sourcekey ...]]",
-                "Adds all that other HyperLogLogs have seen to one.",
+                "Merges other HyperLogLogs into the first.",
             ),
         Command::new("pfdebug", 3, pfdebug).flags(WRITE | DENYOOM | ADMIN).key(2, RW | ACCESS).doc(
             "2.8.9",

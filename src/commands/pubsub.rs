@@ -10,11 +10,7 @@ pub fn family() -> Family {
     let commands = vec![
         Command::on_engine("subscribe", -2, |engine, args| subscribe(engine, args, Channel))
             .flags(subscribing | DENYOOM)
-            .doc(
-                "2.0.0",
-                "channel [channel ...]",
-                "Has the channels' messages sent to this connection.",
-            ),
+            .doc("2.0.0", "channel [channel ...]", "Subscribes this connection to channels."),
         Command::on_engine("psubscribe", -2, |engine, args| subscribe(engine, args, Pattern))
             .flags(subscribing | DENYOOM)
             .doc(

@@ -28,7 +28,7 @@ pub fn family() -> Family {
         Command::on_engine("role", 1, role)
             .flags(NOSCRIPT | LOADING | STALE | FAST)
             .acl(Category::ADMIN | Category::DANGEROUS)
-            .doc("2.8.12", "", "Says whether this is a primary or a replica, and of whom."),
+            .doc("2.8.12", "", "Says whether this is a primary or a replica, and lists its links."),
         Command::on_engine("failover", -1, failover).flags(ADMIN | NOSCRIPT | STALE).doc(
             "6.2.0",
             "[TO host port [FORCE]] [ABORT] [TIMEOUT milliseconds]",

@@ -82,7 +82,7 @@ settings! {
     port: i64 = "port", Port, "6379", FALLIBLE;
     /// A file that holds the TCP port from the moment that the server is ready.
     port_file: String = "port-file", Text, "", IMMUTABLE, HIDDEN;
-    /// The addresses to listen on. One that starts with `-` may be unavailable.
+    /// The addresses to listen on. One with a leading `-` is skipped if it is unavailable.
     bind: Vec<String> = "bind", Addresses, "127.0.0.1 -::1", MULTI_WORD, FALLIBLE;
     /// Refuses clients beyond loopback while the default user has no password.
     protected_mode: bool = "protected-mode", YesNo, "yes";
@@ -120,9 +120,9 @@ settings! {
     tls_client_cert_file: String = "tls-client-cert-file", Text, "";
     /// That certificate's private key.
     tls_client_key_file: String = "tls-client-key-file", Text, "";
-    /// The authorities whose certificates are believed, in PEM.
+    /// The certificate authorities to trust, in PEM.
     tls_ca_cert_file: String = "tls-ca-cert-file", Text, "";
-    /// A folder of more such files.
+    /// A folder of further certificate authorities to trust.
     tls_ca_cert_dir: String = "tls-ca-cert-dir", Text, "";
     /// Whether a client must show a certificate: `yes`, `no` or `optional`.
     tls_auth_clients: ClientCertificates = "tls-auth-clients", Choice, "yes";
@@ -184,7 +184,7 @@ settings! {
         OneOf(&["ip", "hostname", "unknown-endpoint"]), "ip";
     /// The host name that the cluster gives clients.
     cluster_announce_hostname: String = "cluster-announce-hostname", Then(Text, host_name), "";
-    /// The address that the cluster gives clients. Empty means the one that each has reached.
+    /// The address that the cluster gives clients. Empty means the one that they connected to.
     cluster_announce_ip: String = "cluster-announce-ip", Text, "";
     /// The port that the cluster gives clients. 0 means `port`.
     cluster_announce_port: i64 = "cluster-announce-port", Int(0, 65535), "0";
@@ -210,11 +210,11 @@ settings! {
     /// Who may run the DEV commands.
     enable_dev_commands: Allowed = "enable-dev-commands", Choice, "local",
         IMMUTABLE, HIDDEN;
-    /// The most data at start of which the server keeps a copy for DEV.RESET.
+    /// DEV.RESET keeps a copy of the starting data only if it is no larger than this.
     dev_reset_max_data: u64 = "dev-reset-max-data", AnySize, "16mb", IMMUTABLE, HIDDEN;
     /// A text file of commands that runs before the server is ready.
     init_file: String = "init-file", Text, "", IMMUTABLE, HIDDEN;
-    /// The version of Redis to report, whose successors' commands and options are refused.
+    /// The version of Redis to report. Commands and options of later versions are refused.
     redis_version: RedisVersion = "redis-version", Choice, "latest", IMMUTABLE, HIDDEN;
     /// Who may change the settings that choose where files are written.
     enable_protected_configs: Allowed = "enable-protected-configs", Choice, "no", IMMUTABLE;
@@ -233,9 +233,9 @@ settings! {
     lfu_decay_time: i64 = "lfu-decay-time", Int(0, INT), "1";
     /// Sends replicas and the append-only file UNLINK instead of DEL for an evicted key.
     lazyfree_lazy_eviction: bool = "lazyfree-lazy-eviction", YesNo, "no";
-    /// The same for a key that expires.
+    /// Propagates UNLINK instead of DEL for a key that expires.
     lazyfree_lazy_expire: bool = "lazyfree-lazy-expire", YesNo, "no";
-    /// The same for a key that SPOP or RESTORE removes.
+    /// Propagates UNLINK instead of DEL for a key that SPOP or RESTORE removes.
     lazyfree_lazy_server_del: bool = "lazyfree-lazy-server-del", YesNo, "no";
     /// Makes FLUSHDB and FLUSHALL free memory in the background unless told SYNC.
     lazyfree_lazy_user_flush: bool = "lazyfree-lazy-user-flush", YesNo, "no";
@@ -279,7 +279,7 @@ settings! {
     /// Milliseconds after which a running script makes other clients get BUSY.
     busy_reply_threshold: i64 = "busy-reply-threshold" | "lua-time-limit", Int(0, LONG), "5000";
 
-    /// Microseconds from which a command enters the slow log. -1 turns it off.
+    /// A command that takes this many microseconds enters the slow log. -1 turns it off.
     slowlog_log_slower_than: i64 = "slowlog-log-slower-than" | "commandlog-execution-slower-than",
         Int(-1, LONG), "10000";
     /// How many commands the slow log keeps.
@@ -289,15 +289,15 @@ settings! {
     slowlog_entry_max_argc: i64 = "slowlog-entry-max-argc", Int(2, INT), "32";
     /// The most bytes that a command log keeps of an argument.
     slowlog_entry_max_string_len: i64 = "slowlog-entry-max-string-len", Int(1, LONG), "128";
-    /// Bytes from which a request enters its command log. -1 turns it off.
+    /// The size in bytes at which a request is logged as large. -1 turns that off.
     commandlog_request_larger_than: i64 = "commandlog-request-larger-than", Int(-1, LONG), "1048576";
     /// How many large requests the command log keeps.
     commandlog_large_request_max_len: i64 = "commandlog-large-request-max-len", Int(0, LONG), "128";
-    /// Bytes from which a reply enters its command log. -1 turns it off.
+    /// The size in bytes at which a reply is logged as large. -1 turns that off.
     commandlog_reply_larger_than: i64 = "commandlog-reply-larger-than", Int(-1, LONG), "1048576";
     /// How many large replies the command log keeps.
     commandlog_large_reply_max_len: i64 = "commandlog-large-reply-max-len", Int(0, LONG), "128";
-    /// Milliseconds from which LATENCY records a delay. 0 turns it off.
+    /// LATENCY records delays of at least this many milliseconds. 0 turns it off.
     latency_monitor_threshold: i64 = "latency-monitor-threshold", Int(0, LONG), "0";
     /// Keeps a histogram of each command's durations.
     latency_tracking: bool = "latency-tracking", YesNo, "yes";
@@ -307,7 +307,7 @@ settings! {
     latency_percentiles: Vec<f64> = "latency-tracking-info-percentiles", Percentiles,
         "50 99 99.9", MULTI_WORD;
 
-    /// Pairs of seconds and changes. A snapshot is saved once both of a pair have passed.
+    /// Pairs of seconds and changes. A snapshot is saved when both numbers of a pair are reached.
     save: Vec<SavePoint> = "save", SavePoints, "3600 1 300 100 60 10000", MULTI_WORD;
     /// The snapshot's file name.
     dbfilename: String = "dbfilename", Then(Text, |name| bare_name("dbfilename", name)),
@@ -336,7 +336,7 @@ settings! {
         "appendonlydir", IMMUTABLE;
     /// When the append-only file is synced to disk.
     appendfsync: Fsync = "appendfsync", Choice, "everysec";
-    /// Skips that sync while a snapshot or a rewrite is running.
+    /// Does not sync the append-only file while a snapshot or a rewrite is running.
     no_appendfsync_on_rewrite: bool = "no-appendfsync-on-rewrite", YesNo, "no";
     /// Loads an append-only file whose last command is cut short.
     aof_load_truncated: bool = "aof-load-truncated", YesNo, "yes";
@@ -373,7 +373,7 @@ settings! {
     repl_diskless_sync: bool = "repl-diskless-sync", YesNo, "yes";
     /// Seconds to wait for more replicas before sending that snapshot.
     repl_diskless_sync_delay: i64 = "repl-diskless-sync-delay", Int(0, INT), "5";
-    /// How many waiting replicas end that wait early. 0 means no number does.
+    /// The snapshot starts at once when this many replicas are waiting. 0 turns that off.
     repl_diskless_sync_max_replicas: i64 = "repl-diskless-sync-max-replicas", Int(0, INT), "0";
     /// When a replica loads a snapshot as it arrives, instead of by way of a file.
     repl_diskless_load: DisklessLoad = "repl-diskless-load",
@@ -386,7 +386,7 @@ settings! {
     /// Makes a replica leave eviction to its primary.
     replica_ignore_maxmemory: bool = "replica-ignore-maxmemory" | "slave-ignore-maxmemory",
         YesNo, "yes";
-    /// Sentinel promotes the replica with the lowest. 0 means never this one.
+    /// Sentinel promotes the replica with the lowest priority, but never one with 0.
     replica_priority: i64 = "replica-priority" | "slave-priority", Int(0, INT), "100";
     /// Lets Sentinel show this replica to clients.
     replica_announced: bool = "replica-announced", YesNo, "yes";
@@ -396,6 +396,6 @@ settings! {
     replica_announce_port: i64 = "replica-announce-port" | "slave-announce-port", Int(0, 65535), "0";
     /// Refuses writes with fewer healthy replicas than this.
     min_replicas_to_write: i64 = "min-replicas-to-write" | "min-slaves-to-write", Int(0, INT), "0";
-    /// Seconds since its last acknowledgement within which a replica counts as healthy.
+    /// A replica is healthy if it has acknowledged within this many seconds.
     min_replicas_max_lag: i64 = "min-replicas-max-lag" | "min-slaves-max-lag", Int(0, INT), "10";
 }

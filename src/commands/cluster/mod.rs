@@ -55,7 +55,7 @@ pub fn family() -> Family {
         of_connection("asking", in_cluster!(asking), FAST).doc(
             "3.0.0",
             "",
-            "Lets the next command use a slot that is on its way to this node.",
+            "Lets the next command use a slot that this node is importing.",
         ),
         Command::on_engine("trimslots", -5, in_cluster!(migration::trim_slots))
             .flags(WRITE)
@@ -174,7 +174,7 @@ fn claims() -> [Command; 4] {
             "8.4.0",
             "<IMPORT start-slot end-slot [start-slot end-slot ...] | CANCEL <ID task-id | ALL> | \
              STATUS <ID task-id | ALL>>",
-            "Brings ranges of slots to this node in one step, or tells of such imports.",
+            "Imports ranges of slots atomically, or reports on such imports.",
         ),
         change(
             "cluster|syncslots",
@@ -229,7 +229,7 @@ fn layout_changes() -> [Command; 7] {
         change("cluster|setslot", -4, in_cluster!(assignment::set_slot)).doc(
             "3.0.0",
             "slot <IMPORTING node-id | MIGRATING node-id | NODE node-id | STABLE>",
-            "Marks a slot as on its way between nodes, or gives it to one.",
+            "Marks a slot as migrating or importing, or assigns it to a node.",
         ),
     ]
 }

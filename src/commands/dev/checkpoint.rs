@@ -9,22 +9,22 @@ pub fn command() -> Command {
         Command::on_engine("dev.checkpoint|save", 3, save).flags(CONTROL | DENYOOM).doc(
             SINCE,
             "name",
-            "Keeps a copy of every database in memory, in place of any with that name.",
+            "Saves a copy of every database in memory, as a named checkpoint.",
         ),
         Command::on_engine("dev.checkpoint|restore", -3, restore).flags(CONTROL | WRITE).doc(
             SINCE,
             "name [FRESH]",
-            "Replaces every database with the copy, which stays for the next time.",
+            "Replaces every database with a checkpoint, which is kept.",
         ),
         Command::on_engine("dev.checkpoint|drop", 3, forget).flags(CONTROL).doc(
             SINCE,
             "name",
-            "Frees a copy.",
+            "Deletes a checkpoint.",
         ),
         Command::on_engine("dev.checkpoint|list", 2, list).flags(CONTROL).doc(
             SINCE,
             "",
-            "Lists the names of the copies.",
+            "Lists the names of the checkpoints.",
         ),
         help_command("dev.checkpoint|help", SINCE),
     ];

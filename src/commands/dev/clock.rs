@@ -40,7 +40,7 @@ pub fn command() -> Command {
         Command::on_engine("dev.clock|waits", 3, waits).flags(CONTROL).doc(
             SINCE,
             "<REAL | CLOCK>",
-            "Chooses the time that the timeouts of blocking commands run by.",
+            "Makes the timeouts of blocking commands follow the clock, or real time.",
         ),
         help_command("dev.clock|help", SINCE),
     ];

@@ -29,7 +29,7 @@ pub fn family() -> Family {
         Command::on_engine("dev.outage", 2, outage).flags(CONTROL | LOADING).doc(
             SINCE,
             "milliseconds",
-            "Drops every other connection, and turns new ones away for that long.",
+            "Closes all other connections, and refuses new ones for that long.",
         ),
         // It is no WRITE, since it must undo the very settings that refuse writes.
         Command::on_engine("dev.reset", -1, reset).flags(CONTROL).doc(

@@ -20,17 +20,17 @@ pub fn family() -> Family {
         Command::new("geoadd", -5, places::geoadd).flags(WRITE | DENYOOM).key(1, RW | UPDATE).doc(
             "3.2.0",
             "key [NX | XX] [CH] longitude latitude member [longitude latitude member ...]",
-            "Puts places on the map, or moves them.",
+            "Adds places by longitude and latitude, or moves them.",
         ),
         Command::new("geopos", -2, places::geopos).flags(READONLY).key(1, RO | ACCESS).doc(
             "3.2.0",
             "key [member [member ...]]",
-            "Reads where places are.",
+            "Gives the longitude and latitude of places.",
         ),
         Command::new("geohash", -2, places::geohash).flags(READONLY).key(1, RO | ACCESS).doc(
             "3.2.0",
             "key [member [member ...]]",
-            "Spells where places are as standard geohashes.",
+            "Gives the positions of places as standard geohashes.",
         ),
         Command::new("geodist", -4, places::geodist).flags(READONLY).key(1, RO | ACCESS).doc(
             "3.2.0",
@@ -88,7 +88,7 @@ pub fn family() -> Family {
                 "3.2.0",
                 "key member radius <M | KM | FT | MI> [WITHCOORD] [WITHDIST] [WITHHASH] \
                  [COUNT count [ANY]] [ASC | DESC] [STORE key | STOREDIST key]",
-                "Lists or saves the places around another.",
+                "Lists or saves the places around a given member.",
             ),
         Command::new("georadiusbymember_ro", -5, search::georadiusbymember_ro)
             .flags(READONLY)
@@ -97,7 +97,7 @@ pub fn family() -> Family {
                 "3.2.10",
                 "key member radius <M | KM | FT | MI> [WITHCOORD] [WITHDIST] [WITHHASH] \
                  [COUNT count [ANY]] [ASC | DESC]",
-                "Lists the places around another.",
+                "Lists the places around a given member.",
             ),
     ];
     Family { group: "geo", category: Category::GEO, commands }

@@ -50,12 +50,16 @@ pub fn commands() -> Vec<Command> {
             "key unix-time-milliseconds [NX | XX | GT | LT] FIELDS numfields field [field ...]",
             "Gives fields a deadline in Unix milliseconds.",
         ),
-        getter("httl", |cx, args| tell(cx, args, Seconds), "Tells the seconds left to fields.")
-            .tips(VARIES),
+        getter(
+            "httl",
+            |cx, args| tell(cx, args, Seconds),
+            "Tells how many seconds fields have left to live.",
+        )
+        .tips(VARIES),
         getter(
             "hpttl",
             |cx, args| tell(cx, args, Millis),
-            "Tells the milliseconds left to fields.",
+            "Tells how many milliseconds fields have left to live.",
         )
         .tips(VARIES),
         getter(

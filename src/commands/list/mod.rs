@@ -33,13 +33,13 @@ pub fn family() -> Family {
             "lpushx",
             |cx, args| push_if_exists(cx, args, Front),
             "2.2.0",
-            "Like LPUSH, but leaves a missing key missing.",
+            "Like LPUSH, but only if the list exists.",
         ),
         pusher(
             "rpushx",
             |cx, args| push_if_exists(cx, args, Back),
             "2.2.0",
-            "Like RPUSH, but leaves a missing key missing.",
+            "Like RPUSH, but only if the list exists.",
         ),
         Command::new("llen", 2, llen).flags(READONLY | FAST).key(1, RO).doc(
             "1.0.0",

@@ -44,13 +44,14 @@ fn script_subcommands() -> Vec<Command> {
         Command::on_engine("script|debug", 3, debug).flags(NOSCRIPT).doc(
             "3.2.0",
             "<YES | SYNC | NO>",
-            "Has the next EVAL run in the debugger: on a copy of the data, or with SYNC on the data.",
+            "Runs the next EVAL in the debugger. Its writes are kept only with SYNC.",
         ),
         Command::on_engine("script|exists", -3, exists)
             .flags(NOSCRIPT)
             .tips(&["request_policy:all_shards", "response_policy:agg_logical_and"])
             .doc("2.6.0", "sha1 [sha1 ...]", "Says which of these digests are in the cache."),
-        Command::on_engine("script|show", 3, |engine, args| engine.write_script(args.bytes()?)).only_in_valkey()
+        Command::on_engine("script|show", 3, |engine, args| engine.write_script(args.bytes()?))
+            .only_in_valkey()
             .flags(NOSCRIPT | STALE)
             .doc("8.0.0", "sha1", "Gives the source of a script in the cache."),
         Command::on_engine("script|flush", -2, flush).flags(NOSCRIPT).tips(ON_EVERY_NODE).doc(

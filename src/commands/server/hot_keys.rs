@@ -23,7 +23,7 @@ pub fn container() -> Command {
         row("hotkeys|stop", 2, stop).doc("8.6.0", "", "Stops counting, and keeps the results."),
         row("hotkeys|get", 2, get)
             .tips(&["nondeterministic_output", "request_policy:special", "response_policy:special"])
-            .doc("8.6.0", "", "Gives the keys that have taken the most."),
+            .doc("8.6.0", "", "Lists the keys that have used the most time or traffic."),
         row("hotkeys|reset", 2, reset).doc("8.6.0", "", "Drops the results."),
         help_command("hotkeys|help", "8.6.1"),
     ];

@@ -33,7 +33,7 @@ pub fn container() -> Command {
         ),
         Command::on_engine("memory|purge", 2, purge)
             .tips(&["request_policy:all_shards", "response_policy:all_succeeded"])
-            .doc("4.0.0", "", "Frees the buffers that are kept for reuse."),
+            .doc("4.0.0", "", "Frees spare buffers, and gives unused memory back to the system."),
         help_command("memory|help", "4.0.0"),
     ];
     Command::container("memory", subcommands).doc("4.0.0", "", "Tells where the memory goes.")

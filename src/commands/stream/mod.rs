@@ -85,7 +85,7 @@ fn entry_commands() -> Vec<Command> {
             .doc(
                 "8.6.0",
                 "key [IDMP-DURATION idmp-duration] [IDMP-MAXSIZE idmp-maxsize]",
-                "Sets how long and how many of a producer's messages a stream remembers.",
+                "Sets how a stream remembers messages in order to detect duplicates.",
             ),
         Command::new("xidmprecord", 5, producers::xidmprecord)
             .flags(WRITE | DENYOOM | FAST)
@@ -177,12 +177,12 @@ fn xgroup() -> Command {
             .doc(
                 "5.0.0",
                 "key group <id | $> [MKSTREAM] [ENTRIESREAD entries-read]",
-                "Adds a group that reads on from an ID.",
+                "Creates a consumer group that starts reading after an ID.",
             ),
         Command::new("xgroup|setid", -5, groups::setid).flags(WRITE).key(2, RW | UPDATE).doc(
             "5.0.0",
             "key group <id | $> [ENTRIESREAD entries-read]",
-            "Makes a group read on from another ID.",
+            "Sets the ID after which a group reads next.",
         ),
         Command::new("xgroup|destroy", 4, groups::destroy).flags(WRITE).key(2, RW | DELETE).doc(
             "5.0.0",

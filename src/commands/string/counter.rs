@@ -21,7 +21,7 @@ pub fn commands() -> Vec<Command> {
         row("decr", 2, |cx, args| add(cx, args.bytes()?, -1)).doc(
             "1.0.0",
             "key",
-            "Takes one from a key, which starts at 0.",
+            "Subtracts one from a key, which starts at 0.",
         ),
         row("incrby", 3, |cx, args| add(cx, args.bytes()?, args.integer()?)).doc(
             "1.0.0",
@@ -31,7 +31,7 @@ pub fn commands() -> Vec<Command> {
         row("decrby", 3, decrby).doc(
             "1.0.0",
             "key decrement",
-            "Takes an integer from a key, which starts at 0.",
+            "Subtracts an integer from a key, which starts at 0.",
         ),
         row("incrbyfloat", 3, incrbyfloat).doc(
             "2.6.0",

@@ -18,7 +18,11 @@ pub fn commands() -> Vec<Command> {
             .flags(READONLY | FAST)
             .keys(1, -1, 1, RO | ACCESS)
             .tips(&["request_policy:multi_shard"])
-            .doc("1.0.0", "key [key ...]", "Reads several strings, with null for any other key."),
+            .doc(
+                "1.0.0",
+                "key [key ...]",
+                "Reads several strings, with null for a key that holds no string.",
+            ),
         Command::new("getex", -2, getex).flags(WRITE | FAST).key(1, RW | ACCESS | UPDATE).doc(
             "6.2.0",
             "key [EX seconds | PX milliseconds | EXAT unix-time-seconds | \
@@ -42,7 +46,7 @@ pub fn commands() -> Vec<Command> {
             .doc(
                 "8.4.0",
                 "key [IFEQ ifeq-value | IFNE ifne-value | IFDEQ ifdeq-digest | IFDNE ifdne-digest]",
-                "Removes a key, or a string only if its value or digest compares as asked.",
+                "Removes a key, optionally only if its value or digest meets a condition.",
             ),
         Command::new("delifeq", 3, delifeq)
             .only_in_valkey()

@@ -27,16 +27,16 @@ pub fn commands() -> Vec<Command> {
         Command::new("setnx", 3, setnx).flags(WRITE | DENYOOM | FAST).key(1, OW | INSERT).doc(
             "1.0.0",
             "key value",
-            "Stores a string if the key is free.",
+            "Stores a string if the key does not exist.",
         ),
         Command::new("setex", 4, |cx, args| setex(cx, args, TimeForm::Seconds))
             .flags(WRITE | DENYOOM)
             .key(1, OW | UPDATE)
-            .doc("2.0.0", "key seconds value", "Stores a string for some seconds."),
+            .doc("2.0.0", "key seconds value", "Stores a string with a TTL in seconds."),
         Command::new("psetex", 4, |cx, args| setex(cx, args, TimeForm::Millis))
             .flags(WRITE | DENYOOM)
             .key(1, OW | UPDATE)
-            .doc("2.6.0", "key milliseconds value", "Stores a string for some milliseconds."),
+            .doc("2.6.0", "key milliseconds value", "Stores a string with a TTL in milliseconds."),
         Command::new("getset", 3, getset)
             .flags(WRITE | DENYOOM | FAST)
             .key(1, RW | ACCESS | UPDATE)
@@ -49,7 +49,7 @@ pub fn commands() -> Vec<Command> {
         Command::new("msetnx", -3, msetnx).flags(WRITE | DENYOOM).keys(1, -1, 2, OW | INSERT).doc(
             "1.0.1",
             "key value [key value ...]",
-            "Stores several strings if every key is free.",
+            "Stores several strings if none of the keys exists.",
         ),
         Command::new("msetex", -4, msetex)
             .flags(WRITE | DENYOOM)

@@ -32,12 +32,12 @@ pub fn commands() -> Vec<Command> {
         Command::new("zrank", -3, zrank).flags(READONLY | FAST).key(1, RO | ACCESS).doc(
             "2.0.0",
             "key member [WITHSCORE]",
-            "Counts the members that sort before one.",
+            "Gives a member's rank, counted from the lowest score.",
         ),
         Command::new("zrevrank", -3, zrevrank).flags(READONLY | FAST).key(1, RO | ACCESS).doc(
             "2.0.0",
             "key member [WITHSCORE]",
-            "Counts the members that sort after one.",
+            "Gives a member's rank, counted from the highest score.",
         ),
         Command::new("zrandmember", -2, zrandmember)
             .flags(READONLY)

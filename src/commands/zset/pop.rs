@@ -13,12 +13,12 @@ pub fn commands() -> Vec<Command> {
         Command::new("zpopmin", -2, zpopmin).flags(WRITE | FAST).key(1, RW | ACCESS | DELETE).doc(
             "5.0.0",
             "key [count]",
-            "Takes members from the low end.",
+            "Removes and gives the members with the lowest scores.",
         ),
         Command::new("zpopmax", -2, zpopmax).flags(WRITE | FAST).key(1, RW | ACCESS | DELETE).doc(
             "5.0.0",
             "key [count]",
-            "Takes members from the high end.",
+            "Removes and gives the members with the highest scores.",
         ),
         Command::new("zmpop", -4, zmpop).flags(WRITE).counted_keys(1, RW | ACCESS | DELETE).doc(
             "7.0.0",
@@ -47,7 +47,7 @@ pub fn commands() -> Vec<Command> {
             .doc(
                 "7.0.0",
                 "timeout numkeys key [key ...] <MIN | MAX> [COUNT count]",
-                "Does as ZMPOP, but waits while every key is empty.",
+                "Like ZMPOP, but waits while every key is empty.",
             ),
     ]
 }

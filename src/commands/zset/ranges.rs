@@ -11,7 +11,7 @@ pub fn commands() -> Vec<Command> {
         Command::new("zrange", -4, zrange).flags(READONLY).key(1, RO | ACCESS).doc(
             "1.2.0",
             "key start stop [BYSCORE | BYLEX] [REV] [LIMIT offset count] [WITHSCORES]",
-            "Lists the members between two ranks, scores or names.",
+            "Lists the members in a range by rank, score or lexicographic order.",
         ),
         Command::new("zrangestore", -5, zrangestore)
             .flags(WRITE | DENYOOM)
@@ -43,12 +43,12 @@ pub fn commands() -> Vec<Command> {
         Command::new("zrangebylex", -4, zrangebylex).flags(READONLY).key(1, RO | ACCESS).doc(
             "2.8.9",
             "key min max [LIMIT offset count]",
-            "Lists equally scored members between two names, lowest first.",
+            "Lists the members in a lexicographic range, lowest first.",
         ),
         Command::new("zrevrangebylex", -4, zrevrangebylex).flags(READONLY).key(1, RO | ACCESS).doc(
             "2.8.9",
             "key max min [LIMIT offset count]",
-            "Lists equally scored members between two names, highest first.",
+            "Lists the members in a lexicographic range, highest first.",
         ),
         Command::new("zcount", 4, zcount).flags(READONLY | FAST).key(1, RO | ACCESS).doc(
             "2.0.0",
@@ -58,7 +58,7 @@ pub fn commands() -> Vec<Command> {
         Command::new("zlexcount", 4, zlexcount).flags(READONLY | FAST).key(1, RO | ACCESS).doc(
             "2.8.9",
             "key min max",
-            "Counts equally scored members between two names.",
+            "Counts the members in a lexicographic range.",
         ),
         Command::new("zremrangebyrank", 4, zremrangebyrank).flags(WRITE).key(1, RW | DELETE).doc(
             "2.0.0",
@@ -73,7 +73,7 @@ pub fn commands() -> Vec<Command> {
         Command::new("zremrangebylex", 4, zremrangebylex).flags(WRITE).key(1, RW | DELETE).doc(
             "2.8.9",
             "key min max",
-            "Takes out equally scored members between two names.",
+            "Removes the members in a lexicographic range.",
         ),
     ]
 }

@@ -13,9 +13,9 @@ pub const ITERATIONS: RangeInclusive<i64> = 1..=65535;
 
 module_settings! {
     pub struct Settings {
-        /// The share of false positives in a Bloom filter that an addition creates.
+        /// The false-positive rate of a Bloom filter that is created by adding to a missing key.
         error_rate: f64 = "bf-error-rate", ErrorRate, "0.01";
-        /// The capacity of a Bloom filter that an addition creates.
+        /// The capacity of a Bloom filter that is created by adding to a missing key.
         bloom_capacity: i64 = "bf-initial-size",
             Within("bf-initial-size", 1..=LARGEST_CAPACITY), "100";
         /// How much larger each layer of a Bloom filter is than the last. With 0 it never grows.
@@ -23,7 +23,7 @@ module_settings! {
             Within("bf-expansion-factor", EXPANSIONS), "2";
         /// How many items a bucket of a cuckoo filter holds.
         bucket_size: i64 = "cf-bucket-size", Within("cf-bucket-size", BUCKET_SIZES), "2";
-        /// The capacity of a cuckoo filter that an addition creates.
+        /// The capacity of a cuckoo filter that is created by adding to a missing key.
         cuckoo_capacity: i64 = "cf-initial-size",
             Within("cf-initial-size", 4..=LARGEST_CAPACITY), "1024";
         /// How many items a cuckoo filter moves to make room before it grows.

@@ -14,19 +14,19 @@ pub const BAD_CHUNK_SIZE: &str =
 
 module_settings! {
     pub struct Settings {
-        /// The compactions of a series that a sample creates, such as `avg:1M:1d;max:1h:30d`.
+        /// The compaction rules of a series that TS.ADD creates, such as `avg:1M:1d;max:1h:30d`.
         default_rules: Vec<DefaultRule> = "ts-compaction-policy", DefaultRules, "";
         /// How many milliseconds of samples a new series keeps. With 0 it keeps all.
         retention: i64 = "ts-retention-policy", Int(0, i64::MAX), "0";
-        /// What a new series does with a sample whose time is taken.
+        /// What a new series does with a second sample for the same timestamp.
         policy: DuplicatePolicy = "ts-duplicate-policy", Choice, "block";
         /// How many bytes each chunk of a new series holds.
         chunk_size: i64 = "ts-chunk-size-bytes", CHUNK_SIZE, "4096";
         /// The encoding of the series that `ts-compaction-policy` creates.
         encoding: &'static str = "ts-encoding", OneOf(&["compressed", "uncompressed"]), "compressed";
-        /// How near in time to the latest sample another must be for a new series to drop it.
+        /// The default for IGNORE: a sample this close in time to the latest may be dropped.
         ignored_time: i64 = "ts-ignore-max-time-diff", Int(0, i64::MAX), "0";
-        /// How near in value to the latest sample another must be for a new series to drop it.
+        /// The default for IGNORE: a sample this close in value to the latest may be dropped.
         ignored_value: f64 = "ts-ignore-max-val-diff", SixDecimals, "0";
         /// Has no effect, since queries run on the loop.
         threads: i64 = "ts-num-threads", Int(1, 16), "3";

@@ -26,7 +26,7 @@ pub fn commands() -> Vec<Command> {
             "1.0.0",
             "key [CAPACITY capacity] [ERROR error] [EXPANSION expansion] [NOCREATE] [NONSCALING] \
              ITEMS item [item ...]",
-            "Adds items to a Bloom filter, and says how to create it if it is missing.",
+            "Adds items to a Bloom filter, with options for creating it.",
         ),
         reader("bf.exists", 3, exists).doc(
             "1.0.0",
@@ -41,7 +41,7 @@ pub fn commands() -> Vec<Command> {
         reader("bf.card", 2, cardinality).exact_acl(FAST_READ).doc(
             "2.4.4",
             "key",
-            "Counts the items that a Bloom filter took as new.",
+            "Estimates how many distinct items a Bloom filter holds.",
         ),
         reader("bf.info", -2, info).exact_acl(FAST_READ).doc(
             "1.0.0",

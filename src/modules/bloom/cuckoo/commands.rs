@@ -33,7 +33,7 @@ pub fn commands() -> Vec<Command> {
         writer("cf.addnx", 3, add::<true>).doc(
             "1.0.0",
             "key item",
-            "Adds an item to a cuckoo filter, unless it may be there.",
+            "Adds an item to a cuckoo filter, unless it seems to be there already.",
         ),
         writer("cf.insert", -4, insert::<false>).doc(
             "1.0.0",
@@ -43,7 +43,7 @@ pub fn commands() -> Vec<Command> {
         writer("cf.insertnx", -4, insert::<true>).doc(
             "1.0.0",
             INSERT_SYNTAX,
-            "Adds the items that are surely not in a cuckoo filter.",
+            "Adds items to a cuckoo filter, except those that seem to be there.",
         ),
         reader("cf.exists", 3, exists).doc(
             "1.0.0",

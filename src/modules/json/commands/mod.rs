@@ -101,7 +101,7 @@ pub fn families() -> Vec<Family> {
         read("json.arrindex", -4, inspect::arrindex).doc(
             "1.0.0",
             "key path value [start [stop]]",
-            "Finds the first place of a value in a JSON array.",
+            "Finds the first index of a value in a JSON array.",
         ),
         reading("json.debug", -2, inspect::debug).key_finder(inspect::debug_keys).doc(
             "1.0.0",

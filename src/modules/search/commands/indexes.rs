@@ -82,7 +82,7 @@ pub fn commands() -> Vec<Command> {
         row(on_index!("FT._ALTERIFNX", -5, |cx, args| alter(cx, args, true)), WRITE | DENYOOM).doc(
             "2.0.0",
             ALTER_SYNTAX,
-            "Adds fields to an index unless it has the first.",
+            "Adds fields to an index, unless the first of them exists.",
         ),
         dropping(on_index!("FT._DROPINDEXIFX", -2, |cx, args| drop_command(cx, args, "DD", true)))
             .doc("2.0.0", "index [DD]", "Drops an index if it exists."),

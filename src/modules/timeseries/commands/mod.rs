@@ -103,7 +103,7 @@ pub fn families() -> Vec<Family> {
             .doc(
                 "1.0.0",
                 "source destination AGGREGATION aggregator bucket_duration [align_timestamp]",
-                "Has the samples to come in one time series aggregated into another.",
+                "Aggregates the future samples of one time series into another.",
             ),
         writer("ts.deleterule", 3, rules::delete)
             .flags(WRITE)
