@@ -6,14 +6,17 @@ from redloop_tools.wire import Connection
 
 MARKUP = "<img/src=x/onerror=window.broken=1>"
 
+# A TTL is shown to three digits, so a long one reads the same however slowly the test runs.
+DAYS_200 = 200 * 24 * 60 * 60
+
 # Each key with the commands that make it, and what its view must show.
 VALUES: list[tuple[str, list[str], list[str]]] = [
-    ("greeting", ["SET greeting 'héllo wörld' EX 7200"], ["héllo wörld", "2 h"]),
+    ("greeting", [f"SET greeting 'héllo wörld' EX {DAYS_200}"], ["héllo wörld", "200 d"]),
     ("visitors", ["PFADD visitors a b c"], ["HyperLogLog count 3", r"HYLL\x01"]),
     (
         "user:7",
-        ["HSET user:7 name Ada plan pro code 4711", "HEXPIRE user:7 36000 FIELDS 1 code"],
-        ["name Ada", "code 4711 10 h"],
+        ["HSET user:7 name Ada plan pro code 4711", f"HEXPIRE user:7 {DAYS_200} FIELDS 1 code"],
+        ["name Ada", "code 4711 200 d"],
     ),
     ("jobs", ["RPUSH jobs resize encode"], ["0 resize 1 encode"]),
     ("tags", ["SADD tags red"], ["Members 1", "red"]),

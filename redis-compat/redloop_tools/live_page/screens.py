@@ -55,7 +55,7 @@ def open_key(page: Page, pattern: str, shown: str) -> None:
 
 def check_values(page: Page, _: Server) -> None:
     page.show("keys")
-    page.expect("keys have a type and a TTL", "#key-list", "greeting string 2 h", "films vector")
+    page.expect("keys have a type and a TTL", "#key-list", "greeting string 200 d", "films vector")
     for key, _commands, parts in VALUES:
         open_key(page, key, key)
         page.expect(f"{key} has a fitting view", "#value", *parts)
@@ -129,8 +129,8 @@ def check_controls(page: Page, server: Server) -> None:
     page.enter("#save-checkpoint input", "before")
     page.expect("a checkpoint is saved", "#checkpoints", "before")
     page.push("#controls-screen", "Freeze")
-    page.enter("#advance input", "180")
-    page.expect("the clock stops and moves", "#clock-state", "Frozen", "3 h ahead")
+    page.enter("#advance input", str(300 * 24 * 60))
+    page.expect("the clock stops and moves", "#clock-state", "Frozen", "300 d ahead")
     check("so a key expires", integer(server.ask("EXISTS", "greeting")) == 0)
     page.push("#controls-screen", "Back to real time")
     page.expect("the clock goes back", "#clock-state", "Running, at real time")
