@@ -18,11 +18,11 @@ BLOCK = re.compile(r"(<!-- bench: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
 # Each line of the summary, and the rows whose first figures it gives.
 SUMMARY = {
     "Throughput of pipelined SET and GET, among 1M keys": "set-p64,get-p64",
-    "Of INCRBYFLOAT and HINCRBYFLOAT, exact to the byte": "incrbyfloat-p64,hincrbyfloat-p64",
-    "Of HINCRBY and ZADD": "hincrby-p64,zadd-p64",
-    "Of one client with no pipeline, with and without spinning": "set-c1,set-c1-no-poll",
-    "Of 50 clients with no pipeline, where the client is the limit": "set-c50",
-    "Memory for a string, one with a TTL, a small hash and a sorted-set member": (
+    "Throughput of pipelined INCRBYFLOAT and HINCRBYFLOAT": "incrbyfloat-p64,hincrbyfloat-p64",
+    "Throughput of pipelined HINCRBY and ZADD": "hincrby-p64,zadd-p64",
+    "Throughput of one unpipelined client, with and without busy polling": "set-c1,set-c1-no-poll",
+    "Throughput of 50 unpipelined clients": "set-c50",
+    "Memory for a string, a string with a TTL, a small hash and a sorted-set member": (
         "memory-string,memory-string-ttl,memory-hash,memory-zset"
     ),
 }

@@ -1,4 +1,4 @@
-"""The recipes of docs/testing.md that use the typed controls."""
+"""The recipes of docs/testing.md."""
 
 # mypy: allow-untyped-defs, allow-untyped-calls, disable-error-code="import-not-found"
 
@@ -7,6 +7,7 @@ from datetime import timedelta
 
 import pytest
 import redis
+import redloop
 import rq
 from redis.backoff import NoBackoff
 from redis.retry import Retry
@@ -15,6 +16,42 @@ from rq.scheduler import RQScheduler
 
 def connect(url, **options):
     return redis.Redis.from_url(url, retry=Retry(NoBackoff(), 0), **options)
+
+
+def test_a_session_lasts_an_hour(redloop_url):
+    r = redis.Redis.from_url(redloop_url)
+    r.execute_command("DEV.CLOCK", "FREEZE")
+    r.set("session", "alice", ex=3600)
+    r.execute_command("DEV.CLOCK", "ADVANCE", 3_599_999)
+    assert r.get("session") == b"alice"
+    r.execute_command("DEV.CLOCK", "ADVANCE", 1)
+    assert r.get("session") is None
+
+
+def test_a_blind_retry_charges_twice(redloop_url):
+    r = redis.Redis.from_url(redloop_url, retry=Retry(NoBackoff(), 1))
+    r.execute_command("DEV.FAULT", "ADD", "KEY", "charged", "TIMES", 1, "DROP", "AFTER")
+    assert r.incrby("charged", 10) == 20
+
+
+@pytest.fixture(scope="session")
+def loaded():
+    with redloop.server() as url:
+        r = redis.Redis.from_url(url)
+        r.mset({f"user:{n}": n for n in range(10_000)})
+        r.execute_command("DEV.CHECKPOINT", "SAVE", "users")
+        yield r
+
+
+@pytest.fixture
+def r(loaded):
+    loaded.execute_command("DEV.CHECKPOINT", "RESTORE", "users")
+    return loaded
+
+
+@pytest.mark.parametrize("attempt", range(3))
+def test_deletes_a_user(r, attempt):
+    assert r.delete("user:7") == 1
 
 
 def test_a_job_that_is_delayed_by_an_hour_is_queued(redloop_url, redloop_clock):
