@@ -45,6 +45,10 @@ impl Engine {
         key
     }
 
+    pub fn has_too_many_clients(&self) -> bool {
+        self.clients.len() > self.cx.config.maxclients as usize
+    }
+
     pub(super) fn add_client(&mut self, peer: Peer, role: Role, session: Session) -> ClientKey {
         let now = self.clock.unix_ms();
         self.clients.add(|id| Client::new(id, peer, role, session, now))

@@ -78,6 +78,10 @@ impl Listener {
         }
     }
 
+    pub fn is_tls(&self) -> bool {
+        matches!(self, Self::Tcp(_, Security::Tls))
+    }
+
     pub fn source(&mut self) -> &mut dyn Source {
         match self {
             Self::Tcp(socket, _) => socket,

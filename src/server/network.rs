@@ -309,7 +309,12 @@ impl Network {
                             transport.set_timestamps(true);
                         }
                         log::debug!("Accepted {}", peer.remote);
-                        slot.insert(Connection::new(transport, engine.connect(peer)));
+                        let client = engine.connect(peer);
+                        // To hear why it is refused, it would hold a descriptor through a handshake.
+                        if listener.is_tls() && engine.has_too_many_clients() {
+                            engine.close(client, Life::Closed);
+                        }
+                        slot.insert(Connection::new(transport, client));
                     }
                     Ok(None) => break,
                     // A client that has left already must not hold up those behind it.

@@ -1,8 +1,7 @@
 //! Reads the settings for protocols and ciphers, which use OpenSSL's names.
 
-use std::sync::Arc;
-
 use rustls::crypto::CryptoProvider;
+use rustls::crypto::ring::kx_group::{SECP256R1, SECP384R1, X25519};
 use rustls::crypto::ring::{self, cipher_suite::*};
 use rustls::version::{TLS12, TLS13};
 use rustls::{SupportedCipherSuite, SupportedProtocolVersion};
@@ -52,16 +51,23 @@ pub fn versions(protocols: &str) -> Result<Vec<&'static SupportedProtocolVersion
 /// ring needs only a C compiler to build, which the other providers do not promise.
 #[allow(deprecated, reason = "it lacks only the post-quantum key exchange")]
 pub fn cryptography() -> CryptoProvider {
-    ring::default_provider()
+    // A client guesses that the server takes the first of these, so the cheapest leads.
+    CryptoProvider { kx_groups: vec![X25519, SECP256R1, SECP384R1], ..ring::default_provider() }
 }
 
 /// The cryptography, with only the suites that the options allow, in their order.
-pub fn provider(options: &ClientOptions) -> Result<Arc<CryptoProvider>, String> {
+pub fn provider(options: &ClientOptions) -> Result<CryptoProvider, String> {
     let mut cipher_suites = tls13_suites(&options.ciphersuites)?;
     for name in tls12_names(&options.ciphers)? {
         cipher_suites.extend(TLS12_SUITES.iter().filter(|it| it.0 == name).map(|it| *it.1));
     }
-    Ok(Arc::new(CryptoProvider { cipher_suites, ..cryptography() }))
+    Ok(CryptoProvider { cipher_suites, ..cryptography() })
+}
+
+/// rustls ranks P-384 above the key share that a client has sent. With it, nearly every client
+/// would be asked to start again, for a round trip and milliseconds of CPU on both sides.
+pub fn server_provider(options: &ClientOptions) -> Result<CryptoProvider, String> {
+    Ok(CryptoProvider { kx_groups: vec![X25519, SECP256R1], ..provider(options)? })
 }
 
 pub fn none_in_common(error: rustls::Error) -> String {

@@ -53,7 +53,7 @@ impl Connector {
         trust: Arc<Trust>,
         identity: Option<Arc<CertifiedKey>>,
     ) -> Result<Self, String> {
-        let builder = ClientConfig::builder_with_provider(ciphers::provider(options)?)
+        let builder = ClientConfig::builder_with_provider(ciphers::provider(options)?.into())
             .with_protocol_versions(&ciphers::versions(&options.protocols)?)
             .map_err(ciphers::none_in_common)?
             .dangerous()

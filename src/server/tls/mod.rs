@@ -64,7 +64,7 @@ impl Tls {
             ciphersuites: config.tls_ciphersuites.clone(),
             accepts_any_server: false,
         };
-        let provider = ciphers::provider(&options)?;
+        let provider = Arc::new(ciphers::server_provider(&options)?);
         let identity = files::identity("tls", &options.cert_file, &options.key_file)?;
         let trust = Arc::new(Trust::load(&options, config.tls_auth_clients)?);
         let checks_peers = config.tls_replication

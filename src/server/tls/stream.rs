@@ -1,6 +1,6 @@
 //! A TLS session on a socket that never blocks.
 
-use std::io::{self, ErrorKind, IoSlice, Read, Write};
+use std::io::{self, BufReader, ErrorKind, IoSlice, Read, Write};
 
 use mio::net::TcpStream;
 use rustls::Connection;
@@ -9,11 +9,16 @@ use super::certificate::Certificate;
 use crate::platform::sockets;
 use crate::server::transport::{Transport, attempt};
 
+/// rustls reads 4 KB at a time. With this much read ahead, a whole record costs one system call.
+const READ_AHEAD_BYTES: usize = 17 << 10;
+
 pub struct TlsStream {
-    socket: Socket,
+    socket: BufReader<Socket>,
     session: Connection,
     /// The peer has said that it will send no more, so the next read must come without an event.
     has_ended: bool,
+    /// Something has been written, which rustls holds back for as long as the handshake lasts.
+    has_written: bool,
 }
 
 /// Remembers whether the last read was short, which rustls does not pass on.
@@ -41,10 +46,16 @@ impl Read for Socket {
 impl TlsStream {
     pub fn new(stream: TcpStream, session: Connection) -> Self {
         let socket = Socket { stream, was_short: false, has_timestamps: false, timestamp: None };
-        Self { socket, session, has_ended: false }
+        let socket = BufReader::with_capacity(READ_AHEAD_BYTES, socket);
+        Self { socket, session, has_ended: false, has_written: false }
     }
 
-    /// Reads once from the socket, and decrypts the whole records. Says whether it had any input.
+    /// Whether the last read emptied the socket, and rustls has taken all of it.
+    fn is_drained(&self) -> bool {
+        self.socket.get_ref().was_short && self.socket.buffer().is_empty()
+    }
+
+    /// Gives rustls more input, and has it decrypt the whole records. Says whether it had any input.
     fn receive(&mut self) -> io::Result<bool> {
         let Some(count) = attempt(|| self.session.read_tls(&mut self.socket))? else {
             return Ok(false);
@@ -63,7 +74,8 @@ impl TlsStream {
     }
 
     fn log_failed_handshake(&self, error: &rustls::Error) {
-        let peer = self.socket.stream.peer_addr().map(|it| it.to_string()).unwrap_or_default();
+        let peer = self.socket.get_ref().stream.peer_addr();
+        let peer = peer.map(|it| it.to_string()).unwrap_or_default();
         match self.session {
             Connection::Client(_) => log::warn!("TLS handshake with MASTER {peer} failed: {error}"),
             Connection::Server(_) => {
@@ -76,7 +88,7 @@ impl TlsStream {
 impl Read for TlsStream {
     fn read(&mut self, space: &mut [u8]) -> io::Result<usize> {
         let mut filled = 0;
-        self.socket.was_short = false;
+        self.socket.get_mut().was_short = false;
         loop {
             match self.session.reader().read(&mut space[filled..]) {
                 Ok(count) => filled += count,
@@ -85,10 +97,10 @@ impl Read for TlsStream {
                 Err(error) if error.kind() == ErrorKind::UnexpectedEof => {}
                 Err(error) => return Err(error),
             }
-            if filled == space.len() || self.has_ended || filled > 0 && self.socket.was_short {
+            if filled == space.len() || self.has_ended || filled > 0 && self.is_drained() {
                 return Ok(filled);
             }
-            if !self.receive()? {
+            if !self.receive().inspect_err(|_| self.has_ended = true)? {
                 return if filled > 0 { Ok(filled) } else { Err(ErrorKind::WouldBlock.into()) };
             }
         }
@@ -103,13 +115,14 @@ impl Write for TlsStream {
     /// rustls takes up to 64 KB, so the rest stays in the engine, where the output limits see it.
     fn write_vectored(&mut self, pieces: &[IoSlice]) -> io::Result<usize> {
         let count = self.session.writer().write_vectored(pieces)?;
+        self.has_written = true;
         attempt(|| self.flush())?;
         if count == 0 { Err(ErrorKind::WouldBlock.into()) } else { Ok(count) }
     }
 
     fn flush(&mut self) -> io::Result<()> {
         while self.session.wants_write() {
-            self.session.write_tls(&mut self.socket.stream)?;
+            self.session.write_tls(&mut self.socket.get_mut().stream)?;
         }
         Ok(())
     }
@@ -121,16 +134,18 @@ impl Transport for TlsStream {
     }
 
     fn has_output(&self) -> bool {
-        self.session.wants_write()
+        let awaits_handshake = self.has_written && self.session.is_handshaking() && !self.has_ended;
+        self.session.wants_write() || awaits_handshake
     }
 
     fn set_timestamps(&mut self, is_enabled: bool) {
-        self.socket.has_timestamps = is_enabled;
-        self.socket.stream.set_timestamps(is_enabled);
+        let socket = self.socket.get_mut();
+        socket.has_timestamps = is_enabled;
+        socket.stream.set_timestamps(is_enabled);
     }
 
     fn read_with_timestamp(&mut self, space: &mut [u8]) -> io::Result<(usize, Option<i64>)> {
-        Ok((self.read(space)?, self.socket.timestamp))
+        Ok((self.read(space)?, self.socket.get_ref().timestamp))
     }
 
     fn certified_name(&self) -> Option<Vec<u8>> {

@@ -2,13 +2,15 @@
 
 use std::fs;
 use std::io::{self, BufRead, BufReader, Read, Write};
-use std::net::TcpStream;
+use std::net::{TcpListener, TcpStream};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use rustls::{HandshakeKind, NamedGroup};
+
 use super::certificate::Certificate;
 use super::client::BlockingStream;
-use super::{ClientOptions, Connector, ThrowawayCertificate, ciphers, files};
+use super::{ClientOptions, Connector, ThrowawayCertificate, Tls, ciphers, files};
 use crate::config::Config;
 use crate::server::Server;
 
@@ -118,6 +120,42 @@ fn a_request_that_comes_with_the_goodbye_is_answered_and_the_connection_closed()
     let mut replies = String::new();
     stream.read_to_string(&mut replies).unwrap();
     assert_eq!(replies, "+PONG\r\n");
+}
+
+#[test]
+fn a_client_that_offers_every_group_is_not_asked_to_start_again() {
+    let files = Files::new();
+    let server = files.start(&[]).unwrap();
+    let session = files.client(&server).into_inner().conn;
+    assert_eq!(session.handshake_kind(), Some(HandshakeKind::Full));
+    assert_eq!(session.negotiated_key_exchange_group().unwrap().name(), NamedGroup::X25519);
+}
+
+#[test]
+fn output_waits_for_the_handshake_unless_the_peer_leaves() {
+    let mut files = Files::new();
+    files.config.tls_port = 1;
+    let tls = Tls::load(&files.config).unwrap().unwrap();
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let dialled = TcpStream::connect(listener.local_addr().unwrap()).unwrap();
+    // This socket blocks, so a read waits for the peer.
+    let accepted = mio::net::TcpStream::from_std(listener.accept().unwrap().0);
+    let mut transport = tls.accept(accepted).unwrap();
+    transport.write_all(b"-DENIED\r\n").unwrap();
+    assert!(transport.has_output());
+    drop(dialled);
+    assert_eq!(transport.read(&mut [0; 16]).unwrap(), 0);
+    assert!(!transport.has_output());
+}
+
+#[test]
+fn a_client_over_maxclients_is_closed_before_its_handshake() {
+    let files = Files::new();
+    let server = files.start(&[("maxclients", "1")]).unwrap();
+    let mut first = files.client(&server);
+    let mut second = TcpStream::connect(server.address()).unwrap();
+    assert_eq!(second.read(&mut [0; 16]).unwrap(), 0);
+    assert_eq!(run(&mut first, "PING"), "+PONG");
 }
 
 #[test]

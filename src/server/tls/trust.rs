@@ -13,8 +13,8 @@ use rustls::pki_types::{CertificateDer, ServerName, SignatureVerificationAlgorit
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
 use rustls::server::{ParsedCertificate, WebPkiClientVerifier};
 use rustls::{
-    CertificateError, DigitallySignedStruct, DistinguishedName, Error, RootCertStore,
-    SignatureScheme,
+    CertificateError, DigitallySignedStruct, DistinguishedName, Error, ProtocolVersion,
+    RootCertStore, SignatureScheme,
 };
 
 use super::certificate::{Certificate, PublicKey};
@@ -97,15 +97,20 @@ impl Trust {
             .any(|key| verifies(&algorithms, &key, certificate.signed, certificate.signature))
     }
 
-    fn check_tls12_signature(
+    /// Checks that the peer holds its certificate's key. rustls cannot find the key in a
+    /// certificate of version 1, so it is handed the key alone.
+    fn check_signature(
         &self,
+        version: ProtocolVersion,
         message: &[u8],
         der: &CertificateDer,
         signed: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
-        let Some(certificate) = Certificate::parse(der).filter(|it| it.is_version_1) else {
-            return crypto::verify_tls12_signature(message, der, signed, &self.algorithms);
-        };
+        let certificate = Certificate::parse(der).ok_or(CertificateError::BadEncoding)?;
+        if version == ProtocolVersion::TLSv1_3 {
+            let (key, algorithms) = (certificate.public_key_info.into(), &self.algorithms);
+            return crypto::verify_tls13_signature_with_raw_key(message, &key, signed, algorithms);
+        }
         let is_valid = self.algorithms.mapping.iter().any(|(scheme, algorithms)| {
             *scheme == signed.scheme
                 && verifies(algorithms, &certificate.public_key, message, signed.signature())
@@ -114,19 +119,6 @@ impl Trust {
             return Err(CertificateError::BadSignature.into());
         }
         Ok(HandshakeSignatureValid::assertion())
-    }
-
-    fn check_tls13_signature(
-        &self,
-        message: &[u8],
-        der: &CertificateDer,
-        signed: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, Error> {
-        let Some(certificate) = Certificate::parse(der).filter(|it| it.is_version_1) else {
-            return crypto::verify_tls13_signature(message, der, signed, &self.algorithms);
-        };
-        let key = certificate.public_key_info.into();
-        crypto::verify_tls13_signature_with_raw_key(message, &key, signed, &self.algorithms)
     }
 }
 
@@ -151,7 +143,7 @@ macro_rules! handshake_signatures {
             certificate: &CertificateDer,
             signed: &DigitallySignedStruct,
         ) -> Result<HandshakeSignatureValid, Error> {
-            self.check_tls12_signature(message, certificate, signed)
+            self.check_signature(ProtocolVersion::TLSv1_2, message, certificate, signed)
         }
 
         fn verify_tls13_signature(
@@ -160,7 +152,7 @@ macro_rules! handshake_signatures {
             certificate: &CertificateDer,
             signed: &DigitallySignedStruct,
         ) -> Result<HandshakeSignatureValid, Error> {
-            self.check_tls13_signature(message, certificate, signed)
+            self.check_signature(ProtocolVersion::TLSv1_3, message, certificate, signed)
         }
 
         fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
