@@ -16,9 +16,11 @@ use super::{Raise, Result, Shared, Stack};
 
 /// Enough for a double or a pointer, which is all that Lua stores.
 const ALIGNMENT: usize = 8;
-/// Lua begins a cycle whenever the heap has doubled. With few scripts that is after every few calls,
-/// and each cycle marks the whole sandbox. This much garbage still fits in the CPU's cache.
-const LEAST_GARBAGE_PER_CYCLE: usize = 512 << 10;
+/// Lua begins a cycle whenever the heap has doubled. A small heap may do so every few calls, and
+/// each cycle marks the whole sandbox. So a cycle waits until this many calls share its cost,
+const CALLS_PER_CYCLE: u32 = 256;
+/// or until there is this much garbage, which still fits in the CPU's cache.
+const GARBAGE_PER_CYCLE: usize = 512 << 10;
 const USUAL_STEP_SIZE: c_int = 200;
 const OUT_OF_MEMORY: &str = "not enough memory";
 
@@ -35,6 +37,9 @@ pub(super) struct Heap {
     /// The next allocation past the limit fails.
     pub is_full: Cell<bool>,
     pub main_thread: Cell<*mut lua_State>,
+    /// The collector's white, which every cycle changes, and the calls since it last did.
+    white: Cell<u8>,
+    calls: Cell<u32>,
 }
 
 impl Heap {
@@ -139,12 +144,16 @@ impl Stack<'_> {
         lua!(self.lua_gc(ffi::LUA_GCRESTART, 0));
     }
 
-    /// Puts off the collector's next cycle until there is enough garbage to be worth one.
+    /// Puts off the collector's next cycle until it is worth its cost. Runs before each call.
     pub fn pace_collector(&mut self) {
         // SAFETY: the state is live and no Lua code is running. Any threshold is valid.
         let runtime = unsafe { &mut *runtime(self.state) };
+        let heap = &self.shared.heap;
+        let is_same_cycle = heap.white.replace(runtime.white) == runtime.white;
+        heap.calls.set(if is_same_cycle { heap.calls.get().saturating_add(1) } else { 0 });
         if runtime.phase == BETWEEN_CYCLES {
-            runtime.threshold = runtime.threshold.max(runtime.live_bytes + LEAST_GARBAGE_PER_CYCLE);
+            let patience = if heap.calls.get() < CALLS_PER_CYCLE { GARBAGE_PER_CYCLE } else { 0 };
+            runtime.threshold = runtime.live_bytes + runtime.live_bytes.max(patience);
         }
     }
 
