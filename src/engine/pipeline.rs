@@ -141,6 +141,7 @@ impl Engine {
         let budget_end = self.clock.ticks() + BUDGET_NANOS;
         let output_end = self.cx.reply.unsent().len() + BUDGET_BYTES;
         let mut batch = [Prefetched::default(); BATCH];
+        self.stats.client_visits += 1;
         // A data command cannot change this, so it is asked once for a whole run of them.
         let mut is_unhindered = false;
         while self.may_go_on(reader) {

@@ -100,6 +100,8 @@ pub struct Stats {
     pub slot_costs: Vec<Cost>,
     pub slow: SlowCalls,
     pub batches: Batches,
+    /// How often a client's input has been looked at for requests.
+    pub client_visits: u64,
     pub calls: u64,
     pub errors: u64,
     pub errors_by_code: BTreeMap<String, u64>,

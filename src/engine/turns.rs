@@ -18,15 +18,18 @@ type Counters = [u64; 5];
 #[derive(Default)]
 pub struct Turns {
     pub count: u64,
+    /// Those that looked at some client's input.
+    pub with_clients: u64,
     pub nanos: u64,
     pub longest_nanos: u64,
     pub most_commands: u64,
     /// The part of `nanos` that went to the append-only file, and to all other timers.
     pub aof_nanos: u64,
     pub timer_nanos: u64,
-    /// The tick and the count of commands when the running turn began.
+    /// The tick and two of the counters when the running turn began.
     began_at: u64,
     commands_before: u64,
+    visits_before: u64,
     /// Recent ticks, each with the counters as they then stood.
     samples: VecDeque<(u64, Counters)>,
 }
@@ -42,6 +45,7 @@ impl Engine {
         let turns = &mut self.stats.turns;
         turns.count += 1;
         (turns.began_at, turns.commands_before) = (now, self.stats.calls);
+        turns.visits_before = self.stats.client_visits;
     }
 
     pub fn end_turn(&mut self) {
@@ -51,6 +55,7 @@ impl Engine {
         let turns = &mut self.stats.turns;
         let nanos = now - turns.began_at;
         turns.nanos += nanos;
+        turns.with_clients += u64::from(self.stats.client_visits > turns.visits_before);
         turns.longest_nanos = turns.longest_nanos.max(nanos);
         turns.most_commands = turns.most_commands.max(self.stats.calls - turns.commands_before);
         self.time_turn(nanos);

@@ -64,6 +64,8 @@ pub(super) fn stats(engine: &Engine, out: &mut Report) {
     out.field("instantaneous_eventloop_cycles_per_sec", turns.round() as u64);
     let mean_turn_nanos = if turns > 0.0 { turn_nanos / turns } else { 0.0 };
     out.field("instantaneous_eventloop_duration_usec", mean_turn_nanos as u64 / 1000);
+    out.field("eventloop_cycles_with_clients_processing", stats.turns.with_clients);
+    out.field("total_client_processing_events", stats.client_visits);
     let Batches { count, requests } = stats.batches;
     out.field("avg_pipeline_length_sum", requests);
     out.field("avg_pipeline_length_cnt", count);
