@@ -125,6 +125,12 @@ fn hsetex(cx: &mut Context, args: &mut Args) -> Result {
 
     let count = fields.pairs().len();
     hash.reserve(count, &cx.tuning);
+    // Redis measures the options that follow the fields too, and OBJECT ENCODING shows it.
+    if let Some(mut from_count) = Args::new(args.all(), 2).after("FIELDS") {
+        for option in from_count.rest().skip(1 + fields.len()).iter() {
+            hash.reserve_length(option.len(), &cx.tuning);
+        }
+    }
     if deadline.is_some() {
         hash.expect_deadlines();
     }

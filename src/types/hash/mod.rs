@@ -93,6 +93,13 @@ impl Hash {
         }
     }
 
+    /// Picks the form as if a name or value of `len` bytes were to come.
+    pub fn reserve_length(&mut self, len: usize, tuning: &Tuning) {
+        if len > tuning.hash.value_len {
+            self.become_table(tuning);
+        }
+    }
+
     /// Says whether the field was there.
     pub fn remove(&mut self, name: &[u8]) -> bool {
         match self.0.get_mut() {
