@@ -346,6 +346,18 @@ fn garbage_does_not_count_against_the_limit() {
 }
 
 #[test]
+fn small_scripts_keep_the_heap_small() {
+    let server = Server::start().unwrap();
+    let mut client = Client::of(&server);
+    for _ in 0..100 {
+        for _ in 0..20 {
+            client.run(&eval_command("return {}"));
+        }
+        assert!(client.info("used_memory_lua").parse::<u32>().unwrap() < 150_000);
+    }
+}
+
+#[test]
 fn an_idle_server_frees_what_a_large_script_has_left() {
     let server = Server::start().unwrap();
     let mut client = Client::of(&server);
