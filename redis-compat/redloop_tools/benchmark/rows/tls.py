@@ -23,4 +23,6 @@ def _get(pipeline: int, requests: int) -> Row:
     return Row(f"tls-get-p{pipeline}", OverTls(speed))
 
 
-ROWS = [_get(64, 2_000_000), _get(16, 600_000)]
+# The handshakes are timed too, so the runs are long. redis-benchmark makes several system calls for
+# each pipeline, and only with the deepest is the server the limit.
+ROWS = [_get(256, 10_000_000), _get(64, 5_000_000), _get(16, 1_500_000)]
