@@ -135,7 +135,8 @@ impl NameIndex {
     pub fn new(table: &'static CommandTable, renames: &[(String, String)]) -> Result<Self, String> {
         let named = |command: &'static Command| {
             let mut name = Cow::from(command.name);
-            if name.starts_with(|letter: char| letter.is_ascii_uppercase()) {
+            if name.trim_start_matches('_').starts_with(|letter: char| letter.is_ascii_uppercase())
+            {
                 name.to_mut().make_ascii_lowercase();
             }
             Named { name, command }

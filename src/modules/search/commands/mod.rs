@@ -37,6 +37,20 @@ pub fn check_access(engine: &Engine, name: Option<&[u8]>) -> Result {
     Err(err!("NOPERM User does not have the required permissions to query the index"))
 }
 
+/// Redis 8 writes these to its replicas and its append-only file. Each does the same as the command
+/// without the first underscore.
+const INTERNAL_NAMES: [&str; 9] = [
+    "_FT._CREATEIFNX",
+    "_FT._ALTERIFNX",
+    "_FT._DROPINDEXIFX",
+    "_FT._ALIASADDIFNX",
+    "_FT._ALIASDELIFX",
+    "_FT.ALIASUPDATE",
+    "_FT.SYNUPDATE",
+    "_FT.DICTADD",
+    "_FT.DICTDEL",
+];
+
 pub fn families() -> Vec<Family> {
     let parts = [
         indexes::commands(),
@@ -46,7 +60,13 @@ pub fn families() -> Vec<Family> {
         suggestions::commands(),
         config::commands(),
     ];
-    let commands = parts.into_iter().flatten().collect();
+    let mut commands: Vec<_> = parts.into_iter().flatten().collect();
+    for name in INTERNAL_NAMES {
+        let mut twin =
+            commands.iter().find(|it| it.name == &name[1..]).expect("it has a row").clone();
+        twin.name = name;
+        commands.push(twin);
+    }
     vec![Family { group: "search", category: Category::empty(), commands }]
 }
 

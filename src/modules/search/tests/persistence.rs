@@ -82,6 +82,21 @@ fn followers_are_told_which_documents_went_with_an_index() {
 }
 
 #[test]
+fn the_commands_that_redis_8_sends_to_followers_are_understood() {
+    let server = &mut server(&[
+        "HSET a t ant u bee",
+        "_FT._CREATEIFNX i SCHEMA t TEXT",
+        "_FT._CREATEIFNX i SCHEMA t TAG",
+        "_FT._ALTERIFNX i SCHEMA ADD u TEXT",
+        "_FT._ALIASADDIFNX alias i",
+        "_FT.SYNUPDATE i insects ant wasp",
+    ]);
+    assert_eq!(server.run("FT.SEARCH alias 'wasp bee' NOCONTENT"), "*2 :1 $1 a");
+    assert_eq!(server.run("_FT._DROPINDEXIFX i _FORCEKEEPDOCS"), "+OK");
+    assert_eq!([server.run("FT._LIST"), server.run("EXISTS a")], ["*0", ":1"]);
+}
+
+#[test]
 fn nothing_is_saved_while_the_module_is_unused() {
     let server = &mut server(&["FT.CREATE i SCHEMA t TEXT", "FT.DICTADD d word"]);
     let mark = |file: Vec<u8>| memchr::memmem::find(&file, b"\xf7\x81").is_some();
