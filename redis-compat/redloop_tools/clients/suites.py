@@ -1,7 +1,7 @@
 """The software that is tried: how each is installed, and the command that runs its checks."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -107,6 +107,13 @@ SUITES = (
     _redis_py(2),
     _redis_py(3),
     *(_redis_py_module(module, protocol) for module in MODULE_TESTS for protocol in (2, 3)),
+    # With no protocol named, redis-py speaks RESP3 and gives search results the shapes of RESP2.
+    replace(
+        _redis_py_module("search", 3),
+        name="redis-py-search-default",
+        title="redis-py's search tests, default protocol",
+        command=[*REDIS_PY, "", MODULE_TESTS["search"]],
+    ),
     _search_library("redis-om", "tests_sync"),
     _search_library("redisvl", " ".join(f"tests/integration/test_{it}.py" for it in REDISVL_TESTS)),
     _node("bullmq", "BullMQ", "bullmq"),
