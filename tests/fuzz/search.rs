@@ -55,12 +55,40 @@ fn queries() {
 }
 
 #[test]
+fn aggregations() {
+    let expressions = [
+        "(@n + 2) * -3 ^ 2 % 7 >= 1 && !exists(@g) || @t == 'a\\'b'",
+        r#"format("%s-%s", upper(substr(@t, -3, 9)), timefmt(@n, "%F %T"))"#,
+        "case(contains(@t, 'fox'), split(@g, ',', ' '), geodistance(@p, 1, 2))",
+    ];
+    let expression_tokens = ["(", ")", ",", "@", "'", "\"", "\\", "-", "^", "1e999", "NULL", "é"];
+    let steps = "LOAD 4 t g n p GROUPBY 1 @x REDUCE QUANTILE 2 @n 0.5 REDUCE HLL 1 @t AS h \
+        REDUCE COLLECT 9 FIELDS * SORTBY 2 @n DESC LIMIT 0 2 AS all GROUPBY 1 @all \
+        REDUCE HLL_SUM 1 @h SORTBY 2 @all ASC MAX 3 WITHSORTKEYS WITHCURSOR COUNT 1";
+    let step_tokens = [" 0 ", " -1 ", " 9223372036854775807 ", " AS ", " @x ", " * ", " LIMIT "];
+    fuzz_arguments("search aggregations", |rng| {
+        let mut expression = pick(rng, &expressions).as_bytes().to_vec();
+        let mut steps = steps.as_bytes().to_vec();
+        if rng.bool() {
+            expression = mutate(rng, &expression, &expression_tokens);
+        } else {
+            steps = mutate(rng, &steps, &step_tokens);
+        }
+        let mut request = words("FT.AGGREGATE i * LOAD * APPLY");
+        request.extend([&expression[..], b"AS", b"x"]);
+        request.extend(steps.split(|&byte| byte == b' '));
+        let allow = encode(&words("CONFIG SET search-enable-unstable-features yes"));
+        [fresh_index("english", None), allow, encode(&request)].concat()
+    });
+}
+
+#[test]
 fn values() {
     let tokens = ["(", ")", ",", " ", "\\", "\0", "1e308", "nan", "EMPTY", "0 0,", "。", "fox"];
     fuzz_arguments("search values", |rng| {
         let (name, sample) = FIELDS[rng.usize(..FIELDS.len())];
         let value = mutate(rng, sample.as_bytes(), &tokens);
-        let language = pick(rng, &["english", "chinese", "turkish", "greek", "arabic"]);
+        let language = pick(rng, &["english", "chinese", "turkish", "greek", "arabic", "yiddish"]);
         let search = words("FT.SEARCH i fox|fo*|中 HIGHLIGHT SUMMARIZE LEN 4");
         let suggest: [&[u8]; 4] = [b"FT.SUGADD", b"s", &value, b"1"];
         let complete: [&[u8]; 4] = [b"FT.SUGGET", b"s", &value[..value.len() / 8], b"FUZZY"];

@@ -9,6 +9,7 @@ const CALLS_PER_READING: u32 = 128;
 pub struct Deadline {
     /// It runs on real time, which DEV.CLOCK does not stop.
     end: Option<Instant>,
+    allowed_ms: i64,
     calls: Cell<u32>,
     is_reached: Cell<bool>,
 }
@@ -18,7 +19,12 @@ impl Deadline {
     pub fn after(ms: i64) -> Self {
         let span = (ms > 0).then(|| Duration::from_millis(ms as u64));
         let end = span.and_then(|span| Instant::now().checked_add(span));
-        Self { end, calls: Cell::new(0), is_reached: Cell::new(false) }
+        Self { end, allowed_ms: ms, calls: Cell::new(0), is_reached: Cell::new(false) }
+    }
+
+    /// The same allowance, from now on.
+    pub fn renewed(&self) -> Self {
+        Self::after(self.allowed_ms)
     }
 
     /// Cheap enough to ask for every document.

@@ -21,6 +21,7 @@ mod routes;
 mod schema;
 mod settings;
 mod state;
+mod statistics;
 mod suggestions;
 #[cfg(test)]
 mod tests;

@@ -26,7 +26,7 @@ module_settings! {
         /// How many milliseconds a query may take. 0 sets no limit.
         timeout_ms: i64 = "search-timeout", Int(0, MOST), "500";
         /// Whether a query that runs out of time returns what it has, or fails.
-        on_timeout: &'static str = "search-on-timeout", OneOf(&["return", "fail"]), "return";
+        on_timeout: &'static str = "search-on-timeout", OneOf(&["return", "fail", "return-strict"]), "return";
         /// The dialect of a query that names none.
         default_dialect: i64 = "search-default-dialect", Int(1, NEWEST_DIALECT), "1";
         /// The scorer of a query that names none.
@@ -53,6 +53,8 @@ module_settings! {
         cursor_limit: i64 = "search-index-cursor-limit", Int(0, MOST), "128";
         /// Whether a write that changes no indexed field leaves the document as it is indexed.
         skips_unchanged: bool = "search-partial-indexed-docs", YesNo, "no", IMMUTABLE;
+        /// Whether the reducer COLLECT may be used.
+        allows_unstable: bool = "search-enable-unstable-features", YesNo, "no";
         /// Whether FT.PROFILE gives times.
         prints_profile_clock: bool = "search-_print-profile-clock", YesNo, "yes";
         /// Has no effect: queries run on the loop.
@@ -64,7 +66,7 @@ module_settings! {
         /// Has no effect: a deleted document is removed at once.
         _no_gc: bool = "search-no-gc", YesNo, "no", IMMUTABLE;
         /// Has no effect: a deleted document is removed at once.
-        _gc_scan_size: i64 = "search-gc-scan-size", Int(1, MOST), "100", IMMUTABLE;
+        _gc_scan_size: i64 = "search-gc-scan-size", Int(1, MOST), "100";
         /// Has no effect: a deleted document is removed at once.
         _gc_interval: i64 = "search-fork-gc-run-interval", Int(1, MOST), "30";
         /// Has no effect: a deleted document is removed at once.
@@ -103,8 +105,22 @@ module_settings! {
         _monitors_expiry: bool = "search-monitor-expiration", YesNo, "yes";
         /// Has no effect: INFO always has the module's sections.
         _info_on_zero: bool = "search-_info-on-zero-indexes", YesNo, "no";
-        /// Has no effect: no feature is held back.
-        _unstable: bool = "search-enable-unstable-features", YesNo, "no";
+        /// Has no effect: background indexing does not stop for lack of memory.
+        _memory_threshold: i64 = "search-_bg-index-mem-pct-thr", Int(0, 100), "100";
+        /// Has no effect: background indexing does not stop for lack of memory.
+        _memory_pause: i64 = "search-_bg-index-oom-pause-time", Int(0, MOST_32), "0";
+        /// Has no effect: it tunes how Redis moves slots between nodes.
+        _least_trim_delay: i64 = "search-_min-trim-delay-ms", Int(1, MOST_32), "2000";
+        /// Has no effect: it tunes how Redis moves slots between nodes.
+        _most_trim_delay: i64 = "search-_max-trim-delay-ms", Int(1, MOST_32), "5000";
+        /// Has no effect: it tunes how Redis moves slots between nodes.
+        _trim_check_delay: i64 = "search-_trimming-state-check-delay-ms", Int(1, MOST_32), "100";
+        /// Has no effect: queries run on the loop.
+        _priority_bias: i64 = "search-workers-priority-bias-threshold", Int(0, MOST), "1", IMMUTABLE;
+        /// Has no effect: queries run on the loop.
+        _threads: i64 = "search-threads", Int(1, MOST), "20", IMMUTABLE;
+        /// Has no effect: queries run on the loop.
+        _io_threads: i64 = "search-io-threads", Int(1, MOST), "1", IMMUTABLE;
         /// Has no effect: extensions are not loaded.
         _extension: Vec<u8> = "search-ext-load", Bytes, "", IMMUTABLE;
         /// Has no effect: Chinese is indexed by character.
@@ -161,15 +177,24 @@ pub const OLDER_NAMES: &[(&str, &str)] = &[
     ("BM25STD_TANH_FACTOR", "search-bm25std-tanh-factor"),
     ("INDEXER_YIELD_EVERY_OPS", "search-indexer-yield-every-ops"),
     ("ON_OOM", "search-on-oom"),
+    ("PRIVILEGED_THREADS_NUM", "search-workers-priority-bias-threshold"),
+    ("WORKERS_PRIORITY_BIAS_THRESHOLD", "search-workers-priority-bias-threshold"),
+    ("BG_INDEX_SLEEP_DURATION_US", "search-bg-index-sleep-duration-us"),
+    ("_BG_INDEX_MEM_PCT_THR", "search-_bg-index-mem-pct-thr"),
+    ("_BG_INDEX_OOM_PAUSE_TIME", "search-_bg-index-oom-pause-time"),
+    ("_MIN_TRIM_DELAY_MS", "search-_min-trim-delay-ms"),
+    ("_MAX_TRIM_DELAY_MS", "search-_max-trim-delay-ms"),
+    ("_TRIMMING_STATE_CHECK_DELAY_MS", "search-_trimming-state-check-delay-ms"),
+    ("SEARCH_THREADS", "search-threads"),
+    ("SEARCH_IO_THREADS", "search-io-threads"),
 ];
 
 /// Older names that have no setting and no effect, each with the value that Redis reports.
-pub const FIXED: [(&str, &str); 8] = [
+pub const FIXED: [(&str, &str); 7] = [
     ("GC_POLICY", "fork"),
     ("MT_MODE", "MT_MODE_OFF"),
     ("WORKER_THREADS", "0"),
-    ("PRIVILEGED_THREADS_NUM", "1"),
-    ("WORKERS_PRIORITY_BIAS_THRESHOLD", "1"),
+    ("UPGRADE_INDEX", "Upgrade config for upgrading"),
     ("FORK_GC_CLEAN_NUMERIC_EMPTY_NODES", "true"),
     ("_FORK_GC_CLEAN_NUMERIC_EMPTY_NODES", "true"),
     ("PARTITIONS", "AUTO"),

@@ -9,6 +9,7 @@ use super::aggregate::Cursors;
 use super::index::Index;
 use super::routes::Routes;
 use super::schema::{Definition, Source};
+use super::statistics::Statistics;
 use super::suggestions::Dictionaries;
 use super::{Settings, errors};
 use crate::engine::{Context, Result};
@@ -28,6 +29,7 @@ pub struct Search {
     pub settings: Settings,
     pub dictionaries: Dictionaries,
     pub cursors: Cursors,
+    pub statistics: Statistics,
     indexes: Slab<Index>,
     names: BTreeMap<Vec<u8>, Slot>,
     aliases: BTreeMap<Vec<u8>, Slot>,

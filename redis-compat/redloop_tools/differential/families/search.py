@@ -37,7 +37,7 @@ def create(g: Draw, index: str, prefix: str) -> Step:
 
     def field(name: str, kind: str, *options: Word) -> Word:
         path = [f"$.{name}", "AS", name] if is_json else name
-        return [path, kind, g.options(*options), g.maybe("SORTABLE", p=0 if is_json else 0.4)]
+        return [path, kind, g.options(*options), g.maybe("SORTABLE", p=0.4)]
 
     weight: Word = ["WEIGHT", g.pick("2", "0.5", "7")]
     return ft(
@@ -103,18 +103,19 @@ def words_query(g: Draw, words: tuple[str, ...], *, is_scored: bool) -> str:
 
 
 def clause(g: Draw, words: tuple[str, ...], dialect: int, *, is_scored: bool) -> str:
-    def end() -> str:
-        return g.pick("", "", "(") + g.pick(*NUMBERS)
-
+    # 8.8 refuses a range whose ends are the wrong way round.
+    ends = sorted((g.pick(*NUMBERS), g.pick(*NUMBERS)), key=float)
+    low, high = (g.pick("", "", "(") + end for end in ends)
     tags = "|".join(g.some(lambda: re.sub("([- ])", r"\\\1", g.pick(*TAGS)), 1, 3))
     in_text = words_query(g, words, is_scored=is_scored)
     # Without a field, the next clause would join the group, and the peer looks for tags' positions.
-    near = f"@t|u:({g.pick(*words)} {g.pick(*words)})=>{{$slop:{g.between(0, 2)}"
+    # Whether it sees the positions of every form of a word depends on the documents before.
+    near = f"@t|u:({g.pick(*PLAIN_WORDS)} {g.pick(*PLAIN_WORDS)})=>{{$slop:{g.between(0, 2)}"
     choices = [
         "" if is_scored else near + g.pick("}", ";$inorder:true}"),
         *(in_text, in_text, in_text, f"@{g.pick(*TEXT_FIELDS, 't|u')}:{in_text}"),
         *(f"@g:{{{tags}}}", "" if is_scored else "@g:{ab*}"),
-        *(f"@{g.pick('n', 'm')}:[{end()} {g.pick(end(), '+inf')}]", f"@n:[-inf {end()}]"),
+        *(f"@{g.pick('n', 'm')}:[{low} {g.pick(high, '+inf')}]", f"@n:[-inf {high}]"),
         f"@p:[13.4 52.5 {g.pick('1 km', '50 km', '700 mi')}]",
     ]
     if dialect > 1:
@@ -209,10 +210,13 @@ def rename(g: Draw) -> Steps:
 @family.weighted(12)
 def matching(g: Draw) -> Steps:
     dialect = g.between(1, 2)
+    asked = query(g, dialect, is_scored=False)
     yield ft(
-        *("FT.SEARCH", g.pick("changing", "fixed"), query(g, dialect, is_scored=False)),
+        *("FT.SEARCH", g.pick("changing", "fixed"), asked),
         *("SCORER", "DOCSCORE", "NOCONTENT", "LIMIT", 0, 100, "DIALECT", dialect),
-        g.options("VERBATIM", ["INFIELDS", 1, "t"], p=0.1),
+        g.maybe("VERBATIM", p=0.1),
+        # As in `plain`, the peer's negation must not have to skip words by their field.
+        g.maybe("INFIELDS", 1, "t", p=0 if "(-(" in asked else 0.1),
     ).normalised(lambda reply: Aggregate("*", sorted(leaves(reply), key=repr)))
 
 
@@ -224,6 +228,15 @@ def sorting(g: Draw) -> Steps:
         g.maybe("LIMIT", g.between(0, 3), g.between(1, 5)),
         g.word(None, ["NOCONTENT", "WITHSORTKEYS"], ["RETURN", 5, "n", "t", "u", "AS", "x"]),
     ).normalised(with_fields_sorted)
+
+
+@family.weighted(3)
+def returning(g: Draw) -> Steps:
+    """Dialect 3 gives all the matches of a JSON path, unless a sortable field has just one."""
+    yield ft(
+        *("FT.SEARCH", "changing", "@m:[-inf +inf]", "SORTBY", "t", "LIMIT", 0, 100),
+        *("RETURN", 3, "t", g.pick("u", "g"), "n", "DIALECT", g.between(2, 3)),
+    ).normalised(lambda reply: Aggregate("*", sorted(leaves(reply), key=repr)))
 
 
 @family.weighted(6)

@@ -132,7 +132,7 @@ def group(g: Draw) -> Steps:
     reducers = g.options(
         *[["REDUCE", it, 1, "@size"] for it in ("SUM", "AVG", "MIN", "MAX", "STDDEV")],
         ["REDUCE", "COUNT", 0, "AS", "count"],
-        ["REDUCE", "COUNT_DISTINCT", 1, "@rare"],
+        ["REDUCE", g.pick("COUNT_DISTINCT", "COUNT_DISTINCTISH", "HLL"), 1, "@rare"],
         # The reference loses values in a TOLIST of lists.
         ["REDUCE", "TOLIST", 1, g.pick("@word", "@rare")],
         ["REDUCE", "QUANTILE", 2, "@size", g.pick(0, 0.3, 0.5, 1)],
@@ -140,7 +140,13 @@ def group(g: Draw) -> Steps:
         ["REDUCE", "RANDOM_SAMPLE", 2, "@size", 20],
     )
     parts = ("APPLY", "split(@word)", "AS", "parts")
-    return aggregate(query(g), LOAD, parts, "GROUPBY", len(keys), keys, reducers, is_ordered=False)
+    return aggregate(query(g), LOAD, parts, "GROUPBY", len(keys), keys, reducers)
+
+
+@family.add
+def merge_sketches(g: Draw) -> Steps:
+    sketches = ("GROUPBY", 1, "@word", "REDUCE", "HLL", 1, g.pick("@size", "@__key"), "AS", "part")
+    return aggregate(query(g), LOAD, sketches, "GROUPBY", 0, "REDUCE", "HLL_SUM", 1, "@part")
 
 
 @family.weighted(3)

@@ -5,10 +5,12 @@
 
 mod cursors;
 mod group;
+mod group_order;
 pub mod hybrid;
 mod output;
 mod pipeline;
 mod plan;
+mod reducers;
 mod sort;
 mod steps;
 #[cfg(test)]
@@ -27,13 +29,17 @@ use super::execution::{Execution, Matches, Profile, find_all};
 use super::expression::{MATCHED_TERMS, Value};
 use super::index::Index;
 use super::query::QueryOptions;
+use super::statistics::{count_command, count_query};
 use super::{Deadline, Search, Settings, errors, prepare};
 use crate::commands::prelude::*;
 
 pub fn commands() -> Vec<Command> {
     let row = |command: Command| command.flags(READONLY).exact_acl(Category::READ);
     let cursor = vec![
-        row(on_index!("FT.CURSOR|READ", -4, cursors::read)).doc(
+        row(on_index!("FT.CURSOR|READ", -4, |cx, args| count_command(cx, |cx| cursors::read(
+            cx, args
+        ))))
+        .doc(
             "1.1.0",
             "index cursor [COUNT count]",
             "Reads the next rows of an aggregation.",
@@ -96,6 +102,7 @@ impl<'a> Request<'a> {
             match &*keyword {
                 b"ADDSCORES" => *adds_scores = true,
                 b"WITHSCORES" => layout.has_scores = true,
+                b"WITHSORTKEYS" => layout.has_sort_keys = true,
                 b"NOCONTENT" => layout.omits_content = true,
                 b"WITHCOUNT" => layout.counts_all = true,
                 b"WITHOUTCOUNT" => layout.counts_all = false,
@@ -107,7 +114,12 @@ impl<'a> Request<'a> {
                         "{option} is not supported on FT.AGGREGATE"
                     )));
                 }
-                _ if steps.parse_one(&keyword, args, settings.max_aggregate_results)? => {}
+                _ if steps.parse_one(
+                    &keyword,
+                    args,
+                    settings,
+                    settings.max_aggregate_results,
+                )? => {}
                 _ if query.parse_one(&keyword, args)? => {}
                 _ => {
                     return Err(errors::unknown_argument(
@@ -129,12 +141,13 @@ impl<'a> Request<'a> {
     }
 
     fn plan(&mut self, search: &Search, index: &Index, matches: &mut Matches) -> Result<Pipeline> {
-        let (mut planner, mut hits) = (Planner::new(index), std::mem::take(&mut matches.hits));
+        let (mut planner, mut hits) =
+            (Planner::new(index, self.query.dialect), std::mem::take(&mut matches.hits));
         for (name, distances) in &matches.distances {
             planner.supply(name, distances.iter().map(|(&doc, &it)| (doc, Value::Number(it))))?;
         }
         // The results of KNN come nearest first.
-        if let Some((_, distances)) = matches.distances.last().filter(|_| matches.is_nearest) {
+        if let Some((_, distances)) = matches.distances.first().filter(|_| matches.is_nearest) {
             hits.sort_by(|one, other| distances[&one.doc].total_cmp(&distances[&other.doc]));
         }
         if self.adds_scores {
@@ -150,22 +163,20 @@ impl<'a> Request<'a> {
             planner.supply(MATCHED_TERMS, docs.iter().copied().zip(terms))?;
         }
         planner.counts_all = self.layout.counts_all;
-        planner.finish(
-            std::mem::take(&mut self.steps),
-            Source::Hits(hits.into_iter()),
-            self.query.dialect,
-        )
+        planner.is_expanded = self.layout.is_expanded;
+        planner.finish(std::mem::take(&mut self.steps), Source::Hits(hits.into_iter()))
     }
 }
 
 fn aggregate(cx: &mut Context, args: &mut Args) -> Result {
     let name = args.bytes()?;
-    run(cx, name, args).map(drop)
+    count_query(cx, |cx| run(cx, name, args, false)).map(drop)
 }
 
 /// Takes the arguments from the query on, and writes the reply.
-pub fn run(cx: &mut Context, name: &[u8], args: &mut Args) -> Result<Profile> {
+pub fn run(cx: &mut Context, name: &[u8], args: &mut Args, is_profiled: bool) -> Result<Profile> {
     let mut request = Request::parse(args, &cx.modules.get::<Search>().settings)?;
+    request.query.is_profiled = is_profiled;
     let slot = prepare(cx, name)?;
     let search = cx.modules.get::<Search>();
     let (index, layout, timeout_ms) = (search.at(slot), request.layout, request.query.timeout_ms);
@@ -178,6 +189,7 @@ pub fn run(cx: &mut Context, name: &[u8], args: &mut Args) -> Result<Profile> {
     let wants_scores = request.adds_scores || layout.has_scores;
     let mut matches = find_all(search, index, request.text, &request.query, wants_scores)?;
     let mut pipeline = request.plan(search, index, &mut matches)?;
+    pipeline.flow.is_profiled = is_profiled;
     // The steps get a timeout of their own, so that a query that ran out still gives what it found.
     let around = Surroundings { index, space: &cx.db, deadline: &Deadline::after(timeout_ms) };
     pipeline.settle(&around, &mut cx.rng)?;
@@ -196,7 +208,8 @@ pub fn run(cx: &mut Context, name: &[u8], args: &mut Args) -> Result<Profile> {
         )?;
     } else {
         let around = Surroundings { deadline: &Deadline::after(timeout_ms), ..around };
-        layout.write_batch(&mut cx.reply, &mut pipeline, &around, usize::MAX, &profile.warnings)?;
+        let most = search.settings.max_aggregate_results as usize;
+        layout.write_batch(&mut cx.reply, &mut pipeline, &around, most, &profile.warnings)?;
         profile.steps.extend(pipeline.steps());
     }
     Ok(profile)

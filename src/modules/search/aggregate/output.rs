@@ -4,6 +4,7 @@ use super::pipeline::{Pipeline, Row, Surroundings};
 use crate::commands::prelude::*;
 use crate::engine::wire_text;
 use crate::modules::json::Document;
+use crate::modules::search::document::Stored;
 use crate::modules::search::expression::{MATCHED_TERMS, Value};
 use crate::modules::search::{decimal, errors, replies};
 use crate::resp::Protocol;
@@ -11,6 +12,7 @@ use crate::resp::Protocol;
 #[derive(Clone, Copy, Default)]
 pub struct Layout {
     pub has_scores: bool,
+    pub has_sort_keys: bool,
     pub omits_content: bool,
     /// FORMAT EXPAND: JSON and numbers are replied as RESP's own types.
     pub is_expanded: bool,
@@ -52,6 +54,13 @@ fn write_value(reply: &mut Reply, value: &Value, is_expanded: bool) {
             reply.array(items.len());
             items.iter().for_each(|item| write_value(reply, item, is_expanded));
         }
+        Value::Map(pairs) => {
+            reply.map(pairs.len());
+            for (name, value) in pairs.iter() {
+                reply.bulk(name);
+                write_value(reply, value, is_expanded);
+            }
+        }
     }
 }
 
@@ -79,7 +88,7 @@ impl Layout {
         let (mut row, mut written, mut early_total, mut failure) = (Row::default(), 0, None, None);
         while written < most && !reply.is_at_ceiling() {
             match pipeline.flow.next(&mut row, around) {
-                Ok(true) => self.write_result(reply, &pipeline.columns, &row),
+                Ok(true) => self.write_result(reply, pipeline, &row),
                 Ok(false) => break,
                 Err(error) if written == 0 || self.fails_on_timeout => {
                     reply.rewind(start);
@@ -113,9 +122,8 @@ impl Layout {
             warnings.iter().for_each(|warning| reply.status(wire_text(warning)));
         } else {
             // Redis sends the total before the rows, with what it knows after the first.
-            let parts = usize::from(self.has_scores) + usize::from(!self.omits_content);
             reply.insert_header(start, |header| {
-                header.array(1 + written * parts);
+                header.array(1 + written * self.parts());
                 header.integer(early_total.filter(|_| !self.counts_all).unwrap_or(total));
             });
         }
@@ -132,7 +140,12 @@ impl Layout {
         reply.array(rows);
     }
 
-    fn write_result(self, reply: &mut Reply, columns: &[Vec<u8>], row: &Row) {
+    /// How many things are written for each row.
+    fn parts(self) -> usize {
+        [self.has_scores, self.has_sort_keys, !self.omits_content].map(usize::from).iter().sum()
+    }
+
+    fn write_result(self, reply: &mut Reply, pipeline: &Pipeline, row: &Row) {
         let is_resp3 = reply.protocol() == Protocol::Resp3;
         let label = |reply: &mut Reply, label| {
             if is_resp3 {
@@ -140,15 +153,24 @@ impl Layout {
             }
         };
         if is_resp3 {
-            reply.map(1 + usize::from(self.has_scores) + usize::from(!self.omits_content));
+            reply.map(1 + self.parts());
         }
         if self.has_scores {
             label(reply, "score");
             reply.double(row.score);
         }
+        if self.has_sort_keys {
+            label(reply, "sortkey");
+            let key = match pipeline.sort_column.and_then(|it| row.get(it)).map(Value::plain) {
+                Some(Value::Text(text)) => Stored::Text(text[..].into()),
+                Some(Value::Number(number)) => Stored::Number(*number),
+                _ => Stored::Null,
+            };
+            reply.bulk_or_null(replies::sort_key_text(&key));
+        }
         if !self.omits_content {
             label(reply, "extra_attributes");
-            write_row(reply, columns, row, self.is_expanded);
+            write_row(reply, &pipeline.columns, row, self.is_expanded);
         }
         if is_resp3 {
             reply.status("values");

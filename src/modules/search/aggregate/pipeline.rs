@@ -11,12 +11,12 @@ use super::sort::Sorting;
 use crate::engine::Result;
 use crate::keyspace::Keyspace;
 use crate::modules::search::document::{Document, Selector};
-use crate::modules::search::execution::Hit;
+use crate::modules::search::execution::{Hit, Stopwatch, Work};
 use crate::modules::search::expression::{Expression, Value};
 use crate::modules::search::index::Index;
 use crate::modules::search::{Deadline, DocId};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Row {
     /// Zero for a group.
     pub doc: DocId,
@@ -102,8 +102,9 @@ pub struct Flow {
     dialect: u8,
     /// How many rows are known to be in the result, were there no LIMIT.
     pub total: usize,
-    /// How many rows each stage has let through.
-    passed: Vec<usize>,
+    /// What each stage has done.
+    work: Vec<Work>,
+    pub is_profiled: bool,
     is_over: bool,
 }
 
@@ -113,8 +114,9 @@ pub struct Pipeline {
     later: VecDeque<(Gather, Vec<Stage>)>,
     /// The names of the last stages' columns.
     pub columns: Vec<Vec<u8>>,
-    /// Each finished step's name in FT.PROFILE, and how many rows it gave.
-    finished: Vec<(String, usize)>,
+    /// The column by which the result is sorted first.
+    pub sort_column: Option<usize>,
+    finished: Vec<Work>,
 }
 
 impl Pipeline {
@@ -135,34 +137,39 @@ impl Pipeline {
             flow: Flow::new(source, stages, dialect, total),
             later,
             columns,
+            sort_column: None,
             finished: Vec::new(),
         }
     }
 
     /// Runs every gather, after which `flow` gives the result. If time runs out, the gather in hand
-    /// goes on with the rows that it has.
+    /// goes on with the rows that it has, and those after it share a second allowance.
     pub fn settle(&mut self, around: &Surroundings, rng: &mut fastrand::Rng) -> Result {
-        let unlimited = Surroundings { deadline: &Deadline::after(0), ..*around };
+        let mut overtime = None;
         while let Some((gather, stages)) = self.later.pop_front() {
-            let around = if around.deadline.was_reached() { &unlimited } else { around };
+            if overtime.is_none() && around.deadline.was_reached() {
+                overtime = Some(around.deadline.renewed());
+            }
+            let deadline = overtime.as_ref().unwrap_or(around.deadline);
+            let (around, flow) = (&Surroundings { deadline, ..*around }, &mut self.flow);
+            let stopwatch = Stopwatch::start(flow.is_profiled);
             let (name, rows) = match &gather {
-                Gather::Group(grouping) => ("Grouper", grouping.run(&mut self.flow, around, rng)?),
-                Gather::Sort(sorting) => ("Sorter", sorting.run(&mut self.flow, around)?),
+                Gather::Group(grouping) => ("Grouper", grouping.run(flow, around, rng)?),
+                Gather::Sort(sorting) => ("Sorter", sorting.run(flow, around)?),
             };
-            self.finished = self.steps();
-            self.finished.push((name.into(), rows.len()));
-            let total =
-                if matches!(gather, Gather::Group(_)) { rows.len() } else { self.flow.total };
-            self.flow = Flow::new(Source::Rows(rows.into_iter()), stages, self.flow.dialect, total);
+            let time = stopwatch.elapsed().saturating_sub(flow.work.iter().map(|it| it.time).sum());
+            self.finished.extend(flow.named_work());
+            self.finished.push(Work { name, count: rows.len(), time });
+            let total = if matches!(gather, Gather::Group(_)) { rows.len() } else { flow.total };
+            let next = Flow::new(Source::Rows(rows.into_iter()), stages, flow.dialect, total);
+            self.flow = Flow { is_profiled: flow.is_profiled, ..next };
         }
         Ok(())
     }
 
     /// What has been done so far, for FT.PROFILE.
-    pub fn steps(&self) -> Vec<(String, usize)> {
-        let stages = self.flow.stages.iter().zip(&self.flow.passed);
-        let named = stages.filter_map(|(stage, &passed)| Some((stage.name()?.to_owned(), passed)));
-        self.finished.iter().cloned().chain(named).collect()
+    pub fn steps(&self) -> impl Iterator<Item = Work> {
+        self.finished.iter().copied().chain(self.flow.named_work())
     }
 
     /// Takes time by the number of rows.
@@ -201,7 +208,13 @@ impl Stage {
 
 impl Flow {
     fn new(source: Source, stages: Vec<Stage>, dialect: u8, total: usize) -> Self {
-        Self { source, passed: vec![0; stages.len()], stages, dialect, total, is_over: false }
+        let work = vec![Work::default(); stages.len()];
+        Self { source, work, stages, dialect, total, is_profiled: false, is_over: false }
+    }
+
+    fn named_work(&self) -> impl Iterator<Item = Work> {
+        let stages = self.stages.iter().zip(&self.work);
+        stages.filter_map(|(stage, work)| Some(Work { name: stage.name()?, ..*work }))
     }
 
     /// Whether `next` has found that there are no more rows, as opposed to no more time.
@@ -240,7 +253,8 @@ impl Flow {
 
     /// Says whether the row came through.
     fn run_stages(&mut self, row: &mut Row, around: &Surroundings) -> Result<bool> {
-        for (stage, passed) in self.stages.iter_mut().zip(&mut self.passed) {
+        for (stage, work) in self.stages.iter_mut().zip(&mut self.work) {
+            let stopwatch = Stopwatch::start(self.is_profiled);
             let is_kept = match stage {
                 Stage::Load(fetches) => load(row, fetches, around, self.dialect).is_some(),
                 Stage::LoadAll => {
@@ -266,11 +280,12 @@ impl Flow {
                     true
                 }
             };
+            stopwatch.add_to(&mut work.time);
             if !is_kept {
                 self.total = self.total.saturating_sub(1);
                 return Ok(false);
             }
-            *passed += 1;
+            work.count += 1;
         }
         Ok(true)
     }

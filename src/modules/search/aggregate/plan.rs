@@ -2,11 +2,13 @@
 
 use std::collections::HashMap;
 
-use super::group::{Grouping, Reducer};
+use super::group::Grouping;
 use super::pipeline::{Fetch, Gather, Pipeline, Source, Stage};
+use super::reducers::Reducer;
 use super::sort::Sorting;
 use super::steps::{Arrangement, Reduction, Step, Steps};
 use crate::engine::{Error, Result, err, shown};
+use crate::modules::search::document::{ALL_MATCHES_DIALECT, KEY};
 use crate::modules::search::expression::{Expression, MATCHED_TERMS, Value};
 use crate::modules::search::index::Index;
 use crate::modules::search::schema::{self, FieldKind};
@@ -17,7 +19,6 @@ pub const DEFAULT_COUNT: usize = 10;
 /// Each row has room for every column.
 const MOST_COLUMNS: usize = 4096;
 
-pub const KEY: &[u8] = b"__key";
 pub const SCORE: &[u8] = b"__score";
 
 /// Which of the schema's fields a step may name without a LOAD.
@@ -37,6 +38,10 @@ pub struct Planner<'a> {
     /// After a grouping, rows are no longer documents.
     is_grouped: bool,
     loads_all: bool,
+    dialect: u8,
+    sort_column: Option<usize>,
+    /// FORMAT EXPAND, in which even a sortable value comes as the list of its matches.
+    pub is_expanded: bool,
     /// Whether `__key` and `__score` can be named without more ado, as in FT.HYBRID.
     pub offers_key_and_score: bool,
     /// Whether the rows past a LIMIT must be counted too.
@@ -48,7 +53,7 @@ fn not_found(message: String) -> Error {
 }
 
 impl<'a> Planner<'a> {
-    pub fn new(index: &'a Index) -> Self {
+    pub fn new(index: &'a Index, dialect: u8) -> Self {
         Self {
             index,
             columns: Vec::new(),
@@ -57,6 +62,9 @@ impl<'a> Planner<'a> {
             gathers: Vec::new(),
             is_grouped: false,
             loads_all: false,
+            dialect,
+            sort_column: None,
+            is_expanded: false,
             offers_key_and_score: false,
             counts_all: false,
         }
@@ -104,7 +112,11 @@ impl<'a> Planner<'a> {
         match path {
             KEY => Fetch::Key,
             SCORE if self.offers_key_and_score => Fetch::Score,
-            _ => Fetch::Field(self.index.selector(path)),
+            _ => {
+                let mut selector = self.index.selector(path);
+                selector.is_sortable &= !self.is_expanded;
+                Fetch::Field(selector)
+            }
         }
     }
 
@@ -115,7 +127,11 @@ impl<'a> Planner<'a> {
         }
         let definition = &self.index.definition;
         let is_offered = self.offers_key_and_score && matches!(name, KEY | SCORE);
+        let lists_matches =
+            definition.source == schema::Source::Json && self.dialect >= ALL_MATCHES_DIALECT;
         let fetch = match definition.field(name) {
+            // The index has only the first of a path's values.
+            Some((_, field)) if field.is_sortable && lists_matches => self.fetch_of(name),
             Some((number, field)) if field.is_sortable && !self.loads_all => Fetch::Indexed(number),
             // The index has a hash's numbers whether they are sortable or not.
             Some((number, field)) if reach == Reach::Any => {
@@ -148,9 +164,12 @@ impl<'a> Planner<'a> {
         expression.properties().iter().map(input).collect()
     }
 
-    pub fn finish(mut self, steps: Steps, source: Source, dialect: u8) -> Result<Pipeline> {
+    pub fn finish(mut self, steps: Steps, source: Source) -> Result<Pipeline> {
         steps.0.into_iter().try_for_each(|step| self.add(step))?;
-        Ok(Pipeline::new(source, self.gathers, self.stages, self.columns, dialect))
+        let mut pipeline =
+            Pipeline::new(source, self.gathers, self.stages, self.columns, self.dialect);
+        pipeline.sort_column = self.sort_column;
+        Ok(pipeline)
     }
 
     fn add(&mut self, step: Step) -> Result {
@@ -195,15 +214,18 @@ impl<'a> Planner<'a> {
             let missing = || not_found(format!("No such property `{}`", shown(name)));
             grouping.keys.push(self.resolve(name, Reach::Any)?.ok_or_else(missing)?);
         }
+        let visible = self.columns.clone();
         for reduction in reductions {
-            grouping.reducers.push(Reducer::parse(reduction, |name| self.input(name, Reach::Any))?);
+            grouping
+                .reducers
+                .push(Reducer::parse(reduction, &visible, |name| self.input(name, Reach::Any))?);
         }
         for reducer in &mut grouping.reducers {
             reducer.keeps_lists_whole = self.applied.contains(&reducer.column);
         }
         self.applied.clear();
         self.gather(Gather::Group(grouping));
-        (self.columns, self.is_grouped) = (Vec::new(), true);
+        (self.columns, self.is_grouped, self.sort_column) = (Vec::new(), true, None);
         let mut names = names.iter().copied().chain(reductions.iter().map(|it| &it.name[..]));
         names.try_for_each(|name| self.new_column(name).map(drop))
     }
@@ -214,8 +236,14 @@ impl<'a> Planner<'a> {
         for (name, is_ascending) in order.into_iter().flatten() {
             let missing =
                 || not_found(format!("Property `{}` not loaded nor in schema", shown(name)));
+            // Unlike the other steps, a sort cannot name a field that only LOAD * brings.
+            let is_known = self.find(name).is_some() || self.index.definition.field(name).is_some();
+            if self.loads_all && !is_known && !self.offers_key_and_score {
+                return Err(missing());
+            }
             keys.push((self.resolve(name, Reach::Any)?.ok_or_else(missing)?, is_ascending));
         }
+        self.sort_column = keys.first().map(|(column, _)| *column);
         // A sort reads every row, which also counts them.
         if !keys.is_empty() || count == 0 || self.counts_all {
             self.gather(Gather::Sort(Sorting { keys, kept: offset.saturating_add(count) }));

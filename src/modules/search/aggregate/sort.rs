@@ -7,6 +7,15 @@ use crate::engine::Result;
 
 /// Rows gather up to so many more than are kept, and are then thinned out together.
 const LEAST_SURPLUS: usize = 64;
+pub const MOST_SORT_KEYS: usize = 8;
+
+/// The best rows so far.
+#[derive(Default)]
+pub struct Selection {
+    rows: Vec<Row>,
+    /// The best row that has been dropped. One that is no better need not be looked at again.
+    bar: Option<Row>,
+}
 
 pub struct Sorting {
     /// Each column, and whether it is ascending.
@@ -32,26 +41,37 @@ impl Sorting {
     }
 
     pub fn run(&self, flow: &mut Flow, around: &Surroundings) -> Result<Vec<Row>> {
-        let (mut rows, mut row) = (Vec::<Row>::new(), Row::default());
-        let most = self.kept.saturating_add(self.kept.max(LEAST_SURPLUS));
-        // The best row that has been dropped. One that is no better need not be looked at again.
-        let mut bar: Option<Row> = None;
+        let (mut selection, mut row) = (Selection::default(), Row::default());
         while flow.next(&mut row, around)? {
-            let has_enough = rows.len() >= self.kept && (self.keys.is_empty() || self.kept == 0);
-            if has_enough || bar.as_ref().is_some_and(|bar| self.order(&row, bar).is_ge()) {
-                continue;
-            }
-            rows.push(std::mem::take(&mut row));
-            if rows.len() == most {
-                rows.select_nth_unstable_by(self.kept, |one, other| self.order(one, other));
-                rows.truncate(self.kept + 1);
-                bar = rows.pop();
+            if self.wants(&selection, &row) {
+                self.keep(&mut selection, std::mem::take(&mut row));
             }
         }
+        Ok(self.finish(selection))
+    }
+
+    /// Whether the row may yet be among the first.
+    #[inline]
+    pub fn wants(&self, Selection { rows, bar }: &Selection, row: &Row) -> bool {
+        let has_enough = rows.len() >= self.kept && (self.keys.is_empty() || self.kept == 0);
+        !has_enough && bar.as_ref().is_none_or(|bar| self.order(row, bar).is_lt())
+    }
+
+    pub fn keep(&self, Selection { rows, bar }: &mut Selection, row: Row) {
+        rows.push(row);
+        if rows.len() == self.kept.saturating_add(self.kept.max(LEAST_SURPLUS)) {
+            // Groups tie, since they are no documents, and a stable sort keeps the earlier ones.
+            rows.sort_by(|one, other| self.order(one, other));
+            rows.truncate(self.kept + 1);
+            *bar = rows.pop();
+        }
+    }
+
+    pub fn finish(&self, Selection { mut rows, .. }: Selection) -> Vec<Row> {
         if !self.keys.is_empty() {
             rows.sort_by(|one, other| self.order(one, other));
         }
         rows.truncate(self.kept);
-        Ok(rows)
+        rows
     }
 }

@@ -1,13 +1,15 @@
 //! The steps of an aggregation as they are written, before names are looked up.
 
+use super::sort::MOST_SORT_KEYS;
 use crate::commands::prelude::*;
 use crate::modules::search::commands::parse_limit;
 use crate::modules::search::expression::Expression;
-use crate::modules::search::{arguments, errors};
+use crate::modules::search::{Settings, arguments, errors};
 
-const MOST_SORT_KEYS: usize = 8;
 /// Bounds the work on one row, and the depth of lists that reducers can nest.
 const MOST_STEPS: usize = 1024;
+/// Each can multiply the size of a row by its number of fields.
+const MOST_COLLECTING_STEPS: usize = 2;
 
 pub enum Step<'a> {
     /// Each path with the name that it gets.
@@ -23,6 +25,8 @@ pub struct Reduction<'a> {
     pub function: &'a [u8],
     pub arguments: Argv<'a>,
     pub name: Vec<u8>,
+    /// How many rows COLLECT lists if nothing says.
+    pub most_rows: usize,
 }
 
 /// SORTBY and LIMIT. Between two groupings they make one step, which stands where the first did.
@@ -47,6 +51,7 @@ impl<'a> Steps<'a> {
         &mut self,
         keyword: &[u8],
         args: &mut Args<'a>,
+        settings: &Settings,
         most_rows: i64,
     ) -> Result<bool> {
         match keyword {
@@ -61,10 +66,13 @@ impl<'a> Steps<'a> {
                 self.0
                     .push(Step::Filter(Expression::parse(arguments::word(args, "APPLY/FILTER")?)?));
             }
-            b"GROUPBY" => self.0.push(parse_group(args)?),
+            b"GROUPBY" => {
+                self.0.push(parse_group(args, settings)?);
+                self.check_collecting(settings)?;
+            }
             b"SORTBY" => self.arrangement().parse_order(args)?,
             b"LIMIT" => {
-                let (offset, count) = parse_limit(args, most_rows)?;
+                let (offset, count) = parse_limit(args, settings, most_rows)?;
                 let arrangement = self.arrangement();
                 (arrangement.offset, arrangement.count) = (offset, Some(count));
             }
@@ -74,6 +82,25 @@ impl<'a> Steps<'a> {
             return Err(errors::limit(format_args!("A pipeline may have {MOST_STEPS} steps")));
         }
         Ok(true)
+    }
+
+    fn check_collecting(&self, settings: &Settings) -> Result {
+        let is_collect = |it: &Reduction| it.function.eq_ignore_ascii_case(b"COLLECT");
+        let collects =
+            |step: &&Step| matches!(step, Step::Group(_, all) if all.iter().any(is_collect));
+        let count = self.0.iter().filter(collects).count();
+        if count > 0 && !settings.allows_unstable {
+            return Err(errors::invalid(
+                "`COLLECT` is unavailable when `ENABLE_UNSTABLE_FEATURES` is off. Enable it with \
+                 `CONFIG SET search-enable-unstable-features yes`",
+            ));
+        }
+        if count > MOST_COLLECTING_STEPS {
+            return Err(errors::limit(format_args!(
+                "A pipeline may have {MOST_COLLECTING_STEPS} groupings with COLLECT"
+            )));
+        }
+        Ok(())
     }
 
     pub fn arrangement(&mut self) -> &mut Arrangement<'a> {
@@ -128,7 +155,7 @@ fn parse_load<'a>(args: &mut Args<'a>) -> Result<Step<'a>> {
     Ok(Step::Load(paths))
 }
 
-fn parse_group<'a>(args: &mut Args<'a>) -> Result<Step<'a>> {
+fn parse_group<'a>(args: &mut Args<'a>, settings: &Settings) -> Result<Step<'a>> {
     let (mut keys, mut reductions) = (Vec::new(), Vec::new());
     for key in arguments::list(args, "GROUPBY")?.iter() {
         keys.push(key.strip_prefix(b"@").ok_or_else(|| {
@@ -145,7 +172,8 @@ fn parse_group<'a>(args: &mut Args<'a>) -> Result<Step<'a>> {
             let words = arguments.iter().map(without_at).collect::<Vec<_>>().join(&b',');
             [b"__generated_alias", function, &words].concat().to_ascii_lowercase()
         };
-        reductions.push(Reduction { function, arguments, name });
+        let most_rows = settings.max_aggregate_results as usize;
+        reductions.push(Reduction { function, arguments, name, most_rows });
     }
     Ok(Step::Group(keys, reductions))
 }
@@ -178,7 +206,11 @@ impl<'a> Arrangement<'a> {
         }
         self.order = Some(order);
         if args.accept("MAX") {
-            self.count = Some(arguments::count(args, "MAX")?).filter(|&most| most > 0);
+            let most = Some(arguments::count(args, "MAX")?).filter(|&most| most > 0);
+            // After LIMIT 0 0 the reply is only a count.
+            if self.count != Some(0) {
+                self.count = most;
+            }
         }
         Ok(())
     }

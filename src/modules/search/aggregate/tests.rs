@@ -74,6 +74,33 @@ fn reducers_with_no_numbers_give_what_redis_8_gives() {
 }
 
 #[test]
+fn collect_lists_the_rows_of_each_group() {
+    let mut server = server_with(200);
+    let grouped = "FT.AGGREGATE i odd LOAD 1 t GROUPBY 1 @t REDUCE COLLECT";
+    assert!(server.run(&format!("{grouped} 2 FIELDS *")).contains("`COLLECT` is unavailable"));
+    server.run("CONFIG SET search-enable-unstable-features yes");
+    for (options, rows) in [
+        ("10 FIELDS 1 @n SORTBY 2 @n DESC LIMIT 1 2", "n 197 n 195"),
+        ("7 FIELDS 2 @n @t LIMIT 0 1", "n 1 t odd"),
+        ("5 FIELDS * LIMIT 0 2", "t odd t odd"),
+    ] {
+        let reply = words(&mut server, &format!("{grouped} {options} AS all"));
+        assert_eq!(reply, format!(":1 t odd all {rows}"));
+    }
+    assert!(server.run(&format!("{grouped} 3 FIELDS 1 @none")).contains("not loaded"));
+    let nested = " GROUPBY 0 REDUCE COLLECT 2 FIELDS *".repeat(3);
+    assert!(server.run(&format!("FT.AGGREGATE i *{nested}")).contains("2 groupings with COLLECT"));
+}
+
+#[test]
+fn a_damaged_sketch_is_passed_over() {
+    let mut server = server_with(0);
+    server.run(&format!("HSET short s \"{}\"", "\\x08".repeat(100)));
+    let reply = words(&mut server, "FT.AGGREGATE i * LOAD 1 s GROUPBY 0 REDUCE HLL_SUM 1 s AS n");
+    assert_eq!(reply, ":1 n 0");
+}
+
+#[test]
 fn steps_that_blow_up_are_refused() {
     let mut server = server_with(1);
     let doubling = " APPLY 'format(\"%s%s\",@t,@t)' AS t".repeat(40);

@@ -8,7 +8,7 @@ use crate::resp::Protocol;
 
 pub fn commands() -> Vec<Command> {
     vec![
-        Command::on_engine("FT.CONFIG", -3, config).flags(READONLY).exact_acl(Category::ADMIN).doc(
+        Command::on_engine("FT.CONFIG", -2, config).flags(READONLY).exact_acl(Category::ADMIN).doc(
             "1.0.0",
             "<GET | SET | HELP> option [value]",
             "Reads or changes a setting of the search module.",
@@ -17,12 +17,15 @@ pub fn commands() -> Vec<Command> {
 }
 
 fn config(engine: &mut Engine, args: &mut Args) -> Result {
-    let (action, name) = (args.keyword().ok_or(Error::Arity)?, args.bytes()?);
+    let action = args.keyword().ok_or(Error::Arity)?;
     match &*action {
-        b"GET" => get(&mut engine.cx, name, false),
-        b"HELP" => get(&mut engine.cx, name, true),
-        b"SET" => set(engine, name, args)?,
-        _ => engine.cx.reply.status("No such configuration action"),
+        b"GET" => get(&mut engine.cx, args.bytes()?, false),
+        b"HELP" => get(&mut engine.cx, args.bytes()?, true),
+        b"SET" => set(engine, args.bytes()?, args)?,
+        _ => {
+            let action = shown(action.original);
+            return Err(err!("ERR unknown subcommand '{action}'. Try FT.CONFIG HELP."));
+        }
     }
     Ok(())
 }
@@ -91,6 +94,15 @@ fn set(engine: &mut Engine, name: &[u8], args: &mut Args) -> Result {
             Some(5..) if name == "DEFAULT_DIALECT" => {
                 errors::bad_value("Default dialect version cannot be higher than 4")
             }
+            Some(1) if name == "MINSTEMLEN" => {
+                errors::parse_args("Minimum stem length cannot be lower than 2")
+            }
+            Some(1..) if name == "WORKERS" => {
+                errors::limit("Number of worker threads cannot exceed 8192")
+            }
+            Some(1..) if name == "_NUMERIC_RANGES_PARENTS" => errors::parse_args(
+                "Max depth for range cannot be higher than max depth for balance",
+            ),
             Some(_) => errors::parse_args(arguments::OUT_OF_BOUNDS),
             None => errors::parse_args(arguments::MALFORMED),
         }

@@ -1,8 +1,8 @@
 //! The commands that make, change, describe and drop indexes.
 
-use super::{commit, on_index};
+use super::{check_access, commit, on_index};
 use crate::commands::prelude::*;
-use crate::engine::command::EngineHandler;
+use crate::engine::command::{EngineHandler, Handler};
 use crate::modules::search::index::Store;
 use crate::modules::search::schema::{self, Definition};
 use crate::modules::search::state::Slot;
@@ -17,6 +17,17 @@ const CREATE_SYNTAX: &str = "index [ON <HASH | JSON>] [PREFIX count prefix [pref
     [NOFREQS] [STOPWORDS count word [word ...]] [SKIPINITIALSCAN] [INDEXALL <ENABLE | DISABLE>] \
     SCHEMA definition [definition ...]";
 const ALTER_SYNTAX: &str = "index [SKIPINITIALSCAN] SCHEMA ADD definition [definition ...]";
+
+/// As `on_index!`, for a command whose every argument is an alias or an index.
+macro_rules! on_alias {
+    ($name:expr, $arity:expr, $handler:expr) => {
+        Command::on_engine($name, $arity, |engine, args| {
+            args.all().iter().skip(1).try_for_each(|name| check_access(engine, Some(name)))?;
+            let handler: Handler = $handler;
+            handler(&mut engine.cx, args)
+        })
+    };
+}
 
 pub fn commands() -> Vec<Command> {
     let row = |command: Command, flags| command.flags(flags).exact_acl(Category::empty());
@@ -40,14 +51,14 @@ pub fn commands() -> Vec<Command> {
             .doc("2.0.0", "index [DD]", "Drops an index, and with DD its documents."),
         dropping(on_index!("FT.DROP", -2, |cx, args| drop_command(cx, args, "KEEPDOCS", false)))
             .doc("1.0.0", "index [KEEPDOCS]", "Drops an index and its documents."),
-        row(Command::new("FT.ALIASADD", 3, |cx, args| add_alias(cx, args, false)), WRITE | DENYOOM)
+        row(on_alias!("FT.ALIASADD", 3, |cx, args| add_alias(cx, args, false)), WRITE | DENYOOM)
             .doc("1.0.0", "alias index", "Gives an index another name."),
-        row(Command::new("FT.ALIASUPDATE", 3, update_alias), WRITE | DENYOOM).doc(
+        row(on_alias!("FT.ALIASUPDATE", 3, update_alias), WRITE | DENYOOM).doc(
             "1.0.0",
             "alias index",
             "Points an alias at an index, whether or not it exists.",
         ),
-        row(Command::new("FT.ALIASDEL", 2, |cx, args| delete_alias(cx, args, false)), WRITE).doc(
+        row(on_alias!("FT.ALIASDEL", 2, |cx, args| delete_alias(cx, args, false)), WRITE).doc(
             "1.0.0",
             "alias",
             "Removes an alias.",
@@ -73,7 +84,7 @@ pub fn commands() -> Vec<Command> {
         row(on_index!("FT.TAGVALS", 3, tag_values), READONLY)
             .exact_acl(Category::READ | Category::SLOW | Category::DANGEROUS)
             .doc("1.0.0", "index field", "Lists the tags of a field."),
-        // Redis sends these to its replicas and its append-only file.
+        // A follower may have the change already, so Redis sends it these.
         creating("FT._CREATEIFNX", |engine, args| create(engine, args, true)).doc(
             "2.0.0",
             CREATE_SYNTAX,
@@ -89,12 +100,15 @@ pub fn commands() -> Vec<Command> {
         dropping(on_index!("FT._DROPIFX", -2, |cx, args| drop_command(cx, args, "KEEPDOCS", true)))
             .doc("2.0.0", "index [KEEPDOCS]", "Drops an index and its documents if it exists."),
         row(
-            Command::new("FT._ALIASADDIFNX", 3, |cx, args| add_alias(cx, args, true)),
+            on_alias!("FT._ALIASADDIFNX", 3, |cx, args| add_alias(cx, args, true)),
             WRITE | DENYOOM,
         )
         .doc("2.0.0", "alias index", "Adds an alias unless it exists."),
-        row(Command::new("FT._ALIASDELIFX", 2, |cx, args| delete_alias(cx, args, true)), WRITE)
-            .doc("2.0.0", "alias", "Removes an alias if it exists."),
+        row(on_alias!("FT._ALIASDELIFX", 2, |cx, args| delete_alias(cx, args, true)), WRITE).doc(
+            "2.0.0",
+            "alias",
+            "Removes an alias if it exists.",
+        ),
     ]
 }
 

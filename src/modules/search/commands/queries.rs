@@ -1,17 +1,18 @@
 //! FT.SEARCH, and the commands that explain and profile a query.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::on_index;
 use super::search_options::SearchOptions;
 use crate::commands::prelude::*;
 use crate::modules::search::aggregate;
 use crate::modules::search::document::ALL_MATCHES_DIALECT;
-use crate::modules::search::execution::{Execution, Order, Profile};
+use crate::modules::search::execution::{Execution, Order, Profile, Stopwatch, Work};
 use crate::modules::search::index::Index;
 use crate::modules::search::query::QueryOptions;
 use crate::modules::search::replies::{self, Page};
 use crate::modules::search::schema::Source;
+use crate::modules::search::statistics::count_query;
 use crate::modules::search::{Search, errors, prepare, query};
 use crate::resp::Protocol;
 
@@ -53,13 +54,14 @@ pub fn commands() -> Vec<Command> {
 
 fn search(cx: &mut Context, args: &mut Args) -> Result {
     let name = args.bytes()?;
-    run(cx, name, args, false).map(drop)
+    count_query(cx, |cx| run(cx, name, args, false)).map(drop)
 }
 
 /// Takes the arguments from the query on, and writes the reply.
 fn run(cx: &mut Context, name: &[u8], args: &mut Args, is_profiled: bool) -> Result<Profile> {
     let text = args.optional().ok_or_else(|| errors::parse_args("No query string provided"))?;
-    let options = SearchOptions::parse(args, &cx.modules.get::<Search>().settings)?;
+    let mut options = SearchOptions::parse(args, &cx.modules.get::<Search>().settings)?;
+    options.query.is_profiled = is_profiled;
     let slot = prepare(cx, name)?;
     let search = cx.modules.get::<Search>();
     let index = search.at(slot);
@@ -69,17 +71,20 @@ fn run(cx: &mut Context, name: &[u8], args: &mut Args, is_profiled: bool) -> Res
     let mut execution = Execution::new(search, index, text, query)?;
     let order = sort.map_or(Ok(Order::Score), |sort| find_order(index, &execution, sort))?;
     let limit = (offset + count).min(search.settings.max_search_results as usize);
+    let stopwatch = Stopwatch::start(is_profiled);
     let (matched, mut ranked) = execution.rank(&cx.db, &order, limit)?;
     if is_profiled {
-        execution.record_stages();
-        execution.profile.steps = steps(&execution, &options, matched, ranked.len());
+        let time = stopwatch.elapsed();
+        execution.record_stages(matched);
+        let steps = ranking_steps(&execution, &options, (matched, ranked.len()), time);
+        execution.profile.steps.extend(steps);
     }
     let counts_all = counts_all.unwrap_or(query.dialect < UNCOUNTED_DIALECT) || limit == 0;
     let total = if counts_all { matched } else { matched.min(limit) };
     ranked.drain(..ranked.len().min(*offset));
 
     let lacks_scores = layout.has_scores && sort.is_some() && !execution.normalizes();
-    let mut reasons = Vec::new();
+    let (mut reasons, stopwatch) = (Vec::new(), Stopwatch::start(is_profiled));
     if lacks_scores || layout.explains_scores || layout.marks_text() {
         let docs: Vec<_> = ranked.iter().map(|it| it.hit.doc).collect();
         reasons = execution.reasons(&docs, layout.explains_scores);
@@ -87,6 +92,7 @@ fn run(cx: &mut Context, name: &[u8], args: &mut Args, is_profiled: bool) -> Res
     if lacks_scores {
         ranked.iter_mut().zip(&reasons).for_each(|(it, reasons)| it.hit.score = reasons.score);
     }
+    let marking_time = stopwatch.elapsed();
     let page = Page {
         index,
         space: &cx.db,
@@ -99,7 +105,17 @@ fn run(cx: &mut Context, name: &[u8], args: &mut Args, is_profiled: bool) -> Res
         sorted_by: sort.map(|(name, _)| name),
         warnings: &execution.profile.warnings,
     };
+    let stopwatch = Stopwatch::start(is_profiled);
     page.write(&mut cx.reply);
+    if is_profiled && *count > 0 {
+        let (steps, count) = (&mut execution.profile.steps, ranked.len());
+        if !layout.omits_content {
+            steps.push(Work { name: "Loader", count, time: stopwatch.elapsed() });
+        }
+        if layout.marks_text() {
+            steps.push(Work { name: "Highlighter", count, time: marking_time });
+        }
+    }
     Ok(execution.profile)
 }
 
@@ -115,7 +131,11 @@ fn check_layout(options: &SearchOptions, index: &Index, protocol: Protocol) -> R
         return Err(errors::invalid("HIGHLIGHT/SUMMARIZE is not supported with JSON indexes"));
     }
     if let Some(name) = layout.marked_fields().find(|name| index.definition.field(name).is_none()) {
-        return Err(errors::invalid(format_args!("Property `{}` is not in schema", shown(name))));
+        let (is_returned, name) = (layout.returned.iter().any(|it| it.name == name), shown(name));
+        if is_returned {
+            return Err(errors::invalid(format_args!("Property `{name}` is not in schema")));
+        }
+        return Err(err!("SEARCH_PROP_NOT_FOUND No such property `{name}`"));
     }
     if layout.expands_json {
         check_expansion(protocol, index, &options.query)?;
@@ -154,28 +174,29 @@ fn find_order(
     Ok(Order::Field(selector, is_descending))
 }
 
-/// The work of a search, under the names that Redis has for its steps.
-fn steps(
+/// The work that ranks the matches, under the names that Redis has for it.
+fn ranking_steps(
     execution: &Execution,
     options: &SearchOptions,
-    matched: usize,
-    kept: usize,
-) -> Vec<(String, usize)> {
-    let is_paged = options.count > 0;
-    let steps = [
-        ("Index", true, matched),
-        ("Metrics Applier", !execution.distances.is_empty(), matched),
-        ("Scorer", is_paged && (options.sort.is_none() || options.layout.has_scores), matched),
-        ("Counter", !is_paged, 1),
-        ("Sorter", is_paged, kept),
-        ("Loader", is_paged && !options.layout.omits_content, kept.saturating_sub(options.offset)),
-        (
-            "Highlighter",
-            is_paged && options.layout.marks_text(),
-            kept.saturating_sub(options.offset),
-        ),
-    ];
-    steps.into_iter().filter(|step| step.1).map(|(name, _, count)| (name.into(), count)).collect()
+    (matched, kept): (usize, usize),
+    time: Duration,
+) -> Vec<Work> {
+    let (mut steps, mut rest) = (Vec::new(), time);
+    rest = rest.saturating_sub(execution.profile.steps.iter().map(|step| step.time).sum());
+    if !execution.distances.is_empty() {
+        // The distances were measured when the query was planned.
+        steps.push(Work { name: "Metrics Applier", count: matched, time: Duration::ZERO });
+    }
+    if options.count == 0 {
+        steps.push(Work { name: "Counter", count: 1, time: rest });
+        return steps;
+    }
+    if options.sort.is_none() || options.layout.has_scores {
+        steps.push(Work { name: "Scorer", count: matched, time: execution.scoring_time });
+    }
+    let time = rest.saturating_sub(execution.scoring_time);
+    steps.push(Work { name: "Sorter", count: kept, time });
+    steps
 }
 
 fn explanation(cx: &mut Context, args: &mut Args) -> Result<Vec<u8>> {
@@ -200,9 +221,9 @@ fn explain_in_lines(cx: &mut Context, args: &mut Args) -> Result {
 
 fn profile(cx: &mut Context, args: &mut Args) -> Result {
     let (started, name) = (Instant::now(), args.bytes()?);
-    let runner: fn(&mut Context, &[u8], &mut Args) -> Result<Profile> =
+    let runner: fn(&mut Context, &[u8], &mut Args, bool) -> Result<Profile> =
         match args.keyword().as_deref() {
-            Some(b"SEARCH") => |cx, name, args| run(cx, name, args, true),
+            Some(b"SEARCH") => run,
             Some(b"AGGREGATE") => aggregate::run,
             Some(b"HYBRID") => aggregate::hybrid::run,
             _ => return Err(err!("No `SEARCH`, `AGGREGATE`, or `HYBRID` provided")),
@@ -212,7 +233,7 @@ fn profile(cx: &mut Context, args: &mut Args) -> Result {
         return Err(err!("The QUERY keyword is expected"));
     }
     replies::begin_profile(&mut cx.reply);
-    let profile = runner(cx, name, args)?;
+    let profile = count_query(cx, |cx| runner(cx, name, args, true))?;
     let total_time = Some(started.elapsed());
     let total_time =
         total_time.filter(|_| cx.modules.get::<Search>().settings.prints_profile_clock);

@@ -6,6 +6,9 @@ use crate::modules::search::query::QueryOptions;
 use crate::modules::search::replies::{Layout, Marking, Returned, Summary, Tags};
 use crate::modules::search::{Settings, arguments, errors};
 
+/// Each field to return or mark costs time for every result, and each filter for every match.
+const MOST_FIELD_OPTIONS: usize = 4096;
+
 pub struct SearchOptions<'a> {
     pub query: QueryOptions,
     pub layout: Layout<'a>,
@@ -31,6 +34,11 @@ impl<'a> SearchOptions<'a> {
                 return Err(errors::unknown_argument(keyword.original, total - args.remaining()));
             }
         }
+        if options.field_option_count() > MOST_FIELD_OPTIONS {
+            return Err(errors::limit(format_args!(
+                "The options may name {MOST_FIELD_OPTIONS} fields"
+            )));
+        }
         if options.layout.explains_scores && !options.layout.has_scores {
             return Err(errors::parse_args("EXPLAINSCORE must be accompanied with WITHSCORES"));
         }
@@ -38,6 +46,13 @@ impl<'a> SearchOptions<'a> {
             options.query.allow_expansion(settings);
         }
         Ok(options)
+    }
+
+    fn field_option_count(&self) -> usize {
+        let (layout, query) = (&self.layout, &self.query);
+        let markings = layout.highlights.len() + layout.summaries.len();
+        let filters = query.intervals.len() + query.circles.len();
+        layout.returned.len() + layout.marked_fields().count() + markings + filters
     }
 
     fn parse_one(
@@ -69,7 +84,10 @@ impl<'a> SearchOptions<'a> {
                     .push(marking.map_err(|_| errors::parse_args("Bad arguments for SUMMARIZE"))?);
             }
             b"FORMAT" => layout.expands_json = parse_format(args)?,
-            b"LIMIT" => (self.offset, self.count) = parse_limit(args, settings.max_search_results)?,
+            b"LIMIT" => {
+                (self.offset, self.count) =
+                    parse_limit(args, settings, settings.max_search_results)?
+            }
             b"SORTBY" => self.parse_sort(args)?,
             b"FILTER" => self.query.parse_interval(args)?,
             b"GEOFILTER" => self.query.parse_circle(args)?,
@@ -107,7 +125,8 @@ pub fn parse_format(args: &mut Args) -> Result<bool> {
     }
 }
 
-pub fn parse_limit(args: &mut Args, most: i64) -> Result<(usize, usize)> {
+/// `most` limits the count.
+pub fn parse_limit(args: &mut Args, settings: &Settings, most: i64) -> Result<(usize, usize)> {
     let words = args.take(2).map_err(|_| errors::parse_args("LIMIT requires two arguments"))?;
     let (Some(offset @ 0..), Some(count @ 0..)) =
         (number::parse_i64(&words[0]), number::parse_i64(&words[1]))
@@ -117,9 +136,12 @@ pub fn parse_limit(args: &mut Args, most: i64) -> Result<(usize, usize)> {
     if count == 0 && offset != 0 {
         return Err(errors::limit("The `offset` of the LIMIT must be 0 when `num` is 0"));
     }
-    if count.max(offset) > most {
-        let what = if count > most { "LIMIT" } else { "OFFSET" };
-        return Err(errors::limit(format_args!("{what} exceeds maximum of {most}")));
+    for (what, number, most) in
+        [("LIMIT", count, most), ("OFFSET", offset, settings.max_search_results)]
+    {
+        if number > most {
+            return Err(errors::limit(format_args!("{what} exceeds maximum of {most}")));
+        }
     }
     Ok((offset as usize, count as usize))
 }

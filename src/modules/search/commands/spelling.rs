@@ -89,6 +89,7 @@ fn spell_check(cx: &mut Context, args: &mut Args) -> Result {
         }
     }
     let tree = query::parse(text, &index.definition, &options)?;
+    index.note_dialect(options.dialect);
     let mut findings = Vec::new();
     checker.check(&tree, &mut findings);
     if checker.deadline.was_reached() {

@@ -17,6 +17,8 @@ use crate::types::Hash;
 /// From this dialect on, a JSON path gives all of its matches as an array.
 pub const ALL_MATCHES_DIALECT: u8 = 3;
 pub const JSON_ROOT: &[u8] = b"$";
+/// The name that stands for a document's key.
+pub const KEY: &[u8] = b"__key";
 
 #[derive(Clone, Copy)]
 pub enum Content<'a> {
@@ -51,16 +53,28 @@ pub struct Selector {
     pub field: Option<usize>,
     pub location: Location,
     is_numeric: bool,
+    /// One plain value of such a field comes as it is, and never as a list of matches.
+    pub is_sortable: bool,
 }
 
 impl Selector {
     pub fn new(definition: &Definition, name: &[u8]) -> Self {
         if let Some((number, field)) = definition.field(name) {
             let is_numeric = matches!(field.kind, FieldKind::Numeric);
-            return Self { field: Some(number), location: field.path.clone(), is_numeric };
+            return Self {
+                field: Some(number),
+                location: field.path.clone(),
+                is_numeric,
+                is_sortable: field.is_sortable,
+            };
         }
         let source = if name.starts_with(JSON_ROOT) { definition.source } else { Source::Hash };
-        Self { field: None, location: Location::new(source, name), is_numeric: false }
+        Self {
+            field: None,
+            location: Location::new(source, name),
+            is_numeric: false,
+            is_sortable: false,
+        }
     }
 }
 
@@ -110,7 +124,12 @@ impl<'a> Document<'a> {
             let number = if selector.is_numeric { number::parse_f64(value) } else { None };
             return Some(number.map_or(Stored::Text(value.into()), Stored::Number));
         }
-        from_matches(&self.matches(&selector.location), dialect)
+        match self.matches(&selector.location)[..] {
+            [value @ (Value::String(_) | Value::Number(_))] if selector.is_sortable => {
+                Some(stored(value))
+            }
+            ref matches => from_matches(matches, dialect),
+        }
     }
 
     /// Every field of a hash, or the whole of a JSON value under the name `$`.

@@ -7,7 +7,7 @@ use crate::commands::geo::{Cell, Point, is_on_map};
 use crate::engine::shown;
 use crate::modules::json::Value;
 use crate::modules::search::index::Shape;
-use crate::modules::search::schema::{Field, FieldKind};
+use crate::modules::search::schema::{Field, FieldKind, Location};
 use crate::modules::search::vector::VectorSpec;
 use crate::number;
 
@@ -40,7 +40,7 @@ impl<'a> Document<'a> {
         match (&self.matches(&field.path)[..], &field.kind) {
             ([], _) => input.is_missing = true,
             ([Value::Null], _) => {}
-            (matches, FieldKind::Vector(spec)) => input.add_vectors(spec, matches)?,
+            (matches, FieldKind::Vector(spec)) => input.add_vectors(spec, &field.path, matches)?,
             ([Value::Array(_)] | [_, _, ..], FieldKind::GeoShape(_)) => {
                 return Err(wrong_type("Array type cannot represent GEOMETRY field"));
             }
@@ -126,7 +126,13 @@ impl<'a> Input<'a> {
     }
 
     /// The matches are one vector, the numbers of one, several vectors, or one array of vectors.
-    fn add_vectors(&mut self, spec: &VectorSpec, matches: &[Value<'a>]) -> Result<(), Problem> {
+    /// Only a path that can have several matches may give several vectors.
+    fn add_vectors(
+        &mut self,
+        spec: &VectorSpec,
+        path: &Location,
+        matches: &[Value<'a>],
+    ) -> Result<(), Problem> {
         let values: Vec<_> = match matches {
             [Value::Array(array)] => array.iter().collect(),
             _ => matches.to_vec(),
@@ -134,7 +140,8 @@ impl<'a> Input<'a> {
         if values.is_empty() {
             return Err("SEARCH_VALUE_BAD Empty array for vector field on JSON document".into());
         }
-        if !values.iter().any(|value| matches!(value, Value::Array(_))) {
+        let is_single = path.json.as_ref().is_some_and(|path| path.is_single());
+        if is_single || !values.iter().any(|value| matches!(value, Value::Array(_))) {
             return self.add_vector(spec, values.into_iter());
         }
         values.into_iter().try_for_each(|value| match value {

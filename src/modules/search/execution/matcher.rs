@@ -6,8 +6,10 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::time::Duration;
 
 use super::positions::Window;
+use super::profile::Stopwatch;
 use super::ranges::RangeMatcher;
 use crate::modules::search::index::{Column, Doc, END, Reader, Term};
 use crate::modules::search::schema::FieldMask;
@@ -19,6 +21,7 @@ const MOST_SCANNED_CHILDREN: usize = 8;
 pub struct Walk<'a> {
     pub docs: &'a Column<Doc>,
     pub deadline: Deadline,
+    pub is_profiled: bool,
 }
 
 pub struct Matcher<'a> {
@@ -30,6 +33,7 @@ pub struct Matcher<'a> {
     pub estimate: usize,
     /// How often it has moved to a match, for FT.PROFILE.
     pub reads: u64,
+    pub time: Duration,
 }
 
 pub enum Kind<'a> {
@@ -117,7 +121,7 @@ impl Listed {
 
 impl<'a> Matcher<'a> {
     pub fn new(kind: Kind<'a>, estimate: usize) -> Self {
-        Self { kind, at: 0, weight: 1.0, estimate, reads: 0 }
+        Self { kind, at: 0, weight: 1.0, estimate, reads: 0, time: Duration::ZERO }
     }
 
     pub fn nothing() -> Self {
@@ -200,12 +204,21 @@ impl<'a> Matcher<'a> {
     pub fn seek(&mut self, target: DocId, walk: &Walk) -> DocId {
         if self.at < target {
             self.at = match &mut self.kind {
+                _ if walk.is_profiled => self.seek_and_time(target, walk),
                 Kind::Term(term) => term.reader.seek(target, term.fields),
                 _ => self.seek_in_general(target, walk),
             };
             self.reads += u64::from(self.at != END);
         }
         self.at
+    }
+
+    #[cold]
+    fn seek_and_time(&mut self, target: DocId, walk: &Walk) -> DocId {
+        let stopwatch = Stopwatch::start(true);
+        let doc = self.seek_in_general(target, walk);
+        stopwatch.add_to(&mut self.time);
+        doc
     }
 
     fn seek_in_general(&mut self, target: DocId, walk: &Walk) -> DocId {
@@ -244,6 +257,7 @@ impl<'a> Matcher<'a> {
         if self.at >= doc {
             return self.at == doc;
         }
+        let stopwatch = Stopwatch::start(walk.is_profiled);
         let is_match = match &mut self.kind {
             Kind::Everything => true,
             Kind::All(intersection) => intersection.check(doc, walk).is_ok(),
@@ -255,6 +269,7 @@ impl<'a> Matcher<'a> {
             Kind::Range(range) => range.holds(doc),
             _ => return self.seek(doc, walk) == doc,
         };
+        stopwatch.add_to(&mut self.time);
         if is_match {
             (self.at, self.reads) = (doc, self.reads + 1);
         }

@@ -9,10 +9,10 @@ mod ranking;
 mod scoring;
 
 use std::collections::HashMap;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use matcher::{Kind, Listing, Matcher, Walk};
-pub use profile::{Profile, Stage};
+pub use profile::{Profile, Stage, Stopwatch, Work};
 pub use ranking::{Order, Ranked};
 use scoring::Scoring;
 pub use scoring::{Explanation, Scorer};
@@ -52,6 +52,7 @@ pub struct Execution<'a> {
     scoring: Scoring<'a>,
     pub distances: Distances,
     pub profile: Profile,
+    pub scoring_time: Duration,
     fails_on_timeout: bool,
 }
 
@@ -102,11 +103,14 @@ impl<'a> Execution<'a> {
         options: &'a QueryOptions,
     ) -> Result<Self> {
         let started = Instant::now();
-        let walk =
-            Walk { docs: &index.documents.by_id, deadline: Deadline::after(options.timeout_ms) };
+        let walk = Walk {
+            docs: &index.documents.by_id,
+            deadline: Deadline::after(options.timeout_ms),
+            is_profiled: options.is_profiled,
+        };
         let tree = query::compile(text, &index.definition, options)?;
         let parsing_time = started.elapsed();
-        index.dialects.set(index.dialects.get() | 1 << options.dialect);
+        index.note_dialect(options.dialect);
         let mut planner = plan::Planner::new(index, options, &search.settings, &walk);
         let mut root = planner.plan(&tree)?;
         for &number in &planner.range_distances {
@@ -124,18 +128,33 @@ impl<'a> Execution<'a> {
         };
         let (distances, scoring) = (planner.distances, Scoring::new(options, &index.documents));
         let fails_on_timeout = search.settings.fails_on_timeout();
-        Ok(Self { index, options, root, walk, scoring, distances, profile, fails_on_timeout })
+        Ok(Self {
+            index,
+            options,
+            root,
+            walk,
+            scoring,
+            distances,
+            profile,
+            scoring_time: Duration::ZERO,
+            fails_on_timeout,
+        })
     }
 
     /// Visits every match in ascending order, with its score if that is wanted and else with zero.
     #[inline]
     fn for_each(&mut self, wants_scores: bool, mut visit: impl FnMut(Hit)) -> Result<usize> {
-        let Self { root, walk, scoring, .. } = self;
+        let Self { root, walk, scoring, scoring_time, .. } = self;
         let (mut count, mut doc) = (0, root.seek(1, walk));
         // What a matcher says once time has run out cannot be trusted.
         while doc != END && !walk.deadline.has_passed() {
             if let Some(details) = walk.docs.get(doc) {
-                let score = if wants_scores { scoring.score(root, details, &mut ()) } else { 0.0 };
+                let mut score = 0.0;
+                if wants_scores {
+                    let stopwatch = Stopwatch::start(walk.is_profiled);
+                    score = scoring.score(root, details, &mut ());
+                    stopwatch.add_to(scoring_time);
+                }
                 visit(Hit { doc, score });
                 count += 1;
             }
@@ -151,8 +170,11 @@ impl<'a> Execution<'a> {
     }
 
     /// Notes what each matcher has done so far.
-    pub fn record_stages(&mut self) {
-        self.profile.root = Some(Stage::of(&self.root));
+    pub fn record_stages(&mut self, matched: usize) {
+        if self.walk.is_profiled {
+            self.profile.root = Some(Stage::of(&self.root));
+            self.profile.steps.push(Work { name: "Index", count: matched, time: self.root.time });
+        }
     }
 
     /// Looks at some matches again, and gives their reasons in the same order.
@@ -211,9 +233,8 @@ pub fn find_all(
         let best = hits.iter().fold(0.0, |best, hit| hit.score.max(best));
         normalize(hits.iter_mut().map(|hit| &mut hit.score), best);
     }
-    execution.record_stages();
-    let Execution { distances, mut profile, walk, root, .. } = execution;
+    execution.record_stages(hits.len());
+    let Execution { distances, profile, walk, root, .. } = execution;
     let is_nearest = matches!(root.kind, Kind::Nearest(..) | Kind::Listed(_, Listing::Nearest));
-    profile.steps.push(("Index".into(), hits.len()));
     Ok(Matches { hits, distances, is_nearest, timed_out: walk.deadline.was_reached(), profile })
 }

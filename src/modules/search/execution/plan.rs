@@ -195,8 +195,11 @@ impl<'a, 'p> Planner<'a, 'p> {
             return Matcher::nothing();
         };
         let mut terms = Vec::new();
-        neighbours.walk(&scope.lexicon.in_order, &self.walk.deadline, |_, &id, _| {
-            terms.push(scope.lexicon.term(id));
+        neighbours.walk(&scope.lexicon.in_order, &self.walk.deadline, |text, &id, _| {
+            // Dialect 1 knows nothing of empty values.
+            if !text.is_empty() || self.options.dialect > 1 {
+                terms.push(scope.lexicon.term(id));
+            }
             match terms.len() as i64 > self.settings.max_expansions {
                 true => ControlFlow::Break(()),
                 false => ControlFlow::Continue(()),
@@ -217,6 +220,9 @@ impl<'a, 'p> Planner<'a, 'p> {
             terms.pop();
         }
         self.expansion_timed_out |= self.walk.deadline.was_reached();
+        if let [only] = terms[..] {
+            return self.term(scope, only);
+        }
         let children = terms.into_iter().map(|term| self.term(scope, term)).collect();
         Matcher::union(children, label, true)
     }
@@ -278,6 +284,13 @@ impl<'a, 'p> Planner<'a, 'p> {
         };
         let mut options = SearchOptions::default();
         query.settings.iter().try_for_each(|(name, value)| options.set(name, value))?;
+        // Its distances are listed before those of any range in its filter.
+        let number = self.distances.len();
+        if let Some(name) = query.yielded_name() {
+            self.check_distance_name(&name)?;
+            self.distances.push((name, Default::default()));
+        }
+        let number = (number < self.distances.len()).then_some(number);
         let mut filter = query.filter.as_ref().map(|filter| self.plan(filter)).transpose()?;
         let among = filter.as_mut().map(|filter| {
             let next =
@@ -289,16 +302,14 @@ impl<'a, 'p> Planner<'a, 'p> {
                 (vectors.nearest(&query.blob, k, &options, among.as_deref())?, Listing::Nearest)
             }
             Reach::Radius(radius) => {
-                let number = query.yielded_name().map(|_| self.distances.len());
                 self.range_distances.extend(number);
                 (vectors.within(&query.blob, radius, &options)?, Listing::VectorRange(number))
             }
         };
         self.walk.deadline.has_passed_now();
         let docs: Vec<_> = found.iter().map(|(doc, _)| *doc).collect();
-        if let Some(name) = query.yielded_name() {
-            self.check_distance_name(&name)?;
-            self.distances.push((name, found.into_iter().collect()));
+        if let Some(number) = number {
+            self.distances[number].1 = found.into_iter().collect();
         }
         let Some(mut filter) = filter else { return Ok(Matcher::listed(docs, listing)) };
         filter.rewind();

@@ -1,6 +1,6 @@
 //! What a query did, for FT.PROFILE.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::matcher::{Kind, Listing, Matcher};
 use super::ranges::Region;
@@ -12,8 +12,37 @@ pub struct Profile {
     pub planning_time: Duration,
     pub warnings: Vec<&'static str>,
     pub root: Option<Stage>,
-    /// Each step that results passed through, and how many it gave on.
-    pub steps: Vec<(String, usize)>,
+    pub steps: Vec<Work>,
+}
+
+/// A step that results passed through.
+#[derive(Clone, Copy, Default)]
+pub struct Work {
+    pub name: &'static str,
+    /// How many it gave on.
+    pub count: usize,
+    pub time: Duration,
+}
+
+/// Reads the clock only if the query is profiled.
+pub struct Stopwatch(Option<Instant>);
+
+impl Stopwatch {
+    #[inline]
+    pub fn start(is_profiled: bool) -> Self {
+        Self(is_profiled.then(Instant::now))
+    }
+
+    #[inline]
+    pub fn add_to(self, total: &mut Duration) {
+        if let Some(started) = self.0 {
+            *total += started.elapsed();
+        }
+    }
+
+    pub fn elapsed(self) -> Duration {
+        self.0.map_or(Duration::ZERO, |started| started.elapsed())
+    }
 }
 
 /// One matcher.
@@ -22,6 +51,8 @@ pub struct Stage {
     /// What it looked for, under the name that FT.PROFILE has for that.
     pub subject: Option<(&'static str, Vec<u8>)>,
     pub reads: u64,
+    /// With that of its children.
+    pub time: Duration,
     /// Only for a matcher that reads an index itself.
     pub estimate: Option<usize>,
     pub children: Vec<Stage>,
@@ -71,6 +102,7 @@ impl Stage {
             kind,
             subject,
             reads: matcher.reads,
+            time: matcher.time,
             estimate: reads_index.then_some(matcher.estimate),
             children: matcher.children().iter().map(Self::of).collect(),
             has_child_list: matches!(matcher.kind, Kind::All(_) | Kind::Any(_)),

@@ -14,6 +14,8 @@ pub enum Value {
     Number(f64),
     Text(Rc<[u8]>),
     List(Rc<[Value]>),
+    /// A row that COLLECT has listed.
+    Map(Rc<[(Rc<[u8]>, Value)]>),
     /// All the matches of a JSON path. It acts as the first, and is replied as the text of all.
     Many(Rc<(Value, Vec<u8>)>),
 }
@@ -101,7 +103,26 @@ impl Value {
             Self::Null | Self::Number(_) => 0,
             Self::Text(text) => text.len(),
             Self::List(items) => items.iter().map(|it| size_of::<Self>() + it.heap_bytes()).sum(),
+            Self::Map(pairs) => pairs.iter().map(|it| size_of_val(it) + it.1.heap_bytes()).sum(),
             Self::Many(many) => many.0.heap_bytes() + many.1.len(),
+        }
+    }
+
+    /// FNV-1a, going on from `hash`. It shows in the order of groups and in estimated counts.
+    pub fn stable_hash(&self, hash: u64) -> u64 {
+        const PRIME: u64 = 0x100_0000_01b3;
+        let mix = |hash: u64, bytes: &[u8]| {
+            bytes.iter().fold(hash, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(PRIME))
+        };
+        match self {
+            Self::Null => hash.wrapping_add(1),
+            Self::Number(number) => mix(hash, &number.to_le_bytes()),
+            Self::Text(text) => mix(hash, text),
+            Self::List(items) => items.iter().fold(hash, |hash, item| item.stable_hash(hash)),
+            Self::Map(pairs) => {
+                pairs.iter().fold(hash, |hash, (name, value)| value.stable_hash(mix(hash, name)))
+            }
+            Self::Many(many) => many.0.stable_hash(hash),
         }
     }
 
@@ -116,13 +137,14 @@ impl Value {
         }
     }
 
-    /// The total order that sorting needs: null, then numbers with NaN last, text and lists.
+    /// The total order that sorting needs: null, then numbers with NaN last, text, lists and maps.
     pub fn order(&self, other: &Self) -> Ordering {
         let rank = |value: &Self| match value {
             Self::Null => 0,
             Self::Number(number) => 1 + u8::from(number.is_nan()),
             Self::Text(_) => 3,
-            _ => 4,
+            Self::List(_) => 4,
+            _ => 5,
         };
         match (self.plain(), other.plain()) {
             (Self::Number(one), Self::Number(other))
@@ -133,6 +155,12 @@ impl Value {
             (Self::Text(one), Self::Text(other)) => one.cmp(other),
             (Self::List(one), Self::List(other)) => {
                 let mut orders = one.iter().zip(other.iter()).map(|(one, other)| one.order(other));
+                orders.find(|order| order.is_ne()).unwrap_or(one.len().cmp(&other.len()))
+            }
+            (Self::Map(one), Self::Map(other)) => {
+                let pairs = one.iter().zip(other.iter());
+                let mut orders =
+                    pairs.map(|(one, other)| one.0.cmp(&other.0).then(one.1.order(&other.1)));
                 orders.find(|order| order.is_ne()).unwrap_or(one.len().cmp(&other.len()))
             }
             (one, other) => rank(one).cmp(&rank(other)),
@@ -156,6 +184,7 @@ impl Hash for Value {
             Self::Number(number) if !number.is_nan() => state.write_u64((number + 0.0).to_bits()),
             Self::Text(text) => text.hash(state),
             Self::List(items) => items.hash(state),
+            Self::Map(pairs) => pairs.hash(state),
             _ => state.write_u8(0),
         }
     }

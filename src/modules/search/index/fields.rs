@@ -7,7 +7,7 @@ use super::shapes::Shapes;
 use crate::modules::search::DocId;
 use crate::modules::search::document::{Input, Problem};
 use crate::modules::search::schema::{Field, FieldKind};
-use crate::modules::search::text::lowercase;
+use crate::modules::search::text::fold_case;
 use crate::modules::search::vector::VectorIndex;
 use crate::types::{Teardown, allocated};
 
@@ -88,7 +88,7 @@ impl FieldIndex {
             self.missing.push(doc, ());
         }
         if let Some(text) = input.texts.first().filter(|_| field.is_sortable) {
-            let key = if field.is_unnormalized { text[..].into() } else { lowercase(text) };
+            let key = if field.is_unnormalized { text[..].into() } else { fold_case(text) };
             self.sort_key_bytes += allocated(key.len());
             self.sort_keys.push(doc, key.into());
         }

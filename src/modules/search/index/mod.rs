@@ -94,6 +94,10 @@ impl Index {
         self.restart_idle_time(now);
     }
 
+    pub fn note_dialect(&self, dialect: u8) {
+        self.dialects.set(self.dialects.get() | 1 << dialect);
+    }
+
     pub fn restart_idle_time(&mut self, now: UnixMs) {
         self.idle_deadline = self.definition.idle_limit_ms.map(|ms| now.saturating_add(ms));
     }

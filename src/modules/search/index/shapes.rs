@@ -38,6 +38,9 @@ impl Shape {
         if !text.starts_with("POINT") && !text.starts_with("POLYGON") {
             return Err("unknown geometry type".into());
         }
+        if !text.contains('(') && !text.ends_with("EMPTY") {
+            return Err("Expected '(' after the geometry type".into());
+        }
         let mut geometry = Geometry::try_from_wkt_str(&text).map_err(|error| error.to_string())?;
         if geometry.coords_count() > MOST_CORNERS {
             return Err(format!("a polygon may have at most {MOST_CORNERS} points"));

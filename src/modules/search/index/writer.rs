@@ -8,7 +8,7 @@ use super::documents::{Details, Doc, Registration, read_part};
 use super::{Index, Store, varint};
 use crate::clock::UnixMs;
 use crate::keyspace::{Entry, Expiry, Keyspace};
-use crate::modules::search::document::{Content, Document, Input, Problem, Selector, Stored};
+use crate::modules::search::document::{Content, Document, Input, KEY, Problem, Selector, Stored};
 use crate::modules::search::expression::Value;
 use crate::modules::search::schema::{Definition, FieldKind, Location};
 use crate::modules::search::text::Language;
@@ -191,7 +191,7 @@ fn passes_filter(definition: &Definition, key: &[u8], document: &Document) -> bo
     let Some(filter) = &definition.filter else { return true };
     let names = filter.expression.properties();
     let value_of = |slot: usize| match &names[slot][..] {
-        b"__key" => Some(Value::from(Stored::Text(key.into()))),
+        KEY => Some(Value::from(Stored::Text(key.into()))),
         name => document.get(&Selector::new(definition, name), 1).map(Value::from),
     };
     filter.expression.accepts(&value_of)

@@ -15,7 +15,7 @@ const VECTOR_SETTINGS: [&str; 8] = [
     "search_window_size",
     "use_search_history",
     "search_buffer_capacity",
-    "shard_k_ratio",
+    "rerank",
 ];
 
 impl Parser<'_> {
@@ -61,6 +61,13 @@ fn apply(node: &mut Node, name: &[u8], value: &[u8]) -> Result {
                     shown(&earlier),
                     shown(value)
                 ));
+            }
+        }
+        // It only matters to a cluster.
+        (b"shard_k_ratio", Kind::Vector(_)) => {
+            if !number::parse_f64(value).is_some_and(|ratio| ratio > 0.0 && ratio <= 1.0) {
+                let value = shown(value);
+                return Err(errors::invalid(format_args!("Invalid shard k ratio value '{value}'")));
             }
         }
         (lower, Kind::Vector(query)) if VECTOR_SETTINGS.iter().any(|it| it.as_bytes() == lower) => {

@@ -2,6 +2,7 @@
 
 use super::lexer::{Symbol, Token};
 use super::parser::{Parser, Part, error_at};
+use super::ranges::Side;
 use super::{Circle, Interval, Kind, Node, Origin, Reach, VectorQuery};
 use crate::engine::{Result, err, shown};
 use crate::modules::search::errors;
@@ -22,7 +23,7 @@ fn is_word(token: Token, word: &str) -> bool {
 }
 
 impl<'a> Parser<'a> {
-    /// In dialect 1 a field that is unknown, or of another type, simply matches nothing.
+    /// In dialect 1 it is no error if the field is unknown, or of another type.
     fn find_field(&self, token: Token, kind: Option<&str>) -> Result<Option<&'a Field>> {
         let field = self.definition.field(&unescape(token.text)).map(|(_, field)| field);
         match (field, kind) {
@@ -45,7 +46,8 @@ impl<'a> Parser<'a> {
 
     pub(super) fn clause(&mut self) -> Result<Part> {
         let field = self.advance();
-        self.find_field(field, None)?;
+        // In dialect 1, tags or a range of an unknown field are passed over as a stop word is.
+        let is_known = self.find_field(field, None)?.is_some();
         if let Symbol::Comparison(operator) = self.peek().symbol {
             self.advance();
             return self.comparison(field, operator).map(Some);
@@ -59,10 +61,10 @@ impl<'a> Parser<'a> {
         }
         self.expect_mark(b':')?;
         if others.is_empty() && self.accept_mark(b'{') {
-            return self.tags(field).map(Some);
+            return Ok(is_known.then_some(self.tags(field)?));
         }
         if others.is_empty() && self.accept_mark(b'[') {
-            return self.bracketed(field).map(|kind| Some(kind.into()));
+            return Ok(is_known.then_some(self.bracketed(field)?.into()));
         }
         let was_in_field = std::mem::replace(&mut self.is_in_field, true);
         let mut inner = self.expression(self.grip().field)?;
@@ -128,7 +130,7 @@ impl<'a> Parser<'a> {
     }
 
     fn numeric_param<T>(&self, token: Token, parse: impl Fn(&[u8]) -> Option<T>) -> Result<T> {
-        let value = self.options.param(token.text)?;
+        let value = self.param(token.text)?;
         parse(value).ok_or_else(|| {
             let (value, name) = (shown(value), shown(token.text));
             err!("SEARCH_NUMERIC_VALUE_INVALID Invalid numeric value ({value}) for parameter `{name}`")
@@ -136,16 +138,18 @@ impl<'a> Parser<'a> {
     }
 
     /// A number, and whether the range includes it.
-    fn range_end(&mut self) -> Result<(f64, bool)> {
+    fn range_end(&mut self, side: Side) -> Result<(f64, bool)> {
         let is_included = !self.accept_mark(b'(');
         while self.is_classic() && self.accept_mark(b'(') {}
         let token = self.peek();
         if token.symbol == Symbol::Param
-            && let Ok([b'(', digits @ ..]) = self.options.param(token.text)
-            && let Some(number) = number::parse_f64(digits)
+            && !self.is_classic()
+            && let Ok(word) = self.param(token.text)
+            && number::parse_f64(word.strip_prefix(b"(").unwrap_or(word)).is_some()
         {
             self.advance();
-            return Ok((number, false));
+            let (number, is_closed) = side.parse(word)?;
+            return Ok((number, is_included && is_closed));
         }
         Ok((self.number()?, is_included))
     }
@@ -167,9 +171,9 @@ impl<'a> Parser<'a> {
         if self.peek().symbol == Symbol::Word && !self.is_classic() {
             return self.shape_or_vector_range(field);
         }
-        let (low, has_low) = self.range_end()?;
+        let (low, has_low) = self.range_end(Side::Lower)?;
         let is_single = has_low && !self.is_classic() && self.peek().symbol == Symbol::Mark(b']');
-        let (high, has_high) = if is_single { (low, true) } else { self.range_end()? };
+        let (high, has_high) = if is_single { (low, true) } else { self.range_end(Side::Upper)? };
         if self.accept_mark(b']') {
             let interval = Interval { low, high, has_low, has_high };
             return Ok(Kind::Interval(self.field_name(field, "NUMERIC")?, interval));
@@ -208,7 +212,7 @@ impl<'a> Parser<'a> {
         Ok(Box::new(VectorQuery {
             field: self.field_name(field, "VECTOR")?,
             reach,
-            blob: self.options.param(blob.text)?.to_vec(),
+            blob: self.param(blob.text)?.to_vec(),
             blob_name: blob.text.to_vec(),
             settings: Vec::new(),
             distance_name: None,
@@ -220,21 +224,23 @@ impl<'a> Parser<'a> {
     pub(super) fn nearest(&mut self, filter: Part) -> Result<Node> {
         self.expect_mark(b'[')?;
         let command = self.expect(Symbol::Word)?;
-        let parse_count = |text: &[u8]| number::parse_i64(text)?.try_into().ok();
         let token = self.peek();
-        let count = match token.symbol {
-            Symbol::Param => self.numeric_param(token, parse_count)?,
-            Symbol::Number if token.text.iter().all(u8::is_ascii_digit) => {
-                number::parse_u64_leniently(token.text).map_or(usize::MAX, |count| count as usize)
-            }
-            _ => return Err(self.unexpected()),
-        };
+        let is_whole = token.symbol == Symbol::Number && token.text.iter().all(u8::is_ascii_digit);
+        if !is_whole && token.symbol != Symbol::Param {
+            return Err(self.unexpected());
+        }
         self.advance();
         let (field, blob) = (self.expect(Symbol::Field)?, self.expect(Symbol::Param)?);
         if !is_word(command, "KNN") {
             return Err(error_at(command, "Syntax error: Expecting Vector Similarity command"));
         }
-        let mut query = self.vector_query(field, blob, Reach::Nearest(count))?;
+        // A missing blob is reported before a bad count.
+        let mut query = self.vector_query(field, blob, Reach::Nearest(0))?;
+        query.reach = Reach::Nearest(if is_whole {
+            number::parse_u64_leniently(token.text).map_or(usize::MAX, |count| count as usize)
+        } else {
+            self.numeric_param(token, |text| number::parse_i64(text)?.try_into().ok())?
+        });
         query.filter = filter.filter(|node| !matches!(node.kind, Kind::Everything));
         while query.distance_name.is_none() && self.peek().symbol == Symbol::Word {
             let name = self.advance();

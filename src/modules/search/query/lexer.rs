@@ -183,7 +183,9 @@ impl Lexer {
         if end == start {
             return 0;
         }
-        let exponent = end + 1 + usize::from(is_sign(end + 1));
+        let has_sign =
+            if self.is_classic { text.get(end + 1) == Some(&b'-') } else { is_sign(end + 1) };
+        let exponent = end + 1 + usize::from(has_sign);
         if matches!(text.get(end), Some(b'e' | b'E')) && digits(exponent) > 0 {
             end = exponent + digits(exponent);
         }

@@ -33,7 +33,7 @@ pub struct Node {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Origin {
     Typed,
-    /// It is expanded like a typed word, and may be empty in any field.
+    /// It is expanded like a typed word, and as a tag it may be empty in any field.
     Param,
     /// It is looked up as it stands, with no stem or synonym.
     Verbatim,
@@ -52,7 +52,7 @@ pub enum Kind {
     Any(Vec<Node>),
     Not(Box<Node>),
     Optional(Box<Node>),
-    // Fields are kept by name, since in dialect 1 an unknown one is no error.
+    // Fields are kept by name, since in dialect 1 one of another type is no error.
     Tags(Vec<u8>, Vec<Node>),
     Interval(Vec<u8>, Interval),
     Circle(Vec<u8>, Circle),
@@ -170,19 +170,26 @@ pub fn compile(text: &[u8], definition: &Definition, options: &QueryOptions) -> 
 
 /// Refuses what the index cannot answer.
 fn check(node: &Node, definition: &Definition, options: &QueryOptions) -> Result {
-    let is_empty_word = |node: &Node| matches!(&node.kind, Kind::Word(word, origin) if word.is_empty() && *origin != Origin::Param);
+    let is_empty_tag = |node: &Node| matches!(&node.kind, Kind::Word(word, origin) if word.is_empty() && *origin != Origin::Param);
     let lacks_empty = match &node.kind {
         Kind::Tags(name, tags) => {
             let allows_empty = definition.field(name).is_none_or(|(_, field)| field.indexes_empty);
-            return refuse_empty_if(!allows_empty && tags.iter().any(is_empty_word));
+            return refuse_empty_if(!allows_empty && tags.iter().any(is_empty_tag));
         }
-        _ if is_empty_word(node) && node.fields != ALL_FIELDS => {
+        Kind::Interval(name, Interval { low, high, .. }) if low > high => {
+            return Err(errors::syntax(format_args!(
+                "Invalid numeric range (min > max): @{}:[{low:.6} {high:.6}]",
+                shown(name)
+            )));
+        }
+        Kind::Word(word, _) if word.is_empty() && node.fields != ALL_FIELDS => {
             node.fields & definition.mask_where(|field, _| field.indexes_empty) == 0
         }
         _ => false,
     };
     refuse_empty_if(lacks_empty)?;
-    let needs_order = matches!(node.kind, Kind::All(_) | Kind::Phrase(_))
+    let needs_order = definition.keeps_positions
+        && matches!(node.kind, Kind::All(_) | Kind::Phrase(_))
         && (node.slop.or(options.slop).is_some_and(|slop| slop >= 0)
             || node.is_in_order.is_some()
             || options.is_in_order);

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::ranges::Side;
 use super::{Circle, Interval};
 use crate::engine::{Args, Keyword, Result, err, shown};
 use crate::modules::search::document::ALL_MATCHES_DIALECT;
@@ -16,6 +17,7 @@ pub struct QueryOptions {
     pub params: BTreeMap<Vec<u8>, Vec<u8>>,
     pub dialect: u8,
     pub timeout_ms: i64,
+    pub is_profiled: bool,
     pub scorer: Scorer,
     pub tanh_factor: i64,
     /// Scales what a tag adds to a score. In FT.HYBRID it adds nothing.
@@ -39,6 +41,7 @@ impl QueryOptions {
             params: BTreeMap::new(),
             dialect: settings.default_dialect as u8,
             timeout_ms: settings.timeout_ms,
+            is_profiled: false,
             scorer: Scorer::named(settings.default_scorer.as_bytes()).unwrap_or(Scorer::Bm25Std),
             tanh_factor: settings.tanh_factor,
             tag_weight: 1.0,
@@ -144,17 +147,8 @@ impl QueryOptions {
     /// FT.SEARCH's `FILTER field min max`.
     pub fn parse_interval(&mut self, args: &mut Args) -> Result {
         let words = args.take(3).map_err(|_| errors::parse_args("FILTER requires 3 arguments"))?;
-        let end = |word: &[u8], side: &str| {
-            let number = word.strip_prefix(b"(");
-            let unreachable = if side == "lower" { f64::INFINITY } else { f64::NEG_INFINITY };
-            let value = number::parse_f64(number.unwrap_or(word)).filter(|it| *it != unreachable);
-            let value = value.ok_or_else(|| {
-                errors::parse_args(format_args!("Bad {side} range: {}", shown(word)))
-            });
-            value.map(|value| (value, number.is_none()))
-        };
-        let ((low, has_low), (high, has_high)) =
-            (end(&words[1], "lower")?, end(&words[2], "upper")?);
+        let (low, has_low) = Side::Lower.parse(&words[1])?;
+        let (high, has_high) = Side::Upper.parse(&words[2])?;
         self.intervals.push((words[0].to_vec(), Interval { low, high, has_low, has_high }));
         Ok(())
     }

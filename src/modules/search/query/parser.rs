@@ -3,6 +3,8 @@
 //! Dialect 1 and the later ones have the same operators, but bind them differently. In dialect 1
 //! `-a b` negates both words and `@f:a b` looks for both in the field. Later, only the first.
 
+use std::cell::Cell;
+
 use super::lexer::{Symbol, Token, check_length, tokenize};
 use super::{Kind, Node, Origin, QueryOptions};
 use crate::engine::{Error, Result, shown};
@@ -10,9 +12,12 @@ use crate::modules::search::errors;
 use crate::modules::search::schema::{ALL_FIELDS, Definition};
 use crate::modules::search::text::pattern::Shape;
 use crate::modules::search::text::{self, lowercase, unescape};
+use crate::number;
 
 const DEEPEST_NESTING: usize = 200;
 const MOST_EDITS: u8 = 3;
+/// A short query could otherwise name one long parameter many times over.
+const MOST_PARAM_BYTES: usize = 64 << 20;
 
 /// How tightly each operator holds what is to its right. That operand goes on for as long as the
 /// next token pulls harder.
@@ -34,6 +39,7 @@ pub(super) struct Parser<'a> {
     tokens: Vec<Token<'a>>,
     next: usize,
     depth: usize,
+    param_bytes: Cell<usize>,
     /// Inside `@field:(...)`, where later dialects allow only text.
     pub is_in_field: bool,
     pub definition: &'a Definition,
@@ -51,7 +57,15 @@ impl<'a> Parser<'a> {
         options: &'a QueryOptions,
     ) -> Result<Self> {
         let tokens = tokenize(text, options.dialect)?;
-        Ok(Self { tokens, next: 0, depth: 0, is_in_field: false, definition, options })
+        Ok(Self {
+            tokens,
+            next: 0,
+            depth: 0,
+            param_bytes: Cell::new(0),
+            is_in_field: false,
+            definition,
+            options,
+        })
     }
 
     pub fn parse(mut self) -> Result<Node> {
@@ -148,6 +162,9 @@ impl<'a> Parser<'a> {
 
     pub fn expression(&mut self, grip: u8) -> Result<Part> {
         self.depth += 1;
+        if self.depth > DEEPEST_NESTING && self.is_classic() {
+            return Err(self.unexpected());
+        }
         if self.depth > DEEPEST_NESTING {
             return Err(errors::syntax(
                 "Parser stack overflow. Try moving nested parentheses more to the left",
@@ -214,12 +231,23 @@ impl<'a> Parser<'a> {
         Ok(Some(kind.into()))
     }
 
+    pub fn param(&self, name: &[u8]) -> Result<&'a [u8]> {
+        let value = self.options.param(name)?;
+        self.param_bytes.set(self.param_bytes.get() + value.len());
+        if self.param_bytes.get() > MOST_PARAM_BYTES {
+            return Err(errors::limit(format_args!(
+                "A query may take {MOST_PARAM_BYTES} bytes from its parameters"
+            )));
+        }
+        Ok(value)
+    }
+
     /// The text of a word, a number or a parameter, in its own case.
     pub fn value(&mut self) -> Result<Vec<u8>> {
         let token = self.peek();
         let value = match token.symbol {
             Symbol::Word | Symbol::Number | Symbol::Quoted => unescape(token.text),
-            Symbol::Param if !self.is_classic() => self.options.param(token.text)?.to_vec(),
+            Symbol::Param if !self.is_classic() => self.param(token.text)?.to_vec(),
             _ => return Err(self.unexpected()),
         };
         self.advance();
@@ -228,7 +256,11 @@ impl<'a> Parser<'a> {
 
     fn word(&mut self) -> Result<Node> {
         let (text, origin) = match self.peek().symbol {
-            Symbol::Param => (unescape(&self.value()?), Origin::Param),
+            Symbol::Param => {
+                let value = self.value()?;
+                let is_number = number::parse_f64(&value).is_some();
+                (unescape(&value), if is_number { Origin::Verbatim } else { Origin::Param })
+            }
             Symbol::Number if !self.is_classic() => (self.value()?, Origin::Verbatim),
             _ => (self.value()?, Origin::Typed),
         };
@@ -278,11 +310,11 @@ impl<'a> Parser<'a> {
         let Token { symbol, text, .. } = self.advance();
         Ok(match (symbol, text) {
             (Symbol::Pattern(Shape::Wildcard), [b'$', name @ ..]) => {
-                (Shape::Wildcard, self.options.param(name)?.to_vec())
+                (Shape::Wildcard, self.param(name)?.to_vec())
             }
             (Symbol::Pattern(Shape::Wildcard), _) => (Shape::Wildcard, text.to_vec()),
             (Symbol::Pattern(shape), _) => (shape, unescape(text)),
-            (Symbol::ParamPattern(shape), _) => (shape, self.options.param(text)?.to_vec()),
+            (Symbol::ParamPattern(shape), _) => (shape, self.param(text)?.to_vec()),
             _ => unreachable!("the caller has seen a pattern"),
         })
     }

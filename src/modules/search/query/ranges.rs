@@ -3,10 +3,32 @@
 use std::ops::RangeInclusive;
 
 use crate::commands::geo::{Area, Cell, Point, Shape};
-use crate::engine::Result;
+use crate::engine::{Result, shown};
 use crate::modules::search::errors;
+use crate::number;
 
 const UNITS: [(&str, f64); 4] = [("m", 1.0), ("km", 1000.0), ("mi", 1609.34), ("ft", 0.3048)];
+
+#[derive(Clone, Copy)]
+pub enum Side {
+    Lower,
+    Upper,
+}
+
+impl Side {
+    /// Reads an end of a range, such as `(5`, and says whether the range includes it.
+    pub fn parse(self, word: &[u8]) -> Result<(f64, bool)> {
+        let (name, far_infinity) = match self {
+            Self::Lower => ("lower", f64::INFINITY),
+            Self::Upper => ("upper", f64::NEG_INFINITY),
+        };
+        let digits = word.strip_prefix(b"(").unwrap_or(word);
+        match number::parse_f64(digits) {
+            Some(value) if value != far_infinity => Ok((value, digits == word)),
+            _ => Err(errors::parse_args(format_args!("Bad {name} range: {}", shown(digits)))),
+        }
+    }
+}
 
 #[derive(Clone, Copy)]
 pub struct Interval {

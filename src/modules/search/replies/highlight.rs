@@ -57,6 +57,15 @@ impl<'a> Marker<'a> {
         let Some(options) = options.filter(|_| tags.is_some() || summary.is_some()) else {
             return text.into();
         };
+        if text.is_empty() && self.terms.contains_key(text) {
+            let tags = tags.iter().flat_map(|tags| [tags.open, tags.close]);
+            return tags
+                .chain(summary.map(|it| it.separator))
+                .flatten()
+                .copied()
+                .collect::<Vec<_>>()
+                .into();
+        }
         let spots = self.spots(options, text);
         match (summary, tags) {
             (Some(summary), None) if spots.is_empty() => opening(text, summary).into(),

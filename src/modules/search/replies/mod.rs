@@ -9,7 +9,7 @@ mod server_info;
 pub use highlight::{Summary, Tags};
 pub use info::write_info;
 pub use profile::{begin_profile, end_profile};
-pub use results::{Layout, Marking, Page, Returned, write_expanded};
+pub use results::{Layout, Marking, Page, Returned, sort_key_text, write_expanded};
 pub use server_info::INFO_SECTIONS;
 
 use crate::resp::Reply;

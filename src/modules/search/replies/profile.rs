@@ -33,6 +33,7 @@ pub fn end_profile(
 }
 
 fn write_shard(shard: &mut Map, profile: &Profile, total_time: Option<Duration>, is_limited: bool) {
+    let has_times = total_time.is_some();
     if let Some(total_time) = total_time {
         for (label, time) in [
             ("Total profile time", total_time),
@@ -40,29 +41,39 @@ fn write_shard(shard: &mut Map, profile: &Profile, total_time: Option<Duration>,
             ("Workers queue time", Duration::ZERO),
             ("Pipeline creation time", profile.planning_time),
         ] {
-            shard.key(label).double(time.as_nanos() as f64 / 1e6);
+            write_time(shard.key(label), time);
         }
     }
     let warnings = if profile.warnings.is_empty() { &["None"] } else { &profile.warnings[..] };
     shard.key("Warning").array(warnings.len());
     warnings.iter().for_each(|warning| shard.reply.status(warning));
     if let Some(root) = &profile.root {
-        write_stage(shard.key("Iterators profile"), root, is_limited);
+        write_stage(shard.key("Iterators profile"), root, is_limited, has_times);
     }
     shard.key("Result processors profile").array(profile.steps.len());
-    for (kind, count) in &profile.steps {
+    for work in &profile.steps {
         Map::write(shard.reply, |step| {
-            name(step.key("Type"), kind.as_bytes());
-            step.key("Results processed").integer(*count);
+            step.key("Type").status(work.name);
+            if has_times {
+                write_time(step.key("Time"), work.time);
+            }
+            step.key("Results processed").integer(work.count);
         });
     }
 }
 
-fn write_stage(reply: &mut Reply, stage: &Stage, is_limited: bool) {
+fn write_time(reply: &mut Reply, time: Duration) {
+    reply.double(time.as_nanos() as f64 / 1e6);
+}
+
+fn write_stage(reply: &mut Reply, stage: &Stage, is_limited: bool, has_times: bool) {
     Map::write(reply, |map| {
         map.key("Type").status(stage.kind);
         if let Some((label, subject)) = &stage.subject {
             name(map.key(label), subject);
+        }
+        if has_times {
+            write_time(map.key("Time"), stage.time);
         }
         map.key("Number of reading operations").integer(stage.reads);
         if let Some(estimate) = stage.estimate {
@@ -79,6 +90,9 @@ fn write_stage(reply: &mut Reply, stage: &Stage, is_limited: bool) {
         } else if count > 0 {
             map.key("Child iterator");
         }
-        stage.children.iter().for_each(|child| write_stage(map.reply, child, is_limited));
+        stage
+            .children
+            .iter()
+            .for_each(|child| write_stage(map.reply, child, is_limited, has_times));
     });
 }

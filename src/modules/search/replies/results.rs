@@ -4,11 +4,13 @@ use super::highlight::{Marker, Summary, Tags};
 use crate::engine::wire_text;
 use crate::keyspace::Keyspace;
 use crate::modules::json::Value;
-use crate::modules::search::decimal;
-use crate::modules::search::document::{Document, JSON_ROOT, Selector, Stored};
+use crate::modules::search::document::{
+    ALL_MATCHES_DIALECT, Document, JSON_ROOT, KEY, Selector, Stored,
+};
 use crate::modules::search::execution::{Distances, Explanation, Ranked, Reasons};
 use crate::modules::search::index::Index;
 use crate::modules::search::schema::Source;
+use crate::modules::search::{DocId, decimal};
 use crate::resp::{Protocol, Reply};
 
 /// What each result shows.
@@ -79,6 +81,7 @@ struct Column<'a> {
 }
 
 enum Origin {
+    Key,
     Distance(usize),
     Document(Selector),
 }
@@ -125,6 +128,7 @@ impl Page<'_> {
         let column = |name, path: &[u8]| {
             let origin = match self.distances.iter().position(|(known, _)| known == path) {
                 Some(number) => Origin::Distance(number),
+                None if path == KEY => Origin::Key,
                 None => Origin::Document(self.index.selector(path)),
             };
             Column { name, origin }
@@ -209,6 +213,7 @@ impl Page<'_> {
         let mut written = Vec::new();
         for Column { name, origin } in columns {
             let (field, value) = match origin {
+                Origin::Key => (None, self.index.key_of(doc).map(|key| Stored::Text(key.into()))),
                 Origin::Distance(number) => {
                     (None, self.distances[*number].1.get(&doc).copied().map(Stored::Number))
                 }
@@ -217,7 +222,7 @@ impl Page<'_> {
                     continue;
                 }
                 Origin::Document(selector) => {
-                    (selector.field, self.value_of(document, name, selector))
+                    (selector.field, self.value_of(doc, document, name, selector))
                 }
             };
             match value {
@@ -249,6 +254,7 @@ impl Page<'_> {
 
     fn value_of<'d>(
         &'d self,
+        doc: DocId,
         document: &Document<'d>,
         name: &[u8],
         selector: &Selector,
@@ -260,6 +266,12 @@ impl Page<'_> {
             && selector.location.text == name
         {
             return document.first_at(&selector.location);
+        }
+        // Unless it is asked for, what the results were sorted by is shown as the index has it.
+        let lists_matches =
+            definition.source == Source::Json && self.dialect >= ALL_MATCHES_DIALECT;
+        if self.layout.returned.is_empty() && selector.is_sortable && !lists_matches {
+            return self.index.sort_value(doc, selector.field?);
         }
         document.get(selector, self.dialect)
     }
@@ -308,7 +320,7 @@ pub fn write_expanded(reply: &mut Reply, value: Value) {
     }
 }
 
-fn sort_key_text(key: &Stored) -> Option<Vec<u8>> {
+pub fn sort_key_text(key: &Stored) -> Option<Vec<u8>> {
     match key {
         Stored::Text(text) => Some([b"$", &text[..]].concat()),
         Stored::Number(number) => Some(format!("#{}", decimal::general(*number, 17)).into()),

@@ -102,7 +102,7 @@ pub fn parse_source(word: &[u8]) -> Result<Source> {
 }
 
 pub fn parse_filter(text: &[u8]) -> Result<Filter> {
-    let expression = Expression::parse(text).map_err(|_| errors::add_args("Invalid expression"))?;
+    let expression = Expression::parse(text)?;
     Ok(Filter { text: text.to_vec(), expression: Rc::new(expression) })
 }
 

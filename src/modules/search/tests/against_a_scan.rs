@@ -7,6 +7,8 @@ use crate::modules::testing::TestServer;
 use crate::types::{Hash, Item};
 
 const CREATE: &str = "FT.CREATE i PREFIX 1 d: SCHEMA t TEXT NOSTEM g TAG n NUMERIC INDEXMISSING";
+/// Not a command: the server takes the last saved snapshot as a replica would from its primary.
+const SYNC: &str = "sync";
 const WORDS: [&str; 12] =
     ["ant", "ape", "bat", "bee", "cat", "cow", "dog", "eel", "elk", "fox", "gnu", "hen"];
 
@@ -138,6 +140,9 @@ fn event(rng: &mut Rng, now: i64) -> String {
         28 => format!("MOVE {key} 1"),
         29 => "SWAPDB 0 1".into(),
         30 => "DEBUG RELOAD".into(),
+        38 => "SAVE".into(),
+        39 => SYNC.into(),
+        40 => format!("FLUSHDB ASYNC;{CREATE}"),
         31 => "DEV.CHECKPOINT SAVE one".into(),
         32 => "FT.DROPINDEX i;DEV.CHECKPOINT RESTORE one".into(),
         33 => format!("FT.DROPINDEX i;{CREATE}"),
@@ -160,10 +165,16 @@ fn queries_follow_every_kind_of_change() {
             "CONFIG SET maxmemory-policy volatile-random",
             CREATE,
             "DEV.CHECKPOINT SAVE one",
+            "SAVE",
         ]);
         for step in 0..700 {
             let lines = event(rng, server.engine.cx.db.now);
-            lines.split(';').for_each(|line| drop(server.run(line)));
+            if lines == SYNC {
+                let file = std::fs::read(server.engine.cx.config.dir.join("dump.rdb")).unwrap();
+                server.engine.take_snapshot_from_primary(&file).unwrap();
+            } else {
+                lines.split(';').for_each(|line| drop(server.run(line)));
+            }
             compare(server, rng, &format!("{lines} (seed {seed}, step {step})"));
         }
     }

@@ -63,6 +63,9 @@ fn a_user_must_be_able_to_read_every_key_that_an_index_covers() {
         "FT.TAGVALS wider g",
         "FT.INFO wider",
         "FT.DROPINDEX wider DD",
+        "FT.ALIASADD mine wider",
+        "FT.ALIASUPDATE alias i",
+        "FT.ALIASDEL alias",
     ] {
         assert!(server.run(line).starts_with("-NOPERM"), "{line}");
     }

@@ -19,13 +19,24 @@ fn deep_and_long_queries_are_refused() {
     let nested =
         |depth: usize| format!("{}word0{}", "(word0|-(-(".repeat(depth), ")))".repeat(depth));
     assert_eq!(found(server, &nested(30)), ["d"]);
-    for dialect in ["1", "2"] {
+    for (dialect, error) in [("1", "Syntax error"), ("2", "Parser stack overflow")] {
         for deep in [nested(100), "-".repeat(1000), "(".repeat(1000)] {
-            assert!(search(server, &deep, &["DIALECT", dialect]).contains("Parser stack overflow"));
+            assert!(search(server, &deep, &["DIALECT", dialect]).contains(error));
         }
     }
     assert!(search(server, &"x|".repeat(100_001), &[]).contains("limited to 200000 tokens"));
     assert!(search(server, &"x".repeat(5 << 20), &[]).contains("limited to 4194304 bytes"));
+}
+
+#[test]
+fn parameters_and_options_cannot_multiply_the_work() {
+    let (server, long) = (&mut many_words(1), "x".repeat(1 << 20));
+    server.run("FT.ALTER i SCHEMA ADD g TAG");
+    let reply =
+        search(server, &"@g:{$p} ".repeat(100), &["PARAMS", "2", "p", &long, "DIALECT", "2"]);
+    assert!(reply.contains("67108864 bytes from its parameters"));
+    let filters = ["FILTER", "n", "0", "1"].repeat(5000);
+    assert!(search(server, "*", &filters).contains("4096 fields"));
 }
 
 #[test]

@@ -41,6 +41,22 @@ pub fn lowercase(text: &[u8]) -> Cow<'_, [u8]> {
     lower.into()
 }
 
+/// As `lowercase`, but letters that share their capitals become the same: `ß` gives `ss`.
+pub fn fold_case(text: &[u8]) -> Cow<'_, [u8]> {
+    let Some(text) = str::from_utf8(text).ok().filter(|text| !text.is_ascii()) else {
+        return lowercase(text);
+    };
+    let mut folded = String::with_capacity(text.len());
+    for letter in text.chars() {
+        match letter {
+            // The Turkish dotless i is a letter of its own.
+            'ı' => folded.push(letter),
+            _ => folded.extend(letter.to_uppercase().flat_map(char::to_lowercase)),
+        }
+    }
+    folded.into_bytes().into()
+}
+
 /// Drops each backslash that comes before punctuation or a space.
 pub fn unescape(text: &[u8]) -> Vec<u8> {
     let mut plain = Vec::with_capacity(text.len());

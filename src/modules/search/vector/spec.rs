@@ -100,6 +100,9 @@ impl VectorSpec {
         let mut spec =
             Self::new(choose(args, "vector similarity algorithm", &all, Algorithm::name)?);
         let count = arguments::count(args, "vector similarity number of parameters")?;
+        if spec.algorithm == Algorithm::Hnsw && count > args.remaining() {
+            return Err(arguments::bad("vector similarity", "not enough arguments"));
+        }
         if !count.is_multiple_of(2) {
             return Err(errors::parse_args(format_args!(
                 "Bad number of arguments for vector similarity index: got {count} but expected even \
@@ -164,6 +167,10 @@ impl VectorSpec {
             _ => return Ok(false),
         }
         Ok(true)
+    }
+
+    pub fn is_compressed(&self) -> bool {
+        self.compression.is_some()
     }
 
     fn is_reduced(&self) -> bool {

@@ -9,13 +9,15 @@ use self::request::{Fusion, Reach, Request};
 use super::cursors::{Cursor, Paging};
 use super::output::{Layout, write_row};
 use super::pipeline::{Fetch, Pipeline, Row, Source, Surroundings};
-use super::plan::{KEY, Planner, SCORE};
+use super::plan::{Planner, SCORE};
 use super::steps::Steps;
 use crate::commands::prelude::*;
+use crate::modules::search::document::KEY;
 use crate::modules::search::execution::{Hit, Profile, find_all};
 use crate::modules::search::expression::Value;
 use crate::modules::search::index::{Index, Store};
 use crate::modules::search::schema::FieldKind;
+use crate::modules::search::statistics::count_query;
 use crate::modules::search::vector::Metric;
 use crate::modules::search::{Deadline, DocId, Search, errors, prepare, query};
 
@@ -126,7 +128,7 @@ fn plan(index: &Index, request: &mut Request, rankings: &[Ranking; 2]) -> Result
     if request.is_sorted {
         best_first(&mut hits, usize::MAX);
     }
-    let (mut planner, loads) = (Planner::new(index), request.steps.loads());
+    let (mut planner, loads) = (Planner::new(index, request.query.dialect), request.steps.loads());
     planner.offers_key_and_score = true;
     if !loads {
         planner.fetch(KEY, Fetch::Key)?;
@@ -143,19 +145,20 @@ fn plan(index: &Index, request: &mut Request, rankings: &[Ranking; 2]) -> Result
     }
     // Without a LIMIT of its own, the result gets the usual one.
     request.steps.arrangement();
-    planner.finish(std::mem::take(&mut request.steps), rows_of(&hits), request.query.dialect)
+    planner.finish(std::mem::take(&mut request.steps), rows_of(&hits))
 }
 
 pub fn hybrid(cx: &mut Context, args: &mut Args) -> Result {
     let name = args.bytes()?;
-    run(cx, name, args).map(drop)
+    count_query(cx, |cx| run(cx, name, args, false)).map(drop)
 }
 
 /// Takes the arguments from SEARCH on, and writes the reply. The profile is the text query's.
-pub fn run(cx: &mut Context, name: &[u8], args: &mut Args) -> Result<Profile> {
+pub fn run(cx: &mut Context, name: &[u8], args: &mut Args, is_profiled: bool) -> Result<Profile> {
     let (started, slot) = (Instant::now(), prepare(cx, name)?);
     let search = cx.modules.get::<Search>();
     let (index, mut request) = (search.at(slot), Request::parse(args, &search.settings)?);
+    request.query.is_profiled = is_profiled;
     let rankings =
         [rank_by_text(search, index, &request)?, rank_by_vector(search, index, &request)?];
     let mut warnings = Vec::new();
@@ -179,6 +182,7 @@ pub fn run(cx: &mut Context, name: &[u8], args: &mut Args) -> Result<Profile> {
     let (around, reply) = (Surroundings { index, space: &cx.db, deadline }, &mut cx.reply);
     let (mut pipeline, mut row, mut rows) =
         (plan(index, &mut request, &rankings)?, Row::default(), Vec::new());
+    pipeline.flow.is_profiled = is_profiled;
     pipeline.settle(&around, &mut cx.rng)?;
     while pipeline.flow.next(&mut row, &around)? {
         rows.push(std::mem::take(&mut row));
@@ -220,11 +224,10 @@ fn open_cursors(
 ) -> Result<Vec<Cursor>> {
     search.cursors.check_room(index, rankings.len(), &search.settings)?;
     let open = |ranking: &Ranking| {
-        let mut planner = Planner::new(index);
+        let mut planner = Planner::new(index, request.query.dialect);
         planner.fetch(KEY, Fetch::Key)?;
         planner.fetch(SCORE, Fetch::Score)?;
-        let pipeline =
-            planner.finish(Steps::default(), rows_of(&ranking.hits), request.query.dialect)?;
+        let pipeline = planner.finish(Steps::default(), rows_of(&ranking.hits))?;
         Ok(Cursor::new(index, pipeline, Layout::default(), paging, request.query.timeout_ms))
     };
     rankings.iter().map(open).collect()

@@ -109,6 +109,7 @@ impl<'a> Request<'a> {
                 }
                 seen.push(keyword.to_vec());
             }
+            check_prefixes(&keyword, args)?;
             match &*keyword {
                 b"COMBINE" => self.parse_fusion(args)?,
                 b"NOSORT" => self.is_sorted = false,
@@ -120,7 +121,12 @@ impl<'a> Request<'a> {
                         "EXPLAINSCORE is not yet supported by FT.HYBRID",
                     ));
                 }
-                _ if self.steps.parse_one(&keyword, args, settings.max_search_results)? => {}
+                _ if self.steps.parse_one(
+                    &keyword,
+                    args,
+                    settings,
+                    settings.max_search_results,
+                )? => {}
                 _ => return Err(refusal(keyword.original, "Unknown argument")),
             }
         }
@@ -162,6 +168,31 @@ impl<'a> Request<'a> {
         }
         Ok(())
     }
+}
+
+/// Unlike FT.AGGREGATE, FT.HYBRID wants `@` or `$` before each name that it loads or sorts by.
+fn check_prefixes(step: &[u8], args: &Args) -> Result {
+    if !matches!(step, b"LOAD" | b"SORTBY") {
+        return Ok(());
+    }
+    // A malformed list is left for the step to report.
+    let Ok(words) = arguments::list(&mut args.clone(), "") else { return Ok(()) };
+    let words = &mut Args::new(words, 0);
+    while let Some(name) = words.optional() {
+        if !matches!(name.first(), Some(b'@' | b'$')) {
+            return Err(errors::parse_args(format_args!(
+                "Missing prefix: name requires '@' prefix, JSON path require '$' prefix, got: {} in {}",
+                shown(name),
+                shown(step)
+            )));
+        }
+        if words.accept("AS") {
+            words.optional();
+        } else if !words.accept("ASC") {
+            words.accept("DESC");
+        }
+    }
+    Ok(())
 }
 
 /// Reads `[2] SEARCH query`.

@@ -14,9 +14,10 @@ const MOST_PIECES: usize = 1024;
 fn wrong_type(function: &str, values: &[Value], index: usize, check: &str) -> Error {
     let kind = match values[index].plain() {
         Value::Number(_) => 1,
-        Value::Text(_) => 3,
-        Value::Null => 4,
-        _ => 6,
+        Value::Text(_) => 2,
+        Value::Null => 3,
+        Value::Map(_) => 8,
+        _ => 5,
     };
     errors::parse_args(format_args!(
         "Invalid type ({kind}) for argument {index} in function '{function}'. {check} was false."
