@@ -36,12 +36,20 @@ def source(g: Draw) -> str:
     return g.pick("sort:list", "sort:set", "sort:zset", "sort:none", "weight:1")
 
 
-family.add(lambda g: cmd("RPUSH", "sort:list", g.some(lambda: name(g))))
-family.add(lambda g: cmd("LPOP", "sort:list", 2))
-family.add(lambda g: cmd("SADD", "sort:set", name(g)))
-family.add(lambda g: cmd("ZADD", "sort:zset", g.between(0, 3), name(g)))
-family.add(lambda g: cmd("SET", f"weight:{g.between(1, 12)}", weight(g)))
-family.add(lambda g: cmd("HSET", f"row:{g.between(1, 12)}", "weight", weight(g), "name", name(g)))
+@family.weighted(6)
+def change(g: Draw) -> Steps:
+    """These are never mutated, which could store one of the weights that are still taken."""
+    number = g.between(1, 12)
+    return g.pick(
+        cmd("RPUSH", "sort:list", g.some(lambda: name(g))),
+        cmd("LPOP", "sort:list", 2),
+        cmd("SADD", "sort:set", name(g)),
+        cmd("ZADD", "sort:zset", g.between(0, 3), name(g)),
+        cmd("SET", f"weight:{number}", weight(g)),
+        cmd("HSET", f"row:{number}", "weight", weight(g), "name", name(g)),
+    ).intact()
+
+
 family.add(lambda g: cmd("SORT", source(g), g.maybe("ALPHA"), limit(g), ending(g)), weight=3)
 family.add(lambda g: cmd("SORT_RO", source(g), g.maybe("ALPHA"), limit(g), ending(g)))
 family.add(lambda g: cmd("SORT", source(g), "BY", g.pick(*BY), limit(g), ending(g)), weight=3)
