@@ -63,11 +63,6 @@ pub fn pop(cx: &mut Context, args: &mut Args) -> Result {
     if is_legacy(path) && format != ReplyFormat::Strings {
         return Err(err!("Legacy paths are supported only with FORMAT STRINGS"));
     }
-    // A follower speaks RESP2, in which it would refuse FORMAT.
-    cx.propagation.send_instead(|request| {
-        [b"JSON.ARRPOP", key, path].into_iter().for_each(|word| request.push(word));
-        request.push_integer(index);
-    });
     let mut targets = find_arrays(&mut cx.db, limits, (key, path))?;
     let popped = targets.rearrange_each(|document, location| {
         let array = document.root().at(location).as_array().filter(|array| !array.is_empty())?;
@@ -87,6 +82,11 @@ pub fn pop(cx: &mut Context, args: &mut Args) -> Result {
     // For a legacy path, Redis announces a pop even from an empty array.
     if has_popped || targets.is_legacy {
         targets.commit("json.arrpop");
+        // A follower speaks RESP2, in which it would refuse FORMAT.
+        cx.propagation.send_instead(|request| {
+            [b"JSON.ARRPOP", key, path].into_iter().for_each(|word| request.push(word));
+            request.push_integer(index);
+        });
     }
     Ok(())
 }

@@ -143,6 +143,16 @@ fn a_large_document_is_saved_in_parts() {
 }
 
 #[test]
+fn a_pop_that_fails_is_not_logged() {
+    let mut server = TestServer::new(&[("appendonly", "yes")]);
+    server.run("JSON.SET d $ 1");
+    for line in ["JSON.ARRPOP d", "JSON.ARRPOP missing"] {
+        assert!(server.run(line).starts_with('-'), "{line}");
+    }
+    assert!(server.restart().run("INFO stats").contains("unexpected_error_replies:0 "));
+}
+
+#[test]
 fn a_log_with_a_write_that_ended_in_an_error_loads() {
     let mut server = TestServer::new(&[("appendonly", "yes")]);
     server.run(r#"JSON.SET d $ '{"a":[1,2],"b":{"a":3}}'"#);
