@@ -54,6 +54,8 @@ pub fn read_arguments(config: &mut Config, words: &[Vec<u8>]) -> Result<(), Stri
         ("LIBMR_PROTOCOL", "ts-libmr-protocol"),
         ("OSS_GLOBAL_PASSWORD", ""),
         ("global-password", ""),
+        // The misspelling is the module's. redloop never stops on a failed assertion anyway.
+        ("DONT_ASSERT_ON_FAILIURE", ""),
     ];
     config.set_from_arguments(words, &names)
 }

@@ -64,7 +64,10 @@ fn a_value_has_the_digits_that_redis_gives_it() {
         "TS.ADD k 1 0.0000000298023223876953125
          TS.MADD k 2 -0.25 k 3 0.00001 k 4 1e16 k 5 -10.5e20 k 6 0.1
          TS.RANGE k 1 3 => *3 *2 :1 +2.9802322387695312E-8 *2 :2 +-2.5E-1 *2 :3 +1E-5
-         TS.RANGE k 4 6 => *3 *2 :4 +1E16 *2 :5 +-1.05E21 *2 :6 +1E-1",
+         TS.RANGE k 4 6 => *3 *2 :4 +1E16 *2 :5 +-1.05E21 *2 :6 +1E-1
+         TS.MADD k 7 45e14 k 8 5e15 k 9 12345678901234568 k 10 18014398509481990
+         TS.RANGE k 7 8 => *2 *2 :7 +4500000000000000 *2 :8 +5E15
+         TS.RANGE k 9 10 => *2 *2 :9 +12345678901234568 *2 :10 +1.801439850948199E16",
     );
 }
 
@@ -84,6 +87,15 @@ fn nan_and_several_aggregators_work_as_in_redis_8() {
          TS.ADD k 9223372036854775807 1
          TS.RANGE k - + AGGREGATION sum 1 EMPTY => -ERR TSDB: more than 10000000 empty buckets to report
          TS.RANGE k 25 + COUNT 2 AGGREGATION sum 1 EMPTY => *2 *2 :25 +0 *2 :26 +0",
+    );
+}
+
+#[test]
+fn a_group_counts_no_nan() {
+    check(
+        "TS.ADD k 1 nan LABELS a b
+         TS.MRANGE - + FILTER a=b GROUPBY a REDUCE count => *1 *3 $3 a=b *0 *1 *2 :1 +0
+         TS.MRANGE - + FILTER a=b GROUPBY a REDUCE sum => *1 *3 $3 a=b *0 *1 *2 :1 +NaN",
     );
 }
 

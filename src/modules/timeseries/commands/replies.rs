@@ -7,28 +7,34 @@ use crate::modules::timeseries::series::Series;
 use crate::modules::timeseries::{Sample, Time};
 use crate::resp::Protocol;
 
-/// In RESP2 a value is a status, which is plain from 1 up to 10^16 and otherwise like `2.5E-1`.
+/// From here on, Redis prints a value plainly only if its shortest digits reach the units.
+const LARGE: f64 = (1_u64 << 52) as f64;
+
+/// In RESP2 a value is a status, which is plain from 1 up to [`LARGE`] and otherwise like `2.5E-1`.
 fn value(reply: &mut Reply, value: f64) {
     if reply.protocol() == Protocol::Resp3 {
         return reply.double(value);
     }
     let (mut buffer, size) = (ryu::Buffer::new(), value.abs());
-    if size < 1e16 && value as i64 as f64 == value && value != 0.0 {
+    if value == 0.0 {
+        reply.status(if value.is_sign_negative() { "-0" } else { "0" });
+    } else if size < 1.0 {
+        reply.status(scientific(buffer.format_finite(value)));
+    } else if size < LARGE && value as i64 as f64 == value {
         reply.status(itoa::Buffer::new().format(value as i64));
-    } else if (1.0..1e16).contains(&size) || value == 0.0 {
-        let text = buffer.format_finite(value);
-        reply.status(text.strip_suffix(".0").unwrap_or(text));
+    } else if size < LARGE {
+        reply.status(buffer.format_finite(value));
     } else if value.is_infinite() {
         reply.status(if value < 0.0 { "-Infinity" } else { "Infinity" });
-    } else if value.is_nan() {
-        reply.status("NaN");
+    } else if size < 1e17 && !value.to_string().ends_with('0') {
+        reply.status(value.to_string());
     } else {
-        reply.status(scientific(buffer.format_finite(value)));
+        reply.status(format!("{value:E}"));
     }
 }
 
-/// Rewrites ryu's text for a number outside the plain range. Its digits are Redis's even when two
-/// texts are equally near, which is not so for those of the standard library.
+/// Rewrites ryu's text for a number between -1 and 1. Its digits are Redis's even when two texts are
+/// equally near, which is not so for those of the standard library.
 fn scientific(text: &str) -> String {
     let parts = text.split_once("0.").filter(|(sign, _)| matches!(*sign, "" | "-"));
     let Some((sign, decimals)) = parts else { return text.replace('e', "E") };
