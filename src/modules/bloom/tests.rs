@@ -120,6 +120,8 @@ fn huge_sizes_are_refused_in_the_words_of_redis_8() {
          CF.RESERVE k 3 => -Capacity must be in the range [2 * BUCKETSIZE, 1073741824]
          CF.RESERVE k 999 BUCKETSIZE 256 => -BUCKETSIZE: value must be in the range [1, 255]
          CMS.INITBYDIM k 4294967296 9 => -CMS: Insufficient memory to create the key
+         CMS.INITBYDIM k 1 65537 => -CMS: invalid depth
+         TOPK.RESERVE k 1 1 65537 1 => -TopK: invalid depth
          TOPK.RESERVE k 4294967295 => -ERR Insufficient memory to create topk data structure
          TDIGEST.CREATE k COMPRESSION 9999999999 => -ERR T-Digest: allocation failed
          CONFIG SET maxmemory 10mb

@@ -1,6 +1,6 @@
 //! The CMS commands.
 
-use super::CountMin;
+use super::{CountMin, is_too_deep};
 use crate::commands::prelude::*;
 use crate::keyspace::Keyspace;
 use crate::modules::bloom::rows::{FAST_READ, FAST_WRITE, reader, write_facts, writer};
@@ -56,6 +56,9 @@ fn create_sketch(cx: &mut Context, key: &[u8], width: u64, depth: u64) -> Result
     }
     let sketch = CountMin::new(width, depth, blocks::room(cx))
         .ok_or_else(|| err!("CMS: Insufficient memory to create the key"))?;
+    if is_too_deep(cx, depth) {
+        return Err(err!("CMS: invalid depth"));
+    }
     create(cx, key, sketch);
     cx.reply.ok();
     Ok(())

@@ -6,6 +6,7 @@ mod commands;
 pub use commands::commands;
 
 use super::{Loaded, NO_EVENTS, blocks, ensure, sketch_collection};
+use crate::engine::Context;
 use crate::modules::shared_bytes::SharedBytes;
 use crate::types::murmur::murmur2;
 use crate::types::{
@@ -19,6 +20,14 @@ pub struct CountMin {
     width: usize,
     /// The sum of all increments.
     total: u64,
+}
+
+/// Each item is hashed once for each row. A probability as small as a float can hold needs 149 rows.
+const MOST_ROWS: u64 = 1 << 16;
+
+/// Whether a client asks for a table in which every item would hold up the server.
+pub fn is_too_deep(cx: &Context, depth: u64) -> bool {
+    depth > MOST_ROWS && !cx.is_replaying()
 }
 
 /// Where an item's cell is in each row of a table.

@@ -3,6 +3,7 @@
 use super::TopK;
 use crate::commands::prelude::*;
 use crate::formats::rdb::payload;
+use crate::modules::bloom::count_min::is_too_deep;
 use crate::modules::bloom::rows::{FAST_READ, FAST_WRITE, reader, write_facts, writer};
 use crate::modules::bloom::{NO_EVENT, blocks, create};
 
@@ -69,6 +70,9 @@ fn reserve(cx: &mut Context, args: &mut Args) -> Result {
     }
     let sketch = TopK::new(sizes, decay, cx.rng.u64(..), blocks::room(cx))
         .ok_or_else(|| err!("ERR Insufficient memory to create topk data structure"))?;
+    if is_too_deep(cx, sizes[2]) {
+        return Err(err!("TopK: invalid depth"));
+    }
     create(cx, key, sketch);
     // Only a dump can tell followers the state of the dice.
     if let Some(entry) = cx.db.peek(key) {
