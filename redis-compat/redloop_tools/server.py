@@ -98,8 +98,11 @@ class Server:
         """The words that point redis-cli or redis-benchmark at this server."""
         return [tool, "-h", "127.0.0.1", "-p", str(self.port)]
 
+    def log_lines(self) -> list[str]:
+        return self._log.read_text(errors="replace").splitlines()
+
     def log_tail(self) -> str:
-        return "\n".join(self._log.read_text(errors="replace").splitlines()[-8:])
+        return "\n".join(self.log_lines()[-8:])
 
     def stop(self) -> None:
         self.control.close()

@@ -33,7 +33,7 @@ class Event:
     client: str
     step: Step | None
     frames: list[Reply]
-    # In RESP2, a sorted set's scores arrive as bulk strings.
+    # In RESP2, doubles such as a sorted set's scores arrive as bulk strings.
     bulk_doubles: bool = False
 
 
@@ -55,7 +55,9 @@ class Client:
             if not _is_push(frame):
                 frames[index] = self._normalise(step, frame)
                 break
-        scores = any(each.name.startswith((b"Z", b"BZ")) for each in answered)
+        scores = any(
+            each.name.startswith((b"Z", b"BZ", b"TDIGEST.", b"TS.INFO")) for each in answered
+        )
         return Event(self.name, step, frames, scores)
 
     def _normalise(self, step: Step, reply: Reply) -> Reply:

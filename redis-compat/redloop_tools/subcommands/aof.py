@@ -17,6 +17,7 @@ from redloop_tools.binaries import peer_binary, redloop_binary
 from redloop_tools.dataset import Dataset, read_dataset
 from redloop_tools.differential.api import Step, cmd
 from redloop_tools.differential.episode import Episode, shrunk_report
+from redloop_tools.differential.families.sketches import is_crowded_top_k
 from redloop_tools.differential.options import (
     add_differences_option,
     add_episode_options,
@@ -54,6 +55,7 @@ class Writer(Player):
         server.ask("CONFIG", "SET", "appendonly", "no", "save", "")
         server.ask("CONFIG", "SET", "appendonly", "yes", "appendfsync", "no")
         self._await_rewrite()
+        steps = [step for step in steps if not is_crowded_top_k(step)]
         # This setting changes a HyperLogLog's bytes, and the loaders would not have it.
         super()._run([step for step in steps if b"hll-sparse-max-bytes" not in step.words])
         self._close_clients()

@@ -22,6 +22,7 @@ from redloop_tools.checks import check
 from redloop_tools.dataset import ONLY_IN_REDIS, Dataset, read_dataset
 from redloop_tools.differential.api import Step, cmd
 from redloop_tools.differential.episode import Episode, shrunk_report
+from redloop_tools.differential.families.sketches import is_crowded_top_k
 from redloop_tools.differential.options import add_episode_options, random_episodes, reference_for
 from redloop_tools.differential.player import Client, Player
 from redloop_tools.differential.replies import without_fields
@@ -114,7 +115,7 @@ def is_excluded(step: Step, peer: str, is_primary: bool) -> bool:
     if b"HLL-SPARSE-MAX-BYTES" in words:
         return True
     if peer != "valkey":
-        return False
+        return is_crowded_top_k(step)
     if is_primary:
         counts = {b"AGGREGATE", b"COUNT"}.issubset(words)
         is_about_arrays = any(name.startswith(b"AR") for name in words[:1])
@@ -168,7 +169,7 @@ def random_writes(
                 raise SystemExit(f"## {title}\n{shrunk_report(episode, found, primary.difference)}")
         errors = ours.info()["unexpected_error_replies"]
         if errors != "0":
-            print(ours.log_tail())
+            print(*(it for it in ours.log_lines() if "CRITICAL" in it), sep="\n")
         check(f"{title}: {sent} commands, {primary.resyncs()}", errors == "0")
 
 

@@ -9,9 +9,9 @@ K = 1_000
 FILL = "BF.INSERT filter CAPACITY 2000000 ITEMS item:{}"
 
 
-def _speed(name: str, test: str) -> Row:
+def _speed(name: str, test: str, pipeline: int = 16) -> Row:
     """Half of the items that the test names are in the filter at the start."""
-    speed = Speed(test, 1000 * K, 16, keys=2000 * K, fill=FILL, fill_count=1000 * K)
+    speed = Speed(test, 1000 * K, pipeline, keys=2000 * K, fill=FILL, fill_count=1000 * K)
     return Row(name, speed, modules=True)
 
 
@@ -22,6 +22,9 @@ def _memory(name: str, fill: str, items: int) -> Row:
 ROWS = [
     _speed("bloom-add", "BF.ADD filter item:__rand_int__"),
     _speed("bloom-exists", "BF.EXISTS filter item:__rand_int__"),
+    # With 16 requests at a time, the client is nearly as busy as the server.
+    _speed("bloom-add-p64", "BF.ADD filter item:__rand_int__", 64),
+    _speed("bloom-exists-p64", "BF.EXISTS filter item:__rand_int__", 64),
     _memory("bloom-memory-items", "BF.ADD filter item:{}", 2000 * K),
     _memory("bloom-memory-filters", "BF.ADD key:{} item", 200 * K),
     _memory("cuckoo-memory-filters", "CF.ADD key:{} item", 100 * K),

@@ -18,6 +18,7 @@ NUMBERS = (
 STRINGS = ("", "a", "ab", "B", "é", 'q"\\', "\n\x01\x7f", "😀", "x" * 96)
 NOT_JSON = ("", "[1,", "{a:1}", "'a'", "tru", "01", '"\\x"', "1e999", '{"a":}', b'"\xff"')
 NOT_PATHS = ("$.", "$[", "$..", "$.a b", "$[1", "$[?(@.a==)]", "$[::0]", "$[01]", "$.é", "", "..")
+STRICT_ARITY = ("CLEAR", "TOGGLE", "NUMINCRBY", "NUMMULTBY", "NUMPOWBY", "ARRTRIM", "ARRINSERT")
 # Redis 8.8 deletes a key whose root JSON.DEL has emptied.
 DROP_IF_EMPTY = """local text = redis.pcall('JSON.GET', KEYS[1])
 if text == '{}' or text == '[]' then redis.call('DEL', KEYS[1]) end"""
@@ -149,8 +150,18 @@ family = Family(
 
 
 def add(name: str, words: Callable[[Draw], Word], weight: int = 1) -> None:
-    """A write is not mutated, since a stray argument could become a value or an extreme number."""
-    family.add(lambda g: command(name, g.key(), words(g)).intact(), weight)
+    """Redis 8.8 counts the arguments of some commands first, and the peer's module does not."""
+
+    def generate(g: Draw) -> Step:
+        step = command(name, g.key(), words(g))
+        # A mutation can turn a value into a path, and one beyond ASCII can crash the peer. It can
+        # turn a path into a value too, and the peer passes over what follows an array.
+        is_plain = all(word.isascii() and word != b"FORMAT" for word in step.words)
+        starts_as_array = any(word.startswith(b"[") for word in step.words[2:3])
+        may_mutate = is_plain and not starts_as_array and name not in STRICT_ARITY
+        return step if may_mutate else step.intact()
+
+    family.add(generate, weight)
 
 
 def number(g: Draw) -> Word:

@@ -2,11 +2,15 @@
 
 The peer's module is older than Redis 8.8, which words its range errors differently and checks some
 ranges that the peer does not. So sizes here are valid, and commands that set them are not mutated.
+docs/bloom.md lists this and all else that is avoided.
 """
 
-from redloop_tools.differential.api import Aggregate, Draw, Family, Reply, Steps, Word, cmd
+from redloop_tools.differential.api import Aggregate, Draw, Family, Reply, Step, Steps, Word, cmd
 
 family = Family(peer="modules", alone=True)
+
+# No two letters share a cell of a top-k list that is this wide.
+ROOMY_WIDTH = 5000
 
 
 def key(g: Draw, kind: str) -> str:
@@ -50,6 +54,9 @@ family.add(lambda g: cmd("BF.MEXISTS", key(g, "bf"), items(g)))
 family.add(lambda g: cmd(g.pick("BF.CARD", "BF.INFO", "BF.DEBUG"), key(g, "bf")))
 family.add(lambda g: cmd("BF.INFO", key(g, "bf"), g.pick("size", "ITEMS", "EXPANSION", "FILTERS")))
 family.add(lambda g: cmd("BF.SCANDUMP", key(g, "bf"), g.pick(0, 1, 9, 145, 9999)))
+family.add(
+    lambda g: cmd("BF.LOADCHUNK", key(g, "bf"), g.between(2, 99), g.rng.randbytes(2)).intact()
+)
 
 
 @family.weighted(2)
@@ -71,7 +78,7 @@ family.add(lambda g: cmd(g.pick("CF.EXISTS", "CF.COUNT"), key(g, "cf"), item(g))
 family.add(lambda g: cmd("CF.MEXISTS", key(g, "cf"), items(g)))
 family.add(lambda g: cmd("CF.DEL", key(g, "cf"), g.member()), weight=3)
 family.add(lambda g: cmd(g.pick("CF.INFO", "CF.DEBUG", "CF.COMPACT"), key(g, "cf")))
-family.add(lambda g: cmd("CF.SCANDUMP", key(g, "cf"), g.between(0, 1)).intact())
+family.add(lambda g: cmd("CF.SCANDUMP", key(g, "cf"), g.between(0, 1)))
 
 
 @family.add
@@ -85,10 +92,10 @@ def create_count_min(g: Draw) -> Steps:
 def merge_count_min(g: Draw) -> Steps:
     sources = g.some(lambda: key(g, "cms"), 1, 3)
     weights = g.maybe("WEIGHTS", [g.between(-1, 3) for _ in sources])
-    return cmd("CMS.MERGE", key(g, "cms"), len(sources), sources, weights).intact()
+    return cmd("CMS.MERGE", key(g, "cms"), len(sources), sources, weights)
 
 
-family.add(lambda g: cmd("CMS.INCRBY", key(g, "cms"), item(g), g.between(0, 99)).intact(), weight=2)
+family.add(lambda g: cmd("CMS.INCRBY", key(g, "cms"), item(g), g.between(0, 99)), weight=2)
 family.add(lambda g: cmd("CMS.QUERY", key(g, "cms"), items(g)))
 family.add(lambda g: cmd("CMS.INFO", key(g, "cms")))
 
@@ -96,8 +103,14 @@ family.add(lambda g: cmd("CMS.INFO", key(g, "cms")))
 @family.add
 def reserve_top_k(g: Draw) -> Steps:
     """With a decay of 1, nothing is left to chance."""
-    sizes = g.between(1, 7), g.between(1, 20), g.between(1, 4)
+    sizes = g.between(1, 7), g.pick(g.between(1, 20), ROOMY_WIDTH), g.between(1, 4)
     return cmd("TOPK.RESERVE", key(g, "topk"), sizes, 1).intact()
+
+
+def is_crowded_top_k(step: Step) -> bool:
+    """Once the peer has loaded a top-k list, no item wears down another's count. Redis 8.8 mends
+    that, but the checks in which the peer loads data must keep items apart."""
+    return step.name == b"TOPK.RESERVE" and step.words[3] != b"%d" % ROOMY_WIDTH
 
 
 def letter(g: Draw) -> str:

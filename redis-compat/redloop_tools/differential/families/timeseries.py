@@ -1,19 +1,20 @@
 """Time series.
 
-The peer's module is older than Redis 8.8. It has no NaN, shows no default policy, and words the
-refusal of a duplicate differently, so every series here names a policy that takes duplicates.
-It keeps the labels of a series that RENAME replaces, and loses samples once TS.ALTER has made the
-chunks smaller.
-It also crashes when a deletion empties a rule's open bucket, which is left to the unit tests.
+The peer's module is older than Redis 8.8. It has no NaN and shows no default policy, so every
+series here names a policy, and writes are not mutated. docs/timeseries.md lists this and all else
+that is avoided.
 """
 
+import re
+
 from redloop_tools.differential import replies
-from redloop_tools.differential.api import Draw, Family, Reply, Step, Steps, Word, cmd
+from redloop_tools.differential.api import Aggregate, Draw, Family, Reply, Step, Steps, Word, cmd
 
 family = Family(peer="modules", alone=True)
 
 POLICIES = ("last", "first", "min", "max", "sum")
 REDUCERS = ("min", "max", "sum", "avg", "count", "range", "std.p", "std.s", "var.p", "var.s")
+EXACT_AGGREGATORS = ("min", "max", "sum", "count", "range", "first", "last")
 AGGREGATORS = (*REDUCERS, "first", "last", "twa")
 
 
@@ -30,6 +31,10 @@ def value(g: Draw) -> float:
     return g.between(-40, 40) / g.pick(1, 1, 4)
 
 
+def any_value(g: Draw) -> float:
+    return g.pick(value(g), g.rng.uniform(-9, 9), 2.0 ** g.between(-60, 60))
+
+
 def labels(g: Draw) -> Word:
     return ["LABELS", g.options(*([name, g.pick(*"xyz")] for name in "abc"), p=0.7)]
 
@@ -41,9 +46,27 @@ def options(g: Draw, *, is_new: bool = True) -> Word:
     return ["DUPLICATE_POLICY", g.pick(*POLICIES), g.options(*sizes, p=0.7), rare, labels(g)]
 
 
+def with_short_refusals(reply: Reply) -> Reply:
+    """Redis 8.8 says more about a duplicate that it refuses."""
+    if isinstance(reply, Aggregate):
+        return Aggregate(reply.kind, [with_short_refusals(item) for item in reply.items])
+    return re.sub("(?<=BLOCK mode).*", "", reply) if isinstance(reply, str) else reply
+
+
+def write(*words: Word) -> Step:
+    step = cmd(*words).normalised(with_short_refusals)
+    return step.errors_normalised(lambda error: str(with_short_refusals(error))).intact()
+
+
+def with_zero_for_nan(reply: Reply) -> Reply:
+    """Where every series has NaN, the peer counts NaN and Redis 8.8 counts none."""
+    if isinstance(reply, Aggregate):
+        return Aggregate(reply.kind, [with_zero_for_nan(item) for item in reply.items])
+    return f"{reply[0]}0" if isinstance(reply, str) and reply[1:].lower() == "nan" else reply
+
+
 def without_memory(reply: Reply) -> Reply:
-    """The bytes per sample can lie halfway between two shortest texts, which print differently."""
-    return replies.without_fields(reply, ["+memoryUsage", "+bytesPerSample"])
+    return replies.without_fields(reply, ["+memoryUsage"])
 
 
 def info(name: str, *debug: Word) -> Step:
@@ -82,17 +105,41 @@ def shown(g: Draw) -> Word:
 
 
 family.add(lambda g: cmd("TS.CREATE", key(g), options(g)).intact())
-family.add(lambda g: cmd("TS.ADD", key(g), time(g), value(g), options(g)).intact(), weight=3)
-family.add(lambda g: cmd("TS.MADD", g.some(lambda: [key(g), time(g), value(g)], 1, 30)).intact(), 4)
+family.add(lambda g: write("TS.MADD", g.some(lambda: [key(g), time(g), value(g)], 1, 30)), weight=4)
 family.add(lambda g: cmd("TS.ALTER", key(g), options(g, is_new=False)).intact())
 family.add(lambda g: cmd("TS.GET", key(g)))
 family.add(lambda g: info(key(g), g.maybe("DEBUG")))
-family.add(lambda g: cmd("TS.DEL", key(g), start := time(g), start + g.between(0, 40)))
 family.add(lambda g: cmd("TS.RANGE", key(g), query(g, "TS.RANGE")).intact(), weight=5)
 family.add(lambda g: cmd("TS.REVRANGE", key(g), query(g, "TS.REVRANGE")).intact(), weight=3)
 family.add(lambda g: cmd("TS.QUERYINDEX", matchers(g)))
 family.add(lambda g: cmd("TS.MGET", shown(g), "FILTER", matchers(g)))
 family.add(lambda g: cmd(g.pick("RENAMENX", "COPY"), key(g), key(g)).intact())
+
+
+@family.weighted(3)
+def add_sample(g: Draw) -> Steps:
+    policy = g.maybe("ON_DUPLICATE", g.pick(*POLICIES), p=0.2)
+    return write("TS.ADD", key(g), time(g), value(g), policy, options(g))
+
+
+@family.add
+def delete(g: Draw) -> Steps:
+    """The series then goes: the peer can lose samples if it splits a chunk that has one left."""
+    name = key(g)
+    for start in g.some(lambda: time(g), 1, 3):
+        yield cmd("TS.DEL", name, start, start + g.between(0, 60))
+    yield from (cmd("TS.RANGE", name, "-", "+"), info(name, "DEBUG"), cmd("DEL", name))
+
+
+@family.add
+def refuse_duplicates(g: Draw) -> Steps:
+    """In one roomy chunk, since the peer may split a chunk for a sample that it then refuses."""
+    yield cmd("TS.CREATE", "strict", "DUPLICATE_POLICY", "block")
+    yield write("TS.MADD", g.some(lambda: ["strict", g.between(0, 9), any_value(g)], 1, 9))
+    yield cmd("TS.DEL", "strict", g.between(0, 9), g.between(0, 9))
+    yield write("TS.ADD", "strict", g.between(0, 9), any_value(g))
+    yield cmd("TS.RANGE", "strict", "-", "+")
+    yield cmd("DEL", "strict")
 
 
 @family.add
@@ -103,10 +150,15 @@ def increment(g: Draw) -> Steps:
 
 @family.weighted(3)
 def range_by_labels(g: Draw) -> Steps:
-    # A reducer's rounding depends on the order of the series, so only exact ones follow a mean.
-    grouping = g.maybe("GROUPBY", g.pick(*"abc"), "REDUCE", g.pick("min", "max", "count", "range"))
     name = g.pick("TS.MRANGE", "TS.MREVRANGE")
-    return cmd(name, query(g, name), shown(g), "FILTER", matchers(g), grouping).intact()
+    step = cmd(name, query(g, name), shown(g), "FILTER", matchers(g)).intact()
+    if g.with_probability(0.5):
+        return step
+    # A reducer's rounding depends on the order of the series, so only exact ones follow a mean.
+    is_inexact = any(it.encode() in step.words for it in {*AGGREGATORS} - {*EXACT_AGGREGATORS})
+    reducer = g.pick("min", "max", "count", "range") if is_inexact else g.pick(*REDUCERS)
+    step = cmd(step.words, "GROUPBY", g.pick(*"abc"), "REDUCE", reducer).intact()
+    return step.normalised(with_zero_for_nan) if reducer == "count" else step
 
 
 @family.weighted(2)
@@ -120,7 +172,7 @@ def compact(g: Draw) -> Steps:
     for _ in range(g.between(1, 25)):
         latest += g.between(1, 15)
         late = g.between(0, latest) if g.with_probability(0.2) else latest
-        yield cmd("TS.ADD", source, late, value(g))
+        yield write("TS.ADD", source, late, any_value(g))
     yield cmd("TS.RANGE", destination, "-", "+", g.maybe("LATEST"))
     if g.with_probability(0.5):
         yield cmd("TS.ADD", source, latest + 1, value(g))
