@@ -5,6 +5,7 @@ mod support;
 use std::collections::BTreeMap;
 use std::fs;
 use std::io::Write;
+use std::net::Shutdown;
 use std::path::Path;
 
 use rustix::process::Signal;
@@ -251,6 +252,7 @@ fn other_damage_stops_start_up_and_changes_nothing() {
         let before = files(&folder);
         let refusal = folder.refusal(&ON);
         let place = format!("{FIRST} at offset {}", good.len());
+        let refusal = refusal.replace('\\', "/");
         assert!(refusal.contains(problem) && refusal.contains(&place), "{refusal}");
         assert_eq!(files(&folder), before);
     }
@@ -279,10 +281,7 @@ fn a_folder_that_does_not_add_up_stops_start_up() {
     let first = "file appendonly.aof.1.incr.aof seq 1 type i\n";
     let cases = [
         (Some(format!("{first}file later seq 2 type i\n")), "truncated file is not the last"),
-        (
-            Some(format!("file gone seq 1 type b\n{first}")),
-            "gone can't be read: No such file or directory",
-        ),
+        (Some(format!("file gone seq 1 type b\n{first}")), "gone can't be read: "),
         (Some(format!("file bad.rdb seq 1 type b\n{first}")), "RDB base file"),
         (Some(format!("{first}file\n")), "manifest at offset 44"),
         (None, "has data but no AOF manifest"),
@@ -487,7 +486,7 @@ fn the_files_begin_again_in_a_new_dir_that_can_take_them() {
     let (server, mut client) = start(&old, &["--enable-protected-configs", "yes"]);
     let change = format!("CONFIG SET dir {}", new.path("").display());
     new.write("appendonlydir", "a file in the folder's place");
-    assert!(client.run(&change).contains("Not a directory"));
+    assert!(client.run(&change).starts_with("-ERR CONFIG SET failed"));
     run_all(&mut client, &["INCR n"]);
 
     fs::remove_file(new.path("appendonlydir")).unwrap();
@@ -547,6 +546,8 @@ fn kills_under_load_lose_no_acknowledged_write() {
         }
         server.signal(Signal::KILL);
         server.wait();
+        // Wine keeps a killed program's sockets open. What has arrived can still be read.
+        let _ = client.0.socket().shutdown(Shutdown::Both);
         while let Ok(reply) = client.0.read().map(|reply| reply.to_string())
             && reply != "(closed)"
         {

@@ -31,7 +31,10 @@ impl Folder {
             Ok(text) => Manifest::parse(&text).map_err(|(offset, problem)| {
                 format!("{problem}: {} at offset {offset}", file.display())
             })?,
-            Err(error) if error.kind() == ErrorKind::NotFound => Manifest::default(),
+            // Windows also says "not found" when a file stands in the folder's place.
+            Err(error) if error.kind() == ErrorKind::NotFound && !path.is_file() => {
+                Manifest::default()
+            }
             Err(error) => {
                 let file = file.display();
                 return Err(format!("Can't read the AOF manifest {file}: {}", reason(&error)));
