@@ -11,7 +11,7 @@ from pathlib import Path
 
 from redloop_tools.checks import check
 from redloop_tools.links import catch_up, follow
-from redloop_tools.server import Server
+from redloop_tools.server import Server, wait_until
 from redloop_tools.systems.emulators import Runnable
 from redloop_tools.wire import TIMEOUT_SECONDS, Connection, bulks, flatten, integer, is_error
 
@@ -158,6 +158,27 @@ def check_interrupt(program: Runnable, folder: Path) -> None:
         check("Ctrl-C saves and exits", status == 0 and (folder / "dump.rdb").exists(), status)
 
 
+def check_prompt(program: Runnable, folder: Path) -> None:
+    if sys.platform == "win32" or program.system.os == "win32":
+        return
+    keyboard, terminal = os.openpty()
+    environment = os.environ | {"TERM": "dumb", "REDISCLI_HISTFILE": ""}
+    with start(program, folder) as server:
+        command = [str(program.launcher), "cli", "-p", str(server.port)]
+        shell = subprocess.Popen(command, stdin=terminal, stdout=subprocess.PIPE, env=environment)
+        try:
+            os.write(keyboard, b"SELECT 2\nSUBSCRIBE news\n")
+            wait_until("it subscribes", lambda: server.ask("PUBLISH", "news", "hello") == ":1")
+            shell.send_signal(signal.SIGINT)
+            os.write(keyboard, b"CLIENT INFO\nQUIT\n")
+            output = shell.communicate(timeout=TIMEOUT_SECONDS)[0]
+        finally:
+            shell.kill()
+            os.close(keyboard)
+            os.close(terminal)
+    check("Ctrl-C leaves a subscription for the prompt", b" db=2 sub=0 " in output, output)
+
+
 CHECKS = (
     check_figures,
     check_sockets,
@@ -168,4 +189,5 @@ CHECKS = (
     check_replication,
     check_tls,
     check_interrupt,
+    check_prompt,
 )

@@ -7,9 +7,10 @@ from redloop_tools.binaries import ROOT
 from redloop_tools.checks import check
 from redloop_tools.systems.emulators import Runnable
 
-# These start this machine's own binary, through a shell that limits the size of its files.
-NATIVE_ONLY = ("a_full_disk",)
-NOT_ON_WINDOWS: tuple[str, ...] = ()
+# These would test this machine's own build: they embed the server, or start it through a shell.
+NATIVE_ONLY = ("a_dump_falls_back", "a_full_disk", "a_mutated_payload", "migrate_removes")
+# These need /dev/null and SIGTERM.
+NOT_ON_WINDOWS = ("a_failed_sync", "a_signal_saves")
 
 
 def check_rust_tests(program: Runnable) -> None:

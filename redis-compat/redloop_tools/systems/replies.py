@@ -16,29 +16,25 @@ from redloop_tools.wire import Connection, Reply, flatten, is_error
 # The transcripts that lean most on the processor and the C library.
 QUICK_TRANSCRIPTS = ("counters", "geo", "script_libraries", "vectors")
 
-# The sign of Lua's 0/0 is the processor's choice. This is the NaN of x86-64, and then ARM's.
-PACKED_NANS = (r"\xcb\xff\xf8", r"\xcb\x7f\xf8")
-
-
-def expected_of(program: Runnable, transcript: Path) -> list[str]:
-    text = transcript.read_text()
-    if program.system.cpu == "arm64" and transcript.stem == "script_libraries":
-        text = text.replace(*PACKED_NANS)
-    return text.splitlines()
-
 
 def check_transcripts(program: Runnable, recorder: Path, *, quick: bool) -> None:
     """Records a copy of each transcript from the program, and expects the same text."""
     originals = sorted((COMPAT / "transcripts").glob("*.txt"))
     originals = [path for path in originals if not quick or path.stem in QUICK_TRANSCRIPTS]
     differences: list[str] = []
-    with tempfile.TemporaryDirectory(prefix="redloop-") as scratch:
-        for original in originals:
-            copy = Path(shutil.copy(original, scratch))
-            subprocess.run([recorder, "--binary", program.launcher, copy], check=True)
-            expected, played = expected_of(program, original), copy.read_text().splitlines()
-            differences += difflib.unified_diff(expected, played, original.name, "played", n=0)
+    for original in originals:
+        # A case may notice that its server has been used, so only new servers prove a difference.
+        if _differences(original, [recorder, "--binary", program.launcher, "--reuse"]):
+            differences += _differences(original, [recorder, "--binary", program.launcher])
     check(f"{len(originals)} transcripts", not differences, "\n".join(differences))
+
+
+def _differences(original: Path, record: list[str | Path]) -> list[str]:
+    with tempfile.TemporaryDirectory(prefix="redloop-") as scratch:
+        copy = Path(shutil.copy(original, scratch))
+        subprocess.run([*record, copy], check=True)
+        expected, played = (path.read_text().splitlines() for path in (original, copy))
+    return list(difflib.unified_diff(expected, played, original.name, "played", n=0))
 
 
 def check_float_increments(program: Runnable, count: int) -> None:
