@@ -149,7 +149,10 @@ fn used_memory_follows_the_resident_size_in_every_shape() {
         "call('HSET', i % 50, i, string.rep('x', 60))",
         "call('ZADD', i % 300, i, string.rep('x', 80) .. i)",
         "call('RPUSH', i % 20, string.rep('x', 200))",
+        "call('HSETEX', i % 50, 'EX', 9000 + i % 977, 'FIELDS', 1, i, string.rep('x', 70))",
         "call('XADD', i, '*', 'f', 'v')",
+        "call('XADD', math.floor(i / 130), '*', 'f', string.rep('x', 40))",
+        "call('XGROUP', 'CREATE', i, 'g', 0, 'MKSTREAM') call('XGROUP', 'CREATECONSUMER', i, 'g', 'c')",
         "call('XADD', i, '*', 'f', 'v') call('XGROUP', 'CREATE', i, 'g', 0) \
          call('XREADGROUP', 'GROUP', 'g', 'c', 'STREAMS', i, '>')",
     ] {
@@ -171,5 +174,65 @@ fn used_memory_follows_the_resident_size_in_every_shape() {
         let (before, after) = (fill_to(BYTES / 2), fill_to(2 * BYTES));
         let ratio = (after[0] - before[0]) / (after[1] - before[1]);
         assert!((0.85..1.15).contains(&ratio), "{ratio:.2} for {body}");
+    }
+}
+
+#[test]
+#[cfg(all(target_os = "linux", feature = "mimalloc"))]
+fn the_resident_size_returns_to_the_limit_when_values_change_size() {
+    const LIMIT: usize = 24 << 20;
+    let folder = Folder::new();
+    let limit = LIMIT.to_string();
+    let server = folder.start(&[
+        "--save",
+        "",
+        "--maxmemory",
+        &limit,
+        "--maxmemory-policy",
+        "allkeys-random",
+    ]);
+    let mut client = server.client();
+    // This also brings in the code that the rest will run.
+    let mut fill = |size: usize, bytes: usize| {
+        let script = format!(
+            "local value = string.rep('x', {size}) \
+             for i = ARGV[1], ARGV[1] + 99 do redis.call('SET', '{size}:' .. i, value) end"
+        );
+        for first in (0..bytes / size).step_by(100) {
+            assert!(!client.run(&format!(r#"EVAL "{script}" 0 {first}"#)).starts_with('-'));
+        }
+        number(&mut client, "used_memory_rss")
+    };
+    let empty = fill(10, 1000);
+    [700, 1500, 5000].into_iter().for_each(|size| _ = fill(size, LIMIT));
+    eventually("the resident size is within a quarter of the limit", || {
+        number(&mut client, "used_memory_rss") < empty + LIMIT + LIMIT / 4
+    });
+}
+
+/// Each bound is about what such a key adds to Redis 8.8's `used_memory`.
+#[test]
+fn integers_and_awkward_sizes_take_no_more_than_in_redis() {
+    let folder = Folder::new();
+    let server = folder.start(&["--save", ""]);
+    let mut client = server.client();
+    for (body, bytes_in_redis) in [
+        ("call('HSET', key, i, id)", 1851),
+        ("call('SADD', key, 'text', id)", 1360),
+        ("call('ZADD', key, i, id)", 1851),
+        ("call('RPUSH', key, id)", 1329),
+        ("call('LPUSH', key, i)", 433),
+        ("call('XADD', key, i, 'a', id, 'b', id, 'c', id)", 8564),
+        ("call('HSETEX', key, 'EX', 9000, 'FIELDS', 1, i, string.rep('x', 100))", 17446),
+        ("call('SET', key, string.rep('x', 500), 'EX', 9000)", 560),
+    ] {
+        let script = format!(
+            "local call, key = redis.call, KEYS[1] call('DEL', key) \
+             for i = 100, 219 do local id = '1234567890123456' .. i {body} end \
+             return call('MEMORY', 'USAGE', key, 'SAMPLES', 0)"
+        );
+        let reply = client.run(&format!(r#"EVAL "{script}" 1 key:000000000001"#));
+        let bytes: usize = reply[1..].parse().unwrap();
+        assert!(bytes <= bytes_in_redis, "{bytes} for {body}");
     }
 }

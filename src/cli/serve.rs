@@ -13,6 +13,7 @@ use super::port_file::PortFile;
 use super::{VERSION, allocator, daemon, descriptors, logging};
 use crate::config::{ANY_PORT, Config};
 use crate::engine::{Advice, Engine, REDIS_VERSION};
+use crate::platform::process::resident_bytes;
 use crate::platform::signals::{self, Shutdown, ShutdownSignals};
 use crate::platform::system;
 use crate::server::{EventLoop, Hooks, WAKE};
@@ -46,7 +47,7 @@ fn serve(mut config: Config, page_port: Option<u16>) -> Result<(), String> {
         return super::serve_cluster::serve(config, signals);
     }
     let signals = Rc::new(RefCell::new(signals));
-    let hooks = Process { signals: signals.clone() };
+    let hooks = Process { signals: signals.clone(), resident_at_start: resident_bytes() };
     let any_port = config.port == ANY_PORT;
     let mut event_loop = EventLoop::new(config, any_port, Box::new(hooks))?;
     let waker = event_loop.network().waker();
@@ -86,6 +87,7 @@ fn serve(mut config: Config, page_port: Option<u16>) -> Result<(), String> {
     }
 
     event_loop.run().map_err(|error| format!("The event loop failed: {error}"))?;
+    event_loop.exit();
     drop((port_file, pid_file));
     log::warn!("redloop is now ready to exit, bye bye...");
     Ok(())
@@ -116,6 +118,7 @@ fn fit_maxclients(config: &mut Config) -> Result<(), String> {
 
 /// What the loop asks of the process that it runs in.
 struct Process {
+    resident_at_start: Option<usize>,
     signals: Rc<RefCell<ShutdownSignals>>,
 }
 
@@ -129,6 +132,10 @@ impl Hooks for Process {
 
     fn advise_allocator(&self, advice: Advice) {
         allocator::advise(advice);
+    }
+
+    fn resident_growth(&self) -> Option<usize> {
+        Some(resident_bytes()?.saturating_sub(self.resident_at_start?))
     }
 
     fn apply_config(&self, old: &Config, new: &Config) -> Result<(), String> {

@@ -24,7 +24,7 @@ const STINT_BYTES: usize = 2 << 20;
 
 /// Jobs that write come before the append-only file's, and that one before any reply goes out. So a
 /// write that a client has heard of is already in the file.
-const JOBS: [Job; 21] = [
+const JOBS: [Job; 22] = [
     super::cluster::MAILBOX,
     blocking::RETRIES,
     blocking::TIMEOUTS,
@@ -34,6 +34,7 @@ const JOBS: [Job; 21] = [
     memory::EVICTION,
     limits::SWEEP,
     release::FREEING,
+    super::defragment::PASSES,
     scripting::TIDYING,
     scripting::DEBUGGING_RELAY,
     dev::faults::DELAYS,

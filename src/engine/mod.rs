@@ -16,6 +16,7 @@ pub mod command;
 pub mod command_log;
 mod connections;
 mod context;
+mod defragment;
 pub mod dev;
 mod dispatch;
 pub mod durability;
@@ -106,6 +107,11 @@ pub trait Host {
 
     fn advise_allocator(&self, _: Advice) {}
 
+    /// What the server has added to the resident size. `None` if it shares its process.
+    fn resident_growth(&self) -> Option<usize> {
+        None
+    }
+
     /// Closes every listener, or opens again those that the settings name.
     fn set_listening(&self, _: &Config, _listens: bool) -> std::result::Result<(), String> {
         Ok(())
@@ -161,6 +167,7 @@ pub struct Engine {
     /// The server stops after this turn.
     stopping: bool,
     release: release::Release,
+    pub defragmenter: defragment::Defragmenter,
     scheduler: jobs::Scheduler,
     expires_actively: bool,
     /// The keyspace's count of changes when active expiry last had its step.
@@ -222,6 +229,7 @@ impl Engine {
             pause: Default::default(),
             shutdown: None,
             release: Default::default(),
+            defragmenter: Default::default(),
             scheduler: Default::default(),
             expires_actively: true,
             changes_at_expiry: 0,

@@ -86,7 +86,7 @@ impl Engine {
             self.cx.db.reclaimer.free_some(STEPS_PER_CLOCK_READING);
         }
         self.follow_freeing();
-        let has_garbage = self.cx.db.reclaimer.is_busy();
+        let has_garbage = self.cx.db.reclaimer.is_busy() || self.defragmenter.is_running();
         if self.release.instalments.is_due(now, || self.cx.db.heap_bytes(), has_garbage) {
             self.host.advise_allocator(Advice::ReleaseNow);
         }

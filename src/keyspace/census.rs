@@ -5,8 +5,8 @@
 
 use super::Keyspace;
 use super::database::Database;
-use super::deadlines::Timer;
 use crate::clock::UnixMs;
+use crate::types::deadlines::Timer;
 
 const NEVER: Timer = Timer { deadline: UnixMs::MAX, hash: u32::MAX };
 

@@ -4,7 +4,7 @@ use super::census::Census;
 use super::database::Database;
 use super::entry::{Entry, Flag};
 use super::{Keyspace, Slot};
-use crate::types::{Collection, Hash, Item, Tuning};
+use crate::types::{Collection, Hash, Item};
 
 impl Keyspace {
     /// A copy of every database.
@@ -34,7 +34,7 @@ impl Keyspace {
     }
 
     /// Moves the deadline of every key and field. It raises no event, and counts as no change.
-    pub fn shift_deadlines(&mut self, ms: i64, tuning: &Tuning) {
+    pub fn shift_deadlines(&mut self, ms: i64) {
         if ms == 0 {
             return;
         }
@@ -45,7 +45,7 @@ impl Keyspace {
             self.in_database(index, |space| {
                 for key in &keys {
                     let found = space.find(key);
-                    shift_deadlines_in(&mut Slot::new(space, key, found), ms, tuning);
+                    shift_deadlines_in(&mut Slot::new(space, key, found), ms);
                 }
             });
         }
@@ -75,7 +75,7 @@ fn timed_hash(entry: &Entry) -> Option<&Hash> {
     entry.payload::<Hash>().filter(|hash| hash.earliest_deadline().is_some())
 }
 
-fn shift_deadlines_in(slot: &mut Slot, ms: i64, tuning: &Tuning) {
+fn shift_deadlines_in(slot: &mut Slot, ms: i64) {
     slot.set_deadline(slot.deadline().map(|deadline| deadline.saturating_add(ms)));
     let Some(hash) = slot.entry().and_then(timed_hash) else { return };
     let fields = hash.iter().filter_map(|field| Some((field.name.to_vec(), field.deadline?)));
@@ -83,7 +83,7 @@ fn shift_deadlines_in(slot: &mut Slot, ms: i64, tuning: &Tuning) {
     let Some(hash) = slot.entry_mut().and_then(Entry::payload_mut::<Hash>) else { return };
     // From the back, so that the fields of a small hash that end together keep their order.
     for (name, deadline) in fields.iter().rev() {
-        hash.set_deadline(name, (deadline + ms).max(1), tuning);
+        hash.set_deadline(name, deadline + ms);
     }
 }
 

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use super::deadlines::Deadlines;
 use super::entry::Entry;
 use super::hash_slots::SlotIndex;
 use super::sizes::Sizes;
 use super::snapshot::Walk;
 use crate::types::Dict;
+use crate::types::deadlines::Deadlines;
 
 pub struct Database {
     pub(super) entries: Dict<Entry>,

@@ -4,12 +4,12 @@
 //! of a hash, but a lookup leaves fields alone, since a million may be due: a command removes only
 //! those that it names, and the rest wait for active expiry.
 
-use super::deadlines::Timer;
 use super::entry::Entry;
 use super::journal::{Cause, ChangeKind};
 use super::{Found, Keyspace, Slot};
 use crate::clock::UnixMs;
 use crate::config::EventClass;
+use crate::types::deadlines::Timer;
 use crate::types::dict::Position;
 use crate::types::{Collection, Hash, Item};
 

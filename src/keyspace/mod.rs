@@ -8,7 +8,7 @@ mod adoption;
 mod census;
 mod checkpoint;
 mod database;
-mod deadlines;
+mod defragment;
 mod entry;
 mod eviction;
 mod expiry;
@@ -31,6 +31,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 pub use access::{AccessRecord, Usage};
 pub use database::Database;
+pub use defragment::Pass;
 pub use entry::{Buffer, Entry};
 pub use expiry::Expiry;
 pub use hash_slots::{SLOT_COUNT, hash_tag, slot_of};

@@ -7,8 +7,8 @@ use std::collections::VecDeque;
 
 use super::Keyspace;
 use super::database::Database;
-use super::deadlines::Deadlines;
 use super::entry::{Entry, Flag};
+use crate::types::deadlines::Deadlines;
 use crate::types::{Dict, Teardown};
 
 /// A value smaller than this is freed at once.

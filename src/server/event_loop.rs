@@ -36,8 +36,8 @@ pub(super) struct Driver {
 }
 
 impl EventLoop {
-    pub fn run(mut self) -> io::Result<()> {
-        let Self { engine, driver } = &mut self;
+    pub fn run(&mut self) -> io::Result<()> {
+        let Self { engine, driver } = self;
         while !engine.is_stopping() {
             driver.network.borrow_mut().dial_primary(engine);
             let timeout = engine.time_to_next_deadline();
@@ -64,6 +64,11 @@ impl EventLoop {
         let time = Box::new(SystemTimeSource::new());
         let engine = Engine::new(config, modules::catalog(), driver.clone(), time, seed)?;
         Ok(Self { engine, driver })
+    }
+
+    /// Closes everything, ahead of the end of the process.
+    pub fn exit(mut self) {
+        self.engine.cx.db.abandon();
     }
 
     /// Loads the stored data. Clients that connect meanwhile are told to wait.

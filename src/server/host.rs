@@ -23,6 +23,11 @@ pub trait Hooks {
     /// Passes advice to the allocator, which only the owner of the process knows.
     fn advise_allocator(&self, _: Advice) {}
 
+    /// How far the resident size has grown since the start, if the server owns the process.
+    fn resident_growth(&self) -> Option<usize> {
+        None
+    }
+
     /// Follows a change of the settings that concern the whole process.
     fn apply_config(&self, _old: &Config, _new: &Config) -> Result<(), String> {
         Ok(())
@@ -89,6 +94,10 @@ impl Host for Driver {
 
     fn advise_allocator(&self, advice: Advice) {
         self.hooks.advise_allocator(advice);
+    }
+
+    fn resident_growth(&self) -> Option<usize> {
+        self.hooks.resident_growth()
     }
 
     fn apply_config(&self, old: &Config, new: &Config) -> Result<(), String> {

@@ -78,7 +78,7 @@ pub fn spawn(
     let thread = thread::Builder::new().name("redloop".into()).stack_size(DEEP_STACK_BYTES);
     let thread = thread.spawn(move || match open(config, seat, switch) {
         Err(error) => drop(report.send(Err(error))),
-        Ok((event_loop, address)) => {
+        Ok((mut event_loop, address)) => {
             if report.send(Ok(address)).is_ok()
                 && let Err(error) = event_loop.run()
             {

@@ -8,14 +8,12 @@ use std::cell::Cell;
 use super::{Dict, Item, Record, Teardown};
 use crate::clock::UnixMs;
 
-const NO_DEADLINE: UnixMs = UnixMs::MIN;
-
 /// Part of a table. It is empty unless a snapshot has frozen that.
 #[derive(Default)]
 pub struct Frozen(Cell<Option<Box<Past>>>);
 
 struct Past {
-    /// Each value is a deadline and then the old value. It is empty if the name was absent.
+    /// Each value is the old one after a byte of padding. It is empty if the name was absent.
     originals: Dict<Record>,
     next: Next,
 }
@@ -41,29 +39,25 @@ impl Frozen {
 
     /// The table calls this before it adds, changes or removes a name.
     #[inline(always)]
-    pub(super) fn before_change(
-        &mut self,
-        records: &Dict<Record>,
-        name: &[u8],
-        deadline: impl FnOnce() -> Option<UnixMs>,
-    ) {
+    pub(super) fn before_change(&mut self, records: &Dict<Record>, name: &[u8]) {
         if let Some(past) = self.0.get_mut() {
-            past.keep(records, name, deadline());
+            past.keep(records, name);
         }
     }
 }
 
 impl Past {
     #[cold]
-    fn keep(&mut self, records: &Dict<Record>, name: &[u8], deadline: Option<UnixMs>) {
+    fn keep(&mut self, records: &Dict<Record>, name: &[u8]) {
         let Next::InTable { cursor } = self.next else { return };
         let hash = self.originals.hash(name);
         if records.is_behind(name, cursor) || self.originals.find(hash, name).is_some() {
             return;
         }
-        let deadline = deadline.unwrap_or(NO_DEADLINE).to_le_bytes();
-        let original = records.get(name).map(|record| [&deadline[..], record.value()].concat());
-        self.originals.insert_new(hash, Record::new(name, &original.unwrap_or_default()));
+        let old = records.get(name);
+        let value = old.map(|record| [&[0], record.value()].concat()).unwrap_or_default();
+        let original = Record::with_deadline(name, &value, old.and_then(Record::deadline));
+        self.originals.insert_new(hash, original);
     }
 }
 
@@ -89,13 +83,8 @@ impl Freezable<'_> {
     }
 
     /// Shows `visit` about `count` more names, each with the value and deadline that it had at the
-    /// freeze. Says whether any are left. `deadline_of` gives a name's deadline now.
-    pub fn read(
-        self,
-        count: usize,
-        deadline_of: impl Fn(&[u8]) -> Option<UnixMs>,
-        mut visit: impl FnMut(&[u8], &[u8], Option<UnixMs>),
-    ) -> bool {
+    /// freeze. Says whether any are left.
+    pub fn read(self, count: usize, mut visit: impl FnMut(&[u8], &[u8], Option<UnixMs>)) -> bool {
         let Some(mut past) = self.past.take() else { return false };
         let (records, originals) = (self.records, &past.originals);
         past.next = match past.next {
@@ -106,16 +95,15 @@ impl Freezable<'_> {
                     // A scan may go back a little after the table has shrunk.
                     let is_repeat = records.is_behind(name, cursor);
                     if !is_repeat && (originals.is_empty() || originals.get(name).is_none()) {
-                        visit(name, record.value(), deadline_of(name));
+                        visit(name, record.value(), record.deadline());
                     }
                 });
                 if cursor == 0 { Next::InOriginals { cursor } } else { Next::InTable { cursor } }
             }
             Next::InOriginals { cursor } => {
                 let cursor = originals.scan(cursor, count, |record| {
-                    if let Some((deadline, value)) = record.value().split_first_chunk() {
-                        let deadline = UnixMs::from_le_bytes(*deadline);
-                        visit(record.key(), value, (deadline != NO_DEADLINE).then_some(deadline));
+                    if let [_, value @ ..] = record.value() {
+                        visit(record.key(), value, record.deadline());
                     }
                 });
                 if cursor == 0 { Next::End } else { Next::InOriginals { cursor } }

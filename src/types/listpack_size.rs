@@ -3,18 +3,19 @@
 //! Nothing in memory here is a listpack. But Redis's settings bound a list's or a stream's node by
 //! that size, and clients can see where nodes end, so both types keep count of it.
 
-use crate::number::parse_i64;
+use super::Stored;
 
 /// The header and the end marker.
 pub const EMPTY: usize = 7;
 
-/// Its tag, its content and its trailing length. Text that reads as an integer is stored as one.
+/// Its tag, its content and its trailing length.
 #[inline]
-pub fn of_element(element: &[u8]) -> usize {
-    if let Some(value) = parse_i64(element) {
-        return of_integer(value);
-    }
-    let tagged = match element.len() {
+pub fn of_element(element: Stored) -> usize {
+    let text = match element {
+        Stored::Text(text) => text,
+        Stored::Integer(value) => return of_integer(value),
+    };
+    let tagged = match text.len() {
         len @ ..64 => 1 + len,
         len @ 64..4096 => 2 + len,
         len => 5 + len,

@@ -1,7 +1,9 @@
 //! The data structures. Nothing here knows RESP, clients or the clock.
 
 mod bytes;
+pub mod deadlines;
 pub mod dict;
+mod element;
 pub mod extension;
 pub mod fields;
 pub mod frozen;
@@ -13,23 +15,27 @@ pub mod murmur;
 pub mod packed;
 mod record;
 pub mod set;
+mod stored;
 pub mod stream;
 pub mod tagged;
 mod thin;
 pub mod zset;
 
 use std::cell::Cell;
+use std::collections::HashSet;
 
 use foldhash::quality::SeedableRandomState;
 
 pub use bytes::same_bytes;
 pub use dict::{Dict, Item};
+pub use element::Element;
 pub use extension::{AnyExtension, Extension, ExtensionType, RdbMark};
 pub use fields::{LongString, ModuleData, ValueReader, ValueWriter};
 pub use hash::Hash;
 pub use list::List;
 pub use record::Record;
 pub use set::Set;
+pub use stored::Stored;
 pub use stream::Stream;
 pub use zset::SortedSet;
 
@@ -122,6 +128,13 @@ pub struct PackedLimit {
 }
 
 impl PackedLimit {
+    /// Whether the element is short enough. Under the usual limit, any integer is.
+    #[inline(always)]
+    fn takes(self, element: Stored) -> bool {
+        matches!(element, Stored::Integer(_) if self.value_len >= element::MOST_DIGITS)
+            || element.text_len() <= self.value_len
+    }
+
     /// A collection that has outgrown the limit reports its large encoding, as in Redis. But while
     /// it has few elements a table would double its size, so it stays packed.
     #[inline]
@@ -184,6 +197,24 @@ impl Tuning {
         SeedableRandomState::with_seed(self.next_seed(), foldhash::SharedSeed::global_random())
     }
 
+    /// Whether no two of the elements are equal.
+    fn are_distinct<'e>(
+        &self,
+        mut elements: impl ExactSizeIterator<Item = Stored<'e>> + Clone,
+    ) -> bool {
+        const FEW: usize = 8;
+        if elements.len() > FEW {
+            let mut seen = HashSet::with_capacity_and_hasher(elements.len(), self.new_hasher());
+            return elements.all(|element| seen.insert(element));
+        }
+        while let Some(element) = elements.next() {
+            if elements.clone().any(|other| other == element) {
+                return false;
+            }
+        }
+        true
+    }
+
     fn next_seed(&self) -> u64 {
         let mut rng = fastrand::Rng::with_seed(self.seeds.get());
         let seed = rng.u64(..);
@@ -192,11 +223,24 @@ impl Tuning {
     }
 }
 
-/// What an allocation of `size` bytes adds to the resident size. The binary's allocator packs
-/// small blocks in steps of 8 bytes, and has four sizes to each doubling after that. Of a large
-/// block, only the pages that are used count.
+/// Up to this size, the binary's allocator wastes under 16 bytes on a block. It covers a key with
+/// the longest string that shares its allocation.
+pub const LARGEST_CLOSE_FIT: usize = 1280;
+
+/// What an allocation of `size` bytes adds to the resident size.
 #[inline]
-pub fn allocated(size: usize) -> usize {
+pub const fn allocated(size: usize) -> usize {
+    if size > 64 && size <= LARGEST_CLOSE_FIT {
+        size.next_multiple_of(16)
+    } else {
+        size_class(size)
+    }
+}
+
+/// The size for a block that may grow: steps of 8 bytes at first, and then four to each doubling.
+/// Of a large block only the pages that are used count, so there the step is a page.
+#[inline]
+pub const fn size_class(size: usize) -> usize {
     if size <= 64 {
         return size.next_multiple_of(8);
     }

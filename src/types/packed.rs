@@ -1,13 +1,13 @@
-//! A sequence of byte strings in one exactly sized allocation: the form of every small collection.
+//! A sequence of elements in one allocation: the form of a small hash, set or sorted set.
 //!
-//! The bytes are the element count and then each element's length and content, with counts and
-//! lengths as LEB128 varints. Walking it is linear, but within a few cache lines. The count gives
-//! up its two low bits to flags, so that an owner needs no tag of its own.
+//! The bytes are the element count, as a LEB128 varint, and then each [`Stored`] element. Walking
+//! it is linear, but within a few cache lines. The count gives up its two low bits to flags, so
+//! that an owner needs no tag of its own.
 
 use std::ops::Range;
 
 use super::thin::Bytes;
-use super::{PackedLimit, same_bytes};
+use super::{PackedLimit, Stored};
 use crate::platform::cpu::{prefetch_all, prefetch_ends};
 
 /// The owner has two layouts, and this is the second.
@@ -26,10 +26,11 @@ pub struct Offset(usize);
 
 impl Packed {
     /// A whole sequence, in one allocation.
-    pub fn of<'e>(elements: impl Iterator<Item = &'e [u8]> + Clone) -> Self {
-        let header = elements.clone().count() << FLAG_BITS;
-        let mut bytes =
-            Bytes::zeroed(varint_len(header) + elements.clone().map(encoded_len).sum::<usize>());
+    pub fn of<'e>(elements: impl Iterator<Item = Stored<'e>> + Clone) -> Self {
+        let add = |(count, width), element: Stored| (count + 1, width + element.width());
+        let (count, width) = elements.clone().fold((0, 0), add);
+        let header = count << FLAG_BITS;
+        let mut bytes = Bytes::zeroed(varint_len(header) + width);
         write_elements(write_varint(&mut bytes, header), elements);
         Self(bytes)
     }
@@ -39,11 +40,6 @@ impl Packed {
         // A search reads from the start, and the CPU follows once it has seen a few lines.
         prefetch_all(&self.0[..self.0.len().min(256)]);
         prefetch_ends(&self.0);
-    }
-
-    /// An empty sequence that stays marked through every change.
-    pub fn marked() -> Self {
-        Self(Bytes::from(&[MARKED][..]))
     }
 
     #[inline]
@@ -56,22 +52,30 @@ impl Packed {
         self.flags() & OUTGROWN != 0
     }
 
-    /// This too stays through every change.
+    /// The mark stays through every change.
+    pub fn mark(&mut self) {
+        self.set_flag(MARKED);
+    }
+
+    /// So does this.
     pub fn outgrow(&mut self) {
+        self.set_flag(OUTGROWN);
+    }
+
+    /// Whether a collection may stay in this sequence once it has `len` members and these elements.
+    #[inline(always)]
+    pub fn has_room(&self, limit: PackedLimit, len: usize, added: &[Stored]) -> bool {
+        if self.is_outgrown() {
+            return limit.spares_table(len, self.0.len() + width_of(added));
+        }
+        len <= limit.entries && added.iter().all(|&element| limit.takes(element))
+    }
+
+    fn set_flag(&mut self, flag: u8) {
         if self.0.is_empty() {
             self.0 = Bytes::zeroed(1);
         }
-        self.0[0] |= OUTGROWN;
-    }
-
-    /// Whether a collection may stay in this sequence once it has `len` members, with a new one
-    /// whose longest part is `longest`, and `added` more bytes.
-    #[inline(always)]
-    pub fn has_room(&self, limit: PackedLimit, len: usize, longest: usize, added: usize) -> bool {
-        if self.is_outgrown() {
-            return limit.spares_table(len, self.0.len() + added);
-        }
-        len <= limit.entries && longest <= limit.value_len
+        self.0[0] |= flag;
     }
 
     #[inline]
@@ -85,7 +89,7 @@ impl Packed {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        super::allocated(self.0.len())
+        self.0.heap_bytes()
     }
 
     #[inline(always)]
@@ -105,7 +109,7 @@ impl Packed {
     /// Takes the elements as rows of `width`, and finds the row that starts with `key`. Gives its
     /// place, and an iterator at its second element.
     #[inline(always)]
-    pub fn find(&self, key: &[u8], width: usize) -> Option<(Range<Offset>, Iter<'_>)> {
+    pub fn find(&self, key: Stored, width: usize) -> Option<(Range<Offset>, Iter<'_>)> {
         let mut elements = self.iter();
         loop {
             let start = elements.offset();
@@ -114,31 +118,26 @@ impl Packed {
             for _ in 1..width {
                 elements.next();
             }
-            if same_bytes(first, key) {
+            if first == key {
                 return Some((start..elements.offset(), rest));
             }
         }
     }
 
-    pub fn append(&mut self, elements: &[&[u8]]) {
+    pub fn append(&mut self, elements: &[Stored]) {
         self.splice(self.end()..self.end(), 0, elements);
     }
 
     /// Replaces the one element in `range`, in place if its length stays.
     #[inline]
-    pub fn replace(&mut self, range: Range<Offset>, element: &[u8]) {
-        match &mut self.0[range.start.0..range.end.0] {
-            [len @ ..0x80, content @ ..] if usize::from(*len) == element.len() => {
-                content.copy_from_slice(element)
-            }
-            _ => self.splice(range, 1, &[element]),
-        }
+    pub fn replace(&mut self, range: Range<Offset>, element: Stored) {
+        element.write(self.0.splice(range.start.0..range.end.0, element.width()));
     }
 
     /// Replaces the `removed` elements in `range` with `elements`.
-    pub fn splice(&mut self, range: Range<Offset>, removed: usize, elements: &[&[u8]]) {
+    pub fn splice(&mut self, range: Range<Offset>, removed: usize, elements: &[Stored]) {
         let (Offset(start), Offset(end)) = (range.start, range.end);
-        let width = elements.iter().map(|element| encoded_len(element)).sum::<usize>();
+        let width = width_of(elements);
         if width == end - start && removed == elements.len() {
             return write_elements(&mut self.0[start..end], elements.iter().copied());
         }
@@ -164,32 +163,25 @@ impl Iter<'_> {
 }
 
 impl<'a> Iterator for Iter<'a> {
-    type Item = &'a [u8];
+    type Item = Stored<'a>;
 
     #[inline(always)]
-    fn next(&mut self) -> Option<&'a [u8]> {
-        if self.rest.is_empty() {
-            return None;
-        }
-        let (len, width) = read_varint(self.rest);
-        let (element, rest) = self.rest[width..].split_at(len);
-        self.rest = rest;
-        Some(element)
+    fn next(&mut self) -> Option<Stored<'a>> {
+        Stored::take(&mut self.rest)
     }
 }
 
-fn encoded_len(element: &[u8]) -> usize {
-    varint_len(element.len()) + element.len()
+#[inline(always)]
+fn width_of(elements: &[Stored]) -> usize {
+    elements.iter().map(|element| element.width()).sum()
 }
 
-fn write_elements<'e>(mut out: &mut [u8], elements: impl Iterator<Item = &'e [u8]>) {
-    for element in elements {
-        let (content, rest) = write_varint(out, element.len()).split_at_mut(element.len());
-        content.copy_from_slice(element);
-        out = rest;
-    }
+#[inline]
+fn write_elements<'e>(out: &mut [u8], elements: impl Iterator<Item = Stored<'e>>) {
+    elements.fold(out, |rest, element| element.write(rest));
 }
 
+#[inline]
 pub fn varint_len(value: usize) -> usize {
     (value | 1).ilog2() as usize / 7 + 1
 }
@@ -248,12 +240,13 @@ mod tests {
     #[test]
     fn agrees_with_a_vec() {
         let mut rng = fastrand::Rng::with_seed(1);
-        let (mut packed, mut model) = (Packed::marked(), Vec::<Vec<u8>>::new());
+        let (mut packed, mut model) = (Packed::default(), Vec::<Vec<u8>>::new());
+        packed.mark();
         for _ in 0..1000 {
             let start = rng.usize(..=model.len());
             let end = rng.usize(start..=model.len().min(start + 2));
             let new: Vec<_> = (0..rng.usize(..4))
-                .map(|_| vec![rng.u8(..); [0, 1, 127, 128][rng.usize(..4)]])
+                .map(|_| vec![rng.u8(b'0'..b'@'); [0, 1, 4, 12, 127, 128][rng.usize(..6)]])
                 .collect();
             let offset = |index| {
                 let mut elements = packed.iter();
@@ -261,13 +254,13 @@ mod tests {
                 elements.offset()
             };
             let range = offset(start)..offset(end);
-            match &new.iter().map(Vec::as_slice).collect::<Vec<_>>()[..] {
-                [element] if end - start == 1 => packed.replace(range, element),
+            match &new.iter().map(|text| Stored::of(text)).collect::<Vec<_>>()[..] {
+                [element] if end - start == 1 => packed.replace(range, *element),
                 elements => packed.splice(range, end - start, elements),
             }
             model.splice(start..end, new);
             assert_eq!((packed.len(), packed.is_marked()), (model.len(), true));
-            assert!(packed.iter().eq(&model));
+            assert!(packed.iter().eq(model.iter().map(|text| Stored::of(text))));
         }
     }
 }

@@ -1,4 +1,4 @@
-//! A key and a value in one allocation: the item of a large hash, set or sorted set.
+//! A key, a value and perhaps a deadline in one allocation: the item of a large hash, set or sorted set.
 #![allow(unsafe_code)]
 
 use std::alloc::{self, Layout};
@@ -6,37 +6,77 @@ use std::slice;
 
 use super::dict::Item;
 use super::tagged::TaggedPtr;
+use crate::clock::UnixMs;
 
 /// The lengths of the key and the value, which follow them in that order.
 type Lengths = [usize; 2];
 
 /// Most lengths take a byte each. Otherwise this byte comes first, and then they take four each.
 const WIDE: u8 = u8::MAX;
+/// A record with a deadline starts with this byte and the deadline's seven, ahead of its lengths.
+const TIMED: u8 = WIDE - 1;
+const TIMED_PREFIX: usize = 8;
 const NARROW_HEADER: usize = 2;
 const WIDE_HEADER: usize = 9;
 
 pub struct Record(TaggedPtr);
 
 impl Record {
+    /// The most that seven bytes hold, which is a million years away.
+    pub const LATEST_DEADLINE: UnixMs = (1 << 55) - 1;
+
+    #[inline]
     pub fn new(key: &[u8], value: &[u8]) -> Self {
+        Self::with_deadline(key, value, None)
+    }
+
+    #[inline(always)]
+    pub fn with_deadline(key: &[u8], value: &[u8], deadline: Option<UnixMs>) -> Self {
         let lengths = [key.len(), value.len()];
-        let is_narrow = lengths.iter().all(|&len| len < WIDE.into());
+        let is_narrow = lengths.iter().all(|&len| len < TIMED.into());
+        let prefix = deadline.map_or(0, |_| TIMED_PREFIX);
         let header = if is_narrow { NARROW_HEADER } else { WIDE_HEADER };
-        let block = TaggedPtr::allocate(layout(header + key.len() + value.len()));
-        // SAFETY: the block has room for the header and both parts, and no write needs alignment.
+        let block = TaggedPtr::allocate(layout(prefix + header + key.len() + value.len()));
+        // SAFETY: the block has room for each of these parts, and no write needs alignment.
         unsafe {
+            if let Some(deadline) = deadline {
+                block.address().cast::<[u8; TIMED_PREFIX]>().write(timed_prefix(deadline));
+            }
+            let start = block.address().add(prefix);
             if is_narrow {
-                block.address().cast::<[u8; 2]>().write(lengths.map(|len| len as u8));
+                start.cast::<[u8; 2]>().write(lengths.map(|len| len as u8));
             } else {
                 let wide = lengths.map(|len| u32::try_from(len).expect("under 4 GiB"));
-                block.address().write(WIDE);
-                block.address().add(1).cast::<[u32; 2]>().write_unaligned(wide);
+                start.write(WIDE);
+                start.add(1).cast::<[u32; 2]>().write_unaligned(wide);
             }
-            let body = block.address().add(header);
+            let body = start.add(header);
             body.copy_from_nonoverlapping(key.as_ptr(), key.len());
             body.add(key.len()).copy_from_nonoverlapping(value.as_ptr(), value.len());
         }
         Self(block)
+    }
+
+    #[inline]
+    pub fn deadline(&self) -> Option<UnixMs> {
+        let block = self.0.address();
+        // SAFETY: a block is never empty, and its first byte says whether it has the prefix.
+        unsafe {
+            (block.read() == TIMED)
+                .then(|| UnixMs::from_le_bytes(block.cast::<[u8; TIMED_PREFIX]>().read()) >> 8)
+        }
+    }
+
+    /// Safe to call on a record in a dictionary.
+    pub fn set_deadline(&mut self, deadline: Option<UnixMs>) {
+        match (self.deadline(), deadline) {
+            (None, None) => {}
+            // SAFETY: the block has the prefix, and `self` is borrowed uniquely.
+            (Some(_), Some(new)) => unsafe {
+                self.0.address().cast::<[u8; TIMED_PREFIX]>().write(timed_prefix(new));
+            },
+            _ => *self = self.copy_with(self.value(), deadline),
+        }
     }
 
     #[inline]
@@ -57,21 +97,29 @@ impl Record {
         if value.len() == self.value().len() {
             return self.value_mut().copy_from_slice(value);
         }
-        let mut resized = Self::new(self.key(), value);
-        resized.0.set_tag(self.0.tag());
-        *self = resized;
+        *self = self.copy_with(value, self.deadline());
     }
 
     pub fn heap_bytes(&self) -> usize {
         super::allocated(self.size())
     }
 
+    fn copy_with(&self, value: &[u8], deadline: Option<UnixMs>) -> Self {
+        let mut copy = Self::with_deadline(self.key(), value, deadline);
+        copy.0.set_tag(self.0.tag());
+        copy
+    }
+
     /// Where the key begins, and the lengths.
     #[inline]
     fn parts(&self) -> (*mut u8, Lengths) {
-        let block = self.0.address();
-        // SAFETY: `new` wrote one of the two headers at the start of the block.
+        let mut block = self.0.address();
+        // SAFETY: one of the two headers is at the start of the block, or after its prefix.
         unsafe {
+            if block.read() == TIMED {
+                std::hint::cold_path();
+                block = block.add(TIMED_PREFIX);
+            }
             if block.read() != WIDE {
                 return (block.add(NARROW_HEADER), block.cast::<[u8; 2]>().read().map(usize::from));
             }
@@ -85,6 +133,10 @@ impl Record {
         let (body, [key_len, value_len]) = self.parts();
         body.addr() - self.0.address().addr() + key_len + value_len
     }
+}
+
+fn timed_prefix(deadline: UnixMs) -> [u8; TIMED_PREFIX] {
+    (deadline << 8 | UnixMs::from(TIMED)).to_le_bytes()
 }
 
 fn layout(size: usize) -> Layout {
@@ -110,9 +162,7 @@ impl Item for Record {
 
 impl Clone for Record {
     fn clone(&self) -> Self {
-        let mut copy = Self::new(self.key(), self.value());
-        copy.0.set_tag(self.0.tag());
-        copy
+        self.copy_with(self.value(), self.deadline())
     }
 }
 
@@ -128,11 +178,17 @@ mod tests {
     use super::*;
 
     #[test]
-    fn both_headers_keep_every_length() {
-        for (key_len, value_len) in [(0, 0), (254, 254), (255, 0), (0, 255), (70_000, 256)] {
+    fn every_header_keeps_every_length_and_deadline() {
+        for (key_len, value_len) in
+            [(0, 0), (253, 253), (254, 0), (255, 0), (0, 255), (70_000, 256)]
+        {
             let (key, value) = (vec![1; key_len], vec![2; value_len]);
-            let record = Record::new(&key, &value).clone();
-            assert_eq!((record.key(), record.value()), (&*key, &*value));
+            let mut record = Record::new(&key, &value);
+            for deadline in [None, Some(1 << 48), Some(-1), None] {
+                record.set_deadline(deadline);
+                let copy = record.clone();
+                assert_eq!((copy.key(), copy.value(), copy.deadline()), (&*key, &*value, deadline));
+            }
         }
         assert_eq!(Record::new(&[0; 14], &[0; 8]).heap_bytes(), 24);
     }

@@ -7,7 +7,7 @@ use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut, Range};
 use std::{ptr, slice};
 
-use super::allocated;
+use super::size_class;
 
 const ADDRESS_BITS: u32 = 48;
 const ALIGN: usize = 8;
@@ -15,6 +15,8 @@ const ALIGN: usize = 8;
 const LONG: usize = u16::MAX as usize;
 
 /// A `Box<[u8]>` with its length in the top 16 bits of its address. The lowest bit is always clear.
+///
+/// Its block has the whole of its [`size_class`], so most changes of length keep the block.
 #[repr(transparent)]
 pub struct Bytes(u64);
 
@@ -48,8 +50,7 @@ impl Bytes {
 
     fn move_tail(&mut self, from: usize, to: usize) {
         let (old, new) = (self.len(), self.len() - from + to);
-        // Only then will the allocator keep the block, and no memory go uncounted.
-        if allocated(old) != allocated(new) || old.max(new) >= LONG {
+        if size_class(old) != size_class(new) || old.max(new) >= LONG {
             let (mut moved, kept) = (Self::zeroed(new), from.min(to));
             moved[..kept].copy_from_slice(&self[..kept]);
             moved[to..].copy_from_slice(&self[from..]);
@@ -65,17 +66,14 @@ impl Bytes {
 
     fn resize(&mut self, len: usize) {
         let (start, old) = self.parts();
-        assert!(old.min(len) > 0 && old.max(len) < LONG);
-        // SAFETY: the block is live and has no prefix at either length. Its new bytes are zeroed,
-        // and its old address is overwritten without a drop.
-        unsafe {
-            let block = alloc::realloc(start, layout(old), len);
-            if block.is_null() {
-                alloc::handle_alloc_error(layout(len));
-            }
-            block.add(old.min(len)).write_bytes(0, len.saturating_sub(old));
-            ptr::write(self, Self::from_parts(block, len));
-        }
+        assert!(size_class(old) == size_class(len) && old.max(len) < LONG);
+        // The block has the same layout at either length, and all of it is initialised.
+        std::mem::forget(std::mem::replace(self, Self::from_parts(start, len)));
+    }
+
+    #[inline]
+    pub fn heap_bytes(&self) -> usize {
+        size_class(self.len())
     }
 
     fn from_parts(bytes: *mut u8, len: usize) -> Self {
@@ -101,7 +99,8 @@ fn prefix(len: usize) -> usize {
 }
 
 fn layout(len: usize) -> Layout {
-    Layout::from_size_align(prefix(len) + len, ALIGN).expect("a size that fits in memory")
+    let size = if len >= LONG { prefix(len) + len } else { size_class(len) };
+    Layout::from_size_align(size, ALIGN).expect("a size that fits in memory")
 }
 
 impl Default for Bytes {

@@ -1,26 +1,45 @@
-//! The binary's allocator: mimalloc, with slabs for the three small sizes that it lacks.
+//! The binary's allocator: mimalloc, with slabs for the small sizes that it lacks.
 //!
 //! mimalloc rounds small blocks up to 16 bytes for C's sake, and only a C compiler flag changes that.
 //! Rust says what alignment it needs, so blocks of 24, 40 and 56 bytes can be packed without the
 //! padding. Most short keys and members have one of those sizes.
+//!
+//! Past 128 bytes it has only four sizes to each doubling, so a key with a value of 500 bytes would
+//! take 640. Slabs fill in the steps of 16 bytes between those.
 #![allow(unsafe_code)]
 
 use std::alloc::{GlobalAlloc, Layout};
 use std::cell::UnsafeCell;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering};
 use std::{ptr, thread};
 
 use libmimalloc_sys::mi_malloc;
 use mimalloc::MiMalloc;
 
+use crate::platform::process;
+use crate::types::{LARGEST_CLOSE_FIT, allocated, size_class};
+
 /// The largest block of mimalloc's small pages, so memory goes back to the system as it would
 /// without slabs. A slab is aligned to its size, which is how a block finds its slab.
-const SLAB: Layout = match Layout::from_size_align(8192, 8192) {
-    Ok(layout) => layout,
-    Err(_) => unreachable!(),
+const SMALL_SLAB: usize = 8 << 10;
+/// For the wider blocks, of which a small slab would hold too few.
+const LARGE_SLAB: usize = 64 << 10;
+/// mimalloc keeps a block that shrinks by up to half. Up to this size, it is worth moving.
+const LARGEST_MOVED: usize = 128 << 10;
+
+/// By the size of their blocks, in words. Those of the sizes that mimalloc has go unused.
+static POOLS: [Pool; LARGEST_CLOSE_FIT / 8 + 1] = {
+    let mut pools = [const { Pool::new(8) }; LARGEST_CLOSE_FIT / 8 + 1];
+    let mut words = 1;
+    while words < pools.len() {
+        pools[words] = Pool::new(8 * words);
+        words += 1;
+    }
+    pools
 };
 
-static POOLS: [Pool; 3] = [Pool::new(24), Pool::new(40), Pool::new(56)];
+/// Empty large slabs, kept so that a steady flow of keys costs no page faults. Null marks a vacancy.
+static SPARE_SLABS: [AtomicPtr<u8>; 16] = [const { AtomicPtr::new(ptr::null_mut()) }; 16];
 
 /// For `#[global_allocator]`.
 pub struct Allocator;
@@ -54,7 +73,7 @@ unsafe impl GlobalAlloc for Allocator {
         // SAFETY: the caller's promise, and a new block has room for its layout.
         unsafe {
             // Only a large block may come fresh from the system, and so be zeros already.
-            if layout.size() > SLAB.size() {
+            if layout.size() > SMALL_SLAB {
                 return MiMalloc.alloc_zeroed(layout);
             }
             let block = self.alloc(layout);
@@ -69,12 +88,15 @@ unsafe impl GlobalAlloc for Allocator {
         // SAFETY: the caller promises a live block of the old layout, and a valid new size.
         unsafe {
             let new = Layout::from_size_align_unchecked(size, old.align());
-            // Every block is a whole number of words, and each pool has the sizes of one number.
+            // Every block is a whole number of words, and sizes of one number come from one place.
             if size.div_ceil(8) == old.size().div_ceil(8) {
                 return block;
             }
-            if pool_for(old).is_none() && pool_for(new).is_none() {
-                return MiMalloc.realloc(block, old, size);
+            let is_shrinking = size_class(size) < size_class(old.size()) && size <= LARGEST_MOVED;
+            match (pool_for(old), pool_for(new)) {
+                (None, None) if !is_shrinking => return MiMalloc.realloc(block, old, size),
+                (Some(one), Some(other)) if ptr::eq(one, other) => return block,
+                _ => {}
             }
             let moved = self.alloc(new);
             if !moved.is_null() {
@@ -91,12 +113,12 @@ fn pool_for(layout: Layout) -> Option<&'static Pool> {
     if layout.align() > 8 {
         return None;
     }
-    match layout.size() {
-        17..=24 => Some(&POOLS[0]),
-        33..=40 => Some(&POOLS[1]),
-        49..=56 => Some(&POOLS[2]),
-        _ => None,
-    }
+    let size = match layout.size() {
+        size @ (17..=24 | 33..=40 | 49..=56) => size.next_multiple_of(8),
+        size @ 129..=LARGEST_CLOSE_FIT if allocated(size) < size_class(size) => allocated(size),
+        _ => return None,
+    };
+    Some(&POOLS[size / 8])
 }
 
 /// The slabs of one block size, behind a spin lock: a `Mutex` allocates on some systems. Only the
@@ -111,8 +133,10 @@ unsafe impl Sync for Pool {}
 
 impl Pool {
     const fn new(block_size: usize) -> Self {
-        let capacity = ((SLAB.size() - size_of::<Header>()) / block_size) as u32;
-        let slabs = Slabs { block_size, capacity, first: ptr::null_mut() };
+        let size = if block_size < 64 { SMALL_SLAB } else { LARGE_SLAB };
+        let Ok(layout) = Layout::from_size_align(size, size) else { unreachable!() };
+        let capacity = ((size - size_of::<Header>()) / block_size) as u32;
+        let slabs = Slabs { layout, block_size, capacity, first: ptr::null_mut() };
         Self { is_locked: AtomicBool::new(false), slabs: UnsafeCell::new(slabs) }
     }
 
@@ -140,6 +164,8 @@ struct Header {
 
 /// A doubly linked list of the slabs that have room. Full ones are on no list.
 struct Slabs {
+    /// That of a whole slab.
+    layout: Layout,
     block_size: usize,
     /// How many blocks a slab has.
     capacity: u32,
@@ -172,7 +198,7 @@ impl Slabs {
     /// # Safety
     /// The block must have come from `take` on this list, and must not be used again.
     unsafe fn give_back(&mut self, block: *mut u8) {
-        let slab = block.map_addr(|address| address & !(SLAB.align() - 1)).cast::<Header>();
+        let slab = block.map_addr(|address| address & !(self.layout.align() - 1)).cast::<Header>();
         // SAFETY: a slab lives while any of its blocks is in use, and is listed unless it is full.
         unsafe {
             if (*slab).used == self.capacity {
@@ -185,7 +211,7 @@ impl Slabs {
             let is_only = (*slab).previous.is_null() && (*slab).next.is_null();
             if (*slab).used == 0 && !is_only {
                 self.unlink(slab);
-                MiMalloc.dealloc(slab.cast(), SLAB);
+                free_slab(slab.cast(), self.layout);
             }
         }
     }
@@ -194,7 +220,7 @@ impl Slabs {
     fn add_slab(&mut self) -> bool {
         // SAFETY: the layout has room and alignment for a header, and a new slab is on no list.
         unsafe {
-            let slab = MiMalloc.alloc(SLAB).cast::<Header>();
+            let slab = allocate_slab(self.layout).cast::<Header>();
             if slab.is_null() {
                 return false;
             }
@@ -235,6 +261,34 @@ impl Slabs {
     }
 }
 
+/// Null if there is no memory left.
+fn allocate_slab(layout: Layout) -> *mut u8 {
+    let spares = if layout.size() == LARGE_SLAB { &SPARE_SLABS[..] } else { &[] };
+    let mut taken = spares.iter().map(|spare| spare.swap(ptr::null_mut(), Ordering::Acquire));
+    // SAFETY: a slab's size is not zero.
+    taken.find(|slab| !slab.is_null()).unwrap_or_else(|| unsafe { MiMalloc.alloc(layout) })
+}
+
+/// # Safety
+/// The slab must have come from `allocate_slab` with this layout, and must not be used again.
+#[cold]
+unsafe fn free_slab(slab: *mut u8, layout: Layout) {
+    let takes_it = |spare: &AtomicPtr<u8>| {
+        spare.compare_exchange(ptr::null_mut(), slab, Ordering::Release, Ordering::Relaxed).is_ok()
+    };
+    // SAFETY: the caller's promise, and a large slab is aligned to any size of page.
+    unsafe {
+        if layout.size() == LARGE_SLAB {
+            if SPARE_SLABS.iter().any(takes_it) {
+                return;
+            }
+            // mimalloc would keep it resident for as long as any of its neighbours is in use.
+            process::discard_pages(slab, LARGE_SLAB);
+        }
+        MiMalloc.dealloc(slab, layout);
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use std::slice;
@@ -247,7 +301,8 @@ mod tests {
         let mut live: Vec<(*mut u8, Layout, u8)> = Vec::new();
         for percent_new in [90, 10, 70, 0, 0] {
             for _ in 0..20_000 {
-                let (size, fill) = (rng.usize(1..80), rng.u8(..));
+                let (size, fill) =
+                    (rng.usize(1..[80, 80, 80, 300, 1400][live.len() % 5]), rng.u8(..));
                 // SAFETY: each block is used within its layout, and only while it is in `live`.
                 unsafe {
                     let holds = |block, len, byte| {
@@ -284,7 +339,7 @@ mod tests {
     #[test]
     fn blocks_keep_their_bytes_across_threads_and_empty_slabs_are_freed() {
         thread::scope(|scope| (0..3).for_each(|seed| drop(scope.spawn(move || churn(seed)))));
-        for pool in &POOLS {
+        for pool in POOLS.iter().filter(|pool| pool.with_slabs(|slabs| !slabs.first.is_null())) {
             // SAFETY: a slab on the list is live.
             let last = pool.with_slabs(|slabs| unsafe { slabs.first.read() });
             assert_eq!((last.used, last.next), (0, ptr::null_mut()));

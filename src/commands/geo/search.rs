@@ -5,10 +5,10 @@ use super::places::{reply_distance, reply_point};
 use super::query::{Order, Query, Syntax};
 use super::sphere::Surroundings;
 use crate::commands::prelude::*;
-use crate::types::{SortedSet, zset};
+use crate::types::{Element, SortedSet, zset};
 
 struct Found<'a> {
-    member: &'a [u8],
+    member: Element<'a>,
     score: f64,
     meters: f64,
     /// In the query's unit.

@@ -2,7 +2,7 @@
 
 use crate::commands::prelude::*;
 use crate::number::{BadSum, SumText};
-use crate::types::Hash;
+use crate::types::{Hash, Stored};
 
 pub fn commands() -> Vec<Command> {
     vec![
@@ -22,10 +22,10 @@ fn hincrby(cx: &mut Context, args: &mut Args) -> Result {
     cx.db.expire_fields(key, [name]);
     let mut hash = cx.db.edit_or_new::<Hash>(key)?;
     let field = hash.entry(name);
-    let old = field.value().map_or(Some(0), number::parse_i64);
+    let old = field.stored().map_or(Some(0), Stored::to_integer);
     let old = old.ok_or_else(|| err!("ERR hash value is not an integer"))?;
     let new = old.checked_add(step).ok_or(Error::Overflow)?;
-    field.set(itoa::Buffer::new().format(new).as_bytes(), &cx.tuning);
+    field.set_integer(new, &cx.tuning);
     hash.name_fields([name]);
     hash.commit("hincrby");
     cx.reply.integer(new);
@@ -42,7 +42,7 @@ fn hincrbyfloat(cx: &mut Context, args: &mut Args) -> Result {
     let mut hash = cx.db.edit_or_new::<Hash>(key)?;
     let field = hash.entry(name);
     let mut room = SumText::default();
-    let text = step.add_to(field.value(), &mut room).map_err(|why| match why {
+    let text = step.add_to(field.value().as_deref(), &mut room).map_err(|why| match why {
         BadSum::NotFloat => err!("ERR hash value is not a float"),
         BadSum::OutOfRange(error) => err!("{error}"),
     })?;

@@ -7,7 +7,7 @@ use crate::commands::keys::deadline::TimeForm::{self, Millis, Seconds, UnixMilli
 use crate::commands::prelude::*;
 use crate::engine::command::Handler;
 use crate::resp::Request;
-use crate::types::{Hash, Tuning};
+use crate::types::Hash;
 
 // What these commands reply for each field.
 const NO_FIELD: i64 = -2;
@@ -88,11 +88,11 @@ pub fn commands() -> Vec<Command> {
 
 impl Deadline {
     /// Sets the deadline on a field, or deletes the field if it has passed. Says whether it did that.
-    pub fn apply(self, hash: &mut Hash, name: &[u8], tuning: &Tuning) -> bool {
+    pub fn apply(self, hash: &mut Hash, name: &[u8]) -> bool {
         if self.is_past {
             return hash.remove(name);
         }
-        hash.set_deadline(name, self.at, tuning);
+        hash.set_deadline(name, self.at);
         false
     }
 
@@ -139,7 +139,7 @@ fn expire(cx: &mut Context, args: &mut Args, form: TimeForm) -> Result {
             Some(field) if !condition.allow(field.deadline, deadline.at) => REFUSED,
             Some(_) => {
                 changed.push(name);
-                if deadline.apply(&mut hash, name, &cx.tuning) { DELETED } else { CHANGED }
+                if deadline.apply(&mut hash, name) { DELETED } else { CHANGED }
             }
         });
     }
@@ -222,7 +222,7 @@ fn hgetex(cx: &mut Context, args: &mut Args) -> Result {
         let field = hash.field(name);
         cx.reply.bulk_or_null(field.map(|field| field.value));
         match (field, deadline) {
-            (Some(_), Some(deadline)) => _ = deadline.apply(&mut hash, name, &cx.tuning),
+            (Some(_), Some(deadline)) => _ = deadline.apply(&mut hash, name),
             (Some(field), None) if persists && field.deadline.is_some() => {
                 hash.clear_deadline(name)
             }

@@ -68,7 +68,7 @@ fn hlen(cx: &mut Context, args: &mut Args) -> Result {
 
 fn hstrlen(cx: &mut Context, args: &mut Args) -> Result {
     let value = View::read(&mut cx.db, args.bytes()?, args.bytes()?)?;
-    cx.reply.integer(value.map_or(0, <[u8]>::len));
+    cx.reply.integer(value.map_or(0, |value| value.len()));
     Ok(())
 }
 
@@ -120,7 +120,7 @@ fn hscan(cx: &mut Context, args: &mut Args) -> Result {
     reply_page(&mut cx.reply, |reply| {
         let mut written = 0;
         let cursor = hash.scan(cursor, options.count, |field| {
-            if options.matches(field.name) {
+            if options.matches(&field.name) {
                 [field.name, field.value][..width].iter().for_each(|part| reply.bulk(part));
                 written += width;
             }

@@ -7,8 +7,8 @@ use crate::clock::UnixMs;
 use crate::commands::prelude::*;
 use crate::commands::sampling::Pool;
 use crate::keyspace::{Edit, Entry, Expiry, Keyspace};
-use crate::types::Hash;
 use crate::types::hash::Field;
+use crate::types::{Element, Hash};
 
 /// Opens a hash to change the named fields. The names come unchecked, since a wrong type is
 /// reported ahead of a bad argument.
@@ -54,7 +54,7 @@ impl<'a> View<'a> {
 
     /// The value of one field.
     #[inline]
-    pub fn read(db: &'a mut Keyspace, key: &[u8], name: &[u8]) -> Result<Option<&'a [u8]>> {
+    pub fn read(db: &'a mut Keyspace, key: &[u8], name: &[u8]) -> Result<Option<Element<'a>>> {
         Ok(Self::open_at(db, key, [name])?.and_then(|hash| hash.value(name)))
     }
 
@@ -74,7 +74,7 @@ impl<'a> View<'a> {
     }
 
     #[inline]
-    pub fn value(self, name: &[u8]) -> Option<&'a [u8]> {
+    pub fn value(self, name: &[u8]) -> Option<Element<'a>> {
         self.field(name).map(|field| field.value)
     }
 
@@ -105,8 +105,8 @@ impl<'a> View<'a> {
 }
 
 impl<'a> Pool for View<'a> {
-    type Name = &'a [u8];
-    type Value = &'a [u8];
+    type Name = Element<'a>;
+    type Value = Element<'a>;
 
     fn size(self) -> usize {
         if self.shows_all() { self.hash.len() } else { self.fields().count() }
@@ -141,14 +141,14 @@ mod tests {
             let mut hash = db.edit_or_new::<Hash>(b"key").unwrap();
             for (name, deadline) in [(b"due", 9), (b"now", 10)] {
                 hash.insert(name, value, &tuning);
-                hash.set_deadline(name, deadline, &tuning);
+                hash.set_deadline(name, deadline);
             }
             hash.commit("hset");
             (db.now, db.expiry) = (10, Expiry::Hide);
 
             let view = View::open_swept(&mut db, b"key").unwrap().unwrap();
             assert_eq!((view.hash.len(), view.size(), view.field(b"due")), (2, 1, None));
-            assert!(view.elements().eq([(b"now".as_slice(), value)]));
+            assert!(view.elements().eq([(b"now"[..].into(), value.into())]));
             assert_eq!(view.quick_pick(&mut rng), None);
             let mut scanned = Vec::new();
             view.scan(0, 10, |field| scanned.push(field.name.to_vec()));

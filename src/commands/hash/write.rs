@@ -80,7 +80,7 @@ fn hsetnx(cx: &mut Context, args: &mut Args) -> Result {
     cx.db.expire_fields(key, [name]);
     let mut hash = cx.db.edit_or_new::<Hash>(key)?;
     let field = hash.entry(name);
-    let is_new = field.value().is_none();
+    let is_new = field.stored().is_none();
     if is_new {
         field.set(value, &cx.tuning);
         hash.name_fields([name]);
@@ -138,7 +138,7 @@ fn hsetex(cx: &mut Context, args: &mut Args) -> Result {
     for (name, value) in fields.pairs() {
         hash.entry(name).set(value, &cx.tuning);
         match deadline {
-            Some(deadline) if deadline.apply(&mut hash, name, &cx.tuning) => expired.push(name),
+            Some(deadline) if deadline.apply(&mut hash, name) => expired.push(name),
             None if !keeps_deadlines => hash.clear_deadline(name),
             _ => {}
         }

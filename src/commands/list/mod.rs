@@ -5,8 +5,8 @@ mod pop;
 use super::counts::{NEGATABLE, limit_or_all, parse_limit};
 use super::indexes;
 use super::prelude::*;
-use crate::types::List;
 use crate::types::list::End::{self, Back, Front};
+use crate::types::{List, Stored};
 
 pub fn family() -> Family {
     let pusher = |name, handler, since, summary| {
@@ -123,7 +123,7 @@ fn lindex(cx: &mut Context, args: &mut Args) -> Result {
         Some(list) => list.iter_from(absolute(args.integer()?, list.len())).next(),
         None => None,
     };
-    cx.reply.bulk_or_null(element);
+    cx.reply.bulk_or_null(element.map(Stored::spell));
     Ok(())
 }
 
@@ -135,12 +135,14 @@ fn lrange(cx: &mut Context, args: &mut Args) -> Result {
     };
     let range = indexes::in_collection(start, stop, list.len());
     cx.reply.array(range.len());
-    list.iter_from(range.start).take(range.len()).for_each(|element| cx.reply.bulk(element));
+    list.iter_from(range.start)
+        .take(range.len())
+        .for_each(|element| cx.reply.bulk(element.spell()));
     Ok(())
 }
 
 fn lpos(cx: &mut Context, args: &mut Args) -> Result {
-    let (key, wanted) = (args.bytes()?, args.bytes()?);
+    let (key, wanted) = (args.bytes()?, Stored::of(args.bytes()?));
     let (mut rank, mut count, mut reach) = (1, None, usize::MAX);
 
     while let Some(option) = args.keyword() {

@@ -6,7 +6,7 @@ use crate::commands::prelude::*;
 use crate::engine::blocking::Wait;
 use crate::keyspace::Edit;
 use crate::types::list::End::{self, Back, Front};
-use crate::types::{Kind, List, Tuning};
+use crate::types::{Kind, List, Stored, Tuning};
 
 pub fn commands() -> Vec<Command> {
     let taken = RW | ACCESS | DELETE;
@@ -90,7 +90,7 @@ fn left_or_right(args: &mut Args) -> Result<End> {
 
 #[inline]
 fn take_one(mut list: Edit<List>, end: End, reply: &mut Reply, tuning: &Tuning) {
-    reply.bulk_or_null(list.peek(end));
+    reply.bulk_or_null(list.peek(end).map(Stored::spell));
     list.discard(end, 1, tuning);
     list.commit(pop_event(end));
 }
@@ -106,8 +106,8 @@ fn take_many(
     let count = most.min(list.len());
     reply.array(count);
     match end {
-        Front => list.iter().take(count).for_each(|element| reply.bulk(element)),
-        Back => list.iter().rev().take(count).for_each(|element| reply.bulk(element)),
+        Front => list.iter().take(count).for_each(|element| reply.bulk(element.spell())),
+        Back => list.iter().rev().take(count).for_each(|element| reply.bulk(element.spell())),
     }
     if count > 0 {
         list.discard(end, count, tuning);
@@ -227,13 +227,13 @@ fn move_element(
 ) -> Result<bool> {
     let Some(mut list) = cx.db.edit::<List>(source)? else { return Ok(false) };
     if source == destination {
-        cx.reply.bulk_or_null(list.peek(from));
+        cx.reply.bulk_or_null(list.peek(from).map(Stored::spell));
         list.rotate(from, to, &cx.tuning);
         list.announce(push_event(to));
         list.commit(pop_event(from));
         return Ok(true);
     }
-    let element = list.peek(from).unwrap_or_default().to_vec();
+    let element = list.peek(from).map(Stored::spell).unwrap_or_default().to_vec();
     drop(list);
     // The push is announced first, and it is the half that can fail.
     let mut receiver = cx.db.edit_or_new::<List>(destination)?;

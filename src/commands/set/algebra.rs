@@ -7,7 +7,7 @@ use crate::commands::counts::{parse_final_limit, parse_key_count};
 use crate::commands::prelude::*;
 use crate::engine::command::Handler;
 use crate::keyspace::Keyspace;
-use crate::types::set::Member;
+use crate::types::Element;
 use crate::types::{Kind, Set, Tuning};
 
 /// The operands in the request's order, with `None` for a missing key.
@@ -17,7 +17,7 @@ type Operation = for<'a> fn(Operands<'a>, &Tuning) -> Outcome<'a>;
 enum Outcome<'a> {
     Set(Set),
     /// Distinct members, for a set that starts out empty.
-    Members(Vec<Member<'a>>),
+    Members(Vec<Element<'a>>),
 }
 
 impl Outcome<'_> {
@@ -126,7 +126,7 @@ fn smallest_first(operands: Operands<'_>) -> Vec<&Set> {
     sets
 }
 
-fn shared_members<'a>(sets: &'a [&Set]) -> impl Iterator<Item = Member<'a>> {
+fn shared_members<'a>(sets: &'a [&Set]) -> impl Iterator<Item = Element<'a>> {
     sets.first().into_iter().flat_map(|smallest| smallest.shared_with(&sets[1..]))
 }
 
@@ -147,7 +147,7 @@ fn union<'a>(operands: Operands<'a>, tuning: &Tuning) -> Outcome<'a> {
         return if integers.len() <= tuning.intset_entries {
             Outcome::Set(Set::of_sorted_integers(&integers))
         } else {
-            Outcome::Members(integers.into_iter().map(Member::from).collect())
+            Outcome::Members(integers.into_iter().map(Element::from).collect())
         };
     }
     let largest = operands.iter().flatten().map(|set| set.len()).max().unwrap_or(0);

@@ -4,8 +4,8 @@ use super::reply_with_set;
 use crate::commands::prelude::*;
 use crate::commands::sampling::{Pool, Sample, pick_distinct, reply_with_one};
 use crate::resp::Request;
+use crate::types::Element;
 use crate::types::Set;
-use crate::types::set::Member;
 
 /// A large SPOP is propagated as several SREMs of at most this many members.
 const MEMBERS_PER_SREM: usize = 1024;
@@ -30,18 +30,18 @@ pub fn commands() -> Vec<Command> {
 }
 
 impl<'a> Pool for &'a Set {
-    type Name = Member<'a>;
+    type Name = Element<'a>;
     type Value = ();
 
     fn size(self) -> usize {
         self.len()
     }
 
-    fn elements(self) -> impl Iterator<Item = (Member<'a>, ())> {
+    fn elements(self) -> impl Iterator<Item = (Element<'a>, ())> {
         self.iter().map(|member| (member, ()))
     }
 
-    fn quick_pick(self, rng: &mut fastrand::Rng) -> Option<(Member<'a>, ())> {
+    fn quick_pick(self, rng: &mut fastrand::Rng) -> Option<(Element<'a>, ())> {
         Some((Set::quick_pick(self, rng)?, ()))
     }
 

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::commands::prelude::*;
 use crate::keyspace::Value;
+use crate::types::Stored;
 
 /// Byte strings in one buffer.
 #[derive(Default)]
@@ -41,7 +42,7 @@ pub fn copy(value: Option<Value>, places: Range<usize>, backwards: bool) -> Resu
         Some(Value::Set(set)) => return Ok(Elements::new(set.iter().skip(start).take(count))),
         Some(Value::List(list)) => {
             let first = if backwards { list.len() - places.end } else { start };
-            Elements::new(list.iter_from(first).take(count))
+            Elements::new(list.iter_from(first).take(count).map(Stored::spell))
         }
         Some(Value::SortedSet(set)) => {
             let first = if backwards { set.len() - places.end } else { start };

@@ -8,7 +8,7 @@ mod pattern;
 use super::prelude::*;
 use crate::engine::command::{Begin, Find};
 use crate::keyspace::{Entry, Value};
-use crate::types::List;
+use crate::types::{List, Stored};
 use elements::{Elements, copy};
 use options::{Options, find_keys};
 use pattern::Pattern;
@@ -78,9 +78,10 @@ fn sort(engine: &mut Engine, args: &mut Args, may_store: bool) -> Result {
     };
     let mut values = Elements::default();
     wanted.for_each(|(element, get)| {
-        values.push(get.read(&mut engine.cx.db, element, &mut scratch).unwrap_or_default())
+        values.push(&get.read(&mut engine.cx.db, element, &mut scratch).unwrap_or_default())
     });
-    let list = List::from_elements(values.iter(), &engine.cx.tuning);
+    let mut list = List::default();
+    list.extend(&values.iter().map(Stored::of).collect::<Vec<_>>(), &engine.cx.tuning);
     engine.cx.db.store(destination, list, EventClass::LIST, "sortstore");
     // Every value counts as a change here, and the store has counted one.
     engine.cx.db.changes += total.saturating_sub(1) as u64;

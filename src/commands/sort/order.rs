@@ -13,7 +13,7 @@ pub fn by_number(db: &mut Keyspace, all: &Elements, options: &Options) -> Result
     let (mut rows, mut scratch) = (Vec::with_capacity(all.len()), Vec::new());
     for element in all.iter() {
         let weight = options.by.read(db, element, &mut scratch);
-        let weight = weight.map_or(Some(0.0), parse_weight);
+        let weight = weight.as_deref().map_or(Some(0.0), parse_weight);
         let weight =
             weight.ok_or_else(|| err!("ERR One or more scores can't be converted into double"))?;
         rows.push((weight, element));
@@ -41,7 +41,7 @@ pub fn by_text(db: &mut Keyspace, all: &Elements, options: &Options) -> Elements
     for element in all.iter() {
         let weight = options.by.read(db, element, &mut scratch);
         has_weight.push(weight.is_some());
-        let weight = weight.unwrap_or_default();
+        let weight = weight.as_deref().unwrap_or_default();
         // Redis collates a reply, but compares whole bytes for a result that it stores.
         weights.push(if options.destination.is_some() { weight } else { before_nul(weight) });
     }

@@ -3,6 +3,7 @@
 use crate::c_string::before_nul;
 use crate::commands::hash::View;
 use crate::keyspace::Keyspace;
+use crate::types::Element;
 
 /// What BY or GET reads for each element.
 #[derive(Clone, Copy)]
@@ -38,15 +39,15 @@ impl<'a> Pattern<'a> {
         db: &'v mut Keyspace,
         element: &'v [u8],
         key: &mut Vec<u8>,
-    ) -> Option<&'v [u8]> {
+    ) -> Option<Element<'v>> {
         let Self::Key { prefix, suffix, field } = self else {
-            return matches!(self, Self::Element).then_some(element);
+            return matches!(self, Self::Element).then_some(element.into());
         };
         key.clear();
         [prefix, element, suffix].into_iter().for_each(|part| key.extend_from_slice(part));
         match field {
             Some(field) => View::read(db, key, field).ok()?,
-            None => db.lookup(key)?.string(),
+            None => db.lookup(key)?.string().map(Element::from),
         }
     }
 }

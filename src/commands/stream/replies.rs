@@ -29,8 +29,8 @@ fn write_id_and_fields(reply: &mut Reply, entry: Entry) {
     reply.bulk(entry.id.text());
     reply.array(2 * entry.fields.len());
     for (name, value) in entry.fields {
-        reply.bulk(name);
-        reply.bulk(value);
+        reply.bulk(name.spell());
+        reply.bulk(value.spell());
     }
 }
 

@@ -4,7 +4,6 @@ use super::reply_score;
 use crate::commands::prelude::*;
 use crate::engine::Keyword;
 use crate::types::SortedSet;
-use crate::types::zset::Scored;
 
 pub(super) fn commands() -> Vec<Command> {
     vec![
@@ -100,7 +99,12 @@ fn parse_and_add(cx: &mut Context, args: &mut Args, options: AddOptions) -> Resu
 }
 
 /// Writes the members and the reply, and says whether anything changed.
-pub fn add(cx: &mut Context, key: &[u8], members: &[Scored], options: AddOptions) -> Result<bool> {
+pub fn add(
+    cx: &mut Context,
+    key: &[u8],
+    members: &[(&[u8], f64)],
+    options: AddOptions,
+) -> Result<bool> {
     let mut set = cx.db.edit_or_new::<SortedSet>(key)?;
     if members.len() > cx.tuning.zset.entries {
         set.unpack(&cx.tuning);

@@ -8,8 +8,7 @@ use super::{End, reply_members, store};
 use crate::commands::counts::parse_final_limit;
 use crate::commands::prelude::*;
 use crate::keyspace::{Entry, Keyspace};
-use crate::types::set::Member;
-use crate::types::{Kind, Set, SortedSet, Tuning, zset};
+use crate::types::{Element, Kind, Set, SortedSet, Tuning, zset};
 
 pub fn commands() -> Vec<Command> {
     vec![
@@ -131,10 +130,10 @@ impl<'a> Source<'a> {
         }
     }
 
-    fn weighted_members(self) -> impl Iterator<Item = (Member<'a>, f64)> {
+    fn weighted_members(self) -> impl Iterator<Item = (Element<'a>, f64)> {
         let sorted = self.sorted.into_iter().flat_map(SortedSet::iter);
         let plain = self.plain.into_iter().flat_map(Set::iter);
-        (sorted.map(|(member, score)| (Member::Stored(member), score)))
+        sorted
             .chain(plain.map(|member| (member, 1.0)))
             .map(move |(member, score)| (member, zero_if_nan(self.weigh(score))))
     }
@@ -175,7 +174,7 @@ fn list(cx: &mut Context, args: &mut Args, operation: Operation, name: &str) -> 
     let mut sources = open_sources(&mut cx.db, args, name)?;
     let (aggregate, with_scores) = parse_options(args, &mut sources, operation, true)?;
     let members = combine(&mut sources, operation, aggregate, &cx.tuning);
-    let members = members.iter().map(|(member, score)| (&**member, *score));
+    let members = members.iter().copied();
     reply_members(&mut cx.reply, members, End::Low, with_scores);
     Ok(())
 }
@@ -240,7 +239,7 @@ fn combine<'a>(
     operation: Operation,
     aggregate: Aggregate,
     tuning: &Tuning,
-) -> Vec<(Member<'a>, f64)> {
+) -> Vec<(Element<'a>, f64)> {
     let mut members = Vec::new();
     match operation {
         Operation::Union => members.extend(union(sources, aggregate, tuning)),
@@ -255,7 +254,7 @@ fn union<'a>(
     sources: &mut [Source<'a>],
     aggregate: Aggregate,
     tuning: &Tuning,
-) -> impl Iterator<Item = (Member<'a>, f64)> + use<'a> {
+) -> impl Iterator<Item = (Element<'a>, f64)> + use<'a> {
     // The order of additions shows in a sum's last digits. Redis starts with the smallest set.
     sources.sort_by_key(Source::len);
     let expected = sources.iter().rev().take(2).map(Source::len).sum();
@@ -270,7 +269,7 @@ fn union<'a>(
 fn intersection<'a>(
     sources: &mut [Source<'a>],
     aggregate: Aggregate,
-) -> impl Iterator<Item = (Member<'a>, f64)> {
+) -> impl Iterator<Item = (Element<'a>, f64)> {
     sources.sort_by_key(Source::len);
     let others = &sources[1..];
     sources[0].weighted_members().filter_map(move |(member, score)| {
@@ -284,7 +283,7 @@ fn difference<'a>(
     first: Source<'a>,
     others: &[Source<'a>],
     tuning: &Tuning,
-) -> Vec<(Member<'a>, f64)> {
+) -> Vec<(Element<'a>, f64)> {
     let members = first.weighted_members();
     // Asking each of many small sets about every member would be quadratic.
     let probing_cost = first.len().saturating_mul(others.len()) / 2;

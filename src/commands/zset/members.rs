@@ -4,8 +4,8 @@ use super::{End, reply_score};
 use crate::commands::prelude::*;
 use crate::commands::sampling::{Pool, Sample};
 use crate::commands::scan::{ScanOptions, Scanned, parse_cursor, reply_page};
-use crate::types::SortedSet;
 use crate::types::zset::Scored;
+use crate::types::{Element, SortedSet};
 
 pub fn commands() -> Vec<Command> {
     vec![
@@ -130,7 +130,7 @@ fn zrandmember(cx: &mut Context, args: &mut Args) -> Result {
 }
 
 impl<'a> Pool for &'a SortedSet {
-    type Name = &'a [u8];
+    type Name = Element<'a>;
     type Value = f64;
 
     fn size(self) -> usize {
@@ -161,7 +161,7 @@ fn zscan(cx: &mut Context, args: &mut Args) -> Result {
     reply_page(&mut cx.reply, |reply| {
         let mut written = 0;
         let cursor = set.scan(cursor, options.count, |(member, score)| {
-            if options.matches(member) {
+            if options.matches(&member) {
                 reply.bulk(member);
                 match set.is_packed() {
                     _ if options.without_values => {}

@@ -179,7 +179,7 @@ fn zrangestore(cx: &mut Context, args: &mut Args) -> Result {
         if is_sized && members.len() > cx.tuning.zset.entries {
             copy = SortedSet::from_sorted(&members.collect::<Vec<_>>(), &cx.tuning);
         } else {
-            query.from.walk(members, |(member, score)| _ = copy.insert(member, score, &cx.tuning));
+            query.from.walk(members, |(member, score)| _ = copy.insert(&member, score, &cx.tuning));
         }
     }
     store(cx, destination, copy, "zrangestore");

@@ -59,7 +59,7 @@ impl Engine {
         }
         self.cx.update_observers();
         if ttls == Ttls::Fresh {
-            self.cx.db.shift_deadlines(self.cx.db.now - checkpoint.saved_at, &self.cx.tuning);
+            self.cx.db.shift_deadlines(self.cx.db.now - checkpoint.saved_at);
         }
         for db in 0..self.cx.db.databases().len() {
             self.break_watches_in(db, &[db]);

@@ -7,10 +7,11 @@ use crate::keyspace::{Entry, Value};
 use crate::number::DoubleText;
 use crate::resp::{Reply, Request};
 use crate::types::stream::Id;
-use crate::types::{Collection, Hash, Item, Stream};
+use crate::types::{Collection, Hash, Item, Stored, Stream};
 
 /// How many of a collection's items one command carries.
 const BATCH: usize = 64;
+const STAND_IN: [(Stored, Stored); 1] = [(Stored::Text(b""), Stored::Text(b""))];
 
 #[derive(Default)]
 pub struct Script {
@@ -32,11 +33,13 @@ impl Script {
         let key = entry.key();
         match entry.value() {
             Value::String(string) => self.command(&[b"SET", key, string]),
-            Value::List(list) => self.batches(b"RPUSH", key, list.iter(), Request::push),
+            Value::List(list) => {
+                self.batches(b"RPUSH", key, list.iter(), |out, it| out.push(&it.spell()))
+            }
             Value::Set(set) => self.batches(b"SADD", key, set.iter(), |out, it| out.push(&it)),
             Value::SortedSet(set) => {
                 self.batches(b"ZADD", key, set.iter(), |out, (name, score)| {
-                    out.extend([DoubleText::new(score).as_bytes(), name]);
+                    out.extend([DoubleText::new(score).as_bytes(), &name]);
                 })
             }
             Value::Hash(hash) => self.hash(key, hash),
@@ -58,7 +61,7 @@ impl Script {
             out.extend([field.name, field.value])
         });
         for (name, deadline) in hash.iter().filter_map(|it| Some((it.name, it.deadline?))) {
-            self.command(&[b"HPEXPIREAT", key, &text(deadline), b"FIELDS", b"1", name]);
+            self.command(&[b"HPEXPIREAT", key, &text(deadline), b"FIELDS", b"1", &name]);
         }
     }
 
@@ -75,11 +78,11 @@ impl Script {
         let mut waiting = stand_ins.iter().peekable();
         for entry in log.iter() {
             while let Some(&id) = waiting.next_if(|&&id| id < entry.id) {
-                self.stream_entry(key, id, [(&b""[..], &b""[..])]);
+                self.stream_entry(key, id, STAND_IN);
             }
             self.stream_entry(key, entry.id, entry.fields);
         }
-        waiting.for_each(|&id| self.stream_entry(key, id, [(&b""[..], &b""[..])]));
+        waiting.for_each(|&id| self.stream_entry(key, id, STAND_IN));
         self.groups(key, stream);
 
         if !stand_ins.is_empty() {
@@ -108,10 +111,10 @@ impl Script {
         &mut self,
         key: &[u8],
         id: Id,
-        fields: impl IntoIterator<Item = (&'a [u8], &'a [u8])>,
+        fields: impl IntoIterator<Item = (Stored<'a>, Stored<'a>)>,
     ) {
         self.request.extend([b"XADD", key, id.text().as_ref()]);
-        self.request.extend(fields.into_iter().flat_map(<[_; 2]>::from));
+        self.request.extend(fields.into_iter().flat_map(<[_; 2]>::from).map(Stored::spell));
         self.send();
     }
 

@@ -1,8 +1,7 @@
 //! Unpacks the layouts in which Redis keeps a small collection as one string.
 
-use std::ops::Range;
-
 use super::{Result, ensure, listpack};
+use crate::types::Stored;
 
 pub const END: u8 = 0xff;
 /// In a header, this says that the elements are too many to count there.
@@ -18,69 +17,37 @@ pub enum Layout {
     Intset,
 }
 
-/// The elements of one compact string, with integers spelt out.
-#[derive(Default)]
-pub struct Elements {
-    bytes: Vec<u8>,
-    spans: Vec<Range<usize>>,
+pub fn unpack(layout: Layout, bytes: &[u8]) -> Result<Vec<Stored<'_>>> {
+    let mut elements = Vec::new();
+    let unpacked = match layout {
+        Layout::Listpack => listpack::unpack(bytes, &mut elements),
+        Layout::Ziplist => unpack_ziplist(bytes, &mut elements),
+        Layout::Zipmap => unpack_zipmap(bytes, &mut elements),
+        Layout::Intset => unpack_intset(bytes, &mut elements),
+    };
+    unpacked.map(|()| elements).ok_or_else(|| format!("damaged {layout:?}").to_lowercase())
 }
 
-impl Elements {
-    pub fn unpack(&mut self, layout: Layout, bytes: &[u8]) -> Result {
-        self.bytes.clear();
-        self.spans.clear();
-        let unpacked = match layout {
-            Layout::Listpack => listpack::unpack(bytes, self),
-            Layout::Ziplist => unpack_ziplist(bytes, self),
-            Layout::Zipmap => unpack_zipmap(bytes, self),
-            Layout::Intset => unpack_intset(bytes, self),
-        };
-        unpacked.ok_or_else(|| format!("damaged {layout:?}").to_lowercase())
-    }
-
-    pub fn len(&self) -> usize {
-        self.spans.len()
-    }
-
-    pub fn get(&self, index: usize) -> &[u8] {
-        &self.bytes[self.spans[index].clone()]
-    }
-
-    pub fn iter(&self) -> impl ExactSizeIterator<Item = &[u8]> + Clone {
-        (0..self.len()).map(|index| self.get(index))
-    }
-
-    /// The elements, `N` at a time.
-    pub fn rows<const N: usize>(
-        &self,
-    ) -> Result<impl ExactSizeIterator<Item = [&[u8]; N]> + DoubleEndedIterator + Clone> {
-        ensure(self.len().is_multiple_of(N), "an element lacks its value")?;
-        Ok((0..self.len() / N).map(|row| std::array::from_fn(|column| self.get(row * N + column))))
-    }
-
-    pub fn push(&mut self, element: &[u8]) {
-        self.spans.push(self.bytes.len()..self.bytes.len() + element.len());
-        self.bytes.extend_from_slice(element);
-    }
-
-    pub fn push_integer(&mut self, number: i64) {
-        self.push(itoa::Buffer::new().format(number).as_bytes());
-    }
-
-    pub fn matches_count(&self, stated: u16) -> bool {
-        stated == UNKNOWN_COUNT || usize::from(stated) == self.len()
-    }
+/// The elements, `N` at a time.
+pub fn rows<'r, 'e, const N: usize>(elements: &'r [Stored<'e>]) -> Result<&'r [[Stored<'e>; N]]> {
+    let (rows, rest) = elements.as_chunks();
+    ensure(rest.is_empty(), "an element lacks its value").map(|()| rows)
 }
 
+pub fn matches_count(elements: &[Stored], stated: u16) -> bool {
+    stated == UNKNOWN_COUNT || usize::from(stated) == elements.len()
+}
+
+#[inline]
 pub fn take<const N: usize>(rest: &mut &[u8]) -> Option<[u8; N]> {
     rest.split_off(..N)?.try_into().ok()
 }
 
 /// A little-endian integer of one to eight bytes.
+#[inline]
 pub fn signed(bytes: &[u8]) -> i64 {
-    let mut wide = [0; 8];
-    wide[8 - bytes.len()..].copy_from_slice(bytes);
-    i64::from_le_bytes(wide) >> (64 - 8 * bytes.len())
+    let at_top = bytes.iter().fold(0, |value, &byte| value >> 8 | u64::from(byte) << 56);
+    at_top as i64 >> (64 - 8 * bytes.len())
 }
 
 fn short_or_long_length(rest: &mut &[u8]) -> Option<usize> {
@@ -92,7 +59,7 @@ fn short_or_long_length(rest: &mut &[u8]) -> Option<usize> {
 }
 
 /// `total: u32 | last element's offset: u32 | count: u16 | (previous size | tag | bytes)* | END`
-fn unpack_ziplist(mut bytes: &[u8], out: &mut Elements) -> Option<()> {
+fn unpack_ziplist<'a>(mut bytes: &'a [u8], out: &mut Vec<Stored<'a>>) -> Option<()> {
     let (total, rest) = (bytes.len(), &mut bytes);
     let stated_total = u32::from_le_bytes(take(rest)?);
     take::<4>(rest)?;
@@ -115,34 +82,35 @@ fn unpack_ziplist(mut bytes: &[u8], out: &mut Elements) -> Option<()> {
             _ => return None,
         };
         match (tag, rest.split_off(..len)?) {
-            (..0xc0, string) => out.push(string),
-            (_, []) => out.push_integer((tag - 0xf1).into()),
-            (_, integer) => out.push_integer(signed(integer)),
+            (..0xc0, string) => out.push(Stored::of(string)),
+            (_, []) => out.push(Stored::Integer((tag - 0xf1).into())),
+            (_, integer) => out.push(Stored::Integer(signed(integer))),
         }
         previous_size = before - rest.len();
     }
-    (stated_total as usize == total && out.matches_count(count)).then_some(())
+    (stated_total as usize == total && matches_count(out, count)).then_some(())
 }
 
 /// `count: u8 | (length | name | length | spare: u8 | value | spare bytes)* | END`
-fn unpack_zipmap(mut bytes: &[u8], out: &mut Elements) -> Option<()> {
+fn unpack_zipmap<'a>(mut bytes: &'a [u8], out: &mut Vec<Stored<'a>>) -> Option<()> {
     let rest = &mut bytes;
     let [count] = take(rest)?;
     while *rest != [END] {
         let len = short_or_long_length(rest)?;
-        out.push(rest.split_off(..len)?);
+        out.push(Stored::of(rest.split_off(..len)?));
         let (len, [spare]) = (short_or_long_length(rest)?, take(rest)?);
-        out.push(rest.split_off(..len)?);
+        out.push(Stored::of(rest.split_off(..len)?));
         rest.split_off(..usize::from(spare))?;
     }
     (count >= LONG_LENGTH || usize::from(count) * 2 == out.len()).then_some(())
 }
 
 /// `width: u32 | count: u32 | integers in ascending order`
-fn unpack_intset(mut bytes: &[u8], out: &mut Elements) -> Option<()> {
+fn unpack_intset<'a>(mut bytes: &'a [u8], out: &mut Vec<Stored<'a>>) -> Option<()> {
     let width = u32::from_le_bytes(take(&mut bytes)?) as usize;
     let count = u32::from_le_bytes(take(&mut bytes)?) as usize;
     (matches!(width, 2 | 4 | 8) && count.checked_mul(width)? == bytes.len()).then_some(())?;
     let numbers = bytes.chunks(width).map(signed);
-    numbers.clone().is_sorted().then(|| numbers.for_each(|number| out.push_integer(number)))
+    out.extend(numbers.map(Stored::Integer));
+    out.is_sorted_by_key(|number| number.to_integer()).then_some(())
 }

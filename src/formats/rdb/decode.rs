@@ -2,14 +2,14 @@
 
 use std::rc::Rc;
 
-use super::compact::{Elements, Layout};
+use super::compact::{self, Layout, rows};
 use super::input::Input;
 use super::{Result, VALKEY_VERSION, code, ensure, extension, stream};
 use crate::clock::UnixMs;
 use crate::keyspace::{Entry, Payload};
-use crate::number::{parse_f64_leniently, parse_i64};
+use crate::number::parse_f64_leniently;
 use crate::types::list::End;
-use crate::types::{Collection, Hash, List, Set, SortedSet, Tuning};
+use crate::types::{Collection, Hash, List, Set, SortedSet, Stored, Tuning};
 
 /// A string this long takes the buffer that it was read into, in place of a copy.
 const LARGE_STRING: usize = 1 << 20;
@@ -31,12 +31,11 @@ pub struct Decoder<'a> {
     pub version: u16,
     name: Vec<u8>,
     value: Vec<u8>,
-    elements: Elements,
 }
 
 impl<'a> Decoder<'a> {
     pub fn new(input: Input<'a>, version: u16) -> Self {
-        Self { input, version, name: Vec::new(), value: Vec::new(), elements: Elements::default() }
+        Self { input, version, name: Vec::new(), value: Vec::new() }
     }
 
     /// Reads the value that follows `code`. `None` is an empty collection, which no key may hold.
@@ -72,11 +71,13 @@ impl<'a> Decoder<'a> {
                 keyed(place, self.list(code, tuning)?)
             }
             code::LIST_ZIPLIST => {
-                keyed(place, List::from_elements(self.unpack(Ziplist)?.iter(), tuning))
+                let mut list = List::default();
+                list.extend(&self.unpack(Ziplist)?, tuning);
+                keyed(place, list)
             }
             code::SET => keyed(place, self.set(tuning)?),
-            code::SET_INTSET => keyed(place, self.compact_set(Intset, Set::default(), tuning)?),
-            code::SET_LISTPACK => keyed(place, self.compact_set(Listpack, Set::packed(), tuning)?),
+            code::SET_INTSET => keyed(place, self.compact_set(Intset, tuning)?),
+            code::SET_LISTPACK => keyed(place, self.compact_set(Listpack, tuning)?),
             code::ZSET | code::ZSET_TEXT_SCORES => keyed(place, self.sorted_set(code, tuning)?),
             code::ZSET_ZIPLIST => keyed(place, self.compact_sorted_set(Ziplist, tuning)?),
             code::ZSET_LISTPACK => keyed(place, self.compact_sorted_set(Listpack, tuning)?),
@@ -111,10 +112,9 @@ impl<'a> Decoder<'a> {
         })
     }
 
-    pub fn unpack(&mut self, layout: Layout) -> Result<&Elements> {
+    pub fn unpack(&mut self, layout: Layout) -> Result<Vec<Stored<'_>>> {
         self.input.string(&mut self.value)?;
-        self.elements.unpack(layout, &self.value)?;
-        Ok(&self.elements)
+        compact::unpack(layout, &self.value)
     }
 
     fn count(&mut self) -> Result<usize> {
@@ -134,10 +134,7 @@ impl<'a> Decoder<'a> {
                 },
             };
             match layout {
-                Some(layout) if list.len() == 0 => {
-                    list = List::from_elements(self.unpack(layout)?.iter(), tuning);
-                }
-                Some(layout) => list.push(End::Back, self.unpack(layout)?.iter(), tuning),
+                Some(layout) => list.extend(&self.unpack(layout)?, tuning),
                 None => {
                     self.input.string(&mut self.value)?;
                     list.push(End::Back, [&*self.value], tuning);
@@ -159,8 +156,22 @@ impl<'a> Decoder<'a> {
         Ok(set)
     }
 
-    fn compact_set(&mut self, layout: Layout, mut set: Set, tuning: &Tuning) -> Result<Set> {
-        self.unpack(layout)?.iter().try_for_each(|member| add_member(&mut set, member, tuning))?;
+    /// A compact value is built in one go. One that the settings do not allow, or that is damaged,
+    /// is built an element at a time, which finds its form or its fault.
+    fn compact_set(&mut self, layout: Layout, tuning: &Tuning) -> Result<Set> {
+        let members = self.unpack(layout)?;
+        let (whole, mut set) = match layout {
+            Layout::Intset => {
+                let values: Vec<_> = members.iter().filter_map(|it| it.to_integer()).collect();
+                let fits = values.len() <= tuning.intset_entries && values.is_sorted_by(i64::lt);
+                (fits.then(|| Set::of_sorted_integers(&values)), Set::default())
+            }
+            _ => (Set::packed_from(&members, tuning), Set::packed()),
+        };
+        if let Some(whole) = whole {
+            return Ok(whole);
+        }
+        members.iter().try_for_each(|member| add_member(&mut set, &member.spell(), tuning))?;
         Ok(set)
     }
 
@@ -175,7 +186,7 @@ impl<'a> Decoder<'a> {
                 code::ZSET => Some(f64::from_le_bytes(self.input.array()?)),
                 _ => self.text_score()?,
             };
-            add_scored(&mut set, &self.name, score, tuning)?;
+            add_scored(&mut set, &self.name, checked_score(score)?, tuning)?;
         }
         Ok(set)
     }
@@ -194,9 +205,21 @@ impl<'a> Decoder<'a> {
     }
 
     fn compact_sorted_set(&mut self, layout: Layout, tuning: &Tuning) -> Result<SortedSet> {
+        let elements = self.unpack(layout)?;
+        let mut members = Vec::with_capacity(elements.len() / 2);
+        for &[member, score] in rows(&elements)? {
+            let score = match score {
+                Stored::Integer(whole) => whole as f64,
+                Stored::Text(text) => checked_score(parse_f64_leniently(text))?,
+            };
+            members.push((member, score));
+        }
+        if let Some(set) = SortedSet::packed(&members, tuning) {
+            return Ok(set);
+        }
         let mut set = SortedSet::default();
-        for [member, score] in self.unpack(layout)?.rows()? {
-            add_scored(&mut set, member, parse_f64_leniently(score), tuning)?;
+        for (member, score) in members {
+            add_scored(&mut set, &member.spell(), score, tuning)?;
         }
         Ok(set)
     }
@@ -219,31 +242,45 @@ impl<'a> Decoder<'a> {
                 deadline = (time != -1).then_some(time);
             }
             add_field(&mut hash, [&self.name, &self.value], tuning)?;
-            time_field(&mut hash, &self.name, deadline, tuning)?;
+            if let Some(deadline) = deadline {
+                hash.set_deadline(&self.name, checked_deadline(deadline)?);
+            }
         }
         Ok(hash)
     }
 
     fn compact_hash(&mut self, layout: Layout, tuning: &Tuning) -> Result<Hash> {
-        let mut rows = self.unpack(layout)?.rows()?;
-        if let Some(hash) = Hash::packed(rows.clone(), tuning) {
+        let elements = self.unpack(layout)?;
+        let rows = rows::<2>(&elements)?;
+        if let Some(hash) = Hash::packed(rows, tuning) {
             return Ok(hash);
         }
         let mut hash = Hash::default();
-        rows.try_for_each(|row| add_field(&mut hash, row, tuning))?;
+        for [name, value] in rows {
+            add_field(&mut hash, [&name.spell(), &value.spell()], tuning)?;
+        }
         Ok(hash)
     }
 
     fn compact_timed_hash(&mut self, tuning: &Tuning) -> Result<Hash> {
+        let elements = self.unpack(Layout::Listpack)?;
+        let rows = rows::<3>(&elements)?;
+        for [_, _, deadline] in rows {
+            checked_deadline(deadline.to_integer().ok_or("a field's deadline is not a number")?)?;
+        }
+        if let Some(hash) = Hash::packed(rows, tuning) {
+            return Ok(hash);
+        }
         let mut hash = Hash::default();
         hash.expect_deadlines();
-        let rows = self.unpack(Layout::Listpack)?.rows()?;
-        rows.clone()
-            .try_for_each(|[name, value, _]| add_field(&mut hash, [name, value], tuning))?;
+        for [name, value, _] in rows {
+            add_field(&mut hash, [&name.spell(), &value.spell()], tuning)?;
+        }
         // A field goes ahead of those with the same deadline, so this keeps their order.
-        for [name, _, deadline] in rows.rev() {
-            let deadline = parse_i64(deadline).ok_or("a field's deadline is not a number")?;
-            time_field(&mut hash, name, (deadline != 0).then_some(deadline), tuning)?;
+        for [name, _, deadline] in rows.iter().rev() {
+            if let Some(deadline @ 1..) = deadline.to_integer() {
+                hash.set_deadline(&name.spell(), deadline);
+            }
         }
         Ok(hash)
     }
@@ -260,8 +297,11 @@ fn add_member(set: &mut Set, member: &[u8], tuning: &Tuning) -> Result {
     ensure(set.insert(member, tuning), "a set has a member twice")
 }
 
-fn add_scored(set: &mut SortedSet, member: &[u8], score: Option<f64>, tuning: &Tuning) -> Result {
-    let score = score.filter(|score| !score.is_nan()).ok_or("a score is not a number")?;
+fn checked_score(score: Option<f64>) -> Result<f64> {
+    score.filter(|score| !score.is_nan()).ok_or_else(|| "a score is not a number".into())
+}
+
+fn add_scored(set: &mut SortedSet, member: &[u8], score: f64, tuning: &Tuning) -> Result {
     ensure(set.insert(member, score, tuning).is_none(), "a sorted set has a member twice")
 }
 
@@ -269,11 +309,7 @@ fn add_field(hash: &mut Hash, [name, value]: [&[u8]; 2], tuning: &Tuning) -> Res
     ensure(hash.insert(name, value, tuning), "a hash has a field twice")
 }
 
-fn time_field(hash: &mut Hash, name: &[u8], deadline: Option<UnixMs>, tuning: &Tuning) -> Result {
-    if let Some(deadline) = deadline {
-        let is_in_range = (0..=LATEST_FIELD_DEADLINE).contains(&deadline);
-        ensure(is_in_range, "a field's deadline is out of range")?;
-        hash.set_deadline(name, deadline.max(1), tuning);
-    }
-    Ok(())
+fn checked_deadline(deadline: UnixMs) -> Result<UnixMs> {
+    let is_in_range = (0..=LATEST_FIELD_DEADLINE).contains(&deadline);
+    ensure(is_in_range, "a field's deadline is out of range").map(|()| deadline)
 }

@@ -5,9 +5,9 @@ use super::output::Output;
 use super::{code, extension, stream};
 use crate::clock::UnixMs;
 use crate::keyspace::Value;
-use crate::number::{DoubleText, parse_i64};
+use crate::number::DoubleText;
 use crate::types::hash::Field;
-use crate::types::{Collection, Hash, List, Set};
+use crate::types::{Collection, Hash, List, Set, Stored};
 
 /// A list goes out in nodes of about this size, which is Redis's default.
 const NODE_BYTES: usize = 8 * 1024;
@@ -48,7 +48,7 @@ pub fn write(out: &mut Output, code: u8, value: Value) {
         (Value::Hash(hash), _) => write_packed_hash(out, hash),
         (Value::Set(set), code::SET_INTSET) => write_intset(out, set),
         (Value::Set(set), code::SET_LISTPACK) => {
-            out.listpack(|pack| set.iter().for_each(|member| pack.push(&member)));
+            out.listpack(|pack| set.stored_members().for_each(|member| pack.push(member)));
         }
         (Value::Set(set), _) => {
             out.count(set.len());
@@ -56,15 +56,15 @@ pub fn write(out: &mut Output, code: u8, value: Value) {
         }
         (Value::SortedSet(set), code::ZSET_LISTPACK) => out.listpack(|pack| {
             for (member, score) in set.iter() {
-                pack.push(member);
-                pack.push(DoubleText::new(score).as_bytes());
+                pack.push(Stored::of(&member));
+                pack.push(Stored::of(DoubleText::new(score).as_bytes()));
             }
         }),
         (Value::SortedSet(set), _) => {
             out.count(set.len());
             // Redis's skip list loads quickest from the top down.
             for (member, score) in set.iter().rev() {
-                out.string(member);
+                out.string(&member);
                 out.raw(&score.to_le_bytes());
             }
         }
@@ -77,9 +77,9 @@ fn write_list(out: &mut Output, list: &List) {
     out.count(node_lengths(list).count());
     let mut elements = list.iter().peekable();
     for len in node_lengths(list) {
-        if let Some(large) = elements.next_if(|element| element.len() > NODE_BYTES) {
+        if let Some(large) = elements.next_if(|element| element.text_len() > NODE_BYTES) {
             out.length(code::PLAIN_NODE);
-            out.string(large);
+            out.string(&large.spell());
             continue;
         }
         out.length(code::PACKED_NODE);
@@ -89,7 +89,7 @@ fn write_list(out: &mut Output, list: &List) {
 
 /// How many elements go into each node.
 fn node_lengths(list: &List) -> impl Iterator<Item = usize> {
-    let mut sizes = list.iter().map(|element| element.len() + ELEMENT_OVERHEAD).peekable();
+    let mut sizes = list.iter().map(|element| element.text_len() + ELEMENT_OVERHEAD).peekable();
     std::iter::from_fn(move || {
         let (mut bytes, mut len) = (sizes.next()?, 1);
         while let Some(size) = sizes.next_if(|size| bytes + size <= NODE_BYTES) {
@@ -101,15 +101,10 @@ fn node_lengths(list: &List) -> impl Iterator<Item = usize> {
 
 fn write_packed_hash(out: &mut Output, hash: &Hash) {
     let is_timed = hash.earliest_deadline().inspect(|&earliest| out.time(earliest)).is_some();
-    out.listpack(|pack| {
-        for field in hash.iter() {
-            pack.push(field.name);
-            pack.push(field.value);
-            if is_timed {
-                pack.push_integer(field.deadline.unwrap_or(0));
-            }
-        }
-    });
+    let (elements, width) = hash.stored_rows().expect("the hash is packed");
+    // A hash keeps its column of deadlines after the last has gone, but a file leaves that out.
+    let is_wanted = |(index, _): &(usize, Stored)| is_timed || width == 2 || index % 3 != 2;
+    out.listpack(|pack| elements.enumerate().filter(is_wanted).for_each(|(_, it)| pack.push(it)));
 }
 
 fn write_hash(out: &mut Output, hash: &Hash) {
@@ -124,12 +119,12 @@ pub fn write_field(out: &mut Output, earliest: Option<UnixMs>, field: Field) {
     if let Some(earliest) = earliest {
         out.length(field.deadline.map_or(0, |deadline| deadline.abs_diff(earliest) + 1));
     }
-    out.string(field.name);
-    out.string(field.value);
+    out.string(&field.name);
+    out.string(&field.value);
 }
 
 fn write_intset(out: &mut Output, set: &Set) {
-    let numbers = set.iter().filter_map(|member| parse_i64(&member));
+    let numbers = set.stored_members().filter_map(Stored::to_integer);
     let width = match numbers.clone().map(|number| number.max(!number)).max().unwrap_or(0) {
         ..0x8000 => 2,
         0x8000..0x8000_0000 => 4,

@@ -179,6 +179,8 @@ pub enum Record {
     ModuleData(Box<ModuleData>),
     /// The keys that follow are in this database.
     Select(u64),
+    /// How many keys that database is said to have.
+    KeyCount(u64),
     Key(Entry, Option<Usage>),
     /// A key with an empty collection, which old versions of Redis could leave behind.
     EmptyKey,
@@ -254,7 +256,10 @@ impl<'a> Reader<'a> {
                 }
                 code::IDLE => usage = Some(Usage::IdleSeconds(input.length()?)),
                 code::FREQUENCY => usage = Some(Usage::Frequency(input.byte()?)),
-                code::DATABASE_SIZE => (0..2).try_for_each(|_| input.length().map(drop))?,
+                code::DATABASE_SIZE => {
+                    let (keys, _with_deadlines) = (input.length()?, input.length()?);
+                    return Ok(Some(Record::KeyCount(keys)));
+                }
                 code::SLOT_INFO => (0..3).try_for_each(|_| input.length().map(drop))?,
                 code::KEY_METADATA if !is_valkey => metadata = extension::skip_key_metadata(input)?,
                 code::HASH_TEMPLATE if !is_valkey => {

@@ -139,7 +139,8 @@ impl<'a> Input<'a> {
         compressed.clear();
         self.bytes(stored_len, &mut compressed)?;
         ensure(len <= MAX_STRING.min(stored_len * lzf::MAX_EXPANSION as u64), DAMAGED)?;
-        out.try_reserve_exact(len as usize).map_err(|_| "no memory for a compressed string")?;
+        out.try_reserve_exact(len as usize + lzf::OVERRUN)
+            .map_err(|_| "no memory for a compressed string")?;
         lzf::decompress(&compressed, len as usize, out).ok_or(DAMAGED)?;
         self.compressed = compressed;
         Ok(())

@@ -5,8 +5,8 @@
 //! element:  tag and length | bytes | the size of those two, for walking backwards
 //! ```
 
-use super::compact::{END, Elements, UNKNOWN_COUNT, signed, take};
-use crate::number::parse_i64;
+use super::compact::{END, UNKNOWN_COUNT, matches_count, signed, take};
+use crate::types::Stored;
 use crate::types::listpack_size::back_length_width;
 
 /// The shortest element that Redis 8.2 and older end in a way of their own, and so misread.
@@ -37,11 +37,17 @@ impl Listpack {
         &self.bytes
     }
 
-    /// Redis finds a number only in its integer form, so text that reads as one must take that.
-    pub fn push(&mut self, element: &[u8]) {
-        if let Some(number) = parse_i64(element) {
-            return self.push_integer(number);
+    /// Redis finds a number only in its integer form, which [`Stored::of`] gives it.
+    #[inline]
+    pub fn push(&mut self, element: Stored) {
+        match element {
+            Stored::Text(text) => self.push_text(text),
+            Stored::Integer(number) => self.push_integer(number),
         }
+    }
+
+    #[inline]
+    fn push_text(&mut self, element: &[u8]) {
         let start = self.bytes.len();
         match element.len() {
             len @ ..0x40 => self.bytes.push(0x80 | len as u8),
@@ -66,49 +72,58 @@ impl Listpack {
         self.end_element(start);
     }
 
+    #[inline(always)]
     fn end_element(&mut self, start: usize) {
         let size = self.bytes.len() - start;
+        self.count += 1;
+        if size < 0x80 {
+            return self.bytes.push(size as u8);
+        }
         let width = back_length_width(size);
         for group in (0..width).rev() {
             let more = if group + 1 == width { 0 } else { 0x80 };
             self.bytes.push((size >> (7 * group)) as u8 & 0x7f | more);
         }
-        self.count += 1;
     }
 }
 
-pub fn unpack(mut bytes: &[u8], out: &mut Elements) -> Option<()> {
+pub fn unpack<'a>(mut bytes: &'a [u8], out: &mut Vec<Stored<'a>>) -> Option<()> {
     let (total, rest) = (bytes.len(), &mut bytes);
     let (stated_total, count) = (u32::from_le_bytes(take(rest)?), u16::from_le_bytes(take(rest)?));
+    out.reserve_exact(usize::from(count).min(total));
     while *rest != [END] {
         let before = rest.len();
         let [tag] = take(rest)?;
-        match tag {
-            ..0x80 => out.push_integer(tag.into()),
-            0x80..0xc0 => out.push(rest.split_off(..usize::from(tag & 0x3f))?),
+        out.push(match tag {
+            ..0x80 => Stored::Integer(tag.into()),
+            0x80..0xc0 => Stored::of(rest.split_off(..usize::from(tag & 0x3f))?),
             0xc0..0xe0 => {
                 let bits = i16::from_be_bytes([tag, *rest.split_off_first()?]);
-                out.push_integer((bits << 3 >> 3).into());
+                Stored::Integer((bits << 3 >> 3).into())
             }
             0xe0..0xf0 => {
                 let len = u16::from_be_bytes([tag & 0x0f, *rest.split_off_first()?]);
-                out.push(rest.split_off(..usize::from(len))?);
+                Stored::of(rest.split_off(..usize::from(len))?)
             }
             LONG_STRING => {
                 let len = u32::from_le_bytes(take(rest)?);
-                out.push(rest.split_off(..len as usize)?);
+                Stored::of(rest.split_off(..len as usize)?)
             }
             _ => {
-                let (_, width) = INTEGERS.into_iter().find(|(known, _)| *known == tag)?;
-                out.push_integer(signed(rest.split_off(..width)?));
+                let &(_, width) = INTEGERS.get(usize::from(tag - INTEGERS[0].0))?;
+                Stored::Integer(signed(rest.split_off(..width)?))
             }
-        }
+        });
         let size = before - rest.len();
+        if size < 0x80 && usize::from(*rest.first()?) == size {
+            rest.split_off_first();
+            continue;
+        }
         // At the last size of each width, Redis 8.2 and older pad it with a zero.
         let is_padded = *rest.first()? == 0;
         let width = back_length_width(size) + usize::from(is_padded);
         let groups = rest.split_off(..width)?.iter();
         (groups.fold(0, |sum, byte| sum << 7 | usize::from(byte & 0x7f)) == size).then_some(())?;
     }
-    (stated_total as usize == total && out.matches_count(count)).then_some(())
+    (stated_total as usize == total && matches_count(out, count)).then_some(())
 }

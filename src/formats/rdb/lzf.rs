@@ -12,6 +12,9 @@ const MAX_LITERALS: usize = 32;
 const MAX_DISTANCE: usize = 1 << 13;
 const MAX_MATCH: usize = 264;
 const MOST_TABLE_BITS: u32 = 12;
+const SHORT_MATCH: usize = 16;
+/// The room that decompression needs past the end of its output.
+pub const OVERRUN: usize = MAX_LITERALS;
 /// No input grows by more than this factor.
 pub const MAX_EXPANSION: usize = MAX_MATCH / 3;
 
@@ -79,24 +82,39 @@ fn push_literals(literals: &[u8], out: &mut Vec<u8>) {
 
 /// Fills the empty `out`. `None` unless that comes to exactly `len` bytes.
 pub fn decompress(mut input: &[u8], len: usize, out: &mut Vec<u8>) -> Option<()> {
+    // Most runs are short. Copying a fixed size, past their end, is quicker than copying theirs.
+    out.resize(len + OVERRUN, 0);
+    let mut at = 0;
     while let Some(control) = input.split_off_first().map(|&byte| usize::from(byte)) {
+        let start = at;
         if control < MAX_LITERALS {
-            out.extend_from_slice(input.split_off(..=control)?);
-        } else {
-            let mut next = || input.split_off_first().map(|&byte| usize::from(byte));
-            let count = 2 + if control >> 5 == 7 { 7 + next()? } else { control >> 5 };
-            let from = out.len().checked_sub(((control & 31) << 8 | next()?) + 1)?;
-            let end = out.len() + count;
-            // A match may overlap its own output, which repeats it.
-            while out.len() < end {
-                out.extend_from_within(from..out.len().min(from + end - out.len()));
+            at = Some(start + control + 1).filter(|&end| end <= len)?;
+            let run = input.first_chunk::<OVERRUN>();
+            let literals = input.split_off(..=control)?;
+            match run {
+                Some(run) => out[start..start + OVERRUN].copy_from_slice(run),
+                None => out[start..at].copy_from_slice(literals),
             }
+            continue;
         }
-        if out.len() > len {
-            return None;
+        let mut next = || input.split_off_first().map(|&byte| usize::from(byte));
+        let count = 2 + if control >> 5 == 7 { 7 + next()? } else { control >> 5 };
+        let from = start.checked_sub(((control & 31) << 8 | next()?) + 1)?;
+        at = Some(start + count).filter(|&end| end <= len)?;
+        if count <= SHORT_MATCH.min(start - from) {
+            out.copy_within(from..from + SHORT_MATCH, start);
+            continue;
+        }
+        // A match may overlap its own output, which repeats it.
+        let mut filled = start;
+        while filled < at {
+            let step = (filled - from).min(at - filled);
+            out.copy_within(from..from + step, filled);
+            filled += step;
         }
     }
-    (out.len() == len).then_some(())
+    out.truncate(len);
+    (at == len).then_some(())
 }
 
 #[cfg(test)]

@@ -96,15 +96,11 @@ impl Parts {
                 stream::write_part(out, self.code, value, *from).map(|next| *from = next).is_some()
             }
             (Progress::Extension(writer), Value::Extension(value)) => writer.write_next(out, value),
-            (Progress::Table { left, per_part, earliest }, value) => {
+            (Progress::Table { left, per_part, earliest }, _) => {
                 let Some(table) = entry.collection().and_then(Collection::freezable) else {
                     return Rest::Spoiled;
                 };
-                let deadline_of = |name: &[u8]| match value {
-                    Value::Hash(hash) if earliest.is_some() => hash.field(name)?.deadline,
-                    _ => None,
-                };
-                let has_more = table.read(*per_part, deadline_of, |name, value, deadline| {
+                let has_more = table.read(*per_part, |name, value, deadline| {
                     *left = left.wrapping_sub(1);
                     write_element(out, self.code, *earliest, (name, value, deadline));
                 });
@@ -122,13 +118,13 @@ impl Parts {
 fn write_list_node(out: &mut Output, code: u8, list: &List, at: usize) {
     let mut elements = list.node(at);
     if code == code::LIST {
-        return elements.for_each(|element| out.string(element));
+        return elements.for_each(|element| out.string(&element.spell()));
     }
     let mut ahead = elements.clone();
     match (ahead.next(), ahead.next()) {
-        (Some(lone), None) if list.isolates(lone.len()) => {
+        (Some(lone), None) if list.isolates(lone.text_len()) => {
             out.length(code::PLAIN_NODE);
-            out.string(lone);
+            out.string(&lone.spell());
         }
         _ => {
             out.length(code::PACKED_NODE);
@@ -150,6 +146,10 @@ fn write_element(
             let score = f64::from_ne_bytes(value.try_into().expect("a score is eight bytes"));
             out.raw(&score.to_le_bytes());
         }
-        _ => encode::write_field(out, earliest, Field { name, value, deadline }),
+        _ => encode::write_field(
+            out,
+            earliest,
+            Field { name: name.into(), value: value.into(), deadline },
+        ),
     }
 }

@@ -11,17 +11,14 @@
 use std::collections::BTreeMap;
 use std::ops::Bound;
 
-use super::compact::{Elements, Layout};
+use super::compact::Layout;
 use super::decode::Decoder;
 use super::input::Input;
 use super::listpack::Listpack;
 use super::output::Output;
 use super::{Result, code, ensure};
-use crate::number::parse_i64;
-use crate::types::stream::{
-    Entry, Group, History, Id, Idempotency, Log, MAX_PAYLOAD, Window, payload,
-};
-use crate::types::{Collection, Stream, Tuning};
+use crate::types::stream::{Entry, Group, History, Id, Idempotency, Log, MAX_PAYLOAD, Window};
+use crate::types::{Collection, Stored, Stream, Tuning};
 
 const DELETED: i64 = 1;
 const SHARES_NAMES: i64 = 2;
@@ -155,7 +152,7 @@ pub fn read(decoder: &mut Decoder, code: u8, tuning: &Tuning) -> Result<Stream> 
     for _ in 0..decoder.input.length()? {
         let base = decoder.input.owned_string()?.try_into().map_err(|_| DAMAGED_NODE)?;
         let elements = decoder.unpack(Layout::Listpack)?;
-        read_node(log, id_from(base), elements).ok_or(DAMAGED_NODE)?;
+        read_node(log, id_from(base), &elements).ok_or(DAMAGED_NODE)?;
     }
     let input = &mut decoder.input;
     let (len, last_id) = (input.length()?, read_id(input)?);
@@ -202,13 +199,13 @@ fn read_producers(input: &mut Input, stream: &mut Stream, tuning: &Tuning) -> Re
     Ok(())
 }
 
-fn read_node(log: &mut Log, base: Id, elements: &Elements) -> Option<()> {
+fn read_node(log: &mut Log, base: Id, elements: &[Stored]) -> Option<()> {
     let mut cursor = Cursor { elements, at: 0 };
     let (live, deleted, name_count) = (cursor.count()?, cursor.count()?, cursor.count()?);
     let names_at = cursor.skip(name_count)?;
     (cursor.integer()? == 0 && (log.len() == 0 || base > log.history.last_id)).then_some(())?;
     let pairs = |names_at: usize, values_at: usize, step: usize, count: usize| {
-        let nth = move |at: usize, index: usize| elements.get(at + index * step);
+        let nth = move |at: usize, index: usize| elements[at + index * step];
         (0..count).map(move |index| (nth(names_at, index), nth(values_at, index)))
     };
     let len_before = log.len();
@@ -229,7 +226,9 @@ fn read_node(log: &mut Log, base: Id, elements: &Elements) -> Option<()> {
             continue;
         }
         let is_in_order = id >= base && id > log.history.last_id;
-        (is_in_order && fields.len() > 0 && payload(fields.clone()) <= MAX_PAYLOAD).then_some(())?;
+        let payload: usize =
+            fields.clone().map(|(name, value)| name.text_len() + value.text_len()).sum();
+        (is_in_order && fields.len() > 0 && payload <= MAX_PAYLOAD).then_some(())?;
         if log.len() == len_before {
             log.open_node(id, pairs(names_at, names_at, 1, name_count));
         }
@@ -277,7 +276,7 @@ fn read_group(input: &mut Input, code: u8, log: &Log) -> Result<Group> {
 }
 
 struct Cursor<'a> {
-    elements: &'a Elements,
+    elements: &'a [Stored<'a>],
     at: usize,
 }
 
@@ -289,7 +288,7 @@ impl Cursor<'_> {
     }
 
     fn integer(&mut self) -> Option<i64> {
-        parse_i64(self.elements.get(self.skip(1)?))
+        self.elements[self.skip(1)?].to_integer()
     }
 
     fn count(&mut self) -> Option<usize> {

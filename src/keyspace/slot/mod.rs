@@ -17,12 +17,12 @@ mod footprint;
 
 pub use edit::Edit;
 
-use super::deadlines::{Deadlines, Timer};
 use super::entry::{Buffer, Entry, Flag};
 use super::journal::ChangeKind;
 use super::{Found, Keyspace, Payload, WrongType};
 use crate::clock::UnixMs;
 use crate::config::EventClass;
+use crate::types::deadlines::{Deadlines, Timer};
 use crate::types::dict::Loan;
 use crate::types::{Item, Kind};
 use footprint::Footprint;

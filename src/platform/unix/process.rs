@@ -22,6 +22,16 @@ pub fn disable_huge_pages() -> io::Result<()> {
     Ok(())
 }
 
+/// Lets the system take back the whole pages of a block, which stays mapped.
+///
+/// # Safety
+/// The block must be the caller's own and start on a page. Its content is lost.
+#[allow(unsafe_code)]
+pub unsafe fn discard_pages(block: *mut u8, len: usize) {
+    // SAFETY: the caller's promise. A failure only leaves the pages resident.
+    unsafe { libc::madvise(block.cast(), len, libc::MADV_DONTNEED) };
+}
+
 /// Raises the limit on open files towards `needed`, and returns the limit that now holds.
 pub fn raise_open_file_limit(needed: u64) -> u64 {
     let Rlimit { current, maximum } = getrlimit(Resource::Nofile);

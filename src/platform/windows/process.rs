@@ -64,6 +64,13 @@ pub fn disable_huge_pages() -> io::Result<()> {
     Ok(())
 }
 
+/// Windows keeps the pages until the allocator gives them back.
+///
+/// # Safety
+/// The block must be the caller's own and start on a page.
+#[allow(unsafe_code)]
+pub unsafe fn discard_pages(_block: *mut u8, _len: usize) {}
+
 /// A process may have 16 million handles, and has no lower limit to raise.
 pub fn raise_open_file_limit(_needed: u64) -> u64 {
     1 << 24

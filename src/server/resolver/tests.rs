@@ -43,7 +43,7 @@ impl Fixture {
         let thread = thread::spawn(move || {
             let mut config = Config::default();
             config.set("bind", "127.0.0.1").and(config.set("save", "")).unwrap();
-            let event_loop = EventLoop::new(config, true, Box::new(AskTheTest(ask))).unwrap();
+            let mut event_loop = EventLoop::new(config, true, Box::new(AskTheTest(ask))).unwrap();
             report.send(event_loop.network().tcp_address().unwrap()).unwrap();
             event_loop.run().unwrap();
         });

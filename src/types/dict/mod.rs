@@ -52,7 +52,7 @@ pub trait Item {
 }
 
 /// Where an item is, until the next insertion or removal.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Position {
     segment: u32,
     slot: u32,
@@ -111,6 +111,15 @@ impl<T: Item> Dict<T> {
         self.segments = (0..count as u32).map(segment).collect();
         self.widest = self.segments[0].slots.len();
         self.slot_count = count * self.widest;
+    }
+
+    /// Undoes a `reserve` that was far too large. Picking an item at random relies on this.
+    pub fn shrink_if_sparse(&mut self) {
+        if self.slot_count > 8 * self.len.max(8) {
+            let sparse = std::mem::replace(self, self.empty_like());
+            self.reserve(sparse.len);
+            sparse.into_items().for_each(|item| _ = self.insert_new(self.hash(item.key()), item));
+        }
     }
 
     pub fn len(&self) -> usize {

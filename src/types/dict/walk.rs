@@ -1,6 +1,6 @@
 //! Reaching a dictionary's items without their keys: all of them, a page, or one at random.
 
-use super::{Dict, Item};
+use super::{Dict, Item, Position};
 
 /// A cursor leaves out the hash's low bits, so that it is exact even as a JavaScript number.
 const CURSOR_SHIFT: u32 = 16;
@@ -26,6 +26,24 @@ impl<T: Item> Dict<T> {
             items.clone().for_each(|item| item.prefetch());
             items.for_each(|&item| visit(item));
         }
+    }
+
+    /// The first item at or after `from` in the order of [`iter`](Self::iter), and where to go on.
+    pub fn first_from(&self, from: Position) -> Option<(Position, Position)> {
+        const SLOTS_AHEAD: usize = 12;
+        let mut first_slot = from.slot as usize;
+        for (segment, index) in
+            self.segments.get(from.segment as usize..)?.iter().zip(from.segment..)
+        {
+            let slots = segment.slots.get(first_slot..).unwrap_or_default();
+            if let Some(gaps) = slots.iter().position(Option::is_some) {
+                slots.iter().skip(SLOTS_AHEAD).take(gaps + 1).flatten().for_each(Item::prefetch);
+                let found = Position { segment: index, slot: (first_slot + gaps) as u32 };
+                return Some((found, Position { slot: found.slot + 1, ..found }));
+            }
+            first_slot = 0;
+        }
+        None
     }
 
     pub fn into_items(self) -> impl Iterator<Item = T> {

@@ -14,7 +14,7 @@ fn tuning() -> Tuning {
 fn change_both(hash: &mut Hash, model: &mut Model, name: Vec<u8>, rng: &mut fastrand::Rng) {
     let mut tuning = tuning();
     (tuning.hash.entries, tuning.hash.value_len) = (16, 8 + usize::from(name.len() > 1));
-    let (value, time) = (vec![rng.u8(..); rng.usize(..10)], rng.i64(..).rem_euclid(20));
+    let (value, time) = (vec![rng.u8(b'0'..b'@'); rng.usize(..10)], rng.i64(1..20));
     match rng.u8(..12) {
         0..3 => {
             let is_new = hash.insert(&name, &value, &tuning);
@@ -22,12 +22,15 @@ fn change_both(hash: &mut Hash, model: &mut Model, name: Vec<u8>, rng: &mut fast
         }
         3..6 => {
             let entry = hash.entry(&name);
-            assert_eq!(entry.value(), model.get(&name).map(|(value, _)| value.as_slice()));
+            assert_eq!(
+                entry.value().as_deref(),
+                model.get(&name).map(|(value, _)| value.as_slice())
+            );
             entry.set(&value, &tuning);
             model.entry(name).or_default().0 = value;
         }
         6..9 => {
-            hash.set_deadline(&name, time, &tuning);
+            hash.set_deadline(&name, time);
             model.entry(name).and_modify(|field| field.1 = Some(time));
         }
         9 => {
@@ -58,7 +61,7 @@ fn agrees_with_a_btree_map_in_every_encoding() {
             change_both(&mut hash, &mut model, name, &mut rng);
             let listed = hash.iter().map(|f| (f.name.to_vec(), (f.value.to_vec(), f.deadline)));
             assert_eq!(listed.collect::<Model>(), model);
-            assert!(hash.iter().all(|field| hash.field(field.name) == Some(field)));
+            assert!(hash.iter().all(|field| hash.field(&field.name) == Some(field)));
             assert_eq!(hash.len(), model.len());
             assert_eq!(hash.earliest_deadline(), model.values().filter_map(|field| field.1).min());
             encodings.insert(hash.encoding());
@@ -82,8 +85,18 @@ fn a_table_gives_back_the_memory_of_its_deadlines() {
     hash.reserve(usize::MAX, &tuning());
     hash.insert(b"name", &[0; 100], &tuning());
     let plain = hash.heap_bytes();
-    hash.set_deadline(b"name", 5, &tuning());
+    hash.set_deadline(b"name", 5);
     assert!(hash.heap_bytes() > plain);
     hash.clear_deadline(b"name");
     assert_eq!(hash.heap_bytes(), plain);
+}
+
+#[test]
+fn a_deadline_costs_a_large_hash_under_24_bytes() {
+    let (mut hash, mut rng) = (Hash::default(), fastrand::Rng::with_seed(1));
+    let names: Vec<_> = (0..2000).map(|number| format!("field:{number}").into_bytes()).collect();
+    names.iter().for_each(|name| _ = hash.insert(name, b"value", &tuning()));
+    let plain = hash.heap_bytes();
+    names.iter().for_each(|name| hash.set_deadline(name, rng.i64(1..1 << 40)));
+    assert!(hash.heap_bytes() - plain < 24 * names.len(), "{}", hash.heap_bytes() - plain);
 }

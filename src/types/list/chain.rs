@@ -10,10 +10,13 @@ use std::rc::Rc;
 use super::End;
 use super::limit::Limit;
 use super::node::Node;
-use crate::types::{allocated, shared_bytes};
+use crate::types::{Stored, allocated, shared_bytes};
 
 /// Replacing elements may take a node past its limit, but not past this.
 const MAX_SWOLLEN_NODE: usize = 1 << 20;
+/// A long list can afford to grow the node at its end in two steps, and so copies less.
+const LONG_LIST_BYTES: usize = 256 << 10;
+const LONG_LIST_SPARE: usize = 3600;
 
 #[derive(Clone)]
 pub struct Chain {
@@ -81,18 +84,32 @@ impl Chain {
     }
 
     #[inline]
-    pub fn push(&mut self, end: End, element: &[u8]) {
+    pub fn push(&mut self, end: End, element: Stored) {
         let at = end.choose(0, self.nodes.len().saturating_sub(1));
         if !self.push_if_room(at, end, element) {
             if at < self.nodes.len() {
                 self.change_node(at, Node::shrink_to_fit);
             }
-            self.add_node(end.choose(0, self.nodes.len()), Node::of(element));
+            self.add_node(end.choose(0, self.nodes.len()), Node::of(&[element]));
+        }
+    }
+
+    /// The same as a push of each element at the back, but a node at a time.
+    pub fn extend(&mut self, mut elements: &[Stored]) {
+        while let [first, rest @ ..] = elements
+            && self.push_if_room(self.nodes.len().saturating_sub(1), End::Back, *first)
+        {
+            elements = rest;
+        }
+        while !elements.is_empty() {
+            let (first, rest) = elements.split_at(self.limit.first_node_len(elements));
+            self.add_node(self.nodes.len(), Node::of(first));
+            elements = rest;
         }
     }
 
     /// Inserts on one `side` of the element at `index`.
-    pub fn insert(&mut self, index: usize, side: End, element: &[u8]) {
+    pub fn insert(&mut self, index: usize, side: End, element: Stored) {
         let Some((at, within)) = self.locate(index) else { return };
         let place = within + side.choose(0, 1);
         let node = &self.nodes[at];
@@ -102,11 +119,11 @@ impl Chain {
         } else if place == side.choose(0, node.len()) {
             let neighbour = side.choose(at.wrapping_sub(1), at + 1);
             if !self.push_if_room(neighbour, side.opposite(), element) {
-                self.add_node(side.choose(at, at + 1), Node::of(element));
+                self.add_node(side.choose(at, at + 1), Node::of(&[element]));
             }
         } else if oversized {
             self.split(at, place);
-            self.add_node(at + 1, Node::of(element));
+            self.add_node(at + 1, Node::of(&[element]));
         } else {
             self.split(at, place);
             let (receiver, place) = side.choose((at, place), (at + 1, 0));
@@ -115,7 +132,7 @@ impl Chain {
         }
     }
 
-    pub fn replace(&mut self, index: usize, element: &[u8]) {
+    pub fn replace(&mut self, index: usize, element: Stored) {
         let Some((at, within)) = self.locate(index) else { return };
         let in_place = !self.limit.is_oversized(element)
             && !self.holds_oversized(at)
@@ -157,7 +174,7 @@ impl Chain {
         }
     }
 
-    pub fn remove_equal(&mut self, unwanted: &[u8], from: End, most: usize) -> usize {
+    pub fn remove_equal(&mut self, unwanted: Stored, from: End, most: usize) -> usize {
         let (count, mut removed, mut emptied) = (self.nodes.len(), 0, Vec::new());
         for step in 0..count {
             let at = from.choose(step, count - 1 - step);
@@ -180,10 +197,11 @@ impl Chain {
     }
 
     #[inline]
-    fn push_if_room(&mut self, at: usize, end: End, element: &[u8]) -> bool {
+    fn push_if_room(&mut self, at: usize, end: End, element: Stored) -> bool {
         let fits = self.nodes.get(at).is_some_and(|node| self.limit.has_room(node, element));
         if fits {
-            self.change_node(at, |node| node.push(end, element));
+            let spare = if self.node_bytes < LONG_LIST_BYTES { 0 } else { LONG_LIST_SPARE };
+            self.change_node(at, |node| node.push_with_spare(end, element, spare));
         }
         fits
     }

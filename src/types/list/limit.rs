@@ -1,12 +1,10 @@
 //! How much one node may hold, measured as Redis measures it so that encodings change in step.
 
-use super::node::Node;
-use crate::types::{Tuning, listpack_size};
+use super::node::{MAX_LEN, Node};
+use crate::types::{Stored, Tuning, listpack_size};
 
 /// The size that bounds a node when the setting gives a count.
 const SIZE_UNDER_A_COUNT: usize = 8192;
-/// The count that bounds a node when the setting gives a size. Only empty elements can reach it.
-const COUNT_UNDER_A_SIZE: usize = 1 << 17;
 /// What Redis allows for an element's framing when it asks whether the element fits.
 const FRAMING_ALLOWANCE: usize = 8;
 
@@ -21,7 +19,7 @@ impl Limit {
     #[inline]
     pub fn new(tuning: &Tuning) -> Self {
         match tuning.list_node_size {
-            count @ 0.. => Self::Count(count.max(1) as usize),
+            count @ 0.. => Self::Count((count as usize).clamp(1, MAX_LEN)),
             level => Self::Size(2048 << level.unsigned_abs().min(5)),
         }
     }
@@ -30,13 +28,36 @@ impl Limit {
     pub fn allows(self, len: usize, size: usize) -> bool {
         match self {
             Self::Count(most) => len <= most && size <= SIZE_UNDER_A_COUNT,
-            Self::Size(most) => size <= most && len <= COUNT_UNDER_A_SIZE,
+            Self::Size(most) => size <= most && len <= MAX_LEN,
         }
     }
 
     #[inline]
-    pub fn has_room(self, node: &Node, element: &[u8]) -> bool {
-        self.allows(node.len() + 1, node.listpack_size() + element.len() + FRAMING_ALLOWANCE)
+    pub fn has_room(self, node: &Node, element: Stored) -> bool {
+        self.allows_after(node.len(), node.listpack_size(), element)
+    }
+
+    /// Whether there are elements, and a small list is sure to hold them all.
+    pub fn fits_one_node(self, elements: &[Stored]) -> bool {
+        elements.first().is_some_and(|&first| self.allows_after(0, listpack_size::EMPTY, first))
+            && self.first_node_len(elements) == elements.len()
+    }
+
+    /// How many of the elements a new node would take, one after another. It takes at least one.
+    pub fn first_node_len(self, elements: &[Stored]) -> usize {
+        let mut size = listpack_size::EMPTY;
+        for (len, &element) in elements.iter().enumerate() {
+            if len > 0 && !self.allows_after(len, size, element) {
+                return len;
+            }
+            size += listpack_size::of_element(element);
+        }
+        elements.len()
+    }
+
+    #[inline]
+    fn allows_after(self, len: usize, size: usize, element: Stored) -> bool {
+        self.allows(len + 1, size + element.text_len() + FRAMING_ALLOWANCE)
     }
 
     pub fn can_merge(self, one: &Node, other: &Node) -> bool {
@@ -45,8 +66,8 @@ impl Limit {
     }
 
     /// Whether the element always gets a node to itself.
-    pub fn is_oversized(self, element: &[u8]) -> bool {
-        !self.allows(1, element.len())
+    pub fn is_oversized(self, element: Stored) -> bool {
+        !self.allows(1, element.text_len())
     }
 
     /// Whether the node is within one `parts`th of the limit.

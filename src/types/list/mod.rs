@@ -8,7 +8,8 @@ mod tests;
 
 use std::ops::Range;
 
-use super::{Collection, Teardown, Tuning};
+use super::thin::{Either, Form};
+use super::{Collection, Stored, Teardown, Tuning};
 use chain::Chain;
 use limit::Limit;
 use node::Node;
@@ -33,44 +34,33 @@ impl End {
     }
 }
 
-#[derive(Clone)]
-pub struct List(Form);
-
-#[derive(Clone)]
-enum Form {
-    Small(Node),
-    Large(Box<Chain>),
-}
-
-impl Default for List {
-    fn default() -> Self {
-        Self(Form::Small(Node::default()))
-    }
-}
+#[derive(Clone, Default)]
+pub struct List(Either<Node, Chain>);
 
 impl List {
-    /// A whole list at once, in the smaller form if that can hold it.
-    pub fn from_elements(elements: impl IntoIterator<Item: AsRef<[u8]>>, tuning: &Tuning) -> Self {
+    /// Adds many elements at the back, and leaves the list in the smaller form if that can hold it.
+    pub fn extend(&mut self, elements: &[Stored], tuning: &Tuning) {
         let limit = Limit::new(tuning);
-        let mut chain = Chain::new(Node::default(), limit);
-        elements.into_iter().for_each(|element| chain.push(End::Back, element.as_ref()));
-        Self(match chain.take_only_node(limit, 1) {
-            Some(mut node) => {
-                node.shrink_to_fit();
-                Form::Small(node)
+        if let Form::Small(node) = self.0.get_mut() {
+            if node.len() == 0 && limit.fits_one_node(elements) {
+                return *node = Node::of(elements);
             }
-            None => Form::Large(Box::new(chain)),
-        })
+            self.0 = Either::large(Chain::new(std::mem::take(node), limit));
+        }
+        if let Form::Large(chain) = self.0.get_mut() {
+            chain.extend(elements);
+        }
+        self.shrink_within(limit, 1);
     }
 
-    pub fn iter(&self) -> impl DoubleEndedIterator<Item = &[u8]> + Clone {
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = Stored<'_>> + Clone {
         self.nodes_from(0).flat_map(Node::iter)
     }
 
     /// The elements from `index` on. It passes over whole nodes to get there.
     #[inline]
-    pub fn iter_from(&self, index: usize) -> impl Iterator<Item = &[u8]> {
-        let place = match &self.0 {
+    pub fn iter_from(&self, index: usize) -> impl Iterator<Item = Stored<'_>> {
+        let place = match self.0.get() {
             Form::Small(node) => (index < node.len()).then_some((0, index)),
             Form::Large(chain) => chain.locate(index),
         };
@@ -81,25 +71,25 @@ impl List {
     }
 
     pub fn node_count(&self) -> usize {
-        match &self.0 {
+        match self.0.get() {
             Form::Small(_) => 1,
             Form::Large(chain) => chain.nodes().len(),
         }
     }
 
     /// The elements of one node.
-    pub fn node(&self, at: usize) -> impl Iterator<Item = &[u8]> + Clone {
+    pub fn node(&self, at: usize) -> impl Iterator<Item = Stored<'_>> + Clone {
         self.nodes_from(at).take(1).flat_map(Node::iter)
     }
 
     /// Whether an element of this length is sure to have a node to itself.
     pub fn isolates(&self, element_len: usize) -> bool {
-        matches!(&self.0, Form::Large(chain) if !chain.limit().allows(1, element_len))
+        matches!(self.0.get(), Form::Large(chain) if !chain.limit().allows(1, element_len))
     }
 
     #[inline]
-    pub fn peek(&self, end: End) -> Option<&[u8]> {
-        let node = match &self.0 {
+    pub fn peek(&self, end: End) -> Option<Stored<'_>> {
+        let node = match self.0.get() {
             Form::Small(node) => node,
             Form::Large(chain) => &**end.choose(chain.nodes().front(), chain.nodes().back())?,
         };
@@ -119,7 +109,8 @@ impl List {
     ) {
         let elements = elements.into_iter();
         self.grow_for(elements.clone(), tuning);
-        match &mut self.0 {
+        let elements = elements.map(Stored::of);
+        match self.0.get_mut() {
             Form::Small(node) => elements.for_each(|element| node.push(end, element)),
             Form::Large(chain) => elements.for_each(|element| chain.push(end, element)),
         }
@@ -128,8 +119,9 @@ impl List {
     /// Inserts on one `side` of the first element that equals `pivot`. Says whether there is one.
     pub fn insert(&mut self, pivot: &[u8], side: End, element: &[u8], tuning: &Tuning) -> bool {
         self.grow_for([element].into_iter(), tuning);
+        let (pivot, element) = (Stored::of(pivot), Stored::of(element));
         let Some(index) = self.iter().position(|other| other == pivot) else { return false };
-        match &mut self.0 {
+        match self.0.get_mut() {
             Form::Small(node) => node.insert(index + side.choose(0, 1), element),
             Form::Large(chain) => chain.insert(index, side, element),
         }
@@ -142,9 +134,9 @@ impl List {
         if index >= self.len() {
             return false;
         }
-        match &mut self.0 {
-            Form::Small(node) => node.replace(index, element),
-            Form::Large(chain) => chain.replace(index, element),
+        match self.0.get_mut() {
+            Form::Small(node) => node.replace(index, Stored::of(element)),
+            Form::Large(chain) => chain.replace(index, Stored::of(element)),
         }
         self.shrink(tuning);
         true
@@ -159,7 +151,7 @@ impl List {
 
     /// Moves the element at `from` to `to`.
     pub fn rotate(&mut self, from: End, to: End, tuning: &Tuning) {
-        let Some(element) = self.peek(from).map(<[u8]>::to_vec) else { return };
+        let Some(element) = self.peek(from).map(|element| element.spell().to_vec()) else { return };
         self.remove_from(from, 1);
         self.push(to, [&*element], tuning);
         self.shrink(tuning);
@@ -179,9 +171,9 @@ impl List {
         most: usize,
         tuning: &Tuning,
     ) -> usize {
-        let removed = match &mut self.0 {
-            Form::Small(node) => node.remove_equal(unwanted, from, most),
-            Form::Large(chain) => chain.remove_equal(unwanted, from, most),
+        let removed = match self.0.get_mut() {
+            Form::Small(node) => node.remove_equal(Stored::of(unwanted), from, most),
+            Form::Large(chain) => chain.remove_equal(Stored::of(unwanted), from, most),
         };
         if removed > 0 {
             self.shrink(tuning);
@@ -191,7 +183,7 @@ impl List {
 
     #[inline]
     fn nodes_from(&self, at: usize) -> impl DoubleEndedIterator<Item = &Node> + Clone {
-        let (only, (head, tail)) = match &self.0 {
+        let (only, (head, tail)) = match self.0.get() {
             Form::Small(node) => (Some(node).filter(|_| at == 0), Default::default()),
             Form::Large(chain) => (None, chain.nodes().as_slices()),
         };
@@ -204,7 +196,7 @@ impl List {
     fn remove_from(&mut self, end: End, count: usize) {
         let (len, count) = (self.len(), count.min(self.len()));
         let indexes = end.choose(0..count, len - count..len);
-        match &mut self.0 {
+        match self.0.get_mut() {
             Form::Small(node) => node.remove(indexes),
             Form::Large(chain) => chain.remove(indexes),
         }
@@ -213,22 +205,27 @@ impl List {
     /// Takes the large form if the elements might not fit the small one.
     #[inline]
     fn grow_for<'e>(&mut self, elements: impl Iterator<Item = &'e [u8]>, tuning: &Tuning) {
-        let Form::Small(node) = &mut self.0 else { return };
+        let Form::Small(node) = self.0.get_mut() else { return };
         let now = (node.len(), node.listpack_size());
         let (len, size) = elements.fold(now, |(len, size), new| (len + 1, size + new.len()));
         let limit = Limit::new(tuning);
         if !limit.allows(len, size) {
-            self.0 = Form::Large(Box::new(Chain::new(std::mem::take(node), limit)));
+            self.0 = Either::large(Chain::new(std::mem::take(node), limit));
         }
     }
 
     /// Waits for half the limit, so that a list on the boundary does not change form each time.
     #[inline]
     fn shrink(&mut self, tuning: &Tuning) {
-        if let Form::Large(chain) = &mut self.0
-            && let Some(node) = chain.take_only_node(Limit::new(tuning), 2)
+        self.shrink_within(Limit::new(tuning), 2);
+    }
+
+    #[inline]
+    fn shrink_within(&mut self, limit: Limit, parts: usize) {
+        if let Form::Large(chain) = self.0.get_mut()
+            && let Some(node) = chain.take_only_node(limit, parts)
         {
-            self.0 = Form::Small(node);
+            self.0 = Either::small(node);
         }
     }
 }
@@ -236,14 +233,14 @@ impl List {
 impl Collection for List {
     #[inline]
     fn prefetch(&self) {
-        if let Form::Small(node) = &self.0 {
+        if let Form::Small(node) = self.0.get() {
             node.prefetch();
         }
     }
 
     #[inline]
     fn len(&self) -> usize {
-        match &self.0 {
+        match self.0.get() {
             Form::Small(node) => node.len(),
             Form::Large(chain) => chain.len(),
         }
@@ -251,23 +248,20 @@ impl Collection for List {
 
     #[inline]
     fn heap_bytes(&self) -> usize {
-        match &self.0 {
+        match self.0.get() {
             Form::Small(node) => node.heap_bytes(),
             Form::Large(chain) => chain.heap_bytes(),
         }
     }
 
     fn encoding(&self) -> &'static str {
-        match self.0 {
+        match self.0.get() {
             Form::Small(_) => "listpack",
             Form::Large(_) => "quicklist",
         }
     }
 
     fn into_teardown(self) -> Teardown {
-        match self.0 {
-            Form::Small(_) => Box::new(std::iter::empty()),
-            Form::Large(chain) => Box::new(chain.into_teardown()),
-        }
+        Box::new(self.0.into_large().into_iter().flat_map(|chain| chain.into_teardown()))
     }
 }

@@ -1,42 +1,59 @@
 //! A run of list elements in one allocation, with spare room at both ends.
 //!
 //! ```text
-//! header | room | length element length | length element length | ... | room
+//! header | room | element | element | ... | room
 //! ```
 //!
-//! Each length is a varint, and the second is written backwards, so a node reads from either end.
-//! A push fills room and a pop leaves some, so neither moves the other elements.
+//! The elements are [`Stored`] to be read from either end. A push fills room and a pop leaves some,
+//! so neither moves the other elements.
 
 use std::ops::Range;
 
 use super::End;
 use crate::platform::cpu::{prefetch_all, prefetch_ends};
-use crate::types::packed::{read_varint, read_varint_backwards, varint_len, write_varint};
-use crate::types::{allocated, listpack_size};
+use crate::types::thin::{Bytes, WrapsBytes};
+use crate::types::{Stored, listpack_size, size_class};
 
-const HEADER: usize = 12;
-/// The most room that a node is given at one end. The header can record twice as much.
-const MAX_NEW_ROOM: usize = u16::MAX as usize / 2;
+/// No more than a listpack spends on its own header and end.
+const HEADER: usize = 7;
+/// The most elements that the header can count, along with their savings.
+pub const MAX_LEN: usize = 1 << 15;
+/// The most room that the header can record at one end.
+const MAX_ROOM: usize = (1 << 12) - 1;
 /// Up to this many elements are removed one by one. For more, the node is built again.
 const FEW_REMOVALS: usize = 8;
 const LONG_WALK: usize = 8;
 
+/// Stored in 16, 16, 12 and 12 bits.
 #[derive(Clone, Copy, Default)]
 struct Header {
     len: usize,
-    /// What the elements would take in a listpack.
-    entry_bytes: usize,
+    /// How much more the elements would take in a listpack: seldom over a byte each.
+    savings: usize,
     front_room: usize,
     back_room: usize,
 }
 
 #[derive(Clone, Default)]
-pub struct Node(Box<[u8]>);
+#[repr(transparent)]
+pub struct Node(Bytes);
+
+#[allow(unsafe_code)]
+// SAFETY: it is transparent.
+unsafe impl WrapsBytes for Node {}
 
 impl Node {
-    pub fn of(element: &[u8]) -> Self {
-        let mut node = Self::default();
-        node.insert(0, element);
+    /// There must be from one to [`MAX_LEN`] elements.
+    pub fn of(elements: &[Stored]) -> Self {
+        let (mut header, mut used) = (Header { len: elements.len(), ..Header::default() }, HEADER);
+        for &element in elements {
+            used += element.two_way_width();
+            header.savings += savings(element);
+        }
+        header.back_room = size_class(used) - used;
+        let mut node = Self(Bytes::zeroed(used + header.back_room));
+        elements.iter().fold(&mut node.0[HEADER..], |rest, element| element.write_two_way(rest));
+        node.set_header(header);
         node
     }
 
@@ -54,12 +71,13 @@ impl Node {
     /// The size of the listpack in which Redis would hold these elements.
     #[inline]
     pub fn listpack_size(&self) -> usize {
-        listpack_size::EMPTY + self.header().entry_bytes
+        let header = self.header();
+        listpack_size::EMPTY + self.body_range(header).len() + header.savings
     }
 
     #[inline]
     pub fn heap_bytes(&self) -> usize {
-        allocated(self.0.len())
+        self.0.heap_bytes()
     }
 
     #[inline]
@@ -74,32 +92,37 @@ impl Node {
     }
 
     #[inline]
-    pub fn push(&mut self, end: End, element: &[u8]) {
-        self.insert(end.choose(0, self.len()), element);
+    pub fn push(&mut self, end: End, element: Stored) {
+        self.push_with_spare(end, element, 0);
     }
 
-    pub fn replace(&mut self, index: usize, element: &[u8]) {
+    /// If the node has to grow, it takes about `spare` bytes more than it needs.
+    #[inline]
+    pub fn push_with_spare(&mut self, end: End, element: Stored, spare: usize) {
+        let width = element.two_way_width();
+        let mut header = self.header_with_room(end, width, spare);
+        let body = self.body_range(header);
+        *end.choose(&mut header.front_room, &mut header.back_room) -= width;
+        self.fill(end.choose(body.start.wrapping_sub(width), body.end), element, header);
+    }
+
+    pub fn replace(&mut self, index: usize, element: Stored) {
         let (mut header, mut rest) = (self.header(), self.iter_from(index));
-        let start = self.body_range(header).end - rest.0.len() + varint_len(element.len());
-        if let Some(old) = rest.next().filter(|old| old.len() == element.len()) {
-            header.entry_bytes += listpack_size::of_element(element);
-            header.entry_bytes -= listpack_size::of_element(old);
-            self.0[start..start + element.len()].copy_from_slice(element);
-            return self.set_header(header);
+        let start = self.body_range(header).end - rest.0.len();
+        if let Some(old) = rest.next().filter(|old| old.two_way_width() == element.two_way_width())
+        {
+            header.len -= 1;
+            header.savings -= savings(old);
+            return self.fill(start, element, header);
         }
         self.remove(index..index + 1);
         self.insert(index, element);
     }
 
-    #[inline]
-    pub fn insert(&mut self, index: usize, element: &[u8]) {
-        let (offset, length_width) = (self.offset(index), varint_len(element.len()));
-        let width = element.len() + 2 * length_width;
-        let mut header = self.header();
-        let end = if index * 2 < header.len { End::Front } else { End::Back };
-        if width > end.choose(header.front_room, header.back_room) {
-            header = self.make_room(header, end, width);
-        }
+    pub fn insert(&mut self, index: usize, element: Stored) {
+        let (offset, width) = (self.offset(index), element.two_way_width());
+        let end = if index * 2 < self.len() { End::Front } else { End::Back };
+        let mut header = self.header_with_room(end, width, 0);
         let body = self.body_range(header);
         let mut place = body.start + offset;
         if end == End::Front {
@@ -110,14 +133,7 @@ impl Node {
             self.shift(place..body.end, place + width);
             header.back_room -= width;
         }
-        let entry = write_varint(&mut self.0[place..place + width], element.len());
-        let (content, trailer) = entry.split_at_mut(element.len());
-        content.copy_from_slice(element);
-        write_varint(trailer, element.len());
-        trailer.reverse();
-        header.len += 1;
-        header.entry_bytes += listpack_size::of_element(element);
-        self.set_header(header);
+        self.fill(place, element, header);
     }
 
     #[inline]
@@ -130,8 +146,7 @@ impl Node {
         let body = self.body_range(header);
         let start = body.end - rest.0.len();
         header.len -= indexes.len();
-        header.entry_bytes -=
-            (&mut rest).take(indexes.len()).map(listpack_size::of_element).sum::<usize>();
+        header.savings -= (&mut rest).take(indexes.len()).map(savings).sum::<usize>();
         let end = body.end - rest.0.len();
         if start - body.start < body.end - end {
             self.shift(body.start..start, body.start + end - start);
@@ -140,17 +155,16 @@ impl Node {
             self.shift(end..body.end, start);
             header.back_room += end - start;
         }
-        let room = header.front_room + header.back_room;
-        if room > (self.0.len() / 4 * 3).clamp(64, u16::MAX.into()) {
-            self.reallocate(header, 0, 0);
-        } else {
-            self.set_header(header);
+        if header.front_room + header.back_room > (self.0.len() / 2).clamp(64, MAX_ROOM) {
+            header = self.reallocate(header, 0, 0);
         }
+        self.set_header(header);
     }
 
     /// Removes up to `most` elements that equal `unwanted`, nearest `from` first. Says how many.
-    pub fn remove_equal(&mut self, unwanted: &[u8], from: End, most: usize) -> usize {
-        let (len, is_unwanted) = (self.len(), |(_, element): &(usize, &[u8])| *element == unwanted);
+    pub fn remove_equal(&mut self, unwanted: Stored, from: End, most: usize) -> usize {
+        let (len, is_unwanted) =
+            (self.len(), |(_, element): &(usize, Stored)| *element == unwanted);
         let mut doomed: Vec<usize> = match from {
             End::Front => {
                 self.iter().enumerate().filter(is_unwanted).take(most).map(|(at, _)| at).collect()
@@ -187,8 +201,9 @@ impl Node {
     /// Gives back the room of a node that is full.
     pub fn shrink_to_fit(&mut self) {
         let header = self.header();
-        if header.front_room + header.back_room >= 16 {
-            self.reallocate(header, 0, 0);
+        if size_class(HEADER + self.body(header).len()) < self.heap_bytes() {
+            let header = self.reallocate(header, 0, 0);
+            self.set_header(header);
         }
     }
 
@@ -215,35 +230,51 @@ impl Node {
         }
     }
 
-    /// Leaves room in proportion to the body, so that the cost of moving it is spread thin.
+    /// Writes an element in the gap at `place`, and counts it.
+    #[inline(always)]
+    fn fill(&mut self, place: usize, element: Stored, mut header: Header) {
+        header.len += 1;
+        header.savings += savings(element);
+        self.set_header(header);
+        element.write_two_way(&mut self.0[place..]);
+    }
+
+    /// The caller must use `width` bytes of the room at `end`, and then store the header.
+    #[inline(always)]
+    fn header_with_room(&mut self, end: End, width: usize, spare: usize) -> Header {
+        let header = self.header();
+        if width <= end.choose(header.front_room, header.back_room) {
+            return header;
+        }
+        self.make_room(header, end, width, spare)
+    }
+
+    /// A node that only grows takes the next size class, which spreads the cost of moving it thin.
+    /// A queue leaves room behind it as fast as it uses room ahead, so it gets a little extra, and
+    /// then slides back within its block.
     #[cold]
-    fn make_room(&mut self, header: Header, end: End, width: usize) -> Header {
+    fn make_room(&mut self, header: Header, end: End, width: usize, wanted: usize) -> Header {
         let body = self.body_range(header);
-        let spare = (body.len() / 4).min(MAX_NEW_ROOM);
-        let far_room = end.choose(header.back_room, header.front_room).min(spare / 2);
-        let room = header.front_room + header.back_room;
-        // A queue leaves room behind it at the rate at which it uses room ahead.
-        if (width + far_room + spare / 2..=u16::MAX.into()).contains(&room) {
+        let behind = end.choose(header.back_room, header.front_room);
+        let spare = if behind == 0 { 0 } else { (body.len() / 32).min(MAX_ROOM / 4) };
+        let (room, far_room) = (header.front_room + header.back_room, behind.min(spare));
+        if (width + far_room + spare..=MAX_ROOM).contains(&room) {
             let front_room = end.choose(room - far_room, far_room);
             self.shift(body, HEADER + front_room);
             return Header { front_room, back_room: room - front_room, ..header };
         }
         let used = HEADER + body.len() + far_room;
-        let near_room = allocated(used + width + spare / 2) - used;
+        let near_room = (size_class(used + width + spare.max(wanted)) - used).min(width + MAX_ROOM);
         self.reallocate(header, end.choose(near_room, far_room), end.choose(far_room, near_room))
     }
 
+    /// Returns the header for the caller to store.
     fn reallocate(&mut self, header: Header, front_room: usize, back_room: usize) -> Header {
-        let body = self.body(header);
-        let size = HEADER + front_room + body.len() + back_room;
-        let mut bytes = Vec::with_capacity(size);
-        bytes.resize(HEADER + front_room, 0);
-        bytes.extend_from_slice(body);
-        bytes.resize(size, 0);
-        self.0 = bytes.into_boxed_slice();
-        let header = Header { front_room, back_room, ..header };
-        self.set_header(header);
-        header
+        let (body, start) = (self.body(header), HEADER + front_room);
+        let mut bytes = Bytes::zeroed(start + body.len() + back_room);
+        bytes[start..start + body.len()].copy_from_slice(body);
+        self.0 = bytes;
+        Header { front_room, back_room, ..header }
     }
 
     #[inline]
@@ -263,55 +294,50 @@ impl Node {
         HEADER + header.front_room..self.0.len() - header.back_room
     }
 
-    #[inline]
+    /// It is read as one word. A node that has a header has an element too, so the word is there.
+    #[inline(always)]
     fn header(&self) -> Header {
-        let Some(&[a, b, c, d, e, f, g, h, i, j, k, l]) = self.0.first_chunk() else {
-            return Header::default();
-        };
+        let word = self.0.first_chunk().map_or(0, |&bytes| u64::from_le_bytes(bytes));
+        let bits = |from: u32, count: u32| (word >> from) as usize % (1 << count);
         Header {
-            len: u32::from_le_bytes([a, b, c, d]) as usize,
-            entry_bytes: u32::from_le_bytes([e, f, g, h]) as usize,
-            front_room: u16::from_le_bytes([i, j]).into(),
-            back_room: u16::from_le_bytes([k, l]).into(),
+            len: bits(0, 16),
+            savings: bits(16, 16),
+            front_room: bits(32, 12),
+            back_room: bits(44, 12),
         }
     }
 
-    #[inline]
-    fn set_header(&mut self, header: Header) {
-        let bytes = &mut self.0[..HEADER];
-        bytes[..4].copy_from_slice(&(header.len as u32).to_le_bytes());
-        // Only a lone element of nearly 4 GiB can saturate this.
-        let entry_bytes = u32::try_from(header.entry_bytes).unwrap_or(u32::MAX);
-        bytes[4..8].copy_from_slice(&entry_bytes.to_le_bytes());
-        bytes[8..10].copy_from_slice(&(header.front_room as u16).to_le_bytes());
-        bytes[10..].copy_from_slice(&(header.back_room as u16).to_le_bytes());
+    #[inline(always)]
+    fn set_header(&mut self, Header { len, savings, front_room, back_room }: Header) {
+        debug_assert!(len <= MAX_LEN && savings < 1 << 16 && front_room.max(back_room) <= MAX_ROOM);
+        let word: &mut [u8; 8] = self.0.first_chunk_mut().expect("the node has an element");
+        let after = usize::from(word[HEADER]);
+        *word =
+            (len | savings << 16 | front_room << 32 | back_room << 44 | after << 56).to_le_bytes();
     }
+}
+
+/// Only an element of over 128 MB is larger here, by a byte.
+#[inline(always)]
+fn savings(element: Stored) -> usize {
+    listpack_size::of_element(element).saturating_sub(element.two_way_width())
 }
 
 #[derive(Clone, Default)]
 pub struct Elements<'a>(&'a [u8]);
 
 impl<'a> Iterator for Elements<'a> {
-    type Item = &'a [u8];
+    type Item = Stored<'a>;
 
-    #[inline]
-    fn next(&mut self) -> Option<&'a [u8]> {
-        let (len, width) = match *self.0.first()? {
-            short @ ..0x80 => (short.into(), 1),
-            _ => read_varint(self.0),
-        };
-        let (entry, rest) = self.0.split_at(len + 2 * width);
-        self.0 = rest;
-        Some(&entry[width..width + len])
+    #[inline(always)]
+    fn next(&mut self) -> Option<Stored<'a>> {
+        Stored::take_two_way(&mut self.0)
     }
 }
 
 impl DoubleEndedIterator for Elements<'_> {
-    #[inline]
+    #[inline(always)]
     fn next_back(&mut self) -> Option<Self::Item> {
-        let (len, width) = read_varint_backwards(self.0)?;
-        let (rest, entry) = self.0.split_at(self.0.len() - len - 2 * width);
-        self.0 = rest;
-        Some(&entry[width..width + len])
+        Stored::take_last_two_way(&mut self.0)
     }
 }

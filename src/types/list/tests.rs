@@ -12,11 +12,15 @@ fn tuning(list_node_size: i64) -> Tuning {
     tuning
 }
 
+fn stored(text: &impl AsRef<[u8]>) -> Stored<'_> {
+    Stored::of(text.as_ref())
+}
+
 fn random_element(rng: &mut fastrand::Rng) -> Vec<u8> {
     match rng.u8(..40) {
         0 => vec![b'x'; [4000, 9000, 70_000][rng.usize(..3)]],
         1..10 => vec![0xff; [0, 127, 128, 300][rng.usize(..4)]],
-        _ => (1 << rng.u32(..20)).to_string().into_bytes(),
+        _ => (1i64 << (4 * rng.u32(..16))).to_string().into_bytes(),
     }
 }
 
@@ -81,18 +85,20 @@ fn agrees_with_a_deque_at_every_node_size() {
         for _ in 0..3000 {
             change_both(&mut list, &mut model, &mut rng, &tuning);
             assert_eq!(list.len(), model.len());
-            assert!(list.iter().rev().eq(model.iter().rev()));
+            assert!(list.iter().rev().eq(model.iter().rev().map(stored)));
             let index = rng.usize(..=model.len());
-            assert!(list.iter_from(index).eq(model.range(index..)));
+            assert!(list.iter_from(index).eq(model.range(index..).map(stored)));
             assert_eq!(list.iter_from(usize::MAX).next(), None);
-            assert_eq!(list.peek(End::Back), model.back().map(Vec::as_slice));
+            assert_eq!(list.peek(End::Back), model.back().map(stored));
 
             let size = |node: &Node| node.iter().map(listpack_size::of_element).sum::<usize>();
             assert!(list.nodes_from(0).all(|node| node.listpack_size() == 7 + size(node)));
             let node_bytes = list.nodes_from(0).map(Node::heap_bytes).sum::<usize>();
             assert!((node_bytes..node_bytes + 400 + 96 * model.len()).contains(&list.heap_bytes()));
         }
-        assert!(List::from_elements(&model, &tuning).iter().eq(&model));
+        let (mut whole, elements) = (List::default(), model.iter().map(stored).collect::<Vec<_>>());
+        elements.chunks(40).for_each(|run| whole.extend(run, &tuning));
+        assert!(whole.iter().eq(elements));
     }
 }
 
@@ -104,7 +110,7 @@ fn a_drained_list_gives_its_memory_back() {
     (1..50_000).for_each(|_| list.discard(End::Back, 1, &tuning));
     assert_eq!((list.len(), list.encoding()), (1, "listpack"));
     assert!(list.heap_bytes() < 128);
-    assert_eq!(size_of::<List>(), 16);
+    assert_eq!(size_of::<List>(), 8);
 }
 
 #[test]
@@ -114,5 +120,30 @@ fn a_node_swollen_by_replacements_stays_whole() {
     let long = |index: usize| vec![index as u8; 60_000];
     (0..100).for_each(|index| assert!(list.replace(index, &long(index), &tuning)));
     list.discard(End::Front, 3, &tuning);
-    assert!(list.iter().eq((3..100).map(long)));
+    assert!(list.iter().map(|element| element.spell().to_vec()).eq((3..100).map(long)));
+}
+
+#[test]
+fn a_growing_list_never_takes_a_larger_block_than_a_listpack_would() {
+    let tuning = tuning(-2);
+    for element in
+        ["7", "1000", "1700000000", "1234567890123456789", "ten bytes.", &"x".repeat(100)]
+    {
+        for end in [End::Front, End::Back] {
+            let mut list = List::default();
+            while let Form::Small(node) = list.0.get() {
+                assert!(node.heap_bytes() <= crate::types::size_class(node.listpack_size()));
+                list.push(end, [element.as_bytes()], &tuning);
+            }
+        }
+    }
+}
+
+#[test]
+fn more_empty_elements_than_a_node_can_count_go_into_several() {
+    for node_size in [-5, i64::from(i32::MAX)] {
+        let mut list = List::default();
+        list.push(End::Back, std::iter::repeat_n(b"".as_slice(), 70_000), &tuning(node_size));
+        assert_eq!((list.len(), list.iter().count()), (70_000, 70_000));
+    }
 }

@@ -1,6 +1,5 @@
 //! A sorted array of integers, each as wide as the widest of them needs: 2, 4 or 8 bytes.
 
-use crate::types::allocated;
 use crate::types::thin::Bytes;
 
 /// The width in its first byte, then the values in little-endian order. Empty until first filled.
@@ -10,14 +9,14 @@ pub struct Ints(Bytes);
 impl Ints {
     pub fn from_sorted(values: impl Iterator<Item = i64> + Clone) -> Self {
         let width = values.clone().map(width_of).max().unwrap_or(2);
-        let mut bytes = Vec::with_capacity(1 + 8 * values.size_hint().0);
-        bytes.push(width as u8);
-        for value in values {
-            // A copy of a fixed length is much quicker than one of `width` bytes.
-            bytes.extend_from_slice(&value.to_le_bytes());
-            bytes.truncate(bytes.len() - 8 + width);
+        let mut bytes = Bytes::zeroed(1 + width * values.clone().count());
+        bytes[0] = width as u8;
+        match width {
+            2 => fill::<2>(&mut bytes[1..], values),
+            4 => fill::<4>(&mut bytes[1..], values),
+            _ => fill::<8>(&mut bytes[1..], values),
         }
-        Self(bytes[..].into())
+        Self(bytes)
     }
 
     pub fn len(&self) -> usize {
@@ -25,7 +24,7 @@ impl Ints {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        allocated(self.0.len())
+        self.0.heap_bytes()
     }
 
     pub fn get(&self, index: usize) -> i64 {
@@ -74,6 +73,12 @@ impl Ints {
 
     fn offset(&self, index: usize) -> usize {
         1 + index * self.width()
+    }
+}
+
+fn fill<const WIDTH: usize>(bytes: &mut [u8], values: impl Iterator<Item = i64>) {
+    for (place, value) in bytes.as_chunks_mut::<WIDTH>().0.iter_mut().zip(values) {
+        place.copy_from_slice(&value.to_le_bytes()[..WIDTH]);
     }
 }
 

@@ -4,15 +4,12 @@
 //! can see both the encoding and the order that it gives.
 
 mod ints;
-mod member;
 #[cfg(test)]
 mod tests;
 
-pub use member::Member;
-
 use super::frozen::{Freezable, Frozen};
 use super::packed::Packed;
-use super::{Collection, Dict, Item, Record, Teardown, Tuning, allocated};
+use super::{Collection, Dict, Element, Item, Record, Stored, Teardown, Tuning, allocated};
 use crate::number::parse_i64;
 use ints::Ints;
 
@@ -63,16 +60,35 @@ impl Set {
         Some(values)
     }
 
+    /// A packed set all at once. `None` if it is too large for that, or a member repeats.
+    pub fn packed_from(members: &[Stored], tuning: &Tuning) -> Option<Self> {
+        let members = members.iter().copied();
+        let fits = members.len() <= tuning.set.entries
+            && members.clone().all(|member| tuning.set.takes(member))
+            && tuning.are_distinct(members.clone());
+        fits.then(|| Self(Form::Packed(Packed::of(members))))
+    }
+
+    /// The members of a set that is not a table, with no integer spelt out.
+    pub fn stored_members(&self) -> impl Iterator<Item = Stored<'_>> + Clone {
+        let (ints, packed) = match &self.0 {
+            Form::Ints(ints) => (Some(ints.iter().map(Stored::Integer)), None),
+            Form::Packed(packed) => (None, Some(packed.iter())),
+            Form::Table(_) => (None, None),
+        };
+        ints.into_iter().flatten().chain(packed.into_iter().flatten())
+    }
+
     pub fn contains(&self, member: &[u8]) -> bool {
         match &self.0 {
             Form::Ints(ints) => parse_i64(member).is_some_and(|value| ints.search(value).is_ok()),
-            Form::Packed(packed) => packed.find(member, 1).is_some(),
+            Form::Packed(packed) => packed.find(Stored::of(member), 1).is_some(),
             Form::Table(table) => table.members.get(member).is_some(),
         }
     }
 
     /// The members that each of `others` has too, in this set's order.
-    pub fn shared_with<'a>(&'a self, others: &'a [&Set]) -> impl Iterator<Item = Member<'a>> {
+    pub fn shared_with<'a>(&'a self, others: &'a [&Set]) -> impl Iterator<Item = Element<'a>> {
         // Integers are compared as they are, and spelt out only if they stay.
         let (integers, texts) = match &self.0 {
             Form::Ints(ints) => (Some(ints.iter()), None),
@@ -81,7 +97,7 @@ impl Set {
         let integers = integers.into_iter().flatten();
         let texts = texts.into_iter().flatten();
         (integers.filter(|&value| others.iter().all(|set| set.contains_integer(value))))
-            .map(Member::from)
+            .map(Element::from)
             .chain(texts.filter(|member| others.iter().all(|set| set.contains(member))))
     }
 
@@ -89,23 +105,27 @@ impl Set {
     fn contains_integer(&self, value: i64) -> bool {
         match &self.0 {
             Form::Ints(ints) => ints.search(value).is_ok(),
-            _ => self.contains(&Member::from(value)),
+            Form::Packed(packed) => packed.find(Stored::Integer(value), 1).is_some(),
+            Form::Table(table) => table.members.get(&Element::from(value)).is_some(),
         }
     }
 
     /// Says whether the member is new.
     pub fn insert(&mut self, member: &[u8], tuning: &Tuning) -> bool {
         let fits = |member: &[u8]| member.len() <= tuning.set.value_len;
-        let len = member.len();
         match &mut self.0 {
             Form::Table(table) => return table.insert(member),
-            Form::Packed(packed) if packed.find(member, 1).is_some() => return false,
-            Form::Packed(packed) if packed.has_room(tuning.set, packed.len() + 1, len, len) => {
-                packed.append(&[member]);
-                return true;
+            Form::Packed(packed) => {
+                let stored = Stored::of(member);
+                if packed.find(stored, 1).is_some() {
+                    return false;
+                }
+                if packed.has_room(tuning.set, packed.len() + 1, &[stored]) {
+                    packed.append(&[stored]);
+                    return true;
+                }
+                if packed.is_outgrown() { self.become_table(tuning) } else { packed.outgrow() }
             }
-            Form::Packed(packed) if !packed.is_outgrown() => packed.outgrow(),
-            Form::Packed(_) => self.become_table(tuning),
             Form::Ints(ints) => {
                 if let Some(value) = parse_i64(member) {
                     let is_new = ints.insert(value);
@@ -125,13 +145,13 @@ impl Set {
     }
 
     /// This set with `members` added in order.
-    pub fn with<'a>(mut self, members: impl Iterator<Item = Member<'a>>, tuning: &Tuning) -> Self {
+    pub fn with<'a>(mut self, members: impl Iterator<Item = Element<'a>>, tuning: &Tuning) -> Self {
         members.for_each(|member| _ = self.insert(&member, tuning));
         self
     }
 
     /// The same for distinct members and an empty set, which then need not pass through each form.
-    pub fn with_distinct(mut self, members: &[Member], tuning: &Tuning) -> Self {
+    pub fn with_distinct(mut self, members: &[Element], tuning: &Tuning) -> Self {
         if members.len() > tuning.largest_small_set() {
             self.become_table(tuning);
         }
@@ -143,9 +163,9 @@ impl Set {
 
     /// As [`iter`](Self::iter), but quicker for a large set.
     #[inline]
-    pub fn for_each<'a>(&'a self, mut visit: impl FnMut(Member<'a>)) {
+    pub fn for_each<'a>(&'a self, mut visit: impl FnMut(Element<'a>)) {
         match &self.0 {
-            Form::Table(table) => table.members.for_each(|it| visit(Member::Stored(it.key()))),
+            Form::Table(table) => table.members.for_each(|it| visit(Element::Borrowed(it.key()))),
             _ => self.iter().for_each(visit),
         }
     }
@@ -167,12 +187,12 @@ impl Set {
         match &mut self.0 {
             Form::Ints(ints) => parse_i64(member).is_some_and(|value| ints.remove(value)),
             Form::Packed(packed) => {
-                let Some((place, _)) = packed.find(member, 1) else { return false };
+                let Some((place, _)) = packed.find(Stored::of(member), 1) else { return false };
                 packed.splice(place, 1, &[]);
                 true
             }
             Form::Table(table) => {
-                table.frozen.before_change(&table.members, member, || None);
+                table.frozen.before_change(&table.members, member);
                 let removed = table.members.remove(member);
                 removed.map(|record| table.member_bytes -= record.heap_bytes()).is_some()
             }
@@ -204,20 +224,20 @@ impl Set {
         let Some(index) = rng.choice(0..self.len()) else { return };
         match &mut self.0 {
             Form::Ints(ints) => {
-                take(&Member::from(ints.get(index)));
+                take(&Element::from(ints.get(index)));
                 ints.remove(ints.get(index));
             }
             Form::Packed(packed) => {
                 let mut members = packed.iter();
                 members.by_ref().take(index).for_each(drop);
                 let start = members.offset();
-                take(members.next().expect("the index is below the length"));
+                take(&members.next().expect("the index is below the length").spell());
                 packed.splice(start..members.offset(), 1, &[]);
             }
             Form::Table(table) => {
                 let member = table.members.random(rng).expect("the set is not empty").key();
                 take(member);
-                table.frozen.before_change(&table.members, member, || None);
+                table.frozen.before_change(&table.members, member);
                 let position = table.members.find(table.members.hash(member), member);
                 let record = table.members.remove_at(position.expect("it was just picked"));
                 table.member_bytes -= record.heap_bytes();
@@ -225,14 +245,9 @@ impl Set {
         }
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = Member<'_>> + Clone {
-        let (ints, packed, table) = match &self.0 {
-            Form::Ints(ints) => (Some(ints.iter().map(Member::from)), None, None),
-            Form::Packed(packed) => (None, Some(packed.iter()), None),
-            Form::Table(table) => (None, None, Some(table.members.iter().map(Record::key))),
-        };
-        let stored = packed.into_iter().flatten().chain(table.into_iter().flatten());
-        ints.into_iter().flatten().chain(stored.map(Member::Stored))
+    pub fn iter(&self) -> impl Iterator<Item = Element<'_>> + Clone {
+        let records = self.table().into_iter().flat_map(Dict::iter);
+        self.stored_members().map(Stored::spell).chain(records.map(|record| record.key().into()))
     }
 
     /// Visits about `count` members from `cursor` on, or all of a small set. Returns the next cursor.
@@ -245,11 +260,11 @@ impl Set {
     }
 
     /// Any member, each equally likely. `None` while the set is packed and has to be walked.
-    pub fn quick_pick(&self, rng: &mut fastrand::Rng) -> Option<Member<'_>> {
+    pub fn quick_pick(&self, rng: &mut fastrand::Rng) -> Option<Element<'_>> {
         match &self.0 {
             Form::Ints(ints) => rng.choice(0..ints.len()).map(|index| ints.get(index).into()),
             Form::Packed(_) => None,
-            Form::Table(table) => Some(Member::Stored(table.members.random(rng)?.key())),
+            Form::Table(table) => Some(Element::Borrowed(table.members.random(rng)?.key())),
         }
     }
 
@@ -259,10 +274,7 @@ impl Set {
     }
 
     fn become_packed(&mut self) {
-        let members: Vec<Member> = self.iter().collect();
-        let mut packed = Packed::default();
-        packed.append(&members.iter().map(AsRef::as_ref).collect::<Vec<_>>());
-        self.0 = Form::Packed(packed);
+        self.0 = Form::Packed(Packed::of(self.stored_members()));
     }
 
     fn become_table(&mut self, tuning: &Tuning) {
@@ -280,7 +292,7 @@ impl Table {
         let hash = self.members.hash(member);
         let is_new = self.members.find(hash, member).is_none();
         if is_new {
-            self.frozen.before_change(&self.members, member, || None);
+            self.frozen.before_change(&self.members, member);
             let record = Record::new(member, b"");
             self.member_bytes += record.heap_bytes();
             self.members.insert_new(hash, record);

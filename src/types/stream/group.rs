@@ -77,7 +77,9 @@ pub struct Group {
     /// How many entries were ever added up to `last_id`, if that is known.
     pub entries_read: Option<u64>,
     pending: BTreeMap<Id, Pending>,
-    consumers: BTreeMap<Arc<[u8]>, Consumer>,
+    consumers: BTreeMap<Arc<[u8]>, Box<Consumer>>,
+    /// How many consumers have pending entries. The sets of the others take no memory.
+    busy_consumers: usize,
     consumer_bytes: usize,
     released_count: usize,
     turns: u64,
@@ -93,10 +95,11 @@ impl Group {
     pub(super) fn heap_bytes(&self) -> usize {
         let index_bytes =
             self.by_age.as_ref().map_or(0, |index| btree_bytes::<(Age, Id)>(index.len()));
-        // Once a consumer has read, the map keeps its root. Each ID is in a consumer's set too.
-        let len = self.pending.len().max(self.consumers.len().min(1));
-        let pending = btree_bytes::<(Id, Pending)>(len) + btree_bytes::<Id>(len);
-        let consumers = btree_bytes::<(Arc<[u8]>, Consumer)>(self.consumers.len());
+        // Each ID is in a consumer's set too.
+        let len = self.pending.len();
+        let sets = btree_bytes::<Id>(len).max(self.busy_consumers * btree_bytes::<Id>(1));
+        let pending = btree_bytes::<(Id, Pending)>(len) + sets;
+        let consumers = btree_bytes::<(Arc<[u8]>, Box<Consumer>)>(self.consumers.len());
         pending + consumers + self.consumer_bytes + index_bytes
     }
 
@@ -121,11 +124,11 @@ impl Group {
 
     /// In the order of their names.
     pub fn consumers(&self) -> impl ExactSizeIterator<Item = &Consumer> + Clone {
-        self.consumers.values()
+        self.consumers.values().map(Box::as_ref)
     }
 
     pub fn consumer(&self, name: &[u8]) -> Option<&Consumer> {
-        self.consumers.get(name)
+        self.consumers.get(name).map(Box::as_ref)
     }
 
     /// Notes that a consumer was seen, and says whether that created it.
@@ -137,7 +140,7 @@ impl Group {
         self.consumer_bytes += consumer_bytes(name);
         let consumer =
             Consumer { name: name.into(), seen_at: now, active_at: None, pending: BTreeSet::new() };
-        self.consumers.insert(Arc::clone(&consumer.name), consumer);
+        self.consumers.insert(Arc::clone(&consumer.name), Box::new(consumer));
         true
     }
 
@@ -151,6 +154,7 @@ impl Group {
     pub fn remove_consumer(&mut self, name: &[u8]) -> Option<usize> {
         let consumer = self.consumers.remove(name)?;
         self.consumer_bytes -= consumer_bytes(name);
+        self.busy_consumers -= usize::from(!consumer.pending.is_empty());
         for &id in &consumer.pending {
             self.acknowledge(id);
         }
@@ -160,6 +164,7 @@ impl Group {
     /// Makes an entry pending for a consumer, whoever had it. Does nothing for an unknown consumer.
     pub fn assign(&mut self, id: Id, consumer: &[u8], delivered_at: UnixMs, deliveries: u64) {
         let Some(owner) = self.consumers.get_mut(consumer) else { return };
+        self.busy_consumers += usize::from(owner.pending.is_empty());
         let changes_hands = owner.pending.insert(id);
         let owner = Some(Arc::clone(&owner.name));
         if let Some(old) = self.record(id, owner, delivered_at, deliveries)
@@ -181,6 +186,10 @@ impl Group {
     /// Ends an entry's time as pending, and returns its record.
     pub fn acknowledge(&mut self, id: Id) -> Option<Pending> {
         let pending = self.pending.remove(&id)?;
+        if self.pending.is_empty() {
+            // An emptied map keeps its root unless it is cleared.
+            self.pending.clear();
+        }
         if let Some(index) = &mut self.by_age {
             index.remove(&pending.age());
         }
@@ -246,8 +255,12 @@ impl Group {
             self.released_count -= 1;
             return;
         };
-        if let Some(consumer) = self.consumers.get_mut(name) {
-            consumer.pending.remove(&id);
+        if let Some(consumer) = self.consumers.get_mut(name)
+            && consumer.pending.remove(&id)
+            && consumer.pending.is_empty()
+        {
+            consumer.pending.clear();
+            self.busy_consumers -= 1;
         }
     }
 
@@ -259,5 +272,5 @@ impl Group {
 }
 
 fn consumer_bytes(name: &[u8]) -> usize {
-    btree_bytes::<Id>(1) + allocated(2 * size_of::<usize>() + name.len())
+    allocated(size_of::<Consumer>()) + allocated(2 * size_of::<usize>() + name.len())
 }

@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use super::node::{Node, Verdict};
 use super::{Entry, Id, Pairs};
-use crate::types::{Tuning, btree_bytes};
+use crate::types::{Stored, Tuning, btree_bytes};
 
 /// The most bytes of names and values in one entry, and in one node.
 pub const MAX_PAYLOAD: usize = 1 << 30;
@@ -104,7 +104,13 @@ impl Log {
     }
 
     /// Adds an entry of at most [`MAX_PAYLOAD`] bytes, with an ID above the history's last.
-    pub fn append<'a>(&mut self, id: Id, pairs: impl Pairs<'a>, tuning: &Tuning) {
+    pub fn append<'a>(
+        &mut self,
+        id: Id,
+        texts: impl ExactSizeIterator<Item = (&'a [u8], &'a [u8])> + Clone,
+        tuning: &Tuning,
+    ) {
+        let pairs = texts.clone().map(|(name, value)| (Stored::of(name), Stored::of(value)));
         let limit =
             |setting: usize| if setting == 0 { MAX_PAYLOAD } else { setting.min(MAX_PAYLOAD) };
         let (max_entries, max_bytes) =
@@ -119,7 +125,7 @@ impl Log {
         if let Some(mut tail) = self.nodes.last_entry() {
             self.node_bytes -= tail.get().heap_bytes();
             let tail = Rc::make_mut(tail.get_mut());
-            if tail.has_room(payload(pairs.clone()), max_entries, max_bytes) {
+            if tail.has_room(payload(texts), max_entries, max_bytes) {
                 tail.push(id, pairs);
                 self.node_bytes += tail.heap_bytes();
                 return;
@@ -271,6 +277,6 @@ impl Log {
 }
 
 /// The bytes of an entry's names and values.
-pub fn payload<'a>(pairs: impl Pairs<'a>) -> usize {
+pub fn payload<'a>(pairs: impl Iterator<Item = (&'a [u8], &'a [u8])>) -> usize {
     pairs.map(|(name, value)| name.len() + value.len()).sum()
 }

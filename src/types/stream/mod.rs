@@ -16,7 +16,8 @@ pub use group::{Consumer, Group, Pending};
 pub use id::Id;
 pub use idempotency::{Idempotency, Window};
 pub use log::{History, Log, MAX_PAYLOAD, Threshold, payload};
-pub use node::{Entry, Pairs};
+pub use node::Entry;
+use node::Pairs;
 
 use super::{Collection, Teardown, Tuning, allocated, btree_bytes};
 use crate::clock::UnixMs;
@@ -69,7 +70,8 @@ struct Parts {
 
 #[derive(Clone, Default)]
 struct Groups {
-    by_name: BTreeMap<Box<[u8]>, Group>,
+    /// Boxed, since even one item of the map takes the room of eleven.
+    by_name: BTreeMap<Box<[u8]>, Box<Group>>,
     heap_bytes: usize,
     /// How many pending entries have no consumer, in all groups.
     released: usize,
@@ -158,11 +160,11 @@ impl Stream {
 
     /// In the order of their names.
     pub fn groups(&self) -> impl ExactSizeIterator<Item = (&[u8], &Group)> {
-        self.0.groups.by_name.iter().map(|(name, group)| (&**name, group))
+        self.0.groups.by_name.iter().map(|(name, group)| (&**name, &**group))
     }
 
     pub fn group(&self, name: &[u8]) -> Option<&Group> {
-        self.0.groups.by_name.get(name)
+        self.0.groups.by_name.get(name).map(Box::as_ref)
     }
 
     /// Says whether the name was free. If not, nothing changes.
@@ -171,7 +173,7 @@ impl Stream {
         if is_free {
             self.0.groups.heap_bytes += group_bytes(name, &group);
             self.0.groups.released += group.released_count();
-            self.0.groups.by_name.insert(name.into(), group);
+            self.0.groups.by_name.insert(name.into(), Box::new(group));
         }
         is_free
     }
@@ -202,7 +204,7 @@ impl Stream {
 }
 
 fn group_bytes(name: &[u8], group: &Group) -> usize {
-    allocated(name.len()) + group.heap_bytes()
+    allocated(name.len()) + allocated(size_of::<Group>()) + group.heap_bytes()
 }
 
 impl Collection for Stream {
@@ -215,7 +217,7 @@ impl Collection for Stream {
         let idempotency = self.idempotency().map_or(0, |it| boxed + it.heap_bytes());
         allocated(size_of::<Parts>())
             + self.0.log.heap_bytes()
-            + btree_bytes::<(Box<[u8]>, Group)>(self.0.groups.by_name.len())
+            + btree_bytes::<(Box<[u8]>, Box<Group>)>(self.0.groups.by_name.len())
             + self.0.groups.heap_bytes
             + idempotency
     }
@@ -243,7 +245,7 @@ impl Collection for Stream {
 
     fn into_teardown(self) -> Teardown {
         let Parts { log, groups, idempotency } = *self.0;
-        let groups = groups.by_name.into_values().flat_map(Group::into_teardown);
+        let groups = groups.by_name.into_values().flat_map(|group| group.into_teardown());
         let messages = idempotency.into_iter().flat_map(|it| it.into_teardown());
         Box::new(log.into_teardown().chain(groups).chain(messages))
     }

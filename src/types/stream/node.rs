@@ -13,12 +13,12 @@
 use super::Id;
 use super::size_in_redis::SizeInRedis;
 use crate::types::packed::{read_varint, read_varint_backwards, varint_len};
-use crate::types::{allocated, shared_bytes};
+use crate::types::{Stored, allocated, shared_bytes, size_class};
 
 /// The names and values of an entry on its way in.
-pub trait Pairs<'a>: ExactSizeIterator<Item = (&'a [u8], &'a [u8])> + Clone {}
+pub trait Pairs<'a>: ExactSizeIterator<Item = (Stored<'a>, Stored<'a>)> + Clone {}
 
-impl<'a, T: ExactSizeIterator<Item = (&'a [u8], &'a [u8])> + Clone> Pairs<'a> for T {}
+impl<'a, T: ExactSizeIterator<Item = (Stored<'a>, Stored<'a>)> + Clone> Pairs<'a> for T {}
 
 #[derive(Clone)]
 pub(super) struct Node {
@@ -39,7 +39,7 @@ impl Node {
     pub fn new<'a>(base: Id, pairs: impl Pairs<'a>, capacity: usize) -> Self {
         let mut bytes = Vec::with_capacity(capacity);
         push_varint(&mut bytes, pairs.len());
-        pairs.clone().for_each(|(name, _)| push_string(&mut bytes, name));
+        pairs.clone().for_each(|(name, _)| push_element(&mut bytes, name));
         let (entries_at, size_in_redis) = (bytes.len() as u32, SizeInRedis::new(pairs));
         Self { bytes, entries_at, len: 0, removed: 0, size_in_redis, base, last_id: base }
     }
@@ -72,10 +72,10 @@ impl Node {
     pub fn push<'a>(&mut self, id: Id, pairs: impl Pairs<'a>) {
         let (count, mut names) = self.shared_names();
         let own_names =
-            count != pairs.len() || pairs.clone().any(|(name, _)| name != take_string(&mut names));
+            count != pairs.len() || pairs.clone().any(|(name, _)| name != take_element(&mut names));
         let mut body_len = if own_names { varint_len(pairs.len()) } else { 0 };
         for (name, value) in pairs.clone() {
-            body_len += string_len(value) + if own_names { string_len(name) } else { 0 };
+            body_len += value.width() + if own_names { name.width() } else { 0 };
         }
         let header = [
             (id.ms - self.base.ms) as usize,
@@ -85,16 +85,21 @@ impl Node {
         let width = header.into_iter().map(varint_len).sum::<usize>() + body_len;
 
         let bytes = &mut self.bytes;
-        bytes.reserve(width + varint_len(width));
+        let needed = bytes.len() + width + varint_len(width);
+        if needed > bytes.capacity() {
+            // Doubling would leave a short stream half empty.
+            bytes
+                .reserve_exact(size_class(needed.max(bytes.len() + bytes.len() / 8)) - bytes.len());
+        }
         header.into_iter().for_each(|number| push_varint(bytes, number));
         if own_names {
             push_varint(bytes, pairs.len());
         }
         for (name, value) in pairs.clone() {
             if own_names {
-                push_string(bytes, name);
+                push_element(bytes, name);
             }
-            push_string(bytes, value);
+            push_element(bytes, value);
         }
         let end = bytes.len();
         push_varint(bytes, width);
@@ -167,13 +172,13 @@ pub struct Fields<'a> {
 }
 
 impl<'a> Iterator for Fields<'a> {
-    type Item = (&'a [u8], &'a [u8]);
+    type Item = (Stored<'a>, Stored<'a>);
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
         self.left = self.left.checked_sub(1)?;
-        let name = take_string(self.shared_names.as_mut().unwrap_or(&mut self.body));
-        Some((name, take_string(&mut self.body)))
+        let name = take_element(self.shared_names.as_mut().unwrap_or(&mut self.body));
+        Some((name, take_element(&mut self.body)))
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
@@ -243,11 +248,8 @@ fn take_varint(bytes: &mut &[u8]) -> usize {
 }
 
 #[inline]
-fn take_string<'a>(bytes: &mut &'a [u8]) -> &'a [u8] {
-    let len = take_varint(bytes);
-    let (string, rest) = bytes.split_at(len);
-    *bytes = rest;
-    string
+fn take_element<'a>(bytes: &mut &'a [u8]) -> Stored<'a> {
+    Stored::take(bytes).expect("an entry has as many elements as it says")
 }
 
 #[inline]
@@ -260,11 +262,8 @@ fn push_varint(bytes: &mut Vec<u8>, mut value: usize) {
 }
 
 #[inline]
-fn push_string(bytes: &mut Vec<u8>, string: &[u8]) {
-    push_varint(bytes, string.len());
-    bytes.extend_from_slice(string);
-}
-
-fn string_len(string: &[u8]) -> usize {
-    varint_len(string.len()) + string.len()
+fn push_element(bytes: &mut Vec<u8>, element: Stored) {
+    let start = bytes.len();
+    bytes.resize(start + element.width(), 0);
+    element.write(&mut bytes[start..]);
 }

@@ -7,7 +7,10 @@ use crate::types::Tuning;
 type Owned = Vec<(Vec<u8>, Vec<u8>)>;
 
 fn owned(entry: Entry) -> (Id, Owned) {
-    (entry.id, entry.fields.map(|(name, value)| (name.to_vec(), value.to_vec())).collect())
+    (
+        entry.id,
+        entry.fields.map(|(name, value)| (name.spell().to_vec(), value.spell().to_vec())).collect(),
+    )
 }
 
 fn append(stream: &mut Stream, id: Id, fields: &Owned, tuning: &Tuning) {
@@ -35,7 +38,7 @@ fn entries_agree_with_a_map() {
                 let fields = (0..rng.usize(1..3))
                     .map(|_| {
                         let len = [0, 1, 5, 120, 127, 128, 17_000][rng.usize(..7)];
-                        (vec![rng.u8(..2)], vec![rng.u8(..); len])
+                        (vec![rng.u8(b'9'..b';')], vec![rng.u8(b'0'..b'@'); len])
                     })
                     .collect();
                 append(&mut stream, id, &fields, &tuning);
@@ -116,4 +119,17 @@ fn repeated_names_are_stored_once() {
     }
     assert_eq!(stream.log().node_count(), 100);
     assert!(stream.heap_bytes() < 17 * 10_000, "{}", stream.heap_bytes());
+}
+
+#[test]
+fn a_group_is_small_and_gives_back_what_its_pending_entries_took() {
+    let mut stream = Stream::default();
+    stream.add_group(b"g", Group::default());
+    stream.edit_group(b"g", |_, group| group.see_consumer(b"c", 0));
+    let (idle, ids) = (stream.heap_bytes(), (1..100).map(|ms| Id { ms, seq: 0 }));
+    assert!(idle < 1024, "{idle}");
+    stream.edit_group(b"g", |_, group| ids.clone().for_each(|id| group.assign(id, b"c", 0, 1)));
+    assert!(stream.heap_bytes() > idle + 5000);
+    stream.edit_group(b"g", |_, group| ids.for_each(|id| _ = group.acknowledge(id)));
+    assert_eq!(stream.heap_bytes(), idle);
 }

@@ -10,7 +10,7 @@ use std::mem::{self, ManuallyDrop};
 use std::ops::Range;
 use std::panic::{self, AssertUnwindSafe};
 
-use super::Scored;
+use super::SortKey;
 use super::tree::{self, Entry, Handle, Tree};
 use crate::platform::cpu::prefetch;
 use crate::types::dict::Position;
@@ -56,13 +56,14 @@ impl Large {
     }
 
     /// The members must be distinct and in order, and `records` empty.
-    pub fn from_sorted<'a>(
-        members: impl ExactSizeIterator<Item = Scored<'a>>,
+    pub fn from_sorted(
+        members: impl ExactSizeIterator<Item = (impl AsRef<[u8]>, f64)>,
         mut records: Dict<Record>,
     ) -> Self {
         records.reserve(members.len());
         let mut record_bytes = 0;
         let order = Tree::from_sorted(members.map(|(member, score)| {
+            let member = member.as_ref();
             let record = Record::new(member, &score.to_ne_bytes());
             record_bytes += record.heap_bytes();
             let position = records.insert_new(records.hash(member), record);
@@ -115,7 +116,7 @@ impl Large {
         let found = self.records.find(hash, member);
         let old = found.map(|position| score_of(self.records.at(position)));
         let Some(score) = decide(old).filter(|&score| Some(score) != old) else { return old };
-        self.frozen.before_change(&self.records, member, || None);
+        self.frozen.before_change(&self.records, member);
         self.change(|set| match found {
             Some(position) => set.move_to(position, score),
             None => set.add(hash, Record::new(member, &score.to_ne_bytes())),
@@ -124,7 +125,7 @@ impl Large {
     }
 
     pub fn remove(&mut self, member: &[u8]) -> bool {
-        self.frozen.before_change(&self.records, member, || None);
+        self.frozen.before_change(&self.records, member);
         self.change(|set| {
             let Some(record) = set.records.remove(member) else { return false };
             set.order.remove(scored(&record));
@@ -137,7 +138,7 @@ impl Large {
         let (is_low_end, is_high_end) = (ranks.start == 0, ranks.end == self.len());
         self.change(|set| {
             set.order.remove_range(ranks, |entry| {
-                set.frozen.before_change(&set.records, entry.member.bytes(), || None);
+                set.frozen.before_change(&set.records, entry.member.bytes());
                 let record = set.records.remove(entry.member.bytes());
                 set.record_bytes -= record.expect("an entry has a record").heap_bytes();
             });
@@ -159,11 +160,16 @@ impl Large {
         self.order.range(ranks)
     }
 
-    pub fn scan<'a>(&'a self, cursor: u64, count: usize, mut visit: impl FnMut(Scored<'a>)) -> u64 {
+    pub fn scan<'a>(
+        &'a self,
+        cursor: u64,
+        count: usize,
+        mut visit: impl FnMut(SortKey<'a>),
+    ) -> u64 {
         self.records.scan(cursor, count, |record| visit(scored(record)))
     }
 
-    pub fn random(&self, rng: &mut fastrand::Rng) -> Option<Scored<'_>> {
+    pub fn random(&self, rng: &mut fastrand::Rng) -> Option<SortKey<'_>> {
         self.records.random(rng).map(scored)
     }
 
@@ -237,7 +243,7 @@ fn score_of(record: &Record) -> f64 {
 }
 
 #[inline]
-fn scored(record: &Record) -> Scored<'_> {
+fn scored(record: &Record) -> SortKey<'_> {
     (record.key(), score_of(record))
 }
 

@@ -13,12 +13,14 @@ use std::ops::Range;
 
 use super::frozen::Freezable;
 use super::thin::{Either, Form};
-use super::{Collection, Dict, Record, Teardown, Tuning};
+use super::{Collection, Dict, Element, Record, Stored, Teardown, Tuning};
 use large::Large;
 use small::Small;
 
 /// A member and its score, which is never NaN.
-pub type Scored<'a> = (&'a [u8], f64);
+pub type Scored<'a> = (Element<'a>, f64);
+/// The same for a member that is stored as text, as all are in a large set.
+type SortKey<'a> = (&'a [u8], f64);
 
 #[derive(Clone, Default)]
 pub struct SortedSet(Either<Small, Large>);
@@ -34,14 +36,15 @@ macro_rules! either {
 }
 
 impl SortedSet {
-    /// A set in the form that suits all of `members`, which are distinct and in [`order`].
+    /// A set in the form that suits all of `members`, which are distinct and as [`sort`] leaves them.
     pub fn from_sorted<M: AsRef<[u8]>>(members: &[(M, f64)], tuning: &Tuning) -> Self {
         let members = members.iter().map(|(member, score)| (member.as_ref(), *score));
         if members.len() > tuning.zset.entries {
             return Self(Either::large(Large::from_sorted(members, tuning.new_dict())));
         }
         if members.clone().all(|(member, _)| member.len() <= tuning.zset.value_len) {
-            return Self(Either::small(Small::from_sorted(members)));
+            let stored = members.map(|(member, score)| (Stored::of(member), score));
+            return Self(Either::small(Small::from_sorted(stored)));
         }
         let mut set = Self::default();
         set.unpack(tuning);
@@ -49,16 +52,27 @@ impl SortedSet {
         set
     }
 
+    /// A packed set all at once. `None` if it is too large for that, out of order, or has a repeat.
+    pub fn packed(members: &[(Stored, f64)], tuning: &Tuning) -> Option<Self> {
+        let fits = members.len() <= tuning.zset.entries
+            && members.iter().all(|&(member, _)| tuning.zset.takes(member))
+            && members.is_sorted_by(|(one, low), (next, high)| {
+                low < high || low == high && *one.spell() < *next.spell()
+            })
+            && tuning.are_distinct(members.iter().map(|&(member, _)| member));
+        fits.then(|| Self(Either::small(Small::from_sorted(members.iter().copied()))))
+    }
+
     /// Whether Redis would have it packed.
     pub fn is_packed(&self) -> bool {
-        matches!(self.0.get(), Form::Small(small) if !small.packed().is_outgrown())
+        matches!(self.0.get(), Form::Small(small) if !small.0.is_outgrown())
     }
 
     /// Takes the large encoding for good.
     pub fn unpack(&mut self, tuning: &Tuning) {
         match self.0.get_mut() {
-            Form::Small(small) if tuning.zset.spares_table(small.len(), small.heap_bytes()) => {
-                small.outgrow();
+            Form::Small(small) if tuning.zset.spares_table(small.len(), small.0.heap_bytes()) => {
+                small.0.outgrow();
             }
             _ => self.become_large(tuning),
         }
@@ -106,16 +120,15 @@ impl SortedSet {
             Form::Large(large) => return large.update(member, decide),
             Form::Small(small) => small,
         };
-        let old = small.score(member);
+        let (place, old) = small.find(member).unzip();
         let Some(score) = decide(old).filter(|&score| Some(score) != old) else { return old };
-        if old.is_some() {
-            small.remove(member);
-        } else if !small.packed().has_room(tuning.zset, small.len() + 1, member.len(), member.len())
-        {
-            if small.packed().is_outgrown() {
+        if let Some(place) = place {
+            small.remove_at(place);
+        } else if !small.0.has_room(tuning.zset, small.len() + 1, &[Stored::Text(member)]) {
+            if small.0.is_outgrown() {
                 self.become_large(tuning);
             } else {
-                small.outgrow();
+                small.0.outgrow();
             }
             return self.insert(member, score, tuning);
         }
@@ -149,9 +162,9 @@ impl SortedSet {
     }
 
     /// Visits about `count` members and returns the next cursor. A packed set is visited whole.
-    pub fn scan<'a>(&'a self, cursor: u64, count: usize, visit: impl FnMut(Scored<'a>)) -> u64 {
+    pub fn scan<'a>(&'a self, cursor: u64, count: usize, mut visit: impl FnMut(Scored<'a>)) -> u64 {
         if let Form::Large(large) = self.0.get() {
-            return large.scan(cursor, count, visit);
+            return large.scan(cursor, count, |key| visit(scored(key)));
         }
         self.iter().for_each(visit);
         0
@@ -159,7 +172,10 @@ impl SortedSet {
 
     /// Every member is equally likely.
     pub fn random(&self, rng: &mut fastrand::Rng) -> Option<Scored<'_>> {
-        either!(self.0.get(), set => set.random(rng))
+        match self.0.get() {
+            Form::Small(small) => small.random(rng),
+            Form::Large(large) => large.random(rng).map(scored),
+        }
     }
 }
 
@@ -167,7 +183,7 @@ impl Collection for SortedSet {
     #[inline]
     fn prefetch(&self) {
         if let Form::Small(small) = self.0.get() {
-            small.packed().prefetch();
+            small.0.prefetch();
         }
     }
 
@@ -182,7 +198,10 @@ impl Collection for SortedSet {
     }
 
     fn heap_bytes(&self) -> usize {
-        either!(self.0.get(), set => set.heap_bytes())
+        match self.0.get() {
+            Form::Small(small) => small.0.heap_bytes(),
+            Form::Large(large) => large.heap_bytes(),
+        }
     }
 
     fn encoding(&self) -> &'static str {
@@ -215,7 +234,7 @@ impl<'a> Iterator for Iter<'a> {
     fn next(&mut self) -> Option<Scored<'a>> {
         match &mut self.0 {
             Walk::Small(members) => members.next(),
-            Walk::Large(entries) => entries.next().map(tree::Entry::scored),
+            Walk::Large(entries) => entries.next().map(|entry| scored(entry.scored())),
         }
     }
 
@@ -233,16 +252,21 @@ impl<'a> DoubleEndedIterator for Iter<'a> {
     fn next_back(&mut self) -> Option<Scored<'a>> {
         match &mut self.0 {
             Walk::Small(members) => members.next_back(),
-            Walk::Large(entries) => entries.next_back().map(tree::Entry::scored),
+            Walk::Large(entries) => entries.next_back().map(|entry| scored(entry.scored())),
         }
     }
 }
 
 impl ExactSizeIterator for Iter<'_> {}
 
+#[inline(always)]
+fn scored((member, score): SortKey) -> Scored {
+    (member.into(), score)
+}
+
 /// The set's order. The two zeros are the same score.
 #[inline]
-pub fn order((member, score): Scored, (other_member, other_score): Scored) -> Ordering {
+fn order((member, score): SortKey, (other_member, other_score): SortKey) -> Ordering {
     match score.partial_cmp(&other_score) {
         Some(Ordering::Equal) | None => member.cmp(other_member),
         Some(unequal) => unequal,

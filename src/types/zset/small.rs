@@ -2,51 +2,45 @@
 
 use std::ops::Range;
 
-use super::{Scored, order};
+use super::Scored;
+use crate::types::Stored;
 use crate::types::packed::{self, Offset, Packed};
-use crate::types::same_bytes;
 use crate::types::thin::WrapsBytes;
 
 #[derive(Clone, Default)]
 #[repr(transparent)]
-pub struct Small(Packed);
+pub struct Small(pub Packed);
 
 #[allow(unsafe_code)]
 // SAFETY: both this and `Packed` are transparent.
 unsafe impl WrapsBytes for Small {}
 
 impl Small {
-    pub fn from_sorted<'a>(members: impl Iterator<Item = Scored<'a>>) -> Self {
+    pub fn from_sorted<'a>(members: impl Iterator<Item = (Stored<'a>, f64)>) -> Self {
         // Adding zero drops the sign of zero, as `insert_new` does.
         let encoded: Vec<_> =
-            members.map(|(member, score)| (member, encode(score + 0.0))).collect();
-        let pairs = encoded.iter().map(|(member, (bytes, width))| [*member, &bytes[..*width]]);
-        Self(Packed::of(pairs.flatten()))
-    }
-
-    #[inline(always)]
-    pub fn packed(&self) -> &Packed {
-        &self.0
-    }
-
-    pub fn outgrow(&mut self) {
-        self.0.outgrow();
+            members.map(|(member, score)| (member, Score::new(score + 0.0))).collect();
+        Self(Packed::of(encoded.iter().flat_map(|(member, score)| [*member, score.stored()])))
     }
 
     pub fn len(&self) -> usize {
         self.0.len() / 2
     }
 
-    pub fn heap_bytes(&self) -> usize {
-        self.0.heap_bytes()
+    pub fn score(&self, member: &[u8]) -> Option<f64> {
+        self.find(member).map(|(_, score)| score)
     }
 
-    pub fn score(&self, member: &[u8]) -> Option<f64> {
-        self.rank(member).map(|(_, score)| score)
+    /// Where the member lies, and its score.
+    #[inline]
+    pub fn find(&self, member: &[u8]) -> Option<(Range<Offset>, f64)> {
+        let (place, mut rest) = self.0.find(Stored::of(member), 2)?;
+        Some((place, decode(rest.next()?)))
     }
 
     pub fn rank(&self, member: &[u8]) -> Option<(usize, f64)> {
-        let (rank, mut rest) = self.skip_while(|other, _| !same_bytes(other, member));
+        let member = Stored::of(member);
+        let (rank, mut rest) = self.skip_while(|other, _| other != member);
         rest.nth(1).map(|score| (rank, decode(score)))
     }
 
@@ -55,25 +49,26 @@ impl Small {
     }
 
     pub fn count_low_members(&self, is_low: impl Fn(&[u8]) -> bool) -> usize {
-        self.skip_while(|member, _| is_low(member)).0
+        self.skip_while(|member, _| is_low(&member.spell())).0
     }
 
     pub fn insert_new(&mut self, member: &[u8], score: f64) {
-        let (_, rest) = self
-            .skip_while(|other, encoded| order((other, decode(encoded)), (member, score)).is_lt());
+        let (_, rest) = self.skip_while(|other, encoded| {
+            let other_score = decode(encoded);
+            other_score < score || other_score == score && *other.spell() < *member
+        });
         // Redis's small sets drop the sign of zero, and its large ones keep it.
         let score = if self.0.is_outgrown() { score } else { score + 0.0 };
-        let (place, (bytes, width)) = (rest.offset(), encode(score));
-        self.0.splice(place..place, 0, &[member, &bytes[..width]]);
+        let place = rest.offset();
+        self.0.splice(place..place, 0, &[Stored::of(member), Score::new(score).stored()]);
     }
 
     pub fn remove(&mut self, member: &[u8]) -> bool {
-        let (rank, rest) = self.skip_while(|other, _| !same_bytes(other, member));
-        let found = rank < self.len();
-        if found {
-            self.0.splice(span(rest, 1), 2, &[]);
-        }
-        found
+        self.find(member).map(|(place, _)| self.remove_at(place)).is_some()
+    }
+
+    pub fn remove_at(&mut self, place: Range<Offset>) {
+        self.0.splice(place, 2, &[]);
     }
 
     pub fn remove_range(&mut self, ranks: Range<usize>) {
@@ -96,7 +91,7 @@ impl Small {
 
     /// How many members pass `test`, which sees their encoded scores too, and the elements after.
     #[inline]
-    fn skip_while(&self, test: impl Fn(&[u8], &[u8]) -> bool) -> (usize, packed::Iter<'_>) {
+    fn skip_while(&self, test: impl Fn(Stored, Stored) -> bool) -> (usize, packed::Iter<'_>) {
         let (mut count, mut elements) = (0, self.0.iter());
         loop {
             let rest = elements.clone();
@@ -144,8 +139,9 @@ impl<'a> Iterator for Iter<'a> {
     }
 }
 
+#[inline]
 fn read<'a>(elements: &mut packed::Iter<'a>) -> Option<Scored<'a>> {
-    Some((elements.next()?, decode(elements.next()?)))
+    Some((elements.next()?.spell(), decode(elements.next()?)))
 }
 
 /// Where the next `count` members lie.
@@ -157,6 +153,33 @@ fn span(mut elements: packed::Iter, count: usize) -> Range<Offset> {
 
 /// A score is divided by one of these, and the index says which.
 const SCALES: [f64; 4] = [1e1, 1e2, 1e3, 1e6];
+
+/// A score, ready to be stored.
+enum Score {
+    /// A whole number of up to 32 bits.
+    Integer(i32),
+    Bytes([u8; 8], usize),
+}
+
+impl Score {
+    #[inline]
+    fn new(score: f64) -> Self {
+        let whole = score as i32;
+        if f64::from(whole).to_bits() == score.to_bits() {
+            return Self::Integer(whole);
+        }
+        let (bytes, width) = encode(score);
+        Self::Bytes(bytes, width)
+    }
+
+    #[inline]
+    fn stored(&self) -> Stored<'_> {
+        match self {
+            Self::Integer(whole) => Stored::Integer((*whole).into()),
+            Self::Bytes(bytes, width) => Stored::Text(&bytes[..*width]),
+        }
+    }
+}
 
 /// A whole number or a short decimal takes up to seven bytes, and any other score eight. From the
 /// lowest bit up, the short form has whether there is a scale, that scale, the sign and the digits.
@@ -174,7 +197,11 @@ fn encode(score: f64) -> ([u8; 8], usize) {
 }
 
 #[inline]
-fn decode(bytes: &[u8]) -> f64 {
+fn decode(score: Stored) -> f64 {
+    let bytes = match score {
+        Stored::Integer(whole) => return whole as f64,
+        Stored::Text(bytes) => bytes,
+    };
     if let Ok(bytes) = bytes.try_into() {
         return f64::from_le_bytes(bytes);
     }
@@ -198,9 +225,9 @@ mod tests {
             (rng.i64(..) >> rng.u32(..64)) as f64 / [1.0, 1e1, 1e2, 1e3, 1e6, 3.0][rng.usize(..6)]
         });
         for score in edges.into_iter().chain(decimals) {
-            let (bytes, width) = encode(score);
-            assert_eq!(decode(&bytes[..width]).to_bits(), score.to_bits());
+            assert_eq!(decode(Score::new(score).stored()).to_bits(), score.to_bits());
         }
-        assert_eq!([0.0, 63.0, 1.5, -19.99, 1.7e12].map(|score| encode(score).1), [0, 1, 1, 2, 6]);
+        let width = |score| Score::new(score).stored().width();
+        assert_eq!([0.0, 127.0, 1.5, -19.99, 1.7e9, 1.7e12].map(width), [2, 2, 2, 3, 5, 7]);
     }
 }

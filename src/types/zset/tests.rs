@@ -12,7 +12,8 @@ fn tuning(packed_entries: usize) -> Tuning {
 }
 
 fn in_order(model: &BTreeMap<Vec<u8>, f64>) -> Vec<Scored<'_>> {
-    let mut members: Vec<_> = model.iter().map(|(member, score)| (&member[..], *score)).collect();
+    let mut members: Vec<_> =
+        model.iter().map(|(member, score)| (member[..].into(), *score)).collect();
     members.sort_by(|one, other| one.1.total_cmp(&other.1));
     members
 }
@@ -22,7 +23,7 @@ fn assert_reads_as(set: &SortedSet, members: &[Scored], rng: &mut fastrand::Rng)
     assert!(set.iter().eq(members.iter().copied()));
     assert!(set.iter().rev().eq(members.iter().rev().copied()));
     for (rank, &(member, score)) in members.iter().enumerate().step_by(7) {
-        assert_eq!((set.rank(member), set.score(member)), (Some((rank, score)), Some(score)));
+        assert_eq!((set.rank(&member), set.score(&member)), (Some((rank, score)), Some(score)));
         let below = members.partition_point(|other| other.1 < score);
         assert_eq!(set.count_low_scores(|other| other < score), below);
     }
@@ -61,7 +62,7 @@ fn exercise(tuning: &Tuning, names: usize, pick_score: fn(&mut fastrand::Rng) ->
         let start = rng.usize(..members.len());
         let ranks = start..members.len().min(start + rng.usize(1..names / 8));
         set.remove_range(ranks.clone());
-        assert!(members.drain(ranks).all(|(member, _)| set.score(member).is_none()));
+        assert!(members.drain(ranks).all(|(member, _)| set.score(&member).is_none()));
         assert_reads_as(&set, &members, &mut rng);
     }
     assert!(set.heap_bytes() < 2048, "an emptied set still counts {}", set.heap_bytes());

@@ -62,16 +62,16 @@ impl Digest {
         self.append(&type_number(entry.kind()).to_be_bytes());
         match entry.value() {
             Value::String(string) => self.append(string),
-            Value::List(list) => list.iter().for_each(|element| self.append(element)),
+            Value::List(list) => list.iter().for_each(|element| self.append(&element.spell())),
             Value::Set(set) => set.iter().for_each(|member| self.include(&member)),
             Value::SortedSet(members) => {
                 for (member, score) in members.iter() {
-                    self.include(&Self::of_pair(member, DoubleText::new(score).as_bytes()).0);
+                    self.include(&Self::of_pair(&member, DoubleText::new(score).as_bytes()).0);
                 }
             }
             Value::Hash(hash) => {
                 for field in hash.iter() {
-                    let mut pair = Self::of_pair(field.name, field.value);
+                    let mut pair = Self::of_pair(&field.name, &field.value);
                     if field.deadline.is_some() {
                         pair.include(b"!!hexpire!!");
                     }
@@ -82,8 +82,8 @@ impl Digest {
                 for entry in stream.log().iter() {
                     self.append(format!("{}.{}", entry.id.ms, entry.id.seq).as_bytes());
                     for (name, value) in entry.fields {
-                        self.append(name);
-                        self.append(value);
+                        self.append(&name.spell());
+                        self.append(&value.spell());
                     }
                 }
             }

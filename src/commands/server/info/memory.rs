@@ -49,7 +49,7 @@ pub(super) fn memory(engine: &Engine, out: &mut Report) {
         out.field(format_args!("mem_cluster_slot_migration_{buffer}"), 0);
     }
     out.field("mem_aof_buffer", engine.cx.propagation.aof.ready.unsent().len());
-    out.field("active_defrag_running", 0);
+    out.field("active_defrag_running", u8::from(engine.defragmenter.is_running()));
     out.field("lazyfree_pending_objects", engine.cx.db.reclaimer.pending_keys);
     out.field("lazyfreed_objects", engine.cx.db.reclaimer.freed_keys);
 }

@@ -140,7 +140,7 @@ impl Engine {
         let head = input.fill_buf().map_err(cannot_read)?;
         if head.starts_with(b"REDIS") || head.starts_with(b"VALKEY") {
             log::info!("Reading RDB base file on AOF loading...");
-            self.load_aof_base(&mut input)
+            self.load_aof_base(&mut input, total_bytes)
                 .map_err(|error| format!("Error reading the RDB base file {name}: {error}"))?;
         }
         let offset = input.stream_position().map_err(cannot_read)?;

@@ -103,7 +103,8 @@ impl Engine {
                     pause_after_key(self.cx.config.key_load_delay, progress.keys_loaded);
                 }
                 Record::ModuleData(data) => module_data.push(*data),
-                Record::EmptyKey => {}
+                // Room for all the keys at once would keep clients waiting.
+                Record::KeyCount(_) | Record::EmptyKey => {}
                 Record::Select(db) => inserter.select(space, db)?,
                 Record::Aux(name, value) => aux.push((name, value)),
                 Record::Library(source) => libraries.push(source),

@@ -14,6 +14,8 @@ use crate::keyspace::{Entry, Usage};
 use crate::types::Item;
 
 const READ_BYTES: usize = 64 * 1024;
+/// Room is made for no more keys than a file could hold at this size each, whatever it says.
+const SMALL_KEY_BYTES: u64 = 8;
 
 #[derive(Default)]
 pub struct Progress {
@@ -72,8 +74,12 @@ impl Engine {
 
     /// Adds the RDB data at the head of an append-only file, and leaves the rest unread. Expired
     /// keys stay, since the commands that follow may have been run before their deadlines came.
-    pub(in crate::engine) fn load_aof_base(&mut self, input: &mut dyn BufRead) -> Outcome {
-        self.load(input, 0, &mut Load::default())
+    pub(in crate::engine) fn load_aof_base(
+        &mut self,
+        input: &mut dyn BufRead,
+        total_bytes: u64,
+    ) -> Outcome {
+        self.load(input, total_bytes, &mut Load::default())
     }
 
     /// Loads a primary's snapshot, whose libraries were loaded once already, to check them.
@@ -139,6 +145,7 @@ impl Engine {
         let was_loading = std::mem::replace(&mut self.durability.loading, true);
         let loaded = self.load_records(&mut reader, load);
         self.durability.loading = was_loading;
+        self.cx.db.give_back_room();
         self.cx.db.note_filled();
         self.inform_observers();
         loaded.map_err(|problem| format!("RDB offset {}: {problem}", reader.offset()))?;
@@ -162,12 +169,17 @@ impl Engine {
     }
 
     fn load_records(&mut self, reader: &mut Reader, load: &mut Load) -> Outcome {
+        let mut keys_left = self.durability.progress.total_bytes / SMALL_KEY_BYTES;
         while let Some(record) = reader.next(&self.cx.tuning)? {
             match record {
                 Record::Key(entry, usage) => self.load_key(load, entry, usage)?,
                 Record::ModuleData(data) => self.cx.modules.load(&data)?,
                 Record::EmptyKey => load.empty_keys += 1,
                 Record::Select(db) => load.inserter.select(&mut self.cx.db, db)?,
+                Record::KeyCount(keys) => {
+                    self.cx.db.make_room(load.inserter.db(), keys.min(keys_left) as usize);
+                    keys_left = keys_left.saturating_sub(keys);
+                }
                 Record::Aux(name, value) => {
                     if name == "repl-id" {
                         load.dropped.get_or_insert_default();

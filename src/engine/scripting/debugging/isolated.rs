@@ -135,7 +135,7 @@ impl Likeness {
         let time = Box::new(SystemTimeSource::new());
         let mut engine = Engine::new(self.config, self.catalog, link, time, self.seed)?;
         engine.clock.set(self.unix_us);
-        engine.load_aof_base(&mut self.snapshot.as_slice())?;
+        engine.load_aof_base(&mut self.snapshot.as_slice(), self.snapshot.len() as u64)?;
         drop(self.snapshot);
         let key = engine.connect(Peer::internal());
         engine.clients[key].session = Session::of_copy(self.user);

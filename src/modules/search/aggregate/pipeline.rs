@@ -260,7 +260,7 @@ impl Flow {
                 Stage::LoadAll => {
                     let document = around.index.open(around.space, row.doc);
                     let fields = document.iter().flat_map(|document| document.all(self.dialect));
-                    row.rest = fields.map(|(name, value)| (name.into(), value.into())).collect();
+                    row.rest = fields.map(|(name, value)| ((*name).into(), value.into())).collect();
                     document.is_some()
                 }
                 Stage::Apply { expression, inputs, column } => {

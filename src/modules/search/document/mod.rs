@@ -12,7 +12,7 @@ use crate::clock::UnixMs;
 use crate::keyspace::Entry;
 use crate::modules::json::{self, Value};
 use crate::number;
-use crate::types::Hash;
+use crate::types::{Element, Hash};
 
 /// From this dialect on, a JSON path gives all of its matches as an array.
 pub const ALL_MATCHES_DIALECT: u8 = 3;
@@ -88,7 +88,7 @@ impl<'a> Document<'a> {
         Some(Self { definition, content, now })
     }
 
-    fn hash_value(&self, hash: &'a Hash, name: &[u8]) -> Option<&'a [u8]> {
+    fn hash_value(&self, hash: &'a Hash, name: &[u8]) -> Option<Element<'a>> {
         hash.field(name).filter(|field| !field.ends_before(self.now)).map(|field| field.value)
     }
 
@@ -121,8 +121,8 @@ impl<'a> Document<'a> {
     pub fn get(&self, selector: &Selector, dialect: u8) -> Option<Stored<'a>> {
         if let Content::Hash(hash) = self.content {
             let value = self.hash_value(hash, &selector.location.text)?;
-            let number = if selector.is_numeric { number::parse_f64(value) } else { None };
-            return Some(number.map_or(Stored::Text(value.into()), Stored::Number));
+            let number = if selector.is_numeric { number::parse_f64(&value) } else { None };
+            return Some(number.map_or_else(|| Stored::Text(value.into()), Stored::Number));
         }
         match self.matches(&selector.location)[..] {
             [value @ (Value::String(_) | Value::Number(_))] if selector.is_sortable => {
@@ -133,14 +133,14 @@ impl<'a> Document<'a> {
     }
 
     /// Every field of a hash, or the whole of a JSON value under the name `$`.
-    pub fn all(&self, dialect: u8) -> Vec<(&'a [u8], Stored<'a>)> {
+    pub fn all(&self, dialect: u8) -> Vec<(Element<'a>, Stored<'a>)> {
         match self.content {
             Content::Hash(hash) => {
                 let special = self.definition.special_fields();
                 let is_special =
-                    |name| special.iter().flat_map(|it| it.1).any(|it| it.text == name);
+                    |name: &[u8]| special.iter().flat_map(|it| it.1).any(|it| it.text == name);
                 let fields = hash.iter().filter(|it| !it.ends_before(self.now));
-                let fields = fields.filter(|field| !is_special(field.name));
+                let fields = fields.filter(|field| !is_special(&field.name));
                 fields.map(|field| (field.name, Stored::Text(field.value.into()))).collect()
             }
             Content::Json(root) => {
@@ -150,7 +150,7 @@ impl<'a> Document<'a> {
                 } else {
                     root.write_json(&mut text);
                 }
-                vec![(JSON_ROOT, Stored::Text(text.into()))]
+                vec![(JSON_ROOT.into(), Stored::Text(text.into()))]
             }
         }
     }

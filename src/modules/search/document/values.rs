@@ -10,6 +10,7 @@ use crate::modules::search::index::Shape;
 use crate::modules::search::schema::{Field, FieldKind, Location};
 use crate::modules::search::vector::VectorSpec;
 use crate::number;
+use crate::types::Element;
 
 /// Why a document cannot be indexed, as FT.INFO gives it.
 pub type Problem = String;
@@ -57,7 +58,8 @@ fn wrong_type(message: &str) -> Problem {
 }
 
 impl<'a> Input<'a> {
-    fn add_text(&mut self, field: &Field, text: &'a [u8]) -> Result<(), Problem> {
+    fn add_text(&mut self, field: &Field, element: Element<'a>) -> Result<(), Problem> {
+        let text = &*element;
         match &field.kind {
             FieldKind::Numeric => {
                 self.numbers.push(number::parse_f64(text).ok_or_else(|| {
@@ -81,7 +83,7 @@ impl<'a> Input<'a> {
             }
             FieldKind::Text(_) | FieldKind::Tag(_) | FieldKind::Vector(_) => {}
         }
-        self.texts.push(text.into());
+        self.texts.push(element.into());
         Ok(())
     }
 
@@ -93,12 +95,13 @@ impl<'a> Input<'a> {
                 return Ok(());
             }
             (Value::Bool(truth), FieldKind::Tag(_)) => {
-                return self.add_text(field, if truth { b"true" } else { b"false" });
+                let text: &[u8] = if truth { b"true" } else { b"false" };
+                return self.add_text(field, text.into());
             }
             (Value::String(_), FieldKind::Numeric) => {
                 "String type can represent only TEXT, TAG, GEO or GEOMETRY field"
             }
-            (Value::String(text), _) => return self.add_text(field, text),
+            (Value::String(text), _) => return self.add_text(field, text.into()),
             (Value::Number(_), _) => "Numeric type can represent only NUMERIC field",
             (Value::Bool(_), _) => "Boolean type can be represent only TAG field",
             _ => "Object type can represent only GEOMETRY fields",

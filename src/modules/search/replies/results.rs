@@ -241,6 +241,7 @@ impl Page<'_> {
             return len + write_matches(reply, JSON_ROOT, &root);
         }
         for (name, value) in if shows_all { document.all(self.dialect) } else { Vec::new() } {
+            let name = &*name;
             if !written.contains(&name) {
                 let fields = &self.index.definition.fields;
                 let field =

@@ -8,7 +8,7 @@ mod node;
 use std::ops::Range;
 use std::slice;
 
-use super::Scored;
+use super::SortKey;
 use crate::types::allocated;
 use node::{Content, Node};
 
@@ -25,7 +25,7 @@ pub struct Entry<H> {
 
 impl<H: Handle> Entry<H> {
     #[inline]
-    pub fn scored(&self) -> Scored<'_> {
+    pub fn scored(&self) -> SortKey<'_> {
         (self.member.bytes(), self.score)
     }
 }
@@ -67,7 +67,7 @@ impl<H: Handle> Tree<H> {
     }
 
     /// Removes an entry that is present. The member must be the very bytes that its handle gives.
-    pub fn remove(&mut self, target: Scored) {
+    pub fn remove(&mut self, target: SortKey) {
         self.root.remove(target, &mut self.heap_bytes);
         self.root.flatten(&mut self.heap_bytes);
     }
@@ -82,7 +82,7 @@ impl<H: Handle> Tree<H> {
     }
 
     /// The rank of an entry that is present, named as for `remove`.
-    pub fn rank(&self, target: Scored) -> usize {
+    pub fn rank(&self, target: SortKey) -> usize {
         let (before, leaf) = self.descend_by(|children| node::child_for(children, target));
         before + node::index_of(leaf, target)
     }

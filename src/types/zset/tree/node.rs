@@ -10,7 +10,7 @@ use std::{mem, ptr};
 use super::{Entry, Handle};
 use crate::platform::cpu::prefetch_all;
 use crate::types::allocated;
-use crate::types::zset::{Scored, order};
+use crate::types::zset::{SortKey, order};
 
 const LEAF_CAPACITY: usize = 64;
 const BRANCH_CAPACITY: usize = 32;
@@ -118,7 +118,7 @@ impl<H: Handle> Node<H> {
 
     /// Whether `target` belongs in this node or a later one.
     #[inline]
-    fn starts_by(&self, target: Scored) -> bool {
+    fn starts_by(&self, target: SortKey) -> bool {
         order(target, (&self.separator.prefix, self.separator.score)).is_ge()
     }
 
@@ -153,7 +153,7 @@ impl<H: Handle> Node<H> {
         }
     }
 
-    pub fn remove(&mut self, target: Scored, bytes: &mut usize) {
+    pub fn remove(&mut self, target: SortKey, bytes: &mut usize) {
         self.len -= 1;
         match &mut self.content {
             Content::Leaf(entries) => drop(entries.remove(index_of(entries, target))),
@@ -258,7 +258,7 @@ fn share_out<T>(
 
 /// Scores alone compare without a branch, so members are looked at only after a tie.
 #[inline]
-pub fn child_for<H: Handle>(children: &[Node<H>], target: Scored) -> usize {
+pub fn child_for<H: Handle>(children: &[Node<H>], target: SortKey) -> usize {
     // Unlike a bisection's, these loads do not wait for each other, so their cache misses overlap.
     let is_below = |child: &&Node<H>| child.separator.score < target.1;
     let runs = children[1..].as_chunks::<SEARCH_STRIDE>().0;
@@ -285,7 +285,7 @@ fn child_at<H>(children: &[Node<H>], mut rank: usize) -> (usize, usize) {
 }
 
 /// Finds an entry by its member's address, which reads no other member.
-pub fn index_of<H: Handle>(entries: &[Entry<H>], (member, score): Scored) -> usize {
+pub fn index_of<H: Handle>(entries: &[Entry<H>], (member, score): SortKey) -> usize {
     let is_target = |entry: &Entry<H>| {
         entry.score == score && ptr::eq(entry.member.bytes().as_ptr(), member.as_ptr())
     };
@@ -301,7 +301,7 @@ fn count_below<H>(entries: &[Entry<H>], score: f64) -> usize {
 }
 
 /// Where a new entry goes.
-fn place_for<H: Handle>(entries: &[Entry<H>], (member, score): Scored) -> usize {
+fn place_for<H: Handle>(entries: &[Entry<H>], (member, score): SortKey) -> usize {
     let low = count_below(entries, score);
     if entries.get(low).is_none_or(|next| next.score != score) {
         return low;

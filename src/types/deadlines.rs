@@ -1,10 +1,10 @@
-//! Deadlines in order, so that the loop can sleep until exactly the next one.
+//! The deadlines of keys, or of a hash's fields, in order. So the loop can sleep until the next.
 
 use std::collections::VecDeque;
 
+use super::allocated;
 use crate::clock::UnixMs;
 use crate::platform::cpu::prefetch_all;
-use crate::types::allocated;
 
 /// A chunk grows by `GROWTH` timers, just under 256 bytes, which allocators serve without waste.
 const GROWTH: usize = 21;
@@ -13,6 +13,12 @@ const CHUNK_LEN: usize = 6 * GROWTH;
 const SHELF_LEN: usize = if cfg!(test) { 8 } else { 128 };
 /// Sampling gives up on being even after this many tries, which only a sparse list needs.
 const MOST_TRIES: usize = 32;
+
+/// With this many shelves the list has outgrown the cache, and new timers go in a batch at a time.
+const MANY_SHELVES: usize = if cfg!(test) { 3 } else { 32 };
+const BATCH_LEN: usize = 16;
+/// A cold shelf is searched first among every so many chunks, and then between two of those.
+const SEARCH_STRIDE: usize = if cfg!(test) { 3 } else { 10 };
 
 /// A key's place in line, in 12 bytes. It names the key by a short hash, which stays good when the
 /// entry moves. Two keys may have equal timers, and then either timer stands for either key.
@@ -88,6 +94,16 @@ impl Shelf {
         Self { last: chunks[chunks.len() - 1].last, chunks }
     }
 
+    /// Starts loading the chunk for `timer`. Unlike a bisection's, these loads do not wait for
+    /// each other, so their cache misses overlap.
+    fn prefetch_chunk(&self, timer: Timer) {
+        let is_before = |chunk: &&Chunk| chunk.last.is_before(timer);
+        let landmarks = self.chunks.iter().skip(SEARCH_STRIDE - 1).step_by(SEARCH_STRIDE);
+        let rest = &self.chunks[SEARCH_STRIDE * landmarks.filter(is_before).count()..];
+        rest.get(rest.iter().take(SEARCH_STRIDE).filter(is_before).count())
+            .inspect(|it| it.prefetch());
+    }
+
     fn own_bytes(&self) -> usize {
         allocated(self.chunks.capacity() * size_of::<Chunk>())
     }
@@ -98,6 +114,8 @@ impl Shelf {
 #[derive(Default)]
 pub struct Deadlines {
     shelves: VecDeque<Shelf>,
+    /// Timers that wait for their batch to fill. None belongs on the first shelf.
+    batch: Vec<Timer>,
     len: usize,
     sum: i128,
     /// The memory of the shelves and their chunks.
@@ -138,6 +156,30 @@ impl Deadlines {
     pub fn insert(&mut self, timer: Timer) {
         self.len += 1;
         self.sum += i128::from(timer.deadline);
+        // The two ends are in the cache, and most new deadlines go at the far one.
+        let count = self.shelves.len();
+        let is_cold = count >= MANY_SHELVES
+            && self.shelves[0].last.is_before(timer)
+            && timer.is_before(self.shelves[count - 2].last);
+        if !is_cold {
+            return self.shelve(timer);
+        }
+        self.batch.push(timer);
+        if self.batch.len() == BATCH_LEN {
+            for &timer in &self.batch {
+                self.shelves[self.shelf_for(timer)].prefetch_chunk(timer);
+            }
+            self.shelve_batch();
+        }
+    }
+
+    fn shelve_batch(&mut self) {
+        while let Some(timer) = self.batch.pop() {
+            self.shelve(timer);
+        }
+    }
+
+    fn shelve(&mut self, timer: Timer) {
         if self.shelves.is_empty() {
             self.add_shelf(0, vec![Chunk { last: timer, timers: Vec::new() }]);
         }
@@ -168,6 +210,7 @@ impl Deadlines {
     }
 
     pub fn remove(&mut self, timer: Timer) {
+        self.shelve_batch();
         self.len -= 1;
         self.sum -= i128::from(timer.deadline);
         let (at, index) = self.place_for(timer);
@@ -193,10 +236,15 @@ impl Deadlines {
 
     /// The first shelf and chunk that reach as far as `timer`, or else the last.
     fn place_for(&self, timer: Timer) -> (usize, usize) {
-        let at = self.shelves.partition_point(|shelf| shelf.last.is_before(timer));
-        let at = at.min(self.shelves.len() - 1);
+        let at = self.shelf_for(timer);
         let chunks = &self.shelves[at].chunks;
         (at, chunks.partition_point(|chunk| chunk.last.is_before(timer)).min(chunks.len() - 1))
+    }
+
+    fn shelf_for(&self, timer: Timer) -> usize {
+        self.shelves
+            .partition_point(|shelf| shelf.last.is_before(timer))
+            .min(self.shelves.len() - 1)
     }
 
     pub fn into_teardown(self) -> impl Iterator<Item = ()> {
@@ -207,7 +255,8 @@ impl Deadlines {
 /// A copy has no spare room, so its memory is counted afresh.
 impl Clone for Deadlines {
     fn clone(&self) -> Self {
-        let mut copy = Self { len: self.len, sum: self.sum, ..Self::default() };
+        let mut copy =
+            Self { len: self.len, sum: self.sum, batch: self.batch.clone(), ..Self::default() };
         for shelf in &self.shelves {
             let chunks = shelf.chunks.clone();
             copy.bytes += chunks.iter().map(Chunk::heap_bytes).sum::<usize>();
@@ -226,7 +275,7 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(1);
         let (mut deadlines, mut model) = (Deadlines::default(), Vec::new());
         for step in 0..12_000 {
-            if model.is_empty() || rng.u8(..10) < if step < 5_000 { 8 } else { 2 } {
+            if model.is_empty() || step < 3_000 || rng.u8(..10) < if step < 5_000 { 8 } else { 2 } {
                 let timer = Timer { deadline: rng.i64(0..500), hash: rng.u32(..3) };
                 deadlines.insert(timer);
                 model.insert(model.partition_point(|other| *other < timer), timer);

@@ -1,0 +1,110 @@
+//! Keeps the resident size near `maxmemory`, when the sizes of values change over time.
+//!
+//! Eviction frees keys from every page, and a page serves blocks of one size until it is empty. So
+//! keys of a new size need new pages, while the old ones stay, each with a few keys.
+
+use super::{Engine, Job};
+use crate::clock::NANOS_PER_MS;
+use crate::keyspace::Pass;
+
+const KEYS_PER_CLOCK_READING: usize = 16;
+/// Asking the system for the resident size takes a few microseconds.
+const NANOS_BETWEEN_LOOKS: u64 = 10 * NANOS_PER_MS;
+/// What the server may take beyond its data, however low the limit is.
+const ALLOWANCE_BYTES: usize = 1 << 20;
+
+#[derive(Default)]
+pub struct Defragmenter {
+    /// The running pass, and the resident size at its start.
+    pass: Option<(Pass, usize)>,
+    next_look: u64,
+    /// What a pass has failed to give back, since not all memory is in keys.
+    settled_bytes: usize,
+}
+
+impl Defragmenter {
+    pub fn is_running(&self) -> bool {
+        self.pass.is_some()
+    }
+
+    fn is_due(&mut self, resident: usize, limit: usize) -> bool {
+        self.settled_bytes = self.settled_bytes.min(resident);
+        resident > (limit + limit / 8 + ALLOWANCE_BYTES).max(self.settled_bytes + limit / 16)
+    }
+
+    /// A pass that changed nothing is not repeated until the resident size grows.
+    fn end_pass(&mut self, resident: usize, limit: usize) {
+        let before = self.pass.take().map_or(0, |(_, before)| before);
+        self.settled_bytes = if resident.abs_diff(before) < limit / 32 { resident } else { 0 };
+    }
+}
+
+pub(super) const PASSES: Job = Job::sliced(
+    |engine| engine.defragmenter.is_running().then_some(0),
+    Engine::defragment,
+    NANOS_PER_MS / 4,
+);
+
+impl Engine {
+    fn defragment(&mut self, budget_nanos: u64) {
+        let started = self.clock.ticks();
+        let Some((pass, _)) = &mut self.defragmenter.pass else {
+            if self.cx.config.maxmemory > 0 && started >= self.defragmenter.next_look {
+                self.defragmenter.next_look = started + NANOS_BETWEEN_LOOKS;
+                self.look_for_fragmentation();
+            }
+            return;
+        };
+        while (0..KEYS_PER_CLOCK_READING).all(|_| self.cx.db.defragment_next(pass)) {
+            if self.clock.lap() - started > budget_nanos {
+                return;
+            }
+        }
+        self.release_memory();
+        let (resident, limit) = self.resident_and_limit();
+        self.defragmenter.end_pass(resident, limit);
+        self.look_for_fragmentation();
+    }
+
+    fn look_for_fragmentation(&mut self) {
+        // These hold memory of their own for a while.
+        if self.is_snapshot_running() || self.cx.db.reclaimer.is_busy() {
+            return;
+        }
+        let (resident, limit) = self.resident_and_limit();
+        if self.cx.config.maxmemory > 0 && self.defragmenter.is_due(resident, limit) {
+            self.defragmenter.pass = Some((Pass::default(), resident));
+        }
+    }
+
+    /// A replica, or a policy that evicts nothing, can leave more data than the limit.
+    fn resident_and_limit(&self) -> (usize, usize) {
+        let limit = self.used_memory().max(self.cx.config.maxmemory as usize);
+        (self.host.resident_growth().unwrap_or(0), limit)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const LIMIT: usize = 100 << 20;
+
+    #[test]
+    fn passes_go_on_while_they_help_and_then_wait_for_growth() {
+        let mut job = Defragmenter::default();
+        // Says whether a pass was due.
+        let mut pass = |megabytes_before: usize, megabytes_after: usize| {
+            let is_due = job.is_due(megabytes_before << 20, LIMIT);
+            if is_due {
+                job.pass = Some((Pass::default(), megabytes_before << 20));
+                job.end_pass(megabytes_after << 20, LIMIT);
+            }
+            is_due
+        };
+        assert!(!pass(110, 110));
+        assert!(pass(200, 150) && pass(150, 149));
+        assert!(!pass(152, 152));
+        assert!(pass(160, 160) && !pass(105, 105) && pass(120, 105));
+    }
+}
