@@ -41,14 +41,15 @@ class SaveAndLoad:
     """SAVE, and then loading that file into the emptied server."""
 
     fill: str
+    keys: int = MILLION
 
     def __call__(self, testbed: Testbed) -> Figures:
         testbed.ask("CONFIG SET save ''")
-        testbed.fill(self.fill, testbed.scaled(MILLION))
+        testbed.fill(self.fill, testbed.scaled(self.keys))
         save = _milliseconds(testbed, "SAVE")
-        testbed.ask("FLUSHDB")
+        testbed.ask("FLUSHDB SYNC")
         load = _milliseconds(testbed, "DEBUG RELOAD NOSAVE")
-        if testbed.ask("DBSIZE") != f":{testbed.scaled(MILLION)}":
+        if testbed.ask("DBSIZE") != f":{testbed.scaled(self.keys)}":
             raise SystemExit("the file did not bring every key back")
         return {"ms to save": save, "ms to load": load}
 

@@ -1,11 +1,11 @@
-"""The rows for a server that is busy or full, and for shapes that are easy to store badly."""
+"""The rows for a server that is busy or full."""
 
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from redloop_tools.benchmark.footprint import MILLION, STRING, Memory
+from redloop_tools.benchmark.footprint import MILLION, STRING
 from redloop_tools.benchmark.row import Row
 from redloop_tools.benchmark.stalls import slowest_ping
 from redloop_tools.benchmark.testbed import CPU, Figures, Testbed
@@ -68,6 +68,16 @@ class _OverLimit:
         testbed.ask(f"CONFIG SET maxmemory {limit}")
         testbed.fill(self.fill, testbed.scaled(self.count))
         return {"resident/limit": (testbed.resident_bytes() - before) / limit}
+
+
+def _changing_sizes(testbed: Testbed) -> Figures:
+    """Values of each size evict most of those before, which leaves their pages nearly empty."""
+    limit, before = (testbed.scaled(28) + 4) << 20, testbed.resident_bytes()
+    testbed.ask(f"CONFIG SET maxmemory {limit} maxmemory-policy allkeys-random")
+    for size in (100, 500, 1000, 5000):
+        testbed.fill(f"SET {size}:{{}} {'x' * size}", 3 * limit // 2 // size)
+    time.sleep(0.3)
+    return {"resident/limit": (testbed.resident_bytes() - before) / limit}
 
 
 def _overwrites(testbed: Testbed) -> Figures:
@@ -154,16 +164,16 @@ ROWS = [
     Row("limit-streams", _OverLimit("XADD key:{} * field value", 400 * K), LRU),
     Row("limit-strings", _OverLimit(f"SET key:{{}} {'x' * 4200}", 40 * K), LRU),
     Row("limit-hashes", _OverLimit(f"HSET key:{{}} field {LONG}", MILLION), LRU),
+    Row("limit-new-sizes", _changing_sizes, NO_SAVES),
     Row("overwrite-memory", _overwrites, NO_SAVES),
     Row("eviction-bias", _eviction_bias, (*NO_SAVES, "--maxmemory-policy", "allkeys-lfu")),
     Row("busy-expiry", _short_lived_keys, NO_SAVES),
     Row("busy-bgsave", _busy_snapshot, NO_SAVES),
     Row("stall-large-set", _LargeSnapshot("SADD large m:{}"), NO_SAVES),
     Row("stall-large-zset", _LargeSnapshot("ZADD large {} m:{}"), NO_SAVES),
+    Row("stall-large-hash", _LargeSnapshot("HSET large f:{} v"), NO_SAVES),
+    Row("stall-large-stream", _LargeSnapshot("XADD large * f {}"), NO_SAVES),
     Row("stall-large-list", _LargeSnapshot("RPUSH large m:{}"), NO_SAVES),
-    Row("memory-long-hash", Memory(f"HSET key:{{}} f {LONG} g 1 h 2", 200 * K)),
-    Row("memory-long-set", Memory(f"SADD key:{{}} {LONG} a b", 200 * K)),
-    Row("memory-long-zset", Memory(f"ZADD key:{{}} 1 {LONG} 2 a 3 b", 200 * K)),
     Row(
         "10k-databases-p16",
         Speed("-t get", 600 * K, 16, fill="SET key:__rand_int__ xxx"),
