@@ -35,7 +35,7 @@ impl Defragmenter {
     /// A pass that changed nothing is not repeated until the resident size grows.
     fn end_pass(&mut self, resident: usize, limit: usize) {
         let before = self.pass.take().map_or(0, |(_, before)| before);
-        self.settled_bytes = if resident.abs_diff(before) < limit / 32 { resident } else { 0 };
+        self.settled_bytes = if resident.abs_diff(before) < limit / 64 { resident } else { 0 };
     }
 }
 

@@ -230,10 +230,10 @@ pub const LARGEST_CLOSE_FIT: usize = 1280;
 /// What an allocation of `size` bytes adds to the resident size.
 #[inline]
 pub const fn allocated(size: usize) -> usize {
-    if size > 64 && size <= LARGEST_CLOSE_FIT {
-        size.next_multiple_of(16)
-    } else {
-        size_class(size)
+    match size {
+        ..=128 => size.next_multiple_of(8),
+        129..=LARGEST_CLOSE_FIT => size.next_multiple_of(16),
+        _ => size_class(size),
     }
 }
 

@@ -13,17 +13,17 @@ type Lengths = [usize; 2];
 
 /// Most lengths take a byte each. Otherwise this byte comes first, and then they take four each.
 const WIDE: u8 = u8::MAX;
-/// A record with a deadline starts with this byte and the deadline's seven, ahead of its lengths.
+/// A record with a deadline starts with this byte and the deadline's six, ahead of its lengths.
 const TIMED: u8 = WIDE - 1;
-const TIMED_PREFIX: usize = 8;
+const TIMED_PREFIX: usize = 7;
 const NARROW_HEADER: usize = 2;
 const WIDE_HEADER: usize = 9;
 
 pub struct Record(TaggedPtr);
 
 impl Record {
-    /// The most that seven bytes hold, which is a million years away.
-    pub const LATEST_DEADLINE: UnixMs = (1 << 55) - 1;
+    /// The most that six bytes hold. It is in the year 10889, and Redis goes no further.
+    pub const LATEST_DEADLINE: UnixMs = (1 << 48) - 1;
 
     #[inline]
     pub fn new(key: &[u8], value: &[u8]) -> Self {
@@ -61,10 +61,9 @@ impl Record {
     pub fn deadline(&self) -> Option<UnixMs> {
         let block = self.0.address();
         // SAFETY: a block is never empty, and its first byte says whether it has the prefix.
-        unsafe {
-            (block.read() == TIMED)
-                .then(|| UnixMs::from_le_bytes(block.cast::<[u8; TIMED_PREFIX]>().read()) >> 8)
-        }
+        let [_, a, b, c, d, e, f] =
+            unsafe { (block.read() == TIMED).then(|| block.cast::<[u8; TIMED_PREFIX]>().read()) }?;
+        Some(UnixMs::from_le_bytes([a, b, c, d, e, f, 0, 0]))
     }
 
     /// Safe to call on a record in a dictionary.
@@ -136,7 +135,8 @@ impl Record {
 }
 
 fn timed_prefix(deadline: UnixMs) -> [u8; TIMED_PREFIX] {
-    (deadline << 8 | UnixMs::from(TIMED)).to_le_bytes()
+    let [a, b, c, d, e, f, ..] = deadline.to_le_bytes();
+    [TIMED, a, b, c, d, e, f]
 }
 
 fn layout(size: usize) -> Layout {
@@ -184,7 +184,7 @@ mod tests {
         {
             let (key, value) = (vec![1; key_len], vec![2; value_len]);
             let mut record = Record::new(&key, &value);
-            for deadline in [None, Some(1 << 48), Some(-1), None] {
+            for deadline in [None, Some(Record::LATEST_DEADLINE), Some(1), None] {
                 record.set_deadline(deadline);
                 let copy = record.clone();
                 assert_eq!((copy.key(), copy.value(), copy.deadline()), (&*key, &*value, deadline));

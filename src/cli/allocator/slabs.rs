@@ -1,7 +1,7 @@
 //! The binary's allocator: mimalloc, with slabs for the small sizes that it lacks.
 //!
 //! mimalloc rounds small blocks up to 16 bytes for C's sake, and only a C compiler flag changes that.
-//! Rust says what alignment it needs, so blocks of 24, 40 and 56 bytes can be packed without the
+//! Rust says what alignment it needs, so blocks of 24, 40 and so on up to 120 can be packed without the
 //! padding. Most short keys and members have one of those sizes.
 //!
 //! Past 128 bytes it has only four sizes to each doubling, so a key with a value of 500 bytes would
@@ -114,7 +114,7 @@ fn pool_for(layout: Layout) -> Option<&'static Pool> {
         return None;
     }
     let size = match layout.size() {
-        size @ (17..=24 | 33..=40 | 49..=56) => size.next_multiple_of(8),
+        size @ 17..=128 if size.div_ceil(8) % 2 == 1 => size.next_multiple_of(8),
         size @ 129..=LARGEST_CLOSE_FIT if allocated(size) < size_class(size) => allocated(size),
         _ => return None,
     };
@@ -133,7 +133,7 @@ unsafe impl Sync for Pool {}
 
 impl Pool {
     const fn new(block_size: usize) -> Self {
-        let size = if block_size < 64 { SMALL_SLAB } else { LARGE_SLAB };
+        let size = if block_size < 128 { SMALL_SLAB } else { LARGE_SLAB };
         let Ok(layout) = Layout::from_size_align(size, size) else { unreachable!() };
         let capacity = ((size - size_of::<Header>()) / block_size) as u32;
         let slabs = Slabs { layout, block_size, capacity, first: ptr::null_mut() };

@@ -14,7 +14,7 @@ use crate::types::{Collection, Hash, List, Set, SortedSet, Stored, Tuning};
 /// A string this long takes the buffer that it was read into, in place of a copy.
 const LARGE_STRING: usize = 1 << 20;
 /// The latest that Redis loads. It lets no command set one nearly so late.
-pub const LATEST_FIELD_DEADLINE: UnixMs = (1 << 48) - 1;
+pub const LATEST_FIELD_DEADLINE: UnixMs = crate::types::Record::LATEST_DEADLINE;
 
 /// Where a hash that is not compact keeps each field's deadline.
 #[derive(Clone, Copy, PartialEq)]
