@@ -199,7 +199,7 @@ impl Engine {
     pub(super) fn finish_unit(&mut self) {
         // A client that is answered in a script's pause must not end the script's unit, and a
         // script that a shutdown has cut short must never be propagated.
-        if !self.serving_in_pause && !self.stopping {
+        if !self.is_reentered && !self.stopping {
             self.apply_changes();
             self.end_propagation_unit();
             self.serve_ready_keys();

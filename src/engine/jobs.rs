@@ -10,17 +10,18 @@
 use std::panic::Location;
 use std::time::Duration;
 
-use super::{
-    Engine, blocking, dev, durability, expiry, limits, memory, pause, release, replication,
-    scripting, shutdown, tracking,
-};
+use super::client::{limits, pause};
+use super::diagnostics::{hot_keys, trace};
+use super::memory::{defragment, freeing};
+use super::pubsub::tracking;
+use super::{Engine, blocking, dev, durability, expiry, memory, replication, scripting, shutdown};
 use crate::clock::NANOS_PER_MS;
 
 /// Some systems refuse a timeout of centuries.
 const LONGEST_SLEEP: Duration = Duration::from_secs(24 * 60 * 60);
 /// How long clients may run before the turn moves on, and how much their buffers may grow.
-const STINT_NANOS: u64 = 4 * NANOS_PER_MS;
-const STINT_BYTES: usize = 2 << 20;
+const SLICE_NANOS: u64 = 4 * NANOS_PER_MS;
+const SLICE_BYTES: usize = 2 << 20;
 
 /// Jobs that write come before the append-only file's, and that one before any reply goes out. So a
 /// write that a client has heard of is already in the file.
@@ -33,8 +34,8 @@ const JOBS: [Job; 22] = [
     expiry::MESSAGE_SWEEP,
     memory::EVICTION,
     limits::SWEEP,
-    release::FREEING,
-    super::defragment::PASSES,
+    freeing::FREEING,
+    defragment::PASSES,
     scripting::TIDYING,
     scripting::DEBUGGING_RELAY,
     dev::faults::DELAYS,
@@ -43,8 +44,8 @@ const JOBS: [Job; 22] = [
     durability::AOF_FLUSH,
     replication::UPKEEP,
     shutdown::WAIT_FOR_REPLICAS,
-    super::hot_keys::END,
-    super::trace::EXPORTS,
+    hot_keys::END,
+    trace::EXPORTS,
     tracking::BROADCAST,
     limits::CLIENT_MEMORY,
 ];
@@ -77,7 +78,7 @@ impl Scheduler {
 
 /// The point at which the clients that are still in line wait for the next turn.
 #[derive(Clone, Copy)]
-pub struct Stint {
+pub struct TimeSlice {
     end: u64,
     most_client_bytes: usize,
 }
@@ -140,15 +141,15 @@ impl Engine {
         Some(Duration::from_nanos(tick.saturating_sub(self.clock.lap())).min(LONGEST_SLEEP))
     }
 
-    pub fn begin_stint(&self) -> Stint {
-        let most_client_bytes = self.memory.client_bytes + STINT_BYTES;
-        Stint { end: self.clock.ticks() + STINT_NANOS, most_client_bytes }
+    pub fn begin_time_slice(&self) -> TimeSlice {
+        let most_client_bytes = self.memory.client_bytes + SLICE_BYTES;
+        TimeSlice { end: self.clock.ticks() + SLICE_NANOS, most_client_bytes }
     }
 
     /// Whether the jobs should run and the replies go out before any more clients are served.
     #[inline]
-    pub fn is_over(&self, stint: Stint) -> bool {
-        self.clock.ticks() > stint.end || self.memory.client_bytes > stint.most_client_bytes
+    pub fn is_used_up(&self, slice: TimeSlice) -> bool {
+        self.clock.ticks() > slice.end || self.memory.client_bytes > slice.most_client_bytes
     }
 
     /// Lets a module's job write to database 0. Followers get what it gives to `send_instead`.

@@ -2,71 +2,59 @@
 //!
 //! Bytes and the time go in, and bytes and the next deadline come out. The handler of a data command
 //! gets only the [`Context`]. Commands that manage the server or a connection get the [`Engine`].
+//!
+//! The files at the top of this folder carry a request: `connections` takes its bytes, `pipeline`
+//! parses them, `admission` checks it, `dispatch` runs it, and `changes` and `propagation` pass on
+//! what it did. Each subsystem has a folder, and `docs/architecture.md` has a map of them.
 
 pub mod acl;
 mod admission;
-mod args;
 pub mod blocking;
 mod changes;
 pub mod client;
-mod client_info;
-mod clients;
 pub mod cluster;
 pub mod command;
-pub mod command_log;
 mod connections;
 mod context;
-mod defragment;
 pub mod dev;
+pub mod diagnostics;
 mod dispatch;
 pub mod durability;
-mod error;
 mod expiry;
-pub mod hot_keys;
 mod jobs;
-pub mod latency;
-mod limits;
 mod memory;
 pub mod module;
-mod monitor;
-mod notifications;
-pub mod pause;
 mod pipeline;
 mod prefetch;
 mod propagation;
 pub mod pubsub;
-mod release;
 mod replay;
 pub mod replication;
-mod report;
 pub mod scripting;
 pub mod shutdown;
-pub mod stats;
-mod timing;
-pub mod trace;
-pub mod tracking;
 pub mod transaction;
-mod turns;
 
 use std::collections::{BTreeSet, VecDeque};
 use std::rc::Rc;
 
 pub use admission::error_text;
-pub use args::{Args, Keyword, is_any};
 pub use client::{Client, ClientKey};
 pub use command::Command;
+pub use command::args::{Args, Keyword, is_any};
+pub(crate) use command::error::err;
+pub use command::error::{Error, Result, shown, wire_text};
 pub use context::Context;
-pub(crate) use error::err;
-pub use error::{Error, Result, shown, wire_text};
+pub use diagnostics::report::Report;
 pub use jobs::Job;
+pub use memory::freeing::Advice;
 pub use propagation::Propagation;
-pub use release::Advice;
-pub use report::Report;
 
 use crate::clock::{Clock, TimeSource};
 use crate::config::{Config, RedisVersion};
 use crate::resp::{Protocol, Reader, Reply, SpareBuffers};
 use command::{CommandTable, NameIndex};
+use diagnostics::Diagnostics;
+use diagnostics::stats::Stats;
 use module::Catalog;
 
 /// The version of Redis whose behaviour this is. Libraries gate features on it.
@@ -121,29 +109,17 @@ pub trait Host {
     fn apply_config(&self, old: &Config, new: &Config) -> std::result::Result<(), String>;
 }
 
-/// What an operator can ask to have recorded.
-#[derive(Default)]
-pub struct Diagnostics {
-    /// By [`command_log::Measure`].
-    pub command_logs: [command_log::CommandLog; 3],
-    pub latency: latency::LatencyMonitor,
-    pub hot_keys: Option<Box<hot_keys::Session>>,
-    pub feed: dev::feed::Feed,
-    trace: trace::Trace,
-    monitors: BTreeSet<ClientKey>,
-}
-
 pub struct Engine {
     pub cx: Context,
     pub clock: Clock,
-    pub stats: stats::Stats,
-    pub clients: clients::Clients,
+    pub stats: Stats,
+    pub clients: client::table::Clients,
 
     // The subsystems that commands talk to. Each keeps its own state.
     pub acl: acl::Acl,
     pub blocking: blocking::Blocking,
     pub subscribers: pubsub::Subscribers,
-    pub tracking: tracking::Tracking,
+    pub tracking: pubsub::tracking::Tracking,
     pub scripting: scripting::Scripting,
     pub durability: durability::Durability,
     pub replication: replication::Replication,
@@ -162,12 +138,12 @@ pub struct Engine {
     /// For replication ids, which must differ even between servers that were given one seed.
     id_rng: fastrand::Rng,
     watchers: transaction::Watchers,
-    pause: pause::Pause,
+    pause: client::pause::Pause,
     shutdown: Option<shutdown::Pending>,
     /// The server stops after this turn.
     stopping: bool,
-    release: release::Release,
-    pub defragmenter: defragment::Defragmenter,
+    release: memory::freeing::Release,
+    pub defragmenter: memory::defragment::Defragmenter,
     scheduler: jobs::Scheduler,
     expires_actively: bool,
     /// The keyspace's count of changes when active expiry last had its step.
@@ -177,8 +153,8 @@ pub struct Engine {
 
     // The running command.
     current: ClientKey,
-    /// A long command has paused to let other clients be answered.
-    serving_in_pause: bool,
+    /// A long command is half done, and is letting other clients be answered.
+    is_reentered: bool,
     /// It had blocked, and is having another try.
     is_retry: bool,
     /// The first command of a replayed unit that its handler did not understand.
@@ -205,7 +181,7 @@ impl Engine {
         let mut rng = fastrand::Rng::with_seed(seed);
         let mut engine = Self {
             clock: Clock::new(time),
-            stats: stats::Stats::new(&catalog.table),
+            stats: Stats::new(&catalog.table),
             clients: Default::default(),
             acl: acl::Acl::new(&config),
             blocking: Default::default(),
@@ -235,7 +211,7 @@ impl Engine {
             changes_at_expiry: 0,
             next_sweep: None,
             current: 0,
-            serving_in_pause: false,
+            is_reentered: false,
             is_retry: false,
             misread: None,
             redacted: BTreeSet::new(),
@@ -319,7 +295,7 @@ impl Engine {
     }
 
     pub fn reset_stats(&mut self) {
-        self.stats = stats::Stats::new(self.table());
+        self.stats = Stats::new(self.table());
         self.cx.db.stats = Default::default();
         self.memory.peak = 0;
         self.begin_turn();
@@ -330,16 +306,16 @@ impl Engine {
     /// Lets other clients be answered from inside a command that is running long.
     pub fn serve_waiting_clients(&mut self) {
         let host = Rc::clone(&self.host);
-        self.in_pause(|engine| host.serve_waiting_clients(engine));
+        self.reentrantly(|engine| host.serve_waiting_clients(engine));
     }
 
     /// Lets the server call back into the engine while a command is half done.
-    fn in_pause<R>(&mut self, work: impl FnOnce(&mut Self) -> R) -> R {
+    fn reentrantly<R>(&mut self, work: impl FnOnce(&mut Self) -> R) -> R {
         let outer = (std::mem::take(&mut self.cx.depth), self.cx.db.now);
         self.flush_aof();
-        let was_serving = std::mem::replace(&mut self.serving_in_pause, true);
+        let was_serving = std::mem::replace(&mut self.is_reentered, true);
         let result = work(self);
-        self.serving_in_pause = was_serving;
+        self.is_reentered = was_serving;
         self.update_expiry();
         (self.cx.depth, self.cx.db.now) = outer;
         result

@@ -104,12 +104,12 @@ impl Driver {
 
     /// Runs the clients whose requests were read in an earlier turn and have had to wait.
     pub fn run_scheduled(&self, engine: &mut Engine) {
-        let stint = engine.begin_stint();
+        let slice = engine.begin_time_slice();
         for _ in 0..engine.scheduled_count() {
             if let Some(client) = engine.run_next_scheduled() {
                 self.flush_if_bulky(engine, client);
             }
-            if engine.is_over(stint) {
+            if engine.is_used_up(slice) {
                 break;
             }
         }
@@ -119,7 +119,7 @@ impl Driver {
     /// the line is long, its tail goes first in the next turn.
     pub fn read_and_run(&self, engine: &mut Engine) {
         let ready = self.network.borrow().readable_count();
-        let stint = engine.begin_stint();
+        let slice = engine.begin_time_slice();
         for _ in 0..ready {
             let read = self.network.borrow_mut().read_next(engine);
             match read {
@@ -130,7 +130,7 @@ impl Driver {
                 Some((client, Input::End)) => engine.end_input(client),
                 Some((_, Input::Later)) | None => {}
             }
-            if engine.is_over(stint) {
+            if engine.is_used_up(slice) {
                 break;
             }
         }

@@ -3,7 +3,7 @@
 use super::{client_name, selection, tracking};
 use crate::commands::prelude::*;
 use crate::engine::client::Replies;
-use crate::engine::pause::Scope;
+use crate::engine::client::pause::Scope;
 
 pub fn container() -> Command {
     let own = NOSCRIPT | LOADING | STALE;

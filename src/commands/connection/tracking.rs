@@ -2,7 +2,7 @@
 
 use super::client::on_or_off;
 use crate::commands::prelude::*;
-use crate::engine::tracking::{Mode, Tracker};
+use crate::engine::pubsub::tracking::{Mode, Tracker};
 
 #[derive(Default)]
 struct Options<'a> {

@@ -1,7 +1,7 @@
 //! SLOWLOG, and Valkey's COMMANDLOG, whose `slow` log is the same one.
 
 use crate::commands::prelude::*;
-use crate::engine::command_log::Measure;
+use crate::engine::diagnostics::command_log::Measure;
 
 pub fn commands() -> [Command; 2] {
     let admin = ADMIN | LOADING | STALE;

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use crate::commands::cluster::parse_slot;
 use crate::commands::prelude::*;
 use crate::engine::cluster::SLOT_COUNT;
-use crate::engine::hot_keys::Plan;
+use crate::engine::diagnostics::hot_keys::Plan;
 
 pub fn container() -> Command {
     let row = |name, arity, handler| {

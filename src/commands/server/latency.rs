@@ -3,7 +3,7 @@
 use hdrhistogram::Histogram;
 
 use crate::commands::prelude::*;
-use crate::engine::latency::History;
+use crate::engine::diagnostics::latency::History;
 
 const GRAPH_WIDTH: usize = 80;
 const GRAPH_HEIGHT: u64 = 4;

@@ -21,7 +21,7 @@ pub use moves::{Extent, Import};
 pub(super) use routing::is_redirection;
 
 use super::command::flags::{Flags, NOT_KEY, WRITE};
-use super::hot_keys::Cost;
+use super::diagnostics::hot_keys::Cost;
 use super::{Command, Engine, Error, Result, err};
 use crate::keyspace::hash_tag;
 pub use crate::keyspace::{SLOT_COUNT, slot_of};

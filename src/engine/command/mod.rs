@@ -1,6 +1,8 @@
 //! One row of the command table. Dispatch, COMMAND, ACL, HELP and the docs all derive from it.
 
+pub(super) mod args;
 mod categories;
+pub(super) mod error;
 pub mod flags;
 mod history;
 mod key_spec;

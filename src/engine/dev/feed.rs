@@ -151,7 +151,7 @@ impl Engine {
         let shown = self.loggable(argv).take(MOST_WORDS).enumerate();
         let mut words: Request = shown
             .map(|(index, word)| if secret.contains(&index) { HIDDEN } else { word })
-            .map(|word| crate::engine::command_log::abridge(word, MOST_WORD_BYTES))
+            .map(|word| crate::engine::diagnostics::command_log::abridge(word, MOST_WORD_BYTES))
             .collect();
         if argv.len() > MOST_WORDS {
             words.push(format!("... ({} more arguments)", argv.len() - MOST_WORDS).as_bytes());
@@ -167,7 +167,7 @@ impl Engine {
             _ => "replied",
         };
         let within = match self.cx.depth {
-            _ if self.serving_in_pause => None,
+            _ if self.is_reentered => None,
             0 => None,
             _ if self.scripting.is_running() => Some("script"),
             _ => Some("exec"),

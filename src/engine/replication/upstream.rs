@@ -207,7 +207,7 @@ impl Engine {
             && self.replication.upstream.as_ref().is_some_and(Upstream::is_up)
         {
             // Nothing may change under a script that is running long.
-            if self.serving_in_pause {
+            if self.is_reentered {
                 self.schedule(self.current);
                 break;
             }

@@ -32,12 +32,12 @@ fn an_idle_client_holds_no_reply_buffer() {
 }
 
 #[test]
-fn a_stint_ends_before_many_replies_pile_up() {
+fn a_slice_ends_before_many_replies_pile_up() {
     let mut server = server(&[]);
     server.run(&format!("RPUSH page {}", "x".repeat(43_000)));
     server.step_clock_by(1);
-    let (stint, mut served) = (server.engine.begin_stint(), 0);
-    while !server.engine.is_over(stint) {
+    let (slice, mut served) = (server.engine.begin_time_slice(), 0);
+    while !server.engine.is_used_up(slice) {
         server.connect("127.0.0.1:5001");
         server.send(server.client, b"LRANGE page 0 -1\r\n");
         served += 1;

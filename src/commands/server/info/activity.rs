@@ -3,7 +3,7 @@
 use super::Report;
 use crate::clock::NANOS_PER_MS;
 use crate::engine::Engine;
-use crate::engine::stats::{Batches, SlowCalls};
+use crate::engine::diagnostics::stats::{Batches, SlowCalls};
 
 pub(super) fn threads(engine: &Engine, out: &mut Report) {
     let (clients, reads, writes) = (engine.clients.len(), engine.stats.reads, engine.stats.writes);

@@ -51,7 +51,7 @@ impl Engine {
 
     /// Starts a rewrite, or schedules one if it cannot start now. Says whether it has started.
     pub fn request_aof_rewrite(&mut self) -> Result<bool, String> {
-        if self.is_snapshot_running() || self.cx.is_nested() || self.serving_in_pause {
+        if self.is_snapshot_running() || self.cx.is_nested() || self.is_reentered {
             self.durability.aof.rewrites.scheduled = true;
             self.durability.aof.rewrites.forget_failures();
             return Ok(false);

@@ -118,7 +118,7 @@ impl Engine {
 
     fn tell_debugger(&mut self, bytes: &[u8]) {
         let host = Rc::clone(&self.host);
-        if self.in_pause(|engine| host.send_now(engine, bytes)).is_err() {
+        if self.reentrantly(|engine| host.send_now(engine, bytes)).is_err() {
             self.scripting.debugging.session.iter_mut().for_each(|it| it.is_client_gone = true);
         }
     }
@@ -148,7 +148,7 @@ impl Engine {
             if input.pending() as u64 > self.cx.config.client_query_buffer_limit {
                 return None;
             }
-            let count = self.in_pause(|engine| host.receive_now(engine, input.spare())).ok()?;
+            let count = self.reentrantly(|engine| host.receive_now(engine, input.spare())).ok()?;
             input.advance(count);
         };
         self.scripting.debugging.session.as_mut()?.input = input;

@@ -1,11 +1,10 @@
 //! CLIENT PAUSE. A command that the pause covers is put aside, and its client runs nothing more
 //! until the pause ends.
 
-use super::Engine;
-use super::Job;
-use super::client::ClientKey;
-use super::command::flags::*;
+use super::ClientKey;
 use crate::clock::{NANOS_PER_MS, UnixMs};
+use crate::engine::command::flags::*;
+use crate::engine::{Engine, Job};
 use crate::keyspace::Expiry;
 use crate::resp::Argv;
 
@@ -31,7 +30,7 @@ impl Pause {
         self.scope
     }
 
-    pub(super) fn is_by_command(&self) -> bool {
+    pub(in crate::engine) fn is_by_command(&self) -> bool {
         self.by_command.is_some()
     }
 
@@ -40,17 +39,18 @@ impl Pause {
     }
 
     #[inline]
-    pub(super) fn covers(&self, flags: Flags) -> bool {
+    pub(in crate::engine) fn covers(&self, flags: Flags) -> bool {
         self.scope()
             .is_some_and(|scope| scope == Scope::All || flags.intersects(WRITE | MAY_REPLICATE))
     }
 
-    pub(super) fn forget(&mut self, client: ClientKey) {
+    pub(in crate::engine) fn forget(&mut self, client: ClientKey) {
         self.waiting.retain(|&waiting| waiting != client);
     }
 }
 
-pub(super) const END: Job = Job::timer(|engine| engine.pause.end(), Engine::unpause_if_due);
+pub(in crate::engine) const END: Job =
+    Job::timer(|engine| engine.pause.end(), Engine::unpause_if_due);
 
 impl Engine {
     /// A second pause can only widen or lengthen the first.
@@ -74,7 +74,7 @@ impl Engine {
     }
 
     /// A failover, a shutdown or a slot's move holds writes too, while others catch up.
-    pub(super) fn update_pause(&mut self) {
+    pub(in crate::engine) fn update_pause(&mut self) {
         let handing_over = self.replication.is_failing_over()
             || self.shutdown.is_some()
             || self.cluster.as_ref().is_some_and(|member| member.holds_writes());
@@ -87,12 +87,12 @@ impl Engine {
         }
     }
 
-    pub(super) fn postpone(&mut self, argv: Argv) {
+    pub(in crate::engine) fn postpone(&mut self, argv: Argv) {
         self.client_mut().postponed = Some(argv.to_request());
         self.wait_for_unpause();
     }
 
-    pub(super) fn wait_for_unpause(&mut self) {
+    pub(in crate::engine) fn wait_for_unpause(&mut self) {
         if !self.pause.waiting.contains(&self.current) {
             self.pause.waiting.push(self.current);
         }
@@ -100,11 +100,11 @@ impl Engine {
 
     /// Expiry is a write. A pause holds it back, and on a replica it is the primary's to make.
     #[inline]
-    pub(super) fn update_expiry(&mut self) {
+    pub(in crate::engine) fn update_expiry(&mut self) {
         self.cx.db.expiry = match self.running_client() {
             Some(client) if client.role.replays() => Expiry::Ignore,
             // No key may go from under a script or a load that has paused to serve this client.
-            _ if self.serving_in_pause => Expiry::Hide,
+            _ if self.is_reentered => Expiry::Hide,
             _ if self.pause.scope.is_some() || self.replication.is_replica() => Expiry::Hide,
             _ => Expiry::Remove,
         };

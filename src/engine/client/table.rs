@@ -5,7 +5,7 @@ use std::ops::{Index, IndexMut};
 
 use slab::Slab;
 
-use super::client::{Client, ClientKey};
+use super::{Client, ClientKey};
 
 #[derive(Default)]
 pub struct Clients {
@@ -16,14 +16,14 @@ pub struct Clients {
 
 impl Clients {
     /// Adds the client that `build` makes from a new id.
-    pub(super) fn add(&mut self, build: impl FnOnce(u64) -> Client) -> ClientKey {
+    pub(in crate::engine) fn add(&mut self, build: impl FnOnce(u64) -> Client) -> ClientKey {
         self.last_id += 1;
         let key = self.slab.insert(build(self.last_id));
         self.keys_by_id.insert(self.last_id, key);
         key
     }
 
-    pub(super) fn remove(&mut self, key: ClientKey) -> Client {
+    pub(in crate::engine) fn remove(&mut self, key: ClientKey) -> Client {
         let client = self.slab.remove(key);
         self.keys_by_id.remove(&client.id);
         client
@@ -39,7 +39,7 @@ impl Clients {
     }
 
     #[inline]
-    pub(super) fn get_mut(&mut self, key: ClientKey) -> Option<&mut Client> {
+    pub(in crate::engine) fn get_mut(&mut self, key: ClientKey) -> Option<&mut Client> {
         self.slab.get_mut(key)
     }
 
@@ -55,7 +55,7 @@ impl Clients {
         self.slab.iter()
     }
 
-    pub(super) fn iter_mut(&mut self) -> slab::IterMut<'_, Client> {
+    pub(in crate::engine) fn iter_mut(&mut self) -> slab::IterMut<'_, Client> {
         self.slab.iter_mut()
     }
 }

@@ -3,8 +3,8 @@
 //! Eviction frees keys from every page, and a page serves blocks of one size until it is empty. So
 //! keys of a new size need new pages, while the old ones stay, each with a few keys.
 
-use super::{Engine, Job};
 use crate::clock::NANOS_PER_MS;
+use crate::engine::{Engine, Job};
 use crate::keyspace::Pass;
 
 const KEYS_PER_CLOCK_READING: usize = 16;
@@ -39,7 +39,7 @@ impl Defragmenter {
     }
 }
 
-pub(super) const PASSES: Job = Job::sliced(
+pub(in crate::engine) const PASSES: Job = Job::sliced(
     |engine| engine.defragmenter.is_running().then_some(0),
     Engine::defragment,
     NANOS_PER_MS / 4,

@@ -2,9 +2,9 @@
 
 use std::fmt::{Display, Write};
 
-use super::Engine;
-use super::client::{Address, ClientKey, Life, Role};
-use super::tracking::Mode;
+use super::{Address, ClientKey, Life, Role};
+use crate::engine::Engine;
+use crate::engine::pubsub::tracking::Mode;
 
 const USUAL_LINE_BYTES: usize = 512;
 

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use hdrhistogram::Histogram;
 
-use super::command::{Command, CommandTable};
 use super::hot_keys::Cost;
 use super::timing::Timings;
 use super::turns::Turns;
 use crate::clock::NANOS_PER_SECOND;
+use crate::engine::command::{Command, CommandTable};
 
 /// Scripts can invent error codes, so the table of them has a bound.
 const MAX_ERROR_CODES: usize = 128;
@@ -35,7 +35,7 @@ pub struct SlowCalls {
 }
 
 impl SlowCalls {
-    pub(super) fn add(&mut self, micros: u64) {
+    pub(in crate::engine) fn add(&mut self, micros: u64) {
         self.count += 1;
         self.micros += micros;
         self.longest_micros = self.longest_micros.max(micros);
@@ -51,7 +51,7 @@ pub struct Batches {
 
 impl Batches {
     #[inline]
-    pub(super) fn add(&mut self, requests: usize) {
+    pub(in crate::engine) fn add(&mut self, requests: usize) {
         self.count += 1;
         self.requests += requests as u64;
     }
@@ -125,7 +125,7 @@ pub struct Stats {
     pub panics: u64,
     pub turns: Turns,
     /// `None` until `request-timing` has measured something.
-    pub(super) timings: Option<Timings>,
+    pub(in crate::engine) timings: Option<Timings>,
     pub reads: u64,
     pub writes: u64,
     pub bytes_in: u64,
@@ -141,7 +141,12 @@ impl Stats {
     }
 
     #[inline(always)]
-    pub(super) fn count_call(&mut self, command: &Command, nanos: u64, tracks_latency: bool) {
+    pub(in crate::engine) fn count_call(
+        &mut self,
+        command: &Command,
+        nanos: u64,
+        tracks_latency: bool,
+    ) {
         self.calls += 1;
         let stats = &mut self.commands[command.id];
         stats.calls += 1;

@@ -11,12 +11,12 @@ mod recording;
 use std::time::Duration;
 
 use event::{ClientState, Event, Kind, Label, Wait};
-pub(super) use export::EXPORTS;
+pub(in crate::engine) use export::EXPORTS;
 use recording::Recording;
 
-use super::client::ClientKey;
 use super::timing::Arrival;
-use super::{Command, Engine};
+use crate::engine::client::ClientKey;
+use crate::engine::{Command, Engine};
 use crate::resp::Argv;
 
 /// How many of the clients in line after a poll are listed. The rest are only counted.
@@ -39,7 +39,7 @@ impl Engine {
     }
 
     #[inline]
-    pub(super) fn is_tracing(&self) -> bool {
+    pub(in crate::engine) fn is_tracing(&self) -> bool {
         self.diagnostics.trace.recording.is_some()
     }
 
@@ -90,12 +90,17 @@ impl Engine {
     }
 
     #[cold]
-    pub(super) fn end_timers_span(&mut self, began: u64) {
+    pub(in crate::engine) fn end_timers_span(&mut self, began: u64) {
         self.end_span(began, "timers", Kind::Timers, None);
     }
 
     /// Notes the step of the job that `file` defines, which ends now.
-    pub(super) fn trace_job(&mut self, began: u64, file: &'static str, deadline: Option<u64>) {
+    pub(in crate::engine) fn trace_job(
+        &mut self,
+        began: u64,
+        file: &'static str,
+        deadline: Option<u64>,
+    ) {
         let now = self.clock.lap();
         // A frozen clock puts a deadline at the end of time.
         let due_in = deadline.and_then(|tick| i64::try_from(tick).ok()).map(|it| it - began as i64);
@@ -106,7 +111,7 @@ impl Engine {
 
     /// Records a command of the current client that ends now.
     #[inline]
-    pub(super) fn end_command_span(
+    pub(in crate::engine) fn end_command_span(
         &mut self,
         began: Option<u64>,
         command: &Command,
@@ -130,7 +135,12 @@ impl Engine {
 
     /// Adds its wait to the span of the current client's request, if it has made one since `began`.
     #[cold]
-    pub(super) fn trace_wait(&mut self, began: u64, read: Arrival, pending_input: usize) {
+    pub(in crate::engine) fn trace_wait(
+        &mut self,
+        began: u64,
+        read: Arrival,
+        pending_input: usize,
+    ) {
         let id = self.client().id;
         let Some(recording) = &mut self.diagnostics.trace.recording else { return };
         let origin = recording.origin;
@@ -149,7 +159,7 @@ impl Engine {
     }
 
     #[inline]
-    pub(super) fn trace_turn(&mut self, nanos: u64) {
+    pub(in crate::engine) fn trace_turn(&mut self, nanos: u64) {
         if let Some(recording) = &mut self.diagnostics.trace.recording {
             recording.end_turn(nanos);
         }
@@ -184,7 +194,7 @@ impl Engine {
         client: Option<ClientState>,
         label: Option<Label>,
     ) {
-        let is_inner = self.cx.depth > 0 || self.serving_in_pause;
+        let is_inner = self.cx.depth > 0 || self.is_reentered;
         // The span may have outlived the recording that it began in.
         if let Some(recording) = &mut self.diagnostics.trace.recording
             && let Some(start) = began.checked_sub(recording.origin)

@@ -1,12 +1,11 @@
 //! Closes clients that pass a limit: too much input or output, or too long idle.
 
-use super::Job;
 use std::collections::BinaryHeap;
 
-use super::Engine;
-use super::client::{Client, ClientKey, Life, Role};
+use super::{Client, ClientKey, Life, Role};
 use crate::clock::NANOS_PER_SECOND;
 use crate::config::{ClientMemory, OutputLimit};
+use crate::engine::{Engine, Job};
 
 /// A lower `maxmemory-clients` would close even the client that came to raise it.
 const MIN_CLIENT_MEMORY: u64 = 128 * 1024;
@@ -15,11 +14,13 @@ const MIN_OUTPUT_LIMIT: u64 = 16 * 1024;
 /// For a client that has yet to authenticate, and so gets only errors.
 const STRANGER_OUTPUT_LIMIT: u64 = 64 * 1024;
 
-pub(super) const SWEEP: Job = Job::timer(|engine| engine.next_sweep, Engine::sweep_clients);
-pub(super) const CLIENT_MEMORY: Job = Job::after_each_turn(Engine::enforce_client_memory_limit);
+pub(in crate::engine) const SWEEP: Job =
+    Job::timer(|engine| engine.next_sweep, Engine::sweep_clients);
+pub(in crate::engine) const CLIENT_MEMORY: Job =
+    Job::after_each_turn(Engine::enforce_client_memory_limit);
 
 impl Engine {
-    pub(super) fn enforce_input_limit(&mut self, key: ClientKey) {
+    pub(in crate::engine) fn enforce_input_limit(&mut self, key: ClientKey) {
         let client = &self.clients[key];
         let queued = client.transaction.as_ref().map_or(0, |transaction| transaction.heap_bytes);
         let is_over =
@@ -35,7 +36,7 @@ impl Engine {
     }
 
     #[inline(always)]
-    pub(super) fn output_limit(&self, client: &Client) -> OutputLimit {
+    pub(in crate::engine) fn output_limit(&self, client: &Client) -> OutputLimit {
         let limits = &self.cx.config.client_output_buffer_limit;
         match client.role {
             // A replica that resumes gets up to the whole backlog at once.
@@ -63,7 +64,7 @@ impl Engine {
     }
 
     #[inline(always)]
-    pub(super) fn enforce_output_limit(&mut self, key: ClientKey) {
+    pub(in crate::engine) fn enforce_output_limit(&mut self, key: ClientKey) {
         let limit = self.output_limit(&self.clients[key]);
         if limit.hard > 0 || limit.soft > 0 {
             self.check_output(key, limit);
@@ -72,7 +73,7 @@ impl Engine {
 
     /// Holds the running client to its limit, between its commands and within the next one.
     #[inline(always)]
-    pub(super) fn limit_own_output(&mut self) {
+    pub(in crate::engine) fn limit_own_output(&mut self) {
         if self.cx.reply.is_at_ceiling() {
             return self.close_for_output(self.current);
         }
@@ -119,7 +120,7 @@ impl Engine {
 
     /// Closes the clients with the largest buffers until the rest fit in `maxmemory-clients`.
     #[inline]
-    pub(super) fn enforce_client_memory_limit(&mut self) {
+    pub(in crate::engine) fn enforce_client_memory_limit(&mut self) {
         let limit = match self.cx.config.maxmemory_clients {
             ClientMemory::Bytes(bytes) => bytes,
             ClientMemory::Percent(percent) => self.cx.config.maxmemory / 100 * percent,
@@ -158,7 +159,7 @@ impl Engine {
     }
 
     /// The limits that time alone can break are checked once a second, and only while one could be.
-    pub(super) fn plan_sweep(&mut self) {
+    pub(in crate::engine) fn plan_sweep(&mut self) {
         self.next_sweep.get_or_insert(self.clock.ticks() + NANOS_PER_SECOND);
     }
 

@@ -1,4 +1,8 @@
-//! Subscriptions, and the delivery of messages.
+//! Subscriptions, and the delivery of messages. Keyspace notifications and client-side caching,
+//! which also push messages to clients, are in this folder too.
+
+mod notifications;
+pub mod tracking;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::{Index, IndexMut};

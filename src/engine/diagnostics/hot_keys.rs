@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::cluster::{SLOT_COUNT, slot_of};
-use super::{Command, Engine, Job, Report};
 use crate::clock::{NANOS_PER_MS, NANOS_PER_SECOND, UnixMs};
+use crate::engine::cluster::{SLOT_COUNT, slot_of};
+use crate::engine::{Command, Engine, Job, Report};
 use crate::platform::process;
 use crate::resp::{Argv, Reply};
 
@@ -12,7 +12,7 @@ use crate::resp::{Argv, Reply};
 const MOST_COUNTERS: usize = 4096;
 const MOST_KEY_BYTES: usize = 4 << 20;
 
-pub(super) const END: Job = Job::timer(
+pub(in crate::engine) const END: Job = Job::timer(
     |engine| engine.diagnostics.hot_keys.as_ref()?.deadline(),
     |engine| {
         let deadline = engine.diagnostics.hot_keys.as_ref().and_then(|session| session.deadline());
@@ -41,7 +41,7 @@ pub struct Cost {
 }
 
 impl Cost {
-    pub(super) fn add(&mut self, other: Self) {
+    pub(in crate::engine) fn add(&mut self, other: Self) {
         self.nanos += other.nanos;
         self.bytes_in += other.bytes_in;
         self.bytes_out += other.bytes_out;
@@ -277,7 +277,7 @@ impl Engine {
     /// Charges a command to its keys and its slot. A script answers for the commands that it calls,
     /// and the commands of a transaction answer for themselves.
     #[cold]
-    pub(super) fn charge_keys(
+    pub(in crate::engine) fn charge_keys(
         &mut self,
         command: &Command,
         argv: Argv,

@@ -1,4 +1,10 @@
-//! What the engine knows of one client.
+//! What the engine knows of one client. The table of all clients, their limits and CLIENT PAUSE are
+//! in this folder too.
+
+mod info;
+pub(super) mod limits;
+pub mod pause;
+pub(super) mod table;
 
 use std::net::SocketAddr;
 
@@ -6,9 +12,10 @@ use super::acl::Session;
 use super::blocking::Blocked;
 use super::command::Command;
 use super::command::flags::{PUBSUB, WHILE_SUBSCRIBED};
+use super::diagnostics::stats::Batches;
+use super::diagnostics::timing::InFlight;
 use super::pubsub::Subscriptions;
-use super::timing::InFlight;
-use super::tracking::Tracker;
+use super::pubsub::tracking::Tracker;
 use super::transaction::{Transaction, Watch};
 use crate::clock::UnixMs;
 use crate::resp::{Protocol, Reader, Reply, Request};
@@ -100,7 +107,7 @@ pub struct Traffic {
     pub bytes_out: u64,
     pub commands: u64,
     pub reads: u64,
-    pub batches: super::stats::Batches,
+    pub batches: Batches,
 }
 
 pub struct Client {

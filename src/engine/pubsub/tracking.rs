@@ -4,11 +4,10 @@
 //! remembers only prefixes, and sends each turn's changed keys in one message. Keys are tracked by
 //! name alone, whatever their database.
 
-use super::Job;
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::client::ClientKey;
-use super::{Command, Engine};
+use crate::engine::client::ClientKey;
+use crate::engine::{Command, Engine, Job};
 use crate::resp::{Argv, Protocol};
 
 /// About what a key costs in the table beyond its name, and what each of its readers adds.
@@ -75,11 +74,11 @@ impl Tracking {
         self.prefixes.len()
     }
 
-    pub(super) fn is_in_use(&self) -> bool {
+    pub(in crate::engine) fn is_in_use(&self) -> bool {
         !self.clients.is_empty() || !self.readers.is_empty()
     }
 
-    pub(super) fn heap_bytes(&self) -> usize {
+    pub(in crate::engine) fn heap_bytes(&self) -> usize {
         self.name_bytes + self.readers.len() * KEY_BYTES + self.reader_count * READER_BYTES
     }
 
@@ -103,7 +102,7 @@ impl Tracking {
     }
 }
 
-pub(super) const BROADCAST: Job = Job::after_each_turn(Engine::broadcast_invalidations);
+pub(in crate::engine) const BROADCAST: Job = Job::after_each_turn(Engine::broadcast_invalidations);
 
 impl Engine {
     /// Turns tracking on for the current client. Prefixes add to those that it had.
@@ -135,7 +134,7 @@ impl Engine {
     }
 
     /// Remembers the keys that a tracking client has just read.
-    pub(super) fn track_reads(&mut self, command: &Command, argv: Argv) {
+    pub(in crate::engine) fn track_reads(&mut self, command: &Command, argv: Argv) {
         let client = &self.clients[self.current];
         let caches = client.tracker.as_ref().is_some_and(|tracker| match tracker.mode {
             Mode::EveryRead => true,
@@ -149,7 +148,7 @@ impl Engine {
         self.limit_tracked_keys();
     }
 
-    pub(super) fn limit_tracked_keys(&mut self) {
+    pub(in crate::engine) fn limit_tracked_keys(&mut self) {
         let most = self.cx.config.tracking_table_max_keys as usize;
         while most > 0 && self.tracking.readers.len() > most {
             let Tracking { readers, dropped_last, .. } = &mut self.tracking;
@@ -160,7 +159,7 @@ impl Engine {
         }
     }
 
-    pub(super) fn invalidate(&mut self, key: &[u8]) {
+    pub(in crate::engine) fn invalidate(&mut self, key: &[u8]) {
         let writer = self.running_client().map(|client| client.id);
         for (name, prefix) in &mut self.tracking.prefixes {
             if key.starts_with(name) {
@@ -183,14 +182,14 @@ impl Engine {
         }
     }
 
-    pub(super) fn invalidate_everything(&mut self) {
+    pub(in crate::engine) fn invalidate_everything(&mut self) {
         self.tracking.forget_readers();
         for client in self.tracking.clients.clone() {
             self.send_invalidation(client, None);
         }
     }
 
-    pub(super) fn broadcast_invalidations(&mut self) {
+    pub(in crate::engine) fn broadcast_invalidations(&mut self) {
         let due = self.tracking.prefixes.values_mut().filter(|prefix| !prefix.changed.is_empty());
         let due: Vec<_> = due
             .map(|prefix| (prefix.clients.clone(), std::mem::take(&mut prefix.changed)))

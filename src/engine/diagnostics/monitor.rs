@@ -1,7 +1,7 @@
 //! MONITOR: each command, as a line of text, to the clients that asked.
 
-use super::Engine;
-use super::client::Address;
+use crate::engine::Engine;
+use crate::engine::client::{Address, ClientKey};
 use crate::resp::Argv;
 use crate::words;
 
@@ -11,7 +11,7 @@ impl Engine {
         self.diagnostics.monitors.insert(self.current)
     }
 
-    pub fn is_monitor(&self, client: super::ClientKey) -> bool {
+    pub fn is_monitor(&self, client: ClientKey) -> bool {
         self.diagnostics.monitors.contains(&client)
     }
 
@@ -21,14 +21,14 @@ impl Engine {
     }
 
     /// The running command's arguments, as the logs may show them.
-    pub(super) fn loggable<'a>(&self, argv: Argv<'a>) -> impl Iterator<Item = &'a [u8]> {
+    pub(in crate::engine) fn loggable<'a>(&self, argv: Argv<'a>) -> impl Iterator<Item = &'a [u8]> {
         let shown =
             |(index, word)| if self.redacted.contains(&index) { &b"(redacted)"[..] } else { word };
         argv.iter().enumerate().map(shown)
     }
 
     #[cold]
-    pub(super) fn show_to_monitors(&mut self, argv: Argv) {
+    pub(in crate::engine) fn show_to_monitors(&mut self, argv: Argv) {
         let source = match &self.client().peer.remote {
             _ if self.cx.depth > 0 && self.scripting.is_running() => "lua".into(),
             Address::Unix(path) => format!("unix:{path}"),

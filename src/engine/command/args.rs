@@ -2,7 +2,7 @@
 
 use std::ops::{Deref, RangeInclusive};
 
-use super::{Error, Result, err};
+use crate::engine::{Error, Result, err};
 use crate::number;
 use crate::resp::Argv;
 

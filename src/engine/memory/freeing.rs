@@ -3,9 +3,8 @@
 //! An allocator returns pages only in the course of later calls, so a server that is emptied and
 //! then left idle would keep them all.
 
-use super::Engine;
-use super::Job;
 use crate::clock::{NANOS_PER_MS, NANOS_PER_SECOND};
+use crate::engine::{Engine, Job};
 
 const STEPS_PER_CLOCK_READING: usize = 32;
 /// Less than this is not worth waking for.
@@ -27,7 +26,7 @@ pub enum Advice {
 #[derive(Default)]
 pub struct Release {
     /// The most memory seen in use since the last release.
-    pub(super) high_water: usize,
+    pub(in crate::engine) high_water: usize,
     /// The tick at which to see how far it has fallen.
     look_at: Option<u64>,
     is_freeing_much: bool,
@@ -57,7 +56,7 @@ impl Instalments {
     }
 }
 
-pub(super) const FREEING: Job =
+pub(in crate::engine) const FREEING: Job =
     Job::sliced(Engine::release_deadline, Engine::run_release, NANOS_PER_MS / 4);
 
 impl Engine {
@@ -69,7 +68,7 @@ impl Engine {
     }
 
     /// Ahead of a flush. It holds until the end of the turn.
-    pub(super) fn expect_much_freeing(&mut self) {
+    pub(in crate::engine) fn expect_much_freeing(&mut self) {
         if self.cx.db.heap_bytes() >= LEAST_BYTES {
             self.set_freeing_much(true);
         }

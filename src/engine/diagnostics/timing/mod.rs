@@ -13,8 +13,8 @@ use std::collections::VecDeque;
 
 use histogram::Histogram;
 
-use super::client::{ClientKey, Role};
-use super::{Engine, Report};
+use crate::engine::client::{ClientKey, Role};
+use crate::engine::{Engine, Report};
 
 /// How many reads and unsent replies of one client keep their own times. Further ones share.
 const MAX_READS: usize = 256;
@@ -35,7 +35,7 @@ pub struct Timings {
 
 /// One read from a client's socket.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Arrival {
+pub(in crate::engine) struct Arrival {
     /// How many bytes the client had sent by the end of it.
     input_end: u64,
     /// The tick at which the kernel got the bytes, if the system says.
@@ -53,7 +53,7 @@ struct Unsent {
 
 /// The times of one client's requests that are under way.
 #[derive(Default)]
-pub(super) struct InFlight {
+pub(in crate::engine) struct InFlight {
     /// The input up to here was read before timing began.
     untimed_end: u64,
     /// The reads before the latest whose bytes have not all run, oldest first.
@@ -133,13 +133,13 @@ impl Engine {
     }
 
     /// The client's latest read, while reads are timed.
-    pub(super) fn latest_arrival(&self, key: ClientKey) -> Option<Arrival> {
+    pub(in crate::engine) fn latest_arrival(&self, key: ClientKey) -> Option<Arrival> {
         Some(self.clients.get(key)?.in_flight.as_ref()?.latest)
     }
 
     /// The current client's request has run since `began`, and left so much input behind it.
     #[inline(always)]
-    pub(super) fn time_request(&mut self, began: u64, pending_input: usize) {
+    pub(in crate::engine) fn time_request(&mut self, began: u64, pending_input: usize) {
         if self.client().in_flight.is_some() {
             self.split_request_time(began, pending_input);
         }
@@ -181,7 +181,7 @@ impl Engine {
 
     /// Ends the timing of the requests whose replies have now gone out whole.
     #[inline(never)]
-    pub(super) fn time_write(&mut self, key: ClientKey) {
+    pub(in crate::engine) fn time_write(&mut self, key: ClientKey) {
         let client = &mut self.clients[key];
         let Some(in_flight) = &mut client.in_flight else { return };
         let (unsent, now) = (&mut in_flight.unsent, self.clock.lap());
@@ -199,7 +199,7 @@ impl Engine {
     }
 
     #[inline]
-    pub(super) fn time_turn(&mut self, nanos: u64) {
+    pub(in crate::engine) fn time_turn(&mut self, nanos: u64) {
         if self.cx.config.request_timing {
             self.stats.timings.get_or_insert_default().turn.add(nanos, 1);
         }

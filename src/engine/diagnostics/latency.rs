@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use super::Engine;
 use crate::clock::NANOS_PER_MS;
+use crate::engine::Engine;
 
 const KEPT_SAMPLES: usize = 160;
 

@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
-use super::{Command, Engine};
 use crate::config::Config;
+use crate::engine::{Command, Engine};
 use crate::resp::{Argv, Request};
 
 #[derive(Clone, Copy)]
@@ -51,7 +51,12 @@ pub struct CommandLog {
 impl Engine {
     /// `amounts` are in the order of [`Measure`].
     #[inline]
-    pub(super) fn log_if_notable(&mut self, command: &Command, argv: Argv, amounts: [u64; 3]) {
+    pub(in crate::engine) fn log_if_notable(
+        &mut self,
+        command: &Command,
+        argv: Argv,
+        amounts: [u64; 3],
+    ) {
         for (measure, amount) in Measure::ALL.into_iter().zip(amounts) {
             if amount >= measure.threshold_and_length(&self.cx.config).0 {
                 self.log_command(measure, command, argv, amount);
@@ -93,7 +98,7 @@ impl Engine {
     }
 }
 
-pub(super) fn abridge(word: &[u8], most_bytes: usize) -> Vec<u8> {
+pub(in crate::engine) fn abridge(word: &[u8], most_bytes: usize) -> Vec<u8> {
     match word.split_at_checked(most_bytes) {
         Some((head, rest @ [_, ..])) => {
             [head, format!("... ({} more bytes)", rest.len()).as_bytes()].concat()

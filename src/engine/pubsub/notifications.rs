@@ -1,12 +1,12 @@
 //! Keyspace notifications: the channels on which a change to a key, or to its fields, is published.
 
-use super::Engine;
-use super::pubsub::Topic;
+use super::Topic;
 use crate::config::EventClass;
+use crate::engine::Engine;
 
 impl Engine {
     /// The classes of keyspace event that anyone could receive.
-    pub(super) fn audible_events(&self) -> EventClass {
+    pub(in crate::engine) fn audible_events(&self) -> EventClass {
         let classes = self.cx.config.notify_keyspace_events;
         let carriers = EventClass::KEYSPACE_CHANNEL
             | EventClass::KEYEVENT_CHANNEL
@@ -15,7 +15,7 @@ impl Engine {
         if classes.intersects(carriers) && heard { classes } else { EventClass::empty() }
     }
 
-    pub(super) fn publish_event(&mut self, db: usize, key: &[u8], event: &str) {
+    pub(in crate::engine) fn publish_event(&mut self, db: usize, key: &[u8], event: &str) {
         let (carriers, event) = (self.cx.config.notify_keyspace_events, event.as_bytes());
         if carriers.contains(EventClass::KEYSPACE_CHANNEL) {
             self.notify("keyspace", db, &[key], event);
@@ -25,7 +25,7 @@ impl Engine {
         }
     }
 
-    pub(super) fn publish_field_event(
+    pub(in crate::engine) fn publish_field_event(
         &mut self,
         db: usize,
         key: &[u8],

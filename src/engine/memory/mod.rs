@@ -2,6 +2,9 @@
 //!
 //! Many servers can share one process and its allocator, so each adds up its own data and buffers.
 
+pub(super) mod defragment;
+pub(super) mod freeing;
+
 use super::Engine;
 use super::Job;
 use super::client::ClientKey;
@@ -80,7 +83,7 @@ impl Engine {
     /// Evicts keys until memory is within the limit. No key goes in the middle of a command.
     #[inline(always)]
     pub(super) fn make_room(&mut self) {
-        if self.cx.config.maxmemory > 0 && !self.serving_in_pause {
+        if self.cx.config.maxmemory > 0 && !self.is_reentered {
             self.evict(0);
             self.release_held_pushes();
         }

@@ -5,8 +5,8 @@
 
 use std::collections::VecDeque;
 
-use super::Engine;
 use crate::clock::{NANOS_PER_MS, NANOS_PER_SECOND};
+use crate::engine::Engine;
 
 const SAMPLE_INTERVAL_NANOS: u64 = 100 * NANOS_PER_MS;
 /// The stretch of time that the rates cover.
