@@ -14,8 +14,9 @@
 //! # One turn of the loop
 //!
 //! One thread owns every socket and every key. It sleeps until a socket is ready or a deadline comes,
-//! reads and runs each ready client within a budget, runs the timers, appends to the log of writes,
-//! and sends the replies. Commands run one after another, so each is atomic without a lock.
+//! reads and runs each ready client within a budget, runs the background jobs, writes the
+//! append-only file, and sends the replies. Commands run one after another, so each is atomic
+//! without a lock.
 //!
 //! A request travels one way:
 //!

@@ -130,3 +130,19 @@ fn the_front_page_names_every_layer() {
         assert!(front_page.contains(&format!("`{module}`")), "src/lib.rs leaves out {module}");
     }
 }
+
+#[test]
+fn the_architecture_page_maps_every_folder_and_each_file_at_the_top_of_the_engine() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let page = fs::read_to_string(root.join("docs/architecture.md")).unwrap();
+    for folder in ["src", "src/engine", "src/modules"] {
+        for entry in fs::read_dir(root.join(folder)).unwrap().map(Result::unwrap) {
+            let name = entry.file_name().into_string().unwrap();
+            if entry.path().is_dir() {
+                assert!(page.contains(&format!("`{name}/`")), "{folder}/{name}/");
+            } else if folder == "src/engine" && name.ends_with(".rs") && name != "mod.rs" {
+                assert!(page.contains(&format!("`{name}`")), "{folder}/{name}");
+            }
+        }
+    }
+}
