@@ -23,40 +23,63 @@ pub trait Component: Copy {
 }
 
 #[inline(always)]
-fn product<F: Mul<Output = F>>(left: F, right: F) -> F {
+pub fn product<F: Mul<Output = F>>(left: F, right: F) -> F {
     left * right
 }
 
 #[inline(always)]
-fn squared_gap<F: Copy + Mul<Output = F> + Sub<Output = F>>(left: F, right: F) -> F {
+pub fn squared_gap<F: Copy + Mul<Output = F> + Sub<Output = F>>(left: F, right: F) -> F {
     (left - right) * (left - right)
 }
 
 #[inline(always)]
-fn sum_in_lanes<T: Copy, F>(left: &[T], right: &[T], term: impl Fn(T, T) -> F) -> F
+pub fn sum_in_lanes<T: Copy, F>(left: &[T], right: &[T], term: impl Fn(T, T) -> F) -> F
 where
     F: Copy + Default + AddAssign,
 {
-    let ((left, left_tail), (right, right_tail)) =
-        (left.as_chunks::<LANES>(), right.as_chunks::<LANES>());
-    let mut sum = F::default();
-    if !left.is_empty() {
+    let (mut rest, mut sum) = ((left, right), F::default());
+    if left.len() >= LANES {
         let mut lanes = [F::default(); LANES];
-        for (left, right) in left.iter().zip(right) {
-            for lane in 0..LANES {
-                lanes[lane] += term(left[lane], right[lane]);
-            }
-        }
+        rest = add_to_lanes(&mut lanes, rest, &term);
         let mut folded = [F::default(); 8];
         for eight in lanes.as_chunks::<8>().0 {
             for lane in 0..8 {
                 folded[lane] += eight[lane];
             }
         }
-        folded.into_iter().for_each(|lane| sum += lane);
+        rest = add_to_lanes(&mut folded, rest, &term);
+        sum = total(folded);
     }
-    left_tail.iter().zip(right_tail).for_each(|(&left, &right)| sum += term(left, right));
+    rest.0.iter().zip(rest.1).for_each(|(&left, &right)| sum += term(left, right));
     sum
+}
+
+/// Adds a term to each lane in turn, and gives what is left once there is too little for a round.
+#[inline(always)]
+fn add_to_lanes<'a, T: Copy, F: AddAssign, const WIDTH: usize>(
+    lanes: &mut [F; WIDTH],
+    (left, right): (&'a [T], &'a [T]),
+    term: &impl Fn(T, T) -> F,
+) -> (&'a [T], &'a [T]) {
+    let ((left, left_rest), (right, right_rest)) =
+        (left.as_chunks::<WIDTH>(), right.as_chunks::<WIDTH>());
+    for (left, right) in left.iter().zip(right) {
+        for lane in 0..WIDTH {
+            lanes[lane] += term(left[lane], right[lane]);
+        }
+    }
+    (left_rest, right_rest)
+}
+
+#[inline(always)]
+pub fn total<F: Copy + AddAssign>(lanes: [F; 8]) -> F {
+    // If the compiler sees the lanes added up, it fits the loop before to that, two lanes wide.
+    let mut lanes = std::hint::black_box(lanes);
+    for (into, from) in [(0, 4), (1, 5), (2, 6), (3, 7), (0, 2), (1, 3), (0, 1)] {
+        let addend = lanes[from];
+        lanes[into] += addend;
+    }
+    lanes[0]
 }
 
 /// Sums of integers come out the same in any order, so the compiler picks its own lanes.

@@ -4,6 +4,7 @@ mod commands;
 mod filter;
 pub mod hnsw;
 pub mod kernels;
+pub mod pages;
 pub mod rows;
 mod set;
 #[cfg(test)]

@@ -1,10 +1,12 @@
 //! Vectors of one length, stored side by side and numbered from zero.
 
-use crate::platform::cpu::prefetch;
+use std::rc::Rc;
+
+use crate::platform::cpu::prefetch_all;
+use crate::types::shared_bytes;
 
 /// Rows lie in blocks of about this size, so that growing copies little and wastes little.
 const BLOCK_BYTES: usize = 256 << 10;
-const CACHE_LINE: usize = 64;
 /// The processor's own prefetcher follows a longer row from here on.
 const PREFETCHED_BYTES: usize = 2048;
 
@@ -14,7 +16,8 @@ pub struct Rows<T> {
     /// A full block has two to this power rows.
     shift: u32,
     len: usize,
-    blocks: Vec<Vec<T>>,
+    /// Copies share a block until one of them changes it.
+    blocks: Vec<Rc<Vec<T>>>,
 }
 
 impl<T: Copy> Rows<T> {
@@ -29,7 +32,7 @@ impl<T: Copy> Rows<T> {
         let in_last_block = self.len & self.mask();
         let spare = if in_last_block == 0 { 0 } else { in_last_block.next_power_of_two() };
         (self.len - in_last_block + spare) * self.width * size_of::<T>()
-            + size_of_val(&self.blocks[..])
+            + self.blocks.len() * (size_of::<usize>() + shared_bytes::<Vec<T>>())
     }
 
     fn mask(&self) -> usize {
@@ -44,22 +47,17 @@ impl<T: Copy> Rows<T> {
 
     #[inline(always)]
     pub fn prefetch(&self, row: u32) {
-        let start = self.get(row).as_ptr().cast::<u8>();
-        let bytes = (self.width * size_of::<T>()).min(PREFETCHED_BYTES);
-        let mut offset = 0;
-        while offset < bytes {
-            prefetch(start.wrapping_add(offset));
-            offset += CACHE_LINE;
-        }
+        prefetch_all(&self.get(row)[..self.width.min(PREFETCHED_BYTES / size_of::<T>())]);
     }
 
     pub fn push(&mut self, row: impl ExactSizeIterator<Item = T>) {
         assert_eq!(row.len(), self.width);
         let in_last_block = self.len & self.mask();
         if in_last_block == 0 {
-            self.blocks.push(Vec::new());
+            self.blocks.push(Rc::default());
         }
-        let block = self.blocks.last_mut().expect("one was just added if there was none");
+        let block =
+            Rc::make_mut(self.blocks.last_mut().expect("one was just added if there was none"));
         block.reserve_exact((in_last_block + 1).next_power_of_two() * self.width - block.len());
         block.extend(row);
         self.len += 1;
@@ -69,7 +67,7 @@ impl<T: Copy> Rows<T> {
     pub fn swap_remove(&mut self, row: u32) {
         self.len -= 1;
         let (in_last_block, start) = (self.len & self.mask(), row as usize & self.mask());
-        let block = self.blocks.last_mut().expect("the row exists");
+        let block = Rc::make_mut(self.blocks.last_mut().expect("the row exists"));
         let last: Vec<T> = block.drain(in_last_block * self.width..).collect();
         if in_last_block == 0 {
             self.blocks.pop();
@@ -77,7 +75,7 @@ impl<T: Copy> Rows<T> {
             block.shrink_to(in_last_block.next_power_of_two() * self.width);
         }
         if row as usize != self.len {
-            let block = &mut self.blocks[row as usize >> self.shift];
+            let block = Rc::make_mut(&mut self.blocks[row as usize >> self.shift]);
             block[start * self.width..][..self.width].copy_from_slice(&last);
         }
     }
@@ -85,12 +83,5 @@ impl<T: Copy> Rows<T> {
     /// Frees a block at each step.
     pub fn into_teardown(self) -> impl Iterator<Item = ()> {
         self.blocks.into_iter().map(drop)
-    }
-}
-
-/// Gives back the memory of a list that has shrunk to a fraction of its room.
-pub fn release_spare<T>(list: &mut Vec<T>) {
-    if list.len() < list.capacity() / 4 {
-        list.shrink_to(list.len() * 2);
     }
 }

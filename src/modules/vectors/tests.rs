@@ -1,9 +1,13 @@
 //! Vector sets as citizens of the server, and their readers under damaged input.
 
+use std::collections::BTreeSet;
+use std::ops::Bound;
+
 use fastrand::Rng;
 
 use super::filter::Filter;
 use super::set::VectorSet;
+use super::set::quantized::{Quantization, Vectors};
 use crate::modules::testing::TestServer;
 use crate::types::fields::SavedField;
 use crate::types::{Collection, Extension};
@@ -63,6 +67,35 @@ fn a_copy_is_equal_and_apart() {
     assert_eq!(server.run("DEBUG DIGEST-VALUE a"), server.run("DEBUG DIGEST-VALUE b"));
     assert_eq!(server.run("VREM b east"), ":1");
     assert_eq!(server.run("EXISTS a b"), ":1");
+}
+
+#[test]
+fn names_stay_in_order_and_a_clone_keeps_what_it_had() {
+    let mut set = VectorSet::new(Vectors::new(Quantization::Bytes, 2), 4, None, 0);
+    let (mut rng, mut names, mut clones) = (Rng::with_seed(1), BTreeSet::new(), Vec::new());
+    let saved = |set: &VectorSet| {
+        let mut fields: Vec<SavedField> = Vec::new();
+        set.save(&mut fields);
+        fields
+    };
+    for step in 1..6000 {
+        let name = rng.u16(..1500).to_string().into_bytes();
+        if step < 2000 || step % 20 == 0 {
+            let vector = [rng.f32(), rng.f32()];
+            assert_eq!(set.insert(&name, &vector, Some(&name), 4, &mut rng), names.insert(name));
+        } else {
+            assert_eq!(set.remove(&name), names.remove(&name));
+        }
+        let from = rng.u16(..1500).to_string().into_bytes();
+        let start = [Bound::Included(&from[..]), Bound::Excluded(&from[..])][step % 2];
+        let expected = names.range::<[u8], _>((start, Bound::Unbounded));
+        assert!(set.names_from(start).take(3).eq(expected.take(3)));
+        if step % 1000 == 0 {
+            assert!(set.names_from(Bound::Unbounded).eq(&names));
+            clones.push((set.clone(), saved(&set)));
+        }
+    }
+    assert!(clones.iter().all(|(clone, fields)| saved(clone) == *fields));
 }
 
 #[test]

@@ -3,6 +3,7 @@
 mod options;
 mod rdb;
 mod spec;
+mod split;
 mod store;
 #[cfg(test)]
 mod tests;
@@ -20,7 +21,7 @@ use self::store::Store;
 use super::{DocId, decimal, errors};
 use crate::engine::Result;
 use crate::modules::vectors::hnsw::{Effort, Graph, Node};
-use crate::modules::vectors::rows::release_spare;
+use crate::modules::vectors::pages::release_spare;
 use crate::types::Teardown;
 
 /// About how many distances a walk measures for each node that it keeps.
@@ -55,7 +56,7 @@ impl VectorIndex {
         };
         Self {
             spec: spec.clone(),
-            store: Store::new(spec.number_type, spec.dimensions, spec.metric),
+            store: empty_store(spec),
             graph: degree.map(|degree| Graph::new(degree.min(HIGHEST_DEGREE))),
             owners: Vec::new(),
             by_owner: BTreeSet::new(),
@@ -123,7 +124,7 @@ impl VectorIndex {
                  match index's expected size ({expected})."
             )));
         }
-        let mut query = Store::new(self.spec.number_type, self.spec.dimensions, self.spec.metric);
+        let mut query = empty_store(&self.spec);
         query.push(blob);
         Ok(query)
     }
@@ -200,7 +201,7 @@ impl VectorIndex {
             if !is_worth_it {
                 break;
             }
-            let distance_to = |node| query.distance(0, &self.store, node) as f32;
+            let distance_to = |node| query.estimate(0, &self.store, node);
             let accepts = |node: Node| {
                 among.is_none_or(|docs| docs.binary_search(&self.owners[node as usize]).is_ok())
             };
@@ -219,14 +220,21 @@ impl VectorIndex {
 
     /// Gives each document once, with the distance of its nearest vector.
     fn measure(&self, query: &Store, nodes: impl Iterator<Item = Node>) -> Vec<Found> {
-        let measure = |node| (self.owners[node as usize], query.distance(0, &self.store, node));
-        let mut found: Vec<Found> = nodes.map(measure).collect();
+        let (mut nodes, mut found) = (nodes.peekable(), Vec::new());
+        while let Some(node) = nodes.next() {
+            nodes.peek().inspect(|&&next| self.store.prefetch_whole(next));
+            found.push((self.owners[node as usize], query.distance(0, &self.store, node)));
+        }
         if self.documents < self.len() {
             found.sort_unstable_by(|one, other| one.0.cmp(&other.0).then(by_distance(one, other)));
             found.dedup_by_key(|(doc, _)| *doc);
         }
         found
     }
+}
+
+fn empty_store(spec: &VectorSpec) -> Store {
+    Store::new(spec.number_type, spec.dimensions, spec.metric, spec.algorithm != Algorithm::Flat)
 }
 
 /// NaN comes last, and ties go to the older document.

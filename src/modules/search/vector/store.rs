@@ -2,9 +2,11 @@
 
 use half::{bf16, f16};
 
+use super::split::{self, SplitRows};
 use crate::modules::vectors::hnsw::{Node, Space};
 use crate::modules::vectors::kernels::Component;
-use crate::modules::vectors::rows::{Rows, release_spare};
+use crate::modules::vectors::pages::release_spare;
+use crate::modules::vectors::rows::Rows;
 use crate::types::Teardown;
 
 /// In the order of their numbers in a file.
@@ -64,6 +66,7 @@ impl Metric {
 
 enum Numbers {
     Float32(Rows<f32>),
+    SplitFloat32(SplitRows),
     Float64(Rows<f64>),
     BFloat16(Rows<bf16>),
     Float16(Rows<f16>),
@@ -76,6 +79,7 @@ macro_rules! with_rows {
     ($numbers:expr, $rows:ident => $body:expr) => {
         match $numbers {
             Numbers::Float32($rows) => $body,
+            Numbers::SplitFloat32($rows) => $body,
             Numbers::Float64($rows) => $body,
             Numbers::BFloat16($rows) => $body,
             Numbers::Float16($rows) => $body,
@@ -93,8 +97,17 @@ pub struct Store {
 }
 
 impl Store {
-    pub fn new(number_type: NumberType, dimensions: usize, metric: Metric) -> Self {
+    /// `is_walked` says that a graph will ask it for estimates.
+    pub fn new(
+        number_type: NumberType,
+        dimensions: usize,
+        metric: Metric,
+        is_walked: bool,
+    ) -> Self {
         let numbers = match number_type {
+            NumberType::Float32 if is_walked && dimensions >= split::LEAST_DIMENSIONS => {
+                Numbers::SplitFloat32(SplitRows::new(dimensions))
+            }
             NumberType::Float32 => Numbers::Float32(Rows::new(dimensions)),
             NumberType::Float64 => Numbers::Float64(Rows::new(dimensions)),
             NumberType::BFloat16 => Numbers::BFloat16(Rows::new(dimensions)),
@@ -112,22 +125,21 @@ impl Store {
     /// The blob must have the right size.
     pub fn push(&mut self, blob: &[u8]) {
         let is_cosine = self.metric == Metric::Cosine;
+        let singles = || scaled(decode(blob, f32::from_le_bytes), is_cosine, |x, by| x / by as f32);
         match &mut self.numbers {
-            Numbers::Float32(rows) => {
-                push_floats(rows, decode(blob, f32::from_le_bytes), is_cosine, |x, by| {
-                    x / by as f32
-                });
-            }
+            Numbers::Float32(rows) => rows.push(singles().into_iter()),
+            Numbers::SplitFloat32(rows) => rows.push(&singles()),
             Numbers::Float64(rows) => {
-                push_floats(rows, decode(blob, f64::from_le_bytes), is_cosine, |x, by| x / by);
+                let divide = |x, by| x / by;
+                rows.push(scaled(decode(blob, f64::from_le_bytes), is_cosine, divide).into_iter());
             }
             Numbers::BFloat16(rows) => {
                 let divide = |x: bf16, by| bf16::from_f32(x.to_f32() / by as f32);
-                push_floats(rows, decode(blob, bf16::from_le_bytes), is_cosine, divide);
+                rows.push(scaled(decode(blob, bf16::from_le_bytes), is_cosine, divide).into_iter());
             }
             Numbers::Float16(rows) => {
                 let divide = |x: f16, by| f16::from_f32(x.to_f32() / by as f32);
-                push_floats(rows, decode(blob, f16::from_le_bytes), is_cosine, divide);
+                rows.push(scaled(decode(blob, f16::from_le_bytes), is_cosine, divide).into_iter());
             }
             Numbers::Int8(rows) => {
                 let vector = decode(blob, i8::from_le_bytes);
@@ -159,6 +171,10 @@ impl Store {
                 return if self.metric == Metric::L2 { sum } else { 1.0 - sum };
             }
             (Float32(ours), Float32(theirs)) => self.sum(ours.get(node), theirs.get(other)),
+            (SplitFloat32(ours), SplitFloat32(theirs)) => f64::from(match self.metric {
+                Metric::L2 => ours.squared_distance(node, theirs, other),
+                _ => ours.dot(node, theirs, other),
+            }),
             (BFloat16(ours), BFloat16(theirs)) => self.sum(ours.get(node), theirs.get(other)),
             (Float16(ours), Float16(theirs)) => self.sum(ours.get(node), theirs.get(other)),
             (Int8(ours), Int8(theirs)) => self.sum(ours.get(node), theirs.get(other)),
@@ -170,6 +186,32 @@ impl Store {
             _ if self.lengths.is_empty() => 1.0 - sum,
             _ => 1.0 - sum / (self.lengths[node as usize] * others.lengths[other as usize]),
         })
+    }
+
+    /// A distance that is good enough to walk a graph by.
+    #[inline(always)]
+    pub fn estimate(&self, node: Node, others: &Self, other: Node) -> f32 {
+        use Numbers::SplitFloat32;
+        if let (SplitFloat32(ours), SplitFloat32(theirs)) = (&self.numbers, &others.numbers) {
+            let gap = || ours.estimate_squared_distance(node, theirs, other);
+            let estimate = match self.metric {
+                Metric::L2 => gap(),
+                Metric::Cosine => gap().map(|gap| gap / 2.0),
+                Metric::InnerProduct => ours.estimate_dot(node, theirs, other).map(|dot| 1.0 - dot),
+            };
+            if let Some(estimate) = estimate {
+                return estimate;
+            }
+        }
+        self.distance(node, others, other) as f32
+    }
+
+    /// Starts loading all that an exact distance to `node` will read.
+    pub fn prefetch_whole(&self, node: Node) {
+        self.prefetch(node);
+        if let Numbers::SplitFloat32(rows) = &self.numbers {
+            rows.prefetch_lower(node);
+        }
     }
 
     #[inline(always)]
@@ -185,7 +227,7 @@ impl Store {
 impl Space for Store {
     #[inline(always)]
     fn between(&self, one: Node, other: Node) -> f32 {
-        self.distance(one, self, other) as f32
+        self.estimate(one, self, other)
     }
 
     #[inline(always)]
@@ -202,16 +244,15 @@ fn length<T: Component>(vector: &[T]) -> f64 {
     T::dot(vector, vector).sqrt()
 }
 
-fn push_floats<T: Component>(
-    rows: &mut Rows<T>,
-    vector: Vec<T>,
+/// Scales a vector to length one if it is for the cosine.
+fn scaled<T: Component>(
+    mut vector: Vec<T>,
     is_cosine: bool,
     divide: impl Fn(T, f64) -> T,
-) {
+) -> Vec<T> {
     if is_cosine {
         let length = length(&vector);
-        rows.push(vector.into_iter().map(|number| divide(number, length)));
-    } else {
-        rows.push(vector.into_iter());
+        vector.iter_mut().for_each(|number| *number = divide(*number, length));
     }
+    vector
 }

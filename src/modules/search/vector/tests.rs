@@ -69,6 +69,52 @@ fn a_graph_finds_the_nearest_documents() {
     check(&VectorSpec { dimensions: 3, degree: 6, build_breadth: 20, ..hnsw }, 2000);
 }
 
+/// Far from the origin, the upper halves of all the numbers are equal.
+#[test]
+fn a_graph_of_long_vectors_is_as_good_as_a_scan_wherever_they_lie() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let walk = &mut SearchOptions::default();
+    walk.set(b"EF_RUNTIME", b"12").unwrap();
+    let kinds = Metric::ALL.map(|metric| (metric, 0.0));
+    for (metric, offset) in kinds.into_iter().chain([(Metric::L2, 3000.0)]) {
+        let spec = VectorSpec::new(Algorithm::Hnsw);
+        let spec = VectorSpec { metric, dimensions: 65, degree: 5, build_breadth: 12, ..spec };
+        let mut vector = || -> Vec<f64> {
+            let (angle, other) = (rng.f32() * 6.3, rng.f32() * 6.3);
+            let numbers = [angle.sin(), angle.cos(), other.sin(), other.cos()];
+            (0..65).map(|axis| f64::from(offset + numbers[axis % 4])).collect()
+        };
+        let vectors: Vec<_> = (0..420).map(|_| vector()).collect();
+        let (stored, queries) = vectors.split_at(400);
+        let mut index = VectorIndex::new(&spec);
+        for (doc, vector) in (0..).zip(stored) {
+            index.insert(doc, &spec.blob_from_numbers(vector).unwrap());
+        }
+        (390..400).chain(0..10).for_each(|doc| index.remove(doc));
+        for query in queries {
+            let distances = stored[10..390].iter().map(|it| plain_distance(metric, query, it));
+            let truth = (10..).zip(distances).min_by(by_distance).unwrap();
+            let found = index.nearest(&spec.blob_from_numbers(query).unwrap(), 1, walk, None);
+            let (doc, distance) = found.unwrap()[0];
+            assert!(doc == truth.0 && (distance - truth.1).abs() < 1e-4, "{}", metric.name());
+        }
+    }
+}
+
+#[test]
+fn a_split_number_is_whole_again() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let edges = [0.0, 1e-45, f32::MAX, -f32::MAX, f32::INFINITY, -1.0];
+    let random = (0..2000).map(|_| f32::from_bits(rng.u32(..))).filter(|it| !it.is_nan());
+    for number in random.chain(edges) {
+        let mut rows = split::SplitRows::new(2);
+        for vector in [[number, -0.0], [1.0, 0.0], [-0.0, number], [0.0, 1.0]] {
+            rows.push(&vector);
+        }
+        assert_eq!([rows.dot(0, &rows, 1), rows.dot(2, &rows, 3)], [number; 2]);
+    }
+}
+
 #[test]
 fn options_survive_a_file() {
     for algorithm in [Algorithm::Flat, Algorithm::Hnsw, Algorithm::Vamana] {

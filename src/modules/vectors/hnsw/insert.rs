@@ -51,8 +51,10 @@ impl Graph {
                 break;
             }
             let is_nearer = |&link| space.between(candidate.node(), link) < candidate.distance();
-            if !chosen.iter().take(MOST_COMPARED).any(is_nearer) {
-                chosen.push(candidate.node());
+            match chosen.iter().take(MOST_COMPARED).position(is_nearer) {
+                // A link that has ruled out one candidate is likely to rule out more, so it moves up.
+                Some(place) => chosen.swap(place, place / 2),
+                None => chosen.push(candidate.node()),
             }
         }
         // A node with very few links is easily missed.

@@ -21,6 +21,8 @@ use std::cell::RefCell;
 
 pub use search::{Effort, Neighbour, scan};
 
+use super::pages::Pages;
+
 pub type Node = u32;
 
 /// Redis refuses a file with a node above this layer.
@@ -59,7 +61,7 @@ fn list_bytes(links: usize) -> usize {
 pub struct Graph {
     /// The paper's M: about how many links a node has in an upper layer. At the bottom it is twice that.
     degree: usize,
-    towers: Vec<Tower>,
+    towers: Pages<Tower>,
     /// A node of the top layer, where searches begin. It means nothing while there is no node.
     entry: Node,
     /// What the towers point to.
@@ -70,7 +72,13 @@ pub struct Graph {
 impl Graph {
     pub fn new(degree: usize) -> Self {
         let degree = degree.max(2);
-        Self { degree, towers: Vec::new(), entry: 0, link_bytes: 0, scratch: RefCell::default() }
+        Self {
+            degree,
+            towers: Pages::default(),
+            entry: 0,
+            link_bytes: 0,
+            scratch: RefCell::default(),
+        }
     }
 
     /// Takes each node's links, from the bottom layer up. They are checked, not trusted.
@@ -122,22 +130,22 @@ impl Graph {
 
     /// The highest layer that a node is in.
     pub fn level(&self, node: Node) -> usize {
-        self.towers[node as usize].upper.len()
+        self.towers[node].upper.len()
     }
 
     pub fn top_level(&self) -> usize {
-        self.towers.get(self.entry as usize).map_or(0, |tower| tower.upper.len())
+        if self.len() == 0 { 0 } else { self.level(self.entry) }
     }
 
     #[inline(always)]
     pub fn links(&self, node: Node, level: usize) -> &[Node] {
-        let tower = &self.towers[node as usize];
+        let tower = &self.towers[node];
         if level == 0 { &tower.bottom } else { &tower.upper[level - 1] }
     }
 
     /// Frees a node at each step.
     pub fn into_teardown(self) -> impl Iterator<Item = ()> {
-        self.towers.into_iter().map(drop)
+        self.towers.into_teardown()
     }
 
     fn push(&mut self, tower: Tower) {
@@ -161,7 +169,7 @@ impl Graph {
     }
 
     fn edit_links(&mut self, node: Node, level: usize, edit: impl FnOnce(&mut Vec<Node>)) {
-        let tower = &mut self.towers[node as usize];
+        let tower = &mut self.towers[node];
         let list = if level == 0 { &mut tower.bottom } else { &mut tower.upper[level - 1] };
         self.link_bytes -= list_bytes(list.len());
         edit(list);

@@ -1,7 +1,6 @@
 //! Removing a node, and mending the hole that it leaves.
 
 use super::{Graph, Neighbour, Node, Space};
-use crate::modules::vectors::rows::release_spare;
 
 /// Every pair in a group is measured, so a longer list of neighbours is mended in pieces.
 const GROUP: usize = 64;
@@ -22,8 +21,7 @@ impl Graph {
         }
         let last = self.len() as Node - 1;
         self.renumber(last, node);
-        self.link_bytes -= self.towers.swap_remove(node as usize).heap_bytes();
-        release_spare(&mut self.towers);
+        self.link_bytes -= self.towers.swap_remove(node).heap_bytes();
 
         let renumbered = |old| if old == last { node } else { old };
         match heir {

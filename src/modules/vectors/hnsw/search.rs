@@ -7,7 +7,7 @@ use super::{Graph, Node, Space};
 use crate::platform::cpu::prefetch;
 
 /// How many vectors are on their way from memory while one is being measured.
-const LOOKAHEAD: usize = 3;
+const LOOKAHEAD: usize = 4;
 /// How many nodes a search keeps in an upper layer. With one, it often ends in the wrong cluster.
 const UPPER_BREADTH: usize = 4;
 /// A heap that grew past this for one search is not kept for the next.
@@ -56,13 +56,20 @@ impl Effort {
 }
 
 /// What searches reuse, so that they need not allocate.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub(super) struct Scratch {
     /// A node has been seen if its mark is the current one. So nothing is cleared between searches.
     marks: Vec<u8>,
     mark: u8,
     unexplored: BinaryHeap<Reverse<Neighbour>>,
     fresh: Vec<Node>,
+}
+
+/// Nothing in it outlives a search, so a copy of a graph starts with none.
+impl Clone for Scratch {
+    fn clone(&self) -> Self {
+        Self::default()
+    }
 }
 
 impl Scratch {
@@ -85,11 +92,12 @@ impl Scratch {
     #[inline(always)]
     fn see(&mut self, nodes: &[Node]) {
         self.fresh.resize(nodes.len(), 0);
+        let (fresh, marks, current) = (&mut self.fresh[..], &mut self.marks[..], self.mark);
         let mut count = 0;
         for &node in nodes {
-            self.fresh[count] = node;
-            let mark = std::mem::replace(&mut self.marks[node as usize], self.mark);
-            count += usize::from(mark != self.mark);
+            fresh[count] = node;
+            let mark = std::mem::replace(&mut marks[node as usize], current);
+            count += usize::from(mark != current);
         }
         self.fresh.truncate(count);
     }
@@ -208,7 +216,7 @@ impl Graph {
         let mut nearest = Nearest::new(effort.breadth);
         let mut offer = |candidate, nearest: &mut Nearest, unexplored: &mut BinaryHeap<_>| {
             if !nearest.excludes(candidate) {
-                prefetch(&raw const self.towers[candidate.node() as usize]);
+                prefetch(&raw const self.towers[candidate.node()]);
                 unexplored.push(Reverse(candidate));
                 if accepts(candidate.node()) {
                     nearest.add(candidate);

@@ -44,7 +44,10 @@ fn churn(degree: usize, sizes: &[usize], point: fn(&mut Rng) -> Point) -> (Graph
 
 fn assert_sound(graph: &Graph) {
     assert!(graph.is_well_formed());
-    assert_eq!(graph.link_bytes, graph.towers.iter().map(Tower::heap_bytes).sum::<usize>());
+    assert_eq!(
+        graph.link_bytes,
+        graph.nodes().map(|node| graph.towers[node].heap_bytes()).sum::<usize>()
+    );
     assert!(graph.nodes().all(|node| graph.level(node) <= graph.top_level()));
     assert!(graph.nodes().all(|node| graph.links(node, 0).len() <= 4 * graph.degree));
     for level in (0..=graph.top_level()).filter(|_| graph.len() > 0) {

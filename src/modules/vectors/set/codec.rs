@@ -6,7 +6,7 @@
 //! links, and its scale.
 
 use std::collections::HashMap;
-use std::rc::Rc;
+use std::ops::Bound;
 
 use super::projection::Projection;
 use super::quantized::{Quantization, Scale, Vectors};
@@ -56,7 +56,7 @@ impl Extension for VectorSet {
     /// Leaves out the graph, which a replica builds with random levels of its own.
     fn digest(&self, out: &mut dyn ValueWriter) {
         self.save_header(out);
-        for &node in self.by_name.values() {
+        for node in self.by_name.nodes_from(&self.elements, Bound::Unbounded) {
             self.save_element(node, out);
             out.unsigned(pack_scale(self.vectors.scale(node)));
         }
@@ -149,9 +149,7 @@ impl VectorSet {
         if self.find(&name).is_some() {
             return Err(damaged("list of names"));
         }
-        Rc::make_mut(&mut self.vectors)
-            .push_raw(&vector, scale)
-            .ok_or_else(|| damaged("vector"))?;
+        self.vectors.push_raw(&vector, scale).ok_or_else(|| damaged("vector"))?;
         self.push_element(&name, &attributes);
         Ok(node)
     }
@@ -166,7 +164,7 @@ impl VectorSet {
         self.id = xxhash_rust::xxh3::xxh3_64_with_seed(self.name(0), highest_id) as u32;
         let resolve = |ids: Vec<u64>| ids.iter().map(|id| by_id.get(id).copied()).collect();
         let nodes = saved.into_iter().map(|node| node.layers.into_iter().map(resolve).collect());
-        self.graph = Graph::from_links(self.graph.degree(), nodes.collect::<Option<_>>()?)?.into();
+        self.graph = Graph::from_links(self.graph.degree(), nodes.collect::<Option<_>>()?)?;
         Some(())
     }
 }

@@ -1,45 +1,46 @@
 //! The value of a vector set: named vectors with attributes, and the graph that links them.
 
 mod codec;
+mod names;
 pub mod projection;
 pub mod quantized;
 
-use std::collections::BTreeMap;
 use std::ops::Bound;
 use std::rc::Rc;
 
+use self::names::NameOrder;
 use self::projection::Projection;
 use self::quantized::Vectors;
 use super::hnsw::{self, Effort, Graph, Neighbour, Node};
-use super::rows::release_spare;
-use crate::types::{Collection, Teardown, allocated, btree_bytes};
+use super::pages::Pages;
+use crate::types::{Collection, Teardown, allocated};
 
 pub const MOST_DIMENSIONS: usize = 65_536;
 pub const DEGREES: std::ops::RangeInclusive<usize> = 4..=4096;
 
 #[derive(Clone)]
-struct Element {
-    name: Rc<[u8]>,
+pub struct Element {
+    name: Box<[u8]>,
     attributes: Option<Box<[u8]>>,
 }
 
 impl Element {
     fn heap_bytes(&self) -> usize {
-        let name = allocated(2 * size_of::<usize>() + self.name.len());
+        let name = allocated(self.name.len());
         let attributes = self.attributes.as_ref().map_or(0, |text| allocated(text.len()));
-        size_of::<Self>() + name + attributes
+        size_of::<Self>() + NameOrder::ELEMENT_BYTES + name + attributes
     }
 }
 
 /// An element's number is the same in `elements`, `vectors` and `graph`.
 ///
-/// A clone shares each part until that part changes, so a snapshot can save a large set in slices.
+/// A clone shares each page until that page changes, so a snapshot can save a large set in slices.
 #[derive(Clone)]
 pub struct VectorSet {
-    elements: Rc<Vec<Element>>,
-    by_name: Rc<BTreeMap<Rc<[u8]>, Node>>,
-    pub vectors: Rc<Vectors>,
-    pub graph: Rc<Graph>,
+    elements: Pages<Element>,
+    by_name: NameOrder,
+    pub vectors: Vectors,
+    pub graph: Graph,
     pub projection: Option<Rc<Projection>>,
     /// Tells this set from another that had the same key.
     pub id: u32,
@@ -52,10 +53,10 @@ pub struct VectorSet {
 impl VectorSet {
     pub fn new(vectors: Vectors, degree: usize, projection: Option<Projection>, id: u32) -> Self {
         Self {
-            elements: Rc::default(),
-            by_name: Rc::default(),
-            vectors: Rc::new(vectors),
-            graph: Rc::new(Graph::new(degree)),
+            elements: Pages::default(),
+            by_name: NameOrder::default(),
+            vectors,
+            graph: Graph::new(degree),
             projection: projection.map(Rc::new),
             id,
             insertions: 0,
@@ -65,20 +66,20 @@ impl VectorSet {
     }
 
     pub fn find(&self, name: &[u8]) -> Option<Node> {
-        self.by_name.get(name).copied()
+        self.by_name.find(&self.elements, name)
     }
 
     pub fn name(&self, node: Node) -> &[u8] {
-        &self.elements[node as usize].name
+        &self.elements[node].name
     }
 
     /// In byte order.
     pub fn names_from(&self, start: Bound<&[u8]>) -> impl Iterator<Item = &[u8]> {
-        self.by_name.range::<[u8], _>((start, Bound::Unbounded)).map(|(name, _)| &**name)
+        self.by_name.nodes_from(&self.elements, start).map(|node| self.name(node))
     }
 
     pub fn attributes(&self, node: Node) -> Option<&[u8]> {
-        self.elements[node as usize].attributes.as_deref()
+        self.elements[node].attributes.as_deref()
     }
 
     /// How many elements have attributes.
@@ -88,7 +89,7 @@ impl VectorSet {
 
     /// Empty text removes them.
     pub fn set_attributes(&mut self, node: Node, text: &[u8]) {
-        let element = &mut Rc::make_mut(&mut self.elements)[node as usize];
+        let element = &mut self.elements[node];
         self.element_bytes -= element.heap_bytes();
         self.with_attributes -= usize::from(element.attributes.is_some());
         element.attributes = (!text.is_empty()).then(|| text.into());
@@ -108,8 +109,8 @@ impl VectorSet {
         let old = self.take(name);
         let old_attributes = old.as_ref().and_then(|old| old.attributes.as_deref());
         self.push_element(name, attributes.or(old_attributes).unwrap_or_default());
-        Rc::make_mut(&mut self.vectors).push(vector);
-        Rc::make_mut(&mut self.graph).insert(&*self.vectors, breadth, rng);
+        self.vectors.push(vector);
+        self.graph.insert(&self.vectors, breadth, rng);
         self.insertions += 1;
         old.is_none()
     }
@@ -117,9 +118,9 @@ impl VectorSet {
     fn push_element(&mut self, name: &[u8], attributes: &[u8]) {
         let node = self.elements.len() as Node;
         let element = Element { name: name.into(), attributes: None };
-        Rc::make_mut(&mut self.by_name).insert(element.name.clone(), node);
         self.element_bytes += element.heap_bytes();
-        Rc::make_mut(&mut self.elements).push(element);
+        self.elements.push(element);
+        self.by_name.insert(&self.elements, node);
         self.set_attributes(node, attributes);
     }
 
@@ -129,14 +130,10 @@ impl VectorSet {
 
     fn take(&mut self, name: &[u8]) -> Option<Element> {
         let node = self.find(name)?;
-        Rc::make_mut(&mut self.by_name).remove(name);
-        Rc::make_mut(&mut self.graph).swap_remove(&*self.vectors, node);
-        Rc::make_mut(&mut self.vectors).swap_remove(node);
-        let element = Rc::make_mut(&mut self.elements).swap_remove(node as usize);
-        release_spare(Rc::make_mut(&mut self.elements));
-        if let Some(moved) = self.elements.get(node as usize) {
-            Rc::make_mut(&mut self.by_name).insert(moved.name.clone(), node);
-        }
+        self.by_name.swap_remove(&self.elements, node);
+        self.graph.swap_remove(&self.vectors, node);
+        self.vectors.swap_remove(node);
+        let element = self.elements.swap_remove(node);
         self.element_bytes -= element.heap_bytes();
         self.with_attributes -= usize::from(element.attributes.is_some());
         Some(element)
@@ -154,7 +151,7 @@ impl VectorSet {
         query.push(vector);
         let distance_to = |node| query.distance(0, &self.vectors, node);
         let mut found = match effort {
-            Some(effort) => self.graph.search(&*self.vectors, effort, distance_to, accepts),
+            Some(effort) => self.graph.search(&self.vectors, effort, distance_to, accepts),
             None => hnsw::scan(self.graph.nodes(), count, distance_to, accepts),
         };
         found.truncate(count);
@@ -169,8 +166,7 @@ impl Collection for VectorSet {
 
     fn heap_bytes(&self) -> usize {
         let projection = self.projection.as_deref().map_or(0, Projection::heap_bytes);
-        let tree = btree_bytes::<(Rc<[u8]>, Node)>(self.len());
-        tree + self.element_bytes + self.vectors.heap_bytes() + self.graph.heap_bytes() + projection
+        self.element_bytes + self.vectors.heap_bytes() + self.graph.heap_bytes() + projection
     }
 
     fn encoding(&self) -> &'static str {
@@ -178,10 +174,7 @@ impl Collection for VectorSet {
     }
 
     fn into_teardown(self) -> Teardown {
-        let names = Rc::into_inner(self.by_name).into_iter().flatten().map(drop);
-        let elements = Rc::into_inner(self.elements).into_iter().flatten().map(drop);
-        let graph = Rc::into_inner(self.graph).into_iter().flat_map(Graph::into_teardown);
-        let vectors = Rc::into_inner(self.vectors).into_iter().flat_map(Vectors::into_teardown);
-        Box::new(names.chain(elements).chain(graph).chain(vectors))
+        let elements = self.by_name.into_teardown().chain(self.elements.into_teardown());
+        Box::new(elements.chain(self.graph.into_teardown()).chain(self.vectors.into_teardown()))
     }
 }

@@ -2,7 +2,8 @@
 
 use crate::modules::vectors::hnsw::{Node, Space};
 use crate::modules::vectors::kernels::{Component, hamming};
-use crate::modules::vectors::rows::{Rows, release_spare};
+use crate::modules::vectors::pages::Pages;
+use crate::modules::vectors::rows::Rows;
 use crate::platform::cpu::prefetch;
 use crate::types::Teardown;
 
@@ -57,7 +58,7 @@ macro_rules! with_rows {
 pub struct Vectors {
     dimensions: usize,
     codes: Codes,
-    scales: Vec<Scale>,
+    scales: Pages<Scale>,
 }
 
 impl Vectors {
@@ -67,7 +68,7 @@ impl Vectors {
             Quantization::Bytes => Codes::Bytes(Rows::new(dimensions)),
             Quantization::Bits => Codes::Bits(Rows::new(dimensions.div_ceil(64))),
         };
-        Self { dimensions, codes, scales: Vec::new() }
+        Self { dimensions, codes, scales: Pages::default() }
     }
 
     pub fn dimensions(&self) -> usize {
@@ -83,11 +84,11 @@ impl Vectors {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        with_rows!(&self.codes, rows => rows.heap_bytes()) + size_of_val(&self.scales[..])
+        with_rows!(&self.codes, rows => rows.heap_bytes()) + self.scales.len() * size_of::<Scale>()
     }
 
     pub fn scale(&self, node: Node) -> Scale {
-        self.scales[node as usize]
+        self.scales[node]
     }
 
     /// The arithmetic is in single precision and in this order, since clients can see every bit.
@@ -153,8 +154,7 @@ impl Vectors {
 
     pub fn swap_remove(&mut self, node: Node) {
         with_rows!(&mut self.codes, rows => rows.swap_remove(node));
-        self.scales.swap_remove(node as usize);
-        release_spare(&mut self.scales);
+        self.scales.swap_remove(node);
     }
 
     /// The cosine distance, from 0 to 2, to a vector of `others`, which must be of the same kind.
@@ -190,7 +190,7 @@ impl Space for Vectors {
     #[inline(always)]
     fn prefetch(&self, node: Node) {
         with_rows!(&self.codes, rows => rows.prefetch(node));
-        prefetch(self.scales.as_ptr().wrapping_add(node as usize));
+        prefetch(&raw const self.scales[node]);
     }
 }
 
