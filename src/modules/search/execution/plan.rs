@@ -96,7 +96,7 @@ impl<'a, 'p> Planner<'a, 'p> {
             Query::Nothing => Matcher::nothing(),
             Query::Everything => everything(Kind::Everything),
             Query::Word(word, _) => self.exact(self.words_in(node), word),
-            Query::Pattern(shape, text) => self.pattern(self.words_in(node), *shape, text),
+            Query::Pattern(shape, text) => self.pattern(self.words_in(node), *shape, text)?,
             Query::Fuzzy(word, edits) => self.fuzzy(self.words_in(node), word, *edits),
             Query::All(nodes) | Query::Phrase(nodes) | Query::Any(nodes) if nodes.len() == 1 => {
                 self.plan(&nodes[0])?
@@ -125,7 +125,7 @@ impl<'a, 'p> Planner<'a, 'p> {
                 Matcher::new(Kind::Optional(Box::new(self.plan(inner)?)), usize::MAX)
             }
             Query::Tags(field, tags) => {
-                let mut matcher = self.tags(field, tags);
+                let mut matcher = self.tags(field, tags)?;
                 matcher.weight *= self.options.tag_weight;
                 matcher
             }
@@ -175,19 +175,31 @@ impl<'a, 'p> Planner<'a, 'p> {
     }
 
     /// As in Redis, a pattern or a fuzzy word may also match a stem, with its mark.
-    fn pattern(&mut self, scope: Scope<'a>, shape: pattern::Shape, text: &[u8]) -> Matcher<'a> {
+    fn pattern(
+        &mut self,
+        scope: Scope<'a>,
+        shape: pattern::Shape,
+        text: &[u8],
+    ) -> Result<Matcher<'a>> {
         let label = match shape {
             pattern::Shape::Wildcard => "WILDCARD",
-            _ if (text.len() as i64) < self.settings.min_prefix => return Matcher::nothing(),
+            _ if (text.len() as i64) < self.settings.min_prefix => return Ok(Matcher::nothing()),
             _ => "PREFIX",
         };
-        let (pattern, deadline) = (Pattern::new(shape, text), &self.walk.deadline);
-        let found = (scope.lexicon.starting_with(&pattern.prefix))
-            .take_while(|_| !deadline.has_passed())
-            .filter(|(term, _)| pattern.matches(term))
-            .take((self.settings.max_expansions as usize).saturating_add(1));
-        let terms = found.map(|(_, id)| scope.lexicon.term(id)).collect();
-        self.expansion(scope, terms, (label, text.to_vec()))
+        let mut pattern = Pattern::new(shape, text);
+        let with_suffixes = self.index.definition.mask_where(|field, _| field.has_suffix_trie);
+        if with_suffixes != 0 && !scope.is_tag && shape != pattern::Shape::Prefix {
+            // Redis then looks only in its suffix trie, which has no stems and no other fields.
+            if scope.fields != ALL_FIELDS && scope.fields & !with_suffixes != 0 {
+                return Err(err!(
+                    "SEARCH_GENERIC Contains query on fields without WITHSUFFIXTRIE support"
+                ));
+            }
+            pattern.wants_words_only = true;
+        }
+        let most = (self.settings.max_expansions as usize).saturating_add(1);
+        let terms = scope.lexicon.matching(&pattern, most, &self.walk.deadline);
+        Ok(self.expansion(scope, terms, (label, text.to_vec())))
     }
 
     fn fuzzy(&mut self, scope: Scope<'a>, word: &[u8], edits: u8) -> Matcher<'a> {
@@ -227,11 +239,11 @@ impl<'a, 'p> Planner<'a, 'p> {
         Matcher::union(children, label, true)
     }
 
-    fn tags(&mut self, name: &[u8], tags: &[Node]) -> Matcher<'a> {
+    fn tags(&mut self, name: &[u8], tags: &[Node]) -> Result<Matcher<'a>> {
         let Some((Field { kind: FieldKind::Tag(options), .. }, Store::Tags(lexicon))) =
             self.store(name)
         else {
-            return Matcher::nothing();
+            return Ok(Matcher::nothing());
         };
         let scope = Scope { lexicon, fields: ALL_FIELDS, is_tag: true };
         let mut children = Vec::with_capacity(tags.len());
@@ -240,15 +252,15 @@ impl<'a, 'p> Planner<'a, 'p> {
             let text = if options.is_case_sensitive { text[..].into() } else { lowercase(&text) };
             children.push(match tag.kind {
                 _ if self.term_count > MOST_TERMS => break,
-                query::Kind::Pattern(shape, _) => self.pattern(scope, shape, &text),
+                query::Kind::Pattern(shape, _) => self.pattern(scope, shape, &text)?,
                 _ => self.exact(scope, &text),
             });
         }
         children.retain(|child| !child.is_nothing());
-        match children.len() {
+        Ok(match children.len() {
             1 => children.remove(0),
             _ => Matcher::union(children, ("TAG", Vec::new()), false),
-        }
+        })
     }
 
     fn range(&mut self, name: &[u8], region: Region) -> Matcher<'a> {

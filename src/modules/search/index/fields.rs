@@ -50,7 +50,13 @@ impl FieldIndex {
     pub fn new(field: &Field) -> Self {
         let store = match &field.kind {
             FieldKind::Text(_) => Store::Words,
-            FieldKind::Tag(_) => Store::Tags(Box::default()),
+            FieldKind::Tag(_) => {
+                let mut tags = Box::<Lexicon>::default();
+                if field.has_suffix_trie {
+                    tags.keep_suffixes();
+                }
+                Store::Tags(tags)
+            }
             FieldKind::Numeric | FieldKind::Geo => Store::Numbers(Box::default()),
             FieldKind::GeoShape(_) => Store::Shapes(Box::default()),
             FieldKind::Vector(spec) => Store::Vectors(Box::new(VectorIndex::new(spec))),

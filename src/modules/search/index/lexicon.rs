@@ -8,13 +8,17 @@ use std::rc::Rc;
 use slab::Slab;
 
 use super::postings::{Posting, Postings, Tally};
-use crate::modules::search::DocId;
+use super::suffixes::Suffixes;
+use crate::modules::search::text::pattern::Pattern;
+use crate::modules::search::{Deadline, DocId};
 use crate::types::{Dict, Record, allocated, btree_bytes};
 
 pub type TermId = u32;
 
 const RC_HEADER_BYTES: usize = 16;
 const SLOT_BYTES: usize = 16;
+/// If more than one term in so many may match, a scan is as quick, since it can stop early.
+const SCAN_SHARE: usize = 16;
 
 pub struct Term {
     pub text: Rc<[u8]>,
@@ -38,6 +42,8 @@ pub struct Lexicon {
     /// Finds a term in constant time, and grows without a pause.
     by_hash: Dict<Record>,
     pub in_order: BTreeMap<Rc<[u8]>, TermId>,
+    /// For WITHSUFFIXTRIE. It is used only while it has every term.
+    suffixes: Option<Suffixes>,
     next_serial: u32,
     /// The slab is cut back when there are fewer terms than this.
     shrinks_below: usize,
@@ -57,6 +63,7 @@ impl Default for Lexicon {
             terms: Slab::new(),
             by_hash: new_dict(),
             in_order: BTreeMap::new(),
+            suffixes: None,
             next_serial: 0,
             shrinks_below: 0,
             text_bytes: 0,
@@ -86,7 +93,9 @@ impl Lexicon {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        self.term_bytes() + self.tally.bytes
+        self.term_bytes()
+            + self.tally.bytes
+            + self.suffixes.as_ref().map_or(0, Suffixes::heap_bytes)
     }
 
     pub fn term(&self, id: TermId) -> &Term {
@@ -101,6 +110,39 @@ impl Lexicon {
     pub fn starting_with<'a>(&'a self, prefix: &[u8]) -> impl Iterator<Item = (&'a [u8], TermId)> {
         let later = self.in_order.range::<[u8], _>((Bound::Included(prefix), Bound::Unbounded));
         later.map(|(text, &id)| (&**text, id)).take_while(move |(text, _)| text.starts_with(prefix))
+    }
+
+    /// The terms that are already here get theirs as their documents are indexed again.
+    pub fn keep_suffixes(&mut self) {
+        self.suffixes.get_or_insert_default();
+    }
+
+    /// The first `most` terms that a pattern stands for, in order.
+    pub fn matching(&self, pattern: &Pattern, most: usize, deadline: &Deadline) -> Vec<&Term> {
+        let Some(candidates) = self.candidates_by_suffix(pattern) else {
+            let found = (self.starting_with(&pattern.prefix))
+                .take_while(|_| !deadline.has_passed())
+                .filter(|(text, _)| pattern.matches(text));
+            return found.take(most).map(|(_, id)| self.term(id)).collect();
+        };
+        let mut found: Vec<_> = (candidates.into_iter().map(|id| self.term(id)))
+            .take_while(|_| !deadline.has_passed())
+            .filter(|term| term.text.starts_with(&pattern.prefix) && pattern.matches(&term.text))
+            .collect();
+        found.sort_unstable_by_key(|term| &*term.text);
+        found.dedup_by_key(|term| &*term.text);
+        found.truncate(most);
+        found
+    }
+
+    /// `None` if it is better to scan the terms that have the pattern's prefix.
+    fn candidates_by_suffix(&self, pattern: &Pattern) -> Option<Vec<TermId>> {
+        let suffixes = self.suffixes.as_ref().filter(|it| it.term_count() == self.len())?;
+        let (text, is_last) = pattern.longest_literal();
+        if text.len() <= pattern.prefix.len() {
+            return None;
+        }
+        suffixes.candidates(text, is_last, self.len() / SCAN_SHARE)
     }
 
     /// A term that is new must get a posting before the lexicon is read.
@@ -125,6 +167,9 @@ impl Lexicon {
         let record = Record::new(&text, &id.to_ne_bytes());
         self.text_bytes += text_bytes(&text, &record);
         self.by_hash.insert_new(hash, record);
+        if let Some(suffixes) = &mut self.suffixes {
+            suffixes.add(id, &text);
+        }
         self.in_order.insert(text, id);
         self.shrinks_below = self.shrinks_below.max(self.terms.len() / 2);
         id
@@ -156,6 +201,11 @@ impl Lexicon {
     pub fn add_posting(&mut self, id: TermId, posting: Posting) {
         self.terms[id as usize].postings.push(posting, &mut self.tally);
         self.posting_count += 1;
+        if let Some(suffixes) = &mut self.suffixes
+            && suffixes.term_count() < self.terms.len()
+        {
+            suffixes.add(id, &self.terms[id as usize].text);
+        }
     }
 
     /// A term goes with its last document.
@@ -171,8 +221,11 @@ impl Lexicon {
         let record = self.by_hash.remove(&text).expect("every term has a record");
         self.text_bytes -= text_bytes(&text, &record);
         self.in_order.remove(&text);
+        if let Some(suffixes) = &mut self.suffixes {
+            suffixes.remove(id, &text);
+        }
         if self.terms.is_empty() {
-            *self = Self::default();
+            *self = Self { suffixes: self.suffixes.take(), ..Self::default() };
         } else if self.terms.len() < self.shrinks_below {
             self.terms.shrink_to_fit();
             self.shrinks_below /= 2;
@@ -180,7 +233,8 @@ impl Lexicon {
     }
 
     pub fn into_teardown(self) -> impl Iterator<Item = ()> {
-        let records = self.by_hash.into_items().map(drop);
+        let suffixes = self.suffixes.into_iter().flat_map(Suffixes::into_teardown);
+        let records = suffixes.chain(self.by_hash.into_items().map(drop));
         records.chain(self.in_order.into_iter().map(drop)).chain(self.terms.into_iter().map(drop))
     }
 }

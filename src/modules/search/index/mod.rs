@@ -9,6 +9,7 @@ mod numbers;
 mod postings;
 mod scan;
 mod shapes;
+mod suffixes;
 pub mod varint;
 mod writer;
 
@@ -59,14 +60,23 @@ pub struct Index {
     analysis: analysis::Analysis,
 }
 
+/// The TEXT fields share their words, so one that has WITHSUFFIXTRIE serves them all.
+fn keep_suffixes_if_asked(words: &mut Lexicon, definition: &Definition) {
+    if definition.fields.iter().any(|field| field.has_suffix_trie && field.text().is_some()) {
+        words.keep_suffixes();
+    }
+}
+
 impl Index {
     pub fn new(definition: Rc<Definition>, serial: u64) -> Self {
+        let mut words = Lexicon::default();
+        keep_suffixes_if_asked(&mut words, &definition);
         Self {
             fields: definition.fields.iter().map(FieldIndex::new).collect(),
             definition,
             serial,
             documents: Documents::default(),
-            words: Lexicon::default(),
+            words,
             failures: Failures::default(),
             indexing_time: Duration::ZERO,
             uses: 0,
@@ -86,6 +96,7 @@ impl Index {
         change(Rc::make_mut(&mut self.definition));
         let added = &self.definition.fields[self.fields.len()..];
         self.fields.extend(added.iter().map(FieldIndex::new));
+        keep_suffixes_if_asked(&mut self.words, &self.definition);
         self.fingerprint_seed = self.fingerprint_seed.wrapping_add(1);
     }
 

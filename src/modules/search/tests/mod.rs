@@ -5,6 +5,7 @@ mod lifetime;
 mod limits;
 mod newer_than_the_peer;
 mod persistence;
+mod suffixes;
 
 use crate::modules::testing::TestServer;
 

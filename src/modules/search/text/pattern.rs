@@ -19,6 +19,8 @@ pub struct Pattern {
     /// What every match holds, which is quicker to look for than the whole pattern.
     needle: Finder<'static>,
     glob: Vec<u8>,
+    /// Whether it passes over stems, sounds and synonym groups.
+    pub wants_words_only: bool,
 }
 
 impl Pattern {
@@ -44,11 +46,25 @@ impl Pattern {
         let is_anchored = matches!(shape, Shape::Prefix | Shape::Wildcard);
         let prefix = if is_anchored { runs[0].clone() } else { Vec::new() };
         let longest = runs.iter().max_by_key(|run| run.len()).expect("there is a first run");
-        Self { shape, prefix, needle: Finder::new(longest).into_owned(), glob }
+        Self {
+            shape,
+            prefix,
+            needle: Finder::new(longest).into_owned(),
+            glob,
+            wants_words_only: false,
+        }
+    }
+
+    /// The longest text that every match holds, and whether every match is known to end with it.
+    pub fn longest_literal(&self) -> (&[u8], bool) {
+        (self.needle.needle(), self.shape == Shape::Suffix)
     }
 
     /// Takes a term that starts with the prefix.
     pub fn matches(&self, term: &[u8]) -> bool {
+        if self.wants_words_only && super::is_derived(term) {
+            return false;
+        }
         match self.shape {
             Shape::Prefix => true,
             Shape::Suffix => term.ends_with(self.needle.needle()),
