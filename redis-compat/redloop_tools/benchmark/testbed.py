@@ -5,12 +5,13 @@ import os
 import re
 import shlex
 import subprocess
-from collections.abc import Sequence
+import time
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from redloop_tools.server import Server
-from redloop_tools.wire import Reply, encode
+from redloop_tools.wire import Reply, Word, encode, flatten
 
 THROUGHPUT = "k requests/s"
 CPU = "CPU ns/request"
@@ -64,7 +65,15 @@ class Testbed:
         return dict(zip(reversed(names[1:]), reversed(values), strict=False))
 
     def cpu_nanoseconds(self) -> int:
-        return sum(int((it / "schedstat").read_text().split()[0]) for it in self._threads())
+        """Threads that have ended count too. The number is what clock_getcpuclockid would give."""
+        return time.clock_gettime_ns(~self.server.process.pid << 3 | 2)
+
+    def cpu_nanoseconds_each(self, commands: Iterable[bytes | Sequence[Word]]) -> float:
+        """Sends the commands in one pipeline. One that is `bytes` is already encoded."""
+        encoded = [it if isinstance(it, bytes) else encode(flatten(it)) for it in commands]
+        before = self.cpu_nanoseconds()
+        self.finish(self.start("redis-cli", "--pipe --pipe-timeout 0"), b"".join(encoded))
+        return (self.cpu_nanoseconds() - before) / len(encoded)
 
     def wake_ups(self) -> int:
         statuses = "".join((thread / "status").read_text() for thread in self._threads())

@@ -1,69 +1,44 @@
 """The rows for search over text, tags and numbers: indexing, each kind of query, and memory."""
 
-import functools
 import random
 import re
-import shutil
-import subprocess
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
 
-from redloop_tools.benchmark.embeddings import cpu_nanoseconds_each
+from redloop_tools.benchmark.descriptions import packages
 from redloop_tools.benchmark.row import Row
 from redloop_tools.benchmark.testbed import Figures, Testbed
-from redloop_tools.wire import Word
+from redloop_tools.wire import Word, encode, flatten
 
 DOCUMENTS = 100_000
-QUERIES = 1_000
+QUERIES = 200
 WRITES = 500_000
 SCHEMA = "name TEXT WEIGHT 2 body TEXT section TAG SORTABLE size NUMERIC SORTABLE"
 # The peer's default scorer is older than 8.8's, so both are told which to use.
 OPTIONS = ("SCORER", "BM25STD", "DIALECT", "2", "TIMEOUT", "0")
 
-Package = dict[str, str]
 
-
-@functools.cache
-def _packages() -> list[Package]:
-    """Debian's packages, with their long descriptions if apt has fetched those."""
-    if not shutil.which("apt-cache"):
-        raise SystemExit("the search rows read Debian's package descriptions with apt-cache")
-    listing = subprocess.run(["apt-cache", "dumpavail"], capture_output=True, check=True).stdout
-    packages = []
-    for stanza in listing.decode(errors="replace").split("\n\n"):
-        fields = dict(re.findall(r"^([\w-]+): (.*(?:\n .*)*)", stanza, re.MULTILINE))
-        if body := fields.get("Description-en") or fields.get("Description"):
-            name, section = fields["Package"], fields.get("Section", "none")
-            size = fields.get("Size", "0")
-            body = " ".join(body.split())
-            packages.append({"name": name, "body": body, "section": section, "size": size})
-    if len(packages) < 1000:
-        raise SystemExit("apt knows few packages: run apt-get update")
-    return packages
-
-
-def _writes(count: int) -> list[list[Word]]:
+def _writes(count: int) -> list[bytes]:
     """The packages come round again if there are too few."""
-    packages = _packages()
-    return [
-        ["HSET", f"p:{number}", [list(pair) for pair in packages[number % len(packages)].items()]]
-        for number in range(count)
-    ]
+    # A million commands are quicker to make if each package is encoded once, around its key.
+    slot = b"p:" + b"#" * 9
+    commands = [encode(flatten(["HSET", slot, *it.items()])) for it in packages()[:count]]
+    return [commands[it % len(commands)].replace(slot, b"p:%09d" % it, 1) for it in range(count)]
 
 
 def _queries(count: int) -> dict[str, list[list[Word]]]:
     """Words and phrases are drawn from the text, so the common ones are asked for most."""
-    rng, packages = random.Random(1), _packages()
+    rng = random.Random(1)
     stop_words = {"and", "for", "the", "that", "with", "this", "not", "are", "but", "was"}
     stop_words |= {"into", "such", "their", "then", "there", "these", "they", "will"}
     pairs = [
         pair
-        for package in rng.choices(packages, k=5 * count)
+        for package in rng.choices(packages(), k=5 * count)
         for pair in re.findall(r"\b([a-z]{3,}) ([a-z]{3,})\b", package["body"])
         if not stop_words & set(pair)
     ]
-    sections = [name for name, _ in Counter(it["section"] for it in packages).most_common(20)]
+    sections = [name for name, _ in Counter(it["section"] for it in packages()).most_common(20)]
     sections = [name for name in sections if name.isalnum()]
 
     def search(text: str, *options: Word) -> list[Word]:
@@ -73,7 +48,7 @@ def _queries(count: int) -> dict[str, list[list[Word]]]:
         return str(rng.choice(pairs)[0])
 
     def sizes() -> str:
-        size = int(rng.choice(packages)["size"])
+        size = int(rng.choice(packages())["size"])
         return f"@size:[{size} {size * 5 // 4}]"
 
     grouping = "GROUPBY 1 @section REDUCE COUNT 0 AS count REDUCE AVG 1 @size TIMEOUT 0".split()
@@ -94,11 +69,11 @@ def _measure(documents: int, bed: Testbed) -> Figures:
     bed.ask("CONFIG SET save ''")
     bed.ask(f"FT.CREATE packages PREFIX 1 p: SCHEMA {SCHEMA}")
     writes, empty = _writes(bed.scaled(documents)), bed.resident_bytes()
-    figures = {"CPU ns/document": cpu_nanoseconds_each(bed, writes)}
+    figures = {"CPU ns/document": bed.cpu_nanoseconds_each(writes)}
     figures["bytes/document"] = (bed.resident_bytes() - empty) / len(writes)
-    for kind, queries in _queries(bed.scaled(QUERIES * DOCUMENTS // documents)).items():
-        figures[f"CPU ns/{kind} query"] = cpu_nanoseconds_each(bed, queries)
-    figures["CPU ns/update"] = cpu_nanoseconds_each(bed, writes[::10])
+    for kind, queries in _queries(QUERIES).items():
+        figures[f"CPU ns/{kind} query"] = bed.cpu_nanoseconds_each(queries)
+    figures["CPU ns/update"] = bed.cpu_nanoseconds_each(writes[::20])
     return figures
 
 
@@ -107,9 +82,10 @@ def _uncovered(bed: Testbed) -> Figures:
     writes: list[list[Word]] = [
         ["HSET", f"k:{n % 1000}", "f", n] for n in range(bed.scaled(WRITES))
     ]
-    figures = {"CPU ns/HSET with no index": cpu_nanoseconds_each(bed, writes)}
+    bed.cpu_nanoseconds_each(writes[:1000])
+    figures = {"CPU ns/HSET with no index": bed.cpu_nanoseconds_each(writes)}
     bed.ask(f"FT.CREATE packages PREFIX 1 p: SCHEMA {SCHEMA}")
-    return figures | {"CPU ns/HSET beside an index": cpu_nanoseconds_each(bed, writes)}
+    return figures | {"CPU ns/HSET beside an index": bed.cpu_nanoseconds_each(writes)}
 
 
 ROWS = [

@@ -17,10 +17,11 @@ def _measure(quantization: str, bed: Testbed) -> Figures:
     # Without a thread for each search, Redis uses the least CPU time that it can.
     searches: list[list[Word]] = [["VSIM", "v", "FP32", it, "NOTHREAD"] for it in queries]
 
+    bed.ask("CONFIG SET save ''")
     empty = bed.resident_bytes()
-    figures = {"CPU ns/VADD": embeddings.cpu_nanoseconds_each(bed, additions)}
+    figures = {"CPU ns/VADD": bed.cpu_nanoseconds_each(additions)}
     figures["bytes/vector"] = (bed.resident_bytes() - empty) / len(vectors)
-    figures["CPU ns/VSIM"] = embeddings.cpu_nanoseconds_each(bed, searches)
+    figures["CPU ns/VSIM"] = bed.cpu_nanoseconds_each(searches)
     figures[embeddings.RECALL] = embeddings.percent_missed(
         (bulks(bed.server.require(search)), bulks(bed.server.require(search, "TRUTH")))
         for search in searches[: embeddings.CHECKED_QUERIES]
