@@ -38,6 +38,12 @@ def read_value(server: Server, key: bytes) -> Iterator[Reply]:
         case "+stream":
             stream = server.ask("XINFO", "STREAM", key, "FULL", "COUNT", 0)
             yield replies.without_fields(stream, UNLOGGED)
+        case "+vectorset":
+            for name in bulks(server.ask(*READERS[kind](key))):
+                # The servers may print a number with different last digits.
+                numbers = [repr(float(it)) for it in bulks(server.ask("VEMB", key, name))]
+                # Only Redis tells empty attributes from none.
+                yield from (name, *numbers, server.ask("VGETATTR", key, name) or "$-1")
         case str() if kind in READERS:
             yield from read_whole(server, kind, key)
         case _:

@@ -17,3 +17,5 @@ mod parsers;
 mod search;
 #[path = "../support/mod.rs"]
 mod support;
+#[cfg(feature = "vectors")]
+mod vectors;
