@@ -19,8 +19,6 @@ KINDS: dict[str, tuple[Word, Word]] = {
     "reduced": (["REDUCE", 2], ["M", 8]),
 }
 FIELDS = ("year", "genre", "tags", "is-new")
-# Redis takes `null)` for an unknown word.
-NULL = "null  "
 OPERATORS = "+ - * / % ** > >= < <= == != in and && or ||".split()
 
 
@@ -49,7 +47,7 @@ def attributes(g: Draw) -> str:
 
 def expression(g: Draw, depth: int) -> str:
     if depth == 0:
-        literal = g.pick("0", "1", "-2.5", "1e3", "'drama'", '"ra"', "''", NULL, "[1, 'drama']")
+        literal = g.pick("0", "1", "-2.5", "1e3", "'drama'", '"ra"', "''", "null", "[1, 'drama']")
         return g.pick(literal, "." + g.pick(*FIELDS))
     left, right = expression(g, g.between(0, depth - 1)), expression(g, depth - 1)
     joined = f"{left} {g.pick(*OPERATORS)} {right}"
@@ -59,7 +57,10 @@ def expression(g: Draw, depth: int) -> str:
 def filter_text(g: Draw) -> str:
     text = expression(g, g.between(0, 3))
     cut = g.between(0, len(text))
-    return text if g.with_probability(0.85) else text[:cut] + g.pick("", "(", "$") + text[cut + 1 :]
+    if g.with_probability(0.15):
+        text = text[:cut] + g.pick("", "(", "$") + text[cut + 1 :]
+    # Redis takes `null` and the brackets or letters that touch it for one unknown word.
+    return text.replace("null", "null ")
 
 
 def as_numbers(reply: Reply) -> Reply:
