@@ -309,16 +309,21 @@ impl<'a, 'p> Planner<'a, 'p> {
                 |after: &u64| Some(next_live(filter, after + 1, self.walk)).filter(|&it| it != END);
             std::iter::successors(Some(0), next).skip(1).collect::<Vec<_>>()
         });
+        let deadline = &self.walk.deadline;
         let (found, listing) = match query.reach {
-            Reach::Nearest(k) => {
-                (vectors.nearest(&query.blob, k, &options, among.as_deref())?, Listing::Nearest)
-            }
+            Reach::Nearest(k) => (
+                vectors.nearest(&query.blob, k, &options, among.as_deref(), deadline)?,
+                Listing::Nearest,
+            ),
             Reach::Radius(radius) => {
                 self.range_distances.extend(number);
-                (vectors.within(&query.blob, radius, &options)?, Listing::VectorRange(number))
+                (
+                    vectors.within(&query.blob, radius, &options, deadline)?,
+                    Listing::VectorRange(number),
+                )
             }
         };
-        self.walk.deadline.has_passed_now();
+        deadline.has_passed_now();
         let docs: Vec<_> = found.iter().map(|(doc, _)| *doc).collect();
         if let Some(number) = number {
             self.distances[number].1 = found.into_iter().collect();

@@ -18,7 +18,7 @@ pub use store::Metric;
 use self::options::Policy;
 use self::spec::Algorithm;
 use self::store::Store;
-use super::{DocId, decimal, errors};
+use super::{Deadline, DocId, decimal, errors};
 use crate::engine::Result;
 use crate::modules::vectors::hnsw::{Effort, Graph, Node};
 use crate::modules::vectors::pages::release_spare;
@@ -136,6 +136,7 @@ impl VectorIndex {
         count: usize,
         options: &SearchOptions,
         among: Option<&[DocId]>,
+        deadline: &Deadline,
     ) -> Result<Vec<Found>> {
         let query = self.query(blob)?;
         options.check(self.spec.algorithm, false, among.is_some())?;
@@ -146,7 +147,7 @@ impl VectorIndex {
             )));
         }
         let mut found =
-            self.walk_until(&query, count, options, among, |found| found.len() >= count);
+            self.walk_until(&query, count, options, among, deadline, |found| found.len() >= count);
         if count < found.len() {
             found.select_nth_unstable_by(count, by_distance);
             found.truncate(count);
@@ -156,7 +157,13 @@ impl VectorIndex {
     }
 
     /// The documents no farther than `radius`, nearest first.
-    pub fn within(&self, blob: &[u8], radius: f64, options: &SearchOptions) -> Result<Vec<Found>> {
+    pub fn within(
+        &self,
+        blob: &[u8],
+        radius: f64,
+        options: &SearchOptions,
+        deadline: &Deadline,
+    ) -> Result<Vec<Found>> {
         let query = self.query(blob)?;
         if radius < 0.0 {
             return Err(errors::invalid(format_args!(
@@ -172,7 +179,7 @@ impl VectorIndex {
         let is_enough = |found: &[Found]| {
             found.iter().filter(|(_, distance)| *distance <= reach).count() * 2 < found.len()
         };
-        let mut found = self.walk_until(&query, 32, options, None, is_enough);
+        let mut found = self.walk_until(&query, 32, options, None, deadline, is_enough);
         found.retain(|&(_, distance)| distance <= radius);
         found.sort_unstable_by(by_distance);
         Ok(found)
@@ -185,6 +192,7 @@ impl VectorIndex {
         least_breadth: usize,
         options: &SearchOptions,
         among: Option<&[DocId]>,
+        deadline: &Deadline,
         is_enough: impl Fn(&[Found]) -> bool,
     ) -> Vec<Found> {
         let asked = options.breadth.map_or(self.spec.search_breadth, |(breadth, _)| breadth);
@@ -198,30 +206,46 @@ impl VectorIndex {
                 Some(Policy::Walk) => breadth < candidates,
                 None => walk_cost.max(breadth) < candidates,
             };
-            if !is_worth_it {
+            if !is_worth_it || deadline.was_reached() {
                 break;
             }
-            let distance_to = |node| query.estimate(0, &self.store, node);
+            // Once time has run out, what is left of the walk measures nothing.
+            let distance_to = |node| {
+                if deadline.has_passed() {
+                    f32::INFINITY
+                } else {
+                    query.estimate(0, &self.store, node)
+                }
+            };
             let accepts = |node: Node| {
                 among.is_none_or(|docs| docs.binary_search(&self.owners[node as usize]).is_ok())
             };
             let near = graph.search(&self.store, Effort::of_breadth(breadth), distance_to, accepts);
-            let found = self.measure(query, near.iter().map(|near| near.node()));
+            let found = self.measure(query, deadline, near.iter().map(|near| near.node()));
             if near.len() < breadth || is_enough(&found) {
                 return found;
             }
             breadth *= 4;
         }
         match among {
-            Some(docs) => self.measure(query, docs.iter().flat_map(|&doc| self.nodes_of(doc))),
-            None => self.measure(query, 0..self.len() as Node),
+            Some(docs) => {
+                self.measure(query, deadline, docs.iter().flat_map(|&doc| self.nodes_of(doc)))
+            }
+            None => self.measure(query, deadline, 0..self.len() as Node),
         }
     }
 
-    /// Gives each document once, with the distance of its nearest vector.
-    fn measure(&self, query: &Store, nodes: impl Iterator<Item = Node>) -> Vec<Found> {
+    /// Gives each document once, with the distance of its nearest vector. It stops at the deadline.
+    fn measure(
+        &self,
+        query: &Store,
+        deadline: &Deadline,
+        nodes: impl Iterator<Item = Node>,
+    ) -> Vec<Found> {
         let (mut nodes, mut found) = (nodes.peekable(), Vec::new());
-        while let Some(node) = nodes.next() {
+        while let Some(node) = nodes.next()
+            && !deadline.has_passed()
+        {
             nodes.peek().inspect(|&&next| self.store.prefetch_whole(next));
             found.push((self.owners[node as usize], query.distance(0, &self.store, node)));
         }

@@ -28,7 +28,7 @@ fn check(spec: &VectorSpec, writes: usize) {
         }
     }
     let even: Vec<DocId> = plain.keys().copied().filter(|doc| doc % 2 == 0).collect();
-    let walk = SearchOptions::default();
+    let (walk, never) = (SearchOptions::default(), &Deadline::after(0));
     for among in [None, Some(&even[..])] {
         let query = vector();
         let blob = spec.blob_from_numbers(&query).unwrap();
@@ -39,14 +39,14 @@ fn check(spec: &VectorSpec, writes: usize) {
         let docs = plain.keys().filter(|doc| among.is_none_or(|docs| docs.contains(doc)));
         let mut truth: Vec<f64> = docs.map(distance_of).collect();
         truth.sort_by(f64::total_cmp);
-        let found = index.nearest(&blob, 5, &walk, among).unwrap();
+        let found = index.nearest(&blob, 5, &walk, among, never).unwrap();
         assert_eq!(found.len(), 5);
         for ((doc, distance), truth) in found.iter().zip(&truth) {
             assert!((distance - truth).abs() < 0.01 && (distance - distance_of(doc)).abs() < 0.01);
         }
         if spec.metric == Metric::L2 && among.is_none() {
             let inside = truth.iter().filter(|&&distance| distance <= 200.0).count();
-            assert_eq!(index.within(&blob, 200.0, &walk).unwrap().len(), inside);
+            assert_eq!(index.within(&blob, 200.0, &walk, never).unwrap().len(), inside);
         }
     }
     plain.keys().for_each(|&doc| index.remove(doc));
@@ -73,7 +73,7 @@ fn a_graph_finds_the_nearest_documents() {
 #[test]
 fn a_graph_of_long_vectors_is_as_good_as_a_scan_wherever_they_lie() {
     let mut rng = fastrand::Rng::with_seed(1);
-    let walk = &mut SearchOptions::default();
+    let (walk, never) = (&mut SearchOptions::default(), &Deadline::after(0));
     walk.set(b"EF_RUNTIME", b"12").unwrap();
     let kinds = Metric::ALL.map(|metric| (metric, 0.0));
     for (metric, offset) in kinds.into_iter().chain([(Metric::L2, 3000.0)]) {
@@ -94,10 +94,25 @@ fn a_graph_of_long_vectors_is_as_good_as_a_scan_wherever_they_lie() {
         for query in queries {
             let distances = stored[10..390].iter().map(|it| plain_distance(metric, query, it));
             let truth = (10..).zip(distances).min_by(by_distance).unwrap();
-            let found = index.nearest(&spec.blob_from_numbers(query).unwrap(), 1, walk, None);
+            let found =
+                index.nearest(&spec.blob_from_numbers(query).unwrap(), 1, walk, None, never);
             let (doc, distance) = found.unwrap()[0];
             assert!(doc == truth.0 && (distance - truth.1).abs() < 1e-4, "{}", metric.name());
         }
+    }
+}
+
+#[test]
+fn a_search_stops_at_its_deadline() {
+    let options = SearchOptions::default();
+    let (never, passed) = (Deadline::after(0), Deadline::after(1));
+    while !passed.has_passed_now() {}
+    for algorithm in [Algorithm::Flat, Algorithm::Hnsw] {
+        let spec = VectorSpec { dimensions: 1, build_breadth: 4, ..VectorSpec::new(algorithm) };
+        let mut index = VectorIndex::new(&spec);
+        (0..400).for_each(|doc| index.insert(doc, &(doc as f32).to_le_bytes()));
+        let count = |deadline| index.nearest(&[0; 4], 3, &options, None, deadline).unwrap().len();
+        assert_eq!([count(&never), count(&passed)], [3, 0]);
     }
 }
 

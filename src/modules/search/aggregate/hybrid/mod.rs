@@ -86,10 +86,14 @@ fn rank_by_vector(search: &Search, index: &Index, request: &Request) -> Result<R
             (matches.profile, Some(matches.hits.iter().map(|hit| hit.doc).collect()));
     }
     let mut found = match query.reach {
-        Reach::Nearest(k) => {
-            vectors.nearest(blob, k.min(request.window), &query.options, among.as_deref())?
-        }
-        Reach::Radius(radius) => vectors.within(blob, radius, &query.options)?,
+        Reach::Nearest(k) => vectors.nearest(
+            blob,
+            k.min(request.window),
+            &query.options,
+            among.as_deref(),
+            &deadline,
+        )?,
+        Reach::Radius(radius) => vectors.within(blob, radius, &query.options, &deadline)?,
     };
     found.retain(|(doc, _)| among.as_ref().is_none_or(|docs| docs.binary_search(doc).is_ok()));
     found.truncate(request.window);
