@@ -142,8 +142,11 @@ impl<'a> Parser<'a> {
         let is_included = !self.accept_mark(b'(');
         while self.is_classic() && self.accept_mark(b'(') {}
         let token = self.peek();
+        // In `[$n]` the number is both ends, and so may be either infinity.
+        let is_alone = side == Side::Lower && self.peek_past(1).symbol == Symbol::Mark(b']');
         if token.symbol == Symbol::Param
             && !self.is_classic()
+            && !is_alone
             && let Ok(word) = self.param(token.text)
             && number::parse_f64(word.strip_prefix(b"(").unwrap_or(word)).is_some()
         {

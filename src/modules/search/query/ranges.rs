@@ -9,7 +9,7 @@ use crate::number;
 
 const UNITS: [(&str, f64); 4] = [("m", 1.0), ("km", 1000.0), ("mi", 1609.34), ("ft", 0.3048)];
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Side {
     Lower,
     Upper,

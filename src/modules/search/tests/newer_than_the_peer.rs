@@ -36,6 +36,7 @@ fn errors_carry_codes_and_fields_are_checked_from_dialect_2_on() {
             "FT.SEARCH i '@n:[1 $top]' PARAMS 2 top -inf DIALECT 2",
             "-SEARCH_PARSE_ARGS Bad upper range: -inf",
         ),
+        ("FT.SEARCH i @n:[$only] PARAMS 2 only +inf DIALECT 2", "*1 :0"),
         ("FT.SEARCH i @no:x DIALECT 2", "-SEARCH_SYNTAX Unknown field at offset 0 near no"),
         ("FT.SEARCH i @n:{x} DIALECT 2", "-SEARCH_SYNTAX Expected a TAG field at offset 0 near n"),
     ] {
