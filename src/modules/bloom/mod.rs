@@ -18,7 +18,7 @@ use crate::commands::prelude::*;
 use crate::config::Library;
 use crate::engine::module::Module;
 use crate::keyspace::Payload;
-use crate::types::Extension;
+use crate::types::{Extension, ValueReader};
 
 pub static MODULE: Module = Module {
     listing: Some(("bf", 80800)),
@@ -58,6 +58,11 @@ type Loaded<T> = std::result::Result<T, String>;
 
 fn ensure(is_sound: bool, what: &str) -> Loaded<()> {
     if is_sound { Ok(()) } else { Err(format!("a damaged {what}")) }
+}
+
+/// Reads a saved number into a narrower field.
+fn read_small<T: TryFrom<u64>>(input: &mut dyn ValueReader) -> Loaded<T> {
+    T::try_from(input.unsigned()?).map_err(|_| "a filter with a size out of range".into())
 }
 
 /// Stores a value under a key that is missing.

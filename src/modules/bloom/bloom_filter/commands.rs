@@ -248,7 +248,7 @@ fn info(cx: &mut Context, args: &mut Args) -> Result {
         ("SIZE", "Size", Some(size_in_redis as u64)),
         ("FILTERS", "Number of filters", Some(filter.layers.len() as u64)),
         ("ITEMS", "Number of items inserted", Some(filter.items)),
-        ("EXPANSION", "Expansion rate", filter.scales().then_some(filter.expansion)),
+        ("EXPANSION", "Expansion rate", filter.scales().then_some(u64::from(filter.expansion))),
     ];
     let is_titled = args.is_empty() || cx.reply.protocol() == Protocol::Resp3;
     let wanted = match args.is_empty() {

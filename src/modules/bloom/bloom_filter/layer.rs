@@ -9,7 +9,7 @@ use crate::platform::cpu::prefetch;
 /// The square of ln 2, to the digits that Redis sizes its filters with.
 const LN_2_SQUARED: f64 = 0.480453013918201;
 /// More than the smallest error rate needs.
-const MOST_HASHES: u64 = 1100;
+const MOST_HASHES: u32 = 1100;
 
 /// The two hashes from which all of an item's bits follow.
 #[derive(Clone, Copy)]
@@ -25,10 +25,10 @@ pub struct Shape {
     pub items: u64,
     pub error_rate: f64,
     pub bits_per_item: f64,
-    pub hashes: u64,
+    pub hashes: u32,
     pub bits: u64,
     /// Old filters use only two to this power of their bits. It is zero in all others.
-    pub power: u64,
+    pub power: u32,
 }
 
 impl Shape {
@@ -36,14 +36,14 @@ impl Shape {
         let bits_per_item = -error_rate.ln() / LN_2_SQUARED;
         let bits =
             ((capacity as f64 * bits_per_item) as u64).max(1).checked_next_multiple_of(64)?;
-        let hashes = (LN_2 * bits_per_item).ceil() as u64;
+        let hashes = (LN_2 * bits_per_item).ceil() as u32;
         let shape = Self { capacity, items: 0, error_rate, bits_per_item, hashes, bits, power: 0 };
         (capacity > 0 && shape.is_sound(bits / 8)).then_some(shape)
     }
 
     pub fn is_sound(&self, bytes: u64) -> bool {
         let has_its_bits = bytes > 0 && bytes.checked_mul(8) == Some(self.bits);
-        let has_its_hashes = self.hashes as f64 == (LN_2 * self.bits_per_item).ceil();
+        let has_its_hashes = f64::from(self.hashes) == (LN_2 * self.bits_per_item).ceil();
         (self.error_rate > 0.0 && self.error_rate < 1.0)
             && (has_its_bits && self.power < 64 && 1 << self.power <= self.bits)
             && (has_its_hashes && self.hashes <= MOST_HASHES)
@@ -54,9 +54,6 @@ impl Shape {
 pub struct Layer {
     pub shape: Shape,
     pub bytes: SharedBytes,
-    modulus: u64,
-    /// Turns each division by `modulus` into a multiplication.
-    reciprocal: u64,
 }
 
 impl Layer {
@@ -66,15 +63,17 @@ impl Layer {
 
     /// The shape must be sound for these bytes.
     pub fn with_bytes(shape: Shape, bytes: Vec<u8>) -> Self {
-        let modulus = if shape.power > 0 { 1 << shape.power } else { shape.bits };
-        Self { shape, bytes: bytes.into(), modulus, reciprocal: u64::MAX / modulus }
+        Self { shape, bytes: bytes.into() }
     }
 
     /// The byte and the mask of each of an item's bits.
     #[inline]
     fn bits_of(&self, probe: Probe) -> impl Iterator<Item = (usize, u8)> + use<> {
-        let (modulus, reciprocal) = (self.modulus, self.reciprocal);
-        (0..self.shape.hashes).map(move |round| {
+        let Shape { power, bits, hashes, .. } = self.shape;
+        let modulus: u64 = if power > 0 { 1 << power } else { bits };
+        // This one division turns that of each round into a multiplication.
+        let reciprocal = u64::MAX / modulus;
+        (0..u64::from(hashes)).map(move |round| {
             let hash = probe.first.wrapping_add(probe.stride.wrapping_mul(round));
             // This quotient is right, or one too small.
             let quotient = ((u128::from(hash) * u128::from(reciprocal)) >> 64) as u64;

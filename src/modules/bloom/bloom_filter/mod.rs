@@ -7,17 +7,17 @@ pub use commands::commands;
 use layer::{Layer, Probe, Shape};
 
 use super::blocks::{self, Fields, LARGEST_VALUE};
-use super::{LONGEST_PREFETCHED_ITEM, Loaded, NO_EVENTS, ensure, sketch_collection};
+use super::{LONGEST_PREFETCHED_ITEM, Loaded, NO_EVENTS, ensure, read_small, sketch_collection};
 use crate::types::murmur::{murmur2, murmur64a};
 use crate::types::{
     Collection, Extension, ExtensionType, RdbMark, ValueReader, ValueWriter, allocated,
 };
 
 // The bits of the saved options.
-const UNROUNDED: u64 = 1;
-const WIDE_HASH: u64 = 4;
-const NON_SCALING: u64 = 8;
-const KNOWN_OPTIONS: u64 = 15;
+const UNROUNDED: u32 = 1;
+const WIDE_HASH: u32 = 4;
+const NON_SCALING: u32 = 8;
+const KNOWN_OPTIONS: u32 = 15;
 
 /// Each layer halves the error rate, so that the rates add up to no more than the one asked for.
 const TIGHTENING: f64 = 0.5;
@@ -31,8 +31,8 @@ pub struct BloomFilter {
     /// Never empty.
     layers: Vec<Layer>,
     items: u64,
-    options: u64,
-    expansion: u64,
+    options: u32,
+    expansion: u32,
     /// The sum over the layers.
     bytes: usize,
 }
@@ -57,10 +57,10 @@ impl BloomFilter {
             false => (sizing.error_rate, NON_SCALING),
         };
         let layer = Layer::empty(Shape::new(sizing.capacity as u64, error_rate)?, room)?;
-        Some(Self::of(vec![layer], 0, UNROUNDED | WIDE_HASH | scaling, sizing.expansion as u64))
+        Some(Self::of(vec![layer], 0, UNROUNDED | WIDE_HASH | scaling, sizing.expansion as u32))
     }
 
-    fn of(layers: Vec<Layer>, items: u64, options: u64, expansion: u64) -> Self {
+    fn of(layers: Vec<Layer>, items: u64, options: u32, expansion: u32) -> Self {
         let bytes = layers.iter().map(|layer| layer.bytes.len()).sum();
         Self { layers, items, options, expansion, bytes }
     }
@@ -102,7 +102,7 @@ impl BloomFilter {
     #[cold]
     fn grow(&mut self) -> Option<()> {
         let newest = self.layers.last().filter(|_| (self.layers.len() as u64) < MOST_LAYERS)?.shape;
-        let capacity = newest.capacity.checked_mul(self.expansion)?;
+        let capacity = newest.capacity.checked_mul(self.expansion.into())?;
         let shape = Shape::new(capacity, newest.error_rate * TIGHTENING)?;
         let layer = Layer::empty(shape, LARGEST_VALUE.saturating_sub(self.bytes))?;
         self.bytes += layer.bytes.len();
@@ -114,7 +114,8 @@ impl BloomFilter {
     /// The first chunk of BF.SCANDUMP.
     fn header(&self) -> Vec<u8> {
         let count = self.layers.len() as u64;
-        let fields = [(self.items, 8), (count, 4), (self.options, 4), (self.expansion, 4)];
+        let fields =
+            [(self.items, 8), (count, 4), (self.options.into(), 4), (self.expansion.into(), 4)];
         let mut header: Vec<u8> = blocks::pack(&fields).collect();
         for Layer { shape, .. } in &self.layers {
             header.extend(blocks::pack(&[
@@ -123,9 +124,9 @@ impl BloomFilter {
                 (shape.items, 8),
                 (shape.error_rate.to_bits(), 8),
                 (shape.bits_per_item.to_bits(), 8),
-                (shape.hashes, 4),
+                (shape.hashes.into(), 4),
                 (shape.capacity, 8),
-                (shape.power, 1),
+                (shape.power.into(), 1),
             ]));
         }
         header
@@ -135,7 +136,7 @@ impl BloomFilter {
     fn from_header(header: &[u8], mut room: usize) -> Option<Self> {
         let mut fields = Fields(header);
         let (items, count) = (fields.unsigned(8)?, fields.unsigned(4)?);
-        let (options, expansion) = (fields.unsigned(4)?, fields.unsigned(4)?);
+        let (options, expansion) = (fields.unsigned(4)? as u32, fields.unsigned(4)? as u32);
         if !(1..=MOST_LAYERS).contains(&count) || options > KNOWN_OPTIONS {
             return None;
         }
@@ -147,9 +148,9 @@ impl BloomFilter {
                 items: fields.unsigned(8)?,
                 error_rate: fields.double()?,
                 bits_per_item: fields.double()?,
-                hashes: fields.unsigned(4)?,
+                hashes: fields.unsigned(4)? as u32,
                 capacity: fields.unsigned(8)?,
-                power: fields.unsigned(1)?,
+                power: fields.unsigned(1)? as u32,
             };
             unplaced = unplaced.checked_sub(shape.items).filter(|_| shape.is_sound(bytes))?;
             layers.push(Layer::empty(shape, room)?);
@@ -195,16 +196,18 @@ impl Extension for BloomFilter {
     }
 
     fn save(&self, out: &mut dyn ValueWriter) {
-        for number in [self.items, self.layers.len() as u64, self.options, self.expansion] {
+        for number in
+            [self.items, self.layers.len() as u64, self.options.into(), self.expansion.into()]
+        {
             out.unsigned(number);
         }
         for Layer { shape, bytes, .. } in &self.layers {
             out.unsigned(shape.capacity);
             out.double(shape.error_rate);
-            out.unsigned(shape.hashes);
+            out.unsigned(shape.hashes.into());
             out.double(shape.bits_per_item);
             out.unsigned(shape.bits);
-            out.unsigned(shape.power);
+            out.unsigned(shape.power.into());
             blocks::save(bytes, out);
             out.unsigned(shape.items);
         }
@@ -212,19 +215,19 @@ impl Extension for BloomFilter {
 
     fn load(input: &mut dyn ValueReader, version: u16) -> Loaded<Self> {
         let (items, count) = (input.unsigned()?, input.unsigned()?);
-        let options = if version >= 2 { input.unsigned()? } else { 0 };
-        let expansion = if version >= 4 { input.unsigned()? } else { 2 };
-        let is_known = version > 0 && options <= KNOWN_OPTIONS && expansion <= u32::MAX.into();
+        let options = if version >= 2 { read_small(input)? } else { 0 };
+        let expansion = if version >= 4 { read_small(input)? } else { 2 };
+        let is_known = version > 0 && options <= KNOWN_OPTIONS;
         ensure(is_known && (1..=MOST_LAYERS).contains(&count), "Bloom filter")?;
         let mut layers = Vec::new();
         for _ in 0..count {
             let mut shape = Shape {
                 capacity: input.unsigned()?,
                 error_rate: input.double()?,
-                hashes: input.unsigned()?,
+                hashes: read_small(input)?,
                 bits_per_item: input.double()?,
                 bits: input.unsigned()?,
-                power: input.unsigned()?,
+                power: read_small(input)?,
                 items: 0,
             };
             let bytes = input.string()?;

@@ -285,9 +285,9 @@ fn info(cx: &mut Context, args: &mut Args) -> Result {
         ("Number of filters", filter.tables.len() as u64),
         ("Number of items inserted", filter.items),
         ("Number of items deleted", filter.deletions),
-        ("Bucket size", filter.bucket_size),
-        ("Expansion rate", filter.expansion),
-        ("Max iterations", filter.max_iterations),
+        ("Bucket size", filter.bucket_size.into()),
+        ("Expansion rate", filter.expansion.into()),
+        ("Max iterations", filter.max_iterations.into()),
     ];
     cx.reply.map(facts.len());
     write_facts(&mut cx.reply, &facts);

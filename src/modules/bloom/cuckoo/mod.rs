@@ -8,7 +8,7 @@ use table::{Print, Table, VACANT};
 
 use super::blocks::{self, Fields, LARGEST_VALUE};
 use super::settings::{BUCKET_SIZES, EXPANSIONS, ITERATIONS};
-use super::{LONGEST_PREFETCHED_ITEM, Loaded, NO_EVENTS, ensure, sketch_collection};
+use super::{LONGEST_PREFETCHED_ITEM, Loaded, NO_EVENTS, ensure, read_small, sketch_collection};
 use crate::types::{
     Collection, Extension, ExtensionType, RdbMark, ValueReader, ValueWriter, allocated,
 };
@@ -22,9 +22,9 @@ pub struct CuckooFilter {
     tables: Vec<Table>,
     /// How many buckets the first table has.
     buckets: u64,
-    bucket_size: u64,
-    max_iterations: u64,
-    expansion: u64,
+    bucket_size: u16,
+    max_iterations: u16,
+    expansion: u16,
     items: u64,
     /// Deletions since the last compaction.
     deletions: u64,
@@ -47,11 +47,11 @@ enum Refusal {
 
 impl CuckooFilter {
     fn new(sizing: Sizing, room: usize) -> Option<Self> {
-        let expansion = sizing.expansion as u64;
+        let expansion = sizing.expansion as u16;
         let mut filter = Self {
             buckets: ((sizing.capacity / sizing.bucket_size) as u64).next_power_of_two(),
-            bucket_size: sizing.bucket_size as u64,
-            max_iterations: sizing.max_iterations as u64,
+            bucket_size: sizing.bucket_size as u16,
+            max_iterations: sizing.max_iterations as u16,
             expansion: if expansion == 0 { 0 } else { expansion.next_power_of_two() },
             ..Self::default()
         };
@@ -59,18 +59,18 @@ impl CuckooFilter {
     }
 
     fn is_sound(&self, tables: u64) -> bool {
-        BUCKET_SIZES.contains(&(self.bucket_size as i64))
-            && ITERATIONS.contains(&(self.max_iterations as i64))
-            && EXPANSIONS.contains(&(self.expansion as i64))
+        BUCKET_SIZES.contains(&self.bucket_size.into())
+            && ITERATIONS.contains(&self.max_iterations.into())
+            && EXPANSIONS.contains(&self.expansion.into())
             && (1..=MOST_TABLES).contains(&tables)
             && self.buckets.is_power_of_two()
     }
 
     /// Adds a table, if the whole filter then fits into `room` bytes.
     fn grow(&mut self, room: usize) -> Option<()> {
-        let growth = self.expansion.checked_pow(self.tables.len() as u32)?;
+        let growth = u64::from(self.expansion).checked_pow(self.tables.len() as u32)?;
         let buckets = self.buckets.checked_mul(growth).filter(|count| count.is_power_of_two())?;
-        let len = buckets.checked_mul(self.bucket_size)?;
+        let len = buckets.checked_mul(self.bucket_size.into())?;
         if self.tables.len() as u64 == MOST_TABLES {
             return None;
         }
@@ -98,7 +98,7 @@ impl CuckooFilter {
     fn insert(&mut self, print: Print) -> Result<(), Refusal> {
         let newest = self.tables.len() - 1;
         let is_placed = self.tables.iter_mut().rev().any(|table| table.place(print))
-            || self.tables[newest].force(print, self.max_iterations);
+            || self.tables[newest].force(print, self.max_iterations.into());
         if !is_placed {
             if self.expansion == 0 {
                 return Err(Refusal::Full);
@@ -143,9 +143,9 @@ impl CuckooFilter {
             (self.buckets, 8),
             (self.deletions, 8),
             (self.tables.len() as u64, 8),
-            (self.bucket_size, 2),
-            (self.max_iterations, 2),
-            (self.expansion, 2),
+            (self.bucket_size.into(), 2),
+            (self.max_iterations.into(), 2),
+            (self.expansion.into(), 2),
         ];
         blocks::pack(&fields).collect()
     }
@@ -160,9 +160,9 @@ impl CuckooFilter {
             ..Self::default()
         };
         let tables = fields.unsigned(8)?;
-        filter.bucket_size = fields.unsigned(2)?;
-        filter.max_iterations = fields.unsigned(2)?;
-        filter.expansion = fields.unsigned(2)?;
+        filter.bucket_size = fields.unsigned(2)? as u16;
+        filter.max_iterations = fields.unsigned(2)? as u16;
+        filter.expansion = fields.unsigned(2)? as u16;
         if !filter.is_sound(tables) {
             return None;
         }
@@ -200,7 +200,7 @@ impl Extension for CuckooFilter {
 
     fn save(&self, out: &mut dyn ValueWriter) {
         let counts = [self.tables.len() as u64, self.buckets, self.items, self.deletions];
-        let sizes = [self.bucket_size, self.max_iterations, self.expansion];
+        let sizes = [self.bucket_size, self.max_iterations, self.expansion].map(u64::from);
         counts.into_iter().chain(sizes).for_each(|number| out.unsigned(number));
         for table in &self.tables {
             out.unsigned(table.buckets);
@@ -210,11 +210,13 @@ impl Extension for CuckooFilter {
 
     fn load(input: &mut dyn ValueReader, version: u16) -> Loaded<Self> {
         let (tables, buckets, items) = (input.unsigned()?, input.unsigned()?, input.unsigned()?);
-        let mut newer_field = |default| if version < 4 { Ok(default) } else { input.unsigned() };
+        let deletions = if version < 4 { 0 } else { input.unsigned()? };
+        let mut newer_field =
+            |default: u16| if version < 4 { Ok(default) } else { read_small(input) };
         let mut filter = Self {
             buckets,
             items,
-            deletions: newer_field(0)?,
+            deletions,
             bucket_size: newer_field(2)?,
             max_iterations: newer_field(20)?,
             expansion: newer_field(1)?,
@@ -224,7 +226,8 @@ impl Extension for CuckooFilter {
         for _ in 0..tables {
             let buckets = if version < 4 { buckets } else { input.unsigned()? };
             let slots = input.string()?;
-            let is_whole = buckets.checked_mul(filter.bucket_size) == Some(slots.len() as u64);
+            let is_whole =
+                buckets.checked_mul(filter.bucket_size.into()) == Some(slots.len() as u64);
             ensure(is_whole && buckets.is_power_of_two(), "cuckoo filter")?;
             filter.push(buckets, slots);
         }
