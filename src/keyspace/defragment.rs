@@ -7,9 +7,9 @@
 use std::rc::Rc;
 
 use super::Keyspace;
-use super::entry::{Buffer, Flag};
-use crate::types::Item;
+use super::entry::{Buffer, Entry, Flag};
 use crate::types::dict::Position;
+use crate::types::{Item, List, Stream};
 
 /// A larger value would take too long to copy in one go, and fills pages of its own anyway.
 const LARGEST_MOVED: usize = 32 * 1024;
@@ -35,9 +35,7 @@ impl Keyspace {
         if old_bytes > LARGEST_MOVED || old.flag(Flag::Frozen) {
             return true;
         }
-        let mut new = old.clone();
-        // The clone shares a long string, until this copies it.
-        new.payload_mut::<Buffer>().map(Rc::make_mut);
+        let new = full_copy(old);
 
         // A copy has no spare room, so it may be smaller.
         self.note_for_census(pass.db);
@@ -53,11 +51,25 @@ impl Keyspace {
     }
 }
 
+/// A plain clone would share a long string, and the nodes of a list or a stream.
+fn full_copy(entry: &Entry) -> Entry {
+    let mut copy = entry.clone();
+    if let Some(buffer) = copy.payload_mut::<Buffer>() {
+        Rc::make_mut(buffer);
+    } else if let Some(list) = copy.payload_mut::<List>() {
+        list.unshare();
+    } else if let Some(stream) = copy.payload_mut::<Stream>() {
+        stream.log_mut().unshare();
+    }
+    copy
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::config::Config;
-    use crate::keyspace::Entry;
+    use crate::types::stream::Id;
+    use crate::types::{Stored, Tuning};
 
     #[test]
     fn a_pass_moves_every_key_and_changes_none() {
@@ -85,5 +97,32 @@ mod tests {
             let bytes: usize = database.entries.iter().map(Entry::heap_bytes).sum();
             assert_eq!(database.entry_bytes, bytes);
         }
+    }
+
+    #[test]
+    fn the_nodes_of_lists_and_streams_move_too() {
+        let (tuning, text) = (Tuning::new(&Config::default(), 1), [b'x'; 900]);
+        let (mut list, mut stream) = (List::default(), Stream::default());
+        list.extend(&[Stored::Text(&text); 20], &tuning);
+        assert!(list.node_count() > 1);
+        stream.log_mut().append(Id::MAX, [(&b"name"[..], &text[..])].into_iter(), &tuning);
+        let mut space = Keyspace::new(&Config::default(), 1);
+        space.write(b"list").put(list);
+        space.write(b"stream").put(stream);
+
+        let addresses = |space: &Keyspace| {
+            let entry = |key: &[u8]| space.databases[0].entries.get(key).unwrap();
+            let element = entry(b"list").payload::<List>().unwrap().iter().next();
+            let first = entry(b"stream").payload::<Stream>().unwrap().log().iter().next();
+            let value = first.unwrap().fields.next().map(|(_, value)| value);
+            [element, value].map(|stored| match stored {
+                Some(Stored::Text(found)) if found == text => found.as_ptr(),
+                other => panic!("{other:?}"),
+            })
+        };
+        let (before, mut pass) = (addresses(&space), Pass::default());
+        while space.defragment_next(&mut pass) {}
+        let after = addresses(&space);
+        assert!(before[0] != after[0] && before[1] != after[1]);
     }
 }

@@ -35,6 +35,12 @@ impl Chain {
         chain
     }
 
+    pub fn unshare(&mut self) {
+        for node in &mut self.nodes {
+            Rc::make_mut(node);
+        }
+    }
+
     pub fn len(&self) -> usize {
         self.len
     }

@@ -70,6 +70,13 @@ impl List {
         first.chain(nodes.flat_map(Node::iter))
     }
 
+    /// Copies the nodes that it shares with a clone.
+    pub fn unshare(&mut self) {
+        if let Form::Large(chain) = self.0.get_mut() {
+            chain.unshare();
+        }
+    }
+
     pub fn node_count(&self) -> usize {
         match self.0.get() {
             Form::Small(_) => 1,

@@ -53,6 +53,11 @@ impl Log {
         self.len
     }
 
+    /// Copies the nodes that it shares with a clone. A copy has no spare room, so may be smaller.
+    pub fn unshare(&mut self) {
+        self.node_bytes = self.nodes.values_mut().map(|node| Rc::make_mut(node).heap_bytes()).sum();
+    }
+
     pub fn node_count(&self) -> usize {
         self.nodes.len()
     }
