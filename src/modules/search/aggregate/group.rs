@@ -41,6 +41,9 @@ impl Grouping {
                 )));
             }
             for combination in 0..combinations {
+                if combination > 0 && around.deadline.has_passed() {
+                    break;
+                }
                 let mut digits = combination;
                 key.clear();
                 // The last key changes fastest.

@@ -1,6 +1,7 @@
 //! Turns steps into stages: gives each name a column, and decides where its value comes from.
 
 use std::collections::HashMap;
+use std::rc::Rc;
 
 use super::group::Grouping;
 use super::pipeline::{Fetch, Gather, Pipeline, Source, Stage};
@@ -81,9 +82,7 @@ impl<'a> Planner<'a> {
                 shown(name)
             ));
         }
-        if self.columns.len() == MOST_COLUMNS {
-            return Err(errors::limit(format_args!("A row may have {MOST_COLUMNS} properties")));
-        }
+        ensure_room_for(self.columns.len() + 1)?;
         self.columns.push(name.to_vec());
         Ok(self.columns.len() - 1)
     }
@@ -214,7 +213,8 @@ impl<'a> Planner<'a> {
             let missing = || not_found(format!("No such property `{}`", shown(name)));
             grouping.keys.push(self.resolve(name, Reach::Any)?.ok_or_else(missing)?);
         }
-        let visible = self.columns.clone();
+        ensure_room_for(reductions.len())?;
+        let visible: Vec<Rc<[u8]>> = self.columns.iter().map(|name| name[..].into()).collect();
         for reduction in reductions {
             grouping
                 .reducers
@@ -251,4 +251,11 @@ impl<'a> Planner<'a> {
         self.stages.push(Stage::Page { skipped: offset, left: count });
         Ok(())
     }
+}
+
+fn ensure_room_for(column_count: usize) -> Result {
+    if column_count > MOST_COLUMNS {
+        return Err(errors::limit(format_args!("A row may have {MOST_COLUMNS} properties")));
+    }
+    Ok(())
 }

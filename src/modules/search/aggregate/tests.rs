@@ -93,8 +93,10 @@ fn collect_lists_the_rows_of_each_group() {
 }
 
 #[test]
-fn a_damaged_sketch_is_passed_over() {
+fn a_damaged_or_oversized_sketch_is_passed_over() {
     let mut server = server_with(0);
+    let oversized = format!("{}\\x0b{}", "\\x00".repeat(4), "\\x01".repeat(1 << 11));
+    server.run(&format!("HSET large s \"{oversized}\""));
     server.run(&format!("HSET short s \"{}\"", "\\x08".repeat(100)));
     let reply = words(&mut server, "FT.AGGREGATE i * LOAD 1 s GROUPBY 0 REDUCE HLL_SUM 1 s AS n");
     assert_eq!(reply, ":1 n 0");

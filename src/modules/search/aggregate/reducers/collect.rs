@@ -37,7 +37,7 @@ impl Collector {
     pub fn parse(
         args: &mut Args,
         most_rows: usize,
-        visible: &[Vec<u8>],
+        visible: &[Rc<[u8]>],
         column_of: ColumnOf,
     ) -> Result<Self> {
         if !args.accept("FIELDS") {
@@ -45,7 +45,7 @@ impl Collector {
         }
         let takes_rest = args.accept("*");
         let fields = if takes_rest {
-            let named = visible.iter().map(|name| Rc::from(&name[..])).zip(0..);
+            let named = visible.iter().cloned().zip(0..);
             named.filter(|(name, _)| **name != *MATCHED_TERMS).collect()
         } else {
             parse_fields(args, column_of)?

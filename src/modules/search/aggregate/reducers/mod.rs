@@ -3,6 +3,8 @@
 mod collect;
 mod sketch;
 
+use std::rc::Rc;
+
 use foldhash::fast::RandomState;
 use indexmap::IndexSet;
 
@@ -72,7 +74,7 @@ impl Reducer {
     /// `visible` names the row's columns so far, and `column_of` looks a property up.
     pub fn parse(
         reduction: &Reduction,
-        visible: &[Vec<u8>],
+        visible: &[Rc<[u8]>],
         mut column_of: impl FnMut(&[u8]) -> Result<usize>,
     ) -> Result<Self> {
         let (name, args) = (shown(reduction.function), &mut Args::new(reduction.arguments, 0));

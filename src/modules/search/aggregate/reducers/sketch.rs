@@ -7,6 +7,8 @@
 use crate::modules::search::expression::Value;
 
 const INDEX_BITS: u32 = 8;
+/// Every group takes a copy of a sketch that it merges, so a large one would multiply.
+const MOST_INDEX_BITS: u8 = 10;
 const SEED: u64 = 0x5f61_767a;
 const HASH_COUNT: f64 = (1u64 << 32) as f64;
 
@@ -26,7 +28,7 @@ impl Sketch {
 
     /// Passes over bytes that are not a sketch of the same size.
     pub fn merge(&mut self, saved: &[u8]) {
-        let [_, _, _, _, bits @ 4..=20, registers @ ..] = saved else { return };
+        let [_, _, _, _, bits @ 4..=MOST_INDEX_BITS, registers @ ..] = saved else { return };
         if registers.len() != 1 << bits {
             return;
         }
