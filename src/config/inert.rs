@@ -173,8 +173,6 @@ inert_settings! {
         "cluster-slot-migration-write-pause-timeout", Int(0, LONG), "10000";
     }
     "TLS" {
-        "tls-key-file-pass", Bytes, "", SENSITIVE;
-        "tls-client-key-file-pass", Bytes, "", SENSITIVE;
         "tls-dh-params-file", Text, "";
         "max-new-tls-connections-per-cycle", Int(1, 1000), "1";
     }

@@ -116,10 +116,14 @@ settings! {
     tls_cert_file: String = "tls-cert-file", Text, "";
     /// That certificate's private key, in PEM.
     tls_key_file: String = "tls-key-file", Text, "";
+    /// The password of that key, if it is encrypted.
+    tls_key_file_pass: Vec<u8> = "tls-key-file-pass", Bytes, "", SENSITIVE;
     /// The certificate to show other servers. Empty means the server's own.
     tls_client_cert_file: String = "tls-client-cert-file", Text, "";
     /// That certificate's private key.
     tls_client_key_file: String = "tls-client-key-file", Text, "";
+    /// The password of that key, if it is encrypted.
+    tls_client_key_file_pass: Vec<u8> = "tls-client-key-file-pass", Bytes, "", SENSITIVE;
     /// The certificate authorities to trust, in PEM.
     tls_ca_cert_file: String = "tls-ca-cert-file", Text, "";
     /// A folder of further certificate authorities to trust.

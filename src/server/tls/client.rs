@@ -43,7 +43,7 @@ impl Connector {
     pub fn new(options: &ClientOptions) -> Result<Self, String> {
         let identity = match (&options.cert_file, &options.key_file) {
             (None, None) => None,
-            (cert_file, key_file) => Some(files::identity("tls", cert_file, key_file)?),
+            (cert_file, key_file) => Some(files::identity("tls", cert_file, key_file, b"")?),
         };
         Self::with(options, Arc::new(Trust::load(options, ClientCertificates::No)?), identity)
     }

@@ -5,13 +5,13 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use memchr::memmem;
 use rustls::crypto::ring::sign::any_supported_type;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::sign::CertifiedKey;
 
 use super::certificate::Certificate;
+use super::encrypted_key::EncryptedKey;
 use crate::config::reason;
 
 type Certificates = Vec<CertificateDer<'static>>;
@@ -21,12 +21,13 @@ pub fn identity(
     prefix: &str,
     cert_file: &Option<PathBuf>,
     key_file: &Option<PathBuf>,
+    password: &[u8],
 ) -> Result<Arc<CertifiedKey>, String> {
     let (cert_setting, key_setting) = (format!("{prefix}-cert-file"), format!("{prefix}-key-file"));
     let cert_file = cert_file.as_ref().ok_or_else(|| format!("No {cert_setting} configured!"))?;
     let key_file = key_file.as_ref().ok_or_else(|| format!("No {key_setting} configured!"))?;
     let chain = certificates(&cert_setting, cert_file)?;
-    let key = private_key(key_file).map_err(|why| fault(&key_setting, key_file, why))?;
+    let key = private_key(&key_setting, key_file, password)?;
     let key = any_supported_type(&key).map_err(|_| {
         let usable = "the key must be RSA of 2048 to 4096 bits, P-256, P-384 or Ed25519";
         fault(&key_setting, key_file, usable)
@@ -61,15 +62,21 @@ pub fn certificates_in_folder(setting: &str, folder: &Path) -> Result<Certificat
     Ok(found)
 }
 
-fn private_key(path: &Path) -> Result<PrivateKeyDer<'static>, String> {
-    let text = fs::read(path).map_err(|error| reason(&error))?;
-    let is_encrypted = ["BEGIN ENCRYPTED", "4,ENCRYPTED"]
-        .iter()
-        .any(|mark| memmem::find(&text, mark.as_bytes()).is_some());
-    if is_encrypted {
-        return Err("redloop cannot read an encrypted key: decrypt it with 'openssl pkey'".into());
-    }
-    PrivateKeyDer::from_pem_slice(&text).map_err(|_| "it holds no PEM private key".into())
+fn private_key(
+    setting: &str,
+    path: &Path,
+    password: &[u8],
+) -> Result<PrivateKeyDer<'static>, String> {
+    let text = fs::read(path).map_err(|error| fault(setting, path, reason(&error)))?;
+    let Some(encrypted) = EncryptedKey::find(&text) else {
+        return PrivateKeyDer::from_pem_slice(&text)
+            .map_err(|_| fault(setting, path, "it holds no PEM private key"));
+    };
+    encrypted.open(password).map_err(|why| {
+        let why =
+            if password.is_empty() { "it is encrypted, and no password is given" } else { why };
+        fault(setting, path, why)
+    })
 }
 
 fn fault(setting: &str, path: &Path, why: impl Display) -> String {

@@ -6,6 +6,7 @@
 mod certificate;
 mod ciphers;
 mod client;
+mod encrypted_key;
 mod files;
 mod sessions;
 mod stream;
@@ -65,7 +66,12 @@ impl Tls {
             accepts_any_server: false,
         };
         let provider = Arc::new(ciphers::server_provider(&options)?);
-        let identity = files::identity("tls", &options.cert_file, &options.key_file)?;
+        let identity = files::identity(
+            "tls",
+            &options.cert_file,
+            &options.key_file,
+            &config.tls_key_file_pass,
+        )?;
         let trust = Arc::new(Trust::load(&options, config.tls_auth_clients)?);
         let checks_peers = config.tls_replication
             || config.tls_cluster
@@ -92,7 +98,12 @@ impl Tls {
         let client_identity =
             match (path(&config.tls_client_cert_file), path(&config.tls_client_key_file)) {
                 (None, None) => identity,
-                (cert_file, key_file) => files::identity("tls-client", &cert_file, &key_file)?,
+                (cert_file, key_file) => files::identity(
+                    "tls-client",
+                    &cert_file,
+                    &key_file,
+                    &config.tls_client_key_file_pass,
+                )?,
             };
         let connector = Connector::with(&options, trust, Some(client_identity))?;
         Ok(Self { server: Arc::new(server), connector, migrates: config.tls_cluster })

@@ -231,14 +231,14 @@ fn a_certificate_can_sign_its_client_in() {
 #[test]
 fn a_bad_setting_is_named_at_start_up() {
     let (files, other) = (Files::new(), Files::new());
-    let encrypted = fixture("encrypted.key");
+    let encrypted = fixture("encrypted/pkcs8-aes-256.key");
     for (name, value, why) in [
         ("tls-cert-file", "", "No tls-cert-file"),
         ("tls-cert-file", "missing.crt", "missing.crt: No such file"),
         ("tls-cert-file", &files.config.tls_key_file, "no PEM certificate"),
         ("tls-key-file", &files.config.tls_cert_file, "no PEM private key"),
         ("tls-key-file", &other.config.tls_key_file, "not the key of"),
-        ("tls-key-file", encrypted.to_str().unwrap(), "an encrypted key"),
+        ("tls-key-file", encrypted.to_str().unwrap(), "no password is given"),
         ("tls-client-cert-file", "alone.crt", "No tls-client-key-file"),
         ("tls-ca-cert-file", "", "must be specified"),
         ("tls-ca-cert-dir", "missing", "No such file"),
@@ -250,6 +250,34 @@ fn a_bad_setting_is_named_at_start_up() {
         let error = files.start(&[(name, value)]).unwrap_err().to_string();
         assert!(error.contains(why) && error.contains("tls-"), "{name} {value}: {error}");
     }
+}
+
+#[test]
+fn an_encrypted_key_opens_with_its_password_and_no_other() {
+    let files = Files::new();
+    let path = |name: &str| fixture(name).to_str().unwrap().to_owned();
+    let start = |prefix: &str, form: &str, password: &str| {
+        files.start(&[
+            (&format!("{prefix}-cert-file"), &path("self-signed.crt")),
+            (&format!("{prefix}-key-file"), &path(&format!("encrypted/{form}.key"))),
+            (&format!("{prefix}-key-file-pass"), password),
+        ])
+    };
+    let trusting = ClientOptions { ca_file: Some(fixture("self-signed.crt")), ..files.options() };
+    for form in [
+        "pkcs8-aes-256",
+        "pkcs8-3des",
+        "traditional-aes-128",
+        "traditional-aes-256",
+        "traditional-3des",
+    ] {
+        assert!(is_served(&start("tls", form, "secret").unwrap(), &trusting), "{form}");
+        assert!(start("tls-client", form, "secret").is_ok(), "{form}");
+        let error = start("tls", form, "guess").unwrap_err().to_string();
+        assert!(error.contains("the password does not open it"), "{form}: {error}");
+    }
+    let error = start("tls", "traditional-camellia", "secret").unwrap_err().to_string();
+    assert!(error.contains("its cipher is not known"), "{error}");
 }
 
 #[test]
