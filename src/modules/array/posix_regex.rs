@@ -50,10 +50,18 @@ fn invalid(why: &str) -> Error {
     err!("ERR invalid regular expression: {why}")
 }
 
+#[derive(PartialEq)]
+enum Scope {
+    Group,
+    /// All that follows `(?i)` or a comment in its group is one operand: `a(?i)b|c` is `a(?i:b|c)`.
+    RestOfGroup,
+}
+
 #[derive(Default)]
 struct Rewriter<'a> {
     rest: &'a [u8],
     out: String,
+    scopes: Vec<Scope>,
     open_groups: usize,
     capturing_groups: u8,
     highest_reference: Option<u8>,
@@ -66,8 +74,9 @@ impl<'a> Rewriter<'a> {
         while let Some(byte) = rewriter.next() {
             has_operand = rewriter.item(byte, has_operand)?;
         }
+        let is_unclosed = rewriter.close_group();
         match rewriter.highest_reference {
-            _ if rewriter.open_groups > 0 => Err(invalid("Missing ')'")),
+            _ if is_unclosed => Err(invalid("Missing ')'")),
             Some(group) if group > rewriter.capturing_groups => {
                 Err(invalid("Invalid back reference"))
             }
@@ -106,10 +115,7 @@ impl<'a> Rewriter<'a> {
                 return Ok(has_operand);
             }
             b'(' => return self.group().map(|()| false),
-            b')' if self.open_groups > 0 => {
-                self.open_groups -= 1;
-                self.out.push(')');
-            }
+            b')' if self.open_groups > 0 => _ = self.close_group(),
             b'|' | b'.' | b'^' | b'$' => self.out.push(byte.into()),
             b'[' => self.bracket()?,
             b'\\' => self.escape()?,
@@ -153,33 +159,48 @@ impl<'a> Rewriter<'a> {
         digits.reduce(|number, digit| number.saturating_mul(10).saturating_add(digit))
     }
 
+    fn open(&mut self, scope: Scope) {
+        self.open_groups += usize::from(scope == Scope::Group);
+        self.scopes.push(scope);
+        self.out += "(?:";
+    }
+
+    /// Closes every scope out to the innermost group, and says whether there was such a group.
+    fn close_group(&mut self) -> bool {
+        while let Some(scope) = self.scopes.pop() {
+            self.out.push(')');
+            if scope == Scope::Group {
+                self.open_groups -= 1;
+                return true;
+            }
+        }
+        false
+    }
+
     fn group(&mut self) -> Result {
         if !self.accept(b"?") {
             self.capturing_groups = self.capturing_groups.saturating_add(1);
-            self.open_groups += 1;
-            self.out += "(?:";
+            self.open(Scope::Group);
             return Ok(());
         }
         if self.accept(b"#") {
+            self.open(Scope::RestOfGroup);
             return self.take_until(b")").map(drop).ok_or_else(|| invalid("Invalid regexp"));
         }
         let (mut flags, mut is_on) = (String::new(), true);
-        loop {
+        let scope = loop {
             match self.next() {
                 Some(b'-') => is_on = false,
                 Some(b'i') => flags += if is_on { "(?i)" } else { "(?-i)" },
                 Some(b'n') => flags += if is_on { "(?m-s)" } else { "(?s-m)" },
                 // These choose among matches.
                 Some(b'r' | b'U') => {}
-                Some(b':') => {
-                    self.open_groups += 1;
-                    self.out += "(?:";
-                    break;
-                }
-                Some(b')') => break,
+                Some(b':') => break Scope::Group,
+                Some(b')') => break Scope::RestOfGroup,
                 _ => return Err(invalid("Invalid regexp")),
             }
-        }
+        };
+        self.open(scope);
         self.out += &flags;
         Ok(())
     }

@@ -99,6 +99,21 @@ fn an_array_and_its_cursor_outlive_a_restart() {
     }
 }
 
+/// Each outcome is what Redis 8.8 gives.
+#[test]
+fn flags_make_one_operand_of_the_rest_of_their_group() {
+    for (pattern, text, is_match) in [
+        ("A(?i)|b", "b", false),
+        ("A(?i)B|X", "Ab", true),
+        ("A(?i)B|X", "x", false),
+        ("(A(?i)|x)b", "Ab", true),
+        ("A(?#note)|b", "b", false),
+    ] {
+        let mut regex = PosixRegex::new(pattern.as_bytes(), false).unwrap();
+        assert_eq!(regex.is_match(text.as_bytes()), is_match, "{pattern} on {text}");
+    }
+}
+
 #[test]
 fn a_pattern_that_would_blow_up_is_refused() {
     let error = PosixRegex::new(b"((a{255}){255}){255}", false).err().unwrap();

@@ -7,7 +7,7 @@ family = Family()
 LAST = 2**64 - 2
 # Pieces of regular expressions, which are joined at random. None can put `\b` first.
 PIECES = r"""a b 1 0 A - . ^ $ * + ? | ( ) (?i) (?: [ab] [^a] [0-9] [A-C] [^A-C] [[:alpha:]]
-[ ] {2} {1,} {,2} \d \w \s a\b \. \x61 \\ é""".split()
+[ ] {2} {1,} {,2} \d \w \s a\b \. \x31 \\ é""".split()
 
 
 def index(g: Draw) -> Word:
@@ -40,8 +40,17 @@ def short_range(g: Draw) -> list[Word]:
     return [start, LAST // 3]
 
 
+def regular_expression(g: Draw) -> str:
+    """Redis insists on an anchor that a repeat has made optional, so none such follows one."""
+    pieces: list[str] = []
+    for piece in g.some(lambda: g.pick(*PIECES), 1, 5):
+        if piece not in ("*", "?", "{,2}") or {"^", "$", r"a\b"}.isdisjoint(pieces):
+            pieces.append(piece)
+    return "".join(pieces)
+
+
 def test(g: Draw) -> list[Word]:
-    regex = "".join(g.some(lambda: g.pick(*PIECES), 1, 5))
+    regex = regular_expression(g)
     text = g.pick("a", "A", "1", "", "ab", ".")
     tests: list[list[Word]] = [["EXACT", text], ["MATCH", text], ["GLOB", g.pattern()]]
     return g.pick(*tests, ["RE", regex], ["RE", regex])

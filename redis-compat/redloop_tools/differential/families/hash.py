@@ -72,7 +72,10 @@ family.add(lambda g: cmd("HGETEX", g.key(), around(g, fields(g), timing(g, "PERS
 @family.weighted(3)
 def set_with_deadline(g: Draw) -> Steps:
     options = g.options(g.pick("FNX", "FXX", None, None), timing(g, "KEEPTTL"), p=0.9)
-    return cmd("HSETEX", g.key(), around(g, counted(pairs(g)), *options))
+    step = cmd("HSETEX", g.key(), around(g, counted(pairs(g)), *options))
+    mutated = g.mutate(step) if g.with_probability(0.07) else step
+    # NX is one of Valkey's additions.
+    return (step if b"NX" in mutated.words else mutated).intact()
 
 
 @family.weighted(4)
