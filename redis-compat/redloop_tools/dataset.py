@@ -39,7 +39,7 @@ def read_value(server: Server, key: bytes) -> Iterator[Reply]:
             stream = server.ask("XINFO", "STREAM", key, "FULL", "COUNT", 0)
             yield replies.without_fields(stream, UNLOGGED)
         case "+vectorset":
-            for name in bulks(server.ask(*READERS[kind](key))):
+            for name in bulks(server.ask("VRANGE", key, "-", "+")):
                 # The servers may print a number with different last digits.
                 numbers = [repr(float(it)) for it in bulks(server.ask("VEMB", key, name))]
                 # Only Redis tells empty attributes from none.

@@ -57,7 +57,8 @@ def _redis_py_module(module: str, protocol: int) -> Suite:
         [*REDIS_PY, str(protocol), MODULE_TESTS[module]],
         quick=False,
         upstream=True,
-        peer="modules",
+        # Vector sets are built into the reference.
+        peer="redis" if module == "vectors" else "modules",
     )
 
 

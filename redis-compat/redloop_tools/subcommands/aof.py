@@ -65,6 +65,10 @@ class Writer(Player):
         shutil.copytree(server.data_folder() / self.files.name, self.files)
 
 
+def has_cas(step: Step) -> bool:
+    return step.name == b"VADD" and b"CAS" in map(bytes.upper, step.words)
+
+
 @dataclass(frozen=True)
 class Route:
     writer: Writer
@@ -73,7 +77,9 @@ class Route:
     from_redis: bool
 
     def difference(self, episode: Episode) -> str | None:
-        events = self.writer.play(episode.steps, episode.protocol, episode.cleanup, dump=False)
+        # Redis logs the option CAS of VADD, and then crashes as it loads the file.
+        steps = [it for it in episode.steps if not (self.from_redis and has_cas(it))]
+        events = self.writer.play(steps, episode.protocol, episode.cleanup, dump=False)
         written, self.writer.dataset = self.writer.dataset, None
         if written is None:
             return f"# {events[-1].frames}"

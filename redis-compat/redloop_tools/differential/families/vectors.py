@@ -78,7 +78,9 @@ def add(g: Draw) -> Steps:
     # Redis forgets to count the attributes that come with CAS.
     extra = g.word("CAS") if g.with_probability(0.2) else g.word(["SETATTR", attributes(g)])
     options = g.options(["EF", g.pick(50, 200, 0)], extra)
-    return cmd("VADD", kind, before, vector(g), name(g), after, options)
+    step = cmd("VADD", kind, before, vector(g), name(g), after, options)
+    # A mutation could make the attributes empty, which only Redis tells from none.
+    return step.intact() if b"SETATTR" in step.words else step
 
 
 @family.weighted(8)
