@@ -60,6 +60,17 @@ fn the_append_only_file_gives_the_same_data() {
 }
 
 #[test]
+fn the_append_only_file_leaves_out_the_option_cas() {
+    let mut server = TestServer::new(&[("appendonly", "yes")]);
+    assert_eq!(server.run("VADD v VALUES 1 1 CAS cas SETATTR CAS CAS"), ":1");
+    let server = server.restart();
+    let file = server.engine.cx.config.dir.join("appendonlydir/appendonly.aof.1.incr.aof");
+    let log = std::fs::read_to_string(file).unwrap();
+    let words: Vec<_> = log.lines().filter(|line| !line.starts_with(['*', '$'])).collect();
+    assert!(words.join(" ").ends_with("VADD v VALUES 1 1 CAS SETATTR CAS"), "{log}");
+}
+
+#[test]
 fn a_copy_is_equal_and_apart() {
     let mut server = TestServer::new(&[]);
     server.run("VADD a VALUES 2 1 0 east");

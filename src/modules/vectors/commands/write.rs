@@ -14,6 +14,8 @@ struct Addition<'a> {
     degree: usize,
     breadth: usize,
     attributes: Option<&'a [u8]>,
+    /// The place of each CAS among the command's words.
+    cas_places: Vec<usize>,
 }
 
 impl<'a> Addition<'a> {
@@ -31,11 +33,12 @@ impl<'a> Addition<'a> {
             degree: 16,
             breadth: 200,
             attributes: None,
+            cas_places: Vec::new(),
         };
         while let Some(option) = args.keyword() {
             match (&*option, args.peek()) {
                 // Redis then searches in a thread. The outcome is the same.
-                (b"CAS", _) => {}
+                (b"CAS", _) => addition.cas_places.push(args.all().len() - args.remaining() - 1),
                 (b"NOQUANT", _) => addition.quantization = Quantization::None,
                 (b"Q8", _) => addition.quantization = Quantization::Bytes,
                 (b"BIN", _) => addition.quantization = Quantization::Bits,
@@ -83,13 +86,13 @@ impl<'a> Addition<'a> {
     }
 
     /// Says whether the element is new.
-    fn add_to(self, set: &mut VectorSet, rng: &mut fastrand::Rng) -> Result<bool> {
+    fn add_to(&self, set: &mut VectorSet, rng: &mut fastrand::Rng) -> Result<bool> {
         self.check_against(set)?;
         let vector = match &set.projection {
-            Some(projection) => project(projection, &self.vector)?,
-            None => self.vector,
+            Some(projection) => &project(projection, &self.vector)?,
+            None => &self.vector,
         };
-        Ok(set.insert(self.name, &vector, self.attributes, self.breadth, rng))
+        Ok(set.insert(self.name, vector, self.attributes, self.breadth, rng))
     }
 }
 
@@ -99,11 +102,18 @@ pub fn vadd(cx: &mut Context, args: &mut Args) -> Result {
     if let Some(mut set) = cx.db.edit::<VectorSet>(key)? {
         cx.reply.boolean(addition.add_to(&mut set, &mut cx.rng)?);
         set.commit("vadd");
-        return Ok(());
+    } else {
+        let mut set = addition.new_set(cx.rng.u32(..))?;
+        cx.reply.boolean(addition.add_to(&mut set, &mut cx.rng)?);
+        cx.db.store(key, set, EventClass::empty(), "vadd");
     }
-    let mut set = addition.new_set(cx.rng.u32(..))?;
-    cx.reply.boolean(addition.add_to(&mut set, &mut cx.rng)?);
-    cx.db.store(key, set, EventClass::empty(), "vadd");
+    // Redis 8.8 crashes on a CAS in an append-only file.
+    if !addition.cas_places.is_empty() {
+        let words = args.all();
+        let kept = words.iter().enumerate();
+        let kept = kept.filter(|(place, _)| addition.cas_places.binary_search(place).is_err());
+        cx.propagation.send_instead(|request| request.extend(kept.map(|(_, word)| word)));
+    }
     Ok(())
 }
 
