@@ -12,6 +12,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from functools import cache
 from pathlib import Path
 
 from redloop_tools.binaries import ROOT
@@ -99,9 +100,13 @@ def _from(packages: Path) -> list[str]:
     return ["--no-index", "--find-links", str(packages), "redloop"]
 
 
+@cache
 def _npm_install() -> list[str]:
-    npm = shutil.which("npm") or "npm"
-    return [npm, "install", "--silent", "--ignore-scripts", "--no-audit", "--no-fund"]
+    npm = [shutil.which("npm") or "npm"]
+    # Older versions cannot install as another system would.
+    if int(subprocess.check_output([*npm, "--version"], text=True).split(".")[0]) < 10:
+        npm += ["exec", "--yes", "--", "npm@10"]
+    return [*npm, "install", "--silent", "--ignore-scripts", "--no-audit", "--no-fund"]
 
 
 def _npm_binary_package(system: System, packages: Path) -> Path:

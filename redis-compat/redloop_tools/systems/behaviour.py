@@ -159,7 +159,8 @@ def check_interrupt(program: Runnable, folder: Path) -> None:
 
 
 def check_prompt(program: Runnable, folder: Path) -> None:
-    if sys.platform == "win32" or program.system.os == "win32":
+    if sys.platform == "win32" or program.launcher != program.binary:
+        print("skipped: the prompt, which needs a Unix terminal and is slow under an emulator")
         return
     keyboard, terminal = os.openpty()
     environment = os.environ | {"TERM": "dumb", "REDISCLI_HISTFILE": ""}
