@@ -27,7 +27,8 @@ class Sweep:
     def table(self) -> str:
         lines = [f"| Requests a second | {' | '.join(self.steps)} |"]
         lines.append("|--:" * (1 + len(self.steps)) + "|")
-        for index, step in enumerate(max(self.steps.values(), key=len)):
+        longest = max(self.steps.values(), key=len)
+        for index, step in enumerate(longest):
             cells = [_cell(it[index]) if index < len(it) else "" for it in self.steps.values()]
             lines.append(f"| {step['rate']:,} | {' | '.join(cells)} |")
         return "\n".join(lines)
