@@ -86,12 +86,15 @@ fn the_old_data_and_its_history_outlast_any_bad_transfer() {
         let primary = mock::Primary::new();
         replica.follow(primary.address());
         let (mut link, _) = primary.await_psync();
+        // The replica may dial again at once, so the test waits for this very link to go.
+        let listing = replica.run("CLIENT LIST TYPE master");
+        let link_id = listing.strip_prefix("\"id=").unwrap().split(' ').next().unwrap();
         link.send(bytes);
         match is_refused {
             true => link.await_close(),
             false => drop(link),
         }
-        replica.await_reply("CLIENT LIST TYPE master", "\"\"");
+        replica.await_reply(&format!("CLIENT LIST ID {link_id}"), "\"\"");
         assert_eq!(replica.run("KEYS *"), r#"["old"]"#, "{}", bytes.escape_ascii());
         replica.follow(source.address);
         replica.catch_up_with(&mut source);
