@@ -53,7 +53,7 @@ pub fn write(out: &mut Output, value: &dyn AnyExtension) {
     out.length(tag::END);
 }
 
-/// Writes the same as [`write`], a part at a time.
+/// Writes the same as [`write()`], a part at a time.
 pub(super) struct PartWriter {
     /// None once the value has given its last part.
     position: Option<u64>,
