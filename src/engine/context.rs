@@ -61,7 +61,7 @@ impl Context {
 
     /// Asks the modules anew which types of key they follow.
     pub fn update_observers(&mut self) {
-        self.db.observe(self.modules.kinds());
+        self.db.observe(self.modules.interests());
     }
 
     /// Tells the modules what has become of the keys. The engine does so after every command, so a

@@ -10,9 +10,9 @@ use super::command::{CommandTable, Family};
 use super::{Engine, Job, Report};
 use crate::config::{Config, Library, RedisVersion, SettingGroup};
 use crate::formats::rdb::unknown_module_type;
-use crate::keyspace::{Entry, Keyspace, Observer, Replacement};
+use crate::keyspace::{Entry, Interest, Keyspace, Observer, Replacement};
 use crate::resp::Request;
-use crate::types::{ExtensionType, Kind, ModuleData};
+use crate::types::{ExtensionType, ModuleData};
 
 pub struct Module {
     /// The name and version in MODULE LIST and INFO. A part of Redis's core has none.
@@ -222,8 +222,8 @@ impl ModuleStates {
 }
 
 impl Observer for ModuleStates {
-    fn kinds(&self) -> Vec<Kind> {
-        self.states.iter().flat_map(|state| state.kinds()).collect()
+    fn interests(&self) -> Vec<Interest> {
+        self.states.iter().flat_map(|state| state.interests()).collect()
     }
 
     fn changed(&mut self, db: usize, key: &[u8], now: Option<&Entry>) {

@@ -37,7 +37,7 @@ pub use expiry::Expiry;
 pub use hash_slots::{SLOT_COUNT, hash_tag, slot_of};
 pub use journal::{Cause, Change, ChangeKind};
 pub use large_values::Parts;
-pub use observer::{Observer, Replacement};
+pub use observer::{Interest, Observer, Replacement};
 pub use payload::{Payload, Value};
 pub use slot::{Edit, Slot};
 pub use snapshot::Sink;

@@ -17,11 +17,22 @@ pub enum Replacement {
     Fill,
 }
 
+/// The keys of one type that start with `prefix`.
+pub struct Interest {
+    pub kind: Kind,
+    pub prefix: Vec<u8>,
+}
+
 pub trait Observer {
     /// The types to hear of. They are asked for again after [`Observer::replaced`], and whenever a
     /// command calls `Context::update_observers`.
     fn kinds(&self) -> Vec<Kind> {
         Vec::new()
+    }
+
+    /// The same, for an observer that can narrow each type down to the keys with some prefixes.
+    fn interests(&self) -> Vec<Interest> {
+        self.kinds().into_iter().map(|kind| Interest { kind, prefix: Vec::new() }).collect()
     }
 
     /// A key may have changed. `now` is what it holds, even if that has expired and is not yet
@@ -45,8 +56,8 @@ enum Note {
 /// What the observers have yet to hear.
 #[derive(Default)]
 pub(super) struct Notes {
-    kinds: Vec<Kind>,
-    /// While only extension types are followed, a write to a core type skips the search of `kinds`.
+    interests: Vec<Interest>,
+    /// While only extension types are followed, a write to a core type skips `interests`.
     follows_core: bool,
     notes: Vec<Note>,
     /// The keys lie end to end, so that a note allocates nothing.
@@ -57,9 +68,10 @@ pub(super) struct Notes {
 const KEPT_KEY_BYTES: usize = 16 * 1024;
 
 impl Keyspace {
-    pub fn observe(&mut self, kinds: Vec<Kind>) {
-        self.observed.follows_core = kinds.iter().any(|kind| !matches!(kind, Kind::Extension(_)));
-        self.observed.kinds = kinds;
+    pub fn observe(&mut self, interests: Vec<Interest>) {
+        let is_core = |interest: &Interest| !matches!(interest.kind, Kind::Extension(_));
+        self.observed.follows_core = interests.iter().any(is_core);
+        self.observed.interests = interests;
     }
 
     #[inline(always)]
@@ -97,8 +109,8 @@ impl Keyspace {
 
     /// Lets a loader add keys to a database without a note for each. It must end with `note_filled`.
     pub fn fill<R>(&mut self, db: usize, work: impl FnOnce(&mut Self) -> R) -> R {
-        let kinds = std::mem::take(&mut self.observed.kinds);
-        self.run_then_undo(|space| space.in_database(db, work), |space| space.observe(kinds))
+        let interests = std::mem::take(&mut self.observed.interests);
+        self.run_then_undo(|space| space.in_database(db, work), |space| space.observe(interests))
     }
 
     pub fn note_filled(&mut self) {
@@ -112,8 +124,8 @@ impl Keyspace {
     }
 
     pub(super) fn note_renamed(&mut self, kind: Kind, from: &[u8], to: &[u8]) {
-        let Notes { kinds, notes, keys, .. } = &mut self.observed;
-        if kinds.contains(&kind) {
+        let Notes { interests, notes, keys, .. } = &mut self.observed;
+        if interests.iter().any(|interest| interest.kind == kind) {
             notes.push(Note::Renamed { db: self.selected, from_len: from.len(), to_len: to.len() });
             keys.extend_from_slice(from);
             keys.extend_from_slice(to);
@@ -130,11 +142,11 @@ impl Keyspace {
 
     #[inline(never)]
     fn note_changed(&mut self, entry: &Entry) {
-        let Notes { kinds, notes, keys, .. } = &mut self.observed;
-        if !kinds.contains(&entry.kind()) {
+        let Notes { interests, notes, keys, .. } = &mut self.observed;
+        let (kind, key) = (entry.kind(), entry.key());
+        if !interests.iter().any(|it| it.kind == kind && key.starts_with(&it.prefix)) {
             return;
         }
-        let key = entry.key();
         let is_repeat = matches!(notes.last(), Some(&Note::Changed { db, key_len })
             if db == self.selected && key_len == key.len() && keys.ends_with(key));
         if !is_repeat {

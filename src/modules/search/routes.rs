@@ -35,6 +35,10 @@ impl Routes {
         self.counts_for(prefix).iter_mut().for_each(|count| *count -= 1);
     }
 
+    pub fn prefixes(&self) -> impl Iterator<Item = &[u8]> {
+        self.by_prefix.keys().map(Vec::as_slice)
+    }
+
     fn counts_for(&mut self, prefix: &[u8]) -> &mut [u32] {
         match prefix.first() {
             Some(&byte) => std::slice::from_mut(&mut self.first_bytes[usize::from(byte)]),

@@ -13,12 +13,15 @@ use super::statistics::Statistics;
 use super::suggestions::Dictionaries;
 use super::{Settings, errors};
 use crate::engine::{Context, Result};
-use crate::keyspace::{Entry, Keyspace, Observer, Payload, Replacement};
+use crate::keyspace::{Entry, Interest, Keyspace, Observer, Payload, Replacement};
 use crate::modules::json;
 use crate::types::{Kind, Teardown};
 
 /// A dropped index that takes more than this is freed in slices.
 const FREED_AT_ONCE_BYTES: usize = 256 * 1024;
+
+/// Each write is compared with the prefixes in turn. With more than this, `Routes` is quicker.
+const MOST_PREFIXES_COMPARED: usize = 16;
 
 /// An index's place among the others, for as long as it exists.
 pub type Slot = usize;
@@ -162,6 +165,16 @@ impl Observer for Search {
         let is_read = |source| self.indexes().any(|index| index.definition.source == source);
         let kinds = [(Source::Hash, Kind::Hash), (Source::Json, json::Document::KIND)];
         kinds.into_iter().filter(|(source, _)| is_read(*source)).map(|(_, kind)| kind).collect()
+    }
+
+    fn interests(&self) -> Vec<Interest> {
+        let mut prefixes: Vec<&[u8]> =
+            self.routes.prefixes().take(MOST_PREFIXES_COMPARED + 1).collect();
+        if prefixes.len() > MOST_PREFIXES_COMPARED {
+            prefixes = vec![b""];
+        }
+        let of_kind = |kind| prefixes.iter().map(move |it| Interest { kind, prefix: it.to_vec() });
+        self.kinds().into_iter().flat_map(of_kind).collect()
     }
 
     fn changed(&mut self, db: usize, key: &[u8], now: Option<&Entry>) {

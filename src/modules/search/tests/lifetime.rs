@@ -70,3 +70,20 @@ fn a_user_must_be_able_to_read_every_key_that_an_index_covers() {
         assert!(server.run(line).starts_with("-NOPERM"), "{line}");
     }
 }
+
+#[test]
+fn an_index_hears_of_its_keys_beside_few_or_many_other_prefixes() {
+    let server = &mut server(&["FT.CREATE i PREFIX 1 d: SCHEMA t TEXT"]);
+    for number in 0..20 {
+        server.run(&format!("FT.CREATE other{number} PREFIX 1 o{number}: SCHEMA t TEXT"));
+        server.run(&format!("HSET o{number}:1 t ant"));
+        let others = server.run(&format!("FT.SEARCH other{number} ant NOCONTENT"));
+        assert!(others.contains(&format!("o{number}:1")), "{others}");
+
+        server.run("HSET draft t ant");
+        server.run("RENAME draft d:1");
+        assert_eq!(found(server, "ant"), ["d:1"]);
+        server.run("RENAME d:1 draft");
+        assert!(found(server, "ant").is_empty());
+    }
+}
