@@ -1,4 +1,8 @@
 //! Sends one round of requests on schedule, from one thread, and times their replies.
+//!
+//! The connections take turns to send. A write takes microseconds, so at a high rate several
+//! requests fall due during each, and those go together in the next write. With a write apiece they
+//! would queue here, and the figures would measure this program instead of the server.
 
 use std::collections::VecDeque;
 use std::io;
@@ -19,7 +23,7 @@ use crate::server::transport::{Transport, attempt};
 /// A sleep can overrun by a millisecond or two, so the last stretch before a request is spun.
 const SPIN: Duration = Duration::from_millis(3);
 /// However far behind the schedule is, replies are read after this many requests.
-const MOST_REQUESTS_AT_ONCE: u64 = 4096;
+const MOST_REQUESTS_IN_A_WRITE: u64 = 256;
 
 #[derive(Clone, Copy)]
 pub struct Schedule {
@@ -66,20 +70,22 @@ pub fn run(
     let mut generator = Generator::connect(endpoint, clients)?;
     let (started, total) = (Instant::now(), schedule.total());
     let (mut sent, mut rng) = (0, fastrand::Rng::with_seed(1));
+    let mut next_client = 0;
     while sent < total && !interrupted.load(Ordering::Relaxed) {
         let (now, first) = (Instant::now(), sent);
-        while sent < total.min(first + MOST_REQUESTS_AT_ONCE) && started + schedule.due(sent) <= now
-        {
-            let (due, client) =
-                (started + schedule.due(sent), &mut generator.clients[sent as usize % clients]);
+        let client = &mut generator.clients[next_client];
+        let limit = total.min(first + MOST_REQUESTS_IN_A_WRITE);
+        while sent < limit && started + schedule.due(sent) <= now {
+            let due = started + schedule.due(sent);
             workload.write_request(&mut rng, &mut client.output);
             client.unanswered.push_back(due);
             generator.round.note_sent(now - due);
             sent += 1;
         }
-        generator.unanswered += sent - first;
-        for index in (first..sent).take(clients) {
-            generator.clients[index as usize % clients].write()?;
+        if sent > first {
+            client.write()?;
+            generator.unanswered += sent - first;
+            next_client = (next_client + 1) % clients;
         }
         let until_next = (started + schedule.due(sent)).saturating_duration_since(Instant::now());
         generator.serve_sockets(if sent < total {
