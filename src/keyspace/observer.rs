@@ -1,8 +1,9 @@
 //! The one hook for all that is derived from the keys, such as a secondary index.
 //!
-//! An observer names the types that it follows. Whatever then happens to a key of such a type, by
-//! a command, expiry or eviction, the observer hears of it before the next command runs, also inside
-//! a transaction or a script. A write to any other key pays for two tests.
+//! An observer names the keys that it follows, by their type and prefix. Whatever then happens to
+//! such a key, by a command, expiry or eviction, the observer hears of it before the next command
+//! runs, also inside a transaction or a script. While no core type is followed, a write to one pays
+//! for two tests.
 
 use super::{Entry, Keyspace};
 use crate::types::{Item, Kind};
@@ -23,20 +24,21 @@ pub struct Interest {
     pub prefix: Vec<u8>,
 }
 
+impl Interest {
+    pub fn every_key_of(kind: Kind) -> Self {
+        Self { kind, prefix: Vec::new() }
+    }
+}
+
 pub trait Observer {
-    /// The types to hear of. They are asked for again after [`Observer::replaced`], and whenever a
+    /// The keys to hear of. They are asked for again after [`Observer::replaced`], and whenever a
     /// command calls `Context::update_observers`.
-    fn kinds(&self) -> Vec<Kind> {
+    fn interests(&self) -> Vec<Interest> {
         Vec::new()
     }
 
-    /// The same, for an observer that can narrow each type down to the keys with some prefixes.
-    fn interests(&self) -> Vec<Interest> {
-        self.kinds().into_iter().map(|kind| Interest { kind, prefix: Vec::new() }).collect()
-    }
-
     /// A key may have changed. `now` is what it holds, even if that has expired and is not yet
-    /// removed. The key may be of another observer's type, and may be named more than once.
+    /// removed. It may be one that only another observer follows, and may be named more than once.
     fn changed(&mut self, _db: usize, _key: &[u8], _now: Option<&Entry>) {}
 
     /// Follows `changed` for both names, for values that refer to each other by name.

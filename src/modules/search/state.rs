@@ -37,6 +37,8 @@ pub struct Search {
     names: BTreeMap<Vec<u8>, Slot>,
     aliases: BTreeMap<Vec<u8>, Slot>,
     routes: Routes,
+    /// How many indexes read hashes, and how many read JSON.
+    count_by_source: [usize; 2],
     /// The indexes that cover the key in hand. It is kept for its buffer.
     covering: Vec<Slot>,
     last_serial: u64,
@@ -113,6 +115,7 @@ impl Search {
             .aliases
             .retain(|alias| *self.aliases.entry(alias.clone()).or_insert(slot) == slot);
         definition.prefixes.iter().for_each(|prefix| self.routes.add(prefix, slot));
+        self.count_by_source[definition.source as usize] += 1;
         if definition.idle_limit_ms.is_some() {
             self.temporary.insert(slot);
         }
@@ -129,6 +132,7 @@ impl Search {
             self.aliases.remove(alias);
         }
         definition.prefixes.iter().for_each(|prefix| self.routes.remove(prefix, slot));
+        self.count_by_source[definition.source as usize] -= 1;
         self.scanning.remove(&slot);
         self.temporary.remove(&slot);
         self.index_bytes -= index.counted_bytes;
@@ -161,20 +165,19 @@ impl Search {
 
 /// As in Redis, only database 0 is indexed.
 impl Observer for Search {
-    fn kinds(&self) -> Vec<Kind> {
-        let is_read = |source| self.indexes().any(|index| index.definition.source == source);
-        let kinds = [(Source::Hash, Kind::Hash), (Source::Json, json::Document::KIND)];
-        kinds.into_iter().filter(|(source, _)| is_read(*source)).map(|(_, kind)| kind).collect()
-    }
-
     fn interests(&self) -> Vec<Interest> {
         let mut prefixes: Vec<&[u8]> =
             self.routes.prefixes().take(MOST_PREFIXES_COMPARED + 1).collect();
         if prefixes.len() > MOST_PREFIXES_COMPARED {
             prefixes = vec![b""];
         }
-        let of_kind = |kind| prefixes.iter().map(move |it| Interest { kind, prefix: it.to_vec() });
-        self.kinds().into_iter().flat_map(of_kind).collect()
+        let mut interests = Vec::new();
+        for (source, kind) in [(Source::Hash, Kind::Hash), (Source::Json, json::Document::KIND)] {
+            if self.count_by_source[source as usize] > 0 {
+                interests.extend(prefixes.iter().map(|it| Interest { kind, prefix: it.to_vec() }));
+            }
+        }
+        interests
     }
 
     fn changed(&mut self, db: usize, key: &[u8], now: Option<&Entry>) {

@@ -6,7 +6,7 @@ use super::tally::Tally;
 use crate::commands::prelude::*;
 use crate::engine::module::{Module, ModuleState};
 use crate::formats::rdb::payload;
-use crate::keyspace::{Entry, Keyspace, Observer, Payload, Replacement};
+use crate::keyspace::{Entry, Interest, Keyspace, Observer, Payload, Replacement};
 use crate::resp::Request;
 use crate::types::{Item, Kind, ModuleData, ValueReader, ValueWriter};
 
@@ -35,8 +35,8 @@ fn scan(space: &Keyspace, db: usize) -> Copies {
 }
 
 impl Observer for ToyIndex {
-    fn kinds(&self) -> Vec<Kind> {
-        KINDS.into()
+    fn interests(&self) -> Vec<Interest> {
+        KINDS.map(Interest::every_key_of).into()
     }
 
     fn changed(&mut self, db: usize, key: &[u8], now: Option<&Entry>) {

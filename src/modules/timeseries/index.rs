@@ -7,8 +7,8 @@ use super::compaction;
 use super::labels::{self, Labels, Matcher};
 use super::series::Series;
 use crate::engine::module::ModuleState;
-use crate::keyspace::{Entry, Keyspace, Observer, Payload, Replacement};
-use crate::types::{Item, Kind, allocated};
+use crate::keyspace::{Entry, Interest, Keyspace, Observer, Payload, Replacement};
+use crate::types::{Item, allocated};
 
 pub type Key = Rc<[u8]>;
 
@@ -114,8 +114,8 @@ impl LabelIndex {
 }
 
 impl Observer for LabelIndex {
-    fn kinds(&self) -> Vec<Kind> {
-        vec![Series::KIND]
+    fn interests(&self) -> Vec<Interest> {
+        vec![Interest::every_key_of(Series::KIND)]
     }
 
     fn changed(&mut self, db: usize, key: &[u8], now: Option<&Entry>) {
