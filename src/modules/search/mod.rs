@@ -1,23 +1,30 @@
 //! Search: indexes over hashes and JSON, and the queries that read them.
 //!
-//! A `schema` says which keys an `index` covers and how `text` analysis reads each `document`. The
-//! `state` hears of every change to a key, and keeps the indexes true. A `query` is parsed into a
-//! tree, `execution` matches and ranks its documents, and `replies` writes them out.
+//! An index is an *inverted index*: for each term it lists the documents that hold it, and those
+//! entries are its *postings*. Two paths lead through the module, and each is a good place to start.
+//!
+//! - **A write.** `state` hears that a key has changed, and finds the indexes whose `schema` covers
+//!   it. `document` reads its values, `text` cuts them into terms, and `index` stores those. Start
+//!   at `Index::update` in `index/writer.rs`.
+//! - **A query.** `query` parses it into a tree, `execution` matches and ranks the documents, and
+//!   `replies` writes them out. Start at `run` in `commands/queries.rs`. FT.AGGREGATE passes the
+//!   matches through the steps in `aggregate`, which compute with `expression`.
+//!
+//! `vector` holds VECTOR fields. `suggestions` and `dictionaries` are word lists outside any index.
 
 mod aggregate;
 mod arguments;
 mod commands;
 mod deadline;
 mod decimal;
+mod dictionaries;
 mod document;
 mod errors;
 mod execution;
 mod expression;
 mod index;
-mod persistence;
 mod query;
 mod replies;
-mod routes;
 mod schema;
 mod settings;
 mod state;
@@ -26,7 +33,6 @@ mod suggestions;
 #[cfg(test)]
 mod tests;
 mod text;
-mod upkeep;
 mod vector;
 
 use deadline::Deadline;
@@ -48,7 +54,7 @@ pub static MODULE: Module = Module {
     library: Some(Library { names: &["redisearch"], read_arguments: settings::read_arguments }),
     info: replies::INFO_SECTIONS,
     types: &[suggestions::Suggestions::TYPE],
-    jobs: &[upkeep::UPKEEP, aggregate::CURSOR_EXPIRY],
+    jobs: &[state::UPKEEP, aggregate::CURSOR_EXPIRY],
     new_state: Some(|| Box::new(Search::default())),
     ..Module::EMPTY
 };

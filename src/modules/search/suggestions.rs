@@ -1,7 +1,10 @@
-//! Word lists that stand apart from any index: suggestions, and the spell checker's dictionaries.
+//! The value of a key that FT.SUGADD makes: texts with scores, which complete a prefix.
+//!
+//! The suggestions lie in one sorted list, cut into chunks. Copies share each chunk until one of
+//! them changes it, so a snapshot can save a large list over many turns while clients add to it.
 
-use std::collections::BTreeMap;
-use std::ops::{Bound, ControlFlow};
+use std::ops::ControlFlow;
+use std::rc::Rc;
 
 use super::Deadline;
 use super::schema::{load_text, save_text};
@@ -10,10 +13,12 @@ use super::text::{characters, lowercase};
 use crate::config::EventClass;
 use crate::types::{
     Collection, Extension, ExtensionType, RdbMark, Teardown, ValueReader, ValueWriter, allocated,
+    shared_bytes,
 };
 
-/// What an ordered map spends on an entry, with its nodes about half full.
-const TREE_BYTES_PER_ENTRY: usize = 80;
+const CHUNK_LEN: usize = 256;
+/// A snapshot saves about this much at a time.
+const PART_BYTES: usize = 64 << 10;
 /// From this version on, a payload follows each suggestion.
 const PAYLOAD_VERSION: u16 = 1;
 /// From this version on, a count that suggestions do not use follows that.
@@ -21,53 +26,112 @@ const COUNT_VERSION: u16 = 2;
 
 #[derive(Clone)]
 pub struct Suggestion {
-    pub text: Vec<u8>,
+    pub text: Rc<[u8]>,
+    /// What a prefix is matched with. It shares the text's bytes if those have no capitals.
+    lowercase: Rc<[u8]>,
     pub score: f32,
-    pub payload: Vec<u8>,
+    pub payload: Option<Rc<[u8]>>,
 }
 
 impl Suggestion {
+    /// An empty payload is none.
+    pub fn new(text: &[u8], score: f32, payload: &[u8]) -> Self {
+        let (lower, text) = (lowercase(text), Rc::<[u8]>::from(text));
+        let lowercase = if *lower == *text { text.clone() } else { lower.into() };
+        Self { text, lowercase, score, payload: (!payload.is_empty()).then(|| payload.into()) }
+    }
+
+    pub fn payload_or_empty(&self) -> &[u8] {
+        self.payload.as_deref().unwrap_or_default()
+    }
+
+    fn sort_key(&self) -> (&[u8], &[u8]) {
+        (&self.lowercase, &self.text)
+    }
+
+    /// With its place in a chunk, and an eighth more for the chunk's spare room.
     fn heap_bytes(&self) -> usize {
-        let parts = 2 * allocated(self.text.len()) + allocated(self.payload.len());
-        TREE_BYTES_PER_ENTRY + size_of::<Self>() + parts
+        let own_lowercase = Some(&self.lowercase).filter(|it| !Rc::ptr_eq(it, &self.text));
+        let strings =
+            [Some(&self.text), own_lowercase, self.payload.as_ref()].into_iter().flatten();
+        let with_counts = |string: &Rc<[u8]>| allocated(2 * size_of::<usize>() + string.len());
+        size_of::<Self>() * 9 / 8 + strings.map(with_counts).sum::<usize>()
+    }
+
+    /// Its score as a completion. An edit lowers that, and so does each character that it adds.
+    fn score_for(&self, prefix: &[u8], lowercase_prefix: &[u8], edits: u8) -> f32 {
+        let score = if *self.text == *lowercase_prefix { i32::MAX as f32 } else { self.score };
+        let score = (f64::from(score) * (-2.0 * f64::from(edits)).exp()) as f32;
+        let extra = characters(&self.text).count().abs_diff(prefix.len());
+        (f64::from(score) / (1.0 + extra as f64).sqrt()) as f32
     }
 }
 
 #[derive(Clone, Default)]
 pub struct Suggestions {
-    /// By their text in lower case, which is what a prefix is matched with.
-    entries: BTreeMap<Vec<u8>, Vec<Suggestion>>,
+    /// In the order of [`Suggestion::sort_key`]. None is empty, or longer than `CHUNK_LEN`.
+    chunks: Vec<Rc<Vec<Suggestion>>>,
     len: usize,
     bytes: usize,
 }
 
 impl Suggestions {
-    pub fn add(&mut self, suggestion: Suggestion) {
-        self.remove(&suggestion.text);
-        let spellings = self.entries.entry(lowercase(&suggestion.text).into_owned()).or_default();
-        self.len += 1;
-        self.bytes += suggestion.heap_bytes();
-        spellings.reserve_exact(1);
-        spellings.insert(spellings.partition_point(|it| it.text < suggestion.text), suggestion);
+    /// The chunk, and the place in it, where a suggestion with this sort key is or would go.
+    fn place_of(&self, key: (&[u8], &[u8])) -> (usize, usize) {
+        let not_after = self.chunks.partition_point(|chunk| chunk[0].sort_key() <= key);
+        let number = not_after.saturating_sub(1);
+        let Some(chunk) = self.chunks.get(number) else { return (0, 0) };
+        (number, chunk.partition_point(|it| it.sort_key() < key))
+    }
+
+    fn iter_from(&self, (number, place): (usize, usize)) -> impl Iterator<Item = &Suggestion> {
+        self.chunks[number..].iter().flat_map(|chunk| chunk.iter()).skip(place)
     }
 
     pub fn get(&self, text: &[u8]) -> Option<&Suggestion> {
-        self.entries.get(&*lowercase(text))?.iter().find(|it| it.text == text)
+        let (number, place) = self.place_of((&lowercase(text), text));
+        self.chunks.get(number)?.get(place).filter(|it| *it.text == *text)
     }
 
-    pub fn remove(&mut self, text: &[u8]) -> Option<Suggestion> {
-        let key = lowercase(text);
-        let spellings = self.entries.get_mut(&*key)?;
-        let removed = spellings.remove(spellings.iter().position(|it| it.text == text)?);
-        if spellings.is_empty() {
-            self.entries.remove(&*key);
+    /// Replaces any suggestion with the same text.
+    pub fn add(&mut self, suggestion: Suggestion) {
+        let (number, place) = self.place_of(suggestion.sort_key());
+        if self.chunks.is_empty() {
+            self.chunks = vec![Rc::default()];
         }
-        self.len -= 1;
-        self.bytes -= removed.heap_bytes();
-        Some(removed)
+        let chunk = Rc::make_mut(&mut self.chunks[number]);
+        self.bytes += suggestion.heap_bytes();
+        if let Some(old) = chunk.get_mut(place).filter(|it| it.text == suggestion.text) {
+            self.bytes -= old.heap_bytes();
+            *old = suggestion;
+            return;
+        }
+        if chunk.len() == chunk.capacity() {
+            chunk.reserve_exact(chunk.len() / 8 + 1);
+        }
+        chunk.insert(place, suggestion);
+        self.len += 1;
+        if chunk.len() > CHUNK_LEN {
+            let upper = chunk.split_off(CHUNK_LEN / 2);
+            chunk.shrink_to_fit();
+            self.chunks.insert(number + 1, Rc::new(upper));
+        }
     }
 
-    /// The best completions with their scores. A longer one scores less, and so does an edit.
+    pub fn remove(&mut self, text: &[u8]) {
+        let Some(found) = self.get(text) else { return };
+        let (number, place) = self.place_of(found.sort_key());
+        let chunk = Rc::make_mut(&mut self.chunks[number]);
+        self.bytes -= chunk.remove(place).heap_bytes();
+        self.len -= 1;
+        if chunk.is_empty() {
+            self.chunks.remove(number);
+        } else if chunk.capacity() > chunk.len() + chunk.len() / 4 {
+            chunk.shrink_to_fit();
+        }
+    }
+
+    /// The best completions with their scores, best first.
     pub fn complete(
         &self,
         prefix: &[u8],
@@ -76,27 +140,24 @@ impl Suggestions {
         deadline: &Deadline,
     ) -> Vec<(&Suggestion, f32)> {
         let (wanted, mut found) = (lowercase(prefix), Vec::new());
-        let mut offer = |spellings, edits: u8| {
-            for suggestion in spellings {
-                let Suggestion { text, score, .. }: &Suggestion = suggestion;
-                let score = if *text == *wanted { i32::MAX as f32 } else { *score };
-                let score = (f64::from(score) * (-2.0 * f64::from(edits)).exp()) as f32;
-                let extra = characters(text).count().abs_diff(prefix.len());
-                found.push((suggestion, (f64::from(score) / (1.0 + extra as f64).sqrt()) as f32));
-            }
+        let mut offer = |suggestion, edits| {
+            found.push((suggestion, Suggestion::score_for(suggestion, prefix, &wanted, edits)));
             if found.len() / 2 > most {
                 keep_best(&mut found, most);
             }
         };
+        let from = |start: &[u8]| self.iter_from(self.place_of((start, b"")));
         if !is_fuzzy {
-            let later =
-                self.entries.range::<[u8], _>((Bound::Included(&*wanted), Bound::Unbounded));
-            let near =
-                later.take_while(|(key, _)| key.starts_with(&wanted) && !deadline.has_passed());
-            near.for_each(|(_, spellings)| offer(spellings, 0));
+            for suggestion in from(&wanted) {
+                if !suggestion.lowercase.starts_with(&wanted) || deadline.has_passed() {
+                    break;
+                }
+                offer(suggestion, 0);
+            }
         } else if let Some(mut neighbours) = Neighbours::new(&wanted, 1, Extent::StartOfKey) {
-            neighbours.walk(&self.entries, deadline, |_, spellings, edits| {
-                offer(spellings, edits);
+            let entries_from = |start: &[u8]| from(start).map(|it| (&*it.lowercase, it));
+            neighbours.walk(entries_from, deadline, |_, suggestion, edits| {
+                offer(suggestion, edits);
                 ControlFlow::Continue(())
             });
         }
@@ -117,15 +178,16 @@ impl Collection for Suggestions {
     }
 
     fn heap_bytes(&self) -> usize {
-        self.bytes
+        self.bytes + self.chunks.len() * (size_of::<usize>() + shared_bytes::<Vec<Suggestion>>())
     }
 
     fn encoding(&self) -> &'static str {
         "raw"
     }
 
+    /// Passes over the chunks that a copy still has.
     fn into_teardown(self) -> Teardown {
-        Box::new(self.entries.into_iter().map(drop))
+        Box::new(self.chunks.into_iter().filter_map(Rc::into_inner).flatten().map(drop))
     }
 }
 
@@ -136,17 +198,36 @@ impl Extension for Suggestions {
         EventClass::MODULE,
     );
 
+    const SAVES_IN_PARTS: bool = true;
+
     fn encoding_version(&self) -> u16 {
         PAYLOAD_VERSION
     }
 
     fn save(&self, out: &mut dyn ValueWriter) {
-        out.unsigned(self.len as u64);
-        for suggestion in self.entries.values().flatten() {
+        let mut next = Some(0);
+        while let Some(position) = next {
+            next = self.save_part(position, out);
+        }
+    }
+
+    /// A position counts as if every chunk were full.
+    fn save_part(&self, position: u64, out: &mut dyn ValueWriter) -> Option<u64> {
+        if position == 0 {
+            out.unsigned(self.len as u64);
+        }
+        let (number, start) = (position as usize / CHUNK_LEN, position as usize % CHUNK_LEN);
+        let mut saved_bytes = 0;
+        for (place, suggestion) in self.chunks.get(number)?.iter().enumerate().skip(start) {
+            if saved_bytes > PART_BYTES {
+                return Some((number * CHUNK_LEN + place) as u64);
+            }
             save_text(out, &suggestion.text);
             out.double(suggestion.score.into());
-            save_text(out, &suggestion.payload);
+            save_text(out, suggestion.payload_or_empty());
+            saved_bytes += suggestion.heap_bytes();
         }
+        Some(((number + 1) * CHUNK_LEN) as u64)
     }
 
     fn load(input: &mut dyn ValueReader, version: u16) -> Result<Self, String> {
@@ -157,55 +238,8 @@ impl Extension for Suggestions {
             if version >= COUNT_VERSION {
                 input.unsigned()?;
             }
-            suggestions.add(Suggestion { text, score, payload });
+            suggestions.add(Suggestion::new(&text, score, &payload));
         }
         Ok(suggestions)
     }
-}
-
-/// A map, so that the search for near words can walk it.
-pub type Dictionary = BTreeMap<Vec<u8>, ()>;
-
-#[derive(Default)]
-pub struct Dictionaries {
-    /// None of them is empty.
-    by_name: BTreeMap<Vec<u8>, Dictionary>,
-    bytes: usize,
-}
-
-impl Dictionaries {
-    pub fn get(&self, name: &[u8]) -> Option<&Dictionary> {
-        self.by_name.get(name)
-    }
-
-    pub fn iter(&self) -> impl ExactSizeIterator<Item = (&Vec<u8>, &Dictionary)> {
-        self.by_name.iter()
-    }
-
-    pub fn heap_bytes(&self) -> usize {
-        self.bytes
-    }
-
-    /// Says whether the word is new.
-    pub fn add(&mut self, name: &[u8], word: &[u8]) -> bool {
-        let is_new = !word.is_empty()
-            && self.by_name.entry(name.to_vec()).or_default().insert(word.to_vec(), ()).is_none();
-        self.bytes += if is_new { word_bytes(word) } else { 0 };
-        is_new
-    }
-
-    /// Says whether the word was there.
-    pub fn remove(&mut self, name: &[u8], word: &[u8]) -> bool {
-        let Some(words) = self.by_name.get_mut(name) else { return false };
-        let was_there = words.remove(word).is_some();
-        if words.is_empty() {
-            self.by_name.remove(name);
-        }
-        self.bytes -= if was_there { word_bytes(word) } else { 0 };
-        was_there
-    }
-}
-
-fn word_bytes(word: &[u8]) -> usize {
-    TREE_BYTES_PER_ENTRY / 2 + allocated(word.len())
 }

@@ -190,7 +190,7 @@ fn drop_command(cx: &mut Context, args: &mut Args, option: &str, is_lenient: boo
         Ok(slot) => slot,
         Err(error) => return already_done(cx, is_lenient, error),
     };
-    let is_temporary = cx.modules.get::<Search>().temporary.contains(&slot);
+    let is_temporary = cx.modules.get::<Search>().at(slot).definition.idle_limit_ms.is_some();
     let (has_option, is_forced_to_keep) = (args.accept(option), args.accept("_FORCEKEEPDOCS"));
     if option == "DD" && !args.is_empty() {
         return Err(err!("SEARCH_ARG_UNRECOGNIZED Unknown argument"));
@@ -315,6 +315,6 @@ fn tag_values(cx: &mut Context, args: &mut Args) -> Result {
         return Err(err!("Not a tag field"));
     };
     cx.reply.set(tags.len());
-    tags.in_order.keys().for_each(|tag| cx.reply.bulk(tag));
+    tags.terms_from(b"").for_each(|(tag, _)| cx.reply.bulk(tag));
     Ok(())
 }

@@ -5,10 +5,10 @@ use std::ops::ControlFlow;
 
 use super::on_index;
 use crate::commands::prelude::*;
+use crate::modules::search::dictionaries::{Dictionaries, Dictionary};
 use crate::modules::search::index::{END, Index};
 use crate::modules::search::query::{self, Kind, Node, QueryOptions};
 use crate::modules::search::schema::FieldMask;
-use crate::modules::search::suggestions::{Dictionaries, Dictionary};
 use crate::modules::search::text::fuzzy::{Extent, Neighbours};
 use crate::modules::search::text::{is_derived, lowercase};
 use crate::modules::search::{Deadline, Search, errors, prepare};
@@ -57,7 +57,7 @@ fn change(
 fn dump(cx: &mut Context, args: &mut Args) -> Result {
     let words = cx.modules.get::<Search>().dictionaries.get(args.bytes()?);
     cx.reply.set(words.map_or(0, Dictionary::len));
-    words.into_iter().flat_map(Dictionary::keys).for_each(|word| cx.reply.bulk(word));
+    words.into_iter().flat_map(Dictionary::iter).for_each(|word| cx.reply.bulk(word));
     Ok(())
 }
 
@@ -129,9 +129,12 @@ impl<'a> Checker<'a> {
         let Kind::Word(word, _) = &node.kind else {
             return node.children().iter().for_each(|child| self.check(child, findings));
         };
+        if word.is_empty() || self.deadline.has_passed_now() {
+            return;
+        }
         let is_known = self.index.words.find(word).is_some()
-            || self.excluded.iter().any(|dictionary| dictionary.contains_key(word));
-        if !is_known && !word.is_empty() && !self.deadline.has_passed_now() {
+            || self.excluded.iter().any(|dictionary| dictionary.contains(word));
+        if !is_known {
             findings.push((word, self.corrections(word, node.fields)));
         }
     }
@@ -143,15 +146,17 @@ impl<'a> Checker<'a> {
             return Vec::new();
         };
         let mut found = BTreeMap::new();
-        neighbours.walk(&self.index.words.in_order, &self.deadline, |term, _, _| {
+        let terms_from = |start: &[u8]| self.index.words.terms_from(start);
+        neighbours.walk(terms_from, &self.deadline, |term, _, _| {
             let share = self.share(term, fields);
             if share > 0.0 && !is_derived(term) {
                 found.insert(term, share);
             }
             ControlFlow::Continue(())
         });
-        for dictionary in &self.included {
-            neighbours.walk(*dictionary, &self.deadline, |term, (), _| {
+        for &dictionary in &self.included {
+            let words_from = |start: &[u8]| dictionary.words_from(start).map(|word| (word, ()));
+            neighbours.walk(words_from, &self.deadline, |term, (), _| {
                 found.entry(term).or_insert(0.0);
                 ControlFlow::Continue(())
             });

@@ -6,6 +6,7 @@ use crate::modules::search::text::characters;
 use crate::modules::search::text::fuzzy::LONGEST_WORD;
 use crate::modules::search::{Deadline, Search, arguments};
 
+const DEFAULT_COUNT: usize = 5;
 /// TRIM drops what scores less than the best by this factor.
 const TRIM_FACTOR: f32 = 10.0;
 
@@ -61,10 +62,11 @@ fn add(cx: &mut Context, args: &mut Args) -> Result {
         return Ok(());
     }
     let mut suggestions = cx.db.edit_or_new::<Suggestions>(key)?;
-    let old = suggestions.remove(text);
-    let score = score + old.as_ref().filter(|_| increments).map_or(0.0, |old| old.score);
-    let payload = payload.map(<[u8]>::to_vec).or(old.map(|old| old.payload)).unwrap_or_default();
-    suggestions.add(Suggestion { text: text.to_vec(), score, payload });
+    let old = suggestions.get(text);
+    let score = score + old.filter(|_| increments).map_or(0.0, |old| old.score);
+    let payload = payload.or(old.map(Suggestion::payload_or_empty)).unwrap_or_default();
+    let suggestion = Suggestion::new(text, score, payload);
+    suggestions.add(suggestion);
     cx.reply.integer(suggestions.len());
     suggestions.commit("ft.sugadd");
     Ok(())
@@ -75,7 +77,8 @@ fn get(cx: &mut Context, args: &mut Args) -> Result {
         return Err(Error::Arity);
     }
     let (key, prefix) = (args.bytes()?, args.bytes()?);
-    let ([mut is_fuzzy, mut has_scores, mut has_payloads, mut trims], mut most) = ([false; 4], 5);
+    let [mut is_fuzzy, mut has_scores, mut has_payloads, mut trims] = [false; 4];
+    let mut most = DEFAULT_COUNT;
     while let Some(keyword) = args.keyword() {
         match &*keyword {
             b"FUZZY" => is_fuzzy = true,
@@ -113,7 +116,7 @@ fn get(cx: &mut Context, args: &mut Args) -> Result {
             cx.reply.double(score.into());
         }
         if has_payloads {
-            cx.reply.bulk_or_null(Some(&suggestion.payload).filter(|payload| !payload.is_empty()));
+            cx.reply.bulk_or_null(suggestion.payload.as_ref());
         }
     }
     Ok(())
@@ -135,8 +138,9 @@ fn delete(cx: &mut Context, args: &mut Args) -> Result {
     if let Some(mut suggestions) = cx.db.edit::<Suggestions>(key)?
         && suggestions.get(text).is_some()
     {
-        was_there = suggestions.remove(text).is_some();
+        suggestions.remove(text);
         suggestions.commit("ft.sugdel");
+        was_there = true;
     }
     cx.reply.flag(was_there);
     Ok(())

@@ -207,7 +207,8 @@ impl<'a, 'p> Planner<'a, 'p> {
             return Matcher::nothing();
         };
         let mut terms = Vec::new();
-        neighbours.walk(&scope.lexicon.in_order, &self.walk.deadline, |text, &id, _| {
+        let terms_from = |start: &[u8]| scope.lexicon.terms_from(start);
+        neighbours.walk(terms_from, &self.walk.deadline, |text, id, _| {
             // Dialect 1 knows nothing of empty values.
             if !text.is_empty() || self.options.dialect > 1 {
                 terms.push(scope.lexicon.term(id));

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::documents::write_part;
 use super::lexicon::{Lexicon, TermId};
 use super::postings::Posting;
-use super::varint;
+use super::{capacity_bytes, varint};
 use crate::modules::search::schema::{Definition, Field, TagOptions, TextOptions};
 use crate::modules::search::text::{self, Language, Tokenizer, lowercase, marked};
 use crate::modules::search::{DocId, Settings};
@@ -45,6 +45,13 @@ pub struct Analysis {
 }
 
 impl Analysis {
+    pub fn heap_bytes(&self) -> usize {
+        capacity_bytes(&self.occurrences)
+            + capacity_bytes(&self.ids)
+            + capacity_bytes(&self.buffer)
+            + capacity_bytes(&self.terms)
+    }
+
     pub fn reset(&mut self) {
         if self.occurrences.capacity().max(self.ids.capacity()) > KEPT_OCCURRENCES {
             *self = Self::default();

@@ -3,6 +3,7 @@
 //! Numbers are never used twice, so those in use thin out as documents change. A page covers 64 of
 //! them with a bitmap, and holds only the values that exist.
 
+use super::capacity_bytes;
 use crate::modules::search::DocId;
 
 const PAGE_BITS: u32 = 6;
@@ -44,10 +45,6 @@ fn page_number(doc: DocId) -> usize {
     (doc >> PAGE_BITS) as usize % PAGES_PER_CHAPTER
 }
 
-fn bytes_of<T>(items: &Vec<T>) -> usize {
-    items.capacity() * size_of::<T>()
-}
-
 impl<T> Column<T> {
     pub fn len(&self) -> usize {
         self.len
@@ -55,7 +52,7 @@ impl<T> Column<T> {
 
     /// Without what the values point to.
     pub fn heap_bytes(&self) -> usize {
-        self.bytes + bytes_of(&self.chapters)
+        self.bytes + capacity_bytes(&self.chapters)
     }
 
     #[inline]
@@ -105,14 +102,14 @@ impl<T> Column<T> {
         let number = self.chapter_number(doc);
         self.chapters.resize_with(number + 1, Vec::new);
         let chapter = &mut self.chapters[number];
-        self.bytes -= bytes_of(chapter);
+        self.bytes -= capacity_bytes(chapter);
         chapter.resize_with(page_number(doc) + 1, || Page { present: 0, values: Vec::new() });
-        self.bytes += bytes_of(chapter);
+        self.bytes += capacity_bytes(chapter);
         let page = &mut chapter[page_number(doc)];
-        self.bytes -= bytes_of(&page.values);
+        self.bytes -= capacity_bytes(&page.values);
         page.present |= 1 << (doc % 64);
         page.values.push(value);
-        self.bytes += bytes_of(&page.values);
+        self.bytes += capacity_bytes(&page.values);
         self.len += 1;
     }
 
@@ -124,12 +121,12 @@ impl<T> Column<T> {
         page.present &= !(1 << (doc % 64));
         self.len -= 1;
         if page.values.len() * 3 <= page.values.capacity() {
-            self.bytes -= bytes_of(&page.values);
+            self.bytes -= capacity_bytes(&page.values);
             page.values.shrink_to_fit();
-            self.bytes += bytes_of(&page.values);
+            self.bytes += capacity_bytes(&page.values);
         }
         if page.present == 0 && chapter.iter().all(|page| page.present == 0) {
-            self.bytes -= bytes_of(&std::mem::take(chapter));
+            self.bytes -= capacity_bytes(&std::mem::take(chapter));
         }
         if self.len == 0 {
             *self = Self::default();

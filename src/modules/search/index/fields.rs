@@ -39,6 +39,12 @@ pub struct Failures {
 }
 
 impl Failures {
+    pub fn heap_bytes(&self) -> usize {
+        self.last
+            .as_ref()
+            .map_or(0, |(problem, key)| allocated(problem.len()) + allocated(key.len()))
+    }
+
     pub fn note(&mut self, problem: &str, key: &[u8]) {
         // A problem may quote a value of any size.
         let problem = &problem[..problem.floor_char_boundary(512)];
@@ -74,18 +80,16 @@ impl FieldIndex {
         self.sort_keys.heap_bytes() + self.sort_key_bytes
     }
 
-    pub fn store_bytes(&self) -> usize {
-        match &self.store {
-            Store::Words => 0,
-            Store::Tags(tags) => tags.heap_bytes(),
-            Store::Numbers(numbers) => numbers.heap_bytes(),
-            Store::Shapes(shapes) => shapes.heap_bytes(),
-            Store::Vectors(vectors) => vectors.heap_bytes(),
-        }
-    }
-
     pub fn heap_bytes(&self) -> usize {
-        size_of::<Self>() + self.store_bytes() + self.sort_bytes() + self.missing.heap_bytes()
+        let store = match &self.store {
+            Store::Words => 0,
+            Store::Tags(tags) => size_of::<Lexicon>() + tags.heap_bytes(),
+            Store::Numbers(numbers) => size_of::<Numbers>() + numbers.heap_bytes(),
+            Store::Shapes(shapes) => size_of::<Shapes>() + shapes.heap_bytes(),
+            Store::Vectors(vectors) => vectors.heap_bytes(),
+        };
+        let rest = self.sort_bytes() + self.missing.heap_bytes() + self.failures.heap_bytes();
+        size_of::<Self>() + store + rest
     }
 
     /// Adds all but words and tags.

@@ -16,6 +16,7 @@ use crate::types::{Dict, Record, allocated, btree_bytes};
 pub type TermId = u32;
 
 const RC_HEADER_BYTES: usize = 16;
+/// A place in the slab: a pointer, and whether it is taken.
 const SLOT_BYTES: usize = 16;
 /// If more than one term in so many may match, a scan is as quick, since it can stop early.
 const SCAN_SHARE: usize = 16;
@@ -41,7 +42,7 @@ pub struct Lexicon {
     terms: Slab<Box<Term>>,
     /// Finds a term in constant time, and grows without a pause.
     by_hash: Dict<Record>,
-    pub in_order: BTreeMap<Rc<[u8]>, TermId>,
+    in_order: BTreeMap<Rc<[u8]>, TermId>,
     /// For WITHSUFFIXTRIE. It is used only while it has every term.
     suffixes: Option<Suffixes>,
     next_serial: u32,
@@ -106,10 +107,13 @@ impl Lexicon {
         self.by_hash.get(text).map(|record| self.term(id_in(record)))
     }
 
-    /// In order.
-    pub fn starting_with<'a>(&'a self, prefix: &[u8]) -> impl Iterator<Item = (&'a [u8], TermId)> {
-        let later = self.in_order.range::<[u8], _>((Bound::Included(prefix), Bound::Unbounded));
-        later.map(|(text, &id)| (&**text, id)).take_while(move |(text, _)| text.starts_with(prefix))
+    /// The terms from `start` on, in order.
+    pub fn terms_from<'a>(
+        &'a self,
+        start: &[u8],
+    ) -> impl Iterator<Item = (&'a [u8], TermId)> + use<'a> {
+        let later = self.in_order.range::<[u8], _>((Bound::Included(start), Bound::Unbounded));
+        later.map(|(text, &id)| (&**text, id))
     }
 
     /// The terms that are already here get theirs as their documents are indexed again.
@@ -120,8 +124,8 @@ impl Lexicon {
     /// The first `most` terms that a pattern stands for, in order.
     pub fn matching(&self, pattern: &Pattern, most: usize, deadline: &Deadline) -> Vec<&Term> {
         let Some(candidates) = self.candidates_by_suffix(pattern) else {
-            let found = (self.starting_with(&pattern.prefix))
-                .take_while(|_| !deadline.has_passed())
+            let found = (self.terms_from(&pattern.prefix))
+                .take_while(|(text, _)| text.starts_with(&pattern.prefix) && !deadline.has_passed())
                 .filter(|(text, _)| pattern.matches(text));
             return found.take(most).map(|(_, id)| self.term(id)).collect();
         };

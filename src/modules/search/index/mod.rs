@@ -29,10 +29,10 @@ pub use shapes::{Relation, Shape};
 
 use super::DocId;
 use super::document::{Document, Selector, Stored};
-use super::schema::{Definition, FieldKind};
+use super::schema::{Definition, FieldKind, name_bytes};
 use crate::clock::UnixMs;
 use crate::keyspace::Keyspace;
-use crate::types::Teardown;
+use crate::types::{Teardown, allocated};
 
 pub struct Index {
     pub definition: Rc<Definition>,
@@ -51,6 +51,8 @@ pub struct Index {
     pub counted_bytes: usize,
     /// A bit for each dialect that a query has used.
     pub dialects: Cell<u8>,
+    /// Adding it up takes time by its prefixes, stop words and aliases, so it is kept.
+    definition_bytes: usize,
     scan: Option<scan::Scan>,
     /// The keys that are indexed without what had expired of them by `lapsed_by`.
     lapsed: BTreeSet<Vec<u8>>,
@@ -58,6 +60,12 @@ pub struct Index {
     /// Secret, and changed whenever the same values would be indexed differently.
     fingerprint_seed: u64,
     analysis: analysis::Analysis,
+}
+
+/// The memory of a list, with its spare room and without what its items point to.
+#[inline]
+fn capacity_bytes<T>(items: &Vec<T>) -> usize {
+    allocated(items.capacity() * size_of::<T>())
 }
 
 /// The TEXT fields share their words, so one that has WITHSUFFIXTRIE serves them all.
@@ -73,6 +81,7 @@ impl Index {
         keep_suffixes_if_asked(&mut words, &definition);
         Self {
             fields: definition.fields.iter().map(FieldIndex::new).collect(),
+            definition_bytes: definition.heap_bytes(),
             definition,
             serial,
             documents: Documents::default(),
@@ -98,6 +107,17 @@ impl Index {
         self.fields.extend(added.iter().map(FieldIndex::new));
         keep_suffixes_if_asked(&mut self.words, &self.definition);
         self.fingerprint_seed = self.fingerprint_seed.wrapping_add(1);
+        self.definition_bytes = self.definition.heap_bytes();
+    }
+
+    pub fn add_alias(&mut self, alias: &[u8]) {
+        Rc::make_mut(&mut self.definition).aliases.insert(alias.to_vec());
+        self.definition_bytes += name_bytes(alias);
+    }
+
+    pub fn remove_alias(&mut self, alias: &[u8]) {
+        Rc::make_mut(&mut self.definition).aliases.remove(alias);
+        self.definition_bytes -= name_bytes(alias);
     }
 
     pub fn note_use(&mut self, now: UnixMs) {
@@ -117,9 +137,8 @@ impl Index {
     pub fn heap_bytes(&self) -> usize {
         let fields: usize = self.fields.iter().map(FieldIndex::heap_bytes).sum();
         let documents = self.documents.key_bytes() + self.documents.table_bytes();
-        let definition = size_of_val(&self.definition.fields[..]) + size_of::<Definition>();
-        let synonyms = self.definition.synonyms.heap_bytes();
-        size_of::<Self>() + definition + synonyms + documents + self.words.heap_bytes() + fields
+        let own = size_of::<Self>() + self.analysis.heap_bytes() + self.failures.heap_bytes();
+        own + self.definition_bytes + documents + self.words.heap_bytes() + fields
     }
 
     pub fn key_of(&self, doc: DocId) -> Option<&[u8]> {

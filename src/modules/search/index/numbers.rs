@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use super::capacity_bytes;
 use super::column::Column;
 use crate::modules::search::DocId;
 use crate::types::allocated;
@@ -29,16 +30,10 @@ struct Chunk {
     entries: Vec<Entry>,
 }
 
-impl Chunk {
-    fn bytes(&self) -> usize {
-        self.entries.capacity() * size_of::<Entry>()
-    }
-}
-
 impl Numbers {
     pub fn heap_bytes(&self) -> usize {
         let columns = self.first.heap_bytes() + self.others.heap_bytes();
-        columns + self.bytes + self.chunks.capacity() * size_of::<Chunk>()
+        columns + self.bytes + capacity_bytes(&self.chunks)
     }
 
     #[inline]
@@ -81,7 +76,7 @@ impl Numbers {
             }
         }
         let chunk = &mut self.chunks[number];
-        self.bytes -= chunk.bytes();
+        self.bytes -= capacity_bytes(&chunk.entries);
         if chunk.entries.len() == chunk.entries.capacity() {
             chunk.entries.reserve_exact(GROWTH);
         }
@@ -89,7 +84,7 @@ impl Numbers {
         if chunk.entries.len() > CHUNK_LEN {
             let upper = Chunk { last: chunk.last, entries: chunk.entries.split_off(CHUNK_LEN / 2) };
             chunk.entries.shrink_to_fit();
-            self.bytes += upper.bytes();
+            self.bytes += capacity_bytes(&upper.entries);
             self.chunks.insert(number + 1, upper);
         }
         self.settle(number);
@@ -99,7 +94,7 @@ impl Numbers {
         self.value_count -= 1;
         let number = self.chunks.partition_point(|chunk| chunk.last < entry);
         let chunk = &mut self.chunks[number];
-        self.bytes -= chunk.bytes();
+        self.bytes -= capacity_bytes(&chunk.entries);
         chunk.entries.remove(chunk.entries.partition_point(|other| *other < entry));
         if chunk.entries.is_empty() {
             self.chunks.remove(number);
@@ -118,7 +113,7 @@ impl Numbers {
     fn settle(&mut self, number: usize) {
         let chunk = &mut self.chunks[number];
         chunk.last = chunk.entries[chunk.entries.len() - 1];
-        self.bytes += chunk.bytes();
+        self.bytes += capacity_bytes(&chunk.entries);
     }
 
     /// The values in a range with their documents, in ascending runs.

@@ -7,7 +7,7 @@
 //! A deleted document stays in its block until half of the block is dead. So a deletion costs the
 //! same however long the list is, and readers must check that a document still exists.
 
-use super::varint;
+use super::{capacity_bytes, varint};
 use crate::modules::search::DocId;
 use crate::modules::search::schema::FieldMask;
 use crate::types::allocated;
@@ -115,12 +115,12 @@ fn decode<'a>(rest: &mut &'a [u8], posting: &mut Posting<'a>) {
 
 impl Tally {
     fn add(&mut self, block: &Block) {
-        self.bytes += block.bytes.capacity();
+        self.bytes += capacity_bytes(&block.bytes);
         self.blocks += usize::from(block.len > 0);
     }
 
     fn remove(&mut self, block: &Block) {
-        self.bytes -= block.bytes.capacity();
+        self.bytes -= capacity_bytes(&block.bytes);
         self.blocks -= usize::from(block.len > 0);
     }
 }
@@ -149,9 +149,9 @@ impl Postings {
     }
 
     fn change_full(&mut self, tally: &mut Tally, change: impl FnOnce(&mut Vec<Block>)) {
-        tally.bytes -= self.full.capacity() * size_of::<Block>();
+        tally.bytes -= capacity_bytes(&self.full);
         change(&mut self.full);
-        tally.bytes += self.full.capacity() * size_of::<Block>();
+        tally.bytes += capacity_bytes(&self.full);
     }
 
     pub fn clear(&mut self, tally: &mut Tally) {

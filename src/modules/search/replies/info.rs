@@ -37,7 +37,7 @@ pub fn write_info(reply: &mut Reply, search: &Search, index: &Index, space: &Key
         info.key("indexing").flag(index.is_scanning());
         info.key("percent_indexed").double(index.progress(space));
         info.key("number_of_uses").integer(index.uses);
-        info.key("cleaning").integer(search.dropped.len());
+        info.key("cleaning").integer(search.dropped_count());
         Map::write(info.key("gc_stats"), |map| {
             COLLECTOR_FIGURES.iter().for_each(|it| map.key(it).double(0.0))
         });

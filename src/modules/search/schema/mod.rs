@@ -1,5 +1,6 @@
 //! What an index is made from: which keys it covers, and how it reads each field.
 
+mod memory;
 mod parse;
 mod rdb;
 mod words;
@@ -7,6 +8,7 @@ mod words;
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
+pub use memory::name_bytes;
 pub use parse::{add_fields, parse};
 pub use rdb::{load_text, save_text};
 

@@ -1,11 +1,9 @@
-//! Finds the keys of an ordered map that lie within a few edits of a word.
+//! Finds the keys of a sorted collection that lie within a few edits of a word.
 //!
 //! Neighbouring keys share a prefix, and so share the first rows of the Levenshtein table. Once a
 //! prefix is too far from the word, every key that starts with it is skipped.
 
-use std::borrow::Borrow;
-use std::collections::BTreeMap;
-use std::ops::{Bound, ControlFlow};
+use std::ops::ControlFlow;
 
 use super::characters;
 use crate::modules::search::Deadline;
@@ -26,6 +24,8 @@ pub struct Neighbours {
     extent: Extent,
     /// The characters that the table has a row for, after its first.
     path: Vec<u32>,
+    /// Row `r`, column `c` holds the edits between the first `r` characters of `path` and the first
+    /// `c` of `word`.
     table: Vec<u8>,
 }
 
@@ -39,33 +39,32 @@ enum Verdict {
 impl Neighbours {
     pub fn new(word: &[u8], most_edits: u8, extent: Extent) -> Option<Self> {
         let word: Vec<_> = characters(word).map(|(it, _)| it).take(LONGEST_WORD + 1).collect();
+        if word.len() > LONGEST_WORD {
+            return None;
+        }
         let table = (0..=word.len() as u8).collect();
-        (word.len() <= LONGEST_WORD).then(|| Self {
-            word,
-            most_edits,
-            extent,
-            path: Vec::new(),
-            table,
-        })
+        Some(Self { word, most_edits, extent, path: Vec::new(), table })
     }
 
-    /// Gives `visit` each near key in order, with its value and its distance.
-    pub fn walk<'m, K: Borrow<[u8]> + Ord, V>(
+    /// Gives `visit` each near key in order, with its value and its distance. `entries_from` must
+    /// give the collection's keys and values in order, from a given key on.
+    pub fn walk<'k, V: Copy, Entries: Iterator<Item = (&'k [u8], V)>>(
         &mut self,
-        map: &'m BTreeMap<K, V>,
+        entries_from: impl Fn(&[u8]) -> Entries,
         deadline: &Deadline,
-        mut visit: impl FnMut(&'m [u8], &'m V, u8) -> ControlFlow<()>,
+        mut visit: impl FnMut(&'k [u8], V, u8) -> ControlFlow<()>,
     ) {
-        let mut entries = map.range::<[u8], _>(..);
-        while let Some((key, value)) = entries.next().filter(|_| !deadline.has_passed()) {
-            let key = key.borrow();
+        let mut entries = entries_from(b"");
+        while let Some((key, value)) = entries.next()
+            && !deadline.has_passed()
+        {
             match self.judge(key) {
                 Verdict::Near(edits) if visit(key, value, edits).is_break() => return,
                 // A stray byte may begin a whole character in a later key.
                 Verdict::Hopeless(len) if str::from_utf8(&key[..len]).is_ok() => {
                     let mut after = key[..len].to_vec();
                     after[len - 1] += 1;
-                    entries = map.range::<[u8], _>((Bound::Included(&after[..]), Bound::Unbounded));
+                    entries = entries_from(&after);
                 }
                 _ => {}
             }

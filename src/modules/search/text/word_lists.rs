@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::lowercase;
-use crate::types::allocated;
+use crate::types::{allocated, btree_bytes};
 
 #[derive(Clone)]
 pub enum StopWords {
@@ -14,6 +14,12 @@ pub enum StopWords {
 impl StopWords {
     pub fn of<'a>(words: impl Iterator<Item = &'a [u8]>) -> Self {
         Self::Custom(words.map(|word| lowercase(word).into_owned()).collect())
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        let Self::Custom(words) = self else { return 0 };
+        btree_bytes::<Vec<u8>>(words.len())
+            + words.iter().map(|it| allocated(it.len())).sum::<usize>()
     }
 
     /// Takes a word in lower case.
@@ -48,8 +54,13 @@ impl Synonyms {
     pub fn add(&mut self, group: &[u8], word: &[u8]) {
         let groups = self.groups.entry(lowercase(word).into_owned()).or_default();
         if !groups.iter().any(|known| known == group) {
+            if groups.is_empty() {
+                self.bytes += allocated(word.len());
+            }
+            // Nearly every word is in one group, so the list gets no spare room.
+            groups.reserve_exact(1);
             groups.push(group.to_vec());
-            self.bytes += allocated(word.len()) + allocated(group.len()) + 4 * size_of::<Vec<u8>>();
+            self.bytes += size_of::<Vec<u8>>() + allocated(group.len());
         }
     }
 
@@ -67,6 +78,6 @@ impl Synonyms {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        self.bytes
+        self.bytes + btree_bytes::<(Vec<u8>, Vec<Vec<u8>>)>(self.groups.len())
     }
 }

@@ -22,15 +22,13 @@ use super::{Deadline, DocId, decimal, errors};
 use crate::engine::Result;
 use crate::modules::vectors::hnsw::{Effort, Graph, Node};
 use crate::modules::vectors::pages::release_spare;
-use crate::types::Teardown;
+use crate::types::{Teardown, btree_bytes};
 
 /// About how many distances a walk measures for each node that it keeps.
 const WALK_COST: usize = 30;
 const HIGHEST_DEGREE: usize = 4096;
 /// Redis's bound on K.
 const MOST_NEAREST: usize = 1 << 58;
-/// A vector's share of `by_owner`, whose nodes are about two thirds full.
-const TREE_BYTES: usize = 24;
 
 /// A document and its distance.
 pub type Found = (DocId, f64);
@@ -72,7 +70,7 @@ impl VectorIndex {
 
     pub fn heap_bytes(&self) -> usize {
         let graph = self.graph.as_ref().map_or(0, Graph::heap_bytes);
-        let owners = self.len() * (size_of::<DocId>() + TREE_BYTES);
+        let owners = self.len() * size_of::<DocId>() + btree_bytes::<(DocId, Node)>(self.len());
         size_of::<Self>() + self.store.heap_bytes() + graph + owners
     }
 

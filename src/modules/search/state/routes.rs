@@ -1,4 +1,6 @@
 //! Finds the indexes that cover a key, however many there are.
+//!
+//! It looks up the start of the key once for each length that some prefix has.
 
 use std::collections::BTreeMap;
 
@@ -46,17 +48,26 @@ impl Routes {
         }
     }
 
+    /// A quick test that is never wrong when it says no.
     #[inline]
     pub fn may_cover(&self, key: &[u8]) -> bool {
         key.first().is_none_or(|&byte| self.first_bytes[usize::from(byte)] > 0)
     }
 
+    pub fn covers(&self, key: &[u8]) -> bool {
+        self.may_cover(key) && self.lists_for(key).next().is_some()
+    }
+
+    /// The indexes of each prefix that the key has.
+    fn lists_for(&self, key: &[u8]) -> impl Iterator<Item = &Vec<usize>> {
+        let starts = self.lengths.keys().map_while(|&len| key.get(..len));
+        starts.filter_map(|start| self.by_prefix.get(start))
+    }
+
     /// Replaces what `found` holds, and names each index once.
     pub fn find(&self, key: &[u8], found: &mut Vec<usize>) {
         found.clear();
-        for prefix in self.lengths.keys().map_while(|&len| key.get(..len)) {
-            found.extend(self.by_prefix.get(prefix).into_iter().flatten());
-        }
+        found.extend(self.lists_for(key).flatten());
         found.sort_unstable();
         found.dedup();
     }

@@ -1,9 +1,10 @@
 //! What snapshots, checkpoints and followers are told: definitions and dictionaries, never postings.
 
-use super::schema::{Definition, load_text, save_text};
-use super::{Search, Settings};
+use super::Search;
 use crate::config::Config;
 use crate::engine::module::ModuleState;
+use crate::modules::search::Settings;
+use crate::modules::search::schema::{Definition, load_text, save_text};
 use crate::resp::Request;
 use crate::types::{ModuleData, ValueReader, ValueWriter};
 
@@ -53,7 +54,7 @@ impl ModuleState for Search {
     fn rebuilding_commands(&self) -> Vec<Request> {
         let mut commands: Vec<_> = self.indexes().flat_map(|it| it.definition.commands()).collect();
         for (name, words) in self.dictionaries.iter() {
-            for batch in words.keys().collect::<Vec<_>>().chunks(WORDS_PER_COMMAND) {
+            for batch in words.iter().collect::<Vec<_>>().chunks(WORDS_PER_COMMAND) {
                 let mut request: Request = [b"FT.DICTADD", &name[..]].into_iter().collect();
                 request.extend(batch);
                 commands.push(request);
@@ -73,13 +74,16 @@ impl Search {
     }
 
     fn saved_dictionaries(&self) -> Option<ModuleData> {
-        let count = Some(self.dictionaries.iter().len()).filter(|count| *count > 0)?;
+        let count = self.dictionaries.iter().len();
+        if count == 0 {
+            return None;
+        }
         let mut fields = Vec::new();
         fields.unsigned(count as u64);
         for (name, words) in self.dictionaries.iter() {
             save_text(&mut fields, name);
             fields.unsigned(words.len() as u64);
-            for word in words.keys() {
+            for word in words.iter() {
                 save_text(&mut fields, word);
                 // The layout is that of suggestions, which have scores.
                 fields.double(1.0);

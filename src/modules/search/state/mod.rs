@@ -1,23 +1,32 @@
 //! All of one server's indexes and dictionaries, and the hook that keeps the indexes true.
+//!
+//! `routes` finds the indexes that cover a changed key, `upkeep` is the background job, and
+//! `persistence` says what snapshots and followers get.
+
+mod persistence;
+mod routes;
+mod upkeep;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
 use slab::Slab;
+pub use upkeep::UPKEEP;
 
+use self::routes::Routes;
 use super::aggregate::Cursors;
+use super::dictionaries::Dictionaries;
 use super::index::Index;
-use super::routes::Routes;
 use super::schema::{Definition, Source};
 use super::statistics::Statistics;
-use super::suggestions::Dictionaries;
 use super::{Settings, errors};
+use crate::clock::UnixMs;
 use crate::engine::{Context, Result};
 use crate::keyspace::{Entry, Interest, Keyspace, Observer, Payload, Replacement};
 use crate::modules::json;
-use crate::types::{Kind, Teardown};
+use crate::types::{Item, Kind, Teardown};
 
-/// A dropped index that takes more than this is freed in slices.
+/// A dropped index or dictionary that takes more than this is freed in slices.
 const FREED_AT_ONCE_BYTES: usize = 256 * 1024;
 
 /// Each write is compared with the prefixes in turn. With more than this, `Routes` is quicker.
@@ -42,13 +51,16 @@ pub struct Search {
     /// The indexes that cover the key in hand. It is kept for its buffer.
     covering: Vec<Slot>,
     last_serial: u64,
-    pub(super) index_bytes: usize,
-    pub(super) scanning: BTreeSet<Slot>,
-    pub(super) temporary: BTreeSet<Slot>,
-    pub(super) dropped: Vec<Teardown>,
+    index_bytes: usize,
+    /// The indexes that have yet to read some of the keys that were there before them.
+    scanning: BTreeSet<Slot>,
+    /// The TEMPORARY indexes by their idle deadlines. Those that have none yet come first.
+    temporary: BTreeSet<(Option<UnixMs>, Slot)>,
+    /// What is being freed in slices.
+    dropped: Vec<Teardown>,
 }
 
-/// Readies an index for a command that reads it.
+/// Readies an index for a command that reads it: counts the use, and takes out what has expired.
 pub fn prepare(cx: &mut Context, name: &[u8]) -> Result<Slot> {
     let search = cx.modules.get_mut::<Search>();
     let slot = search.slot_of(name)?;
@@ -86,20 +98,30 @@ impl Search {
         self.names.values().map(|&slot| self.at(slot))
     }
 
-    /// Every change to an index goes through here, so that the sum of their memory stays true.
+    /// How many dropped indexes and dictionaries are still being freed.
+    pub fn dropped_count(&self) -> usize {
+        self.dropped.len()
+    }
+
+    /// Every change to an index goes through here, so that the sum of their memory and the lists of
+    /// background work stay true.
     #[inline]
     pub fn change<R>(&mut self, slot: Slot, work: impl FnOnce(&mut Index, &Settings) -> R) -> R {
         let index = &mut self.indexes[slot];
-        let was_scanning = index.is_scanning();
+        let (was_scanning, old_deadline) = (index.is_scanning(), index.idle_deadline);
         let result = work(index, &self.settings);
         let bytes = index.heap_bytes();
         self.index_bytes += bytes;
         self.index_bytes -= std::mem::replace(&mut index.counted_bytes, bytes);
-        match (was_scanning, index.is_scanning()) {
-            (false, true) => self.scanning.insert(slot),
-            (true, false) => self.scanning.remove(&slot),
-            _ => false,
-        };
+        if index.is_scanning() && !was_scanning {
+            self.scanning.insert(slot);
+        } else if was_scanning && !index.is_scanning() {
+            self.scanning.remove(&slot);
+        }
+        if index.idle_deadline != old_deadline {
+            self.temporary.remove(&(old_deadline, slot));
+            self.temporary.insert((index.idle_deadline, slot));
+        }
         result
     }
 
@@ -111,17 +133,20 @@ impl Search {
         }
         let slot = self.indexes.vacant_key();
         self.names.insert(definition.name.clone(), slot);
+        // An alias that another index has already stays with that one.
         definition
             .aliases
             .retain(|alias| *self.aliases.entry(alias.clone()).or_insert(slot) == slot);
         definition.prefixes.iter().for_each(|prefix| self.routes.add(prefix, slot));
         self.count_by_source[definition.source as usize] += 1;
         if definition.idle_limit_ms.is_some() {
-            self.temporary.insert(slot);
+            self.temporary.insert((None, slot));
         }
         self.last_serial += 1;
         self.indexes.insert(Index::new(Rc::new(definition), self.last_serial));
-        self.change(slot, |_, _| slot)
+        // An empty change counts its memory.
+        self.change(slot, |_, _| {});
+        slot
     }
 
     pub fn remove(&mut self, slot: Slot) {
@@ -134,7 +159,7 @@ impl Search {
         definition.prefixes.iter().for_each(|prefix| self.routes.remove(prefix, slot));
         self.count_by_source[definition.source as usize] -= 1;
         self.scanning.remove(&slot);
-        self.temporary.remove(&slot);
+        self.temporary.remove(&(index.idle_deadline, slot));
         self.index_bytes -= index.counted_bytes;
         if index.counted_bytes > FREED_AT_ONCE_BYTES {
             self.dropped.push(index.into_teardown());
@@ -144,11 +169,11 @@ impl Search {
     /// Points an alias at an index, or at none.
     pub fn set_alias(&mut self, alias: &[u8], slot: Option<Slot>) {
         if let Some(old) = self.aliases.remove(alias) {
-            Rc::make_mut(&mut self.indexes[old].definition).aliases.remove(alias);
+            self.change(old, |index, _| index.remove_alias(alias));
         }
         if let Some(slot) = slot {
             self.aliases.insert(alias.to_vec(), slot);
-            Rc::make_mut(&mut self.indexes[slot].definition).aliases.insert(alias.to_vec());
+            self.change(slot, |index, _| index.add_alias(alias));
         }
     }
 
@@ -160,6 +185,30 @@ impl Search {
             self.change(slot, |index, settings| index.update(key, entry, settings));
         }
         self.covering = covering;
+    }
+
+    /// Fills every index in one pass over the keys, however many indexes there are.
+    fn index_all_keys(&mut self, space: &Keyspace) {
+        if self.indexes.is_empty() {
+            return;
+        }
+        let entries = space.databases()[0].entries().iter();
+        let mut covered: Vec<_> = entries.filter(|entry| self.routes.covers(entry.key())).collect();
+        // Equal results come in the order of indexing, which should not rest on a hash's seed.
+        covered.sort_by_cached_key(|entry| entry.key());
+        for entry in covered {
+            self.update(entry.key(), Some(entry));
+        }
+    }
+
+    fn drop_everything(&mut self) {
+        while let Some((_, &slot)) = self.names.first_key_value() {
+            self.remove(slot);
+        }
+        let dictionaries = std::mem::take(&mut self.dictionaries);
+        if dictionaries.heap_bytes() > FREED_AT_ONCE_BYTES {
+            self.dropped.push(dictionaries.into_teardown());
+        }
     }
 }
 
@@ -191,16 +240,13 @@ impl Observer for Search {
             return;
         }
         if how == Replacement::Flush {
-            self.dictionaries = Dictionaries::default();
+            return self.drop_everything();
         }
-        for slot in self.names.values().copied().collect::<Vec<_>>() {
-            let definition = Definition::clone(&self.at(slot).definition);
-            self.remove(slot);
-            if how != Replacement::Flush {
-                // No query may see half an index after a load, so this is not left to the job.
-                let slot = self.add(definition);
-                self.change(slot, |index, settings| index.scan_at_once(space, settings));
-            }
+        let definitions: Vec<_> = self.indexes().map(|it| Rc::clone(&it.definition)).collect();
+        for definition in definitions {
+            self.add(Definition::clone(&definition));
         }
+        // No query may see half an index after a load, so this is not left to the job.
+        self.index_all_keys(space);
     }
 }
