@@ -25,6 +25,13 @@ pub fn count(args: &mut Args, name: &str) -> Result<usize> {
     usize::try_from(integer(args, name)?).map_err(|_| bad(name, OUT_OF_BOUNDS))
 }
 
+pub fn positive(args: &mut Args, name: &str) -> Result<usize> {
+    match count(args, name)? {
+        0 => Err(bad(name, OUT_OF_BOUNDS)),
+        count => Ok(count),
+    }
+}
+
 pub fn double(args: &mut Args, name: &str) -> Result<f64> {
     number::parse_f64(word(args, name)?).ok_or_else(|| bad(name, MALFORMED))
 }

@@ -7,7 +7,9 @@ use super::pipeline::{Pipeline, Surroundings};
 use crate::clock::UnixMs;
 use crate::commands::prelude::*;
 use crate::engine::Job;
+use crate::modules::search::commands::check_access;
 use crate::modules::search::index::Index;
+use crate::modules::search::statistics::count_command;
 use crate::modules::search::{Deadline, Search, Settings, arguments, errors, prepare};
 
 /// What WITHCURSOR asks for.
@@ -20,15 +22,12 @@ pub struct Paging {
 impl Paging {
     pub fn parse(args: &mut Args, settings: &Settings) -> Result<Self> {
         let mut paging = Self { batch: 1000, idle_ms: settings.cursor_max_idle_ms };
-        let positive = |args: &mut Args, name| match arguments::count(args, name)? {
-            0 => Err(arguments::bad(name, arguments::OUT_OF_BOUNDS)),
-            count => Ok(count),
-        };
         loop {
             if args.accept("COUNT") {
-                paging.batch = positive(args, "COUNT")?;
+                paging.batch = arguments::positive(args, "COUNT")?;
             } else if args.accept("MAXIDLE") {
-                paging.idle_ms = settings.cursor_max_idle_ms.min(positive(args, "MAXIDLE")? as i64);
+                let asked = arguments::positive(args, "MAXIDLE")? as i64;
+                paging.idle_ms = asked.min(settings.cursor_max_idle_ms);
             } else {
                 return Ok(paging);
             }
@@ -41,8 +40,9 @@ pub struct Cursor {
     layout: Layout,
     paging: Paging,
     timeout_ms: i64,
-    /// The serial tells the index from a later one of the same name.
-    index: (Vec<u8>, u64),
+    index_name: Vec<u8>,
+    /// Tells the index from a later one of the same name.
+    index_serial: u64,
     expires: UnixMs,
     /// As measured when it was opened.
     bytes: usize,
@@ -56,14 +56,15 @@ impl Cursor {
         paging: Paging,
         timeout_ms: i64,
     ) -> Self {
-        let (index, bytes) = ((index.definition.name.clone(), index.serial), pipeline.heap_bytes());
-        Self { pipeline, layout, paging, timeout_ms, index, expires: 0, bytes }
+        let (index_name, index_serial) = (index.definition.name.clone(), index.serial);
+        let bytes = pipeline.heap_bytes();
+        Self { pipeline, layout, paging, timeout_ms, index_name, index_serial, expires: 0, bytes }
     }
 
     /// Writes the next batch and the id to go on with, which is 0 at the end.
     pub fn read(mut self, cx: &mut Context, id: Option<u32>, warnings: &[&str]) -> Result {
         let search = cx.modules.get::<Search>();
-        let index = search.index(&self.index.0).ok().filter(|index| index.serial == self.index.1);
+        let index = search.index(&self.index_name).ok().filter(|it| it.serial == self.index_serial);
         let index = index.ok_or_else(|| err!("The index was dropped while the cursor was idle"))?;
         let around =
             Surroundings { index, space: &cx.db, deadline: &Deadline::after(self.timeout_ms) };
@@ -114,7 +115,7 @@ impl Cursors {
     }
 
     pub fn count_of(&self, index: &Index) -> usize {
-        self.open.values().filter(|cursor| cursor.index.1 == index.serial).count()
+        self.open.values().filter(|cursor| cursor.index_serial == index.serial).count()
     }
 
     pub fn check_room(&self, index: &Index, wanted: usize, settings: &Settings) -> Result {
@@ -151,14 +152,25 @@ pub const CURSOR_EXPIRY: Job = Job::timer(
     },
 );
 
-/// Reads `index id`. As in Redis, the index must exist, and need not be the cursor's own.
-fn parse_id(cx: &mut Context, args: &mut Args) -> Result<i64> {
-    cx.modules.get::<Search>().index(args.bytes()?)?;
-    args.integer().map_err(|_| err!("Bad cursor ID"))
+/// Reads `index id`. As in Redis, the index must exist, and need not be the cursor's own. So the
+/// user must be allowed both.
+fn parse_id(engine: &Engine, args: &mut Args) -> Result<i64> {
+    let (search, name) = (engine.cx.modules.get::<Search>(), args.bytes()?);
+    search.index(name)?;
+    check_access(engine, Some(name))?;
+    let id = args.integer().map_err(|_| err!("Bad cursor ID"))?;
+    let cursor = u32::try_from(id).ok().and_then(|id| search.cursors.open.get(&id));
+    check_access(engine, cursor.map(|cursor| &cursor.index_name[..]))?;
+    Ok(id)
 }
 
-pub fn read(cx: &mut Context, args: &mut Args) -> Result {
-    let (id, mut batch) = (parse_id(cx, args)?, 0);
+pub fn read(engine: &mut Engine, args: &mut Args) -> Result {
+    let id = parse_id(engine, args)?;
+    count_command(&mut engine.cx, |cx| read_batch(cx, id, args))
+}
+
+fn read_batch(cx: &mut Context, id: i64, args: &mut Args) -> Result {
+    let mut batch = 0;
     if let (Some(word), Some(count)) = (args.keyword(), args.optional()) {
         if &*word != b"COUNT" {
             return Err(err!("Unknown argument `{}`", shown(word.original)));
@@ -172,24 +184,22 @@ pub fn read(cx: &mut Context, args: &mut Args) -> Result {
         cursor.paging.batch = batch as usize;
     }
     // If the index has gone, reading says so.
-    let _ = prepare(cx, &cursor.index.0);
+    let _ = prepare(cx, &cursor.index_name);
     cursor.read(cx, Some(id as u32), &[])
 }
 
-pub fn delete(cx: &mut Context, args: &mut Args) -> Result {
-    let id = parse_id(cx, args)?;
+pub fn delete(engine: &mut Engine, args: &mut Args) -> Result {
+    let (id, cx) = (parse_id(engine, args)?, &mut engine.cx);
     let cursor = cx.modules.get_mut::<Search>().cursors.take(id, cx.db.now);
     cursor.map(|_| cx.reply.ok()).ok_or_else(|| err!("Cursor does not exist"))
 }
 
 /// Gives -1 if there were no cursors.
-pub fn collect(cx: &mut Context, args: &mut Args) -> Result {
-    parse_id(cx, args)?;
+pub fn collect(engine: &mut Engine, args: &mut Args) -> Result {
+    parse_id(engine, args)?;
+    let cx = &mut engine.cx;
     let cursors = &mut cx.modules.get_mut::<Search>().cursors;
-    cx.reply.integer(if cursors.open.is_empty() {
-        -1
-    } else {
-        cursors.drop_expired(cx.db.now) as i64
-    });
+    let count = if cursors.open.is_empty() { -1 } else { cursors.drop_expired(cx.db.now) as i64 };
+    cx.reply.integer(count);
     Ok(())
 }

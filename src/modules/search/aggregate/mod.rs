@@ -23,33 +23,29 @@ use self::output::Layout;
 use self::pipeline::{Fetch, Pipeline, Source, Surroundings};
 use self::plan::{Planner, SCORE};
 use self::steps::Steps;
-use super::commands::on_index;
-use super::commands::{check_expansion, parse_format};
+use super::commands::{check_expansion, on_index, parse_format};
 use super::execution::{Execution, Matches, Profile, find_all};
 use super::expression::{MATCHED_TERMS, Value};
 use super::index::Index;
 use super::query::QueryOptions;
-use super::statistics::{count_command, count_query};
+use super::statistics::count_query;
 use super::{Deadline, Search, Settings, errors, prepare};
 use crate::commands::prelude::*;
 
 pub fn commands() -> Vec<Command> {
     let row = |command: Command| command.flags(READONLY).exact_acl(Category::READ);
     let cursor = vec![
-        row(on_index!("FT.CURSOR|READ", -4, |cx, args| count_command(cx, |cx| cursors::read(
-            cx, args
-        ))))
-        .doc(
+        row(Command::on_engine("FT.CURSOR|READ", -4, cursors::read)).doc(
             "1.1.0",
             "index cursor [COUNT count]",
             "Reads the next rows of an aggregation.",
         ),
-        row(on_index!("FT.CURSOR|DEL", -4, cursors::delete)).doc(
+        row(Command::on_engine("FT.CURSOR|DEL", -4, cursors::delete)).doc(
             "1.1.0",
             "index cursor",
             "Closes a cursor.",
         ),
-        row(on_index!("FT.CURSOR|GC", -4, cursors::collect)).doc(
+        row(Command::on_engine("FT.CURSOR|GC", -4, cursors::collect)).doc(
             "1.1.0",
             "index cursor",
             "Closes the cursors that have been idle for too long.",

@@ -12,7 +12,7 @@ use crate::engine::Result;
 use crate::keyspace::Keyspace;
 use crate::modules::search::document::{Document, Selector};
 use crate::modules::search::execution::{Hit, Stopwatch, Work};
-use crate::modules::search::expression::{Expression, Value};
+use crate::modules::search::expression::{Expression, Meter, Value};
 use crate::modules::search::index::Index;
 use crate::modules::search::{Deadline, DocId};
 
@@ -41,12 +41,16 @@ impl Row {
         self.values[column] = value;
     }
 
-    fn heap_bytes(&self) -> usize {
-        let values = self.values.iter().flatten().chain(self.rest.iter().map(|(_, value)| value));
-        size_of::<Self>() + values.map(|it| size_of::<Value>() + it.heap_bytes()).sum::<usize>()
+    fn all_values(&self) -> impl Iterator<Item = &Value> {
+        self.values.iter().flatten().chain(self.rest.iter().map(|(_, value)| value))
+    }
+
+    fn add_to(&self, meter: &Meter) -> Result {
+        self.all_values().try_for_each(|value| meter.add(value))
     }
 }
 
+/// Where the value of a column comes from.
 pub enum Fetch {
     Key,
     Score,
@@ -71,6 +75,7 @@ pub enum Stage {
         expression: Expression,
         inputs: Vec<usize>,
     },
+    /// LIMIT: how many rows are still to be skipped, and then to be let through.
     Page {
         skipped: usize,
         left: usize,
@@ -184,13 +189,22 @@ impl Pipeline {
         });
         let rows = match &self.flow.source {
             Source::Hits(hits) => size_of_val(hits.as_slice()),
-            Source::Rows(rows) => rows.as_slice().iter().map(Row::heap_bytes).sum(),
+            Source::Rows(rows) => bytes_of(rows.as_slice()),
         };
         size_of::<Self>() + rows + supplied.sum::<usize>()
     }
 }
 
+/// What the values point to is counted no further than a meter goes.
+fn bytes_of(rows: &[Row]) -> usize {
+    let meter = Meter::default();
+    let _ = rows.iter().try_for_each(|row| row.add_to(&meter));
+    let value_count: usize = rows.iter().map(|row| row.all_values().count()).sum();
+    size_of_val(rows) + value_count * size_of::<Value>() + meter.bytes()
+}
+
 impl Stage {
+    /// As FT.PROFILE gives it. A load that reads no key is not shown.
     fn name(&self) -> Option<&'static str> {
         Some(match self {
             Self::Load(fetches)
@@ -230,7 +244,13 @@ impl Flow {
                 self.is_over = true;
                 break;
             }
-            if self.run_stages(row, around)? {
+            let meter = Meter::default();
+            row.add_to(&meter)?;
+            let is_kept = self.run_stages(row, around, &meter)?;
+            if meter.is_high() {
+                around.deadline.has_passed_now();
+            }
+            if is_kept {
                 return Ok(true);
             }
         }
@@ -252,24 +272,26 @@ impl Flow {
     }
 
     /// Says whether the row came through.
-    fn run_stages(&mut self, row: &mut Row, around: &Surroundings) -> Result<bool> {
+    fn run_stages(&mut self, row: &mut Row, around: &Surroundings, meter: &Meter) -> Result<bool> {
         for (stage, work) in self.stages.iter_mut().zip(&mut self.work) {
             let stopwatch = Stopwatch::start(self.is_profiled);
             let is_kept = match stage {
-                Stage::Load(fetches) => load(row, fetches, around, self.dialect).is_some(),
+                Stage::Load(fetches) => load(row, fetches, around, self.dialect, meter)?,
                 Stage::LoadAll => {
                     let document = around.index.open(around.space, row.doc);
                     let fields = document.iter().flat_map(|document| document.all(self.dialect));
                     row.rest = fields.map(|(name, value)| ((*name).into(), value.into())).collect();
+                    row.rest.iter().try_for_each(|(_, value)| meter.add(value))?;
                     document.is_some()
                 }
                 Stage::Apply { expression, inputs, column } => {
-                    let value = expression.evaluate(&|slot| row.get(inputs[slot]).cloned())?;
+                    let value =
+                        expression.evaluate(&|slot| row.get(inputs[slot]).cloned(), meter)?;
                     row.set(*column, Some(value));
                     true
                 }
                 Stage::Filter { expression, inputs } => {
-                    expression.evaluate(&|slot| row.get(inputs[slot]).cloned())?.is_true()
+                    expression.evaluate(&|slot| row.get(inputs[slot]).cloned(), meter)?.is_true()
                 }
                 Stage::Page { skipped: skipped @ 1.., .. } => {
                     *skipped -= 1;
@@ -291,33 +313,41 @@ impl Flow {
     }
 }
 
-/// `None` if the document has gone, as it may between two reads of a cursor.
+/// Says whether the document is still there. It may go between two reads of a cursor.
 fn load(
     row: &mut Row,
     fetches: &[(usize, Fetch)],
     around: &Surroundings,
     dialect: u8,
-) -> Option<()> {
+    meter: &Meter,
+) -> Result<bool> {
     let Surroundings { index, space, .. } = *around;
     let mut opened: Option<Document> = None;
     for (column, fetch) in fetches {
         let value = match fetch {
-            Fetch::Key => Some(index.key_of(row.doc)?.into()),
+            Fetch::Key => {
+                let Some(key) = index.key_of(row.doc) else { return Ok(false) };
+                Some(key.into())
+            }
             Fetch::Score => Some(Value::Number(row.score)),
             Fetch::Null => Some(Value::Null),
             Fetch::Supplied(values) => values.get(&row.doc).cloned(),
             Fetch::Indexed(field) => match index.sort_value(row.doc, *field) {
-                Some(value) => Some(value.into()),
-                None => index.key_of(row.doc).map(|_| None)?,
+                None if index.key_of(row.doc).is_none() => return Ok(false),
+                value => value.map(Value::from),
             },
             Fetch::Field(selector) => {
                 if opened.is_none() {
                     opened = index.open(space, row.doc);
                 }
-                opened.as_ref()?.get(selector, dialect).map(Value::from)
+                let Some(document) = &opened else { return Ok(false) };
+                document.get(selector, dialect).map(Value::from)
             }
         };
+        if let Some(value) = &value {
+            meter.add(value)?;
+        }
         row.set(*column, value);
     }
-    Some(())
+    Ok(true)
 }

@@ -122,6 +122,23 @@ fn steps_that_blow_up_are_refused() {
 }
 
 #[test]
+fn a_large_value_cannot_be_used_without_bound_in_one_row() {
+    let mut server = server_with(0);
+    server.run("CONFIG SET search-timeout 0");
+    server.call(&["HSET", "d", "large", &"x".repeat(1 << 20)]);
+    let uses = |count: usize| format!("APPLY '{}0' AS sum ", "strlen(@large)+".repeat(count));
+    let aggregate = "FT.AGGREGATE i * LOAD 1 large";
+    assert!(server.run(&format!("{aggregate} {}", uses(1000))).ends_with(" 1048576000"));
+    let thousand_rows = format!("APPLY \"split('{}')\" AS k", "a,".repeat(1000));
+    let nested =
+        format!("{thousand_rows} GROUPBY 1 @k REDUCE RANDOM_SAMPLE 2 @large 1000 AS large ");
+    for steps in [uses(1100), uses(600).repeat(2), nested.repeat(2)] {
+        let reply = server.run(&format!("{aggregate} {steps} WITHCURSOR"));
+        assert!(reply.contains("1073741824 bytes for one row"));
+    }
+}
+
+#[test]
 fn hybrid_fuses_ranks_or_scores() {
     let mut server = server_with(4);
     let mut hybrid = |options: &str| {

@@ -8,6 +8,8 @@ use crate::modules::search::{Settings, arguments, errors};
 
 /// Each field to return or mark costs time for every result, and each filter for every match.
 const MOST_FIELD_OPTIONS: usize = 4096;
+/// A tag or a separator is repeated for each match, so it multiplies the size of a field.
+const LONGEST_MARK: usize = 1024;
 
 pub struct SearchOptions<'a> {
     pub query: QueryOptions,
@@ -39,6 +41,11 @@ impl<'a> SearchOptions<'a> {
                 "The options may name {MOST_FIELD_OPTIONS} fields"
             )));
         }
+        if options.marks().any(|mark| mark.len() > LONGEST_MARK) {
+            return Err(errors::limit(format_args!(
+                "TAGS and SEPARATOR are limited to {LONGEST_MARK} bytes"
+            )));
+        }
         if options.layout.explains_scores && !options.layout.has_scores {
             return Err(errors::parse_args("EXPLAINSCORE must be accompanied with WITHSCORES"));
         }
@@ -46,6 +53,12 @@ impl<'a> SearchOptions<'a> {
             options.query.allow_expansion(settings);
         }
         Ok(options)
+    }
+
+    /// The texts that HIGHLIGHT and SUMMARIZE put into fields.
+    fn marks(&self) -> impl Iterator<Item = &[u8]> {
+        let tags = self.layout.highlights.iter().flat_map(|it| [it.how.open, it.how.close]);
+        tags.chain(self.layout.summaries.iter().map(|it| it.how.separator))
     }
 
     fn field_option_count(&self) -> usize {

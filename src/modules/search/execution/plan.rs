@@ -16,9 +16,6 @@ use crate::modules::search::text::{lowercase, unescape};
 use crate::modules::search::vector::SearchOptions;
 use crate::modules::search::{Settings, errors};
 
-/// How many terms a query may have once its patterns are expanded.
-const MOST_TERMS: usize = 500_000;
-
 pub struct Planner<'a, 'p> {
     index: &'a Index,
     options: &'p QueryOptions,
@@ -68,11 +65,7 @@ impl<'a, 'p> Planner<'a, 'p> {
     }
 
     pub fn plan(&mut self, node: &Node) -> Result<Matcher<'a>> {
-        if self.term_count > MOST_TERMS {
-            return Err(errors::limit(format_args!(
-                "A query may expand to at most {MOST_TERMS} terms"
-            )));
-        }
+        query::check_term_count(self.term_count)?;
         if self.walk.deadline.has_passed() {
             return Ok(Matcher::nothing());
         }
@@ -249,10 +242,10 @@ impl<'a, 'p> Planner<'a, 'p> {
         let scope = Scope { lexicon, fields: ALL_FIELDS, is_tag: true };
         let mut children = Vec::with_capacity(tags.len());
         for tag in tags {
+            query::check_term_count(self.term_count)?;
             let text = tag_text(tag);
             let text = if options.is_case_sensitive { text[..].into() } else { lowercase(&text) };
             children.push(match tag.kind {
-                _ if self.term_count > MOST_TERMS => break,
                 query::Kind::Pattern(shape, _) => self.pattern(scope, shape, &text)?,
                 _ => self.exact(scope, &text),
             });

@@ -1,6 +1,10 @@
 //! The expressions of APPLY and FILTER, in FT.AGGREGATE, FT.HYBRID and FT.CREATE.
+//!
+//! `tokens` and `parse` turn the text into a tree of terms, and this file works that tree out for
+//! one row. A *property* is a name after `@`, whose value the row supplies.
 
 mod functions;
+mod meter;
 mod parse;
 #[cfg(test)]
 mod tests;
@@ -10,6 +14,7 @@ mod value;
 use std::cmp::Ordering;
 
 pub use functions::MATCHED_TERMS;
+pub use meter::Meter;
 pub use value::Value;
 
 use self::functions::{Body, Function};
@@ -71,8 +76,9 @@ impl Expression {
     }
 
     /// A property with no value is an error, except as the argument of `exists`.
-    pub fn evaluate(&self, properties: Properties) -> Result<Value> {
-        Evaluation { properties, is_lenient: false }.value(&self.root).map_err(|it| match it {
+    pub fn evaluate(&self, properties: Properties, meter: &Meter) -> Result<Value> {
+        Evaluation { properties, meter, is_lenient: false }.value(&self.root).map_err(|it| match it
+        {
             Failure::Error(error) => error,
             Failure::Missing(slot) => err!(
                 "SEARCH_VALUE_NOT_FOUND Could not find the value for a parameter name, consider \
@@ -84,12 +90,14 @@ impl Expression {
 
     /// As an index's FILTER: a comparison with a missing property is false, and so is an error.
     pub fn accepts(&self, properties: Properties) -> bool {
-        Evaluation { properties, is_lenient: true }.value(&self.root).is_ok_and(|it| it.is_true())
+        let evaluation = Evaluation { properties, meter: &Meter::default(), is_lenient: true };
+        evaluation.value(&self.root).is_ok_and(|it| it.is_true())
     }
 }
 
 struct Evaluation<'a> {
     properties: Properties<'a>,
+    meter: &'a Meter,
     is_lenient: bool,
 }
 
@@ -97,14 +105,21 @@ impl Evaluation<'_> {
     fn value(&self, term: &Term) -> Outcome {
         match term {
             Term::Constant(value) => Ok(value.clone()),
-            Term::Property(slot) => (self.properties)(*slot).ok_or(Failure::Missing(*slot)),
+            Term::Property(slot) => {
+                self.metered((self.properties)(*slot).ok_or(Failure::Missing(*slot))?)
+            }
             Term::Not(term) => Ok((!self.value(term)?.is_true()).into()),
             Term::Chain(first, rest) => {
                 let apply = |left, (operator, right): &(_, _)| self.apply(left, *operator, right);
                 rest.iter().fold(self.value(first), apply)
             }
-            Term::Call(function, arguments) => self.call(function, arguments),
+            Term::Call(function, arguments) => self.metered(self.call(function, arguments)?),
         }
+    }
+
+    fn metered(&self, value: Value) -> Outcome {
+        self.meter.add(&value)?;
+        Ok(value)
     }
 
     fn truth(&self, outcome: Outcome) -> std::result::Result<bool, Failure> {

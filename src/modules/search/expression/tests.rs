@@ -1,13 +1,14 @@
 //! What Redis 8.8 changed, which the transcripts cannot record, and the parser under random input.
 
-use super::{Expression, Value};
+use super::{Expression, Meter, Value};
 
 fn properties(expression: &Expression) -> impl Fn(usize) -> Option<Value> {
     |slot| (expression.properties()[slot] == b"n").then_some(Value::Number(3.0))
 }
 
 fn result(text: &str) -> String {
-    let value = Expression::parse(text.as_bytes()).and_then(|it| it.evaluate(&properties(&it)));
+    let value = Expression::parse(text.as_bytes())
+        .and_then(|it| it.evaluate(&properties(&it), &Meter::default()));
     value.map_or_else(|error| error.to_string(), |it| String::from_utf8_lossy(&it.to_text()).into())
 }
 

@@ -44,6 +44,7 @@ impl From<bool> for Value {
 }
 
 impl Value {
+    /// The value that stands for it in arithmetic, comparisons and functions.
     pub fn plain(&self) -> &Self {
         match self {
             Self::Many(many) => &many.0,
@@ -95,16 +96,6 @@ impl Value {
             Self::Text(text) => text.clone(),
             Self::Number(number) => decimal::shown(*number).as_bytes().into(),
             _ => Rc::default(),
-        }
-    }
-
-    pub fn heap_bytes(&self) -> usize {
-        match self {
-            Self::Null | Self::Number(_) => 0,
-            Self::Text(text) => text.len(),
-            Self::List(items) => items.iter().map(|it| size_of::<Self>() + it.heap_bytes()).sum(),
-            Self::Map(pairs) => pairs.iter().map(|it| size_of_val(it) + it.1.heap_bytes()).sum(),
-            Self::Many(many) => many.0.heap_bytes() + many.1.len(),
         }
     }
 

@@ -14,6 +14,9 @@ use crate::types::allocated;
 
 /// Checking that a polygon does not cross itself takes time by the square of this.
 const MOST_CORNERS: usize = 4096;
+/// Comparing two polygons takes time by the product of their corners. Past this product, one
+/// comparison is long enough to read the clock for.
+const MOST_UNTIMED_PAIRS: usize = 4096;
 /// An edge on the sphere is followed in straight pieces of at most this length.
 const PIECE_METERS: f64 = 100_000.0;
 
@@ -22,6 +25,7 @@ pub struct Shape {
     bounds: Rect,
 }
 
+/// FT.EXPLAIN prints their numbers.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Relation {
     Contains = 1,
@@ -54,7 +58,7 @@ impl Shape {
         if !geometry.coords_iter().all(is_in_range) || !geometry.is_valid() {
             return Err("invalid geometry".into());
         }
-        if let (Geometry::Polygon(polygon), true) = (&geometry, is_on_sphere) {
+        if is_on_sphere && let Geometry::Polygon(polygon) = &geometry {
             let curved = Haversine.densify(polygon, PIECE_METERS);
             // An edge that goes round the back of the map cannot be drawn on it.
             if curved.coords_count() <= MOST_CORNERS && curved.is_valid() {
@@ -127,11 +131,18 @@ impl Shapes {
             Relation::Intersects => reach..=east,
             Relation::Disjoint => f64::NEG_INFINITY..=f64::INFINITY,
         };
-        let is_related = |doc: &DocId| {
-            self.shapes.get(*doc).is_some_and(|shape| shape.is_related(relation, other))
-        };
-        let candidates = self.west_edges.within(strip).flatten().map(|entry| entry.1);
-        candidates.take_while(|_| !deadline.has_passed()).filter(is_related).collect()
+        let (mut found, corners) = (Vec::new(), other.geometry.coords_count());
+        for &(_, doc) in self.west_edges.within(strip).flatten() {
+            let Some(shape) = self.shapes.get(doc) else { continue };
+            let is_slow = shape.geometry.coords_count() * corners > MOST_UNTIMED_PAIRS;
+            if deadline.has_passed() || (is_slow && deadline.has_passed_now()) {
+                break;
+            }
+            if shape.is_related(relation, other) {
+                found.push(doc);
+            }
+        }
+        found
     }
 
     pub fn into_teardown(self) -> impl Iterator<Item = ()> {

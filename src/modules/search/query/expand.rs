@@ -1,6 +1,6 @@
 //! Lets each word of a query also match its synonyms, its sound and its stem.
 
-use super::{Kind, Node, Origin};
+use super::{Kind, Node, Origin, check_term_count};
 use crate::engine::Result;
 use crate::modules::search::errors;
 use crate::modules::search::schema::{ALL_FIELDS, Definition, FieldMask};
@@ -11,12 +11,13 @@ struct Expander<'a> {
     language: Language,
     stemmed_fields: FieldMask,
     phonetic_fields: FieldMask,
+    added_terms: usize,
 }
 
 pub fn expand(root: &mut Node, definition: &Definition, language: Language) -> Result {
     let stemmed_fields = definition.mask_where(|_, text| text.is_stemmed);
     let phonetic_fields = definition.mask_where(|_, text| text.is_phonetic);
-    Expander { definition, language, stemmed_fields, phonetic_fields }.visit(root)
+    Expander { definition, language, stemmed_fields, phonetic_fields, added_terms: 0 }.visit(root)
 }
 
 fn word(text: Vec<u8>, origin: Origin, fields: FieldMask) -> Node {
@@ -24,14 +25,15 @@ fn word(text: Vec<u8>, origin: Origin, fields: FieldMask) -> Node {
 }
 
 impl Expander<'_> {
-    fn visit(&self, node: &mut Node) -> Result {
+    fn visit(&mut self, node: &mut Node) -> Result {
         if self.language == Language::CHINESE {
-            split_ideographs(node);
+            self.split_ideographs(node)?;
         }
         let Kind::Word(text, Origin::Typed | Origin::Param) = &node.kind else {
             return node.children_mut().iter_mut().try_for_each(|child| self.visit(child));
         };
         let mut choices = self.expansions(text, node)?;
+        self.count_added(choices.len())?;
         if !choices.is_empty() {
             let union = Node { fields: node.fields, ..Kind::Nothing.into() };
             choices.insert(0, std::mem::replace(node, union));
@@ -72,19 +74,26 @@ impl Expander<'_> {
         }
         Ok(found)
     }
-}
 
-/// Chinese is indexed by character, so a word of several is a phrase.
-fn split_ideographs(node: &mut Node) {
-    let Kind::Word(text, _) = &node.kind else { return };
-    if text.is_ascii() {
-        return;
+    /// Chinese is indexed by character, so a word of several is a phrase.
+    fn split_ideographs(&mut self, node: &mut Node) -> Result {
+        let Kind::Word(text, _) = &node.kind else { return Ok(()) };
+        if text.is_ascii() {
+            return Ok(());
+        }
+        let (mut tokenizer, mut words) = (Tokenizer::new(text, Language::CHINESE), Vec::new());
+        while let Some((character, _)) = tokenizer.next_word() {
+            self.count_added(1)?;
+            words.push(word(character.to_vec(), Origin::Verbatim, node.fields));
+        }
+        if words.len() > 1 {
+            node.kind = Kind::Phrase(words);
+        }
+        Ok(())
     }
-    let (mut tokenizer, mut words) = (Tokenizer::new(text, Language::CHINESE), Vec::new());
-    while let Some((character, _)) = tokenizer.next_word() {
-        words.push(word(character.to_vec(), Origin::Verbatim, node.fields));
-    }
-    if words.len() > 1 {
-        node.kind = Kind::Phrase(words);
+
+    fn count_added(&mut self, terms: usize) -> Result {
+        self.added_terms += terms;
+        check_term_count(self.added_terms)
     }
 }

@@ -19,6 +19,18 @@ use super::schema::{ALL_FIELDS, Definition, FieldMask};
 use super::text::pattern::Shape;
 use crate::engine::{Result, err, shown};
 
+/// How many terms a query may have once its words and patterns are expanded.
+const MOST_TERMS: usize = 500_000;
+
+pub fn check_term_count(count: usize) -> Result {
+    if count > MOST_TERMS {
+        return Err(errors::limit(format_args!(
+            "A query may expand to at most {MOST_TERMS} terms"
+        )));
+    }
+    Ok(())
+}
+
 pub struct Node {
     pub kind: Kind,
     /// The TEXT fields in which its words must stand.

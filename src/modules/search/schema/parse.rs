@@ -6,6 +6,7 @@ use super::{
     Coordinates, Definition, Field, FieldKind, FieldMask, Filter, Location, Source, TagOptions,
     TextOptions,
 };
+use crate::engine::command::is_any;
 use crate::engine::{Args, Result, err, shown};
 use crate::modules::search::expression::Expression;
 use crate::modules::search::text::{Language, StopWords};
@@ -15,7 +16,7 @@ use crate::number;
 
 pub const MOST_FIELDS: usize = 1024;
 const MOST_NARROW_TEXT_FIELDS: u32 = 32;
-const MATCHERS: [&str; 4] = ["dm:en", "dm:fr", "dm:pt", "dm:es"];
+const PHONETIC_MATCHERS: [&str; 4] = ["dm:en", "dm:fr", "dm:pt", "dm:es"];
 
 /// Takes the arguments after the index's name.
 pub fn parse(name: &[u8], args: &mut Args) -> Result<Definition> {
@@ -141,9 +142,11 @@ pub fn check_room(definition: &Definition, name: &[u8]) -> Result {
     Ok(())
 }
 
-/// Gives a TEXT field the next free bit.
+/// Gives a TEXT field the next free bit. Only a new index may become wide by its number of fields.
 pub fn push_field(definition: &mut Definition, mut field: Field, may_widen: bool) -> Result {
-    if let (FieldKind::Text(text), true) = (&mut field.kind, field.is_indexed) {
+    if field.is_indexed
+        && let FieldKind::Text(text) = &mut field.kind
+    {
         let bit = definition.mask_where(|_, _| true).count_ones();
         if bit == FieldMask::BITS {
             return Err(errors::limit(format_args!("Schema is limited to {bit} TEXT fields")));
@@ -161,6 +164,13 @@ pub fn push_field(definition: &mut Definition, mut field: Field, may_widen: bool
     }
     definition.fields.push(field);
     Ok(())
+}
+
+/// Whether `parse_field` may take the word as one more option, where the next field could begin.
+pub fn is_field_option(word: &[u8]) -> bool {
+    let of_types = ["WEIGHT", "NOSTEM", "PHONETIC", "SEPARATOR", "CASESENSITIVE", "WITHSUFFIXTRIE"];
+    is_any(word, &of_types)
+        || is_any(word, &["INDEXEMPTY", "INDEXMISSING", "SORTABLE", "UNF", "NOINDEX"])
 }
 
 fn parse_field(source: Source, name: &[u8], path: &[u8], args: &mut Args) -> Result<Field> {
@@ -237,7 +247,7 @@ fn parse_type_option(field: &mut Field, args: &mut Args) -> Result<bool> {
         }
         FieldKind::Text(text) if args.accept("PHONETIC") => {
             let matcher = args.optional().ok_or_else(|| needs_value("PHONETIC"))?;
-            if !MATCHERS.iter().any(|known| known.as_bytes() == matcher) {
+            if !PHONETIC_MATCHERS.iter().any(|known| known.as_bytes() == matcher) {
                 return Err(errors::invalid(
                     "Matcher Format: <2 chars algorithm>:<2 chars language>. Support algorithms: \
                      double metaphone (dm). Supported languages: English (en), French (fr), \

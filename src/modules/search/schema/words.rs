@@ -1,17 +1,29 @@
 //! A definition as the commands that make it again.
 
+use super::parse::is_field_option;
 use super::{Definition, Field, FieldKind};
 use crate::modules::search::text::StopWords;
 use crate::number::DoubleText;
 use crate::resp::Request;
 
 impl Definition {
+    /// They must run before the keys are written.
     pub fn commands(&self) -> Vec<Request> {
         let name = &self.name[..];
-        let mut commands = vec![self.creation()];
+        let (mut commands, mut request) = (Vec::new(), self.creation());
+        for (number, field) in self.fields.iter().enumerate() {
+            // A path such as `weight` would be read as an option of the field before it.
+            if number > 0 && is_field_option(&field.path.text) {
+                commands.push(request);
+                request = [b"FT.ALTER", name, b"SCHEMA", b"ADD"].into_iter().collect();
+            }
+            push_field(field, &mut request);
+        }
+        commands.push(request);
         for (word, groups) in self.synonyms.iter() {
             for group in groups {
-                commands.push([b"FT.SYNUPDATE", name, &group[..], word].into_iter().collect());
+                let words = [b"FT.SYNUPDATE", name, &group[..], b"SKIPINITIALSCAN", word];
+                commands.push(words.into_iter().collect());
             }
         }
         for alias in &self.aliases {
@@ -20,6 +32,7 @@ impl Definition {
         commands
     }
 
+    /// FT.CREATE, up to its first field.
     fn creation(&self) -> Request {
         let mut request: Request = [&b"FT.CREATE"[..], &self.name].into_iter().collect();
         request.extend(["ON", self.source.name(), "LANGUAGE", self.language.name(), "PREFIX"]);
@@ -48,7 +61,6 @@ impl Definition {
         }
         request.extend(self.flags());
         request.push(b"SCHEMA");
-        self.fields.iter().for_each(|field| push_field(field, &mut request));
         request
     }
 }

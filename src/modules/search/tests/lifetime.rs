@@ -30,6 +30,46 @@ fn deleted_documents_give_their_memory_back() {
 }
 
 #[test]
+fn all_that_a_definition_or_a_dictionary_holds_is_counted() {
+    let (server, long) = (&mut server(&[]), "x".repeat(10_000));
+    for line in [
+        format!("FT.CREATE {long} SCHEMA t TEXT"),
+        format!("FT.CREATE a PREFIX 1 {long} SCHEMA t TEXT"),
+        format!("FT.CREATE b STOPWORDS 1 {long} SCHEMA t TEXT"),
+        format!("FT.CREATE c FILTER '@{long}' SCHEMA t TEXT"),
+        format!("FT.ALTER c SCHEMA ADD {long} TAG"),
+        format!("FT.ALIASADD {long}y c"),
+        format!("FT.SYNUPDATE c group {long}"),
+        format!("FT.DICTADD {long} word"),
+    ] {
+        let before = module_bytes(server);
+        assert!(!server.run(&line).starts_with('-'));
+        assert!(module_bytes(server) > before + long.len(), "{}", &line[..20]);
+    }
+    server.run(&format!("FT.ALIASDEL {long}y"));
+    server.run(&format!("FT.DICTDEL {long} word"));
+    for name in [&long, "a", "b", "c"] {
+        server.run(&format!("FT.DROPINDEX {name}"));
+    }
+    assert_eq!(module_bytes(server), 0);
+}
+
+#[test]
+fn temporary_indexes_go_in_the_order_of_their_last_use_also_after_a_load() {
+    let create = |name| format!("FT.CREATE {name} TEMPORARY 10 PREFIX 1 {name}: SCHEMA t TEXT");
+    let server = &mut server(&["DEV.CLOCK FREEZE", &create("a"), &create("b"), "DEBUG RELOAD"]);
+    for (line, left) in [
+        ("DEV.CLOCK ADVANCE 6000", "*2 +a +b"),
+        ("FT.SEARCH a x", "*2 +a +b"),
+        ("DEV.CLOCK ADVANCE 6000", "*1 +a"),
+        ("DEV.CLOCK ADVANCE 6000", "*0"),
+    ] {
+        server.run(line);
+        server.run_until("FT._LIST", left);
+    }
+}
+
+#[test]
 fn a_temporary_index_goes_with_its_documents_once_it_lies_idle() {
     let create = "FT.CREATE i TEMPORARY 10 PREFIX 1 d: SCHEMA t TEXT";
     let server = &mut server(&["DEV.CLOCK FREEZE", create, "HSET d:1 t ant", "HSET other t ant"]);
@@ -49,15 +89,20 @@ fn a_user_must_be_able_to_read_every_key_that_an_index_covers() {
         "FT.CREATE wider PREFIX 2 own: secret: SCHEMA t TEXT g TAG",
         "FT.ALIASADD alias wider",
         "HSET own:doc:1 t ant",
+        "HSET secret:1 t bee",
         "ACL SETUSER reader on nopass +@all ~own:* ~secret: %W~secret:*",
-        "AUTH reader any",
     ]);
+    let reply = server.run("FT.AGGREGATE wider * LOAD * WITHCURSOR COUNT 1");
+    let cursor = reply.rsplit_once(':').unwrap().1;
+    server.run("AUTH reader any");
     assert_eq!(found(server, "ant"), ["own:doc:1"]);
     for line in [
         "FT.SEARCH wider *",
         "FT.SEARCH alias *",
         "FT.AGGREGATE wider * LOAD *",
         "FT.CURSOR READ wider 1",
+        &format!("FT.CURSOR READ i {cursor}"),
+        &format!("FT.CURSOR DEL i {cursor}"),
         "FT.PROFILE wider SEARCH QUERY *",
         "FT.SPELLCHECK wider ent",
         "FT.TAGVALS wider g",

@@ -37,6 +37,11 @@ fn parameters_and_options_cannot_multiply_the_work() {
     assert!(reply.contains("67108864 bytes from its parameters"));
     let filters = ["FILTER", "n", "0", "1"].repeat(5000);
     assert!(search(server, "*", &filters).contains("4096 fields"));
+    for marking in
+        [["HIGHLIGHT", "TAGS", "<", &long].as_slice(), &["SUMMARIZE", "SEPARATOR", &long]]
+    {
+        assert!(search(server, "word0", marking).contains("limited to 1024 bytes"));
+    }
 }
 
 #[test]
@@ -50,6 +55,21 @@ fn a_pattern_stands_for_a_limited_number_of_terms() {
     let reply = search(server, "wo*", &[]);
     assert!(reply.contains("+total_results :2") && reply.contains("+warning *0"));
     assert!(search(server, &("wo*|".repeat(2000) + "x"), &[]).contains("at most 500000 terms"));
+}
+
+#[test]
+fn too_many_terms_are_refused_whatever_they_come_from() {
+    let server = &mut server(&["FT.CREATE i SCHEMA t TEXT g TAG"]);
+    let tags: String = (0..200).map(|number| format!("tag{number},")).collect();
+    server.run(&format!("HSET d g {tags}"));
+    (0..200).for_each(|group| drop(server.run(&format!("FT.SYNUPDATE i {group} ant"))));
+    for (query, language) in [
+        (format!("@g:{{{}x}}", "ta*|".repeat(2600)), "english"),
+        ("ant ".repeat(2600), "english"),
+        ("中".repeat(500_001), "chinese"),
+    ] {
+        assert!(search(server, &query, &["LANGUAGE", language]).contains("at most 500000 terms"));
+    }
 }
 
 /// The query would compare 400 million pairs, which no machine does in a millisecond.

@@ -6,6 +6,7 @@ mod limits;
 mod newer_than_the_peer;
 mod persistence;
 mod suffixes;
+mod suggestions;
 
 use crate::modules::testing::TestServer;
 

@@ -68,6 +68,35 @@ fn the_append_only_file_brings_everything_back_in_each_of_its_forms() {
 }
 
 #[test]
+fn a_field_or_a_synonym_that_is_named_like_an_option_survives_a_rewrite() {
+    let settings = [("appendonly", "yes"), ("aof-use-rdb-preamble", "no")];
+    let mut server = server_with(&settings, &["FT.CREATE i SCHEMA t TEXT"]);
+    for field in [
+        "weight TEXT",
+        "nostem TEXT",
+        "phonetic TEXT",
+        "withsuffixtrie TAG",
+        "separator TAG",
+        "casesensitive TAG",
+        "indexempty NUMERIC",
+        "indexmissing NUMERIC",
+        "sortable TEXT SORTABLE",
+        "unf TEXT",
+        "noindex TEXT",
+    ] {
+        assert_eq!(server.run(&format!("FT.ALTER i SCHEMA ADD {field}")), "+OK");
+    }
+    server.run("FT.SYNUPDATE i group ant skipinitialscan");
+    let definition = |server: &mut TestServer| {
+        server.run("FT.SYNDUMP i") + server.run("FT.INFO i").split("+num_docs").next().unwrap()
+    };
+    let expected = definition(&mut server);
+    server.run("BGREWRITEAOF");
+    server.run_until("INFO persistence", "aof_rewrite_in_progress:0");
+    assert_eq!(definition(&mut server.restart()), expected);
+}
+
+#[test]
 fn followers_are_told_which_documents_went_with_an_index() {
     let create = "FT.CREATE i SKIPINITIALSCAN SCHEMA t TEXT";
     let lines = ["HSET old t ant", create, "HSET new t ant", "SELECT 2", "SET new kept"];

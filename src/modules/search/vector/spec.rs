@@ -2,7 +2,8 @@
 
 use super::store::{Metric, NumberType};
 use crate::engine::{Args, Result, shown};
-use crate::modules::search::{arguments, errors};
+use crate::modules::search::arguments::{self, positive};
+use crate::modules::search::errors;
 use crate::resp::Reply;
 
 pub(super) const MOST_DIMENSIONS: usize = 1 << 24;
@@ -70,11 +71,6 @@ fn choose<T: Copy>(
     let word = arguments::word(args, what)?;
     let found = all.iter().find(|&&choice| word.eq_ignore_ascii_case(name(choice).as_bytes()));
     found.copied().ok_or_else(|| arguments::bad(what, "Unknown argument"))
-}
-
-fn positive(args: &mut Args, what: &str) -> Result<usize> {
-    let count = Some(arguments::count(args, what)?).filter(|&count| count > 0);
-    count.ok_or_else(|| arguments::bad(what, arguments::OUT_OF_BOUNDS))
 }
 
 impl VectorSpec {
