@@ -1,4 +1,4 @@
-//! Reads the values of options. Each function takes the option's name, for its error.
+//! Reads the values of options. A function that can fail takes the option's name, for its error.
 
 use super::errors;
 use crate::engine::{Args, Error, Result};
@@ -34,6 +34,11 @@ pub fn positive(args: &mut Args, name: &str) -> Result<usize> {
 
 pub fn double(args: &mut Args, name: &str) -> Result<f64> {
     number::parse_f64(word(args, name)?).ok_or_else(|| bad(name, MALFORMED))
+}
+
+/// Takes ASC or DESC if one is next. With neither, the order is ascending.
+pub fn is_ascending(args: &mut Args) -> bool {
+    args.accept("ASC") || !args.accept("DESC")
 }
 
 /// A count, and then that many words.

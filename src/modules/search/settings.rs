@@ -232,9 +232,10 @@ pub fn read_arguments(config: &mut Config, words: &[Vec<u8>]) -> Result<(), Stri
     let mut words = words.iter();
     while let Some(word) = words.next() {
         let name = String::from_utf8_lossy(word).to_ascii_uppercase();
-        let value = match SWITCHES.contains(&name.as_str()) {
-            true => &b"yes"[..],
-            false => words.next().ok_or_else(|| format!("the argument {name} needs a value"))?,
+        let value = if SWITCHES.contains(&name.as_str()) {
+            &b"yes"[..]
+        } else {
+            words.next().ok_or_else(|| format!("the argument {name} needs a value"))?
         };
         match find_older(word) {
             Some((_, setting)) => set_older(config, setting, value)?,

@@ -44,7 +44,7 @@ pub struct Cursor {
     /// Tells the index from a later one of the same name.
     index_serial: u64,
     expires: UnixMs,
-    /// As measured when it was opened.
+    /// Its memory, as measured when it was opened.
     bytes: usize,
 }
 

@@ -58,11 +58,11 @@ impl Grouping {
                         .entry(key.clone())
                         .or_insert(self.reducers.iter().map(Reducer::start).collect()),
                 };
-                self.reducers
-                    .iter()
-                    .zip(states)
-                    .for_each(|(reducer, state)| reducer.add(state, &row, rng));
+                for (reducer, state) in self.reducers.iter().zip(states) {
+                    reducer.add(state, &row, rng);
+                }
             }
+            // Such a row may have been slow, and the next reading of the clock may be far off.
             if combinations > 1 {
                 around.deadline.has_passed_now();
             }

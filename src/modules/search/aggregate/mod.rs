@@ -143,7 +143,9 @@ impl<'a> Request<'a> {
             planner.supply(name, distances.iter().map(|(&doc, &it)| (doc, Value::Number(it))))?;
         }
         // The results of KNN come nearest first.
-        if let Some((_, distances)) = matches.distances.first().filter(|_| matches.is_nearest) {
+        if matches.is_nearest
+            && let Some((_, distances)) = matches.distances.first()
+        {
             hits.sort_by(|one, other| distances[&one.doc].total_cmp(&distances[&other.doc]));
         }
         if self.adds_scores {

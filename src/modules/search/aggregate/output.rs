@@ -6,7 +6,8 @@ use crate::engine::wire_text;
 use crate::modules::json::Document;
 use crate::modules::search::document::Stored;
 use crate::modules::search::expression::{MATCHED_TERMS, Value};
-use crate::modules::search::{decimal, errors, replies};
+use crate::modules::search::replies::{self, label};
+use crate::modules::search::{decimal, errors};
 use crate::resp::Protocol;
 
 #[derive(Clone, Copy, Default)]
@@ -147,11 +148,6 @@ impl Layout {
 
     fn write_result(self, reply: &mut Reply, pipeline: &Pipeline, row: &Row) {
         let is_resp3 = reply.protocol() == Protocol::Resp3;
-        let label = |reply: &mut Reply, label| {
-            if is_resp3 {
-                reply.status(label);
-            }
-        };
         if is_resp3 {
             reply.map(1 + self.parts());
         }

@@ -259,7 +259,11 @@ impl Flow {
 
     fn read(&mut self, row: &mut Row) -> bool {
         match &mut self.source {
-            Source::Rows(rows) => rows.next().map(|next| *row = next).is_some(),
+            Source::Rows(rows) => {
+                let Some(next) = rows.next() else { return false };
+                *row = next;
+                true
+            }
             Source::Hits(hits) => {
                 let Some(hit) = hits.next() else { return false };
                 (row.doc, row.score) = (hit.doc, hit.score);

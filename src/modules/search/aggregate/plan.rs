@@ -9,7 +9,7 @@ use super::reducers::Reducer;
 use super::sort::Sorting;
 use super::steps::{Arrangement, Reduction, Step, Steps};
 use crate::engine::{Error, Result, err, shown};
-use crate::modules::search::document::{ALL_MATCHES_DIALECT, KEY};
+use crate::modules::search::document::{KEY, lists_matches};
 use crate::modules::search::expression::{Expression, MATCHED_TERMS, Value};
 use crate::modules::search::index::Index;
 use crate::modules::search::schema::{self, FieldKind};
@@ -24,7 +24,7 @@ pub const SCORE: &[u8] = b"__score";
 
 /// Which of the schema's fields a step may name without a LOAD.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Reach {
+enum Implicit {
     Sortable,
     Any,
 }
@@ -43,7 +43,7 @@ pub struct Planner<'a> {
     sort_column: Option<usize>,
     /// FORMAT EXPAND, in which even a sortable value comes as the list of its matches.
     pub is_expanded: bool,
-    /// Whether `__key` and `__score` can be named without more ado, as in FT.HYBRID.
+    /// Whether `__key` and `__score` can be named without a LOAD, as in FT.HYBRID.
     pub offers_key_and_score: bool,
     /// Whether the rows past a LIMIT must be counted too.
     pub counts_all: bool,
@@ -120,20 +120,19 @@ impl<'a> Planner<'a> {
     }
 
     /// The column of a name that a step reads. It is added if the schema or the document can fill it.
-    fn resolve(&mut self, name: &[u8], reach: Reach) -> Result<Option<usize>> {
+    fn resolve(&mut self, name: &[u8], implicit: Implicit) -> Result<Option<usize>> {
         if self.is_grouped || self.find(name).is_some() {
             return Ok(self.find(name));
         }
         let definition = &self.index.definition;
         let is_offered = self.offers_key_and_score && matches!(name, KEY | SCORE);
-        let lists_matches =
-            definition.source == schema::Source::Json && self.dialect >= ALL_MATCHES_DIALECT;
+        let lists_matches = lists_matches(definition, self.dialect);
         let fetch = match definition.field(name) {
             // The index has only the first of a path's values.
             Some((_, field)) if field.is_sortable && lists_matches => self.fetch_of(name),
             Some((number, field)) if field.is_sortable && !self.loads_all => Fetch::Indexed(number),
             // The index has a hash's numbers whether they are sortable or not.
-            Some((number, field)) if reach == Reach::Any => {
+            Some((number, field)) if implicit == Implicit::Any => {
                 match (&field.kind, definition.source) {
                     (FieldKind::Numeric, schema::Source::Hash) if field.is_indexed => {
                         Fetch::Indexed(number)
@@ -147,8 +146,8 @@ impl<'a> Planner<'a> {
         self.fetch(name, fetch).map(Some)
     }
 
-    fn input(&mut self, name: &[u8], reach: Reach) -> Result<usize> {
-        let column = self.resolve(name, reach)?;
+    fn input(&mut self, name: &[u8], implicit: Implicit) -> Result<usize> {
+        let column = self.resolve(name, implicit)?;
         column.ok_or_else(|| {
             not_found(format!("Property not loaded nor in pipeline: `{}`", shown(name)))
         })
@@ -158,7 +157,7 @@ impl<'a> Planner<'a> {
         let input = |name: &Vec<u8>| match self.find(name) {
             // A group has matched no terms.
             None if name == MATCHED_TERMS => self.fetch(name, Fetch::Null),
-            _ => self.input(name, Reach::Sortable),
+            _ => self.input(name, Implicit::Sortable),
         };
         expression.properties().iter().map(input).collect()
     }
@@ -189,7 +188,10 @@ impl<'a> Planner<'a> {
             }
             Step::Apply(expression, name) => {
                 let inputs = self.inputs(&expression)?;
-                let column = self.find(name).map_or_else(|| self.new_column(name), Ok)?;
+                let column = match self.find(name) {
+                    Some(column) => column,
+                    None => self.new_column(name)?,
+                };
                 self.applied.push(column);
                 self.stages.push(Stage::Apply { expression, inputs, column });
             }
@@ -211,14 +213,14 @@ impl<'a> Planner<'a> {
         let mut grouping = Grouping { keys: Vec::new(), reducers: Vec::new() };
         for name in names {
             let missing = || not_found(format!("No such property `{}`", shown(name)));
-            grouping.keys.push(self.resolve(name, Reach::Any)?.ok_or_else(missing)?);
+            grouping.keys.push(self.resolve(name, Implicit::Any)?.ok_or_else(missing)?);
         }
         ensure_room_for(reductions.len())?;
         let visible: Vec<Rc<[u8]>> = self.columns.iter().map(|name| name[..].into()).collect();
         for reduction in reductions {
             grouping
                 .reducers
-                .push(Reducer::parse(reduction, &visible, |name| self.input(name, Reach::Any))?);
+                .push(Reducer::parse(reduction, &visible, |name| self.input(name, Implicit::Any))?);
         }
         for reducer in &mut grouping.reducers {
             reducer.keeps_lists_whole = self.applied.contains(&reducer.column);
@@ -241,7 +243,7 @@ impl<'a> Planner<'a> {
             if self.loads_all && !is_known && !self.offers_key_and_score {
                 return Err(missing());
             }
-            keys.push((self.resolve(name, Reach::Any)?.ok_or_else(missing)?, is_ascending));
+            keys.push((self.resolve(name, Implicit::Any)?.ok_or_else(missing)?, is_ascending));
         }
         self.sort_column = keys.first().map(|(column, _)| *column);
         // A sort reads every row, which also counts them.

@@ -103,6 +103,7 @@ impl<'a> Steps<'a> {
         Ok(())
     }
 
+    /// The arrangement since the last grouping. If there is none, one is added.
     pub fn arrangement(&mut self) -> &mut Arrangement<'a> {
         let last =
             self.0.iter().rposition(|step| matches!(step, Step::Arrange(_) | Step::Group(..)));

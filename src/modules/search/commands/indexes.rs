@@ -138,10 +138,13 @@ fn create(engine: &mut Engine, args: &mut Args, is_lenient: bool) -> Result {
     let slot = search.add(schema::parse(name, args)?);
     search.change(slot, |index, settings| {
         index.restart_idle_time(cx.db.now);
-        match index.definition.skips_initial_scan {
-            true => {}
-            false if is_loading => index.scan_at_once(&cx.db, settings),
-            false => index.begin_scan(&cx.db, settings),
+        if index.definition.skips_initial_scan {
+            return;
+        }
+        if is_loading {
+            index.scan_at_once(&cx.db, settings);
+        } else {
+            index.begin_scan(&cx.db, settings);
         }
     });
     cx.update_observers();
@@ -181,7 +184,7 @@ fn alter(cx: &mut Context, args: &mut Args, is_lenient: bool) -> Result {
     redefine(cx, slot, scans, |definition| *definition = altered)
 }
 
-/// `option` is the word that changes whether the documents go too.
+/// `option` is DD, with which the documents go too, or KEEPDOCS, without which they do.
 fn drop_command(cx: &mut Context, args: &mut Args, option: &str, is_lenient: bool) -> Result {
     if args.remaining() > 2 {
         return Err(Error::Arity);
@@ -195,9 +198,10 @@ fn drop_command(cx: &mut Context, args: &mut Args, option: &str, is_lenient: boo
     if option == "DD" && !args.is_empty() {
         return Err(err!("SEARCH_ARG_UNRECOGNIZED Unknown argument"));
     }
-    // A primary sends the deletions themselves.
+    // A TEMPORARY index takes its documents with it. A primary sends those deletions itself.
     let is_implied = is_temporary && !cx.is_replaying();
-    drop_index(cx, slot, !is_forced_to_keep && (has_option == (option == "DD") || is_implied));
+    let is_asked = if option == "DD" { has_option } else { !has_option };
+    drop_index(cx, slot, (is_asked || is_implied) && !is_forced_to_keep);
     cx.reply.ok();
     Ok(())
 }

@@ -181,8 +181,8 @@ fn ranking_steps(
     (matched, kept): (usize, usize),
     time: Duration,
 ) -> Vec<Work> {
-    let (mut steps, mut rest) = (Vec::new(), time);
-    rest = rest.saturating_sub(execution.profile.steps.iter().map(|step| step.time).sum());
+    let mut steps = Vec::new();
+    let rest = time.saturating_sub(execution.profile.steps.iter().map(|step| step.time).sum());
     if !execution.distances.is_empty() {
         // The distances were measured when the query was planned.
         steps.push(Work { name: "Metrics Applier", count: matched, time: Duration::ZERO });
@@ -234,9 +234,8 @@ fn profile(cx: &mut Context, args: &mut Args) -> Result {
     }
     replies::begin_profile(&mut cx.reply);
     let profile = count_query(cx, |cx| runner(cx, name, args, true))?;
-    let total_time = Some(started.elapsed());
-    let total_time =
-        total_time.filter(|_| cx.modules.get::<Search>().settings.prints_profile_clock);
+    let prints_times = cx.modules.get::<Search>().settings.prints_profile_clock;
+    let total_time = prints_times.then(|| started.elapsed());
     replies::end_profile(&mut cx.reply, &profile, total_time, is_limited);
     Ok(())
 }

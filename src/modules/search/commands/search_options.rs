@@ -1,11 +1,12 @@
 //! The options of FT.SEARCH.
 
 use crate::commands::prelude::*;
-
 use crate::modules::search::query::QueryOptions;
 use crate::modules::search::replies::{Layout, Marking, Returned, Summary, Tags};
 use crate::modules::search::{Settings, arguments, errors};
 
+/// How many results a query without LIMIT gives.
+const DEFAULT_COUNT: usize = 10;
 /// Each field to return or mark costs time for every result, and each filter for every match.
 const MOST_FIELD_OPTIONS: usize = 4096;
 /// A tag or a separator is repeated for each match, so it multiplies the size of a field.
@@ -26,7 +27,7 @@ impl<'a> SearchOptions<'a> {
     /// Takes the arguments after the query.
     pub fn parse(args: &mut Args<'a>, settings: &Settings) -> Result<Self> {
         let (query, layout) = (QueryOptions::new(settings), Layout::default());
-        let count = 10.min(settings.max_search_results as usize);
+        let count = DEFAULT_COUNT.min(settings.max_search_results as usize);
         let mut options = Self { query, layout, offset: 0, count, sort: None, counts_all: None };
         let total = args.remaining();
         while let Some(keyword) = args.keyword() {
@@ -117,7 +118,7 @@ impl<'a> SearchOptions<'a> {
             return Err(errors::parse_args("Multiple SORTBY steps are not allowed"));
         }
         let name = args.optional().ok_or_else(|| errors::parse_args("Bad SORTBY arguments"))?;
-        self.sort = Some((name, !args.accept("ASC") && args.accept("DESC")));
+        self.sort = Some((name, !arguments::is_ascending(args)));
         if args.accept("MAX") {
             return Err(errors::parse_args("SORTBY MAX is not supported by FT.SEARCH"));
         }

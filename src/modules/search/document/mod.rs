@@ -1,4 +1,6 @@
 //! A hash or a JSON value, as an index and a query read it.
+//!
+//! This file reads values for replies and sorting. `values.rs` reads and checks them for indexing.
 
 mod values;
 
@@ -19,6 +21,11 @@ pub const ALL_MATCHES_DIALECT: u8 = 3;
 pub const JSON_ROOT: &[u8] = b"$";
 /// The name that stands for a document's key.
 pub const KEY: &[u8] = b"__key";
+
+/// Whether a field's value is given as the list of all that its path matches.
+pub fn lists_matches(definition: &Definition, dialect: u8) -> bool {
+    definition.source == Source::Json && dialect >= ALL_MATCHES_DIALECT
+}
 
 #[derive(Clone, Copy)]
 pub enum Content<'a> {
@@ -118,6 +125,7 @@ impl<'a> Document<'a> {
         }
     }
 
+    /// The value that a query means by a name. `None` if the document has none.
     pub fn get(&self, selector: &Selector, dialect: u8) -> Option<Stored<'a>> {
         if let Content::Hash(hash) = self.content {
             let value = self.hash_value(hash, &selector.location.text)?;

@@ -18,6 +18,7 @@ use crate::modules::search::{Deadline, DocId};
 /// A union with more children than this keeps them in a heap.
 const MOST_SCANNED_CHILDREN: usize = 8;
 
+/// What all the matchers of one query share.
 pub struct Walk<'a> {
     pub docs: &'a Column<Doc>,
     pub deadline: Deadline,
@@ -51,6 +52,7 @@ pub enum Kind<'a> {
     Nearest(Listed, Box<Matcher<'a>>),
 }
 
+/// What found the documents of a [`Listed`].
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Listing {
     Keys,
@@ -65,7 +67,7 @@ pub struct TermMatcher<'a> {
     pub reader: Reader<'a>,
     pub fields: FieldMask,
     pub is_tag: bool,
-    /// How rare the term is, by the measure of the query's scorer.
+    /// The inverse document frequency: how rare the term is, by the measure of the query's scorer.
     pub idf: f64,
 }
 
@@ -252,6 +254,7 @@ impl<'a> Matcher<'a> {
         doc
     }
 
+    /// Whether it matches a document that exists. If so, it then stands on that document.
     #[inline]
     pub fn holds(&mut self, doc: DocId, walk: &Walk) -> bool {
         if self.at >= doc {
@@ -262,6 +265,7 @@ impl<'a> Matcher<'a> {
             Kind::Everything => true,
             Kind::All(intersection) => intersection.check(doc, walk).is_ok(),
             Kind::Any(union) if union.heap.is_empty() => {
+                // Every child is asked, since each one that has the document adds to its score.
                 union.children.iter_mut().fold(false, |any, child| child.holds(doc, walk) | any)
             }
             Kind::Not(child) => !child.holds(doc, walk),

@@ -1,4 +1,8 @@
 //! Runs a query: finds its documents, scores them and keeps the best.
+//!
+//! Start at [`Execution::new`]. `plan` turns the query's tree into a tree of `matcher`s, which are
+//! iterators over the numbers of documents. `scoring` gives each match its score, and `ranking` keeps
+//! the best few. It works *a document at a time*: no list of all matches is made for FT.SEARCH.
 
 mod matcher;
 mod plan;
@@ -62,20 +66,6 @@ pub struct Reasons<'a> {
     pub explanation: Option<Explanation>,
     /// The terms that it matched, each with its IDF.
     pub terms: Vec<(&'a [u8], f64)>,
-}
-
-/// Postings may still name documents that are gone.
-fn next_live(matcher: &mut Matcher, mut target: DocId, walk: &Walk) -> DocId {
-    loop {
-        let doc = matcher.seek(target, walk);
-        if doc == END || walk.deadline.has_passed() {
-            return END;
-        }
-        if walk.docs.contains(doc) {
-            return doc;
-        }
-        target = doc + 1;
-    }
 }
 
 /// A document that another branch of a union found has no distance, even if it is within range.
@@ -180,6 +170,7 @@ impl<'a> Execution<'a> {
     /// Looks at some matches again, and gives their reasons in the same order.
     pub fn reasons(&mut self, docs: &[DocId], explains: bool) -> Vec<Reasons<'a>> {
         self.root.rewind();
+        // The documents are known to match, and a matcher past its deadline could deny that.
         self.walk.deadline = Deadline::after(0);
         let mut ascending: Vec<_> = docs.iter().copied().enumerate().collect();
         ascending.sort_unstable_by_key(|(_, doc)| *doc);
@@ -197,9 +188,10 @@ impl<'a> Execution<'a> {
 
     fn reasons_for(&mut self, doc: &Doc, explains: bool) -> Reasons<'a> {
         let (mut notes, mut terms) = (Vec::new(), Vec::new());
-        let score = match explains {
-            true => self.scoring.score(&self.root, doc, &mut notes),
-            false => self.scoring.score(&self.root, doc, &mut ()),
+        let score = if explains {
+            self.scoring.score(&self.root, doc, &mut notes)
+        } else {
+            self.scoring.score(&self.root, doc, &mut ())
         };
         collect_terms(&self.root, &mut terms);
         Reasons { score, explanation: notes.pop(), terms }
@@ -215,7 +207,9 @@ fn collect_terms<'a>(matcher: &Matcher<'a>, terms: &mut Vec<(&'a [u8], f64)>) {
 
 /// Divides scores by the best, for BM25STD.NORM.
 fn normalize<'s>(scores: impl Iterator<Item = &'s mut f64>, best: f64) {
-    scores.filter(|_| best > 0.0).for_each(|score| *score /= best);
+    if best > 0.0 {
+        scores.for_each(|score| *score /= best);
+    }
 }
 
 /// `search::prepare` must have run in the same command, so that nothing expired is found.

@@ -2,10 +2,10 @@
 
 use std::ops::ControlFlow;
 
+use super::Distances;
 use super::matcher::{Kind, Listed, Listing, Matcher, TermMatcher, Walk};
 use super::positions::Window;
 use super::ranges::{RangeMatcher, Region};
-use super::{Distances, next_live};
 use crate::engine::{Result, err, shown};
 use crate::modules::search::index::{END, Index, Lexicon, Relation, Shape, Store, Term};
 use crate::modules::search::query::{self, Node, QueryOptions, Reach, VectorQuery};
@@ -13,8 +13,8 @@ use crate::modules::search::schema::{ALL_FIELDS, Field, FieldKind, FieldMask};
 use crate::modules::search::text::fuzzy::{Extent, Neighbours};
 use crate::modules::search::text::pattern::{self, Pattern};
 use crate::modules::search::text::{lowercase, unescape};
-use crate::modules::search::vector::SearchOptions;
-use crate::modules::search::{Settings, errors};
+use crate::modules::search::vector::VectorOptions;
+use crate::modules::search::{DocId, Settings, errors};
 
 pub struct Planner<'a, 'p> {
     index: &'a Index,
@@ -206,10 +206,10 @@ impl<'a, 'p> Planner<'a, 'p> {
             if !text.is_empty() || self.options.dialect > 1 {
                 terms.push(scope.lexicon.term(id));
             }
-            match terms.len() as i64 > self.settings.max_expansions {
-                true => ControlFlow::Break(()),
-                false => ControlFlow::Continue(()),
+            if terms.len() as i64 > self.settings.max_expansions {
+                return ControlFlow::Break(());
             }
+            ControlFlow::Continue(())
         });
         self.expansion(scope, terms, ("FUZZY", word.to_vec()))
     }
@@ -280,6 +280,7 @@ impl<'a, 'p> Planner<'a, 'p> {
         let shape = Shape::parse(text, *coordinates).map_err(|why| {
             errors::bad_value(format_args!("Error querying geoshape index: {why}"))
         })?;
+        // Checking a large polygon is slow, and the next reading of the clock may be far off.
         self.walk.deadline.has_passed_now();
         Ok(Matcher::listed(shapes.related(relation, &shape, &self.walk.deadline), Listing::Shapes))
     }
@@ -288,21 +289,17 @@ impl<'a, 'p> Planner<'a, 'p> {
         let Some((_, Store::Vectors(vectors))) = self.store(&query.field) else {
             return Ok(Matcher::nothing());
         };
-        let mut options = SearchOptions::default();
+        let mut options = VectorOptions::default();
         query.settings.iter().try_for_each(|(name, value)| options.set(name, value))?;
         // Its distances are listed before those of any range in its filter.
-        let number = self.distances.len();
+        let mut number = None;
         if let Some(name) = query.yielded_name() {
             self.check_distance_name(&name)?;
+            number = Some(self.distances.len());
             self.distances.push((name, Default::default()));
         }
-        let number = (number < self.distances.len()).then_some(number);
         let mut filter = query.filter.as_ref().map(|filter| self.plan(filter)).transpose()?;
-        let among = filter.as_mut().map(|filter| {
-            let next =
-                |after: &u64| Some(next_live(filter, after + 1, self.walk)).filter(|&it| it != END);
-            std::iter::successors(Some(0), next).skip(1).collect::<Vec<_>>()
-        });
+        let among = filter.as_mut().map(|filter| live_docs(filter, self.walk));
         let deadline = &self.walk.deadline;
         let (found, listing) = match query.reach {
             Reach::Nearest(k) => (
@@ -338,6 +335,18 @@ impl<'a, 'p> Planner<'a, 'p> {
         }
         Ok(())
     }
+}
+
+/// Lists what a matcher finds in time. Postings may still name documents that are gone.
+fn live_docs(matcher: &mut Matcher, walk: &Walk) -> Vec<DocId> {
+    let (mut docs, mut doc) = (Vec::new(), matcher.seek(1, walk));
+    while doc != END && !walk.deadline.has_passed() {
+        if walk.docs.contains(doc) {
+            docs.push(doc);
+        }
+        doc = matcher.seek(doc + 1, walk);
+    }
+    docs
 }
 
 /// The words of a tag are joined by single spaces.

@@ -57,15 +57,18 @@ impl PositionLists {
 #[inline]
 fn gather(matcher: &Matcher, positions: &mut Vec<u32>) {
     match &matcher.kind {
-        Kind::Term(term) => positions.extend(varint::read_steps(term.reader.posting.positions)),
+        Kind::Term(term) => positions.extend(varint::read_deltas(term.reader.posting.positions)),
         _ => matcher.for_each_match(|child| gather(child, positions)),
     }
 }
 
-/// Neighbours are near enough to end the search.
+/// The least distance between two sorted lists of positions. A gap of one ends the search.
 fn least_gap(mut one: &[u32], mut other: &[u32]) -> u32 {
     let mut least = u32::MAX;
-    while let ([left, after_left @ ..], [right, after_right @ ..], 2..) = (one, other, least) {
+    while least > 1
+        && let [left, after_left @ ..] = one
+        && let [right, after_right @ ..] = other
+    {
         least = least.min(left.abs_diff(*right));
         if left < right { one = after_left } else { other = after_right }
     }

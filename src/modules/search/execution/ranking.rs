@@ -29,6 +29,7 @@ pub struct Ranked<'a> {
 struct Best<T, F> {
     items: Vec<T>,
     limit: usize,
+    /// Whether the item at `limit - 1` is one that a later item must beat.
     has_bar: bool,
     compare: F,
 }
@@ -70,6 +71,7 @@ impl<T, F: Fn(&T, &T) -> Ordering> Best<T, F> {
 /// A number whose order as an integer is its order as a float. NaN is the smallest.
 #[inline]
 fn ordinal(number: f64) -> u64 {
+    // Adding zero turns -0 into 0.
     match (number + 0.0).to_bits() {
         _ if number.is_nan() => 1,
         bits if bits >> 63 == 0 => bits | 1 << 63,
@@ -119,11 +121,11 @@ impl<'a> Execution<'a> {
             return self.rank_by_number(limit, Some((|doc| numbers.first_of(doc), is_descending)));
         }
         let dialect = self.options.dialect;
-        self.rank_by_value(limit, is_descending, |doc| match field.is_sortable {
-            true => index.sort_value(doc, number),
-            false => {
-                index.open(space, doc)?.get(selector, dialect).filter(|it| *it != Stored::Null)
+        self.rank_by_value(limit, is_descending, |doc| {
+            if field.is_sortable {
+                return index.sort_value(doc, number);
             }
+            index.open(space, doc)?.get(selector, dialect).filter(|it| *it != Stored::Null)
         })
     }
 
@@ -138,6 +140,7 @@ impl<'a> Execution<'a> {
         let mut top_score = 0.0f64;
         let total = self.for_each(by.is_none() || self.normalizes(), |hit| {
             top_score = top_score.max(hit.score);
+            // The lowest rank is best. Flipping every bit of a number turns its order round.
             let rank = match &by {
                 None => (!ordinal(hit.score), hit.doc),
                 Some((number_of, is_descending)) => {

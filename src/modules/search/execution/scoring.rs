@@ -1,4 +1,8 @@
 //! Gives a match its score, and says how it came about for EXPLAINSCORE.
+//!
+//! A score is a weighted sum over the terms that matched. A term counts for more if the document has
+//! it often (its *frequency*) and if few documents have it (its *IDF*). BM25, the default, also
+//! levels off as the frequency grows, and favours short documents. Its formula is in `leaf`.
 
 use super::matcher::{Kind, Listing, Matcher};
 use super::positions::PositionLists;
@@ -6,7 +10,8 @@ use crate::engine::shown;
 use crate::modules::search::index::{Doc, Documents};
 use crate::modules::search::query::QueryOptions;
 
-// Redis keeps these as 32-bit floats, which shows in the last digits of a score.
+// BM25's constants: K1 sets how soon the frequency levels off, and B how much the length counts.
+// Redis keeps them as 32-bit floats, which shows in the last digits of a score.
 const K1: f64 = 1.2f32 as f64;
 const K1_PLUS_ONE: f64 = (1.2f32 + 1.0) as f64;
 const B: f32 = 0.75;
@@ -123,6 +128,7 @@ impl<'a> Scoring<'a> {
         (1.0 / factor as f64 * score).tanh()
     }
 
+    /// For the scorers other than BM25STD and its variants.
     fn score_otherwise<N: Notes>(&mut self, root: &Matcher, doc: &Doc, notes: &mut N) -> f64 {
         let (scorer, own, mut parts) = (self.options.scorer, f64::from(doc.score), N::default());
         let (norm, norm_name) = match scorer {
@@ -199,7 +205,9 @@ impl<'a> Scoring<'a> {
         };
         match &matcher.kind {
             Kind::Any(union) if union.scores_one_child => {
-                union.first_match(matcher.at).into_iter().for_each(add);
+                if let Some(child) = union.first_match(matcher.at) {
+                    add(child);
+                }
             }
             _ => matcher.for_each_match(&mut add),
         }

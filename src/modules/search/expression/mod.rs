@@ -155,7 +155,9 @@ impl Evaluation<'_> {
             (Body::Exists, [argument]) => match self.value(argument) {
                 Err(Failure::Missing(_)) => Ok(false.into()),
                 // JSON's null is a value, and the field that holds it exists.
-                outcome => Ok((matches!(argument, Term::Property(_)) | !outcome?.is_null()).into()),
+                outcome => {
+                    Ok((!outcome?.is_null() || matches!(argument, Term::Property(_))).into())
+                }
             },
             (Body::Case, [condition, then, otherwise]) => {
                 self.value(if self.value(condition)?.is_true() { then } else { otherwise })

@@ -82,7 +82,9 @@ impl Parser<'_> {
                 return Err(self.syntax_error());
             }
             self.tokens.advance();
-            rest.push((operator, self.term(level + u8::from(operator != Power), depth + 1)?));
+            // Only `^` groups from the right, so only it may appear again in its right operand.
+            let least_on_right = if operator == Power { level } else { level + 1 };
+            rest.push((operator, self.term(least_on_right, depth + 1)?));
         }
         Ok(if rest.is_empty() { first } else { Term::Chain(Box::new(first), rest) })
     }

@@ -71,11 +71,10 @@ impl<'a> Tokens<'a> {
 
     fn read(&mut self, rest: &'a [u8], wants_operand: bool) -> Option<(Token<'a>, usize)> {
         let is_in_name = |byte: u8| byte.is_ascii_alphanumeric() || byte == b'_';
+        // After an operand, a sign is an operator and not the start of a number.
+        let may_be_number = wants_operand || rest[0].is_ascii_alphanumeric();
         let (token, word, len) = match rest[0] {
-            first
-                if let Some(len) =
-                    number_len(rest).filter(|_| wants_operand || first.is_ascii_alphanumeric()) =>
-            {
+            _ if may_be_number && let Some(len) = number_len(rest) => {
                 (Token::Number(str::from_utf8(&rest[..len]).ok()?.parse().ok()?), &rest[..len], len)
             }
             quote @ (b'"' | b'\'') => {
@@ -88,7 +87,10 @@ impl<'a> Tokens<'a> {
             }
             b'@' => {
                 let (name, len) = unescape(&rest[1..], |byte| is_in_name(byte) || !byte.is_ascii());
-                (Token::Property(name), Some(&rest[1..=len]).filter(|_| len > 0)?, len + 1)
+                if len == 0 {
+                    return None;
+                }
+                (Token::Property(name), &rest[1..=len], len + 1)
             }
             first if first.is_ascii_alphabetic() => {
                 let name = &rest[..rest.iter().take_while(|&&byte| is_in_name(byte)).count()];

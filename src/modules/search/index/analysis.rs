@@ -90,11 +90,15 @@ impl Analysis {
                 let id = words.find_or_add(word);
                 self.note(id, weight, field_bit);
                 if options.is_stemmed && word.len() as i64 >= settings.min_stem_len {
-                    let stem = match language == definition.language {
-                        true => words.stem_of(id, || stem_term(language, word)),
-                        false => stem_term(language, word).map(|it| words.find_or_add(&it)),
+                    // A term remembers its stem in the index's own language only.
+                    let stem = if language == definition.language {
+                        words.stem_of(id, || stem_term(language, word))
+                    } else {
+                        stem_term(language, word).map(|it| words.find_or_add(&it))
                     };
-                    stem.inspect(|&stem| self.note(stem, stem_weight, field_bit));
+                    if let Some(stem) = stem {
+                        self.note(stem, stem_weight, field_bit);
+                    }
                 }
                 for group in definition.synonyms.groups_of(word) {
                     let id = words.find_or_add(&marked(text::SYNONYM_MARK, group));
@@ -134,7 +138,7 @@ impl Analysis {
             self.top_frequency = self.top_frequency.max(frequency);
             self.buffer.clear();
             if definition.keeps_positions {
-                varint::write_steps(&mut self.buffer, group.iter().map(|it| it.order as u32));
+                varint::write_deltas(&mut self.buffer, group.iter().map(|it| it.order as u32));
                 self.position_count = self.position_count.saturating_add(group.len() as u32);
                 self.position_bytes = self.position_bytes.saturating_add(self.buffer.len() as u32);
             }
@@ -171,9 +175,10 @@ impl Analysis {
         self.list_terms();
     }
 
+    /// Notes the terms in `ids`, so that the document can be taken out of their postings again.
     fn list_terms(&mut self) {
         self.buffer.clear();
-        varint::write_steps(&mut self.buffer, self.ids.iter().copied());
+        varint::write_deltas(&mut self.buffer, self.ids.iter().copied());
         write_part(&mut self.terms, &self.buffer);
     }
 }

@@ -1,7 +1,7 @@
 //! A value for some of the documents, found by number in constant time.
 //!
 //! Numbers are never used twice, so those in use thin out as documents change. A page covers 64 of
-//! them with a bitmap, and holds only the values that exist.
+//! them with a bitmap, and holds only the values that exist. A chapter is 64 pages.
 
 use super::capacity_bytes;
 use crate::modules::search::DocId;

@@ -60,7 +60,8 @@ impl Doc {
     pub fn details(&self) -> Details<'_> {
         let mut rest = &self.details[..];
         let (key, payload) = (read_part(&mut rest), read_part(&mut rest));
-        let [position_count, position_bytes] = [(); 2].map(|()| varint::read(&mut rest) as u32);
+        let position_count = varint::read(&mut rest) as u32;
+        let position_bytes = varint::read(&mut rest) as u32;
         Details {
             key,
             payload: Some(payload).filter(|it| !it.is_empty()),
@@ -190,7 +191,9 @@ impl Documents {
         let record = registration.record(key);
         self.record_bytes += record.heap_bytes();
         self.by_key.insert_new(self.by_key.hash(key), record);
-        self.deadlines.extend(registration.deadline.map(|deadline| (deadline, registration.id)));
+        if let Some(deadline) = registration.deadline {
+            self.deadlines.insert((deadline, registration.id));
+        }
     }
 
     fn unregister(&mut self, key: &[u8]) -> Option<Registration> {

@@ -97,7 +97,9 @@ impl FieldIndex {
         if input.is_missing && field.indexes_missing {
             self.missing.push(doc, ());
         }
-        if let Some(text) = input.texts.first().filter(|_| field.is_sortable) {
+        if field.is_sortable
+            && let Some(text) = input.texts.first()
+        {
             let key = if field.is_unnormalized { text[..].into() } else { fold_case(text) };
             self.sort_key_bytes += allocated(key.len());
             self.sort_keys.push(doc, key.into());
@@ -105,7 +107,9 @@ impl FieldIndex {
         match &mut self.store {
             Store::Numbers(numbers) => numbers.add(doc, &input.numbers),
             Store::Shapes(shapes) => {
-                input.shape.take().into_iter().for_each(|it| shapes.add(doc, it))
+                if let Some(shape) = input.shape.take() {
+                    shapes.add(doc, shape);
+                }
             }
             Store::Vectors(vectors) => input.texts.iter().for_each(|it| vectors.insert(doc, it)),
             Store::Words | Store::Tags(_) => {}

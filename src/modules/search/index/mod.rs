@@ -1,4 +1,9 @@
 //! An index: its definition, its documents, and a structure for each field.
+//!
+//! Start at `writer.rs`, which adds and removes a document. It gets a number in `documents`.
+//! `analysis` turns its text and tags into terms, a `lexicon` finds each term, and the term's
+//! `postings` list the documents that have it. `fields` holds the rest: `numbers`, `shapes`, vectors
+//! and sort keys. `scan` indexes the keys that were there before the index.
 
 mod analysis;
 mod column;

@@ -1,8 +1,8 @@
-//! The documents that hold a term, in ascending order and packed into blocks.
+//! A posting list: the documents that hold a term, in ascending order and in blocks.
 //!
-//! A posting is the step from the document before, the mask of fields, a byte that holds the
-//! frequency and the length of the positions, and then the positions. Most take four bytes. Each
-//! block knows its last document, so a reader skips whole blocks without decoding them.
+//! A posting is the delta from the previous document's number, the mask of fields, a byte that
+//! holds the frequency and the length of the positions, and then the positions. Most take four
+//! bytes. Each block knows its last document, so a reader skips whole blocks without decoding them.
 //!
 //! A deleted document stays in its block until half of the block is dead. So a deletion costs the
 //! same however long the list is, and readers must check that a document still exists.
@@ -24,13 +24,13 @@ pub struct Posting<'a> {
     pub doc: DocId,
     pub fields: FieldMask,
     pub frequency: u32,
-    /// As [`varint::write_steps`] writes them.
+    /// As [`varint::write_deltas`] writes them.
     pub positions: &'a [u8],
 }
 
 #[derive(Default)]
 struct Block {
-    /// The first posting's step is from zero.
+    /// The first posting's delta is from zero.
     bytes: Vec<u8>,
     last: DocId,
     len: u16,
@@ -90,18 +90,19 @@ impl Block {
 /// Turns a posting into the one after it.
 #[inline(always)]
 fn decode<'a>(rest: &mut &'a [u8], posting: &mut Posting<'a>) {
-    let (step, fields, sizes) = match **rest {
-        [step, fields, sizes, ..] if (step | fields) < 0x80 => {
+    // The first two arms are short cuts, for a delta of one or two bytes and a mask of one.
+    let (delta, fields, sizes) = match **rest {
+        [delta, fields, sizes, ..] if (delta | fields) < 0x80 => {
             *rest = &rest[3..];
-            (step.into(), fields.into(), sizes)
+            (delta.into(), fields.into(), sizes)
         }
         [low, high, fields, sizes, ..] if low >= 0x80 && (high | fields) < 0x80 => {
             *rest = &rest[4..];
             (u64::from(low & 0x7f) | u64::from(high) << 7, fields.into(), sizes)
         }
         _ => {
-            let (step, fields) = (varint::read(rest) as u64, varint::read(rest));
-            (step, fields, *rest.split_off_first().expect("a posting is whole"))
+            let (delta, fields) = (varint::read(rest) as u64, varint::read(rest));
+            (delta, fields, *rest.split_off_first().expect("a posting is whole"))
         }
     };
     let (frequency, len) = match sizes {
@@ -110,7 +111,7 @@ fn decode<'a>(rest: &mut &'a [u8], posting: &mut Posting<'a>) {
     };
     let (positions, after) = rest.split_at(len);
     *rest = after;
-    *posting = Posting { doc: posting.doc + step, fields, frequency, positions };
+    *posting = Posting { doc: posting.doc + delta, fields, frequency, positions };
 }
 
 impl Tally {
@@ -245,7 +246,7 @@ impl Reader<'_> {
     #[inline(never)]
     fn open_block(&mut self, target: DocId) -> bool {
         while let Some(later) = self.list.full.get(self.next_block..) {
-            // The block is most often near, so the search looks twice as far at each step.
+            // The block is most often near, so the search gallops: it looks twice as far each time.
             let mut reach = 1;
             while reach < later.len() && later[reach - 1].last < target {
                 reach *= 2;

@@ -43,7 +43,9 @@ impl Index {
         scan.cursor = entries.scan(scan.cursor, KEYS_PER_STEP, |entry| batch.push(entry));
         scan.visited += batch.len();
         let last_stale = scan.last_stale;
-        self.scan.take_if(|scan| scan.cursor == 0);
+        if scan.cursor == 0 {
+            self.scan = None;
+        }
         for entry in batch {
             let is_stale = || self.documents.find(entry.key()).is_none_or(|it| it.id <= last_stale);
             if self.definition.covers(entry.key()) && is_stale() {

@@ -47,11 +47,10 @@ impl Suffixes {
 
     /// Does nothing if the term is already here.
     pub fn add(&mut self, id: TermId, term: &[u8]) {
-        let mut inserted = pieces_of(term).map(|piece| self.pieces.insert((piece, id)));
         if term.len() > LONGEST_TERM {
             self.term_count += usize::from(self.long_terms.insert(id));
-        } else if inserted.next() == Some(true) {
-            inserted.for_each(drop);
+        } else if self.pieces.insert((piece(term, 0), id)) {
+            self.pieces.extend(pieces_of(term).skip(1).map(|piece| (piece, id)));
             self.term_count += 1;
         }
     }

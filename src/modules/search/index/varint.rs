@@ -1,4 +1,5 @@
-//! Numbers in seven bits a byte, the low bits first. Only bytes that were written here are read.
+//! Variable-length integers: seven bits a byte, the low bits first. A set top bit means that more
+//! follow. Only bytes that were written here are read, so nothing is checked.
 
 #[inline]
 pub fn write(out: &mut Vec<u8>, number: impl Into<u128>) {
@@ -24,20 +25,23 @@ pub fn read(bytes: &mut &[u8]) -> u128 {
     number
 }
 
-/// Writes ascending numbers as the steps between them.
+/// Delta encoding: writes ascending numbers as the differences between them, which are small.
 #[inline]
-pub fn write_steps(out: &mut Vec<u8>, numbers: impl Iterator<Item = u32>) {
+pub fn write_deltas(out: &mut Vec<u8>, numbers: impl Iterator<Item = u32>) {
     let mut previous = 0;
     for number in numbers {
-        write(out, number - std::mem::replace(&mut previous, number));
+        write(out, number - previous);
+        previous = number;
     }
 }
 
 #[inline]
-pub fn read_steps(mut bytes: &[u8]) -> impl Iterator<Item = u32> {
+pub fn read_deltas(mut bytes: &[u8]) -> impl Iterator<Item = u32> {
     let mut sum = 0;
     std::iter::from_fn(move || {
-        bytes.first()?;
+        if bytes.is_empty() {
+            return None;
+        }
         sum += read(&mut bytes) as u32;
         Some(sum)
     })

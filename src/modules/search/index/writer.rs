@@ -35,6 +35,7 @@ struct Reading<'a> {
 
 impl Index {
     /// Indexes what a key holds, deadlines or not. `catch_up` sees to those before a query.
+    /// `None` stands for a key that is gone.
     pub fn update(&mut self, key: &[u8], entry: Option<&Entry>, settings: &Settings) {
         self.lapsed.remove(key);
         self.update_as_of(key, entry, BEFORE_ALL_DEADLINES, settings);
@@ -108,7 +109,9 @@ impl Index {
         let Self { definition, analysis, words, fields, documents, .. } = self;
         let (Reading { mut inputs, language, score, payload, .. }, id) = (reading, registration.id);
         for (field, input) in definition.fields.iter().zip(&inputs) {
-            if let Some(options) = field.text().filter(|_| field.is_indexed) {
+            if field.is_indexed
+                && let Some(options) = field.text()
+            {
                 let rules = (&**definition, settings, language);
                 analysis.read_text(words, rules, (field, options), &input.texts);
             }
@@ -138,7 +141,7 @@ impl Index {
         // A document has no list for a field that was added after it, which reads as an empty one.
         let mut lists = doc.details().terms;
         for lexicon in [&mut self.words].into_iter().chain(tags) {
-            for term in varint::read_steps(read_part(&mut lists)) {
+            for term in varint::read_deltas(read_part(&mut lists)) {
                 lexicon.remove_posting(term, id, &is_live);
             }
         }
@@ -198,6 +201,7 @@ fn passes_filter(definition: &Definition, key: &[u8], document: &Document) -> bo
 }
 
 impl Reading<'_> {
+    /// A hash by which a write that changed nothing for the index is recognised.
     fn fingerprint(&self, seed: u64) -> u64 {
         let mut hash = seed;
         let mut mix = |bytes: &[u8]| hash = xxh3_64_with_seed(bytes, hash);

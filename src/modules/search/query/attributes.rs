@@ -27,7 +27,9 @@ impl Parser<'_> {
                 let name = self.advance().text;
                 self.expect_mark(b':')?;
                 let value = self.value()?;
-                node.iter_mut().try_for_each(|node| apply(node, name, &value))?;
+                if let Some(node) = &mut node {
+                    apply(node, name, &value)?;
+                }
             }
             if !self.accept_mark(b';') {
                 return self.expect_mark(b'}');

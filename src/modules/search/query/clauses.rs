@@ -44,6 +44,7 @@ impl<'a> Parser<'a> {
         Ok(self.find_field(token, Some("TEXT"))?.map_or(0, Field::mask))
     }
 
+    /// Reads a part that begins with `@field`.
     pub(super) fn clause(&mut self) -> Result<Part> {
         let field = self.advance();
         // In dialect 1, tags or a range of an unknown field are passed over as a stop word is.
@@ -67,13 +68,15 @@ impl<'a> Parser<'a> {
             return Ok(is_known.then_some(self.bracketed(field)?.into()));
         }
         let was_in_field = std::mem::replace(&mut self.is_in_field, true);
-        let mut inner = self.expression(self.grip().field)?;
+        let mut inner = self.expression(self.powers().field)?;
         self.is_in_field = was_in_field;
         let mut fields = self.text_mask(field)?;
         for other in others {
             fields |= self.text_mask(other)?;
         }
-        inner.iter_mut().for_each(|node| node.restrict_to(fields));
+        if let Some(node) = &mut inner {
+            node.restrict_to(fields);
+        }
         Ok(inner)
     }
 
@@ -181,7 +184,7 @@ impl<'a> Parser<'a> {
             let interval = Interval { low, high, has_low, has_high };
             return Ok(Kind::Interval(self.field_name(field, "NUMERIC")?, interval));
         }
-        if !(self.is_classic() || has_low && has_high) {
+        if !(self.is_classic() || (has_low && has_high)) {
             return Err(self.unexpected());
         }
         let (radius, unit) = (self.number()?, self.value()?);

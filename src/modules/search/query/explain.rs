@@ -58,9 +58,9 @@ impl Printer<'_> {
 
     /// All that comes before a node's children.
     fn head(&self, node: &Node) -> String {
-        let text = |text: &[u8]| match self.folds_case {
-            true => shown(&lowercase(text)).into_owned(),
-            false => shown(text).into_owned(),
+        let text = |text: &[u8]| {
+            let text = if self.folds_case { lowercase(text) } else { text.into() };
+            shown(&text).into_owned()
         };
         match &node.kind {
             Kind::Nothing => "<empty>".into(),

@@ -2,8 +2,9 @@
 
 use crate::engine::Result;
 use crate::modules::search::errors;
+use crate::modules::search::text::is_escapable;
 use crate::modules::search::text::pattern::Shape;
-use crate::modules::search::text::{is_escapable, is_space};
+use crate::words::is_space;
 
 const MOST_TOKENS: usize = 200_000;
 const LONGEST_QUERY: usize = 4 << 20;
@@ -124,8 +125,9 @@ impl Lexer {
         Some((symbol, text, end + usize::from(has_trailing_star)))
     }
 
+    /// Whether a `*` beside it makes a pattern.
     fn takes_stars(&self, (symbol, text, _): &Reading) -> bool {
-        !(text.is_empty() || self.is_classic && *symbol == Symbol::Param)
+        !(text.is_empty() || (self.is_classic && *symbol == Symbol::Param))
     }
 
     /// What may stand alone or between stars.
@@ -161,6 +163,7 @@ impl Lexer {
         None
     }
 
+    /// Zero if the text does not begin with a number. Dialect 1 knows fewer spellings.
     fn number_len(&self, text: &[u8]) -> usize {
         let digits =
             |from: usize| text.iter().skip(from).take_while(|it| it.is_ascii_digit()).count();

@@ -1,4 +1,8 @@
 //! The query language: from text to a tree, and from a tree to the text of FT.EXPLAIN.
+//!
+//! Start at [`compile`]. The `lexer` cuts the text into tokens. The `parser` builds a tree of
+//! [`Node`]s from them, with `clauses` for what follows `@field` and `attributes` for what follows
+//! `=>`. Then `expand` adds each word's stem, sound and synonyms.
 
 mod attributes;
 mod clauses;
@@ -42,6 +46,7 @@ pub struct Node {
     pub is_phonetic: Option<bool>,
 }
 
+/// Where a word of the tree came from.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Origin {
     Typed,
@@ -59,10 +64,13 @@ pub enum Kind {
     Pattern(Shape, Vec<u8>),
     /// A word and how many edits may change it.
     Fuzzy(Vec<u8>, u8),
+    /// An intersection.
     All(Vec<Node>),
     Phrase(Vec<Node>),
+    /// A union.
     Any(Vec<Node>),
     Not(Box<Node>),
+    /// It matches every document, and adds to the score of those that its child matches.
     Optional(Box<Node>),
     // Fields are kept by name, since in dialect 1 one of another type is no error.
     Tags(Vec<u8>, Vec<Node>),
@@ -182,7 +190,10 @@ pub fn compile(text: &[u8], definition: &Definition, options: &QueryOptions) -> 
 
 /// Refuses what the index cannot answer.
 fn check(node: &Node, definition: &Definition, options: &QueryOptions) -> Result {
-    let is_empty_tag = |node: &Node| matches!(&node.kind, Kind::Word(word, origin) if word.is_empty() && *origin != Origin::Param);
+    let is_empty_tag = |tag: &Node| match &tag.kind {
+        Kind::Word(word, origin) => word.is_empty() && *origin != Origin::Param,
+        _ => false,
+    };
     let lacks_empty = match &node.kind {
         Kind::Tags(name, tags) => {
             let allows_empty = definition.field(name).is_none_or(|(_, field)| field.indexes_empty);

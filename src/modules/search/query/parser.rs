@@ -1,7 +1,8 @@
 //! Builds the tree of a query by precedence climbing.
 //!
 //! Dialect 1 and the later ones have the same operators, but bind them differently. In dialect 1
-//! `-a b` negates both words and `@f:a b` looks for both in the field. Later, only the first.
+//! `-a b` negates both words and `@f:a b` looks for both in the field. In later dialects both
+//! apply to `a` alone. The code calls dialect 1 *classic*.
 
 use std::cell::Cell;
 
@@ -19,9 +20,9 @@ const MOST_EDITS: u8 = 3;
 /// A short query could otherwise name one long parameter many times over.
 const MOST_PARAM_BYTES: usize = 64 << 20;
 
-/// How tightly each operator holds what is to its right. That operand goes on for as long as the
-/// next token pulls harder.
-pub(super) struct Grip {
+/// The binding power of each operator: how tightly it holds the operand to its right. That operand
+/// goes on for as long as the next token has a higher [`Parser::left_power`].
+pub(super) struct RightPowers {
     optional: u8,
     not: u8,
     pub field: u8,
@@ -29,8 +30,8 @@ pub(super) struct Grip {
     or: u8,
 }
 
-const CLASSIC_GRIP: Grip = Grip { optional: 1, not: 3, field: 6, and: 7, or: 8 };
-const GRIP: Grip = Grip { or: 1, optional: 3, not: 3, and: 3, field: 5 };
+const CLASSIC_POWERS: RightPowers = RightPowers { optional: 1, not: 3, field: 6, and: 7, or: 8 };
+const POWERS: RightPowers = RightPowers { or: 1, optional: 3, not: 3, and: 3, field: 5 };
 
 /// A part of a query. It is `None` if it had only stop words.
 pub(super) type Part = Option<Node>;
@@ -85,8 +86,8 @@ impl<'a> Parser<'a> {
         self.options.dialect == 1
     }
 
-    pub fn grip(&self) -> &'static Grip {
-        if self.is_classic() { &CLASSIC_GRIP } else { &GRIP }
+    pub fn powers(&self) -> &'static RightPowers {
+        if self.is_classic() { &CLASSIC_POWERS } else { &POWERS }
     }
 
     pub fn peek(&self) -> Token<'a> {
@@ -105,7 +106,9 @@ impl<'a> Parser<'a> {
 
     pub fn accept(&mut self, symbol: Symbol) -> bool {
         let is_next = self.peek().symbol == symbol;
-        self.next += usize::from(is_next);
+        if is_next {
+            self.next += 1;
+        }
         is_next
     }
 
@@ -130,7 +133,9 @@ impl<'a> Parser<'a> {
         let is = |at: usize, mark| self.peek_past(at).symbol == Symbol::Mark(mark);
         let depth = (0..).take_while(|&at| !self.is_classic() && is(at, b'(')).count();
         let is_star = is(depth, b'*') && (1..=depth).all(|at| is(depth + at, b')'));
-        self.next += if is_star { 2 * depth + 1 } else { 0 };
+        if is_star {
+            self.next += 2 * depth + 1;
+        }
         is_star
     }
 
@@ -140,8 +145,8 @@ impl<'a> Parser<'a> {
             && self.definition.stop_words.contains(&lowercase(token.text))
     }
 
-    /// How hard the next token pulls the operand before it. Zero if it cannot follow one.
-    fn pull(&self) -> u8 {
+    /// How tightly the next token binds to the operand before it. Zero if it cannot follow one.
+    fn left_power(&self) -> u8 {
         use Symbol::*;
         let token = self.peek();
         match (token.symbol, self.is_classic()) {
@@ -160,7 +165,8 @@ impl<'a> Parser<'a> {
         }
     }
 
-    pub fn expression(&mut self, grip: u8) -> Result<Part> {
+    /// Reads on for as long as tokens bind more tightly than `power`.
+    pub fn expression(&mut self, power: u8) -> Result<Part> {
         self.depth += 1;
         if self.depth > DEEPEST_NESTING && self.is_classic() {
             return Err(self.unexpected());
@@ -171,7 +177,7 @@ impl<'a> Parser<'a> {
             ));
         }
         let mut left = self.operand()?;
-        while self.pull() > grip {
+        while self.left_power() > power {
             if self.peek().symbol == Symbol::Arrow {
                 // The arrow of a KNN query follows the whole of its filter.
                 if self.depth == 1 && self.peek_past(1).symbol == Symbol::Mark(b'[') {
@@ -180,9 +186,9 @@ impl<'a> Parser<'a> {
                 self.advance();
                 self.attributes(left.as_mut())?;
             } else if self.accept_mark(b'|') {
-                left = join(left, self.expression(self.grip().or)?, true);
+                left = join(left, self.expression(self.powers().or)?, true);
             } else {
-                left = join(left, self.expression(self.grip().and)?, false);
+                left = join(left, self.expression(self.powers().and)?, false);
             }
         }
         self.depth -= 1;
@@ -198,13 +204,15 @@ impl<'a> Parser<'a> {
                 self.expect_mark(b')')?;
                 return Ok(inner);
             }
-            Symbol::Mark(mark @ (b'-' | b'~')) => {
+            Symbol::Mark(b'-') => {
                 self.advance();
-                let (grip, wrap): (_, fn(_) -> _) = match mark {
-                    b'-' => (self.grip().not, Kind::Not),
-                    _ => (self.grip().optional, Kind::Optional),
-                };
-                return Ok(self.expression(grip)?.map(|node| wrap(Box::new(node)).into()));
+                let Some(inner) = self.expression(self.powers().not)? else { return Ok(None) };
+                Kind::Not(Box::new(inner))
+            }
+            Symbol::Mark(b'~') => {
+                self.advance();
+                let Some(inner) = self.expression(self.powers().optional)? else { return Ok(None) };
+                Kind::Optional(Box::new(inner))
             }
             Symbol::Field if self.is_classic() || !self.is_in_field => return self.clause(),
             Symbol::Word if self.is_at_missing() => self.missing()?,
@@ -271,8 +279,8 @@ impl<'a> Parser<'a> {
     /// so does a number after the second place.
     fn classic_words(&mut self) -> Result<Vec<Node>> {
         let mut words = vec![self.word()?];
-        while self.peek().symbol == Symbol::Word && !self.is_stop_word(self.peek())
-            || self.peek().symbol == Symbol::Number && words.len() == 1
+        while (self.peek().symbol == Symbol::Word && !self.is_stop_word(self.peek()))
+            || (self.peek().symbol == Symbol::Number && words.len() == 1)
         {
             words.push(self.word()?);
         }

@@ -45,13 +45,14 @@ impl Interval {
 
     /// The same numbers, with both ends inside.
     pub fn closed(self) -> RangeInclusive<f64> {
-        let is_past_infinity = !self.has_low && self.low == f64::INFINITY
-            || !self.has_high && self.high == f64::NEG_INFINITY;
+        let is_past_infinity = (!self.has_low && self.low == f64::INFINITY)
+            || (!self.has_high && self.high == f64::NEG_INFINITY);
         if is_past_infinity {
             return f64::INFINITY..=f64::NEG_INFINITY;
         }
         let low = if self.has_low { self.low } else { self.low.next_up() };
-        low..=if self.has_high { self.high } else { self.high.next_down() }
+        let high = if self.has_high { self.high } else { self.high.next_down() };
+        low..=high
     }
 }
 
@@ -63,15 +64,18 @@ pub struct Circle {
     meters_per_unit: f64,
 }
 
+fn find_unit(word: &[u8]) -> Option<(&'static str, f64)> {
+    UNITS.into_iter().find(|(name, _)| word.eq_ignore_ascii_case(name.as_bytes()))
+}
+
 impl Circle {
     pub fn is_unit(word: &[u8]) -> bool {
-        UNITS.iter().any(|(name, _)| word.eq_ignore_ascii_case(name.as_bytes()))
+        find_unit(word).is_some()
     }
 
     pub fn new([longitude, latitude, radius]: [f64; 3], unit: &[u8]) -> Result<Self> {
-        let unit = UNITS.iter().find(|(name, _)| unit.eq_ignore_ascii_case(name.as_bytes()));
-        let &(unit, meters_per_unit) =
-            unit.ok_or_else(|| errors::syntax("Invalid GeoFilter unit"))?;
+        let (unit, meters_per_unit) =
+            find_unit(unit).ok_or_else(|| errors::syntax("Invalid GeoFilter unit"))?;
         if longitude.abs() > 180.0 || latitude.abs() > 90.0 {
             return Err(errors::syntax("Invalid GeoFilter lat/lon"));
         }

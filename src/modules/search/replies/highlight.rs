@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use crate::modules::search::schema::{Definition, Field, TextOptions};
-use crate::modules::search::text::{self, Language, Tokenizer, is_separator, is_space, marked};
+use crate::modules::search::text::{self, Language, Tokenizer, is_separator, marked};
+use crate::words::is_space;
 
 /// Matches that are no more words apart than this share a fragment.
 const FRAGMENT_GAP: usize = 8;
@@ -58,13 +59,9 @@ impl<'a> Marker<'a> {
             return text.into();
         };
         if text.is_empty() && self.terms.contains_key(text) {
-            let tags = tags.iter().flat_map(|tags| [tags.open, tags.close]);
-            return tags
-                .chain(summary.map(|it| it.separator))
-                .flatten()
-                .copied()
-                .collect::<Vec<_>>()
-                .into();
+            let mut marked = tags.map_or(Vec::new(), |tags| [tags.open, tags.close].concat());
+            marked.extend(summary.map_or(&[][..], |summary| summary.separator));
+            return marked.into();
         }
         let spots = self.spots(options, text);
         match (summary, tags) {
@@ -79,30 +76,30 @@ impl<'a> Marker<'a> {
         let (mut tokenizer, mut spots, mut position) =
             (Tokenizer::new(text, self.language), Vec::new(), 0);
         while let Some((word, bytes)) = tokenizer.next_word() {
-            if !self.definition.stop_words.contains(word) {
-                position += 1;
-                spots.extend(self.term_for(options, word).map(|(term, idf)| Spot {
-                    bytes,
-                    position,
-                    term,
-                    idf,
-                }));
+            if self.definition.stop_words.contains(word) {
+                continue;
+            }
+            position += 1;
+            if let Some((term, idf)) = self.term_for(options, word) {
+                spots.push(Spot { bytes, position, term, idf });
             }
         }
         spots
     }
 
+    /// The query's term that a word matches, as itself or by its stem, a synonym or its sound.
     fn term_for(&self, options: &TextOptions, word: &[u8]) -> Option<(&'a [u8], f64)> {
         let find = |term: &[u8]| self.terms.get_key_value(term).map(|(term, idf)| (*term, *idf));
         let by_stem = || {
-            let stem =
-                (self.has_stems && options.is_stemmed).then(|| self.language.stem(word))??;
-            find(&marked(text::STEM_MARK, stem.as_bytes()))
+            if !self.has_stems || !options.is_stemmed {
+                return None;
+            }
+            find(&marked(text::STEM_MARK, self.language.stem(word)?.as_bytes()))
         };
         let groups = self.definition.synonyms.groups_of(word);
         let by_synonym =
             || groups.iter().find_map(|group| find(&marked(text::SYNONYM_MARK, group)));
-        let by_sound = || find(&options.is_phonetic.then(|| text::sound_of(word))??);
+        let by_sound = || if options.is_phonetic { find(&text::sound_of(word)?) } else { None };
         find(word).or_else(by_stem).or_else(by_synonym).or_else(by_sound)
     }
 }

@@ -92,7 +92,9 @@ fn write_definition(map: &mut Map, definition: &Definition) {
         if label == "score_field" && definition.score != 0.0 {
             map.key("default_score").double(definition.score);
         }
-        location.inspect(|location| name(map.key(label), &location.text));
+        if let Some(location) = location {
+            name(map.key(label), &location.text);
+        }
     }
     map.key("indexes_all").status(definition.indexes_all.to_string());
 }

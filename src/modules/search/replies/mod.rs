@@ -12,7 +12,7 @@ pub use profile::{begin_profile, end_profile};
 pub use results::{Layout, Marking, Page, Returned, sort_key_text, write_expanded};
 pub use server_info::INFO_SECTIONS;
 
-use crate::resp::Reply;
+use crate::resp::{Protocol, Reply};
 
 /// A user's text as a status, which is how Redis sends it, unless a status cannot hold it.
 pub fn name(reply: &mut Reply, text: &[u8]) {
@@ -20,6 +20,13 @@ pub fn name(reply: &mut Reply, text: &[u8]) {
         reply.bulk(text);
     } else {
         reply.status(text);
+    }
+}
+
+/// Names the next part of a result. RESP2 gives the parts without their names.
+pub fn label(reply: &mut Reply, name: &str) {
+    if reply.protocol() == Protocol::Resp3 {
+        reply.status(name);
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Map, name};
+use super::{Map, label, name};
 use crate::modules::search::execution::{Profile, Stage};
 use crate::resp::{Protocol, Reply};
 
@@ -22,9 +22,7 @@ pub fn end_profile(
     total_time: Option<Duration>,
     is_limited: bool,
 ) {
-    if reply.protocol() == Protocol::Resp3 {
-        reply.status("Profile");
-    }
+    label(reply, "Profile");
     Map::write(reply, |all| {
         all.key("Shards").array(1);
         Map::write(all.reply, |shard| write_shard(shard, profile, total_time, is_limited));
@@ -81,18 +79,16 @@ fn write_stage(reply: &mut Reply, stage: &Stage, is_limited: bool, has_times: bo
         }
         let count = stage.children.len();
         if stage.is_expansion && is_limited {
-            return map
-                .key("Child iterators")
-                .status(format!("The number of iterators in the union is {count}"));
+            let summary = format!("The number of iterators in the union is {count}");
+            return map.key("Child iterators").status(summary);
         }
         if stage.has_child_list {
             map.key("Child iterators").array(count);
         } else if count > 0 {
             map.key("Child iterator");
         }
-        stage
-            .children
-            .iter()
-            .for_each(|child| write_stage(map.reply, child, is_limited, has_times));
+        for child in &stage.children {
+            write_stage(map.reply, child, is_limited, has_times);
+        }
     });
 }

@@ -1,12 +1,11 @@
 //! One page of FT.SEARCH's results.
 
 use super::highlight::{Marker, Summary, Tags};
+use super::label;
 use crate::engine::wire_text;
 use crate::keyspace::Keyspace;
 use crate::modules::json::Value;
-use crate::modules::search::document::{
-    ALL_MATCHES_DIALECT, Document, JSON_ROOT, KEY, Selector, Stored,
-};
+use crate::modules::search::document::{Document, JSON_ROOT, KEY, Selector, Stored, lists_matches};
 use crate::modules::search::execution::{Distances, Explanation, Ranked, Reasons};
 use crate::modules::search::index::Index;
 use crate::modules::search::schema::Source;
@@ -100,8 +99,10 @@ impl Page<'_> {
         if reply.protocol() == Protocol::Resp2 {
             reply.array(1 + self.ranked.len() * part_count);
             reply.integer(self.total);
-            return (0..self.ranked.len())
-                .for_each(|place| self.write_result(reply, place, &columns));
+            for place in 0..self.ranked.len() {
+                self.write_result(reply, place, &columns);
+            }
+            return;
         }
         reply.map(5);
         reply.status("attributes");
@@ -151,20 +152,19 @@ impl Page<'_> {
 
     fn write_result(&self, reply: &mut Reply, place: usize, columns: &[Column]) {
         let (layout, Ranked { hit, key }) = (self.layout, &self.ranked[place]);
-        let label = |reply: &mut Reply, label: &str| {
-            if reply.protocol() == Protocol::Resp3 {
-                reply.status(label);
-            }
-        };
         let doc = self.index.documents.by_id.get(hit.doc).expect("a result is a document");
         label(reply, "id");
         reply.bulk(doc.key());
         if layout.has_scores {
             label(reply, "score");
-            let explanation = self.reasons.get(place).and_then(|it| it.explanation.as_ref());
-            explanation.inspect(|_| reply.array(2));
-            reply.double(hit.score);
-            explanation.inspect(|explanation| write_explanation(reply, explanation));
+            match self.reasons.get(place).and_then(|it| it.explanation.as_ref()) {
+                Some(explanation) => {
+                    reply.array(2);
+                    reply.double(hit.score);
+                    write_explanation(reply, explanation);
+                }
+                None => reply.double(hit.score),
+            }
         }
         if layout.has_payloads {
             label(reply, "payload");
@@ -236,11 +236,14 @@ impl Page<'_> {
             written.push(*name);
             len += 1;
         }
-        if shows_all && layout.expands_json {
+        if !shows_all {
+            return len;
+        }
+        if layout.expands_json {
             let root = document.matches(&self.index.selector(JSON_ROOT).location);
             return len + write_matches(reply, JSON_ROOT, &root);
         }
-        for (name, value) in if shows_all { document.all(self.dialect) } else { Vec::new() } {
+        for (name, value) in document.all(self.dialect) {
             let name = &*name;
             if !written.contains(&name) {
                 let fields = &self.index.definition.fields;
@@ -269,8 +272,7 @@ impl Page<'_> {
             return document.first_at(&selector.location);
         }
         // Unless it is asked for, what the results were sorted by is shown as the index has it.
-        let lists_matches =
-            definition.source == Source::Json && self.dialect >= ALL_MATCHES_DIALECT;
+        let lists_matches = lists_matches(definition, self.dialect);
         if self.layout.returned.is_empty() && selector.is_sortable && !lists_matches {
             return self.index.sort_value(doc, selector.field?);
         }

@@ -1,9 +1,12 @@
 //! What an index is made from: which keys it covers, and how it reads each field.
+//!
+//! `parse` reads a [`Definition`] from FT.CREATE, and `rebuild` turns it back into commands. `rdb`
+//! saves and loads it.
 
 mod memory;
 mod parse;
 mod rdb;
-mod words;
+mod rebuild;
 
 use std::collections::BTreeSet;
 use std::rc::Rc;

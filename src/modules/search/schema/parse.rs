@@ -6,8 +6,7 @@ use super::{
     Coordinates, Definition, Field, FieldKind, FieldMask, Filter, Location, Source, TagOptions,
     TextOptions,
 };
-use crate::engine::command::is_any;
-use crate::engine::{Args, Result, err, shown};
+use crate::engine::{Args, Result, err, is_any, shown};
 use crate::modules::search::expression::Expression;
 use crate::modules::search::text::{Language, StopWords};
 use crate::modules::search::vector::VectorSpec;

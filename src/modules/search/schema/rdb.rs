@@ -69,7 +69,9 @@ pub fn load_text(input: &mut dyn ValueReader) -> Loaded<Vec<u8>> {
 
 fn save_optional(out: &mut dyn ValueWriter, text: Option<&Vec<u8>>) {
     out.unsigned(text.is_some().into());
-    text.inspect(|text| save_text(out, text));
+    if let Some(text) = text {
+        save_text(out, text);
+    }
 }
 
 fn load_optional(input: &mut dyn ValueReader) -> Loaded<Option<Vec<u8>>> {
@@ -201,11 +203,13 @@ impl Definition {
             let words = (0..input.unsigned()?).map(|_| input.string()).collect::<Loaded<_>>()?;
             definition.stop_words = StopWords::Custom(words);
         }
-        for _ in 0..if has(SYNONYMS) { input.unsigned()? } else { 0 } {
+        let synonym_count = if has(SYNONYMS) { input.unsigned()? } else { 0 };
+        for _ in 0..synonym_count {
             let word = load_text(input)?;
             load_texts(input)?.iter().for_each(|group| definition.synonyms.add(group, &word));
         }
-        definition.idle_limit_ms = Some(input.signed()?.max(0)).filter(|_| has(TEMPORARY));
+        let idle_limit_ms = input.signed()?.max(0);
+        definition.idle_limit_ms = has(TEMPORARY).then_some(idle_limit_ms);
         definition.aliases = load_texts(input)?.into_iter().collect();
         Ok(definition)
     }

@@ -13,6 +13,8 @@ use rphonetic::DoubleMetaphone;
 pub use tokenizer::{Tokenizer, is_separator, split_tags};
 pub use word_lists::{StopWords, Synonyms};
 
+use crate::words::is_space;
+
 // A term that is derived from a word starts with a mark. Each is a separator, so no word does.
 pub const STEM_MARK: u8 = b'+';
 pub const SOUND_MARK: u8 = b'<';
@@ -62,18 +64,14 @@ pub fn unescape(text: &[u8]) -> Vec<u8> {
     let mut plain = Vec::with_capacity(text.len());
     let mut bytes = text.iter().copied().peekable();
     while let Some(byte) = bytes.next() {
-        plain.push(bytes.next_if(|&next| byte == b'\\' && is_escapable(next)).unwrap_or(byte));
+        let escaped = if byte == b'\\' { bytes.next_if(|&next| is_escapable(next)) } else { None };
+        plain.push(escaped.unwrap_or(byte));
     }
     plain
 }
 
 pub fn is_escapable(byte: u8) -> bool {
     byte.is_ascii_punctuation() || is_space(byte)
-}
-
-/// As in C, a vertical tab is one.
-pub fn is_space(byte: u8) -> bool {
-    byte.is_ascii_whitespace() || byte == 0x0b
 }
 
 /// Each character with the offset of its end. A byte that is not UTF-8 counts as one.

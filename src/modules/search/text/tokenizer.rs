@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::{Language, characters, is_space, lowercase};
+use super::{Language, characters, lowercase};
+use crate::words::is_space;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Class {
@@ -71,7 +72,7 @@ impl<'a> Tokenizer<'a> {
         self.at = start;
         let mut is_escaped = false;
         while let Some(&byte) = self.text.get(self.at) {
-            if !is_escaped && is_separator(byte) || self.ends_at_ideograph() {
+            if (!is_escaped && is_separator(byte)) || self.ends_at_ideograph() {
                 break;
             }
             self.at += 1;

@@ -1,4 +1,7 @@
 //! The index of a VECTOR field: its vectors, whose they are, and unless it is FLAT, a graph.
+//!
+//! The graph is the HNSW of vector sets, and each vector is one of its nodes. A search's *breadth* is
+//! HNSW's `ef`: how many of the nearest nodes so far it keeps as it walks.
 
 mod options;
 mod rdb;
@@ -11,7 +14,7 @@ mod tests;
 use std::cmp::Ordering;
 use std::collections::BTreeSet;
 
-pub use options::SearchOptions;
+pub use options::VectorOptions;
 pub use spec::VectorSpec;
 pub use store::Metric;
 
@@ -26,6 +29,8 @@ use crate::types::{Teardown, btree_bytes};
 
 /// About how many distances a walk measures for each node that it keeps.
 const WALK_COST: usize = 30;
+/// A range query does not know how many it will find, so its first walk keeps this many.
+const FIRST_RANGE_BREADTH: usize = 32;
 const HIGHEST_DEGREE: usize = 4096;
 /// Redis's bound on K.
 const MOST_NEAREST: usize = 1 << 58;
@@ -132,7 +137,7 @@ impl VectorIndex {
         &self,
         blob: &[u8],
         count: usize,
-        options: &SearchOptions,
+        options: &VectorOptions,
         among: Option<&[DocId]>,
         deadline: &Deadline,
     ) -> Result<Vec<Found>> {
@@ -159,7 +164,7 @@ impl VectorIndex {
         &self,
         blob: &[u8],
         radius: f64,
-        options: &SearchOptions,
+        options: &VectorOptions,
         deadline: &Deadline,
     ) -> Result<Vec<Found>> {
         let query = self.query(blob)?;
@@ -177,7 +182,8 @@ impl VectorIndex {
         let is_enough = |found: &[Found]| {
             found.iter().filter(|(_, distance)| *distance <= reach).count() * 2 < found.len()
         };
-        let mut found = self.walk_until(&query, 32, options, None, deadline, is_enough);
+        let mut found =
+            self.walk_until(&query, FIRST_RANGE_BREADTH, options, None, deadline, is_enough);
         found.retain(|&(_, distance)| distance <= radius);
         found.sort_unstable_by(by_distance);
         Ok(found)
@@ -188,7 +194,7 @@ impl VectorIndex {
         &self,
         query: &Store,
         least_breadth: usize,
-        options: &SearchOptions,
+        options: &VectorOptions,
         among: Option<&[DocId]>,
         deadline: &Deadline,
         is_enough: impl Fn(&[Found]) -> bool,
@@ -244,7 +250,9 @@ impl VectorIndex {
         while let Some(node) = nodes.next()
             && !deadline.has_passed()
         {
-            nodes.peek().inspect(|&&next| self.store.prefetch_whole(next));
+            if let Some(&next) = nodes.peek() {
+                self.store.prefetch_whole(next);
+            }
             found.push((self.owners[node as usize], query.distance(0, &self.store, node)));
         }
         if self.documents < self.len() {

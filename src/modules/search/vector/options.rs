@@ -13,7 +13,7 @@ pub(super) enum Policy {
 }
 
 #[derive(Clone, Default)]
-pub struct SearchOptions {
+pub struct VectorOptions {
     /// With the algorithm whose name for it was used.
     pub(super) breadth: Option<(usize, Algorithm)>,
     pub(super) epsilon: Option<f64>,
@@ -44,7 +44,7 @@ fn set_once<T>(option: &mut Option<T>, value: Result<T>) -> Result {
     Ok(())
 }
 
-impl SearchOptions {
+impl VectorOptions {
     pub fn set(&mut self, name: &[u8], value: &[u8]) -> Result {
         let count = number::parse_i64(value).filter(|&count| count > 0).ok_or_else(bad_value);
         let count = count.map(|count| count as usize);
@@ -78,9 +78,9 @@ impl SearchOptions {
     /// Refuses options that belong to another algorithm or another kind of query.
     pub(super) fn check(&self, algorithm: Algorithm, is_range: bool, is_filtered: bool) -> Result {
         let is_foreign = self.breadth.is_some_and(|(_, owner)| owner != algorithm)
-            || self.has_vamana_option && algorithm != Algorithm::Vamana
-            || self.epsilon.is_some() && algorithm == Algorithm::Flat
-            || self.breadth.is_some() && is_range && algorithm == Algorithm::Hnsw;
+            || (self.has_vamana_option && algorithm != Algorithm::Vamana)
+            || (self.epsilon.is_some() && algorithm == Algorithm::Flat)
+            || (self.breadth.is_some() && is_range && algorithm == Algorithm::Hnsw);
         let is_exact = self.policy == Some(Policy::Exact);
         let problem = if is_foreign {
             return Err(unknown_option());

@@ -68,9 +68,15 @@ impl VectorSpec {
         spec.number_type = *NumberType::ALL.get(next()?).ok_or_else(invalid)?;
         spec.dimensions = next()?;
         spec.metric = *Metric::ALL.get(next()?).ok_or_else(invalid)?;
-        let sizes = if code == FLAT { 2 } else { 1 } * usize::from(version < VAMANA_VERSION);
-        for _ in 0..usize::from(version >= MULTI_VALUE_VERSION) + sizes {
+        // Whether a document may have several vectors, and the sizes of Redis's blocks, have no use.
+        if version >= MULTI_VALUE_VERSION {
             next()?;
+        }
+        if version < VAMANA_VERSION {
+            next()?;
+            if code == FLAT {
+                next()?;
+            }
         }
         if code == HNSW {
             (spec.degree, spec.build_breadth, spec.search_breadth) = (next()?, next()?, next()?);

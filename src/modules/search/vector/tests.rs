@@ -28,7 +28,7 @@ fn check(spec: &VectorSpec, writes: usize) {
         }
     }
     let even: Vec<DocId> = plain.keys().copied().filter(|doc| doc % 2 == 0).collect();
-    let (walk, never) = (SearchOptions::default(), &Deadline::after(0));
+    let (walk, never) = (VectorOptions::default(), &Deadline::after(0));
     for among in [None, Some(&even[..])] {
         let query = vector();
         let blob = spec.blob_from_numbers(&query).unwrap();
@@ -73,7 +73,7 @@ fn a_graph_finds_the_nearest_documents() {
 #[test]
 fn a_graph_of_long_vectors_is_as_good_as_a_scan_wherever_they_lie() {
     let mut rng = fastrand::Rng::with_seed(1);
-    let (walk, never) = (&mut SearchOptions::default(), &Deadline::after(0));
+    let (walk, never) = (&mut VectorOptions::default(), &Deadline::after(0));
     walk.set(b"EF_RUNTIME", b"12").unwrap();
     let kinds = Metric::ALL.map(|metric| (metric, 0.0));
     for (metric, offset) in kinds.into_iter().chain([(Metric::L2, 3000.0)]) {
@@ -104,7 +104,7 @@ fn a_graph_of_long_vectors_is_as_good_as_a_scan_wherever_they_lie() {
 
 #[test]
 fn a_search_stops_at_its_deadline() {
-    let options = SearchOptions::default();
+    let options = VectorOptions::default();
     let (never, passed) = (Deadline::after(0), Deadline::after(1));
     while !passed.has_passed_now() {}
     for algorithm in [Algorithm::Flat, Algorithm::Hnsw] {

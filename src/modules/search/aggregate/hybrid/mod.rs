@@ -5,7 +5,7 @@ mod request;
 use std::collections::BTreeMap;
 use std::time::Instant;
 
-use self::request::{Fusion, Reach, Request};
+use self::request::{Fusion, Request};
 use super::cursors::{Cursor, Paging};
 use super::output::{Layout, write_row};
 use super::pipeline::{Fetch, Pipeline, Row, Source, Surroundings};
@@ -16,6 +16,7 @@ use crate::modules::search::document::KEY;
 use crate::modules::search::execution::{Hit, Profile, find_all};
 use crate::modules::search::expression::Value;
 use crate::modules::search::index::{Index, Store};
+use crate::modules::search::query::Reach;
 use crate::modules::search::schema::FieldKind;
 use crate::modules::search::statistics::count_query;
 use crate::modules::search::vector::Metric;

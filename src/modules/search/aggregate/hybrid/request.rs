@@ -3,20 +3,15 @@
 use crate::commands::prelude::*;
 use crate::modules::search::aggregate::cursors::Paging;
 use crate::modules::search::aggregate::steps::Steps;
-use crate::modules::search::query::QueryOptions;
-use crate::modules::search::vector::SearchOptions;
+use crate::modules::search::query::{QueryOptions, Reach};
+use crate::modules::search::vector::VectorOptions;
 use crate::modules::search::{Settings, arguments, errors};
-
-pub enum Reach {
-    Nearest(usize),
-    Radius(f64),
-}
 
 pub struct VectorQuery<'a> {
     pub field: &'a [u8],
     pub parameter: &'a [u8],
     pub reach: Reach,
-    pub options: SearchOptions,
+    pub options: VectorOptions,
     pub filter: Option<&'a [u8]>,
     pub score_name: Option<&'a [u8]>,
 }
@@ -263,7 +258,7 @@ impl<'a> VectorQuery<'a> {
                 "Invalid vector argument, expected a parameter name starting with $",
             )?,
             reach: Reach::Nearest(10),
-            options: SearchOptions::default(),
+            options: VectorOptions::default(),
             filter: None,
             score_name: None,
         };
@@ -284,14 +279,12 @@ impl<'a> VectorQuery<'a> {
     }
 
     fn parse_reach(&mut self, args: &mut Args<'a>, clause: &str, required: &str) -> Result {
-        let count = args
-            .peek()
-            .ok_or_else(|| errors::parse_args("Missing argument count"))
-            .and_then(|_| {
-                args.count().map_err(|_| {
-                    errors::parse_args("Invalid argument count: expected an unsigned integer")
-                })
-            })?;
+        if args.is_empty() {
+            return Err(errors::parse_args("Missing argument count"));
+        }
+        let count = args.count().map_err(|_| {
+            errors::parse_args("Invalid argument count: expected an unsigned integer")
+        })?;
         if count == 0 || count % 2 == 1 {
             return Err(errors::syntax(format_args!(
                 "Invalid argument count: {count} (must be a positive even number for key/value pairs)"

@@ -124,7 +124,7 @@ fn parse_order(args: &mut Args, column_of: ColumnOf) -> Result<Vec<(usize, bool)
             let word = shown(word);
             errors::parse_args(format_args!("Missing prefix: name requires '@' prefix ({word})"))
         })?;
-        keys.push((column_of(name)?, words.accept("ASC") || !words.accept("DESC")));
+        keys.push((column_of(name)?, arguments::is_ascending(words)));
     }
     if keys.is_empty() {
         return Err(errors::parse_args("SORTBY requires at least one sort field"));

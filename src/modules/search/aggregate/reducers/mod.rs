@@ -110,7 +110,7 @@ impl Reducer {
         match &mut function {
             Function::Quantile(fraction) => *fraction = parse_fraction(args, &name)?,
             Function::FirstValue(order) if args.accept("BY") => {
-                *order = Some((next_column(args)?, args.accept("ASC") || !args.accept("DESC")));
+                *order = Some((next_column(args)?, arguments::is_ascending(args)));
             }
             Function::RandomSample(size) => {
                 *size = arguments::count(args, "<sample size>")?;

@@ -122,7 +122,7 @@ fn matched_terms(values: &[Value]) -> Result<Value> {
 
 /// In meters, between two places. Each is one value, or a longitude and a latitude.
 fn geodistance(values: &[Value]) -> Result<Value> {
-    let starts_with_pair = values.len() == 4 || values.len() == 3 && values[0].number().is_some();
+    let starts_with_pair = values.len() == 4 || (values.len() == 3 && values[0].number().is_some());
     let (from, to) = values.split_at(1 + usize::from(starts_with_pair));
     let meters = place(from).zip(place(to)).map_or(f64::NAN, |(from, to)| from.meters_to(to));
     Ok(Value::Number((meters * 100.0).round() / 100.0))
