@@ -37,6 +37,12 @@ impl Deadline {
         self.is_reached.get()
     }
 
+    /// As `has_passed`, for steps of which only some are long.
+    #[inline]
+    pub fn has_passed_before(&self, is_long_step: bool) -> bool {
+        if is_long_step { self.has_passed_now() } else { self.has_passed() }
+    }
+
     /// Reads the clock, for steps that are long themselves.
     pub fn has_passed_now(&self) -> bool {
         self.is_reached.set(self.end.is_some_and(|end| Instant::now() >= end));

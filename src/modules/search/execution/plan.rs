@@ -12,9 +12,12 @@ use crate::modules::search::query::{self, Node, QueryOptions, Reach, VectorQuery
 use crate::modules::search::schema::{ALL_FIELDS, Field, FieldKind, FieldMask};
 use crate::modules::search::text::fuzzy::{Extent, Neighbours};
 use crate::modules::search::text::pattern::{self, Pattern};
-use crate::modules::search::text::{lowercase, unescape};
+use crate::modules::search::text::{characters, lowercase, unescape};
 use crate::modules::search::vector::VectorOptions;
 use crate::modules::search::{DocId, Settings, errors};
+
+/// Matching one term takes time by the product of its length and the pattern's.
+const LONGEST_WILDCARD: usize = 1024;
 
 pub struct Planner<'a, 'p> {
     index: &'a Index,
@@ -175,6 +178,11 @@ impl<'a, 'p> Planner<'a, 'p> {
         text: &[u8],
     ) -> Result<Matcher<'a>> {
         let label = match shape {
+            pattern::Shape::Wildcard if characters(text).count() > LONGEST_WILDCARD => {
+                return Err(errors::limit(format_args!(
+                    "A wildcard pattern is limited to {LONGEST_WILDCARD} characters"
+                )));
+            }
             pattern::Shape::Wildcard => "WILDCARD",
             _ if (text.len() as i64) < self.settings.min_prefix => return Ok(Matcher::nothing()),
             _ => "PREFIX",

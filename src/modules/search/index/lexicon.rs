@@ -20,6 +20,8 @@ const RC_HEADER_BYTES: usize = 16;
 const SLOT_BYTES: usize = 16;
 /// If more than one term in so many may match, a scan is as quick, since it can stop early.
 const SCAN_SHARE: usize = 16;
+/// Matching a pattern with a longer term may take long enough to read the clock for.
+const LONGEST_UNTIMED_TERM: usize = 256;
 
 pub struct Term {
     pub text: Rc<[u8]>,
@@ -123,14 +125,15 @@ impl Lexicon {
 
     /// The first `most` terms that a pattern stands for, in order.
     pub fn matching(&self, pattern: &Pattern, most: usize, deadline: &Deadline) -> Vec<&Term> {
+        let is_late = |term: &[u8]| deadline.has_passed_before(term.len() > LONGEST_UNTIMED_TERM);
         let Some(candidates) = self.candidates_by_suffix(pattern) else {
             let found = (self.terms_from(&pattern.prefix))
-                .take_while(|(text, _)| text.starts_with(&pattern.prefix) && !deadline.has_passed())
+                .take_while(|(text, _)| text.starts_with(&pattern.prefix) && !is_late(text))
                 .filter(|(text, _)| pattern.matches(text));
             return found.take(most).map(|(_, id)| self.term(id)).collect();
         };
         let mut found: Vec<_> = (candidates.into_iter().map(|id| self.term(id)))
-            .take_while(|_| !deadline.has_passed())
+            .take_while(|term| !is_late(&term.text))
             .filter(|term| term.text.starts_with(&pattern.prefix) && pattern.matches(&term.text))
             .collect();
         found.sort_unstable_by_key(|term| &*term.text);

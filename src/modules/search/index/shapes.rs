@@ -66,11 +66,16 @@ impl Shape {
             }
         }
         let bounds = geometry.bounding_rect().ok_or("attempting to create empty geometry")?;
-        Ok(Self { geometry, bounds })
+        // The parser leaves spare room in its lists of points, and a copy has none.
+        Ok(Self { geometry: geometry.clone(), bounds })
     }
 
     fn heap_bytes(&self) -> usize {
-        allocated(size_of::<Self>()) + allocated(self.geometry.coords_count() * size_of::<Coord>())
+        let own = allocated(size_of::<Self>());
+        let Geometry::Polygon(polygon) = &self.geometry else { return own };
+        let rings = polygon.interiors().iter().chain([polygon.exterior()]);
+        let points: usize = rings.map(|ring| allocated(size_of_val(&ring.0[..]))).sum();
+        own + allocated(size_of_val(polygon.interiors())) + points
     }
 
     fn is_related(&self, relation: Relation, other: &Self) -> bool {
@@ -135,7 +140,7 @@ impl Shapes {
         for &(_, doc) in self.west_edges.within(strip).flatten() {
             let Some(shape) = self.shapes.get(doc) else { continue };
             let is_slow = shape.geometry.coords_count() * corners > MOST_UNTIMED_PAIRS;
-            if deadline.has_passed() || (is_slow && deadline.has_passed_now()) {
+            if deadline.has_passed_before(is_slow) {
                 break;
             }
             if shape.is_related(relation, other) {

@@ -26,6 +26,8 @@ fn deep_and_long_queries_are_refused() {
     }
     assert!(search(server, &"x|".repeat(100_001), &[]).contains("limited to 200000 tokens"));
     assert!(search(server, &"x".repeat(5 << 20), &[]).contains("limited to 4194304 bytes"));
+    let wildcard = format!("w'{}'", "?*".repeat(513));
+    assert!(search(server, &wildcard, &["DIALECT", "2"]).contains("limited to 1024 characters"));
 }
 
 #[test]

@@ -19,8 +19,6 @@ pub struct Pattern {
     /// What every match holds, which is quicker to look for than the whole pattern.
     needle: Finder<'static>,
     glob: Vec<u8>,
-    /// No match has fewer bytes. So a long pattern costs nothing on a short term.
-    least_len: usize,
     /// Whether it passes over stems, sounds and synonym groups.
     pub wants_words_only: bool,
 }
@@ -28,27 +26,13 @@ pub struct Pattern {
 impl Pattern {
     /// Only a wildcard's text still has its escapes.
     pub fn new(shape: Shape, text: &[u8]) -> Self {
-        let (mut glob, mut least_len) = (Vec::new(), 0);
-        // A run is the literal text between two wildcard characters.
-        let (mut run, mut first_run, mut longest_run) = (Vec::new(), None, Vec::new());
-        let mut end_run = |run: Vec<u8>| {
-            first_run.get_or_insert_with(|| run.clone());
-            if run.len() >= longest_run.len() {
-                longest_run = run;
-            }
-        };
-        let (mut bytes, mut is_after_star) = (text.iter().copied(), false);
+        let mut glob = Vec::new();
+        let mut runs = vec![Vec::new()];
+        let mut bytes = text.iter().copied();
         while let Some(byte) = bytes.next() {
-            let is_star = shape == Shape::Wildcard && byte == b'*';
-            // Several stars in a row mean the same as one.
-            if is_star && is_after_star {
-                continue;
-            }
-            is_after_star = is_star;
-            least_len += usize::from(!is_star);
             if shape == Shape::Wildcard && matches!(byte, b'*' | b'?') {
                 glob.push(byte);
-                end_run(std::mem::take(&mut run));
+                runs.push(Vec::new());
                 continue;
             }
             let is_escape = shape == Shape::Wildcard && byte == b'\\';
@@ -57,13 +41,18 @@ impl Pattern {
                 glob.push(b'\\');
             }
             glob.push(literal);
-            run.push(literal);
+            runs.last_mut().expect("there is a first run").push(literal);
         }
-        end_run(run);
         let is_anchored = matches!(shape, Shape::Prefix | Shape::Wildcard);
-        let prefix = first_run.filter(|_| is_anchored).unwrap_or_default();
-        let needle = Finder::new(&longest_run).into_owned();
-        Self { shape, prefix, needle, glob, least_len, wants_words_only: false }
+        let prefix = if is_anchored { runs[0].clone() } else { Vec::new() };
+        let longest = runs.iter().max_by_key(|run| run.len()).expect("there is a first run");
+        Self {
+            shape,
+            prefix,
+            needle: Finder::new(longest).into_owned(),
+            glob,
+            wants_words_only: false,
+        }
     }
 
     /// The longest text that every match holds, and whether every match is known to end with it.
@@ -73,7 +62,7 @@ impl Pattern {
 
     /// Takes a term that starts with the prefix.
     pub fn matches(&self, term: &[u8]) -> bool {
-        if term.len() < self.least_len || (self.wants_words_only && super::is_derived(term)) {
+        if self.wants_words_only && super::is_derived(term) {
             return false;
         }
         match self.shape {
