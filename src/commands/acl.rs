@@ -2,7 +2,7 @@
 
 use super::prelude::*;
 use crate::engine::acl;
-use crate::engine::wire_text;
+use crate::engine::{error_text, wire_text};
 
 const MAX_PASSWORD_BITS: i64 = 4096;
 
@@ -84,22 +84,20 @@ fn deluser(engine: &mut Engine, args: &mut Args) -> Result {
 
 fn getuser(engine: &mut Engine, args: &mut Args) -> Result {
     redact_arguments(engine, args);
-    let reply = &mut engine.cx.reply;
-    let Some(user) = engine.acl.user(args.bytes()?) else {
-        reply.null();
-        return Ok(());
-    };
-    user.write_fields(reply);
+    match engine.find_user(args.bytes()?) {
+        Some(user) => user.write_fields(&mut engine.cx.reply),
+        None => engine.cx.reply.null(),
+    }
     Ok(())
 }
 
 fn list(engine: &mut Engine, _: &mut Args) -> Result {
-    engine.cx.reply.bulks(engine.acl.users().map(|user| user.describe()));
+    engine.cx.reply.bulks(engine.list_users().iter().map(|user| user.describe()));
     Ok(())
 }
 
 fn users(engine: &mut Engine, _: &mut Args) -> Result {
-    engine.cx.reply.bulks(engine.acl.users().map(|user| user.name()));
+    engine.cx.reply.bulks(engine.list_users().iter().map(|user| user.name()));
     Ok(())
 }
 
@@ -140,11 +138,12 @@ fn genpass(engine: &mut Engine, args: &mut Args) -> Result {
 
 fn dryrun(engine: &mut Engine, args: &mut Args) -> Result {
     let (name, argv) = (args.bytes()?, args.rest());
-    let user = engine.acl.user(name).ok_or_else(|| err!("ERR User '{}' not found", shown(name)))?;
+    let user =
+        engine.find_user(name).ok_or_else(|| err!("ERR User '{}' not found", shown(name)))?;
     let command =
         engine.resolve(argv).map_err(|_| err!("ERR Command '{}' not found", shown(&argv[0])))?;
     if !command.accepts(argv.len()) {
-        return Err(err!("{}", crate::engine::error_text(&Error::Arity, command, argv)));
+        return Err(err!("{}", error_text(&Error::Arity, command, argv)));
     }
     match user.explain_refusal(command, argv, engine.cx.db.selected()) {
         Some(explanation) => engine.cx.reply.bulk(wire_text(&explanation)),
@@ -155,12 +154,12 @@ fn dryrun(engine: &mut Engine, args: &mut Args) -> Result {
 
 fn log(engine: &mut Engine, args: &mut Args) -> Result {
     if at_most_one(args)?.accept("RESET") {
-        engine.acl.clear_log();
+        engine.clear_acl_log();
         engine.cx.reply.ok();
         return Ok(());
     }
     let wanted = if args.is_empty() { 10 } else { args.integer()? };
-    engine.acl.write_log(&mut engine.cx.reply, wanted.try_into().unwrap_or(0), engine.cx.db.now);
+    engine.write_acl_log(wanted.try_into().unwrap_or(0));
     Ok(())
 }
 

@@ -36,7 +36,7 @@ fn bgsave(engine: &mut Engine, args: &mut Args) -> Result {
     let may_wait = args.accept("SCHEDULE") || engine.cx.is_nested();
     args.finish()?;
     refuse_second_save(engine)?;
-    if !engine.durability.is_taking_snapshot() && !engine.cx.is_nested() {
+    if !engine.is_taking_snapshot() && !engine.cx.is_nested() {
         engine.start_background_save().map_err(|_| err!("ERR"))?;
         engine.cx.reply.status("Background saving started");
     } else if may_wait {
@@ -52,7 +52,7 @@ fn bgsave(engine: &mut Engine, args: &mut Args) -> Result {
 }
 
 fn cancel_bgsave(engine: &mut Engine) -> Result {
-    let what = if engine.durability.is_saving() { "Background" } else { "Scheduled background" };
+    let what = if engine.is_saving() { "Background" } else { "Scheduled background" };
     if !engine.cancel_background_save() {
         return Err(err!("ERR Background saving is currently not in progress or scheduled"));
     }
@@ -62,12 +62,12 @@ fn cancel_bgsave(engine: &mut Engine) -> Result {
 }
 
 fn lastsave(engine: &mut Engine, _: &mut Args) -> Result {
-    engine.cx.reply.integer(engine.durability.last_save() / 1000);
+    engine.cx.reply.integer(engine.last_save() / 1000);
     Ok(())
 }
 
 fn refuse_second_save(engine: &Engine) -> Result {
-    if engine.durability.is_saving() {
+    if engine.is_saving() {
         return Err(err!("ERR Background save already in progress"));
     }
     Ok(())

@@ -2,7 +2,6 @@
 
 use super::prelude::*;
 use crate::engine::pubsub::Topic::{self, Channel, Pattern, Shard};
-use crate::glob;
 
 pub fn family() -> Family {
     let subscribing = PUBSUB | NOSCRIPT | LOADING | STALE | WHILE_SUBSCRIBED;
@@ -137,8 +136,7 @@ fn publish(engine: &mut Engine, args: &mut Args, topic: Topic) -> Result {
 fn list_channels(engine: &mut Engine, args: &mut Args, topic: Topic) -> Result {
     let pattern = args.optional();
     args.finish().map_err(|_| Error::SubcommandSyntax)?;
-    let wanted = |name: &&Vec<u8>| pattern.is_none_or(|pattern| glob::matches(pattern, name));
-    engine.cx.reply.bulks(engine.subscribers[topic].keys().filter(wanted).collect::<Vec<_>>());
+    engine.write_channels(topic, pattern);
     Ok(())
 }
 
@@ -146,15 +144,12 @@ fn count_subscribers(engine: &mut Engine, args: &mut Args, topic: Topic) -> Resu
     engine.cx.reply.array(args.remaining() * 2);
     for name in args.rest().iter() {
         engine.cx.reply.bulk(name);
-        engine
-            .cx
-            .reply
-            .integer(engine.subscribers[topic].get(name).map_or(0, |clients| clients.len()));
+        engine.cx.reply.integer(engine.count_subscribers(topic, name));
     }
     Ok(())
 }
 
 fn count_patterns(engine: &mut Engine, _: &mut Args) -> Result {
-    engine.cx.reply.integer(engine.subscribers.patterns.len());
+    engine.cx.reply.integer(engine.count_patterns());
     Ok(())
 }

@@ -65,7 +65,7 @@ fn replicaof(engine: &mut Engine, args: &mut Args) -> Result {
     if engine.cx.config.cluster_enabled {
         return Err(err!("ERR REPLICAOF not allowed in cluster mode."));
     }
-    if engine.replication.is_failing_over() {
+    if engine.is_failing_over() {
         return Err(err!("ERR REPLICAOF not allowed while failing over."));
     }
     let host = args.bytes()?;
@@ -106,7 +106,7 @@ fn failover(engine: &mut Engine, args: &mut Args) -> Result {
         ));
     }
     if args.remaining() == 1 && args.accept("ABORT") {
-        if !engine.replication.is_failing_over() {
+        if !engine.is_failing_over() {
             return Err(err!("ERR No failover in progress."));
         }
         engine.abort_failover("Failover manually aborted");
@@ -137,8 +137,8 @@ fn plan_failover(engine: &Engine, args: &mut Args) -> Result<Failover> {
         })
     });
     let obstacles = [
-        (engine.replication.is_failing_over(), "already in progress."),
-        (engine.replication.is_replica(), "is not valid when server is a replica."),
+        (engine.is_failing_over(), "already in progress."),
+        (engine.is_replica(), "is not valid when server is a replica."),
         (engine.replicas().next().is_none(), "requires connected replicas."),
         (
             forced && (deadline.is_none() || target.is_none()),
@@ -154,7 +154,7 @@ fn plan_failover(engine: &Engine, args: &mut Args) -> Result<Failover> {
 }
 
 fn wait(engine: &mut Engine, args: &mut Args) -> Result {
-    if engine.replication.is_replica() {
+    if engine.is_replica() {
         return Err(err!(
             "ERR WAIT cannot be used with replica instances. Please also note that since Redis 4.0 \
              if a replica is configured to be writable (which is not the default) writes to \
@@ -170,7 +170,7 @@ fn waitaof(engine: &mut Engine, args: &mut Args) -> Result {
     let locally = args.integer_in(0..=1)? == 1;
     let replicas = args.count()? as i64;
     let deadline = engine.cx.deadline_in_ms(args.bytes()?)?;
-    if engine.replication.is_replica() {
+    if engine.is_replica() {
         return Err(err!(
             "ERR WAITAOF cannot be used with replica instances. Please also note that writes to \
              replicas are just local and are not propagated."
@@ -190,13 +190,7 @@ fn psync(engine: &mut Engine, args: &mut Args) -> Result {
         log::info!("Replica {replica} asks for synchronization but with a wrong offset");
     })?;
     if args.accept("FAILOVER") {
-        if !engine.replication.is_replica() {
-            return Err(err!("ERR PSYNC FAILOVER can't be sent to a master."));
-        }
-        if !engine.replication.has_id(id) {
-            return Err(err!("ERR PSYNC FAILOVER replid must match my replid."));
-        }
-        engine.promote();
+        engine.accept_failover(id)?;
     }
     if engine.may_sync()? && !engine.try_partial_sync(id, from as u64) {
         engine.queue_full_sync();

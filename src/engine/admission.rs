@@ -117,7 +117,7 @@ impl Engine {
             && !self.needs_auth();
         is_plain_client
             && !self.cx.config.cluster_enabled
-            && !self.replication.is_replica()
+            && !self.is_replica()
             && !self.scripting.is_running()
             && !self.is_loading()
             && self.pause.scope().is_none()

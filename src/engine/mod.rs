@@ -21,6 +21,7 @@ pub mod diagnostics;
 mod dispatch;
 pub mod durability;
 mod expiry;
+mod host;
 mod jobs;
 mod memory;
 pub mod module;
@@ -45,8 +46,10 @@ pub(crate) use command::error::err;
 pub use command::error::{Error, Result, shown, wire_text};
 pub use context::Context;
 pub use diagnostics::report::Report;
+pub use host::{Host, Wake};
 pub use jobs::Job;
 pub use memory::freeing::Advice;
+
 pub use propagation::Propagation;
 
 use crate::clock::{Clock, TimeSource};
@@ -63,72 +66,16 @@ pub const REDIS_VERSION: &str = RedisVersion::Latest.release();
 /// A database's index and a key in it.
 type DbKey = (usize, Vec<u8>);
 
-/// Makes the loop take a turn, from any thread.
-pub type Wake = Box<dyn Fn() + Send>;
-
-/// The few things that the engine must ask of the server around it.
-pub trait Host {
-    /// Serves the other clients once, without sleeping, from inside a command that is running long.
-    fn serve_waiting_clients(&self, engine: &mut Engine);
-
-    /// Opens a blocking connection to another server, for MIGRATE.
-    fn dial(
-        &self,
-        host: &str,
-        port: u16,
-        timeout: std::time::Duration,
-    ) -> std::io::Result<Box<dyn durability::Channel>>;
-
-    /// Writes to the current client while all others wait, for the script debugger.
-    fn send_now(&self, _: &mut Engine, _bytes: &[u8]) -> std::io::Result<()> {
-        Err(std::io::ErrorKind::Unsupported.into())
-    }
-
-    /// Waits in the same way for at least one byte from that client.
-    fn receive_now(&self, _: &mut Engine, _space: &mut [u8]) -> std::io::Result<usize> {
-        Err(std::io::ErrorKind::Unsupported.into())
-    }
-
-    fn waker(&self) -> Option<Wake> {
-        None
-    }
-
-    fn advise_allocator(&self, _: Advice) {}
-
-    /// What the server has added to the resident size. `None` if it shares its process.
-    fn resident_growth(&self) -> Option<usize> {
-        None
-    }
-
-    /// Closes every listener, or opens again those that the settings name.
-    fn set_listening(&self, _: &Config, _listens: bool) -> std::result::Result<(), String> {
-        Ok(())
-    }
-
-    /// Follows a change of the settings that concern sockets or the process.
-    fn apply_config(&self, old: &Config, new: &Config) -> std::result::Result<(), String>;
-}
-
+/// One server's whole state. Code outside this folder reaches the subsystems only through methods,
+/// which each subsystem adds to the engine in its own files.
 pub struct Engine {
+    /// The keys, the reply and the settings: what nearly every handler works on.
     pub cx: Context,
     pub clock: Clock,
-    pub stats: Stats,
-    pub clients: client::table::Clients,
+    clients: client::table::Clients,
+    stats: Stats,
 
-    // The subsystems that commands talk to. Each keeps its own state.
-    pub acl: acl::Acl,
-    pub blocking: blocking::Blocking,
-    pub subscribers: pubsub::Subscribers,
-    pub tracking: pubsub::tracking::Tracking,
-    pub scripting: scripting::Scripting,
-    pub durability: durability::Durability,
-    pub replication: replication::Replication,
-    pub memory: memory::Memory,
-    pub diagnostics: Diagnostics,
-    pub dev: dev::Dev,
-    /// Set on a node of a cluster of several.
-    pub cluster: Option<Box<cluster::Member>>,
-
+    // What the server was started with.
     host: Rc<dyn Host>,
     catalog: &'static Catalog,
     names: NameIndex,
@@ -137,21 +84,9 @@ pub struct Engine {
     run_id: String,
     /// For replication ids, which must differ even between servers that were given one seed.
     id_rng: fastrand::Rng,
-    watchers: transaction::Watchers,
-    pause: client::pause::Pause,
-    shutdown: Option<shutdown::Pending>,
-    /// The server stops after this turn.
-    stopping: bool,
-    release: memory::freeing::Release,
-    pub defragmenter: memory::defragment::Defragmenter,
-    scheduler: jobs::Scheduler,
-    expires_actively: bool,
-    /// The keyspace's count of changes when active expiry last had its step.
-    changes_at_expiry: u64,
-    /// The tick at which to look for idle and stalled clients.
-    next_sweep: Option<u64>,
 
     // The running command.
+    /// The client that sent it.
     current: ClientKey,
     /// A long command is half done, and is letting other clients be answered.
     is_reentered: bool,
@@ -162,11 +97,44 @@ pub struct Engine {
     /// Which of its arguments are secret.
     redacted: BTreeSet<usize>,
 
-    // The clients that the loop owes a turn, or a write.
+    // What the loop has yet to do.
+    /// The clients that have requests left to run.
     run_queue: VecDeque<ClientKey>,
+    /// The clients that have new output, or are due to close.
     outbox: VecDeque<ClientKey>,
+    /// The server stops after this turn.
+    stopping: bool,
+
+    // The buffers that no client is using.
     spare_reader: Option<Box<Reader>>,
     spare_outputs: SpareBuffers,
+
+    // The subsystems. Each keeps its own state.
+    acl: acl::Acl,
+    blocking: blocking::Blocking,
+    watchers: transaction::Watchers,
+    pause: client::pause::Pause,
+    subscribers: pubsub::Subscribers,
+    tracking: pubsub::tracking::Tracking,
+    scripting: scripting::Scripting,
+    durability: durability::Durability,
+    replication: replication::Replication,
+    /// Set on a node of a cluster of several.
+    cluster: Option<Box<cluster::Member>>,
+    memory: memory::Memory,
+    diagnostics: Diagnostics,
+    dev: dev::Dev,
+    shutdown: Option<shutdown::Pending>,
+
+    // The background jobs.
+    scheduler: jobs::Scheduler,
+    release: memory::freeing::Release,
+    defragmenter: memory::defragment::Defragmenter,
+    expires_actively: bool,
+    /// The keyspace's count of changes when active expiry last had its step.
+    changes_at_expiry: u64,
+    /// The tick at which to look for idle and stalled clients.
+    next_sweep: Option<u64>,
 }
 
 impl Engine {
@@ -262,6 +230,15 @@ impl Engine {
         self.current
     }
 
+    /// The client that commands know by this id, if it is still connected.
+    pub fn find_client(&self, id: u64) -> Option<ClientKey> {
+        self.clients.key_of(id)
+    }
+
+    pub fn clients_oldest_first(&self) -> impl Iterator<Item = (ClientKey, &Client)> {
+        self.clients.keys_oldest_first().map(|key| (key, &self.clients[key]))
+    }
+
     /// Switches the current client to another database.
     pub fn select(&mut self, db: usize) {
         self.client_mut().db = db;
@@ -271,6 +248,20 @@ impl Engine {
     pub fn set_protocol(&mut self, protocol: Protocol) {
         self.cx.reply.set_protocol(protocol);
         self.client_mut().held_pushes.set_protocol(protocol);
+    }
+
+    /// RESET: returns the current client to the state of a new connection.
+    pub fn reset_client(&mut self) {
+        self.end_transaction();
+        self.release(self.current);
+        self.select(0);
+        self.set_protocol(Protocol::Resp2);
+        self.cx.db.records_access = true;
+        let client = &mut self.clients[self.current];
+        client.session = self.acl.new_session();
+        client.replies = client::Replies::On;
+        (client.no_evict, client.no_touch, client.read_only) = (false, false, false);
+        client.name.clear();
     }
 
     /// Puts new settings into effect, all or none.
@@ -299,26 +290,8 @@ impl Engine {
         self.cx.db.stats = Default::default();
         self.memory.peak = 0;
         self.begin_turn();
-        self.scripting.reset_stats();
+
         self.acl.reset_stats();
-    }
-
-    /// Lets other clients be answered from inside a command that is running long.
-    pub fn serve_waiting_clients(&mut self) {
-        let host = Rc::clone(&self.host);
-        self.reentrantly(|engine| host.serve_waiting_clients(engine));
-    }
-
-    /// Lets the server call back into the engine while a command is half done.
-    fn reentrantly<R>(&mut self, work: impl FnOnce(&mut Self) -> R) -> R {
-        let outer = (std::mem::take(&mut self.cx.depth), self.cx.db.now);
-        self.flush_aof();
-        let was_serving = std::mem::replace(&mut self.is_reentered, true);
-        let result = work(self);
-        self.is_reentered = was_serving;
-        self.update_expiry();
-        (self.cx.depth, self.cx.db.now) = outer;
-        result
     }
 }
 

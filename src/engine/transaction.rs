@@ -62,10 +62,6 @@ impl Engine {
         }
     }
 
-    pub fn watched_key_count(&self) -> usize {
-        self.watchers.len()
-    }
-
     pub fn unwatch(&mut self, client: ClientKey) {
         for (key, _) in std::mem::take(&mut self.clients[client].watch).keys {
             if let Some(watchers) = self.watchers.get_mut(&key) {

@@ -161,7 +161,7 @@ impl Network {
             timeout = Some(timeout.unwrap_or(ACCEPT_RETRY).min(ACCEPT_RETRY));
         }
         let window = Duration::from_micros(engine.cx.config.busy_poll_us as u64);
-        let mode = self.workload.end_turn(engine.stats.calls);
+        let mode = self.workload.end_turn(engine.count_calls());
         let mut should_accept = self.accept_failed;
         let mut was_woken = false;
         for event in self.poller.wait(timeout, window, mode)? {

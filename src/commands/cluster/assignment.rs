@@ -10,7 +10,7 @@ use crate::engine::cluster::{Layout, ShardIndex, lone_node};
 pub fn add_slots(engine: &mut Engine, args: &mut Args, width: usize) -> Result {
     let slots = parse_slots(args, width)?;
     // A lone node has every slot already, so a script that sets a cluster up can go on.
-    if engine.cluster.is_some() {
+    if engine.is_in_cluster_of_several() {
         let shard = own_shard(engine, "ADDSLOTS")?;
         engine.change_layout(|layout| assign(layout, &slots, Some(shard)))?;
     }
@@ -26,7 +26,7 @@ pub fn delete_slots(engine: &mut Engine, args: &mut Args, width: usize) -> Resul
 }
 
 pub fn flush_slots(engine: &mut Engine, _: &mut Args) -> Result {
-    if engine.cluster.is_some() && !engine.cx.db.database().entries().is_empty() {
+    if engine.is_in_cluster_of_several() && !engine.cx.db.database().entries().is_empty() {
         return Err(err!("ERR DB must be empty to perform CLUSTER FLUSHSLOTS."));
     }
     let shard = own_shard(engine, "FLUSHSLOTS")?;
@@ -71,7 +71,7 @@ fn assign(layout: &mut Layout, ranges: &[(u16, u16)], owner: Option<ShardIndex>)
 }
 
 fn own_shard(engine: &Engine, subcommand: &str) -> Result<ShardIndex> {
-    if engine.cluster.is_none() {
+    if !engine.is_in_cluster_of_several() {
         return Err(lone_node());
     }
     let (layout, me) = engine.cluster_layout();
@@ -161,7 +161,7 @@ pub fn failover(engine: &mut Engine, args: &mut Args) -> Result {
 }
 
 pub fn refuse(engine: &mut Engine, _: &mut Args) -> Result {
-    if engine.cluster.is_none() {
+    if !engine.is_in_cluster_of_several() {
         return Err(lone_node());
     }
     Err(err!("ERR redloop's cluster keeps the nodes and shards that it started with"))

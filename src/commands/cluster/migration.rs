@@ -30,15 +30,14 @@ pub fn migration(engine: &mut Engine, args: &mut Args) -> Result {
         return Ok(());
     }
     let ((layout, me), id) = (engine.cluster_layout(), args.optional());
-    let imports = engine.cluster.iter().flat_map(|member| member.imports.iter().rev());
-    let imports: Vec<_> = imports.filter(|it| id.is_none_or(|id| id == it.id.as_bytes())).collect();
+    let imports = engine.find_imports(id);
     engine.cx.reply.array(imports.len());
-    imports.into_iter().for_each(|import| write_import(&mut engine.cx.reply, import, &layout, me));
+    imports.iter().for_each(|import| write_import(&mut engine.cx.reply, import, &layout, me));
     Ok(())
 }
 
 fn import(engine: &mut Engine, ranges: Vec<RangeInclusive<u16>>) -> Result {
-    if engine.cluster.is_none() {
+    if !engine.is_in_cluster_of_several() {
         return Err(err!("ERR this node is already the owner of the slot range"));
     }
     let (_, me) = engine.cluster_layout();

@@ -76,7 +76,8 @@ fn parse_order(args: &mut Args) -> Result<(usize, bool)> {
 /// By slot, in the order of [`METRICS`].
 fn figures(engine: &Engine) -> Vec<[u64; METRICS.len()]> {
     let mut figures = vec![[0; METRICS.len()]; SLOT_COUNT.into()];
-    for (row, cost) in figures.iter_mut().zip(&engine.stats.slot_costs) {
+    for (slot, row) in (0..).zip(&mut figures) {
+        let cost = engine.cost_of_slot(slot);
         *row = [0, 0, cost.nanos / 1000, cost.bytes_in, cost.bytes_out];
     }
     for (slot, contents) in engine.cx.db.database().filled_slots() {

@@ -121,7 +121,7 @@ pub fn save_config(engine: &mut Engine, _: &mut Args) -> Result {
     let ((layout, me), config) = (engine.cluster_layout(), &engine.cx.config);
     let name = &config.cluster_config_file;
     let path = config.resolve(name);
-    let path = match path.file_name().filter(|_| engine.cluster.is_some()) {
+    let path = match path.file_name().filter(|_| engine.is_in_cluster_of_several()) {
         Some(name) => path.with_file_name(format!("node{me}-{}", name.display())),
         None => return Err(crate::engine::cluster::lone_node()),
     };

@@ -165,7 +165,7 @@ fn unblock(engine: &mut Engine, args: &mut Args) -> Result {
         Some(b"ERROR") => Some("UNBLOCKED client unblocked via CLIENT UNBLOCK"),
         Some(_) => return Err(err!("ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR")),
     };
-    let key = engine.clients.key_of(id? as u64);
+    let key = engine.find_client(id? as u64);
     let unblocked = key.is_some_and(|key| engine.unblock(key, error));
     engine.cx.reply.flag(unblocked);
     Ok(())

@@ -5,7 +5,7 @@ mod selection;
 mod tracking;
 
 use super::prelude::*;
-use crate::engine::client::{Life, Replies, Role};
+use crate::engine::client::{Life, Role};
 use crate::resp::Protocol;
 
 pub fn family() -> Family {
@@ -83,7 +83,7 @@ fn auth(engine: &mut Engine, args: &mut Args) -> Result {
     let user = if args.remaining() > 1 { args.optional() } else { None };
     let password = args.bytes()?;
     args.finish()?;
-    if user.is_none() && engine.acl.is_open() {
+    if user.is_none() && engine.is_default_user_open() {
         return Err(err!(
             "ERR AUTH <password> called without any password configured for the default user. \
              Are you sure your configuration is correct?"
@@ -131,24 +131,19 @@ fn hello(engine: &mut Engine, args: &mut Args) -> Result {
         engine.client_mut().name = name;
     }
     engine.set_protocol(protocol);
-    let id = engine.client().id;
-    engine.cx.reply.map(7);
-    engine.cx.reply.field("server").bulk("redis");
-    let version = engine.redis_version();
-    engine.cx.reply.field("version").bulk(version);
-    engine.cx.reply.field("proto").integer(protocol as u8);
-    engine.cx.reply.field("id").integer(id);
-    engine.cx.reply.field("mode").bulk(if engine.cx.config.cluster_enabled {
-        "cluster"
-    } else {
-        "standalone"
-    });
-    engine.cx.reply.field("role").bulk(if engine.replication.is_replica() {
-        "replica"
-    } else {
-        "master"
-    });
-    engine.cx.reply.field("modules");
+
+    let (id, version) = (engine.client().id, engine.redis_version());
+    let mode = if engine.cx.config.cluster_enabled { "cluster" } else { "standalone" };
+    let role = if engine.is_replica() { "replica" } else { "master" };
+    let reply = &mut engine.cx.reply;
+    reply.map(7);
+    reply.field("server").bulk("redis");
+    reply.field("version").bulk(version);
+    reply.field("proto").integer(protocol as u8);
+    reply.field("id").integer(id);
+    reply.field("mode").bulk(mode);
+    reply.field("role").bulk(role);
+    reply.field("modules");
     super::server::write_module_list(engine);
     Ok(())
 }
@@ -163,16 +158,7 @@ fn reset(engine: &mut Engine, _: &mut Args) -> Result {
     if engine.client().role != Role::Normal {
         return Err(err!("ERR can only reset normal client connections"));
     }
-    engine.end_transaction();
-    engine.release(engine.client_key());
-    engine.select(0);
-    engine.set_protocol(Protocol::Resp2);
-    engine.cx.db.records_access = true;
-    let session = engine.acl.new_session();
-    let client = engine.client_mut();
-    (client.session, client.replies) = (session, Replies::On);
-    (client.no_evict, client.no_touch, client.read_only) = (false, false, false);
-    client.name.clear();
+    engine.reset_client();
     engine.cx.reply.status("RESET");
     Ok(())
 }

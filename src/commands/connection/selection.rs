@@ -17,7 +17,7 @@ pub fn list(engine: &mut Engine, args: &mut Args) -> Result {
     let ids: Option<Vec<_>> = after_keyword.rest().iter().map(number::parse_i64).collect();
     let keys = match ids.filter(|_| starts_with_ids) {
         // Redis takes ids alone, and lists them in the order given.
-        Some(ids) => ids.into_iter().filter_map(|id| engine.clients.key_of(id as u64)).collect(),
+        Some(ids) => ids.into_iter().filter_map(|id| engine.find_client(id as u64)).collect(),
         None => match parse_filters(engine, args, false) {
             Ok(filters) => matching(engine, &filters),
             Err(_) if starts_with_ids => return Err(err!("ERR Invalid client ID")),
@@ -103,7 +103,7 @@ fn parse_filter<'a, 'request: 'a>(
         b"IP" => Box::new(
             move |_, client| matches!(client.peer.remote, Address::Tcp(at) if at.ip().to_string().as_bytes() == value),
         ),
-        b"USER" if engine.acl.user(value).is_none() => {
+        b"USER" if engine.find_user(value).is_none() => {
             return Err(err!("ERR No such user '{}'", shown(value)));
         }
         b"USER" => Box::new(move |_, client| client.session.user_name() == value),
@@ -189,5 +189,9 @@ fn matching(engine: &Engine, filters: &[Filter]) -> Vec<ClientKey> {
             && client.role != Role::Loader
             && filters.iter().all(|it| it(key, client))
     };
-    engine.clients.keys_oldest_first().filter(|&key| matches(key, &engine.clients[key])).collect()
+    engine
+        .clients_oldest_first()
+        .filter(|&(key, client)| matches(key, client))
+        .map(|(key, _)| key)
+        .collect()
 }

@@ -42,7 +42,7 @@ fn parse_options<'a>(engine: &Engine, args: &mut Args<'a>) -> Result<Options<'a>
                     return Err(err!("ERR A client can only redirect to a single other client"));
                 }
                 let id = args.integer()? as u64;
-                if engine.clients.key_of(id).is_none() {
+                if engine.find_client(id).is_none() {
                     return Err(err!("ERR The client ID you want redirect to does not exist"));
                 }
                 options.redirect = Some(id);
@@ -137,7 +137,7 @@ pub fn getredir(engine: &mut Engine, _: &mut Args) -> Result {
 }
 
 pub fn trackinginfo(engine: &mut Engine, _: &mut Args) -> Result {
-    let client = &engine.clients[engine.client_key()];
+    let client = engine.client();
     let off = Tracker::default();
     let tracker = client.tracker.as_deref().unwrap_or(&off);
     let flags = [
@@ -151,10 +151,11 @@ pub fn trackinginfo(engine: &mut Engine, _: &mut Args) -> Result {
         ("broken_redirect", tracker.redirect_broken),
     ];
     let flags: Vec<_> = flags.into_iter().filter_map(|(name, on)| on.then_some(name)).collect();
+    let (redirect, prefixes) = (client.redirect_id(), tracker.prefixes.clone());
     engine.cx.reply.map(3);
     engine.cx.reply.field("flags").set(flags.len());
     flags.into_iter().for_each(|flag| engine.cx.reply.bulk(flag));
-    engine.cx.reply.field("redirect").integer(client.redirect_id());
-    engine.cx.reply.field("prefixes").bulks(&tracker.prefixes);
+    engine.cx.reply.field("redirect").integer(redirect);
+    engine.cx.reply.field("prefixes").bulks(prefixes);
     Ok(())
 }

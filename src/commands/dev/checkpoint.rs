@@ -49,16 +49,20 @@ fn restore(engine: &mut Engine, args: &mut Args) -> Result {
 
 fn forget(engine: &mut Engine, args: &mut Args) -> Result {
     engine.check_dev_commands()?;
-    let found = engine.dev.checkpoints.remove(args.bytes()?).is_some();
+    let found = engine.drop_checkpoint(args.bytes()?);
     confirm(engine, found)
 }
 
 fn list(engine: &mut Engine, _: &mut Args) -> Result {
     engine.check_dev_commands()?;
-    engine.cx.reply.bulks(engine.dev.checkpoints.keys());
+    engine.cx.reply.bulks(engine.list_checkpoints());
     Ok(())
 }
 
 fn confirm(engine: &mut Engine, found: bool) -> Result {
-    found.then(|| engine.cx.reply.ok()).ok_or_else(|| err!("ERR no such checkpoint"))
+    if !found {
+        return Err(err!("ERR no such checkpoint"));
+    }
+    engine.cx.reply.ok();
+    Ok(())
 }

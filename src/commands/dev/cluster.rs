@@ -49,7 +49,7 @@ fn revive(engine: &mut Engine, args: &mut Args) -> Result {
 
 fn check_cluster(engine: &Engine) -> Result {
     engine.check_dev_commands()?;
-    if engine.cluster.is_none() {
+    if !engine.is_in_cluster_of_several() {
         return Err(err!("ERR DEV.CLUSTER needs a server that was started with cluster-shards"));
     }
     Ok(())

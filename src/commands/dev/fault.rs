@@ -70,7 +70,7 @@ fn add(engine: &mut Engine, args: &mut Args) -> Result {
             return Err(err!("ERR '{}' is not in the category '{name}'", command.name));
         }
     }
-    engine.dev.faults.list.push(Fault {
+    engine.add_fault(Fault {
         command,
         key_pattern,
         client_name,
@@ -113,9 +113,10 @@ fn error_line(text: &[u8]) -> Result<String> {
 
 fn list(engine: &mut Engine, _: &mut Args) -> Result {
     engine.check_dev_commands()?;
+    let faults = engine.list_faults();
     let reply = &mut engine.cx.reply;
-    reply.array(engine.dev.faults.list.len());
-    for fault in &engine.dev.faults.list {
+    reply.array(faults.len());
+    for fault in faults {
         let optional = [
             fault.client_name.is_some(),
             fault.category.is_some(),
@@ -152,7 +153,7 @@ fn list(engine: &mut Engine, _: &mut Args) -> Result {
 
 fn clear(engine: &mut Engine, _: &mut Args) -> Result {
     engine.check_dev_commands()?;
-    engine.dev.faults.clear();
+    engine.clear_faults();
     engine.cx.reply.ok();
     Ok(())
 }

@@ -2,13 +2,12 @@
 
 use super::{ANY_SHARD, is_flush_mode, kill, parse_call, runner};
 use crate::commands::prelude::*;
-use crate::engine::scripting::{Library, LoadError, LoadPolicy, no_such_function};
+use crate::engine::scripting::{LoadError, LoadPolicy, no_such_function};
 use crate::formats::rdb::payload;
-use crate::glob;
+
 use crate::script::Purpose;
 
 const EVERY_SHARD: &[&str] = &["request_policy:all_shards", "response_policy:all_succeeded"];
-const ENGINE: &str = "LUA";
 
 pub fn commands() -> [Command; 3] {
     let syntax = "function numkeys [key [key ...]] [arg [arg ...]]";
@@ -67,7 +66,7 @@ fn subcommands() -> Vec<Command> {
                 "serialized-value [FLUSH | APPEND | REPLACE]",
                 "Loads the libraries of a FUNCTION DUMP, all or none.",
             ),
-        Command::on_engine("function|stats", 2, stats)
+        Command::on_engine("function|stats", 2, |engine, _| engine.write_function_stats())
             .flags(NOSCRIPT | ALLOW_BUSY)
             .tips(&[
                 "nondeterministic_output",
@@ -81,7 +80,7 @@ fn subcommands() -> Vec<Command> {
 
 fn fcall<const READ_ONLY: bool>(engine: &mut Engine, args: &mut Args) -> Result {
     let name = args.bytes()?;
-    if !engine.scripting.has_function(name) {
+    if !engine.has_function(name) {
         return Err(no_such_function());
     }
     let key_count = args.integer_or(i64::MIN..=i64::MAX, "Bad number of keys provided")?;
@@ -103,8 +102,8 @@ fn load(engine: &mut Engine, args: &mut Args) -> Result {
 }
 
 fn dump(engine: &mut Engine, _: &mut Args) -> Result {
-    let sources = engine.scripting.library_sources();
-    engine.cx.reply.bulk(payload::dump_libraries(sources, engine.cx.config.rdbcompression));
+    let bytes = engine.dump_libraries();
+    engine.cx.reply.bulk(bytes);
     Ok(())
 }
 
@@ -134,7 +133,7 @@ fn restore(engine: &mut Engine, args: &mut Args) -> Result {
 }
 
 fn delete(engine: &mut Engine, args: &mut Args) -> Result {
-    engine.scripting.delete_library(args.bytes()?)?;
+    engine.delete_library(args.bytes()?)?;
     engine.cx.db.changes += 1;
     engine.cx.reply.ok();
     Ok(())
@@ -147,8 +146,7 @@ fn flush(engine: &mut Engine, args: &mut Args) -> Result {
     if !is_flush_mode(args) {
         return Err(err!("ERR FUNCTION FLUSH only supports SYNC|ASYNC option"));
     }
-    engine.plan_release_of(Purpose::Functions);
-    engine.scripting.flush_libraries();
+    engine.flush_libraries();
     engine.cx.db.changes += 1;
     engine.cx.reply.ok();
     Ok(())
@@ -166,50 +164,6 @@ fn list(engine: &mut Engine, args: &mut Args) -> Result {
             _ => return Err(err!("ERR Unknown argument {}", shown(option.original))),
         }
     }
-    let is_wanted = |library: &&Library| {
-        pattern.is_none_or(|pattern| glob::matches_ignoring_case(pattern, library.name()))
-    };
-    let libraries: Vec<_> = engine.scripting.libraries().filter(is_wanted).collect();
-    engine.cx.reply.array(libraries.len());
-    for library in libraries {
-        describe(&mut engine.cx.reply, library, with_code);
-    }
-    Ok(())
-}
-
-fn describe(reply: &mut Reply, library: &Library, with_code: bool) {
-    reply.map(3 + usize::from(with_code));
-    reply.field("library_name").bulk(library.name());
-    reply.field("engine").bulk(ENGINE);
-    reply.field("functions").array(library.functions().len());
-    for function in library.functions() {
-        reply.map(3);
-        reply.field("name").bulk(&function.name);
-        reply.field("description").bulk_or_null(function.description.as_ref());
-        reply.field("flags").set(function.flags.names().count());
-        function.flags.names().for_each(|name| reply.status(name));
-    }
-    if with_code {
-        reply.field("library_code").bulk(library.source());
-    }
-}
-
-fn stats(engine: &mut Engine, _: &mut Args) -> Result {
-    let running = engine.running_function()?;
-    engine.cx.reply.map(2);
-    engine.cx.reply.field("running_script");
-    match running {
-        None => engine.cx.reply.null(),
-        Some((name, request, duration_ms)) => {
-            engine.cx.reply.map(3);
-            engine.cx.reply.field("name").bulk(name);
-            engine.cx.reply.field("command").bulks(request.argv().iter());
-            engine.cx.reply.field("duration_ms").integer(duration_ms);
-        }
-    }
-    engine.cx.reply.field("engines").map(1);
-    engine.cx.reply.field(ENGINE).map(2);
-    engine.cx.reply.field("libraries_count").integer(engine.scripting.libraries().len());
-    engine.cx.reply.field("functions_count").integer(engine.scripting.function_count());
+    engine.write_libraries(pattern, with_code);
     Ok(())
 }

@@ -151,7 +151,7 @@ fn is_flush_mode(args: &mut Args) -> bool {
 }
 
 fn kill(engine: &mut Engine, purpose: Purpose) -> Result {
-    engine.scripting.kill(purpose)?;
+    engine.kill_script(purpose)?;
     engine.cx.reply.ok();
     Ok(())
 }

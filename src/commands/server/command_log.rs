@@ -83,27 +83,17 @@ fn slowlog_get(engine: &mut Engine, args: &mut Args) -> Result {
 }
 
 fn get(engine: &mut Engine, count: usize, measure: Measure) -> Result {
-    let entries = engine.diagnostics.command_logs[measure as usize].entries.iter().take(count);
-    engine.cx.reply.array(entries.len());
-    for entry in entries {
-        engine.cx.reply.array(6);
-        engine.cx.reply.integer(entry.id);
-        engine.cx.reply.integer(entry.unix_seconds);
-        engine.cx.reply.integer(entry.amount);
-        engine.cx.reply.bulks(entry.request.argv().iter());
-        engine.cx.reply.bulk(&entry.address);
-        engine.cx.reply.bulk(&entry.client_name);
-    }
+    engine.write_command_log(measure, count);
     Ok(())
 }
 
 fn len(engine: &mut Engine, measure: Measure) -> Result {
-    engine.cx.reply.integer(engine.diagnostics.command_logs[measure as usize].entries.len());
+    engine.cx.reply.integer(engine.count_logged_commands(measure));
     Ok(())
 }
 
 fn reset(engine: &mut Engine, measure: Measure) -> Result {
-    engine.diagnostics.command_logs[measure as usize].entries.clear();
+    engine.clear_command_log(measure);
     engine.cx.reply.ok();
     Ok(())
 }

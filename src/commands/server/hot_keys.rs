@@ -126,7 +126,7 @@ fn reset(engine: &mut Engine, _: &mut Args) -> Result {
     if engine.is_tracking_hot_keys() {
         return Err(err!("ERR hotkey tracking session in progress, stop tracking first"));
     }
-    engine.diagnostics.hot_keys = None;
+    engine.forget_hot_keys();
     engine.cx.reply.ok();
     Ok(())
 }

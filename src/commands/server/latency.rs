@@ -46,23 +46,23 @@ pub fn container() -> Command {
 }
 
 fn latest(engine: &mut Engine, _: &mut Args) -> Result {
-    engine.cx.reply.array(engine.diagnostics.latency.len());
-    for (event, History { spikes, worst_ms }) in &engine.diagnostics.latency {
+    let histories = engine.latency_histories();
+    engine.cx.reply.array(histories.len());
+    for (event, History { spikes, worst_ms }) in histories {
         let last = spikes[spikes.len() - 1];
         engine.cx.reply.array(4);
         engine.cx.reply.bulk(event);
         engine.cx.reply.integer(last.unix_seconds);
         engine.cx.reply.integer(last.ms);
-        engine.cx.reply.integer(*worst_ms);
+        engine.cx.reply.integer(worst_ms);
     }
     Ok(())
 }
 
 fn history(engine: &mut Engine, args: &mut Args) -> Result {
-    let spikes =
-        engine.diagnostics.latency.get(&*shown(args.bytes()?)).map(|history| &history.spikes);
-    engine.cx.reply.array(spikes.map_or(0, |spikes| spikes.len()));
-    for spike in spikes.into_iter().flatten() {
+    let history = engine.latency_histories().remove(&*shown(args.bytes()?)).unwrap_or_default();
+    engine.cx.reply.array(history.spikes.len());
+    for spike in history.spikes {
         engine.cx.reply.array(2);
         engine.cx.reply.integer(spike.unix_seconds);
         engine.cx.reply.integer(spike.ms);
@@ -72,11 +72,9 @@ fn history(engine: &mut Engine, args: &mut Args) -> Result {
 
 fn graph(engine: &mut Engine, args: &mut Args) -> Result {
     let event = shown(args.bytes()?);
-    let History { spikes, worst_ms } = engine
-        .diagnostics
-        .latency
-        .get(&*event)
-        .ok_or_else(|| err!("ERR No samples available for event '{event}'"))?;
+    let history = engine.latency_histories().remove(&*event);
+    let History { spikes, worst_ms } =
+        history.ok_or_else(|| err!("ERR No samples available for event '{event}'"))?;
     let delays = spikes.iter().map(|spike| spike.ms);
     let (high, low) = (delays.clone().max().unwrap_or(0), delays.clone().min().unwrap_or(0));
     let mut text =
@@ -99,7 +97,7 @@ fn doctor(engine: &mut Engine, _: &mut Args) -> Result {
             if event.ends_with("command") { " SLOWLOG GET names the commands." } else { "" };
         format!("{event}: {} spikes, mean {mean} ms, worst {worst_ms} ms.{advice}\n", spikes.len())
     };
-    let report: String = engine.diagnostics.latency.iter().map(describe).collect();
+    let report: String = engine.latency_histories().iter().map(describe).collect();
     engine.cx.reply.text(match (report.as_str(), engine.cx.config.latency_monitor_threshold) {
         ("", 0) => "Latency monitoring is disabled. CONFIG SET latency-monitor-threshold <ms> turns it on.\n",
         ("", _) => "No delay has reached the threshold.\n",
@@ -109,11 +107,8 @@ fn doctor(engine: &mut Engine, _: &mut Args) -> Result {
 }
 
 fn reset(engine: &mut Engine, args: &mut Args) -> Result {
-    let (events, before) = (args.rest(), engine.diagnostics.latency.len());
-    engine.diagnostics.latency.retain(|event, _| {
-        !events.is_empty() && events.iter().all(|name| name != event.as_bytes())
-    });
-    engine.cx.reply.integer(before - engine.diagnostics.latency.len());
+    let forgotten = engine.forget_latencies(args.rest());
+    engine.cx.reply.integer(forgotten);
     Ok(())
 }
 
@@ -125,15 +120,16 @@ fn histogram(engine: &mut Engine, args: &mut Args) -> Result {
             named.flat_map(|command| [command].into_iter().chain(&command.subcommands)).collect()
         }
     };
-    let timed = |command: &&Command| {
-        Some((command.name, engine.stats.commands[command.id].latency.as_ref()?))
-    };
-    engine.cx.reply.map(commands.iter().filter_map(timed).count());
-    for (name, latencies) in commands.iter().filter_map(timed) {
-        let histogram = latencies.histogram();
-        let buckets = cumulative_buckets(&histogram);
+    let mut rows = Vec::new();
+    for command in commands {
+        if let Some(histogram) = engine.latency_histogram(command) {
+            rows.push((command.name, histogram.len(), cumulative_buckets(&histogram)));
+        }
+    }
+    engine.cx.reply.map(rows.len());
+    for (name, calls, buckets) in rows {
         engine.cx.reply.field(name).map(2);
-        engine.cx.reply.field("calls").integer(histogram.len());
+        engine.cx.reply.field("calls").integer(calls);
         engine.cx.reply.field("histogram_usec").map(buckets.len());
         buckets.into_iter().flatten().for_each(|number| engine.cx.reply.integer(number));
     }

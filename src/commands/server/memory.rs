@@ -1,8 +1,7 @@
 //! MEMORY.
 
 use crate::commands::prelude::*;
-use crate::keyspace::{Database, Entry};
-use crate::platform::process;
+use crate::keyspace::Entry;
 
 /// Below this much data, the process's fixed costs swamp any ratio.
 const SMALL_DATASET: usize = 5 << 20;
@@ -39,40 +38,6 @@ pub fn container() -> Command {
     Command::container("memory", subcommands).doc("4.0.0", "", "Tells where the memory goes.")
 }
 
-/// The figures that INFO and MEMORY share.
-pub struct Usage {
-    pub total: usize,
-    pub peak: usize,
-    pub fixed: usize,
-    pub dataset: usize,
-    pub resident: Option<usize>,
-}
-
-impl Usage {
-    pub fn of(engine: &Engine) -> Self {
-        let total = engine.used_memory();
-        Self {
-            total,
-            peak: engine.memory.peak.max(total),
-            fixed: engine.fixed_memory(),
-            dataset: engine.cx.db.databases().iter().map(Database::entry_bytes).sum(),
-            resident: process::resident_bytes(),
-        }
-    }
-
-    pub fn overhead(&self) -> usize {
-        self.total - self.dataset
-    }
-
-    pub fn percent_of_peak(&self) -> f64 {
-        self.total as f64 * 100.0 / self.peak as f64
-    }
-
-    pub fn dataset_percent(&self) -> f64 {
-        self.dataset as f64 * 100.0 / (self.total - self.fixed).max(1) as f64
-    }
-}
-
 fn usage(engine: &mut Engine, args: &mut Args) -> Result {
     let key = args.bytes()?;
     while !args.is_empty() {
@@ -88,16 +53,16 @@ fn usage(engine: &mut Engine, args: &mut Args) -> Result {
 }
 
 fn stats(engine: &mut Engine, _: &mut Args) -> Result {
-    let usage = Usage::of(engine);
+    let usage = engine.measure_memory();
     let keys: usize =
         engine.cx.db.databases().iter().map(|database| database.entries().len()).sum();
     let mut sizes = vec![
         ("peak.allocated", usage.peak),
         ("total.allocated", usage.total),
         ("startup.allocated", usage.fixed),
-        ("replication.backlog", engine.backlog_memory()),
-        ("clients.slaves", engine.replica_memory()),
-        ("clients.normal", engine.memory.client_bytes - engine.replica_memory()),
+        ("replication.backlog", usage.backlog),
+        ("clients.slaves", usage.replicas),
+        ("clients.normal", usage.clients),
         ("overhead.total", usage.overhead()),
         ("keys.count", keys),
         ("keys.bytes-per-key", (usage.total - usage.fixed).checked_div(keys).unwrap_or(0)),
@@ -114,23 +79,20 @@ fn stats(engine: &mut Engine, _: &mut Args) -> Result {
     // A database that has lost its keys may still hold a table.
     let in_use =
         || engine.cx.db.databases().iter().enumerate().filter(|(_, it)| it.heap_bytes() > 0);
-    engine.cx.reply.map(sizes.len() + in_use().count() + ratios.len());
-    sizes.into_iter().for_each(|(name, bytes)| engine.cx.reply.field(name).integer(bytes));
+    let reply = &mut engine.cx.reply;
+    reply.map(sizes.len() + in_use().count() + ratios.len());
+    sizes.into_iter().for_each(|(name, bytes)| reply.field(name).integer(bytes));
     for (index, database) in in_use() {
-        engine.cx.reply.field(&format!("db.{index}")).map(2);
-        engine.cx.reply.field("overhead.hashtable.main").integer(database.entries().heap_bytes());
-        engine
-            .cx
-            .reply
-            .field("overhead.hashtable.expires")
-            .integer(database.deadlines().heap_bytes());
+        reply.field(&format!("db.{index}")).map(2);
+        reply.field("overhead.hashtable.main").integer(database.entries().heap_bytes());
+        reply.field("overhead.hashtable.expires").integer(database.deadlines().heap_bytes());
     }
-    ratios.into_iter().for_each(|(name, ratio)| engine.cx.reply.field(name).double(ratio));
+    ratios.into_iter().for_each(|(name, ratio)| reply.field(name).double(ratio));
     Ok(())
 }
 
 fn doctor(engine: &mut Engine, _: &mut Args) -> Result {
-    let usage = Usage::of(engine);
+    let usage = engine.measure_memory();
     let findings = [
         (
             usage.peak > usage.total * 3 / 2,
@@ -141,7 +103,7 @@ fn doctor(engine: &mut Engine, _: &mut Args) -> Result {
             "The process holds over twice the memory that is in use.",
         ),
         (
-            engine.memory.client_bytes > engine.clients.len() * 200 * 1024,
+            usage.clients + usage.replicas > usage.client_count * 200 * 1024,
             "Client buffers average over 200 KB. CLIENT LIST shows whose are large.",
         ),
     ];

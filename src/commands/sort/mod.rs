@@ -46,12 +46,11 @@ pub fn family() -> Family {
 
 fn sort(engine: &mut Engine, args: &mut Args, may_store: bool) -> Result {
     let (key, mut options) = (args.bytes()?, Options::parse(engine, args, may_store)?);
+    let is_replicated = options.destination.is_some() || engine.is_in_script();
     let entry = engine.cx.db.lookup(key);
     let value = entry.map(Entry::value);
     // A set has no order of its own, and a replica must reach the same result.
-    if matches!((value, options.by), (Some(Value::Set(_)), Pattern::Nothing))
-        && (options.destination.is_some() || engine.scripting.is_running())
-    {
+    if matches!((value, options.by), (Some(Value::Set(_)), Pattern::Nothing)) && is_replicated {
         (options.by, options.alpha) = (Pattern::Element, true);
     }
     let chosen = if matches!(options.by, Pattern::Nothing) {

@@ -126,17 +126,26 @@ impl Acl {
         self.users.clone()
     }
 
-    /// Empties ACL LOG. The totals stay.
-    pub fn clear_log(&mut self) {
-        self.log.entries.clear();
-    }
-
     pub(super) fn reset_stats(&mut self) {
         self.log.denials = Default::default();
     }
 }
 
 impl Engine {
+    pub fn find_user(&self, name: &[u8]) -> Option<Rc<User>> {
+        self.acl.user(name).cloned()
+    }
+
+    /// In order of their names.
+    pub fn list_users(&self) -> Vec<Rc<User>> {
+        self.acl.users().cloned().collect()
+    }
+
+    /// Whether the default user needs no password.
+    pub fn is_default_user_open(&self) -> bool {
+        self.acl.is_open()
+    }
+
     /// Applies rules to a user, who is created if need be. All of them take effect, or none.
     pub fn set_user(&mut self, name: &[u8], words: &[&[u8]]) -> Result {
         if !selector::is_one_word(name) {

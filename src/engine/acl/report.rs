@@ -2,8 +2,7 @@
 
 use super::selector::Selector;
 use super::{Acl, User};
-use crate::clock::UnixMs;
-use crate::engine::Report;
+use crate::engine::{Engine, Report};
 use crate::resp::Reply;
 
 impl User {
@@ -32,10 +31,10 @@ fn write_selector_fields(reply: &mut Reply, selector: &Selector) {
     }
 }
 
-impl Acl {
+impl Engine {
     /// The reply to ACL LOG: the newest entries, up to `most` of them.
-    pub fn write_log(&self, reply: &mut Reply, most: usize, now: UnixMs) {
-        let entries = &self.log.entries;
+    pub fn write_acl_log(&mut self, most: usize) {
+        let (entries, reply, now) = (&self.acl.log.entries, &mut self.cx.reply, self.cx.db.now);
         let count = entries.len().min(most);
         reply.array(count);
         for entry in entries.iter().take(count) {
@@ -53,6 +52,13 @@ impl Acl {
         }
     }
 
+    /// Empties ACL LOG. The totals stay.
+    pub fn clear_acl_log(&mut self) {
+        self.acl.log.entries.clear();
+    }
+}
+
+impl Acl {
     /// Its part of INFO stats.
     pub fn write_info(&self, out: &mut Report) {
         let denials = self.log.denials;

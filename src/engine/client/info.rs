@@ -1,12 +1,14 @@
-//! A client as CLIENT LIST and the logs describe it.
+//! Clients as they are described: one by one in CLIENT LIST and the logs, and together in INFO.
 
 use std::fmt::{Display, Write};
 
-use super::{Address, ClientKey, Life, Role};
-use crate::engine::Engine;
+use super::{Address, Client, ClientKey, Life, Role};
 use crate::engine::pubsub::tracking::Mode;
+use crate::engine::{Engine, Report};
 
 const USUAL_LINE_BYTES: usize = 512;
+/// A client counts as active for this long after a request.
+const ACTIVE_MS: i64 = 512;
 
 impl Engine {
     pub fn describe_client(&self, key: ClientKey) -> String {
@@ -100,5 +102,31 @@ impl Engine {
         let letters: String =
             flags.iter().filter(|(_, on)| *on).map(|(letter, _)| letter).collect();
         if letters.is_empty() { "N".into() } else { letters }
+    }
+
+    /// INFO's clients section.
+    pub fn write_clients_info(&self, out: &mut Report) {
+        let clients = || self.clients.iter().filter(|(_, client)| client.life != Life::Closed);
+        let count = |holds: fn(&Client) -> bool| clients().filter(|(_, it)| holds(it)).count();
+        out.field(
+            "connected_clients",
+            count(|client| matches!(client.role, Role::Normal | Role::Primary)),
+        );
+        out.field("cluster_connections", 0);
+        out.field("maxclients", self.cx.config.maxclients);
+        let largest_input = clients().map(|(_, client)| client.pending_input()).max();
+        out.field("client_recent_max_input_buffer", largest_input.unwrap_or(0));
+        let largest_output = clients().map(|(key, _)| self.unsent_bytes(key)).max();
+        out.field("client_recent_max_output_buffer", largest_output.unwrap_or(0));
+        let is_active = |client: &Client| self.clock.unix_ms() - client.active_at < ACTIVE_MS;
+        out.field("active_clients", clients().filter(|(_, client)| is_active(client)).count());
+        out.field("blocked_clients", count(|client| client.is_waiting()));
+        out.field("tracking_clients", self.tracking.client_count());
+        out.field("pubsub_clients", count(|client| !client.subscriptions.is_empty()));
+        out.field("watching_clients", count(|client| !client.watch.keys.is_empty()));
+        out.field("clients_in_timeout_table", self.blocking.timeout_count());
+        out.field("total_watched_keys", self.watchers.len());
+        out.field("total_blocking_keys", self.blocking.key_count());
+        out.field("total_blocking_keys_on_nokey", self.keys_awaited_for_loss());
     }
 }

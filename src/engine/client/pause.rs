@@ -75,7 +75,7 @@ impl Engine {
 
     /// A failover, a shutdown or a slot's move holds writes too, while others catch up.
     pub(in crate::engine) fn update_pause(&mut self) {
-        let handing_over = self.replication.is_failing_over()
+        let handing_over = self.is_failing_over()
             || self.shutdown.is_some()
             || self.cluster.as_ref().is_some_and(|member| member.holds_writes());
         let by_command = self.pause.by_command.map(|(scope, _)| scope);
@@ -105,7 +105,7 @@ impl Engine {
             Some(client) if client.role.replays() => Expiry::Ignore,
             // No key may go from under a script or a load that has paused to serve this client.
             _ if self.is_reentered => Expiry::Hide,
-            _ if self.pause.scope.is_some() || self.replication.is_replica() => Expiry::Hide,
+            _ if self.pause.scope.is_some() || self.is_replica() => Expiry::Hide,
             _ => Expiry::Remove,
         };
     }

@@ -55,8 +55,7 @@ impl Conductor {
         self.shared.change_layout(|layout| layout.is_forming = false);
         self.first_layout = self.shared.layout();
         // The init file may have saved some.
-        let names =
-            self.on(0, |engine| engine.dev.checkpoints.keys().cloned().collect::<Vec<_>>())?;
+        let names = self.on(0, |engine| engine.list_checkpoints())?;
         self.checkpoints.extend(names.into_iter().map(|name| (name, self.first_layout.clone())));
         Ok(())
     }

@@ -38,7 +38,7 @@ pub struct Member {
     /// The conductor is handing keys or the primary's role to another node.
     pub(super) holds_writes: bool,
     /// What CLUSTER MIGRATION IMPORT has done here, oldest first.
-    pub imports: Vec<super::Import>,
+    pub(super) imports: Vec<super::Import>,
 }
 
 impl Member {
@@ -79,6 +79,11 @@ impl Engine {
         let member = Member { seat, view, version, acted_on, holds_writes: false, imports };
         self.cluster = Some(Box::new(member));
         self.announce_endpoint();
+    }
+
+    /// Whether there are other nodes. `cluster-enabled` alone makes a cluster of one.
+    pub fn is_in_cluster_of_several(&self) -> bool {
+        self.cluster.is_some()
     }
 
     /// The layout, and this node's place in it. A lone node owns every slot.
@@ -156,7 +161,7 @@ impl Engine {
         let old = std::mem::replace(&mut member.acted_on, new.clone());
         self.redirect_blocked_clients();
         self.end_shard_subscriptions(|slot| new.owner(slot) != Some(shard));
-        if self.replication.is_replica() || old.owners == new.owners {
+        if self.is_replica() || old.owners == new.owners {
             return;
         }
         let is_lost = |&slot: &u16| {

@@ -146,6 +146,11 @@ impl Engine {
         }
     }
 
+    /// All that has been charged to a slot since the statistics were last reset.
+    pub fn cost_of_slot(&self, slot: u16) -> Cost {
+        self.stats.slot_costs.get(usize::from(slot)).copied().unwrap_or_default()
+    }
+
     /// SORT's `option` may read only keys in the slot of the `key` that it sorts.
     pub fn check_sort_pattern(&self, option: &str, key: &[u8], pattern: &[u8]) -> Result {
         // `#` stands for the element itself.

@@ -24,6 +24,7 @@ pub enum Extent {
 }
 
 /// A CLUSTER MIGRATION IMPORT that has ended.
+#[derive(Clone)]
 pub struct Import {
     pub id: String,
     pub ranges: Vec<RangeInclusive<u16>>,
@@ -172,6 +173,13 @@ fn live_shard(layout: &Layout, shard: ShardIndex) -> Result<ShardIndex> {
 }
 
 impl Engine {
+    /// The import that has this id, or all that the node remembers, newest first.
+    pub fn find_imports(&self, id: Option<&[u8]>) -> Vec<Import> {
+        let Some(member) = &self.cluster else { return Vec::new() };
+        let is_wanted = |import: &&Import| id.is_none_or(|id| id == import.id.as_bytes());
+        member.imports.iter().rev().filter(is_wanted).cloned().collect()
+    }
+
     fn restore_requests(&self, slots: &[u16], extent: Extent) -> Vec<Request> {
         let database = self.cx.db.database();
         let entries = slots.iter().flat_map(|&slot| {

@@ -31,6 +31,15 @@ impl Engine {
         self.dev.checkpoints.insert(name.to_vec(), Rc::new(checkpoint));
     }
 
+    /// Says whether there was one of that name.
+    pub fn drop_checkpoint(&mut self, name: &[u8]) -> bool {
+        self.dev.checkpoints.remove(name).is_some()
+    }
+
+    pub fn list_checkpoints(&self) -> Vec<Vec<u8>> {
+        self.dev.checkpoints.keys().cloned().collect()
+    }
+
     /// Costs nothing on a server that has no keys, however many databases it has.
     pub(super) fn take_checkpoint(&self) -> Checkpoint {
         let has_keys = self.cx.db.databases().iter().any(|it| !it.entries().is_empty());

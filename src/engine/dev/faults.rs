@@ -2,7 +2,6 @@
 //!
 //! A fault meets a request as it comes off the wire, so it never reaches into a script.
 
-use crate::engine::Job;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::GROUP;
@@ -10,7 +9,7 @@ use super::secrets::secret_words;
 use crate::clock::NANOS_PER_MS;
 use crate::engine::client::{ClientKey, Life, Role};
 use crate::engine::command::flags::{ADMIN, Category, NESTS, SKIP_MONITOR, UNQUEUED};
-use crate::engine::{Command, Engine};
+use crate::engine::{Command, Engine, Job};
 use crate::glob;
 use crate::resp::{Argv, Request};
 
@@ -65,8 +64,7 @@ pub struct Faults {
 }
 
 impl Faults {
-    /// Removes every fault, and lets the delayed requests run.
-    pub fn clear(&mut self) {
+    fn clear(&mut self) {
         self.list.clear();
         let delayed = std::mem::take(&mut self.delayed).into_iter();
         self.delayed = delayed.map(|((_, client), request)| ((0, client), request)).collect();
@@ -110,6 +108,19 @@ impl Fault {
 pub(in crate::engine) const DELAYS: Job = Job::timer(Engine::next_release, Engine::release_delayed);
 
 impl Engine {
+    pub fn add_fault(&mut self, fault: Fault) {
+        self.dev.faults.list.push(fault);
+    }
+
+    pub fn list_faults(&self) -> Vec<Fault> {
+        self.dev.faults.list.clone()
+    }
+
+    /// Removes every fault, and lets the delayed requests run.
+    pub fn clear_faults(&mut self) {
+        self.dev.faults.clear();
+    }
+
     /// Says whether a fault has taken over an admitted request, which then is not run or queued.
     #[inline]
     pub(in crate::engine) fn inject_fault(

@@ -24,23 +24,23 @@ const MOST_WORDS: usize = 32;
 const MOST_WORD_BYTES: usize = 256;
 const MOST_REPLY_BYTES: usize = 1024;
 
-pub struct Row {
+struct Row {
     id: u64,
-    pub unix_us: i64,
-    pub client_id: u64,
-    pub address: Address,
-    pub client_name: Vec<u8>,
-    pub db: usize,
+    unix_us: i64,
+    client_id: u64,
+    address: Address,
+    client_name: Vec<u8>,
+    db: usize,
     /// `script` or `exec`, if the request did not come straight from the client.
-    pub within: Option<&'static str>,
-    pub words: Request,
+    within: Option<&'static str>,
+    words: Request,
     /// How long it ran, if it did.
-    pub nanos: Option<u64>,
+    nanos: Option<u64>,
     /// `replied`, `hidden`, `waiting` or `closed`.
-    pub outcome: &'static str,
+    outcome: &'static str,
     /// The start of the reply, as it goes on the wire.
-    pub reply: Vec<u8>,
-    pub reply_bytes: usize,
+    reply: Vec<u8>,
+    reply_bytes: usize,
 }
 
 #[derive(Default)]
@@ -67,7 +67,7 @@ impl Feed {
     }
 
     /// Starts recording, or keeps it going.
-    pub fn renew(&mut self, now: u64) {
+    fn renew(&mut self, now: u64) {
         if self.lease_end.replace(now + LEASE_NANOS).is_none() {
             // Ids start from the time, so that no cursor of an earlier recording fits this one.
             self.first_id = now.max(self.next_id) + 1;
@@ -77,7 +77,7 @@ impl Feed {
     }
 
     /// The rows from `cursor` on, and how many were dropped, if the cursor is of this recording.
-    pub fn since(&self, cursor: u64) -> (impl ExactSizeIterator<Item = &Row>, Option<u64>) {
+    fn since(&self, cursor: u64) -> (impl ExactSizeIterator<Item = &Row>, Option<u64>) {
         if !(self.first_id..=self.next_id).contains(&cursor) {
             return (self.rows.range(..), None);
         }
@@ -113,6 +113,37 @@ impl Client {
 }
 
 impl Engine {
+    /// The reply to DEV.REQUESTS READ. It also starts the recording, or keeps it going.
+    pub fn read_feed(&mut self, cursor: u64) {
+        let (feed, reply) = (&mut self.diagnostics.feed, &mut self.cx.reply);
+        feed.renew(self.clock.ticks());
+        let (rows, dropped) = feed.since(cursor);
+        reply.map(3);
+        reply.field("cursor").bulk_integer(feed.cursor());
+        match dropped {
+            Some(dropped) => reply.field("dropped").integer(dropped),
+            None => reply.field("dropped").null(),
+        }
+        reply.field("rows").array(rows.len());
+        for row in rows {
+            reply.map(11);
+            reply.field("unix-us").integer(row.unix_us);
+            reply.field("client").integer(row.client_id);
+            reply.field("address").bulk(row.address.to_string());
+            reply.field("name").bulk(&row.client_name);
+            reply.field("db").integer(row.db);
+            reply.field("within").bulk_or_null(row.within);
+            reply.field("words").bulks(row.words.argv().iter());
+            match row.nanos {
+                Some(nanos) => reply.field("nanos").integer(nanos),
+                None => reply.field("nanos").null(),
+            }
+            reply.field("outcome").bulk(row.outcome);
+            reply.field("reply").bulk(&row.reply);
+            reply.field("reply-bytes").integer(row.reply_bytes);
+        }
+    }
+
     /// Notes a request of the current client. `nanos` is how long it ran, if it did.
     #[inline]
     pub fn note_request(&mut self, argv: Argv, reply_start: Mark, nanos: Option<u64>) {

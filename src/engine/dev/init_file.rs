@@ -100,7 +100,7 @@ impl Engine {
         self.cx.config.cluster_enabled
             && (error.starts_with(b"MOVED ")
                 || error.starts_with(b"EXECABORT Transaction discarded because of previous")
-                || error.starts_with(b"READONLY ") && self.replication.is_replica())
+                || error.starts_with(b"READONLY ") && self.is_replica())
     }
 }
 

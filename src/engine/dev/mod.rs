@@ -25,8 +25,8 @@ pub const GROUP: &str = "dev";
 
 #[derive(Default)]
 pub struct Dev {
-    pub checkpoints: BTreeMap<Vec<u8>, Rc<checkpoints::Checkpoint>>,
-    pub faults: faults::Faults,
+    checkpoints: BTreeMap<Vec<u8>, Rc<checkpoints::Checkpoint>>,
+    pub(super) faults: faults::Faults,
     waits: Waits,
     /// The last that DEV.SEED gave.
     seed: Option<u64>,

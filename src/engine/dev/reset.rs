@@ -83,7 +83,7 @@ impl Engine {
     pub fn reset_to_start(&mut self) -> Result {
         let start = self.dev.start.clone().ok_or_else(still_starting)?;
         let data = start.kept_data()?;
-        if self.replication.is_failing_over() || self.shutdown.is_some() {
+        if self.is_failing_over() || self.shutdown.is_some() {
             return Err(err!("ERR DEV.RESET is not allowed during a failover or a shutdown"));
         }
         self.reset_settings(&start.config)?;
@@ -98,7 +98,7 @@ impl Engine {
         self.time_waits_by(start.waits);
 
         // A replica's data and libraries are its primary's.
-        if !self.replication.is_replica() {
+        if !self.is_replica() {
             self.go_back_to(data, Ttls::Fresh);
             self.reset_libraries(&start.libraries)?;
         }
@@ -130,7 +130,7 @@ impl Engine {
         if sources.is_empty() && self.scripting.libraries().len() == 0 {
             return Ok(());
         }
-        self.scripting.flush_libraries();
+        self.flush_libraries();
         self.cx.propagation.send_instead(|request| request.extend(["FUNCTION", "FLUSH"]));
         for source in sources {
             self.load_libraries([source], LoadPolicy::Append)?;

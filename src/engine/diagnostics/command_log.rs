@@ -32,23 +32,47 @@ impl Measure {
     }
 }
 
-pub struct LoggedCommand {
-    pub id: u64,
-    pub unix_seconds: i64,
-    pub amount: u64,
-    pub request: Request,
-    pub address: String,
-    pub client_name: Vec<u8>,
+struct LoggedCommand {
+    id: u64,
+    unix_seconds: i64,
+    amount: u64,
+    request: Request,
+    address: String,
+    client_name: Vec<u8>,
 }
 
 #[derive(Default)]
 pub struct CommandLog {
     /// Newest first.
-    pub entries: VecDeque<LoggedCommand>,
+    entries: VecDeque<LoggedCommand>,
     next_id: u64,
 }
 
 impl Engine {
+    /// The reply to SLOWLOG GET: the newest entries, up to `most` of them.
+    pub fn write_command_log(&mut self, measure: Measure, most: usize) {
+        let entries = self.diagnostics.command_logs[measure as usize].entries.iter().take(most);
+        let reply = &mut self.cx.reply;
+        reply.array(entries.len());
+        for entry in entries {
+            reply.array(6);
+            reply.integer(entry.id);
+            reply.integer(entry.unix_seconds);
+            reply.integer(entry.amount);
+            reply.bulks(entry.request.argv().iter());
+            reply.bulk(&entry.address);
+            reply.bulk(&entry.client_name);
+        }
+    }
+
+    pub fn count_logged_commands(&self, measure: Measure) -> usize {
+        self.diagnostics.command_logs[measure as usize].entries.len()
+    }
+
+    pub fn clear_command_log(&mut self, measure: Measure) {
+        self.diagnostics.command_logs[measure as usize].entries.clear();
+    }
+
     /// `amounts` are in the order of [`Measure`].
     #[inline]
     pub(in crate::engine) fn log_if_notable(
@@ -68,7 +92,7 @@ impl Engine {
     fn log_command(&mut self, measure: Measure, command: &Command, argv: Argv, amount: u64) {
         let (_, length) = measure.threshold_and_length(&self.cx.config);
         if length == 0 {
-            return self.diagnostics.command_logs[measure as usize].entries.clear();
+            return self.clear_command_log(measure);
         }
         if matches!(measure, Measure::Micros) {
             self.stats.slow.add(amount);

@@ -258,6 +258,10 @@ impl Engine {
         was_active
     }
 
+    pub fn forget_hot_keys(&mut self) {
+        self.diagnostics.hot_keys = None;
+    }
+
     /// The reply to HOTKEYS GET.
     pub fn write_hot_keys(&mut self) {
         let now = Reading::take(self);

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use crate::clock::NANOS_PER_MS;
 use crate::engine::Engine;
+use crate::resp::Argv;
 
 const KEPT_SAMPLES: usize = 160;
 
@@ -13,7 +14,7 @@ pub struct Spike {
     pub ms: u64,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct History {
     /// Oldest first, and never empty.
     pub spikes: VecDeque<Spike>,
@@ -29,6 +30,18 @@ impl Engine {
         if threshold > 0 && nanos / NANOS_PER_MS >= threshold {
             self.record_spike(event, nanos / NANOS_PER_MS);
         }
+    }
+
+    /// A copy of each event's history. Both the events and their spikes are few.
+    pub fn latency_histories(&self) -> LatencyMonitor {
+        self.diagnostics.latency.clone()
+    }
+
+    /// Drops the histories of the named events, or of all if none is named. Returns how many went.
+    pub fn forget_latencies(&mut self, events: Argv) -> usize {
+        let is_named = |event: &str| events.iter().any(|name| name == event.as_bytes());
+        let latency = &mut self.diagnostics.latency;
+        latency.extract_if(.., |event, _| events.is_empty() || is_named(event)).count()
     }
 
     #[cold]

@@ -1,5 +1,6 @@
 //! What the server records about itself: counters, logs, timings and traces.
 
+pub mod activity;
 pub mod command_log;
 pub mod hot_keys;
 pub mod latency;
@@ -19,10 +20,10 @@ use super::dev::feed::Feed;
 #[derive(Default)]
 pub struct Diagnostics {
     /// By [`command_log::Measure`].
-    pub command_logs: [command_log::CommandLog; 3],
-    pub latency: latency::LatencyMonitor,
-    pub hot_keys: Option<Box<hot_keys::Session>>,
-    pub feed: Feed,
+    pub(super) command_logs: [command_log::CommandLog; 3],
+    pub(super) latency: latency::LatencyMonitor,
+    pub(super) hot_keys: Option<Box<hot_keys::Session>>,
+    pub(super) feed: Feed,
     pub(super) trace: trace::Trace,
     pub(super) monitors: BTreeSet<ClientKey>,
 }

@@ -8,6 +8,7 @@ use super::hot_keys::Cost;
 use super::timing::Timings;
 use super::turns::Turns;
 use crate::clock::NANOS_PER_SECOND;
+use crate::engine::Engine;
 use crate::engine::command::{Command, CommandTable};
 
 /// Scripts can invent error codes, so the table of them has a bound.
@@ -111,6 +112,8 @@ pub struct Stats {
     pub query_limit_disconnections: u64,
     pub output_limit_disconnections: u64,
     pub evicted_clients: u64,
+    /// The scripts that the bound on EVAL's cache has pushed out.
+    pub evicted_scripts: u64,
     pub actively_expired_keys: u64,
     pub actively_expired_fields: u64,
     pub expiry_nanos: u64,
@@ -183,6 +186,18 @@ impl Stats {
              a script may be inventing. CONFIG RESETSTAT starts it again."
         );
         log::warn!("Current errors code list: {:?}", codes.collect::<Vec<_>>());
+    }
+}
+
+impl Engine {
+    /// How many commands have run since the statistics were last reset.
+    pub fn count_calls(&self) -> u64 {
+        self.stats.calls
+    }
+
+    /// How long a command's calls have taken, in nanoseconds. `None` if none has been timed.
+    pub fn latency_histogram(&self, command: &Command) -> Option<Histogram<u64>> {
+        Some(self.stats.commands[command.id].latency.as_ref()?.histogram())
     }
 }
 

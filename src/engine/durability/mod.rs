@@ -37,21 +37,6 @@ impl Durability {
         self.loading
     }
 
-    /// Whether a snapshot is being taken, for any purpose. An abandoned one does not count.
-    pub fn is_taking_snapshot(&self) -> bool {
-        self.snapshots.purpose().is_some()
-    }
-
-    /// Whether a BGSAVE is running. As in Redis, a snapshot for replicas counts.
-    pub fn is_saving(&self) -> bool {
-        self.snapshots.saving_since().is_some()
-    }
-
-    /// When the snapshot file last matched the data.
-    pub fn last_save(&self) -> UnixMs {
-        self.snapshots.history.saved_at
-    }
-
     /// The replication offset up to which writes are safely in the append-only file, if it is on.
     pub fn synced_offset(&self) -> Option<u64> {
         self.aof.synced_offset()
@@ -64,6 +49,21 @@ impl Durability {
 }
 
 impl Engine {
+    /// Whether a snapshot is being taken, for any purpose. An abandoned one does not count.
+    pub fn is_taking_snapshot(&self) -> bool {
+        self.durability.snapshots.purpose().is_some()
+    }
+
+    /// Whether a BGSAVE is running. As in Redis, a snapshot for replicas counts.
+    pub fn is_saving(&self) -> bool {
+        self.durability.snapshots.saving_since().is_some()
+    }
+
+    /// When the snapshot file last matched the data.
+    pub fn last_save(&self) -> UnixMs {
+        self.durability.snapshots.history.saved_at
+    }
+
     /// Whether most commands must wait for a load.
     #[inline]
     pub fn is_loading(&self) -> bool {

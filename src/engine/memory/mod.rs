@@ -4,6 +4,7 @@
 
 pub(super) mod defragment;
 pub(super) mod freeing;
+pub(super) mod usage;
 
 use super::Engine;
 use super::Job;
@@ -55,8 +56,7 @@ impl Engine {
     }
 
     fn is_over_limit(&self) -> bool {
-        let primary_decides =
-            self.replication.is_replica() && self.cx.config.replica_ignore_maxmemory;
+        let primary_decides = self.is_replica() && self.cx.config.replica_ignore_maxmemory;
         let limit = self.cx.config.maxmemory as usize;
         let exempt = self.replica_memory() + self.memory.notice_bytes;
         limit > 0 && !primary_decides && self.used_memory().saturating_sub(exempt) > limit

@@ -100,6 +100,22 @@ impl Engine {
         }
     }
 
+    /// The reply to PUBSUB CHANNELS: those with a subscriber that fit `pattern`, or all of them.
+    pub fn write_channels(&mut self, topic: Topic, pattern: Option<&[u8]>) {
+        let is_wanted = |name: &&Vec<u8>| pattern.is_none_or(|it| glob::matches(it, name));
+        let names: Vec<_> = self.subscribers[topic].keys().filter(is_wanted).collect();
+        self.cx.reply.bulks(names);
+    }
+
+    pub fn count_subscribers(&self, topic: Topic, name: &[u8]) -> usize {
+        self.subscribers[topic].get(name).map_or(0, BTreeSet::len)
+    }
+
+    /// How many different patterns have a subscriber.
+    pub fn count_patterns(&self) -> usize {
+        self.subscribers.patterns.len()
+    }
+
     /// Delivers to a channel's subscribers and to matching patterns, or to a shard channel's.
     /// Returns the number of deliveries.
     pub fn publish(&mut self, topic: Topic, channel: &[u8], message: &[u8]) -> usize {

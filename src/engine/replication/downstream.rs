@@ -228,7 +228,7 @@ impl Engine {
         let ping_is_due =
             self.replication.beats.is_multiple_of(self.cx.config.repl_ping_replica_period as u64);
         // A failover waits for offsets to meet, and a PING would move the target.
-        let may_ping = !self.replication.is_replica() && self.replication.failover.is_none();
+        let may_ping = !self.is_replica() && self.replication.failover.is_none();
         if ping_is_due && may_ping && self.replicas().next().is_some() {
             self.append_signal(&["ping"]);
         }

@@ -2,7 +2,7 @@
 
 use crate::clock::UnixMs;
 use crate::config::Primary;
-use crate::engine::Engine;
+use crate::engine::{Engine, Result, err};
 
 pub enum Failover {
     Waiting {
@@ -34,10 +34,26 @@ impl Failover {
 }
 
 impl Engine {
+    pub fn is_failing_over(&self) -> bool {
+        self.replication.failover.is_some()
+    }
+
     pub fn begin_failover(&mut self, failover: Failover) {
         log::info!("FAILOVER requested.");
         self.replication.failover = Some(failover);
         self.update_pause();
+    }
+
+    /// The replica's side: its primary, whose history has this id, asks it to take over.
+    pub fn accept_failover(&mut self, id: &[u8]) -> Result {
+        if !self.is_replica() {
+            return Err(err!("ERR PSYNC FAILOVER can't be sent to a master."));
+        }
+        if !id.eq_ignore_ascii_case(self.replication.id.as_bytes()) {
+            return Err(err!("ERR PSYNC FAILOVER replid must match my replid."));
+        }
+        self.promote();
+        Ok(())
     }
 
     pub fn abort_failover(&mut self, reason: &str) {

@@ -5,7 +5,7 @@ use crate::engine::{Engine, Report};
 
 pub fn write_info(engine: &Engine, out: &mut Report) {
     let (replication, config) = (&engine.replication, &engine.cx.config);
-    out.field("role", if replication.is_replica() { "slave" } else { "master" });
+    out.field("role", if engine.is_replica() { "slave" } else { "master" });
     if let (Some(upstream), Some(primary)) = (&replication.upstream, &config.replicaof) {
         let age = |tick: Option<u64>| tick.map_or(-1, |tick| engine.seconds_since(tick) as i64);
         out.field("master_host", &primary.host);

@@ -38,7 +38,7 @@ impl LocalDeadlines {
 impl Engine {
     /// Whether `note_local_write` needs to hear of writes.
     pub(in crate::engine) fn tracks_local_deadlines(&self) -> bool {
-        self.replication.is_replica() && !self.cx.config.replica_read_only
+        self.is_replica() && !self.cx.config.replica_read_only
     }
 
     pub(in crate::engine) fn note_local_write(&mut self, db: usize, key: &[u8]) {

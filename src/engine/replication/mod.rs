@@ -55,11 +55,6 @@ impl Replication {
         Self { id: random_id(rng), ..Self::default() }
     }
 
-    #[inline]
-    pub fn is_replica(&self) -> bool {
-        self.upstream.is_some()
-    }
-
     pub fn is_link_up(&self) -> bool {
         self.upstream.as_ref().is_some_and(upstream::Upstream::is_up)
     }
@@ -73,15 +68,6 @@ impl Replication {
     pub fn snapshot_bytes_received(&self) -> usize {
         let progress = self.upstream.as_ref().and_then(upstream::Upstream::transfer_progress);
         progress.map_or(0, |(received, _)| received)
-    }
-
-    pub fn is_failing_over(&self) -> bool {
-        self.failover.is_some()
-    }
-
-    /// Whether `id`, in any case, names the present history.
-    pub fn has_id(&self, id: &[u8]) -> bool {
-        id.eq_ignore_ascii_case(self.id.as_bytes())
     }
 
     /// How many bytes the stream has had.
@@ -118,6 +104,11 @@ impl Replication {
 pub(super) const UPKEEP: Job = Job::timer(Engine::replication_deadline, Engine::run_replication);
 
 impl Engine {
+    #[inline]
+    pub fn is_replica(&self) -> bool {
+        self.replication.upstream.is_some()
+    }
+
     /// Begins a history that no replica can resume from.
     pub fn start_new_history(&mut self) {
         self.replication.id = random_id(&mut self.id_rng);
@@ -137,7 +128,7 @@ impl Engine {
         if !unit.is_empty() {
             self.append_to_stream(unit.unsent());
             unit.clear();
-        } else if self.replication.backlog.is_none() && !self.replication.is_replica() {
+        } else if self.replication.backlog.is_none() && !self.is_replica() {
             // With no stream, the offset still has to move for WAITAOF to wait for it.
             self.replication.offset += 1;
         }
@@ -169,7 +160,7 @@ impl Engine {
     #[inline]
     pub(super) fn check_replication(&self) -> Result {
         let needed = self.cx.config.min_replicas_to_write as usize;
-        match self.replication.is_replica() {
+        match self.is_replica() {
             true if self.cx.config.replica_read_only => {
                 Err(err!("READONLY You can't write against a read only replica."))
             }
@@ -289,15 +280,14 @@ impl Engine {
         self.replication.beats += 1;
         self.beat_upstream();
         self.beat_downstream();
-        if self.replication.is_replica() || !self.replication.replicas.is_empty() {
+        if self.is_replica() || !self.replication.replicas.is_empty() {
             self.plan_beat();
         }
     }
 
     fn backlog_expiry(&self) -> Option<u64> {
         let ttl = (self.cx.config.repl_backlog_ttl as u64).saturating_mul(NANOS_PER_SECOND);
-        let expires =
-            ttl > 0 && self.replication.backlog.is_some() && !self.replication.is_replica();
+        let expires = ttl > 0 && self.replication.backlog.is_some() && !self.is_replica();
         self.replication.unused_since.filter(|_| expires).map(|since| since.saturating_add(ttl))
     }
 

@@ -95,7 +95,7 @@ impl Engine {
 
     /// Becomes a primary, under a new id.
     pub fn promote(&mut self) {
-        if !self.replication.is_replica() {
+        if !self.is_replica() {
             return;
         }
         self.drop_upstream();

@@ -105,7 +105,7 @@ impl Engine {
             let cache = &mut self.scripting.cache;
             if cache.evictable.len() == MAX_EVAL_SCRIPTS {
                 cache.evict_least_recent();
-                self.scripting.evicted_scripts += 1;
+                self.stats.evicted_scripts += 1;
             }
             cache.evictable.push(script);
         }

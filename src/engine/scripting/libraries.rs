@@ -6,30 +6,17 @@ use std::rc::Rc;
 use super::{Call, Scripting};
 use crate::clock::NANOS_PER_MS;
 use crate::engine::{Engine, Error, Result, err, shown};
+use crate::formats::rdb::payload;
 use crate::script::{Function, Interpreter, LibraryHeader, Purpose};
 
 /// A library's own code only has to register functions, and nothing else is served meanwhile.
 const LOAD_TIMEOUT_NANOS: u64 = 500 * NANOS_PER_MS;
 
 pub struct Library {
-    name: Vec<u8>,
+    pub(super) name: Vec<u8>,
     /// As it was loaded, first line included.
-    source: Vec<u8>,
-    functions: Vec<Rc<Function>>,
-}
-
-impl Library {
-    pub fn name(&self) -> &[u8] {
-        &self.name
-    }
-
-    pub fn source(&self) -> &[u8] {
-        &self.source
-    }
-
-    pub fn functions(&self) -> &[Rc<Function>] {
-        &self.functions
-    }
+    pub(super) source: Vec<u8>,
+    pub(super) functions: Vec<Rc<Function>>,
 }
 
 /// Why libraries were not loaded.
@@ -130,24 +117,11 @@ impl Scripting {
 
     /// What a snapshot keeps of the libraries, in order of their names.
     pub fn library_sources(&self) -> impl ExactSizeIterator<Item = &[u8]> {
-        self.libraries().map(Library::source)
+        self.libraries().map(|library| library.source.as_slice())
     }
 
     pub fn function_count(&self) -> usize {
         self.libraries.functions.len()
-    }
-
-    pub fn has_function(&self, name: &[u8]) -> bool {
-        self.libraries.function(name).is_some()
-    }
-
-    pub fn delete_library(&mut self, name: &[u8]) -> Result {
-        self.libraries.remove(name).ok_or_else(|| err!("ERR Library not found"))
-    }
-
-    /// Forgets every library, and the Lua state with them.
-    pub fn flush_libraries(&mut self) {
-        self.libraries = Libraries::default();
     }
 }
 
@@ -183,6 +157,25 @@ impl Engine {
         }
         new.into_iter().for_each(|library| libraries.insert(library));
         Ok(names)
+    }
+
+    pub fn has_function(&self, name: &[u8]) -> bool {
+        self.scripting.libraries.function(name).is_some()
+    }
+
+    pub fn delete_library(&mut self, name: &[u8]) -> Result {
+        self.scripting.libraries.remove(name).ok_or_else(|| err!("ERR Library not found"))
+    }
+
+    /// Forgets every library, and the Lua state with them.
+    pub fn flush_libraries(&mut self) {
+        self.plan_release_of(Purpose::Functions);
+        self.scripting.libraries = Libraries::default();
+    }
+
+    /// Every library, as the bytes of FUNCTION DUMP.
+    pub fn dump_libraries(&self) -> Vec<u8> {
+        payload::dump_libraries(self.scripting.library_sources(), self.cx.config.rdbcompression)
     }
 
     pub fn call_function(&mut self, name: &[u8], call: &Call) -> Result {

@@ -4,6 +4,7 @@ mod cache;
 mod debugging;
 mod host;
 mod libraries;
+mod report;
 mod run;
 #[cfg(test)]
 mod tests;
@@ -12,7 +13,7 @@ mod tidying;
 pub use cache::no_such_script;
 pub use debugging::DebugMode;
 pub(super) use debugging::RELAY as DEBUGGING_RELAY;
-pub use libraries::{Library, LoadError, LoadPolicy, no_such_function};
+pub use libraries::{LoadError, LoadPolicy, no_such_function};
 pub use run::Call;
 pub(super) use tidying::TIDYING;
 
@@ -40,8 +41,6 @@ pub struct Scripting {
     debugging: debugging::Debugging,
     /// The tick at which to free what large scripts have left behind.
     tidy_at: Option<u64>,
-    /// How many scripts the bound on EVAL's cache has pushed out.
-    evicted_scripts: u64,
     /// DEBUG SET-DISABLE-DENY-SCRIPTS turns this on.
     may_call_any_command: bool,
 }
@@ -55,37 +54,6 @@ impl Scripting {
     /// Whether a script is running and has already changed something.
     pub fn has_written(&self) -> bool {
         self.run.as_ref().is_some_and(|run| run.has_written)
-    }
-
-    pub fn evicted_scripts(&self) -> u64 {
-        self.evicted_scripts
-    }
-
-    pub(super) fn reset_stats(&mut self) {
-        self.evicted_scripts = 0;
-    }
-
-    /// Lets scripts call the commands that are barred to them, or bars those again.
-    pub fn allow_any_command(&mut self, allowed: bool) {
-        self.may_call_any_command = allowed;
-    }
-
-    /// Lines for INFO memory.
-    pub fn memory_info(&self) -> Vec<(&'static str, usize)> {
-        let (scripts_vm, functions_vm) = (self.cache.vm_bytes(), self.libraries.vm_bytes());
-        let (scripts, functions) = (self.cache.heap_bytes(), self.libraries.heap_bytes());
-        vec![
-            ("used_memory_lua", scripts_vm),
-            ("used_memory_vm_eval", scripts_vm),
-            ("used_memory_scripts_eval", scripts),
-            ("number_of_cached_scripts", self.cache.len()),
-            ("number_of_functions", self.function_count()),
-            ("number_of_libraries", self.libraries().len()),
-            ("used_memory_vm_functions", functions_vm),
-            ("used_memory_vm_total", scripts_vm + functions_vm),
-            ("used_memory_functions", functions),
-            ("used_memory_scripts", scripts + functions),
-        ]
     }
 
     fn interpreter_slot(&mut self, purpose: Purpose) -> &mut Option<Rc<Interpreter>> {
@@ -106,6 +74,16 @@ impl Scripting {
 }
 
 impl Engine {
+    /// Whether the running command was called by a script.
+    pub fn is_in_script(&self) -> bool {
+        self.scripting.is_running()
+    }
+
+    /// Lets scripts call the commands that are barred to them, or bars those again.
+    pub fn let_scripts_call_anything(&mut self, allowed: bool) {
+        self.scripting.may_call_any_command = allowed;
+    }
+
     /// Refuses most commands while a script is running past its time limit.
     #[inline]
     pub(super) fn admit_while_busy(&self, command: &'static Command, argv: Argv) -> Result {

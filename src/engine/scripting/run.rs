@@ -1,6 +1,6 @@
 //! One run of a script or function: whether it may start, its time limit, and killing it.
 
-use super::{Scripting, busy};
+use super::busy;
 use crate::clock::NANOS_PER_MS;
 use crate::engine::cluster::ScriptSlots;
 use crate::engine::{Engine, Error, Result, err, shown};
@@ -34,10 +34,10 @@ pub struct Run {
     killed: bool,
 }
 
-impl Scripting {
+impl Engine {
     /// Asks the running script to end, if it is of that kind.
-    pub fn kill(&mut self, purpose: Purpose) -> Result {
-        let run = self.run.as_mut();
+    pub fn kill_script(&mut self, purpose: Purpose) -> Result {
+        let run = self.scripting.run.as_mut();
         let run = run.ok_or_else(|| err!("NOTBUSY No scripts in execution right now."))?;
         if run.has_written {
             return Err(err!(
@@ -52,11 +52,9 @@ impl Scripting {
         run.killed = true;
         Ok(())
     }
-}
 
-impl Engine {
     /// The running function's name and request, and how many milliseconds it has taken so far.
-    pub fn running_function(&self) -> Result<Option<(Vec<u8>, Request, u64)>> {
+    pub(super) fn running_function(&self) -> Result<Option<(Vec<u8>, Request, u64)>> {
         let Some(run) = &self.scripting.run else { return Ok(None) };
         let request = &self.scripting.function_request;
         let name = request.argv().get(1).filter(|_| run.purpose == Purpose::Functions);

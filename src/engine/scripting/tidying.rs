@@ -21,7 +21,7 @@ impl Engine {
     }
 
     /// Before a flush drops an interpreter.
-    pub fn plan_release_of(&mut self, purpose: Purpose) {
+    pub(super) fn plan_release_of(&mut self, purpose: Purpose) {
         let interpreter = self.scripting.interpreter_slot(purpose).as_deref();
         let bytes = interpreter.map_or(0, Interpreter::used_bytes);
         self.plan_tidying(bytes);

@@ -151,7 +151,7 @@ fn set_active_expire(engine: &mut Engine, args: &mut Args) -> Result {
 }
 
 fn let_scripts_call_anything(engine: &mut Engine, args: &mut Args) -> Result {
-    engine.scripting.allow_any_command(is_on(args));
+    engine.let_scripts_call_anything(is_on(args));
     done(engine, args)
 }
 

@@ -1,16 +1,16 @@
 //! INFO memory.
 
 use super::Report;
-use crate::commands::server::memory::Usage;
+
 use crate::config::Named;
 use crate::engine::Engine;
 use crate::platform::system;
 
 pub(super) fn memory(engine: &Engine, out: &mut Report) {
-    let usage = Usage::of(engine);
+    let usage = engine.measure_memory();
     out.bytes("used_memory", usage.total);
     out.bytes("used_memory_peak", usage.peak);
-    out.field("used_memory_peak_time", engine.memory.peak_at / 1000);
+    out.field("used_memory_peak_time", usage.peak_at / 1000);
     out.field("used_memory_peak_perc", format_args!("{:.2}%", usage.percent_of_peak()));
     out.field("used_memory_overhead", usage.overhead());
     out.field("used_memory_startup", usage.fixed);
@@ -27,7 +27,7 @@ pub(super) fn memory(engine: &Engine, out: &mut Report) {
     if let Some(bytes) = system::memory_bytes() {
         out.bytes("total_system_memory", bytes);
     }
-    for (name, value) in engine.scripting.memory_info() {
+    for (name, value) in engine.measure_script_memory() {
         match name {
             "used_memory_lua" | "used_memory_vm_total" | "used_memory_scripts" => {
                 out.bytes(name, value)
@@ -37,19 +37,19 @@ pub(super) fn memory(engine: &Engine, out: &mut Report) {
     }
     out.bytes("maxmemory", engine.cx.config.maxmemory as usize);
     out.field("maxmemory_policy", engine.cx.config.maxmemory_policy.name());
-    let (replicas, backlog) = (engine.replica_memory(), engine.backlog_memory());
+    let (replicas, backlog) = (usage.replicas, usage.backlog);
     out.field("mem_not_counted_for_evict", replicas);
     out.field("mem_replication_backlog", backlog);
     out.field("mem_total_replication_buffers", backlog + replicas);
     out.field("mem_clients_slaves", replicas);
-    out.field("mem_clients_normal", engine.memory.client_bytes - replicas);
+    out.field("mem_clients_normal", usage.clients);
     out.field("mem_clients_normal_shared", 0);
-    out.field("mem_clients_normal_unshared", engine.memory.client_bytes - replicas);
+    out.field("mem_clients_normal_unshared", usage.clients);
     for buffer in ["output_buffer", "input_buffer", "input_buffer_peak"] {
         out.field(format_args!("mem_cluster_slot_migration_{buffer}"), 0);
     }
     out.field("mem_aof_buffer", engine.cx.propagation.aof.ready.unsent().len());
-    out.field("active_defrag_running", u8::from(engine.defragmenter.is_running()));
+    out.flag("active_defrag_running", usage.is_defragmenting);
     out.field("lazyfree_pending_objects", engine.cx.db.reclaimer.pending_keys);
     out.field("lazyfreed_objects", engine.cx.db.reclaimer.freed_keys);
 }

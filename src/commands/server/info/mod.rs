@@ -1,6 +1,5 @@
 //! INFO. Each section is a function that writes its fields.
 
-mod activity;
 mod keyspace;
 mod memory;
 
@@ -10,13 +9,10 @@ use std::sync::LazyLock;
 use crate::clock::{NANOS_PER_MS, NANOS_PER_SECOND};
 use crate::commands::prelude::*;
 use crate::config::Named;
-use crate::engine::client::{Life, Role};
-use crate::engine::{Client, Report, durability, replication, wire_text};
+use crate::engine::diagnostics::activity;
+use crate::engine::{Report, durability, replication, wire_text};
 use crate::platform::process::{self, CpuTime};
 use crate::platform::{sockets, system};
-
-/// A client counts as active for this long after a request.
-const ACTIVE_MS: i64 = 512;
 
 static SYSTEM: LazyLock<String> = LazyLock::new(system::description);
 static EXECUTABLE: LazyLock<PathBuf> =
@@ -37,7 +33,7 @@ type Section = (&'static str, Shown, fn(&Engine, &mut Report));
 
 const SECTIONS: &[Section] = &[
     ("Server", Shown::ByDefault, server),
-    ("Clients", Shown::ByDefault, clients),
+    ("Clients", Shown::ByDefault, Engine::write_clients_info),
     ("Memory", Shown::ByDefault, memory::memory),
     ("Persistence", Shown::ByDefault, durability::write_info),
     ("Threads", Shown::ByDefault, activity::threads),
@@ -142,31 +138,6 @@ fn server(engine: &Engine, out: &mut Report) {
     if tls_port != 0 {
         out.field("listener2", format_args!("name=tls,{binds}port={tls_port}"));
     }
-}
-
-fn clients(engine: &Engine, out: &mut Report) {
-    let clients = || engine.clients.iter().filter(|(_, client)| client.life != Life::Closed);
-    let count = |holds: fn(&Client) -> bool| clients().filter(|(_, it)| holds(it)).count();
-    out.field(
-        "connected_clients",
-        count(|client| matches!(client.role, Role::Normal | Role::Primary)),
-    );
-    out.field("cluster_connections", 0);
-    out.field("maxclients", engine.cx.config.maxclients);
-    let largest_input = clients().map(|(_, client)| client.pending_input()).max();
-    out.field("client_recent_max_input_buffer", largest_input.unwrap_or(0));
-    let largest_output = clients().map(|(key, _)| engine.unsent_bytes(key)).max();
-    out.field("client_recent_max_output_buffer", largest_output.unwrap_or(0));
-    let is_active = |client: &Client| engine.clock.unix_ms() - client.active_at < ACTIVE_MS;
-    out.field("active_clients", clients().filter(|(_, client)| is_active(client)).count());
-    out.field("blocked_clients", count(|client| client.is_waiting()));
-    out.field("tracking_clients", engine.tracking.client_count());
-    out.field("pubsub_clients", count(|client| !client.subscriptions.is_empty()));
-    out.field("watching_clients", count(|client| !client.watch.keys.is_empty()));
-    out.field("clients_in_timeout_table", engine.blocking.timeout_count());
-    out.field("total_watched_keys", engine.watched_key_count());
-    out.field("total_blocking_keys", engine.blocking.key_count());
-    out.field("total_blocking_keys_on_nokey", engine.keys_awaited_for_loss());
 }
 
 fn modules(engine: &Engine, out: &mut Report) {

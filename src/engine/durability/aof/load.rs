@@ -93,7 +93,7 @@ impl Engine {
         self.propagate_to_aof(false);
         self.propagate_to_replicas(false);
         self.forget_keys();
-        self.scripting.flush_libraries();
+        self.flush_libraries();
         let outcome = self.load_sources(&sources);
         self.propagate_to_aof(to_aof);
         self.propagate_to_replicas(to_replicas);

@@ -65,7 +65,7 @@ impl Engine {
         let file = self.open_dump()?.ok_or("There is no snapshot to load")?;
         if flush {
             self.forget_keys();
-            self.scripting.flush_libraries();
+            self.flush_libraries();
         }
         self.load_dump_file(file, merge)?;
         log::info!("DB reloaded by DEBUG RELOAD");
@@ -112,7 +112,7 @@ impl Engine {
 
     fn load_dump_file(&mut self, file: File, merges: bool) -> Outcome<Load> {
         let mut load = Load {
-            drops_expired: !self.replication.is_replica(),
+            drops_expired: !self.is_replica(),
             replaces_libraries: merges,
             inserter: Inserter::new(merges),
             ..Load::default()

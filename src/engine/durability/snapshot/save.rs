@@ -59,7 +59,7 @@ impl Engine {
 
     /// BGSAVE CANCEL. Says whether a save was running or waiting to.
     pub fn cancel_background_save(&mut self) -> bool {
-        let was_running = self.durability.is_saving();
+        let was_running = self.is_saving();
         self.cancel_snapshot(&Purpose::Save);
         std::mem::take(&mut self.durability.snapshots.scheduled) || was_running
     }

@@ -1,16 +1,15 @@
 //! The INFO sections that count what the server has done.
 
-use super::Report;
+use super::stats::{Batches, SlowCalls};
 use crate::clock::NANOS_PER_MS;
-use crate::engine::Engine;
-use crate::engine::diagnostics::stats::{Batches, SlowCalls};
+use crate::engine::{Engine, Report};
 
-pub(super) fn threads(engine: &Engine, out: &mut Report) {
+pub fn threads(engine: &Engine, out: &mut Report) {
     let (clients, reads, writes) = (engine.clients.len(), engine.stats.reads, engine.stats.writes);
     out.field("io_thread_0", format_args!("clients={clients},reads={reads},writes={writes}"));
 }
 
-pub(super) fn stats(engine: &Engine, out: &mut Report) {
+pub fn stats(engine: &Engine, out: &mut Report) {
     let (stats, keys) = (&engine.stats, &engine.cx.db.stats);
     let [calls, bytes_in, bytes_out, turns, turn_nanos] = engine.rates();
     out.field("total_connections_received", stats.connections);
@@ -34,7 +33,7 @@ pub(super) fn stats(engine: &Engine, out: &mut Report) {
     out.field("expire_cycle_cpu_milliseconds", stats.expiry_nanos / NANOS_PER_MS);
     out.field("evicted_keys", keys.evicted_keys);
     out.field("evicted_clients", stats.evicted_clients);
-    out.field("evicted_scripts", engine.scripting.evicted_scripts());
+    out.field("evicted_scripts", stats.evicted_scripts);
     out.field("keyspace_hits", keys.hits);
     out.field("keyspace_misses", keys.misses);
     out.field("pubsub_channels", engine.subscribers.channels.len());
@@ -76,7 +75,7 @@ pub(super) fn stats(engine: &Engine, out: &mut Report) {
     engine.acl.write_info(out);
 }
 
-pub(super) fn debug(engine: &Engine, out: &mut Report) {
+pub fn debug(engine: &Engine, out: &mut Report) {
     let turns = &engine.stats.turns;
     out.field("eventloop_duration_aof_sum", turns.aof_nanos / 1000);
     out.field("eventloop_duration_cron_sum", turns.timer_nanos / 1000);
@@ -84,7 +83,7 @@ pub(super) fn debug(engine: &Engine, out: &mut Report) {
     out.field("eventloop_cmd_per_cycle_max", turns.most_commands);
 }
 
-pub(super) fn commandstats(engine: &Engine, out: &mut Report) {
+pub fn commandstats(engine: &Engine, out: &mut Report) {
     for command in engine.table().rows() {
         let stats = &engine.stats.commands[command.id];
         let (calls, micros, rejected, failed) =
@@ -114,7 +113,7 @@ fn milliseconds(micros: u64) -> String {
     format!("{:.2}", micros as f64 / 1000.0)
 }
 
-pub(super) fn errorstats(engine: &Engine, out: &mut Report) {
+pub fn errorstats(engine: &Engine, out: &mut Report) {
     for (code, count) in &engine.stats.errors_by_code {
         // A script chooses its own codes, and must not be able to break the format.
         let code = code.replace(['#', ':', '\r', '\n'], "_");
@@ -122,7 +121,7 @@ pub(super) fn errorstats(engine: &Engine, out: &mut Report) {
     }
 }
 
-pub(super) fn latencystats(engine: &Engine, out: &mut Report) {
+pub fn latencystats(engine: &Engine, out: &mut Report) {
     for command in engine.table().rows() {
         let stats = &engine.stats.commands[command.id];
         let Some(latencies) = stats.latency.as_ref().filter(|_| engine.cx.config.latency_tracking)
