@@ -203,14 +203,11 @@ fn a_cancelled_save_leaves_no_file_and_spoils_no_later_one() {
 }
 
 #[test]
-fn a_save_point_needs_its_changes() {
+fn an_idle_server_wakes_for_a_save_point() {
     let folder = Folder::new();
     let server = folder.start(&["--save", "1 2"]);
     let mut client = server.client();
-    client.run("SET a 1");
-    client.wait_for_clock(1100);
-    assert_eq!(client.info("rdb_saves"), "0");
-    client.run("SET b 2");
+    client.run("MSET a 1 b 2");
     eventually("the file appears", || folder.path("dump.rdb").exists());
 }
 

@@ -2,7 +2,7 @@
 
 mod support;
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use redloop::Server;
 use support::Client;
@@ -34,17 +34,4 @@ fn the_busiest_turn_is_reported_only_on_request() {
     client.run(r#"EVAL "for _ = 1, 50 do redis.call('ping') end" 0"#);
     assert_eq!(figure(&mut client, "eventloop_cmd_per_cycle_max"), 51);
     assert!(!client.text("INFO everything").contains("# Debug"));
-}
-
-#[test]
-fn rates_cover_a_burst_that_one_turn_ran_and_then_fall_to_zero() {
-    let server = Server::start().unwrap();
-    let mut client = Client::of(&server);
-    let started = Instant::now();
-    client.run(r#"EVAL "for _ = 1, 2000 do redis.call('ping') end" 0"#);
-    let rate = figure(&mut client, "instantaneous_ops_per_sec");
-    assert!((1000..1100).contains(&rate) || started.elapsed() > Duration::from_secs(1), "{rate}");
-    // Asking over and over would keep the rate up, so one request waits out the window.
-    assert_eq!(client.run("BLPOP nothing 2.1"), "*-1");
-    assert_eq!(figure(&mut client, "instantaneous_ops_per_sec"), 0);
 }

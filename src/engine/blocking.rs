@@ -37,24 +37,31 @@ pub struct Blocked {
     pub wait: Wait,
     keys: Vec<DbKey>,
     /// Its place in each key's queue.
-    turn: u64,
+    place: u64,
     command: &'static Command,
     pub request: Request,
 }
 
+/// The clients that wait for one key.
 #[derive(Default)]
 struct Queue {
+    /// By their places in line.
     waiters: BTreeMap<u64, ClientKey>,
+    /// How many of them also wake when the key is lost.
+    woken_by_loss: usize,
+    /// The key is in `Blocking::ready`.
     is_ready: bool,
 }
 
 #[derive(Default)]
 pub struct Blocking {
     queues: BTreeMap<DbKey, Queue>,
+    /// The keys that have been written since their waiters last looked.
     ready: VecDeque<DbKey>,
     timeouts: BTreeSet<(UnixMs, ClientKey)>,
     retries: BTreeSet<(UnixMs, ClientKey)>,
-    last_turn: u64,
+    last_place: u64,
+    /// `serve_keys_in_order` is running.
     serving: bool,
 }
 
@@ -65,6 +72,11 @@ impl Blocking {
 
     pub fn key_count(&self) -> usize {
         self.queues.len()
+    }
+
+    /// How many keys have a waiter that their deletion would wake.
+    pub fn keys_awaited_for_loss(&self) -> usize {
+        self.queues.values().filter(|queue| queue.woken_by_loss > 0).count()
     }
 
     pub fn timeout_count(&self) -> usize {
@@ -81,7 +93,9 @@ impl Blocking {
     pub(super) fn note_whole_database(&mut self, db: usize) {
         let in_database = self.queues.range((db, Vec::new())..(db + 1, Vec::new()));
         let keys: Vec<_> = in_database.map(|(key, _)| key.clone()).collect();
-        keys.into_iter().for_each(|key| self.mark_ready(key));
+        for key in keys {
+            self.mark_ready(key);
+        }
     }
 
     fn mark_ready(&mut self, key: DbKey) {
@@ -162,9 +176,9 @@ impl Engine {
         let Some(block) = self.cx.block_request.take() else { return };
         let BlockRequest { keys, mut wait, request } = *block;
         wait.deadline = wait.deadline.map(|deadline| self.wait_deadline(deadline));
-        self.blocking.last_turn += 1;
-        let turn = self.blocking.last_turn;
-        self.start_waiting(self.current, Box::new(Blocked { wait, keys, turn, command, request }));
+        self.blocking.last_place += 1;
+        let place = self.blocking.last_place;
+        self.start_waiting(self.current, Box::new(Blocked { wait, keys, place, command, request }));
     }
 
     /// Ends a client's wait as a timeout would, or with an error. Says whether it was waiting.
@@ -181,14 +195,6 @@ impl Engine {
             engine.note_request(blocked.request.argv(), reply_start, None);
         });
         true
-    }
-
-    /// How many keys have a waiter that their deletion would wake.
-    pub fn keys_awaited_for_loss(&self) -> usize {
-        let wakes = |&key: &ClientKey| {
-            self.clients[key].blocked.as_ref().is_some_and(|it| it.wait.wakes_on_loss)
-        };
-        self.blocking.queues.values().filter(|queue| queue.waiters.values().any(wakes)).count()
     }
 
     pub(super) fn time_out_waits(&mut self) {
@@ -257,12 +263,20 @@ impl Engine {
         self.blocking.serving = false;
     }
 
+    /// Gives each of the key's waiters another try, from the one that has waited longest.
     fn serve_key(&mut self, key: &DbKey) {
         let Some(queue) = self.blocking.queues.get_mut(key) else { return };
         queue.is_ready = false;
-        let waiters: Vec<_> = queue.waiters.values().copied().collect();
-        for waiter in waiters {
+        let mut next_place = 0;
+        while let Some(queue) = self.blocking.queues.get(key)
+            && let Some((&place, &waiter)) = queue.waiters.range(next_place..).next()
+        {
+            next_place = place + 1;
             let kind = self.cx.db.in_database(key.0, |db| db.peek(&key.1).map(Entry::kind));
+            // One job for a thousand workers must not cost a visit to each of them.
+            if kind.is_none() && queue.woken_by_loss == 0 {
+                return;
+            }
             let client = &self.clients[waiter];
             let wakes =
                 |blocked: &Blocked| kind == Some(blocked.wait.kind) || blocked.wait.wakes_on_loss;
@@ -298,12 +312,12 @@ impl Engine {
 
     fn start_waiting(&mut self, client: ClientKey, blocked: Box<Blocked>) {
         for key in &blocked.keys {
-            self.blocking
-                .queues
-                .entry(key.clone())
-                .or_default()
-                .waiters
-                .insert(blocked.turn, client);
+            let queue = self.blocking.queues.entry(key.clone()).or_default();
+            // A command may name a key twice.
+            let is_new = queue.waiters.insert(blocked.place, client).is_none();
+            if is_new && blocked.wait.wakes_on_loss {
+                queue.woken_by_loss += 1;
+            }
         }
         self.blocking.timeouts.extend(blocked.wait.deadline.map(|deadline| (deadline, client)));
         self.blocking.retries.extend(blocked.wait.retry_at.map(|at| (at, client)));
@@ -315,7 +329,10 @@ impl Engine {
         let blocked = self.clients[client].blocked.take()?;
         for key in &blocked.keys {
             if let Some(queue) = self.blocking.queues.get_mut(key) {
-                queue.waiters.remove(&blocked.turn);
+                let was_there = queue.waiters.remove(&blocked.place).is_some();
+                if was_there && blocked.wait.wakes_on_loss {
+                    queue.woken_by_loss -= 1;
+                }
                 if queue.waiters.is_empty() {
                     self.blocking.queues.remove(key);
                 }

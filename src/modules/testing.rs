@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use tempfile::TempDir;
 
-use crate::clock::{Clock, SystemTimeSource, TimeSource};
+use crate::clock::{Clock, NANOS_PER_MS, SystemTimeSource, TimeSource};
 use crate::config::Config;
 use crate::engine::client::{Address, Peer};
 use crate::engine::durability::Channel;
@@ -90,6 +90,12 @@ impl TestServer {
     pub fn step_clock_by(&mut self, nanos: u64) {
         let ticks = self.engine.clock.lap();
         self.engine.clock = Clock::new(Box::new(Stepping { ticks, step: nanos }));
+    }
+
+    /// Moves the clock on by `ms`, where it then stands still.
+    pub fn let_pass(&mut self, ms: u64) {
+        let ticks = self.engine.clock.lap() + ms * NANOS_PER_MS;
+        self.engine.clock = Clock::new(Box::new(Stepping { ticks, step: 0 }));
     }
 
     /// Speaks as a new client from now on, and gives the one before.

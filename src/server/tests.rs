@@ -1,5 +1,7 @@
 //! The engine needs no socket, so a test can be a client from any address.
 
+mod virtual_time;
+
 use crate::modules::testing::TestServer;
 
 fn reply_to_ping(from: &str, settings: &[(&str, &str)]) -> String {

@@ -127,6 +127,6 @@ impl Engine {
         out.field("clients_in_timeout_table", self.blocking.timeout_count());
         out.field("total_watched_keys", self.watchers.len());
         out.field("total_blocking_keys", self.blocking.key_count());
-        out.field("total_blocking_keys_on_nokey", self.keys_awaited_for_loss());
+        out.field("total_blocking_keys_on_nokey", self.blocking.keys_awaited_for_loss());
     }
 }

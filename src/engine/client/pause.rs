@@ -1,6 +1,8 @@
 //! CLIENT PAUSE. A command that the pause covers is put aside, and its client runs nothing more
 //! until the pause ends.
 
+use std::collections::BTreeMap;
+
 use super::ClientKey;
 use crate::clock::{NANOS_PER_MS, UnixMs};
 use crate::engine::command::flags::*;
@@ -20,8 +22,9 @@ pub struct Pause {
     by_command: Option<(Scope, u64)>,
     /// The widest of all pauses, the server's own included.
     scope: Option<Scope>,
-    /// In the order in which they were stopped.
-    waiting: Vec<ClientKey>,
+    /// The clients that it has stopped, each with its place in line.
+    waiting: BTreeMap<ClientKey, u64>,
+    last_place: u64,
 }
 
 impl Pause {
@@ -45,7 +48,7 @@ impl Pause {
     }
 
     pub(in crate::engine) fn forget(&mut self, client: ClientKey) {
-        self.waiting.retain(|&waiting| waiting != client);
+        self.waiting.remove(&client);
     }
 }
 
@@ -81,8 +84,10 @@ impl Engine {
         let by_command = self.pause.by_command.map(|(scope, _)| scope);
         self.pause.scope = by_command.max(handing_over.then_some(Scope::Writes));
         self.update_expiry();
+        let mut waiting = Vec::from_iter(std::mem::take(&mut self.pause.waiting));
+        waiting.sort_unstable_by_key(|&(_, place)| place);
         // Any that the pause still covers will be put aside again.
-        for client in std::mem::take(&mut self.pause.waiting) {
+        for (client, _) in waiting {
             self.schedule(client);
         }
     }
@@ -93,9 +98,8 @@ impl Engine {
     }
 
     pub(in crate::engine) fn wait_for_unpause(&mut self) {
-        if !self.pause.waiting.contains(&self.current) {
-            self.pause.waiting.push(self.current);
-        }
+        self.pause.last_place += 1;
+        self.pause.waiting.entry(self.current).or_insert(self.pause.last_place);
     }
 
     /// Expiry is a write. A pause holds it back, and on a replica it is the primary's to make.

@@ -16,7 +16,6 @@ pub enum Goal {
 }
 
 pub(super) struct AckWait {
-    client: ClientKey,
     goal: Goal,
     pub(super) deadline: Option<UnixMs>,
 }
@@ -40,12 +39,12 @@ impl Engine {
         }
         self.client_mut().suspended = true;
         let deadline = deadline.map(|deadline| self.wait_deadline(deadline));
-        self.replication.waits.push(AckWait { client: self.current, goal, deadline });
+        self.replication.waits.insert(self.current, AckWait { goal, deadline });
         self.replication.wants_acks = true;
     }
 
     pub(in crate::engine) fn shift_ack_timeouts(&mut self, ms: i64) {
-        for wait in &mut self.replication.waits {
+        for wait in self.replication.waits.values_mut() {
             wait.deadline = wait.deadline.map(|deadline| deadline.saturating_add(ms));
         }
     }
@@ -65,24 +64,27 @@ impl Engine {
     }
 
     pub(in crate::engine) fn cancel_ack_wait(&mut self, client: ClientKey) -> Option<Goal> {
-        let index = self.replication.waits.iter().position(|wait| wait.client == client)?;
-        Some(self.replication.waits.remove(index).goal)
+        self.replication.waits.remove(&client).map(|wait| wait.goal)
     }
 
+    /// Asks the replicas for their offsets if anyone needs them, and ends the waits that are over.
     pub(in crate::engine) fn settle_ack_waits(&mut self) {
         if std::mem::take(&mut self.replication.wants_acks) && self.cx.propagation.replicas.is_on()
         {
             self.append_signal(&["REPLCONF", "GETACK", "*"]);
         }
-        let ending = self.replication.waits.iter().filter_map(|wait| {
-            let impossible = matches!(wait.goal, Goal::Synced { locally: true, .. })
-                && !self.cx.config.appendonly;
+        let mut ending = Vec::new();
+        for (&client, wait) in &self.replication.waits {
+            let needs_aof = matches!(wait.goal, Goal::Synced { locally: true, .. });
             let is_due = wait.deadline.is_some_and(|deadline| deadline <= self.wait_time());
-            (impossible || is_due || self.is_reached(wait.client, wait.goal))
-                .then_some((wait.client, impossible))
-        });
-        for (client, impossible) in ending.collect::<Vec<_>>() {
-            self.end_ack_wait(client, impossible.then_some(NO_LOCAL_AOF));
+            if needs_aof && !self.cx.config.appendonly {
+                ending.push((client, Some(NO_LOCAL_AOF)));
+            } else if is_due || self.is_reached(client, wait.goal) {
+                ending.push((client, None));
+            }
+        }
+        for (client, error) in ending {
+            self.end_ack_wait(client, error);
         }
     }
 

@@ -40,7 +40,8 @@ pub struct Replication {
     upstream: Option<upstream::Upstream>,
     failover: Option<failover::Failover>,
     local_deadlines: local_expiry::LocalDeadlines,
-    waits: Vec<acks::AckWait>,
+    /// The clients that wait in WAIT or WAITAOF.
+    waits: BTreeMap<ClientKey, acks::AckWait>,
     /// Replicas should be asked for their offsets at the end of this turn.
     wants_acks: bool,
     /// The tick of the next heartbeat. There are none without a replica or a primary.
@@ -228,7 +229,7 @@ impl Engine {
         {
             return None;
         }
-        let waits = replication.waits.iter().filter_map(|wait| wait.deadline).min();
+        let waits = replication.waits.values().filter_map(|wait| wait.deadline).min();
         let failover = replication.failover.as_ref().and_then(failover::Failover::deadline);
         let moment = failover.into_iter().chain(self.next_local_expiry()).min();
         let at_once = replication.wants_acks
