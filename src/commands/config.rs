@@ -94,7 +94,7 @@ fn set(engine: &mut Engine, args: &mut Args) -> Result {
         } else if (engine.is_loading() || engine.is_loading_async())
             && FIXED_WHILE_LOADING.contains(&setting.name())
         {
-            return Err(err!("LOADING Redis is loading the dataset in memory"));
+            return Err(Error::Loading);
         } else if changes.iter().any(|(earlier, ..)| *earlier == name) {
             "duplicate parameter"
         } else {

@@ -75,15 +75,12 @@ impl Engine {
             ));
         }
         if self.refuses_stale_reads() && !flags.contains(STALE) {
-            return Err(err!(
-                "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'."
-            ));
+            return Err(Error::StaleReplica);
         }
         self.check_loading(flags)?;
         self.admit_while_busy(command, argv)?;
         let touches_data = flags.intersects(READONLY | WRITE | MAY_REPLICATE);
-        let follows = self.client().role == Role::Replica
-            || self.diagnostics.monitors.contains(&self.current);
+        let follows = self.client().role == Role::Replica || self.is_monitor(self.current);
         if follows && touches_data {
             return Err(err!("ERR Replica can't interact with the keyspace"));
         }

@@ -317,6 +317,13 @@ impl Reply {
         self.consume(self.len());
     }
 
+    /// Takes out all that is unsent, as one piece.
+    pub fn take_all(&mut self) -> Vec<u8> {
+        let bytes = self.pieces().collect::<Vec<_>>().concat();
+        self.clear();
+        bytes
+    }
+
     /// An attached string counts, since it stays even if its key goes.
     pub fn heap_bytes(&self) -> usize {
         self.bytes.capacity() + self.attachments.unsent()

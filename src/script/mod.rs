@@ -92,3 +92,15 @@ fn lossy(text: &[u8]) -> std::borrow::Cow<'_, str> {
 fn truncate(number: f64) -> i64 {
     if number < i64::MAX as f64 { number as i64 } else { i64::MIN }
 }
+
+/// The same cast to an unsigned integer. A negative number wraps around,
+/// and one that is too large gives zero.
+fn truncate_unsigned(number: f64) -> u64 {
+    if number >= u64::MAX as f64 {
+        0
+    } else if number >= 0.0 {
+        number as u64
+    } else {
+        truncate(number) as u64
+    }
+}

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::parse_slot;
+use super::{check_order, parse_slot};
 use crate::commands::prelude::*;
 use crate::engine::cluster::{Layout, ShardIndex, lone_node};
 
@@ -46,13 +46,13 @@ fn parse_slots(args: &mut Args, width: usize) -> Result<Vec<(u16, u16)>> {
         return Err(Error::Arity);
     }
     let slots: Vec<_> = args.rest().iter().map(parse_slot).collect::<Result<_>>()?;
-    let bounds = |range: &[u16]| match (range[0], range[width - 1]) {
-        (start, end) if start > end => {
-            Err(err!("ERR start slot number {start} is greater than end slot number {end}"))
-        }
-        bounds => Ok(bounds),
-    };
-    slots.chunks(width).map(bounds).collect()
+    let mut ranges = Vec::new();
+    for range in slots.chunks(width) {
+        let (start, end) = (range[0], range[width - 1]);
+        check_order(start, end)?;
+        ranges.push((start, end));
+    }
+    Ok(ranges)
 }
 
 fn assign(layout: &mut Layout, ranges: &[(u16, u16)], owner: Option<ShardIndex>) -> Result {

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::parse_slot;
+use super::{check_order, parse_slot};
 use crate::commands::prelude::*;
 use crate::engine::cluster::{Import, Layout, NodeIndex, slot_of};
 use crate::types::Item;
@@ -103,11 +103,7 @@ fn parse_ranges(pairs: Argv) -> Result<Vec<RangeInclusive<u16>>> {
     ranges.sort_by_key(|range| *range.start());
     let mut first_free = 0;
     for (start, end) in ranges.iter().map(|range| (*range.start(), *range.end())) {
-        if start > end {
-            return Err(err!(
-                "ERR start slot number {start} is greater than end slot number {end}"
-            ));
-        }
+        check_order(start, end)?;
         if start < first_free {
             return Err(err!("ERR Slot {start} specified multiple times"));
         }

@@ -300,6 +300,13 @@ pub(super) fn parse_slot(text: &[u8]) -> Result<u16> {
         .ok_or_else(|| err!("ERR Invalid or out of range slot"))
 }
 
+fn check_order(start: u16, end: u16) -> Result {
+    if start > end {
+        return Err(err!("ERR start slot number {start} is greater than end slot number {end}"));
+    }
+    Ok(())
+}
+
 fn as_slot(number: i64) -> Option<u16> {
     u16::try_from(number).ok().filter(|&slot| slot < SLOT_COUNT)
 }

@@ -7,7 +7,9 @@ mod fault;
 mod requests;
 mod trace;
 
+use super::help::write_entry;
 use super::prelude::*;
+use crate::engine::command::EngineHandler;
 use crate::engine::dev::GROUP;
 
 /// The version of redloop that brought these commands.
@@ -21,18 +23,18 @@ pub fn family() -> Family {
         checkpoint::command(),
         fault::command(),
         cluster::command(),
-        Command::on_engine("dev.seed", 2, seed).flags(CONTROL).doc(
+        Command::on_engine("dev.seed", 2, |engine, args| control(engine, args, seed)).flags(CONTROL).doc(
             SINCE,
             "seed",
             "Makes random picks, and the order of keys and members added from now on, repeatable.",
         ),
-        Command::on_engine("dev.outage", 2, outage).flags(CONTROL | LOADING).doc(
+        Command::on_engine("dev.outage", 2, |engine, args| control(engine, args, outage)).flags(CONTROL | LOADING).doc(
             SINCE,
             "milliseconds",
             "Closes all other connections, and refuses new ones for that long.",
         ),
         // It is no WRITE, since it must undo the very settings that refuse writes.
-        Command::on_engine("dev.reset", -1, reset).flags(CONTROL).doc(
+        Command::on_engine("dev.reset", -1, |engine, args| control(engine, args, reset)).flags(CONTROL).doc(
             SINCE,
             "",
             "Returns the data, scripts, clock, faults and settings to how they were at start.",
@@ -47,42 +49,32 @@ fn container(name: &'static str, summary: &'static str, subcommands: Vec<Command
     Command::container(name, subcommands).acl(CATEGORIES).doc(SINCE, "", summary)
 }
 
-fn seed(engine: &mut Engine, args: &mut Args) -> Result {
+/// Runs a control that has no subcommands and replies OK, or explains it if asked for HELP.
+fn control(engine: &mut Engine, args: &mut Args, run: EngineHandler) -> Result {
     if args.accept("HELP") {
-        return explain(engine, args);
+        let row = engine.resolve(args.all())?;
+        let usage = format!("{} {}", row.name.to_uppercase(), row.syntax);
+        engine.cx.reply.array(2);
+        write_entry(&mut engine.cx.reply, &usage, row.summary);
+        return Ok(());
     }
     engine.check_dev_commands()?;
-    engine.reseed(args.integer()? as u64);
+    run(engine, args)?;
     engine.cx.reply.ok();
+    Ok(())
+}
+
+fn seed(engine: &mut Engine, args: &mut Args) -> Result {
+    engine.reseed(args.integer()? as u64);
     Ok(())
 }
 
 fn outage(engine: &mut Engine, args: &mut Args) -> Result {
-    if args.accept("HELP") {
-        return explain(engine, args);
-    }
-    engine.check_dev_commands()?;
     engine.begin_outage(args.count()? as u64);
-    engine.cx.reply.ok();
     Ok(())
 }
 
 fn reset(engine: &mut Engine, args: &mut Args) -> Result {
-    if args.accept("HELP") {
-        return explain(engine, args);
-    }
-    engine.check_dev_commands()?;
     args.finish()?;
-    engine.reset_to_start()?;
-    engine.cx.reply.ok();
-    Ok(())
-}
-
-/// HELP, for a control that has no subcommands.
-fn explain(engine: &mut Engine, args: &Args) -> Result {
-    let row = engine.resolve(args.all())?;
-    engine.cx.reply.array(2);
-    engine.cx.reply.status(format!("{} {}", row.name.to_uppercase(), row.syntax).trim_end());
-    engine.cx.reply.status(format!("    {}", row.summary));
-    Ok(())
+    engine.reset_to_start()
 }

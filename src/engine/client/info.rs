@@ -82,7 +82,7 @@ impl Engine {
         let client = &self.clients[key];
         let tracker = client.tracker.as_deref();
         let flags = [
-            ('O', self.diagnostics.monitors.contains(&key)),
+            ('O', self.is_monitor(key)),
             ('S', client.role == Role::Replica),
             ('M', client.role == Role::Primary),
             ('P', !client.subscriptions.is_empty()),

@@ -176,8 +176,7 @@ impl Engine {
             }
             self.plan_sweep();
             let client = &self.clients[key];
-            let listens =
-                !client.subscriptions.is_empty() || self.diagnostics.monitors.contains(&key);
+            let listens = !client.subscriptions.is_empty() || self.is_monitor(key);
             let idle_ms = self.clock.unix_ms() - client.active_at;
             if client.role == Role::Normal
                 && !listens

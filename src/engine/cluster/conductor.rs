@@ -13,7 +13,7 @@ use super::member::Seat;
 use super::shared::Shared;
 use crate::config::Config;
 use crate::engine::client::Life;
-use crate::engine::{Engine, Result, err};
+use crate::engine::{Engine, Error, Result, err};
 
 pub(super) type Control = Box<dyn FnOnce(&mut Conductor) + Send>;
 
@@ -75,7 +75,7 @@ impl Conductor {
     ) -> Result<R> {
         let (sender, outcome) = mpsc::channel();
         self.shared.post(node, Box::new(move |engine| _ = sender.send(work(engine))));
-        outcome.recv().map_err(|_| err!("ERR the cluster is shutting down"))
+        outcome.recv().map_err(|_| shutting_down())
     }
 
     /// The node's data stands still during `work`. Its clients' writes wait, and are then judged by
@@ -87,7 +87,9 @@ impl Conductor {
     ) -> Result<R> {
         let hold = |holds| {
             self.on(node, move |engine| {
-                engine.cluster.iter_mut().for_each(|member| member.holds_writes = holds);
+                if let Some(member) = &mut engine.cluster {
+                    member.holds_writes = holds;
+                }
                 engine.update_pause();
             })
         };
@@ -123,7 +125,7 @@ impl Engine {
             conductor.shared.post(node, Box::new(move |engine| engine.answer(client, outcome)));
         };
         let sent = seat.controls.send(Box::new(control));
-        sent.map_err(|_| err!("ERR the cluster is shutting down"))?;
+        sent.map_err(|_| shutting_down())?;
         self.client_mut().suspended = true;
         Ok(())
     }
@@ -143,4 +145,8 @@ impl Engine {
             self.close(key, Life::Closing);
         }
     }
+}
+
+fn shutting_down() -> Error {
+    err!("ERR the cluster is shutting down")
 }

@@ -41,6 +41,10 @@ pub enum Error {
     NoAuth,
     #[error("OOM command not allowed when used memory > 'maxmemory'.")]
     OutOfMemory,
+    #[error("LOADING Redis is loading the dataset in memory")]
+    Loading,
+    #[error("MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'.")]
+    StaleReplica,
     /// The whole text, from its code on.
     #[error("{0}")]
     Other(Box<str>),

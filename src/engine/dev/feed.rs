@@ -5,10 +5,12 @@
 
 use std::collections::VecDeque;
 
-use super::secrets::{self, HIDDEN};
+use super::secrets;
 use crate::clock::NANOS_PER_SECOND;
 use crate::engine::Engine;
 use crate::engine::client::{Address, Client, Life, Role};
+use crate::engine::diagnostics::HIDDEN;
+use crate::engine::diagnostics::command_log::abridge;
 use crate::resp::{Argv, Mark, Request};
 
 /// The name of the live page's own connection.
@@ -182,7 +184,7 @@ impl Engine {
         let shown = self.loggable(argv).take(MOST_WORDS).enumerate();
         let mut words: Request = shown
             .map(|(index, word)| if secret.contains(&index) { HIDDEN } else { word })
-            .map(|word| crate::engine::diagnostics::command_log::abridge(word, MOST_WORD_BYTES))
+            .map(|word| abridge(word, MOST_WORD_BYTES))
             .collect();
         if argv.len() > MOST_WORDS {
             words.push(format!("... ({} more arguments)", argv.len() - MOST_WORDS).as_bytes());

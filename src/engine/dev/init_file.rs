@@ -86,8 +86,7 @@ impl Engine {
         if client.is_waiting() {
             return Err("it would wait, and nothing else runs before the server is ready".into());
         }
-        let reply = client.output.pieces().collect::<Vec<_>>().concat();
-        client.output.clear();
+        let reply = client.output.take_all();
         match first_error(&reply) {
             Some(error) if !self.is_for_another_node(error) => Err(shown(error).into()),
             _ => Ok(()),

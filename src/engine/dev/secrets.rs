@@ -4,11 +4,10 @@
 //! So these rules go by the words alone, and hide too much when the words are malformed.
 
 use crate::config::{Config, Traits};
+use crate::engine::diagnostics::HIDDEN;
 use crate::engine::is_any;
 use crate::glob;
 use crate::resp::Argv;
-
-pub const HIDDEN: &[u8] = b"(redacted)";
 
 /// The indexes of the secrets among the first `most` words of a request for the command `name`.
 pub fn secret_words(name: &[u8], argv: Argv, config: &Config, most: usize) -> Vec<usize> {

@@ -16,6 +16,9 @@ use std::collections::BTreeSet;
 use super::ClientKey;
 use super::dev::feed::Feed;
 
+/// What every log shows in place of a secret.
+pub(super) const HIDDEN: &[u8] = b"(redacted)";
+
 /// What an operator can ask to have recorded.
 #[derive(Default)]
 pub struct Diagnostics {

@@ -1,5 +1,6 @@
 //! MONITOR: each command, as a line of text, to the clients that asked.
 
+use super::HIDDEN;
 use crate::engine::Engine;
 use crate::engine::client::{Address, ClientKey};
 use crate::resp::Argv;
@@ -22,8 +23,7 @@ impl Engine {
 
     /// The running command's arguments, as the logs may show them.
     pub(in crate::engine) fn loggable<'a>(&self, argv: Argv<'a>) -> impl Iterator<Item = &'a [u8]> {
-        let shown =
-            |(index, word)| if self.redacted.contains(&index) { &b"(redacted)"[..] } else { word };
+        let shown = |(index, word)| if self.redacted.contains(&index) { HIDDEN } else { word };
         argv.iter().enumerate().map(shown)
     }
 

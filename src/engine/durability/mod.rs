@@ -14,7 +14,7 @@ pub(super) use snapshot::SNAPSHOTS;
 pub use snapshot::{Aux, Incoming, Purpose};
 
 use super::command::flags::{Flags, LOADING, NO_ASYNC_LOADING};
-use super::{Engine, Result, err};
+use super::{Engine, Error, Result};
 use crate::clock::{NANOS_PER_SECOND, UnixMs};
 
 /// The error is for the log.
@@ -83,7 +83,7 @@ impl Engine {
         if self.is_loading() && !flags.contains(LOADING)
             || flags.contains(NO_ASYNC_LOADING) && self.is_loading_async()
         {
-            return Err(err!("LOADING Redis is loading the dataset in memory"));
+            return Err(Error::Loading);
         }
         Ok(())
     }

@@ -174,5 +174,5 @@ fn too_stale(declares_flags: bool) -> Error {
              'allow-stale' flag is not set on the script."
         );
     }
-    err!("MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'.")
+    Error::StaleReplica
 }

@@ -17,7 +17,7 @@ use commands::Next;
 const SCRIPT_NAME: &str = "user_script";
 const ABORTED: &str = "ERR script aborted for user request";
 const ABANDONED: &str = "ERR timeout during Lua debugging with client closing connection";
-const EVALUATION_TIMED_OUT: &str = "timeout reached, infinite loop?";
+const TIMED_OUT: &str = "timeout reached, infinite loop?";
 const USUAL_MAX_LEN: usize = 256;
 /// Of a command that the script calls, this many words are shown.
 const WORDS_SHOWN: usize = 10;
@@ -123,7 +123,7 @@ impl Debugger {
     pub(super) fn on_hook(&self, lua: &mut Stack, is_new_line: bool) -> Result {
         let is_late = !is_new_line && lua.with_host(|host| host.has_kept_debugger_waiting());
         if self.is_evaluating.get() {
-            return if is_late { lua.stop(EVALUATION_TIMED_OUT) } else { Ok(()) };
+            return if is_late { lua.stop(TIMED_OUT) } else { Ok(()) };
         }
         if !is_new_line && !is_late {
             return Ok(());
@@ -138,7 +138,7 @@ impl Debugger {
         let reason = if self.wants_break.take() {
             "redis.breakpoint() called"
         } else if is_late {
-            "timeout reached, infinite loop?"
+            TIMED_OUT
         } else if self.has_breakpoint(frame.line) {
             "break point"
         } else if self.is_stepping.get() {

@@ -3,8 +3,8 @@
 //! Lua casts the number to C's `long`. That has only 32 bits on Windows, and ARM turns a negative
 //! number into an unsigned zero. So these conversions are done here, and Lua gets them as strings.
 
-use crate::script::truncate;
 use crate::script::vm::{Result, Stack};
+use crate::script::{truncate, truncate_unsigned};
 
 /// Lua refuses a conversion with more flags, or with more digits in its width or precision.
 const MOST_FLAGS: usize = 5;
@@ -69,7 +69,7 @@ impl<'a> Conversion<'a> {
 
     fn apply(&self, number: f64) -> String {
         let has = |flag| self.flags.contains(&flag);
-        let (prefix, magnitude) = match (self.letter, truncate(number), to_unsigned(number)) {
+        let (prefix, magnitude) = match (self.letter, truncate(number), truncate_unsigned(number)) {
             (b'd' | b'i', signed @ ..0, _) => ("-", signed.unsigned_abs()),
             (b'd' | b'i', signed, _) if has(b'+') => ("+", signed.unsigned_abs()),
             (b'd' | b'i', signed, _) if has(b' ') => (" ", signed.unsigned_abs()),
@@ -94,17 +94,6 @@ impl<'a> Conversion<'a> {
         };
         let (text, width) = (format!("{prefix}{digits:0>least_digits$}"), self.width);
         if has(b'-') { format!("{text:<width$}") } else { format!("{text:>width$}") }
-    }
-}
-
-/// A C cast on x86-64, where a negative number wraps around and one that is too large gives zero.
-fn to_unsigned(number: f64) -> u64 {
-    if number >= u64::MAX as f64 {
-        0
-    } else if number >= 0.0 {
-        number as u64
-    } else {
-        truncate(number) as u64
     }
 }
 

@@ -2,8 +2,8 @@
 
 use crate::c_string::before_nul;
 use crate::script::arguments::raise;
-use crate::script::truncate;
 use crate::script::vm::{Raise, Result, Stack};
+use crate::script::{truncate, truncate_unsigned};
 
 const MAX_INTEGER_BYTES: usize = 32;
 const NATIVE_ALIGNMENT: usize = 8;
@@ -152,9 +152,7 @@ fn number_bits(number: f64, field: Field, size: usize) -> u64 {
     match (field, size) {
         (Field::Float, 4) => (number as f32).to_bits().into(),
         (Field::Float, _) => number.to_bits(),
-        _ if number >= u64::MAX as f64 => 0,
-        _ if number >= 0.0 => number as u64,
-        _ => truncate(number) as u64,
+        _ => truncate_unsigned(number),
     }
 }
 

@@ -10,6 +10,7 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use crate::commands::config::rewrite_file;
+use crate::commands::help::{write_entry, write_heading};
 use crate::commands::prelude::*;
 use crate::config::Extent;
 use crate::engine::command::EngineHandler;
@@ -101,11 +102,9 @@ fn debug(engine: &mut Engine, args: &mut Args) -> Result {
 }
 
 fn help(engine: &mut Engine, _: &mut Args) -> Result {
-    engine.cx.reply.array(1 + 2 * SUBCOMMANDS.len());
-    engine.cx.reply.status("DEBUG <subcommand> [<arg> [value] [opt] ...]. Subcommands are:");
+    write_heading(&mut engine.cx.reply, "DEBUG", SUBCOMMANDS.len());
     for subcommand in SUBCOMMANDS {
-        engine.cx.reply.status(subcommand.usage);
-        engine.cx.reply.status(format!("    {}", subcommand.summary));
+        write_entry(&mut engine.cx.reply, subcommand.usage, subcommand.summary);
     }
     Ok(())
 }

@@ -145,7 +145,7 @@ impl Likeness {
             engine.set_debug_mode(Some(DebugMode::Blocking));
             engine.dispatch_stored(self.request.argv());
         });
-        Ok(engine.clients[key].output.pieces().collect::<Vec<_>>().concat())
+        Ok(engine.clients[key].output.take_all())
     }
 }
 

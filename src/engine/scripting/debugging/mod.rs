@@ -96,8 +96,7 @@ impl Engine {
         });
         // The replies so far go first, so that all that is left afterwards is the script's own.
         self.flush_aof();
-        let earlier = self.cx.reply.pieces().collect::<Vec<_>>().concat();
-        self.cx.reply.clear();
+        let earlier = self.cx.reply.take_all();
         self.tell_debugger(&earlier);
 
         let outcome = self.restoring(
@@ -107,8 +106,7 @@ impl Engine {
         if let Err(error) = outcome {
             self.write_error(&error_text(&error, command, call.request));
         }
-        let result = self.cx.reply.pieces().collect::<Vec<_>>().concat();
-        self.cx.reply.clear();
+        let result = self.cx.reply.take_all();
         write_lines(&mut self.cx.reply, &debugger.finish());
         self.cx.reply.raw(&result);
         self.close(self.current, Life::Closing);
@@ -118,8 +116,10 @@ impl Engine {
 
     fn tell_debugger(&mut self, bytes: &[u8]) {
         let host = Rc::clone(&self.host);
-        if self.reentrantly(|engine| host.send_now(engine, bytes)).is_err() {
-            self.scripting.debugging.session.iter_mut().for_each(|it| it.is_client_gone = true);
+        if self.reentrantly(|engine| host.send_now(engine, bytes)).is_err()
+            && let Some(session) = &mut self.scripting.debugging.session
+        {
+            session.is_client_gone = true;
         }
     }
 
