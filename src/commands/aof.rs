@@ -21,9 +21,10 @@ fn bgrewriteaof(engine: &mut Engine, _: &mut Args) -> Result {
              information."
         )
     })?;
-    engine.cx.reply.status(match has_started {
-        true => "Background append only file rewriting started",
-        false => "Background append only file rewriting scheduled",
+    engine.cx.reply.status(if has_started {
+        "Background append only file rewriting started"
+    } else {
+        "Background append only file rewriting scheduled"
     });
     Ok(())
 }

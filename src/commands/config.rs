@@ -67,11 +67,8 @@ fn get(engine: &mut Engine, args: &mut Args) -> Result {
 fn set(engine: &mut Engine, args: &mut Args) -> Result {
     let all = args.all();
     for index in (2..all.len() - 1).step_by(2) {
-        if engine
-            .cx
-            .config
-            .find(&all[index])
-            .is_some_and(|(_, setting)| setting.is(Traits::SENSITIVE))
+        if let Some((_, setting)) = engine.cx.config.find(&all[index])
+            && setting.is(Traits::SENSITIVE)
         {
             engine.redact(index + 1);
         }

@@ -96,9 +96,10 @@ fn subscribe(engine: &mut Engine, args: &mut Args, topic: Topic) -> Result {
 }
 
 fn unsubscribe(engine: &mut Engine, args: &mut Args, topic: Topic) -> Result {
-    let names = match args.is_empty() {
-        true => engine.client().subscriptions[topic].iter().collect(),
-        false => args.rest().to_request(),
+    let names = if args.is_empty() {
+        engine.client().subscriptions[topic].iter().collect()
+    } else {
+        args.rest().to_request()
     };
     if names.argv().is_empty() {
         confirm(engine, topic, "unsubscribe", None);

@@ -46,10 +46,10 @@ fn exec(engine: &mut Engine, _: &mut Args) -> Result {
     let transaction = engine.client_mut().transaction.as_mut();
     let transaction = transaction.ok_or_else(|| err!("ERR EXEC without MULTI"))?;
     // The client stays in its transaction while the queue runs, for the commands that ask.
-    let (queue, spoiled) = (std::mem::take(&mut transaction.queue), transaction.spoiled);
+    let (queue, is_aborted) = (std::mem::take(&mut transaction.queue), transaction.is_aborted);
     let watch_broken = engine.is_watch_broken();
     engine.unwatch(engine.client_key());
-    if spoiled {
+    if is_aborted {
         engine.end_transaction();
         return Err(err!("EXECABORT Transaction discarded because of previous errors."));
     }

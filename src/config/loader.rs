@@ -46,9 +46,10 @@ impl Loader {
         self.apply(origin, &name, &values).map_err(|why| {
             // A line that is not a known setting may hold a password too.
             let setting = self.config.find(name.as_bytes()).map(|(_, setting)| setting);
-            let shown = match setting.is_some_and(|setting| !setting.is(Traits::SENSITIVE)) {
-                true => String::from_utf8_lossy(line.trim_ascii()),
-                false => super::without_value(&name).to_owned().into(),
+            let shown = if setting.is_some_and(|setting| !setting.is(Traits::SENSITIVE)) {
+                String::from_utf8_lossy(line.trim_ascii())
+            } else {
+                super::without_value(&name).to_owned().into()
             };
             let shown: String = shown.chars().filter(|c| !c.is_control()).take(200).collect();
             format!("{origin}: '{shown}': {why}")
@@ -64,8 +65,10 @@ impl Loader {
                 self.config.renamed_commands.push((text(old.clone())?, text(new.clone())?));
             }
             ("loadmodule", [path, arguments @ ..]) => self.config.load_module(path, arguments)?,
-            ("include" | "user" | "rename-command" | "loadmodule", _) => Err(WRONG_COUNT)?,
-            ("sentinel", _) => Err("redloop cannot act as a Sentinel")?,
+            ("include" | "user" | "rename-command" | "loadmodule", _) => {
+                return Err(WRONG_COUNT.into());
+            }
+            ("sentinel", _) => return Err("redloop cannot act as a Sentinel".into()),
             _ if RETIRED.contains(&name) => {}
             _ => self.set(name, values)?,
         }
@@ -139,12 +142,13 @@ fn expand(start: &Path, pattern: &Path) -> Vec<PathBuf> {
             let (part, name) = (part.as_encoded_bytes(), name.as_encoded_bytes());
             glob::matches(part, name) && (part.starts_with(b".") || !name.starts_with(b"."))
         };
-        let children = |folder: &PathBuf| match has_wildcard(part) {
-            false => vec![folder.join(part)],
-            true => (folder.read_dir().into_iter().flatten().flatten())
-                .filter(|entry| matches(&entry.file_name()))
-                .map(|entry| entry.path())
-                .collect(),
+        let children = |folder: &PathBuf| {
+            if !has_wildcard(part) {
+                return vec![folder.join(part)];
+            }
+            let Ok(entries) = folder.read_dir() else { return Vec::new() };
+            let matching = entries.flatten().filter(|entry| matches(&entry.file_name()));
+            matching.map(|entry| entry.path()).collect()
         };
         paths = paths.iter().flat_map(children).collect();
     }

@@ -1,4 +1,7 @@
 //! Settings. One table gives each its field, names, type, default and summary.
+//!
+//! Start at `table`. `kinds` parses and shows each type of value, `loader` reads config files, and
+//! `rewrite` writes them back.
 
 mod cluster;
 mod files;

@@ -131,9 +131,10 @@ impl Config {
     pub(super) fn load_module(&mut self, path: &[u8], words: &[Vec<u8>]) -> Result<(), String> {
         let Some(library) = self.libraries.iter().find(|library| library.is_at(path)) else {
             let names: Vec<_> = self.libraries.iter().map(|library| library.names[0]).collect();
-            let hint = match names.is_empty() {
-                true => String::new(),
-                false => format!(" other than those built in: {}", names.join(", ")),
+            let hint = if names.is_empty() {
+                String::new()
+            } else {
+                format!(" other than those built in: {}", names.join(", "))
             };
             return Err(format!("redloop cannot load Redis modules{hint}"));
         };

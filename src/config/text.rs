@@ -23,8 +23,10 @@ pub(super) fn decode_from(source: impl Read) -> Result<Vec<u8>, String> {
         return Err(format!("it is larger than {} MB", MOST_BYTES >> 20));
     }
     let text = match &bytes[..] {
-        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => Err("it is UTF-32: save it as UTF-8")?,
-        [0x1f, 0x8b, ..] => Err("it is compressed with gzip: unpack it first")?,
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
+            return Err("it is UTF-32: save it as UTF-8".into());
+        }
+        [0x1f, 0x8b, ..] => return Err("it is compressed with gzip: unpack it first".into()),
         [0xff, 0xfe, rest @ ..] => from_utf16(rest, u16::from_le_bytes)?,
         [0xfe, 0xff, rest @ ..] => from_utf16(rest, u16::from_be_bytes)?,
         _ => bytes,

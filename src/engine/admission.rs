@@ -99,9 +99,9 @@ impl Engine {
         }
     }
 
-    /// Whether no state of the client or the server calls for any step of `dispatch` that
-    /// `dispatch_routine` leaves out. A new check in `admit` needs its condition here too.
-    pub(super) fn is_unhindered(&self) -> bool {
+    /// Whether the client and the server are in so plain a state that a data command would pass
+    /// every check. A new check in `admit` needs its condition here too.
+    pub(super) fn may_take_fast_path(&self) -> bool {
         let client = self.client();
         let limit = self.output_limit(client);
         let is_plain_client = client.transaction.is_none()
@@ -141,6 +141,7 @@ impl Engine {
         !self.client().subscriptions.is_empty() && self.cx.reply.protocol() == Protocol::Resp2
     }
 
+    /// EXEC is restricted as its most restricted command is, and a script as it declares.
     fn nested_flags(&self, command: &'static Command, argv: Argv) -> Flags {
         if command.name != "exec" {
             return self.script_command_flags(command, argv);
@@ -151,10 +152,10 @@ impl Engine {
             - (queued.missing_flags & (LOADING | STALE))
     }
 
-    /// A refusal inside MULTI dooms the transaction, and a refused EXEC ends it.
+    /// A refusal inside MULTI aborts the transaction, and a refused EXEC ends it.
     #[cold]
     pub(super) fn refuse(&mut self, command: &Command, error: &str) {
-        self.spoil_transaction();
+        self.abort_transaction();
         if command.name != "exec" {
             return self.reject(command, error);
         }
@@ -173,14 +174,14 @@ impl Engine {
             log::warn!("Possible SECURITY ATTACK detected: closed a client that sent HTTP.");
             return self.close(self.current, Life::Closed);
         }
-        self.spoil_transaction();
+        self.abort_transaction();
         let error = self.unknown_command_text(argv, error);
         self.write_error(&error);
     }
 
-    fn spoil_transaction(&mut self) {
+    fn abort_transaction(&mut self) {
         if let Some(transaction) = &mut self.client_mut().transaction {
-            transaction.spoiled = true;
+            transaction.is_aborted = true;
         }
     }
 }
@@ -189,13 +190,14 @@ impl Engine {
 #[inline(always)]
 pub(super) fn descend(command: Option<&'static Command>, argv: Argv) -> Result<&'static Command> {
     let command = command.ok_or_else(|| unknown_command(argv))?;
-    match argv.get(1).filter(|_| !command.subcommands.is_empty()) {
-        None => Ok(command),
-        Some(name) => command.subcommand(name).ok_or_else(|| {
-            let parent = command.name.to_uppercase();
-            err!("ERR unknown subcommand '{}'. Try {parent} HELP.", clipped(name, QUOTED_BYTES))
-        }),
+    if command.subcommands.is_empty() {
+        return Ok(command);
     }
+    let Some(name) = argv.get(1) else { return Ok(command) };
+    command.subcommand(name).ok_or_else(|| {
+        let parent = command.name.to_uppercase();
+        err!("ERR unknown subcommand '{}'. Try {parent} HELP.", clipped(name, QUOTED_BYTES))
+    })
 }
 
 #[cold]

@@ -1,4 +1,7 @@
 //! Acts on the keyspace's journal, and makes the changes that affect whole databases.
+//!
+//! The keyspace knows nothing of clients, so it only notes in a journal what has happened to each
+//! key. After every command, `apply_changes` passes those notes on to whoever they concern.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -24,7 +27,10 @@ impl Engine {
     pub fn swap_databases(&mut self, one: usize, other: usize) {
         self.expire_watched_keys(&[one, other]);
         self.cx.db.swap(one, other);
-        for db in [one, other].into_iter().filter(|_| one != other) {
+        if one == other {
+            return;
+        }
+        for db in [one, other] {
             self.break_watches_in(db, &[one, other]);
             self.blocking.note_whole_database(db);
         }

@@ -45,6 +45,7 @@ impl Engine {
         key
     }
 
+    /// Whether the client that has just connected is one more than `maxclients` allows.
     pub fn has_too_many_clients(&self) -> bool {
         self.clients.len() > self.cx.config.maxclients as usize
     }
@@ -56,7 +57,7 @@ impl Engine {
 
     /// Forgets a client whose connection is gone.
     pub fn disconnect(&mut self, key: ClientKey) {
-        self.release(key);
+        self.detach_client(key);
         self.forget_replication_client(key);
         let client = self.clients.remove(key);
         self.memory.client_bytes -= client.counted_bytes;
@@ -65,8 +66,11 @@ impl Engine {
     /// Room for the client's next bytes. `None` while one of its own commands is still running.
     pub fn input_space(&mut self, key: ClientKey) -> Option<&mut [u8]> {
         let client = &mut self.clients[key];
+        if client.running {
+            return None;
+        }
         let lend = || self.spare_reader.take().unwrap_or_default();
-        (!client.running).then(|| client.input.get_or_insert_with(lend).spare())
+        Some(client.input.get_or_insert_with(lend).spare())
     }
 
     /// Takes in `count` bytes of [`input_space`](Self::input_space), and runs what they complete.
@@ -79,11 +83,12 @@ impl Engine {
             _ => self.stats.bytes_in += count as u64,
         }
         self.stats.reads += u64::from(count > 0);
-        let Some(reader) = client.input.as_mut().filter(|_| client.life == Life::Open) else {
+        if client.life != Life::Open {
             return;
-        };
+        }
+        let Some(reader) = &mut client.input else { return };
         reader.advance(count);
-        // The room would count against a limit on the clients' memory.
+        // A wider buffer saves reads, but would count against a limit on the clients' memory.
         if matches!(self.cx.config.maxmemory_clients, ClientMemory::Bytes(0)) {
             reader.widen_if_full();
         }
@@ -165,6 +170,7 @@ impl Engine {
         self.clients[key].life == Life::Closed
     }
 
+    /// Marks the client for the loop to drop. A client that is closed never opens again.
     pub fn close(&mut self, key: ClientKey, life: Life) {
         let client = &mut self.clients[key];
         client.life = client.life.max(life);
@@ -185,6 +191,7 @@ impl Engine {
         }
     }
 
+    /// Has the loop write to the client, or drop it, at the end of this turn.
     pub(super) fn note_output(&mut self, key: ClientKey) {
         if !std::mem::replace(&mut self.clients[key].in_outbox, true) {
             self.outbox.push_back(key);
@@ -201,12 +208,12 @@ impl Engine {
     }
 
     /// Removes every reference that the rest of the engine holds to the client.
-    pub fn release(&mut self, key: ClientKey) {
+    pub fn detach_client(&mut self, key: ClientKey) {
         self.stop_waiting(key);
         self.cancel_ack_wait(key);
-        self.shutdown
-            .iter_mut()
-            .for_each(|pending| pending.clients.retain(|&client| client != key));
+        if let Some(pending) = &mut self.shutdown {
+            pending.clients.retain(|&client| client != key);
+        }
         self.forget_faults_of(key);
         self.forget_debugging(key);
         self.pause.forget(key);

@@ -1,4 +1,8 @@
 //! Takes one request from admission through its handler to all that follows from it.
+//!
+//! `dispatch` is the whole way: make room, admit, `call` the handler, and finish the unit. A unit is
+//! what must happen as one: a command, a transaction or a script. Most requests take the fast path
+//! instead, which leaves out the checks that are known to pass.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -25,7 +29,7 @@ impl Engine {
             Ok(command) => self.admit_and_run(command, argv),
             Err(error) => self.refuse_unknown(argv, &error.to_string()),
         }
-        self.note_if_unrun(feed_cursor, argv, reply_start);
+        self.note_if_not_run(feed_cursor, argv, reply_start);
         let client = &mut self.clients[self.current];
         let silenced =
             (client.replies != Replies::On || client.tracker.is_some()) && client.end_request();
@@ -38,9 +42,9 @@ impl Engine {
         self.release_held_pushes();
     }
 
-    /// Does what `dispatch` would for a routine command, when nothing hinders the client.
+    /// Does what `dispatch` would, once `may_take_fast_path` has shown that no check can fail.
     #[inline(always)]
-    pub(super) fn dispatch_routine(&mut self, command: &'static Command, argv: Argv) {
+    pub(super) fn dispatch_on_fast_path(&mut self, command: &'static Command, argv: Argv) {
         debug_assert!(self.memory.exhausted || self.admit(command, argv).is_ok());
         self.cx.db.now = self.clock.unix_ms();
         self.make_room();
@@ -59,6 +63,7 @@ impl Engine {
         self.dispatch(self.names.get(&argv[0]), argv);
     }
 
+    /// The first arm that applies takes the request over, and only the last one runs it here.
     pub(super) fn admit_and_run(&mut self, command: &'static Command, argv: Argv) {
         match self.admit(command, argv) {
             Err(error) => self.refuse(command, &error_text(&error, command, argv)),
@@ -79,6 +84,7 @@ impl Engine {
     /// Runs an admitted command. EXEC and scripts call this for each of theirs.
     #[inline]
     pub fn call(&mut self, command: &'static Command, argv: Argv) {
+        // At the top level the last reading of the clock is fresh enough, which saves another.
         let started = if self.cx.depth == 0 { self.clock.ticks() } else { self.clock.lap() };
         let (reply_start, changes_before) = (self.cx.reply.mark(), self.cx.db.changes);
         let unsent_before = self.cx.reply.len();

@@ -17,6 +17,7 @@ pub(super) const ACTIVE_EXPIRY: Job = Job::sliced(
     NANOS_PER_MS / 2,
 );
 
+/// Makes streams forget the messages of idempotent producers once their window has passed.
 pub(super) const MESSAGE_SWEEP: Job = Job::timer(
     |engine| engine.cx.db.next_message_sweep().map(|at| engine.clock.wake_for(at)),
     |engine| {
@@ -61,6 +62,6 @@ impl Engine {
 
     fn next_expiry(&self) -> Option<UnixMs> {
         let may_remove = self.expires_actively && self.cx.db.expiry == Expiry::Remove;
-        self.cx.db.next_expiry().filter(|_| may_remove)
+        if may_remove { self.cx.db.next_expiry() } else { None }
     }
 }

@@ -1,4 +1,4 @@
-//! Background work: all that is due at a time, and not on a request.
+//! The loop's timers: background jobs, which are due at a time and not on a request.
 //!
 //! There is no periodic tick. The loop asks the jobs how long it may sleep, and the answer is often
 //! "for ever". After each turn's requests, every job gets one step: first the modules' jobs, and
@@ -36,7 +36,7 @@ const JOBS: [Job; 22] = [
     limits::SWEEP,
     freeing::FREEING,
     defragment::PASSES,
-    scripting::TIDYING,
+    scripting::GARBAGE_COLLECTION,
     scripting::DEBUGGING_RELAY,
     dev::faults::DELAYS,
     durability::SNAPSHOTS,

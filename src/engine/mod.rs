@@ -253,7 +253,7 @@ impl Engine {
     /// RESET: returns the current client to the state of a new connection.
     pub fn reset_client(&mut self) {
         self.end_transaction();
-        self.release(self.current);
+        self.detach_client(self.current);
         self.select(0);
         self.set_protocol(Protocol::Resp2);
         self.cx.db.records_access = true;

@@ -1,4 +1,7 @@
 //! Runs a client's buffered requests: a batch at a time, within a budget.
+//!
+//! Start at `run_requests`. A client that uses up its budget, or that has been woken from a wait,
+//! joins the run queue, and the loop comes back to it in the next turn.
 
 use std::mem;
 
@@ -6,7 +9,7 @@ use super::Engine;
 use super::client::{ClientKey, Life, Role};
 use super::prefetch::{BATCH, Prefetched};
 use crate::clock::NANOS_PER_MS;
-use crate::resp::{Limits, Reader};
+use crate::resp::{Limits, ProtocolError, Reader, Request};
 
 /// How long one client may run before the others get a turn.
 const BUDGET_NANOS: u64 = 2 * NANOS_PER_MS;
@@ -34,6 +37,7 @@ impl Engine {
         self.clients[key].in_run_queue
     }
 
+    /// Puts a client at the back of the run queue, unless it is in it already.
     pub(super) fn schedule(&mut self, key: ClientKey) {
         if !mem::replace(&mut self.clients[key].in_run_queue, true) {
             self.run_queue.push_back(key);
@@ -54,6 +58,7 @@ impl Engine {
         self.schedule(key);
     }
 
+    /// Gives a client its turn: first any request that a pause put aside, then those in its buffer.
     pub(super) fn run_requests(&mut self, key: ClientKey) {
         if self.clients[key].running {
             return;
@@ -87,18 +92,16 @@ impl Engine {
         let client = &self.clients[key];
         if client.input_ended && !client.in_run_queue && !self.awaits_trace(key) {
             // Nobody is left to take what a blocked command would pop.
-            self.release(key);
+            self.detach_client(key);
             self.close(key, Life::Closing);
         }
     }
 
     /// Runs `work` with `key` as the current client, and its output as `self.cx.reply`.
     pub(super) fn as_client<R>(&mut self, key: ClientKey, work: impl FnOnce(&mut Self) -> R) -> R {
-        let outer = (
-            mem::replace(&mut self.current, key),
-            self.cx.db.selected(),
-            self.cx.db.records_access,
-        );
+        // Another client's command may be running, such as a push that has woken this one.
+        let outer_client = mem::replace(&mut self.current, key);
+        let (outer_db, outer_records_access) = (self.cx.db.selected(), self.cx.db.records_access);
         let client = &mut self.clients[key];
         client.running = true;
         self.cx.db.select(client.db);
@@ -120,14 +123,15 @@ impl Engine {
             self.note_output(key);
         }
         self.recount_client(key);
-        self.current = outer.0;
+        self.current = outer_client;
         self.cx.is_replaying = was_replaying;
-        self.cx.db.records_access = outer.2;
-        self.cx.db.select(outer.1);
+        self.cx.db.records_access = outer_records_access;
+        self.cx.db.select(outer_db);
         self.update_expiry();
         result
     }
 
+    /// Appends the messages that came for the current client while its command ran.
     #[inline(always)]
     pub(super) fn release_held_pushes(&mut self) {
         let held = &mut self.clients[self.current].held_pushes;
@@ -137,22 +141,19 @@ impl Engine {
         }
     }
 
+    /// Parses and runs requests until none is whole, the budget is spent or the client must wait.
     fn run_batches(&mut self, reader: &mut Reader) {
         let budget_end = self.clock.ticks() + BUDGET_NANOS;
         let output_end = self.cx.reply.unsent().len() + BUDGET_BYTES;
         let mut batch = [Prefetched::default(); BATCH];
         self.stats.client_visits += 1;
         // A data command cannot change this, so it is asked once for a whole run of them.
-        let mut is_unhindered = false;
+        let mut is_on_fast_path = false;
         while self.may_go_on(reader) {
             let authenticated = !self.needs_auth();
             let max_bulk_len = self.cx.config.proto_max_bulk_len as i64;
             if let Err(error) = reader.parse_batch(BATCH, Limits { max_bulk_len, authenticated }) {
-                log::debug!("Protocol error from client id={}: {error:?}", self.client().id);
-                let reply_start = self.cx.reply.mark();
-                self.write_error(&format!("ERR Protocol error: {error}"));
-                self.note_request(crate::resp::Request::default().argv(), reply_start, None);
-                return self.close(self.current, Life::Closing);
+                return self.close_for_protocol_error(error);
             }
             if !reader.has_request() {
                 return;
@@ -164,10 +165,11 @@ impl Engine {
             for prefetched in &*batch {
                 let (argv, began) = (reader.request(0), self.clock.ticks());
                 self.cx.db.hint = prefetched.key_at;
-                let routine = prefetched.command.filter(|command| command.is_routine(argv.len()));
-                is_unhindered = routine.is_some() && (is_unhindered || self.is_unhindered());
-                match routine {
-                    Some(command) if is_unhindered => self.dispatch_routine(command, argv),
+                let fast = prefetched.command.filter(|command| command.has_fast_path(argv.len()));
+                is_on_fast_path = fast.is_some() && (is_on_fast_path || self.may_take_fast_path());
+                match fast {
+                    Some(command) if is_on_fast_path => self.dispatch_on_fast_path(command, argv),
+                    // A blank line gets no reply.
                     _ if argv.is_empty() => {}
                     _ => {
                         self.dispatch(prefetched.command, argv);
@@ -188,6 +190,16 @@ impl Engine {
         }
     }
 
+    /// There is no telling where the next request begins, so nothing more can be read.
+    #[cold]
+    fn close_for_protocol_error(&mut self, error: ProtocolError) {
+        log::debug!("Protocol error from client id={}: {error:?}", self.client().id);
+        let reply_start = self.cx.reply.mark();
+        self.write_error(&format!("ERR Protocol error: {error}"));
+        self.note_request(Request::default().argv(), reply_start, None);
+        self.close(self.current, Life::Closing);
+    }
+
     #[inline(always)]
     fn may_go_on(&self, reader: &Reader) -> bool {
         let client = self.client();
@@ -195,8 +207,9 @@ impl Engine {
         client.life == Life::Open && !client.is_waiting() && !held_back && !self.stopping
     }
 
-    /// Many libraries send a whole pipeline before they read, so reading never stops. Once input
-    /// piles up as well, waiting saves no memory. And an output limit is there to be enforced.
+    /// Whether a client with much unsent output may be made to wait. Its input is still read, since
+    /// many libraries send a whole pipeline before they read, so waiting saves memory only while
+    /// little input has piled up. A client with an output limit runs on, so that the limit applies.
     #[cold]
     fn can_hold_back(&self, reader: &Reader) -> bool {
         let limit = self.output_limit(self.client());

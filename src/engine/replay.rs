@@ -28,11 +28,11 @@ impl Engine {
 
     /// Runs one of the file's commands, or queues it after a MULTI.
     pub(super) fn replay(&mut self, loader: ClientKey, argv: Argv) -> Result<(), ReplayError> {
-        self.as_client(loader, |engine| engine.obey(argv))
+        self.as_client(loader, |engine| engine.replay_request(argv))
     }
 
     /// No limit, pause or permission applies, and the reply is dropped.
-    pub(super) fn obey(&mut self, argv: Argv) -> Result<(), ReplayError> {
+    pub(super) fn replay_request(&mut self, argv: Argv) -> Result<(), ReplayError> {
         let Some(name) = argv.get(0) else { return Ok(()) };
         // The writer may know a command by its real name, where this server has renamed it.
         let named =

@@ -77,8 +77,10 @@ impl Engine {
         let pending =
             self.shutdown.get_or_insert(Pending { flags, deadline, offset, clients: Vec::new() });
         pending.flags = flags;
-        pending.clients.extend(asker);
-        asker.into_iter().for_each(|client| self.clients[client].suspended = true);
+        if let Some(client) = asker {
+            pending.clients.push(client);
+            self.clients[client].suspended = true;
+        }
         self.replication.request_acks();
         self.update_pause();
         true

@@ -12,7 +12,7 @@ use crate::resp::{Argv, Request};
 pub struct Transaction {
     pub queue: Vec<(&'static Command, Request)>,
     /// A command was refused while queueing, so EXEC will be too.
-    pub spoiled: bool,
+    pub is_aborted: bool,
     /// The flags that at least one queued command has.
     pub(super) any_flags: Flags,
     /// The flags that at least one queued command lacks.
@@ -35,7 +35,9 @@ pub type Watchers = HashMap<DbKey, Vec<ClientKey>>;
 
 impl Engine {
     pub(super) fn enqueue(&mut self, command: &'static Command, argv: Argv, flags: Flags) {
-        if let Some(transaction) = self.client_mut().transaction.as_mut().filter(|it| !it.spoiled) {
+        if let Some(transaction) =
+            self.client_mut().transaction.as_mut().filter(|it| !it.is_aborted)
+        {
             let request = argv.to_request();
             transaction.heap_bytes += request.heap_bytes();
             transaction.queue.push((command, request));
@@ -100,7 +102,9 @@ impl Engine {
     /// Removes dead keys that a swap would put under a watch, where their removal would break it.
     pub(super) fn expire_watched_keys(&mut self, swapped: &[usize]) {
         for (_, key) in self.watchers.keys().filter(|(db, _)| swapped.contains(db)) {
-            swapped.iter().for_each(|&db| _ = self.cx.db.in_database(db, |db| db.exists(key)));
+            for &db in swapped {
+                self.cx.db.in_database(db, |db| db.exists(key));
+            }
         }
         self.apply_changes();
     }

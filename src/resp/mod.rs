@@ -7,7 +7,7 @@ mod request;
 mod short;
 mod spare;
 
-pub use reader::{Limits, Reader};
+pub use reader::{Limits, ProtocolError, Reader};
 pub use reply::{Mark, Protocol, Reply};
 pub use request::{Argv, Request};
 pub use spare::SpareBuffers;

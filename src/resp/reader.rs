@@ -15,7 +15,9 @@ use crate::words;
 
 /// The longest inline command or length line.
 const MAX_LINE: usize = 64 * 1024;
+/// A read always has this much room, and the buffer grows by at most `MAX_READ` at a time.
 const MIN_READ: usize = 16 * 1024;
+/// The size of the buffer once a read has filled it.
 const STREAMING_BYTES: usize = 256 * 1024;
 const MAX_READ: usize = 1024 * 1024;
 const UNAUTHENTICATED_MAX_ARGUMENTS: i64 = 10;

@@ -1,4 +1,7 @@
 //! The reply writer. It alone knows how RESP2 and RESP3 differ.
+//!
+//! Handlers use the first half of its methods, which each append one value or header. From
+//! [`Reply::mark`] on come those that take replies back, or hand them to a socket.
 
 use std::num::NonZeroUsize;
 use std::rc::Rc;

@@ -93,8 +93,7 @@ fn truncate(number: f64) -> i64 {
     if number < i64::MAX as f64 { number as i64 } else { i64::MIN }
 }
 
-/// The same cast to an unsigned integer. A negative number wraps around,
-/// and one that is too large gives zero.
+/// The same cast to an unsigned integer. A negative number wraps, and too large a one gives zero.
 fn truncate_unsigned(number: f64) -> u64 {
     if number >= u64::MAX as f64 {
         0

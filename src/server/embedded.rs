@@ -178,9 +178,12 @@ fn move_to_temporary_folder(config: &mut Config) -> io::Result<TempDir> {
 
 /// The part of a URL before the host.
 fn credentials(password: &[u8]) -> String {
-    let escape = |&byte: &u8| match byte.is_ascii_alphanumeric() {
-        true => char::from(byte).to_string(),
-        false => format!("%{byte:02X}"),
+    let escape = |&byte: &u8| {
+        if byte.is_ascii_alphanumeric() {
+            char::from(byte).to_string()
+        } else {
+            format!("%{byte:02X}")
+        }
     };
     match password.iter().map(escape).collect::<String>() {
         password if password.is_empty() => password,

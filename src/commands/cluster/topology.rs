@@ -150,9 +150,10 @@ fn node_lines(engine: &Engine, nodes: impl Iterator<Item = NodeIndex>) -> Vec<St
         let (ip, port) = (client.ip_of(endpoint), engine.port_for(client, endpoint));
         let comma = if endpoint.hostname.is_empty() { "" } else { "," };
         let myself = if index == me { "myself," } else { "" };
-        let (role, primary) = match layout.shows_as_primary(index) {
-            true => ("master", "-"),
-            false => ("slave", id_of(node.shard)),
+        let (role, primary) = if layout.shows_as_primary(index) {
+            ("master", "-")
+        } else {
+            ("slave", id_of(node.shard))
         };
         let (fail, link) = if node.is_up() { ("", "connected") } else { (",fail", "disconnected") };
         let mut line = format!(

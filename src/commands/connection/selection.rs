@@ -44,7 +44,7 @@ pub fn kill(engine: &mut Engine, args: &mut Args) -> Result {
         if key == engine.client_key() {
             engine.close(key, Life::Closing);
         } else {
-            engine.release(key);
+            engine.detach_client(key);
             engine.close(key, Life::Closed);
         }
     }

@@ -23,18 +23,18 @@ pub fn family() -> Family {
         checkpoint::command(),
         fault::command(),
         cluster::command(),
-        Command::on_engine("dev.seed", 2, |engine, args| control(engine, args, seed)).flags(CONTROL).doc(
+        Command::on_engine("dev.seed", 2, seed).flags(CONTROL).doc(
             SINCE,
             "seed",
             "Makes random picks, and the order of keys and members added from now on, repeatable.",
         ),
-        Command::on_engine("dev.outage", 2, |engine, args| control(engine, args, outage)).flags(CONTROL | LOADING).doc(
+        Command::on_engine("dev.outage", 2, outage).flags(CONTROL | LOADING).doc(
             SINCE,
             "milliseconds",
             "Closes all other connections, and refuses new ones for that long.",
         ),
         // It is no WRITE, since it must undo the very settings that refuse writes.
-        Command::on_engine("dev.reset", -1, |engine, args| control(engine, args, reset)).flags(CONTROL).doc(
+        Command::on_engine("dev.reset", -1, reset).flags(CONTROL).doc(
             SINCE,
             "",
             "Returns the data, scripts, clock, faults and settings to how they were at start.",
@@ -65,16 +65,22 @@ fn control(engine: &mut Engine, args: &mut Args, run: EngineHandler) -> Result {
 }
 
 fn seed(engine: &mut Engine, args: &mut Args) -> Result {
-    engine.reseed(args.integer()? as u64);
-    Ok(())
+    control(engine, args, |engine, args| {
+        engine.reseed(args.integer()? as u64);
+        Ok(())
+    })
 }
 
 fn outage(engine: &mut Engine, args: &mut Args) -> Result {
-    engine.begin_outage(args.count()? as u64);
-    Ok(())
+    control(engine, args, |engine, args| {
+        engine.begin_outage(args.count()? as u64);
+        Ok(())
+    })
 }
 
 fn reset(engine: &mut Engine, args: &mut Args) -> Result {
-    args.finish()?;
-    engine.reset_to_start()
+    control(engine, args, |engine, args| {
+        args.finish()?;
+        engine.reset_to_start()
+    })
 }

@@ -130,7 +130,9 @@ fn store(cx: &mut Context, key: &[u8], entry: Entry, usage: Option<Usage>) {
     let (old_kind, kind) = (slot.entry().map(Entry::kind), entry.kind());
     slot.remove();
     slot.put_entry(entry);
-    usage.into_iter().for_each(|usage| slot.set_usage(usage));
+    if let Some(usage) = usage {
+        slot.set_usage(usage);
+    }
     let events = [
         (EventClass::GENERIC, "restore"),
         (EventClass::OVERWRITTEN, "overwritten"),

@@ -51,9 +51,10 @@ impl<'a> Query<'a> {
             Syntax::Search => {}
             Syntax::Radius { from_member: true, .. } if set.is_none() => drop(args.take(3)?),
             Syntax::Radius { from_member, .. } => {
-                query.centre = match from_member {
-                    true => locate(set, args.bytes()?)?,
-                    false => Some(parse_point(args)?),
+                query.centre = if from_member {
+                    locate(set, args.bytes()?)?
+                } else {
+                    Some(parse_point(args)?)
                 };
                 query.area = Some(parse_circle(args)?);
             }

@@ -23,9 +23,8 @@ pub fn write(reply: &mut Reply, table: &CommandTable, command: &Command) {
 }
 
 pub fn write_key_flags(reply: &mut Reply, flags: KeyFlags) {
-    let spelled = |(name, flag): (&str, _)| match (RO | RW | OW | RM).contains(flag) {
-        true => name.into(),
-        false => name.to_lowercase(),
+    let spelled = |(name, flag): (&str, _)| {
+        if (RO | RW | OW | RM).contains(flag) { name.into() } else { name.to_lowercase() }
     };
     write_names(reply, flags.iter_names().map(spelled));
 }

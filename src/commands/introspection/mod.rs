@@ -54,9 +54,10 @@ fn count(engine: &mut Engine, _: &mut Args) -> Result {
 
 /// The row for each name among the arguments, or every command if there is none.
 fn named_or_all(engine: &Engine, args: &mut Args) -> Vec<Option<&'static Command>> {
-    match args.is_empty() {
-        true => engine.table().commands().iter().map(Some).collect(),
-        false => args.rest().iter().map(|name| engine.table().find(name)).collect(),
+    if args.is_empty() {
+        engine.table().commands().iter().map(Some).collect()
+    } else {
+        args.rest().iter().map(|name| engine.table().find(name)).collect()
     }
 }
 

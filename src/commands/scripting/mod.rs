@@ -74,9 +74,10 @@ fn script_subcommands() -> Vec<Command> {
 
 /// The row of a command that runs Lua code. A name that ends in `_ro` makes it read-only.
 fn runner(name: &'static str, handler: EngineHandler) -> Command {
-    let (flags, key_flags) = match name.ends_with("_ro") {
-        true => (READONLY, RO | ACCESS),
-        false => (MAY_REPLICATE, RW | ACCESS | UPDATE),
+    let (flags, key_flags) = if name.ends_with("_ro") {
+        (READONLY, RO | ACCESS)
+    } else {
+        (MAY_REPLICATE, RW | ACCESS | UPDATE)
     };
     Command::on_engine(name, -3, handler)
         .flags(flags | NOSCRIPT | STALE | SKIP_MONITOR | NO_MANDATORY_KEYS | NESTS)

@@ -72,13 +72,13 @@ fn parse_metrics(args: &mut Args) -> Result<Plan> {
     let names = args.take(count as usize);
     let names = names
         .map_err(|_| err!("ERR METRICS count does not match number of metric types provided"))?;
-    let is_named = |metric: &str| match names
-        .iter()
-        .filter(|name| name.eq_ignore_ascii_case(metric.as_bytes()))
-        .count()
-    {
-        2.. => Err(err!("ERR METRICS {metric} defined more than once!")),
-        times => Ok(times == 1),
+    let is_named = |metric: &str| {
+        let times =
+            names.iter().filter(|name| name.eq_ignore_ascii_case(metric.as_bytes())).count();
+        if times > 1 {
+            return Err(err!("ERR METRICS {metric} defined more than once!"));
+        }
+        Ok(times == 1)
     };
     let (by_time, by_bytes) = (is_named("CPU")?, is_named("NET")?);
     if !by_time && !by_bytes {

@@ -113,12 +113,11 @@ fn reset(engine: &mut Engine, args: &mut Args) -> Result {
 }
 
 fn histogram(engine: &mut Engine, args: &mut Args) -> Result {
-    let commands: Vec<_> = match args.is_empty() {
-        true => engine.table().rows().collect(),
-        false => {
-            let named = args.rest().iter().filter_map(|name| engine.table().find(name));
-            named.flat_map(|command| [command].into_iter().chain(&command.subcommands)).collect()
-        }
+    let commands: Vec<_> = if args.is_empty() {
+        engine.table().rows().collect()
+    } else {
+        let named = args.rest().iter().filter_map(|name| engine.table().find(name));
+        named.flat_map(|command| [command].into_iter().chain(&command.subcommands)).collect()
     };
     let mut rows = Vec::new();
     for command in commands {

@@ -23,9 +23,12 @@ impl<'a> Options<'a> {
         let key = args.all().get(1).unwrap_or_default();
         let check_access = |option: &str, pattern: &[u8]| {
             engine.check_sort_pattern(option, key, pattern)?;
-            let denied =
-                || err!("ERR {option} option of SORT denied due to insufficient ACL permissions.");
-            engine.may_read_every_key().then_some(()).ok_or_else(denied)
+            if !engine.may_read_every_key() {
+                return Err(err!(
+                    "ERR {option} option of SORT denied due to insufficient ACL permissions."
+                ));
+            }
+            Ok(())
         };
         let mut options = Self {
             by: Pattern::Element,

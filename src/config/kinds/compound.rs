@@ -68,7 +68,11 @@ impl Kind<OutputLimits> for BufferLimits {
                 b"normal" => &mut limits.normal,
                 b"slave" | b"replica" => &mut limits.replica,
                 b"pubsub" => &mut limits.pubsub,
-                _ => Err("Invalid client class specified in buffer limit configuration.")?,
+                _ => {
+                    return Err(
+                        "Invalid client class specified in buffer limit configuration.".into()
+                    );
+                }
             };
             let bad = "Error in hard, soft or soft_seconds setting in buffer limit configuration.";
             limit.hard = parse_memory(hard).ok_or(bad)?;

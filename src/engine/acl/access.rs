@@ -53,13 +53,13 @@ impl User {
 impl Engine {
     #[inline]
     pub fn needs_auth(&self) -> bool {
-        self.is_stranger(self.client())
+        self.is_unauthenticated(self.client())
     }
 
     /// Whether the client has yet to sign in, on a server that asks for that.
     #[inline]
-    pub fn is_stranger(&self, client: &Client) -> bool {
-        !client.session.authenticated && !self.acl.admits_strangers()
+    pub fn is_unauthenticated(&self, client: &Client) -> bool {
+        !client.session.authenticated && !self.acl.needs_no_auth()
     }
 
     /// Signs the current client in. The log names a failure after `command`, as the client spelled it.
@@ -135,8 +135,13 @@ impl Engine {
 
     /// The database that a command will run in. In a transaction, a queued SELECT decides that.
     fn database_at_run(&self) -> usize {
-        let queued = self.client().transaction.as_ref().filter(|_| self.cx.depth == 0);
-        queued.and_then(|transaction| transaction.selects).unwrap_or(self.cx.db.selected())
+        if self.cx.depth == 0
+            && let Some(transaction) = &self.client().transaction
+            && let Some(db) = transaction.selects
+        {
+            return db;
+        }
+        self.cx.db.selected()
     }
 
     #[cold]

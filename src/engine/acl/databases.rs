@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::rule_error::RuleError;
-use crate::engine::command::{Category, Command, Flags};
+use crate::engine::command::{Category, Command, Flags, KeyFlags};
 use crate::number::parse_i64;
 use crate::resp::Argv;
 
@@ -39,10 +39,7 @@ impl Databases {
         let allowed = self.0.as_ref()?;
         let uses_selected = command.flags.intersects(Flags::READONLY | Flags::WRITE)
             || command.categories.contains(Category::KEYSPACE)
-            || command
-                .key_specs
-                .iter()
-                .any(|spec| !spec.flags.contains(crate::engine::command::KeyFlags::NOT_KEY));
+            || command.key_specs.iter().any(|spec| !spec.flags.contains(KeyFlags::NOT_KEY));
         let named: Vec<usize> = match command.name {
             "flushall" => return Some(0),
             "select" => vec![1],

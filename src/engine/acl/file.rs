@@ -99,12 +99,17 @@ impl Engine {
         let (name, rules) = match words.as_slice() {
             [] | [[b'#', ..], ..] => return Ok(()),
             [keyword, name, rules @ ..] if keyword.eq_ignore_ascii_case(b"user") => (*name, rules),
-            _ => Err(format!(
-                "{path}:{number} should start with user keyword followed by the username"
-            ))?,
+            _ => {
+                return Err(format!(
+                    "{path}:{number} should start with user keyword followed by the username"
+                ));
+            }
         };
         if users.contains_key(name) {
-            Err(format!("WARNING: Duplicate user '{}' found on line {number}", shown(name)))?;
+            return Err(format!(
+                "WARNING: Duplicate user '{}' found on line {number}",
+                shown(name)
+            ));
         }
         let user =
             self.declare_user(name, rules).map_err(|why| format!("{path}:{number}: {why}"))?;

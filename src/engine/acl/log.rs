@@ -78,14 +78,15 @@ impl Log {
         now: UnixMs,
         most: usize,
     ) {
-        *match incident.reason {
+        let total = match incident.reason {
             Reason::Auth => &mut self.denials.auth,
             Reason::Command => &mut self.denials.command,
             Reason::Database => &mut self.denials.database,
             Reason::Key => &mut self.denials.key,
             Reason::Channel => &mut self.denials.channel,
             Reason::Certificate => &mut self.denials.certificate,
-        } += 1;
+        };
+        *total += 1;
         let is_alike = |entry: &Entry| {
             entry.incident == incident && (now - entry.updated_at).abs() <= GROUPING_MS
         };
@@ -94,8 +95,8 @@ impl Log {
             Some(earlier) => (earlier.id, earlier.count + 1, earlier.created_at),
             None => (self.next_id, 1, now),
         };
-        if most > 0 {
-            self.next_id += u64::from(count == 1);
+        if most > 0 && count == 1 {
+            self.next_id += 1;
         }
         let entry = Entry { id, incident, count, client_info, created_at, updated_at: now };
         self.entries.push_front(entry);

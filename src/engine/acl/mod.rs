@@ -1,7 +1,8 @@
 //! Users and what they may do.
 //!
 //! A [`User`] never changes. An edit builds a new one, which then replaces the old in the table and
-//! in every session, so an edit that fails halfway leaves nothing behind.
+//! in every session, so an edit that fails halfway leaves nothing behind. Start at `access`, which
+//! checks each request.
 
 mod access;
 mod command_rules;
@@ -104,13 +105,13 @@ impl Acl {
         self.default_user().needs_no_password
     }
 
-    fn admits_strangers(&self) -> bool {
+    fn needs_no_auth(&self) -> bool {
         self.is_open() && self.default_user().enabled
     }
 
     /// The session of a client that has just connected or been reset.
     pub fn new_session(&self) -> Session {
-        Session::new(Some(self.default_user().clone()), self.admits_strangers())
+        Session::new(Some(self.default_user().clone()), self.needs_no_auth())
     }
 
     pub fn user(&self, name: &[u8]) -> Option<&Rc<User>> {

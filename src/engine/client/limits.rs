@@ -12,7 +12,7 @@ const MIN_CLIENT_MEMORY: u64 = 128 * 1024;
 /// The same goes for an output limit.
 const MIN_OUTPUT_LIMIT: u64 = 16 * 1024;
 /// For a client that has yet to authenticate, and so gets only errors.
-const STRANGER_OUTPUT_LIMIT: u64 = 64 * 1024;
+const UNAUTHENTICATED_OUTPUT_LIMIT: u64 = 64 * 1024;
 
 pub(in crate::engine) const SWEEP: Job =
     Job::timer(|engine| engine.next_sweep, Engine::sweep_clients);
@@ -45,8 +45,8 @@ impl Engine {
                 ..limits.replica
             },
             Role::Replica => limits.replica,
-            Role::Normal if self.is_stranger(client) => {
-                OutputLimit { hard: STRANGER_OUTPUT_LIMIT, ..OutputLimit::default() }
+            Role::Normal if self.is_unauthenticated(client) => {
+                OutputLimit { hard: UNAUTHENTICATED_OUTPUT_LIMIT, ..OutputLimit::default() }
             }
             Role::Normal if client.subscriptions.is_empty() => limits.normal,
             Role::Normal => limits.pubsub,

@@ -157,7 +157,9 @@ pub struct Client {
     pub(super) counted_bytes: usize,
     /// `None` unless requests are being timed.
     pub(super) in_flight: Option<Box<InFlight>>,
+    /// One of its commands is running, perhaps with another client's inside it.
     pub(super) running: bool,
+    // These keep it from entering either of the engine's queues twice.
     pub(super) in_run_queue: bool,
     pub(super) in_outbox: bool,
 }
@@ -231,7 +233,10 @@ impl Client {
         }
         if let Some(tracker) = &mut self.tracker {
             let is_client_command = command.is_some_and(|it| it.name.starts_with("client|"));
-            tracker.caching &= is_client_command || self.transaction.is_some();
+            // CLIENT CACHING covers the next command, or the whole of a transaction.
+            if !is_client_command && self.transaction.is_none() {
+                tracker.caching = false;
+            }
         }
         self.replies = match replies {
             Replies::SkipNext => Replies::SkipThis,

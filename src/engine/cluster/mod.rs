@@ -2,7 +2,8 @@
 //!
 //! A lone node redirects nothing, and only refuses what a real cluster would. Of several, each is an
 //! ordinary engine on its own thread. They have no bus and hold no elections: all read one
-//! [`Layout`], and a [`Conductor`] carries out whatever concerns more than one of them.
+//! [`Layout`], and one coordinator, the [`Conductor`], carries out whatever concerns more than one
+//! of them. Start at `routing`, which decides whether a node serves a request.
 
 mod broadcast;
 mod conductor;
@@ -59,10 +60,10 @@ fn slots(command: &Command, argv: Argv) -> impl Iterator<Item = u16> {
 /// The one slot that they all are, if there are any.
 fn common_slot(mut slots: impl Iterator<Item = u16>) -> Result<Option<u16>> {
     let first = slots.next();
-    let agree = slots.all(|slot| Some(slot) == first);
-    agree
-        .then_some(first)
-        .ok_or_else(|| err!("CROSSSLOT Keys in request don't hash to the same slot"))
+    if slots.any(|slot| Some(slot) != first) {
+        return Err(err!("CROSSSLOT Keys in request don't hash to the same slot"));
+    }
+    Ok(first)
 }
 
 /// The one slot of a request's keys and of those that came before it.
@@ -110,8 +111,9 @@ impl Engine {
         self.admit_and_run(command, argv);
         // ASKING covers the next command until it ends, or the whole of a transaction.
         let client = self.client_mut();
-        client.asking &=
-            command.name == "asking" || client.transaction.is_some() || client.is_waiting();
+        if command.name != "asking" && client.transaction.is_none() && !client.is_waiting() {
+            client.asking = false;
+        }
     }
 
     /// Refuses what a real cluster would, and gives the flags to judge the request by from here on.

@@ -140,9 +140,10 @@ impl Engine {
         let is_channel = command.flags.contains(PUBSUB);
         // What has no connection is part of the node's own start, before the cluster is up.
         if layout.coverage().is_down(config) && client.peer.token.is_some() {
-            let allows = match is_channel {
-                true => config.cluster_allow_pubsubshard_when_down,
-                false => config.cluster_allow_reads_when_down,
+            let allows = if is_channel {
+                config.cluster_allow_pubsubshard_when_down
+            } else {
+                config.cluster_allow_reads_when_down
             };
             if !allows {
                 return Err(Redirection::Down);

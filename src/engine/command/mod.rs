@@ -180,9 +180,9 @@ impl Command {
         argument_count == needed || self.arity < 0 && argument_count > needed
     }
 
-    /// Whether this is a request for data, with nothing about it that needs a closer look.
+    /// Whether this is a well-formed request for data, which may skip the checks of admission.
     #[inline]
-    pub fn is_routine(&self, argument_count: usize) -> bool {
+    pub fn has_fast_path(&self, argument_count: usize) -> bool {
         matches!(self.handler, AnyHandler::Data(_))
             && self.subcommands.is_empty()
             && !self.flags.intersects(Flags::PROTECTED | Flags::NESTS)

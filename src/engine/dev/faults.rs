@@ -165,7 +165,9 @@ impl Engine {
         }
         let is_served = |&client: &ClientKey| !self.clients[client].is_waiting();
         let served: Vec<_> = self.dev.faults.doomed.extract_if(.., is_served).collect();
-        served.into_iter().for_each(|client| self.close(client, Life::Closed));
+        for client in served {
+            self.close(client, Life::Closed);
+        }
     }
 
     /// The tick at which `release_delayed` next has something to do.
@@ -261,7 +263,7 @@ impl Engine {
             self.dev.faults.doomed.insert(self.current);
         } else {
             // A command such as WAIT must not answer later either.
-            self.release(self.current);
+            self.detach_client(self.current);
             self.close(self.current, Life::Closing);
         }
     }

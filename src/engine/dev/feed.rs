@@ -156,7 +156,12 @@ impl Engine {
 
     /// Notes a request that was refused, queued or put aside. One that ran has moved the cursor.
     #[inline]
-    pub(in crate::engine) fn note_if_unrun(&mut self, cursor: u64, argv: Argv, reply_start: Mark) {
+    pub(in crate::engine) fn note_if_not_run(
+        &mut self,
+        cursor: u64,
+        argv: Argv,
+        reply_start: Mark,
+    ) {
         if self.diagnostics.feed.is_on() && self.diagnostics.feed.cursor() == cursor {
             self.record_request(argv, reply_start, None);
         }

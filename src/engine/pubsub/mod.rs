@@ -135,9 +135,11 @@ impl Engine {
             let kind = if topic == Topic::Shard { "smessage" } else { "message" };
             deliver(clients, &[kind.as_bytes(), channel, message]);
         }
-        for (pattern, clients) in subscribers.patterns.iter().filter(|_| topic == Topic::Channel) {
-            if glob::matches(pattern, channel) {
-                deliver(clients, &[b"pmessage", pattern, channel, message]);
+        if topic == Topic::Channel {
+            for (pattern, clients) in &subscribers.patterns {
+                if glob::matches(pattern, channel) {
+                    deliver(clients, &[b"pmessage", pattern, channel, message]);
+                }
             }
         }
         self.subscribers = subscribers;

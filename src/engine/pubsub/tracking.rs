@@ -142,8 +142,10 @@ impl Engine {
             Mode::OptOut => !tracker.caching,
             Mode::Broadcast => false,
         });
-        for (index, _) in caches.then(|| command.find_keys(argv)).into_iter().flatten() {
-            self.tracking.add_reader(&argv[index], client.id);
+        if caches {
+            for (index, _) in command.find_keys(argv) {
+                self.tracking.add_reader(&argv[index], client.id);
+            }
         }
         self.limit_tracked_keys();
     }
@@ -164,7 +166,9 @@ impl Engine {
         for (name, prefix) in &mut self.tracking.prefixes {
             if key.starts_with(name) {
                 let only_writer = prefix.changed.entry(key.to_vec()).or_insert(writer);
-                *only_writer = only_writer.filter(|&id| Some(id) == writer);
+                if *only_writer != writer {
+                    *only_writer = None;
+                }
             }
         }
         self.tell_readers(key, writer);

@@ -60,7 +60,7 @@ pub struct Replica {
     pub(super) heard_at: u64,
     /// Its traffic at the last heartbeat, and for how many heartbeats it has failed to move.
     traffic: (u64, u64),
-    stalled_beats: i64,
+    stalled_heartbeats: i64,
     /// The mark that ends its snapshot. Without one, the snapshot gathers in `snapshot`.
     pub(super) end_mark: Option<String>,
     pub(super) snapshot: Vec<u8>,
@@ -170,9 +170,10 @@ impl Engine {
         };
         let missed: Vec<u8> =
             backlog.range((from - replication.backlog_start()) as usize..).copied().collect();
-        let greeting = match self.as_replica().accepts_new_id {
-            true => format!("CONTINUE {}", self.replication.id),
-            false => "CONTINUE".into(),
+        let greeting = if self.as_replica().accepts_new_id {
+            format!("CONTINUE {}", self.replication.id)
+        } else {
+            "CONTINUE".into()
         };
         self.cx.reply.status(greeting);
         self.cx.reply.raw(&missed);
@@ -206,7 +207,7 @@ impl Engine {
         // The limit for normal clients no longer holds, and the backlog may be about to pass it.
         self.cx.reply.set_ceiling(0);
         self.replication.unused_since = None;
-        self.plan_beat();
+        self.plan_heartbeat();
     }
 
     pub(super) fn stream_to_replicas(&mut self, bytes: &[u8]) {
@@ -224,9 +225,12 @@ impl Engine {
         }
     }
 
-    pub(super) fn beat_downstream(&mut self) {
-        let ping_is_due =
-            self.replication.beats.is_multiple_of(self.cx.config.repl_ping_replica_period as u64);
+    /// Once a heartbeat: pings the replicas, and drops those that have stalled for too long.
+    pub(super) fn check_on_replicas(&mut self) {
+        let ping_is_due = self
+            .replication
+            .heartbeats
+            .is_multiple_of(self.cx.config.repl_ping_replica_period as u64);
         // A failover waits for offsets to meet, and a PING would move the target.
         let may_ping = !self.is_replica() && self.replication.failover.is_none();
         if ping_is_due && may_ping && self.replicas().next().is_some() {
@@ -242,10 +246,11 @@ impl Engine {
                 Stage::Online if !replica.is_legacy => traffic.0 == before.0,
                 _ => traffic.1 == before.1 && !client.output.is_empty(),
             };
-            replica.stalled_beats = if is_stalled { replica.stalled_beats + 1 } else { 0 };
+            replica.stalled_heartbeats =
+                if is_stalled { replica.stalled_heartbeats + 1 } else { 0 };
             let nothing_sent_yet = matches!(replica.stage, Stage::Queued(_))
                 || replica.stage == Stage::Receiving && replica.end_mark.is_none();
-            if replica.stalled_beats > self.cx.config.repl_timeout {
+            if replica.stalled_heartbeats > self.cx.config.repl_timeout {
                 log::warn!("Disconnecting timedout replica: {}", self.replica_name(key));
                 self.close(key, Life::Closed);
             } else if nothing_sent_yet {
@@ -256,7 +261,9 @@ impl Engine {
 
     /// Makes every replica ask again, and so learn of a new id or a new history.
     pub(in crate::engine) fn disconnect_replicas(&mut self) {
-        self.replicas_at(|_| true).into_iter().for_each(|key| self.close(key, Life::Closed));
+        for key in self.replicas_at(|_| true) {
+            self.close(key, Life::Closed);
+        }
         self.cancel_snapshot(&Purpose::Replicas);
     }
 

@@ -145,7 +145,9 @@ impl Engine {
             ],
             None => ["PSYNC", "?", "-1"].map(String::from).into(),
         };
-        words.extend(self.replication.failover.as_ref().map(|_| "FAILOVER".into()));
+        if self.is_failing_over() {
+            words.push("FAILOVER".into());
+        }
         self.cx.reply.bulks(&words);
     }
 

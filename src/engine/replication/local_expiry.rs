@@ -66,17 +66,19 @@ impl Engine {
 
     pub(super) fn next_local_expiry(&self) -> Option<UnixMs> {
         let (deadline, _) = self.replication.local_deadlines.by_time.first()?;
-        deadline.checked_add(1).filter(|_| self.expires_actively && self.pause.scope().is_none())
+        if !self.expires_actively || self.pause.scope().is_some() {
+            return None;
+        }
+        deadline.checked_add(1)
     }
 
     pub(super) fn expire_local_keys(&mut self) {
         for _ in 0..KEYS_PER_TURN {
-            let is_due = self.next_local_expiry().is_some_and(|at| at <= self.cx.db.now);
-            let deadlines = &mut self.replication.local_deadlines;
-            let Some((deadline, key)) = deadlines.by_time.first().filter(|_| is_due).cloned()
-            else {
+            if self.next_local_expiry().is_none_or(|at| at > self.cx.db.now) {
                 return;
-            };
+            }
+            let deadlines = &mut self.replication.local_deadlines;
+            let Some((deadline, key)) = deadlines.by_time.first().cloned() else { return };
             deadlines.remove(&key);
             if self.first_deadline(&key) == Some(deadline) {
                 self.cx.db.expiry = Expiry::Remove;

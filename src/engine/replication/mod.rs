@@ -4,6 +4,9 @@
 //! counts bytes. A primary appends its writes to the stream, and a replica appends what its primary
 //! sends. Each keeps the stream's tail as a backlog, so a replica that knows the id and its own
 //! offset can resume without a snapshot, even from a sibling that has been promoted.
+//!
+//! The primary's side starts in `downstream`, and sends its snapshots in `transfer`. The replica's
+//! side starts in `upstream`, and goes through `handshake` and `reception` to the stream.
 
 pub mod acks;
 mod back_off;
@@ -45,8 +48,8 @@ pub struct Replication {
     /// Replicas should be asked for their offsets at the end of this turn.
     wants_acks: bool,
     /// The tick of the next heartbeat. There are none without a replica or a primary.
-    next_beat: Option<u64>,
-    beats: u64,
+    next_heartbeat: Option<u64>,
+    heartbeats: u64,
     /// The tick since which the backlog has had no replica to serve.
     unused_since: Option<u64>,
 }
@@ -160,20 +163,16 @@ impl Engine {
     /// Refuses a write on a read-only replica, or on a primary with too few replicas.
     #[inline]
     pub(super) fn check_replication(&self) -> Result {
-        let needed = self.cx.config.min_replicas_to_write as usize;
-        match self.is_replica() {
-            true if self.cx.config.replica_read_only => {
-                Err(err!("READONLY You can't write against a read only replica."))
+        let config = &self.cx.config;
+        let needed = config.min_replicas_to_write as usize;
+        if self.is_replica() {
+            if config.replica_read_only {
+                return Err(err!("READONLY You can't write against a read only replica."));
             }
-            false
-                if needed > 0
-                    && self.cx.config.min_replicas_max_lag > 0
-                    && self.good_replicas() < needed =>
-            {
-                Err(err!("NOREPLICAS Not enough good replicas to write."))
-            }
-            _ => Ok(()),
+        } else if needed > 0 && config.min_replicas_max_lag > 0 && self.good_replicas() < needed {
+            return Err(err!("NOREPLICAS Not enough good replicas to write."));
         }
+        Ok(())
     }
 
     /// What a snapshot records so that a restart can resume the stream.
@@ -224,7 +223,7 @@ impl Engine {
     fn replication_deadline(&self) -> Option<u64> {
         let replication = &self.replication;
         if replication.backlog.is_none()
-            && replication.next_beat.is_none()
+            && replication.next_heartbeat.is_none()
             && replication.waits.is_empty()
         {
             return None;
@@ -239,7 +238,7 @@ impl Engine {
             moment.map(|at| self.clock.ticks_at(at)),
             waits.map(|at| self.wake_for_wait(at)),
             at_once.then_some(0),
-            replication.next_beat,
+            replication.next_heartbeat,
             self.backlog_expiry(),
             self.snapshot_for_replicas_due(),
         ]
@@ -248,12 +247,12 @@ impl Engine {
         .min()
     }
 
-    /// Once a turn.
+    /// Does whatever is due in either role. It runs once a turn.
     fn run_replication(&mut self) {
         self.decode_snapshot();
         let now = self.clock.ticks();
-        if self.replication.next_beat.is_some_and(|beat| beat <= now) {
-            self.beat();
+        if self.replication.next_heartbeat.is_some_and(|heartbeat| heartbeat <= now) {
+            self.heartbeat();
         }
         if self.backlog_expiry().is_some_and(|expiry| expiry <= now) {
             log::info!("Replication backlog freed after a time without connected replicas.");
@@ -272,24 +271,25 @@ impl Engine {
         self.acknowledge_synced_writes();
     }
 
-    fn plan_beat(&mut self) {
-        self.replication.next_beat.get_or_insert(self.clock.ticks() + NANOS_PER_SECOND);
+    fn plan_heartbeat(&mut self) {
+        self.replication.next_heartbeat.get_or_insert(self.clock.ticks() + NANOS_PER_SECOND);
     }
 
-    fn beat(&mut self) {
-        self.replication.next_beat = None;
-        self.replication.beats += 1;
-        self.beat_upstream();
-        self.beat_downstream();
+    fn heartbeat(&mut self) {
+        self.replication.next_heartbeat = None;
+        self.replication.heartbeats += 1;
+        self.check_on_primary();
+        self.check_on_replicas();
         if self.is_replica() || !self.replication.replicas.is_empty() {
-            self.plan_beat();
+            self.plan_heartbeat();
         }
     }
 
+    /// The tick at which a backlog that has no replica to serve is freed.
     fn backlog_expiry(&self) -> Option<u64> {
         let ttl = (self.cx.config.repl_backlog_ttl as u64).saturating_mul(NANOS_PER_SECOND);
         let expires = ttl > 0 && self.replication.backlog.is_some() && !self.is_replica();
-        self.replication.unused_since.filter(|_| expires).map(|since| since.saturating_add(ttl))
+        if expires { Some(self.replication.unused_since?.saturating_add(ttl)) } else { None }
     }
 
     /// Whole seconds since a tick.

@@ -202,8 +202,11 @@ impl Engine {
         let adopted = self.adopt_incoming(reception.incoming);
         self.restart_aof();
         let db = self.stream_db(&adopted?);
-        self.replication.upstream.iter_mut().for_each(|upstream| upstream.db = db);
-        Origin { id: self.replication.id, offset: self.replication.offset } = reception.origin;
+        if let Some(upstream) = &mut self.replication.upstream {
+            upstream.db = db;
+        }
+        self.replication.id = reception.origin.id;
+        self.replication.offset = reception.origin.offset;
         self.replication.backlog = Some(VecDeque::new());
         log::info!("MASTER <-> REPLICA sync: Finished with success");
         Ok(())

@@ -37,7 +37,10 @@ impl Engine {
             && let Err(error) = self.start_snapshot(Purpose::Replicas)
         {
             log::warn!("BGSAVE for replication failed: {error}");
-            return queued.into_iter().for_each(|key| self.close(key, Life::Closed));
+            for key in queued {
+                self.close(key, Life::Closed);
+            }
+            return;
         }
         log::info!("Starting BGSAVE for SYNC with target: replicas sockets");
         self.cx.propagation.replicas.restart();

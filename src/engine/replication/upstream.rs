@@ -82,7 +82,7 @@ impl Engine {
         });
         self.propagate_to_replicas(false);
         self.update_expiry();
-        self.plan_beat();
+        self.plan_heartbeat();
         // A blocked pop is a write that this server may no longer make.
         let blocked = self.clients.iter().filter(|(_, it)| it.blocked.is_some() || it.suspended);
         for key in blocked.map(|(key, _)| key).collect::<Vec<_>>() {
@@ -120,7 +120,9 @@ impl Engine {
 
     fn drop_upstream(&mut self) {
         let Some(upstream) = self.replication.upstream.take() else { return };
-        upstream.client().into_iter().for_each(|key| self.close(key, Life::Closed));
+        if let Some(key) = upstream.client() {
+            self.close(key, Life::Closed);
+        }
         self.discard_link(upstream.link);
     }
 
@@ -221,7 +223,7 @@ impl Engine {
             if !argv.is_empty() && !is_array(argv) {
                 return Err("the master sent an inline command".into());
             }
-            if let Err(error) = self.obey(argv) {
+            if let Err(error) = self.replay_request(argv) {
                 self.report_replay_error(&error.to_string());
             }
             self.extend_history(argv.wire());
@@ -281,7 +283,8 @@ impl Engine {
         }
     }
 
-    pub(super) fn beat_upstream(&mut self) {
+    /// Once a heartbeat: acknowledges the stream, drops a silent link, or dials again.
+    pub(super) fn check_on_primary(&mut self) {
         let Some(upstream) = &mut self.replication.upstream else { return };
         let (heard_at, now) = (upstream.heard_at, self.clock.ticks());
         if upstream.is_up() {

@@ -83,7 +83,7 @@ impl Engine {
                 Err(error) => self.reject(command, &error_text(&error, command, argv)),
             },
         }
-        self.note_if_unrun(feed_cursor, argv, reply_start);
+        self.note_if_not_run(feed_cursor, argv, reply_start);
     }
 
     fn admit_from_script(&mut self, command: &'static Command, argv: Argv) -> Result {

@@ -58,9 +58,10 @@ pub struct Libraries {
 impl Libraries {
     /// Finds a function by its name in any case.
     pub fn function(&self, name: &[u8]) -> Option<&Rc<Function>> {
-        let found = match name.iter().any(u8::is_ascii_uppercase) {
-            true => self.functions.get(&name.to_ascii_lowercase()),
-            false => self.functions.get(name),
+        let found = if name.iter().any(u8::is_ascii_uppercase) {
+            self.functions.get(&name.to_ascii_lowercase())
+        } else {
+            self.functions.get(name)
         };
         found.map(|(function, _)| function)
     }

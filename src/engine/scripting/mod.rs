@@ -1,21 +1,24 @@
 //! Scripts and functions as the engine runs them: what is loaded, and the rules of a run.
+//!
+//! `cache` holds the scripts of EVAL, and `libraries` the functions. Either goes through `run`, and
+//! its commands come back through `host`. Lua itself is in `crate::script`.
 
 mod cache;
 mod debugging;
+mod garbage;
 mod host;
 mod libraries;
 mod report;
 mod run;
 #[cfg(test)]
 mod tests;
-mod tidying;
 
 pub use cache::no_such_script;
 pub use debugging::DebugMode;
 pub(super) use debugging::RELAY as DEBUGGING_RELAY;
+pub(super) use garbage::GARBAGE_COLLECTION;
 pub use libraries::{LoadError, LoadPolicy, no_such_function};
 pub use run::Call;
-pub(super) use tidying::TIDYING;
 
 use std::panic::{self, AssertUnwindSafe};
 use std::rc::Rc;
@@ -40,7 +43,7 @@ pub struct Scripting {
     random: Random,
     debugging: debugging::Debugging,
     /// The tick at which to free what large scripts have left behind.
-    tidy_at: Option<u64>,
+    collect_at: Option<u64>,
     /// DEBUG SET-DISABLE-DENY-SCRIPTS turns this on.
     may_call_any_command: bool,
 }

@@ -113,7 +113,7 @@ impl Engine {
             },
         );
 
-        self.plan_tidying(interpreter.surplus_bytes());
+        self.plan_collection(interpreter.surplus_bytes());
         let Some(run) = ended else { return Ok(()) };
         if run.is_slow {
             log::warn!("The slow script {} has ended.", shown(name));

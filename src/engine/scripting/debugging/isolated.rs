@@ -36,7 +36,7 @@ pub struct Relay {
 }
 
 /// All that the thread needs to stand in for the server and the client.
-struct Likeness {
+struct ServerCopy {
     config: Config,
     catalog: &'static Catalog,
     snapshot: Vec<u8>,
@@ -54,8 +54,8 @@ impl Engine {
             return Err(err!("ERR There are {MOST_SESSIONS} debugging sessions already"));
         }
         let wake = self.host.waker().ok_or_else(|| err!("ERR This server cannot debug scripts"))?;
-        let likeness = Likeness {
-            config: without_surroundings(self.cx.config.clone()),
+        let copy = ServerCopy {
+            config: isolate(self.cx.config.clone()),
             catalog: self.catalog,
             snapshot: self.snapshot_in_memory(),
             unix_us: self.clock.unix_us(),
@@ -71,7 +71,7 @@ impl Engine {
         let link = Link { commands: asked, unread: Default::default(), output: Some(told), wake };
         let started = thread.spawn(move || {
             let link = Rc::new(link);
-            let last = likeness.run(link.clone());
+            let last = copy.run(link.clone());
             link.send(last.unwrap_or_else(|why| format!("-ERR {why}\r\n").into_bytes())).ok();
         });
         started.map_err(|error| err!("ERR Can't start the debugging session: {error}"))?;
@@ -117,7 +117,7 @@ impl Engine {
 }
 
 /// The settings, without any that would make an engine touch a file or another server.
-fn without_surroundings(mut config: Config) -> Config {
+fn isolate(mut config: Config) -> Config {
     config.save.clear();
     config.appendonly = false;
     config.replicaof = None;
@@ -129,7 +129,7 @@ fn without_surroundings(mut config: Config) -> Config {
     config
 }
 
-impl Likeness {
+impl ServerCopy {
     /// Runs the whole session, and returns its last bytes.
     fn run(self, link: Rc<Link>) -> std::result::Result<Vec<u8>, String> {
         let time = Box::new(SystemTimeSource::new());

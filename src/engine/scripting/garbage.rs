@@ -9,14 +9,14 @@ use crate::script::{Interpreter, Purpose};
 /// Less than this is not worth waking for.
 const LEAST_BYTES: usize = 4 << 20;
 
-pub(in crate::engine) const TIDYING: Job =
-    Job::timer(|engine| engine.scripting.tidy_at, Engine::tidy_interpreters);
+pub(in crate::engine) const GARBAGE_COLLECTION: Job =
+    Job::timer(|engine| engine.scripting.collect_at, Engine::collect_garbage);
 
 impl Engine {
     /// Waiting a moment keeps the work out of the script's own time, and shares it among many.
-    pub(super) fn plan_tidying(&mut self, surplus_bytes: usize) {
+    pub(super) fn plan_collection(&mut self, surplus_bytes: usize) {
         if surplus_bytes >= LEAST_BYTES {
-            self.scripting.tidy_at.get_or_insert(self.clock.ticks() + NANOS_PER_SECOND);
+            self.scripting.collect_at.get_or_insert(self.clock.ticks() + NANOS_PER_SECOND);
         }
     }
 
@@ -24,11 +24,11 @@ impl Engine {
     pub(super) fn plan_release_of(&mut self, purpose: Purpose) {
         let interpreter = self.scripting.interpreter_slot(purpose).as_deref();
         let bytes = interpreter.map_or(0, Interpreter::used_bytes);
-        self.plan_tidying(bytes);
+        self.plan_collection(bytes);
     }
 
-    fn tidy_interpreters(&mut self) {
-        if self.scripting.tidy_at.take_if(|tick| *tick <= self.clock.ticks()).is_none() {
+    fn collect_garbage(&mut self) {
+        if self.scripting.collect_at.take_if(|tick| *tick <= self.clock.ticks()).is_none() {
             return;
         }
         for purpose in [Purpose::Scripts, Purpose::Functions] {
