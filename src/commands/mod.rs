@@ -1,32 +1,25 @@
 //! The commands, a module for each family: its table rows first, then their handlers.
 //!
-//! A handler checks, changes, announces and replies, in that order.
+//! A handler checks, changes, announces and replies, in that order. `hincrby` in
+//! `hash/counters.rs` is a short one to start with.
 
+// The families.
 mod acl;
-mod aof;
 mod bitmap;
 mod cluster;
 mod config;
 mod connection;
-mod counts;
 mod dev;
 mod dump;
 pub mod geo;
 mod hash;
-mod help;
-mod history;
 mod hyperloglog;
-mod indexes;
 mod introspection;
 mod keys;
 mod list;
 mod persistence;
-mod popping;
-pub mod prelude;
 mod pubsub;
 mod replication;
-pub mod sampling;
-mod scan;
 mod scripting;
 mod server;
 mod set;
@@ -35,6 +28,16 @@ mod stream;
 mod string;
 mod transaction;
 mod zset;
+
+// What several families share.
+mod counts;
+mod help;
+mod history;
+mod indexes;
+mod popping;
+pub mod prelude;
+pub mod sampling;
+mod scan;
 
 #[cfg(test)]
 pub use introspection::is_valid_syntax;
@@ -61,7 +64,6 @@ pub fn families() -> Vec<Family> {
         connection::family(),
         server::family(),
         persistence::family(),
-        aof::family(),
         replication::family(),
         acl::family(),
         config::family(),

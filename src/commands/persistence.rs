@@ -1,4 +1,4 @@
-//! The commands that save a snapshot.
+//! The commands that save a snapshot, or rewrite the append-only file.
 
 use super::prelude::*;
 
@@ -18,6 +18,9 @@ pub fn family() -> Family {
             .tips(VARIES)
             .doc("1.0.0", "", "Gives the Unix time of the last snapshot that reached the disk."),
         super::dump::restore_asking(),
+        Command::on_engine("bgrewriteaof", 1, bgrewriteaof)
+            .flags(ADMIN | NOSCRIPT | NO_ASYNC_LOADING)
+            .doc("1.0.0", "", "Starts replacing the append-only file with a compact one."),
     ];
     Family { group: "server", category: Category::empty(), commands }
 }
@@ -70,5 +73,23 @@ fn refuse_second_save(engine: &Engine) -> Result {
     if engine.is_saving() {
         return Err(err!("ERR Background save already in progress"));
     }
+    Ok(())
+}
+
+fn bgrewriteaof(engine: &mut Engine, _: &mut Args) -> Result {
+    if engine.is_rewriting_aof() {
+        return Err(err!("ERR Background append only file rewriting already in progress"));
+    }
+    let has_started = engine.request_aof_rewrite().map_err(|_| {
+        err!(
+            "ERR Can't execute an AOF background rewriting. Please check the server logs for more \
+             information."
+        )
+    })?;
+    engine.cx.reply.status(if has_started {
+        "Background append only file rewriting started"
+    } else {
+        "Background append only file rewriting scheduled"
+    });
     Ok(())
 }

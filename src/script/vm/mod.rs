@@ -34,6 +34,7 @@ mod heap;
 mod layout;
 mod stack;
 mod strings;
+mod tables;
 
 use std::any::Any;
 use std::cell::{Cell, RefCell};
