@@ -79,7 +79,9 @@ impl Engine {
 
     /// A replica, or a policy that evicts nothing, can leave more data than the limit.
     fn resident_and_limit(&self) -> (usize, usize) {
-        let limit = self.used_memory().max(self.cx.config.maxmemory as usize);
+        // The setting can be any 64-bit number, which would leave no room to add to it.
+        let maxmemory = self.cx.config.maxmemory.min(isize::MAX as u64) as usize;
+        let limit = self.used_memory().max(maxmemory);
         (self.host.resident_growth().unwrap_or(0), limit)
     }
 }

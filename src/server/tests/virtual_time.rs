@@ -113,3 +113,11 @@ fn a_save_point_needs_both_its_seconds_and_its_changes() {
     server.run("SET b 2");
     server.run_until("INFO persistence", "rdb_changes_since_last_save:0");
 }
+
+#[test]
+fn the_jobs_bear_the_largest_memory_limit() {
+    let mut server = start(&[("maxmemory", &u64::MAX.to_string())]);
+    server.let_pass(1000);
+    server.engine.run_timers();
+    assert_eq!(info(&mut server, "active_defrag_running"), "0");
+}
