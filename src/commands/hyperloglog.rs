@@ -60,7 +60,7 @@ fn open<'s>(slot: &'s mut Slot) -> Result<HyperLogLog<&'s mut Vec<u8>>> {
         Some(string) => _ = checked(string)?,
         None => slot.put(Buffer::new(hyperloglog::empty())),
     }
-    checked(slot.string_mut()?)
+    checked(slot.string_mut(Some(0..usize::MAX))?)
 }
 
 fn sparse_limit(cx: &Context) -> usize {

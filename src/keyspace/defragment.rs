@@ -4,12 +4,10 @@
 //! pages, and nobody has to ask which were sparse. The slabs end up full after one pass. mimalloc
 //! takes its pages in turn, and so leaves them only a little over half full.
 
-use std::rc::Rc;
-
 use super::Keyspace;
-use super::entry::{Buffer, Entry, Flag};
+use super::entry::Flag;
+use crate::types::Item;
 use crate::types::dict::Position;
-use crate::types::{Item, List, Stream};
 
 /// A larger value would take too long to copy in one go, and fills pages of its own anyway.
 const LARGEST_MOVED: usize = 32 * 1024;
@@ -35,7 +33,8 @@ impl Keyspace {
         if old_bytes > LARGEST_MOVED || old.flag(Flag::Frozen) {
             return true;
         }
-        let new = full_copy(old);
+        let mut new = old.clone();
+        new.unshare();
 
         // A copy has no spare room, so it may be smaller.
         self.note_for_census(pass.db);
@@ -51,25 +50,13 @@ impl Keyspace {
     }
 }
 
-/// A plain clone would share a long string, and the nodes of a list or a stream.
-fn full_copy(entry: &Entry) -> Entry {
-    let mut copy = entry.clone();
-    if let Some(buffer) = copy.payload_mut::<Buffer>() {
-        Rc::make_mut(buffer);
-    } else if let Some(list) = copy.payload_mut::<List>() {
-        list.unshare();
-    } else if let Some(stream) = copy.payload_mut::<Stream>() {
-        stream.log_mut().unshare();
-    }
-    copy
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::config::Config;
+    use crate::keyspace::Entry;
     use crate::types::stream::Id;
-    use crate::types::{Stored, Tuning};
+    use crate::types::{List, Stored, Stream, Tuning};
 
     #[test]
     fn a_pass_moves_every_key_and_changes_none() {
@@ -79,7 +66,7 @@ mod tests {
             let (key, deadline) = (number.to_le_bytes(), (number % 2 == 0).then_some(9));
             space.write(&key).set_string(&vec![number as u8; number], deadline);
             if number % 7 == 0 {
-                space.write(&key).string_mut().unwrap().reserve(5000);
+                space.write(&key).string_mut(None).unwrap().reserve(5000);
             }
         }
         let describe = |space: &Keyspace| -> (Vec<_>, Vec<_>) {

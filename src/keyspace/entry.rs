@@ -39,7 +39,7 @@ pub type Buffer = Rc<Vec<u8>>;
 /// A fact that the keyspace notes on an entry.
 #[derive(Clone, Copy)]
 pub(super) enum Flag {
-    /// A snapshot has frozen the value's table, and must hear where the entry goes.
+    /// A snapshot has frozen the string or the table, and must hear where the entry goes.
     Frozen = 1 << 4,
     /// Matches the keyspace's own bit once the running snapshot is done with this entry.
     SnapshotParity = 1 << 5,
@@ -228,8 +228,11 @@ impl Entry {
         fits
     }
 
-    /// The same for a long string that nobody shares, and a value that needs as large a block.
+    /// The same for a long string that nobody else needs, and a value that takes as large a block.
     pub(super) fn overwrite_buffer(&mut self, value: &[u8]) -> bool {
+        if self.flag(Flag::Frozen) {
+            return false;
+        }
         let Some(bytes) = self.payload_mut::<Buffer>().and_then(Rc::get_mut) else { return false };
         let fits = (MAX_INLINE_VALUE + 1..=bytes.capacity()).contains(&value.len())
             && allocated(value.len()) == allocated(bytes.capacity());
@@ -308,6 +311,26 @@ impl Entry {
             Value::Stream(stream) => Some(stream),
             Value::Extension(extension) => Some(extension),
         }
+    }
+
+    /// Copies all that it shares with the entry that it was cloned from.
+    pub(super) fn unshare(&mut self) {
+        match self.kind() {
+            Kind::String => _ = self.embedded_mut::<Buffer>().map(Rc::make_mut),
+            _ => _ = self.collection_mut().map(Collection::unshare),
+        }
+    }
+
+    fn collection_mut(&mut self) -> Option<&mut dyn Collection> {
+        Some(match self.kind() {
+            Kind::String => return None,
+            Kind::List => self.embedded_mut::<List>()?,
+            Kind::Hash => self.embedded_mut::<Hash>()?,
+            Kind::Set => self.embedded_mut::<Set>()?,
+            Kind::SortedSet => self.embedded_mut::<SortedSet>()?,
+            Kind::Stream => self.embedded_mut::<Stream>()?,
+            Kind::Extension(_) => self.embedded_mut::<Box<dyn AnyExtension>>()?.as_mut(),
+        })
     }
 
     /// Starts loading the value, or gives the table of a large collection. The entry must have arrived.

@@ -1,10 +1,12 @@
 //! The values that are too large for a snapshot to save in one go.
 //!
-//! Each waits in a queue, and must stay as it was until its last part is saved. A string, a list or
-//! a stream is simply cloned, since the clone shares its blocks. A table is frozen where it is, and
-//! then followed through RENAME, MOVE, SWAPDB, a flush or its deletion.
+//! Each waits in a queue, and must stay as it was until its last part is saved. A list or a stream
+//! is simply cloned, since the clone shares its blocks. A string or a table is frozen where it is,
+//! and then followed through RENAME, MOVE, SWAPDB, a flush or its deletion.
 
-use super::entry::{Entry, Flag};
+use std::ops::Range;
+
+use super::entry::{Buffer, Entry, Flag};
 use super::snapshot::Snapshot;
 use super::{Database, Keyspace};
 use crate::types::frozen::Freezable;
@@ -14,6 +16,9 @@ use crate::types::{Item, Teardown};
 pub trait Parts {
     /// Saves a little more, and says whether any is left. With no entry, the value has been lost.
     fn save_next(&mut self, entry: Option<&Entry>) -> bool;
+
+    /// The value is a string, and these of its bytes are about to change.
+    fn before_overwrite(&mut self, string: &[u8], changing: Range<usize>);
 }
 
 pub(super) struct LargeValue {
@@ -33,10 +38,11 @@ enum Place {
 impl LargeValue {
     /// `db` is where the entry is now.
     pub fn new(parts: Box<dyn Parts>, db: usize, entry: &Entry) -> Self {
-        let Some(table) = table_of(entry) else {
+        if let Some(table) = table_of(entry) {
+            table.freeze();
+        } else if entry.payload::<Buffer>().is_none() {
             return Self { parts, place: Place::Owned(entry.clone()) };
-        };
-        table.freeze();
+        }
         entry.set_flag(Flag::Frozen, true);
         Self { parts, place: Place::Stored { db, key: entry.key().to_vec() } }
     }
@@ -89,30 +95,38 @@ impl Keyspace {
     /// A frozen entry has been deleted or replaced.
     #[cold]
     pub(super) fn keep_frozen(&mut self, entry: Entry) {
-        if let Some(place) = self.place_of(Some(entry.key())) {
-            *place = Place::Owned(entry);
+        if let Some(value) = self.frozen_value(Some(entry.key())) {
+            value.place = Place::Owned(entry);
         }
     }
 
     #[cold]
     pub(super) fn note_frozen_leaving(&mut self, key: &[u8]) {
-        if let Some(place) = self.place_of(Some(key)) {
-            *place = Place::Moving;
+        if let Some(value) = self.frozen_value(Some(key)) {
+            value.place = Place::Moving;
         }
     }
 
     #[cold]
     pub(super) fn note_frozen_arriving(&mut self, key: &[u8]) {
         let db = self.selected;
-        if let Some(place) = self.place_of(None) {
-            *place = Place::Stored { db, key: key.to_vec() };
+        if let Some(value) = self.frozen_value(None) {
+            value.place = Place::Stored { db, key: key.to_vec() };
+        }
+    }
+
+    /// These bytes of a frozen string are about to change.
+    #[cold]
+    pub(super) fn note_frozen_overwrite(&mut self, entry: &Entry, changing: Range<usize>) {
+        if let Some(value) = self.frozen_value(Some(entry.key())) {
+            value.parts.before_overwrite(entry.string().unwrap_or_default(), changing);
         }
     }
 
     /// The value under a key in the selected database, or else the one that is moving.
-    fn place_of(&mut self, wanted: Option<&[u8]>) -> Option<&mut Place> {
-        let values = self.snapshot.as_mut()?.large_values.iter_mut();
-        values.map(|value| &mut value.place).find(|place| match place {
+    fn frozen_value(&mut self, wanted: Option<&[u8]>) -> Option<&mut LargeValue> {
+        let mut values = self.snapshot.as_mut()?.large_values.iter_mut();
+        values.find(|value| match &value.place {
             Place::Stored { db, key } => *db == self.selected && Some(&key[..]) == wanted,
             Place::Moving => wanted.is_none(),
             Place::Owned(_) => false,

@@ -114,6 +114,9 @@ pub trait Collection {
         None
     }
 
+    /// Copies the blocks that it shares with a clone, so that the defragmenter can move them.
+    fn unshare(&mut self) {}
+
     /// Takes the value apart, for it to be freed in steps.
     fn into_teardown(self) -> Teardown
     where
@@ -136,10 +139,12 @@ impl PackedLimit {
     }
 
     /// A collection that has outgrown the limit reports its large encoding, as in Redis. But while
-    /// it has few elements a table would double its size, so it stays packed.
+    /// it has few elements a table would double its size, so it stays packed. A long element gets a
+    /// table even so, since a snapshot can save only that in parts.
     #[inline]
     pub fn spares_table(self, len: usize, bytes: usize) -> bool {
-        len <= self.entries.min(32) && (len <= 1 || bytes <= 4096)
+        let most_bytes = if len <= 1 { 64 * 1024 } else { 4096 };
+        len <= self.entries.min(32) && bytes <= most_bytes
     }
 }
 

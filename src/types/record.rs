@@ -1,10 +1,13 @@
 //! A key, a value and perhaps a deadline in one allocation: the item of a large hash, set or sorted set.
+//!
+//! A snapshot may share a long key or value. So a long record ends with a count of its other owners.
 #![allow(unsafe_code)]
 
 use std::alloc::{self, Layout};
 use std::slice;
 
 use super::dict::Item;
+use super::frozen::{LONG_ELEMENT, SharedSlice, Text};
 use super::tagged::TaggedPtr;
 use crate::clock::UnixMs;
 
@@ -36,7 +39,7 @@ impl Record {
         let is_narrow = lengths.iter().all(|&len| len < TIMED.into());
         let prefix = deadline.map_or(0, |_| TIMED_PREFIX);
         let header = if is_narrow { NARROW_HEADER } else { WIDE_HEADER };
-        let block = TaggedPtr::allocate(layout(prefix + header + key.len() + value.len()));
+        let block = TaggedPtr::allocate(layout(prefix + header + body_size(lengths)));
         // SAFETY: the block has room for each of these parts, and no write needs alignment.
         unsafe {
             if let Some(deadline) = deadline {
@@ -54,7 +57,11 @@ impl Record {
             body.copy_from_nonoverlapping(key.as_ptr(), key.len());
             body.add(key.len()).copy_from_nonoverlapping(value.as_ptr(), value.len());
         }
-        Self(block)
+        let record = Self(block);
+        if is_long(lengths) {
+            record.set_sharers(0);
+        }
+        record
     }
 
     #[inline]
@@ -85,15 +92,28 @@ impl Record {
         unsafe { slice::from_raw_parts(body.add(key_len), value_len) }
     }
 
+    /// The key, which is shared if it is long.
+    pub fn key_text(&self) -> Text<'_> {
+        self.text(Self::key)
+    }
+
+    /// The same for the value. A later change to the record does not reach it.
+    pub fn value_text(&self) -> Text<'_> {
+        self.text(Self::value)
+    }
+
     pub fn value_mut(&mut self) -> &mut [u8] {
+        if self.shares_value() {
+            *self = self.clone();
+        }
         let (body, [key_len, value_len]) = self.parts();
-        // SAFETY: as in `value`, and `self` is borrowed uniquely.
+        // SAFETY: as in `value`, and `self` is borrowed uniquely. No other owner reads the value.
         unsafe { slice::from_raw_parts_mut(body.add(key_len), value_len) }
     }
 
     /// Replaces the value, in place if its length stays. Safe to call on a record in a dictionary.
     pub fn set_value(&mut self, value: &[u8]) {
-        if value.len() == self.value().len() {
+        if value.len() == self.value().len() && !self.shares_value() {
             return self.value_mut().copy_from_slice(value);
         }
         *self = self.copy_with(value, self.deadline());
@@ -107,6 +127,39 @@ impl Record {
         let mut copy = Self::with_deadline(self.key(), value, deadline);
         copy.0.set_tag(self.0.tag());
         copy
+    }
+
+    #[inline]
+    fn text(&self, part: fn(&Self) -> &[u8]) -> Text<'_> {
+        if part(self).len() < LONG_ELEMENT {
+            return Text::Short(part(self));
+        }
+        self.set_sharers(self.sharers() + 1);
+        Text::Long(SharedSlice::new(SharedPart { record: Self(self.0.alias()), part }))
+    }
+
+    #[inline]
+    fn shares_value(&self) -> bool {
+        self.value().len() >= LONG_ELEMENT && self.sharers() > 0
+    }
+
+    /// How many other owners the block has.
+    #[inline]
+    fn sharers(&self) -> usize {
+        // SAFETY: `new` initialised the count, and no reference to it exists.
+        self.sharers_address().map_or(0, |count| unsafe { count.read_unaligned() })
+    }
+
+    fn set_sharers(&self, sharers: usize) {
+        let count = self.sharers_address().expect("only a long record is shared");
+        // SAFETY: the count is inside the block, and no reference to it exists.
+        unsafe { count.write_unaligned(sharers) }
+    }
+
+    #[inline]
+    fn sharers_address(&self) -> Option<*mut usize> {
+        let (body, lengths @ [key_len, value_len]) = self.parts();
+        is_long(lengths).then(|| body.wrapping_add(key_len + value_len).cast())
     }
 
     /// Where the key begins, and the lengths.
@@ -129,9 +182,31 @@ impl Record {
 
     #[inline]
     fn size(&self) -> usize {
-        let (body, [key_len, value_len]) = self.parts();
-        body.addr() - self.0.address().addr() + key_len + value_len
+        let (body, lengths) = self.parts();
+        body.addr() - self.0.address().addr() + body_size(lengths)
     }
+}
+
+/// One more owner of a record, which reads only its long key or only its long value.
+struct SharedPart {
+    record: Record,
+    part: fn(&Record) -> &[u8],
+}
+
+impl AsRef<[u8]> for SharedPart {
+    fn as_ref(&self) -> &[u8] {
+        (self.part)(&self.record)
+    }
+}
+
+#[inline(always)]
+fn is_long([key_len, value_len]: Lengths) -> bool {
+    key_len + value_len >= LONG_ELEMENT
+}
+
+#[inline(always)]
+fn body_size(lengths @ [key_len, value_len]: Lengths) -> usize {
+    key_len + value_len + if is_long(lengths) { size_of::<usize>() } else { 0 }
 }
 
 fn timed_prefix(deadline: UnixMs) -> [u8; TIMED_PREFIX] {
@@ -168,7 +243,10 @@ impl Clone for Record {
 
 impl Drop for Record {
     fn drop(&mut self) {
-        // SAFETY: `new` allocated the block with this layout, and nothing else frees it.
+        if let Some(fewer) = self.sharers().checked_sub(1) {
+            return self.set_sharers(fewer);
+        }
+        // SAFETY: `new` allocated the block with this layout, and this is its last owner.
         unsafe { alloc::dealloc(self.0.address(), layout(self.size())) }
     }
 }
@@ -191,5 +269,28 @@ mod tests {
             }
         }
         assert_eq!(Record::new(&[0; 14], &[0; 8]).heap_bytes(), 24);
+    }
+
+    #[test]
+    fn a_shared_key_or_value_outlives_every_change() {
+        let (key, value) = (vec![1; LONG_ELEMENT], vec![2; LONG_ELEMENT]);
+        let changes: [fn(&mut Record); 4] = [
+            |record| record.value_mut().fill(3),
+            |record| record.set_value(&[3; LONG_ELEMENT]),
+            |record| record.set_deadline(Some(1)),
+            |_| {},
+        ];
+        for change in changes {
+            let mut record = Record::new(&key, &value);
+            let (Text::Long(shared_key), Text::Long(shared_value)) =
+                (record.key_text(), record.value_text())
+            else {
+                panic!("a long element was not shared");
+            };
+            assert_eq!((shared_value.as_ptr(), record.sharers()), (record.value().as_ptr(), 2));
+            change(&mut record);
+            drop(record);
+            assert_eq!((&*shared_key, &*shared_value), (&*key, &*value));
+        }
     }
 }

@@ -29,6 +29,11 @@ impl TaggedPtr {
         Self(address, PhantomData)
     }
 
+    /// A second pointer to the block, for owners that count themselves.
+    pub fn alias(&self) -> Self {
+        Self(self.0, PhantomData)
+    }
+
     #[inline]
     pub fn address(&self) -> *mut u8 {
         ptr::with_exposed_provenance_mut((self.0.get() & ADDRESS_MASK) as usize)

@@ -1,5 +1,7 @@
 //! BITFIELD: integers of any width at any bit offset.
 
+use std::ops::Range;
+
 use super::{padded, parse_offset};
 use crate::commands::prelude::*;
 use crate::engine::Keyword;
@@ -39,11 +41,15 @@ impl Field {
         self.offset + self.width as usize - 1
     }
 
+    fn byte_range(self) -> Range<usize> {
+        self.offset / 8..self.last_bit() / 8 + 1
+    }
+
     /// The bytes that hold the field as one number, and how far the field is from its low end.
     fn window(self, bytes: &[u8]) -> (i128, usize) {
         let byte = |index| i128::from(bytes.get(index).copied().unwrap_or(0));
-        let indexes = self.offset / 8..=self.last_bit() / 8;
-        (indexes.fold(0, |window, index| window << 8 | byte(index)), 7 - self.last_bit() % 8)
+        let window = self.byte_range().fold(0, |window, index| window << 8 | byte(index));
+        (window, 7 - self.last_bit() % 8)
     }
 
     fn read(self, bytes: &[u8]) -> i128 {
@@ -54,7 +60,7 @@ impl Field {
     fn write(self, bytes: &mut [u8], value: i128) {
         let (window, shift) = self.window(bytes);
         let window = window & !(self.mask() << shift) | (value & self.mask()) << shift;
-        let place = &mut bytes[self.offset / 8..=self.last_bit() / 8];
+        let place = &mut bytes[self.byte_range()];
         place.copy_from_slice(&window.to_be_bytes()[16 - place.len()..]);
     }
 
@@ -157,7 +163,8 @@ pub fn bitfield(cx: &mut Context, args: &mut Args) -> Result {
         return read_all(cx, key, &operations);
     };
     let mut slot = cx.db.write(key);
-    let (bytes, grew) = padded(&mut slot, last_bit)?;
+    let changing = operations.iter().map(|(field, _)| field.byte_range());
+    let (bytes, grew) = padded(&mut slot, last_bit, changing)?;
     let mut changes = 0;
     cx.reply.array(operations.len());
     for (field, action) in operations {

@@ -4,6 +4,8 @@ mod field;
 mod kernels;
 mod range;
 
+use std::ops::Range;
+
 use super::prelude::*;
 use super::string::growth::with_room;
 use crate::keyspace::{Buffer, Slot};
@@ -74,10 +76,15 @@ fn bit_at(bytes: &[u8], offset: usize) -> bool {
     bytes.get(offset / 8).is_some_and(|byte| byte & 0x80 >> (offset % 8) != 0)
 }
 
-/// The key's string, padded with zeros to reach `last_bit`, and whether it had to grow.
-fn padded<'s>(slot: &'s mut Slot, last_bit: usize) -> Result<(&'s mut [u8], bool)> {
+/// The key's string, padded with zeros to reach `last_bit`, and whether it had to grow. The caller
+/// may change only the bytes in `changing`.
+fn padded<'s>(
+    slot: &'s mut Slot,
+    last_bit: usize,
+    changing: impl IntoIterator<Item = Range<usize>>,
+) -> Result<(&'s mut [u8], bool)> {
     let needed = last_bit / 8 + 1;
-    let bytes = with_room(slot, needed)?;
+    let bytes = with_room(slot, needed, changing)?;
     let grows = needed > bytes.len();
     if grows {
         bytes.resize(needed, 0);
@@ -95,7 +102,7 @@ fn setbit(cx: &mut Context, args: &mut Args) -> Result {
     let (key, offset) = (args.bytes()?, parse_offset(cx, args.bytes()?, 1)?);
     let new = args.integer_or(0..=1, "bit is not an integer or out of range")? == 1;
     let mut slot = cx.db.write(key);
-    let (bytes, grew) = padded(&mut slot, offset)?;
+    let (bytes, grew) = padded(&mut slot, offset, Some(offset / 8..offset / 8 + 1))?;
     let old = bit_at(bytes, offset);
     bytes[offset / 8] ^= u8::from(old != new) << (7 - offset % 8);
     if grew || old != new {

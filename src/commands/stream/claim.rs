@@ -179,7 +179,7 @@ pub fn xautoclaim(cx: &mut Context, args: &mut Args) -> Result {
     let outcome = stream.edit_group(path.group, |log, group| {
         claims.creates_consumer = group.see_consumer(path.consumer, now);
         let pending_from =
-            |group: &Group, id| group.pending().range(id..).next().map(|(id, _)| *id);
+            |group: &Group, id| group.pending().ascending(id).next().map(|(id, _)| *id);
         let mut cursor = pending_from(group, first);
         for _ in 0..count * ATTEMPTS_PER_CLAIM {
             let Some(id) = cursor.filter(|_| claims.changes() < count) else { break };

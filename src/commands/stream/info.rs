@@ -34,7 +34,9 @@ pub fn stream(cx: &mut Context, args: &mut Args) -> Result {
     if full {
         write_entries(reply.field("entries"), log.iter().take(count));
         reply.field("groups").array(stream.groups().len());
-        stream.groups().for_each(|(name, group)| write_full_group(reply, log, name, group, count));
+        for (name, group) in stream.groups().iter() {
+            write_full_group(reply, log, name, group, count);
+        }
         return Ok(());
     }
     reply.field("groups").integer(stream.groups().len());
@@ -79,7 +81,9 @@ fn write_full_group(reply: &mut Reply, log: &Log, name: &[u8], group: &Group, co
         },
     );
     reply.field("consumers").array(group.consumers().len());
-    group.consumers().for_each(|consumer| write_full_consumer(reply, group, consumer, count));
+    for consumer in group.consumers().values() {
+        write_full_consumer(reply, group, consumer, count);
+    }
 }
 
 fn write_full_consumer(reply: &mut Reply, group: &Group, consumer: &Consumer, count: usize) {
@@ -88,7 +92,7 @@ fn write_full_consumer(reply: &mut Reply, group: &Group, consumer: &Consumer, co
     reply.field("seen-time").integer(consumer.seen_at);
     reply.field("active-time").integer(consumer.active_at.unwrap_or(-1));
     reply.field("pel-count").integer(consumer.pending().len());
-    write_array(reply.field("pending"), consumer.pending().iter().take(count), |reply, id| {
+    write_array(reply.field("pending"), consumer.pending().keys().take(count), |reply, id| {
         let pending = &group.pending()[id];
         reply.array(3);
         reply.bulk(id.text());
@@ -112,7 +116,7 @@ fn write_progress(reply: &mut Reply, log: &Log, group: &Group) {
 pub fn groups(cx: &mut Context, args: &mut Args) -> Result {
     let stream = cx.db.get::<Stream>(args.bytes()?)?.ok_or(Error::NoSuchKey)?;
     cx.reply.array(stream.groups().len());
-    for (name, group) in stream.groups() {
+    for (name, group) in stream.groups().iter() {
         cx.reply.map(6);
         cx.reply.field("name").bulk(name);
         cx.reply.field("consumers").integer(group.consumers().len());
@@ -128,7 +132,7 @@ pub fn consumers(cx: &mut Context, args: &mut Args) -> Result {
     let group = stream.group(name).ok_or_else(|| no_group(key, name))?;
     let since = |then| now.saturating_sub(then).max(0);
     cx.reply.array(group.consumers().len());
-    for consumer in group.consumers() {
+    for consumer in group.consumers().values() {
         cx.reply.map(4);
         cx.reply.field("name").bulk(consumer.name());
         cx.reply.field("pending").integer(consumer.pending().len());

@@ -68,10 +68,13 @@ pub fn xpending(cx: &mut Context, args: &mut Args) -> Result {
         None => write_summary(&mut cx.reply, group),
         Some(query @ Query { consumer: Some(consumer), start, .. }) => {
             let owned = group.consumer(consumer).into_iter();
-            let ids = owned.flat_map(|consumer| consumer.pending().range(start..));
-            query.write(&mut cx.reply, ids.map(|id| (id, &group.pending()[id])), now);
+            let ids = owned.flat_map(|consumer| consumer.pending().ascending(start));
+            query.write(&mut cx.reply, ids.map(|(id, ())| (id, &group.pending()[id])), now);
         }
-        Some(query) => query.write(&mut cx.reply, group.pending().range(query.start..), now),
+        Some(query) => {
+            let pending = group.pending().ascending(query.start);
+            query.write(&mut cx.reply, pending.map(|(id, pending)| (id, pending)), now);
+        }
     }
     Ok(())
 }
@@ -85,7 +88,7 @@ fn write_summary(reply: &mut Reply, group: &Group) {
     if pending.is_empty() {
         return reply.null_array();
     }
-    let owners = group.consumers().filter(|consumer| !consumer.pending().is_empty());
+    let owners = group.consumers().values().filter(|consumer| !consumer.pending().is_empty());
     write_array(reply, owners, |reply, consumer| {
         reply.array(2);
         reply.bulk(consumer.name());

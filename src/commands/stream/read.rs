@@ -324,7 +324,8 @@ impl Reader<'_> {
         self.reply.bulk(self.path.key);
         let mut from = Some(first);
         let entries = std::iter::from_fn(|| {
-            let id = *group.consumer(self.path.consumer)?.pending().range(from?..).next()?;
+            let (id, ()) =
+                *group.consumer(self.path.consumer)?.pending().ascending(from?).next()?;
             from = id.next();
             let entry = log.get(id);
             if entry.is_some() {

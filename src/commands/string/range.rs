@@ -54,7 +54,7 @@ fn append(cx: &mut Context, args: &mut Args) -> Result {
     let old_len = slot.string()?.map(<[u8]>::len);
     let len = old_len.unwrap_or(0) + tail.len();
     match old_len {
-        Some(_) => with_room(&mut slot, within(limit, len)?)?.extend_from_slice(tail),
+        Some(_) => with_room(&mut slot, within(limit, len)?, None)?.extend_from_slice(tail),
         None => slot.set_string(tail, None),
     }
     slot.commit(EventClass::STRING, "append");
@@ -70,7 +70,7 @@ fn setrange(cx: &mut Context, args: &mut Args) -> Result {
     let mut len = slot.string()?.map_or(0, <[u8]>::len);
     if !patch.is_empty() {
         let end = offset + patch.len();
-        let string = with_room(&mut slot, within(limit, end)?)?;
+        let string = with_room(&mut slot, within(limit, end)?, Some(offset..end))?;
         len = len.max(end);
         string.resize(len, 0);
         string[offset..end].copy_from_slice(patch);

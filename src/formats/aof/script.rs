@@ -69,7 +69,7 @@ impl Script {
     /// until the groups are built, as does a stream with no entries at all.
     fn stream(&mut self, key: &[u8], stream: &Stream) {
         let log = stream.log();
-        let pending = stream.groups().flat_map(|(_, group)| group.pending().keys().copied());
+        let pending = stream.groups().values().flat_map(|group| group.pending().keys().copied());
         let mut stand_ins: BTreeSet<Id> = pending.filter(|&id| log.get(id).is_none()).collect();
         if log.len() + stand_ins.len() == 0 {
             stand_ins.insert(Id { ms: 0, seq: 1 });
@@ -101,7 +101,7 @@ impl Script {
             b"MAXDELETEDID",
             log.history.max_deleted_id.text().as_ref(),
         ]);
-        for (name, group) in stream.groups() {
+        for (name, group) in stream.groups().iter() {
             let (id, read) = (group.last_id.text(), group.entries_read.map_or(text(-1), counter));
             self.command(&[b"XGROUP", b"SETID", key, name, id.as_ref(), b"ENTRIESREAD", &read]);
         }
@@ -119,12 +119,12 @@ impl Script {
     }
 
     fn groups(&mut self, key: &[u8], stream: &Stream) {
-        for (name, group) in stream.groups() {
+        for (name, group) in stream.groups().iter() {
             self.command(&[b"XGROUP", b"CREATE", key, name, b"0"]);
-            for consumer in group.consumers() {
+            for consumer in group.consumers().values() {
                 self.command(&[b"XGROUP", b"CREATECONSUMER", key, name, consumer.name()]);
             }
-            for (id, pending) in group.pending() {
+            for (id, pending) in group.pending().iter() {
                 self.request.extend([b"XCLAIM", key, name, pending.consumer_name(), b"0"]);
                 self.request.extend([id.text().as_ref(), b"TIME", &text(pending.delivered_at)]);
                 self.request.extend([&b"RETRYCOUNT"[..], &counter(pending.deliveries)]);

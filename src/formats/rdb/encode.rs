@@ -6,7 +6,6 @@ use super::{code, extension, stream};
 use crate::clock::UnixMs;
 use crate::keyspace::Value;
 use crate::number::DoubleText;
-use crate::types::hash::Field;
 use crate::types::{Collection, Hash, List, Set, Stored};
 
 /// A list goes out in nodes of about this size, which is Redis's default.
@@ -68,7 +67,7 @@ pub fn write(out: &mut Output, code: u8, value: Value) {
                 out.raw(&score.to_le_bytes());
             }
         }
-        (Value::Stream(stream), _) => stream::write(out, code, stream),
+        (Value::Stream(stream), _) => stream::StreamWriter::new(code, stream).write_all(out),
         (Value::Extension(value), _) => extension::write(out, value),
     }
 }
@@ -110,17 +109,19 @@ fn write_packed_hash(out: &mut Output, hash: &Hash) {
 fn write_hash(out: &mut Output, hash: &Hash) {
     let earliest = hash.earliest_deadline().inspect(|&earliest| out.time(earliest));
     out.count(hash.len());
-    hash.iter().for_each(|field| write_field(out, earliest, field));
+    for field in hash.iter() {
+        write_field_deadline(out, earliest, field.deadline);
+        out.string(&field.name);
+        out.string(&field.value);
+    }
 }
 
 /// A field's deadline counts from the earliest, plus one so that zero can mean none.
 #[inline]
-pub fn write_field(out: &mut Output, earliest: Option<UnixMs>, field: Field) {
+pub fn write_field_deadline(out: &mut Output, earliest: Option<UnixMs>, deadline: Option<UnixMs>) {
     if let Some(earliest) = earliest {
-        out.length(field.deadline.map_or(0, |deadline| deadline.abs_diff(earliest) + 1));
+        out.length(deadline.map_or(0, |deadline| deadline.abs_diff(earliest) + 1));
     }
-    out.string(&field.name);
-    out.string(&field.value);
 }
 
 fn write_intset(out: &mut Output, set: &Set) {

@@ -8,12 +8,8 @@
 //!
 //! A type with a code of its own has bare fields, with no id, tags or end.
 
-use std::collections::VecDeque;
-
 use super::input::Input;
-use super::long_string::StringWriter;
 use super::output::Output;
-use super::parts::PART_BYTES;
 use super::{Result, code, ensure};
 use crate::types::fields::{SavedField, WRONG_FIELD};
 use crate::types::{
@@ -53,50 +49,17 @@ pub fn write(out: &mut Output, value: &dyn AnyExtension) {
     out.length(tag::END);
 }
 
-/// Writes the same as [`write()`], a part at a time.
-pub(super) struct PartWriter {
-    /// None once the value has given its last part.
-    position: Option<u64>,
-    /// The long strings of the latest part, each with the bytes that follow it.
-    waiting: VecDeque<(Box<dyn LongString>, Vec<u8>)>,
-    string: StringWriter,
-}
-
-impl PartWriter {
-    pub fn new() -> Self {
-        Self { position: Some(0), waiting: VecDeque::new(), string: StringWriter::default() }
+/// Writes a part of what [`write()`] does, from a position that is 0 at first. Gives the next.
+pub fn write_part(out: &mut Output, value: &dyn AnyExtension, position: u64) -> Option<u64> {
+    let is_tagged = code_of(value) == code::MODULE;
+    if is_tagged && position == 0 {
+        write_id(out, value.extension_type().name, value.saved_version());
     }
-
-    /// Says whether there is more.
-    pub fn write_next(&mut self, out: &mut Output, value: &dyn AnyExtension) -> bool {
-        if let Some((string, following)) = self.waiting.front_mut() {
-            let len = string.known_len();
-            if !self.string.write(out, string.next_piece(PART_BYTES), len) {
-                out.raw(following);
-                self.waiting.pop_front();
-                self.string = StringWriter::default();
-            }
-        } else if let Some(position) = self.position {
-            self.write_part(out, value, position);
-        }
-        self.position.is_some() || !self.waiting.is_empty()
+    let next = value.save_part_to(position, &mut FieldWriter::new(out, is_tagged));
+    if is_tagged && next.is_none() {
+        out.length(tag::END);
     }
-
-    fn write_part(&mut self, out: &mut Output, value: &dyn AnyExtension, position: u64) {
-        let is_tagged = code_of(value) == code::MODULE;
-        if is_tagged && position == 0 {
-            write_id(out, value.extension_type().name, value.saved_version());
-        }
-        let mut fields = FieldWriter { out, is_tagged, postponed: Some(Vec::new()) };
-        self.position = value.save_part_to(position, &mut fields);
-        let postponed = fields.postponed.unwrap_or_default();
-        if is_tagged && self.position.is_none() {
-            out.length(tag::END);
-        }
-        for (offset, string) in postponed.into_iter().rev() {
-            self.waiting.push_front((string, out.bytes.split_off(offset)));
-        }
-    }
+    next
 }
 
 /// Reads the value that follows a code which no core type has.
@@ -204,13 +167,11 @@ fn read_id(input: &mut Input) -> Result<(String, u16)> {
 struct FieldWriter<'a> {
     out: &'a mut Output,
     is_tagged: bool,
-    /// In a snapshot, the long strings that are left for later, and where in `out` each belongs.
-    postponed: Option<Vec<(usize, Box<dyn LongString>)>>,
 }
 
 impl<'a> FieldWriter<'a> {
     fn new(out: &'a mut Output, is_tagged: bool) -> Self {
-        Self { out, is_tagged, postponed: None }
+        Self { out, is_tagged }
     }
 
     fn after_tag(&mut self, tag: u64) -> &mut Output {
@@ -247,11 +208,7 @@ impl ValueWriter for FieldWriter<'_> {
     }
 
     fn long_string(&mut self, string: Box<dyn LongString>) {
-        let offset = self.after_tag(tag::STRING).bytes.len();
-        match &mut self.postponed {
-            Some(postponed) => postponed.push((offset, string)),
-            None => self.out.string(&string.whole()),
-        }
+        self.after_tag(tag::STRING).long_string(string);
     }
 }
 

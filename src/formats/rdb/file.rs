@@ -108,9 +108,9 @@ impl Writer {
             self.out.raw(&std::mem::take(&mut parts.head));
             self.held = Some(VecDeque::new());
         }
-        if parts.rest == Rest::More {
-            parts.rest = entry.map_or(Rest::Spoiled, |it| parts.write_next(&mut self.out, it));
-            self.is_spoiled |= parts.rest == Rest::Spoiled;
+        if parts.rest() == Rest::More {
+            parts.write_next(&mut self.out, entry);
+            self.is_spoiled |= parts.rest() == Rest::Spoiled;
         } else if let Some(piece) = self.held.as_mut().and_then(VecDeque::pop_front) {
             self.out.raw(&piece);
         } else {

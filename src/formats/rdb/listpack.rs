@@ -7,6 +7,7 @@
 
 use super::compact::{END, UNKNOWN_COUNT, matches_count, signed, take};
 use crate::types::Stored;
+use crate::types::frozen::SharedSlice;
 use crate::types::listpack_size::back_length_width;
 
 /// The shortest element that Redis 8.2 and older end in a way of their own, and so misread.
@@ -20,21 +21,39 @@ const INTEGERS: [(u8, usize); 4] = [(0xf1, 2), (0xf2, 3), (0xf3, 4), (0xf4, 8)];
 pub struct Listpack {
     bytes: Vec<u8>,
     count: usize,
+    /// Long elements that are left out of `bytes`, and where each belongs.
+    shared: Vec<(usize, SharedSlice)>,
 }
 
 impl Listpack {
-    /// Starts afresh, and returns the whole listpack of what `fill` pushes.
-    pub fn build(&mut self, fill: impl FnOnce(&mut Self)) -> &[u8] {
+    /// Starts afresh with what `fill` pushes.
+    pub fn build(&mut self, fill: impl FnOnce(&mut Self)) {
         self.bytes.clear();
         self.bytes.extend([0; HEADER_BYTES]);
         self.count = 0;
         fill(self);
         self.bytes.push(END);
-        let (total, count) =
-            (self.bytes.len() as u32, self.count.try_into().unwrap_or(UNKNOWN_COUNT));
+        let shared_len: usize = self.shared.iter().map(|(_, element)| element.len()).sum();
+        let total = (self.bytes.len() + shared_len) as u32;
+        let count = self.count.try_into().unwrap_or(UNKNOWN_COUNT);
         self.bytes[..4].copy_from_slice(&total.to_le_bytes());
         self.bytes[4..HEADER_BYTES].copy_from_slice(&count.to_le_bytes());
-        &self.bytes
+    }
+
+    /// The whole listpack, unless it has shared elements.
+    pub fn whole(&self) -> Option<&[u8]> {
+        self.shared.is_empty().then_some(&self.bytes)
+    }
+
+    /// The listpack in slices, of which every other one is a shared element.
+    pub fn into_slices(self) -> Vec<SharedSlice> {
+        let (mut slices, mut from) = (Vec::new(), 0);
+        for (offset, element) in self.shared {
+            slices.extend([SharedSlice::new(self.bytes[from..offset].to_vec()), element]);
+            from = offset;
+        }
+        slices.push(SharedSlice::new(self.bytes[from..].to_vec()));
+        slices
     }
 
     /// Redis finds a number only in its integer form, which [`Stored::of`] gives it.
@@ -46,16 +65,30 @@ impl Listpack {
         }
     }
 
+    /// Pushes a long text without copying it.
+    pub fn push_shared(&mut self, element: SharedSlice) {
+        let start = self.bytes.len();
+        self.begin_text(element.len());
+        let size = self.bytes.len() - start + element.len();
+        self.shared.push((self.bytes.len(), element));
+        self.end_element(size);
+    }
+
     #[inline]
     fn push_text(&mut self, element: &[u8]) {
         let start = self.bytes.len();
-        match element.len() {
-            len @ ..0x40 => self.bytes.push(0x80 | len as u8),
-            len @ ..0x1000 => self.bytes.extend((0xe000 | len as u16).to_be_bytes()),
-            len => self.bytes.extend([LONG_STRING].into_iter().chain((len as u32).to_le_bytes())),
-        }
+        self.begin_text(element.len());
         self.bytes.extend_from_slice(element);
-        self.end_element(start);
+        self.end_element(self.bytes.len() - start);
+    }
+
+    #[inline(always)]
+    fn begin_text(&mut self, len: usize) {
+        match len {
+            ..0x40 => self.bytes.push(0x80 | len as u8),
+            0x40..0x1000 => self.bytes.extend((0xe000 | len as u16).to_be_bytes()),
+            _ => self.bytes.extend([LONG_STRING].into_iter().chain((len as u32).to_le_bytes())),
+        }
     }
 
     pub fn push_integer(&mut self, number: i64) {
@@ -69,12 +102,11 @@ impl Listpack {
             self.bytes.push(tag);
             self.bytes.extend_from_slice(&number.to_le_bytes()[..width]);
         }
-        self.end_element(start);
+        self.end_element(self.bytes.len() - start);
     }
 
     #[inline(always)]
-    fn end_element(&mut self, start: usize) {
-        let size = self.bytes.len() - start;
+    fn end_element(&mut self, size: usize) {
         self.count += 1;
         if size < 0x80 {
             return self.bytes.push(size as u8);

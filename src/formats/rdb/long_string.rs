@@ -1,18 +1,93 @@
-//! Writes one string a piece at a time.
+//! Writes long strings a piece at a time.
 //!
 //! A string's length comes first. So if it is compressed, or its length is not known, its pieces
 //! are held until the last has come. Pieces that are compressed apart can be joined, since each
 //! refers only to itself.
 
+use std::borrow::Cow;
 use std::collections::VecDeque;
 
 use super::code;
 use super::output::Output;
+use super::parts::PART_BYTES;
+use crate::types::LongString;
+use crate::types::frozen::SharedSlice;
+
+/// The long strings that a part of a value has left for later, each with the bytes that follow it.
+#[derive(Default)]
+pub(super) struct Postponed {
+    waiting: VecDeque<(Box<dyn LongString>, Vec<u8>)>,
+    writer: StringWriter,
+}
+
+impl Postponed {
+    pub fn is_empty(&self) -> bool {
+        self.waiting.is_empty()
+    }
+
+    /// Runs `write`, and takes back all that it wrote from its first long string on.
+    pub fn gather<R>(&mut self, out: &mut Output, write: impl FnOnce(&mut Output) -> R) -> R {
+        out.postponed = Some(Vec::new());
+        let result = write(out);
+        for (offset, string) in out.postponed.take().into_iter().flatten().rev() {
+            self.waiting.push_front((string, out.bytes.split_off(offset)));
+        }
+        result
+    }
+
+    pub fn write_next(&mut self, out: &mut Output) {
+        let Some((string, following)) = self.waiting.front_mut() else { return };
+        let len = string.known_len();
+        if !self.writer.write(out, string.next_piece(PART_BYTES), len) {
+            out.raw(following);
+            self.waiting.pop_front();
+            self.writer = StringWriter::default();
+        }
+    }
+}
+
+/// A long string that is some slices, one after another.
+pub(super) struct Joined {
+    /// What is not yet taken.
+    slices: VecDeque<SharedSlice>,
+    len: usize,
+    piece: Vec<u8>,
+}
+
+impl Joined {
+    pub fn new(slices: Vec<SharedSlice>) -> Self {
+        let len = slices.iter().map(|slice| slice.len()).sum();
+        Self { slices: slices.into(), len, piece: Vec::new() }
+    }
+}
+
+impl LongString for Joined {
+    fn whole(&self) -> Cow<'_, [u8]> {
+        self.slices.iter().map(|slice| &**slice).collect::<Vec<_>>().concat().into()
+    }
+
+    fn known_len(&self) -> Option<usize> {
+        Some(self.len)
+    }
+
+    fn next_piece(&mut self, most: usize) -> &[u8] {
+        self.piece.clear();
+        while self.piece.len() < most
+            && let Some(slice) = self.slices.front_mut()
+        {
+            let count = slice.len().min(most - self.piece.len());
+            self.piece.extend_from_slice(&slice[..count]);
+            slice.advance(count);
+            self.slices.pop_front_if(|slice| slice.is_empty());
+        }
+        &self.piece
+    }
+}
 
 #[derive(Default)]
 pub(super) struct StringWriter {
     /// How many bytes of the string it has been given.
-    pub taken: usize,
+    taken: usize,
     is_compressed: bool,
     has_written_len: bool,
     held: VecDeque<Vec<u8>>,

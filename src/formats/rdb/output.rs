@@ -2,8 +2,11 @@
 
 use super::code;
 use super::listpack::Listpack;
+use super::long_string::Joined;
 use super::lzf::Compressor;
 use crate::number::parse_i64;
+use crate::types::LongString;
+use crate::types::frozen::Text;
 
 /// A string up to this long is not worth compressing.
 const SHORT_STRING: usize = 20;
@@ -13,6 +16,8 @@ const LONGEST_INT: usize = 11;
 #[derive(Default)]
 pub struct Output {
     pub bytes: Vec<u8>,
+    /// While a snapshot writes a part: the long strings left for later, and where each belongs.
+    pub postponed: Option<Vec<(usize, Box<dyn LongString>)>>,
     compressor: Option<Compressor>,
     compressed: Vec<u8>,
     listpack: Listpack,
@@ -70,10 +75,30 @@ impl Output {
         }
     }
 
+    /// Writes the same as `string`, though in a part of a snapshot not yet.
+    pub fn long_string(&mut self, string: Box<dyn LongString>) {
+        match &mut self.postponed {
+            Some(postponed) => postponed.push((self.bytes.len(), string)),
+            None => self.string(&string.whole()),
+        }
+    }
+
+    #[inline]
+    pub fn text(&mut self, text: Text) {
+        match text {
+            Text::Short(string) => self.string(string),
+            Text::Long(slice) => self.long_string(Box::new(Joined::new(vec![slice]))),
+        }
+    }
+
     /// Writes, as a string, the listpack that `fill` builds.
     pub fn listpack(&mut self, fill: impl FnOnce(&mut Listpack)) {
         let mut listpack = std::mem::take(&mut self.listpack);
-        self.string(listpack.build(fill));
+        listpack.build(fill);
+        let Some(whole) = listpack.whole() else {
+            return self.long_string(Box::new(Joined::new(listpack.into_slices())));
+        };
+        self.string(whole);
         self.listpack = listpack;
     }
 

@@ -1,15 +1,15 @@
 //! Writes a large value a part at a time. Each part takes a fraction of a millisecond.
 
-use std::ops::Bound;
+use std::ops::Range;
 
 use super::listpack::DISPUTED_LEN;
-use super::long_string::StringWriter;
+use super::long_string::{Postponed, StringWriter};
 use super::output::Output;
-use super::{code, encode, extension, stream};
+use super::stream::StreamWriter;
+use super::{code, encode, extension};
 use crate::clock::UnixMs;
 use crate::keyspace::{Entry, Value};
-use crate::types::hash::Field;
-use crate::types::stream::Id;
+use crate::types::frozen::{FrozenString, Text};
 use crate::types::{Collection, List};
 
 pub(super) const PART_BYTES: usize = if cfg!(test) { 1024 } else { 64 * 1024 };
@@ -20,20 +20,22 @@ pub struct Parts {
     code: u8,
     /// All that goes before the first part. It is empty once that is written.
     pub(super) head: Vec<u8>,
-    pub(super) rest: Rest,
     progress: Progress,
+    postponed: Postponed,
+    /// What is left once the postponed strings are written.
+    rest: Rest,
 }
 
 enum Progress {
-    String(StringWriter),
+    String(FrozenString, StringWriter),
     List { node: usize },
-    Stream { from: Bound<Id> },
+    Stream(StreamWriter),
     Table { left: usize, per_part: usize, earliest: Option<UnixMs> },
-    Extension(extension::PartWriter),
+    Extension { position: u64 },
 }
 
 /// What is left after a part.
-#[derive(PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Rest {
     More,
     Nothing,
@@ -56,15 +58,14 @@ impl Parts {
         };
         write_key(&mut head, code);
         let progress = match value {
-            Value::String(_) => Progress::String(StringWriter::default()),
+            Value::String(string) => {
+                Progress::String(FrozenString::new(string.len()), StringWriter::default())
+            }
             Value::List(list) => {
                 head.count(if code == code::LIST { list.len() } else { list.node_count() });
                 Progress::List { node: 0 }
             }
-            Value::Stream(stream) => {
-                head.count(stream.log().filled_node_count());
-                Progress::Stream { from: Bound::Unbounded }
-            }
+            Value::Stream(stream) => Progress::Stream(StreamWriter::new(code, stream)),
             Value::Hash(_) | Value::Set(_) | Value::SortedSet(_) => {
                 let table = entry.collection().filter(|it| it.freezable().is_some())?;
                 let (left, earliest) = (table.len(), table.earliest_deadline());
@@ -74,35 +75,62 @@ impl Parts {
                 Progress::Table { left, per_part, earliest }
             }
             Value::Extension(value) if value.saves_in_parts() => {
-                Progress::Extension(extension::PartWriter::new())
+                Progress::Extension { position: 0 }
             }
             Value::Extension(_) => return None,
         };
-        Some(Self { db, code, head: head.bytes, rest: Rest::More, progress })
+        let postponed = Postponed::default();
+        Some(Self { db, code, head: head.bytes, progress, postponed, rest: Rest::More })
     }
 
-    pub(super) fn write_next(&mut self, out: &mut Output, entry: &Entry) -> Rest {
-        let has_more = match (&mut self.progress, entry.value()) {
-            (Progress::String(writer), Value::String(string)) => {
-                let rest = &string[writer.taken..];
-                writer.write(out, &rest[..rest.len().min(PART_BYTES)], Some(string.len()))
+    /// The value is a string, and these of its bytes are about to change.
+    pub fn before_overwrite(&mut self, string: &[u8], changing: Range<usize>) {
+        if let Progress::String(frozen, _) = &mut self.progress {
+            frozen.before_change(string, changing);
+        }
+    }
+
+    pub(super) fn rest(&self) -> Rest {
+        if self.postponed.is_empty() { self.rest } else { Rest::More }
+    }
+
+    /// With no entry, the value has been lost.
+    pub(super) fn write_next(&mut self, out: &mut Output, entry: Option<&Entry>) {
+        if !self.postponed.is_empty() {
+            return self.postponed.write_next(out);
+        }
+        self.rest = match entry {
+            Some(entry) => {
+                self.postponed.gather(out, |out| self.progress.write_next(out, self.code, entry))
             }
-            (Progress::List { node }, Value::List(list)) => {
-                write_list_node(out, self.code, list, *node);
+            None => Rest::Spoiled,
+        };
+    }
+}
+
+impl Progress {
+    fn write_next(&mut self, out: &mut Output, code: u8, entry: &Entry) -> Rest {
+        let has_more = match (self, entry.value()) {
+            (Self::String(frozen, writer), Value::String(string)) => {
+                writer.write(out, &frozen.read(string, PART_BYTES), Some(frozen.len()))
+            }
+            (Self::List { node }, Value::List(list)) => {
+                write_list_node(out, code, list, *node);
                 *node += 1;
                 *node < list.node_count()
             }
-            (Progress::Stream { from }, Value::Stream(value)) => {
-                stream::write_part(out, self.code, value, *from).map(|next| *from = next).is_some()
+            (Self::Stream(writer), _) => writer.write_next(out, PART_BYTES),
+            (Self::Extension { position }, Value::Extension(value)) => {
+                extension::write_part(out, value, *position).map(|next| *position = next).is_some()
             }
-            (Progress::Extension(writer), Value::Extension(value)) => writer.write_next(out, value),
-            (Progress::Table { left, per_part, earliest }, _) => {
+            (Self::Table { left, per_part, earliest }, _) => {
                 let Some(table) = entry.collection().and_then(Collection::freezable) else {
                     return Rest::Spoiled;
                 };
                 let has_more = table.read(*per_part, |name, value, deadline| {
                     *left = left.wrapping_sub(1);
-                    write_element(out, self.code, *earliest, (name, value, deadline));
+                    encode::write_field_deadline(out, *earliest, deadline);
+                    write_element(out, code, name, value);
                 });
                 if !has_more && *left != 0 {
                     return Rest::Spoiled;
@@ -116,6 +144,12 @@ impl Parts {
 }
 
 fn write_list_node(out: &mut Output, code: u8, list: &List, at: usize) {
+    if let Some(long) = list.long_element(at) {
+        if code != code::LIST {
+            out.length(code::PLAIN_NODE);
+        }
+        return out.text(Text::Long(long));
+    }
     let mut elements = list.node(at);
     if code == code::LIST {
         return elements.for_each(|element| out.string(&element.spell()));
@@ -133,23 +167,14 @@ fn write_list_node(out: &mut Output, code: u8, list: &List, at: usize) {
     }
 }
 
-fn write_element(
-    out: &mut Output,
-    code: u8,
-    earliest: Option<UnixMs>,
-    (name, value, deadline): (&[u8], &[u8], Option<UnixMs>),
-) {
-    match code {
-        code::SET => out.string(name),
-        code::ZSET => {
-            out.string(name);
-            let score = f64::from_ne_bytes(value.try_into().expect("a score is eight bytes"));
+fn write_element(out: &mut Output, code: u8, name: Text, value: Text) {
+    out.text(name);
+    match (code, value) {
+        (code::SET, _) => {}
+        (code::ZSET, Text::Short(score)) => {
+            let score = f64::from_ne_bytes(score.try_into().expect("a score is eight bytes"));
             out.raw(&score.to_le_bytes());
         }
-        _ => encode::write_field(
-            out,
-            earliest,
-            Field { name: name.into(), value: value.into(), deadline },
-        ),
+        (_, value) => out.text(value),
     }
 }

@@ -15,6 +15,8 @@
 mod edit;
 mod footprint;
 
+use std::ops::Range;
+
 pub use edit::Edit;
 
 use super::entry::{Buffer, Entry, Flag};
@@ -101,12 +103,23 @@ impl<'a> Slot<'a> {
     }
 
     /// The string as a growable buffer, empty if the key is new. Its encoding becomes `raw`.
-    pub fn string_mut(&mut self) -> Result<&mut Vec<u8>, WrongType> {
+    ///
+    /// The caller may add bytes at the end. Of those that are there, it may change only the ones in
+    /// `changing`, which a running snapshot puts aside.
+    #[inline]
+    pub fn string_mut(
+        &mut self,
+        changing: impl IntoIterator<Item = Range<usize>>,
+    ) -> Result<&mut Vec<u8>, WrongType> {
         if self.entry().and_then(Entry::payload::<Buffer>).is_none() {
             let bytes = self.string()?.unwrap_or_default().to_vec();
             self.store(Entry::new(self.key, Buffer::new(bytes), self.deadline()));
         }
-        self.entry_mut().and_then(Entry::payload_mut).map(Buffer::make_mut).ok_or(WrongType)
+        self.begin_change();
+        if let Some(entry) = self.entry.as_ref().filter(|entry| entry.flag(Flag::Frozen)) {
+            changing.into_iter().for_each(|range| self.space.note_frozen_overwrite(entry, range));
+        }
+        self.entry.as_mut().and_then(Entry::payload_mut).map(Buffer::make_mut).ok_or(WrongType)
     }
 
     /// Replaces whatever the key held with `value`, and no deadline.

@@ -18,6 +18,14 @@ fn fill(server: &mut TestServer) {
     server.run(&format!("TALLY.ADD tally {}", each(|n| n.to_string())));
     (1..400).for_each(|n| _ = server.run(&format!("XADD stream {n}-0 field a-longer-value-{n}")));
     server.run("XGROUP CREATE stream readers 0");
+    (0..40).for_each(|n| {
+        _ = server.run(&format!("XREADGROUP GROUP readers c{n} COUNT 7 STREAMS stream >"))
+    });
+    let long = each(|n| format!("long{n}"));
+    for write in ["HSET hash m1", "HSET timed m2", "SADD set", "ZADD zset 9", "XADD stream 400-0 f"]
+    {
+        server.run(&format!("{write} '{long}'"));
+    }
     (0..50).for_each(|n| _ = server.run(&format!("SET small{n} before")));
 }
 
@@ -36,7 +44,7 @@ fn change(rng: &mut fastrand::Rng) -> String {
         8..11 => "SWAPDB 0 1".into(),
         11..20 => format!("SELECT {}", n % 2),
         20..25 => format!("EXPIRE {key} 800000"),
-        other => match other % 16 {
+        other => match other % 22 {
             0 => format!("SADD set m{n}"),
             1 => format!("SREM set m{n}"),
             2 => "SPOP set".into(),
@@ -52,6 +60,12 @@ fn change(rng: &mut fastrand::Rng) -> String {
             12 => "XADD stream * field new".into(),
             13 => format!("SETRANGE string {n} other"),
             14 => "TALLY.ADD tally 1".into(),
+            15 => format!("SETBIT string {} 1", 40 * n),
+            16 => format!("BITFIELD string INCRBY u63 {} 9 SET i8 #{n} -1", 30 * n),
+            17 => "APPEND string more".into(),
+            18 => format!("XACK stream readers {}-0", n % 400),
+            19 => format!("XCLAIM stream readers c{} 0 {}-0", n % 50, n % 400),
+            20 => format!("HSET {hash} m{} other", n % 3),
             _ => format!("SET small{} after", n % 50),
         },
     }

@@ -4,6 +4,7 @@ mod changes;
 mod large_snapshots;
 mod panics;
 mod registration;
+mod stalls;
 mod tally;
 mod toy_index;
 mod under_load;

@@ -93,7 +93,7 @@ impl Chain {
     pub fn push(&mut self, end: End, element: Stored) {
         let at = end.choose(0, self.nodes.len().saturating_sub(1));
         if !self.push_if_room(at, end, element) {
-            if at < self.nodes.len() {
+            if self.nodes.get(at).is_some_and(|node| node.can_shrink()) {
                 self.change_node(at, Node::shrink_to_fit);
             }
             self.add_node(end.choose(0, self.nodes.len()), Node::of(&[element]));
@@ -184,6 +184,11 @@ impl Chain {
         let (count, mut removed, mut emptied) = (self.nodes.len(), 0, Vec::new());
         for step in 0..count {
             let at = from.choose(step, count - 1 - step);
+            // A change copies a node that is shared, so it is worth a look first.
+            let node = &self.nodes[at];
+            if Rc::strong_count(node) > 1 && !node.iter().any(|element| element == unwanted) {
+                continue;
+            }
             removed +=
                 self.change_node(at, |node| node.remove_equal(unwanted, from, most - removed));
             if self.nodes[at].len() == 0 {

@@ -8,6 +8,7 @@ mod tests;
 
 use std::ops::Range;
 
+use super::frozen::SharedSlice;
 use super::thin::{Either, Form};
 use super::{Collection, Stored, Teardown, Tuning};
 use chain::Chain;
@@ -70,13 +71,6 @@ impl List {
         first.chain(nodes.flat_map(Node::iter))
     }
 
-    /// Copies the nodes that it shares with a clone.
-    pub fn unshare(&mut self) {
-        if let Form::Large(chain) = self.0.get_mut() {
-            chain.unshare();
-        }
-    }
-
     pub fn node_count(&self) -> usize {
         match self.0.get() {
             Form::Small(_) => 1,
@@ -87,6 +81,14 @@ impl List {
     /// The elements of one node.
     pub fn node(&self, at: usize) -> impl Iterator<Item = Stored<'_>> + Clone {
         self.nodes_from(at).take(1).flat_map(Node::iter)
+    }
+
+    /// The element of a node that has only one, if that is long.
+    pub fn long_element(&self, at: usize) -> Option<SharedSlice> {
+        let Form::Large(chain) = self.0.get() else { return None };
+        let node = chain.nodes().get(at).filter(|node| node.len() == 1)?;
+        let Stored::Text(text) = node.iter().next()? else { return None };
+        SharedSlice::if_long(node, text)
     }
 
     /// Whether an element of this length is sure to have a node to itself.
@@ -265,6 +267,12 @@ impl Collection for List {
         match self.0.get() {
             Form::Small(_) => "listpack",
             Form::Large(_) => "quicklist",
+        }
+    }
+
+    fn unshare(&mut self) {
+        if let Form::Large(chain) = self.0.get_mut() {
+            chain.unshare();
         }
     }
 

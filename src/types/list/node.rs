@@ -42,6 +42,12 @@ pub struct Node(Bytes);
 // SAFETY: it is transparent.
 unsafe impl WrapsBytes for Node {}
 
+impl AsRef<[u8]> for Node {
+    fn as_ref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
 impl Node {
     /// There must be from one to [`MAX_LEN`] elements.
     pub fn of(elements: &[Stored]) -> Self {
@@ -198,13 +204,15 @@ impl Node {
         other.iter().for_each(|element| self.push(End::Back, element));
     }
 
+    /// Whether it would fit in a smaller block.
+    pub fn can_shrink(&self) -> bool {
+        size_class(HEADER + self.body(self.header()).len()) < self.heap_bytes()
+    }
+
     /// Gives back the room of a node that is full.
     pub fn shrink_to_fit(&mut self) {
-        let header = self.header();
-        if size_class(HEADER + self.body(header).len()) < self.heap_bytes() {
-            let header = self.reallocate(header, 0, 0);
-            self.set_header(header);
-        }
+        let header = self.reallocate(self.header(), 0, 0);
+        self.set_header(header);
     }
 
     /// Where the element at `index` starts in the body.

@@ -1,17 +1,16 @@
 //! A consumer group: how far it has read, and which entries each consumer has yet to acknowledge.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
+use std::rc::Rc;
 
-use super::{Id, Log};
+use super::{Id, Log, Name, SharedMap, SharedSet, name_bytes, teardown_of_each};
 use crate::clock::UnixMs;
-use crate::types::{allocated, btree_bytes};
+use crate::types::shared_bytes;
 
 /// An entry that was delivered and is not yet acknowledged.
 #[derive(Clone)]
 pub struct Pending {
     /// `None` once XNACK has released it.
-    pub consumer: Option<Arc<[u8]>>,
+    pub consumer: Option<Name>,
     pub delivered_at: UnixMs,
     pub deliveries: u64,
     /// Orders the deliveries of one millisecond.
@@ -52,12 +51,12 @@ impl Pending {
 
 #[derive(Clone)]
 pub struct Consumer {
-    name: Arc<[u8]>,
+    name: Name,
     /// When it last tried to read or claim.
     pub seen_at: UnixMs,
     /// When it last took on a pending entry.
     pub active_at: Option<UnixMs>,
-    pending: BTreeSet<Id>,
+    pending: SharedSet<Id>,
 }
 
 impl Consumer {
@@ -65,8 +64,12 @@ impl Consumer {
         &self.name
     }
 
-    pub fn pending(&self) -> &BTreeSet<Id> {
+    pub fn pending(&self) -> &SharedSet<Id> {
         &self.pending
+    }
+
+    fn heap_bytes(&self) -> usize {
+        shared_bytes::<Self>() + name_bytes(&self.name) + self.pending.heap_bytes()
     }
 }
 
@@ -76,15 +79,13 @@ pub struct Group {
     pub last_id: Id,
     /// How many entries were ever added up to `last_id`, if that is known.
     pub entries_read: Option<u64>,
-    pending: BTreeMap<Id, Pending>,
-    consumers: BTreeMap<Arc<[u8]>, Box<Consumer>>,
-    /// How many consumers have pending entries. The sets of the others take no memory.
-    busy_consumers: usize,
+    pending: SharedMap<Id, Pending>,
+    consumers: SharedMap<Name, Rc<Consumer>>,
     consumer_bytes: usize,
     released_count: usize,
     turns: u64,
     /// Kept from the first time that it is needed, since most groups never ask for it.
-    by_age: Option<BTreeMap<Age, Id>>,
+    by_age: Option<SharedMap<Age, Id>>,
 }
 
 impl Group {
@@ -93,17 +94,11 @@ impl Group {
     }
 
     pub(super) fn heap_bytes(&self) -> usize {
-        let index_bytes =
-            self.by_age.as_ref().map_or(0, |index| btree_bytes::<(Age, Id)>(index.len()));
-        // Each ID is in a consumer's set too.
-        let len = self.pending.len();
-        let sets = btree_bytes::<Id>(len).max(self.busy_consumers * btree_bytes::<Id>(1));
-        let pending = btree_bytes::<(Id, Pending)>(len) + sets;
-        let consumers = btree_bytes::<(Arc<[u8]>, Box<Consumer>)>(self.consumers.len());
-        pending + consumers + self.consumer_bytes + index_bytes
+        let index_bytes = self.by_age.as_ref().map_or(0, SharedMap::heap_bytes);
+        self.pending.heap_bytes() + self.consumers.heap_bytes() + self.consumer_bytes + index_bytes
     }
 
-    pub fn pending(&self) -> &BTreeMap<Id, Pending> {
+    pub fn pending(&self) -> &SharedMap<Id, Pending> {
         &self.pending
     }
 
@@ -112,50 +107,46 @@ impl Group {
     }
 
     /// The pending entries that have no consumer, in the order of their release.
-    pub fn released(&self) -> impl Iterator<Item = Id> {
-        self.by_age.iter().flat_map(BTreeMap::values).copied().take(self.released_count)
+    pub fn released(&self) -> impl Iterator<Item = Id> + use<> {
+        let by_age = self.by_age.as_ref().map(SharedMap::copies).into_iter().flatten();
+        by_age.map(|(_, id)| id).take(self.released_count)
     }
 
     /// The pending entries in the order in which readers claim them.
     pub fn longest_idle_first(&mut self) -> impl Iterator<Item = (Id, &Pending)> {
         self.index_by_age();
-        self.by_age.iter().flat_map(BTreeMap::values).map(|id| (*id, &self.pending[id]))
+        self.by_age.iter().flat_map(SharedMap::values).map(|id| (*id, &self.pending[id]))
     }
 
-    /// In the order of their names.
-    pub fn consumers(&self) -> impl ExactSizeIterator<Item = &Consumer> + Clone {
-        self.consumers.values().map(Box::as_ref)
+    pub fn consumers(&self) -> &SharedMap<Name, Rc<Consumer>> {
+        &self.consumers
     }
 
     pub fn consumer(&self, name: &[u8]) -> Option<&Consumer> {
-        self.consumers.get(name).map(Box::as_ref)
+        self.consumers.get(name).map(Rc::as_ref)
     }
 
     /// Notes that a consumer was seen, and says whether that created it.
     pub fn see_consumer(&mut self, name: &[u8], now: UnixMs) -> bool {
-        if let Some(consumer) = self.consumers.get_mut(name) {
-            consumer.seen_at = now;
+        if self.edit_consumer(name, |consumer| consumer.seen_at = now).is_some() {
             return false;
         }
-        self.consumer_bytes += consumer_bytes(name);
-        let consumer =
-            Consumer { name: name.into(), seen_at: now, active_at: None, pending: BTreeSet::new() };
-        self.consumers.insert(Arc::clone(&consumer.name), Box::new(consumer));
+        let pending = SharedSet::default();
+        let consumer = Consumer { name: name.into(), seen_at: now, active_at: None, pending };
+        self.consumer_bytes += consumer.heap_bytes();
+        self.consumers.insert(Rc::clone(&consumer.name), Rc::new(consumer));
         true
     }
 
     pub fn mark_active(&mut self, name: &[u8], now: UnixMs) {
-        if let Some(consumer) = self.consumers.get_mut(name) {
-            consumer.active_at = Some(now);
-        }
+        self.edit_consumer(name, |consumer| consumer.active_at = Some(now));
     }
 
     /// Removes a consumer with its pending entries, and returns how many it had.
     pub fn remove_consumer(&mut self, name: &[u8]) -> Option<usize> {
         let consumer = self.consumers.remove(name)?;
-        self.consumer_bytes -= consumer_bytes(name);
-        self.busy_consumers -= usize::from(!consumer.pending.is_empty());
-        for &id in &consumer.pending {
+        self.consumer_bytes -= consumer.heap_bytes();
+        for &id in consumer.pending.keys() {
             self.acknowledge(id);
         }
         Some(consumer.pending.len())
@@ -163,11 +154,10 @@ impl Group {
 
     /// Makes an entry pending for a consumer, whoever had it. Does nothing for an unknown consumer.
     pub fn assign(&mut self, id: Id, consumer: &[u8], delivered_at: UnixMs, deliveries: u64) {
-        let Some(owner) = self.consumers.get_mut(consumer) else { return };
-        self.busy_consumers += usize::from(owner.pending.is_empty());
-        let changes_hands = owner.pending.insert(id);
-        let owner = Some(Arc::clone(&owner.name));
-        if let Some(old) = self.record(id, owner, delivered_at, deliveries)
+        let take_on =
+            |owner: &mut Consumer| (Rc::clone(&owner.name), owner.pending.insert(id, ()).is_none());
+        let Some((owner, changes_hands)) = self.edit_consumer(consumer, take_on) else { return };
+        if let Some(old) = self.record(id, Some(owner), delivered_at, deliveries)
             && changes_hands
         {
             self.disown(id, &old);
@@ -186,10 +176,6 @@ impl Group {
     /// Ends an entry's time as pending, and returns its record.
     pub fn acknowledge(&mut self, id: Id) -> Option<Pending> {
         let pending = self.pending.remove(&id)?;
-        if self.pending.is_empty() {
-            // An emptied map keeps its root unless it is cleared.
-            self.pending.clear();
-        }
         if let Some(index) = &mut self.by_age {
             index.remove(&pending.age());
         }
@@ -199,7 +185,7 @@ impl Group {
 
     /// Whether the group has yet to read or to acknowledge this ID.
     pub(super) fn needs(&self, id: Id) -> bool {
-        id > self.last_id || self.pending.contains_key(&id)
+        id > self.last_id || self.pending.get(&id).is_some()
     }
 
     /// Moves on to `id`, which is the log's first entry after `last_id`.
@@ -228,7 +214,7 @@ impl Group {
     fn record(
         &mut self,
         id: Id,
-        consumer: Option<Arc<[u8]>>,
+        consumer: Option<Name>,
         delivered_at: UnixMs,
         deliveries: u64,
     ) -> Option<Pending> {
@@ -246,31 +232,45 @@ impl Group {
     }
 
     fn index_by_age(&mut self) {
-        let ages = self.pending.iter().map(|(id, pending)| (pending.age(), *id));
-        self.by_age.get_or_insert_with(|| ages.collect());
-    }
-
-    fn disown(&mut self, id: Id, pending: &Pending) {
-        let Some(name) = &pending.consumer else {
-            self.released_count -= 1;
-            return;
-        };
-        if let Some(consumer) = self.consumers.get_mut(name)
-            && consumer.pending.remove(&id)
-            && consumer.pending.is_empty()
-        {
-            consumer.pending.clear();
-            self.busy_consumers -= 1;
+        if self.by_age.is_none() {
+            let mut ages: Vec<_> = self.pending.iter().map(|(id, it)| (it.age(), *id)).collect();
+            // In order, each goes at the end and leaves full blocks.
+            ages.sort_unstable();
+            let index = self.by_age.insert(SharedMap::default());
+            ages.into_iter().for_each(|(age, id)| _ = index.insert(age, id));
         }
     }
 
-    pub(super) fn into_teardown(self) -> impl Iterator<Item = ()> {
-        let owned = self.consumers.into_values().flat_map(|consumer| consumer.pending);
-        let indexed = self.by_age.into_iter().flat_map(BTreeMap::into_values);
-        owned.chain(indexed).map(drop).chain(self.pending.into_values().map(drop))
+    fn disown(&mut self, id: Id, pending: &Pending) {
+        match &pending.consumer {
+            Some(name) => _ = self.edit_consumer(name, |consumer| consumer.pending.remove(&id)),
+            None => self.released_count -= 1,
+        }
     }
-}
 
-fn consumer_bytes(name: &[u8]) -> usize {
-    allocated(size_of::<Consumer>()) + allocated(2 * size_of::<usize>() + name.len())
+    /// Changes a consumer, if it exists, and keeps the memory count true.
+    fn edit_consumer<R>(
+        &mut self,
+        name: &[u8],
+        edit: impl FnOnce(&mut Consumer) -> R,
+    ) -> Option<R> {
+        let consumer = Rc::make_mut(self.consumers.get_mut(name)?);
+        self.consumer_bytes -= consumer.pending.heap_bytes();
+        let result = edit(consumer);
+        self.consumer_bytes += consumer.pending.heap_bytes();
+        Some(result)
+    }
+
+    pub(super) fn unshare(&mut self) {
+        self.pending.unshare(|_| {});
+        self.by_age.iter_mut().for_each(|index| index.unshare(|_| {}));
+        self.consumers.unshare(|consumer| Rc::make_mut(consumer).pending.unshare(|_| {}));
+    }
+
+    pub(super) fn into_teardown(self) -> impl Iterator<Item = ()> {
+        let consumers = self.consumers.into_unshared_values();
+        let owned = teardown_of_each(consumers, |it| it.pending.into_unshared_values());
+        let indexed = self.by_age.into_iter().flat_map(SharedMap::into_unshared_values);
+        owned.chain(indexed.map(drop)).chain(self.pending.into_unshared_values().map(drop))
+    }
 }

@@ -1,17 +1,10 @@
 //! What a stream remembers of its producers' messages, so that one sent twice is added once.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::ops::Bound::Included;
 use std::ops::RangeInclusive;
-use std::sync::Arc;
+use std::rc::Rc;
 
-use super::Id;
-use super::producer::Producer;
+use super::{Id, Name, Producer, SharedMap, SharedSet, name_bytes, teardown_of_each};
 use crate::clock::UnixMs;
-use crate::types::{allocated, btree_bytes};
-
-/// A producer's ID.
-type Name = Arc<[u8]>;
 
 /// How long a message is remembered, and how many are for each producer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,9 +29,9 @@ pub struct Idempotency {
     window: Window,
     /// The window cannot be left for a loader to fill in from its settings.
     is_window_chosen: bool,
-    producers: BTreeMap<Name, Producer>,
+    producers: SharedMap<Name, Rc<Producer>>,
     /// Each producer, by the time in the entry ID of its oldest message.
-    by_age: BTreeSet<(u64, Name)>,
+    by_age: SharedSet<(u64, Name)>,
     tracked: usize,
     heap_bytes: usize,
     /// How many messages were ever remembered.
@@ -71,11 +64,8 @@ impl Idempotency {
         self.tracked
     }
 
-    /// Each producer's name and messages, oldest first.
-    pub fn producers(
-        &self,
-    ) -> impl ExactSizeIterator<Item = (&[u8], impl ExactSizeIterator<Item = (&[u8], Id)>)> {
-        self.producers.iter().map(|(name, producer)| (&**name, producer.messages()))
+    pub fn producers(&self) -> &SharedMap<Name, Rc<Producer>> {
+        &self.producers
     }
 
     /// The entry that a message became, if it is remembered.
@@ -85,9 +75,9 @@ impl Idempotency {
 
     /// Remembers a message. The producer's oldest may have to make room.
     pub fn remember(&mut self, name: &[u8], message: &[u8], id: Id) {
-        if !self.producers.contains_key(name) {
+        if self.producers.get(name).is_none() {
             self.heap_bytes += name_bytes(name) + Producer::default().heap_bytes();
-            self.producers.insert(name.into(), Producer::default());
+            self.producers.insert(name.into(), Rc::default());
         }
         let most = self.window.messages as usize;
         self.edit(name, |producer| producer.push(message, id, most));
@@ -96,7 +86,8 @@ impl Idempotency {
 
     /// The last moment at which every message is still remembered.
     pub fn earliest_deadline(&self) -> Option<UnixMs> {
-        let end = self.by_age.first()?.0.saturating_add(self.window.seconds * 1000);
+        let ((oldest_ms, _), ()) = self.by_age.first()?;
+        let end = oldest_ms.saturating_add(self.window.seconds * 1000);
         Some(UnixMs::try_from(end - 1).unwrap_or(UnixMs::MAX - 1))
     }
 
@@ -105,7 +96,7 @@ impl Idempotency {
         let mut count = 0;
         while count < most
             && self.earliest_deadline().is_some_and(|deadline| deadline < now)
-            && let Some((_, name)) = self.by_age.first().cloned()
+            && let Some(((_, name), ())) = self.by_age.first().cloned()
         {
             self.edit(&name, Producer::pop);
             count += 1;
@@ -115,12 +106,9 @@ impl Idempotency {
 
     /// Changes a producer, and keeps the totals and the index true. One with no messages goes.
     fn edit(&mut self, name: &[u8], change: impl FnOnce(&mut Producer)) {
-        let only = (Included(name), Included(name));
-        let Some((name, producer)) = self.producers.range_mut::<[u8], _>(only).next() else {
-            return;
-        };
+        let Some(producer) = self.producers.get_mut(name).map(Rc::make_mut) else { return };
         let oldest_ms = |producer: &Producer| producer.messages().next().map(|(_, id)| id.ms);
-        let (name, old_ms) = (Arc::clone(name), oldest_ms(producer));
+        let old_ms = oldest_ms(producer);
         self.tracked -= producer.messages().len();
         self.heap_bytes -= producer.heap_bytes();
         change(producer);
@@ -128,29 +116,35 @@ impl Idempotency {
         if new_ms.is_some() {
             self.tracked += producer.messages().len();
             self.heap_bytes += producer.heap_bytes();
+        }
+        if old_ms == new_ms {
+            return;
+        }
+        let Some((name, _)) = self.producers.item(name) else { return };
+        let name = Rc::clone(name);
+        if let Some(ms) = old_ms {
+            self.by_age.remove(&(ms, Rc::clone(&name)));
+        }
+        if let Some(ms) = new_ms {
+            self.by_age.insert((ms, name), ());
         } else {
             self.heap_bytes -= name_bytes(&name);
             self.producers.remove(&name);
         }
-        if old_ms != new_ms {
-            if let Some(ms) = old_ms {
-                self.by_age.remove(&(ms, Arc::clone(&name)));
-            }
-            self.by_age.extend(new_ms.map(|ms| (ms, name)));
-        }
     }
 
     pub(super) fn heap_bytes(&self) -> usize {
-        let count = self.producers.len();
-        self.heap_bytes + btree_bytes::<(Name, Producer)>(count) + btree_bytes::<(u64, Name)>(count)
+        self.heap_bytes + self.producers.heap_bytes() + self.by_age.heap_bytes()
+    }
+
+    pub(super) fn unshare(&mut self) {
+        self.by_age.unshare(|_| {});
+        self.producers.unshare(|producer| _ = Rc::make_mut(producer));
     }
 
     pub(super) fn into_teardown(self) -> impl Iterator<Item = ()> {
-        let messages = self.producers.into_values().flat_map(Producer::into_teardown);
-        self.by_age.into_iter().map(drop).chain(messages)
+        let producers = self.producers.into_unshared_values();
+        let messages = teardown_of_each(producers, Producer::into_teardown);
+        self.by_age.into_unshared_values().chain(messages)
     }
-}
-
-fn name_bytes(name: &[u8]) -> usize {
-    allocated(2 * size_of::<usize>() + name.len())
 }

@@ -1,12 +1,10 @@
 //! A stream's entries, in an ordered map of nodes, and what it remembers of those that are gone.
 
-use std::collections::BTreeMap;
-use std::ops::Bound::{self, Excluded, Unbounded};
 use std::rc::Rc;
 
 use super::node::{Node, Verdict};
-use super::{Entry, Id, Pairs};
-use crate::types::{Stored, Tuning, btree_bytes};
+use super::{Entry, Id, Pairs, SharedMap};
+use crate::types::{Stored, Tuning};
 
 /// The most bytes of names and values in one entry, and in one node.
 pub const MAX_PAYLOAD: usize = 1 << 30;
@@ -42,7 +40,7 @@ impl Threshold {
 #[derive(Clone, Default)]
 pub struct Log {
     /// By the first ID that each ever held. A copy of the log shares them until one changes.
-    nodes: BTreeMap<Id, Rc<Node>>,
+    nodes: SharedMap<Id, Rc<Node>>,
     len: usize,
     node_bytes: usize,
     pub history: History,
@@ -54,8 +52,9 @@ impl Log {
     }
 
     /// Copies the nodes that it shares with a clone. A copy has no spare room, so may be smaller.
-    pub fn unshare(&mut self) {
-        self.node_bytes = self.nodes.values_mut().map(|node| Rc::make_mut(node).heap_bytes()).sum();
+    pub(super) fn unshare(&mut self) {
+        self.node_bytes = 0;
+        self.nodes.unshare(|node| self.node_bytes += Rc::make_mut(node).heap_bytes());
     }
 
     pub fn node_count(&self) -> usize {
@@ -63,22 +62,16 @@ impl Log {
     }
 
     pub(super) fn heap_bytes(&self) -> usize {
-        // A map that has been emptied keeps its root.
-        let len = self.nodes.len().max(usize::from(self.history.entries_added > 0));
-        self.node_bytes + btree_bytes::<(Id, Rc<Node>)>(len)
+        self.node_bytes + self.nodes.heap_bytes()
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = Entry<'_>> {
         self.nodes.values().flat_map(|node| node.entries())
     }
 
-    /// The first node from `start` on that has entries, and where to look for the next one.
-    pub fn node_from(
-        &self,
-        start: Bound<Id>,
-    ) -> Option<(impl Iterator<Item = Entry<'_>> + Clone, Bound<Id>)> {
-        let (base, node) = self.nodes.range((start, Unbounded)).find(|(_, node)| node.len() > 0)?;
-        Some((node.entries(), Excluded(*base)))
+    /// The nodes that have entries now, whatever becomes of the log.
+    pub fn filled_nodes(&self) -> impl Iterator<Item = Rc<Node>> + use<> {
+        self.nodes.copies().map(|(_, node)| node).filter(|node| node.len() > 0)
     }
 
     pub fn filled_node_count(&self) -> usize {
@@ -92,19 +85,19 @@ impl Log {
 
     /// The entries from `start` up.
     pub fn ascending(&self, start: Id) -> impl Iterator<Item = Entry<'_>> {
-        let base = self.nodes.range(..=start).next_back().map_or(start, |(base, _)| *base);
-        let nodes = self.nodes.range(base..).skip_while(move |(_, node)| node.last_id() < start);
+        let base = self.node_for(start).map_or(start, |(base, _)| *base);
+        let nodes = self.nodes.ascending(base).skip_while(move |(_, node)| node.last_id() < start);
         nodes.flat_map(|(_, node)| node.entries()).skip_while(move |entry| entry.id < start)
     }
 
     /// The entries from `end` down.
     pub fn descending(&self, end: Id) -> impl Iterator<Item = Entry<'_>> {
-        let entries = self.nodes.range(..=end).flat_map(|(_, node)| node.entries());
-        entries.rev().skip_while(move |entry| entry.id > end)
+        let entries = self.nodes.descending(end).flat_map(|(_, node)| node.entries().rev());
+        entries.skip_while(move |entry| entry.id > end)
     }
 
     pub fn get(&self, id: Id) -> Option<Entry<'_>> {
-        let (_, node) = self.nodes.range(..=id).next_back()?;
+        let (_, node) = self.node_for(id)?;
         node.entries().find(|entry| entry.id >= id).filter(|entry| entry.id == id)
     }
 
@@ -121,17 +114,16 @@ impl Log {
         let (max_entries, max_bytes) =
             (limit(tuning.stream_node_entries), limit(tuning.stream_node_bytes));
         // XSETID can lower the last ID to below entries that were deleted, and nodes must not overlap.
-        while let Some(tail) = self.nodes.last_entry().filter(|tail| *tail.key() >= id) {
-            self.node_bytes -= tail.remove().heap_bytes();
+        while let Some(&(base, _)) = self.nodes.last().filter(|(base, _)| *base >= id) {
+            self.drop_node(base);
         }
         self.count_entry(id);
 
         let mut capacity = 0;
-        if let Some(mut tail) = self.nodes.last_entry() {
-            self.node_bytes -= tail.get().heap_bytes();
-            let tail = Rc::make_mut(tail.get_mut());
+        if let Some(tail) = self.nodes.last_mut() {
+            self.node_bytes -= tail.heap_bytes();
             if tail.has_room(payload(texts), max_entries, max_bytes) {
-                tail.push(id, pairs);
+                Rc::make_mut(tail).push(id, pairs);
                 self.node_bytes += tail.heap_bytes();
                 return;
             }
@@ -154,7 +146,7 @@ impl Log {
     /// Like `append`, whatever the limits on a node's size.
     pub fn append_to_last_node<'a>(&mut self, id: Id, pairs: impl Pairs<'a>) {
         self.count_entry(id);
-        self.edit_last_node(|node| node.push(id, pairs));
+        self.edit_last_node(|node| Rc::make_mut(node).push(id, pairs));
     }
 
     /// Gives back the last node's spare room.
@@ -164,7 +156,7 @@ impl Log {
 
     /// Says whether the entry existed.
     pub fn remove(&mut self, id: Id) -> bool {
-        let Some((&base, _)) = self.nodes.range(..=id).next_back() else { return false };
+        let Some(&(base, _)) = self.node_for(id) else { return false };
         let removed = self.sweep(base, |other| match other.cmp(&id) {
             std::cmp::Ordering::Less => Verdict::Keep,
             std::cmp::Ordering::Equal => Verdict::Remove,
@@ -180,13 +172,11 @@ impl Log {
     /// Drops whole nodes of surplus entries from the front, but no more than `most` entries.
     pub(super) fn trim_nodes(&mut self, threshold: Threshold, most: usize) {
         let floor = self.len.saturating_sub(most);
-        while let Some(first) = self.nodes.first_entry()
-            && self.len - first.get().len() >= floor
-            && threshold.condemns(first.get().last_id(), first.get().len(), self.len)
+        while let Some(&(base, ref first)) = self.nodes.first()
+            && self.len - first.len() >= floor
+            && threshold.condemns(first.last_id(), first.len(), self.len)
         {
-            let node = first.remove();
-            self.len -= node.len();
-            self.node_bytes -= node.heap_bytes();
+            self.drop_node(base);
         }
     }
 
@@ -198,8 +188,8 @@ impl Log {
         most: usize,
         mut may_go: impl FnMut(Id) -> bool,
     ) {
-        let (mut after, floor) = (Unbounded, self.len.saturating_sub(most));
-        while let Some((&base, node)) = self.nodes.range((after, Unbounded)).next()
+        let (mut from, floor) = (Some(Id::MIN), self.len.saturating_sub(most));
+        while let Some(&(base, ref node)) = from.and_then(|id| self.nodes.ascending(id).next())
             && self.len - node.len() >= floor
         {
             let mut len = self.len;
@@ -218,7 +208,7 @@ impl Log {
                 break;
             }
             self.drop_if_empty(base);
-            after = Excluded(base);
+            from = base.next();
         }
     }
 
@@ -246,16 +236,21 @@ impl Log {
             .then(|| trimmed.wrapping_add(u64::from(id == first)))
     }
 
+    /// The only node that could hold this ID, with its base.
+    fn node_for(&self, id: Id) -> Option<&(Id, Rc<Node>)> {
+        self.nodes.descending(id).next()
+    }
+
     fn count_entry(&mut self, id: Id) {
         self.len += 1;
         self.history.last_id = id;
         self.history.entries_added = self.history.entries_added.wrapping_add(1);
     }
 
-    fn edit_last_node(&mut self, edit: impl FnOnce(&mut Node)) {
-        if let Some(node) = self.nodes.values_mut().next_back() {
+    fn edit_last_node(&mut self, edit: impl FnOnce(&mut Rc<Node>)) {
+        if let Some(node) = self.nodes.last_mut() {
             self.node_bytes -= node.heap_bytes();
-            edit(Rc::make_mut(node));
+            edit(node);
             self.node_bytes += node.heap_bytes();
         }
     }
@@ -263,21 +258,27 @@ impl Log {
     fn sweep(&mut self, base: Id, judge: impl FnMut(Id) -> Verdict) -> usize {
         let Some(node) = self.nodes.get_mut(&base) else { return 0 };
         self.node_bytes -= node.heap_bytes();
-        let removed = Rc::make_mut(node).sweep(judge);
+        let removed = node.sweep(judge);
         self.len -= removed;
         self.node_bytes += node.heap_bytes();
         removed
     }
 
     fn drop_if_empty(&mut self, base: Id) {
-        if let Some(node) = self.nodes.get(&base).filter(|node| node.len() == 0) {
+        if self.nodes.get(&base).is_some_and(|node| node.len() == 0) {
+            self.drop_node(base);
+        }
+    }
+
+    fn drop_node(&mut self, base: Id) {
+        if let Some(node) = self.nodes.remove(&base) {
+            self.len -= node.len();
             self.node_bytes -= node.heap_bytes();
-            self.nodes.remove(&base);
         }
     }
 
     pub fn into_teardown(self) -> impl Iterator<Item = ()> {
-        self.nodes.into_values().map(drop)
+        self.nodes.into_unshared_values().map(drop)
     }
 }
 

@@ -1,4 +1,6 @@
 //! The stream type: a [`Log`] of entries in the order of their IDs, and the [`Group`]s that read it.
+//!
+//! All that can grow lies in a [`SharedMap`], so a clone of a stream is quick however large it is.
 
 mod group;
 mod id;
@@ -6,21 +8,27 @@ mod idempotency;
 mod log;
 mod node;
 mod producer;
+mod shared_map;
 mod size_in_redis;
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeMap;
+use std::rc::Rc;
 
 pub use group::{Consumer, Group, Pending};
 pub use id::Id;
 pub use idempotency::{Idempotency, Window};
 pub use log::{History, Log, MAX_PAYLOAD, Threshold, payload};
-pub use node::Entry;
 use node::Pairs;
+pub use node::{Entry, Node};
+pub use producer::Producer;
+pub use shared_map::{SharedMap, SharedSet};
 
-use super::{Collection, Teardown, Tuning, allocated, btree_bytes};
+use super::{Collection, Teardown, Tuning, allocated, shared_bytes};
 use crate::clock::UnixMs;
+
+/// The name of a group, a consumer or a producer.
+pub type Name = Rc<[u8]>;
 
 /// What becomes of an entry that consumer groups still refer to, when it is to be removed.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -70,8 +78,7 @@ struct Parts {
 
 #[derive(Clone, Default)]
 struct Groups {
-    /// Boxed, since even one item of the map takes the room of eleven.
-    by_name: BTreeMap<Box<[u8]>, Box<Group>>,
+    by_name: SharedMap<Name, Rc<Group>>,
     heap_bytes: usize,
     /// How many pending entries have no consumer, in all groups.
     released: usize,
@@ -84,15 +91,25 @@ impl Groups {
             References::Keep => true,
             References::Respect => !self.by_name.values().any(|group| group.needs(id)),
             References::Delete => {
-                for group in self.by_name.values_mut() {
-                    self.heap_bytes -= group.heap_bytes();
-                    let pending = group.acknowledge(id);
-                    self.released -= usize::from(pending.is_some_and(|it| it.consumer.is_none()));
-                    self.heap_bytes += group.heap_bytes();
+                let holders = self.by_name.iter().filter(|(_, it)| it.pending().get(&id).is_some());
+                let names: Vec<_> = holders.map(|(name, _)| Rc::clone(name)).collect();
+                for name in names {
+                    self.edit(&name, |group| group.acknowledge(id));
                 }
                 true
             }
         }
+    }
+
+    /// Changes a group, if it exists, and keeps the totals true.
+    fn edit<R>(&mut self, name: &[u8], edit: impl FnOnce(&mut Group) -> R) -> Option<R> {
+        let group = Rc::make_mut(self.by_name.get_mut(name)?);
+        self.heap_bytes -= group.heap_bytes();
+        self.released -= group.released_count();
+        let result = edit(group);
+        self.released += group.released_count();
+        self.heap_bytes += group.heap_bytes();
+        Some(result)
     }
 }
 
@@ -158,13 +175,12 @@ impl Stream {
         Trimmed { count: before - log.len(), last_id }
     }
 
-    /// In the order of their names.
-    pub fn groups(&self) -> impl ExactSizeIterator<Item = (&[u8], &Group)> {
-        self.0.groups.by_name.iter().map(|(name, group)| (&**name, &**group))
+    pub fn groups(&self) -> &SharedMap<Name, Rc<Group>> {
+        &self.0.groups.by_name
     }
 
     pub fn group(&self, name: &[u8]) -> Option<&Group> {
-        self.0.groups.by_name.get(name).map(Box::as_ref)
+        self.0.groups.by_name.get(name).map(Rc::as_ref)
     }
 
     /// Says whether the name was free. If not, nothing changes.
@@ -173,7 +189,7 @@ impl Stream {
         if is_free {
             self.0.groups.heap_bytes += group_bytes(name, &group);
             self.0.groups.released += group.released_count();
-            self.0.groups.by_name.insert(name.into(), Box::new(group));
+            self.0.groups.by_name.insert(name.into(), Rc::new(group));
         }
         is_free
     }
@@ -186,25 +202,31 @@ impl Stream {
         true
     }
 
-    /// Lends a group out for changing, if it exists, and keeps the memory count true.
+    /// Lends a group out for changing, if it exists.
     pub fn edit_group<R>(
         &mut self,
         name: &[u8],
         edit: impl FnOnce(&Log, &mut Group) -> R,
     ) -> Option<R> {
         let Parts { log, groups, .. } = &mut *self.0;
-        let group = groups.by_name.get_mut(name)?;
-        groups.heap_bytes -= group.heap_bytes();
-        groups.released -= group.released_count();
-        let result = edit(log, group);
-        groups.released += group.released_count();
-        groups.heap_bytes += group.heap_bytes();
-        Some(result)
+        groups.edit(name, |group| edit(log, group))
     }
 }
 
 fn group_bytes(name: &[u8], group: &Group) -> usize {
-    allocated(name.len()) + allocated(size_of::<Group>()) + group.heap_bytes()
+    name_bytes(name) + shared_bytes::<Group>() + group.heap_bytes()
+}
+
+fn name_bytes(name: &[u8]) -> usize {
+    allocated(2 * size_of::<usize>() + name.len())
+}
+
+/// A step for each owner, and the steps of its teardown if no clone shares it.
+fn teardown_of_each<T, Steps: Iterator<Item = ()>>(
+    owners: impl Iterator<Item = Rc<T>>,
+    teardown: fn(T) -> Steps,
+) -> impl Iterator<Item = ()> {
+    owners.flat_map(move |owner| Rc::into_inner(owner).into_iter().flat_map(teardown).chain([()]))
 }
 
 impl Collection for Stream {
@@ -217,7 +239,7 @@ impl Collection for Stream {
         let idempotency = self.idempotency().map_or(0, |it| boxed + it.heap_bytes());
         allocated(size_of::<Parts>())
             + self.0.log.heap_bytes()
-            + btree_bytes::<(Box<[u8]>, Box<Group>)>(self.0.groups.by_name.len())
+            + self.0.groups.by_name.heap_bytes()
             + self.0.groups.heap_bytes
             + idempotency
     }
@@ -243,9 +265,16 @@ impl Collection for Stream {
         has_producers.then_some(Self::RDB_VERSION_WITH_PRODUCERS)
     }
 
+    fn unshare(&mut self) {
+        let Parts { log, groups, idempotency } = &mut *self.0;
+        log.unshare();
+        groups.by_name.unshare(|group| Rc::make_mut(group).unshare());
+        idempotency.iter_mut().for_each(|it| it.unshare());
+    }
+
     fn into_teardown(self) -> Teardown {
         let Parts { log, groups, idempotency } = *self.0;
-        let groups = groups.by_name.into_values().flat_map(|group| group.into_teardown());
+        let groups = teardown_of_each(groups.by_name.into_unshared_values(), Group::into_teardown);
         let messages = idempotency.into_iter().flat_map(|it| it.into_teardown());
         Box::new(log.into_teardown().chain(groups).chain(messages))
     }

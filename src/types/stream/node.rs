@@ -10,6 +10,8 @@
 //! | body | the values; or a count, then names and values in turn |
 //! | length of the three parts above | varint with its bytes reversed, for walking backwards |
 
+use std::rc::Rc;
+
 use super::Id;
 use super::size_in_redis::SizeInRedis;
 use crate::types::packed::{read_varint, read_varint_backwards, varint_len};
@@ -21,7 +23,7 @@ pub trait Pairs<'a>: ExactSizeIterator<Item = (Stored<'a>, Stored<'a>)> + Clone 
 impl<'a, T: ExactSizeIterator<Item = (Stored<'a>, Stored<'a>)> + Clone> Pairs<'a> for T {}
 
 #[derive(Clone)]
-pub(super) struct Node {
+pub struct Node {
     bytes: Vec<u8>,
     /// Where the shared names end and the entries begin.
     entries_at: u32,
@@ -32,6 +34,12 @@ pub(super) struct Node {
     base: Id,
     /// The last ID appended, even if that entry is gone.
     last_id: Id,
+}
+
+impl AsRef<[u8]> for Node {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
 }
 
 impl Node {
@@ -62,10 +70,15 @@ impl Node {
             && ((self.len + self.removed) as usize) < max_entries
     }
 
-    /// Ends the node ahead of one that starts at `next`, and returns the bytes in use.
-    pub fn seal(&mut self, next: Id) -> usize {
-        self.last_id = self.last_id.min(next);
-        self.bytes.shrink_to_fit();
+    /// Ends the node ahead of one that starts at `next`, and returns the bytes in use. A shared
+    /// node keeps its spare room, which is not worth a copy.
+    pub fn seal(self: &mut Rc<Self>, next: Id) -> usize {
+        if next < self.last_id {
+            Rc::make_mut(self).last_id = next;
+        }
+        if let Some(node) = Rc::get_mut(self) {
+            node.bytes.shrink_to_fit();
+        }
         self.bytes.len()
     }
 
@@ -117,7 +130,20 @@ impl Node {
     }
 
     /// Shows `judge` each ID in order, and returns how many entries it had removed.
-    pub fn sweep(&mut self, mut judge: impl FnMut(Id) -> Verdict) -> usize {
+    pub(super) fn sweep(self: &mut Rc<Self>, mut judge: impl FnMut(Id) -> Verdict) -> usize {
+        if self.len > 1 || Rc::strong_count(self) == 1 {
+            return Rc::make_mut(self).sweep_in_place(judge);
+        }
+        // A huge entry has a node to itself, which must not be copied only to be kept or emptied.
+        if !self.entries().any(|entry| matches!(judge(entry.id), Verdict::Remove)) {
+            return 0;
+        }
+        let names = self.bytes[..self.entries_at as usize].to_vec();
+        *self = Rc::new(Self { bytes: names, len: 0, removed: self.removed + 1, ..**self });
+        1
+    }
+
+    fn sweep_in_place(&mut self, mut judge: impl FnMut(Id) -> Verdict) -> usize {
         let (mut read, mut removed) = (self.entries_at as usize, 0);
         let mut write = read;
         while read < self.bytes.len() {
@@ -189,7 +215,7 @@ impl<'a> Iterator for Fields<'a> {
 impl ExactSizeIterator for Fields<'_> {}
 
 #[derive(Clone)]
-pub(super) struct Entries<'a> {
+pub struct Entries<'a> {
     base_ms: u64,
     name_count: usize,
     names: &'a [u8],

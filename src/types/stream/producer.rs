@@ -3,13 +3,13 @@
 use std::collections::VecDeque;
 
 use super::Id;
-use crate::types::allocated;
+use crate::types::{allocated, shared_bytes};
 
 type Message = (Box<[u8]>, Id);
 
 /// A window holds at most 10,000 messages, so they are numbered in 16 bits that wrap around.
 #[derive(Clone, Default)]
-pub(super) struct Producer {
+pub struct Producer {
     /// Oldest first.
     queue: VecDeque<Message>,
     /// The number of the oldest.
@@ -66,7 +66,8 @@ impl Producer {
     /// Spare room is left out. A producer that has filled its window has none.
     pub fn heap_bytes(&self) -> usize {
         let len = self.queue.len();
-        self.name_bytes + allocated(len * size_of::<Message>()) + allocated(len * size_of::<u16>())
+        let lists = allocated(len * size_of::<Message>()) + allocated(len * size_of::<u16>());
+        shared_bytes::<Self>() + self.name_bytes + lists
     }
 
     pub fn into_teardown(self) -> impl Iterator<Item = ()> {

@@ -1,5 +1,7 @@
 //! Model tests of the stream against std's ordered map.
 
+use std::collections::BTreeMap;
+
 use super::*;
 use crate::config::Config;
 use crate::types::Tuning;
@@ -72,8 +74,7 @@ fn entries_agree_with_a_map() {
         assert!(log.descending(near).map(owned).eq(model.range(..=near).rev().map(copy)));
     }
     stream.trim(exact(Threshold::MinId(Id::MAX)));
-    let empty_root = btree_bytes::<(Id, usize)>(1);
-    assert_eq!(stream.heap_bytes(), Stream::default().heap_bytes() + empty_root);
+    assert_eq!(stream.heap_bytes(), Stream::default().heap_bytes());
 }
 
 #[test]
@@ -101,9 +102,9 @@ fn pending_entries_agree_with_a_map() {
         let group = stream.group(b"g").unwrap();
         let owners = group.pending().iter().map(|(id, pending)| (id, &pending.consumer_name()[0]));
         assert!(owners.eq(&model));
-        for consumer in group.consumers() {
+        for consumer in group.consumers().values() {
             let held = model.iter().filter(|(_, owner)| consumer.name() == [**owner]);
-            assert!(consumer.pending().iter().eq(held.map(|(id, _)| id)));
+            assert!(consumer.pending().keys().eq(held.map(|(id, _)| id)));
         }
     }
     assert!(stream.remove_group(b"g"));

@@ -1,6 +1,7 @@
 //! The snapshot that runs in slices between the loop's polls.
 
 use std::cell::RefCell;
+use std::ops::Range;
 use std::rc::Rc;
 
 use super::file_writer::FileWriter;
@@ -69,6 +70,10 @@ impl Parts for LargeCapture {
             Some(Encoder::Rdb(writer)) => writer.next_part(&mut self.parts, entry),
             _ => false,
         }
+    }
+
+    fn before_overwrite(&mut self, string: &[u8], changing: Range<usize>) {
+        self.parts.before_overwrite(string, changing);
     }
 }
 

@@ -1,150 +1,16 @@
-//! A stream: its nodes, its counters, its consumer groups and its idempotent producers.
-//!
-//! Each node is a base ID and a listpack:
-//!
-//! ```text
-//! live count | deleted count | name count | shared names | 0 | entries
-//! entry:  flags | ms - base | seq - base | values                  | elements so far
-//!    or:  flags | ms - base | seq - base | count | names and values | elements so far
-//! ```
+//! Reads a stream in any of its five layouts.
 
 use std::collections::BTreeMap;
-use std::ops::Bound;
 
-use super::compact::Layout;
-use super::decode::Decoder;
-use super::input::Input;
-use super::listpack::Listpack;
-use super::output::Output;
-use super::{Result, code, ensure};
-use crate::types::stream::{Entry, Group, History, Id, Idempotency, Log, MAX_PAYLOAD, Window};
-use crate::types::{Collection, Stored, Stream, Tuning};
+use super::{DELETED, NEVER, SHARES_NAMES, UNKNOWN};
+use crate::formats::rdb::compact::Layout;
+use crate::formats::rdb::decode::Decoder;
+use crate::formats::rdb::input::Input;
+use crate::formats::rdb::{Result, code, ensure};
+use crate::types::stream::{Group, History, Id, Log, MAX_PAYLOAD, Window};
+use crate::types::{Stored, Stream, Tuning};
 
-const DELETED: i64 = 1;
-const SHARES_NAMES: i64 = 2;
-/// Stands for a count of entries read that is not known.
-const UNKNOWN: u64 = u64::MAX;
-const NEVER: i64 = -1;
 const DAMAGED_NODE: &str = "a stream node is damaged";
-
-/// The oldest layout that holds all of the stream.
-pub fn code_of(stream: &Stream) -> u8 {
-    match stream.newer_rdb_version() {
-        None => code::STREAM_3,
-        Some(Stream::RDB_VERSION_WITH_PRODUCERS) => code::STREAM_4,
-        Some(_) => code::STREAM_5,
-    }
-}
-
-pub fn write(out: &mut Output, code: u8, stream: &Stream) {
-    out.count(stream.log().filled_node_count());
-    let mut from = Bound::Unbounded;
-    while let Some(next) = write_part(out, code, stream, from) {
-        from = next;
-    }
-}
-
-/// Writes the next node and says where to go on, or else writes all that follows the nodes.
-pub fn write_part(
-    out: &mut Output,
-    code: u8,
-    stream: &Stream,
-    from: Bound<Id>,
-) -> Option<Bound<Id>> {
-    let Some((entries, next)) = stream.log().node_from(from) else {
-        write_state(out, code, stream);
-        return None;
-    };
-    let first = entries.clone().next().expect("the node has entries");
-    out.string(&id_bytes(first.id));
-    out.listpack(|pack| write_node(pack, &first, entries));
-    Some(next)
-}
-
-fn write_state(out: &mut Output, code: u8, stream: &Stream) {
-    let log = stream.log();
-    out.count(log.len());
-    for id in [log.history.last_id, log.first_id(), log.history.max_deleted_id] {
-        write_id(out, id);
-    }
-    out.length(log.history.entries_added);
-    out.count(stream.groups().len());
-    for (name, group) in stream.groups() {
-        out.string(name);
-        write_group(out, group);
-        if code >= code::STREAM_5 {
-            out.count(group.released_count());
-            group.released().for_each(|id| out.raw(&id_bytes(id)));
-        }
-    }
-    if code >= code::STREAM_4 {
-        write_producers(out, stream.idempotency().unwrap_or(&Idempotency::default()));
-    }
-}
-
-fn write_producers(out: &mut Output, idempotency: &Idempotency) {
-    out.length(idempotency.window().seconds);
-    out.length(idempotency.window().messages);
-    out.count(idempotency.producers().len());
-    for (name, messages) in idempotency.producers() {
-        out.string(name);
-        out.count(messages.len());
-        for (message, id) in messages {
-            out.string(message);
-            write_id(out, id);
-        }
-    }
-    out.length(idempotency.added);
-    out.length(idempotency.duplicates);
-}
-
-fn write_node<'a>(
-    pack: &mut Listpack,
-    first: &Entry<'a>,
-    entries: impl Iterator<Item = Entry<'a>> + Clone,
-) {
-    let names = |entry: &Entry<'a>| entry.fields.clone().map(|(name, _)| name);
-    for count in [entries.clone().count(), 0, first.fields.len()] {
-        pack.push_integer(count as i64);
-    }
-    names(first).for_each(|name| pack.push(name));
-    pack.push_integer(0);
-    for entry in entries {
-        let (shares_names, count) = (names(&entry).eq(names(first)), entry.fields.len() as i64);
-        pack.push_integer(if shares_names { SHARES_NAMES } else { 0 });
-        pack.push_integer(entry.id.ms.wrapping_sub(first.id.ms) as i64);
-        pack.push_integer(entry.id.seq.wrapping_sub(first.id.seq) as i64);
-        if !shares_names {
-            pack.push_integer(count);
-        }
-        for (name, value) in entry.fields {
-            if !shares_names {
-                pack.push(name);
-            }
-            pack.push(value);
-        }
-        pack.push_integer(if shares_names { 3 + count } else { 4 + 2 * count });
-    }
-}
-
-fn write_group(out: &mut Output, group: &Group) {
-    write_id(out, group.last_id);
-    out.length(group.entries_read.unwrap_or(UNKNOWN));
-    out.count(group.pending().len());
-    for (&id, pending) in group.pending() {
-        out.raw(&id_bytes(id));
-        out.time(pending.delivered_at);
-        out.length(pending.deliveries);
-    }
-    out.count(group.consumers().len());
-    for consumer in group.consumers() {
-        out.string(consumer.name());
-        out.time(consumer.seen_at);
-        out.time(consumer.active_at.unwrap_or(NEVER));
-        out.count(consumer.pending().len());
-        consumer.pending().iter().for_each(|&id| out.raw(&id_bytes(id)));
-    }
-}
 
 pub fn read(decoder: &mut Decoder, code: u8, tuning: &Tuning) -> Result<Stream> {
     let mut stream = Stream::default();
@@ -296,17 +162,8 @@ impl Cursor<'_> {
     }
 }
 
-fn write_id(out: &mut Output, id: Id) {
-    out.length(id.ms);
-    out.length(id.seq);
-}
-
 fn read_id(input: &mut Input) -> Result<Id> {
     Ok(Id { ms: input.length()?, seq: input.length()? })
-}
-
-fn id_bytes(id: Id) -> [u8; 16] {
-    id.to_bits().to_be_bytes()
 }
 
 fn id_from(bytes: [u8; 16]) -> Id {

@@ -5,8 +5,9 @@
 
 use std::cell::Cell;
 
-use super::{Dict, Item, Record, Teardown};
+use super::{SharedSlice, Text};
 use crate::clock::UnixMs;
+use crate::types::{Dict, Item, Record, Teardown};
 
 /// Part of a table. It is empty unless a snapshot has frozen that.
 #[derive(Default)]
@@ -15,6 +16,8 @@ pub struct Frozen(Cell<Option<Box<Past>>>);
 struct Past {
     /// Each value is the old one after a byte of padding. It is empty if the name was absent.
     originals: Dict<Record>,
+    /// A long value is shared, not copied. Its name is among the others too, as if it was absent.
+    long_originals: Vec<(Vec<u8>, SharedSlice, Option<UnixMs>)>,
     next: Next,
 }
 
@@ -22,7 +25,7 @@ struct Past {
 enum Next {
     InTable { cursor: u64 },
     InOriginals { cursor: u64 },
-    End,
+    InLongOriginals,
 }
 
 /// A copy of a table is no part of the snapshot.
@@ -33,13 +36,13 @@ impl Clone for Frozen {
 }
 
 impl Frozen {
-    pub(super) fn of<'a>(&'a self, records: &'a Dict<Record>) -> Freezable<'a> {
+    pub(in crate::types) fn of<'a>(&'a self, records: &'a Dict<Record>) -> Freezable<'a> {
         Freezable { past: &self.0, records }
     }
 
     /// The table calls this before it adds, changes or removes a name.
     #[inline(always)]
-    pub(super) fn before_change(&mut self, records: &Dict<Record>, name: &[u8]) {
+    pub(in crate::types) fn before_change(&mut self, records: &Dict<Record>, name: &[u8]) {
         if let Some(past) = self.0.get_mut() {
             past.keep(records, name);
         }
@@ -55,9 +58,16 @@ impl Past {
             return;
         }
         let old = records.get(name);
-        let value = old.map(|record| [&[0], record.value()].concat()).unwrap_or_default();
-        let original = Record::with_deadline(name, &value, old.and_then(Record::deadline));
-        self.originals.insert_new(hash, original);
+        let deadline = old.and_then(Record::deadline);
+        let value = match old.map(Record::value_text) {
+            Some(Text::Short(value)) => [&[0], value].concat(),
+            Some(Text::Long(value)) => {
+                self.long_originals.push((name.to_vec(), value, deadline));
+                Vec::new()
+            }
+            None => Vec::new(),
+        };
+        self.originals.insert_new(hash, Record::with_deadline(name, &value, deadline));
     }
 }
 
@@ -72,7 +82,8 @@ impl Freezable<'_> {
     pub fn freeze(self) {
         // With the table's own seed, changes in the order of a SCAN would crowd one end.
         let originals = Dict::new(self.records.hash(b"the seed of the originals"));
-        self.past.set(Some(Box::new(Past { originals, next: Next::InTable { cursor: 0 } })));
+        let next = Next::InTable { cursor: 0 };
+        self.past.set(Some(Box::new(Past { originals, long_originals: Vec::new(), next })));
     }
 
     pub fn is_frozen(self) -> bool {
@@ -84,9 +95,10 @@ impl Freezable<'_> {
 
     /// Shows `visit` about `count` more names, each with the value and deadline that it had at the
     /// freeze. Says whether any are left.
-    pub fn read(self, count: usize, mut visit: impl FnMut(&[u8], &[u8], Option<UnixMs>)) -> bool {
+    pub fn read(self, count: usize, mut visit: impl FnMut(Text, Text, Option<UnixMs>)) -> bool {
         let Some(mut past) = self.past.take() else { return false };
         let (records, originals) = (self.records, &past.originals);
+        let mut has_more = true;
         past.next = match past.next {
             Next::InTable { cursor } => {
                 records.scan(cursor, count, Item::prefetch);
@@ -95,7 +107,7 @@ impl Freezable<'_> {
                     // A scan may go back a little after the table has shrunk.
                     let is_repeat = records.is_behind(name, cursor);
                     if !is_repeat && (originals.is_empty() || originals.get(name).is_none()) {
-                        visit(name, record.value(), record.deadline());
+                        visit(record.key_text(), record.value_text(), record.deadline());
                     }
                 });
                 if cursor == 0 { Next::InOriginals { cursor } } else { Next::InTable { cursor } }
@@ -103,14 +115,21 @@ impl Freezable<'_> {
             Next::InOriginals { cursor } => {
                 let cursor = originals.scan(cursor, count, |record| {
                     if let [_, value @ ..] = record.value() {
-                        visit(record.key(), value, record.deadline());
+                        visit(record.key_text(), Text::Short(value), record.deadline());
                     }
                 });
-                if cursor == 0 { Next::End } else { Next::InOriginals { cursor } }
+                if cursor == 0 { Next::InLongOriginals } else { Next::InOriginals { cursor } }
             }
-            Next::End => Next::End,
+            Next::InLongOriginals => {
+                match past.long_originals.pop() {
+                    Some((name, value, deadline)) => {
+                        visit(Text::Short(&name), Text::Long(value), deadline);
+                    }
+                    None => has_more = false,
+                }
+                Next::InLongOriginals
+            }
         };
-        let has_more = !matches!(past.next, Next::End);
         self.past.set(Some(past));
         has_more
     }
