@@ -17,13 +17,10 @@ mod hash_slots;
 mod journal;
 mod large_values;
 mod observer;
-mod payload;
 mod reclaimer;
 mod sizes;
 mod slot;
 mod snapshot;
-#[cfg(test)]
-mod thread_tests;
 mod transfer;
 
 use std::cell::RefCell;
@@ -32,13 +29,12 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 pub use access::{AccessRecord, Usage};
 pub use database::Database;
 pub use defragment::Pass;
-pub use entry::{Buffer, Entry};
+pub use entry::{Buffer, Entry, Payload, Value};
 pub use expiry::Expiry;
 pub use hash_slots::{SLOT_COUNT, hash_tag, slot_of};
 pub use journal::{Cause, Change, ChangeKind};
 pub use large_values::Parts;
 pub use observer::{Interest, Observer, Replacement};
-pub use payload::{Payload, Value};
 pub use slot::{Edit, Slot};
 pub use snapshot::Sink;
 pub use transfer::Location;

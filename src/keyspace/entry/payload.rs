@@ -1,8 +1,8 @@
-//! The types that an entry can hold, by name and as a choice.
+//! The types that an entry can hold, for a command that knows which one it wants.
 
 use std::any::Any;
 
-use super::entry::{Buffer, Entry};
+use super::{Buffer, Entry};
 use crate::clock::UnixMs;
 use crate::types::{AnyExtension, Extension, Hash, Kind, List, Set, SortedSet, Stream};
 
@@ -63,31 +63,5 @@ impl<T: Extension> Payload for T {
 
     fn into_entry(self, key: &[u8], deadline: Option<UnixMs>) -> Entry {
         Entry::new_extension(key, Box::new(self), deadline)
-    }
-}
-
-#[derive(Clone, Copy)]
-pub enum Value<'a> {
-    String(&'a [u8]),
-    List(&'a List),
-    Hash(&'a Hash),
-    Set(&'a Set),
-    SortedSet(&'a SortedSet),
-    Stream(&'a Stream),
-    Extension(&'a dyn AnyExtension),
-}
-
-impl Value<'_> {
-    #[inline]
-    pub fn kind(self) -> Kind {
-        match self {
-            Self::String(_) => Kind::String,
-            Self::List(_) => Kind::List,
-            Self::Hash(_) => Kind::Hash,
-            Self::Set(_) => Kind::Set,
-            Self::SortedSet(_) => Kind::SortedSet,
-            Self::Stream(_) => Kind::Stream,
-            Self::Extension(value) => Kind::Extension(value.extension_type()),
-        }
     }
 }

@@ -4,7 +4,14 @@
 //! short string:   header | deadline? | key | value
 //! anything else:  header | deadline? | payload: Buffer, List, Hash, ... | key
 //! ```
+//!
+//! This file has the layout and all the unsafe code. `value.rs` has what differs from type to type.
 #![allow(unsafe_code)]
+
+mod payload;
+#[cfg(test)]
+mod tests;
+mod value;
 
 use std::alloc::{self, Layout};
 use std::cell::Cell;
@@ -12,16 +19,12 @@ use std::marker::PhantomData;
 use std::rc::Rc;
 use std::{mem, slice};
 
-use super::payload::{Payload, Value};
+pub use payload::Payload;
+pub use value::Value;
+
 use crate::clock::UnixMs;
-use crate::number::parse_i64;
-use crate::platform::cpu;
-use crate::types::extension::box_bytes;
 use crate::types::tagged::TaggedPtr;
-use crate::types::{
-    AnyExtension, Collection, Dict, Hash, Item, Kind, List, Record, Set, SortedSet, Stream,
-    Teardown, allocated, shared_bytes,
-};
+use crate::types::{AnyExtension, Hash, Item, List, Set, SortedSet, Stream, allocated};
 
 /// A longer string gets its own allocation, so that a new deadline or name does not copy it.
 const MAX_INLINE_VALUE: usize = 1024;
@@ -156,19 +159,6 @@ impl Entry {
         rebuilt.with_notes(notes, tag)
     }
 
-    /// Frees the entry, and leaves its collection to be freed in steps.
-    pub(super) fn into_teardown(self) -> Teardown {
-        match self.kind() {
-            Kind::String => Box::new(std::iter::empty()),
-            Kind::List => self.into_payload::<List>().into_teardown(),
-            Kind::Hash => self.into_payload::<Hash>().into_teardown(),
-            Kind::Set => self.into_payload::<Set>().into_teardown(),
-            Kind::SortedSet => self.into_payload::<SortedSet>().into_teardown(),
-            Kind::Stream => self.into_payload::<Stream>().into_teardown(),
-            Kind::Extension(_) => self.into_payload::<Box<dyn AnyExtension>>().boxed_teardown(),
-        }
-    }
-
     fn with_notes(mut self, notes: u32, tag: u16) -> Self {
         self.header().state.update(|state| state | notes);
         self.0.set_tag(tag);
@@ -279,121 +269,6 @@ impl Entry {
         self.header().state.update(|state| state & 0xff | access << ACCESS_SHIFT);
     }
 
-    pub fn kind(&self) -> Kind {
-        self.value().kind()
-    }
-
-    #[inline]
-    pub(super) fn extension(&self) -> Option<&dyn AnyExtension> {
-        self.embedded::<Box<dyn AnyExtension>>().map(Box::as_ref)
-    }
-
-    #[inline(always)]
-    pub fn value(&self) -> Value<'_> {
-        (self.string().map(Value::String))
-            .or_else(|| self.payload().map(Value::List))
-            .or_else(|| self.payload().map(Value::Hash))
-            .or_else(|| self.payload().map(Value::Set))
-            .or_else(|| self.payload().map(Value::SortedSet))
-            .or_else(|| self.payload().map(Value::Stream))
-            .or_else(|| self.extension().map(Value::Extension))
-            .expect("every form is listed")
-    }
-
-    #[inline]
-    pub fn collection(&self) -> Option<&dyn Collection> {
-        match self.value() {
-            Value::String(_) => None,
-            Value::List(list) => Some(list),
-            Value::Hash(hash) => Some(hash),
-            Value::Set(set) => Some(set),
-            Value::SortedSet(sorted_set) => Some(sorted_set),
-            Value::Stream(stream) => Some(stream),
-            Value::Extension(extension) => Some(extension),
-        }
-    }
-
-    /// Copies all that it shares with the entry that it was cloned from.
-    pub(super) fn unshare(&mut self) {
-        match self.kind() {
-            Kind::String => _ = self.embedded_mut::<Buffer>().map(Rc::make_mut),
-            _ => _ = self.collection_mut().map(Collection::unshare),
-        }
-    }
-
-    fn collection_mut(&mut self) -> Option<&mut dyn Collection> {
-        Some(match self.kind() {
-            Kind::String => return None,
-            Kind::List => self.embedded_mut::<List>()?,
-            Kind::Hash => self.embedded_mut::<Hash>()?,
-            Kind::Set => self.embedded_mut::<Set>()?,
-            Kind::SortedSet => self.embedded_mut::<SortedSet>()?,
-            Kind::Stream => self.embedded_mut::<Stream>()?,
-            Kind::Extension(_) => self.embedded_mut::<Box<dyn AnyExtension>>()?.as_mut(),
-        })
-    }
-
-    /// Starts loading the value, or gives the table of a large collection. The entry must have arrived.
-    #[inline(always)]
-    pub fn prefetch_value(&self) -> Option<&Dict<Record>> {
-        if self.form() != INLINE_STRING {
-            return self.prefetch_payload();
-        }
-        // The shortest strings have come with the entry, and the CPU finds the rest of a long one.
-        if self.inline_len() > 16 {
-            cpu::prefetch_all(&self.inline_value()[..self.inline_len().min(256)]);
-            cpu::prefetch_ends(self.inline_value());
-        }
-        None
-    }
-
-    fn prefetch_payload(&self) -> Option<&Dict<Record>> {
-        if let Some(buffer) = self.payload::<Buffer>() {
-            cpu::prefetch(Rc::as_ptr(buffer));
-            return None;
-        }
-        fn prefetch(collection: &impl Collection) -> Option<&Dict<Record>> {
-            collection.prefetch();
-            collection.table()
-        }
-        match self.value() {
-            Value::Hash(hash) => prefetch(hash),
-            Value::List(list) => prefetch(list),
-            Value::Set(set) => prefetch(set),
-            Value::SortedSet(sorted_set) => prefetch(sorted_set),
-            Value::Extension(extension) => {
-                cpu::prefetch(std::ptr::from_ref(extension).cast::<u8>());
-                None
-            }
-            _ => None,
-        }
-    }
-
-    /// The name that Redis would give the value's encoding.
-    pub fn encoding(&self) -> &'static str {
-        if self.form() != INLINE_STRING {
-            return self.collection().map_or("raw", Collection::encoding);
-        }
-        // Redis embeds a string only while it fits in one cache line with its key and TTL.
-        let room = if self.has_deadline() && self.key_len() < 32 { 33 } else { 41 };
-        match self.inline_value() {
-            text if !self.flag(Flag::Text) && parse_i64(text).is_some() => "int",
-            text if self.key_len() + text.len() <= room => "embstr",
-            _ => "raw",
-        }
-    }
-
-    /// All the memory that the key and its value take.
-    #[inline]
-    pub fn heap_bytes(&self) -> usize {
-        if self.form() == INLINE_STRING {
-            return self.own_bytes();
-        }
-        let string = || self.payload().map_or(0, buffer_bytes);
-        let value = self.collection().map_or_else(string, Collection::heap_bytes);
-        self.own_bytes() + self.extension().map_or(0, box_bytes) + value
-    }
-
     /// The entry's one allocation, without what its payload points to.
     #[inline]
     pub(super) fn own_bytes(&self) -> usize {
@@ -457,10 +332,6 @@ impl Entry {
     }
 }
 
-fn buffer_bytes(buffer: &Buffer) -> usize {
-    shared_bytes::<Vec<u8>>() + allocated(buffer.capacity())
-}
-
 fn payload_offset(has_deadline: bool) -> usize {
     size_of::<Header>() + if has_deadline { size_of::<UnixMs>() } else { 0 }
 }
@@ -502,37 +373,5 @@ impl Drop for Entry {
             with_payload_type!(self, T => self.payload_address().cast::<T>().drop_in_place(), _ => ());
             alloc::dealloc(self.0.address(), layout(self.size()));
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn agrees_with_a_tuple_through_every_change_of_shape() {
-        let mut rng = fastrand::Rng::with_seed(1);
-        let mut bytes = |lengths: [usize; 4]| vec![rng.u8(..); lengths[rng.usize(..4)]];
-        for round in 0..500 {
-            let (key, name) = (bytes([0, 5, 65535, 65536]), bytes([0, 5, 65535, 65536]));
-            let value = bytes([0, 7, 1024, 1025]);
-            let (first, second) = ((round % 2 == 0).then_some(7), (round % 3 == 0).then_some(-9));
-
-            let entry = Entry::new_string(&key, &value, first);
-            entry.set_access(0xff_fffe);
-            let copy = entry.clone();
-            let moved = entry.rebuilt(&name, second);
-            assert_eq!((copy.key(), copy.string(), copy.deadline()), (&*key, Some(&*value), first));
-            assert_eq!((moved.key(), moved.string()), (&*name, Some(&*value)));
-            assert_eq!((moved.deadline(), moved.access()), (second, 0xff_fffe));
-        }
-    }
-
-    #[test]
-    fn a_payload_comes_back_only_as_its_own_type() {
-        let entry = Entry::new(b"k", List::default(), None).rebuilt(b"name", Some(1));
-        assert_eq!(entry.kind(), Kind::List);
-        assert!(entry.payload::<List>().is_some());
-        assert!(entry.payload::<Set>().is_none() && entry.string().is_none());
     }
 }
