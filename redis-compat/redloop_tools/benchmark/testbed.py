@@ -6,7 +6,8 @@ import re
 import shlex
 import subprocess
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -57,6 +58,19 @@ class Testbed:
         if client.returncode:
             raise SystemExit(f"{client.args!r} failed:\n{output[-500:]}\n{self.server.log_tail()}")
         return output
+
+    @contextmanager
+    def load(self, options: str) -> Iterator[None]:
+        """Keeps redis-benchmark running for the length of the block."""
+        client = self.start("redis-benchmark", f"--csv -n 2000000000 {options}")
+        try:
+            time.sleep(0.3)
+            yield
+            if client.poll() is not None:
+                raise SystemExit(f"the load stopped early:\n{self.finish(client)}")
+        finally:
+            client.kill()
+            client.wait()
 
     def benchmark_result(self, client: subprocess.Popen[bytes]) -> dict[str, str]:
         lines = self.finish(client).splitlines()

@@ -1,16 +1,15 @@
 """The rows for a server that is busy or full."""
 
+import socket
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from redloop_tools.benchmark.footprint import MILLION, STRING
 from redloop_tools.benchmark.row import Row
-from redloop_tools.benchmark.stalls import slowest_ping
 from redloop_tools.benchmark.testbed import CPU, Figures, Testbed
 from redloop_tools.benchmark.throughput import Speed
-from redloop_tools.wire import Connection, integer, items
+from redloop_tools.wire import Connection, encode, integer, items
 
 K = 1_000
 LONG = "x" * 100
@@ -18,23 +17,9 @@ NO_SAVES = ("--save", "")
 LRU = (*NO_SAVES, "--maxmemory-policy", "allkeys-lru")
 
 
-@contextmanager
-def _load(testbed: Testbed, options: str) -> Iterator[None]:
-    """Keeps redis-benchmark running for the length of the block."""
-    client = testbed.start("redis-benchmark", f"--csv -n 2000000000 {options}")
-    try:
-        time.sleep(0.3)
-        yield
-        if client.poll() is not None:
-            raise SystemExit(f"the load stopped early:\n{testbed.finish(client)}")
-    finally:
-        client.kill()
-        client.wait()
-
-
 def _peak_resident(testbed: Testbed, options: str) -> int:
     peak = 0
-    with _load(testbed, options):
+    with testbed.load(options):
         for _ in range(30):
             time.sleep(0.1)
             peak = max(peak, testbed.resident_bytes())
@@ -101,7 +86,7 @@ def _eviction_bias(testbed: Testbed) -> Figures:
 
 
 def _short_lived_keys(testbed: Testbed) -> Figures:
-    with _load(testbed, "-c 200 -P 100 -r 2000000000 SET key:__rand_int__ xxx PX 100"):
+    with testbed.load("-c 200 -P 100 -r 2000000000 SET key:__rand_int__ xxx PX 100"):
         time.sleep(3)
         left, expired = integer(testbed.ask("DBSIZE")), int(testbed.info("expired_keys"))
         resident = testbed.resident_bytes()
@@ -116,28 +101,39 @@ def _seconds_to_save(testbed: Testbed) -> float:
     return time.perf_counter() - started
 
 
-def _busy_snapshot(testbed: Testbed) -> Figures:
-    testbed.fill(STRING, testbed.scaled(3 * MILLION))
-    testbed.fill("ZADD one {} m:{}; ZADD other {} n:{}", K)
-    idle = _seconds_to_save(testbed)
-    with _load(testbed, "-c 50 ZUNIONSTORE both 2 one other"):
-        busy = _seconds_to_save(testbed)
-    return {"ms to save": busy * 1e3, "busy/idle": busy / idle}
+def _seconds_to_sync(testbed: Testbed) -> float:
+    """Acts as a replica that throws its snapshot away, so that only the primary is timed."""
+    testbed.ask("CONFIG SET repl-diskless-sync-delay 0")
+    with socket.create_connection(("127.0.0.1", testbed.server.port), timeout=120) as link:
+        stream = link.makefile("rb")
+        link.sendall(encode([b"REPLCONF", b"capa", b"eof"]))
+        stream.readline()
+        started = time.perf_counter()
+        link.sendall(encode([b"PSYNC", b"?", b"-1"]))
+        header = next(line for line in stream if line.startswith(b"$EOF:"))
+        mark, tail = header[5:].strip(), b""
+        while mark not in tail:
+            if not (piece := stream.read1(1 << 20)):
+                raise SystemExit("the primary hung up during the full sync")
+            tail = (tail + piece[-len(mark) :])[-len(mark) :]
+        stream.close()
+        return time.perf_counter() - started
 
 
 @dataclass(frozen=True)
-class _LargeSnapshot:
-    """BGSAVE of one value of five million elements, which another client keeps changing."""
+class _BusySnapshot:
+    """A snapshot on an idle server, and then under 50 clients of a slow command."""
 
-    write: str
+    figure: str
+    seconds: Callable[[Testbed], float]
 
     def __call__(self, testbed: Testbed) -> Figures:
-        count = testbed.scaled(5 * MILLION)
-        testbed.fill(self.write, count)
-        with _load(testbed, f"-c 1 -r {2 * count} {self.write.replace('{}', '__rand_int__')}"):
-            return slowest_ping(
-                testbed, lambda: testbed.info("rdb_bgsave_in_progress") == "0", b"BGSAVE"
-            )
+        testbed.fill(STRING, testbed.scaled(3 * MILLION))
+        testbed.fill("ZADD one {} m:{}; ZADD other {} n:{}", K)
+        idle = self.seconds(testbed)
+        with testbed.load("-c 50 ZUNIONSTORE both 2 one other"):
+            busy = self.seconds(testbed)
+        return {self.figure: busy * 1e3, "busy/idle": busy / idle}
 
 
 def _scattered_deadlines(testbed: Testbed) -> Figures:
@@ -168,12 +164,8 @@ ROWS = [
     Row("overwrite-memory", _overwrites, NO_SAVES),
     Row("eviction-bias", _eviction_bias, (*NO_SAVES, "--maxmemory-policy", "allkeys-lfu")),
     Row("busy-expiry", _short_lived_keys, NO_SAVES),
-    Row("busy-bgsave", _busy_snapshot, NO_SAVES),
-    Row("stall-large-set", _LargeSnapshot("SADD large m:{}"), NO_SAVES),
-    Row("stall-large-zset", _LargeSnapshot("ZADD large {} m:{}"), NO_SAVES),
-    Row("stall-large-hash", _LargeSnapshot("HSET large f:{} v"), NO_SAVES),
-    Row("stall-large-stream", _LargeSnapshot("XADD large * f {}"), NO_SAVES),
-    Row("stall-large-list", _LargeSnapshot("RPUSH large m:{}"), NO_SAVES),
+    Row("busy-bgsave", _BusySnapshot("ms to save", _seconds_to_save), NO_SAVES),
+    Row("busy-full-sync", _BusySnapshot("ms to sync", _seconds_to_sync), NO_SAVES),
     Row(
         "10k-databases-p16",
         Speed("-t get", 600 * K, 16, fill="SET key:__rand_int__ xxx"),
