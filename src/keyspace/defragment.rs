@@ -1,8 +1,7 @@
 //! Moves keys to new allocations, so that pages which hold only a few of them fall free.
 //!
 //! An allocator fills one page before it turns to the next, so keys that move gather in fewer
-//! pages, and nobody has to ask which were sparse. The slabs end up full after one pass. mimalloc
-//! takes its pages in turn, and so leaves them only a little over half full.
+//! pages, and nobody has to ask which were sparse.
 
 use super::Keyspace;
 use super::entry::Flag;

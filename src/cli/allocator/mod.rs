@@ -1,6 +1,8 @@
 //! Tunes how the process gets its memory, and when it gives pages back.
 
 #[cfg(feature = "mimalloc")]
+mod holes;
+#[cfg(feature = "mimalloc")]
 mod slabs;
 
 #[cfg(feature = "mimalloc")]
@@ -45,6 +47,8 @@ pub fn advise(advice: Advice) {
             Advice::ReleaseNow => mi_collect(true),
             Advice::ReleaseAsFreed => mi_option_set(PURGE_DELAY, usual_delay.min(0)),
             Advice::AsUsual => mi_option_set(PURGE_DELAY, usual_delay),
+            Advice::BeginMoving => holes::begin_moving(),
+            Advice::EndMoving => holes::end_moving(),
         }
     }
 }

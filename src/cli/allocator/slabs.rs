@@ -16,14 +16,19 @@ use std::{ptr, thread};
 use libmimalloc_sys::mi_malloc;
 use mimalloc::MiMalloc;
 
+use super::holes;
 use crate::platform::process;
 use crate::types::{LARGEST_CLOSE_FIT, allocated, size_class};
 
-/// The largest block of mimalloc's small pages, so memory goes back to the system as it would
-/// without slabs. A slab is aligned to its size, which is how a block finds its slab.
-const SMALL_SLAB: usize = 8 << 10;
-/// For the wider blocks, of which a small slab would hold too few.
-const LARGE_SLAB: usize = 64 << 10;
+/// A slab is aligned to its size, which is how a block finds its slab. It is as large as any
+/// system's page, so an empty one can go back to the system whatever its neighbours hold.
+const SLAB_BYTES: usize = 64 << 10;
+const SLAB: Layout = match Layout::from_size_align(SLAB_BYTES, SLAB_BYTES) {
+    Ok(layout) => layout,
+    Err(_) => unreachable!(),
+};
+/// Only a larger block may come fresh from the system, and so be zeros already.
+const LARGEST_CLEARED: usize = 8 << 10;
 /// mimalloc keeps a block that shrinks by up to half. Up to this size, it is worth moving.
 const LARGEST_MOVED: usize = 128 << 10;
 
@@ -38,7 +43,7 @@ static POOLS: [Pool; LARGEST_CLOSE_FIT / 8 + 1] = {
     pools
 };
 
-/// Empty large slabs, kept so that a steady flow of keys costs no page faults. Null marks a vacancy.
+/// Empty slabs, kept so that a steady flow of keys costs no page faults. Null marks a vacancy.
 static SPARE_SLABS: [AtomicPtr<u8>; 16] = [const { AtomicPtr::new(ptr::null_mut()) }; 16];
 
 /// For `#[global_allocator]`.
@@ -48,12 +53,19 @@ pub struct Allocator;
 unsafe impl GlobalAlloc for Allocator {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        match pool_for(layout) {
-            Some(pool) => pool.with_slabs(Slabs::take),
+        if let Some(pool) = pool_for(layout) {
+            return pool.with_slabs(Slabs::take);
+        }
+        if holes::applies_to(layout)
+            && let Some(block) = holes::take(layout.size())
+        {
+            return block.as_ptr();
+        }
+        match layout.align() {
             // SAFETY: any size is valid, and every block of mimalloc's is aligned this well.
-            None if layout.align() <= 8 => unsafe { mi_malloc(layout.size()).cast() },
+            ..=8 => unsafe { mi_malloc(layout.size()).cast() },
             // SAFETY: the caller's promise.
-            None => unsafe { MiMalloc.alloc(layout) },
+            _ => unsafe { MiMalloc.alloc(layout) },
         }
     }
 
@@ -63,6 +75,7 @@ unsafe impl GlobalAlloc for Allocator {
         unsafe {
             match pool_for(layout) {
                 Some(pool) => pool.with_slabs(|slabs| slabs.give_back(block)),
+                None if holes::applies_to(layout) => holes::give_back(block),
                 None => MiMalloc.dealloc(block, layout),
             }
         }
@@ -72,8 +85,7 @@ unsafe impl GlobalAlloc for Allocator {
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promise, and a new block has room for its layout.
         unsafe {
-            // Only a large block may come fresh from the system, and so be zeros already.
-            if layout.size() > SMALL_SLAB {
+            if layout.size() > LARGEST_CLEARED && !holes::applies_to(layout) {
                 return MiMalloc.alloc_zeroed(layout);
             }
             let block = self.alloc(layout);
@@ -133,10 +145,8 @@ unsafe impl Sync for Pool {}
 
 impl Pool {
     const fn new(block_size: usize) -> Self {
-        let size = if block_size < 128 { SMALL_SLAB } else { LARGE_SLAB };
-        let Ok(layout) = Layout::from_size_align(size, size) else { unreachable!() };
-        let capacity = ((size - size_of::<Header>()) / block_size) as u32;
-        let slabs = Slabs { layout, block_size, capacity, first: ptr::null_mut() };
+        let capacity = ((SLAB_BYTES - size_of::<Header>()) / block_size) as u32;
+        let slabs = Slabs { block_size, capacity, first: ptr::null_mut() };
         Self { is_locked: AtomicBool::new(false), slabs: UnsafeCell::new(slabs) }
     }
 
@@ -164,8 +174,6 @@ struct Header {
 
 /// A doubly linked list of the slabs that have room. Full ones are on no list.
 struct Slabs {
-    /// That of a whole slab.
-    layout: Layout,
     block_size: usize,
     /// How many blocks a slab has.
     capacity: u32,
@@ -198,7 +206,7 @@ impl Slabs {
     /// # Safety
     /// The block must have come from `take` on this list, and must not be used again.
     unsafe fn give_back(&mut self, block: *mut u8) {
-        let slab = block.map_addr(|address| address & !(self.layout.align() - 1)).cast::<Header>();
+        let slab = block.map_addr(|address| address & !(SLAB_BYTES - 1)).cast::<Header>();
         // SAFETY: a slab lives while any of its blocks is in use, and is listed unless it is full.
         unsafe {
             if (*slab).used == self.capacity {
@@ -211,16 +219,16 @@ impl Slabs {
             let is_only = (*slab).previous.is_null() && (*slab).next.is_null();
             if (*slab).used == 0 && !is_only {
                 self.unlink(slab);
-                free_slab(slab.cast(), self.layout);
+                free_slab(slab.cast());
             }
         }
     }
 
     #[cold]
     fn add_slab(&mut self) -> bool {
-        // SAFETY: the layout has room and alignment for a header, and a new slab is on no list.
+        // SAFETY: a slab has room and alignment for a header, and a new one is on no list.
         unsafe {
-            let slab = allocate_slab(self.layout).cast::<Header>();
+            let slab = allocate_slab().cast::<Header>();
             if slab.is_null() {
                 return false;
             }
@@ -262,30 +270,27 @@ impl Slabs {
 }
 
 /// Null if there is no memory left.
-fn allocate_slab(layout: Layout) -> *mut u8 {
-    let spares = if layout.size() == LARGE_SLAB { &SPARE_SLABS[..] } else { &[] };
-    let mut taken = spares.iter().map(|spare| spare.swap(ptr::null_mut(), Ordering::Acquire));
+fn allocate_slab() -> *mut u8 {
+    let mut taken = SPARE_SLABS.iter().map(|spare| spare.swap(ptr::null_mut(), Ordering::Acquire));
     // SAFETY: a slab's size is not zero.
-    taken.find(|slab| !slab.is_null()).unwrap_or_else(|| unsafe { MiMalloc.alloc(layout) })
+    taken.find(|slab| !slab.is_null()).unwrap_or_else(|| unsafe { MiMalloc.alloc(SLAB) })
 }
 
 /// # Safety
-/// The slab must have come from `allocate_slab` with this layout, and must not be used again.
+/// The slab must have come from `allocate_slab`, and must not be used again.
 #[cold]
-unsafe fn free_slab(slab: *mut u8, layout: Layout) {
+unsafe fn free_slab(slab: *mut u8) {
     let takes_it = |spare: &AtomicPtr<u8>| {
         spare.compare_exchange(ptr::null_mut(), slab, Ordering::Release, Ordering::Relaxed).is_ok()
     };
-    // SAFETY: the caller's promise, and a large slab is aligned to any size of page.
+    if SPARE_SLABS.iter().any(takes_it) {
+        return;
+    }
+    // SAFETY: the caller's promise, and a slab is aligned to any size of page.
     unsafe {
-        if layout.size() == LARGE_SLAB {
-            if SPARE_SLABS.iter().any(takes_it) {
-                return;
-            }
-            // mimalloc would keep it resident for as long as any of its neighbours is in use.
-            process::discard_pages(slab, LARGE_SLAB);
-        }
-        MiMalloc.dealloc(slab, layout);
+        // mimalloc would keep it resident for as long as any of its neighbours is in use.
+        process::discard_pages(slab, SLAB_BYTES);
+        MiMalloc.dealloc(slab, SLAB);
     }
 }
 

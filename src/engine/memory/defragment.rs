@@ -2,14 +2,22 @@
 //!
 //! Eviction frees keys from every page, and a page serves blocks of one size until it is empty. So
 //! keys of a new size need new pages, while the old ones stay, each with a few keys.
+//!
+//! A pass over the keys frees those pages, but most of them only near its end. So eviction pays for
+//! the pass as it goes, and no rate of writes can outrun it.
 
+use super::freeing::Advice;
 use crate::clock::NANOS_PER_MS;
 use crate::engine::{Engine, Job};
 use crate::keyspace::Pass;
 
-const KEYS_PER_CLOCK_READING: usize = 16;
+const KEYS_PER_CLOCK_READING: usize = 10;
 /// Asking the system for the resident size takes a few microseconds.
 const NANOS_BETWEEN_LOOKS: u64 = 10 * NANOS_PER_MS;
+/// A whole pass is done by the time that a twentieth of the keys have been evicted.
+const MOVES_PER_EVICTION: usize = 20;
+/// The longest that those moves may hold up one command.
+const NANOS_AFTER_EVICTION: u64 = 2 * NANOS_PER_MS;
 /// What the server may take beyond its data, however low the limit is.
 const ALLOWANCE_BYTES: usize = 1 << 20;
 
@@ -18,6 +26,8 @@ pub struct Defragmenter {
     /// The running pass, and the resident size at its start.
     pass: Option<(Pass, usize)>,
     next_look: u64,
+    /// How much has been evicted since the last look.
+    evicted_bytes: usize,
     /// What a pass has failed to give back, since not all memory is in keys.
     settled_bytes: usize,
 }
@@ -29,7 +39,7 @@ impl Defragmenter {
 
     fn is_due(&mut self, resident: usize, limit: usize) -> bool {
         self.settled_bytes = self.settled_bytes.min(resident);
-        resident > (limit + limit / 8 + ALLOWANCE_BYTES).max(self.settled_bytes + limit / 16)
+        resident > (limit + limit / 12 + ALLOWANCE_BYTES).max(self.settled_bytes + limit / 16)
     }
 
     /// A pass that changed nothing is not repeated until the resident size grows.
@@ -46,20 +56,44 @@ pub(in crate::engine) const PASSES: Job = Job::sliced(
 );
 
 impl Engine {
+    /// Keeps pace with the eviction of this many keys, which took this many bytes.
+    pub(super) fn defragment_after_eviction(&mut self, keys: usize, bytes: usize) {
+        if self.defragmenter.is_running() {
+            return self.move_keys(keys * MOVES_PER_EVICTION, NANOS_AFTER_EVICTION);
+        }
+        self.defragmenter.evicted_bytes += bytes;
+        let step = (self.cx.config.maxmemory as usize / 64).max(ALLOWANCE_BYTES / 4);
+        if self.defragmenter.evicted_bytes >= step {
+            self.look_for_fragmentation();
+        }
+    }
+
     fn defragment(&mut self, budget_nanos: u64) {
-        let started = self.clock.ticks();
-        let Some((pass, _)) = &mut self.defragmenter.pass else {
-            if self.cx.config.maxmemory > 0 && started >= self.defragmenter.next_look {
-                self.defragmenter.next_look = started + NANOS_BETWEEN_LOOKS;
-                self.look_for_fragmentation();
-            }
-            return;
-        };
-        while (0..KEYS_PER_CLOCK_READING).all(|_| self.cx.db.defragment_next(pass)) {
-            if self.clock.lap() - started > budget_nanos {
-                return;
+        if self.defragmenter.is_running() {
+            self.move_keys(usize::MAX, budget_nanos);
+        } else if self.cx.config.maxmemory > 0 && self.clock.ticks() >= self.defragmenter.next_look
+        {
+            self.look_for_fragmentation();
+        }
+    }
+
+    fn move_keys(&mut self, count: usize, budget_nanos: u64) {
+        let Some((pass, _)) = &mut self.defragmenter.pass else { return };
+        let (end, mut has_more) = (self.clock.ticks() + budget_nanos, true);
+        self.host.advise_allocator(Advice::BeginMoving);
+        for _ in 0..count.div_ceil(KEYS_PER_CLOCK_READING) {
+            has_more = (0..KEYS_PER_CLOCK_READING).all(|_| self.cx.db.defragment_next(pass));
+            if !has_more || self.clock.lap() > end {
+                break;
             }
         }
+        self.host.advise_allocator(Advice::EndMoving);
+        if !has_more {
+            self.end_defragmenting();
+        }
+    }
+
+    fn end_defragmenting(&mut self) {
         self.release_memory();
         let (resident, limit) = self.resident_and_limit();
         self.defragmenter.end_pass(resident, limit);
@@ -67,6 +101,8 @@ impl Engine {
     }
 
     fn look_for_fragmentation(&mut self) {
+        self.defragmenter.next_look = self.clock.ticks() + NANOS_BETWEEN_LOOKS;
+        self.defragmenter.evicted_bytes = 0;
         // These hold memory of their own for a while.
         if self.is_snapshot_running() || self.cx.db.reclaimer.is_busy() {
             return;
@@ -104,7 +140,7 @@ mod tests {
             }
             is_due
         };
-        assert!(!pass(110, 110));
+        assert!(!pass(108, 108));
         assert!(pass(200, 150) && pass(150, 149));
         assert!(!pass(152, 152));
         assert!(pass(160, 160) && !pass(105, 105) && pass(120, 105));

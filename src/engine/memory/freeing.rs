@@ -13,7 +13,7 @@ const LEAST_BYTES: usize = 4 << 20;
 const INSTALMENT_NANOS: u64 = 5 * NANOS_PER_MS;
 const INSTALMENT_BYTES: usize = 256 << 10;
 
-/// When the allocator should give free pages back to the system.
+/// What the allocator should know, and when it should give free pages back to the system.
 #[derive(Clone, Copy)]
 pub enum Advice {
     ReleaseNow,
@@ -21,6 +21,10 @@ pub enum Advice {
     /// would stall the loop.
     ReleaseAsFreed,
     AsUsual,
+    /// Between these two, each new block is a copy of one that is then freed. They should end up
+    /// in as few pages as possible.
+    BeginMoving,
+    EndMoving,
 }
 
 #[derive(Default)]

@@ -94,7 +94,7 @@ impl Engine {
         (self.memory.evicting, self.memory.exhausted) = (false, false);
         let started = self.clock.ticks();
         let (policy, samples) = (self.cx.config.maxmemory_policy, self.cx.config.maxmemory_samples);
-        let mut evicted = 0;
+        let (mut evicted, mut evicted_bytes) = (0, 0);
         // A client that holds more than its share goes before any key does.
         self.enforce_client_memory_limit();
         while self.is_over_limit() {
@@ -102,6 +102,7 @@ impl Engine {
             if self.pause.scope().is_some() {
                 break;
             }
+            let data_bytes = self.cx.db.heap_bytes();
             if !self.cx.db.evict(policy, samples as usize) {
                 self.memory.exhausted = true;
                 break;
@@ -111,6 +112,7 @@ impl Engine {
             self.memory.notice_bytes += self.memory.client_bytes.saturating_sub(before);
             self.end_propagation_unit();
             evicted += 1;
+            evicted_bytes += data_bytes.saturating_sub(self.cx.db.heap_bytes());
             if evicted % KEYS_PER_CLOCK_READING == 0
                 && self.clock.lap() - started
                     > eviction_budget(self.cx.config.maxmemory_eviction_tenacity).max(share_nanos)
@@ -122,6 +124,7 @@ impl Engine {
         if evicted > 0 {
             let nanos = self.clock.lap() - started;
             self.note_latency("eviction-cycle", nanos);
+            self.defragment_after_eviction(evicted, evicted_bytes);
         }
     }
 
