@@ -49,10 +49,10 @@ impl Listpack {
     pub fn into_slices(self) -> Vec<SharedSlice> {
         let (mut slices, mut from) = (Vec::new(), 0);
         for (offset, element) in self.shared {
-            slices.extend([SharedSlice::new(self.bytes[from..offset].to_vec()), element]);
+            slices.extend([SharedSlice::new(Vec::from(&self.bytes[from..offset])), element]);
             from = offset;
         }
-        slices.push(SharedSlice::new(self.bytes[from..].to_vec()));
+        slices.push(SharedSlice::new(Vec::from(&self.bytes[from..])));
         slices
     }
 

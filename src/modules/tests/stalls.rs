@@ -6,7 +6,7 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
-use super::{TestServer, server};
+use super::TestServer;
 use crate::clock::NANOS_PER_MS;
 use crate::formats::rdb::payload;
 
@@ -62,7 +62,7 @@ fn check(fill: &str, writes: &[&str]) {
     let script =
         format!("local call, huge = redis.call, string.rep('abcdefgh', {HUGE} / 8) {fill}");
     for (first_turn, compression) in [(0, "no"), (20, "yes")] {
-        let mut server = server(&[("rdbcompression", compression)]);
+        let mut server = TestServer::new(&[("rdbcompression", compression)]);
         assert_eq!(server.call(&["EVAL", &script, "0"]), b"$-1\r\n", "{fill}");
         let before = contents(&mut server);
         server.step_clock_by(NANOS_PER_MS);

@@ -23,9 +23,9 @@ struct Past {
 
 #[derive(Clone, Copy)]
 enum Next {
-    InTable { cursor: u64 },
-    InOriginals { cursor: u64 },
-    InLongOriginals,
+    Table { cursor: u64 },
+    Originals { cursor: u64 },
+    LongOriginals,
 }
 
 /// A copy of a table is no part of the snapshot.
@@ -52,7 +52,7 @@ impl Frozen {
 impl Past {
     #[cold]
     fn keep(&mut self, records: &Dict<Record>, name: &[u8]) {
-        let Next::InTable { cursor } = self.next else { return };
+        let Next::Table { cursor } = self.next else { return };
         let hash = self.originals.hash(name);
         if records.is_behind(name, cursor) || self.originals.find(hash, name).is_some() {
             return;
@@ -82,7 +82,7 @@ impl Freezable<'_> {
     pub fn freeze(self) {
         // With the table's own seed, changes in the order of a SCAN would crowd one end.
         let originals = Dict::new(self.records.hash(b"the seed of the originals"));
-        let next = Next::InTable { cursor: 0 };
+        let next = Next::Table { cursor: 0 };
         self.past.set(Some(Box::new(Past { originals, long_originals: Vec::new(), next })));
     }
 
@@ -100,7 +100,7 @@ impl Freezable<'_> {
         let (records, originals) = (self.records, &past.originals);
         let mut has_more = true;
         past.next = match past.next {
-            Next::InTable { cursor } => {
+            Next::Table { cursor } => {
                 records.scan(cursor, count, Item::prefetch);
                 let cursor = records.scan(cursor, count, |record| {
                     let name = record.key();
@@ -110,24 +110,24 @@ impl Freezable<'_> {
                         visit(record.key_text(), record.value_text(), record.deadline());
                     }
                 });
-                if cursor == 0 { Next::InOriginals { cursor } } else { Next::InTable { cursor } }
+                if cursor == 0 { Next::Originals { cursor } } else { Next::Table { cursor } }
             }
-            Next::InOriginals { cursor } => {
+            Next::Originals { cursor } => {
                 let cursor = originals.scan(cursor, count, |record| {
                     if let [_, value @ ..] = record.value() {
                         visit(record.key_text(), Text::Short(value), record.deadline());
                     }
                 });
-                if cursor == 0 { Next::InLongOriginals } else { Next::InOriginals { cursor } }
+                if cursor == 0 { Next::LongOriginals } else { Next::Originals { cursor } }
             }
-            Next::InLongOriginals => {
+            Next::LongOriginals => {
                 match past.long_originals.pop() {
                     Some((name, value, deadline)) => {
                         visit(Text::Short(&name), Text::Long(value), deadline);
                     }
                     None => has_more = false,
                 }
-                Next::InLongOriginals
+                Next::LongOriginals
             }
         };
         self.past.set(Some(past));

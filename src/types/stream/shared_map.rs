@@ -317,7 +317,10 @@ mod tests {
             }
             assert!(clone.copies().eq(expected));
             assert!(map.blocks.len() <= 2 + map.len() / (BLOCK_LEN / 8));
-            assert_eq!(map.block_bytes, map.blocks.iter().map(|block| block.heap_bytes()).sum());
+            assert_eq!(
+                map.block_bytes,
+                map.blocks.iter().map(|block| block.heap_bytes()).sum::<usize>()
+            );
         }
         model.keys().for_each(|key| _ = map.remove(key));
         assert_eq!((map.heap_bytes(), map.blocks.capacity()), (0, 0));
