@@ -23,6 +23,7 @@ pub mod zset;
 
 use std::cell::Cell;
 use std::collections::HashSet;
+use std::hash::BuildHasher;
 
 use foldhash::quality::SeedableRandomState;
 
@@ -208,16 +209,27 @@ impl Tuning {
         mut elements: impl ExactSizeIterator<Item = Stored<'e>> + Clone,
     ) -> bool {
         const FEW: usize = 8;
-        if elements.len() > FEW {
-            let mut seen = HashSet::with_capacity_and_hasher(elements.len(), self.new_hasher());
+        const MANY: usize = 512;
+        const WORDS: usize = 256;
+        let all = elements.clone();
+        let is_repeat = |(at, element)| all.clone().take(at).any(|earlier| earlier == element);
+        if elements.len() <= FEW {
+            return !elements.enumerate().any(is_repeat);
+        }
+        let hasher = self.new_hasher();
+        if elements.len() > MANY {
+            let mut seen = HashSet::with_capacity_and_hasher(elements.len(), hasher);
             return elements.all(|element| seen.insert(element));
         }
-        while let Some(element) = elements.next() {
-            if elements.clone().any(|other| other == element) {
-                return false;
-            }
-        }
-        true
+        // A bit for each hash costs far less than a table, and leaves few elements to look for.
+        let mut seen = [0u64; WORDS];
+        elements.enumerate().all(|(at, element)| {
+            let hash = hasher.hash_one(element) as usize;
+            let (word, bit) = (&mut seen[hash / 64 % WORDS], 1 << (hash % 64));
+            let may_be_repeat = *word & bit != 0;
+            *word |= bit;
+            !(may_be_repeat && is_repeat((at, element)))
+        })
     }
 
     fn next_seed(&self) -> u64 {
@@ -253,6 +265,17 @@ pub const fn size_class(size: usize) -> usize {
     (size + step - 1) & !(step - 1)
 }
 
+/// The size for a small collection's block. Where the binary's allocator has them, there are eight
+/// sizes to each doubling, so the block is often smaller than Redis's.
+#[inline]
+pub const fn packed_size(size: usize) -> usize {
+    if size <= 128 || size > LARGEST_CLOSE_FIT {
+        return size_class(size);
+    }
+    let step = 1 << ((size - 1).ilog2() - 3);
+    (size + step - 1) & !(step - 1)
+}
+
 /// About what a `BTreeMap` of `len` items of type `T` takes. Even one item needs a whole node, and
 /// nodes are a little over half full.
 #[inline]
@@ -265,4 +288,29 @@ pub fn btree_bytes<T>(len: usize) -> usize {
 /// What an `Rc` of a `T` takes, with its two counts.
 pub fn shared_bytes<T>() -> usize {
     allocated(2 * size_of::<usize>() + size_of::<T>())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_repeat_is_found_among_any_number_of_elements() {
+        let tuning = Tuning::new(&Config::default(), 1);
+        for len in [2, 8, 9, 100, 512, 513] {
+            let mut elements: Vec<_> = (0..len).map(Stored::Integer).collect();
+            assert!(tuning.are_distinct(elements.iter().copied()));
+            elements[0] = Stored::Integer(len - 1);
+            assert!(!tuning.are_distinct(elements.iter().copied()));
+        }
+    }
+
+    #[test]
+    fn a_packed_block_wastes_an_eighth_at_most_and_is_one_of_the_allocators() {
+        for size in 129..=LARGEST_CLOSE_FIT {
+            let block = packed_size(size);
+            assert!((size..=size_class(size).min(size + size / 8)).contains(&block));
+            assert_eq!((allocated(block), packed_size(block)), (block, block));
+        }
+    }
 }

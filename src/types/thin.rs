@@ -7,7 +7,7 @@ use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut, Range};
 use std::{ptr, slice};
 
-use super::size_class;
+use super::packed_size;
 
 const ADDRESS_BITS: u32 = 48;
 const ALIGN: usize = 8;
@@ -16,7 +16,7 @@ const LONG: usize = u16::MAX as usize;
 
 /// A `Box<[u8]>` with its length in the top 16 bits of its address. The lowest bit is always clear.
 ///
-/// Its block has the whole of its [`size_class`], so most changes of length keep the block.
+/// Its block has the whole of its [`packed_size`], so most changes of length keep the block.
 #[repr(transparent)]
 pub struct Bytes(u64);
 
@@ -50,7 +50,7 @@ impl Bytes {
 
     fn move_tail(&mut self, from: usize, to: usize) {
         let (old, new) = (self.len(), self.len() - from + to);
-        if size_class(old) != size_class(new) || old.max(new) >= LONG {
+        if packed_size(old) != packed_size(new) || old.max(new) >= LONG {
             let (mut moved, kept) = (Self::zeroed(new), from.min(to));
             moved[..kept].copy_from_slice(&self[..kept]);
             moved[to..].copy_from_slice(&self[from..]);
@@ -66,14 +66,14 @@ impl Bytes {
 
     fn resize(&mut self, len: usize) {
         let (start, old) = self.parts();
-        assert!(size_class(old) == size_class(len) && old.max(len) < LONG);
+        assert!(packed_size(old) == packed_size(len) && old.max(len) < LONG);
         // The block has the same layout at either length, and all of it is initialised.
         std::mem::forget(std::mem::replace(self, Self::from_parts(start, len)));
     }
 
     #[inline]
     pub fn heap_bytes(&self) -> usize {
-        size_class(self.len())
+        packed_size(self.len())
     }
 
     fn from_parts(bytes: *mut u8, len: usize) -> Self {
@@ -99,7 +99,7 @@ fn prefix(len: usize) -> usize {
 }
 
 fn layout(len: usize) -> Layout {
-    let size = if len >= LONG { prefix(len) + len } else { size_class(len) };
+    let size = if len >= LONG { prefix(len) + len } else { packed_size(len) };
     Layout::from_size_align(size, ALIGN).expect("a size that fits in memory")
 }
 

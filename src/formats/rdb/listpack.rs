@@ -14,8 +14,12 @@ use crate::types::listpack_size::back_length_width;
 pub const DISPUTED_LEN: usize = 16_378;
 const HEADER_BYTES: usize = 6;
 const LONG_STRING: u8 = 0xf0;
+const INT_16: u8 = 0xf1;
+const INT_24: u8 = 0xf2;
+const INT_32: u8 = 0xf3;
+const INT_64: u8 = 0xf4;
 /// The tags of the wider integers, each with its width in bytes.
-const INTEGERS: [(u8, usize); 4] = [(0xf1, 2), (0xf2, 3), (0xf3, 4), (0xf4, 8)];
+const INTEGERS: [(u8, usize); 4] = [(INT_16, 2), (INT_24, 3), (INT_32, 4), (INT_64, 8)];
 
 #[derive(Default)]
 pub struct Listpack {
@@ -141,10 +145,11 @@ pub fn unpack<'a>(mut bytes: &'a [u8], out: &mut Vec<Stored<'a>>) -> Option<()> 
                 let len = u32::from_le_bytes(take(rest)?);
                 Stored::of(rest.split_off(..len as usize)?)
             }
-            _ => {
-                let &(_, width) = INTEGERS.get(usize::from(tag - INTEGERS[0].0))?;
-                Stored::Integer(signed(rest.split_off(..width)?))
-            }
+            INT_16 => Stored::Integer(i16::from_le_bytes(take(rest)?).into()),
+            INT_24 => Stored::Integer(signed(&take::<3>(rest)?)),
+            INT_32 => Stored::Integer(i32::from_le_bytes(take(rest)?).into()),
+            INT_64 => Stored::Integer(i64::from_le_bytes(take(rest)?)),
+            _ => return None,
         });
         let size = before - rest.len();
         if size < 0x80 && usize::from(*rest.first()?) == size {

@@ -12,7 +12,7 @@ use std::ops::Range;
 use super::End;
 use crate::platform::cpu::{prefetch_all, prefetch_ends};
 use crate::types::thin::{Bytes, WrapsBytes};
-use crate::types::{Stored, listpack_size, size_class};
+use crate::types::{Stored, listpack_size, packed_size};
 
 /// No more than a listpack spends on its own header and end.
 const HEADER: usize = 7;
@@ -56,7 +56,7 @@ impl Node {
             used += element.two_way_width();
             header.savings += savings(element);
         }
-        header.back_room = size_class(used) - used;
+        header.back_room = packed_size(used) - used;
         let mut node = Self(Bytes::zeroed(used + header.back_room));
         elements.iter().fold(&mut node.0[HEADER..], |rest, element| element.write_two_way(rest));
         node.set_header(header);
@@ -206,7 +206,7 @@ impl Node {
 
     /// Whether it would fit in a smaller block.
     pub fn can_shrink(&self) -> bool {
-        size_class(HEADER + self.body(self.header()).len()) < self.heap_bytes()
+        packed_size(HEADER + self.body(self.header()).len()) < self.heap_bytes()
     }
 
     /// Gives back the room of a node that is full.
@@ -272,7 +272,8 @@ impl Node {
             return Header { front_room, back_room: room - front_room, ..header };
         }
         let used = HEADER + body.len() + far_room;
-        let near_room = (size_class(used + width + spare.max(wanted)) - used).min(width + MAX_ROOM);
+        let near_room =
+            (packed_size(used + width + spare.max(wanted)) - used).min(width + MAX_ROOM);
         self.reallocate(header, end.choose(near_room, far_room), end.choose(far_room, near_room))
     }
 
