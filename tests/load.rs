@@ -179,7 +179,7 @@ fn used_memory_follows_the_resident_size_in_every_shape() {
 
 #[test]
 #[cfg(all(target_os = "linux", feature = "mimalloc"))]
-fn defragmenting_gives_back_most_of_what_a_change_of_sizes_wastes() {
+fn the_resident_size_stays_near_the_limit_as_the_sizes_of_values_change() {
     const LIMIT: usize = 24 << 20;
     let folder = Folder::new();
     let limit = LIMIT.to_string();
@@ -192,8 +192,7 @@ fn defragmenting_gives_back_most_of_what_a_change_of_sizes_wastes() {
         "allkeys-random",
     ]);
     let mut client = server.client();
-    // This also brings in the code that the rest will run.
-    let mut fill = |size: usize, bytes: usize| {
+    let fill = |client: &mut Client, size: usize, bytes: usize| {
         let script = format!(
             "local value = string.rep('x', {size}) \
              for i = ARGV[1], ARGV[1] + 99 do redis.call('SET', '{size}:' .. i, value) end"
@@ -201,13 +200,16 @@ fn defragmenting_gives_back_most_of_what_a_change_of_sizes_wastes() {
         for first in (0..bytes / size).step_by(100) {
             assert!(!client.run(&format!(r#"EVAL "{script}" 0 {first}"#)).starts_with('-'));
         }
-        number(&mut client, "used_memory_rss")
     };
-    let empty = fill(10, 1000);
-    [700, 1500, 5000].into_iter().for_each(|size| _ = fill(size, LIMIT));
-    eventually("the resident size is under one and a half times the limit", || {
-        number(&mut client, "used_memory_rss") < empty + LIMIT + LIMIT / 2
-    });
+    // This brings in the code that the rest will run.
+    fill(&mut client, 10, 1000);
+    let empty = number(&mut client, "used_memory_rss");
+    for size in [700, 1500, 5000, 12_000] {
+        fill(&mut client, size, LIMIT);
+        eventually("the resident size is under 1.2 times the limit", || {
+            number(&mut client, "used_memory_rss") < empty + LIMIT + LIMIT / 5
+        });
+    }
 }
 
 /// Each bound is about what such a key adds to Redis 8.8's `used_memory`.
