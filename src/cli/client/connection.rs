@@ -1,7 +1,7 @@
 //! A blocking connection to a server.
 
 use std::io::{self, BufReader, ErrorKind, Read, Write};
-use std::net::{TcpStream, ToSocketAddrs};
+use std::net::TcpStream;
 use std::time::Duration;
 
 use super::{Endpoint, Value};
@@ -50,7 +50,7 @@ impl Connection {
     /// Tries each of the host's addresses.
     pub fn dial_tcp(endpoint: &Endpoint, timeout: Option<Duration>) -> io::Result<TcpStream> {
         let mut failure = io::Error::other("the host has no address");
-        for address in (endpoint.host.as_str(), endpoint.port).to_socket_addrs()? {
+        for address in endpoint.addresses()? {
             let attempt = match timeout {
                 Some(timeout) => TcpStream::connect_timeout(&address, timeout),
                 None => TcpStream::connect(address),

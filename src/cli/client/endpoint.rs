@@ -1,12 +1,15 @@
 //! Where a server is, and how to log in to it.
 
+use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
-use std::{env, fmt};
+use std::{env, fmt, io};
 
 #[derive(Clone)]
 pub struct Endpoint {
     pub host: String,
     pub port: u16,
+    /// Which of the host's addresses to try first.
+    pub preferred_ip: Option<IpVersion>,
     /// A Unix socket, which takes the place of the host and port.
     pub socket: Option<PathBuf>,
     pub user: Option<Vec<u8>>,
@@ -14,6 +17,22 @@ pub struct Endpoint {
     pub db: u32,
     pub uses_tls: bool,
     pub tls: TlsFiles,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum IpVersion {
+    V4,
+    V6,
+}
+
+impl IpVersion {
+    fn of(address: &SocketAddr) -> Self {
+        if address.is_ipv4() { Self::V4 } else { Self::V6 }
+    }
+
+    fn move_to_front(self, addresses: &mut [SocketAddr]) {
+        addresses.sort_by_key(|address| Self::of(address) != self);
+    }
 }
 
 #[derive(Clone, Default)]
@@ -33,6 +52,7 @@ impl Endpoint {
         Self {
             host: "127.0.0.1".into(),
             port: 6379,
+            preferred_ip: None,
             socket: None,
             user: None,
             password: env::var_os("REDISCLI_AUTH").map(|text| text.into_encoded_bytes()),
@@ -99,6 +119,15 @@ impl Endpoint {
         Ok(())
     }
 
+    /// Looks the host up, and gives its addresses in the order in which to try them.
+    pub fn addresses(&self) -> io::Result<Vec<SocketAddr>> {
+        let mut addresses: Vec<_> = (self.host.as_str(), self.port).to_socket_addrs()?.collect();
+        if let Some(version) = self.preferred_ip {
+            version.move_to_front(&mut addresses);
+        }
+        Ok(addresses)
+    }
+
     /// The URL without its user and password, fit to be shown.
     pub fn url(&self) -> String {
         let scheme = match self.socket {
@@ -126,7 +155,7 @@ impl Endpoint {
     }
 
     #[cfg(feature = "tls")]
-    pub fn tls_connector(&self) -> std::io::Result<(crate::server::tls::Connector, &str)> {
+    pub fn tls_connector(&self) -> io::Result<(crate::server::tls::Connector, &str)> {
         use crate::server::tls::{ClientOptions, Connector};
         let TlsFiles { ca_file, ca_folder, cert_file, key_file, accepts_any_server, .. } =
             self.tls.clone();
@@ -138,7 +167,7 @@ impl Endpoint {
             accepts_any_server,
             ..Default::default()
         };
-        let connector = Connector::new(&options).map_err(std::io::Error::other)?;
+        let connector = Connector::new(&options).map_err(io::Error::other)?;
         Ok((connector, self.tls.server_name.as_ref().unwrap_or(&self.host)))
     }
 }
@@ -167,6 +196,16 @@ fn percent_decoded(text: &str) -> Result<Vec<u8>, String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_preferred_addresses_come_first_and_keep_their_order() {
+        let [a, b, c] = ["[::1]:1", "127.0.0.2:1", "127.0.0.1:1"].map(|it| it.parse().unwrap());
+        let mut addresses = [a, b, c];
+        IpVersion::V4.move_to_front(&mut addresses);
+        assert_eq!(addresses, [b, c, a]);
+        IpVersion::V6.move_to_front(&mut addresses);
+        assert_eq!(addresses, [a, b, c]);
+    }
 
     #[test]
     fn a_url_is_shown_without_its_secrets() {

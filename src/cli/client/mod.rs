@@ -6,4 +6,6 @@ mod value;
 
 pub use connection::{Connection, encode};
 pub use endpoint::Endpoint;
+#[cfg(feature = "tools")]
+pub use endpoint::IpVersion;
 pub use value::Value;

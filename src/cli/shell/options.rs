@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::format::{Delimiters, Format};
-use crate::cli::client::Endpoint;
+use crate::cli::client::{Endpoint, IpVersion};
 use crate::cli::flags::Flags;
 
 pub const USAGE: &str = "\
@@ -16,6 +16,7 @@ Runs one command, or the commands on standard input, or gives a prompt. It works
 that speaks Redis's protocol. Without -h, -p, -s or -u it uses REDIS_URL, or else 127.0.0.1:6379.
 
   -h HOST, -p PORT   Where the server is
+  -4, -6             Try the host's IPv4, or its IPv6, addresses first
   -s PATH            Its Unix socket
   -u URL             redis[s]://[[user:]password@]host[:port][/db]
   -a PASSWORD        The password. REDISCLI_AUTH gives it without showing it to ps
@@ -115,6 +116,8 @@ impl Options {
                 "-v" | "--version" => options.mode = Mode::Version,
                 "-h" => endpoint.host = flags.text()?,
                 "-p" => endpoint.port = flags.port()?,
+                "-4" => prefer(IpVersion::V4, endpoint)?,
+                "-6" => prefer(IpVersion::V6, endpoint)?,
                 "-s" => endpoint.socket = Some(flags.path()?),
                 "-u" => endpoint.apply_url(&flags.text()?)?,
                 "-a" | "--pass" => endpoint.password = Some(flags.bytes()?),
@@ -156,6 +159,13 @@ impl Options {
         options.uses_resp3 = resp3.unwrap_or(options.format == Format::Json);
         options.words = flags.rest().iter().map(|word| word.as_encoded_bytes().to_vec()).collect();
         Ok((options, names_server))
+    }
+}
+
+fn prefer(version: IpVersion, endpoint: &mut Endpoint) -> Result<(), String> {
+    match endpoint.preferred_ip.replace(version) {
+        Some(other) if other != version => Err("Options -4 and -6 are mutually exclusive.".into()),
+        _ => Ok(()),
     }
 }
 
