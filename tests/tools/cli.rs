@@ -48,6 +48,8 @@ fn replies_print_as_in_redis_cli() {
         ("--json hgetall h", "{\"a\":\"1\",\"b\":\"2\"}\n"),
         ("--json -2 mget q none", "[\"a\\\"\\n\",null]\n"),
         ("--csv mget q none", "\"a\\\"\\n\",NULL\n"),
+        ("-4 ping", "PONG\n"),
+        ("-6 ping", "PONG\n"),
         ("-r 2 incr n", "1\n2\n"),
         ("-n 1 exists q", "0\n"),
         ("--scan --pattern h*", "h\n"),
@@ -101,6 +103,7 @@ fn the_status_tells_of_a_failure() {
     let port = server.address().port();
     assert_eq!(cli(&server, &format!("-p {port} -a secret ping"), "").out, "PONG\n");
     assert_eq!(cli(&server, &format!("-p {port} -e ping"), "").status, 1);
+    assert!(cli(&server, "-4 -6 ping", "").errors.contains("mutually exclusive"));
     // The command must not run in database 0 instead.
     assert_eq!(cli(&server, &format!("-p {port} -a secret -n 99 set k v"), "").status, 1);
     let down = cli(&server, &format!("-p {} ping", free_port()), "");
@@ -155,10 +158,13 @@ fn the_binary_follows_its_name_and_helps_with_slips() {
 fn run_takes_settings_from_a_file_and_stays_private() {
     let folder = Folder::new();
     folder.write("r.conf", "port 1\nmaxmemory 1gb\npidfile theirs.pid\ndaemonize yes\n");
+    folder.write("replica.conf", format!("replicaof 127.0.0.1 {}\n", free_port()));
     folder.write("theirs.pid", "1");
     let words = ["run", "r.conf", "--", BINARY, "cli", "config", "get", "maxmemory"];
     assert_eq!(folder.command(BINARY, &words).output().unwrap().stdout, b"maxmemory\n1073741824\n");
     assert_eq!(folder.read("theirs.pid"), "1");
+    let words = ["run", "replica.conf", "--", BINARY, "cli", "set", "k", "v"];
+    assert_eq!(folder.command(BINARY, &words).output().unwrap().stdout, b"OK\n");
 }
 
 #[cfg(feature = "tls")]

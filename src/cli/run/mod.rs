@@ -35,8 +35,8 @@ rediss://, and REDIS_CA_FILE names the certificate for clients to trust.
 
 With --ui it also serves the live page of 'redloop ui', and prints its address on standard error.
 
-A config file gives the settings, but not the addresses, the save points or the paths of files: the
-server stays private, whatever else uses that file. Flags override it.
+A config file gives the settings, but not the addresses, replicaof, the save points or the paths of
+files: the server stays private, whatever else uses that file. Flags override it.
 
 Data files go to a temporary folder unless --dir is given.
 There is no log unless --loglevel or --logfile is given, and it never goes to standard output.

@@ -15,8 +15,14 @@ const TLS_PRESETS: [(&str, &str); 3] =
     [("port", "0"), ("tls-port", "auto"), ("tls-auth-clients", "no")];
 
 /// What a config file may name that belongs to the server that it was written for.
-const NOT_FROM_FILE: [(&str, &str); 5] =
-    [("tls-port", "0"), ("unixsocket", ""), ("pidfile", ""), ("port-file", ""), ("logfile", "")];
+const NOT_FROM_FILE: [(&str, &str); 6] = [
+    ("replicaof", "no one"),
+    ("tls-port", "0"),
+    ("unixsocket", ""),
+    ("pidfile", ""),
+    ("port-file", ""),
+    ("logfile", ""),
+];
 
 /// The server and its files go when this is dropped.
 pub struct PrivateServer {
@@ -30,15 +36,7 @@ pub struct PrivateServer {
 impl PrivateServer {
     pub fn start(options: &[OsString]) -> Result<Self, String> {
         let uses_tls = options.iter().any(|option| option == "--tls");
-        let file = options.first().filter(|first| !first.as_encoded_bytes().starts_with(b"-"));
-        let options = &options[usize::from(file.is_some())..];
-        let asks_for_log_file = Sources::of_options(options.iter().cloned()).has_option("logfile");
-        let presets = NOT_FROM_FILE.iter().filter(|_| file.is_some()).chain(Server::PRESETS.iter());
-        let presets = presets.chain(if uses_tls { &TLS_PRESETS[..] } else { &[] });
-        let presets = presets.flat_map(|(name, value)| [format!("--{name}"), value.to_string()]);
-        let options = options.iter().filter(|option| *option != "--tls").cloned();
-        let mut sources = Sources::of_options(presets.map(OsString::from).chain(options))
-            .with_file(file.map(Into::into));
+        let mut sources = with_presets(options, uses_tls);
         let page_port = sources.take_page_port()?;
         let mut config = sources.load()?;
         let needs_certificate = uses_tls && config.tls_cert_file.is_empty();
@@ -47,7 +45,7 @@ impl PrivateServer {
         } else {
             None
         };
-        if sources.has_option("loglevel") || asks_for_log_file {
+        if asks_for_log(options) {
             logging::start(&config, Target::Stderr)?;
         }
         let server = Server::launch(config.clone(), sources.has_option("dir"))
@@ -84,4 +82,29 @@ impl PrivateServer {
     pub fn raise_descriptor_limit(&self) {
         descriptors::make_room_for(self.maxclients);
     }
+}
+
+/// The presets override the config file, and the options override both.
+fn with_presets(options: &[OsString], uses_tls: bool) -> Sources {
+    let (file, flags) = match options {
+        [first, rest @ ..] if !first.as_encoded_bytes().starts_with(b"-") => (Some(first), rest),
+        _ => (None, options),
+    };
+    let mut presets = Vec::new();
+    if file.is_some() {
+        presets.extend(NOT_FROM_FILE);
+    }
+    presets.extend(Server::PRESETS);
+    if uses_tls {
+        presets.extend(TLS_PRESETS);
+    }
+    let presets = presets.iter().flat_map(|(name, value)| [format!("--{name}"), value.to_string()]);
+    let flags = flags.iter().filter(|flag| *flag != "--tls").cloned();
+    Sources::of_options(presets.map(OsString::from).chain(flags)).with_file(file.map(Into::into))
+}
+
+/// Only the user's own flags count, since a preset names `logfile` too.
+fn asks_for_log(options: &[OsString]) -> bool {
+    let flags = Sources::of_options(options.iter().filter(|flag| *flag != "--tls").cloned());
+    flags.has_option("loglevel") || flags.has_option("logfile")
 }
