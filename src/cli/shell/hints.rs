@@ -96,11 +96,11 @@ fn syntax(argument: &Value) -> String {
             shown => shown.text(),
         },
     };
-    let once = format!("{token} {value}").trim().to_owned();
-    let text = match has_flag("multiple") {
-        true => format!("{once} [{} ...]", if has_flag("multiple_token") { &once } else { &value }),
-        false => once,
-    };
+    let mut text = format!("{token} {value}").trim().to_owned();
+    if has_flag("multiple") {
+        let repeated = if has_flag("multiple_token") { &text } else { &value };
+        text = format!("{text} [{repeated} ...]");
+    }
     if has_flag("optional") { format!("[{text}]") } else { text }
 }
 

@@ -39,15 +39,18 @@ pub fn interact(session: &mut Session) -> io::Result<()> {
     }
     // A history that cannot be read or written is no reason to refuse a prompt.
     let history = history_file();
-    history.iter().for_each(|path| _ = editor.load_history(path));
+    if let Some(path) = &history {
+        _ = editor.load_history(path);
+    }
     loop {
         let line = match editor.readline(&prompt(session)) {
             Ok(line) => line,
             Err(ReadlineError::Eof | ReadlineError::Interrupted) => return Ok(()),
             Err(error) => return Err(io::Error::other(error)),
         };
-        if !may_hold_secret(&line) && editor.add_history_entry(&line).unwrap_or(false) {
-            history.iter().for_each(|path| _ = editor.append_history(path));
+        let is_added = !may_hold_secret(&line) && editor.add_history_entry(&line).unwrap_or(false);
+        if is_added && let Some(path) = &history {
+            _ = editor.append_history(path);
         }
         if line.trim().eq_ignore_ascii_case("clear") {
             editor.clear_screen().map_err(io::Error::other)?;

@@ -42,7 +42,8 @@ pub struct Session {
     connect_timeout: Option<Duration>,
     uses_resp3: bool,
     follows_redirections: bool,
-    reports_errors_apart: bool,
+    /// An error reply goes to standard error, and ends the repeats.
+    fails_on_error: bool,
     format: Format,
     delimiters: Delimiters,
 }
@@ -58,7 +59,7 @@ impl Session {
             connect_timeout: options.connect_timeout,
             uses_resp3: options.uses_resp3,
             follows_redirections: options.follows_redirections,
-            reports_errors_apart: options.fails_on_error,
+            fails_on_error: options.fails_on_error,
             format: options.format,
             delimiters: options.delimiters.clone(),
         }
@@ -127,7 +128,7 @@ impl Session {
                 std::thread::sleep(interval);
             }
             is_error_free &= self.run(words)?;
-            if !is_error_free && self.reports_errors_apart {
+            if !is_error_free && self.fails_on_error {
                 break;
             }
         }
@@ -141,7 +142,7 @@ impl Session {
     fn run(&mut self, words: &[Vec<u8>]) -> io::Result<bool> {
         let name = words.iter().take(2).map(|word| String::from_utf8_lossy(word).to_lowercase());
         let name: Vec<_> = name.collect();
-        let reply = match self.ask_following(words, name[0].ends_with("subscribe")) {
+        let reply = match self.ask_with_redirections(words, name[0].ends_with("subscribe")) {
             Err(error) if name[0] == "shutdown" && error.kind() == ErrorKind::ConnectionAborted => {
                 return Ok(true);
             }
@@ -149,7 +150,7 @@ impl Session {
         };
         let is_text = TEXT_REPLIES.contains(&&*name[0]) || TEXT_REPLIES.contains(&&*name.join(" "));
         match (&reply, reply.bytes()) {
-            (Value::Error(text), _) if self.reports_errors_apart => eprintln!("{text}"),
+            (Value::Error(text), _) if self.fails_on_error => eprintln!("{text}"),
             (_, Some(text)) if is_text => write_out(text)?,
             _ => self.print(&reply)?,
         }
@@ -157,13 +158,14 @@ impl Session {
         if matches!(&*name[0], "exec" | "discard") {
             self.in_transaction = false;
         } else if succeeded && reply != Value::Status(b"QUEUED".into()) {
-            self.follow(&name[0], &words[1..])?;
+            self.track_state(&name[0], &words[1..])?;
         }
         Ok(succeeded)
     }
 
-    /// Keeps up with a command that has changed the connection's state.
-    fn follow(&mut self, name: &str, arguments: &[Vec<u8>]) -> io::Result<()> {
+    /// Keeps up with a command that has changed the connection's state. After a subscription or
+    /// MONITOR, that means printing messages until Ctrl-C.
+    fn track_state(&mut self, name: &str, arguments: &[Vec<u8>]) -> io::Result<()> {
         match (name, arguments) {
             ("select", [db]) => self.endpoint.db = String::from_utf8_lossy(db).parse().unwrap_or(0),
             ("auth", [user @ .., password]) => {
@@ -191,7 +193,7 @@ impl Session {
     }
 
     /// `wants_push` says that a push is the command's own reply.
-    fn ask_following(&mut self, words: &[Vec<u8>], wants_push: bool) -> io::Result<Value> {
+    fn ask_with_redirections(&mut self, words: &[Vec<u8>], wants_push: bool) -> io::Result<Value> {
         for _ in 0..MOST_REDIRECTIONS {
             self.exchange(|connection| connection.send(words))?;
             let mut reply = self.read()?;

@@ -68,7 +68,6 @@ pub fn disable_huge_pages() -> io::Result<()> {
 ///
 /// # Safety
 /// The block must be the caller's own and start on a page.
-#[allow(unsafe_code)]
 pub unsafe fn discard_pages(_block: *mut u8, _len: usize) {}
 
 /// A process may have 16 million handles, and has no lower limit to raise.
