@@ -1,17 +1,26 @@
 """Builds the binary for a system."""
 
+import argparse
 import os
 import subprocess
 import sys
 from pathlib import Path
 
 from redloop_tools.binaries import ROOT
+from redloop_tools.options import some_of
 from redloop_tools.packaging import toolchain
-from redloop_tools.packaging.systems import System
+from redloop_tools.packaging.executable import OLDEST_MACOS
+from redloop_tools.packaging.systems import SYSTEMS, System
 
 TARGET_FOLDER = ROOT / "target/systems"
 BUILD_STD = "-Zbuild-std=std,panic_unwind"
-PROFILES = ("release", "unoptimised")
+
+
+def add_build_options(parser: argparse.ArgumentParser, default_profile: str) -> None:
+    add = parser.add_argument
+    add("--system", type=some_of(SYSTEMS), default=list(SYSTEMS), help=", ".join(SYSTEMS))
+    profiles = ("release", "unoptimised")
+    add("--profile", choices=profiles, default=default_profile, help="default: %(default)s")
 
 
 def build(system: System, profile: str) -> Path:
@@ -21,8 +30,7 @@ def build(system: System, profile: str) -> Path:
     """
     environment = dict(os.environ)
     if system.os == "darwin":
-        # The wheels' names promise this version.
-        environment["MACOSX_DEPLOYMENT_TARGET"] = "11.0"
+        environment["MACOSX_DEPLOYMENT_TARGET"] = f"{OLDEST_MACOS}.0"
     if profile == "unoptimised":
         environment["RUSTC_WORKSPACE_WRAPPER"] = "clippy-driver"
         environment.setdefault("CLIPPY_ARGS", "-Dwarnings")
@@ -48,5 +56,4 @@ def _cross(system: System, environment: dict[str, str]) -> list[str]:
     else:
         # Zig brings musl and its start-up files.
         environment[f"CARGO_TARGET_{target.upper()}_RUSTFLAGS"] = "-Clink-self-contained=no"
-    is_ready = system.rust_target in toolchain.READY_TARGETS
-    return ["cargo-zigbuild", "zigbuild", *([] if is_ready else [BUILD_STD])]
+    return ["cargo-zigbuild", "zigbuild", BUILD_STD]

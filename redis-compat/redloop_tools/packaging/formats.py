@@ -14,7 +14,8 @@ import zipfile
 from pathlib import Path
 
 from redloop_tools.binaries import ROOT
-from redloop_tools.packaging.systems import SYSTEMS, System
+from redloop_tools.packaging.executable import Executable
+from redloop_tools.packaging.systems import SYSTEMS
 
 VERSION: str = tomllib.loads((ROOT / "Cargo.toml").read_text())["package"]["version"]
 LICENSE = (ROOT / "LICENSE").read_bytes()
@@ -26,7 +27,8 @@ PYTHON_SOURCE = ROOT / "scripts" / "python"
 Files = dict[str, bytes]
 
 
-def archive(system: System, binary: bytes, folder: Path) -> Path:
+def archive(executable: Executable, folder: Path) -> Path:
+    system, binary = executable.system, executable.content
     name = f"redloop-{VERSION}-{system.name}"
     files = _under(name, {system.program: binary, "LICENSE": LICENSE, "README.md": README})
     if system.os == "win32":
@@ -34,7 +36,8 @@ def archive(system: System, binary: bytes, folder: Path) -> Path:
     return _write_tar(folder / f"{name}.tar.gz", files)
 
 
-def wheel(system: System, binary: bytes, folder: Path) -> Path:
+def wheel(executable: Executable, folder: Path) -> Path:
+    system, binary = executable.system, executable.content
     project = tomllib.loads((PYTHON_SOURCE / "pyproject.toml").read_text())["project"]
     name = f"redloop-{VERSION}"
     metadata = [
@@ -49,7 +52,7 @@ def wheel(system: System, binary: bytes, folder: Path) -> Path:
     for extra, needs in project["optional-dependencies"].items():
         metadata.append(f"Provides-Extra: {extra}")
         metadata += [f'Requires-Dist: {need}; extra == "{extra}"' for need in needs]
-    tags = [f"Tag: py3-none-{platform}" for platform in system.wheel_platforms]
+    tags = [f"Tag: py3-none-{platform}" for platform in executable.wheel_platforms]
     plugins = [f"{key} = {value}" for key, value in project["entry-points"]["pytest11"].items()]
     information = {
         "METADATA": _lines(*metadata),
@@ -65,10 +68,12 @@ def wheel(system: System, binary: bytes, folder: Path) -> Path:
     record = f"{name}.dist-info/RECORD"
     rows = (f"{path},sha256={_digest(data)},{len(data)}" for path, data in files.items())
     files[record] = _lines(*rows, f"{record},,")
-    return _write_zip(folder / f"{name}-py3-none-{'.'.join(system.wheel_platforms)}.whl", files)
+    platforms = ".".join(executable.wheel_platforms)
+    return _write_zip(folder / f"{name}-py3-none-{platforms}.whl", files)
 
 
-def npm_binary_package(system: System, binary: bytes, folder: Path) -> Path:
+def npm_binary_package(executable: Executable, folder: Path) -> Path:
+    system, binary = executable.system, executable.content
     manifest = {
         "name": f"redloop-{system.name}",
         "version": VERSION,
@@ -78,6 +83,8 @@ def npm_binary_package(system: System, binary: bytes, folder: Path) -> Path:
         "cpu": [system.cpu],
         "preferUnplugged": True,
     }
+    if executable.libc:
+        manifest["libc"] = [executable.libc]
     files = {"package.json": _json(manifest), system.program: binary, "LICENSE": LICENSE}
     return _write_tar(folder / f"redloop-{system.name}-{VERSION}.tgz", _under("package", files))
 

@@ -11,7 +11,6 @@ class System:
     os: str
     cpu: str
     rust_target: str
-    wheel_platforms: tuple[str, ...]
 
     @property
     def name(self) -> str:
@@ -22,20 +21,15 @@ class System:
         return "redloop.exe" if self.os == "win32" else "redloop"
 
 
-def _linux(cpu: str, machine: str) -> System:
-    """The binary is static, so one serves every glibc and musl."""
-    platforms = (f"manylinux_2_17_{machine}", f"musllinux_1_1_{machine}")
-    return System("linux", cpu, f"{machine}-unknown-linux-musl", platforms)
-
-
 SYSTEMS = {
     system.name: system
     for system in (
-        _linux("x64", "x86_64"),
-        _linux("arm64", "aarch64"),
-        System("darwin", "x64", "x86_64-apple-darwin", ("macosx_11_0_x86_64",)),
-        System("darwin", "arm64", "aarch64-apple-darwin", ("macosx_11_0_arm64",)),
-        System("win32", "x64", "x86_64-pc-windows-gnu", ("win_amd64",)),
+        # With musl the binary is static, so one serves every Linux.
+        System("linux", "x64", "x86_64-unknown-linux-musl"),
+        System("linux", "arm64", "aarch64-unknown-linux-musl"),
+        System("darwin", "x64", "x86_64-apple-darwin"),
+        System("darwin", "arm64", "aarch64-apple-darwin"),
+        System("win32", "x64", "x86_64-pc-windows-gnu"),
     )
 }
 

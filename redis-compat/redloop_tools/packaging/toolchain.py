@@ -9,9 +9,8 @@ from pathlib import Path
 from redloop_tools.binaries import ROOT
 
 FOLDER = ROOT / ".cross"
-RUST = "1.96.0"
-# conda-forge has these targets' standard libraries ready, which saves building them.
-READY_TARGETS = ("aarch64-apple-darwin",)
+# This is Cargo.toml's `rust-version`. A later clippy would have lints that the usual checks lack.
+RUST = "1.95.0"
 ZIG = "0.15.2"
 ZIGBUILD = "0.24.1"
 
@@ -36,8 +35,7 @@ def rust() -> Path:
         create = [require("micromamba", "micromamba"), "create", "--quiet", "--yes"]
         source = ["--override-channels", "--channel", "conda-forge"]
         # Its other dependencies are a C compiler, which the machine has.
-        targets = [f"{platform.machine()}-unknown-linux-gnu", *READY_TARGETS]
-        names = ["rust", "rust-src", *(f"rust-std-{target}" for target in targets)]
+        names = ["rust", "rust-src", f"rust-std-{platform.machine()}-unknown-linux-gnu"]
         packages = ["--no-deps", *(f"{name}={RUST}" for name in names)]
         subprocess.run([*create, "--prefix", prefix, *source, *packages], check=True)
     return prefix / "bin"

@@ -17,6 +17,7 @@ from pathlib import Path
 
 from redloop_tools.binaries import ROOT
 from redloop_tools.checks import check
+from redloop_tools.packaging.executable import read_executable
 from redloop_tools.packaging.formats import NPM_SOURCE, PYTHON_SOURCE, VERSION
 from redloop_tools.packaging.systems import SYSTEMS, System, this_system
 from redloop_tools.systems.emulators import can_run, runnable
@@ -29,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, nargs="?", default=default, help="of `package`")
 
 
-def run(arguments: argparse.Namespace) -> int:
+def run(arguments: argparse.Namespace) -> None:
     packages: Path = arguments.folder.resolve()
     checksums = (packages / "SHA256SUMS").read_text()
     for digest, name in map(str.split, checksums.splitlines()):
@@ -40,12 +41,11 @@ def run(arguments: argparse.Namespace) -> int:
     for system in systems:
         with tempfile.TemporaryDirectory(prefix="redloop é ") as scratch:
             check_binaries(system, packages, Path(scratch))
-    for name, test in (("wheel", check_wheel), ("npm package", check_npm)):
-        if this_system() in systems:
+    if this_system() in systems:
+        for name, test in (("wheel", check_wheel), ("npm package", check_npm)):
             with tempfile.TemporaryDirectory(prefix="redloop é ") as scratch:
                 test(packages, Path(scratch))
             print(f"ok: the tests of the {name}", flush=True)
-    return 0
 
 
 def check_binaries(system: System, packages: Path, scratch: Path) -> None:
@@ -53,19 +53,22 @@ def check_binaries(system: System, packages: Path, scratch: Path) -> None:
     name = f"redloop-{VERSION}-{system.name}"
     shutil.unpack_archive(next(packages.glob(f"{name}.*")), scratch)
     binaries = [scratch / name / system.program]
-    for platform in system.wheel_platforms:
+    executable = read_executable(binaries[0])
+    check(f"{system.name}: the archive's binary is for that system", executable.system == system)
+    for platform in executable.wheel_platforms:
         choice = ["--platform", platform, "--only-binary", ":all:", "--target", platform]
         _run(scratch, sys.executable, *PIP_INSTALL, *choice, *_from(packages))
         binaries += (scratch / platform).glob(f"*/{system.program}")
     # npm passes over an optional package whose fields do not suit the system.
     optional = {f"redloop-{system.name}": str(_npm_binary_package(system, packages))}
     (scratch / "package.json").write_text(json.dumps({"optionalDependencies": optional}))
-    choice = ["--offline", "--os", system.os, "--cpu", system.cpu, "--libc", "musl"]
+    libc = executable.libc or "musl"
+    choice = ["--offline", "--os", system.os, "--cpu", system.cpu, "--libc", libc]
     _run(scratch, *_npm_install(), *choice)
     binaries.append(scratch / "node_modules" / f"redloop-{system.name}" / system.program)
 
     contents = {binary.read_bytes() for binary in binaries}
-    holds = len(binaries) == 2 + len(system.wheel_platforms) and len(contents) == 1
+    holds = len(binaries) == 2 + len(executable.wheel_platforms) and len(contents) == 1
     holds &= system.os == "win32" or all(os.access(binary, os.X_OK) for binary in binaries)
     check(f"{system.name}: each package installs the same executable", holds, binaries)
     if can_run(system):
@@ -103,7 +106,7 @@ def _from(packages: Path) -> list[str]:
 @cache
 def _npm_install() -> list[str]:
     npm = [shutil.which("npm") or "npm"]
-    # Older versions cannot install as another system would.
+    # Debian has npm 9, which cannot install as another system would.
     if int(subprocess.check_output([*npm, "--version"], text=True).split(".")[0]) < 10:
         npm += ["exec", "--yes", "--", "npm@10"]
     return [*npm, "install", "--silent", "--ignore-scripts", "--no-audit", "--no-fund"]

@@ -1,34 +1,34 @@
 """Builds an archive, a wheel and an npm package for each system, with checksums.
 
-With --binary it builds nothing, and packages that binary for this system alone.
+With --binary it builds nothing, and packages that binary for the systems that can run it.
 """
 
 import argparse
 from pathlib import Path
 
 from redloop_tools.binaries import ROOT
-from redloop_tools.options import some_of
 from redloop_tools.packaging import formats
-from redloop_tools.packaging.build import PROFILES, build
-from redloop_tools.packaging.systems import SYSTEMS, this_system
+from redloop_tools.packaging.build import add_build_options, build
+from redloop_tools.packaging.executable import read_executable
+from redloop_tools.packaging.systems import SYSTEMS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--system", type=some_of(SYSTEMS), default=list(SYSTEMS), help=", ".join(SYSTEMS))
-    add("--profile", choices=PROFILES, default="release", help="`systems` builds the unoptimised")
-    add("--out", type=Path, default=ROOT / "target" / "packages", help="the folder to fill")
+    add_build_options(parser, default_profile="release")
+    default = ROOT / "target" / "packages"
+    parser.add_argument("--out", type=Path, default=default, help="the folder to fill")
 
 
-def run(arguments: argparse.Namespace) -> int:
+def run(arguments: argparse.Namespace) -> None:
+    if arguments.binary:
+        binaries = [arguments.binary]
+    else:
+        binaries = [build(SYSTEMS[name], arguments.profile) for name in arguments.system]
     folder: Path = arguments.out
     folder.mkdir(parents=True, exist_ok=True)
-    packages = [formats.npm_package(folder)]
-    for system in (
-        [this_system()] if arguments.binary else map(SYSTEMS.__getitem__, arguments.system)
-    ):
-        binary = (arguments.binary or build(system, arguments.profile)).read_bytes()
+    packages = []
+    for executable in map(read_executable, binaries):
         for wrap in (formats.archive, formats.wheel, formats.npm_binary_package):
-            packages.append(wrap(system, binary, folder))
+            packages.append(wrap(executable, folder))
+    packages.append(formats.npm_package(folder))
     print(*packages, formats.write_checksums(packages, folder), sep="\n")
-    return 0

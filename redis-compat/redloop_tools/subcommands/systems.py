@@ -1,4 +1,4 @@
-"""Builds for every system with clippy, and runs what can be run: under Wine, qemu or natively.
+"""Builds for every system, and runs what can be run: under Wine, qemu or natively.
 
 With --binary it builds nothing, and checks that binary on this system, with no need for a peer.
 """
@@ -8,39 +8,39 @@ import tempfile
 from pathlib import Path
 
 from redloop_tools.binaries import cargo_build, executable
-from redloop_tools.options import some_of
-from redloop_tools.packaging.build import build
+from redloop_tools.packaging.build import add_build_options, build
 from redloop_tools.packaging.systems import SYSTEMS, this_system
-from redloop_tools.systems import behaviour, linux, persistence, replies, windows
+from redloop_tools.systems import behaviour, distances, linux, persistence, replies, windows
 from redloop_tools.systems.emulators import Runnable, can_run, runnable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_build_options(parser, default_profile="unoptimised")
     add = parser.add_argument
-    add("--system", type=some_of(SYSTEMS), default=list(SYSTEMS), help=", ".join(SYSTEMS))
     add("--quick", action="store_true", help="skip the persistence tests and most transcripts")
     add("--recorder", type=executable, help="the `record` example (default: a fresh build)")
 
 
-def check_behaviour(program: Runnable) -> None:
+def check_without_peers(program: Runnable) -> None:
     for check in (*behaviour.CHECKS, *(windows.CHECKS if program.system.os == "win32" else ())):
         with tempfile.TemporaryDirectory(prefix="redloop données ") as folder:
             check(program, Path(folder).resolve())
+    distances.check_distances(program)
 
 
 def run(arguments: argparse.Namespace) -> None:
     if arguments.binary:
-        check_behaviour(Runnable(this_system(), arguments.binary, arguments.binary))
+        check_without_peers(Runnable(this_system(), arguments.binary, arguments.binary))
         return
     recorder = arguments.recorder or cargo_build("--example", "record", release=False)
     for system in map(SYSTEMS.__getitem__, arguments.system):
         print(f"== {system.name}", flush=True)
-        binary = build(system, "unoptimised")
+        binary = build(system, arguments.profile)
         if not can_run(system):
             print("ok: built and linked. It cannot be run here.")
             continue
         with runnable(system, binary) as program:
-            check_behaviour(program)
+            check_without_peers(program)
             replies.check_float_increments(program, 500 if arguments.quick else 5000)
             replies.check_kernels(program)
             replies.check_transcripts(program, recorder, quick=arguments.quick)

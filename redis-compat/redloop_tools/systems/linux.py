@@ -13,9 +13,6 @@ from redloop_tools.wire import TIMEOUT_SECONDS
 
 def check_bare_system(program: Runnable) -> None:
     """The root folder has only the binary and /etc/hosts: no C library, no /proc and no /dev."""
-    if subprocess.run(["unshare", "--map-root-user", "true"], check=False).returncode:
-        print("skipped: a root with no C library, since user namespaces are refused here")
-        return
     with tempfile.TemporaryDirectory(prefix="redloop-") as scratch:
         root = Path(scratch)
         shutil.copy(program.binary, root / "redloop")
