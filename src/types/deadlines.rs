@@ -1,10 +1,11 @@
 //! The deadlines of keys, or of a hash's fields, in order. So the loop can sleep until the next.
 
+use std::cmp::Reverse;
 use std::collections::VecDeque;
 
 use super::allocated;
 use crate::clock::UnixMs;
-use crate::platform::cpu::prefetch_all;
+use crate::platform::cpu::{prefetch, prefetch_all};
 
 /// A chunk grows by `GROWTH` timers, just under 256 bytes, which allocators serve without waste.
 const GROWTH: usize = 21;
@@ -30,17 +31,23 @@ pub struct Timer {
 }
 
 impl Timer {
-    /// The same as `<`, but with no branch for a search to mispredict.
+    /// The same order as `Ord`, but with no branch for a search to mispredict.
+    #[inline(always)]
+    fn place(self) -> i128 {
+        i128::from(self.deadline) << 64 | i128::from(self.hash)
+    }
+
     #[inline(always)]
     fn is_before(self, other: Self) -> bool {
-        let place = |timer: Self| i128::from(timer.deadline) << 64 | i128::from(timer.hash);
-        place(self) < place(other)
+        self.place() < other.place()
     }
 }
 
+/// Timers that are neighbours in line. Most are replaced or deleted before they fall due, so only
+/// the first chunk is kept sorted. Its earliest timer is at the end, where it is cheap to remove.
 #[derive(Clone)]
 struct Chunk {
-    /// Kept out here so that the search for a chunk loads no other.
+    /// The latest timer, kept out here so that the search for a chunk loads no other.
     last: Timer,
     timers: Vec<Timer>,
 }
@@ -50,34 +57,51 @@ impl Chunk {
         allocated(self.timers.capacity() * size_of::<Timer>())
     }
 
-    /// Bisecting cold memory would wait for one miss after another.
-    fn prefetch(&self) {
-        prefetch_all(&self.timers);
+    fn sort(&mut self) {
+        self.timers.sort_unstable_by_key(|timer| Reverse(timer.place()));
     }
 
     /// Returns the upper half, if the chunk had to split.
-    fn insert(&mut self, timer: Timer) -> Option<Self> {
+    fn insert(&mut self, timer: Timer, is_sorted: bool) -> Option<Self> {
         let Self { last, timers } = self;
         if timers.len() == timers.capacity() {
             timers.reserve_exact(GROWTH);
         }
-        timers.insert(timers.partition_point(|other| other.is_before(timer)), timer);
-        *last = timer.max(*last);
+        if is_sorted {
+            timers.insert(timers.partition_point(|&other| timer.is_before(other)), timer);
+        } else {
+            timers.push(timer);
+        }
+        if last.is_before(timer) {
+            *last = timer;
+        }
         if timers.len() < CHUNK_LEN {
             return None;
         }
-        let upper = Self { last: *last, timers: timers[CHUNK_LEN / 2..].to_vec() };
-        *timers = timers[..CHUNK_LEN / 2].to_vec();
-        *last = timers[CHUNK_LEN / 2 - 1];
+        if !is_sorted {
+            timers.select_nth_unstable_by_key(CHUNK_LEN / 2, |timer| Reverse(timer.place()));
+        }
+        let upper = Self { last: *last, timers: timers[..CHUNK_LEN / 2].to_vec() };
+        *timers = timers[CHUNK_LEN / 2..].to_vec();
+        *last = timers[0];
         Some(upper)
     }
 
-    fn remove(&mut self, timer: Timer) {
-        self.prefetch();
+    fn remove(&mut self, timer: Timer, is_sorted: bool) {
         let Self { last, timers } = self;
-        let removed = timers.remove(timers.partition_point(|other| other.is_before(timer)));
-        assert!(removed == timer, "the timer was never inserted");
-        *last = timers.last().copied().unwrap_or(timer);
+        if !is_sorted {
+            prefetch_all(timers);
+        }
+        let is_wanted = |other: &Timer| other.hash == timer.hash && *other == timer;
+        let index = timers.iter().rposition(is_wanted).expect("the timer was inserted");
+        if is_sorted {
+            timers.remove(index);
+        } else {
+            timers.swap_remove(index);
+        }
+        if *last == timer {
+            *last = timers.iter().copied().max_by_key(|other| other.place()).unwrap_or(timer);
+        }
         if timers.len() < timers.capacity() / 4 || timers.is_empty() {
             timers.shrink_to_fit();
         }
@@ -100,8 +124,9 @@ impl Shelf {
         let is_before = |chunk: &&Chunk| chunk.last.is_before(timer);
         let landmarks = self.chunks.iter().skip(SEARCH_STRIDE - 1).step_by(SEARCH_STRIDE);
         let rest = &self.chunks[SEARCH_STRIDE * landmarks.filter(is_before).count()..];
-        rest.get(rest.iter().take(SEARCH_STRIDE).filter(is_before).count())
-            .inspect(|it| it.prefetch());
+        if let Some(chunk) = rest.get(rest.iter().take(SEARCH_STRIDE).filter(is_before).count()) {
+            prefetch(chunk.timers.as_ptr_range().end);
+        }
     }
 
     fn own_bytes(&self) -> usize {
@@ -128,7 +153,7 @@ impl Deadlines {
     }
 
     pub fn first(&self) -> Option<Timer> {
-        self.shelves.front().map(|shelf| shelf.chunks[0].timers[0])
+        self.shelves.front()?.chunks[0].timers.last().copied()
     }
 
     pub fn mean(&self) -> Option<UnixMs> {
@@ -185,13 +210,9 @@ impl Deadlines {
         }
         let (at, index) = self.place_for(timer);
         let shelf = &mut self.shelves[at];
-        // Most new deadlines go in the last chunk, which is still in the cache.
-        if index + 1 < shelf.chunks.len() {
-            shelf.chunks[index].prefetch();
-        }
         shelf.last = timer.max(shelf.last);
         self.bytes -= shelf.chunks[index].heap_bytes();
-        let upper = shelf.chunks[index].insert(timer);
+        let upper = shelf.chunks[index].insert(timer, (at, index) == (0, 0));
         self.bytes += shelf.chunks[index].heap_bytes();
         let Some(upper) = upper else { return };
 
@@ -214,11 +235,12 @@ impl Deadlines {
         self.len -= 1;
         self.sum -= i128::from(timer.deadline);
         let (at, index) = self.place_for(timer);
-        let shelf = &mut self.shelves[at];
+        let (shelf, is_first) = (&mut self.shelves[at], (at, index) == (0, 0));
         self.bytes -= shelf.chunks[index].heap_bytes();
-        shelf.chunks[index].remove(timer);
+        shelf.chunks[index].remove(timer, is_first);
         self.bytes += shelf.chunks[index].heap_bytes();
-        if shelf.chunks[index].timers.is_empty() {
+        let is_emptied = shelf.chunks[index].timers.is_empty();
+        if is_emptied {
             shelf.chunks.remove(index);
         }
         if let Some(chunk) = shelf.chunks.last() {
@@ -226,6 +248,12 @@ impl Deadlines {
         } else {
             self.bytes -= shelf.own_bytes();
             self.shelves.remove(at);
+        }
+        if is_first
+            && is_emptied
+            && let Some(shelf) = self.shelves.front_mut()
+        {
+            shelf.chunks[0].sort();
         }
     }
 
