@@ -3,6 +3,7 @@
 //! A skip list pays a cache miss for each of some twenty hops. Here the branches stay in the cache,
 //! and a leaf holds its scores side by side, so a search reads members only to break a tie.
 
+mod branch;
 mod node;
 
 use std::ops::Range;
@@ -10,6 +11,7 @@ use std::slice;
 
 use super::SortKey;
 use crate::types::allocated;
+use branch::Branch;
 use node::{Content, Node};
 
 /// How the tree reaches a member that is stored elsewhere.
@@ -83,18 +85,19 @@ impl<H: Handle> Tree<H> {
 
     /// The rank of an entry that is present, named as for `remove`.
     pub fn rank(&self, target: SortKey) -> usize {
-        let (before, leaf) = self.descend_by(|children| node::child_for(children, target));
+        let (before, leaf) = self.descend(|children| children.child_for(target));
         before + node::index_of(leaf, target)
     }
 
     pub fn count_low_scores(&self, is_low: impl Fn(f64) -> bool) -> usize {
-        let (before, leaf) = self.descend(|child| is_low(child.separator_score()));
+        let (before, leaf) = self.descend(|children| children.last_low_child(&is_low));
         before + leaf.partition_point(|entry| is_low(entry.score))
     }
 
     pub fn count_low_members(&self, is_low: impl Fn(&[u8]) -> bool) -> usize {
         // A separator says nothing about members where the scores differ, so ask the entries.
-        let (before, leaf) = self.descend(|child| is_low(child.leaf_at(0).0[0].member.bytes()));
+        let starts_low = |child: &Node<H>| is_low(child.leaf_at(0).0[0].member.bytes());
+        let (before, leaf) = self.descend(|children| children[1..].partition_point(starts_low));
         before + leaf.partition_point(|entry| is_low(entry.member.bytes()))
     }
 
@@ -107,12 +110,8 @@ impl<H: Handle> Tree<H> {
         Self { root: self.root.copy_with(&copy), heap_bytes: self.heap_bytes }
     }
 
-    /// Follows the last child that `is_low` down to a leaf, and counts the entries before that.
-    fn descend(&self, is_low: impl Fn(&Node<H>) -> bool) -> (usize, &[Entry<H>]) {
-        self.descend_by(|children| children[1..].partition_point(&is_low))
-    }
-
-    fn descend_by(&self, pick: impl Fn(&[Node<H>]) -> usize) -> (usize, &[Entry<H>]) {
+    /// Follows the children that `pick` names down to a leaf, and counts the entries before that.
+    fn descend(&self, pick: impl Fn(&Branch<H>) -> usize) -> (usize, &[Entry<H>]) {
         let (mut before, mut node) = (0, &self.root);
         loop {
             match &node.content {
@@ -130,7 +129,7 @@ impl<H: Handle> Tree<H> {
         let mut nodes = vec![self.root];
         std::iter::from_fn(move || {
             if let Content::Branch(children) = nodes.pop()?.content {
-                nodes.extend(children);
+                nodes.extend(children.into_children());
             }
             Some(())
         })

@@ -7,17 +7,15 @@
 
 use std::{mem, ptr};
 
+use super::branch::{BRANCH_CAPACITY, Branch};
 use super::{Entry, Handle};
 use crate::platform::cpu::prefetch_all;
 use crate::types::allocated;
 use crate::types::zset::{SortKey, order};
 
 const LEAF_CAPACITY: usize = 64;
-const BRANCH_CAPACITY: usize = 32;
 /// A neighbour with less room than this is not worth sharing with.
 const USEFUL_ROOM: usize = 4;
-/// A branch is searched first among every so many children, and then between two of those.
-const SEARCH_STRIDE: usize = 5;
 /// Tied members are fetched from memory this many at a time.
 const TIE_STRIDE: usize = 8;
 
@@ -32,7 +30,7 @@ pub struct Node<H> {
 
 pub enum Content<H> {
     Leaf(Vec<Entry<H>>),
-    Branch(Vec<Node<H>>),
+    Branch(Branch<H>),
 }
 
 /// It owns its bytes, since the member that they came from may be removed.
@@ -85,7 +83,7 @@ impl<H: Handle> Node<H> {
             let branch = |children: Vec<Self>| Self {
                 separator: children[0].separator.clone(),
                 len: children.iter().map(|child| child.len).sum(),
-                content: Content::Branch(children),
+                content: Content::Branch(Branch::of(children)),
             };
             level = share_out(level.into_iter(), BRANCH_CAPACITY).map(branch).collect();
         }
@@ -96,7 +94,7 @@ impl<H: Handle> Node<H> {
     }
 
     fn empty_branch() -> Self {
-        Self::empty(Content::Branch(Vec::with_capacity(BRANCH_CAPACITY)))
+        Self::empty(Content::Branch(Branch::of([])))
     }
 
     fn empty(content: Content<H>) -> Self {
@@ -108,7 +106,7 @@ impl<H: Handle> Node<H> {
         allocated(self.separator.prefix.len())
             + match self.content {
                 Content::Leaf(_) => LEAF_CAPACITY * size_of::<Entry<H>>(),
-                Content::Branch(_) => BRANCH_CAPACITY * size_of::<Self>(),
+                Content::Branch(_) => Branch::<H>::BYTES,
             }
     }
 
@@ -118,7 +116,7 @@ impl<H: Handle> Node<H> {
 
     /// Whether `target` belongs in this node or a later one.
     #[inline]
-    fn starts_by(&self, target: SortKey) -> bool {
+    pub fn starts_by(&self, target: SortKey) -> bool {
         order(target, (&self.separator.prefix, self.separator.score)).is_ge()
     }
 
@@ -143,12 +141,12 @@ impl<H: Handle> Node<H> {
         match &mut self.content {
             Content::Leaf(entries) => entries.insert(place_for(entries, entry.scored()), entry),
             Content::Branch(children) => {
-                let mut index = child_for(children, entry.scored());
+                let mut index = children.child_for(entry.scored());
                 if children[index].is_full() {
-                    make_room(children, index, bytes);
-                    index = child_for(children, entry.scored());
+                    children.rearrange(|children| make_room(children, index, bytes));
+                    index = children.child_for(entry.scored());
                 }
-                children[index].insert(entry, bytes);
+                children.child_mut(index).insert(entry, bytes);
             }
         }
     }
@@ -158,8 +156,8 @@ impl<H: Handle> Node<H> {
         match &mut self.content {
             Content::Leaf(entries) => drop(entries.remove(index_of(entries, target))),
             Content::Branch(children) => {
-                let index = child_for(children, target);
-                children[index].remove(target, bytes);
+                let index = children.child_for(target);
+                children.child_mut(index).remove(target, bytes);
                 refill(children, index, bytes);
             }
         }
@@ -181,7 +179,7 @@ impl<H: Handle> Node<H> {
             }
             Content::Branch(children) => {
                 let (index, rank) = child_at(children, rank);
-                let count = children[index].remove_run(rank, most, removed, bytes);
+                let count = children.child_mut(index).remove_run(rank, most, removed, bytes);
                 refill(children, index, bytes);
                 count
             }
@@ -192,9 +190,8 @@ impl<H: Handle> Node<H> {
 
     /// Puts a new root above this one.
     pub fn deepen(&mut self, bytes: &mut usize) {
-        let (len, mut children) = (self.len, Vec::with_capacity(BRANCH_CAPACITY));
-        children.push(mem::replace(self, Self::empty(Content::Leaf(Vec::new()))));
-        (self.len, self.content) = (len, Content::Branch(children));
+        let old_root = mem::replace(self, Self::first_leaf());
+        (self.len, self.content) = (old_root.len, Content::Branch(Branch::of([old_root])));
         *bytes += self.own_bytes();
     }
 
@@ -203,7 +200,7 @@ impl<H: Handle> Node<H> {
         if let Content::Branch(children) = &mut self.content
             && children.len() == 1
         {
-            let child = children.remove(0);
+            let child = children.rearrange(|children| children.remove(0));
             *bytes -= mem::replace(self, child).own_bytes();
         }
     }
@@ -216,9 +213,7 @@ impl<H: Handle> Node<H> {
                 Content::Leaf(copies)
             }
             Content::Branch(children) => {
-                let mut copies = Vec::with_capacity(BRANCH_CAPACITY);
-                copies.extend(children.iter().map(|child| child.copy_with(copy)));
-                Content::Branch(copies)
+                Content::Branch(Branch::of(children.iter().map(|child| child.copy_with(copy))))
             }
         };
         Self { separator: self.separator.clone(), len: self.len, content }
@@ -254,24 +249,6 @@ fn share_out<T>(
         run.extend(items.by_ref().take(len));
         run
     })
-}
-
-/// Scores alone compare without a branch, so members are looked at only after a tie.
-#[inline]
-pub fn child_for<H: Handle>(children: &[Node<H>], target: SortKey) -> usize {
-    // Unlike a bisection's, these loads do not wait for each other, so their cache misses overlap.
-    let is_below = |child: &&Node<H>| child.separator.score < target.1;
-    let runs = children[1..].as_chunks::<SEARCH_STRIDE>().0;
-    let passed =
-        SEARCH_STRIDE * runs.iter().map(|run| &run[SEARCH_STRIDE - 1]).filter(is_below).count();
-    let below =
-        passed + children[1 + passed..].iter().take(SEARCH_STRIDE - 1).filter(is_below).count();
-    match &children[1 + below..] {
-        rest @ [next, ..] if next.separator.score == target.1 => {
-            below + rest.partition_point(|child| child.starts_by(target))
-        }
-        _ => below,
-    }
 }
 
 /// The index of the child that holds `rank`, and the rank within it.
@@ -337,10 +314,15 @@ fn make_room<H: Handle>(children: &mut Vec<Node<H>>, index: usize, bytes: &mut u
 }
 
 /// Merges the child at `index` with a neighbour, or tops it up, if it has grown sparse.
-fn refill<H: Handle>(children: &mut Vec<Node<H>>, index: usize, bytes: &mut usize) {
-    if children[index].width() * 3 >= children[index].capacity() {
-        return;
+#[inline]
+fn refill<H: Handle>(children: &mut Branch<H>, index: usize, bytes: &mut usize) {
+    if children[index].width() * 3 < children[index].capacity() {
+        children.rearrange(|children| merge_or_even_out(children, index, bytes));
     }
+}
+
+#[cold]
+fn merge_or_even_out<H: Handle>(children: &mut Vec<Node<H>>, index: usize, bytes: &mut usize) {
     let left = index.saturating_sub(1);
     let width = children[left].width() + children[left + 1].width();
     if width > children[left].capacity() {
@@ -365,7 +347,7 @@ fn even_out<H: Handle>(children: &mut [Node<H>], left: usize, bytes: &mut usize)
 }
 
 /// Moves content between the child at `left` and the next, until the first is `width` wide.
-fn divide<H>(children: &mut [Node<H>], left: usize, width: usize) {
+fn divide<H: Handle>(children: &mut [Node<H>], left: usize, width: usize) {
     fn shift<T>(low: &mut Vec<T>, high: &mut Vec<T>, width: usize) {
         match width.checked_sub(low.len()) {
             Some(missing) => low.extend(high.drain(..missing)),
@@ -381,7 +363,7 @@ fn divide<H>(children: &mut [Node<H>], left: usize, width: usize) {
             width
         }
         (Content::Branch(low), Content::Branch(high)) => {
-            shift(low, high, width);
+            low.rearrange(|low| high.rearrange(|high| shift(low, high, width)));
             low.iter().map(|child| child.len).sum()
         }
         _ => unreachable!("every leaf is at the same depth"),
