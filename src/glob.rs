@@ -78,18 +78,28 @@ fn matches_folded(mut pattern: &[u8], mut text: &[u8], fold: impl Fn(u8) -> u8 +
             if after_star.is_empty() {
                 return true;
             }
-            retry = Some((after_star, text_after));
-            pattern = after_star;
+            (pattern, text) = (after_star, skip_to_start(after_star, text, fold));
+            retry = Some((after_star, text.get(1..).unwrap_or_default()));
         } else if let Some(pattern_after) = match_token(pattern, *byte, fold) {
             (pattern, text) = (pattern_after, text_after);
         } else if let Some((after_star, resume)) = retry {
-            retry = Some((after_star, resume.get(1..).unwrap_or_default()));
-            (pattern, text) = (after_star, resume);
+            (pattern, text) = (after_star, skip_to_start(after_star, resume, fold));
+            retry = Some((after_star, text.get(1..).unwrap_or_default()));
         } else {
             return false;
         }
     }
     pattern.iter().all(|&token| token == b'*')
+}
+
+/// If `pattern` starts with a literal byte, passes over the text before that byte.
+fn skip_to_start<'t>(pattern: &[u8], text: &'t [u8], fold: impl Fn(u8) -> u8) -> &'t [u8] {
+    match *pattern {
+        [] | [b'*' | b'?' | b'[' | b'\\', ..] => text,
+        [literal, ..] => {
+            &text[text.iter().take_while(|&&byte| fold(byte) != fold(literal)).count()..]
+        }
+    }
 }
 
 /// The pattern after its first token, if that token accepts `byte`.
