@@ -116,7 +116,7 @@ impl Packed {
             let first = elements.next()?;
             let rest = elements.clone();
             for _ in 1..width {
-                elements.next();
+                Stored::skip(&mut elements.rest);
             }
             if first == key {
                 return Some((start..elements.offset(), rest));

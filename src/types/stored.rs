@@ -113,6 +113,21 @@ impl<'a> Stored<'a> {
         Self::take_first::<1>(bytes)
     }
 
+    /// As [`take`](Self::take), but quicker, since it reads only the element's width.
+    #[inline(always)]
+    pub fn skip(bytes: &mut &[u8]) {
+        let width = match **bytes {
+            [] => 0,
+            [tag @ ..LONG_TEXT, ..] => 1 + usize::from(tag),
+            [tag @ LONG_TEXT..INTEGER, ref after @ ..] => {
+                let (len, header) = long_header(tag, read_varint(after));
+                header + len
+            }
+            [tag, ..] => integer_width(tag),
+        };
+        *bytes = &bytes[width..];
+    }
+
     #[inline(always)]
     pub fn take_two_way(bytes: &mut &'a [u8]) -> Option<Self> {
         Self::take_first::<2>(bytes)
@@ -253,6 +268,9 @@ mod tests {
             assert!(stored.write(&mut bytes).is_empty());
             let mut rest = &bytes[..];
             assert_eq!((Stored::take(&mut rest), rest.len()), (Some(stored), 0));
+            rest = &bytes;
+            Stored::skip(&mut rest);
+            assert!(rest.is_empty());
 
             let mut bytes = vec![0; 2 * stored.two_way_width()];
             assert!(stored.write_two_way(stored.write_two_way(&mut bytes)).is_empty());

@@ -161,22 +161,31 @@ fn lpos(cx: &mut Context, args: &mut Args) -> Result {
     }
     let missing = List::default();
     let list = cx.db.get::<List>(key)?.unwrap_or(&missing);
-    let mut forwards = list.iter().zip(0..);
-    let mut backwards = list.iter().rev().zip((0..list.len()).rev());
-    let walk = std::iter::from_fn(|| if rank > 0 { forwards.next() } else { backwards.next() });
-    let mut found = (walk.take(reach))
-        .filter_map(|(element, index)| (element == wanted).then_some(index))
-        .skip(rank.unsigned_abs() as usize - 1);
-    if let Some(count) = count {
-        let indexes: Vec<_> = found.take(count).collect();
-        cx.reply.array(indexes.len());
-        indexes.into_iter().for_each(|index| cx.reply.integer(index));
-    } else if let Some(index) = found.next() {
-        cx.reply.integer(index);
+    let (passed_over, most) = (rank.unsigned_abs() as usize - 1, count.unwrap_or(1));
+    let indexes = if rank > 0 {
+        positions(list.iter().take(reach), wanted, passed_over, most)
     } else {
+        let from_back = positions(list.iter().rev().take(reach), wanted, passed_over, most);
+        from_back.into_iter().map(|distance| list.len() - 1 - distance).collect()
+    };
+    if count.is_some() {
+        cx.reply.array(indexes.len());
+    } else if indexes.is_empty() {
         cx.reply.null();
     }
+    indexes.into_iter().for_each(|index| cx.reply.integer(index));
     Ok(())
+}
+
+/// Where `wanted` stands among `elements`: up to `most` places, after the first `passed_over`.
+fn positions<'e>(
+    elements: impl Iterator<Item = Stored<'e>>,
+    wanted: Stored,
+    passed_over: usize,
+    most: usize,
+) -> Vec<usize> {
+    let found = elements.enumerate().filter(|(_, element)| *element == wanted);
+    found.skip(passed_over).take(most).map(|(index, _)| index).collect()
 }
 
 fn lset(cx: &mut Context, args: &mut Args) -> Result {

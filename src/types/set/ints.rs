@@ -1,6 +1,9 @@
 //! A sorted array of integers, each as wide as the widest of them needs: 2, 4 or 8 bytes.
 
+use crate::platform::cpu::prefetch_all;
 use crate::types::thin::Bytes;
+
+const MOST_PREFETCHED_BYTES: usize = 1024;
 
 /// The width in its first byte, then the values in little-endian order. Empty until first filled.
 #[derive(Clone, Default)]
@@ -25,6 +28,12 @@ impl Ints {
 
     pub fn heap_bytes(&self) -> usize {
         self.0.heap_bytes()
+    }
+
+    /// A search would otherwise wait for one cache line after another.
+    #[inline]
+    pub fn prefetch(&self) {
+        prefetch_all(&self.0[..self.0.len().min(MOST_PREFETCHED_BYTES)]);
     }
 
     pub fn get(&self, index: usize) -> i64 {

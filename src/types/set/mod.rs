@@ -304,8 +304,10 @@ impl Table {
 impl Collection for Set {
     #[inline]
     fn prefetch(&self) {
-        if let Form::Packed(packed) = &self.0 {
-            packed.prefetch();
+        match &self.0 {
+            Form::Ints(ints) => ints.prefetch(),
+            Form::Packed(packed) => packed.prefetch(),
+            Form::Table(_) => {}
         }
     }
 
