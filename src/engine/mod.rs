@@ -45,7 +45,7 @@ pub use command::args::{Args, Keyword, is_any};
 pub(crate) use command::error::err;
 pub use command::error::{Error, Result, shown, wire_text};
 pub use context::Context;
-pub use diagnostics::report::Report;
+pub use diagnostics::report::{Print, Report, Rounded};
 pub use host::{Host, Wake};
 pub use jobs::Job;
 pub use memory::freeing::Advice;

@@ -83,7 +83,7 @@ fn id(engine: &mut Engine, _: &mut Args) -> Result {
 }
 
 fn info(engine: &mut Engine, args: &mut Args) -> Result {
-    let line = engine.describe_asking_client(engine.client_key(), args.all().wire().len()) + "\n";
+    let line = engine.list_clients(&[engine.client_key()], args.all().wire().len());
     engine.cx.reply.text(line);
     Ok(())
 }

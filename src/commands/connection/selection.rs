@@ -24,10 +24,7 @@ pub fn list(engine: &mut Engine, args: &mut Args) -> Result {
             Err(error) => return Err(error),
         },
     };
-    let lines: String = keys
-        .into_iter()
-        .map(|key| engine.describe_asking_client(key, args.all().wire().len()) + "\n")
-        .collect();
+    let lines = engine.list_clients(&keys, args.all().wire().len());
     engine.cx.reply.text(lines);
     Ok(())
 }

@@ -1,22 +1,40 @@
 //! Clients as they are described: one by one in CLIENT LIST and the logs, and together in INFO.
 
-use std::fmt::{Display, Write};
-
 use super::{Address, Client, ClientKey, Life, Role};
 use crate::engine::pubsub::tracking::Mode;
-use crate::engine::{Engine, Report};
+use crate::engine::{Engine, Print, Report};
 
 const USUAL_LINE_BYTES: usize = 512;
 /// A client counts as active for this long after a request.
 const ACTIVE_MS: i64 = 512;
 
+#[inline(always)]
+fn field(line: &mut String, name: &str, value: impl Print) {
+    line.push(' ');
+    line.push_str(name);
+    line.push('=');
+    value.print(line);
+}
+
 impl Engine {
     pub fn describe_client(&self, key: ClientKey) -> String {
-        self.describe_asking_client(key, 0)
+        let mut line = String::new();
+        self.write_client_line(key, 0, &mut line);
+        line
     }
 
-    /// A running client's read buffer is out on loan, so its request's size comes from the caller.
-    pub fn describe_asking_client(&self, key: ClientKey, request_bytes: usize) -> String {
+    /// The reply of CLIENT LIST or CLIENT INFO. A running client's read buffer is out on loan, so
+    /// its request's size comes from the caller.
+    pub fn list_clients(&self, keys: &[ClientKey], request_bytes: usize) -> String {
+        let mut lines = String::with_capacity(keys.len() * USUAL_LINE_BYTES);
+        for &key in keys {
+            self.write_client_line(key, request_bytes, &mut lines);
+            lines.push('\n');
+        }
+        lines
+    }
+
+    fn write_client_line(&self, key: ClientKey, request_bytes: usize, out: &mut String) {
         let client = &self.clients[key];
         let input = client.pending_input() + if key == self.current { request_bytes } else { 0 };
         let text = String::from_utf8_lossy;
@@ -24,58 +42,47 @@ impl Engine {
         let transaction = client.transaction.as_deref();
         let input_capacity = client.input.as_ref().map_or(0, |reader| reader.heap_bytes());
         let (unsent, user) = (self.unsent_bytes(key), client.session.user_name());
-        let fields: &[(&str, &dyn Display)] = &[
-            ("id", &client.id),
-            ("addr", &client.peer.remote),
-            ("laddr", &client.peer.local),
-            ("fd", &client.peer.descriptor),
-            ("name", &text(&client.name)),
-            ("age", &seconds_since(client.connected_at)),
-            ("idle", &seconds_since(client.active_at)),
-            ("flags", &self.client_flags(key)),
-            ("db", &client.db),
-            ("sub", &client.subscriptions.channels.len()),
-            ("psub", &client.subscriptions.patterns.len()),
-            ("ssub", &client.subscriptions.shard_channels.len()),
-            ("multi", &transaction.map_or(-1, |it| it.queue.len() as i64)),
-            ("watch", &client.watch.keys.len()),
-            ("qbuf", &input),
-            ("qbuf-free", &input_capacity.saturating_sub(client.pending_input())),
-            ("argv-mem", &client.blocked.as_ref().map_or(0, |it| it.request.heap_bytes())),
-            ("multi-mem", &transaction.map_or(0, |it| it.heap_bytes)),
-            ("rbs", &client.output.heap_bytes()),
-            ("rbp", &client.output.heap_bytes()),
-            ("obl", &unsent),
-            // Output is one buffer, with no list of blocks behind it.
-            ("oll", &0),
-            ("omem", &unsent),
-            ("omem-shared", &0),
-            ("omem-unshared", &unsent),
-            ("tot-mem", &client.heap_bytes()),
-            ("events", &if client.output.is_empty() { "r" } else { "rw" }),
-            ("cmd", &client.last_command.map_or("NULL", |command| command.name)),
-            ("user", &text(&user)),
-            ("redir", &client.redirect_id()),
-            ("resp", &(client.protocol() as u8)),
-            ("lib-name", &text(&client.library_name)),
-            ("lib-ver", &text(&client.library_version)),
-            ("io-thread", &0),
-            ("tot-net-in", &client.traffic.bytes_in),
-            ("tot-net-out", &client.traffic.bytes_out),
-            ("tot-cmds", &client.traffic.commands),
-            ("read-events", &client.traffic.reads),
-            ("avg-pipeline-len-sum", &client.traffic.batches.requests),
-            ("avg-pipeline-len-cnt", &client.traffic.batches.count),
-        ];
-        let mut line = String::with_capacity(USUAL_LINE_BYTES);
-        for (name, value) in fields {
-            line.push_str(name);
-            line.push('=');
-            write!(line, "{value}").expect("a String accepts every write");
-            line.push(' ');
-        }
-        line.pop();
-        line
+        ("id=", client.id).print(out);
+        field(out, "addr", &client.peer.remote);
+        field(out, "laddr", &client.peer.local);
+        field(out, "fd", client.peer.descriptor);
+        field(out, "name", text(&client.name));
+        field(out, "age", seconds_since(client.connected_at));
+        field(out, "idle", seconds_since(client.active_at));
+        field(out, "flags", self.client_flags(key));
+        field(out, "db", client.db);
+        field(out, "sub", client.subscriptions.channels.len());
+        field(out, "psub", client.subscriptions.patterns.len());
+        field(out, "ssub", client.subscriptions.shard_channels.len());
+        field(out, "multi", transaction.map_or(-1, |it| it.queue.len() as i64));
+        field(out, "watch", client.watch.keys.len());
+        field(out, "qbuf", input);
+        field(out, "qbuf-free", input_capacity.saturating_sub(client.pending_input()));
+        field(out, "argv-mem", client.blocked.as_ref().map_or(0, |it| it.request.heap_bytes()));
+        field(out, "multi-mem", transaction.map_or(0, |it| it.heap_bytes));
+        field(out, "rbs", client.output.heap_bytes());
+        field(out, "rbp", client.output.heap_bytes());
+        field(out, "obl", unsent);
+        // Output is one buffer, with no list of blocks behind it.
+        field(out, "oll", 0);
+        field(out, "omem", unsent);
+        field(out, "omem-shared", 0);
+        field(out, "omem-unshared", unsent);
+        field(out, "tot-mem", client.heap_bytes());
+        field(out, "events", if client.output.is_empty() { "r" } else { "rw" });
+        field(out, "cmd", client.last_command.map_or("NULL", |command| command.name));
+        field(out, "user", text(&user));
+        field(out, "redir", client.redirect_id());
+        field(out, "resp", client.protocol() as u8);
+        field(out, "lib-name", text(&client.library_name));
+        field(out, "lib-ver", text(&client.library_version));
+        field(out, "io-thread", 0);
+        field(out, "tot-net-in", client.traffic.bytes_in);
+        field(out, "tot-net-out", client.traffic.bytes_out);
+        field(out, "tot-cmds", client.traffic.commands);
+        field(out, "read-events", client.traffic.reads);
+        field(out, "avg-pipeline-len-sum", client.traffic.batches.requests);
+        field(out, "avg-pipeline-len-cnt", client.traffic.batches.count);
     }
 
     pub fn client_flags(&self, key: ClientKey) -> String {

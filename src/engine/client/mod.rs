@@ -39,6 +39,18 @@ impl std::fmt::Display for Address {
     }
 }
 
+impl super::Print for Address {
+    fn print(&self, out: &mut String) {
+        let Self::Tcp(SocketAddr::V4(address)) = self else {
+            return format_args!("{self}").print(out);
+        };
+        for octet_and_mark in address.ip().octets().into_iter().zip([".", ".", ".", ":"]) {
+            octet_and_mark.print(out);
+        }
+        address.port().print(out);
+    }
+}
+
 /// What the server tells the engine about a new connection.
 #[derive(Clone)]
 pub struct Peer {

@@ -2,7 +2,7 @@
 
 use super::stats::{Batches, SlowCalls};
 use crate::clock::NANOS_PER_MS;
-use crate::engine::{Engine, Report};
+use crate::engine::{Engine, Report, Rounded};
 
 pub fn threads(engine: &Engine, out: &mut Report) {
     let (clients, reads, writes) = (engine.clients.len(), engine.stats.reads, engine.stats.writes);
@@ -19,8 +19,8 @@ pub fn stats(engine: &Engine, out: &mut Report) {
     out.field("total_net_output_bytes", stats.bytes_out + stats.replication_bytes_out);
     out.field("total_net_repl_input_bytes", stats.replication_bytes_in);
     out.field("total_net_repl_output_bytes", stats.replication_bytes_out);
-    out.field("instantaneous_input_kbps", format_args!("{:.2}", bytes_in / 1024.0));
-    out.field("instantaneous_output_kbps", format_args!("{:.2}", bytes_out / 1024.0));
+    out.field("instantaneous_input_kbps", Rounded::<2>(bytes_in / 1024.0));
+    out.field("instantaneous_output_kbps", Rounded::<2>(bytes_out / 1024.0));
     out.field("rejected_connections", stats.rejected_connections);
     out.field("sync_full", stats.full_syncs);
     out.field("sync_partial_ok", stats.partial_syncs);
@@ -68,7 +68,7 @@ pub fn stats(engine: &Engine, out: &mut Report) {
     let Batches { count, requests } = stats.batches;
     out.field("avg_pipeline_length_sum", requests);
     out.field("avg_pipeline_length_cnt", count);
-    out.field("avg_pipeline_length", format_args!("{:.2}", requests as f64 / count.max(1) as f64));
+    out.field("avg_pipeline_length", Rounded::<2>(requests as f64 / count.max(1) as f64));
     out.field("slowlog_commands_count", stats.slow.count);
     out.field("slowlog_commands_time_ms_max", milliseconds(stats.slow.longest_micros));
     out.field("slowlog_commands_time_ms_sum", milliseconds(stats.slow.micros));
@@ -92,7 +92,7 @@ pub fn commandstats(engine: &Engine, out: &mut Report) {
         if calls + rejected + failed > 0 {
             let slow = describe_slow_calls(stats.slow);
             out.field(
-                format_args!("cmdstat_{}", command.name),
+                ("cmdstat_", command.name),
                 format_args!(
                     "calls={calls},usec={micros},usec_per_call={mean:.2},rejected_calls={rejected},failed_calls={failed}{slow}"
                 ),
@@ -105,19 +105,19 @@ fn describe_slow_calls(SlowCalls { count, micros, longest_micros }: SlowCalls) -
     if count == 0 {
         return String::new();
     }
-    let (sum, longest) = (milliseconds(micros), milliseconds(longest_micros));
-    format!(",slowlog_count={count},slowlog_time_ms_sum={sum},slowlog_time_ms_max={longest}")
+    let (sum, longest) = (milliseconds(micros).0, milliseconds(longest_micros).0);
+    format!(",slowlog_count={count},slowlog_time_ms_sum={sum:.2},slowlog_time_ms_max={longest:.2}")
 }
 
-fn milliseconds(micros: u64) -> String {
-    format!("{:.2}", micros as f64 / 1000.0)
+fn milliseconds(micros: u64) -> Rounded<2> {
+    Rounded(micros as f64 / 1000.0)
 }
 
 pub fn errorstats(engine: &Engine, out: &mut Report) {
     for (code, count) in &engine.stats.errors_by_code {
         // A script chooses its own codes, and must not be able to break the format.
         let code = code.replace(['#', ':', '\r', '\n'], "_");
-        out.field(format_args!("errorstat_{code}"), format_args!("count={count}"));
+        out.field(("errorstat_", code), ("count=", count));
     }
 }
 
@@ -136,6 +136,6 @@ pub fn latencystats(engine: &Engine, out: &mut Report) {
             )
         });
         let percentiles = percentiles.collect::<Vec<_>>().join(",");
-        out.field(format_args!("latency_percentiles_usec_{}", command.name), percentiles);
+        out.field(("latency_percentiles_usec_", command.name), percentiles);
     }
 }

@@ -1,7 +1,7 @@
 //! INFO persistence.
 
 use super::snapshot::Progress;
-use crate::engine::{Engine, Report};
+use crate::engine::{Engine, Report, Rounded};
 
 pub fn write_info(engine: &Engine, out: &mut Report) {
     let state = &engine.durability;
@@ -45,8 +45,8 @@ fn loading(engine: &Engine, progress: &Progress, out: &mut Report) {
     out.field("loading_eta_seconds", (seconds * share_left).ceil());
 }
 
-fn percent(part: u64, whole: u64) -> String {
-    format!("{:.2}", 100.0 * part as f64 / whole.max(1) as f64)
+fn percent(part: u64, whole: u64) -> Rounded<2> {
+    Rounded(100.0 * part as f64 / whole.max(1) as f64)
 }
 
 /// How INFO gives the length of work that is not running, or has never run.

@@ -1,7 +1,7 @@
 //! The INFO sections that describe the data.
 
 use super::Report;
-use crate::engine::Engine;
+use crate::engine::{Engine, Print};
 use crate::types::Kind;
 
 pub(super) fn keyspace(engine: &Engine, out: &mut Report) {
@@ -13,7 +13,7 @@ pub(super) fn keyspace(engine: &Engine, out: &mut Report) {
         if keys > 0 {
             let figures =
                 format!("keys={keys},expires={expires},avg_ttl={mean_ttl},subexpiry={hashes}");
-            out.field(format_args!("db{index}"), figures);
+            out.field(("db", index), figures);
         }
     }
 }
@@ -28,20 +28,20 @@ pub(super) fn keysizes(engine: &Engine, out: &mut Report) {
             (Kind::SortedSet, "zsets_items"),
             (Kind::Hash, "hashes_items"),
         ] {
-            let bins = database
-                .sizes()
-                .of(kind)
-                .map(|(size, count)| format!("{}={count}", abbreviate(size)));
-            let bins: Vec<_> = bins.collect();
-            if !bins.is_empty() {
-                out.field(format_args!("db{index}_distrib_{name}"), bins.join(","));
+            let mut bins = String::new();
+            for (size, count) in database.sizes().of(kind) {
+                (abbreviate(size), "=").print(&mut bins);
+                (count, ",").print(&mut bins);
+            }
+            if let Some(bins) = bins.strip_suffix(',') {
+                out.field(format_args!("db{index}_distrib_{name}"), bins);
             }
         }
     }
 }
 
 /// 1024 as `1K`, and so on.
-fn abbreviate(size: u64) -> String {
+fn abbreviate(size: u64) -> impl Print {
     let power = size.max(1).ilog2() as usize / 10;
-    format!("{}{}", size >> (10 * power), ["", "K", "M", "G", "T", "P", "E"][power])
+    (size >> (10 * power), ["", "K", "M", "G", "T", "P", "E"][power])
 }

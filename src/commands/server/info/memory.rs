@@ -3,7 +3,7 @@
 use super::Report;
 
 use crate::config::Named;
-use crate::engine::Engine;
+use crate::engine::{Engine, Rounded};
 use crate::platform::system;
 
 pub(super) fn memory(engine: &Engine, out: &mut Report) {
@@ -11,17 +11,14 @@ pub(super) fn memory(engine: &Engine, out: &mut Report) {
     out.bytes("used_memory", usage.total);
     out.bytes("used_memory_peak", usage.peak);
     out.field("used_memory_peak_time", usage.peak_at / 1000);
-    out.field("used_memory_peak_perc", format_args!("{:.2}%", usage.percent_of_peak()));
+    out.field("used_memory_peak_perc", (Rounded::<2>(usage.percent_of_peak()), "%"));
     out.field("used_memory_overhead", usage.overhead());
     out.field("used_memory_startup", usage.fixed);
     out.field("used_memory_dataset", usage.dataset);
-    out.field("used_memory_dataset_perc", format_args!("{:.2}%", usage.dataset_percent()));
+    out.field("used_memory_dataset_perc", (Rounded::<2>(usage.dataset_percent()), "%"));
     if let Some(resident) = usage.resident {
         out.bytes("used_memory_rss", resident);
-        out.field(
-            "mem_fragmentation_ratio",
-            format_args!("{:.2}", resident as f64 / usage.total as f64),
-        );
+        out.field("mem_fragmentation_ratio", Rounded::<2>(resident as f64 / usage.total as f64));
         out.field("mem_fragmentation_bytes", resident as i64 - usage.total as i64);
     }
     if let Some(bytes) = system::memory_bytes() {
@@ -46,7 +43,7 @@ pub(super) fn memory(engine: &Engine, out: &mut Report) {
     out.field("mem_clients_normal_shared", 0);
     out.field("mem_clients_normal_unshared", usage.clients);
     for buffer in ["output_buffer", "input_buffer", "input_buffer_peak"] {
-        out.field(format_args!("mem_cluster_slot_migration_{buffer}"), 0);
+        out.field(("mem_cluster_slot_migration_", buffer), 0);
     }
     out.field("mem_aof_buffer", engine.cx.propagation.aof.ready.unsent().len());
     out.flag("active_defrag_running", usage.is_defragmenting);
@@ -59,13 +56,11 @@ impl Report {
     fn bytes(&mut self, name: &str, bytes: usize) {
         self.field(name, bytes);
         let power = (bytes.max(1).ilog2() / 10).min(5);
-        let human = match power {
-            0 => format!("{bytes}B"),
-            _ => {
-                let unit = ['K', 'M', 'G', 'T', 'P'][power as usize - 1];
-                format!("{:.2}{unit}", bytes as f64 / (1u64 << (10 * power)) as f64)
-            }
-        };
-        self.field(format_args!("{name}_human"), human);
+        let unit = ["B", "K", "M", "G", "T", "P"][power as usize];
+        let in_units = bytes as f64 / (1u64 << (10 * power)) as f64;
+        match power {
+            0 => self.field((name, "_human"), (bytes, unit)),
+            _ => self.field((name, "_human"), (Rounded::<2>(in_units), unit)),
+        }
     }
 }

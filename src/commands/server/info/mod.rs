@@ -10,7 +10,7 @@ use crate::clock::{NANOS_PER_MS, NANOS_PER_SECOND};
 use crate::commands::prelude::*;
 use crate::config::Named;
 use crate::engine::diagnostics::activity;
-use crate::engine::{Report, durability, replication, wire_text};
+use crate::engine::{Report, Rounded, durability, replication, wire_text};
 use crate::platform::process::{self, CpuTime};
 use crate::platform::{sockets, system};
 
@@ -119,8 +119,11 @@ fn server(engine: &Engine, out: &mut Report) {
     out.field("uptime_in_seconds", uptime);
     out.field("uptime_in_days", uptime / 86_400);
     out.field("lru_clock", engine.cx.db.lru_clock());
-    out.field("executable", EXECUTABLE.display());
-    out.field("config_file", engine.cx.config.file.as_deref().unwrap_or(Path::new("")).display());
+    out.field("executable", EXECUTABLE.to_string_lossy());
+    out.field(
+        "config_file",
+        engine.cx.config.file.as_deref().unwrap_or(Path::new("")).to_string_lossy(),
+    );
     out.field("io_threads_active", 0);
     if let Some(deadline) = engine.shutdown_deadline() {
         out.field(
@@ -152,7 +155,7 @@ fn cpu(_: &Engine, out: &mut Report) {
     for (suffix, CpuTime { user, system }) in
         [("", usage.process), ("_children", usage.children), ("_main_thread", usage.this_thread)]
     {
-        out.field(format_args!("used_cpu_sys{suffix}"), format_args!("{system:.6}"));
-        out.field(format_args!("used_cpu_user{suffix}"), format_args!("{user:.6}"));
+        out.field(("used_cpu_sys", suffix), Rounded::<6>(system));
+        out.field(("used_cpu_user", suffix), Rounded::<6>(user));
     }
 }
