@@ -176,7 +176,7 @@ def run(arguments: argparse.Namespace) -> None:
         print(table_lines(figures, list(servers)), flush=True)
     swept = None
     if arguments.sweep or not is_partial(arguments):
-        swept = sweep.measure(usual, cores, scale)
+        swept = sweep.measure(usual, cores, rounds, scale)
         print(f"\nLatency at a fixed rate, as p50 / p99 in µs:\n{swept.table()}")
     folders = [arguments.charts] if arguments.charts else []
     if arguments.write_docs:
