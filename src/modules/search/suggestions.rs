@@ -49,13 +49,13 @@ impl Suggestion {
         (&self.lowercase, &self.text)
     }
 
-    /// With its place in a chunk, and an eighth more for the chunk's spare room.
+    /// With its place in a chunk, and a quarter more for the room that growing chunks leave unused.
     fn heap_bytes(&self) -> usize {
         let own_lowercase = Some(&self.lowercase).filter(|it| !Rc::ptr_eq(it, &self.text));
         let strings =
             [Some(&self.text), own_lowercase, self.payload.as_ref()].into_iter().flatten();
         let with_counts = |string: &Rc<[u8]>| allocated(2 * size_of::<usize>() + string.len());
-        size_of::<Self>() * 9 / 8 + strings.map(with_counts).sum::<usize>()
+        size_of::<Self>() * 5 / 4 + strings.map(with_counts).sum::<usize>()
     }
 
     /// Its score as a completion. An edit lowers that, and so does each character that it adds.

@@ -116,12 +116,12 @@ fn decode<'a>(rest: &mut &'a [u8], posting: &mut Posting<'a>) {
 
 impl Tally {
     fn add(&mut self, block: &Block) {
-        self.bytes += capacity_bytes(&block.bytes);
+        self.bytes += block.bytes.capacity();
         self.blocks += usize::from(block.len > 0);
     }
 
     fn remove(&mut self, block: &Block) {
-        self.bytes -= capacity_bytes(&block.bytes);
+        self.bytes -= block.bytes.capacity();
         self.blocks -= usize::from(block.len > 0);
     }
 }
