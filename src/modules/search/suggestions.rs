@@ -185,6 +185,13 @@ impl Collection for Suggestions {
         "raw"
     }
 
+    fn unshare(&mut self) {
+        let copy = |it: &Suggestion| Suggestion::new(&it.text, it.score, it.payload_or_empty());
+        for chunk in &mut self.chunks {
+            *chunk = Rc::new(chunk.iter().map(copy).collect());
+        }
+    }
+
     /// Passes over the chunks that a copy still has.
     fn into_teardown(self) -> Teardown {
         Box::new(self.chunks.into_iter().filter_map(Rc::into_inner).flatten().map(drop))

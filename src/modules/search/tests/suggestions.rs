@@ -1,6 +1,7 @@
 //! Suggestions in many chunks, against a plain map.
 
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
 use fastrand::Rng;
 
@@ -40,8 +41,12 @@ fn completions_are_those_of_a_plain_map() {
         found.sort();
         assert_eq!(found, expected, "{prefix}");
     }
+    let (original, bytes) = (suggestions.clone(), suggestions.heap_bytes());
+    suggestions.unshare();
+    assert_eq!(suggestions.heap_bytes(), bytes);
     for (text, score) in plain {
-        assert_eq!(suggestions.get(text.as_bytes()).unwrap().score, score);
+        let [old, new] = [&original, &suggestions].map(|it| it.get(text.as_bytes()).unwrap());
+        assert!(new.score == score && !Rc::ptr_eq(&old.text, &new.text));
         suggestions.remove(text.as_bytes());
     }
     assert_eq!([suggestions.len(), suggestions.heap_bytes()], [0, 0]);
