@@ -29,7 +29,8 @@ mod programs {
 }
 mod support;
 
-use std::net::{SocketAddr, TcpListener};
+use std::io::{Read, Write};
+use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Duration;
@@ -60,8 +61,8 @@ const SCORECARDS: [(&str, &str); 12] = [
     ("fairness", "......-"),
     ("waiting", "......."),
     ("futures", "....F.-"),
-    ("threads", "..--..-"),
-    ("racy", "..--.F-"),
+    ("threads", "...-..-"),
+    ("racy", "...-.F-"),
     ("timeouts", "......."),
     ("yielding", "......-"),
 ];
@@ -134,6 +135,37 @@ fn every_check_ends_as_it_should_on_every_chapters_server() {
                 assert!(tour().join(page.split(".\n").next().unwrap()).is_file(), "{report}");
             }
         }
+    }
+}
+
+/// Gives one fixed reply for each read, however many requests the read holds.
+fn answer_carelessly(mut socket: TcpStream) -> std::io::Result<()> {
+    let mut buffer = [0; 4096];
+    while let count @ 1.. = socket.read(&mut buffer)? {
+        let request = String::from_utf8_lossy(&buffer[..count]);
+        let replies = [("DBSIZE", ":0\r\n"), ("SET", "+OK\r\n"), ("INCR", ":1\n")];
+        let found = replies.into_iter().find(|(name, _)| request.contains(name));
+        socket.write_all(found.map_or("+PONG\r\n", |(_, reply)| reply).as_bytes())?;
+    }
+    Ok(())
+}
+
+#[test]
+fn a_server_does_not_pass_by_leaving_its_work_undone() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = listener.local_addr().unwrap();
+    thread::spawn(move || {
+        for socket in listener.incoming().flatten() {
+            thread::spawn(|| answer_carelessly(socket));
+        }
+    });
+    for (name, patience, lesson) in [
+        ("expiry", "30", "A sent DBSIZE and got :0. It should have got :1."),
+        ("long-pipeline", "2", "A sent 50000 PINGs and had no reply after 2s.\n  Only the first"),
+        ("lost-updates", "30", r#"and got ":1\n", which is not RESP."#),
+    ] {
+        let (passed, report) = check(address, &["--only", name, "--patience", patience]);
+        assert!(!passed && report.starts_with("FAILED") && report.contains(lesson), "{report}");
     }
 }
 

@@ -1,12 +1,15 @@
 //! The awkward clients.
 
-use std::io::Write;
+use std::io::{BufRead, Write};
 use std::net::Shutdown;
 use std::thread;
 use std::time::{Duration, Instant};
 
 use super::subject::{Checked, Client, Shortfall, Subject, pong};
 use crate::cli::client::Value;
+
+/// So many requests outlast any one read, and any fair budget for a turn.
+const PIPELINE_LEN: usize = 50_000;
 
 pub struct Check {
     pub name: &'static str,
@@ -113,12 +116,19 @@ fn slow_reader(subject: &Subject) -> Checked {
     })?;
 
     a.send_bytes(&subject.encode(&["GET", &key]).repeat(REPLIES), &format!("{REPLIES} GETs"))?;
-    let mut read_one = || a.read().and_then(|reply| a.compare(&reply, &bulk(&value)));
-    read_one()?;
+    let mut read_next = |whole: usize| {
+        a.expect_reply(&bulk(&value)).map_err(|shortfall| {
+            shortfall.noting(&format!(
+                "Only the first {whole} replies were whole. What a write does not take must be \
+                 kept, and sent when the socket has room."
+            ))
+        })
+    };
+    read_next(0)?;
     // By now the server should have filled A's socket.
     thread::sleep(Duration::from_millis(100));
     subject.client("B")?.expect(&["PING"], &pong())?;
-    (1..REPLIES).try_for_each(|_| read_one())
+    (1..REPLIES).try_for_each(read_next)
 }
 
 fn expiry(subject: &Subject) -> Checked {
@@ -132,7 +142,7 @@ fn expiry(subject: &Subject) -> Checked {
         thread::sleep(Duration::from_millis(100));
         let size = integer(&mut a, &["DBSIZE"])?;
         if size <= before {
-            return Ok(());
+            return counts_a_lasting_key(subject, &mut a, size);
         }
         if began.elapsed() > subject.patience {
             let seen = format!(
@@ -144,21 +154,26 @@ fn expiry(subject: &Subject) -> Checked {
     }
 }
 
-fn long_pipeline(subject: &Subject) -> Checked {
-    const BATCH: usize = 50_000;
-    let (mut a, mut b) = (subject.client("A")?, subject.client("B")?);
-    a.expect(&["PING"], &pong())?;
-    let handle = || {
-        a.socket.get_ref().try_clone().map_err(|error| Shortfall::Unsupported(error.to_string()))
-    };
-    let (mut writer, closer, pings) =
-        (handle()?, handle()?, subject.encode(&["PING"]).repeat(BATCH));
-    let mut reader = handle()?;
-    writer.set_write_timeout(None).and_then(|()| reader.set_read_timeout(None)).ok();
+/// A low DBSIZE shows nothing if the server never counts a key, or drops it before its time.
+fn counts_a_lasting_key(subject: &Subject, a: &mut Client, before: i64) -> Checked {
+    a.expect(&["SET", &subject.key("lasting"), "value", "PX", "600000"], &ok())?;
+    thread::sleep(Duration::from_millis(100));
+    a.expect(&["DBSIZE"], &Value::Integer(before.saturating_add(1))).map_err(|shortfall| {
+        shortfall.noting("The 100 keys had gone, but A had then set one to live for ten minutes.")
+    })
+}
 
-    thread::scope(|scope| {
+fn long_pipeline(subject: &Subject) -> Checked {
+    let (mut a, mut b) = (subject.client("A")?, subject.client("B")?);
+    let pings = subject.encode(&["PING"]).repeat(PIPELINE_LEN);
+    answers_a_whole_pipeline(&mut a, &pings)?;
+
+    let (mut writer, closer) = (a.writer()?, a.writer()?);
+    closer.set_read_timeout(None).ok();
+    let replies = &mut a.socket;
+    let (served, was_dropped, odd_reply) = thread::scope(|scope| {
         scope.spawn(move || while writer.write_all(&pings).is_ok() {});
-        let draining = scope.spawn(move || drain_pongs(&mut reader));
+        let draining = scope.spawn(|| drain_pongs(replies));
         // B asks several times, since the flood may let up for a moment.
         let served = (0..5).try_for_each(|_| {
             thread::sleep(Duration::from_millis(50));
@@ -166,21 +181,44 @@ fn long_pipeline(subject: &Subject) -> Checked {
         });
         let was_dropped = draining.is_finished();
         closer.shutdown(Shutdown::Both).ok();
-        let odd_reply = draining.join().expect("reading does not panic");
-        match odd_reply {
-            Some(reply) => Err(Shortfall::Unsupported(a.story(&reply))),
-            None if was_dropped => {
-                Err(Shortfall::Failed("The server closed A's connection.".into()))
+        (served, was_dropped, draining.join().expect("reading does not panic"))
+    });
+    match odd_reply {
+        Some(reply) => Err(Shortfall::Unsupported(a.story(&reply))),
+        None if was_dropped => Err(Shortfall::Failed("The server closed A's connection.".into())),
+        None => served,
+    }
+}
+
+/// A server that forgets the rest of A's requests would be quick to answer B, and must not pass.
+fn answers_a_whole_pipeline(a: &mut Client, pings: &[u8]) -> Checked {
+    let mut writer = a.writer()?;
+    a.sent = format!("{PIPELINE_LEN} PINGs");
+    thread::scope(|scope| {
+        scope.spawn(move || writer.write_all(pings));
+        for answered in 0..PIPELINE_LEN {
+            if let Err(shortfall) = a.expect_reply(&pong()) {
+                // The writer may be waiting for a server that no longer reads.
+                a.socket.get_ref().shutdown(Shutdown::Both).ok();
+                return Err(shortfall.noting(&format!(
+                    "Only the first {answered} were answered. No new event announces requests that \
+                     are left in a socket or a buffer."
+                )));
             }
-            None => served,
         }
+        Ok(())
     })
 }
 
 /// Reads until the connection ends, or a reply is not PONG. It gives that reply.
-fn drain_pongs(socket: &mut std::net::TcpStream) -> Option<Value> {
-    let (mut replies, pong) = (std::io::BufReader::new(socket), pong());
-    std::iter::from_fn(|| Value::read(&mut replies).ok()).find(|reply| *reply != pong)
+fn drain_pongs(replies: &mut dyn BufRead) -> Option<Value> {
+    let pong = pong();
+    loop {
+        let reply = Value::read(replies).ok()?;
+        if reply != pong {
+            return Some(reply);
+        }
+    }
 }
 
 fn lost_updates(subject: &Subject) -> Checked {
@@ -197,7 +235,11 @@ fn lost_updates(subject: &Subject) -> Checked {
         clients.iter_mut().try_for_each(|client| client.read().map(drop))?;
     }
     let total = 1 + ROUNDS * clients.len() as i64 + 1;
-    clients[0].expect(&["INCR", &key], &Value::Integer(total))
+    clients[0].expect(&["INCR", &key], &Value::Integer(total)).map_err(|shortfall| {
+        shortfall.noting(&format!(
+            "That was the last of {total} INCRs. One is lost when two read the same old value."
+        ))
+    })
 }
 
 fn blocked_client(subject: &Subject) -> Checked {
@@ -208,8 +250,8 @@ fn blocked_client(subject: &Subject) -> Checked {
         return Err(Shortfall::Failed(format!("{} It should have waited.", a.story(&reply))));
     }
     subject.client("B")?.expect(&["RPUSH", &key, "job"], &Value::Integer(1))?;
-    let reply = a.read()?;
-    a.compare(&reply, &Value::Array(vec![bulk(&key), bulk("job")]))
+    a.expect_reply(&Value::Array(vec![bulk(&key), bulk("job")]))
+        .map_err(|shortfall| shortfall.noting("B had pushed \"job\" to that list by then."))
 }
 
 fn integer(client: &mut Client, words: &[&str]) -> Checked<i64> {

@@ -16,7 +16,7 @@ use super::flags::Flags;
 const USAGE: &str = "\
 Usage: redloop check ADDRESS [--only NAME] [--patience SECONDS]
 
-Sets awkward clients on a server that speaks Redis's protocol, in whatever language it is written,
+Tries awkward clients on a server that speaks Redis's protocol, in whatever language it is written,
 and says which it copes with. ADDRESS is host:port, or :port on this machine. docs/tour explains
 each check. Use a server that nobody else is using: one check floods it, and one counts its keys.
 

@@ -8,11 +8,24 @@ use std::time::Duration;
 use crate::cli::client::{Connection, Endpoint, Value, encode};
 use crate::config::reason;
 
+/// How many bytes of a request or a reply a report shows.
+const MOST_SHOWN: usize = 60;
+
 /// Why a check has not passed, with what was sent and what came back.
 pub enum Shortfall {
     Failed(String),
     /// The server refused one of the check's own commands, so nothing was learnt.
     Unsupported(String),
+}
+
+impl Shortfall {
+    /// Adds a line that explains a failure.
+    pub fn noting(self, note: &str) -> Self {
+        match self {
+            Self::Failed(seen) => Self::Failed(format!("{seen}\n  {note}")),
+            unsupported => unsupported,
+        }
+    }
 }
 
 pub type Checked<T = ()> = Result<T, Shortfall>;
@@ -83,7 +96,11 @@ impl Subject {
         if !keys.is_empty()
             && let Ok(mut client) = self.client("A")
         {
-            keys.iter().all(|key| client.ask(&["DEL", key]).is_ok());
+            for key in keys {
+                if client.ask(&["DEL", &key]).is_err() {
+                    return;
+                }
+            }
         }
     }
 
@@ -101,7 +118,7 @@ pub struct Client<'a> {
     name: &'static str,
     pub socket: BufReader<TcpStream>,
     /// The last request, as a report shows it.
-    sent: String,
+    pub sent: String,
 }
 
 impl Client<'_> {
@@ -123,7 +140,22 @@ impl Client<'_> {
     }
 
     pub fn read_any(&mut self) -> Checked<Value> {
-        Value::read(&mut self.socket).map_err(|error| self.broken(&error))
+        // The start is kept, so that a report can show bytes that turn out to be no reply.
+        let start = match self.socket.fill_buf() {
+            Ok(bytes) => bytes[..bytes.len().min(MOST_SHOWN + 1)].to_vec(),
+            Err(error) => return Err(self.broken(&error)),
+        };
+        Value::read(&mut self.socket).map_err(|error| {
+            if start.is_empty() {
+                return self.broken(&error);
+            }
+            let fault = match error.kind() {
+                ErrorKind::InvalidData => "is not RESP",
+                _ => "is only the start of a reply",
+            };
+            let (name, sent, start) = (self.name, &self.sent, shortened(&start));
+            Shortfall::Failed(format!("{name} sent {sent} and got \"{start}\", which {fault}."))
+        })
     }
 
     pub fn ask(&mut self, words: &[&str]) -> Checked<Value> {
@@ -132,7 +164,12 @@ impl Client<'_> {
     }
 
     pub fn expect(&mut self, words: &[&str], wanted: &Value) -> Checked {
-        let reply = self.ask(words)?;
+        self.send(words)?;
+        self.expect_reply(wanted)
+    }
+
+    pub fn expect_reply(&mut self, wanted: &Value) -> Checked {
+        let reply = self.read()?;
         self.compare(&reply, wanted)
     }
 
@@ -140,11 +177,18 @@ impl Client<'_> {
         if reply == wanted {
             return Ok(());
         }
-        Err(Shortfall::Failed(format!(
-            "{} It should have got {}.",
-            self.story(reply),
-            shown(wanted)
-        )))
+        let (story, wanted) = (self.story(reply), shown(wanted));
+        if shown(reply) == wanted {
+            return Err(Shortfall::Failed(format!("{story} Its later bytes are wrong.")));
+        }
+        Err(Shortfall::Failed(format!("{story} It should have got {wanted}.")))
+    }
+
+    /// The same connection, for another thread. It waits for as long as the server takes.
+    pub fn writer(&self) -> Checked<TcpStream> {
+        let socket = self.socket.get_ref();
+        let writer = socket.set_write_timeout(None).and_then(|()| socket.try_clone());
+        writer.map_err(|error| self.broken(&error))
     }
 
     /// Gives the server time to read what has been sent, and says whether it has kept quiet.
@@ -163,9 +207,10 @@ impl Client<'_> {
     }
 
     fn broken(&self, error: &io::Error) -> Shortfall {
-        let ending = match is_timeout(error) {
-            true => format!("had no reply after {:?}", self.subject.patience),
-            false => format!("then: {}", reason(error)),
+        let ending = if is_timeout(error) {
+            format!("had no reply after {:?}", self.subject.patience)
+        } else {
+            format!("then: {}", reason(error))
         };
         Shortfall::Failed(format!("{} sent {} and {ending}.", self.name, self.sent))
     }
@@ -194,7 +239,6 @@ fn shown(reply: &Value) -> String {
 }
 
 fn shortened(bytes: &[u8]) -> String {
-    const MOST: usize = 80;
-    let more = if bytes.len() > MOST { "..." } else { "" };
-    format!("{}{more}", bytes[..bytes.len().min(MOST)].escape_ascii())
+    let more = if bytes.len() > MOST_SHOWN { "..." } else { "" };
+    format!("{}{more}", bytes[..bytes.len().min(MOST_SHOWN)].escape_ascii())
 }
