@@ -21,9 +21,9 @@ impl Parser {
         self.input.extend_from_slice(bytes);
     }
 
-    /// How many bytes wait for the rest of their line or word.
-    pub fn unparsed(&self) -> usize {
-        self.input.len() - self.done
+    /// The bytes that wait for the rest of their line or word.
+    pub fn unparsed(&self) -> &[u8] {
+        &self.input[self.done..]
     }
 
     /// The next whole request, with its name in capitals. `None` means that more bytes must come.

@@ -22,10 +22,10 @@ impl Store {
         match words[..] {
             ["PING"] => "+PONG\r\n".into(),
             ["DBSIZE"] => format!(":{}\r\n", self.entries.len()),
-            ["DEL", key] => match self.remove(key) {
-                true => ":1\r\n".into(),
-                false => ":0\r\n".into(),
-            },
+            ["DEL", key] => {
+                let count = if self.remove(key) { 1 } else { 0 };
+                format!(":{count}\r\n")
+            }
             ["GET", key] => match self.get(key) {
                 Some(value) => bulk(value),
                 None => "$-1\r\n".into(),

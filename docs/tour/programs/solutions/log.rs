@@ -1,29 +1,32 @@
 //! Exercise 6: a log of writes from which a crash cannot leave half a transaction.
+//! A vector of bytes stands in for the file.
 
 use super::parser::Parser;
 use super::store::{Store, bulk};
 
-/// Adds requests that must count all together or not at all. The log is in the form of requests,
-/// so the server's own parser reads it back.
-fn append(log: &mut Vec<u8>, unit: &[Vec<String>]) {
-    let end_mark = vec!["EXEC".to_owned()];
-    for request in unit.iter().chain([&end_mark]) {
+/// Adds requests that must count all together or not at all, and then a mark to say that they are
+/// whole. The log is in the form of requests, so the server's own parser reads it back.
+fn append(log: &mut Vec<u8>, transaction: &[Vec<String>]) {
+    for request in transaction {
         log.extend(format!("*{}\r\n", request.len()).as_bytes());
         for word in request {
             log.extend(bulk(word).as_bytes());
         }
     }
+    log.extend(b"EXEC\r\n");
 }
 
 fn replay(log: &[u8]) -> Store {
-    let (mut store, mut parser, mut unit) = (Store::default(), Parser::default(), Vec::new());
+    let mut store = Store::default();
+    let mut parser = Parser::default();
+    let mut held_back = Vec::new();
     parser.feed(log);
     while let Ok(Some(request)) = parser.next_request() {
         if request[0] != "EXEC" {
-            unit.push(request);
+            held_back.push(request);
             continue;
         }
-        for request in unit.drain(..) {
+        for request in held_back.drain(..) {
             store.run(&request);
         }
     }
@@ -32,14 +35,15 @@ fn replay(log: &[u8]) -> Store {
 
 #[test]
 fn a_log_that_is_cut_at_any_byte_gives_whole_transactions() {
+    use super::request;
+
     let mut log = Vec::new();
     for _ in 0..3 {
-        append(&mut log, &["INCR a", "INCR b"].map(super::request));
+        append(&mut log, &[request("INCR a"), request("INCR b")]);
     }
-    let counters = |log: &[u8]| ["GET a", "GET b"].map(|it| replay(log).run(&super::request(it)));
-    for cut in 0..log.len() {
-        let [a, b] = counters(&log[..cut]);
-        assert_eq!(a, b);
+    for cut in 0..=log.len() {
+        let mut store = replay(&log[..cut]);
+        assert_eq!(store.run(&request("GET a")), store.run(&request("GET b")));
     }
-    assert_eq!(counters(&log), [bulk("3"), bulk("3")]);
+    assert_eq!(replay(&log).run(&request("GET a")), bulk("3"));
 }

@@ -44,7 +44,11 @@ pub fn serve(listener: TcpListener) -> io::Result<()> {
             // New: there are two kinds of deadline, and the sooner one counts.
             let for_keys = server.store.time_to_next_deadline();
             let for_clients = server.timeouts.time_to_next(Instant::now());
-            for_keys.into_iter().chain(for_clients).min()
+            match (for_keys, for_clients) {
+                (Some(one), Some(other)) => Some(one.min(other)),
+                (Some(only), None) | (None, Some(only)) => Some(only),
+                (None, None) => None,
+            }
         } else {
             Some(Duration::ZERO)
         };
