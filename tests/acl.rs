@@ -180,7 +180,7 @@ fn generated_passwords_have_the_length_asked_for_and_differ() {
     assert_ne!(client.text("ACL GENPASS"), client.text("ACL GENPASS"));
 }
 
-/// Redis misses the destination of a PFMERGE that has no sources.
+/// The destination of a PFMERGE that has no sources is easy to miss.
 #[test]
 fn the_shortest_form_of_every_command_has_its_first_key_checked() {
     let server = Server::start().unwrap();

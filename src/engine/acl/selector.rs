@@ -5,7 +5,7 @@ use super::databases::Databases;
 use super::log::Reason;
 use super::rule_error::RuleError;
 use crate::config::{ChannelDefault, Config};
-use crate::engine::command::flags::{ACCESS, DELETE, INSERT, MOVABLEKEYS, NO_AUTH, UPDATE};
+use crate::engine::command::flags::{ACCESS, DELETE, INSERT, NO_AUTH, UPDATE};
 use crate::engine::command::{Command, CommandTable, KeyFlags};
 use crate::resp::Argv;
 use crate::{glob, words};
@@ -114,7 +114,7 @@ impl Selector {
             return Err(Refusal { reason: Reason::Command, index: 0 });
         }
         if let Some(patterns) = &self.keys {
-            for (index, usage) in keys_to_check(command, argv) {
+            for (index, usage) in command.find_keys(argv) {
                 let covers = |(pattern, rights): &(Vec<u8>, Rights)| {
                     rights.contains(Rights::needed_for(usage))
                         && glob::matches(pattern, &argv[index])
@@ -224,19 +224,6 @@ impl Selector {
         parts.retain(|part| !part.is_empty());
         parts.join(&b' ')
     }
-}
-
-/// A request with an empty list of keys counts as having no keys at all. Yet `PFMERGE destination`
-/// is valid with no sources, and creates its destination.
-fn keys_to_check(command: &Command, argv: Argv) -> Vec<(usize, KeyFlags)> {
-    let mut keys = command.find_keys(argv);
-    if keys.is_empty()
-        && !command.flags.contains(MOVABLEKEYS)
-        && let [first, _, ..] = &command.key_specs[..]
-    {
-        keys.extend(first.locate(argv).into_iter().flatten().map(|index| (index, first.flags)));
-    }
-    keys
 }
 
 /// Whether the text would read back from a list of rules.

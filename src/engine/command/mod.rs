@@ -196,8 +196,12 @@ impl Command {
         }
         let mut keys = Vec::new();
         for spec in self.key_specs.iter().filter(|spec| !spec.flags.contains(KeyFlags::NOT_KEY)) {
-            let Some(indexes) = spec.locate(argv) else { return Vec::new() };
-            keys.extend(indexes.map(|index| (index, spec.flags)));
+            match spec.locate(argv) {
+                Some(indexes) => keys.extend(indexes.map(|index| (index, spec.flags))),
+                None if self.flags.contains(Flags::MOVABLEKEYS) => return Vec::new(),
+                // A last list may be empty, as in `PFMERGE destination`.
+                None => break,
+            }
         }
         keys
     }
