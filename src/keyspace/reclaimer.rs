@@ -102,6 +102,13 @@ impl Keyspace {
         }
     }
 
+    /// Takes a large part that a command has removed from a value, once its edit has ended.
+    #[cfg(feature = "json")]
+    pub fn discard_later(&mut self, teardown: Teardown, bytes: usize) {
+        let garbage = Garbage { entries: Box::new(std::iter::empty()), teardown, keys: 0, bytes };
+        self.reclaimer.add(garbage, self.heap_bytes() + bytes);
+    }
+
     /// They are one piece of garbage, or the later ones would look like growth.
     pub(super) fn discard_databases(&mut self, databases: Vec<Database>) {
         let keys = databases.iter().map(|database| database.entries.len() as u64).sum();

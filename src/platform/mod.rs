@@ -5,6 +5,8 @@
 
 mod common;
 pub mod cpu;
+#[cfg(feature = "bloom")]
+pub mod pages;
 pub mod six_bit;
 pub mod timestamps;
 #[cfg(unix)]

@@ -10,6 +10,9 @@ use std::fmt;
 use super::{Collection, Teardown, ValueReader, ValueWriter, allocated};
 use crate::config::EventClass;
 
+/// About how much one call of [`Extension::save_part`] should write.
+pub const PART_BYTES: usize = if cfg!(test) { 1024 } else { 32 * 1024 };
+
 /// A value type beyond the core's. If an empty value is still a key, override
 /// [`Collection::is_spent`].
 pub trait Extension: Collection + Clone + 'static {
@@ -27,6 +30,14 @@ pub trait Extension: Collection + Clone + 'static {
     fn save_part(&self, _position: u64, out: &mut dyn ValueWriter) -> Option<u64> {
         self.save(out);
         None
+    }
+
+    /// The whole of `save`, for a type that has its own `save_part`.
+    fn save_every_part(&self, out: &mut dyn ValueWriter) {
+        let mut next = Some(0);
+        while let Some(position) = next {
+            next = self.save_part(position, out);
+        }
     }
 
     /// Reads what `save` wrote with the given encoding version. The bytes may be damaged or

@@ -11,7 +11,8 @@
 use std::ops::Range;
 
 use super::element::Element;
-use crate::types::allocated;
+use crate::modules::little_endian::{read_signed, read_unsigned, signed_bits};
+use crate::types::{allocated, shared_bytes};
 
 const MOST_ELEMENTS: usize = 128;
 /// A longer value has a chunk to itself, so every start fits its 15 bits.
@@ -43,15 +44,16 @@ impl Chunk {
         self.len.into()
     }
 
+    /// With the `Rc` that holds it.
     pub fn heap_bytes(&self) -> usize {
-        allocated(self.bytes.capacity())
+        shared_bytes::<Self>() + allocated(self.bytes.capacity())
     }
 
     #[inline]
     pub fn index(&self, position: usize) -> u64 {
         match self.width {
             0 => self.base + position as u64,
-            _ => self.base + little_endian(&self.bytes[self.row(position)][START_BYTES..]),
+            _ => self.base + read_unsigned(&self.bytes[self.row(position)][START_BYTES..]),
         }
     }
 
@@ -65,8 +67,7 @@ impl Chunk {
         if self.head(position) & IS_INTEGER == 0 {
             return Element::Text(value);
         }
-        let spare = 64 - 8 * value.len();
-        Element::Integer((little_endian(value) << spare) as i64 >> spare)
+        Element::Integer(read_signed(value))
     }
 
     /// How many elements have a lower index.
@@ -94,36 +95,40 @@ impl Chunk {
         if rank < self.len() && self.index(rank) == index { Ok(rank) } else { Err(rank) }
     }
 
-    /// Stores an element at what `find` gave, unless the chunk is too full for it.
-    pub fn try_set(&mut self, found: Result<usize, usize>, index: u64, element: Element) -> bool {
+    /// Whether an element can go where `find` has pointed.
+    pub fn has_room(&self, found: Result<usize, usize>, element: Element) -> bool {
+        let (mut others, mut value_bytes) = (self.len(), self.values(0..self.len()).len());
+        if let Ok(replaced) = found {
+            others -= 1;
+            value_bytes -= self.values(replaced..replaced + 1).len();
+        }
+        value_bytes += match element {
+            Element::Text(text) => text.len(),
+            Element::Integer(_) => size_of::<i64>(),
+        };
+        others == 0 || others < MOST_ELEMENTS && value_bytes <= MOST_VALUE_BYTES
+    }
+
+    /// Stores an element where `find` has pointed, and `has_room` has allowed.
+    pub fn set(&mut self, found: Result<usize, usize>, index: u64, element: Element) {
         let integer;
         let (value, flag) = match element {
             Element::Text(text) => (text, 0),
             Element::Integer(number) => {
                 integer = number.to_le_bytes();
-                let bits = 65 - (number ^ (number >> 63)).leading_zeros() as usize;
-                (&integer[..bits.div_ceil(8)], IS_INTEGER)
+                (&integer[..signed_bits(number).div_ceil(8) as usize], IS_INTEGER)
             }
         };
         let (Ok(position) | Err(position)) = found;
-        let replaced = position..position + usize::from(found.is_ok());
-        let others = self.len() - replaced.len();
-        let kept = self.values(0..self.len()).len() - self.values(replaced).len();
-        if others == MOST_ELEMENTS || others > 0 && kept + value.len() > MOST_VALUE_BYTES {
-            return false;
-        }
         if found.is_err() {
             self.insert_row(position, index);
         }
         self.set_head(position, self.head(position) & !IS_INTEGER | flag);
         self.replace_values(position..position + 1, value);
-        true
     }
 
+    /// At least one element must stay.
     pub fn remove(&mut self, positions: Range<usize>) {
-        if positions.len() == self.len() {
-            return *self = Self::default();
-        }
         if self.width == 0 && positions.start == 0 {
             self.base += positions.len() as u64;
         } else if self.width == 0 && positions.end < self.len() {
@@ -134,18 +139,12 @@ impl Chunk {
         self.len -= positions.len() as u8;
     }
 
-    /// Takes away the elements from a position on.
-    pub fn split_off(&mut self, position: usize) -> Self {
-        if position == 0 {
-            return std::mem::take(self);
-        }
-        let mut upper = Self::default();
-        if position < self.len() {
-            upper = self.clone();
-            upper.remove(0..position);
-            self.remove(position..self.len());
-        }
-        upper
+    /// Takes away the later half of two or more elements.
+    pub fn split_off_half(&mut self) -> Self {
+        let (middle, mut later) = (self.len() / 2, self.clone());
+        later.remove(0..middle);
+        self.remove(middle..self.len());
+        later
     }
 
     /// Adds a row whose value is empty.
@@ -216,6 +215,7 @@ impl Chunk {
         position * row_len..(position + 1) * row_len
     }
 
+    /// The first part of a row.
     #[inline]
     fn head(&self, position: usize) -> u16 {
         let at = self.row(position).start;
@@ -243,9 +243,4 @@ impl Chunk {
 
 fn width_for(offset: u64) -> u8 {
     (offset.max(1).ilog2() / 8 + 1) as u8
-}
-
-#[inline]
-fn little_endian(bytes: &[u8]) -> u64 {
-    bytes.iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte))
 }

@@ -7,6 +7,8 @@
 use super::element::{Element, inline_double, text_of_double};
 use super::value::{Array, LAST_INDEX};
 use crate::config::EventClass;
+use crate::modules::lazy_string;
+use crate::types::extension::PART_BYTES;
 use crate::types::{Collection, Extension, ExtensionType, RdbMark, ValueReader, ValueWriter};
 
 mod tag {
@@ -20,28 +22,38 @@ mod tag {
 const TAGGED_INTEGERS: std::ops::Range<i64> = -(1 << 61)..1 << 61;
 const LONGEST_SHORT_STRING: usize = 7;
 
+/// An index and a tag cost about as much to save as this many bytes of a value.
+const ELEMENT_WORK: usize = 16;
 const MOST_DIGESTED_GAPS: u64 = 1_000_000;
 
 impl Extension for Array {
     const TYPE: &'static ExtensionType =
         &ExtensionType::new::<Self>("array", RdbMark::Code(28), EventClass::ARRAY);
 
+    const SAVES_IN_PARTS: bool = true;
+
     fn save(&self, out: &mut dyn ValueWriter) {
-        out.unsigned(self.len() as u64);
-        out.unsigned((self.cursor > 0).into());
-        if self.cursor > 0 {
-            out.unsigned(self.cursor - 1);
-        }
-        for (index, element) in self.iter() {
-            out.unsigned(index);
-            match element {
-                Element::Integer(number) if TAGGED_INTEGERS.contains(&number) => {
-                    out.unsigned(tag::INTEGER);
-                    out.signed(number);
-                }
-                _ => element.with_text(|text| save_text(text, out)),
+        self.save_every_part(out);
+    }
+
+    /// A position is the index of the next element.
+    fn save_part(&self, position: u64, out: &mut dyn ValueWriter) -> Option<u64> {
+        if position == 0 {
+            out.unsigned(self.len() as u64);
+            out.unsigned((self.cursor > 0).into());
+            if self.cursor > 0 {
+                out.unsigned(self.cursor - 1);
             }
         }
+        let mut work = 0;
+        for (index, element) in self.range(position..=LAST_INDEX) {
+            if work >= PART_BYTES {
+                return Some(index);
+            }
+            self.save_element(index, element, out);
+            work += ELEMENT_WORK + if let Element::Text(text) = element { text.len() } else { 0 };
+        }
+        None
     }
 
     fn load(input: &mut dyn ValueReader, _: u16) -> Result<Self, String> {
@@ -87,6 +99,27 @@ impl Extension for Array {
             }
             next = index + 1;
             element.with_text(|text| out.string(text));
+        }
+    }
+}
+
+impl Array {
+    fn save_element(&self, index: u64, element: Element, out: &mut dyn ValueWriter) {
+        out.unsigned(index);
+        match element {
+            Element::Integer(number) if TAGGED_INTEGERS.contains(&number) => {
+                out.unsigned(tag::INTEGER);
+                out.signed(number);
+            }
+            Element::Text(text) if text.len() > PART_BYTES => {
+                out.unsigned(tag::STRING);
+                let chunk = self.chunk_for(index).1.clone();
+                lazy_string::save(out, text.len(), 1, move |range, piece| {
+                    let element = chunk.element(chunk.rank(index));
+                    element.with_text(|text| piece.extend_from_slice(&text[range]));
+                });
+            }
+            _ => element.with_text(|text| save_text(text, out)),
         }
     }
 }

@@ -7,6 +7,7 @@ use proptest::prelude::*;
 use super::element::Element;
 use super::posix_regex::PosixRegex;
 use super::value::{Array, LAST_INDEX};
+use crate::modules::checks;
 use crate::modules::testing::TestServer;
 use crate::types::fields::SavedField;
 use crate::types::{Collection, Extension};
@@ -54,13 +55,14 @@ fn agrees_with_a_sorted_map() {
             }
         }
         assert_eq!(array.remove(0..=LAST_INDEX), model.len());
-        assert_eq!((array.len(), array.heap_bytes()), (0, 0));
+        assert_eq!((array.len(), array.heap_bytes()), (0, Array::default().heap_bytes()));
     }
 }
 
 #[test]
 fn gaps_cost_nothing_and_elements_little() {
-    assert_eq!(filled([1_000_000_000_000].into_iter(), b"far").heap_bytes(), 16);
+    let far = filled([1_000_000_000_000].into_iter(), b"far");
+    assert_eq!(far.heap_bytes(), Array::default().heap_bytes() + 16);
     let per_element = |array: Array| array.heap_bytes() / array.len();
     assert!(per_element(filled(0..10_000, b"1000000")) <= 6);
     assert!(per_element(filled((0..10_000).rev(), b"1000000")) <= 6);
@@ -97,6 +99,14 @@ fn an_array_and_its_cursor_outlive_a_restart() {
         let mut server = server.restart();
         assert_eq!(server.run("ARLASTITEMS a 3"), "*3 $3 1.0 $2 -7 $4 text", "{save}");
     }
+}
+
+#[test]
+fn a_large_array_or_element_is_saved_in_parts() {
+    let values: String = (0..3000).map(|it| format!(" {it} 0.{it} word{it}")).collect();
+    let changes = "ARSET k 8000 other\nARDELRANGE k 3000 5000\nARINSERT k new";
+    checks::is_saved_in_parts(&format!("ARINSERT k{values}"), changes);
+    checks::is_saved_in_parts(&format!("ARSET k 7 '{values}'"), "ARSET k 6 before other after");
 }
 
 /// Each outcome is what Redis 8.8 gives.

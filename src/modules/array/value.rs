@@ -1,9 +1,11 @@
 //! A sparse array: chunks of neighbouring elements, in a tree by index.
 //!
-//! A chunk holds a number of elements, not a span of indexes, so the gaps cost nothing.
+//! A chunk holds a number of elements, not a span of indexes, so the gaps cost nothing. A clone
+//! shares each chunk until that changes, which lets a snapshot save a large array in slices.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
+use std::rc::Rc;
 
 use super::chunk::Chunk;
 use super::element::Element;
@@ -13,16 +15,23 @@ use crate::types::{Collection, Teardown, btree_bytes};
 pub const LAST_INDEX: u64 = u64::MAX - 1;
 const FIRST_RDB_VERSION: u8 = 14;
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct Array {
     /// Holds all that is below the tree's lowest key, so a small array has no tree.
-    first: Chunk,
+    first: Rc<Chunk>,
     /// Each chunk is under the lowest index that it may hold. None is empty.
-    rest: BTreeMap<u64, Chunk>,
+    rest: BTreeMap<u64, Rc<Chunk>>,
     count: usize,
     chunk_bytes: usize,
     /// Where ARINSERT writes next.
     pub cursor: u64,
+}
+
+impl Default for Array {
+    fn default() -> Self {
+        let first = Rc::<Chunk>::default();
+        Self { chunk_bytes: first.heap_bytes(), first, rest: BTreeMap::new(), count: 0, cursor: 0 }
+    }
 }
 
 impl Array {
@@ -45,15 +54,18 @@ impl Array {
             let chunk = below.map_or(&mut self.first, |(_, chunk)| chunk);
             let found = chunk.find(index);
             self.chunk_bytes -= chunk.heap_bytes();
-            if chunk.try_set(found, index, element) {
+            if chunk.has_room(found, element) {
+                Rc::make_mut(chunk).set(found, index, element);
                 self.chunk_bytes += chunk.heap_bytes();
                 self.count += usize::from(found.is_err());
                 return found.is_err();
             }
-            // An array that grows at either end leaves its chunks full.
+            // The chunk is split, and the next round tries again. An array that grows at either
+            // end leaves its chunks full.
             let upper = match found {
-                Err(end) if end == 0 || end == chunk.len() => chunk.split_off(end),
-                _ => chunk.split_off(chunk.len() / 2),
+                Err(0) => std::mem::take(chunk),
+                Err(end) if end == chunk.len() => Rc::default(),
+                _ => Rc::new(Rc::make_mut(chunk).split_off_half()),
             };
             self.chunk_bytes += chunk.heap_bytes() + upper.heap_bytes();
             let key =
@@ -73,9 +85,13 @@ impl Array {
             if !positions.is_empty() {
                 self.count -= positions.len();
                 self.chunk_bytes -= chunk.heap_bytes();
-                chunk.remove(positions);
-                self.chunk_bytes += chunk.heap_bytes();
-                if chunk.len() == 0 {
+                if positions.len() < chunk.len() {
+                    Rc::make_mut(chunk).remove(positions);
+                    self.chunk_bytes += chunk.heap_bytes();
+                } else if key == 0 {
+                    *chunk = Rc::default();
+                    self.chunk_bytes += chunk.heap_bytes();
+                } else {
                     self.rest.remove(&key);
                 }
             }
@@ -105,9 +121,9 @@ impl Array {
         self.range(0..=LAST_INDEX)
     }
 
-    /// The first chunk's key is 0, which no other has.
+    /// The chunk that an index belongs in, and its key. The first chunk's key is 0, which no other has.
     #[inline]
-    fn chunk_for(&self, index: u64) -> (u64, &Chunk) {
+    pub fn chunk_for(&self, index: u64) -> (u64, &Rc<Chunk>) {
         self.rest.range(..=index).next_back().map_or((0, &self.first), |(key, chunk)| (*key, chunk))
     }
 }
@@ -118,7 +134,7 @@ impl Collection for Array {
     }
 
     fn heap_bytes(&self) -> usize {
-        self.chunk_bytes + btree_bytes::<(u64, Chunk)>(self.rest.len())
+        self.chunk_bytes + btree_bytes::<(u64, Rc<Chunk>)>(self.rest.len())
     }
 
     fn encoding(&self) -> &'static str {
@@ -127,6 +143,12 @@ impl Collection for Array {
 
     fn newer_rdb_version(&self) -> Option<u8> {
         Some(FIRST_RDB_VERSION)
+    }
+
+    fn unshare(&mut self) {
+        for chunk in self.rest.values_mut().chain([&mut self.first]) {
+            Rc::make_mut(chunk);
+        }
     }
 
     fn into_teardown(self) -> Teardown {

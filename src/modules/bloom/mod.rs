@@ -2,11 +2,15 @@
 //!
 //! Each has a folder, with its structure in `mod.rs` and its handlers in `commands.rs`. Hashes and
 //! sizes are those of Redis, so the same items give the same answers, and saved values travel.
+//! `count_min/` is the shortest, and the place to start. All but the t-digest keep their bulk in the
+//! blocks of `block.rs`.
 
-mod blocks;
+mod block;
 mod bloom_filter;
+mod chunks;
 mod count_min;
 mod cuckoo;
+mod limits;
 mod rows;
 mod settings;
 mod t_digest;
@@ -80,7 +84,7 @@ fn ensure_missing<T: Payload + Collection>(cx: &mut Context, key: &[u8], taken: 
     }
 }
 
-/// What these types have in common as collections: a few large blocks, and a key even when empty.
+/// What these types have in common as collections: one encoding, and a key even when empty.
 macro_rules! sketch_collection {
     () => {
         fn encoding(&self) -> &'static str {
@@ -89,10 +93,6 @@ macro_rules! sketch_collection {
 
         fn is_spent(&self) -> bool {
             false
-        }
-
-        fn into_teardown(self) -> crate::types::Teardown {
-            Box::new(std::iter::once(self).map(drop))
         }
     };
 }

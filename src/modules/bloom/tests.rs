@@ -1,30 +1,30 @@
 //! Filters and sketches, through their commands and their stored forms.
 
+use crate::modules::checks::{self, expect};
 use crate::modules::testing::TestServer;
-use crate::modules::trials::{self, expect};
 
 #[test]
 fn snapshots_by_redis_and_by_redloop_open() {
-    trials::snapshots_open("bloom");
+    checks::snapshots_open("bloom");
 }
 
 #[test]
-fn a_follower_needs_neither_the_settings_nor_the_dice_nor_the_reads() {
+fn a_follower_needs_neither_the_settings_nor_the_seed_nor_the_reads() {
     let mut more = String::from(
         "CONFIG SET bf-initial-size 7 bf-error-rate 0.1 cf-bucket-size 3 cf-initial-size 9
          BF.ADD new-bloom a
          BF.MADD other-bloom a b c d e f g h i
          CF.ADD new-cuckoo a
          DEV.SEED 99
-         TOPK.RESERVE dicey 3 2 2 0.9
+         TOPK.RESERVE random 3 2 2 0.9
          TDIGEST.CREATE read COMPRESSION 10\n",
     );
     for round in 0..200 {
         let value = round * 37 % 101;
-        more += &format!("TOPK.INCRBY dicey {} 3\nTDIGEST.ADD read {value}\n", round % 7);
+        more += &format!("TOPK.INCRBY random {} 3\nTDIGEST.ADD read {value}\n", round % 7);
         more += if round % 9 == 0 { "TDIGEST.QUANTILE read 0.5\n" } else { "" };
     }
-    trials::replay_agrees("bloom", &more);
+    checks::replay_agrees("bloom", &more);
 }
 
 #[test]
@@ -47,7 +47,7 @@ fn damaged_dumps_and_extreme_arguments_cause_no_panic() {
         TDIGEST.BYREVRANK digest 3
         TDIGEST.TRIMMED_MEAN digest 0.1 0.9
         TDIGEST.MERGE sum 2 digest digest OVERRIDE";
-    trials::survives_fuzzing("bloom", reads);
+    checks::survives_fuzzing("bloom", reads);
 }
 
 #[test]
@@ -58,9 +58,19 @@ fn a_large_filter_or_sketch_is_saved_in_parts() {
         (format!("CF.RESERVE k 2048 EXPANSION 64\nCF.INSERT k ITEMS{items}"), "CF.DEL k 1"),
         ("CMS.INITBYDIM k 9000 4\nCMS.INCRBY k a 1".into(), "CMS.INCRBY k b 1"),
         ("TOPK.RESERVE k 3 4000 4 0.9\nTOPK.ADD k a b".into(), "TOPK.ADD k c"),
+        (format!("TOPK.RESERVE k 600 8 2 0.9\nTOPK.ADD k{items}"), "TOPK.INCRBY k new 999"),
     ] {
-        trials::is_saved_in_parts(&fill, change);
+        checks::is_saved_in_parts(&fill, change);
     }
+}
+
+#[test]
+fn the_copy_that_a_read_makes_of_a_t_digest_is_counted() {
+    let mut server = TestServer::new(&[]);
+    expect(&mut server, &format!("TDIGEST.CREATE k\nTDIGEST.ADD k{}", " 1".repeat(16)));
+    let before = server.engine.cx.db.heap_bytes();
+    expect(&mut server, "WATCH k\nTDIGEST.QUANTILE k 0.5\nMULTI\nEXEC => *0");
+    assert!(server.engine.cx.db.heap_bytes() >= before + 16 * 16);
 }
 
 #[test]

@@ -14,17 +14,41 @@ use crate::types::{
 /// The encodings of Redis 7.4 and 8.8. Only the second can hold narrow floats.
 const TEXT_VERSION: u16 = 3;
 const CBOR_VERSION: u16 = 4;
+/// Searching a larger document for narrow floats would hold up a snapshot's turn.
+const LARGEST_SEARCHED: usize = 256 * 1024;
 
 #[derive(Clone)]
-pub struct Document {
-    root: Node,
-    /// Without it the document has no narrow floats, and need not be searched for them.
-    may_be_narrow: bool,
+pub struct Document(Root);
+
+/// A flag beside the node would make every document a word larger.
+#[derive(Clone)]
+enum Root {
+    /// It has no narrow floats, and need not be searched for them.
+    Plain(Node),
+    MayBeNarrow(Box<Node>),
 }
 
 impl Document {
     pub(super) fn new(root: Node) -> Self {
-        Self { root, may_be_narrow: false }
+        Self(Root::Plain(root))
+    }
+
+    fn may_be_narrow(&self) -> bool {
+        matches!(self.0, Root::MayBeNarrow(_))
+    }
+
+    fn node(&self) -> &Node {
+        match &self.0 {
+            Root::Plain(node) => node,
+            Root::MayBeNarrow(node) => node,
+        }
+    }
+
+    fn node_mut(&mut self) -> &mut Node {
+        match &mut self.0 {
+            Root::Plain(node) => node,
+            Root::MayBeNarrow(node) => node,
+        }
     }
 
     #[cfg(any(test, feature = "search"))]
@@ -33,39 +57,41 @@ impl Document {
     }
 
     pub fn root(&self) -> Value<'_> {
-        self.root.value()
+        self.node().value()
     }
 
     /// Must be told of the precision of each value that the document is given.
     pub(super) fn note_precision(&mut self, precision: Option<Precision>) {
-        self.may_be_narrow |= precision.is_some_and(|it| it != Precision::Double);
+        if precision.is_some_and(|it| it != Precision::Double) && !self.may_be_narrow() {
+            self.0 = Root::MayBeNarrow(Box::new(self.node().clone()));
+        }
     }
 
     /// `location` leads to a value of the kind that the change is for.
     pub(super) fn change(&mut self, location: &[usize], change: Change) {
-        if !self.may_be_narrow {
-            return self.root.change(location, change);
+        if !self.may_be_narrow() {
+            return self.node_mut().change(location, change);
         }
         let (array, nodes) = match (location, change) {
             ([parent @ .., _], Change::Replace(node)) => (parent, std::slice::from_ref(node)),
             (_, Change::Splice { nodes, .. }) => (location, nodes),
-            _ => return self.root.change(location, change),
+            _ => return self.node_mut().change(location, change),
         };
         let Some(precision) = self.root().at(array).as_array().and_then(|it| it.narrow_precision())
         else {
-            return self.root.change(location, change);
+            return self.node_mut().change(location, change);
         };
         // An array stays narrow only while all its elements are exact in its precision.
         let narrowed: Option<Vec<Node>> = nodes.iter().map(|it| narrow(it, precision)).collect();
         match (&narrowed, change) {
             (Some(nodes), Change::Splice { start, end, .. }) => {
-                self.root.change(location, Change::Splice { start, end, nodes });
+                self.node_mut().change(location, Change::Splice { start, end, nodes });
             }
-            (Some(nodes), _) => self.root.change(location, Change::Replace(&nodes[0])),
+            (Some(nodes), _) => self.node_mut().change(location, Change::Replace(&nodes[0])),
             (None, _) => {
                 let widened = widened(self.root().at(array));
-                self.root.change(array, Change::Replace(&widened));
-                self.root.change(location, change);
+                self.node_mut().change(array, Change::Replace(&widened));
+                self.node_mut().change(location, change);
             }
         }
     }
@@ -95,16 +121,13 @@ fn has_narrow_floats(value: Value) -> bool {
 }
 
 impl Collection for Document {
-    /// A guess at the number of blocks, which decides whether the value is freed in steps.
     fn len(&self) -> usize {
-        match &self.root {
-            Node::Packed(_) => 1,
-            large => large.heap_bytes() / 256,
-        }
+        1
     }
 
     fn heap_bytes(&self) -> usize {
-        self.root.heap_bytes()
+        let boxed = if self.may_be_narrow() { size_of::<Node>() } else { 0 };
+        boxed + self.node().heap_bytes()
     }
 
     fn encoding(&self) -> &'static str {
@@ -116,13 +139,20 @@ impl Collection for Document {
     }
 
     fn prefetch_for(&self, _: &[u8]) {
-        if let Some(bytes) = self.root.packed() {
+        if let Some(bytes) = self.node().packed() {
             prefetch_all(&bytes[..bytes.len().min(512)]);
         }
     }
 
+    fn unshare(&mut self) {
+        self.node_mut().unshare();
+    }
+
     fn into_teardown(self) -> Teardown {
-        self.root.into_teardown()
+        match self.0 {
+            Root::Plain(node) => node.into_teardown(),
+            Root::MayBeNarrow(node) => node.into_teardown(),
+        }
     }
 }
 
@@ -136,7 +166,8 @@ impl Extension for Document {
     const SAVES_IN_PARTS: bool = true;
 
     fn encoding_version(&self) -> u16 {
-        if self.may_be_narrow && has_narrow_floats(self.root()) {
+        let root = self.root();
+        if self.may_be_narrow() && (root.size() > LARGEST_SEARCHED || has_narrow_floats(root)) {
             CBOR_VERSION
         } else {
             TEXT_VERSION
@@ -149,8 +180,15 @@ impl Extension for Document {
         if self.root().size() <= packed::MOST_BYTES {
             out.string(&encoding.encode(self.root()));
         } else {
-            out.long_string(Box::new(SavedDocument::new(self.root.clone(), encoding)));
+            out.long_string(Box::new(SavedDocument::new(self.node().clone(), encoding)));
         }
+    }
+
+    /// Equal documents must agree, so unlike `save` this searches one of any size.
+    fn digest(&self, out: &mut dyn ValueWriter) {
+        let is_narrow = self.may_be_narrow() && has_narrow_floats(self.root());
+        let encoding = if is_narrow { Encoding::Cbor } else { Encoding::Text };
+        out.string(&encoding.encode(self.root()));
     }
 
     fn load(input: &mut dyn ValueReader, version: u16) -> Result<Self, String> {
@@ -160,7 +198,8 @@ impl Extension for Document {
             TEXT_VERSION => parse::saved(&input.string()?),
             CBOR_VERSION => cbor::decode(&input.string()?),
             _ => Err(format!("a JSON document has the unknown encoding {version}")),
-        };
-        root.map(|root| Self { root, may_be_narrow: version == CBOR_VERSION })
+        }?;
+        let may_be_narrow = version == CBOR_VERSION;
+        Ok(Self(if may_be_narrow { Root::MayBeNarrow(Box::new(root)) } else { Root::Plain(root) }))
     }
 }

@@ -1,4 +1,8 @@
 //! JSON documents, with the commands and the formats of RedisJSON.
+//!
+//! Start with `value.rs`, the view through which everything reads a document. `tree/` stores and
+//! changes it, and `document.rs` is the value under a key. `path/` finds values, `formats/` reads
+//! and writes text and snapshots, and `commands/` has the handlers.
 
 mod commands;
 mod document;

@@ -130,15 +130,3 @@ impl Precision {
 pub fn leading<const N: usize>(bytes: &[u8]) -> [u8; N] {
     *bytes.first_chunk().expect("the caller knows the width")
 }
-
-/// A little-endian integer of one to eight bytes.
-#[inline]
-pub fn read_unsigned(bytes: &[u8]) -> u64 {
-    bytes.iter().rev().fold(0, |high, &byte| high << 8 | u64::from(byte))
-}
-
-#[inline]
-pub fn read_signed(bytes: &[u8]) -> i64 {
-    let spare_bits = 64 - 8 * bytes.len();
-    (read_unsigned(bytes) << spare_bits) as i64 >> spare_bits
-}

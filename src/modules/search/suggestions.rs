@@ -212,10 +212,7 @@ impl Extension for Suggestions {
     }
 
     fn save(&self, out: &mut dyn ValueWriter) {
-        let mut next = Some(0);
-        while let Some(position) = next {
-            next = self.save_part(position, out);
-        }
+        self.save_every_part(out);
     }
 
     /// A position counts as if every chunk were full.

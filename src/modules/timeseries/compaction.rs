@@ -82,6 +82,11 @@ pub fn rule_for<'a>(space: &'a Keyspace, key: &[u8], series: &Series) -> Option<
     source.rules.iter().find(|rule| *rule.destination == *key)
 }
 
+/// What the option LATEST adds to the destination of a rule: the bucket that has not yet ended.
+pub fn open_bucket(space: &Keyspace, key: &[u8], series: &Series) -> Option<Sample> {
+    rule_for(space, key, series)?.latest()
+}
+
 /// Changes a series, if there is one, and tells no client.
 pub fn amend<R>(
     space: &mut Keyspace,
@@ -116,7 +121,9 @@ fn drop_broken_links_as(space: &mut Keyspace, key: &[u8], name: &[u8]) {
     let are_linked: Vec<bool> = series.rules.iter().map(|it| is_linked(space, name, it)).collect();
     if is_orphan || are_linked.contains(&false) {
         amend(space, key, |series| {
-            series.source.take_if(|_| is_orphan);
+            if is_orphan {
+                series.source = None;
+            }
             let mut are_linked = are_linked.into_iter();
             series.rules.retain(|_| are_linked.next() == Some(true));
         });
@@ -127,6 +134,7 @@ pub fn drop_broken_links(space: &mut Keyspace, key: &[u8]) {
     drop_broken_links_as(space, key, key);
 }
 
+/// Gives the other end of each link the new name.
 pub fn follow_rename(space: &mut Keyspace, from: &[u8], to: &[u8]) {
     drop_broken_links_as(space, to, from);
     let Some(series) = series_at(space, to) else { return };
@@ -151,6 +159,7 @@ pub fn append(series: &mut Series, sample: Sample) -> Vec<(Box<[u8]>, Sample)> {
     series.rules.iter_mut().filter_map(ended).collect()
 }
 
+/// Stores what [`append`] gave in the destinations that are still linked to `key`.
 pub fn deliver(space: &mut Keyspace, key: &[u8], results: Vec<(Box<[u8]>, Sample)>) {
     if !results.is_empty() {
         drop_broken_links(space, key);

@@ -6,9 +6,11 @@ use std::rc::Rc;
 use super::compaction;
 use super::labels::{self, Labels, Matcher};
 use super::series::Series;
+use crate::clock::NANOS_PER_MS;
 use crate::engine::module::ModuleState;
+use crate::engine::{Engine, Job};
 use crate::keyspace::{Entry, Interest, Keyspace, Observer, Payload, Replacement};
-use crate::types::{Item, allocated};
+use crate::types::{Item, Teardown, allocated};
 
 pub type Key = Rc<[u8]>;
 
@@ -32,7 +34,7 @@ impl Directory {
         if **series.key.borrow() != *key {
             series.key.replace(key.into());
         }
-        series.filed_in.set(Some(self.serial));
+        series.indexed_in.set(Some(self.serial));
         if series.labels.is_empty() {
             return;
         }
@@ -43,8 +45,12 @@ impl Directory {
             let label = labels::encode(name, value);
             let set_bytes = SET_BYTES + allocated(label.len());
             let keys = self.keys_by_label.entry(label.into()).or_default();
-            self.bytes += if keys.is_empty() { set_bytes } else { 0 };
-            self.bytes += if keys.insert(key.clone()) { PLACE_BYTES } else { 0 };
+            if keys.is_empty() {
+                self.bytes += set_bytes;
+            }
+            if keys.insert(key.clone()) {
+                self.bytes += PLACE_BYTES;
+            }
         }
     }
 
@@ -54,7 +60,9 @@ impl Directory {
         for (name, value) in labels.iter() {
             let label = labels::encode(name, value);
             let Some(keys) = self.keys_by_label.get_mut(&label[..]) else { continue };
-            self.bytes -= if keys.remove(key) { PLACE_BYTES } else { 0 };
+            if keys.remove(key) {
+                self.bytes -= PLACE_BYTES;
+            }
             if keys.is_empty() {
                 self.keys_by_label.remove(&label[..]);
                 self.bytes -= SET_BYTES + allocated(label.len());
@@ -82,6 +90,11 @@ impl Directory {
         keys.dedup();
         keys
     }
+
+    fn into_teardown(self) -> Teardown {
+        let places = self.keys_by_label.into_values().flatten().map(drop);
+        Box::new(places.chain(self.labels_by_key.into_iter().map(drop)))
+    }
 }
 
 #[derive(Default)]
@@ -91,12 +104,38 @@ pub struct LabelIndex {
     last_serial: u64,
     /// A swap is reported once for each of its databases. This is the first of them.
     half_swapped: Option<usize>,
+    /// The directories of flushed databases. Freeing a large one at once would stall the loop.
+    garbage: Vec<Teardown>,
+}
+
+pub const FREEING: Job = Job::sliced(
+    |engine| engine.cx.modules.get::<LabelIndex>().has_garbage().then_some(0),
+    free_garbage,
+    NANOS_PER_MS / 4,
+);
+
+fn free_garbage(engine: &mut Engine, budget_nanos: u64) {
+    const STEPS_PER_CLOCK_READING: usize = 64;
+    let garbage = &mut engine.cx.modules.get_mut::<LabelIndex>().garbage;
+    let started = engine.clock.ticks();
+    while let Some(teardown) = garbage.last_mut() {
+        if teardown.take(STEPS_PER_CLOCK_READING).count() < STEPS_PER_CLOCK_READING {
+            garbage.pop();
+        }
+        if engine.clock.lap() - started > budget_nanos {
+            return;
+        }
+    }
 }
 
 impl LabelIndex {
     /// The keys that meet every matcher, in order. Some may have expired.
     pub fn find(&self, db: usize, matchers: &[Matcher]) -> Vec<Key> {
         self.directories.get(&db).map_or_else(Vec::new, |directory| directory.find(matchers))
+    }
+
+    pub fn has_garbage(&self) -> bool {
+        !self.garbage.is_empty()
     }
 
     fn directory(&mut self, db: usize) -> &mut Directory {
@@ -107,9 +146,13 @@ impl LabelIndex {
     }
 
     fn swap(&mut self, one: usize, other: usize) {
-        let moved =
-            [(other, self.directories.remove(&one)), (one, self.directories.remove(&other))];
-        self.directories.extend(moved.into_iter().filter_map(|(db, it)| Some((db, it?))));
+        let (of_one, of_other) = (self.directories.remove(&one), self.directories.remove(&other));
+        if let Some(directory) = of_one {
+            self.directories.insert(other, directory);
+        }
+        if let Some(directory) = of_other {
+            self.directories.insert(one, directory);
+        }
     }
 }
 
@@ -126,7 +169,7 @@ impl Observer for LabelIndex {
             return;
         };
         let directory = self.directory(db);
-        if series.filed_in.get() != Some(directory.serial) || **series.key.borrow() != *key {
+        if series.indexed_in.get() != Some(directory.serial) || **series.key.borrow() != *key {
             directory.remove(key);
             directory.add(key, series);
         }
@@ -144,7 +187,11 @@ impl Observer for LabelIndex {
             }
             return;
         }
-        self.directories.remove(&db);
+        if let Some(old) = self.directories.remove(&db) {
+            // A script can flush many times in one turn, so only a few may wait.
+            self.garbage.truncate(space.databases().len());
+            self.garbage.push(old.into_teardown());
+        }
         let database = &space.databases()[db];
         if how == Replacement::Fill && database.sizes().of(Series::KIND).next().is_some() {
             for entry in database.entries().iter() {

@@ -44,7 +44,7 @@ impl Labels {
 
     #[inline]
     pub fn heap_bytes(&self) -> usize {
-        self.0.as_ref().map_or(0, |bytes| allocated(16 + bytes.len()))
+        self.0.as_ref().map_or(0, |bytes| allocated(2 * size_of::<usize>() + bytes.len()))
     }
 }
 
@@ -66,16 +66,20 @@ impl<'a> Matcher<'a> {
         let (name, value) = (parts.next()?, parts.next());
         let values = if operator.ends_with(b"(") {
             let list = value?.strip_suffix(b")")?;
-            let mut values: Vec<_> = list.split(|&byte| byte == b',').collect();
-            if list.is_empty() {
-                values.clear();
+            let mut values = Vec::new();
+            if !list.is_empty() {
+                values.extend(list.split(|&byte| byte == b','));
+            }
+            if values.iter().any(|value| value.is_empty()) {
+                return None;
             }
             values.sort_unstable();
             values.dedup();
-            Some(values.iter().all(|value| !value.is_empty()).then_some(values)?)
+            Some(values)
         } else {
             value.map(|value| vec![value])
         };
+        // Without a value the sense is reversed: `name=` asks for the series that lack the label.
         let is_wanted = operator.starts_with(b"=") == values.is_some();
         Some(Self { name, values, is_wanted })
     }

@@ -1,12 +1,16 @@
 //! Time series: compressed samples, labels to find series by, and rules that downsample one series
 //! into another.
+//!
+//! Start with `series.rs`, the value under a key, whose samples are in `storage/`. `aggregation/`
+//! reduces samples to one number for each bucket of time, both for a query and for the rules in
+//! `compaction.rs`. `index.rs` finds series by their labels, and `codec.rs` saves and loads them.
 
 mod aggregation;
+mod codec;
 mod commands;
 mod compaction;
 mod index;
 mod labels;
-mod saved;
 mod series;
 mod settings;
 mod storage;
@@ -22,6 +26,7 @@ pub static MODULE: Module = Module {
     families: commands::families,
     types: &[series::Series::TYPE],
     new_state: Some(|| Box::new(index::LabelIndex::default())),
+    jobs: &[index::FREEING],
     categories: &["timeseries"],
     settings: Some(settings::Settings::GROUP),
     library: Some(Library {

@@ -55,7 +55,7 @@ impl DuplicatePolicy {
     }
 }
 
-/// Under the policy `last`, a sample this near to the latest one is dropped.
+/// The option IGNORE. Under the policy `last`, a sample this near to the latest one is dropped.
 #[derive(Clone, Copy, Default)]
 pub struct Tolerance {
     pub time: u64,
@@ -86,8 +86,11 @@ pub struct Series {
     pub rules: Vec<Rule>,
     /// The saved form holds the key's name. The index keeps this true, as it sees every key change.
     pub key: RefCell<Rc<[u8]>>,
-    /// Which database's index has the present labels. With it, a new sample costs the index nothing.
-    pub filed_in: Cell<Option<u64>>,
+    /// The memory of the first name. A new name comes outside any edit, where the count may not change.
+    pub key_bytes: usize,
+    /// The serial number of the directory that has the present labels. By it the index sees at once
+    /// that a new sample has changed nothing that it holds.
+    pub indexed_in: Cell<Option<u64>>,
 }
 
 impl Series {
@@ -101,7 +104,8 @@ impl Series {
             source: None,
             rules: Vec::new(),
             key: RefCell::new(key.into()),
-            filed_in: Cell::new(None),
+            key_bytes: allocated(2 * size_of::<usize>() + key.len()),
+            indexed_in: Cell::new(None),
         }
     }
 
@@ -168,12 +172,10 @@ impl Collection for Series {
 
     #[inline]
     fn heap_bytes(&self) -> usize {
-        // The key's name changes outside any edit, so it counts as one of the usual length.
-        const KEY_BYTES: usize = 48;
         let names = self.rules.iter().map(|rule| &rule.destination).chain(&self.source);
         let links = self.rules.capacity() * size_of::<Rule>()
             + names.map(|name| allocated(name.len())).sum::<usize>();
-        self.samples.heap_bytes() + self.labels.heap_bytes() + links + KEY_BYTES
+        self.samples.heap_bytes() + self.labels.heap_bytes() + links + self.key_bytes
     }
 
     fn encoding(&self) -> &'static str {
@@ -188,6 +190,10 @@ impl Collection for Series {
         if let Some(latest) = self.samples.chunks().back() {
             latest.prefetch_end();
         }
+    }
+
+    fn unshare(&mut self) {
+        self.samples.unshare();
     }
 
     fn into_teardown(self) -> Teardown {

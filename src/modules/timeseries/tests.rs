@@ -5,9 +5,11 @@ use std::collections::BTreeMap;
 use proptest::prelude::*;
 
 use super::Sample;
+use super::index::LabelIndex;
 use super::storage::Samples;
+use crate::clock::NANOS_PER_MS;
+use crate::modules::checks::{self, expect};
 use crate::modules::testing::TestServer;
-use crate::modules::trials::{self, expect};
 use crate::types::fields::SavedField;
 
 fn check(lines: &str) {
@@ -16,7 +18,7 @@ fn check(lines: &str) {
 
 #[test]
 fn snapshots_by_redis_and_by_redloop_open() {
-    trials::snapshots_open("timeseries");
+    checks::snapshots_open("timeseries");
 }
 
 #[test]
@@ -31,7 +33,7 @@ fn a_follower_needs_neither_the_settings_nor_the_clock() {
         TS.DECRBY counter 3
         RENAME new renamed
         TS.QUERYINDEX a=b => *3 $19 new_COUNTNAN_1000_5 $10 new_MAX_10 $7 renamed";
-    trials::replay_agrees("timeseries", more);
+    checks::replay_agrees("timeseries", more);
 }
 
 #[test]
@@ -48,14 +50,14 @@ fn damaged_dumps_and_extreme_arguments_cause_no_panic() {
         TS.DEL plain 2 3
         TS.INCRBY raw 1 TIMESTAMP 500
         RENAME raw plain";
-    trials::survives_fuzzing("timeseries", reads);
+    checks::survives_fuzzing("timeseries", reads);
 }
 
 #[test]
 fn a_long_series_is_saved_in_parts() {
     let samples: String = (1..9000).map(|time| format!(" k {time} 0.{time}")).collect();
     let fill = format!("TS.CREATE k CHUNK_SIZE 2048 DUPLICATE_POLICY sum\nTS.MADD{samples}");
-    trials::is_saved_in_parts(&fill, "TS.ADD k 9000 1\nTS.ADD k 8000 1\nTS.DEL k 3000 6000");
+    checks::is_saved_in_parts(&fill, "TS.ADD k 9000 1\nTS.ADD k 8000 1\nTS.DEL k 3000 6000");
 }
 
 #[test]
@@ -152,6 +154,21 @@ fn the_index_follows_every_change_to_a_key() {
 }
 
 #[test]
+fn a_flushed_index_is_freed_in_steps() {
+    let mut server = TestServer::new(&[]);
+    (0..300).for_each(|id| _ = server.run(&format!("TS.CREATE k{id} LABELS kind a id {id}")));
+    server.step_clock_by(NANOS_PER_MS);
+    expect(&mut server, "FLUSHALL ASYNC\nTS.QUERYINDEX kind=a => *0");
+    let mut turns = 0;
+    while server.engine.cx.modules.get::<LabelIndex>().has_garbage() {
+        server.engine.begin_turn();
+        server.engine.run_timers();
+        turns += 1;
+    }
+    assert!(turns >= 5, "{turns}");
+}
+
+#[test]
 fn a_label_query_shows_no_samples_that_the_user_may_not_read() {
     let mut server = TestServer::new(&[]);
     expect(
@@ -192,7 +209,10 @@ proptest! {
             model.insert(time, bits);
         }
         let (mut fields, mut loaded) = (Vec::<SavedField>::new(), Samples::new(48, is_compressed));
-        samples.save(&mut fields);
+        let mut next = Some(0);
+        while let Some(start) = next {
+            next = samples.save_part(start, &mut fields);
+        }
         loaded.load(&mut fields.iter()).unwrap();
         for each in [samples, loaded] {
             let mut found = Vec::new();

@@ -7,7 +7,6 @@
 
 use std::ops::{AddAssign, Mul, Sub};
 
-use half::slice::HalfFloatSliceExt;
 use half::{bf16, f16};
 use multiversion::multiversion;
 
@@ -96,19 +95,6 @@ fn sum_of_bytes<T: Copy>(left: &[T], right: &[T], term: impl Fn(T, T) -> i32) ->
     total as f64
 }
 
-/// Widens a piece at a time, which uses the processor's own conversion where it has one.
-#[inline(always)]
-fn sum_of_halves(left: &[f16], right: &[f16], kernel: fn(&[f32], &[f32]) -> f64) -> f64 {
-    let (mut wide_left, mut wide_right, mut sum) = ([0.0; 128], [0.0; 128], 0.0);
-    for (left, right) in left.chunks(128).zip(right.chunks(128)) {
-        let len = left.len();
-        left.convert_to_f32_slice(&mut wide_left[..len]);
-        right.convert_to_f32_slice(&mut wide_right[..len]);
-        sum += kernel(&wide_left[..len], &wide_right[..len]) as f32;
-    }
-    sum.into()
-}
-
 /// Implements [`Component`] from a way to sum, and a way to widen one number first.
 macro_rules! component {
     ($type:ty, $sum:ident, $widen:expr) => {
@@ -139,21 +125,30 @@ fn widen_brain_float(number: bf16) -> f32 {
     f32::from_bits(u32::from(number.to_bits()) << 16)
 }
 
+/// The same as `f16::to_f32`, which checks the processor at each call and so cannot be vectorized.
+#[inline(always)]
+fn widen_half_float(number: f16) -> f32 {
+    const SIGN_AND_DIGITS: u32 = 0x8fff_e000;
+    const SHORT_EXPONENT: u32 = 0x0f80_0000;
+    const FULL_EXPONENT: u32 = 0x7f80_0000;
+    /// Two to the power of 112, the difference between the two types' exponent biases.
+    const REBIAS: f32 = f32::from_bits((127 + 112) << 23);
+
+    // Widening the bits as a signed number carries the sign to the top.
+    let mut bits = (i32::from(number.to_bits() as i16) << 13) as u32 & SIGN_AND_DIGITS;
+    // An infinity or a NaN has every bit of its exponent set, in either type.
+    if bits & SHORT_EXPONENT == SHORT_EXPONENT {
+        bits |= FULL_EXPONENT;
+    }
+    f32::from_bits(bits) * REBIAS
+}
+
 component!(f32, sum_in_lanes, f32::from);
 component!(f64, sum_in_lanes, f64::from);
+component!(f16, sum_in_lanes, widen_half_float);
 component!(bf16, sum_in_lanes, widen_brain_float);
 component!(i8, sum_of_bytes, i32::from);
 component!(u8, sum_of_bytes, i32::from);
-
-impl Component for f16 {
-    fn dot(left: &[Self], right: &[Self]) -> f64 {
-        sum_of_halves(left, right, f32::dot)
-    }
-
-    fn squared_distance(left: &[Self], right: &[Self]) -> f64 {
-        sum_of_halves(left, right, f32::squared_distance)
-    }
-}
 
 /// How many bits differ.
 #[multiversion(targets("x86_64+avx2+popcnt", "x86_64+popcnt"))]
@@ -200,6 +195,14 @@ mod tests {
         let numbers: Vec<f32> = (0..2002).map(|_| rng.f32() - 0.5).collect();
         let (left, right) = numbers.split_at(1001);
         assert_eq!(f32::dot(left, right), f64::from(sum_in_lanes(left, right, product)));
+    }
+
+    #[test]
+    fn every_half_float_is_widened_exactly() {
+        for number in (0..=u16::MAX).map(f16::from_bits) {
+            let (ours, exact) = (widen_half_float(number), number.to_f32());
+            assert!(ours.to_bits() == exact.to_bits() || ours.is_nan() && exact.is_nan());
+        }
     }
 
     #[test]

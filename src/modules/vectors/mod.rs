@@ -1,10 +1,13 @@
 //! Vector sets, and the graph and distances that search shares with them.
+//!
+//! Start with `set/`, the value under a key. It keeps its vectors in `rows.rs`, measures distances
+//! with `kernels.rs`, and finds near neighbours through the graph in `hnsw/`. `commands/` has the
+//! handlers, and `filter/` the expressions of VSIM's FILTER.
 
 mod commands;
 mod filter;
 pub mod hnsw;
 pub mod kernels;
-pub mod pages;
 pub mod rows;
 mod set;
 #[cfg(test)]

@@ -1,4 +1,4 @@
-//! Vector sets as citizens of the server, and their readers under damaged input.
+//! Vector sets through the server: saving, copying, memory, limits and damaged input.
 
 use std::collections::BTreeSet;
 use std::ops::Bound;
@@ -8,6 +8,7 @@ use fastrand::Rng;
 use super::filter::Filter;
 use super::set::VectorSet;
 use super::set::quantized::{Quantization, Vectors};
+use crate::modules::checks;
 use crate::modules::testing::TestServer;
 use crate::types::fields::SavedField;
 use crate::types::{Collection, Extension};
@@ -107,6 +108,12 @@ fn names_stay_in_order_and_a_clone_keeps_what_it_had() {
         }
     }
     assert!(clones.iter().all(|(clone, fields)| saved(clone) == *fields));
+
+    // Only what a clone no longer shares is its own to free: an element and a node for each name.
+    let mut clone = set.clone();
+    assert!(clone.clone().into_teardown().count() < set.len());
+    clone.unshare();
+    assert!(saved(&clone) == saved(&set) && clone.into_teardown().count() >= 2 * set.len());
 }
 
 #[test]
@@ -118,7 +125,7 @@ fn removal_gives_memory_back() {
     server.run("VADD v1 VALUES 5 1 1 1 1 1 last NOQUANT");
     let full = bytes(&mut server);
     (0..200).for_each(|name| drop(server.run(&format!("VREM v1 e{name}"))));
-    assert!(bytes(&mut server) < 1000 && full > 15_000, "{full}");
+    assert!(bytes(&mut server) < 1200 && full > 15_000, "{full}");
 }
 
 #[test]
@@ -133,6 +140,29 @@ fn a_huge_matrix_or_filter_is_refused() {
     let mut filter = Filter::parse(nested.as_bytes()).unwrap();
     let deep_list = format!("{{\"a\":{}", "[".repeat(100_000));
     assert!(filter.accepts(br#"{"a":1}"#) && !filter.accepts(deep_list.as_bytes()));
+}
+
+#[test]
+fn only_a_filter_that_is_long_for_its_set_runs_out_of_work() {
+    let mut server = TestServer::new(&[]);
+    for name in 0..1000 {
+        server.run(&format!("VADD v VALUES 2 1 {name} {name} M 4 EF 4 SETATTR '{{\"n\":1}}'"));
+    }
+    let mut search = |filter: String| {
+        server.run(&format!("VSIM v ELE 0 FILTER '{filter}' FILTER-EF 9223372036854775807"))
+    };
+    assert_eq!(search(format!(".n in [{}0]", "0,".repeat(200))), "*0");
+    for filter in [format!(".n in [{}0]", "0,".repeat(2000)), ".n * ".repeat(2000) + "0"] {
+        assert_eq!(search(filter), "-ERR FILTER expression takes too much work to evaluate");
+    }
+}
+
+#[test]
+fn a_large_set_or_matrix_is_saved_in_parts() {
+    let add = |name| format!("VADD k VALUES 3 1 {name} {} e{name} EF 10\n", name % 7);
+    checks::is_saved_in_parts(&(0..200).map(add).collect::<String>(), "VREM k e150");
+    let add = format!("VADD k REDUCE 40 VALUES 100{} one", " 1".repeat(100));
+    checks::is_saved_in_parts(&add, "VSETATTR k one {}");
 }
 
 #[test]

@@ -5,7 +5,7 @@ use crate::commands::prelude::*;
 use crate::keyspace::Edit;
 use crate::modules::bloom::rows::{FAST_READ, FAST_WRITE, reader, writer};
 use crate::modules::bloom::settings::{EXPANSIONS, LARGEST_CAPACITY, Settings, usable_error_rate};
-use crate::modules::bloom::{NO_EVENT, blocks, create, ensure_missing};
+use crate::modules::bloom::{NO_EVENT, chunks, create, ensure_missing, limits};
 use crate::resp::{Protocol, Request};
 
 pub fn commands() -> Vec<Command> {
@@ -74,7 +74,7 @@ fn default_sizing(cx: &Context) -> Sizing {
 
 /// Followers are told every size, since their settings may differ.
 fn create_filter(cx: &mut Context, key: &[u8], sizing: Sizing) -> Result {
-    let filter = BloomFilter::new(sizing, blocks::room(cx))
+    let filter = BloomFilter::new(sizing, limits::room(cx))
         .ok_or_else(|| err!("ERR Insufficient memory to create filter"))?;
     let header = filter.header();
     cx.propagation.send_instead(|request| request.extend([b"BF.LOADCHUNK", key, b"1", &header]));
@@ -143,6 +143,7 @@ fn create_for(cx: &mut Context, request: Argv, sizing: Sizing) -> Result {
 
 fn add(cx: &mut Context, args: &mut Args) -> Result {
     let (key, item) = (args.bytes()?, args.bytes()?);
+    // It goes round again only after creating the filter, so the usual case looks the key up once.
     loop {
         if let Some(mut filter) = cx.db.edit::<BloomFilter>(key)? {
             let is_new = add_item(&mut filter, item).map_err(|why| err!("{}", why.text()))?;
@@ -179,6 +180,7 @@ fn add_rest(cx: &mut Context, key: &[u8], args: &mut Args, sizing: Option<Sizing
         }
     }
     cx.reply.insert_header(start, |reply| reply.array(answers));
+    // A count that has reached its limit no longer shows an addition.
     let has_changed = filter.items != items_before || items_before == u64::MAX;
     filter.commit_many(NO_EVENT, has_changed.into());
     Ok(())
@@ -242,7 +244,7 @@ fn info(cx: &mut Context, args: &mut Args) -> Result {
     }
     let filter = cx.db.get::<BloomFilter>(args.bytes()?)?.ok_or_else(not_found)?;
     let capacities = filter.layers.iter().map(|layer| layer.shape.capacity);
-    let size_in_redis = 32 + 64 * filter.layers.len() + filter.bytes;
+    let size_in_redis = 32 + 64 * filter.layers.len() + filter.size();
     let facts = [
         ("CAPACITY", "Capacity", Some(capacities.fold(0, u64::wrapping_add))),
         ("SIZE", "Size", Some(size_in_redis as u64)),
@@ -251,13 +253,11 @@ fn info(cx: &mut Context, args: &mut Args) -> Result {
         ("EXPANSION", "Expansion rate", filter.scales().then_some(u64::from(filter.expansion))),
     ];
     let is_titled = args.is_empty() || cx.reply.protocol() == Protocol::Resp3;
-    let wanted = match args.is_empty() {
-        true => &facts[..],
-        false => std::slice::from_ref(
-            (facts.iter().find(|(option, ..)| args.accept(option)))
-                .ok_or_else(|| err!("Invalid information value"))?,
-        ),
-    };
+    let mut wanted = &facts[..];
+    if !args.is_empty() {
+        let fact = facts.iter().find(|(option, ..)| args.accept(option));
+        wanted = std::slice::from_ref(fact.ok_or_else(|| err!("Invalid information value"))?);
+    }
     if is_titled {
         cx.reply.map(wanted.len())
     } else {
@@ -298,8 +298,8 @@ fn scan_dump(cx: &mut Context, args: &mut Args) -> Result {
     let filter = cx.db.get::<BloomFilter>(args.bytes()?)?.ok_or_else(not_found)?;
     let cursor = args.integer().map_err(|_| err!("Second argument must be numeric"))?;
     let (next, chunk) = match cursor {
-        0 => (1, &filter.header()[..]),
-        _ => blocks::chunk_at(&filter.layers, cursor).unwrap_or((0, b"")),
+        0 => (1, filter.header()),
+        _ => chunks::chunk_at(&filter.layers, cursor).unwrap_or_default(),
     };
     cx.reply.array(2);
     cx.reply.integer(next);
@@ -311,25 +311,26 @@ fn load_chunk(cx: &mut Context, args: &mut Args) -> Result {
     let key = args.bytes()?;
     let cursor = args.integer().map_err(|_| err!("ERR Second argument must be numeric"))?;
     let (chunk, bad_data) = (args.bytes()?, || err!("ERR received bad data"));
-    cx.reply.ok();
     if let Some(mut filter) = cx.db.edit::<BloomFilter>(key)? {
         if cursor < chunk.len().max(1) as i64 {
             return Err(bad_data());
         }
-        let (index, start) = blocks::offset_of(chunk, cursor)
-            .and_then(|offset| blocks::locate(&filter.layers, offset))
+        let (index, start) = chunks::offset_of(chunk, cursor)
+            .and_then(|offset| chunks::locate(&filter.layers, offset))
             .ok_or_else(|| err!("ERR invalid offset - no link found"))?;
         if chunk.len() > filter.layers[index].bytes.len() - start {
             return Err(err!("ERR invalid chunk - Too big for current filter"));
         }
-        filter.layers[index].bytes[start..][..chunk.len()].copy_from_slice(chunk);
+        filter.layers[index].bytes.write(start, chunk);
         filter.commit(NO_EVENT);
+        cx.reply.ok();
         return Ok(());
     }
     if cursor != 1 {
         return Err(not_found());
     }
-    let filter = BloomFilter::from_header(chunk, blocks::room(cx)).ok_or_else(bad_data)?;
+    let filter = BloomFilter::from_header(chunk, limits::room(cx)).ok_or_else(bad_data)?;
     create(cx, key, filter);
+    cx.reply.ok();
     Ok(())
 }

@@ -2,9 +2,7 @@
 
 use std::f64::consts::LN_2;
 
-use crate::modules::bloom::blocks;
-use crate::modules::shared_bytes::SharedBytes;
-use crate::platform::cpu::prefetch;
+use crate::modules::bloom::block::Block;
 
 /// The square of ln 2, to the digits that Redis sizes its filters with.
 const LN_2_SQUARED: f64 = 0.480453013918201;
@@ -53,17 +51,13 @@ impl Shape {
 #[derive(Clone)]
 pub struct Layer {
     pub shape: Shape,
-    pub bytes: SharedBytes,
+    /// The shape is sound for these.
+    pub bytes: Block,
 }
 
 impl Layer {
     pub fn empty(shape: Shape, room: usize) -> Option<Self> {
-        Some(Self::with_bytes(shape, blocks::zeros(shape.bits / 8, room)?))
-    }
-
-    /// The shape must be sound for these bytes.
-    pub fn with_bytes(shape: Shape, bytes: Vec<u8>) -> Self {
-        Self { shape, bytes: bytes.into() }
+        Some(Self { shape, bytes: Block::zeros(shape.bits / 8, room)? })
     }
 
     /// The byte and the mask of each of an item's bits.
@@ -78,6 +72,7 @@ impl Layer {
             // This quotient is right, or one too small.
             let quotient = ((u128::from(hash) * u128::from(reciprocal)) >> 64) as u64;
             let rest = hash - quotient * modulus;
+            // If the rest is below the modulus already, the subtraction wraps and loses.
             let bit = rest.min(rest.wrapping_sub(modulus));
             ((bit / 8) as usize, 1 << (bit % 8))
         })
@@ -86,26 +81,26 @@ impl Layer {
     /// Starts loading the first `count` of an item's bits.
     #[inline]
     pub fn prefetch(&self, probe: Probe, count: usize) {
-        let start = self.bytes.as_ptr();
-        self.bits_of(probe).take(count).for_each(|(at, _)| prefetch(start.wrapping_add(at)));
+        self.bits_of(probe).take(count).for_each(|(at, _)| self.bytes.prefetch(at));
     }
 
     #[inline]
     pub fn contains(&self, probe: Probe) -> bool {
-        let bytes = &*self.bytes;
-        self.bits_of(probe).all(|(at, mask)| bytes[at] & mask != 0)
+        self.bits_of(probe).all(|(at, mask)| self.bytes.get::<1>(at)[0] & mask != 0)
     }
 
     #[inline]
     pub fn insert(&mut self, probe: Probe) {
-        let (bits, bytes) = (self.bits_of(probe), &mut *self.bytes);
-        bits.for_each(|(at, mask)| bytes[at] |= mask);
+        for (at, mask) in self.bits_of(probe) {
+            let [byte] = self.bytes.get(at);
+            self.bytes.write(at, &[byte | mask]);
+        }
         self.shape.items = self.shape.items.saturating_add(1);
     }
 }
 
-impl AsRef<[u8]> for Layer {
-    fn as_ref(&self) -> &[u8] {
+impl AsRef<Block> for Layer {
+    fn as_ref(&self) -> &Block {
         &self.bytes
     }
 }

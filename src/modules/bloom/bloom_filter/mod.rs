@@ -6,11 +6,12 @@ mod layer;
 pub use commands::commands;
 use layer::{Layer, Probe, Shape};
 
-use super::blocks::{self, Fields, LARGEST_VALUE};
+use super::chunks::{self, Fields};
+use super::limits::LARGEST_VALUE;
 use super::{LONGEST_PREFETCHED_ITEM, Loaded, NO_EVENTS, ensure, read_small, sketch_collection};
 use crate::types::murmur::{murmur2, murmur64a};
 use crate::types::{
-    Collection, Extension, ExtensionType, RdbMark, ValueReader, ValueWriter, allocated,
+    Collection, Extension, ExtensionType, RdbMark, Teardown, ValueReader, ValueWriter, allocated,
 };
 
 // The bits of the saved options.
@@ -33,8 +34,8 @@ pub struct BloomFilter {
     items: u64,
     options: u32,
     expansion: u32,
-    /// The sum over the layers.
-    bytes: usize,
+    /// The memory of all the layers' bits.
+    block_bytes: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -52,17 +53,24 @@ enum Refusal {
 
 impl BloomFilter {
     fn new(sizing: Sizing, room: usize) -> Option<Self> {
-        let (error_rate, scaling) = match sizing.scales {
-            true => (sizing.error_rate * TIGHTENING, 0),
-            false => (sizing.error_rate, NON_SCALING),
+        let (error_rate, scaling) = if sizing.scales {
+            (sizing.error_rate * TIGHTENING, 0)
+        } else {
+            (sizing.error_rate, NON_SCALING)
         };
         let layer = Layer::empty(Shape::new(sizing.capacity as u64, error_rate)?, room)?;
         Some(Self::of(vec![layer], 0, UNROUNDED | WIDE_HASH | scaling, sizing.expansion as u32))
     }
 
-    fn of(layers: Vec<Layer>, items: u64, options: u32, expansion: u32) -> Self {
-        let bytes = layers.iter().map(|layer| layer.bytes.len()).sum();
-        Self { layers, items, options, expansion, bytes }
+    fn of(mut layers: Vec<Layer>, items: u64, options: u32, expansion: u32) -> Self {
+        layers.shrink_to_fit();
+        let block_bytes = layers.iter().map(|layer| layer.bytes.heap_bytes()).sum();
+        Self { layers, items, options, expansion, block_bytes }
+    }
+
+    /// The bytes of all the layers' bits.
+    fn size(&self) -> usize {
+        self.layers.iter().map(|layer| layer.bytes.len()).sum()
     }
 
     fn scales(&self) -> bool {
@@ -101,11 +109,14 @@ impl BloomFilter {
 
     #[cold]
     fn grow(&mut self) -> Option<()> {
-        let newest = self.layers.last().filter(|_| (self.layers.len() as u64) < MOST_LAYERS)?.shape;
+        if self.layers.len() as u64 >= MOST_LAYERS {
+            return None;
+        }
+        let newest = self.layers.last()?.shape;
         let capacity = newest.capacity.checked_mul(self.expansion.into())?;
         let shape = Shape::new(capacity, newest.error_rate * TIGHTENING)?;
-        let layer = Layer::empty(shape, LARGEST_VALUE.saturating_sub(self.bytes))?;
-        self.bytes += layer.bytes.len();
+        let layer = Layer::empty(shape, LARGEST_VALUE.saturating_sub(self.size()))?;
+        self.block_bytes += layer.bytes.heap_bytes();
         self.layers.reserve_exact(1);
         self.layers.push(layer);
         Some(())
@@ -116,9 +127,9 @@ impl BloomFilter {
         let count = self.layers.len() as u64;
         let fields =
             [(self.items, 8), (count, 4), (self.options.into(), 4), (self.expansion.into(), 4)];
-        let mut header: Vec<u8> = blocks::pack(&fields).collect();
+        let mut header: Vec<u8> = chunks::pack(&fields).collect();
         for Layer { shape, .. } in &self.layers {
-            header.extend(blocks::pack(&[
+            header.extend(chunks::pack(&[
                 (shape.bits / 8, 8),
                 (shape.bits, 8),
                 (shape.items, 8),
@@ -140,6 +151,7 @@ impl BloomFilter {
         if !(1..=MOST_LAYERS).contains(&count) || options > KNOWN_OPTIONS {
             return None;
         }
+        // The layers' items must add up to the filter's.
         let (mut layers, mut unplaced) = (Vec::new(), items);
         for _ in 0..count {
             let bytes = fields.unsigned(8)?;
@@ -152,7 +164,10 @@ impl BloomFilter {
                 capacity: fields.unsigned(8)?,
                 power: fields.unsigned(1)? as u32,
             };
-            unplaced = unplaced.checked_sub(shape.items).filter(|_| shape.is_sound(bytes))?;
+            if !shape.is_sound(bytes) {
+                return None;
+            }
+            unplaced = unplaced.checked_sub(shape.items)?;
             layers.push(Layer::empty(shape, room)?);
             room -= bytes as usize;
         }
@@ -166,13 +181,13 @@ impl Collection for BloomFilter {
     }
 
     fn heap_bytes(&self) -> usize {
-        allocated(self.bytes) + self.layers.capacity() * size_of::<Layer>()
+        self.block_bytes + allocated(size_of_val(&self.layers[..]))
     }
 
     /// Each bit of an item is a cache miss of its own, and these then overlap. An older layer is
     /// half full, so two bits mostly show that it lacks the item.
     fn prefetch_for(&self, item: &[u8]) {
-        if self.bytes <= CACHED_BYTES || item.len() > LONGEST_PREFETCHED_ITEM {
+        if self.block_bytes <= CACHED_BYTES || item.len() > LONGEST_PREFETCHED_ITEM {
             return;
         }
         let (probe, mut count) = (self.probe(item), 16);
@@ -180,6 +195,10 @@ impl Collection for BloomFilter {
             layer.prefetch(probe, count);
             count = 2;
         }
+    }
+
+    fn into_teardown(self) -> Teardown {
+        Box::new(self.layers.into_iter().flat_map(|layer| layer.bytes.into_teardown()))
     }
 
     sketch_collection!();
@@ -208,7 +227,7 @@ impl Extension for BloomFilter {
             out.double(shape.bits_per_item);
             out.unsigned(shape.bits);
             out.unsigned(shape.power.into());
-            blocks::save(bytes, out);
+            bytes.save(out);
             out.unsigned(shape.items);
         }
     }
@@ -233,9 +252,8 @@ impl Extension for BloomFilter {
             let bytes = input.string()?;
             shape.items = input.unsigned()?;
             ensure(shape.is_sound(bytes.len() as u64), "Bloom filter")?;
-            layers.push(Layer::with_bytes(shape, bytes));
+            layers.push(Layer { shape, bytes: bytes.into() });
         }
-        layers.shrink_to_fit();
         Ok(Self::of(layers, items, options, expansion))
     }
 }

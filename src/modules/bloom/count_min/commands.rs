@@ -1,10 +1,10 @@
 //! The CMS commands.
 
-use super::{CountMin, is_too_deep};
+use super::CountMin;
 use crate::commands::prelude::*;
 use crate::keyspace::Keyspace;
 use crate::modules::bloom::rows::{FAST_READ, FAST_WRITE, reader, write_facts, writer};
-use crate::modules::bloom::{NO_EVENT, blocks, create};
+use crate::modules::bloom::{NO_EVENT, create, limits};
 
 pub fn commands() -> Vec<Command> {
     vec![
@@ -54,9 +54,9 @@ fn create_sketch(cx: &mut Context, key: &[u8], width: u64, depth: u64) -> Result
     if !width.checked_mul(depth).is_some_and(|cells| (1..=i64::MAX as u64).contains(&cells)) {
         return Err(err!("CMS: invalid init arguments"));
     }
-    let sketch = CountMin::new(width, depth, blocks::room(cx))
+    let sketch = CountMin::new(width, depth, limits::room(cx))
         .ok_or_else(|| err!("CMS: Insufficient memory to create the key"))?;
-    if is_too_deep(cx, depth) {
+    if limits::is_too_deep(cx, depth) {
         return Err(err!("CMS: invalid depth"));
     }
     create(cx, key, sketch);

@@ -5,29 +5,22 @@ mod commands;
 
 pub use commands::commands;
 
-use super::{Loaded, NO_EVENTS, blocks, ensure, sketch_collection};
-use crate::engine::Context;
-use crate::modules::shared_bytes::SharedBytes;
+use super::block::Block;
+use super::{Loaded, NO_EVENTS, ensure, sketch_collection};
 use crate::types::murmur::murmur2;
 use crate::types::{
-    Collection, Extension, ExtensionType, RdbMark, ValueReader, ValueWriter, allocated,
+    Collection, Extension, ExtensionType, RdbMark, Teardown, ValueReader, ValueWriter,
 };
+
+const COUNTER_LEN: usize = size_of::<u32>();
 
 #[derive(Clone)]
 pub struct CountMin {
     /// Little-endian numbers of 32 bits, row after row.
-    bytes: SharedBytes,
+    bytes: Block,
     width: usize,
     /// The sum of all increments.
     total: u64,
-}
-
-/// Each item is hashed once for each row. A probability as small as a float can hold needs 149 rows.
-const MOST_ROWS: u64 = 1 << 16;
-
-/// Whether a client asks for a table in which every item would hold up the server.
-pub fn is_too_deep(cx: &Context, depth: u64) -> bool {
-    depth > MOST_ROWS && !cx.is_replaying()
 }
 
 /// Where an item's cell is in each row of a table.
@@ -37,12 +30,12 @@ pub fn cells_of(item: &[u8], width: usize, cells: usize) -> impl Iterator<Item =
 
 impl CountMin {
     fn new(width: u64, depth: u64, room: usize) -> Option<Self> {
-        let bytes = blocks::zeros(width.checked_mul(depth)?.checked_mul(4)?, room)?;
-        Some(Self { bytes: bytes.into(), width: width as usize, total: 0 })
+        let bytes = Block::zeros(width.checked_mul(depth)?.checked_mul(COUNTER_LEN as u64)?, room)?;
+        Some(Self { bytes, width: width as usize, total: 0 })
     }
 
     fn cell_count(&self) -> usize {
-        self.bytes.len() / 4
+        self.bytes.len() / COUNTER_LEN
     }
 
     fn depth(&self) -> usize {
@@ -50,7 +43,7 @@ impl CountMin {
     }
 
     fn counter(&self, cell: usize) -> u32 {
-        u32::from_le_bytes(self.bytes.as_chunks().0[cell])
+        u32::from_le_bytes(self.bytes.get(cell * COUNTER_LEN))
     }
 
     fn count(&self, item: &[u8]) -> u32 {
@@ -65,7 +58,7 @@ impl CountMin {
         let mut least = u32::MAX;
         for cell in cells_of(item, self.width, self.cell_count()) {
             let raised = self.counter(cell).saturating_add(increment);
-            self.bytes.as_chunks_mut().0[cell] = raised.to_le_bytes();
+            self.bytes.write(cell * COUNTER_LEN, &raised.to_le_bytes());
             least = least.min(raised);
         }
         least
@@ -75,9 +68,8 @@ impl CountMin {
     fn sum(parts: &[(&Self, i64)]) -> Option<Self> {
         let weighted = |value_of: &dyn Fn(&Self) -> u64| {
             parts.iter().try_fold(0_i64, |sum, (part, weight)| {
-                sum.checked_add(
-                    i64::try_from(i128::from(value_of(part)) * i128::from(*weight)).ok()?,
-                )
+                let product = i128::from(value_of(part)) * i128::from(*weight);
+                sum.checked_add(product.try_into().ok()?)
             })
         };
         let (first, _) = parts.first()?;
@@ -97,7 +89,11 @@ impl Collection for CountMin {
     }
 
     fn heap_bytes(&self) -> usize {
-        allocated(self.bytes.len())
+        self.bytes.heap_bytes()
+    }
+
+    fn into_teardown(self) -> Teardown {
+        self.bytes.into_teardown()
     }
 
     sketch_collection!();
@@ -113,13 +109,13 @@ impl Extension for CountMin {
         out.unsigned(self.width as u64);
         out.unsigned(self.depth() as u64);
         out.unsigned(self.total);
-        blocks::save(&self.bytes, out);
+        self.bytes.save(out);
     }
 
     fn load(input: &mut dyn ValueReader, _: u16) -> Loaded<Self> {
         let (width, depth, total) = (input.unsigned()?, input.unsigned()?, input.unsigned()?);
         let bytes = input.string()?;
-        let (counters, rest) = bytes.as_chunks::<4>();
+        let (counters, rest) = bytes.as_chunks::<COUNTER_LEN>();
         let is_whole = rest.is_empty() && width.checked_mul(depth) == Some(counters.len() as u64);
         ensure(is_whole && !counters.is_empty(), "count-min sketch")?;
         Ok(Self { bytes: bytes.into(), width: width as usize, total })

@@ -2,13 +2,13 @@
 
 use std::ops::RangeInclusive;
 
-use super::{CuckooFilter, HEADER_LEN, Print, Refusal, Sizing};
+use super::{CuckooFilter, HEADER_LEN, Hashed, Refusal, Sizing};
 use crate::commands::prelude::*;
 use crate::modules::bloom::rows::{FAST_READ, FAST_WRITE, reader, write_facts, writer};
 use crate::modules::bloom::settings::{
     BUCKET_SIZES, EXPANSIONS, ITERATIONS, LARGEST_CAPACITY, Settings,
 };
-use crate::modules::bloom::{NO_EVENT, blocks, create, ensure_missing};
+use crate::modules::bloom::{NO_EVENT, chunks, create, ensure_missing, limits};
 use crate::resp::Protocol;
 
 const INSERT_SYNTAX: &str = "key [CAPACITY capacity] [NOCREATE] ITEMS item [item ...]";
@@ -104,7 +104,7 @@ fn create_filter(cx: &mut Context, key: &[u8], sizing: Sizing) -> Result {
     if sizing.capacity < 2 * sizing.bucket_size {
         return Err(err!("ERR Could not create filter"));
     }
-    let filter = CuckooFilter::new(sizing, blocks::room(cx))
+    let filter = CuckooFilter::new(sizing, limits::room(cx))
         .ok_or_else(|| err!("ERR Insufficient memory to create filter"))?;
     let header = filter.header();
     cx.propagation.send_instead(|request| request.extend([b"CF.LOADCHUNK", key, b"1", &header]));
@@ -167,19 +167,20 @@ fn add_rest<const ONLY_NEW: bool>(
     }
     let mut filter = cx.db.edit::<CuckooFilter>(key)?.ok_or_else(not_found)?;
     let (mut added, mut untried) = (0, 0);
-    for print in args.rest().iter().map(Print::of) {
+    for item in args.rest().iter().map(Hashed::of) {
         let outcome = if is_limited && filter.tables.len() >= max_layers + MOST_EXTRA_LAYERS {
             untried += 1;
             Err(Refusal::Full)
-        } else if ONLY_NEW && filter.contains(print) {
+        } else if ONLY_NEW && filter.contains(item) {
             Ok(false)
         } else {
-            filter.insert(print).map(|()| true)
+            filter.insert(item).map(|()| true)
         };
         added += usize::from(matches!(outcome, Ok(true)));
         answer(&mut cx.reply, outcome)?;
     }
     filter.commit_many(NO_EVENT, added);
+    // Followers have no limit on layers, so they get only the items that were tried here.
     if layers.is_none() || untried > 0 {
         let tried = request.iter().take(request.len() - untried);
         cx.propagation.send_instead(|copy| copy.extend(tried));
@@ -235,7 +236,7 @@ fn exists(cx: &mut Context, args: &mut Args) -> Result {
     // As in Redis, a key of another type holds no item.
     let filter = cx.db.get::<CuckooFilter>(args.bytes()?).unwrap_or(None);
     while let Some(item) = args.optional() {
-        cx.reply.boolean(filter.is_some_and(|filter| filter.contains(Print::of(item))));
+        cx.reply.boolean(filter.is_some_and(|filter| filter.contains(Hashed::of(item))));
     }
     Ok(())
 }
@@ -247,17 +248,17 @@ fn exist_many(cx: &mut Context, args: &mut Args) -> Result {
 
 fn count(cx: &mut Context, args: &mut Args) -> Result {
     let filter = cx.db.get::<CuckooFilter>(args.bytes()?).unwrap_or(None);
-    let print = Print::of(args.bytes()?);
-    cx.reply.integer(filter.map_or(0, |filter| filter.matches(print).count()));
+    let item = Hashed::of(args.bytes()?);
+    cx.reply.integer(filter.map_or(0, |filter| filter.count(item)));
     Ok(())
 }
 
 fn delete(cx: &mut Context, args: &mut Args) -> Result {
     let filter = cx.db.edit::<CuckooFilter>(args.bytes()?).unwrap_or(None);
-    let (mut filter, print) = (filter.ok_or_else(|| err!("Not found"))?, Print::of(args.bytes()?));
-    let is_there = filter.contains(print);
+    let (mut filter, item) = (filter.ok_or_else(|| err!("Not found"))?, Hashed::of(args.bytes()?));
+    let is_there = filter.contains(item);
     if is_there {
-        filter.remove(print);
+        filter.remove(item);
         filter.commit(NO_EVENT);
     }
     cx.reply.boolean(is_there);
@@ -278,7 +279,7 @@ fn compact(cx: &mut Context, args: &mut Args) -> Result {
 
 fn info(cx: &mut Context, args: &mut Args) -> Result {
     let filter = cx.db.get::<CuckooFilter>(args.bytes()?)?.ok_or_else(not_found)?;
-    let size_in_redis = 40 + 16 * filter.tables.len() + filter.bytes;
+    let size_in_redis = 40 + filter.tables.iter().map(|it| 16 + it.slots.len()).sum::<usize>();
     let facts = [
         ("Size", size_in_redis as u64),
         ("Number of buckets", filter.buckets),
@@ -310,14 +311,13 @@ fn scan_dump(cx: &mut Context, args: &mut Args) -> Result {
     let key = args.bytes()?;
     let cursor = args.integer_in(0..=i64::MAX).map_err(|_| err!("Invalid position"))?;
     let filter = cx.db.get::<CuckooFilter>(key)?.ok_or_else(not_found)?;
-    let header = filter.header();
     let found = match cursor {
         _ if filter.items == 0 => None,
-        0 => Some((1, &header[..])),
-        _ => blocks::chunk_at(&filter.tables, cursor),
+        0 => Some((1, filter.header())),
+        _ => chunks::chunk_at(&filter.tables, cursor),
     };
     cx.reply.array(2);
-    cx.reply.integer(found.map_or(0, |(next, _)| next));
+    cx.reply.integer(found.as_ref().map_or(0, |(next, _)| *next));
     cx.reply.bulk_or_null(found.map(|(_, chunk)| chunk));
     Ok(())
 }
@@ -331,18 +331,18 @@ fn load_chunk(cx: &mut Context, args: &mut Args) -> Result {
         if chunk.len() != HEADER_LEN {
             return Err(err!("Invalid header"));
         }
-        let filter = CuckooFilter::from_header(chunk, blocks::room(cx));
+        let filter = CuckooFilter::from_header(chunk, limits::room(cx));
         create(cx, key, filter.ok_or_else(|| err!("Couldn't create filter!"))?);
     } else {
         let mut filter = cx.db.edit::<CuckooFilter>(key)?.ok_or_else(not_found)?;
         let fits = |&(index, start): &(usize, usize)| {
             (1..=filter.tables[index].slots.len() - start).contains(&chunk.len())
         };
-        let (index, start) = blocks::offset_of(chunk, cursor)
-            .and_then(|offset| blocks::locate(&filter.tables, offset))
+        let (index, start) = chunks::offset_of(chunk, cursor)
+            .and_then(|offset| chunks::locate(&filter.tables, offset))
             .filter(fits)
             .ok_or_else(|| err!("Couldn't load chunk!"))?;
-        filter.tables[index].slots[start..][..chunk.len()].copy_from_slice(chunk);
+        filter.tables[index].slots.write(start, chunk);
         filter.commit(NO_EVENT);
     }
     cx.reply.ok();

@@ -4,13 +4,15 @@ mod commands;
 mod table;
 
 pub use commands::commands;
-use table::{Print, Table, VACANT};
+use table::{Hashed, Table, VACANT};
 
-use super::blocks::{self, Fields, LARGEST_VALUE};
+use super::block::Block;
+use super::chunks::{self, Fields};
+use super::limits::LARGEST_VALUE;
 use super::settings::{BUCKET_SIZES, EXPANSIONS, ITERATIONS};
 use super::{LONGEST_PREFETCHED_ITEM, Loaded, NO_EVENTS, ensure, read_small, sketch_collection};
 use crate::types::{
-    Collection, Extension, ExtensionType, RdbMark, ValueReader, ValueWriter, allocated,
+    Collection, Extension, ExtensionType, RdbMark, Teardown, ValueReader, ValueWriter, allocated,
 };
 
 const MOST_TABLES: u64 = u16::MAX as u64;
@@ -28,8 +30,8 @@ pub struct CuckooFilter {
     items: u64,
     /// Deletions since the last compaction.
     deletions: u64,
-    /// The sum over the tables.
-    bytes: usize,
+    /// The memory of all the tables' slots.
+    block_bytes: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -55,7 +57,8 @@ impl CuckooFilter {
             expansion: if expansion == 0 { 0 } else { expansion.next_power_of_two() },
             ..Self::default()
         };
-        filter.grow(room).map(|()| filter)
+        filter.grow(room)?;
+        Some(filter)
     }
 
     fn is_sound(&self, tables: u64) -> bool {
@@ -74,45 +77,42 @@ impl CuckooFilter {
         if self.tables.len() as u64 == MOST_TABLES {
             return None;
         }
-        self.push(buckets, blocks::zeros(len, room.checked_sub(self.bytes)?)?);
+        self.push(buckets, Block::zeros(len, room.checked_sub(self.block_bytes)?)?);
         Some(())
     }
 
-    fn push(&mut self, buckets: u64, slots: Vec<u8>) {
-        self.bytes += slots.len();
-        if self.tables.is_empty() {
-            self.tables.reserve_exact(1);
-        }
-        let bucket_size = self.bucket_size as usize;
-        self.tables.push(Table { slots: slots.into(), buckets, bucket_size });
+    fn push(&mut self, buckets: u64, slots: Block) {
+        self.block_bytes += slots.heap_bytes();
+        self.tables.reserve_exact(1);
+        self.tables.push(Table::new(buckets, slots));
     }
 
-    fn matches(&self, print: Print) -> impl Iterator<Item = usize> {
-        self.tables.iter().flat_map(move |table| table.holding(print.mark, print))
+    fn count(&self, item: Hashed) -> usize {
+        self.tables.iter().map(|table| table.count(item)).sum()
     }
 
-    fn contains(&self, print: Print) -> bool {
-        self.matches(print).next().is_some()
+    fn contains(&self, item: Hashed) -> bool {
+        self.tables.iter().any(|table| table.contains(item))
     }
 
-    fn insert(&mut self, print: Print) -> Result<(), Refusal> {
+    fn insert(&mut self, item: Hashed) -> Result<(), Refusal> {
         let newest = self.tables.len() - 1;
-        let is_placed = self.tables.iter_mut().rev().any(|table| table.place(print))
-            || self.tables[newest].force(print, self.max_iterations.into());
+        let is_placed = self.tables.iter_mut().rev().any(|table| table.place(item))
+            || self.tables[newest].kick_out(item, self.max_iterations.into());
         if !is_placed {
             if self.expansion == 0 {
                 return Err(Refusal::Full);
             }
             self.grow(LARGEST_VALUE).ok_or(Refusal::CannotGrow)?;
-            self.tables[newest + 1].place(print);
+            self.tables[newest + 1].place(item);
         }
         self.items = self.items.saturating_add(1);
         Ok(())
     }
 
     /// Removes one copy of an item that the filter contains.
-    fn remove(&mut self, print: Print) {
-        self.tables.iter_mut().rev().any(|table| table.replace(print, print.mark, VACANT));
+    fn remove(&mut self, item: Hashed) {
+        self.tables.iter_mut().rev().any(|table| table.replace(item, item.fingerprint, VACANT));
         self.items = self.items.saturating_sub(1);
         self.deletions = self.deletions.saturating_add(1);
         if self.tables.len() > 1 && self.deletions as f64 > self.items as f64 * 0.1 {
@@ -127,7 +127,7 @@ impl CuckooFilter {
             let (older, newer) = self.tables.split_at_mut(index);
             let is_drained = newer[0].drain_into(older);
             if is_drained && newer.len() == 1 {
-                self.bytes -= newer[0].slots.len();
+                self.block_bytes -= newer[0].slots.heap_bytes();
                 self.tables.pop();
             } else if !is_drained && !is_thorough {
                 break;
@@ -147,7 +147,7 @@ impl CuckooFilter {
             (self.max_iterations.into(), 2),
             (self.expansion.into(), 2),
         ];
-        blocks::pack(&fields).collect()
+        chunks::pack(&fields).collect()
     }
 
     /// A filter whose slots are all still vacant.
@@ -166,7 +166,10 @@ impl CuckooFilter {
         if !filter.is_sound(tables) {
             return None;
         }
-        (0..tables).try_for_each(|_| filter.grow(room)).map(|()| filter)
+        for _ in 0..tables {
+            filter.grow(room)?;
+        }
+        Some(filter)
     }
 }
 
@@ -176,13 +179,17 @@ impl Collection for CuckooFilter {
     }
 
     fn heap_bytes(&self) -> usize {
-        allocated(self.bytes) + self.tables.capacity() * size_of::<Table>()
+        self.block_bytes + allocated(self.tables.capacity() * size_of::<Table>())
     }
 
     fn prefetch_for(&self, item: &[u8]) {
         if let Some(newest) = self.tables.last().filter(|_| item.len() <= LONGEST_PREFETCHED_ITEM) {
-            newest.prefetch(Print::of(item));
+            newest.prefetch(Hashed::of(item));
         }
+    }
+
+    fn into_teardown(self) -> Teardown {
+        Box::new(self.tables.into_iter().flat_map(|table| table.slots.into_teardown()))
     }
 
     sketch_collection!();
@@ -203,8 +210,8 @@ impl Extension for CuckooFilter {
         let sizes = [self.bucket_size, self.max_iterations, self.expansion].map(u64::from);
         counts.into_iter().chain(sizes).for_each(|number| out.unsigned(number));
         for table in &self.tables {
-            out.unsigned(table.buckets);
-            blocks::save(&table.slots, out);
+            out.unsigned(table.buckets());
+            table.slots.save(out);
         }
     }
 
@@ -229,7 +236,7 @@ impl Extension for CuckooFilter {
             let is_whole =
                 buckets.checked_mul(filter.bucket_size.into()) == Some(slots.len() as u64);
             ensure(is_whole && buckets.is_power_of_two(), "cuckoo filter")?;
-            filter.push(buckets, slots);
+            filter.push(buckets, slots.into());
         }
         Ok(filter)
     }

@@ -1,5 +1,7 @@
 //! The TDIGEST commands.
 
+use std::borrow::Cow;
+
 use super::{Centroid, Centroids, TDigest};
 use crate::commands::prelude::*;
 use crate::keyspace::Keyspace;
@@ -82,6 +84,17 @@ fn open<'a>(space: &'a mut Keyspace, args: &mut Args) -> Result<&'a TDigest> {
     space.get(args.bytes()?)?.ok_or_else(missing)
 }
 
+/// The same for a command that reads the merged centroids.
+fn open_to_merge<'a>(space: &'a mut Keyspace, key: &[u8]) -> Result<&'a TDigest> {
+    if space.get::<TDigest>(key)?.ok_or_else(missing)?.lacks_merged_copy()
+        && let Some(mut digest) = space.edit::<TDigest>(key)?
+    {
+        // No client can see this, so it is not committed.
+        digest.make_merged_copy();
+    }
+    space.peek(key).and_then(|entry| entry.payload()).ok_or_else(missing)
+}
+
 fn parse_double(text: &[u8], name: &str) -> Result<f64> {
     number::parse_f64(text).ok_or_else(|| refusal(&format!("error parsing {name}")))
 }
@@ -121,8 +134,10 @@ fn add(cx: &mut Context, args: &mut Args) -> Result {
         return Err(refusal("overflow detected"));
     }
     let digest = &mut *edit;
-    if let Some(read) = digest.read.take().filter(|_| !is_replaying) {
-        digest.written = *read;
+    // A follower merges when its primary says so, whatever its own clients have read.
+    let adopts_merge = digest.is_merge_due.get() && !is_replaying;
+    digest.settle(adopts_merge);
+    if adopts_merge {
         cx.propagation.send_instead(|request| request.extend([b"TDIGEST.CDF", key, b"0"]));
         cx.propagation.send_instead(|request| request.extend(args.all().iter()));
     }
@@ -156,7 +171,7 @@ fn merge(cx: &mut Context, args: &mut Args) -> Result {
     }
     let mut finest = 0;
     for key in sources.iter() {
-        finest = finest.max(cx.db.get::<TDigest>(key)?.ok_or_else(missing)?.written.compression);
+        finest = finest.max(open_to_merge(&mut cx.db, key)?.written.compression);
     }
     let kept = own_compression.filter(|_| !overrides);
     let mut sum = TDigest::new(asked.or(kept).unwrap_or(finest))
@@ -189,7 +204,7 @@ fn answer_each<T>(
     parse: impl Fn(&[u8]) -> Result<T>,
     answer: impl Fn(&mut Reply, &TDigest, T),
 ) -> Result {
-    let digest = open(&mut cx.db, args)?;
+    let digest = open_to_merge(&mut cx.db, args.bytes()?)?;
     let questions = args.rest().iter().map(parse).collect::<Result<Vec<T>>>()?;
     cx.reply.array(questions.len());
     questions.into_iter().for_each(|question| answer(&mut cx.reply, digest, question));
@@ -209,8 +224,7 @@ fn cdf(cx: &mut Context, args: &mut Args) -> Result {
     if cx.is_replaying()
         && let Some(mut digest) = cx.db.edit::<TDigest>(&args.all()[1])?
     {
-        digest.read.take();
-        digest.written.merge();
+        digest.settle(true);
         digest.commit_unwatched(1);
     }
     let parse = |text: &[u8]| parse_double(text, "cdf");
@@ -238,12 +252,12 @@ fn by_rank<const IS_REVERSED: bool>(cx: &mut Context, args: &mut Args) -> Result
 }
 
 /// An answer at or past the extremes needs no merge.
-fn merged_if(is_needed: bool, digest: &TDigest) -> &Centroids {
-    if is_needed { digest.merged() } else { &digest.written }
+fn merged_if(is_needed: bool, digest: &TDigest) -> Cow<'_, Centroids> {
+    if is_needed { digest.merged() } else { Cow::Borrowed(&digest.written) }
 }
 
 fn trimmed_mean(cx: &mut Context, args: &mut Args) -> Result {
-    let digest = open(&mut cx.db, args)?;
+    let digest = open_to_merge(&mut cx.db, args.bytes()?)?;
     let low = parse_double(args.bytes()?, "low_cut_percentile")?;
     let high = parse_double(args.bytes()?, "high_cut_percentile")?;
     if ![low, high].iter().all(|share| (0.0..=1.0).contains(share)) {

@@ -23,9 +23,12 @@ impl Centroids {
             return f64::NAN;
         };
         let total = self.weight as f64;
-        let tail = |end: f64, outer: Centroid| match value == end {
-            true => 0.5 / total,
-            false => (1.0 + (value - end) / (outer.mean - end) * (outer.half() - 1.0)) / total,
+        // The share that lies beyond `value`, when that is between an extreme and the nearest mean.
+        let tail = |end: f64, outer: Centroid| {
+            if value == end {
+                return 0.5 / total;
+            }
+            (1.0 + (value - end) / (outer.mean - end) * (outer.half() - 1.0)) / total
         };
         if value < self.min {
             return 0.0;
@@ -43,10 +46,10 @@ impl Centroids {
         let equal = &rest[..rest.partition_point(|it| it.mean <= value)];
         let (Some(&left), Some(&right), []) = (lower.last(), rest.first(), equal) else {
             let is_only_the_last = lower.len() + 1 == self.list.len();
-            return match is_only_the_last {
-                true => 1.0 - 0.5 / total,
-                false => (weight_of(lower) + weight_of(equal) / 2.0) / total,
-            };
+            if is_only_the_last {
+                return 1.0 - 0.5 / total;
+            }
+            return (weight_of(lower) + weight_of(equal) / 2.0) / total;
         };
         let start = weight_of(lower) - left.half() + left.exact_half();
         let spread = left.half() + right.half() - left.exact_half() - right.exact_half();
@@ -122,9 +125,10 @@ impl Centroids {
         }
         let below = self.share_below(value) * self.weight as f64;
         // A tie goes to the lower rank, from whichever end ranks are counted.
-        match is_reversed {
-            true => (self.weight as f64 - below.round()) as i64,
-            false => (below - 0.5).ceil() as i64,
+        if is_reversed {
+            (self.weight as f64 - below.round()) as i64
+        } else {
+            (below - 0.5).ceil() as i64
         }
     }
 

@@ -7,13 +7,16 @@
 mod commands;
 mod estimates;
 
-use std::cell::OnceCell;
+use std::borrow::Cow;
+use std::cell::Cell;
 use std::f64::consts::TAU;
 
 pub use commands::commands;
 
 use super::{Loaded, NO_EVENTS, ensure, sketch_collection};
-use crate::types::{Collection, Extension, ExtensionType, RdbMark, ValueReader, ValueWriter};
+use crate::types::{
+    Collection, Extension, ExtensionType, RdbMark, Teardown, ValueReader, ValueWriter, allocated,
+};
 
 /// The saved capacity is a 32-bit number.
 const LARGEST_COMPRESSION: u64 = (i32::MAX as u64 - 10) / 6;
@@ -118,8 +121,10 @@ impl Centroids {
 #[derive(Clone)]
 pub struct TDigest {
     written: Centroids,
-    /// The merged copy that a read has made since the last write.
-    read: OnceCell<Box<Centroids>>,
+    /// Whether a read since the last write would have made Redis merge.
+    is_merge_due: Cell<bool>,
+    /// Spares each further read the work of merging. It is made in an edit, so that it is counted.
+    merged_copy: Option<Box<Centroids>>,
 }
 
 impl TDigest {
@@ -134,21 +139,47 @@ impl TDigest {
             compression,
             merges: 0,
         };
-        (1..=LARGEST_COMPRESSION)
-            .contains(&compression)
-            .then(|| Self { written, read: OnceCell::new() })
+        (1..=LARGEST_COMPRESSION).contains(&compression).then(|| Self {
+            written,
+            is_merge_due: Cell::new(false),
+            merged_copy: None,
+        })
     }
 
-    fn merged(&self) -> &Centroids {
-        if self.written.is_merged() {
-            return &self.written;
-        }
-        self.read.get_or_init(|| Box::new(self.written.to_merged()))
+    fn merged(&self) -> Cow<'_, Centroids> {
+        self.is_merge_due.set(!self.written.is_merged());
+        self.current()
     }
 
     /// The centroids as Redis would have them now.
-    fn current(&self) -> &Centroids {
-        self.read.get().map_or(&self.written, |read| read)
+    fn current(&self) -> Cow<'_, Centroids> {
+        if !self.is_merge_due.get() {
+            return Cow::Borrowed(&self.written);
+        }
+        match &self.merged_copy {
+            Some(copy) => Cow::Borrowed(copy),
+            None => Cow::Owned(self.written.to_merged()),
+        }
+    }
+
+    fn lacks_merged_copy(&self) -> bool {
+        self.merged_copy.is_none() && !self.written.is_merged()
+    }
+
+    fn make_merged_copy(&mut self) {
+        self.merged_copy = Some(Box::new(self.written.to_merged()));
+        // The next write will adopt the copy, so this room would never be used.
+        self.written.list.shrink_to_fit();
+    }
+
+    /// Ends what reads have left, ahead of a write. That includes their merge, if it `adopts` it.
+    fn settle(&mut self, adopts: bool) {
+        self.is_merge_due.set(false);
+        match self.merged_copy.take() {
+            Some(copy) if adopts => self.written = *copy,
+            None if adopts => self.written.merge(),
+            _ => {}
+        }
     }
 }
 
@@ -157,9 +188,14 @@ impl Collection for TDigest {
         1
     }
 
-    /// The copy of a read is not counted. It holds only merged centroids, which are few.
     fn heap_bytes(&self) -> usize {
-        self.written.list.capacity() * size_of::<Centroid>()
+        let list_bytes = |it: &Centroids| allocated(it.list.capacity() * size_of::<Centroid>());
+        let copy = self.merged_copy.as_deref();
+        list_bytes(&self.written) + copy.map_or(0, |it| size_of::<Centroids>() + list_bytes(it))
+    }
+
+    fn into_teardown(self) -> Teardown {
+        Box::new(std::iter::once(self).map(drop))
     }
 
     sketch_collection!();
@@ -195,6 +231,7 @@ impl Extension for TDigest {
             centroids.weight += weight;
             centroids.list.push(Centroid { mean, weight });
         }
+        centroids.list.shrink_to_fit();
         (centroids.merged, centroids.merged_weight) = (centroids.list.len(), centroids.weight);
         Ok(digest)
     }

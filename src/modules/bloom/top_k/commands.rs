@@ -3,9 +3,8 @@
 use super::TopK;
 use crate::commands::prelude::*;
 use crate::formats::rdb::payload;
-use crate::modules::bloom::count_min::is_too_deep;
 use crate::modules::bloom::rows::{FAST_READ, FAST_WRITE, reader, write_facts, writer};
-use crate::modules::bloom::{NO_EVENT, blocks, create};
+use crate::modules::bloom::{NO_EVENT, create, limits};
 
 pub fn commands() -> Vec<Command> {
     vec![
@@ -68,13 +67,13 @@ fn reserve(cx: &mut Context, args: &mut Args) -> Result {
         decay = (args.double().ok().filter(|&decay| decay > 0.0 && decay <= 1.0))
             .ok_or_else(|| err!("TopK: invalid decay value. must be '<= 1' & '> 0'"))?;
     }
-    let sketch = TopK::new(sizes, decay, cx.rng.u64(..), blocks::room(cx))
+    let sketch = TopK::new(sizes, decay, cx.rng.u64(..), limits::room(cx))
         .ok_or_else(|| err!("ERR Insufficient memory to create topk data structure"))?;
-    if is_too_deep(cx, sizes[2]) {
+    if limits::is_too_deep(cx, sizes[2]) {
         return Err(err!("TopK: invalid depth"));
     }
     create(cx, key, sketch);
-    // Only a dump can tell followers the state of the dice.
+    // Only a dump can tell followers the seed.
     if let Some(entry) = cx.db.peek(key) {
         cx.propagation.send_instead(|request| *request = payload::restore_command(entry, true));
     }
@@ -99,6 +98,7 @@ fn increment(cx: &mut Context, args: &mut Args) -> Result {
     while let Some(item) = args.optional() {
         answers += 1;
         let Ok(hits) = args.integer_in(0..=100_000) else {
+            // Redis's message has this run of spaces in it.
             let gap = " ".repeat(28);
             cx.reply.error(format!(
                 "TopK: increment must be an integer greater or equal to 0{gap}\

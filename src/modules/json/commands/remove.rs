@@ -1,6 +1,6 @@
 //! JSON.DEL and JSON.CLEAR.
 
-use super::targets::{Limits, Rank, Targets, keep_outermost};
+use super::targets::{Garbage, Limits, Rank, Targets, keep_outermost};
 use super::{edit, next_text, path_or_root};
 use crate::commands::prelude::*;
 use crate::modules::json::path::{Location, is_root};
@@ -10,6 +10,7 @@ use crate::modules::json::{Document, Number, Path, Value};
 pub fn del(cx: &mut Context, args: &mut Args) -> Result {
     let (key, limits) = (args.bytes()?, Limits::of(cx));
     let path = if args.is_empty() { b"." } else { next_text(args)? };
+    let mut garbage = Garbage::default();
     let (count, is_emptied) = match edit(&mut cx.db, key)? {
         None => (0, false),
         Some(_) if is_root(path) => (1, true),
@@ -21,12 +22,14 @@ pub fn del(cx: &mut Context, args: &mut Args) -> Result {
             let is_emptied =
                 count > 0 && are_all_children && document.root().child_count() == Some(count);
             if count > 0 && !is_emptied {
+                garbage = Garbage::at(document.root(), &locations);
                 remove_all(&mut document, locations);
                 document.commit("json.del");
             }
             (count, is_emptied)
         }
     };
+    garbage.free_in_steps(&mut cx.db);
     if is_emptied {
         let mut slot = cx.db.write(key);
         slot.remove();
@@ -71,6 +74,7 @@ pub fn clear(cx: &mut Context, args: &mut Args) -> Result {
         other => other.child_count().is_some_and(|count| count > 0),
     })?;
     keep_outermost(&mut targets.locations);
+    let garbage = Garbage::at(targets.document.root(), &targets.locations);
     targets.change_each(|document, location| {
         let cleared = match document.root().at(location) {
             Value::Array(_) => Node::empty(packed::ARRAY),
@@ -81,5 +85,6 @@ pub fn clear(cx: &mut Context, args: &mut Args) -> Result {
     });
     cx.reply.integer(targets.locations.len());
     targets.commit("json.clear");
+    garbage.free_in_steps(&mut cx.db);
     Ok(())
 }

@@ -9,7 +9,6 @@ use crate::commands::prelude::*;
 use crate::modules::json::formats::parse;
 use crate::modules::json::number::Precision;
 use crate::modules::json::tree::{Change, Node};
-use crate::modules::json::value::Array;
 use crate::modules::json::{Document, Number, Value, write_list};
 use crate::resp::Protocol;
 
@@ -17,6 +16,30 @@ struct Arithmetic {
     event: &'static str,
     on_integers: fn(i128, i128) -> Option<i128>,
     on_floats: fn(f64, f64) -> f64,
+}
+
+/// What the array that a number is in holds. Redis packs an array of only one kind of number, and
+/// then has other rules for a result that is out of range.
+#[derive(Clone, Copy, PartialEq)]
+enum Siblings {
+    Integers,
+    Floats,
+    /// Also for a number that is in no array.
+    Mixed,
+}
+
+impl Siblings {
+    fn in_parent(parent: Value) -> Self {
+        let Some(array) = parent.as_array() else { return Self::Mixed };
+        let is_float = |value: Value| matches!(value, Value::Number(Number::Float(..)));
+        if array.iter().all(is_float) {
+            Self::Floats
+        } else if array.iter().all(|value| value.as_number().is_some() && !is_float(value)) {
+            Self::Integers
+        } else {
+            Self::Mixed
+        }
+    }
 }
 
 pub fn numincrby(cx: &mut Context, args: &mut Args) -> Result {
@@ -35,17 +58,13 @@ pub fn numpowby(cx: &mut Context, args: &mut Args) -> Result {
 }
 
 impl Arithmetic {
-    /// Redis has other rules at the edges for an array that holds only integers, or only floats.
-    /// `siblings` gives the array that `old` is in, and is called only for such an edge.
-    fn apply<'a>(
+    /// `siblings` is called only for a result that is out of range, since it may read a long array.
+    fn apply(
         &self,
         old: Number,
         operand: Number,
-        siblings: impl Fn() -> Option<Array<'a>>,
+        mut siblings: impl FnMut() -> Siblings,
     ) -> Result<Number> {
-        let is_among_only = |is_alike: &dyn Fn(Number) -> bool| {
-            siblings().is_some_and(|it| it.iter().all(|it| it.as_number().is_some_and(is_alike)))
-        };
         let overflow = || err!("ERR numeric overflow");
         if let (Some(left), Some(right)) = (old.to_i128(), operand.to_i128()) {
             let exact = (self.on_integers)(left, right);
@@ -54,7 +73,7 @@ impl Arithmetic {
             if are_signed && let Some(result) = signed {
                 return Ok(result);
             }
-            if is_among_only(&|it| it.to_i128().is_some()) {
+            if siblings() == Siblings::Integers {
                 let unsigned = exact.and_then(|it| it.try_into().ok()).map(Number::Unsigned);
                 return signed.or(unsigned).ok_or_else(overflow);
             }
@@ -66,7 +85,7 @@ impl Arithmetic {
         let precision = if let Number::Float(_, it) = old { it } else { Precision::Double };
         match result.rounded_to(precision).or(result.rounded_to(Precision::Double)) {
             Some(stored) => Ok(stored.widened()),
-            None if is_among_only(&|it| it.to_i128().is_none()) => Err(overflow()),
+            None if siblings() == Siblings::Floats => Err(overflow()),
             None => Err(err!("ERR result is not a number")),
         }
     }
@@ -79,12 +98,13 @@ impl Arithmetic {
         let operand = parse::operand(json)?.value().as_number();
         let operand = operand.ok_or_else(|| err!("bad input number"))?;
         let (mut latest, mut results) = (BTreeMap::new(), Vec::new());
+        let (root, mut known_parents) = (targets.document.root(), BTreeMap::new());
         for location in &targets.locations {
-            let stored = || targets.document.root().at(location).as_number();
+            let stored = || root.at(location).as_number();
             let old = latest.get(location).copied().or_else(stored).expect("targets are numbers");
             let siblings = || {
-                let (_, parent) = location.split_last()?;
-                targets.document.root().at(parent).as_array()
+                let Some((_, parent)) = location.split_last() else { return Siblings::Mixed };
+                *known_parents.entry(parent).or_insert_with(|| Siblings::in_parent(root.at(parent)))
             };
             let result = self.apply(old, operand, siblings)?;
             if targets.locations.len() > 1 {

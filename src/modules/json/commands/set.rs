@@ -1,6 +1,6 @@
 //! JSON.SET, JSON.MSET and JSON.MERGE.
 
-use super::targets::{Limits, fits, keep_outermost};
+use super::targets::{Garbage, Limits, fits, keep_outermost};
 use super::{edit, next_text, wrong_key_type};
 use crate::commands::prelude::*;
 use crate::keyspace::{Keyspace, WrongType};
@@ -164,16 +164,19 @@ fn store(
         if condition == Condition::IfMissing {
             return Ok(false);
         }
+        let garbage = Garbage::at(document.root(), &[Location::new()]);
         *document = new_document(node);
         document.commit(event);
+        garbage.free_in_steps(db);
         return Ok(true);
     }
-    let depth = node.value().depth();
+    let (depth, mut garbage) = (node.value().depth(), Garbage::default());
     let is_set = match find_places(document.root(), path, condition, limits)? {
         Places::Existing(mut locations) => {
             keep_outermost(&mut locations);
             locations.retain(|location| fits(location.len(), depth));
             limits.check_copies(node.value().size(), locations.len())?;
+            garbage = Garbage::at(document.root(), &locations);
             locations.iter().for_each(|location| document.change(location, Change::Replace(&node)));
             !locations.is_empty()
         }
@@ -186,6 +189,7 @@ fn store(
     if is_set {
         document.note_precision(precision);
         document.commit(event);
+        garbage.free_in_steps(db);
     }
     Ok(is_set)
 }

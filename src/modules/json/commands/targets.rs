@@ -8,7 +8,7 @@ use super::{edit, no_key, no_path_or};
 use crate::commands::prelude::*;
 use crate::keyspace::{Edit, Keyspace};
 use crate::modules::json::path::Location;
-use crate::modules::json::tree::MOST_DEPTH;
+use crate::modules::json::tree::{MOST_DEPTH, Node};
 use crate::modules::json::{Document, Path, Value};
 
 /// What a write may cost.
@@ -43,6 +43,32 @@ pub fn fits(containers: usize, depth: usize) -> bool {
 pub fn keep_outermost(locations: &mut Vec<Location>) {
     locations.sort_unstable();
     locations.dedup_by(|later, earlier| later.starts_with(earlier));
+}
+
+/// Large containers that a command is about to replace or remove. Each copy here shares its children
+/// with the original, and so keeps them from being freed all at once.
+#[derive(Default)]
+pub struct Garbage(Vec<Node>);
+
+impl Garbage {
+    /// A smaller value is freed in well under a millisecond.
+    const LEAST_BYTES: usize = if cfg!(test) { 8 * 1024 } else { 256 * 1024 };
+
+    /// No location lies inside another.
+    pub fn at(root: Value, locations: &[Location]) -> Self {
+        if root.size() < Self::LEAST_BYTES {
+            return Self::default();
+        }
+        let is_large = |it: &Value| it.size() >= Self::LEAST_BYTES && it.child_count().is_some();
+        Self(locations.iter().map(|it| root.at(it)).filter(is_large).map(Node::copy_of).collect())
+    }
+
+    pub fn free_in_steps(self, db: &mut Keyspace) {
+        for node in self.0 {
+            let bytes = node.heap_bytes();
+            db.discard_later(node.into_teardown(), bytes);
+        }
+    }
 }
 
 /// A document open for writing, and the values in it that a command is for.

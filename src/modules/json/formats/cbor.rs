@@ -3,9 +3,10 @@
 use ciborium_ll::{Decoder, Encoder, Header, simple};
 
 use super::{deeper, saved_float, saved_text};
-use crate::modules::json::number::{Number, Precision, read_signed, read_unsigned};
+use crate::modules::json::number::{Number, Precision};
 use crate::modules::json::tree::{Builder, Node, packed};
 use crate::modules::json::value::Value;
+use crate::modules::little_endian::{read_signed, read_unsigned};
 
 /// The tags of arrays of little-endian floats. The RFC has none for bfloat16, so Redis made one up.
 const FLOAT_TAGS: [(u64, Precision); 4] = [
@@ -31,6 +32,7 @@ fn write_header(header: Header, out: &mut Vec<u8>) {
 pub fn write(value: Value, out: &mut Vec<u8>) {
     write_start(value, out);
     match value {
+        Value::String(text) => out.extend_from_slice(text),
         Value::Array(array) => array.iter().for_each(|element| write(element, out)),
         Value::Object(object) => object.iter().for_each(|(name, value)| {
             write(Value::String(name), out);
@@ -40,7 +42,7 @@ pub fn write(value: Value, out: &mut Vec<u8>) {
     }
 }
 
-/// Writes all of a value but its children.
+/// Writes all of a value but its children, or a string's text.
 pub fn write_start(value: Value, out: &mut Vec<u8>) {
     let header = match value {
         Value::Null => Header::Simple(simple::NULL),
@@ -52,10 +54,7 @@ pub fn write_start(value: Value, out: &mut Vec<u8>) {
         Value::Number(Number::Float(value, Precision::Double)) => Header::Float(value),
         // A narrow float lies in a typed array, whose elements have no headers.
         Value::Number(Number::Float(value, precision)) => return precision.write(value, out),
-        Value::String(text) => {
-            write_header(Header::Text(Some(text.len())), out);
-            return out.extend_from_slice(text);
-        }
+        Value::String(text) => Header::Text(Some(text.len())),
         Value::Array(array) => {
             let narrow = array.narrow_precision();
             match FLOAT_TAGS.iter().find(|it| Some(it.1) == narrow) {

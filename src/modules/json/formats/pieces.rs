@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 
 use super::cbor;
-use super::print::buffer_for;
-use crate::modules::json::tree::Node;
+use super::print::{buffer_for, write_escaped};
+use crate::modules::json::tree::{Node, packed};
 use crate::modules::json::value::{Array, Object, Value};
 use crate::types::LongString;
 
@@ -65,10 +65,11 @@ impl LongString for SavedDocument {
     }
 }
 
-/// Can pause between any two children of a large container.
+/// Can pause between any two children of a large container, and anywhere in a long string.
 struct Encoder {
     encoding: Encoding,
     /// For each container that is begun, outermost first, how many of its children are finished.
+    /// For a long string that is begun, how many of its bytes are.
     location: Vec<usize>,
     out: Vec<u8>,
 }
@@ -88,11 +89,42 @@ impl Encoder {
                 let members = members.map(|(name, value)| (Some(name), value));
                 self.resume_container((value, *b"{}"), members, depth, enough)
             }
+            Value::String(text) if text.len() > packed::MOST_BYTES => {
+                self.resume_string(text, depth, enough)
+            }
             _ => {
                 self.encoding.write(value, &mut self.out);
                 true
             }
         }
+    }
+
+    /// Writes the start of a value, unless that has been done.
+    fn begin(&mut self, value: Value, opening: u8, depth: usize) {
+        if self.location.len() == depth {
+            self.location.push(0);
+            match self.encoding {
+                Encoding::Text => self.out.push(opening),
+                Encoding::Cbor => cbor::write_start(value, &mut self.out),
+            }
+        }
+    }
+
+    fn resume_string(&mut self, text: &[u8], depth: usize, enough: usize) -> bool {
+        self.begin(Value::String(text), b'"', depth);
+        let start = self.location[depth];
+        let end = text.len().min(start + enough);
+        match self.encoding {
+            Encoding::Text => write_escaped(&text[start..end], &mut self.out),
+            Encoding::Cbor => self.out.extend_from_slice(&text[start..end]),
+        }
+        if end < text.len() {
+            self.location[depth] = end;
+            return false;
+        }
+        self.location.pop();
+        self.punctuate(b'"');
+        true
     }
 
     fn resume_container<'a>(
@@ -102,13 +134,7 @@ impl Encoder {
         depth: usize,
         enough: usize,
     ) -> bool {
-        if self.location.len() == depth {
-            self.location.push(0);
-            match self.encoding {
-                Encoding::Text => self.out.push(open),
-                Encoding::Cbor => cbor::write_start(container, &mut self.out),
-            }
-        }
+        self.begin(container, open, depth);
         for (name, child) in unfinished {
             let is_begun = self.location.len() > depth + 1;
             if !is_begun {

@@ -163,7 +163,8 @@ fn write_string(text: &[u8], out: &mut Vec<u8>) {
     out.push(b'"');
 }
 
-fn write_escaped(mut text: &[u8], out: &mut Vec<u8>) {
+/// Writes what stands between the quotes of a string.
+pub fn write_escaped(mut text: &[u8], out: &mut Vec<u8>) {
     while let Some(at) = text.iter().position(|&byte| needs_escape(byte)) {
         out.extend_from_slice(&text[..at]);
         out.push(b'\\');

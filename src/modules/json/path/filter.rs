@@ -92,14 +92,21 @@ impl<'a> Search<'a> {
     pub fn passes(&mut self, filter: &Filter, current: Value<'a>) -> Result<bool> {
         self.spend(1)?;
         match filter {
-            Filter::Any(parts) | Filter::All(parts) => {
-                let deciding = matches!(filter, Filter::Any(_));
+            Filter::Any(parts) => {
                 for part in parts {
-                    if self.nested(|search| search.passes(part, current))? == deciding {
-                        return Ok(deciding);
+                    if self.nested(|search| search.passes(part, current))? {
+                        return Ok(true);
                     }
                 }
-                Ok(!deciding)
+                Ok(false)
+            }
+            Filter::All(parts) => {
+                for part in parts {
+                    if !self.nested(|search| search.passes(part, current))? {
+                        return Ok(false);
+                    }
+                }
+                Ok(true)
             }
             Filter::Exists(term) => Ok(self.operands(term, current)?.first.is_some()),
             Filter::Compare(comparison) => self.compare(comparison, current),
@@ -109,6 +116,7 @@ impl<'a> Search<'a> {
     /// A comparison holds if it does for any pair of values, and `!=` holds where `==` does not.
     fn compare(&mut self, comparison: &(Term, Operator, Term), current: Value<'a>) -> Result<bool> {
         let (left, operator, right) = comparison;
+        // Redis matches no literal against a pattern, and nothing against one that is not plain.
         if let (Term::Literal { .. }, Operator::Matches, _)
         | (_, Operator::Matches, Term::Literal { is_plain: false, .. }) = comparison
         {

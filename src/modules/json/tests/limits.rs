@@ -56,3 +56,17 @@ fn a_value_is_not_multiplied_without_bound() {
     );
     check(&mut TestServer::new(&[("proto-max-bulk-len", "1mb")]), &script);
 }
+
+#[test]
+fn a_large_value_that_a_write_takes_away_is_freed_in_steps() {
+    let members: Vec<_> = (0..3000).map(|it| format!(r#""{it}":1"#)).collect();
+    let fill = format!(r#"JSON.SET k $ '{{"a":{{{}}},"b":1}}'"#, members.join(","));
+    for write in ["JSON.SET k $ 1", "JSON.SET k $.a 1", "JSON.DEL k $.a", "JSON.CLEAR k $.a"] {
+        let mut server = TestServer::new(&[]);
+        server.run(&fill);
+        server.send(server.client, format!("{write}\r\n").as_bytes());
+        let reclaimer = &mut server.engine.cx.db.reclaimer;
+        reclaimer.free_some(2000);
+        assert!(reclaimer.is_busy(), "{write}");
+    }
+}

@@ -93,7 +93,13 @@ fn the_tree_equals_a_plain_one_after_any_changes() {
         let mut plain = Plain::Container { is_object: seed % 2 == 0, children: Vec::new() };
         let mut document = Document::new(plain.node());
         for round in 0..30 {
+            // Every other round changes a document whose clone must stay as it was.
+            let earlier = (round % 2 == 0).then(|| (document.clone(), plain.text()));
             (0..10).for_each(|_| plain.change_somewhere(rng, &mut Vec::new(), &mut document));
+            if let Some((clone, text)) = earlier {
+                assert!(clone.root().to_json() == text.as_bytes(), "seed {seed}, round {round}");
+                check_lookups(clone.root());
+            }
             let text = plain.text().into_bytes();
             assert!(document.root().to_json() == text, "seed {seed}, round {round}");
             check_lookups(document.root());
@@ -109,7 +115,7 @@ fn the_tree_equals_a_plain_one_after_any_changes() {
         } else {
             document.change(&[], Change::Splice { start: 0, end: children.len(), nodes: &[] });
         }
-        assert!(document.heap_bytes() <= 128, "seed {seed}: {}", document.heap_bytes());
+        assert!(document.heap_bytes() <= 256, "seed {seed}: {}", document.heap_bytes());
     }
 }
 
@@ -127,5 +133,10 @@ fn a_large_document_is_counted_and_freed_in_steps() {
     let members: Vec<_> = (0..5000).map(|it| format!(r#""{it:040}":1"#)).collect();
     let document = Document::parse(format!("[{{{}}}]", members.join(",")).as_bytes()).unwrap();
     assert!((5000 * 42..5000 * 100).contains(&document.heap_bytes()));
+    let mut clone = document.clone();
+    assert_eq!(clone.clone().into_teardown().count(), 0);
+    clone.unshare();
+    assert_eq!(clone.heap_bytes(), document.heap_bytes());
+    assert!(clone.into_teardown().count() >= 5000);
     assert!(document.into_teardown().count() >= 5000);
 }

@@ -1,10 +1,10 @@
 //! The RDB encodings, and the append-only file.
 
 use super::{bulk, check, nested};
+use crate::modules::checks;
 use crate::modules::json::Document;
 use crate::modules::json::formats::cbor;
 use crate::modules::testing::TestServer;
-use crate::modules::trials;
 use crate::types::Extension;
 use crate::types::fields::SavedField::{self, Double, Integer};
 
@@ -138,8 +138,10 @@ fn a_large_document_is_saved_in_parts() {
     let json = format!(r#"{{"a":[1,{{{object}}},[[{floats}]],{{}}],"text":"{text}","z":[]}}"#);
     let changes = "JSON.NUMINCRBY k $.a[1].m1999[0] 1\nJSON.ARRPOP k $.a[2][0]\nJSON.DEL k $.z";
     for option in ["", "FPHA FP32"] {
-        trials::is_saved_in_parts(&format!("JSON.SET k $ '{json}' {option}"), changes);
+        checks::is_saved_in_parts(&format!("JSON.SET k $ '{json}' {option}"), changes);
     }
+    let string = format!(r#"JSON.SET k $ '"{}"'"#, r#"é\n\"x"#.repeat(5000));
+    checks::is_saved_in_parts(&string, r#"JSON.STRAPPEND k $ '"y"'"#);
 }
 
 #[test]

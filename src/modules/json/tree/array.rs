@@ -1,10 +1,11 @@
 //! A large array: a list of pieces, each a run of packed elements or one large element.
 
+use std::rc::Rc;
 use std::slice;
 
-use super::{Change, Node, packed};
+use super::{Change, Node, packed, steps_for};
 use crate::modules::json::value::Value;
-use crate::types::allocated;
+use crate::types::{Teardown, allocated, shared_bytes};
 
 /// A run is searched from its start and copied whole, so it is kept short.
 const RUN_BYTES: usize = 1024;
@@ -21,7 +22,8 @@ pub struct LargeArray {
 struct Piece {
     /// The index of the first element after this piece.
     end: usize,
-    content: Content,
+    /// Copies of the array share it until it changes.
+    content: Rc<Content>,
 }
 
 #[derive(Clone)]
@@ -33,10 +35,11 @@ enum Content {
 impl Content {
     /// A run is counted by its length, since every one is shrunk to fit once it is written.
     fn heap_bytes(&self) -> usize {
-        match self {
+        let inner = match self {
             Self::Run(run) => allocated(run.len()),
             Self::Single(node) => node.heap_bytes(),
-        }
+        };
+        shared_bytes::<Self>() + inner
     }
 }
 
@@ -61,8 +64,8 @@ impl LargeArray {
 
     pub fn iter_from(&self, index: usize) -> Elements<'_> {
         let at = self.piece_with(index);
-        match self.pieces.get(at) {
-            Some(Piece { content: Content::Run(run), .. }) => Elements {
+        match self.pieces.get(at).map(|piece| &*piece.content) {
+            Some(Content::Run(run)) => Elements {
                 run: packed::skip(run, index - self.start_of(at)),
                 pieces: self.pieces[at + 1..].iter(),
             },
@@ -79,7 +82,7 @@ impl LargeArray {
             }
             (&[index, ref deeper @ ..], _) => {
                 let at = self.piece_with(index);
-                if let Content::Single(node) = &mut self.pieces[at].content {
+                if let Content::Single(node) = Rc::make_mut(&mut self.pieces[at].content) {
                     self.piece_bytes -= node.heap_bytes();
                     node.change(deeper, change);
                     self.piece_bytes += node.heap_bytes();
@@ -97,7 +100,7 @@ impl LargeArray {
     pub(super) fn push(&mut self, node: Node) {
         match node.packed() {
             Some(bytes) if bytes.len() <= RUN_BYTES => self.push_run(bytes, 1),
-            _ => self.push_piece(Content::Single(node), 1),
+            _ => self.push_piece(Rc::new(Content::Single(node)), 1),
         }
     }
 
@@ -114,12 +117,19 @@ impl LargeArray {
         self.pieces.shrink_to_fit();
     }
 
-    /// Frees the last piece, and gives the node in it, if any. The array is of no use afterwards.
-    pub(super) fn dismantle_one(&mut self) -> Option<Option<Node>> {
-        Some(match self.pieces.pop()?.content {
-            Content::Run(_) => None,
-            Content::Single(node) => Some(node),
-        })
+    pub(super) fn unshare(&mut self) {
+        for piece in &mut self.pieces {
+            if let Content::Single(node) = Rc::make_mut(&mut piece.content) {
+                node.unshare();
+            }
+        }
+    }
+
+    pub(super) fn into_teardown(self) -> Teardown {
+        Box::new(self.pieces.into_iter().flat_map(|piece| match Rc::into_inner(piece.content) {
+            Some(Content::Single(node)) => steps_for(Some(node)),
+            _ => steps_for(None),
+        }))
     }
 
     /// Builds the pieces around the change anew. The one before is among them, so that runs which
@@ -130,21 +140,21 @@ impl LargeArray {
         let (base, old_len) = (self.start_of(first), self.len());
         let (mut new, mut after) = (Self::default(), Vec::new());
         let mut next = base;
-        for piece in &mut self.pieces[first..past_last] {
+        for piece in &self.pieces[first..past_last] {
             let (from, to) = (std::mem::replace(&mut next, piece.end), piece.end);
-            let content = std::mem::replace(&mut piece.content, Content::Run(Vec::new()));
+            let content = piece.content.clone();
             self.piece_bytes -= content.heap_bytes();
             if to <= start {
                 new.push_content(content, to - from);
             } else if from >= end {
                 after.push((content, to - from));
-            } else if let Content::Run(run) = content {
+            } else if let Content::Run(run) = &*content {
                 let kept_before = start.saturating_sub(from);
-                let rest = packed::skip(&run, kept_before);
+                let rest = packed::skip(run, kept_before);
                 new.push_run(&run[..run.len() - rest.len()], kept_before);
                 if end < to {
                     let rest = packed::skip(rest, end - from - kept_before);
-                    after.push((Content::Run(rest.to_vec()), to - end));
+                    after.push((Rc::new(Content::Run(rest.to_vec())), to - end));
                 }
             }
         }
@@ -164,35 +174,40 @@ impl LargeArray {
         }
     }
 
-    fn push_content(&mut self, content: Content, count: usize) {
-        match content {
-            Content::Run(run) if self.join(&run, count) => {}
-            content => self.push_piece(content, count),
+    fn push_content(&mut self, content: Rc<Content>, count: usize) {
+        if let Content::Run(run) = &*content
+            && self.join(run, count)
+        {
+            return;
         }
+        self.push_piece(content, count);
     }
 
     fn push_run(&mut self, run: &[u8], count: usize) {
         if count > 0 && !self.join(run, count) {
-            self.push_piece(Content::Run(run.to_vec()), count);
+            self.push_piece(Rc::new(Content::Run(run.to_vec())), count);
         }
     }
 
     /// Adds elements to the last run, if there is room.
     fn join(&mut self, more: &[u8], count: usize) -> bool {
         let start = self.start_of(self.pieces.len().saturating_sub(1));
-        let Some(Piece { end, content: Content::Run(run) }) = self.pieces.last_mut() else {
+        let Some(Piece { end, content }) = self.pieces.last_mut() else { return false };
+        let Content::Run(run) = &**content else { return false };
+        if run.len() + more.len() > RUN_BYTES || *end - start + count > RUN_ELEMENTS {
             return false;
-        };
-        let has_room = run.len() + more.len() <= RUN_BYTES && *end - start + count <= RUN_ELEMENTS;
-        if has_room {
-            self.piece_bytes += allocated(run.len() + more.len()) - allocated(run.len());
-            run.extend_from_slice(more);
-            *end += count;
         }
-        has_room
+        self.piece_bytes += allocated(run.len() + more.len()) - allocated(run.len());
+        if Rc::strong_count(content) > 1 {
+            *content = Rc::new(Content::Run([run, more].concat()));
+        } else if let Content::Run(run) = Rc::make_mut(content) {
+            run.extend_from_slice(more);
+        }
+        *end += count;
+        true
     }
 
-    fn push_piece(&mut self, content: Content, count: usize) {
+    fn push_piece(&mut self, content: Rc<Content>, count: usize) {
         self.shrink_last_run();
         self.piece_bytes += content.heap_bytes();
         self.pieces.push(Piece { end: self.len() + count, content });
@@ -200,7 +215,8 @@ impl LargeArray {
 
     /// A copy, since an allocator may keep a block that is only asked to shrink.
     fn shrink_last_run(&mut self) {
-        if let Some(Piece { content: Content::Run(run), .. }) = self.pieces.last_mut()
+        if let Some(piece) = self.pieces.last_mut()
+            && let Some(Content::Run(run)) = Rc::get_mut(&mut piece.content)
             && run.capacity() > run.len()
         {
             *run = run.to_vec();
@@ -233,7 +249,7 @@ impl<'a> Iterator for Elements<'a> {
     #[inline]
     fn next(&mut self) -> Option<Value<'a>> {
         if self.run.is_empty() {
-            match &self.pieces.next()?.content {
+            match &*self.pieces.next()?.content {
                 Content::Run(run) => self.run = run,
                 Content::Single(node) => return Some(node.value()),
             }

@@ -1,7 +1,9 @@
-//! Bytes that need no allocation when they are few.
+//! Bytes that need no allocation when they are few, and that clones share when they are many.
 
 use std::ops::Deref;
+use std::rc::Rc;
 
+use super::packed;
 use crate::types::allocated;
 
 /// What fits beside the variant and the length in three words.
@@ -11,6 +13,8 @@ const MOST_INLINE: usize = 22;
 pub enum Blob {
     Inline(u8, [u8; MOST_INLINE]),
     Heap(Box<[u8]>),
+    /// Only a long string or name needs more bytes than a packed container may have.
+    Shared(Rc<[u8]>),
 }
 
 impl Blob {
@@ -26,12 +30,22 @@ impl Blob {
         match self {
             Self::Inline(..) => 0,
             Self::Heap(bytes) => allocated(bytes.len()),
+            Self::Shared(bytes) => allocated(2 * size_of::<usize>() + bytes.len()),
+        }
+    }
+
+    pub fn unshare(&mut self) {
+        if let Self::Shared(bytes) = self {
+            Rc::make_mut(bytes);
         }
     }
 }
 
 impl From<&[u8]> for Blob {
     fn from(bytes: &[u8]) -> Self {
+        if bytes.len() > packed::MOST_BYTES {
+            return Self::Shared(bytes.into());
+        }
         if bytes.len() > MOST_INLINE {
             return Self::Heap(bytes.into());
         }
@@ -49,6 +63,7 @@ impl Deref for Blob {
         match self {
             Self::Inline(len, bytes) => &bytes[..usize::from(*len)],
             Self::Heap(bytes) => bytes,
+            Self::Shared(bytes) => bytes,
         }
     }
 }

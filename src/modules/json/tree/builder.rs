@@ -70,7 +70,7 @@ impl Builder {
         self.large = open.large;
         match &mut self.large {
             Some(Node::Array(array)) => Rc::make_mut(array).shrink(),
-            Some(Node::Object(object)) => Rc::make_mut(object).shrink(),
+            Some(Node::Object(_)) => {}
             _ => packed::set_header(&mut self.bytes[open.start..], open.count),
         }
     }

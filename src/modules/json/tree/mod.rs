@@ -3,7 +3,9 @@
 //! A subtree of up to 2 KB is [`packed`] into one block, so most documents are one allocation, and
 //! a change copies that block. A larger array or object has a structure of its own, in which a
 //! child is reached and changed without touching the others. Each keeps the sum of its memory.
-//! Clones share the large containers, and a change first copies the shared ones on its path.
+//!
+//! A snapshot saves a clone, which shares the large containers. A change first copies the shared
+//! ones on its path. That is quick, since a copy in turn shares its children, a page or a run at a time.
 
 pub mod array;
 mod blob;
@@ -19,7 +21,7 @@ pub use builder::Builder;
 pub use object::LargeObject;
 
 use super::value::{Array, Object, Value};
-use crate::types::{Teardown, allocated};
+use crate::types::{Teardown, shared_bytes};
 
 /// Arrays and objects nest at most this deep, as in Redis. It bounds every recursion over a value.
 pub const MOST_DEPTH: usize = 127;
@@ -97,8 +99,8 @@ impl Node {
     pub fn heap_bytes(&self) -> usize {
         match self {
             Self::Packed(bytes) => bytes.heap_bytes(),
-            Self::Array(array) => allocated(size_of::<LargeArray>()) + array.heap_bytes(),
-            Self::Object(object) => allocated(size_of::<LargeObject>()) + object.heap_bytes(),
+            Self::Array(array) => shared_bytes::<LargeArray>() + array.heap_bytes(),
+            Self::Object(object) => shared_bytes::<LargeObject>() + object.heap_bytes(),
         }
     }
 
@@ -125,22 +127,24 @@ impl Node {
         }
     }
 
-    /// Frees one piece of an array or one member at each step. A shared container is left to its
-    /// last owner.
+    /// Copies all that a clone shares.
+    pub fn unshare(&mut self) {
+        match self {
+            Self::Packed(bytes) => bytes.unshare(),
+            Self::Array(array) => Rc::make_mut(array).unshare(),
+            Self::Object(object) => Rc::make_mut(object).unshare(),
+        }
+    }
+
+    /// Frees one piece of an array or one member at each step. What is shared is left to its last
+    /// owner.
     pub fn into_teardown(self) -> Teardown {
-        let mut stack = vec![self];
-        Box::new(std::iter::from_fn(move || {
-            let child = match stack.last_mut()? {
-                Self::Packed(_) => None,
-                Self::Array(array) => Rc::get_mut(array).and_then(LargeArray::dismantle_one),
-                Self::Object(object) => Rc::get_mut(object).and_then(LargeObject::dismantle_one),
-            };
-            match child {
-                Some(child) => stack.extend(child),
-                None => drop(stack.pop()),
-            }
-            Some(())
-        }))
+        let teardown = match self {
+            Self::Packed(_) => None,
+            Self::Array(array) => Rc::into_inner(array).map(LargeArray::into_teardown),
+            Self::Object(object) => Rc::into_inner(object).map(LargeObject::into_teardown),
+        };
+        teardown.unwrap_or_else(|| Box::new(std::iter::empty()))
     }
 
     /// The large form of a packed container. Its children stay packed.
@@ -160,4 +164,9 @@ impl Node {
     fn write_packed(&self, out: &mut Vec<u8>) {
         out.extend_from_slice(self.packed().expect("only packed values go into a packed one"));
     }
+}
+
+/// One step for a container's child that has just been freed, and more for the node that it held.
+fn steps_for(child: Option<Node>) -> impl Iterator<Item = ()> {
+    std::iter::once(()).chain(child.into_iter().flat_map(Node::into_teardown))
 }

@@ -1,22 +1,23 @@
 //! A large object: its members in order, and a hash table of their positions.
 
 use std::hash::BuildHasher;
-use std::slice;
+use std::ops::Range;
 
 use foldhash::fast::RandomState;
 
 use super::blob::Blob;
-use super::{Change, Node, packed};
+use super::{Change, Node, packed, steps_for};
 use crate::modules::json::value::Value;
-use crate::types::{allocated, same_bytes};
+use crate::modules::pages::Pages;
+use crate::types::{Teardown, same_bytes};
 
 const VACANT: u32 = u32::MAX;
 
 #[derive(Clone)]
 pub struct LargeObject {
-    members: Vec<Member>,
+    members: Pages<Member>,
     /// Probed linearly. Its length is a power of two, and it is at most two thirds full.
-    table: Box<[u32]>,
+    table: Pages<u32, 1024>,
     /// No reply depends on it, so it need not follow the server's seed.
     hasher: RandomState,
     /// The memory that the members point to.
@@ -77,8 +78,8 @@ impl Member {
 
 impl LargeObject {
     pub(super) fn of_packed(body: &[u8]) -> Self {
-        let (table, hasher) = (Box::from([VACANT; 4]), RandomState::default());
-        let mut object = Self { members: Vec::new(), table, hasher, member_bytes: 0 };
+        let (table, hasher) = (Pages::from(&[VACANT; 4][..]), RandomState::default());
+        let mut object = Self { members: Pages::default(), table, hasher, member_bytes: 0 };
         packed::members(body).for_each(|member| object.set_packed(member));
         object
     }
@@ -87,13 +88,12 @@ impl LargeObject {
         self.members.len()
     }
 
-    /// Spare room for members is left out, so that a copy has the size of its original.
     pub fn heap_bytes(&self) -> usize {
-        allocated(size_of_val(&self.members[..])) + size_of_val(&*self.table) + self.member_bytes
+        self.members.heap_bytes() + self.table.heap_bytes() + self.member_bytes
     }
 
     pub fn iter(&self) -> Members<'_> {
-        Members::Large(LargeMembers(self.members.iter()))
+        Members::Large(self, 0..self.len())
     }
 
     pub fn at(&self, position: usize) -> (&[u8], Value<'_>) {
@@ -101,8 +101,7 @@ impl LargeObject {
     }
 
     pub fn find(&self, name: &[u8]) -> Option<usize> {
-        let position = self.table[self.slot_for(name)];
-        (position != VACANT).then_some(position as usize)
+        self.position_in(self.slot_for(name))
     }
 
     pub(super) fn change(&mut self, location: &[usize], change: Change) {
@@ -128,23 +127,33 @@ impl LargeObject {
         self.insert(Member::Packed(member.into()));
     }
 
-    pub(super) fn shrink(&mut self) {
-        self.members.shrink_to_fit();
+    pub(super) fn unshare(&mut self) {
+        self.table.unshare();
+        for position in 0..self.len() {
+            match &mut self.members[position] {
+                Member::Packed(bytes) => bytes.unshare(),
+                Member::Large(pair) => {
+                    pair.0.unshare();
+                    pair.1.unshare();
+                }
+            }
+        }
     }
 
-    /// Frees the last member, and gives its node, if any. The object is of no use afterwards.
-    pub(super) fn dismantle_one(&mut self) -> Option<Option<Node>> {
-        Some(match self.members.pop()? {
-            Member::Packed(_) => None,
-            Member::Large(pair) => Some(pair.1),
-        })
+    pub(super) fn into_teardown(self) -> Teardown {
+        let members = self.members.into_own_pages().flatten().flat_map(|member| match member {
+            Member::Packed(_) => steps_for(None),
+            Member::Large(pair) => steps_for(Some(pair.1)),
+        });
+        Box::new(members.chain(self.table.into_own_pages().map(drop)))
     }
 
     fn insert(&mut self, member: Member) {
         self.member_bytes += member.heap_bytes();
         let slot = self.slot_for(member.name());
-        if let Some(old) = self.members.get_mut(self.table[slot] as usize) {
-            self.member_bytes -= std::mem::replace(old, member).heap_bytes();
+        if let Some(position) = self.position_in(slot) {
+            self.member_bytes -=
+                std::mem::replace(&mut self.members[position], member).heap_bytes();
             return;
         }
         self.table[slot] = u32::try_from(self.members.len()).expect("under 2^32 members");
@@ -165,7 +174,6 @@ impl LargeObject {
         self.member_bytes -= self.members.swap_remove(position).heap_bytes();
         if self.members.len() < self.table.len() / 8 {
             self.rebuild_table(self.table.len() / 2);
-            self.shrink();
         }
     }
 
@@ -173,8 +181,8 @@ impl LargeObject {
     fn vacate(&mut self, mut gap: usize) {
         let mask = self.table.len() - 1;
         let mut slot = (gap + 1) & mask;
-        while let Some(member) = self.members.get(self.table[slot] as usize) {
-            let from_home = slot.wrapping_sub(self.home_of(member.name())) & mask;
+        while let Some(position) = self.position_in(slot) {
+            let from_home = slot.wrapping_sub(self.home_of(self.members[position].name())) & mask;
             if from_home >= slot.wrapping_sub(gap) & mask {
                 self.table[gap] = self.table[slot];
                 gap = slot;
@@ -185,21 +193,27 @@ impl LargeObject {
     }
 
     fn rebuild_table(&mut self, slots: usize) {
-        self.table = vec![VACANT; slots].into();
-        for (position, member) in self.members.iter().enumerate() {
-            let mut slot = self.home_of(member.name());
-            while self.table[slot] != VACANT {
+        let mut table = vec![VACANT; slots];
+        for position in 0..self.len() {
+            let mut slot = self.hash(self.members[position].name()) & (slots - 1);
+            while table[slot] != VACANT {
                 slot = (slot + 1) & (slots - 1);
             }
-            self.table[slot] = position as u32;
+            table[slot] = position as u32;
         }
+        self.table = table[..].into();
+    }
+
+    fn position_in(&self, slot: usize) -> Option<usize> {
+        let position = self.table[slot];
+        (position != VACANT).then_some(position as usize)
     }
 
     /// The slot that holds a name's position, or the vacant one where it would go.
     fn slot_for(&self, name: &[u8]) -> usize {
         let mut slot = self.home_of(name);
-        while let Some(member) = self.members.get(self.table[slot] as usize)
-            && !same_bytes(member.name(), name)
+        while let Some(position) = self.position_in(slot)
+            && !same_bytes(self.members[position].name(), name)
         {
             slot = (slot + 1) & (self.table.len() - 1);
         }
@@ -207,16 +221,19 @@ impl LargeObject {
     }
 
     fn home_of(&self, name: &[u8]) -> usize {
-        self.hasher.hash_one(name) as usize & (self.table.len() - 1)
+        self.hash(name) & (self.table.len() - 1)
+    }
+
+    fn hash(&self, name: &[u8]) -> usize {
+        self.hasher.hash_one(name) as usize
     }
 }
 
 pub enum Members<'a> {
     Packed(&'a [u8]),
-    Large(LargeMembers<'a>),
+    /// With the positions that are still to come.
+    Large(&'a LargeObject, Range<usize>),
 }
-
-pub struct LargeMembers<'a>(slice::Iter<'a, Member>);
 
 impl<'a> Iterator for Members<'a> {
     type Item = (&'a [u8], Value<'a>);
@@ -229,7 +246,7 @@ impl<'a> Iterator for Members<'a> {
                 let name = packed::name(packed::take(rest));
                 Some((name, packed::value(packed::take(rest))))
             }
-            Self::Large(members) => members.0.next().map(Member::view),
+            Self::Large(object, positions) => Some(object.at(positions.next()?)),
         }
     }
 }

@@ -5,8 +5,9 @@
 //! in turn. Only this module writes these bytes, so it reads them without doubting them.
 
 use super::Change;
-use crate::modules::json::number::{Number, Precision, leading, read_signed};
+use crate::modules::json::number::{Number, Precision, leading};
 use crate::modules::json::value::{Array, Object, Value};
+use crate::modules::little_endian::{read_signed, signed_bits};
 
 /// No packed array or object is larger. That bounds what a search or a change in it costs.
 pub const MOST_BYTES: usize = 2048;
@@ -127,10 +128,7 @@ pub fn string_size(text: &[u8]) -> usize {
 pub fn number_size(number: Number) -> usize {
     match number {
         Number::Integer(0..128) => 1,
-        Number::Integer(value) => {
-            let sign_bits = (value ^ value >> 63).leading_zeros() as usize;
-            1 + (65 - sign_bits).div_ceil(8)
-        }
+        Number::Integer(value) => 1 + signed_bits(value).div_ceil(8) as usize,
         Number::Unsigned(_) => 9,
         Number::Float(_, precision) => 1 + precision.width(),
     }

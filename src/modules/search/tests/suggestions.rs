@@ -6,9 +6,9 @@ use std::rc::Rc;
 use fastrand::Rng;
 
 use super::server;
+use crate::modules::checks;
 use crate::modules::search::Deadline;
 use crate::modules::search::suggestions::{Suggestion, Suggestions};
-use crate::modules::trials;
 use crate::types::Collection;
 
 fn word(rng: &mut Rng, longest: usize) -> String {
@@ -57,7 +57,7 @@ fn many_suggestions_or_large_payloads_are_saved_in_parts() {
     for (count, payload) in [(3000, "p".into()), (20, "p".repeat(70_000))] {
         let add = |number| format!("FT.SUGADD s w{number} 1 PAYLOAD {payload}\n");
         let fill: String = (0..count).map(add).collect();
-        trials::is_saved_in_parts(&fill, "FT.SUGADD s w9 1 INCR\nFT.SUGDEL s w8\nFT.SUGADD s z 1");
+        checks::is_saved_in_parts(&fill, "FT.SUGADD s w9 1 INCR\nFT.SUGDEL s w8\nFT.SUGADD s z 1");
     }
 }
 

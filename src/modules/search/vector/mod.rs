@@ -24,7 +24,7 @@ use self::store::Store;
 use super::{Deadline, DocId, decimal, errors};
 use crate::engine::Result;
 use crate::modules::vectors::hnsw::{Effort, Graph, Node};
-use crate::modules::vectors::pages::release_spare;
+use crate::modules::vectors::rows::release_spare;
 use crate::types::{Teardown, btree_bytes};
 
 /// About how many distances a walk measures for each node that it keeps.

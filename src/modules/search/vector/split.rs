@@ -8,8 +8,7 @@ use multiversion::multiversion;
 
 use crate::modules::vectors::hnsw::Node;
 use crate::modules::vectors::kernels::{product, squared_gap, sum_in_lanes, total};
-use crate::modules::vectors::pages::release_spare;
-use crate::modules::vectors::rows::Rows;
+use crate::modules::vectors::rows::{Rows, release_spare};
 
 /// A shorter vector arrives in about the time that its half would.
 pub const LEAST_DIMENSIONS: usize = 64;

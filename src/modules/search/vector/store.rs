@@ -5,8 +5,7 @@ use half::{bf16, f16};
 use super::split::{self, SplitRows};
 use crate::modules::vectors::hnsw::{Node, Space};
 use crate::modules::vectors::kernels::Component;
-use crate::modules::vectors::pages::release_spare;
-use crate::modules::vectors::rows::Rows;
+use crate::modules::vectors::rows::{Rows, release_spare};
 use crate::types::Teardown;
 
 /// In the order of their numbers in a file.

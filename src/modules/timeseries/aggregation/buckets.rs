@@ -21,6 +21,7 @@ pub enum Stop {
     TooManyEmptyBuckets,
 }
 
+/// Is fed a query's samples in order, and calls `emit` with the time and the values of each row.
 pub struct Bucketer<'a, F> {
     aggregation: &'a Aggregation,
     series: &'a Series,
@@ -28,6 +29,7 @@ pub struct Bucketer<'a, F> {
     is_reversed: bool,
     is_weighted: bool,
     accumulators: Vec<Accumulator>,
+    /// The bucket that the accumulators are working on.
     open: Option<Bucket>,
     row: Vec<f64>,
     /// How many more empty buckets the command may report.
@@ -99,6 +101,7 @@ impl<'a, F: FnMut(Time, &[f64]) -> ControlFlow<Stop>> Bucketer<'a, F> {
     /// Ends the open bucket, and opens the one that `next` is in.
     fn advance_to(&mut self, next: Sample) -> ControlFlow<Stop, Bucket> {
         let bucket = self.aggregation.grid.bucket(next.time);
+        // A weighted mean also needs the sample before its bucket.
         let mut lead_in = None;
         if let Some(open) = self.open {
             lead_in = self.weighted_means().find(|it| it.count > 0).map(|it| it.weighted.previous);

@@ -1,4 +1,6 @@
-//! Reducing the samples of a span of time to one number.
+//! Reducing the samples of a span of time, a bucket, to one number.
+//!
+//! An [`Accumulator`] does that for one bucket. `buckets.rs` takes a query from bucket to bucket.
 
 mod buckets;
 mod weighted;
@@ -139,10 +141,16 @@ impl Accumulator {
             CountAll => self.count += samples.len() as u64,
             CountNan => self.count += (samples.len() - values.count()) as u64,
             Count => self.count += values.count() as u64,
-            First | Last => {
-                let kept = if self.aggregator == Last { values.next_back() } else { values.next() };
-                if let Some(value) = kept.filter(|_| self.aggregator == Last || self.count == 0) {
-                    (self.value, self.count) = (value, 1);
+            First => {
+                if self.count == 0
+                    && let Some(first) = values.next()
+                {
+                    (self.value, self.count) = (first, 1);
+                }
+            }
+            Last => {
+                if let Some(last) = values.next_back() {
+                    (self.value, self.count) = (last, 1);
                 }
             }
             Min | Max | Range => {
@@ -152,7 +160,9 @@ impl Accumulator {
                         let min = if it.value < min { it.value } else { min };
                         (min, if it.value > max { it.value } else { max })
                     });
-                self.count = self.count.max(values.next().is_some().into());
+                if values.next().is_some() {
+                    self.count = 1;
+                }
             }
             Sum | Mean => {
                 // A sum that stays finite has met no NaN.
@@ -167,7 +177,7 @@ impl Accumulator {
                 self.weighted.add(sample, self.count == 0);
                 self.count += 1;
             }),
-            _ => {
+            PopulationDeviation | SampleDeviation | PopulationVariance | SampleVariance => {
                 let start = (self.value, self.squares, self.count);
                 (self.value, self.squares, self.count) = values
                     .fold(start, |(sum, squares, count), it| {
@@ -187,9 +197,10 @@ impl Accumulator {
             return;
         }
         let mean = if self.is_averaged { self.value } else { self.value / before.max(1.0) };
-        self.value = match mean.is_finite() {
-            true => mean + (value / (before + 1.0) - mean / (before + 1.0)),
-            false => mean + value,
+        self.value = if mean.is_finite() {
+            mean + (value / (before + 1.0) - mean / (before + 1.0))
+        } else {
+            mean + value
         };
         self.is_averaged = true;
     }
@@ -273,6 +284,7 @@ impl Accumulator {
                 it.count = input.unsigned()?;
             }
         }
-        super::ensure(it.count <= i64::MAX as u64).map(|()| it)
+        super::ensure(it.count <= i64::MAX as u64)?;
+        Ok(it)
     }
 }

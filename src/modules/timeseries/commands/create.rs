@@ -27,8 +27,10 @@ fn parse_labels(mut args: Args) -> Result<Labels> {
     let is_sound = |(name, value): (&[u8], &[u8])| {
         !name.is_empty() && !value.is_empty() && !value.iter().any(|byte| b"(),".contains(byte))
     };
-    let are_sound = pairs.clone().all(is_sound);
-    are_sound.then(|| Labels::new(pairs)).ok_or_else(|| refusal("Couldn't parse LABELS"))
+    if !pairs.clone().all(is_sound) {
+        return Err(refusal("Couldn't parse LABELS"));
+    }
+    Ok(Labels::new(pairs))
 }
 
 fn parse_retention(mut args: Args) -> Result<u64> {
@@ -181,7 +183,7 @@ pub fn alter(cx: &mut Context, args: &mut Args) -> Result {
     series.tolerance = options.tolerance.unwrap_or(series.tolerance);
     if let Some(labels) = options.labels {
         series.labels = labels;
-        series.filed_in.set(None);
+        series.indexed_in.set(None);
     }
     edit.commit("ts.alter");
     cx.reply.ok();

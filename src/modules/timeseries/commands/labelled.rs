@@ -1,9 +1,10 @@
 //! Reading all the series whose labels match a filter.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use super::query::Query;
-use super::{refusal, replies};
+use super::{Found, refusal, replies};
 use crate::commands::prelude::*;
 use crate::config::Named;
 use crate::keyspace::Keyspace;
@@ -12,7 +13,7 @@ use crate::modules::timeseries::aggregation::{Accumulator, Aggregator};
 use crate::modules::timeseries::compaction::series_at;
 use crate::modules::timeseries::index::{Key, LabelIndex};
 use crate::modules::timeseries::labels::{Labels, Matcher};
-use crate::modules::timeseries::series::{Series, named};
+use crate::modules::timeseries::series::named;
 use crate::resp::Protocol;
 
 const MOST_SELECTED_LABELS: usize = 50;
@@ -91,8 +92,6 @@ fn find_readable(engine: &mut Engine, matchers: &[Matcher]) -> Result<Vec<Key>> 
     Ok(keys)
 }
 
-type Found<'a> = (&'a Keyspace, &'a [u8], &'a Series);
-
 fn open_all<'a>(space: &'a Keyspace, keys: &'a [Key]) -> Vec<Found<'a>> {
     keys.iter().filter_map(|key| Some((space, &key[..], series_at(space, key)?))).collect()
 }
@@ -138,9 +137,10 @@ pub fn range<const IS_REVERSED: bool>(engine: &mut Engine, args: &mut Args) -> R
     let mut query = Query::parse(args, IS_REVERSED)?;
     let mut filter = args.after("FILTER").ok_or_else(|| refusal("missing FILTER argument"))?;
     let (shown, group_by) = (Shown::parse(args)?, args.after("GROUPBY"));
-    let count =
-        (filter.remaining().checked_sub(group_by.as_ref().map_or(0, |it| it.remaining() + 1)))
-            .ok_or_else(|| refusal("GROUPBY should always come after filter"))?;
+    let grouping_words = group_by.as_ref().map_or(0, |rest| 1 + rest.remaining());
+    let Some(count) = filter.remaining().checked_sub(grouping_words) else {
+        return Err(refusal("GROUPBY should always come after filter"));
+    };
     if count == 0 {
         return Err(refusal("missing labels for filter argument"));
     }
@@ -209,7 +209,11 @@ fn write_groups(
         for found in members {
             query.run(found, |time, values| samples.push(Sample { time, value: values[0] }))?;
         }
-        samples.sort_by_key(|sample| if is_reversed { !sample.time } else { sample.time });
+        if is_reversed {
+            samples.sort_by_key(|sample| Reverse(sample.time));
+        } else {
+            samples.sort_by_key(|sample| sample.time);
+        }
         let rows = samples.chunk_by(|one, other| one.time == other.time).take(most_rows as usize);
         reply.array(rows.clone().count());
         for simultaneous in rows {

@@ -1,4 +1,4 @@
-//! The TS commands.
+//! The TS commands: their rows of the command table, and what their handlers share.
 
 mod create;
 mod labelled;
@@ -155,6 +155,9 @@ pub fn families() -> Vec<Family> {
     vec![Family { group: "timeseries", category: Category::empty(), commands }]
 }
 
+/// A series with its key, and the keyspace in which to look for the series that it is linked to.
+type Found<'a> = (&'a Keyspace, &'a [u8], &'a Series);
+
 #[cold]
 fn refusal(text: &str) -> Error {
     err!("ERR TSDB: {text}")
@@ -185,9 +188,11 @@ fn parse_time(text: &[u8]) -> Option<Time> {
 
 /// The two ends of a range, which `-` and `+` leave open.
 fn parse_range(args: &mut Args) -> Result<(Time, Time)> {
-    let mut end = |sign, open, name| match args.accept(sign) {
-        true => Ok(open),
-        false => parse_time(args.bytes()?).ok_or_else(|| refusal(name)),
+    let mut end = |sign, open, complaint| {
+        if args.accept(sign) {
+            return Ok(open);
+        }
+        parse_time(args.bytes()?).ok_or_else(|| refusal(complaint))
     };
     Ok((end("-", 0, "wrong fromTimestamp")?, end("+", END_OF_TIME, "wrong toTimestamp")?))
 }

@@ -2,11 +2,10 @@
 
 use std::ops::ControlFlow::{self, Break, Continue};
 
-use super::{parse_range, parse_time, refusal};
+use super::{Found, parse_range, parse_time, refusal};
 use crate::commands::prelude::*;
-use crate::keyspace::Keyspace;
 use crate::modules::timeseries::aggregation::{Aggregation, Aggregator, Bucketer, Grid, Stop};
-use crate::modules::timeseries::compaction::{self, Rule};
+use crate::modules::timeseries::compaction;
 use crate::modules::timeseries::series::{Series, named};
 use crate::modules::timeseries::{Sample, Time};
 
@@ -21,8 +20,9 @@ pub struct Query {
     wants_open_bucket: bool,
     pub most_rows: u64,
     pub aggregation: Option<Aggregation>,
+    /// FILTER_BY_VALUE: the least and the greatest.
     values: Option<(f64, f64)>,
-    /// In order.
+    /// FILTER_BY_TS, in order.
     times: Option<Vec<Time>>,
     /// How many more empty buckets the command may report.
     allowance: u64,
@@ -49,6 +49,7 @@ pub fn parse_aggregators(args: &mut Args) -> Result<(Vec<Aggregator>, u64)> {
 fn parse_aggregation(args: &Args) -> Result<Option<Aggregation>> {
     let Some(mut clause) = args.after("AGGREGATION") else { return Ok(None) };
     let start = clause.remaining();
+    // An option that stands before the clause wraps around to a huge place, which is refused.
     let place_of = |option: &Args| start.wrapping_sub(option.remaining());
     let (aggregators, duration) = parse_aggregators(&mut clause)?;
     let empty = args.after("EMPTY");
@@ -115,21 +116,22 @@ impl Query {
         let mut aggregation = parse_aggregation(args)?;
         if let Some(mut value) = args.after("ALIGN") {
             let word = value.keyword().ok_or(Error::Arity)?;
-            let alignment =
-                match &*word {
-                    b"START" | b"-" if &written[0] == b"-" => Err("start"),
-                    b"START" | b"-" => Ok(range.0),
-                    b"END" | b"+" if &written[1] == b"+" => Err("end"),
-                    b"END" | b"+" => Ok(range.1),
-                    _ => Ok(parse_time(word.original)
-                        .ok_or_else(|| refusal("unknown ALIGN parameter"))?),
-                };
+            let (alignment, open_end) = match &*word {
+                b"START" | b"-" => (range.0, (&written[0] == b"-").then_some("start")),
+                b"END" | b"+" => (range.1, (&written[1] == b"+").then_some("end")),
+                _ => match parse_time(word.original) {
+                    Some(time) => (time, None),
+                    None => return Err(refusal("unknown ALIGN parameter")),
+                },
+            };
             let Some(Aggregation { grid, .. }) = &mut aggregation else {
                 return Err(refusal("ALIGN parameter can only be used with AGGREGATION"));
             };
-            grid.alignment = alignment.map_err(|end| {
-                refusal(&format!("{end} alignment can only be used with explicit {end} timestamp"))
-            })?;
+            if let Some(end) = open_end {
+                let why = format!("{end} alignment can only be used with explicit {end} timestamp");
+                return Err(refusal(&why));
+            }
+            grid.alignment = alignment;
         }
         Ok(Self {
             range,
@@ -176,11 +178,13 @@ impl Query {
     /// Gives `emit` each row, and says how many there were.
     pub fn run(
         &mut self,
-        (space, key, series): (&Keyspace, &[u8], &Series),
+        (space, key, series): Found,
         mut emit: impl FnMut(Time, &[f64]),
     ) -> Result<usize> {
-        let rule = self.wants_open_bucket.then(|| compaction::rule_for(space, key, series));
-        let open_bucket = rule.flatten().and_then(Rule::latest);
+        let mut open_bucket = None;
+        if self.wants_open_bucket {
+            open_bucket = compaction::open_bucket(space, key, series);
+        }
         let (mut rows, mut allowance) = (0, self.allowance);
         let mut count_and_emit = |time: Time, values: &[f64]| {
             emit(time, values);
@@ -208,7 +212,7 @@ impl Query {
         Ok(rows as usize)
     }
 
-    pub fn reply(&mut self, reply: &mut Reply, found: (&Keyspace, &[u8], &Series)) -> Result {
+    pub fn reply(&mut self, reply: &mut Reply, found: Found) -> Result {
         let start = reply.mark();
         let rows = self.run(found, |time, values| super::replies::row(reply, time, values))?;
         reply.insert_header(start, |reply| reply.array(rows));

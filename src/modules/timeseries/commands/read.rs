@@ -38,13 +38,11 @@ pub fn info(cx: &mut Context, args: &mut Args) -> Result {
     let (key, is_debug, reply) = (args.bytes()?, args.accept("DEBUG"), &mut cx.reply);
     let (space, series) = open(&mut cx.db, key)?;
     let (samples, horizon, mut outdated) = (&series.samples, series.horizon(), 0);
-    let first = match horizon {
-        0 => samples.chunks()[0].first(),
-        _ => {
-            samples.for_each((0, horizon - 1), |_| outdated += 1);
-            samples.find((horizon, Time::MAX), false, |_| true).unwrap_or_default()
-        }
-    };
+    let mut first = samples.chunks()[0].first();
+    if horizon > 0 {
+        samples.for_each((0, horizon - 1), |_| outdated += 1);
+        first = samples.find((horizon, Time::MAX), false, |_| true).unwrap_or_default();
+    }
     reply.map(if is_debug { 16 } else { 14 });
     field(reply, "totalSamples").integer(samples.len() - outdated);
     field(reply, "memoryUsage").integer(size_of::<Series>() + series.heap_bytes());
@@ -54,9 +52,10 @@ pub fn info(cx: &mut Context, args: &mut Args) -> Result {
     field(reply, "chunkCount").integer(samples.chunks().len());
     field(reply, "chunkSize").integer(samples.chunk_size);
     field(reply, "chunkType").status(replies::encoding_name(series));
-    match (field(reply, "duplicatePolicy"), series.policy) {
-        (reply, Some(policy)) => reply.status(policy.name()),
-        (reply, None) => reply.null(),
+    field(reply, "duplicatePolicy");
+    match series.policy {
+        Some(policy) => reply.status(policy.name()),
+        None => reply.null(),
     }
     replies::labels(
         field(reply, "labels"),

@@ -1,8 +1,8 @@
 //! The parts that several replies share.
 
+use super::Found;
 use crate::commands::prelude::*;
-use crate::keyspace::Keyspace;
-use crate::modules::timeseries::compaction::{self, Rule};
+use crate::modules::timeseries::compaction;
 use crate::modules::timeseries::series::Series;
 use crate::modules::timeseries::{Sample, Time};
 use crate::resp::Protocol;
@@ -52,10 +52,10 @@ pub fn row(reply: &mut Reply, time: Time, values: &[f64]) {
 }
 
 /// The latest sample, or the open bucket of the series' rule if that is wanted and there is one.
-pub fn latest(reply: &mut Reply, found: (&Keyspace, &[u8], &Series), wants_open_bucket: bool) {
+pub fn latest(reply: &mut Reply, found: Found, wants_open_bucket: bool) {
     let (space, key, series) = found;
-    let rule = wants_open_bucket.then(|| compaction::rule_for(space, key, series));
-    match rule.flatten().and_then(Rule::latest).or(series.samples.last()) {
+    let open = if wants_open_bucket { compaction::open_bucket(space, key, series) } else { None };
+    match open.or(series.samples.last()) {
         Some(Sample { time, value }) => row(reply, time, &[value]),
         None => reply.array(0),
     }

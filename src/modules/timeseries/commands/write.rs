@@ -87,6 +87,7 @@ fn offer(
     if series.rules.is_empty() && event.0 == EventClass::MODULE {
         edit.commit(event.1);
     } else {
+        // Subscribers hear of the destinations first, so the event for this key waits.
         let ended = if is_late { Vec::new() } else { compaction::append(series, sample) };
         edit.commit_unwatched(1);
         compaction::deliver(&mut cx.db, key, ended);
@@ -166,9 +167,10 @@ pub fn increment<const IS_NEGATED: bool>(cx: &mut Context, args: &mut Args) -> R
     if last.value.is_nan() {
         return Err(refusal("cannot increment/decrement NaN value"));
     }
-    let (value, name) = match IS_NEGATED {
-        true => (last.value - amount, "ts.decrby"),
-        false => (last.value + amount, "ts.incrby"),
+    let (value, name) = if IS_NEGATED {
+        (last.value - amount, "ts.decrby")
+    } else {
+        (last.value + amount, "ts.incrby")
     };
     let (policy, event) = (|| Ok(Some(DuplicatePolicy::Last)), (EventClass::GENERIC, name));
     let receipt =

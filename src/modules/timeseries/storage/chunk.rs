@@ -1,10 +1,9 @@
 //! A run of samples in order of time, compressed or plain.
 
 use super::gorilla::{self, Cursor};
-use crate::modules::shared_bytes::SharedBytes;
 use crate::modules::timeseries::{END_OF_TIME, Loaded, Sample, Time, ensure};
 use crate::platform::cpu::prefetch;
-use crate::types::{ValueReader, ValueWriter, allocated};
+use crate::types::{ValueReader, ValueWriter, allocated, shared_bytes};
 
 const PLAIN_SAMPLE_LEN: usize = 16;
 /// Far more than a chunk ever grows to, and little enough for its bits to be counted in 32.
@@ -13,7 +12,7 @@ const LARGEST_SAVED_SIZE: usize = 16 << 20;
 #[derive(Clone)]
 pub struct Chunk {
     /// Grows towards `size`, which Redis would reserve at once.
-    bytes: SharedBytes,
+    bytes: Box<[u8]>,
     first: Sample,
     end: Cursor,
     size: u32,
@@ -25,7 +24,7 @@ impl Chunk {
     pub fn new(size: usize, is_compressed: bool) -> Self {
         let (first, size) = (Sample::default(), size as u32);
         Self {
-            bytes: Vec::new().into(),
+            bytes: Box::default(),
             first,
             end: Cursor::new(first),
             size,
@@ -42,8 +41,9 @@ impl Chunk {
         self.size as usize
     }
 
+    /// With the `Rc` that holds it.
     pub fn heap_bytes(&self) -> usize {
-        allocated(self.bytes.len())
+        shared_bytes::<Self>() + allocated(self.bytes.len())
     }
 
     /// In an empty chunk, this and `last` are zeros.
@@ -65,6 +65,7 @@ impl Chunk {
         } else if self.count > 0 {
             end.encode(sample)
         } else {
+            // The first sample is kept apart, and takes no bits.
             Default::default()
         };
         let needed = end.bits.div_ceil(8) as usize;
@@ -147,6 +148,7 @@ impl Chunk {
                 _ => kept = cursor,
             }
         }
+        // New samples are written over zeros, and the last byte may be partly in use.
         if let Some((shared, rest)) = self.bytes[kept.bits as usize / 8..].split_first_mut() {
             *shared &= (1 << (kept.bits % 8)) - 1;
             rest.fill(0);
@@ -162,10 +164,12 @@ impl Chunk {
     pub fn halves(&self) -> [Self; 2] {
         let mut samples = Vec::new();
         self.read(0, END_OF_TIME, &mut samples);
-        <[_; 2]>::from(samples.split_at(samples.len().div_ceil(2))).map(|samples| {
+        let (earlier, later) = samples.split_at(samples.len().div_ceil(2));
+        [earlier, later].map(|samples| {
             let mut half = Self::new(self.size(), self.is_compressed);
             half.extend(samples);
             let used = half.end.bits.div_ceil(8);
+            // Redis leaves a compressed half one word to spare.
             half.size =
                 if self.is_compressed { ((used + 1) / 8 * 8 + 8).min(half.size) } else { used };
             half.bytes = half.bytes_resized(half.bytes.len().min(half.size())).into();
@@ -176,9 +180,8 @@ impl Chunk {
     pub fn save(&self, out: &mut dyn ValueWriter) {
         let (first, end) = (self.first, self.end);
         let (size, count) = (self.size.into(), self.count.into());
-        let fields: &[u64] = match self.is_compressed {
-            false => &[first.time, count, size],
-            true => &[
+        let fields: &[u64] = if self.is_compressed {
+            &[
                 size,
                 count,
                 end.bits.into(),
@@ -189,7 +192,9 @@ impl Chunk {
                 end.last.value.to_bits(),
                 end.leading.into(),
                 end.trailing.into(),
-            ],
+            ]
+        } else {
+            &[first.time, count, size]
         };
         fields.iter().for_each(|&field| out.unsigned(field));
         out.string(&self.bytes_resized(self.size()));
@@ -202,6 +207,7 @@ impl Chunk {
             *field = input.unsigned()?;
         }
         let ([_, count, _, value, time, ..], bytes) = (fields, input.string()?);
+        // A compressed sample takes at least two bits.
         let most = if is_compressed { 1 + 4 * bytes.len() } else { bytes.len() / PLAIN_SAMPLE_LEN };
         ensure(count <= most as u64 && bytes.len() <= LARGEST_SAVED_SIZE)?;
         let mut chunk = Self::new(bytes.len().next_multiple_of(8).max(8), is_compressed);

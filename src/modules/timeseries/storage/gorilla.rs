@@ -11,6 +11,7 @@
 //!         1 1 | leading zeros (5) | width - 1 (6) | bits
 //! ```
 
+use crate::modules::little_endian::{read_unsigned, signed_bits};
 use crate::modules::timeseries::Sample;
 
 const CHANGE_WIDTHS: [u32; 7] = [0, 5, 8, 11, 15, 32, 64];
@@ -45,8 +46,7 @@ impl Cursor {
     pub fn encode(&mut self, sample: Sample) -> Code {
         let interval = sample.time - self.last.time;
         let change = interval.wrapping_sub(self.interval);
-        let significant = 65 - (change ^ (change as i64 >> 63) as u64).leading_zeros();
-        let needed = if change == 0 { 0 } else { significant };
+        let needed = if change == 0 { 0 } else { signed_bits(change as i64) };
         let ones = CHANGE_WIDTHS.iter().take_while(|&&width| width < needed).count();
         let prefix = ((1 << ones) - 1, (ones as u32 + 1).min(6));
         let [header, bits] = self.encode_value(sample.value.to_bits() ^ self.last.value.to_bits());
@@ -142,7 +142,7 @@ fn peek(bytes: &[u8], bit: u32) -> u64 {
 
 #[cold]
 fn last_word(bytes: &[u8], at: usize) -> u64 {
-    bytes.iter().skip(at).rev().fold(0, |word, &byte| word << 8 | u64::from(byte))
+    read_unsigned(bytes.get(at..).unwrap_or_default())
 }
 
 /// Writes a sample's bits over zeros. The bytes must be whole words of eight.

@@ -5,21 +5,22 @@ mod gorilla;
 
 use std::collections::VecDeque;
 use std::ops::ControlFlow;
+use std::rc::Rc;
 
 use chunk::Chunk;
 
 use super::{Loaded, Sample, Time, ensure};
+use crate::types::extension::PART_BYTES;
 use crate::types::{Teardown, ValueReader, ValueWriter};
 
 /// A chunk that late samples have swollen by this much is split.
 const SPLIT_RATIO: f64 = 1.2;
-/// A snapshot saves chunks until they add up to this, and then may end its turn.
-const PART_BYTES: usize = if cfg!(test) { 1024 } else { 32 * 1024 };
 
 #[derive(Clone)]
 pub struct Samples {
-    /// There is always one. It is empty only if it is the only one.
-    chunks: VecDeque<Chunk>,
+    /// There is always one. It is empty only if it is the only one. A clone shares each chunk until
+    /// that changes.
+    chunks: VecDeque<Rc<Chunk>>,
     len: usize,
     chunk_bytes: usize,
     /// The size of the chunks to come.
@@ -28,8 +29,9 @@ pub struct Samples {
 
 impl Samples {
     pub fn new(chunk_size: usize, is_compressed: bool) -> Self {
-        let chunks = [Chunk::new(chunk_size, is_compressed)].into();
-        Self { chunks, len: 0, chunk_bytes: 0, chunk_size }
+        let chunk = Chunk::new(chunk_size, is_compressed);
+        let chunk_bytes = chunk.heap_bytes();
+        Self { chunks: [Rc::new(chunk)].into(), len: 0, chunk_bytes, chunk_size }
     }
 
     pub fn len(&self) -> usize {
@@ -37,25 +39,25 @@ impl Samples {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        self.chunk_bytes + self.chunks.capacity() * size_of::<Chunk>()
+        self.chunk_bytes + self.chunks.capacity() * size_of::<Rc<Chunk>>()
     }
 
     pub fn is_compressed(&self) -> bool {
         self.chunks[0].is_compressed
     }
 
-    pub fn chunks(&self) -> &VecDeque<Chunk> {
+    pub fn chunks(&self) -> &VecDeque<Rc<Chunk>> {
         &self.chunks
     }
 
     #[inline]
     pub fn last(&self) -> Option<Sample> {
-        self.chunks.back().filter(|_| self.len > 0).map(Chunk::last)
+        self.chunks.back().filter(|_| self.len > 0).map(|chunk| chunk.last())
     }
 
     #[inline]
     fn edit<R>(&mut self, index: usize, change: impl FnOnce(&mut Chunk) -> R) -> R {
-        let chunk = &mut self.chunks[index];
+        let chunk = Rc::make_mut(&mut self.chunks[index]);
         let (len, bytes) = (chunk.len(), chunk.heap_bytes());
         let result = change(chunk);
         self.len = self.len + chunk.len() - len;
@@ -69,7 +71,7 @@ impl Samples {
         if self.chunks.len() == self.chunks.capacity() {
             self.chunks.reserve_exact(1 + self.chunks.len() / 8);
         }
-        self.chunks.insert(index, chunk);
+        self.chunks.insert(index, Rc::new(chunk));
     }
 
     fn remove(&mut self, indexes: std::ops::Range<usize>) {
@@ -87,7 +89,7 @@ impl Samples {
         }
         let mut chunk = Chunk::new(self.chunk_size, self.is_compressed());
         chunk.extend(&[sample]);
-        let is_gone = |chunk: &Chunk| chunk.last().time < horizon || chunk.len() == 0;
+        let is_gone = |chunk: &Rc<Chunk>| chunk.last().time < horizon || chunk.len() == 0;
         self.remove(0..self.chunks.partition_point(is_gone));
         self.insert(self.chunks.len(), chunk);
     }
@@ -193,13 +195,6 @@ impl Samples {
         self.scan(range, is_reversed, visit).break_value()
     }
 
-    pub fn save(&self, out: &mut dyn ValueWriter) {
-        let mut next = Some(0);
-        while let Some(start) = next {
-            next = self.save_part(start, out);
-        }
-    }
-
     /// Saves some chunks from an index on, and gives the index of the next, if there is one.
     pub fn save_part(&self, start: usize, out: &mut dyn ValueWriter) -> Option<usize> {
         if start == 0 {
@@ -230,6 +225,13 @@ impl Samples {
             }
         }
         Ok(())
+    }
+
+    /// Copies the chunks that a clone shares.
+    pub fn unshare(&mut self) {
+        for chunk in &mut self.chunks {
+            Rc::make_mut(chunk);
+        }
     }
 
     pub fn into_teardown(self) -> Teardown {

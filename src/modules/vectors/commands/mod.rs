@@ -89,6 +89,7 @@ pub fn families() -> Vec<Family> {
     vec![Family { group: "vectorset", category: Category::empty(), commands }]
 }
 
+/// What the option EF may be.
 const BREADTHS: std::ops::RangeInclusive<i64> = 1..=1_000_000;
 
 fn invalid_vector() -> Error {

@@ -1,4 +1,4 @@
-//! VSIM.
+//! VSIM: its options, the search, and the reply.
 
 use super::{BREADTHS, parse_vector, project, similarity, wrong_dimensions};
 use crate::commands::prelude::*;
@@ -17,8 +17,10 @@ struct Options<'a> {
     count: usize,
     /// The most that a score may fall short of 1.
     epsilon: f32,
+    /// The option EF.
     breadth: usize,
     filter: Option<Filter<'a>>,
+    /// The option FILTER-EF.
     filter_steps: Option<usize>,
 }
 
@@ -96,8 +98,11 @@ pub fn vsim(cx: &mut Context, args: &mut Args) -> Result {
         return Ok(());
     };
     let vector = parse_query(set, args)?;
-    let mut options = Options::parse(&mut args.clone())?;
+    let mut options = Options::parse(args)?;
     let mut found = options.search(set, &vector);
+    if options.filter.as_ref().is_some_and(Filter::has_given_up) {
+        return Err(err!("ERR FILTER expression takes too much work to evaluate"));
+    }
     found.retain(|near| near.distance().is_nan() || near.distance() / 2.0 <= options.epsilon);
 
     let extras = usize::from(options.with_scores) + usize::from(options.with_attributes);

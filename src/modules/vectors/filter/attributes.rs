@@ -9,8 +9,8 @@ use super::{Value, parse_number, peek, take_quoted, take_while};
 
 const DEEPEST_LIST: usize = 32;
 
-pub(super) fn field<'a>(json: &'a [u8], name: &[u8]) -> Option<Value<'a>> {
-    let rest = &mut { json };
+pub(super) fn field<'a>(mut json: &'a [u8], name: &[u8]) -> Option<Value<'a>> {
+    let rest = &mut json;
     expect(rest, b'{')?;
     while peek(rest)? == b'"' {
         let is_wanted = take_quoted(rest)? == name;
@@ -73,7 +73,11 @@ fn skip_value(rest: &mut &[u8]) -> Option<()> {
             take_quoted(rest)?;
             continue;
         }
-        depth = if *rest.split_off_first()? == open { depth + 1 } else { depth - 1 };
+        if *rest.split_off_first()? == open {
+            depth += 1;
+        } else {
+            depth -= 1;
+        }
         if depth == 0 {
             return Some(());
         }

@@ -1,6 +1,9 @@
 //! VSIM's FILTER: an expression over the top-level fields of an element's JSON attributes.
 //!
 //! It is compiled to postfix steps, so that neither parsing nor running it recurses.
+//!
+//! It runs for each element that a search meets, so a long filter over a large set could hold the
+//! loop for minutes. Redis leaves such a search to a thread. Here a filter has a budget of work.
 
 mod attributes;
 mod parse;
@@ -9,6 +12,16 @@ use std::borrow::Cow;
 use std::rc::Rc;
 
 use crate::number;
+
+/// A unit of work is one step, one comparison, or reading this many bytes.
+const BYTES_PER_WORK: usize = 16;
+/// The budget that a filter starts with.
+const BASE_WORK: usize = if cfg!(test) { 100_000 } else { 100_000_000 };
+/// Each element adds to the budget, so an ordinary filter never runs out, however large the set is.
+/// It adds this much, and one more for each byte of its attributes.
+const WORK_PER_ELEMENT: usize = 256;
+/// Redis takes no longer text for a number.
+const LONGEST_NUMBER: usize = 256;
 
 #[derive(Clone)]
 enum Value<'a> {
@@ -55,9 +68,12 @@ impl Value<'_> {
             _ => false,
         }
     }
-}
 
-const LONGEST_NUMBER: usize = 256;
+    /// The work of reading it once. A list's items count only where `in` looks at them.
+    fn work(&self) -> usize {
+        if let Self::Text(text) = self { 1 + text.len() / BYTES_PER_WORK } else { 1 }
+    }
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Operator {
@@ -80,6 +96,13 @@ enum Operator {
 }
 
 impl Operator {
+    fn work(self, left: &Value, right: &Value) -> usize {
+        match (self, right) {
+            (Self::In, Value::List(items)) => left.work().saturating_mul(1 + items.len()),
+            _ => left.work().max(right.work()),
+        }
+    }
+
     /// `Not` has only a right side.
     fn apply(self, left: &Value, right: &Value) -> f64 {
         match self {
@@ -112,6 +135,8 @@ enum Step<'a> {
 pub struct Filter<'a> {
     steps: Vec<Step<'a>>,
     stack: Vec<Value<'a>>,
+    /// `None` once the budget has run out.
+    work_left: Option<usize>,
 }
 
 impl<'a> Filter<'a> {
@@ -120,16 +145,30 @@ impl<'a> Filter<'a> {
         self.run(json).is_some_and(|value| value.is_true())
     }
 
+    /// Whether it has run out of budget, and so refused elements without looking at them.
+    pub fn has_given_up(&self) -> bool {
+        self.work_left.is_none()
+    }
+
     fn run(&mut self, json: &'a [u8]) -> Option<Value<'a>> {
+        self.work_left = Some(self.work_left? + WORK_PER_ELEMENT + json.len());
+        let mut spend = |work| {
+            self.work_left = self.work_left?.checked_sub(work);
+            self.work_left
+        };
         self.stack.clear();
         for step in &self.steps {
             let value = match step {
                 Step::Constant(value) => value.clone(),
-                Step::Field(name) => attributes::field(json, name)?,
+                Step::Field(name) => {
+                    spend(1 + json.len() / BYTES_PER_WORK)?;
+                    attributes::field(json, name)?
+                }
                 Step::Apply(operator) => {
                     let right = self.stack.pop()?;
                     let left =
                         if *operator == Operator::Not { Value::Null } else { self.stack.pop()? };
+                    spend(operator.work(&left, &right))?;
                     Value::Number(operator.apply(&left, &right))
                 }
             };

@@ -1,7 +1,7 @@
 //! From a filter's text to its steps, by the shunting-yard algorithm.
 
 use super::Operator::{self, *};
-use super::{Filter, Step, Value, parse_number, peek, take_quoted, take_while};
+use super::{BASE_WORK, Filter, Step, Value, parse_number, peek, take_quoted, take_while};
 use crate::c_string::before_nul;
 use crate::engine::{Result, err, shown};
 
@@ -66,7 +66,8 @@ impl<'a> Filter<'a> {
             tokens.push(take_token(&mut rest, wants_operand).ok_or_else(|| error(rest))?);
         }
         let steps = to_postfix(tokens).filter(|steps| leaves_one_value(steps));
-        Ok(Self { steps: steps.ok_or_else(|| error(text))?, stack: Vec::new() })
+        let steps = steps.ok_or_else(|| error(text))?;
+        Ok(Self { steps, stack: Vec::new(), work_left: Some(BASE_WORK) })
     }
 }
 
@@ -145,7 +146,9 @@ fn to_postfix(tokens: Vec<Token>) -> Option<Vec<Step>> {
                 }
             }
             Token::Step(Step::Apply(operator)) => {
-                let least = precedence(operator) + u8::from(matches!(operator, Power | Not));
+                // These two group from the right, so an equal one before them goes on waiting.
+                let groups_from_right = matches!(operator, Power | Not);
+                let least = precedence(operator) + u8::from(groups_from_right);
                 while let Some(&Some(earlier)) = waiting.last()
                     && precedence(earlier) >= least
                 {

@@ -21,7 +21,8 @@ use std::cell::RefCell;
 
 pub use search::{Effort, Neighbour, scan};
 
-use super::pages::Pages;
+use crate::modules::pages::Pages;
+use crate::types::allocated;
 
 pub type Node = u32;
 
@@ -36,7 +37,7 @@ pub trait Space {
     fn prefetch(&self, node: Node);
 }
 
-/// One node's links.
+/// One node's links: a list for each layer that it is in.
 #[derive(Clone, Default)]
 struct Tower {
     bottom: Vec<Node>,
@@ -46,7 +47,8 @@ struct Tower {
 impl Tower {
     fn heap_bytes(&self) -> usize {
         let lists = self.upper.iter().chain([&self.bottom]);
-        size_of_val(&*self.upper) + lists.map(|list| list_bytes(list.len())).sum::<usize>()
+        allocated(size_of_val(&*self.upper))
+            + lists.map(|list| list_bytes(list.len())).sum::<usize>()
     }
 }
 
@@ -54,7 +56,7 @@ impl Tower {
 const LIST_STEP: usize = 8;
 
 fn list_bytes(links: usize) -> usize {
-    links.next_multiple_of(LIST_STEP) * size_of::<Node>()
+    allocated(links.next_multiple_of(LIST_STEP) * size_of::<Node>())
 }
 
 #[derive(Clone)]
@@ -66,7 +68,7 @@ pub struct Graph {
     entry: Node,
     /// What the towers point to.
     link_bytes: usize,
-    scratch: RefCell<search::Scratch>,
+    visited: RefCell<search::Visited>,
 }
 
 impl Graph {
@@ -77,7 +79,7 @@ impl Graph {
             towers: Pages::default(),
             entry: 0,
             link_bytes: 0,
-            scratch: RefCell::default(),
+            visited: RefCell::default(),
         }
     }
 
@@ -85,7 +87,10 @@ impl Graph {
     pub fn from_links(degree: usize, nodes: Vec<Vec<Vec<Node>>>) -> Option<Self> {
         let mut graph = Self::new(degree);
         for layers in nodes {
-            let mut layers = layers.into_iter();
+            let mut layers = layers.into_iter().map(|mut list| {
+                list.shrink_to(list.len().next_multiple_of(LIST_STEP));
+                list
+            });
             let tower = Tower { bottom: layers.next()?, upper: layers.collect() };
             graph.push(tower);
         }
@@ -98,6 +103,7 @@ impl Graph {
         let top = self.top_level();
         top <= HIGHEST_LEVEL
             && (0..=top).all(|level| {
+                // Each link is listed once from its lower node, and once from its higher one.
                 let (mut upward, mut downward) = (Vec::new(), Vec::new());
                 for node in self.nodes().filter(|&node| self.level(node) >= level) {
                     for &other in self.links(node, level) {
@@ -125,12 +131,12 @@ impl Graph {
 
     pub fn heap_bytes(&self) -> usize {
         // Searches keep a byte for each node.
-        self.len() * (size_of::<Tower>() + 1) + self.link_bytes
+        self.towers.heap_bytes() + self.link_bytes + allocated(self.len())
     }
 
     /// The highest layer that a node is in.
     pub fn level(&self, node: Node) -> usize {
-        self.towers[node].upper.len()
+        self.towers[node as usize].upper.len()
     }
 
     pub fn top_level(&self) -> usize {
@@ -139,13 +145,18 @@ impl Graph {
 
     #[inline(always)]
     pub fn links(&self, node: Node, level: usize) -> &[Node] {
-        let tower = &self.towers[node];
+        let tower = &self.towers[node as usize];
         if level == 0 { &tower.bottom } else { &tower.upper[level - 1] }
+    }
+
+    /// Copies the pages that a clone shares.
+    pub fn unshare(&mut self) {
+        self.towers.unshare();
     }
 
     /// Frees a node at each step.
     pub fn into_teardown(self) -> impl Iterator<Item = ()> {
-        self.towers.into_teardown()
+        self.towers.into_own_pages().flatten().map(drop)
     }
 
     fn push(&mut self, tower: Tower) {
@@ -169,7 +180,7 @@ impl Graph {
     }
 
     fn edit_links(&mut self, node: Node, level: usize, edit: impl FnOnce(&mut Vec<Node>)) {
-        let tower = &mut self.towers[node];
+        let tower = &mut self.towers[node as usize];
         let list = if level == 0 { &mut tower.bottom } else { &mut tower.upper[level - 1] };
         self.link_bytes -= list_bytes(list.len());
         edit(list);

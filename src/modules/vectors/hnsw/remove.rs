@@ -21,13 +21,15 @@ impl Graph {
         }
         let last = self.len() as Node - 1;
         self.renumber(last, node);
-        self.link_bytes -= self.towers.swap_remove(node).heap_bytes();
+        self.link_bytes -= self.towers.swap_remove(node as usize).heap_bytes();
 
         let renumbered = |old| if old == last { node } else { old };
-        match heir {
-            _ if self.entry != node => self.entry = renumbered(self.entry),
-            Some(heir) => self.entry = renumbered(heir),
-            None => self.choose_entry(),
+        if self.entry != node {
+            self.entry = renumbered(self.entry);
+        } else if let Some(heir) = heir {
+            self.entry = renumbered(heir);
+        } else {
+            self.choose_entry();
         }
     }
 
@@ -49,12 +51,12 @@ impl Graph {
     /// Links nodes that have each lost a neighbour, nearest pairs first, so that most get a link
     /// back and all can still reach each other.
     fn mend(&mut self, space: &impl Space, orphans: &[Node], level: usize) {
-        let mut islands = Islands((0..orphans.len()).collect());
+        let mut components = Components((0..orphans.len()).collect());
         let mut pairs = Vec::new();
         for (one, &node) in orphans.iter().enumerate() {
             for (other, &earlier) in orphans[..one].iter().enumerate() {
                 if self.links(node, level).contains(&earlier) {
-                    islands.join(one, other);
+                    components.join(one, other);
                 } else {
                     pairs.push((Neighbour::new(space.between(node, earlier), 0), one, other));
                 }
@@ -65,14 +67,15 @@ impl Graph {
         for &(_, one, other) in &pairs {
             if !is_mended[one] && !is_mended[other] {
                 (is_mended[one], is_mended[other]) = (true, true);
-                islands.join(one, other);
+                components.join(one, other);
                 self.link(orphans[one], orphans[other], level);
             }
         }
+        // Parts that are still apart are joined by nodes with room to spare, and failing that by any.
         for room in [self.most_links(level), usize::MAX] {
             for &(_, one, other) in &pairs {
                 let has_room = |index: usize| self.links(orphans[index], level).len() < room;
-                if has_room(one) && has_room(other) && islands.join(one, other) {
+                if has_room(one) && has_room(other) && components.join(one, other) {
                     self.link(orphans[one], orphans[other], level);
                 }
             }
@@ -80,10 +83,10 @@ impl Graph {
     }
 }
 
-/// For each orphan, a label that it shares with those that it can reach.
-struct Islands(Vec<usize>);
+/// The connected components: for each orphan, a label that it shares with those that it can reach.
+struct Components(Vec<usize>);
 
-impl Islands {
+impl Components {
     /// Says whether the two were apart.
     fn join(&mut self, one: usize, other: usize) -> bool {
         let (kept, lost) = (self.0[one], self.0[other]);

@@ -10,8 +10,8 @@ use crate::platform::cpu::prefetch;
 const LOOKAHEAD: usize = 4;
 /// How many nodes a search keeps in an upper layer. With one, it often ends in the wrong cluster.
 const UPPER_BREADTH: usize = 4;
-/// A heap that grew past this for one search is not kept for the next.
-const KEPT_HEAP: usize = 2048;
+/// A client chooses the breadth, so a heap starts with no more room than this.
+const MOST_RESERVED: usize = 2048;
 
 /// A node and its distance, packed so that one integer comparison orders by distance, then node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -24,6 +24,7 @@ impl Neighbour {
     pub fn new(distance: f32, node: Node) -> Self {
         // A NaN may have either sign, and must sort last.
         let bits = if distance.is_nan() { f32::NAN.to_bits() & !SIGN } else { distance.to_bits() };
+        // With these flips, a float's bits sort as the float does.
         let ordered = if bits & SIGN == 0 { bits | SIGN } else { !bits };
         Self(u64::from(ordered) << 32 | u64::from(node))
     }
@@ -55,24 +56,22 @@ impl Effort {
     }
 }
 
-/// What searches reuse, so that they need not allocate.
+/// The nodes that a search has seen. It is kept between searches, so that none has to clear it.
 #[derive(Default)]
-pub(super) struct Scratch {
-    /// A node has been seen if its mark is the current one. So nothing is cleared between searches.
+pub(super) struct Visited {
+    /// A node has been seen if its mark is the current one.
     marks: Vec<u8>,
     mark: u8,
-    unexplored: BinaryHeap<Reverse<Neighbour>>,
-    fresh: Vec<Node>,
 }
 
 /// Nothing in it outlives a search, so a copy of a graph starts with none.
-impl Clone for Scratch {
+impl Clone for Visited {
     fn clone(&self) -> Self {
         Self::default()
     }
 }
 
-impl Scratch {
+impl Visited {
     fn begin(&mut self, nodes: usize) {
         self.marks.resize(nodes, 0);
         if self.mark == u8::MAX {
@@ -83,23 +82,19 @@ impl Scratch {
         self.mark += 1;
     }
 
-    fn end(&mut self) {
-        self.unexplored.clear();
-        self.unexplored.shrink_to(KEPT_HEAP);
-    }
-
-    /// Leaves in `fresh` those of `nodes` that had not been seen. A branch here would be a coin toss.
+    /// Marks `nodes`, and leaves in `unseen` those that had no mark. The loop has no branch, since
+    /// the processor could not predict it.
     #[inline(always)]
-    fn see(&mut self, nodes: &[Node]) {
-        self.fresh.resize(nodes.len(), 0);
-        let (fresh, marks, current) = (&mut self.fresh[..], &mut self.marks[..], self.mark);
+    fn visit(&mut self, nodes: &[Node], unseen: &mut Vec<Node>) {
+        unseen.resize(nodes.len(), 0);
+        let (slots, marks, current) = (&mut unseen[..], &mut self.marks[..], self.mark);
         let mut count = 0;
         for &node in nodes {
-            fresh[count] = node;
+            slots[count] = node;
             let mark = std::mem::replace(&mut marks[node as usize], current);
             count += usize::from(mark != current);
         }
-        self.fresh.truncate(count);
+        unseen.truncate(count);
     }
 }
 
@@ -111,7 +106,7 @@ struct Nearest {
 
 impl Nearest {
     fn new(room: usize) -> Self {
-        Self { heap: BinaryHeap::with_capacity(room.min(KEPT_HEAP)), room }
+        Self { heap: BinaryHeap::with_capacity(room.min(MOST_RESERVED)), room }
     }
 
     /// Whether it is full of nodes that are all nearer than this one.
@@ -211,12 +206,14 @@ impl Graph {
         distance_to: &impl Fn(Node) -> f32,
         mut accepts: impl FnMut(Node) -> bool,
     ) -> Vec<Neighbour> {
-        let scratch = &mut *self.scratch.borrow_mut();
-        scratch.begin(self.len());
+        let visited = &mut *self.visited.borrow_mut();
+        visited.begin(self.len());
+        let mut unseen = Vec::with_capacity(self.most_links(level));
+        let mut unexplored = BinaryHeap::with_capacity(4 * effort.breadth.clamp(4, MOST_RESERVED));
         let mut nearest = Nearest::new(effort.breadth);
         let mut offer = |candidate, nearest: &mut Nearest, unexplored: &mut BinaryHeap<_>| {
             if !nearest.excludes(candidate) {
-                prefetch(&raw const self.towers[candidate.node()]);
+                prefetch(&raw const self.towers[candidate.node() as usize]);
                 unexplored.push(Reverse(candidate));
                 if accepts(candidate.node()) {
                     nearest.add(candidate);
@@ -224,25 +221,24 @@ impl Graph {
             }
         };
         for &start in starts {
-            scratch.marks[start.node() as usize] = scratch.mark;
-            offer(start, &mut nearest, &mut scratch.unexplored);
+            visited.marks[start.node() as usize] = visited.mark;
+            offer(start, &mut nearest, &mut unexplored);
         }
         for _ in 1..effort.most_steps {
-            let Some(Reverse(current)) = scratch.unexplored.pop() else { break };
+            let Some(Reverse(current)) = unexplored.pop() else { break };
             if nearest.excludes(current) {
                 break;
             }
-            if let Some(Reverse(next)) = scratch.unexplored.peek() {
+            if let Some(Reverse(next)) = unexplored.peek() {
                 let links = self.links(next.node(), level).as_ptr();
                 prefetch(links);
                 prefetch(links.wrapping_add(16));
             }
-            scratch.see(self.links(current.node(), level));
-            measure(space, &scratch.fresh, distance_to, |candidate| {
-                offer(candidate, &mut nearest, &mut scratch.unexplored);
+            visited.visit(self.links(current.node(), level), &mut unseen);
+            measure(space, &unseen, distance_to, |candidate| {
+                offer(candidate, &mut nearest, &mut unexplored);
             });
         }
-        scratch.end();
         nearest.into_sorted()
     }
 }

@@ -46,7 +46,7 @@ fn assert_sound(graph: &Graph) {
     assert!(graph.is_well_formed());
     assert_eq!(
         graph.link_bytes,
-        graph.nodes().map(|node| graph.towers[node].heap_bytes()).sum::<usize>()
+        graph.nodes().map(|node| graph.towers[node as usize].heap_bytes()).sum::<usize>()
     );
     assert!(graph.nodes().all(|node| graph.level(node) <= graph.top_level()));
     assert!(graph.nodes().all(|node| graph.links(node, 0).len() <= 4 * graph.degree));

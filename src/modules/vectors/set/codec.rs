@@ -13,9 +13,8 @@ use super::quantized::{Quantization, Scale, Vectors};
 use super::{DEGREES, MOST_DIMENSIONS, VectorSet};
 use crate::config::EventClass;
 use crate::modules::vectors::hnsw::{Graph, Neighbour, Node, Space};
+use crate::types::extension::PART_BYTES;
 use crate::types::{Collection, Extension, ExtensionType, RdbMark, ValueReader, ValueWriter};
-
-const NODES_PER_PART: u64 = 32;
 
 const HAS_PROJECTION: u64 = 1;
 const HAS_ATTRIBUTES: u64 = 2;
@@ -33,10 +32,7 @@ impl Extension for VectorSet {
     const SAVES_IN_PARTS: bool = true;
 
     fn save(&self, out: &mut dyn ValueWriter) {
-        let mut position = Some(0);
-        while let Some(next) = position {
-            position = self.save_part(next, out);
-        }
+        self.save_every_part(out);
     }
 
     /// A position is the number of the next node.
@@ -47,10 +43,17 @@ impl Extension for VectorSet {
             self.save_header(out);
             self.save_node(entry, out);
         }
-        let end = (position + NODES_PER_PART).min(self.len() as u64);
-        let nodes = (position as Node..end as Node).filter(|&node| node != entry);
-        nodes.for_each(|node| self.save_node(node, out));
-        (end < self.len() as u64).then_some(end)
+        let mut work = 0;
+        for node in position as Node..self.len() as Node {
+            if work >= PART_BYTES {
+                return Some(node.into());
+            }
+            if node != entry {
+                self.save_node(node, out);
+                work += self.work_to_save(node);
+            }
+        }
+        None
     }
 
     /// Leaves out the graph, which a replica builds with random levels of its own.
@@ -94,11 +97,20 @@ impl VectorSet {
         out.unsigned(self.len() as u64);
         out.unsigned(self.vectors.quantization() as u64 | (self.graph.degree() as u64) << 8);
         let attributes = if self.with_attributes > 0 { HAS_ATTRIBUTES } else { 0 };
-        out.unsigned(attributes | self.projection.as_ref().map_or(0, |_| HAS_PROJECTION));
+        let projection = if self.projection.is_some() { HAS_PROJECTION } else { 0 };
+        out.unsigned(attributes | projection);
         if let Some(projection) = &self.projection {
             out.unsigned(projection.inputs() as u64);
-            out.string(&projection.to_bytes());
+            projection.clone().save(out);
         }
+    }
+
+    /// In bytes written. The format names a node's longest link, so each link is measured too, which
+    /// costs about as much as writing a sixteenth of a vector.
+    fn work_to_save(&self, node: Node) -> usize {
+        let text = self.name(node).len() + self.attributes(node).map_or(0, <[u8]>::len);
+        let (dimensions, links) = (self.vectors.dimensions(), self.graph.links(node, 0).len());
+        text + dimensions + (1 + links) * (size_of::<u64>() + dimensions / 16)
     }
 
     fn save_element(&self, node: Node, out: &mut dyn ValueWriter) {
@@ -187,11 +199,12 @@ impl SavedNode {
                 return None;
             }
             layers.push(links.to_vec());
+            // Version 1 has one more number here, the longest link, which is not needed.
             rest = after.get(version..)?;
         }
-        let [norm, range] =
-            [0, 32].map(|shift| Some(f32::from_bits((rest.first()? >> shift) as u32)));
-        Some((Self { id, layers }, Scale { norm: norm?, range: range? }))
+        let scale = *rest.first()?;
+        let (norm, range) = (f32::from_bits(scale as u32), f32::from_bits((scale >> 32) as u32));
+        Some((Self { id, layers }, Scale { norm, range }))
     }
 }
 

@@ -12,7 +12,7 @@ use self::names::NameOrder;
 use self::projection::Projection;
 use self::quantized::Vectors;
 use super::hnsw::{self, Effort, Graph, Neighbour, Node};
-use super::pages::Pages;
+use crate::modules::pages::Pages;
 use crate::types::{Collection, Teardown, allocated};
 
 pub const MOST_DIMENSIONS: usize = 65_536;
@@ -28,7 +28,7 @@ impl Element {
     fn heap_bytes(&self) -> usize {
         let name = allocated(self.name.len());
         let attributes = self.attributes.as_ref().map_or(0, |text| allocated(text.len()));
-        size_of::<Self>() + NameOrder::ELEMENT_BYTES + name + attributes
+        name + attributes
     }
 }
 
@@ -47,6 +47,7 @@ pub struct VectorSet {
     /// How many vectors have ever been added or replaced.
     pub insertions: u64,
     with_attributes: usize,
+    /// The memory of all names and attributes.
     element_bytes: usize,
 }
 
@@ -70,7 +71,7 @@ impl VectorSet {
     }
 
     pub fn name(&self, node: Node) -> &[u8] {
-        &self.elements[node].name
+        &self.elements[node as usize].name
     }
 
     /// In byte order.
@@ -79,7 +80,7 @@ impl VectorSet {
     }
 
     pub fn attributes(&self, node: Node) -> Option<&[u8]> {
-        self.elements[node].attributes.as_deref()
+        self.elements[node as usize].attributes.as_deref()
     }
 
     /// How many elements have attributes.
@@ -89,7 +90,7 @@ impl VectorSet {
 
     /// Empty text removes them.
     pub fn set_attributes(&mut self, node: Node, text: &[u8]) {
-        let element = &mut self.elements[node];
+        let element = &mut self.elements[node as usize];
         self.element_bytes -= element.heap_bytes();
         self.with_attributes -= usize::from(element.attributes.is_some());
         element.attributes = (!text.is_empty()).then(|| text.into());
@@ -133,7 +134,7 @@ impl VectorSet {
         self.by_name.swap_remove(&self.elements, node);
         self.graph.swap_remove(&self.vectors, node);
         self.vectors.swap_remove(node);
-        let element = self.elements.swap_remove(node);
+        let element = self.elements.swap_remove(node as usize);
         self.element_bytes -= element.heap_bytes();
         self.with_attributes -= usize::from(element.attributes.is_some());
         Some(element)
@@ -166,15 +167,28 @@ impl Collection for VectorSet {
 
     fn heap_bytes(&self) -> usize {
         let projection = self.projection.as_deref().map_or(0, Projection::heap_bytes);
-        self.element_bytes + self.vectors.heap_bytes() + self.graph.heap_bytes() + projection
+        let names = self.by_name.heap_bytes(self.len());
+        let elements = self.elements.heap_bytes() + self.element_bytes;
+        names + elements + self.vectors.heap_bytes() + self.graph.heap_bytes() + projection
     }
 
     fn encoding(&self) -> &'static str {
         "raw"
     }
 
+    fn unshare(&mut self) {
+        self.elements.unshare();
+        self.by_name.unshare();
+        self.vectors.unshare();
+        self.graph.unshare();
+        if let Some(projection) = &mut self.projection {
+            Rc::make_mut(projection);
+        }
+    }
+
     fn into_teardown(self) -> Teardown {
-        let elements = self.by_name.into_teardown().chain(self.elements.into_teardown());
+        let elements = self.elements.into_own_pages().flatten().map(drop);
+        let elements = self.by_name.into_teardown().chain(elements);
         Box::new(elements.chain(self.graph.into_teardown()).chain(self.vectors.into_teardown()))
     }
 }

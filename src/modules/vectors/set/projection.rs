@@ -1,6 +1,10 @@
 //! REDUCE: a matrix that maps vectors to fewer dimensions, and roughly keeps their angles.
 
+use std::rc::Rc;
+
 use super::quantized::floats;
+use crate::modules::lazy_string;
+use crate::types::{ValueWriter, allocated, shared_bytes};
 
 /// A short command can ask for a matrix of any size. This many entries take 128 MB.
 pub const MOST_ENTRIES: usize = 1 << 25;
@@ -33,9 +37,15 @@ impl Projection {
         Self { outputs, columns: columns.collect() }
     }
 
-    pub fn to_bytes(&self) -> Vec<u8> {
-        let row = |row| self.columns[row..].iter().step_by(self.outputs);
-        (0..self.outputs).flat_map(row).flat_map(|entry| entry.to_le_bytes()).collect()
+    /// Writes what `from_bytes` reads.
+    pub fn save(self: Rc<Self>, out: &mut dyn ValueWriter) {
+        let inputs = self.inputs();
+        lazy_string::save(out, self.columns.len(), size_of::<f32>(), move |entries, bytes| {
+            for entry in entries {
+                let (row, column) = (entry / inputs, entry % inputs);
+                bytes.extend(self.columns[column * self.outputs + row].to_le_bytes());
+            }
+        });
     }
 
     pub fn inputs(&self) -> usize {
@@ -43,7 +53,7 @@ impl Projection {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        size_of_val(&*self.columns)
+        shared_bytes::<Self>() + allocated(size_of_val(&*self.columns))
     }
 
     pub fn apply(&self, vector: &[f32]) -> Vec<f32> {

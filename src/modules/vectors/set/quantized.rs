@@ -1,8 +1,8 @@
 //! A set's vectors: scaled to length one, and kept as floats, bytes or bits.
 
+use crate::modules::pages::Pages;
 use crate::modules::vectors::hnsw::{Node, Space};
 use crate::modules::vectors::kernels::{Component, hamming};
-use crate::modules::vectors::pages::Pages;
 use crate::modules::vectors::rows::Rows;
 use crate::platform::cpu::prefetch;
 use crate::types::Teardown;
@@ -84,11 +84,11 @@ impl Vectors {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        with_rows!(&self.codes, rows => rows.heap_bytes()) + self.scales.len() * size_of::<Scale>()
+        with_rows!(&self.codes, rows => rows.heap_bytes()) + self.scales.heap_bytes()
     }
 
     pub fn scale(&self, node: Node) -> Scale {
-        self.scales[node]
+        self.scales[node as usize]
     }
 
     /// The arithmetic is in single precision and in this order, since clients can see every bit.
@@ -154,7 +154,7 @@ impl Vectors {
 
     pub fn swap_remove(&mut self, node: Node) {
         with_rows!(&mut self.codes, rows => rows.swap_remove(node));
-        self.scales.swap_remove(node);
+        self.scales.swap_remove(node as usize);
     }
 
     /// The cosine distance, from 0 to 2, to a vector of `others`, which must be of the same kind.
@@ -176,6 +176,12 @@ impl Vectors {
         }
     }
 
+    /// Copies the blocks that a clone shares.
+    pub fn unshare(&mut self) {
+        with_rows!(&mut self.codes, rows => rows.unshare());
+        self.scales.unshare();
+    }
+
     pub fn into_teardown(self) -> Teardown {
         with_rows!(self.codes, rows => Box::new(rows.into_teardown()))
     }
@@ -190,7 +196,7 @@ impl Space for Vectors {
     #[inline(always)]
     fn prefetch(&self, node: Node) {
         with_rows!(&self.codes, rows => rows.prefetch(node));
-        prefetch(&raw const self.scales[node]);
+        prefetch(&raw const self.scales[node as usize]);
     }
 }
 

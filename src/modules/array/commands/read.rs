@@ -1,9 +1,9 @@
 //! Reading elements by index.
 
-use super::element::Element;
-use super::indexes::{Walk, parse_index, parse_limit, write_index};
-use super::value::Array;
+use super::indexes::{IndexRange, parse_index, parse_limit, write_index};
 use crate::commands::prelude::*;
+use crate::modules::array::element::Element;
+use crate::modules::array::value::Array;
 
 /// A vacant position costs nothing to keep, so a reply of them needs a bound of its own.
 const MOST_POSITIONS: u64 = 1_000_000;
@@ -26,18 +26,18 @@ pub fn armget(cx: &mut Context, args: &mut Args) -> Result {
 }
 
 pub fn argetrange(cx: &mut Context, args: &mut Args) -> Result {
-    let (key, walk) = (args.bytes()?, Walk::parse(args)?);
+    let (key, range) = (args.bytes()?, IndexRange::parse(args)?);
     let array = cx.db.get::<Array>(key)?;
-    if walk.len() > MOST_POSITIONS {
+    if range.len() > MOST_POSITIONS {
         return Err(err!("ERR range exceeds maximum of {MOST_POSITIONS} items"));
     }
-    cx.reply.array(walk.len() as usize);
-    walk.write_positions(array.unwrap_or(&Array::default()), &mut cx.reply);
+    cx.reply.array(range.len() as usize);
+    range.write_positions(array.unwrap_or(&Array::default()), &mut cx.reply);
     Ok(())
 }
 
 pub fn arscan(cx: &mut Context, args: &mut Args) -> Result {
-    let (key, walk) = (args.bytes()?, Walk::parse(args)?);
+    let (key, range) = (args.bytes()?, IndexRange::parse(args)?);
     let limit = match args.remaining() {
         0 => usize::MAX,
         2 if args.accept("LIMIT") => parse_limit(args)?,
@@ -45,7 +45,7 @@ pub fn arscan(cx: &mut Context, args: &mut Args) -> Result {
         _ => return Err(Error::Arity),
     };
     let array = cx.db.get::<Array>(key)?;
-    write_found(&mut cx.reply, array.iter().flat_map(|array| walk.over(array)).take(limit), true);
+    write_found(&mut cx.reply, array.iter().flat_map(|array| range.over(array)).take(limit), true);
     Ok(())
 }
 

@@ -93,8 +93,7 @@ impl Extension for Series {
     }
 
     fn save(&self, out: &mut dyn ValueWriter) {
-        self.write_header(out);
-        self.samples.save(out);
+        self.save_every_part(out);
     }
 
     /// A position is the index of the next chunk.
@@ -114,7 +113,7 @@ impl Extension for Series {
     }
 
     fn detached(&self) -> Option<Self> {
-        Some(Self { source: None, rules: Vec::new(), filed_in: Cell::new(None), ..self.clone() })
+        Some(Self { source: None, rules: Vec::new(), indexed_in: Cell::new(None), ..self.clone() })
     }
 
     fn load(input: &mut dyn ValueReader, version: u16) -> Loaded<Self> {
@@ -130,10 +129,13 @@ impl Extension for Series {
             // The latest sample and the count follow from the chunks.
             let _ = (input.unsigned()?, input.double()?, input.unsigned()?);
             let policy = if version >= 3 { input.unsigned()? } else { 0 };
-            series.policy =
-                (policy != 0).then(|| numbered::<DuplicatePolicy>(policy)).transpose()?;
-            series.source =
-                (input.unsigned()? != 0).then(|| input.string()).transpose()?.map(Vec::into);
+            if policy != 0 {
+                series.policy = Some(numbered::<DuplicatePolicy>(policy)?);
+            }
+            let has_source = input.unsigned()? != 0;
+            if has_source {
+                series.source = Some(input.string()?.into());
+            }
         }
         if version >= 8 {
             series.tolerance = Tolerance { time: input.unsigned()?, value: input.double()? };
@@ -142,8 +144,10 @@ impl Extension for Series {
         series.labels = Labels::new(labels.collect::<Loaded<Vec<_>>>()?);
         let rules = (0..input.unsigned()?).map(|_| load_rule(input, version));
         series.rules = rules.collect::<Loaded<_>>()?;
+        series.rules.shrink_to_fit();
         if version >= 2 {
-            return series.samples.load(input).map(|()| series);
+            series.samples.load(input)?;
+            return Ok(series);
         }
         for _ in 0..input.unsigned()? {
             let sample = Sample { time: input.unsigned()?, value: input.double()? };

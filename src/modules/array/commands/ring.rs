@@ -1,10 +1,10 @@
 //! The cursor, which makes an array a log or a ring buffer.
 
-use super::element::Element;
-use super::indexes::{Walk, parse_cursor, write_index};
-use super::value::{Array, LAST_INDEX};
+use super::indexes::{IndexRange, parse_cursor, write_index};
 use super::write::store_run;
 use crate::commands::prelude::*;
+use crate::modules::array::element::Element;
+use crate::modules::array::value::{Array, LAST_INDEX};
 
 pub fn arinsert(cx: &mut Context, args: &mut Args) -> Result {
     let mut array = cx.db.edit_or_new::<Array>(args.bytes()?)?;
@@ -98,16 +98,16 @@ pub fn arlastitems(cx: &mut Context, args: &mut Args) -> Result {
     };
     let (count, newest) = ((wanted as u64).min(array.len() as u64), newest_index(array));
     // The positions run back to index 0, and then on from the array's end.
-    let recent = Walk { start: newest, end: newest.saturating_sub(count - 1) };
+    let recent = IndexRange { start: newest, end: newest.saturating_sub(count - 1) };
     let wrapped = count - recent.len();
     let older =
-        (wrapped > 0).then(|| Walk { start: array.span() - 1, end: array.span() - wrapped });
-    let mut walks = [Some(recent), older];
+        (wrapped > 0).then(|| IndexRange { start: array.span() - 1, end: array.span() - wrapped });
+    let mut ranges = [Some(recent), older];
     if !is_newest_first {
-        walks =
-            [older, Some(recent)].map(|walk| walk.map(|it| Walk { start: it.end, end: it.start }));
+        ranges = [older, Some(recent)]
+            .map(|range| range.map(|it| IndexRange { start: it.end, end: it.start }));
     }
     cx.reply.array(count as usize);
-    walks.into_iter().flatten().for_each(|walk| walk.write_positions(array, &mut cx.reply));
+    ranges.into_iter().flatten().for_each(|range| range.write_positions(array, &mut cx.reply));
     Ok(())
 }

@@ -1,4 +1,6 @@
-//! Checks that any module's type must pass, driven by a file of commands in `tests/fixtures/modules`.
+//! Checks that any module's type must pass, and the means to write more.
+//!
+//! Those that take a module's name fill a server from its commands in `tests/fixtures/modules`.
 
 use std::path::PathBuf;
 
@@ -50,7 +52,7 @@ pub fn snapshots_open(module: &str) {
     }
 }
 
-/// A server with default settings and other dice gets the same data from the log, and from a
+/// A server with default settings and another seed gets the same data from the log, and from a
 /// checkpoint.
 pub fn replay_agrees(module: &str, more: &str) {
     let mut server = filled(module, &[("appendonly", "yes")]);

@@ -2,10 +2,10 @@
 
 use std::cmp::Ordering;
 
-use super::element::Element;
-use super::indexes::Walk;
-use super::value::Array;
+use super::indexes::IndexRange;
 use crate::commands::prelude::*;
+use crate::modules::array::element::Element;
+use crate::modules::array::value::Array;
 use crate::number::Extended;
 
 enum Operation<'a> {
@@ -18,10 +18,10 @@ enum Operation<'a> {
 }
 
 pub fn arop(cx: &mut Context, args: &mut Args) -> Result {
-    let (key, walk, operation) = (args.bytes()?, Walk::parse(args)?, parse_operation(args)?);
+    let (key, range, operation) = (args.bytes()?, IndexRange::parse(args)?, parse_operation(args)?);
     let vacant = Array::default();
     let array = cx.db.get::<Array>(key)?.unwrap_or(&vacant);
-    let elements = walk.over(array).map(|(_, element)| element);
+    let elements = range.over(array).map(|(_, element)| element);
     let reply = &mut cx.reply;
     match operation {
         Operation::Count => reply.integer(elements.count()),

@@ -2,9 +2,9 @@
 
 use std::ops::RangeInclusive;
 
-use super::element::Element;
-use super::value::{Array, LAST_INDEX};
 use crate::commands::prelude::*;
+use crate::modules::array::element::Element;
+use crate::modules::array::value::{Array, LAST_INDEX};
 
 /// Any 64-bit number. Only a cursor may be the largest.
 pub fn parse_cursor(text: &[u8]) -> Result<u64> {
@@ -38,12 +38,12 @@ pub fn write_index(reply: &mut Reply, index: u64) {
 
 /// Two indexes, both included. It runs backwards if the start is the higher.
 #[derive(Clone, Copy)]
-pub struct Walk {
+pub struct IndexRange {
     pub start: u64,
     pub end: u64,
 }
 
-impl Walk {
+impl IndexRange {
     pub fn parse(args: &mut Args) -> Result<Self> {
         Ok(Self { start: parse_index(args.bytes()?)?, end: parse_index(args.bytes()?)? })
     }
@@ -56,6 +56,7 @@ impl Walk {
         self.start.abs_diff(self.end) + 1
     }
 
+    /// The elements in the range, in its direction.
     pub fn over(self, array: &Array) -> impl Iterator<Item = (u64, Element<'_>)> {
         let mut elements = array.range(self.indexes());
         std::iter::from_fn(move || {

@@ -2,12 +2,12 @@
 
 use memchr::memmem::Finder;
 
-use super::indexes::{Walk, parse_index, parse_limit};
-use super::posix_regex::PosixRegex;
+use super::indexes::{IndexRange, parse_index, parse_limit};
 use super::read::write_found;
-use super::value::Array;
 use crate::commands::prelude::*;
 use crate::glob;
+use crate::modules::array::posix_regex::PosixRegex;
+use crate::modules::array::value::Array;
 
 const MOST_TESTS: usize = 250;
 const LONGEST_REGEX: usize = 2048;
@@ -41,12 +41,12 @@ pub fn argrep(cx: &mut Context, args: &mut Args) -> Result {
         return Ok(());
     };
     let last = array.span() - 1;
-    let walk = Walk { start: start.unwrap_or(last), end: end.unwrap_or(last) };
+    let range = IndexRange { start: start.unwrap_or(last), end: end.unwrap_or(last) };
     let mut passes = |text: &[u8]| {
         let mut results = tests.iter_mut().map(|test| test(text));
         if options.needs_all { results.all(|passed| passed) } else { results.any(|passed| passed) }
     };
-    let found = walk.over(array).filter(|(_, element)| element.with_text(&mut passes));
+    let found = range.over(array).filter(|(_, element)| element.with_text(&mut passes));
     let found = found.take(options.limit.unwrap_or(usize::MAX));
     write_found(&mut cx.reply, found, options.with_values);
     Ok(())
@@ -116,9 +116,12 @@ fn compile(kind: Kind, pattern: &[u8], ignores_case: bool) -> Result<Test<'_>> {
 }
 
 fn contains_any<'a>(words: impl IntoIterator<Item = &'a [u8]>, ignores_case: bool) -> Test<'a> {
-    let finder = |word: &'a [u8]| match ignores_case {
-        true => Finder::new(&word.to_ascii_lowercase()).into_owned(),
-        false => Finder::new(word),
+    let finder = |word: &'a [u8]| {
+        if ignores_case {
+            Finder::new(&word.to_ascii_lowercase()).into_owned()
+        } else {
+            Finder::new(word)
+        }
     };
     let (finders, mut lowered): (Vec<_>, _) = (words.into_iter().map(finder).collect(), Vec::new());
     Box::new(move |text| {

@@ -4,10 +4,10 @@
 //! out the slices that Redis would make for its elements.
 
 use super::indexes::write_index;
-use super::value::{Array, LAST_INDEX};
 use crate::commands::prelude::*;
 use crate::config::kinds::{Int, Then, only_if};
 use crate::config::{Config, module_settings};
+use crate::modules::array::value::{Array, LAST_INDEX};
 
 /// Redis's directory of slices gains a second level beyond this many, in blocks of as many.
 const BLOCK_SLICES: u64 = 2048;

@@ -1,9 +1,9 @@
 //! Storing and removing elements by index.
 
-use super::element::Element;
-use super::indexes::{Walk, parse_index};
-use super::value::{Array, LAST_INDEX};
+use super::indexes::{IndexRange, parse_index};
 use crate::commands::prelude::*;
+use crate::modules::array::element::Element;
+use crate::modules::array::value::{Array, LAST_INDEX};
 
 pub fn arset(cx: &mut Context, args: &mut Args) -> Result {
     let (key, first, values) = (args.bytes()?, parse_index(args.bytes()?)?, args.rest());
@@ -18,8 +18,11 @@ pub fn arset(cx: &mut Context, args: &mut Args) -> Result {
 
 /// Counts the indexes that were vacant. The caller has checked that the last one exists.
 pub fn store_run(array: &mut Array, first: u64, values: Argv) -> usize {
-    let run = values.iter().zip(first..);
-    run.filter(|(value, index)| array.set(*index, Element::new(value))).count()
+    let mut added = 0;
+    for (value, index) in values.iter().zip(first..) {
+        added += usize::from(array.set(index, Element::new(value)));
+    }
+    added
 }
 
 pub fn armset(cx: &mut Context, args: &mut Args) -> Result {
@@ -29,17 +32,20 @@ pub fn armset(cx: &mut Context, args: &mut Args) -> Result {
     }
     let indexes: Vec<_> = pairs.pairs().map(|(at, _)| parse_index(at)).collect::<Result<_>>()?;
     let mut array = cx.db.edit_or_new::<Array>(key)?;
-    let elements = indexes.iter().zip(pairs.pairs().map(|(_, value)| Element::new(value)));
-    cx.reply.integer(elements.filter(|(index, element)| array.set(**index, *element)).count());
+    let mut added = 0;
+    for (&index, (_, value)) in indexes.iter().zip(pairs.pairs()) {
+        added += usize::from(array.set(index, Element::new(value)));
+    }
+    cx.reply.integer(added);
     array.commit_many("armset", indexes.len());
     Ok(())
 }
 
 pub fn ardel(cx: &mut Context, args: &mut Args) -> Result {
     let key = args.bytes()?;
-    let one = |text| parse_index(text).map(|index| Walk { start: index, end: index });
-    let walks: Vec<_> = args.rest().iter().map(one).collect::<Result<_>>()?;
-    remove(cx, key, &walks, "ardel")
+    let one = |text| parse_index(text).map(|index| IndexRange { start: index, end: index });
+    let ranges: Vec<_> = args.rest().iter().map(one).collect::<Result<_>>()?;
+    remove(cx, key, &ranges, "ardel")
 }
 
 pub fn ardelrange(cx: &mut Context, args: &mut Args) -> Result {
@@ -47,15 +53,15 @@ pub fn ardelrange(cx: &mut Context, args: &mut Args) -> Result {
     if !args.remaining().is_multiple_of(2) {
         return Err(Error::Arity);
     }
-    let walks: Vec<_> =
-        (0..args.remaining() / 2).map(|_| Walk::parse(args)).collect::<Result<_>>()?;
-    remove(cx, key, &walks, "ardelrange")
+    let ranges: Vec<_> =
+        (0..args.remaining() / 2).map(|_| IndexRange::parse(args)).collect::<Result<_>>()?;
+    remove(cx, key, &ranges, "ardelrange")
 }
 
-fn remove(cx: &mut Context, key: &[u8], walks: &[Walk], event: &'static str) -> Result {
+fn remove(cx: &mut Context, key: &[u8], ranges: &[IndexRange], event: &'static str) -> Result {
     let mut removed = 0;
     if let Some(mut array) = cx.db.edit::<Array>(key)? {
-        removed = walks.iter().map(|walk| array.remove(walk.indexes())).sum();
+        removed = ranges.iter().map(|range| array.remove(range.indexes())).sum();
         array.commit_many(event, removed);
     }
     cx.reply.integer(removed);
