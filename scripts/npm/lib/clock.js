@@ -39,6 +39,7 @@ class Clock {
 
   /** @param {number} milliseconds */
   async advance(milliseconds) {
+    await this.#openConnection();
     // The application moves first, so that a worker that the server wakes sees the new time.
     this.#moveDate(Date.now() + milliseconds);
     await this.#control("ADVANCE", milliseconds);
@@ -46,6 +47,7 @@ class Clock {
 
   /** @param {number | Date} moment */
   async set(moment) {
+    await this.#openConnection();
     this.#moveDate(Number(moment));
     await this.#control("SET", Number(moment));
   }
@@ -69,6 +71,14 @@ class Clock {
     globalThis.Date = this.#realDate ?? Date;
     this.#realDate = undefined;
     this.#isFrozen = false;
+  }
+
+  /**
+   * With the connection open and idle, a control is written before any other I/O runs. Otherwise a
+   * worker could see the new `Date` and lock a job, and the server's move would then expire the lock.
+   */
+  async #openConnection() {
+    if (this.#movesDate) await this.#call("PING");
   }
 
   /** @param {(string | number)[]} words */

@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { test } from "node:test";
 import { Queue, Worker } from "bullmq";
-import { Cluster } from "ioredis";
+import { Cluster, Redis } from "ioredis";
 import { startServer } from "redloop";
 import { serverPerTest } from "redloop/node-test";
 
@@ -22,6 +22,18 @@ test("a job that is delayed by an hour runs", async () => {
   await clock.advance(3_600_000);
   assert.equal((await completed)[1], "sent");
   await Promise.all([worker.close(), queue.close()]);
+});
+
+test("a client that sees the new date finds the server's clock moved too", async () => {
+  const client = new Redis(redis.url);
+  await client.ping();
+  const soon = Date.now() + 1_800_000;
+  const advanced = redis.clock.moveApplicationToo().advance(3_600_000);
+  while (Date.now() < soon) await new Promise(setImmediate);
+  const [seconds] = await client.time();
+  client.disconnect();
+  await advanced;
+  assert.ok(Number(seconds) * 1000 > soon);
 });
 
 test("a cluster client outlives a node", async () => {
