@@ -120,7 +120,6 @@ impl Engine {
             && self.pause.scope().is_none()
             && self.dev.faults.list.is_empty()
             && self.diagnostics.monitors.is_empty()
-            && !self.diagnostics.feed.is_on()
             && self.check_writable().is_ok()
     }
 

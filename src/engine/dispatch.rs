@@ -50,7 +50,9 @@ impl Engine {
         self.make_room();
         self.client_mut().last_command = Some(command);
         if self.memory.exhausted {
+            let (feed_cursor, reply_start) = (self.diagnostics.feed.cursor(), self.cx.reply.mark());
             self.admit_and_run(command, argv);
+            self.note_if_not_run(feed_cursor, argv, reply_start);
         } else {
             self.call(command, argv);
         }

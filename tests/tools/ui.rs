@@ -187,6 +187,10 @@ fn the_feed_has_every_kind_of_request() {
     assert!(rows[0].ends_with("x... (99744 more bytes) -> replied +OK"), "{rows:?}");
     assert_eq!(rows[1], format!("GET big -> replied $100000 {}", "x".repeat(1015)));
 
+    feed.page.ask(&["CONFIG", "SET", "maxmemory", "1"]);
+    client.run("SET k v");
+    assert!(feed.read()[0].starts_with("SET k v -> replied -OOM"));
+
     client.send_raw(b"*x\r\n");
     client.read();
     assert_eq!(feed.read(), ["-> replied -ERR Protocol error: invalid multibulk length"]);

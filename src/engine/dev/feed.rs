@@ -58,7 +58,7 @@ pub struct Feed {
 
 impl Feed {
     #[inline]
-    pub fn is_on(&self) -> bool {
+    fn is_on(&self) -> bool {
         self.lease_end.is_some()
     }
 
@@ -70,11 +70,12 @@ impl Feed {
 
     /// Starts recording, or keeps it going.
     fn renew(&mut self, now: u64) {
-        if self.lease_end.replace(now + LEASE_NANOS).is_none() {
+        if !self.is_on() {
             // Ids start from the time, so that no cursor of an earlier recording fits this one.
             self.first_id = now.max(self.next_id) + 1;
             self.next_id = self.first_id;
         }
+        self.lease_end = Some(now + LEASE_NANOS);
         self.rows_since_reading = 0;
     }
 
@@ -90,7 +91,8 @@ impl Feed {
 
     /// Counts a request, and gives its id if there is room to record it.
     fn admit(&mut self, now: u64, is_error: bool) -> Option<u64> {
-        if self.lease_end.take_if(|end| *end < now).is_some() {
+        if self.lease_end.is_some_and(|end| end < now) {
+            self.lease_end = None;
             self.rows = VecDeque::new();
             return None;
         }
@@ -108,7 +110,7 @@ impl Feed {
 }
 
 impl Client {
-    /// The page only watches, so it stays out of the feed and uses up no fault.
+    /// The page only watches, so it stays out of the feed and the timings, and uses up no fault.
     pub fn is_page(&self) -> bool {
         self.name == PAGE_CLIENT_NAME.as_bytes()
     }
@@ -167,7 +169,8 @@ impl Engine {
         }
     }
 
-    #[cold]
+    /// In a flood this runs for every request, so it is kept apart from the costly making of a row.
+    #[inline(never)]
     fn record_request(&mut self, argv: Argv, reply_start: Mark, nanos: Option<u64>) {
         let client = self.client();
         let still_waits = self.is_retry && client.blocked.is_some();
@@ -176,12 +179,13 @@ impl Engine {
         }
         let is_error = self.cx.reply.since(reply_start).starts_with(b"-");
         if let Some(id) = self.diagnostics.feed.admit(self.clock.ticks(), is_error) {
-            let row = self.describe_request(id, argv, reply_start, nanos);
-            self.diagnostics.feed.rows.push_back(row);
+            self.add_row(id, argv, reply_start, nanos);
         }
     }
 
-    fn describe_request(&self, id: u64, argv: Argv, reply_start: Mark, nanos: Option<u64>) -> Row {
+    #[cold]
+    #[inline(never)]
+    fn add_row(&mut self, id: u64, argv: Argv, reply_start: Mark, nanos: Option<u64>) {
         // A renamed command is judged by its own name.
         let typed = argv.get(0).unwrap_or_default();
         let name = self.names.get(typed).map_or(typed, |command| command.name.as_bytes());
@@ -204,13 +208,14 @@ impl Engine {
             _ if is_hidden => "hidden",
             _ => "replied",
         };
-        let within = match self.cx.depth {
-            _ if self.is_reentered => None,
-            0 => None,
-            _ if self.scripting.is_running() => Some("script"),
-            _ => Some("exec"),
+        let within = if self.cx.depth == 0 || self.is_reentered {
+            None
+        } else if self.scripting.is_running() {
+            Some("script")
+        } else {
+            Some("exec")
         };
-        Row {
+        let row = Row {
             id,
             unix_us: self.clock.unix_us(),
             client_id: client.id,
@@ -223,6 +228,7 @@ impl Engine {
             outcome,
             reply,
             reply_bytes,
-        }
+        };
+        self.diagnostics.feed.rows.push_back(row);
     }
 }
