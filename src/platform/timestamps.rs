@@ -2,7 +2,7 @@
 //!
 //! Only Linux stamps TCP. Elsewhere [`read`] is a plain read that never has a time to give.
 
-pub use system::{read, set_enabled};
+pub use system::{read, segments_received, set_enabled};
 
 #[cfg(target_os = "linux")]
 #[allow(unsafe_code)]
@@ -10,7 +10,7 @@ mod system {
     use std::os::fd::AsRawFd;
     use std::{io, mem};
 
-    use libc::{SCM_TIMESTAMPNS, SO_TIMESTAMPNS, SOL_SOCKET, c_int, timespec};
+    use libc::{SCM_TIMESTAMPNS, SO_TIMESTAMPNS, SOL_SOCKET, SOL_TCP, TCP_INFO, c_int, timespec};
     use mio::net::TcpStream;
 
     /// Asks for timestamps, or stops asking. A socket that refuses simply gives none.
@@ -46,6 +46,17 @@ mod system {
         let nanos = time.map(|time| time.tv_sec as i64 * 1_000_000_000 + time.tv_nsec as i64);
         Ok((count, nanos))
     }
+
+    /// How many segments with data the socket has received. The count wraps round.
+    pub fn segments_received(stream: &TcpStream) -> Option<u32> {
+        // SAFETY: The structure holds only integers, for which zero is valid.
+        let mut info: libc::tcp_info = unsafe { mem::zeroed() };
+        let mut size = size_of_val(&info) as libc::socklen_t;
+        let (socket, space) = (stream.as_raw_fd(), (&raw mut info).cast());
+        // SAFETY: The pointer and the size describe `info`, which outlives the call.
+        let status = unsafe { libc::getsockopt(socket, SOL_TCP, TCP_INFO, space, &raw mut size) };
+        (status == 0).then_some(info.tcpi_data_segs_in)
+    }
 }
 
 #[cfg(not(target_os = "linux"))]
@@ -58,5 +69,9 @@ mod system {
 
     pub fn read(stream: &mut TcpStream, space: &mut [u8]) -> io::Result<(usize, Option<i64>)> {
         Ok((stream.read(space)?, None))
+    }
+
+    pub fn segments_received(_: &TcpStream) -> Option<u32> {
+        None
     }
 }

@@ -6,6 +6,7 @@
 
 use std::io::{self, IoSlice};
 
+use super::arrivals::UnreadInput;
 use super::transport::{Transport, attempt};
 use crate::engine::{ClientKey, Engine};
 use crate::resp::Reply;
@@ -28,6 +29,8 @@ pub struct Connection {
     pub has_received: bool,
     /// When this connection was last read, as [`Workload`](super::workload::Workload) counts.
     pub last_read: Option<u64>,
+    /// This is kept up only while the socket gives timestamps.
+    pub unread: UnreadInput,
 }
 
 pub enum Input {
@@ -53,6 +56,7 @@ impl Connection {
             has_own_output: transport.has_output(),
             has_received: false,
             last_read: None,
+            unread: UnreadInput::default(),
             transport,
         }
     }
@@ -82,7 +86,7 @@ impl Connection {
                     self.greet(engine);
                 }
                 if is_timed {
-                    engine.note_arrival(self.client, count, timestamp);
+                    self.time_read(engine, count, timestamp);
                 }
                 Input::Bytes(count)
             }
@@ -120,6 +124,17 @@ impl Connection {
     /// gets the replies that the transport still holds, but one that was cut off does not.
     pub fn is_finished(&self, engine: &Engine) -> bool {
         engine.is_finished(self.client) && (!self.has_own_output || engine.is_cut_off(self.client))
+    }
+
+    /// Tells the engine when the `count` bytes that have just been read arrived.
+    #[inline(never)]
+    fn time_read(&mut self, engine: &mut Engine, count: usize, timestamp: Option<i64>) {
+        engine.clock.sync();
+        let arrived = timestamp.map(|timestamp| {
+            let newest = engine.clock.tick_of_past(timestamp);
+            self.unread.note_read(newest, !self.readable, || self.transport.segments_received())
+        });
+        engine.note_arrival(self.client, count, arrived);
     }
 
     /// The first bytes prove that any handshake is over.

@@ -3,6 +3,7 @@
 //! Bytes pass from a socket through a [`transport`] and a [`connection`] into the engine, and
 //! [`network`] holds all the connections and decides whose turn it is.
 
+mod arrivals;
 mod connection;
 mod dialer;
 mod embedded;

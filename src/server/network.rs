@@ -13,6 +13,7 @@ use std::time::Duration;
 use mio::{Interest, Registry, Token, Waker};
 use slab::Slab;
 
+use super::arrivals::{LastPoll, UnreadInput};
 use super::connection::{Connection, Input, Output};
 use super::dialer::Dialer;
 use super::listener::{Listener, Security};
@@ -45,6 +46,7 @@ pub struct Network {
     cut_short: Vec<usize>,
     /// The sockets have been asked for receive timestamps.
     has_timestamps: bool,
+    last_poll: LastPoll,
     accept_failed: bool,
     workload: Workload,
     /// mio allows one waker for each poll, so all other threads share this one.
@@ -66,6 +68,7 @@ impl Network {
             writable: Vec::new(),
             cut_short: Vec::new(),
             has_timestamps: false,
+            last_poll: LastPoll::default(),
             accept_failed: false,
             workload: Workload::default(),
             resolver: Resolver::new(name_service, waker.clone()),
@@ -155,7 +158,9 @@ impl Network {
         if self.has_timestamps != engine.wants_arrivals() {
             self.switch_timestamps(engine);
         }
-        if !self.readable.is_empty() || !self.cut_short.is_empty() {
+        // After a stall the poll must not sleep, so that all that it reports came during the stall.
+        let stall_start = self.stall_start(engine);
+        if !self.readable.is_empty() || !self.cut_short.is_empty() || stall_start.is_some() {
             timeout = Some(Duration::ZERO);
         } else if self.accept_failed {
             timeout = Some(timeout.unwrap_or(ACCEPT_RETRY).min(ACCEPT_RETRY));
@@ -164,6 +169,7 @@ impl Network {
         let mode = self.workload.end_turn(engine.count_calls());
         let mut should_accept = self.accept_failed;
         let mut was_woken = false;
+        let already_readable = self.readable.len();
         for event in self.poller.wait(timeout, window, mode)? {
             match event.token() {
                 WAKE => was_woken = true,
@@ -189,6 +195,9 @@ impl Network {
                     }
                 }
             }
+        }
+        if self.has_timestamps {
+            self.time_poll(engine, already_readable, stall_start);
         }
         while let Some(token) = self.cut_short.pop() {
             if let Some(connection) = self.connections.get(token) {
@@ -286,11 +295,27 @@ impl Network {
     #[cold]
     fn switch_timestamps(&mut self, engine: &mut Engine) {
         self.has_timestamps = engine.wants_arrivals();
+        self.last_poll = LastPoll::default();
+        let now = engine.clock.lap();
         for (_, connection) in &mut self.connections {
             connection.transport.set_timestamps(self.has_timestamps);
+            connection.unread = UnreadInput::new(now, connection.transport.segments_received());
         }
         if !self.has_timestamps {
             engine.forget_arrivals();
+        }
+    }
+
+    fn stall_start(&self, engine: &mut Engine) -> Option<u64> {
+        if self.has_timestamps { self.last_poll.stall_start(engine.clock.lap()) } else { None }
+    }
+
+    /// Notes how early input can have reached the sockets that the poll has just put in line.
+    fn time_poll(&mut self, engine: &mut Engine, first_new: usize, stall_start: Option<u64>) {
+        let now = engine.clock.lap();
+        self.last_poll.note(now);
+        for &token in self.readable.range(first_new..) {
+            self.connections[token].unread.note_empty_at(stall_start.unwrap_or(now));
         }
     }
 

@@ -33,6 +33,11 @@ pub trait Transport: Read + Write {
         Ok((self.read(space)?, None))
     }
 
+    /// How many TCP segments with data have arrived, if the system says. The count wraps round.
+    fn segments_received(&self) -> Option<u32> {
+        None
+    }
+
     /// The name in the peer's certificate, if it has shown one that is believed.
     fn certified_name(&self) -> Option<Vec<u8>> {
         None
@@ -46,6 +51,10 @@ impl Transport for TcpStream {
 
     fn read_with_timestamp(&mut self, space: &mut [u8]) -> io::Result<(usize, Option<i64>)> {
         timestamps::read(self, space)
+    }
+
+    fn segments_received(&self) -> Option<u32> {
+        timestamps::segments_received(self)
     }
 
     fn short_read_drains(&self) -> bool {

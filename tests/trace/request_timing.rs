@@ -19,6 +19,43 @@ fn longest(client: &mut Client, part: &str) -> f64 {
     millis(client, "timing_max_usec", part)
 }
 
+/// Returns as the server begins to sleep for 300 ms. The reply to that is still to be read.
+#[cfg(target_os = "linux")]
+fn stall(client: &mut Client) {
+    // A large reply goes out before the rest of the pipeline runs, and so announces the sleep.
+    client.send_raw(b"EVAL \"return string.rep('x', 140000)\" 0\r\nDEBUG SLEEP 0.3\r\n");
+    client.read();
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn requests_that_keep_coming_in_a_stall_are_spread_over_it() {
+    let server = timed_server();
+    let (mut slow, mut steady) = (Client::of(&server), Client::of(&server));
+    let mut send_in_stall = |steady: &mut Client, writes: usize, requests_each: usize| {
+        steady.run("CONFIG RESETSTAT");
+        stall(&mut slow);
+        for _ in 0..writes {
+            // This sets the client's pace, and waits for nothing.
+            std::thread::sleep(std::time::Duration::from_millis(250) / writes as u32);
+            steady.send_raw(&b"PING\r\n".repeat(requests_each));
+        }
+        assert_eq!(slow.read(), "+OK");
+        (0..writes * requests_each).for_each(|_| assert_eq!(steady.read(), "+PONG"));
+    };
+
+    send_in_stall(&mut steady, 1, 50);
+    assert_eq!(steady.info("timing_requests_estimated"), "0", "a pipeline has a true timestamp");
+
+    // The kernel's own timestamp, which is the last request's, would make every wait under 50 ms.
+    eventually("the first request has waited for most of the stall", || {
+        send_in_stall(&mut steady, 50, 1);
+        let median = millis(&mut steady, "timing_percentiles_usec_kernel", "p50");
+        let is_estimated = steady.info("timing_requests_estimated") != "0";
+        is_estimated && median > 100.0 && longest(&mut steady, "kernel") > median + 50.0
+    });
+}
+
 #[cfg(target_os = "linux")]
 #[test]
 fn a_get_behind_a_slow_command_is_recorded_with_its_wait() {
@@ -28,9 +65,7 @@ fn a_get_behind_a_slow_command_is_recorded_with_its_wait() {
     eventually("a GET waits in the kernel", || {
         quick.run("CONFIG RESETSTAT");
         quick.run("DEV.TRACE START");
-        // A large reply goes out before the rest of the pipeline runs, and so announces the sleep.
-        slow.send_raw(b"EVAL \"return string.rep('x', 140000)\" 0\r\nDEBUG SLEEP 0.3\r\n");
-        slow.read();
+        stall(&mut slow);
         quick.run("GET key");
         assert_eq!(slow.read(), "+OK");
         let trace: serde_json::Value = serde_json::from_str(&quick.text("DEV.TRACE STOP")).unwrap();
@@ -53,6 +88,7 @@ fn a_pipeline_waits_for_its_turn_behind_a_slow_command() {
     client.read();
     for part in ["queue", "run", "total", "turn"] {
         assert!(longest(&mut client, part) > 49.0, "{part}");
+        assert!(millis(&mut client, "timing_sum_usec", part) > 49.0, "{part}");
     }
 }
 

@@ -148,6 +148,10 @@ impl Transport for TlsStream {
         Ok((self.read(space)?, self.socket.get_ref().timestamp))
     }
 
+    fn segments_received(&self) -> Option<u32> {
+        self.socket.get_ref().stream.segments_received()
+    }
+
     fn certified_name(&self) -> Option<Vec<u8>> {
         let certificate = self.session.peer_certificates()?.first()?;
         Some(Certificate::parse(certificate)?.common_name()?.to_vec())

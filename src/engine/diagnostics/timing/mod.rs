@@ -10,6 +10,7 @@
 mod histogram;
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use histogram::Histogram;
 
@@ -31,6 +32,8 @@ pub struct Timings {
     write: Histogram,
     total: Histogram,
     turn: Histogram,
+    /// How many requests had no timestamp of their own, and were spread over a stall.
+    estimated: u64,
 }
 
 /// One read from a client's socket.
@@ -38,9 +41,22 @@ pub struct Timings {
 pub(in crate::engine) struct Arrival {
     /// How many bytes the client had sent by the end of it.
     input_end: u64,
-    /// The tick at which the kernel got the bytes, if the system says.
+    /// The tick at which the kernel got the last byte, if the system says.
     pub arrived_at: Option<u64>,
+    /// How far apart the bytes are taken to have arrived. It is 0 if they came together.
+    nanos_per_byte: f32,
     pub read_at: u64,
+}
+
+impl Arrival {
+    /// How long before the read's last byte the input up to `input_end` had arrived.
+    #[inline]
+    fn head_start(&self, input_end: u64) -> u64 {
+        if self.nanos_per_byte == 0.0 {
+            return 0;
+        }
+        ((self.input_end - input_end) as f32 * self.nanos_per_byte) as u64
+    }
 }
 
 /// Requests that have run, and whose replies have yet to be written.
@@ -106,19 +122,20 @@ impl Engine {
         self.cx.config.request_timing || self.is_tracing()
     }
 
-    /// `count` bytes have just been read, and go to `receive` next. `stamp` is when the kernel got
-    /// them, in nanoseconds since the Unix epoch.
-    pub fn note_arrival(&mut self, key: ClientKey, count: usize, stamp: Option<i64>) {
-        self.clock.sync();
+    /// `count` bytes have just been read, and go to `receive` next. The kernel got them over the
+    /// ticks in `arrived`, if that is known.
+    pub fn note_arrival(&mut self, key: ClientKey, count: usize, arrived: Option<Range<u64>>) {
         let client = &mut self.clients[key];
-        if client.role != Role::Normal {
+        if client.role != Role::Normal || client.is_page() {
             return;
         }
         let before = client.traffic.bytes_in;
         let has_backlog = client.pending_input() > 0 || client.postponed.is_some();
+        let spread = arrived.as_ref().map_or(0, |ticks| ticks.end - ticks.start);
         let arrival = Arrival {
             input_end: before + count as u64,
-            arrived_at: stamp.map(|stamp| self.clock.tick_of_past(stamp)),
+            arrived_at: arrived.map(|ticks| ticks.end),
+            nanos_per_byte: spread as f32 / count as f32,
             read_at: self.clock.ticks(),
         };
         let begin = || Box::new(InFlight { untimed_end: before, ..InFlight::default() });
@@ -152,12 +169,15 @@ impl Engine {
         let counts = self.cx.config.request_timing && !client.is_waiting();
         let Some(in_flight) = &mut client.in_flight else { return };
         let input_end = client.traffic.bytes_in.saturating_sub(pending_input as u64);
-        let Some(read) = in_flight.read_of(input_end) else { return };
+        let Some(mut read) = in_flight.read_of(input_end) else { return };
+        let head_start = read.head_start(input_end);
+        read.arrived_at = read.arrived_at.map(|tick| tick.saturating_sub(head_start));
         if counts {
             let timings = self.stats.timings.get_or_insert_default();
             let ended_at = self.clock.ticks();
             if let Some(arrived_at) = read.arrived_at {
                 timings.kernel.add(read.read_at - arrived_at, 1);
+                timings.estimated += u64::from(head_start > 0);
             }
             timings.queue.add(began.saturating_sub(read.read_at), 1);
             timings.run.add(ended_at - began, 1);
@@ -213,9 +233,10 @@ impl Engine {
             None if self.cx.config.request_timing => &none_yet,
             None => return,
         };
-        let Timings { kernel, queue, run, write, total, turn } = timings;
+        let Timings { kernel, queue, run, write, total, turn, estimated } = timings;
         out.field("timing_requests", run.count());
         out.field("timing_requests_with_timestamp", kernel.count());
+        out.field("timing_requests_estimated", estimated);
         let parts = [
             ("kernel", kernel),
             ("queue", queue),
@@ -225,14 +246,16 @@ impl Engine {
             ("turn", turn),
         ];
         for (part, histogram) in parts {
-            let [p50, p99, p999] = [500, 990, 999].map(|rank| histogram.micros_at(rank));
+            let [p50, p99, p999] = histogram.micros_at([500, 990, 999]);
             out.field(
                 format_args!("timing_percentiles_usec_{part}"),
                 format_args!("p50={p50:.3},p99={p99:.3},p99.9={p999:.3}"),
             );
         }
-        let longest = parts.map(|(part, times)| format!("{part}={:.3}", times.micros_at(1000)));
+        let longest = parts.map(|(part, times)| format!("{part}={:.3}", times.max_micros()));
         out.field("timing_max_usec", longest.join(","));
+        let sums = parts.map(|(part, times)| format!("{part}={:.3}", times.sum_micros()));
+        out.field("timing_sum_usec", sums.join(","));
     }
 }
 
@@ -244,7 +267,7 @@ mod tests {
     fn a_request_belongs_to_the_read_that_completed_it() {
         let mut in_flight = InFlight { untimed_end: 5, ..InFlight::default() };
         for (input_end, read_at) in [(10, 1), (20, 2), (30, 3)] {
-            in_flight.add_read(Arrival { input_end, arrived_at: None, read_at }, true);
+            in_flight.add_read(Arrival { input_end, read_at, ..Arrival::default() }, true);
         }
         let reads = [5, 6, 10, 11, 30, 31].map(|end| in_flight.read_of(end).map(|it| it.read_at));
         assert_eq!(reads, [None, Some(1), Some(1), Some(2), Some(3), None]);
@@ -254,7 +277,8 @@ mod tests {
     fn a_client_that_never_reads_costs_bounded_memory_and_is_still_counted() {
         let mut in_flight = InFlight::default();
         for end in 1..=100_000 {
-            in_flight.add_read(Arrival { input_end: end, arrived_at: None, read_at: end }, true);
+            in_flight
+                .add_read(Arrival { input_end: end, read_at: end, ..Arrival::default() }, true);
             in_flight.add_reply(Unsent { output_end: end, arrived_at: 0, ended_at: 0, count: 1 });
         }
         assert_eq!((in_flight.earlier.len(), in_flight.unsent.len()), (MAX_READS, MAX_UNSENT));
