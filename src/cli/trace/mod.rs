@@ -71,7 +71,10 @@ fn totals(json: &str) -> Option<(u64, u64)> {
 pub(super) fn page(json: &str) -> String {
     let script = concat!(
         include_str!("page/model.js"),
+        include_str!("page/blame.js"),
+        include_str!("page/format.js"),
         include_str!("page/drawing.js"),
+        include_str!("page/painter.js"),
         include_str!("page/timeline.js"),
         include_str!("page/stepper.js"),
         include_str!("page/report.js"),

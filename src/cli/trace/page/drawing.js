@@ -13,13 +13,19 @@ const element = (tag, properties, ...children) => {
 
 /** @type {(colour: string, label: string, shape?: string) => HTMLElement} */
 const swatch = (colour, label, shape = "") => {
-  const mark = element("span", { className: `swatch ${shape}`, style: `background: var(--${colour})` });
+  const mark = element("span", {
+    className: `swatch ${shape}`,
+    style: `background: var(--${colour})`,
+  });
   return element("span", {}, mark, label);
 };
 
 /** @type {(colour: string, share: number) => HTMLElement} */
 const bar = (colour, share) =>
-  element("div", { className: "bar", style: `background: var(--${colour}); width: ${share * 100}%` });
+  element("div", {
+    className: "bar",
+    style: `background: var(--${colour}); width: ${share * 100}%`,
+  });
 
 /**
  * Replaces the rows of a table, and gives the new ones.
@@ -30,7 +36,14 @@ function fillTable(id, rows) {
   const table = /** @type {HTMLTableElement} */ (byId(id));
   const headings = table.rows[0].cells;
   const made = rows.map((cells) =>
-    element("tr", {}, ...cells.map((cell, column) => element("td", { className: headings[column].className }, cell))));
+    element(
+      "tr",
+      {},
+      ...cells.map((cell, column) =>
+        element("td", { className: headings[column].className }, cell),
+      ),
+    ),
+  );
   table.tBodies[0].replaceChildren(...made);
   return made;
 }
@@ -42,7 +55,8 @@ class Pen {
     const canvas = /** @type {HTMLCanvasElement} */ (byId(id));
     this.width = canvas.clientWidth;
     this.height = canvas.clientHeight;
-    [canvas.width, canvas.height] = [this.width * devicePixelRatio, this.height * devicePixelRatio];
+    canvas.width = this.width * devicePixelRatio;
+    canvas.height = this.height * devicePixelRatio;
     this.context = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
     this.context.scale(devicePixelRatio, devicePixelRatio);
     Object.assign(this.context, { font: "12px system-ui, sans-serif", textBaseline: "middle" });
@@ -53,7 +67,8 @@ class Pen {
 
   /** @param {string} colour */
   use(colour) {
-    this.context.fillStyle = this.colours[colour] ??= this.style.getPropertyValue(`--${colour}`) || colour;
+    this.colours[colour] ??= this.style.getPropertyValue(`--${colour}`) || colour;
+    this.context.fillStyle = this.colours[colour];
   }
 
   /** @type {(colour: string, x: number, y: number, width: number, height: number) => void} */
@@ -95,14 +110,22 @@ class Pen {
 /** @param {Span | Turn} span */
 function tipFor(span) {
   const lines = [`${span.name}: ${formatTime(span.time)}`];
-  if (!("lane" in span)) return [...lines, formatCount(span.commands, "command"), `most of it: ${blameTurn(span).name}`];
+  if (!("lane" in span))
+    return [...lines, formatCount(span.commands, "command"), `most of it: ${blameTurn(span).name}`];
   if (span.args.key !== undefined) lines.push(`key ${span.args.key}`);
   if (span.args.client !== undefined) {
-    lines.push(span.lane.name, `${formatCount(span.args.bytes_in, "byte")} in, ${formatCount(span.args.bytes_out)} out`);
+    lines.push(
+      span.lane.name,
+      `${formatCount(span.args.bytes_in, "byte")} in, ${formatCount(span.args.bytes_out)} out`,
+    );
   }
   if (span.request) {
     const [kernel, queue, , write] = formatParts(span.request);
-    lines.push(`waited in the kernel: ${kernel}`, `waited for its turn: ${queue}`, `waited to be written: ${write}`);
+    lines.push(
+      `waited in the kernel: ${kernel}`,
+      `waited for its turn: ${queue}`,
+      `waited to be written: ${write}`,
+    );
   }
   return lines;
 }

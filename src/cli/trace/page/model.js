@@ -20,7 +20,6 @@
  * @typedef {Interval & {span: Span, read: number, isStamped: boolean, written?: number}} TimedRequest
  *   It lasts from its arrival until its reply is written.
  * @typedef {{name: string, spans: Span[], requests: TimedRequest[]}} Lane
- * @typedef {{name: string, phase: string, key?: string, lane: Lane, time: number}} Culprit
  * @typedef {ReturnType<typeof buildModel>} Model
  */
 
@@ -41,7 +40,14 @@ function buildModel(trace) {
   // The older turns were kept for being slow, so totals that counted them would mislead.
   const latest = { start: Math.max(trace.detail?.latest_from ?? 0, start), end };
   return {
-    start, end, latest, spans, turns, gaps, outermost, clients,
+    start,
+    end,
+    latest,
+    spans,
+    turns,
+    gaps,
+    outermost,
+    clients,
     turnCount: trace.detail?.turns ?? turns.length,
     slowest: [...turns].sort((a, b) => b.time - a.time).slice(0, 10),
     stalls: outermost.filter(isSlow),
@@ -65,8 +71,16 @@ function readEvents(events) {
       const phase = cat === "command" ? "command" : name;
       /** @type {Span} */
       const span = {
-        name: name.replace("|", " "), phase, start: ts, end: ts + dur, time: dur,
-        lane, args, detail, inside: [], notes: [],
+        name: name.replace("|", " "),
+        phase,
+        start: ts,
+        end: ts + dur,
+        time: dur,
+        lane,
+        args,
+        detail,
+        inside: [],
+        notes: [],
       };
       spans.push(span);
       lane.spans.push(span);
@@ -90,7 +104,8 @@ const greatest = (items, measure) =>
  * @param {Bar[]} spans
  */
 function medianTime(spans) {
-  return Float64Array.from(spans, (span) => span.time).sort()[(spans.length - 1) >> 1] ?? 0;
+  const times = Float64Array.from(spans, (span) => span.time).sort();
+  return times[Math.floor((times.length - 1) / 2)] ?? 0;
 }
 
 /**
@@ -145,12 +160,24 @@ function splitIntoTurns(outermost) {
       if (previous && (span.detail.turn ?? 0) > previous.number + 1) {
         gaps.push({ start: previous.end, end: span.start });
       }
-      [turn, poll] = [undefined, span];
+      turn = undefined;
+      poll = span;
       continue;
     }
     if (!turn) {
-      const [number, start] = [poll?.detail.turn ?? turns.length + 1, poll?.end ?? span.start];
-      turn = { name: `turn ${number}`, number, poll, phase: "other", start, end: start, time: 0, inside: [], commands: 0 };
+      const number = poll?.detail.turn ?? turns.length + 1;
+      const start = poll?.end ?? span.start;
+      turn = {
+        name: `turn ${number}`,
+        number,
+        poll,
+        phase: "other",
+        start,
+        end: start,
+        time: 0,
+        inside: [],
+        commands: 0,
+      };
       turns.push(turn);
     }
     turn.inside.push(span);
@@ -169,20 +196,34 @@ function splitIntoTurns(outermost) {
 function findRequests(lane, gaps) {
   /** @type {{request: TimedRequest, outputEnd: number}[]} */
   const unsent = [];
-  let [next, sent, gapsPassed] = [0, 0, 0];
+  let firstUnsent = 0;
+  let sent = 0;
+  let gapsPassed = 0;
   for (const span of lane.spans) {
     // The write that a reply was waiting for may be among the turns that were not kept.
-    for (; span.start > (gaps[gapsPassed]?.start ?? Infinity); gapsPassed++) next = unsent.length;
+    while (gapsPassed < gaps.length && gaps[gapsPassed].start < span.start) {
+      gapsPassed++;
+      firstUnsent = unsent.length;
+    }
     const { kernel, queue, output } = span.detail;
     if (queue !== undefined) {
       const read = span.start - queue;
-      span.request = { span, start: read - (kernel ?? 0), read, end: span.end, isStamped: kernel !== undefined };
+      span.request = {
+        span,
+        start: read - (kernel ?? 0),
+        read,
+        end: span.end,
+        isStamped: kernel !== undefined,
+      };
       lane.requests.push(span.request);
       if (output) unsent.push({ request: span.request, outputEnd: sent + output });
     } else if (span.phase === "write") {
       sent += span.args.bytes_out ?? 0;
-      for (; next < unsent.length && (unsent[next].outputEnd <= sent || output === 0); next++) {
-        unsent[next].request.written = unsent[next].request.end = span.end;
+      while (firstUnsent < unsent.length) {
+        const { request, outputEnd } = unsent[firstUnsent];
+        if (outputEnd > sent && output !== 0) break;
+        request.written = request.end = span.end;
+        firstUnsent++;
       }
     }
   }
@@ -194,62 +235,4 @@ function findRequests(lane, gaps) {
  */
 function waitOf(request) {
   return request.end - request.start - request.span.time;
-}
-
-/**
- * The work that took most of `outer`. One client's calls of one command count together, and
- * a transaction or script passes the blame to what took most of it.
- * @param {Bar} outer
- * @returns {Culprit}
- */
-function blame(outer) {
-  /** @type {Map<string, Span[]>} */
-  const groups = new Map();
-  for (const span of outer.inside) {
-    const id = `${span.name} ${span.args.client}`;
-    if (!groups.has(id)) groups.set(id, []);
-    groups.get(id)?.push(span);
-  }
-  const total = (/** @type {Span[]} */ spans) => sum(spans, (span) => span.time);
-  const spans = greatest([...groups.values()], total);
-  const worst = greatest(spans, (span) => span.time);
-  const name = spans.length > 1 ? `${worst.name} × ${spans.length}` : worst.name;
-  const culprit = { name, phase: worst.phase, key: worst.args.key, lane: worst.lane, time: total(spans) };
-  const inner = worst.inside.length ? blame(worst) : undefined;
-  if (inner && inner.time > worst.time / 2) return { ...culprit, name: `${name} → ${inner.name}`, key: inner.key };
-  const job = worst.notes.find((note) => (note.detail.took ?? 0) > worst.time / 2);
-  return job ? { ...culprit, name: `${name} → ${job.name}` } : culprit;
-}
-
-/**
- * As `blame`, unless more of the turn lies between its spans, as when the system ran another process.
- * @param {Turn} turn
- * @returns {Omit<Culprit, "lane"> & {lane?: Lane}}
- */
-function blameTurn(turn) {
-  const [culprit, time] = [blame(turn), turn.time - sum(turn.inside, (span) => span.time)];
-  return time > culprit.time ? { name: "time between the recorded spans", phase: "other", time } : culprit;
-}
-
-/** @param {number} micros */
-function formatTime(micros) {
-  const [unit, size] = micros >= 999500 ? ["s", 1e6] : micros >= 999.5 ? ["ms", 1e3] : ["µs", 1];
-  return `${Number((micros / size).toPrecision(3))} ${unit}`;
-}
-
-/** @type {(count: number | undefined, noun?: string) => string} */
-const formatCount = (count = 0, noun = "") =>
-  count.toLocaleString("en") + (noun ? ` ${noun}${count === 1 ? "" : "s"}` : "");
-
-/**
- * A request's time in the kernel, in the queue, running, and waiting to be written.
- * @param {TimedRequest} request
- */
-function formatParts({ start, read, span, written, isStamped }) {
-  return [
-    isStamped ? formatTime(read - start) : "unknown",
-    formatTime(span.start - read),
-    formatTime(span.time),
-    written === undefined ? "unknown" : formatTime(written - span.end),
-  ];
 }

@@ -13,7 +13,8 @@ function report(model) {
   const timeline = new Timeline(model);
   new Stepper(model, timeline);
   byId("show-slowest").onclick = () => timeline.choose(model.slowest[0]);
-  timeline.choose(model.slowest[0]);
+  // A turn with no slow command or timer was mostly slow because the system ran another process.
+  timeline.choose(model.slowest.find((turn) => turn.inside.some(isSlow)) ?? model.slowest[0]);
   byId("stepper").hidden = !model.turns.length;
   byId("legend").append(
     ...Object.keys(PHASES).map((phase) => swatch(phase, phase)),
@@ -39,8 +40,16 @@ function reportTotals({ start, end, latest, spans, turnCount, clients, dropped, 
   });
   const rest = Math.max(0, length - sum(phases, (phase) => phase.time));
   phases.push({ phase: "other", label: "parsing, accepting, tracing", time: rest, median: "" });
-  fillTable("phases", phases.map(({ phase, label, time, median }) =>
-    [swatch(phase, label), formatTime(time), percent(time), median, bar(phase, time / length)]));
+  fillTable(
+    "phases",
+    phases.map(({ phase, label, time, median }) => [
+      swatch(phase, label),
+      formatTime(time),
+      percent(time),
+      median,
+      bar(phase, time / length),
+    ]),
+  );
 
   byId("summary").textContent = [
     formatTime(end - start),
@@ -51,22 +60,37 @@ function reportTotals({ start, end, latest, spans, turnCount, clients, dropped, 
   ].join(" · ");
   byId("show-latest").hidden = !gaps.length;
   byId("dropped").hidden = !dropped;
-  byId("dropped").textContent = `The buffer filled, so ${formatCount(dropped, "event")} had to be dropped. ` +
+  byId("dropped").textContent =
+    `The buffer filled, so ${formatCount(dropped, "event")} had to be dropped. ` +
     `The page has the latest ${formatTime(length)}, which its totals cover, and the slowest turns before that.`;
 }
 
 /** @param {Model} model */
 function reportPipelines({ clients, latest }) {
-  const busiest = clients.map(({ name, spans }) => {
+  const costs = clients.map(({ name, spans }) => {
     const recent = spans.filter((span) => span.start >= latest.start);
-    const [reads, writes] = ["read", "write"].map((phase) => recent.filter((span) => span.phase === phase));
+    const [reads, writes] = ["read", "write"].map((phase) =>
+      recent.filter((span) => span.phase === phase),
+    );
     const commands = recent.filter(isRequest).length;
     const cost = (medianTime(reads) * reads.length + medianTime(writes) * writes.length) / commands;
     return { name, commands, reads: reads.length, cost };
-  }).filter((client) => client.commands && client.reads).sort((a, b) => b.commands - a.commands).slice(0, 8);
+  });
+  const busiest = costs
+    .filter((client) => client.commands && client.reads)
+    .sort((a, b) => b.commands - a.commands)
+    .slice(0, 8);
   const highest = Math.max(...busiest.map((client) => client.cost));
-  fillTable("clients", busiest.map(({ name, commands, reads, cost }) =>
-    [name, formatCount(commands), (commands / reads).toFixed(1), formatTime(cost), bar("write", cost / highest)]));
+  fillTable(
+    "clients",
+    busiest.map(({ name, commands, reads, cost }) => [
+      name,
+      formatCount(commands),
+      (commands / reads).toFixed(1),
+      formatTime(cost),
+      bar("write", cost / highest),
+    ]),
+  );
 }
 
 /** @type {(label: string, show: () => void) => HTMLElement} */
@@ -80,33 +104,42 @@ const linkToTimeline = (label, show) => {
 
 /** @type {(model: Model, timeline: Timeline) => void} */
 const reportSlowest = (model, timeline) => {
-  fillTable("slowest", model.slowest.map((turn) => {
-    const culprit = blameTurn(turn);
-    return [
-      linkToTimeline(turn.name, () => timeline.choose(turn)),
-      formatTime(turn.start),
-      formatTime(turn.time),
-      formatCount(turn.commands),
-      swatch(isSlow(culprit) ? "slow" : culprit.phase, culprit.name),
-      culprit.key ?? "",
-      culprit.lane?.name ?? "",
-      formatTime(culprit.time),
-    ];
-  }));
+  fillTable(
+    "slowest",
+    model.slowest.map((turn) => {
+      const culprit = blameTurn(turn);
+      return [
+        linkToTimeline(turn.name, () => timeline.choose(turn)),
+        formatTime(turn.start),
+        formatTime(turn.time),
+        formatCount(turn.commands),
+        swatch(isSlow(culprit) ? "slow" : culprit.phase, culprit.name),
+        culprit.key ?? "",
+        culprit.lane?.name ?? "",
+        formatTime(culprit.time),
+      ];
+    }),
+  );
 };
 
 /** @type {(model: Model, timeline: Timeline) => void} */
 const reportWaits = (model, timeline) => {
-  const longest = model.clients.filter((lane) => lane.requests.length)
-    .map((lane) => greatest(lane.requests, waitOf)).sort((a, b) => waitOf(b) - waitOf(a)).slice(0, 8);
+  const longest = model.clients
+    .filter((lane) => lane.requests.length)
+    .map((lane) => greatest(lane.requests, waitOf))
+    .sort((a, b) => waitOf(b) - waitOf(a))
+    .slice(0, 8);
   byId("waiting").hidden = !longest.length;
-  fillTable("waits", longest.map((request) => [
-    linkToTimeline(request.span.name, () => timeline.choose(request.span, request)),
-    request.span.args.key ?? "",
-    request.span.lane.name,
-    ...formatParts(request),
-    formatTime(request.end - request.start),
-  ]));
+  fillTable(
+    "waits",
+    longest.map((request) => [
+      linkToTimeline(request.span.name, () => timeline.choose(request.span, request)),
+      request.span.args.key ?? "",
+      request.span.lane.name,
+      ...formatParts(request),
+      formatTime(request.end - request.start),
+    ]),
+  );
 };
 
 report(buildModel(JSON.parse(byId("trace").textContent ?? "")));

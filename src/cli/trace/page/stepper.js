@@ -66,9 +66,17 @@ class Stepper {
   /** @param {number} index */
   showSockets(index) {
     const sockets = socketsAfter(this.steps.slice(0, index + 1));
-    const bytes = (/** @type {number | undefined} */ count) => (count === undefined ? "" : formatCount(count, "byte"));
-    const rows = fillTable("sockets", [...sockets].map(([lane, { state, input, output }]) =>
-      [lane.name, state, bytes(input), bytes(output)]));
+    const bytes = (/** @type {number | undefined} */ count) =>
+      count === undefined ? "" : formatCount(count, "byte");
+    const rows = fillTable(
+      "sockets",
+      [...sockets].map(([lane, { state, input, output }]) => [
+        lane.name,
+        state,
+        bytes(input),
+        bytes(output),
+      ]),
+    );
     byId("no-sockets").hidden = rows.length > 0;
     const current = rows[[...sockets.keys()].indexOf(this.steps[index].lane)];
     if (!current) return;
@@ -79,11 +87,17 @@ class Stepper {
   /** @param {number} index */
   showTimers(index) {
     const at = this.steps.findIndex((step) => step.phase === "timers");
-    const rows = fillTable("timers", (this.steps[at]?.notes ?? []).map(({ name, at: began, detail }) => {
-      const left = began + (detail.due_in ?? NaN) - Math.min(this.steps[index].end, began);
-      const deadline = left > 0 ? `in ${formatTime(left)}` : left <= 0 ? "now" : "no";
-      return [name, deadline, index < at ? "not yet" : formatTime(detail.took ?? 0)];
-    }));
+    const rows = fillTable(
+      "timers",
+      (this.steps[at]?.notes ?? []).map(({ name, at: began, detail }) => {
+        let deadline = "no";
+        if (detail.due_in !== undefined) {
+          const left = began + detail.due_in - Math.min(this.steps[index].end, began);
+          deadline = left > 0 ? `in ${formatTime(left)}` : "now";
+        }
+        return [name, deadline, index < at ? "not yet" : formatTime(detail.took ?? 0)];
+      }),
+    );
     byId("no-timers").hidden = rows.length > 0;
     if (index === at) for (const row of rows) row.className = "current";
   }
@@ -116,20 +130,27 @@ function tellStep({ name, phase, time, lane, args, detail, inside, request }) {
   const took = formatTime(time);
   if (phase === "poll") {
     if (detail.ready === undefined) return `The loop waits for ${took}.`;
-    const limit = detail.timeout === undefined ? "No timer was set."
-      : detail.timeout ? `Its timeout was ${formatTime(detail.timeout)}.` : "Work was due, so it did not sleep.";
+    let limit = "No timer was set.";
+    if (detail.timeout === 0) limit = "Work was due, so it did not sleep.";
+    else if (detail.timeout) limit = `Its timeout was ${formatTime(detail.timeout)}.`;
     return `The poll returns after ${took}, with ${formatCount(detail.ready, "client")} in line. ${limit}`;
   }
   if (phase === "read") {
-    const waited = detail.kernel === undefined ? "" : ` They had waited ${formatTime(detail.kernel)} in the kernel.`;
+    const waited =
+      detail.kernel === undefined
+        ? ""
+        : ` The newest had waited ${formatTime(detail.kernel)} in the kernel.`;
     return `The loop reads ${formatCount(args.bytes_in, "byte")} from ${lane.name}, in ${took}.${waited}`;
   }
-  if (phase === "write") return `The loop writes ${formatCount(args.bytes_out, "byte")} to ${lane.name}, in ${took}.`;
+  if (phase === "write")
+    return `The loop writes ${formatCount(args.bytes_out, "byte")} to ${lane.name}, in ${took}.`;
   if (phase === "timers") return `Each background job gets a step, in ${took} altogether.`;
   const inner = inside.filter((span) => span.phase === "command" && span.lane === lane).length;
   return [
     `${name.toUpperCase()}${args.key === undefined ? "" : ` ${args.key}`} runs for ${lane.name}, in ${took}.`,
     inner ? `It holds ${formatCount(inner, "command")}.` : "",
     request ? `It had waited ${formatTime(request.span.start - request.start)}.` : "",
-  ].filter(Boolean).join(" ");
+  ]
+    .filter(Boolean)
+    .join(" ");
 }

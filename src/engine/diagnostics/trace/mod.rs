@@ -31,11 +31,13 @@ pub struct Trace {
 }
 
 impl Engine {
-    /// Begins a recording, unless one is running.
+    /// Begins a recording, and says whether it has. One that is running goes on instead.
     pub fn start_trace(&mut self) -> bool {
-        let (was_off, origin) = (!self.is_tracing(), self.clock.lap());
-        self.diagnostics.trace.recording.get_or_insert_with(|| Box::new(Recording::new(origin)));
-        was_off
+        if self.is_tracing() {
+            return false;
+        }
+        self.diagnostics.trace.recording = Some(Box::new(Recording::new(self.clock.lap())));
+        true
     }
 
     #[inline]
