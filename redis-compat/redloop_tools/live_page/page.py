@@ -18,18 +18,6 @@ class Page(Browser):
         super().__init__(profile)
         self._pictures = pictures
 
-    def visit(self, url: str) -> None:
-        self.events.clear()
-        self.call("Page.navigate", url=url)
-        while not self.seen("Page.loadEventFired"):
-            self._receive()
-
-    def appear(self, width: int, height: int, scheme: str) -> None:
-        size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
-        self.call("Emulation.setDeviceMetricsOverride", **size)
-        features = [{"name": "prefers-color-scheme", "value": scheme}]
-        self.call("Emulation.setEmulatedMedia", features=features)
-
     def on(self, selector: str, member: str) -> Any:
         """Evaluates a member of the first element that matches, if there is one."""
         return self.value(f"document.querySelector({json.dumps(selector)})?.{member}")

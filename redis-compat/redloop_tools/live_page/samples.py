@@ -1,7 +1,11 @@
 """The data and the traffic that the page is tested on."""
 
 import shlex
+import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager
 
+from redloop_tools.server import Server
 from redloop_tools.wire import Connection
 
 MARKUP = "<img/src=x/onerror=window.broken=1>"
@@ -64,6 +68,16 @@ worker XACK orders packers 1-1
 
 def run(connection: Connection, line: str) -> None:
     connection.ask(*(word.encode() for word in shlex.split(line)))
+
+
+@contextmanager
+def steady_requests(server: Server) -> Iterator[None]:
+    command = [*server.tool_command("redis-cli"), "-r", "-1", "-i", "0.05", "PING"]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as client:
+        try:
+            yield
+        finally:
+            client.kill()
 
 
 def go_shopping(port: int) -> None:

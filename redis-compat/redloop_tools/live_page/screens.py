@@ -4,7 +4,7 @@ import json
 
 from redloop_tools.checks import check
 from redloop_tools.live_page.page import Page
-from redloop_tools.live_page.samples import MARKUP, VALUES, go_shopping, run
+from redloop_tools.live_page.samples import MARKUP, VALUES, go_shopping, run, steady_requests
 from redloop_tools.server import Server
 from redloop_tools.wire import Connection, bulk, integer, is_error
 
@@ -86,6 +86,13 @@ def check_awkward_values(page: Page, server: Server) -> None:
     server.require("SET", " ", "blank")
     open_key(page, " ", '" "')
 
+    server.require("EVAL", "redis.call('HSET', 'heavy', 'film', string.rep('x', 6e6))", "0")
+    open_key(page, "heavy", "heavy")
+    page.expect("a huge element is not read unasked", "#value", "other clients wait", without="xxx")
+    page.push("#value", "Show it anyway")
+    page.expect("but can be", "#value", "film xxx", "(6 MB)")
+    server.require("DEL", "heavy")
+
     server.require("JSON.SET", "tree", "$", json.dumps({'a"b': list(range(MANY)), "c": True}))
     open_key(page, "tree", "tree")
     page.expect("a large document opens by levels", "#value", 'a"b array', "c true")
@@ -118,6 +125,9 @@ def check_loop(page: Page, server: Server) -> None:
     page.expect("a trace starts", "#trace-note", "Recording")
     go_shopping(server.port)
     page.expect("latency is split", "#percentiles", "max", "Running", "µs", without="–")
+    with steady_requests(server):
+        page.expect("and charted", "#latency .legend", "Running", "µs", without="–")
+    page.photograph("loop")
     page.push("#loop-screen", "Stop")
     page.expect("the trace is offered", "#open-trace", "Open")
 

@@ -22,13 +22,11 @@ def page_about(binary: Path, server: Server, page: Page) -> Iterator[str]:
         try:
             assert process.stdout
             url = process.stdout.readline().split()[-1]
-            page.appear(1200, 640, "light")
+            page.appear(1200, 640)
             page.visit(url)
             yield url
-            faults = page.seen("Runtime.exceptionThrown") + page.seen("Log.entryAdded")
-            check("the page raises no error", not faults, faults)
-            urls = {sent["request"]["url"] for sent in page.seen("Network.requestWillBeSent")}
-            foreign = [it for it in urls if not it.startswith((url, "data:"))]
+            check("the page raises no error", not page.errors(), page.errors())
+            foreign = [it for it in page.requested_urls() if not it.startswith((url, "data:"))]
             check("and loads nothing from elsewhere", not foreign, foreign)
             check("and runs no markup", not page.value("window.broken"))
             page.visit("about:blank")

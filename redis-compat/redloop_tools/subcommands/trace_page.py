@@ -186,11 +186,11 @@ def check_idle(browser: Browser, _: Path) -> None:
 
 
 def visit(browser: Browser, page: Path, *checks: Callable[[Browser, Path], None]) -> None:
-    browser.open(page, 1120, 1500)
+    browser.appear(1120, 1500)
+    browser.visit(page.as_uri())
     for each in checks:
         each(browser, page)
-    faults = browser.seen("Runtime.exceptionThrown") + browser.seen("Log.entryAdded")
-    urls = [sent["request"]["url"] for sent in browser.seen("Network.requestWillBeSent")]
+    faults, urls = browser.errors(), browser.requested_urls()
     alone = not faults and urls == [page.as_uri()]
     check(f"{page.name} raises no error and loads nothing", alone, (faults, urls))
 

@@ -64,13 +64,24 @@ class Browser:
     def seen(self, method: str) -> list[Any]:
         return [event["params"] for event in self.events if event["method"] == method]
 
-    def open(self, page: Path, width: int, height: int) -> None:
+    def appear(self, width: int, height: int, scheme: str = "light") -> None:
         size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
         self.call("Emulation.setDeviceMetricsOverride", **size)
+        features = [{"name": "prefers-color-scheme", "value": scheme}]
+        self.call("Emulation.setEmulatedMedia", features=features)
+
+    def visit(self, url: str) -> None:
         self.events.clear()
-        self.call("Page.navigate", url=page.as_uri())
+        self.call("Page.navigate", url=url)
         while not self.seen("Page.loadEventFired"):
             self._receive()
+
+    def errors(self) -> list[Any]:
+        """What the page has thrown or logged since it was opened."""
+        return self.seen("Runtime.exceptionThrown") + self.seen("Log.entryAdded")
+
+    def requested_urls(self) -> list[str]:
+        return [sent["request"]["url"] for sent in self.seen("Network.requestWillBeSent")]
 
     def value(self, expression: str) -> Any:
         """Evaluates JavaScript, once the page has dealt with the input so far."""

@@ -39,14 +39,14 @@ def shop(binary: Path, server: Server, page: Path) -> None:
     """Three clients send a command at a time, one sends pipelines, and one sorts a long list."""
     web = [named(server, f"web-{number}") for number in (1, 2, 3)]
     importer, report = named(server, "importer"), named(server, "report")
-    report.ask(b"RPUSH", b"scores", *(b"%d" % (n * 7919 % 30_011) for n in range(30_000)))
+    report.ask(b"RPUSH", b"scores", *(b"%d" % (n * 7919 % 60_013) for n in range(60_000)))
     report.ask(b"SET", b"session", b"x", b"EX", b"600")
     with recording(binary, server, page):
         for step in range(120):
             if step == 60:
                 report.send([[b"SORT", b"scores", b"LIMIT", b"0", b"1"]])
                 # The picture is clearest if the others come while it runs. No check needs that.
-                time.sleep(0.002)
+                time.sleep(0.001)
             for client in web:
                 client.send([[b"HINCRBYFLOAT", b"cart:%d" % step, b"total", b"0.1"]])
             batch = [[b"SET", b"item:%d" % n, b"x"] for n in range(32 if step % 4 == 0 else 0)]

@@ -1,4 +1,4 @@
-//! The calls that the page makes, and the connections to the server that carry them.
+//! The calls that the page makes.
 
 use std::collections::{HashMap, VecDeque};
 use std::io::{self, ErrorKind};
@@ -8,24 +8,16 @@ use std::time::{Duration, Instant};
 use serde_json::{Value as Json, json};
 
 use super::json;
-use crate::cli::client::{Connection, Endpoint, Value, encode};
+use super::link::{CONSOLE_TIMEOUT, Link, open_for_console, open_for_page};
+use crate::cli::client::{Endpoint, Value, is_endless};
 use crate::cli::trace;
-use crate::engine::dev::feed::PAGE_CLIENT_NAME;
 use crate::words;
 
-const PAGE_TIMEOUT: Duration = Duration::from_secs(5);
-const CONSOLE_TIMEOUT: Duration = Duration::from_secs(30);
 /// A search reports to the page this often.
 const SCAN_TIME: Duration = Duration::from_millis(200);
 const MOST_CONSOLES: usize = 16;
 const MOST_CONSOLE_ELEMENTS: usize = 2000;
 const MOST_PAGE_ELEMENTS: usize = 200_000;
-/// These never stop replying.
-const STREAMING: [&str; 6] = ["subscribe", "psubscribe", "ssubscribe", "monitor", "sync", "psync"];
-
-/// A connection, while it lasts, and the database that it was last told to select.
-#[derive(Default)]
-struct Link(Option<(Connection, u32)>);
 
 pub struct Api {
     endpoint: Endpoint,
@@ -38,59 +30,6 @@ pub struct Api {
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-impl Link {
-    /// A failure closes the connection, since a late reply would be taken for the next one.
-    fn run(
-        &mut self,
-        endpoint: &Endpoint,
-        open: fn(&Endpoint) -> io::Result<Connection>,
-        commands: &[Vec<Vec<u8>>],
-    ) -> io::Result<Vec<Value>> {
-        let (mut connection, db) = match self.0.take() {
-            Some(kept) => kept,
-            None => (open(endpoint)?, endpoint.db),
-        };
-        if db != endpoint.db {
-            connection.require(&["SELECT", &endpoint.db.to_string()])?;
-        }
-        let requests: Vec<u8> = commands.iter().flat_map(|command| encode(command)).collect();
-        connection.send_raw(&requests)?;
-        let mut replies = Vec::new();
-        while replies.len() < commands.len() {
-            match connection.read()? {
-                Value::Push(_) => {}
-                reply => replies.push(reply),
-            }
-        }
-        self.0 = Some((connection, endpoint.db));
-        Ok(replies)
-    }
-}
-
-fn open_for_page(endpoint: &Endpoint) -> io::Result<Connection> {
-    let mut connection = Connection::open(endpoint, Some(PAGE_TIMEOUT))?;
-    // The name keeps this connection out of the feed and safe from faults. So if a long script is
-    // in the way, the page must connect again later.
-    if let Value::Error(text) = connection.ask(&["CLIENT", "SETNAME", PAGE_CLIENT_NAME])?
-        && text.starts_with("BUSY")
-    {
-        return Err(io::Error::other(text));
-    }
-    // A server or a user that lacks these can still be shown. With NO-TOUCH, looking at a key does
-    // not save it from eviction, and READONLY lets a replica in a cluster show its keys.
-    connection.ask(&["CLIENT", "NO-TOUCH", "ON"])?;
-    if connection.ask(&["INFO", "cluster"])?.text().contains("cluster_enabled:1") {
-        connection.ask(&["READONLY"])?;
-    }
-    Ok(connection)
-}
-
-fn open_for_console(endpoint: &Endpoint) -> io::Result<Connection> {
-    let mut connection = Connection::open(endpoint, Some(CONSOLE_TIMEOUT))?;
-    connection.ask(&["CLIENT", "SETNAME", "console"])?;
-    Ok(connection)
 }
 
 impl Api {
@@ -123,11 +62,8 @@ impl Api {
             "commands" => {
                 let commands = query.get("commands")?.as_array()?.iter().map(json::words);
                 let replies = self.ask(&endpoint, &commands.collect::<Option<Vec<_>>>()?);
-                let shown = |reply| json::reply(reply, &mut { MOST_PAGE_ELEMENTS });
-                replies
-                    .as_ref()
-                    .map(|replies| replies.iter().map(shown).collect::<Json>())
-                    .map_err(ToString::to_string)
+                let shown = |reply: &Value| json::reply(reply, MOST_PAGE_ELEMENTS);
+                replies.map(|replies| replies.iter().map(shown).collect())
             }
             "scan" => {
                 let command = json::words(query.get("command")?)?;
@@ -136,19 +72,19 @@ impl Api {
                 if cursor_at >= command.len() {
                     return None;
                 }
-                self.scan(&endpoint, command, cursor_at, wanted).map_err(|error| error.to_string())
+                self.scan(&endpoint, command, cursor_at, wanted)
             }
             "console" => {
                 let (tab, line) = (query.get("tab")?.as_str()?, query.get("line")?.as_str()?);
                 let reply = self.run_line(&endpoint, tab, line);
-                Ok(json::reply(&reply, &mut { MOST_CONSOLE_ELEMENTS }))
+                Ok(json::reply(&reply, MOST_CONSOLE_ELEMENTS))
             }
-            "stop-trace" => self.stop_trace(&endpoint).map_err(|error| error.to_string()),
+            "stop-trace" => self.stop_trace(&endpoint),
             _ => return None,
         };
         Some(match outcome {
             Ok(result) => json!({ "result": result }),
-            Err(why) => json!({ "gone": why }),
+            Err(why) => json!({ "gone": why.to_string() }),
         })
     }
 
@@ -170,7 +106,7 @@ impl Api {
         let (began, mut found, mut replies) = (Instant::now(), 0, Vec::new());
         loop {
             let reply = self.ask(endpoint, std::slice::from_ref(&command))?.remove(0);
-            replies.push(json::reply(&reply, &mut { MOST_PAGE_ELEMENTS }));
+            replies.push(json::reply(&reply, MOST_PAGE_ELEMENTS));
             let [cursor, elements] = reply.items() else { break };
             found += elements.items().len();
             command[cursor_at] = cursor.text().into_bytes();
@@ -184,7 +120,7 @@ impl Api {
     fn stop_trace(&self, endpoint: &Endpoint) -> io::Result<Json> {
         let reply = self.ask(endpoint, &[vec![b"DEV.TRACE".to_vec(), b"STOP".to_vec()]])?.remove(0);
         if reply.bytes().is_none() {
-            return Ok(json::reply(&reply, &mut 0));
+            return Ok(json::reply(&reply, 0));
         }
         *lock(&self.trace) = Some(trace::page(&reply.text()));
         Ok(Json::Null)
@@ -196,7 +132,7 @@ impl Api {
             Ok(command) => command,
             Err(_) => return Value::Error("The quotes do not match.".into()),
         };
-        if STREAMING.iter().any(|name| command[0].eq_ignore_ascii_case(name.as_bytes())) {
+        if is_endless(&command[0]) {
             return Value::Error("This command never ends. Run it in 'redloop cli'.".into());
         }
         let mut consoles = lock(&self.consoles);

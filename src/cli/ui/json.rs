@@ -15,8 +15,13 @@ pub fn words(command: &Json) -> Option<Vec<Vec<u8>>> {
     command.as_array().filter(|words| !words.is_empty())?.iter().map(bytes).collect()
 }
 
-/// Gives up to `room` of the reply's elements, and says how many more each list had.
-pub fn reply(value: &Value, room: &mut usize) -> Json {
+/// Gives up to `most_elements` of the reply's elements, and says how many more each list had.
+pub fn reply(value: &Value, most_elements: usize) -> Json {
+    let mut room = most_elements;
+    convert(value, &mut room)
+}
+
+fn convert(value: &Value, room: &mut usize) -> Json {
     match value {
         Value::Null => Json::Null,
         Value::Status(text) => json!({ "status": characters(text) }),
@@ -37,7 +42,7 @@ pub fn reply(value: &Value, room: &mut usize) -> Json {
                     break;
                 }
                 *room -= 1;
-                shown.push(reply(item, room));
+                shown.push(convert(item, room));
             }
             shown.into()
         }

@@ -1,13 +1,14 @@
 //! `redloop ui`: a live page about a server, served on loopback.
 //!
 //! This is an ordinary client of the server, also under `--ui`. The page decides which commands to
-//! send, and this side only guards the door and relays them.
+//! send, and this side only checks who is asking and relays them.
 
 mod api;
 mod assets;
 mod guard;
 mod http;
 mod json;
+mod link;
 
 use std::ffi::OsString;
 use std::thread;

@@ -36,9 +36,8 @@ function escape(bytes) {
 
 /** @param {Bytes} bytes */
 function hex(bytes) {
-  return Array.from(bytes, (byte) => `\\x${byte.charCodeAt(0).toString(16).padStart(2, "0")}`).join(
-    "",
-  );
+  const digits = Array.from(bytes, (byte) => byte.charCodeAt(0).toString(16).padStart(2, "0"));
+  return digits.map((pair) => `\\x${pair}`).join("");
 }
 
 /** Text stays text, and every other byte is escaped. @param {Bytes} bytes */

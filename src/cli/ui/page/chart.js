@@ -22,6 +22,17 @@ function roundUp(value) {
   return power * ([1, 2, 3, 4, 6, 8].find((step) => step * power >= value) ?? 10);
 }
 
+/** Splits the points wherever a column has no value. @param {number[][]} points @param {number} column */
+function unbrokenRuns(points, column) {
+  /** @type {number[][][]} */
+  const runs = [[]];
+  for (const point of points) {
+    if (Number.isFinite(point[column])) runs[runs.length - 1].push(point);
+    else runs.push([]);
+  }
+  return runs.filter((run) => run.length > 0);
+}
+
 export class Chart {
   /**
    * @param {string[][]} series Each is a name and a colour.
@@ -73,31 +84,26 @@ export class Chart {
    * @param {{ from: number, to: number, labels: string[] }} span
    */
   draw(points, span) {
-    [this.points, this.span] = [points.filter(([time]) => time >= span.from), span];
+    this.points = points.filter(([time]) => time >= span.from);
+    this.span = span;
     const values = this.points.flatMap((point) => point.slice(1)).filter(Number.isFinite);
-    const bottom = -roundUp(-Math.min(0, ...values)) || 0;
-    const top = roundUp(Math.max(0, ...values)) || (bottom ? 0 : 2);
+    const lowest = Math.min(0, ...values);
+    const bottom = lowest < 0 ? -roundUp(-lowest) : 0;
+    let top = roundUp(Math.max(0, ...values));
+    if (top === bottom) top = 2;
     const y = (/** @type {number} */ value) => (SIDE * (top - value)) / (top - bottom);
 
-    const paths = this.series.flatMap(([, colour], at) => {
-      /** @type {number[][][]} */
-      const runs = [[]];
-      for (const point of this.points) {
-        if (Number.isFinite(point[at + 1]))
-          runs[runs.length - 1].push([this.x(point[0]), y(point[at + 1])]);
-        else runs.push([]);
+    const paths = [];
+    for (const [at, [, colour]] of this.series.entries()) {
+      for (const run of unbrokenRuns(this.points, at + 1)) {
+        const corners = run.map((point) => `${this.x(point[0])},${y(point[at + 1])}`);
+        // The first corner stands twice, so that a lone point shows as a dot.
+        const line = `M${corners[0]}L${corners.join("L")}`;
+        paths.push(shape("path", { class: `line ${colour}`, d: line }));
+        const area = `${line}V${y(0)}H${this.x(run[0][0])}Z`;
+        if (at === 0) paths.push(shape("path", { class: `area ${colour}`, d: area }));
       }
-      return runs
-        .filter((run) => run.length > 0)
-        .flatMap((run) => {
-          const line = `M${run[0]}L${run.join("L")}`;
-          const area =
-            at === 0
-              ? [shape("path", { class: `area ${colour}`, d: `${line}V${y(0)}H${run[0][0]}Z` })]
-              : [];
-          return [shape("path", { class: `line ${colour}`, d: line }), ...area];
-        });
-    });
+    }
     const rules = shape("path", {
       class: "rules",
       d: [0, SIDE / 2, SIDE].map((level) => `M0,${level}H${SIDE}`).join(""),
@@ -120,11 +126,9 @@ export class Chart {
       "d",
       nearest && across !== null ? `M${this.x(nearest[0])},0V${SIDE}` : "",
     );
-    this.values.forEach(
-      (label, at) =>
-        (label.textContent = Number.isFinite(nearest?.[at + 1])
-          ? this.format(nearest[at + 1])
-          : "–"),
-    );
+    for (const [at, label] of this.values.entries()) {
+      const value = nearest?.[at + 1];
+      label.textContent = Number.isFinite(value) ? this.format(value) : "–";
+    }
   }
 }

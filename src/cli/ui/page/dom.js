@@ -107,11 +107,10 @@ export function navigable(body, choose) {
   body.addEventListener("focusout", () => (body.tabIndex = 0));
   body.addEventListener("click", (event) => {
     const row = rows().find((it) => it.contains(/** @type {Node} */ (event.target)));
-    if (
-      row &&
-      !body.contains(getSelection()?.isCollapsed ? null : (getSelection()?.anchorNode ?? null))
-    )
-      choose(row);
+    // A drag that selects some text also ends in a click.
+    const selection = getSelection();
+    const isSelecting = selection && !selection.isCollapsed && body.contains(selection.anchorNode);
+    if (row && !isSelecting) choose(row);
   });
   body.addEventListener("keydown", (event) => {
     const all = rows();

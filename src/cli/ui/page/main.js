@@ -1,13 +1,14 @@
-// The frame: which screen shows, the shortcuts, and whether the server is there.
+// What all screens share: which one shows, the shortcuts, and whether the server is there.
 
-import * as commandLine from "./console.js";
-import * as controls from "./controls.js";
+import * as commandLine from "./screens/console.js";
+import * as controls from "./screens/controls.js";
+import * as keys from "./screens/keys.js";
+import * as loop from "./screens/loop.js";
+import * as nodes from "./screens/nodes.js";
+import "./screens/recorder.js";
+import * as requests from "./screens/requests.js";
 import { byId, field, reason, setText } from "./dom.js";
-import * as keys from "./keys.js";
-import * as loop from "./loop.js";
-import * as nodes from "./nodes.js";
 import { errorOf } from "./replies.js";
-import * as requests from "./requests.js";
 import { call, every, parseInfo, pipeline, place } from "./server.js";
 
 const SCREENS = ["requests", "keys", "loop", "controls"];
@@ -28,8 +29,9 @@ function showScreen() {
 }
 
 function refreshScreen() {
+  if (screen === "requests") requests.render();
   if (screen === "keys") keys.enter();
-  if (screen === "loop") loop.refresh();
+  if (screen === "loop") loop.draw();
   if (screen === "controls") controls.refresh();
 }
 
@@ -45,19 +47,21 @@ async function checkOnServer() {
   try {
     if (!url) {
       const target = /** @type {{ url: string, db: number }} */ (await call("target"));
-      [url, place.db] = [target.url, target.db];
+      url = target.url;
+      place.db = target.db;
       setText(byId("target"), url);
       document.title = `redloop · ${url}`;
     }
-    const [general, timing] = await pipeline([["INFO"], ["INFO", "timing"]]);
-    if (errorOf(general) !== undefined) throw new Error(`The server says: ${errorOf(general)}`);
-    const info = new Map([...parseInfo(general), ...parseInfo(timing)]);
+    const [reply] = await pipeline([["INFO"]]);
+    if (errorOf(reply) !== undefined) throw new Error(`The server says: ${errorOf(reply)}`);
+    const info = parseInfo(reply);
     const product = ["redloop", "valkey", "redis"].find((name) => info.has(`${name}_version`));
     const version = `${product} ${info.get(`${product}_version`)}`;
     setText(byId("target"), place.port ? version : `${url} · ${version}`);
 
     const now = `${info.get("run_id")} ${place.port}`;
-    const [isAnother, isBack] = [now !== identity, isGone];
+    const isAnother = now !== identity;
+    const isBack = isGone;
     identity = now;
     showTrouble("");
     if (isAnother) loop.reset();

@@ -14,6 +14,8 @@ import { count, size } from "./format.js";
  */
 /** @typedef {null | number | Bytes | Tagged | unknown[]} Reply */
 
+const MOST_CELL_BYTES = 1000;
+
 /** @param {Reply | undefined} reply @returns {Tagged} */
 function tags(reply) {
   return reply && typeof reply === "object" && !Array.isArray(reply) ? reply : {};
@@ -61,10 +63,10 @@ export function mapOf(reply) {
 export function oneLine(reply, string = quoted) {
   if (reply == null) return "(nil)";
   if (typeof reply === "string") return string(reply);
-  if (Array.isArray(reply))
-    return `[${listOf(reply)
-      .map((item) => oneLine(item, string))
-      .join(", ")}]`;
+  if (Array.isArray(reply)) {
+    const items = listOf(reply).map((item) => oneLine(item, string));
+    return `[${items.join(", ")}]`;
+  }
   const { start, bytes, more } = tags(reply);
   if (start !== undefined) return `${string(start)}… (${size(bytes ?? 0)})`;
   if (more !== undefined) return `… ${count(more)} more`;
@@ -77,10 +79,8 @@ export function oneLine(reply, string = quoted) {
  */
 export function cell(reply) {
   const whole = tags(reply).bytes ?? bytesOf(reply).length;
-  return oneLine(
-    whole > 1000 ? { start: bytesOf(reply).slice(0, 1000), bytes: whole } : reply,
-    shown,
-  );
+  if (whole <= MOST_CELL_BYTES) return oneLine(reply, shown);
+  return oneLine({ start: bytesOf(reply).slice(0, MOST_CELL_BYTES), bytes: whole }, shown);
 }
 
 /** A reply as redis-cli lays it out. @param {Reply} reply @returns {string[]} */
@@ -106,7 +106,8 @@ export function parseWire(wire) {
   function next() {
     if (at >= wire.length) return undefined;
     const end = wire.indexOf("\r\n", at);
-    const [kind, line] = [wire[at], wire.slice(at + 1, end < 0 ? undefined : end)];
+    const kind = wire[at];
+    const line = wire.slice(at + 1, end < 0 ? undefined : end);
     at = end < 0 ? wire.length : end + 2;
     if (kind === "-") return { error: end < 0 ? `${line}...` : line };
     if (kind === "+") return { status: end < 0 ? `${line}...` : line };
@@ -116,15 +117,24 @@ export function parseWire(wire) {
     if (kind === "_" || line === "-1") return null;
     const length = Number(line);
     if ("$=!".includes(kind)) {
+      // A verbatim string begins with its format, such as `txt:`.
       const text = wire.slice(at + (kind === "=" ? 4 : 0), at + length);
       at += length + 2;
       return at - 2 > wire.length ? { start: text, bytes: length } : text;
     }
-    const [items, wanted] = [/** @type {Reply[]} */ ([]), kind === "%" ? 2 * length : length];
-    for (let item; items.length < wanted && (item = next()) !== undefined;) items.push(item);
+    const wanted = kind === "%" ? 2 * length : length;
+    const items = upTo(wanted);
     return items.length < wanted ? [...items, { more: wanted - items.length }] : items;
   }
-  const replies = [];
-  for (let reply; (reply = next()) !== undefined;) replies.push(reply);
-  return replies;
+  /** @param {number} most */
+  function upTo(most) {
+    const replies = [];
+    while (replies.length < most) {
+      const reply = next();
+      if (reply === undefined) break;
+      replies.push(reply);
+    }
+    return replies;
+  }
+  return upTo(Infinity);
 }

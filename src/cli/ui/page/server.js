@@ -38,7 +38,7 @@ export async function pipeline(commands) {
 }
 
 /**
- * Takes steps of a SCAN or one of its kin until they have found `wanted` elements, or a moment has
+ * Takes steps of a SCAN (or HSCAN or SSCAN) until they have found `wanted` elements, or a moment has
  * passed. It gives the next cursor and the elements, and throws an error reply.
  * @param {Command} command @param {number} cursorAt @param {number} wanted
  */
@@ -77,11 +77,15 @@ export function parseInfo(reply) {
  * @param {string} name
  */
 export function subfield(value, name) {
-  return Number(
-    value
-      ?.split(",")
-      .find((part) => part.startsWith(`${name}=`))
-      ?.slice(name.length + 1),
+  const part = value?.split(",").find((it) => it.startsWith(`${name}=`));
+  return Number(part?.slice(name.length + 1));
+}
+
+/** How many keys each database has, by its number. Empty ones are absent. @param {Info} info */
+export function keyCounts(info) {
+  const databases = [...info].filter(([name]) => /^db\d+$/.test(name));
+  return new Map(
+    databases.map(([name, value]) => [Number(name.slice(2)), subfield(value, "keys")]),
   );
 }
 

@@ -5,13 +5,15 @@ import { element, table } from "../dom.js";
 import { count, moment, timeToLive } from "../format.js";
 import { bytesOf, cell, listOf, mapOf, oneLine, pairsOf } from "../replies.js";
 import { ask, pipeline } from "../server.js";
-import { BATCH, browser, pager, ranges, scan, summaryOf, titled } from "./parts.js";
+import { BATCH, pager, ranges, scan } from "./paging.js";
+import { pagedTable, summaryOf, titled } from "./parts.js";
 
 /** @import { Bytes } from "../bytes.js" */
 /** @import { Reply } from "../replies.js" */
 /** @import { View } from "./parts.js" */
 
 const STRING_PART_BYTES = 16_000;
+const MOST_STREAM_FIELDS = 100;
 const LAST_ARRAY_INDEX = 2n ** 64n - 2n;
 
 /** @param {string} label @param {string} command @param {Bytes} key */
@@ -79,7 +81,7 @@ export async function hash(key) {
   }
   return {
     summary: [await lengthFact("Fields", "HLEN", key)],
-    parts: [browser("Find fields", ["Field", "Value", ">TTL"], fields)],
+    parts: [pagedTable("Find fields", ["Field", "Value", ">TTL"], fields)],
   };
 }
 
@@ -91,7 +93,7 @@ export async function set(key) {
   }
   return {
     summary: [await lengthFact("Members", "SCARD", key)],
-    parts: [browser("Find members", ["Member"], members)],
+    parts: [pagedTable("Find members", ["Member"], members)],
   };
 }
 
@@ -104,7 +106,7 @@ export async function list(key) {
   async function* elements(start) {
     yield* ranges(await position(start, "LLEN", key), read, ([index]) => Number(index) + 1);
   }
-  const part = browser("Start at an index, such as 1000 or -10", ["Index", "Element"], elements);
+  const part = pagedTable("Start at an index, such as 1000 or -10", ["Index", "Element"], elements);
   return { summary: [await lengthFact("Elements", "LLEN", key)], parts: [part] };
 }
 
@@ -120,7 +122,7 @@ export async function sortedSet(key) {
   async function* members(start) {
     yield* ranges(await position(start, "ZCARD", key), read, ([rank]) => Number(rank) + 1);
   }
-  const part = browser(
+  const part = pagedTable(
     "Start at a rank, such as 1000 or -10",
     ["Rank", "Member", ">Score"],
     members,
@@ -131,12 +133,11 @@ export async function sortedSet(key) {
 /** @type {View} */
 export async function array(key) {
   /** @param {bigint} from */
-  const read = async (from) =>
-    from > LAST_ARRAY_INDEX
-      ? []
-      : listOf(await ask("ARSCAN", key, `${from}`, `${LAST_ARRAY_INDEX}`, "LIMIT", BATCH)).map(
-          listOf,
-        );
+  async function read(from) {
+    if (from > LAST_ARRAY_INDEX) return [];
+    const found = await ask("ARSCAN", key, `${from}`, `${LAST_ARRAY_INDEX}`, "LIMIT", BATCH);
+    return listOf(found).map(listOf);
+  }
   /** @param {Bytes} start */
   async function* elements(start) {
     if (!/^\d*$/.test(start)) throw new Error("Type an index of 0 or more.");
@@ -146,7 +147,7 @@ export async function array(key) {
     await lengthFact("Elements", "ARCOUNT", key),
     await lengthFact("Length", "ARLEN", key),
   ];
-  return { summary, parts: [browser("Start at an index", ["Index", "Element"], elements)] };
+  return { summary, parts: [pagedTable("Start at an index", ["Index", "Element"], elements)] };
 }
 
 /** @type {View} */
@@ -155,19 +156,21 @@ export async function stream(key) {
   function row(entry) {
     const [id, fields] = listOf(entry);
     const pairs = pairsOf(fields)
-      .slice(0, 100)
+      .slice(0, MOST_STREAM_FIELDS)
       .map(([name, value]) =>
         element("div", "", element("span", "faint", `${cell(name)} `), cell(value)),
       );
-    if (listOf(fields).length > 200)
-      pairs.push(element("div", "faint", oneLine({ more: listOf(fields).length / 2 - 100 })));
+    const more = pairsOf(fields).length - MOST_STREAM_FIELDS;
+    if (more > 0) pairs.push(element("div", "faint", oneLine({ more })));
     return [id, new Text(moment(parseInt(bytesOf(id)))), element("div", "", ...pairs)];
   }
   /** @param {Bytes} from */
   const read = async (from) =>
     listOf(await ask("XREVRANGE", key, from, "-", "COUNT", BATCH)).map(row);
-  const entries = browser("Newest first, or back from an ID", ["ID", "Time", "Fields"], (start) =>
-    ranges(start || "+", read, ([id]) => `(${id}`),
+  const entries = pagedTable(
+    "Newest first, or back from an ID",
+    ["ID", "Time", "Fields"],
+    (start) => ranges(start || "+", read, ([id]) => `(${id}`),
   );
 
   const [info, groups] = await pipeline([

@@ -6,15 +6,18 @@ import * as modules from "./modules.js";
 
 /** @import { View } from "./parts.js" */
 
-/** @type {Map<string, { label: string, view: View }>} */
+/**
+ * `length` is the command that counts the elements, for a type whose elements are read whole.
+ * @type {Map<string, { label: string, view: View, length?: string }>}
+ */
 export const TYPES = new Map([
   ["string", { label: "string", view: core.string }],
-  ["hash", { label: "hash", view: core.hash }],
-  ["list", { label: "list", view: core.list }],
-  ["set", { label: "set", view: core.set }],
-  ["zset", { label: "sorted set", view: core.sortedSet }],
-  ["stream", { label: "stream", view: core.stream }],
-  ["array", { label: "array", view: core.array }],
+  ["hash", { label: "hash", view: core.hash, length: "HLEN" }],
+  ["list", { label: "list", view: core.list, length: "LLEN" }],
+  ["set", { label: "set", view: core.set, length: "SCARD" }],
+  ["zset", { label: "sorted set", view: core.sortedSet, length: "ZCARD" }],
+  ["stream", { label: "stream", view: core.stream, length: "XLEN" }],
+  ["array", { label: "array", view: core.array, length: "ARCOUNT" }],
   ["ReJSON-RL", { label: "JSON", view: json }],
   ["TSDB-TYPE", { label: "time series", view: modules.timeSeries }],
   ["vectorset", { label: "vector set", view: modules.vectorSet }],

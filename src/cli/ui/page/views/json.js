@@ -5,7 +5,8 @@ import { button, element, table } from "../dom.js";
 import { size } from "../format.js";
 import { bytesOf, cell, listOf, oneLine } from "../replies.js";
 import { ask, pipeline } from "../server.js";
-import { BATCH, pager, question } from "./parts.js";
+import { BATCH, pager } from "./paging.js";
+import { askingIfHeavy, question } from "./parts.js";
 
 /** @import { Bytes } from "../bytes.js" */
 /** @import { Reply } from "../replies.js" */
@@ -13,6 +14,8 @@ import { BATCH, pager, question } from "./parts.js";
 
 const MOST_WHOLE_BYTES = 32_000;
 const MOST_PREVIEW_BYTES = 500;
+/** A guess at what each name adds to the reply of JSON.OBJKEYS, which gives them all at once. */
+const BYTES_PER_NAME = 20;
 
 /**
  * The names or indexes in a container.
@@ -22,7 +25,10 @@ const MOST_PREVIEW_BYTES = 500;
  * @returns {AsyncGenerator<Reply[]>}
  */
 async function* children(key, path, type) {
-  if (type === "object") return yield listOf(listOf(await ask("JSON.OBJKEYS", key, path))[0]);
+  if (type === "object") {
+    yield listOf(listOf(await ask("JSON.OBJKEYS", key, path))[0]);
+    return;
+  }
   const length = Number(listOf(await ask("JSON.ARRLEN", key, path))[0]);
   for (let start = 0; start < length; start += BATCH) {
     yield Array.from({ length: Math.min(BATCH, length - start) }, (_, at) => start + at);
@@ -51,8 +57,10 @@ async function explore(key, path, open) {
   const sizes = listOf(await ask("JSON.DEBUG", "MEMORY", key, path)).map(Number);
   const type = bytesOf(listOf(await ask("JSON.TYPE", key, path))[0]);
   if (sizes.length === 0) return element("p", "empty", "The path matches nothing.");
-  if (sizes.length > 1 || sizes[0] <= MOST_WHOLE_BYTES || !["object", "array"].includes(type))
-    return whole(key, path, sizes.length === 1);
+  const isSingle = sizes.length === 1;
+  const total = sizes.reduce((sum, more) => sum + more);
+  if (!isSingle || total <= MOST_WHOLE_BYTES || !["object", "array"].includes(type))
+    return askingIfHeavy(total, () => whole(key, path, isSingle));
 
   /** @param {Reply[]} names */
   async function draw(names) {
@@ -75,7 +83,16 @@ async function explore(key, path, open) {
     });
     return table([type === "object" ? "Name" : "Index", "Value", ">Size"], rows);
   }
-  return pager(children(key, path, type), draw);
+  const nameCount = type === "object" ? Number(listOf(await ask("JSON.OBJLEN", key, path))[0]) : 0;
+  return askingIfHeavy(nameCount * BYTES_PER_NAME, async () =>
+    pager(children(key, path, type), draw),
+  );
+}
+
+/** A path may be typed without its `$`. @param {Bytes} path */
+function fromRoot(path) {
+  if (path.startsWith("$")) return path;
+  return /^$|^[.[]/.test(path) ? `$${path}` : `$.${path}`;
 }
 
 /** @type {View} */
@@ -83,8 +100,7 @@ export async function json(key) {
   const holder = element("div");
   /** @param {Bytes} path */
   function open(path) {
-    const answer = (/** @type {Bytes} */ typed) =>
-      explore(key, typed.startsWith("$") ? typed : `$${typed && "."}${typed}`, open);
+    const answer = (/** @type {Bytes} */ typed) => explore(key, fromRoot(typed), open);
     holder.replaceChildren(
       question("A path, such as $.items[0]", answer, shown(path).replaceAll("\\\\", "\\")),
     );

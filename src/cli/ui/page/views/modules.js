@@ -6,7 +6,8 @@ import { element, table } from "../dom.js";
 import { compact, moment } from "../format.js";
 import { bytesOf, cell, listOf, mapOf, pairsOf } from "../replies.js";
 import { ask, pipeline } from "../server.js";
-import { BATCH, browser, pager, question, ranges, summaryOf, titled } from "./parts.js";
+import { BATCH, pager, ranges } from "./paging.js";
+import { pagedTable, question, summaryOf, titled } from "./parts.js";
 
 /** @import { Bytes } from "../bytes.js" */
 /** @import { Reply } from "../replies.js" */
@@ -33,22 +34,24 @@ export async function timeSeries(key) {
   ).reverse();
   const points = latest.map((sample) => listOf(sample).map((it) => Number(bytesOf(it))));
   const chart = new Chart([["Value", "blue"]], compact);
-  const [from, to] = [points[0]?.[0], points.at(-1)?.[0] ?? 0];
-  if (points.length > 1) chart.draw(points, { from, to, labels: [moment(from), moment(to)] });
+  if (points.length > 1) {
+    const from = points[0][0];
+    const to = points[points.length - 1][0];
+    chart.draw(points, { from, to, labels: [moment(from), moment(to)] });
+  }
 
   /** @param {Bytes} end */
   async function read(end) {
-    const samples =
-      end === "-1"
-        ? []
-        : listOf(await ask("TS.REVRANGE", key, "-", end, "COUNT", BATCH)).map(listOf);
+    // No sample comes before the timestamp 0.
+    if (end === "-1") return [];
+    const samples = listOf(await ask("TS.REVRANGE", key, "-", end, "COUNT", BATCH)).map(listOf);
     return samples.map(([time, value]) => [
       bytesOf(time),
       new Text(moment(Number(bytesOf(time)))),
       value,
     ]);
   }
-  const samples = browser(
+  const samples = pagedTable(
     "Newest first, or back from a timestamp",
     ["Timestamp", "Time", ">Value"],
     (start) => ranges(start || "+", read, ([time]) => String(BigInt(String(time)) - 1n)),
@@ -80,7 +83,7 @@ export async function vectorSet(key) {
     "Start at an element",
     (start) =>
       pager(
-        ranges(`[${start}`.replace(/^\[$/, "-"), read, (last) => `(${bytesOf(last)}`),
+        ranges(start ? `[${start}` : "-", read, (last) => `(${bytesOf(last)}`),
         draw,
       ),
     "",
@@ -106,7 +109,7 @@ export async function vectorSet(key) {
  * @param {(answer: number) => string} explain
  * @returns {View}
  */
-function askable(info, query, explain) {
+function lookUpView(info, query, explain) {
   return async (key) => {
     const answer = async (/** @type {Bytes} */ item) => {
       const reply = await ask(query, key, item);
@@ -121,9 +124,13 @@ function askable(info, query, explain) {
 
 const membership = (/** @type {number} */ found) =>
   found ? "It is probably there." : "It is certainly not there.";
-export const bloom = askable("BF.INFO", "BF.EXISTS", membership);
-export const cuckoo = askable("CF.INFO", "CF.EXISTS", membership);
-export const countMin = askable("CMS.INFO", "CMS.QUERY", (most) => `Its count is at most ${most}.`);
+export const bloom = lookUpView("BF.INFO", "BF.EXISTS", membership);
+export const cuckoo = lookUpView("CF.INFO", "CF.EXISTS", membership);
+export const countMin = lookUpView(
+  "CMS.INFO",
+  "CMS.QUERY",
+  (most) => `Its count is at most ${most}.`,
+);
 
 /** @type {View} */
 export async function topK(key) {

@@ -1,21 +1,18 @@
-// What the views are made of. A view reads its value in batches, and only as far as is shown.
+// What the views are made of.
 
 import { typed } from "../bytes.js";
 import { button, element, onSubmit, reason, table } from "../dom.js";
-import { count } from "../format.js";
+import { count, size } from "../format.js";
 import { bytesOf, cell, listOf, pairsOf } from "../replies.js";
-import { scanSome } from "../server.js";
+import { pager } from "./paging.js";
 
 /** @import { Bytes } from "../bytes.js" */
 /** @import { Child } from "../dom.js" */
 /** @import { Reply } from "../replies.js" */
-/** @import { Command } from "../server.js" */
 /** @typedef {(key: Bytes) => Promise<{ summary: string[][], parts: Node[] }>} View */
 
-export const PAGE = 50;
-/** One more than a page, which tells whether another follows. */
-export const BATCH = PAGE + 1;
-const WIDEST_SCAN = 4000;
+/** Copying this much into one reply holds up the server for some milliseconds. */
+const HEAVY_REPLY_BYTES = 5e6;
 
 /** @param {string[][]} pairs */
 export function facts(pairs) {
@@ -52,107 +49,18 @@ export function titled(title, ...children) {
 }
 
 /**
- * Walks with SCAN or one of its kin. Text with no wildcard is looked for anywhere in a name.
- * @param {Command} command @param {Bytes} pattern @param {Command} options
+ * Draws at once, unless that takes a reply so large that the user should agree to it first.
+ * @param {number} replyBytes
+ * @param {() => Promise<Node>} draw
  */
-export async function* scan(command, pattern, options = []) {
-  const match = pattern ? ["MATCH", /[*?[]/.test(pattern) ? pattern : `*${pattern}*`] : [];
-  let [cursor, stride] = ["0", 2 * PAGE];
-  do {
-    const words = [...command, cursor, ...match, "COUNT", stride, ...options];
-    const step = await scanSome(words, command.length, BATCH);
-    cursor = step.cursor;
-    // Rare matches are found in longer steps, each still too short to hold up other clients.
-    if (step.found.length < PAGE) stride = WIDEST_SCAN;
-    yield step.found;
-  } while (cursor !== "0");
-}
-
-/**
- * Walks in order. `after` says where the batch that follows a given item starts.
- * @template Position, Item
- * @param {Position} start
- * @param {(from: Position) => Promise<Item[]>} read
- * @param {(last: Item) => Position} after
- */
-export async function* ranges(start, read, after) {
-  for (let from = start; ;) {
-    const items = await read(from);
-    yield items;
-    if (items.length < BATCH) return;
-    from = after(items[items.length - 1]);
-  }
-}
-
-/**
- * Shows a page at a time. It stops reading once it has left the document. Until it has something
- * to show, it shows the nodes in `meanwhile`.
- * @template Item
- * @param {AsyncIterator<Item[]>} batches @param {(items: Item[]) => Promise<Node> | Node} draw
- */
-export function pager(
-  batches,
-  draw,
-  { empty = "Nothing here.", length = PAGE, unit = "", meanwhile = /** @type {Node[]} */ ([]) } = {},
-) {
-  /** @type {Item[]} */
-  let items = [];
-  let [page, isDone, isBusy] = [0, false, false];
-  const [body, status] = [element("div", "scroll", ...meanwhile), element("span")];
-  const [back, forward] = [
-    button("Previous", () => turn(page - 1)),
-    button("Next", () => turn(page + 1)),
-  ];
-  const foot = element("div", "foot", status, back, forward);
-  const whole = element("div", "stack", body, foot);
-  foot.hidden = back.disabled = forward.disabled = true;
-
-  let drawn = "";
-  /** Drawing the same items again would take the focus from them. @param {number} start */
-  async function show(start) {
-    const shown = items.slice(start, start + length);
-    const range = `${start}+${shown.length}`;
-    if (range === drawn) return;
-    body.replaceChildren(shown.length ? await draw(shown) : element("p", "empty", empty));
-    [body.scrollTop, drawn] = [0, range];
-  }
-
-  /** @param {number} to */
-  async function turn(to) {
-    if (isBusy) return;
-    isBusy = true;
-    try {
-      const [start, end] = [to * length, (to + 1) * length];
-      for (let reads = 0; !isDone && items.length <= end; reads++) {
-        // It is put in the document a few replies after it is made.
-        if (!whole.isConnected && reads > 3) return;
-        const batch = await batches.next();
-        isDone = batch.done === true;
-        items = items.concat(batch.value ?? []);
-        status.textContent = `Searching… ${count(items.length)} found`;
-        // A long search shows what it has so far.
-        if (isDone || items.length > end || reads === 0) continue;
-        foot.hidden = false;
-        if (items.length > start) await show(start);
-      }
-      await show(start);
-      page = to;
-      const range =
-        length === 1 ? count(end) : `${count(start + 1)}–${count(Math.min(end, items.length))}`;
-      status.textContent = `${unit} ${range}${isDone ? ` of ${count(items.length)}` : ""}`.trim();
-      const focused = document.activeElement;
-      [back.disabled, forward.disabled] = [page === 0, items.length <= end];
-      if (focused === back && back.disabled) forward.focus();
-      if (focused === forward && forward.disabled) back.focus();
-      foot.hidden = back.disabled && forward.disabled;
-    } catch (failure) {
-      body.replaceChildren(element("p", "empty error", reason(failure)));
-      foot.hidden = true;
-    } finally {
-      isBusy = false;
-    }
-  }
-  turn(0);
+export async function askingIfHeavy(replyBytes, draw) {
+  if (replyBytes < HEAVY_REPLY_BYTES) return draw();
+  const warning = `To show this, the server must send about ${size(replyBytes)} at once, while other clients wait.`;
+  const agree = button("Show it anyway", async () => {
+    agree.disabled = true;
+    whole.replaceWith(await draw().catch((failure) => element("p", "error", reason(failure))));
+  });
+  const whole = element("div", "bar", element("p", "note grow", warning), agree);
   return whole;
 }
 
@@ -164,11 +72,9 @@ export function pager(
  */
 export function question(label, answer, first) {
   const input = element("input", "grow");
-  [input.placeholder, input.ariaLabel] = [label, label];
-  const [form, result] = [
-    element("form", "bar", input, element("button", "", "Go")),
-    element("div"),
-  ];
+  input.placeholder = input.ariaLabel = label;
+  const form = element("form", "bar", input, element("button", "", "Go"));
+  const result = element("div");
   async function respond() {
     try {
       result.replaceChildren(await answer(typed(input.value)));
@@ -190,7 +96,7 @@ export function question(label, answer, first) {
  * @param {string[]} headings
  * @param {(text: Bytes) => AsyncIterator<(Reply | Node)[][]>} batches
  */
-export function browser(label, headings, batches) {
+export function pagedTable(label, headings, batches) {
   /** @param {(Reply | Node)[][]} rows */
   const draw = (rows) =>
     table(

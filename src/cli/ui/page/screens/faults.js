@@ -1,11 +1,11 @@
 // The faults in force, and the form that adds one.
 
 import { act } from "./actions.js";
-import { encode, typed } from "./bytes.js";
-import { byId, field, onSubmit, redraw, table } from "./dom.js";
-import { cell, listOf, mapOf } from "./replies.js";
+import { encode, typed } from "../bytes.js";
+import { byId, field, onSubmit, redraw, table } from "../dom.js";
+import { cell, listOf, mapOf } from "../replies.js";
 
-/** @import { Reply } from "./replies.js" */
+/** @import { Reply } from "../replies.js" */
 
 const FILTERS = ["command", "key", "client", "category"];
 const FREQUENCIES = ["skip", "times", "probability"];

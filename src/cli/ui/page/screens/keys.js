@@ -1,6 +1,6 @@
 // The Keys screen: a search, the keys that it finds, and the value of one of them.
 
-import { shown, typed } from "./bytes.js";
+import { shown, typed } from "../bytes.js";
 import {
   button,
   byId,
@@ -11,16 +11,17 @@ import {
   reason,
   setOptions,
   table,
-} from "./dom.js";
-import { counted, size, timeToLive } from "./format.js";
-import { bytesOf, cell } from "./replies.js";
-import { pipeline, place, subfield } from "./server.js";
-import { TYPES } from "./views/index.js";
-import { facts, pager, scan } from "./views/parts.js";
+} from "../dom.js";
+import { counted, size, timeToLive } from "../format.js";
+import { bytesOf, cell } from "../replies.js";
+import { ask, keyCounts, pipeline, place } from "../server.js";
+import { TYPES } from "../views/index.js";
+import { BATCH, pager, scan } from "../views/paging.js";
+import { askingIfHeavy, facts } from "../views/parts.js";
 
-/** @import { Bytes } from "./bytes.js" */
-/** @import { Reply } from "./replies.js" */
-/** @import { Info } from "./server.js" */
+/** @import { Bytes } from "../bytes.js" */
+/** @import { Reply } from "../replies.js" */
+/** @import { Info } from "../server.js" */
 
 /** @type {Bytes | null} */
 let chosen = null;
@@ -50,6 +51,7 @@ async function describe(keys) {
       key,
       type: name,
       label,
+      bytes: Number(bytes) || 0,
       ttl: timeToLive(Number(ttl)),
       size: typeof bytes === "number" ? size(bytes) : "–",
     };
@@ -107,12 +109,19 @@ async function drawValue() {
     element("span", "tag", about.label),
     button("Refresh", showValue),
   );
-  const view = TYPES.get(about.type)?.view;
+  const type = TYPES.get(about.type);
   if (about.type === "none") return [heading, element("p", "empty", "This key is gone.")];
-  if (!view)
+  if (!type)
     return [heading, element("p", "empty", "This page has no view of this type. Try the console.")];
-  const { summary, parts } = await view(key);
-  return [heading, facts([["TTL", about.ttl], ["Size", about.size], ...summary]), ...parts];
+  const draw = async () => {
+    const { summary, parts } = await type.view(key);
+    const drawn = new DocumentFragment();
+    drawn.append(facts([["TTL", about.ttl], ["Size", about.size], ...summary]), ...parts);
+    return drawn;
+  };
+  const length = type.length ? Number(await ask(type.length, key)) : 0;
+  const bytesPerPage = length ? (about.bytes / length) * Math.min(length, BATCH) : 0;
+  return [heading, await askingIfHeavy(bytesPerPage, draw)];
 }
 
 function refresh() {
@@ -138,12 +147,9 @@ export function forget() {
 
 /** @param {Info} info */
 export function showDatabases(info) {
-  const used = [...info.keys()]
-    .filter((name) => /^db\d+$/.test(name))
-    .map((name) => Number(name.slice(2)));
-  const numbers = [...new Set([0, place.db ?? 0, ...used])].sort((a, b) => a - b);
-  const label = (/** @type {number} */ db) =>
-    `db ${db} · ${counted(subfield(info.get(`db${db}`), "keys") || 0, "key")}`;
+  const counts = keyCounts(info);
+  const numbers = [...new Set([0, place.db ?? 0, ...counts.keys()])].sort((a, b) => a - b);
+  const label = (/** @type {number} */ db) => `db ${db} · ${counted(counts.get(db) ?? 0, "key")}`;
   // A list that is open would close if it were redrawn.
   if (document.activeElement !== byId("db"))
     setOptions(
@@ -160,6 +166,7 @@ setOptions(field("type"), [
 onSubmit(byId("search"), refresh);
 byId("type").addEventListener("change", () => search());
 byId("db").addEventListener("change", () => {
-  [place.db, chosen] = [Number(field("db").value), null];
+  place.db = Number(field("db").value);
+  chosen = null;
   refresh();
 });

@@ -1,28 +1,29 @@
 // The Controls screen: which controls the server has, its clock, and its checkpoints.
 
 import { act, actions } from "./actions.js";
-import { shown, typed } from "./bytes.js";
-import { button, byId, element, field, onSubmit, redraw, setText, table } from "./dom.js";
+import { shown, typed } from "../bytes.js";
+import { button, byId, element, field, onSubmit, redraw, setText, table } from "../dom.js";
 import { showFaults } from "./faults.js";
-import { duration, moment } from "./format.js";
-import { bytesOf, errorOf, listOf } from "./replies.js";
-import { parseInfo, pipeline } from "./server.js";
+import { duration, moment } from "../format.js";
+import { bytesOf, errorOf, listOf } from "../replies.js";
+import { parseInfo, pipeline } from "../server.js";
 
-/** @import { Reply } from "./replies.js" */
+/** @import { Reply } from "../replies.js" */
 
-const needy = /** @type {HTMLElement[]} */ ([...document.querySelectorAll("[data-needs]")]);
-/** The server's time at the last look, which stands still while it is frozen. */
-let lastMicros = NaN;
+/** Each of these names, in `data-needs`, the command that it sends. */
+const controls = /** @type {HTMLElement[]} */ ([...document.querySelectorAll("[data-needs]")]);
 
 /** Hides the controls whose commands the server lacks or refuses. */
 export async function discover() {
-  const names = needy.map((part) => part.dataset.needs ?? "");
+  const names = controls.map((part) => part.dataset.needs ?? "");
   const [known, trial] = await pipeline([
     ["COMMAND", "INFO", ...names],
     ["DEV.FAULT", "LIST"],
   ]);
   const refusal = errorOf(trial);
-  needy.forEach((part, at) => (part.hidden = refusal !== undefined || listOf(known)[at] === null));
+  controls.forEach(
+    (part, at) => (part.hidden = refusal !== undefined || listOf(known)[at] === null),
+  );
   byId("no-controls").hidden = refusal === undefined;
   setText(
     byId("no-controls"),
@@ -34,7 +35,7 @@ export async function discover() {
 
 export async function refresh() {
   if (!byId("no-controls").hidden) return;
-  // The frame reports a server that is gone.
+  // main.js reports a server that is gone.
   const replies = await pipeline([
     ["TIME"],
     ["INFO", "dev"],
@@ -53,27 +54,27 @@ function showClock(time, dev) {
   const [seconds, fraction] = listOf(time).map(Number);
   const micros = seconds * 1e6 + fraction;
   const info = parseInfo(dev);
-  // The browser's own clock stands in where the server does not say.
-  const ahead = 1000 * Number(info.get("dev_clock_offset_ms") ?? micros / 1000 - Date.now());
+  const ahead = 1000 * Number(info.get("dev_clock_offset_ms") ?? 0);
   const state = [
-    micros === lastMicros ? "Frozen" : "Running",
-    Math.abs(ahead) < 2e6
+    info.get("dev_clock") === "frozen" ? "Frozen" : "Running",
+    ahead === 0
       ? "at real time"
       : `${duration(Math.abs(ahead))} ${ahead > 0 ? "ahead of" : "behind"} real time`,
     info.get("dev_clock_waits") === "real" ? "with blocking timeouts in real time" : "",
   ];
-  lastMicros = micros;
   setText(byId("clock"), moment(micros / 1000).slice(0, -4));
-  setText(byId("clock-state"), state.filter(Boolean).join(", "));
+  // An older redloop does not say how its clock runs.
+  setText(byId("clock-state"), info.has("dev_clock") ? state.filter(Boolean).join(", ") : "");
 }
 
 /** @param {Reply} reply */
 function showCheckpoints(reply) {
   const list = byId("checkpoints");
   const row = (/** @type {string} */ name) => {
-    const restore = () =>
-      confirm(`Replace all data with the checkpoint ${shown(name)}?`) &&
+    function restore() {
+      if (!confirm(`Replace all data with the checkpoint ${shown(name)}?`)) return;
       act(list, "DEV.CHECKPOINT", "RESTORE", name, ...(field("fresh").checked ? ["FRESH"] : []));
+    }
     return [
       shown(name),
       element(
@@ -116,5 +117,4 @@ byId("reset").addEventListener("click", () => {
   if (confirm("Return the data, clock, faults and settings to how they were at start?"))
     act(byId("reset"), "DEV.RESET");
 });
-// The second look tells whether the clock is moving.
-actions.addEventListener("done", () => refresh().then(refresh));
+actions.addEventListener("done", refresh);

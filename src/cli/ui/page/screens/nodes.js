@@ -1,22 +1,23 @@
 // The nodes of a cluster: their table, their controls, and the list that turns the page to one.
 
 import { act } from "./actions.js";
-import { shown } from "./bytes.js";
-import { button, byId, element, field, onSubmit, redraw, setOptions, table } from "./dom.js";
-import { bytesOf, listOf } from "./replies.js";
-import { pipeline, place } from "./server.js";
+import { shown } from "../bytes.js";
+import { button, byId, element, field, onSubmit, redraw, setOptions, table } from "../dom.js";
+import { bytesOf, listOf } from "../replies.js";
+import { pipeline, place } from "../server.js";
 
-/** @import { Info } from "./server.js" */
+/** @import { Info } from "../server.js" */
 /** @typedef {ReturnType<typeof parseNode>} ClusterNode */
 
 /** @param {string} line A line of CLUSTER NODES. */
 function parseNode(line) {
   const [id, endpoint, flagList, primary, , , , , ...slots] = line.split(" ").map(shown);
-  const [address, flags] = [endpoint.split("@")[0], flagList.split(",")];
+  const [address] = endpoint.split("@");
+  const flags = flagList.split(",");
   const [, host, port] = address.match(/^(.*):(\d+)$/) ?? [];
-  const [isSelf, isPrimary, isDown] = ["myself", "master", "fail"].map((flag) =>
-    flags.includes(flag),
-  );
+  const isSelf = flags.includes("myself");
+  const isPrimary = flags.includes("master");
+  const isDown = flags.includes("fail");
   return { id, address, host, port, primary, slots, isSelf, isPrimary, isDown };
 }
 
@@ -79,8 +80,11 @@ export async function refresh(info) {
   // The password is for this host, so the page goes to no other.
   const self = nodes.find((it) => it.isSelf);
   const reachable = nodes.filter((it) => it.host === self?.host);
-  const label = (/** @type {ClusterNode} */ it) =>
-    `${it.port} ${it.isDown ? "down" : it.isPrimary ? "primary" : "replica"}`;
+  /** @param {ClusterNode} node */
+  function label({ port, isDown, isPrimary }) {
+    if (isDown) return `${port} down`;
+    return `${port} ${isPrimary ? "primary" : "replica"}`;
+  }
   setOptions(
     field("node"),
     reachable.map((it) => [it.port, label(it)]),

@@ -1,9 +1,9 @@
 // The console: one command at a time, on a connection of this tab's own.
 
-import { shownAsDocument } from "./bytes.js";
-import { byId, element, field, onSubmit, reason } from "./dom.js";
-import { errorOf, lines } from "./replies.js";
-import { call, place } from "./server.js";
+import { shownAsDocument } from "../bytes.js";
+import { byId, element, field, onSubmit, reason } from "../dom.js";
+import { errorOf, lines } from "../replies.js";
+import { call, place } from "../server.js";
 
 const MOST_BLOCKS = 200;
 /** A line that may hold a password is neither shown nor remembered. */
@@ -34,19 +34,25 @@ async function run(line, output) {
       : lines(reply).join("\n");
     output.className = errorOf(reply) === undefined ? "" : "error";
   } catch (failure) {
-    [output.textContent, output.className] = [reason(failure), "error"];
+    output.textContent = reason(failure);
+    output.className = "error";
   }
   byId("transcript").scrollTop = byId("transcript").scrollHeight;
 }
 
 /** @param {() => void} afterCommand */
 export function start(afterCommand) {
-  const [input, transcript] = [field("line"), byId("transcript")];
+  const input = field("line");
+  const transcript = byId("transcript");
   onSubmit(byId("prompt"), () => {
     const line = input.value.trim();
     input.value = "";
-    if (line === "clear") [transcript.textContent, transcript.hidden] = ["", true];
-    if (line === "" || line === "clear") return;
+    if (line === "") return;
+    if (line === "clear") {
+      transcript.replaceChildren();
+      transcript.hidden = true;
+      return;
+    }
     const isSecret = SECRET.test(line);
     if (!isSecret && history.at(-1) !== line) history.push(line);
     recalled = history.length;

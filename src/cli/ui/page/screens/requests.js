@@ -1,16 +1,17 @@
 // The Requests screen: what DEV.REQUESTS gives, newest first.
 
-import { shown, word } from "./bytes.js";
-import { byId, element, field, navigable, setText } from "./dom.js";
-import { count, counted, duration, moment, size } from "./format.js";
-import { bytesOf, errorOf, lines, listOf, mapOf, oneLine, parseWire } from "./replies.js";
-import { pipeline, place } from "./server.js";
+import { shown, word } from "../bytes.js";
+import { byId, element, field, navigable, setText } from "../dom.js";
+import { count, counted, duration, moment, size } from "../format.js";
+import { bytesOf, errorOf, lines, listOf, mapOf, oneLine, parseWire } from "../replies.js";
+import { pipeline, place } from "../server.js";
 
-/** @import { Reply } from "./replies.js" */
+/** @import { Reply } from "../replies.js" */
 /**
  * A request, or a notice of a gap. `draw` is put off, since in a flood most rows never show.
- * @typedef {{ text: string, isError: boolean, isGap: boolean, draw: () => HTMLElement, row?:
- * HTMLElement }} Entry
+ * @typedef {{
+ *   text: string, isError: boolean, isGap: boolean, draw: () => HTMLElement, row?: HTMLElement
+ * }} Entry
  */
 
 const MOST_KEPT = 5000;
@@ -110,8 +111,10 @@ function matching() {
     .reverse();
 }
 
-function render() {
-  const [body, found] = [byId("request-rows"), matching()];
+export function render() {
+  if (byId("requests-screen").hidden) return;
+  const body = byId("request-rows");
+  const found = matching();
   const wanted = new Set(found.slice(0, mostShown).map((entry) => (entry.row ??= entry.draw())));
   // Rows that stay are not moved, so they keep the focus.
   for (const row of [...body.children])
@@ -143,16 +146,20 @@ function render() {
 
 /** @param {boolean} isPaused */
 function setPaused(isPaused) {
-  if (isPaused && !frozen) totals.atPause = totals.seen + totals.dropped;
-  if (!isPaused) mostShown = FIRST_SHOWN;
-  frozen = isPaused ? (frozen ?? entries) : null;
+  if (!isPaused) {
+    frozen = null;
+    mostShown = FIRST_SHOWN;
+  } else if (!frozen) {
+    frozen = entries;
+    totals.atPause = totals.seen + totals.dropped;
+  }
   render();
 }
 
 export async function poll() {
   if (performance.now() < retryAt) return;
   const { port } = place;
-  // The frame reports a server that is gone.
+  // main.js reports a server that is gone.
   const [reply] = await pipeline([["DEV.REQUESTS", "READ", cursor]]).catch(() => []);
   if (reply === undefined || port !== place.port) return;
   const error = errorOf(reply);
@@ -187,14 +194,15 @@ export async function poll() {
 
 function clear() {
   entries = [];
-  frozen &&= [];
+  if (frozen) frozen = [];
   totals = { seen: 0, dropped: 0, atPause: 0 };
   render();
 }
 
 /** Turns to another node. */
 export function restart() {
-  [cursor, retryAt] = ["0", 0];
+  cursor = "0";
+  retryAt = 0;
   clear();
 }
 
