@@ -4,8 +4,8 @@ use super::page::escape;
 
 const WIDTH: f64 = 560.0;
 const HEIGHT: f64 = 360.0;
-const LEFT: f64 = 70.0;
-const RIGHT: f64 = WIDTH - 28.0;
+const LEFT: f64 = 84.0;
+const RIGHT: f64 = WIDTH - 32.0;
 const TOP: f64 = 14.0;
 const BOTTOM: f64 = HEIGHT - 48.0;
 
@@ -31,7 +31,8 @@ struct Scale {
 impl Scale {
     fn covering(values: impl Iterator<Item = f64> + Clone, pixels: (f64, f64)) -> Self {
         let powers = values.map(|value| value.max(0.1).log10());
-        let least = powers.clone().reduce(f64::min).unwrap_or(0.0).floor() as i32;
+        // An achieved rate of 999 should not add the whole decade below 1,000.
+        let least = (powers.clone().reduce(f64::min).unwrap_or(0.0) + 0.01).floor() as i32;
         let most = powers.reduce(f64::max).unwrap_or(0.0).ceil() as i32;
         Self { least, most: most.max(least + 1), pixels }
     }
@@ -44,6 +45,12 @@ impl Scale {
 
     fn ticks(&self) -> impl Iterator<Item = (i32, f64)> {
         (self.least..=self.most).map(|power| (power, self.pixel(10f64.powi(power))))
+    }
+
+    /// The pixels of 2 to 9 times each power of ten.
+    fn minor_ticks(&self) -> impl Iterator<Item = f64> {
+        let multiples = |power| (2..10).map(move |times| f64::from(times) * 10f64.powi(power));
+        (self.least..self.most).flat_map(multiples).map(|value| self.pixel(value))
     }
 }
 
@@ -59,17 +66,23 @@ pub fn render(title: &str, x_axis: Axis, y_axis: Axis, lines: &[Line]) -> String
         svg += &format!(r#"<path class="grid" d="M{x} {TOP}V{BOTTOM}"/>"#);
         svg += &text(x, BOTTOM + 18.0, "middle", &(x_axis.label)(power));
     }
+    for y in ys.minor_ticks() {
+        svg += &format!(r#"<path class="minor" d="M{LEFT} {y}H{RIGHT}"/>"#);
+    }
     for (power, y) in ys.ticks() {
         svg += &format!(r#"<path class="grid" d="M{LEFT} {y}H{RIGHT}"/>"#);
         svg += &text(LEFT - 6.0, y + 4.0, "end", &(y_axis.label)(power));
     }
     svg += &text((LEFT + RIGHT) / 2.0, HEIGHT - 8.0, "middle", x_axis.title);
-    let upright = text(-(TOP + BOTTOM) / 2.0, 12.0, "middle", y_axis.title);
+    let upright = text(-(TOP + BOTTOM) / 2.0, 14.0, "middle", y_axis.title);
     svg += &format!(r#"<g transform="rotate(-90)">{upright}</g>"#);
     for Line { class, points } in lines {
         let pixels: Vec<_> =
             points.iter().map(|&(x, y)| format!("{},{}", xs.pixel(x), ys.pixel(y))).collect();
         svg += &format!(r#"<polyline class="{class}" points="{}"/>"#, pixels.join(" "));
+        if let [only] = &pixels[..] {
+            svg += &format!(r#"<path class="dot {class}" d="M{only}h0"/>"#);
+        }
     }
     svg + "</svg></figure>"
 }

@@ -60,11 +60,8 @@ pub fn main(arguments: &[OsString]) -> Result<(), String> {
     if let Some(path) = &options.output {
         std::fs::write(path, page::render(&results)).map_err(cannot_write)?;
     }
-    super::print(&if options.prints_json {
-        report::json(&results)
-    } else {
-        report::table(&results)
-    })
+    let text = if options.prints_json { report::json(&results) } else { report::table(&results) };
+    super::print(&text)
 }
 
 fn measure(

@@ -48,8 +48,11 @@ pub fn table(results: &Results) -> String {
         text.push('\n');
         for (column, cell) in row.iter().enumerate() {
             let width = width(column).unwrap_or(0);
-            text +=
-                &if column == 0 { format!("{cell:<width$}") } else { format!("  {cell:>width$}") };
+            if column == 0 {
+                text += &format!("{cell:<width$}");
+            } else {
+                text += &format!("  {cell:>width$}");
+            }
         }
     }
     text

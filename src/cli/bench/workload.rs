@@ -6,17 +6,13 @@ use std::time::Duration;
 use memchr::memmem;
 
 use super::options::Options;
-use crate::cli::client::{Connection, Endpoint, Value, encode};
+use crate::cli::client::{Connection, Endpoint, Value, encode, is_endless};
 
 pub const TIMEOUT: Duration = Duration::from_secs(10);
 const PLACEHOLDER: &[u8] = b"__rand_int__";
 const VALUE: [u8; 64] = [b'x'; 64];
 const GETS_PER_SET: u64 = 9;
 const KEYS_PER_BATCH: u32 = 1000;
-
-/// These get no reply or many, so there is nothing to time.
-const UNTIMEABLE: [&str; 7] =
-    ["subscribe", "psubscribe", "ssubscribe", "monitor", "sync", "psync", "quit"];
 
 /// An encoded request, and where in it the key's number goes.
 struct Template {
@@ -37,7 +33,8 @@ impl Template {
         for place in &self.places {
             let mut left = number();
             for digit in out[start + place..][..PLACEHOLDER.len()].iter_mut().rev() {
-                (*digit, left) = (b'0' + (left % 10) as u8, left / 10);
+                *digit = b'0' + (left % 10) as u8;
+                left /= 10;
             }
         }
     }
@@ -58,7 +55,7 @@ impl Workload {
     pub fn new(options: &Options) -> Result<Self, String> {
         let keys = options.keys;
         if let Some(name) = options.command.first() {
-            if UNTIMEABLE.iter().any(|it| name.eq_ignore_ascii_case(it.as_bytes())) {
+            if is_endless(name) || name.eq_ignore_ascii_case(b"quit") {
                 return Err(format!("{} has no single reply to time", name.escape_ascii()));
             }
             let description =
