@@ -14,8 +14,8 @@ use crate::keyspace::Pass;
 const KEYS_PER_CLOCK_READING: usize = 10;
 /// Asking the system for the resident size takes a few microseconds.
 const NANOS_BETWEEN_LOOKS: u64 = 10 * NANOS_PER_MS;
-/// A whole pass is done by the time that a twentieth of the keys have been evicted.
-const MOVES_PER_EVICTION: usize = 20;
+/// A whole pass is done by the time that a thirtieth of the keys have been evicted.
+const MOVES_PER_EVICTION: usize = 30;
 /// The longest that those moves may hold up one command.
 const NANOS_AFTER_EVICTION: u64 = 2 * NANOS_PER_MS;
 /// What the server may take beyond its data, however low the limit is.
@@ -39,7 +39,7 @@ impl Defragmenter {
 
     fn is_due(&mut self, resident: usize, limit: usize) -> bool {
         self.settled_bytes = self.settled_bytes.min(resident);
-        resident > (limit + limit / 12 + ALLOWANCE_BYTES).max(self.settled_bytes + limit / 16)
+        resident > (limit + limit / 12 + ALLOWANCE_BYTES).max(self.settled_bytes + limit / 32)
     }
 
     /// A pass that changed nothing is not repeated until the resident size grows.
