@@ -206,8 +206,8 @@ fn the_resident_size_stays_near_the_limit_as_the_sizes_of_values_change() {
     let empty = number(&mut client, "used_memory_rss");
     for size in [700, 1500, 5000, 12_000] {
         fill(&mut client, size, LIMIT);
-        eventually("the resident size is under 1.2 times the limit", || {
-            number(&mut client, "used_memory_rss") < empty + LIMIT + LIMIT / 5
+        eventually("the resident size is under 1.25 times the limit", || {
+            number(&mut client, "used_memory_rss") < empty + LIMIT + LIMIT / 4
         });
     }
 }

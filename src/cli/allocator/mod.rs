@@ -48,7 +48,10 @@ pub fn advise(advice: Advice) {
             Advice::ReleaseAsFreed => mi_option_set(PURGE_DELAY, usual_delay.min(0)),
             Advice::AsUsual => mi_option_set(PURGE_DELAY, usual_delay),
             Advice::BeginMoving => holes::begin_moving(),
-            Advice::EndMoving => holes::end_moving(),
+            Advice::EndMoving => {
+                holes::end_moving();
+                slabs::release_spares();
+            }
         }
     }
 }

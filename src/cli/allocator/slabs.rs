@@ -283,9 +283,22 @@ unsafe fn free_slab(slab: *mut u8) {
     let takes_it = |spare: &AtomicPtr<u8>| {
         spare.compare_exchange(ptr::null_mut(), slab, Ordering::Release, Ordering::Relaxed).is_ok()
     };
-    if SPARE_SLABS.iter().any(takes_it) {
-        return;
+    if !SPARE_SLABS.iter().any(takes_it) {
+        // SAFETY: the caller's promise.
+        unsafe { release_slab(slab) };
     }
+}
+
+/// Gives back the empty slabs that were kept for reuse.
+pub fn release_spares() {
+    let spares = SPARE_SLABS.iter().map(|spare| spare.swap(ptr::null_mut(), Ordering::Acquire));
+    // SAFETY: a spare came from `allocate_slab`, and the swap has made it this thread's alone.
+    spares.filter(|slab| !slab.is_null()).for_each(|slab| unsafe { release_slab(slab) });
+}
+
+/// # Safety
+/// The same as for `free_slab`.
+unsafe fn release_slab(slab: *mut u8) {
     // SAFETY: the caller's promise, and a slab is aligned to any size of page.
     unsafe {
         // mimalloc would keep it resident for as long as any of its neighbours is in use.

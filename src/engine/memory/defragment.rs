@@ -26,7 +26,7 @@ pub struct Defragmenter {
     /// The running pass, and the resident size at its start.
     pass: Option<(Pass, usize)>,
     next_look: u64,
-    /// How much has been evicted since the last look.
+    /// How much has been evicted since the last look, and so during a running pass.
     evicted_bytes: usize,
     /// What a pass has failed to give back, since not all memory is in keys.
     settled_bytes: usize,
@@ -42,10 +42,12 @@ impl Defragmenter {
         resident > (limit + limit / 12 + ALLOWANCE_BYTES).max(self.settled_bytes + limit / 32)
     }
 
-    /// A pass that changed nothing is not repeated until the resident size grows.
+    /// A pass that changed nothing is not repeated until the resident size grows. That is, unless
+    /// eviction outran it, and so made as many gaps as it closed.
     fn end_pass(&mut self, resident: usize, limit: usize) {
         let before = self.pass.take().map_or(0, |(_, before)| before);
-        self.settled_bytes = if resident.abs_diff(before) < limit / 64 { resident } else { 0 };
+        let is_useless = resident.abs_diff(before) < limit / 64 && self.evicted_bytes < limit / 20;
+        self.settled_bytes = if is_useless { resident } else { 0 };
     }
 }
 
@@ -58,10 +60,10 @@ pub(in crate::engine) const PASSES: Job = Job::sliced(
 impl Engine {
     /// Keeps pace with the eviction of this many keys, which took this many bytes.
     pub(super) fn defragment_after_eviction(&mut self, keys: usize, bytes: usize) {
+        self.defragmenter.evicted_bytes += bytes;
         if self.defragmenter.is_running() {
             return self.move_keys(keys * MOVES_PER_EVICTION, NANOS_AFTER_EVICTION);
         }
-        self.defragmenter.evicted_bytes += bytes;
         let step = (self.cx.config.maxmemory as usize / 64).max(ALLOWANCE_BYTES / 4);
         if self.defragmenter.evicted_bytes >= step {
             self.look_for_fragmentation();
