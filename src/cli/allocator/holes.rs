@@ -4,6 +4,7 @@
 //! block would leave each page about half full. So a block that is freed from a full page is held
 //! back here, and is the next of its size to be given out. The other pages then fill up or drain.
 #![allow(unsafe_code)]
+#![allow(clippy::missing_const_for_thread_local, reason = "it misfires when building with MinGW")]
 
 use std::alloc::Layout;
 use std::cell::Cell;
