@@ -17,8 +17,6 @@ use super::pubsub::tracking;
 use super::{Engine, blocking, dev, durability, expiry, memory, replication, scripting, shutdown};
 use crate::clock::NANOS_PER_MS;
 
-/// Some systems refuse a timeout of centuries.
-const LONGEST_SLEEP: Duration = Duration::from_secs(24 * 60 * 60);
 /// How long clients may run before the turn moves on, and how much their buffers may grow.
 const SLICE_NANOS: u64 = 4 * NANOS_PER_MS;
 const SLICE_BYTES: usize = 2 << 20;
@@ -138,7 +136,7 @@ impl Engine {
         }
         let jobs = self.catalog.jobs.iter().chain(&JOBS);
         let tick = jobs.filter_map(|job| (job.next_deadline)(self)).min()?;
-        Some(Duration::from_nanos(tick.saturating_sub(self.clock.lap())).min(LONGEST_SLEEP))
+        Some(Duration::from_nanos(tick.saturating_sub(self.clock.lap())))
     }
 
     pub fn begin_time_slice(&self) -> TimeSlice {
