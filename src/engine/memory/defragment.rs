@@ -100,6 +100,8 @@ impl Engine {
         let (resident, limit) = self.resident_and_limit();
         self.defragmenter.end_pass(resident, limit);
         self.look_for_fragmentation();
+        // The next command must not be charged for this time.
+        self.clock.lap();
     }
 
     fn look_for_fragmentation(&mut self) {
