@@ -126,7 +126,7 @@ impl Keyspace {
     /// The value under a key in the selected database, or else the one that is moving.
     fn frozen_value(&mut self, wanted: Option<&[u8]>) -> Option<&mut LargeValue> {
         let mut values = self.snapshot.as_mut()?.large_values.iter_mut();
-        values.find(|value| match &value.place {
+        values.rfind(|value| match &value.place {
             Place::Stored { db, key } => *db == self.selected && Some(&key[..]) == wanted,
             Place::Moving => wanted.is_none(),
             Place::Owned(_) => false,
