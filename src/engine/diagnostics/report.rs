@@ -108,11 +108,13 @@ pub struct Rounded<const DECIMALS: u32>(pub f64);
 
 impl<const DECIMALS: u32> Print for Rounded<DECIMALS> {
     fn print(&self, out: &mut String) {
-        if !(0.0..1e12).contains(&self.0) {
+        let scale = 10u64.pow(DECIMALS);
+        let product = self.0 * scale as f64;
+        // A product that looks like a tie may have been rounded to one.
+        if !(0.0..1e15).contains(&product) || product.fract() == 0.5 {
             return format_args!("{:.*}", DECIMALS as usize, self.0).print(out);
         }
-        let scale = 10u64.pow(DECIMALS);
-        let scaled = (self.0 * scale as f64).round_ties_even() as u64;
+        let scaled = product.round() as u64;
         (scaled / scale, ".").print(out);
         // The added 1 keeps the leading zeros.
         out.push_str(&itoa::Buffer::new().format(scale + scaled % scale)[1..]);
@@ -134,7 +136,8 @@ mod tests {
         for integer in [i64::MIN, -1, 0, 9, 10, 256, 265, i64::MAX] {
             assert_eq!(printed(integer), integer.to_string());
         }
-        for figure in [0.0, 0.004, 0.07, 1.125, 1.375, 9.999, 1234.5, -3.25, 1e15, f64::NAN] {
+        for figure in [0.0, 0.004, 0.015, 0.07, 1.125, 1.375, 9.999, 1234.5, -3.25, 1e15, f64::NAN]
+        {
             assert_eq!(printed(Rounded::<2>(figure)), format!("{figure:.2}"));
             assert_eq!(printed(Rounded::<6>(figure)), format!("{figure:.6}"));
         }
