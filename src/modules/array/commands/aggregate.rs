@@ -1,5 +1,6 @@
 //! AROP: one number from a range of elements.
 
+use std::cell::OnceCell;
 use std::cmp::Ordering;
 
 use super::indexes::IndexRange;
@@ -19,8 +20,9 @@ enum Operation<'a> {
 
 pub fn arop(cx: &mut Context, args: &mut Args) -> Result {
     let (key, range, operation) = (args.bytes()?, IndexRange::parse(args)?, parse_operation(args)?);
-    let vacant = Array::default();
-    let array = cx.db.get::<Array>(key)?.unwrap_or(&vacant);
+    // Even an empty array allocates, so one is made only for a missing key.
+    let vacant = OnceCell::new();
+    let array = cx.db.get::<Array>(key)?.unwrap_or_else(|| vacant.get_or_init(Array::default));
     let elements = range.over(array).map(|(_, element)| element);
     let reply = &mut cx.reply;
     match operation {

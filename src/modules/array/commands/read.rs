@@ -32,7 +32,10 @@ pub fn argetrange(cx: &mut Context, args: &mut Args) -> Result {
         return Err(err!("ERR range exceeds maximum of {MOST_POSITIONS} items"));
     }
     cx.reply.array(range.len() as usize);
-    range.write_positions(array.unwrap_or(&Array::default()), &mut cx.reply);
+    match array {
+        Some(array) => range.write_positions(array, &mut cx.reply),
+        None => (0..range.len()).for_each(|_| cx.reply.null()),
+    }
     Ok(())
 }
 
