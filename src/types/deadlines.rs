@@ -134,7 +134,7 @@ impl Shelf {
     }
 }
 
-/// A sorted list cut into chunks, which stand on shelves. Unlike a `BTreeSet` it stays dense when
+/// An ordered list cut into chunks, which stand on shelves. Unlike a `BTreeSet` it stays dense when
 /// deadlines arrive in order, as they mostly do, and it can be sampled at random.
 #[derive(Default)]
 pub struct Deadlines {
